@@ -1,0 +1,54 @@
+"""Simulate, prove, test and plot Lustre programs.
+
+node = lustre_py.load("edge.lus").node()
+node.run({"b": [False, True, True]})["rise"]
+node.prove("safe")["safe"].verdict
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from lustre_py.errors import InputError, LustreError, ProgramError, RunError, UsageError
+
+if TYPE_CHECKING:
+    from lustre_py.api.node import Node
+    from lustre_py.api.program import Program, load, loads
+    from lustre_py.traces.trace import Trace
+    from lustre_py.verify.results import Result, Results
+
+__version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "LustreError",
+    "Node",
+    "Program",
+    "ProgramError",
+    "Result",
+    "Results",
+    "RunError",
+    "Trace",
+    "UsageError",
+    "load",
+    "loads",
+]
+
+# Each is imported on first use, because most proofs take less time than importing numpy.
+_MODULES = {
+    "api.program": ("Program", "load", "loads"),
+    "api.node": ("Node",),
+    "traces.trace": ("Trace",),
+    "verify.results": ("Result", "Results"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"lustre_py.{module}"), name)
+    raise AttributeError(f"module 'lustre_py' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

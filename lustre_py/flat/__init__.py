@@ -1,0 +1,1 @@
+"""The flat step function: what the front end produces and every engine reads."""

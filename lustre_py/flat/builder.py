@@ -1,0 +1,181 @@
+"""Builds circuits, sharing equal operations and folding what is known."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+from lustre_py.flat.circuit import BOOL, REAL, Circuit, Op, Ref, Register, Scalar
+from lustre_py.flat.meaning import meaning
+
+_COMMUTATIVE = {"and", "or", "eq", "add", "mul", "bitand", "bitor", "bitxor"}
+_NOT_FOLDED = {"const", "input", "register", "unknown", "call"}
+_LARGEST_FOLDED_BITS = 1 << 16  # repeated squaring of a constant must not fill the memory
+
+
+class Builder:
+    """`keep_nil` forbids folds that would hide a nil, such as `x = x`; `exact` allows arithmetic on reals."""
+
+    def __init__(self, keep_nil: bool = False, exact: bool = False) -> None:
+        self.keep_nil, self.exact = keep_nil, exact
+        self.ops: list[Op] = []
+        self.registers: list[Register] = []
+        self._known: dict[Op, Ref] = {}
+        self.false = self.const(BOOL, False)
+        self.true = self.const(BOOL, True)
+
+    @classmethod
+    def extending(cls, circuit: Circuit) -> Builder:
+        """Adds to a copy of a step function's circuit, whose operations keep their places."""
+        build = cls(keep_nil=True)
+        assert circuit.ops[:2] == build.ops
+        build.ops, build.registers = list(circuit.ops), list(circuit.registers)
+        return build
+
+    def circuit(self, outputs: Iterable[Ref]) -> Circuit:
+        return Circuit(self.ops, self.registers, list(outputs))
+
+    def add(self, op: Op) -> Ref:
+        """Append an operation as it is, unless an equal one exists."""
+        ref = self._known.setdefault(op, len(self.ops))
+        if ref == len(self.ops):
+            self.ops.append(op)
+        return ref
+
+    def const(self, sort: str, value: Scalar) -> Ref:
+        return self.add(Op("const", sort, (), value))
+
+    def register(self, sort: str, initial: Scalar) -> Ref:
+        """A new register, which keeps its value until `connect` gives it another."""
+        ref = self.add(Op("register", sort, (), len(self.registers)))
+        self.registers.append(Register(sort, initial, ref))
+        return ref
+
+    def connect(self, register: Ref, next_value: Ref) -> None:
+        number = self.ops[register].value
+        self.registers[number] = self.registers[number]._replace(next=next_value)
+
+    def sort(self, ref: Ref) -> str:
+        return self.ops[ref].sort
+
+    def value(self, ref: Ref) -> Any:
+        """The value of a constant, else None."""
+        op = self.ops[ref]
+        return op.value if op.kind == "const" else None
+
+    def op(self, kind: str, *args: Ref) -> Ref:
+        """An operator whose sort follows from its arguments."""
+        return self.make(kind, BOOL if kind in ("eq", "lt", "le") else self.ops[args[-1]].sort, args)
+
+    def not_(self, a: Ref) -> Ref:
+        return self.make("not", BOOL, (a,))
+
+    def and_(self, *refs: Ref) -> Ref:
+        return self.tree("and", refs) if refs else self.true
+
+    def or_(self, *refs: Ref) -> Ref:
+        return self.tree("or", refs) if refs else self.false
+
+    def implies(self, a: Ref, b: Ref) -> Ref:
+        return self.or_(self.not_(a), b)
+
+    def ite(self, condition: Ref, then: Ref, otherwise: Ref) -> Ref:
+        return self.op("ite", condition, then, otherwise)
+
+    def tree(self, kind: str, refs: Sequence[Ref]) -> Ref:
+        result = refs[0]
+        for ref in refs[1:]:
+            result = self.op(kind, result, ref)
+        return result
+
+    def make(self, kind: str, sort: str, args: tuple[Ref, ...] = (), value: Any = None) -> Ref:
+        if kind not in _NOT_FOLDED:
+            if kind in _COMMUTATIVE and args[0] > args[1]:
+                args = (args[1], args[0])
+            folded = self._fold(kind, sort, args)
+            if folded is not None:
+                return folded
+        return self.add(Op(kind, sort, args, value))
+
+    def _fold(self, kind: str, sort: str, args: tuple[Ref, ...]) -> Ref | None:
+        ops = self.ops
+        if not self.exact and kind != "ite" and REAL in (sort, ops[args[0]].sort):
+            constant = self.value(args[0])  # doubles round, so only a change of sign is safe
+            return self.const(sort, -constant) if kind == "neg" and constant else None
+        if ops[args[0]].kind == "const" and all(ops[arg].kind == "const" for arg in args):
+            values = [ops[arg].value for arg in args]
+            if kind != "mul" or all(_bits(value) < _LARGEST_FOLDED_BITS for value in values):
+                return self.const(sort, meaning(kind, sort)(*values))
+        rule = _RULES.get(kind)
+        return rule(self, *args) if rule else None
+
+    def _fold_not(self, a: Ref) -> Ref | None:
+        return self.ops[a].args[0] if self.ops[a].kind == "not" else None
+
+    def _fold_junction(self, a: Ref, b: Ref, absorbing: Ref) -> Ref | None:
+        if a <= self.true:  # the two Boolean constants come first, so they sort to the left
+            return a if a == absorbing else b
+        if a == b:
+            return a
+        return absorbing if not self.keep_nil and self._fold_not(b) == a else None
+
+    def _fold_ite(self, condition: Ref, then: Ref, otherwise: Ref) -> Ref | None:
+        ops = self.ops
+        if condition <= self.true:
+            return then if condition == self.true else otherwise
+        if ops[condition].kind == "not":
+            return self.ite(ops[condition].args[0], otherwise, then)
+        if ops[then].kind == "ite" and ops[then].args[0] == condition:
+            return self.ite(condition, ops[then].args[1], otherwise)
+        if ops[otherwise].kind == "ite" and ops[otherwise].args[0] == condition:
+            return self.ite(condition, then, ops[otherwise].args[2])
+        if {then, otherwise} == {self.true, self.false}:
+            return condition if then == self.true else self.not_(condition)
+        if self.keep_nil:
+            return None
+        if then == otherwise:
+            return then
+        if then in (self.true, condition):
+            return self.or_(condition, otherwise)
+        if otherwise in (self.false, condition):
+            return self.and_(condition, then)
+        if then == self.false:
+            return self.and_(self.not_(condition), otherwise)
+        return self.implies(condition, then) if otherwise == self.true else None
+
+    def _fold_eq(self, a: Ref, b: Ref) -> Ref | None:
+        if a <= self.true:
+            return b if a == self.true else self.not_(b)
+        if self.keep_nil:
+            return None
+        for constant, other in ((a, b), (b, a)):  # generated code turns Booleans into numbers and back
+            choice = self.ops[other]
+            if choice.kind == "ite" and all(self.ops[x].kind == "const" for x in (constant, *choice.args[1:])):
+                return self.ite(choice.args[0], *(self.op("eq", constant, x) for x in choice.args[1:]))
+        return self.true if a == b else None
+
+    def _fold_mul(self, a: Ref, b: Ref) -> Ref | None:
+        for constant, other in ((a, b), (b, a)):
+            if self.value(constant) == 1:
+                return other
+            if self.value(constant) == 0 and not self.keep_nil:
+                return constant
+        return None
+
+
+def _bits(value: Any) -> int:
+    return max(value.numerator.bit_length(), value.denominator.bit_length())
+
+
+_RULES: dict[str, Callable[..., Ref | None]] = {
+    "not": Builder._fold_not,
+    "and": lambda build, a, b: build._fold_junction(a, b, build.false),
+    "or": lambda build, a, b: build._fold_junction(a, b, build.true),
+    "ite": Builder._fold_ite,
+    "eq": Builder._fold_eq,
+    "lt": lambda build, a, b: build.false if a == b and not build.keep_nil else None,
+    "le": lambda build, a, b: build.true if a == b and not build.keep_nil else None,
+    "add": lambda build, a, b: b if build.value(a) == 0 else a if build.value(b) == 0 else None,
+    "sub": lambda build, a, b: a if build.value(b) == 0 else None,
+    "mul": Builder._fold_mul,
+}

@@ -1,0 +1,84 @@
+"""What each operator computes on Python values: the table behind constant folding and the python engine."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable
+from fractions import Fraction
+from functools import cache
+from typing import Any
+
+from lustre_py.flat.circuit import INT, MACHINE_BITS, REAL, machine_range
+
+Function = Callable[..., Any]
+
+
+def to_float(value: Any) -> float:
+    """The nearest double, infinite when out of range."""
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf
+
+
+def _euclidean_div(a: int, b: int) -> int:
+    return (a - a % abs(b)) // b if b else 0
+
+
+def _truncating_div(a: int, b: int) -> int:
+    return _euclidean_div(a, b) if a >= 0 else -_euclidean_div(-a, b)
+
+
+def _floor(value: Any) -> int:
+    return math.floor(value) if value - value == 0 else 0
+
+
+_ANY_SORT: dict[str, Function] = {
+    "not": operator.not_,
+    "and": operator.and_,
+    "or": operator.or_,
+    "ite": lambda condition, then, otherwise: then if condition else otherwise,
+    "eq": operator.eq,
+    "lt": operator.lt,
+    "le": operator.le,
+    "neg": operator.neg,
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "bitand": operator.and_,
+    "bitor": operator.or_,
+    "bitxor": operator.xor,
+}
+
+
+def _on_machine_integers(kind: str, sort: str) -> Function:
+    bits, (low, _) = MACHINE_BITS[sort], machine_range(sort)
+    mask = (1 << bits) - 1
+    unwrapped: dict[str, Function] = {
+        **_ANY_SORT,
+        "div": _truncating_div,
+        "mod": lambda a, b: a - b * _truncating_div(a, b) if b else 0,
+        "convert": int,
+        "bitnot": operator.invert,
+        "shl": lambda a, b: a << min(b & mask, bits),
+        "shr": lambda a, b: a >> min(b & mask, bits),
+    }
+    function = unwrapped[kind]
+    return lambda *args: ((function(*args) - low) & mask) + low
+
+
+@cache
+def meaning(kind: str, sort: str, exact: bool = True) -> Function:
+    """The function of an operator whose result has `sort`. Reals are Fractions if `exact`, else floats."""
+    if sort in MACHINE_BITS and kind not in ("ite", "bitand", "bitor", "bitxor"):
+        return _on_machine_integers(kind, sort)
+    nought = Fraction(0) if exact else 0.0
+    by_sort: dict[tuple[str, str], Function] = {
+        ("div", INT): _euclidean_div,
+        ("mod", INT): lambda a, b: a % abs(b) if b else 0,
+        ("convert", INT): _floor,
+        ("div", REAL): lambda a, b: a / b if b else nought,
+        ("convert", REAL): Fraction if exact else to_float,
+    }
+    return by_sort.get((kind, sort)) or _ANY_SORT[kind]

@@ -1,0 +1,69 @@
+"""Derives nil conditions, as ordinary Boolean operations, from a circuit's unknowns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from lustre_py.flat.builder import Builder
+from lustre_py.flat.circuit import BOOL, INT, REAL, Circuit, Op, Ref, zero
+from lustre_py.flat.guards import drop_unseen_unknowns
+from lustre_py.flat.passes import copy_into, influenced
+
+
+def copy_with_nil(
+    build: Builder, circuit: Circuit, inputs: Mapping[int, Ref], given: Mapping[int, Ref] | None = None
+) -> list[tuple[Ref, Ref]]:
+    """Copy a circuit into `build`, and return each output's value and nil condition.
+
+    `inputs` gives the operation that feeds each input, and `given` those that stand in for unknowns. Every
+    other unknown is nil. Under a nil condition the value is meaningless.
+    """
+    supplied = given or {}
+    circuit, _ = drop_unseen_unknowns(circuit, Builder(keep_nil=True, exact=build.exact))
+    ops = circuit.ops
+
+    def is_nil(ref: Ref) -> bool:
+        return ops[ref].kind == "unknown" and ops[ref].value not in supplied
+
+    def may_not_be_finite(op: Op) -> bool:
+        return op.kind == "convert" and op.sort == INT and ops[op.args[0]].sort == REAL and not build.exact
+
+    tainted = influenced(circuit, (ref for ref, op in enumerate(ops) if is_nil(ref) or may_not_be_finite(op)))
+    nil = [build.false] * len(ops)
+
+    def nil_condition(op: Op, values: tuple[Ref, ...]) -> Ref:
+        nils = [nil[arg] for arg in op.args]
+        if op.kind == "unknown":
+            return build.true
+        if op.kind == "register":
+            return build.register(BOOL, False)
+        if op.kind == "ite":
+            return build.or_(nils[0], build.ite(values[0], nils[1], nils[2]))
+        if op.kind in ("and", "or"):
+            undecided = [value if op.kind == "and" else build.not_(value) for value in values]
+            return build.and_(build.or_(*nils), *map(build.or_, nils, undecided))
+        if may_not_be_finite(op):
+            finite = build.op("eq", build.op("sub", values[0], values[0]), build.const(REAL, zero(REAL)))
+            return build.or_(nils[0], build.not_(finite))
+        return build.false if op.kind == "call" and op.value.unknown in supplied else build.or_(*nils)
+
+    def value_of(op: Op, ref: Ref, args: tuple[Ref, ...]) -> Ref | None:
+        if ref in tainted:
+            nil[ref] = nil_condition(op, args)
+        if op.kind == "input":
+            return inputs[op.value]
+        if op.kind == "unknown":
+            return build.const(op.sort, zero(op.sort)) if is_nil(ref) else supplied[op.value]
+        if op.kind == "call" and op.value.unknown in supplied:
+            return supplied[op.value.unknown]
+        if op.kind == "call":  # external code never sees a nil
+            return build.make("call", op.sort, (build.and_(args[0], build.not_(nil[ref])), *args[1:]), op.value)
+        if op.kind == "ite" and (is_nil(op.args[1]) or is_nil(op.args[2])):
+            return args[2] if is_nil(op.args[1]) else args[1]
+        return None
+
+    value = copy_into(build, circuit, value_of)
+    for ref in tainted:
+        if ops[ref].kind == "register":
+            build.connect(nil[ref], nil[circuit.registers[ops[ref].value].next])
+    return [(value[ref], nil[ref]) for ref in circuit.outputs]

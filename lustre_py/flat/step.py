@@ -1,0 +1,122 @@
+"""The step function of a node: a circuit, and the tables that tie it to the source."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from lustre_py.flat.circuit import MACHINE_BITS, Circuit, Ref, machine_range
+from lustre_py.source import Span
+
+
+class ScalarType(NamedTuple):
+    """A sort with what the source says of it. An enum is an int that numbers its `members`."""
+
+    sort: str
+    members: tuple[str, ...] = ()
+    low: int | None = None
+    high: int | None = None
+
+    @property
+    def bounds(self) -> tuple[int | None, int | None]:
+        if self.members:
+            return 0, len(self.members) - 1
+        return machine_range(self.sort) if self.sort in MACHINE_BITS else (self.low, self.high)
+
+
+class Signal(NamedTuple):
+    """What a trace knows of one scalar flow."""
+
+    name: str  # with its instance path and cell: `total#2.s.lamp`, `a[2]`
+    type: ScalarType
+    role: str  # "input", "constant", "choice", "output", "local", "state", "property" or "unknown"
+    clock: tuple[str, ...] = ()  # the conditions it is sampled on, outermost first
+    instance: str = ""
+
+
+class Flow(NamedTuple):
+    """A source flow. It has the value `value` at the steps where `clock` is true."""
+
+    signal: Signal
+    value: Ref
+    clock: Ref
+    span: Span
+
+    @property
+    def name(self) -> str:
+        return self.signal.name
+
+
+class Unknown(NamedTuple):
+    """An occurrence that may be undefined: nil in simulation, arbitrary in proofs."""
+
+    prefix: str  # the instance's path
+    ordinal: int  # among the scalars of one occurrence
+    type: ScalarType
+    cause: str  # "pre", "current", "division", "index", "undefined" or "extern"
+    span: Span
+
+    @property
+    def name(self) -> str:
+        """The column under which a counterexample records its value."""
+        return f"{self.prefix}{self.cause}@{self.span.position}" + (f"#{self.ordinal}" if self.ordinal > 1 else "")
+
+
+class Claim(NamedTuple):
+    """A Boolean that should be true at every step, and is true where its clock is false."""
+
+    name: str
+    holds: Ref
+    active: Ref
+    span: Span
+    kind: str = "property"  # for "reachable", `holds` is the negation of the goal
+
+
+class Point(NamedTuple):
+    """A branch, clock, state or transition; a run covers it when `hit` is true."""
+
+    kind: str
+    label: str
+    hit: Ref
+    span: Span
+
+
+class Transition(NamedTuple):
+    source: str
+    target: str
+    label: str
+    restarts: bool
+
+
+class Automaton(NamedTuple):
+    name: str  # of the flow that shows its active state
+    states: tuple[str, ...]
+    initial: str
+    transitions: tuple[Transition, ...]
+
+
+class Instance(NamedTuple):
+    """One inlined call, with what it adds to a step, its callees apart."""
+
+    path: str
+    node: str
+    parent: int  # -1 for the main node
+    operations: list[Ref]
+
+
+class StepFunction(NamedTuple):
+    name: str
+    span: Span
+    circuit: Circuit
+    inputs: list[Flow]  # input operation i feeds inputs[i]; free constants and choices follow the declared ones
+    flows: list[Flow]
+    unknowns: list[Unknown]
+    properties: list[Claim]
+    assumptions: list[Claim]
+    clocks: list[Claim]  # conditions that must never be nil
+    points: list[Point]
+    automata: list[Automaton]
+    instances: list[Instance]
+
+    @property
+    def outputs(self) -> list[Flow]:
+        return [flow for flow in self.flows if flow.signal.role == "output"]

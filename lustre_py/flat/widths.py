@@ -1,0 +1,72 @@
+"""Plans the few range checks that let unbounded integers live in fixed-width words.
+
+Inputs and registers are checked against a limit well below the word's. Magnitudes then show that most sums
+cannot overflow; only where one could are its operands checked too. A trace that fails a check is not wrong,
+only too large for this width, and is run again in a wider one.
+"""
+
+from __future__ import annotations
+
+from lustre_py.flat.circuit import INT, MACHINE_BITS, Circuit, Ref
+
+Checks = dict[Ref, int]  # p: the value must lie in [-2**p, 2**p)
+_ROUNDS_BEFORE_CHECKING = 3
+
+
+class _TooWide(Exception):
+    """A constant does not fit."""
+
+
+def plan_checks(circuit: Circuit, bits: int) -> Checks | None:
+    """None if the circuit cannot run in words of this size at all."""
+    held = [abs(int(register.initial)) if register.sort == INT else 0 for register in circuit.registers]
+    unbounded = 1 << bits
+    try:
+        for round_ in range(3 * _ROUNDS_BEFORE_CHECKING):
+            checks, size = _magnitudes(circuit, bits, held)
+            grown = [n for n, register in enumerate(circuit.registers) if size[register.next] > held[n]]
+            if not grown:
+                return checks
+            for n in grown:
+                held[n] = size[circuit.registers[n].next] if round_ < _ROUNDS_BEFORE_CHECKING else unbounded
+        return _magnitudes(circuit, bits, [unbounded] * len(held))[0]
+    except _TooWide:
+        return None
+
+
+def _magnitudes(circuit: Circuit, bits: int, held: list[int]) -> tuple[Checks, list[int]]:
+    ops, checks = circuit.ops, Checks()
+    largest, roomy, half = 1 << bits - 2, bits - (6 if bits > 16 else 4), (bits - 2) // 2
+    size = [0] * len(ops)
+
+    def narrow(ref: Ref, power: int) -> None:
+        if size[ref] > 1 << power:
+            if ops[ref].kind == "const":
+                raise _TooWide
+            checks[ref], size[ref] = power, 1 << power
+
+    for ref, op in enumerate(ops):
+        if op.sort != INT:
+            continue
+        if op.kind == "const":
+            size[ref] = abs(op.value)
+            narrow(ref, bits - 2)
+        elif op.kind in ("add", "sub"):
+            if sum(size[arg] for arg in op.args) > largest:
+                for arg in op.args:
+                    narrow(arg, bits - 3 if ops[arg].kind == "const" else roomy)
+            size[ref] = sum(size[arg] for arg in op.args)
+        elif op.kind == "mul":
+            small, large = sorted(op.args, key=lambda arg: (ops[arg].kind != "const", size[arg]))
+            if size[small] * size[large] > largest:
+                if ops[small].kind != "const":
+                    narrow(small, half)
+                narrow(large, (largest // size[small]).bit_length() - 1)
+            size[ref] = size[small] * size[large]
+        elif op.kind in ("neg", "div", "mod", "ite"):
+            size[ref] = max(size[arg] for arg in (op.args[:1] if op.kind == "div" else op.args[op.kind != "neg" :]))
+        else:
+            source_bits = MACHINE_BITS.get(ops[op.args[0]].sort, bits) if op.kind == "convert" else bits
+            size[ref] = held[op.value] if op.kind == "register" else 1 << source_bits
+            narrow(ref, roomy)
+    return checks, size
