@@ -1,0 +1,1 @@
+"""Text to syntax tree, for every dialect at once."""
