@@ -1,0 +1,1 @@
+"""Runs step functions: one exact interpreter, and two engines that run many traces at once."""

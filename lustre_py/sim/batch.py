@@ -1,0 +1,187 @@
+"""Advances many traces through one circuit, on the engine and word size that suit them.
+
+Integers start in the narrowest words that hold the circuit's constants. When a trace outgrows them, the same
+steps run again from the saved state in wider words; past 64 bits, that trace moves to the python engine.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import repeat
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+
+from lustre_py.errors import UsageError
+from lustre_py.flat.circuit import INT, MACHINE_BITS, REAL, Circuit
+from lustre_py.flat.meaning import to_float
+from lustre_py.flat.widths import Checks, plan_checks
+from lustre_py.sim.engine import VectorEngine
+from lustre_py.sim.externs import Bindings, bound_function
+from lustre_py.sim.interpreter import Interpreter
+from lustre_py.traces.trace import Array, storage
+
+ENGINES = ("auto", "python", "numpy", "native")
+
+
+class Runnable:
+    """A circuit, with the engines compiled for it so far."""
+
+    def __init__(self, circuit: Circuit, exact: bool = False, bindings: Bindings | None = None) -> None:
+        self.circuit, self.exact, self.bindings = circuit, exact, bindings or {}
+        self.inputs = sorted(op.value for op in circuit.ops if op.kind == "input")
+        self.calls_python = any(op.kind == "call" and bound_function(op, self.bindings) for op in circuit.ops)
+        self.needs_python = self.calls_python or (exact and any(op.sort == REAL for op in circuit.ops))
+        self.bits = 8  # the narrowest words that no trace has outgrown yet
+        # Constants and inputs need no engine to be passed on.
+        self.computed = [ref for ref in circuit.outputs if circuit.ops[ref].kind not in ("const", "input")]
+        self._plans: dict[int, Checks | None] = {}
+        self._engines: dict[tuple[str, int, int], VectorEngine] = {}
+
+    @cached_property
+    def _narrowest(self) -> int:
+        sorts = [op.sort for op in self.circuit.ops]
+        if sorts.count(REAL) > sorts.count(INT):
+            return 64
+        return max([16 if INT in sorts else 8, *(MACHINE_BITS.get(sort, 32 * (sort == REAL)) for sort in set(sorts))])
+
+    def engine(self, name: str, traces: int) -> tuple[VectorEngine | None, int]:
+        """An engine and its word size; no engine if even 64 bits cannot hold the constants."""
+        for bits in (8, 16, 32, 64):
+            if bits < (max(self.bits, self._narrowest) if traces >= 256 // bits else 64):
+                continue
+            if bits not in self._plans:
+                self._plans[bits] = plan_checks(self.circuit, bits)
+            if (checks := self._plans[bits]) is not None:
+                return self._compiled(name, bits, checks, traces), bits
+        return None, 64
+
+    def _compiled(self, name: str, bits: int, checks: Checks, traces: int) -> VectorEngine:
+        circuit = self.circuit._replace(outputs=self.computed)
+        if name == "numpy":
+            from lustre_py.sim.numpy_engine import NumpyEngine
+
+            key = (name, bits, 0)
+            return self._engines.get(key) or self._engines.setdefault(key, NumpyEngine(circuit, bits, checks))
+        from lustre_py.sim.native_engine import NativeEngine, lane_count
+
+        key = (name, bits, lane_count(bits, traces))
+        return self._engines.get(key) or self._engines.setdefault(key, NativeEngine(circuit, bits, checks, key[2]))
+
+    def best_engine(self, steps: int, traces: int) -> str:
+        """The engine with the least expected time, compilation included."""
+        size = len(self.circuit.ops) + 10
+        compiled = any(name == "native" for name, _, _ in self._engines)
+        seconds = {
+            "python": size * steps * traces * 1.5e-7,
+            "numpy": size * (4e-5 + steps * (1e-6 + traces * 3e-10)),
+            "native": size * steps * traces * 5e-11 + (3e-4 if compiled else 0.2 + size * (6e-4 + size * 3e-8)),
+        }
+        return min(seconds, key=seconds.__getitem__)
+
+
+class Batch:
+    def __init__(self, runnable: Runnable, traces: int, engine: str = "auto", expected_steps: int = 0) -> None:
+        if engine not in ENGINES:
+            raise UsageError(f"unknown engine `{engine}`", help=f"choose from {', '.join(ENGINES)}")
+        self.runnable, self.traces, self.engine = runnable, traces, "python" if runnable.needs_python else engine
+        self.steps_done, self._expected_steps = 0, expected_steps
+        self._state: list[Array] | None = None  # of the traces that the fast engines still run
+        self._scalar: dict[int, Sequence[object]] = {}  # the state of each trace on the python engine
+        self._interpreters: dict[int, Interpreter] = {}
+
+    def advance(self, inputs: Sequence[Array], steps: int, last_only: bool = False) -> list[Array]:
+        """Run `steps` more steps. An output has one row a step, or with `last_only` just the last step's row.
+
+        An input has shape (steps, traces), or (traces,) if it never changes. An integer that does not fit
+        64 bits, and an exact real, comes and goes in an array of objects.
+        """
+        runnable, circuit = self.runnable, self.runnable.circuit
+        rows = {n: np.broadcast_to(inputs[n], (steps, self.traces)) for n in runnable.inputs}
+        shape = (1 if last_only else steps, self.traces)
+        results = [np.empty(shape, self._dtype(circuit.ops[ref].sort)) for ref in runnable.computed]
+        if steps and self.traces:
+            self._run(rows, results, steps)
+        self.steps_done += steps
+        found = dict(zip(runnable.computed, results))
+        for ref in set(circuit.outputs) - found.keys():
+            op = circuit.ops[ref]
+            if op.kind == "input":
+                found[ref] = rows[op.value][-1:] if last_only else rows[op.value]
+            else:
+                value = to_float(op.value) if op.sort == REAL and not runnable.exact else op.value
+                found[ref] = np.broadcast_to(_packed([value], self._dtype(op.sort)), shape)
+        return [found[ref] for ref in circuit.outputs]
+
+    def _dtype(self, sort: str) -> np.dtype[np.generic]:
+        return np.dtype(object) if sort == REAL and self.runnable.exact else storage(sort)
+
+    def _run(self, inputs: dict[int, Array], results: list[Array], steps: int) -> None:
+        name = self.engine
+        if name == "auto":
+            name = self.runnable.best_engine(max(self._expected_steps, self.steps_done + steps), self.traces)
+        too_large = any(array.dtype == object for array in inputs.values())
+        scalar: Sequence[int] = range(self.traces)
+        if name != "python" and not too_large:
+            self._return_to_vectors()
+            if len(self._scalar) < self.traces:
+                scalar = self._run_vectors(name, inputs, results, steps)
+        for trace in scalar:
+            self._run_scalar(trace, inputs, results, steps)
+
+    def _return_to_vectors(self) -> None:
+        """Take back the traces whose state fits again, as when `auto` finds the run longer than it guessed."""
+        registers = self.runnable.circuit.registers
+        if self._state is None:
+            initial = [to_float(r.initial) if r.sort == REAL else r.initial for r in registers]
+            self._state = [np.full(self.traces, value, storage(r.sort)) for r, value in zip(registers, initial)]
+        for trace, held in list(self._scalar.items()):
+            if all(r.sort != INT or abs(value) < 1 << 31 for r, value in zip(registers, held)):  # type: ignore[arg-type]
+                self.runnable.bits = 64
+                for row, value in zip(self._state, self._scalar.pop(trace)):
+                    row[trace] = value
+
+    def _run_vectors(self, name: str, inputs: dict[int, Array], results: list[Array], steps: int) -> Sequence[int]:
+        """Returns the traces left for the python engine."""
+        assert self._state is not None
+        outputs = [as_strided(r, (steps, self.traces), (r.strides[0] * (len(r) > 1), r.itemsize)) for r in results]
+        while True:
+            engine, bits = self.runnable.engine(name, self.traces)
+            if engine is None:
+                return range(self.traces)
+            state = [row.copy() for row in self._state]
+            overflowed = np.flatnonzero(engine.run(state, inputs, outputs, steps, self.traces)).tolist()
+            if bits == 64 or not overflowed:
+                break
+            self.runnable.bits = 2 * bits
+        for trace in overflowed:
+            self._scalar.setdefault(trace, [row[trace].item() for row in self._state])
+        self._state = state
+        return sorted(self._scalar)
+
+    def _run_scalar(self, trace: int, inputs: dict[int, Array], results: list[Array], steps: int) -> None:
+        runnable = self.runnable
+        owner = trace if runnable.calls_python else 0  # only external code keeps state outside the registers
+        if owner not in self._interpreters:
+            circuit = runnable.circuit._replace(outputs=runnable.computed)
+            self._interpreters[owner] = Interpreter(circuit, runnable.exact, runnable.bindings)
+        interpreter = self._interpreters[owner]
+        if trace not in self._scalar:
+            self._scalar[trace] = [row[trace].item() for row in self._state] if self._state else interpreter.initial
+        interpreter.state = self._scalar[trace]  # type: ignore[assignment]
+        count = max(inputs, default=-1) + 1
+        columns = [inputs[n][:, trace].tolist() if n in inputs else repeat(None) for n in range(count)]
+        produced = [interpreter.step(row) for row in (zip(*columns) if columns else repeat((), steps))]
+        self._scalar[trace] = interpreter.state
+        for number, column in enumerate(zip(*produced)):
+            values = _packed(column[-len(results[number]) :], results[number].dtype)
+            results[number] = results[number].astype(values.dtype, copy=False)
+            results[number][:, trace] = values
+
+
+def _packed(values: Sequence[object], dtype: np.dtype[np.generic]) -> Array:
+    try:
+        return np.array(values, dtype)
+    except OverflowError:
+        return np.array(values, object)

@@ -1,0 +1,100 @@
+"""External code in simulation: the C maths library, and callables that the user binds."""
+
+from __future__ import annotations
+
+import ctypes
+import math
+import numbers
+import sys
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from functools import cache
+from typing import Any
+
+from lustre_py.errors import RunError
+from lustre_py.flat.circuit import BOOL, MACHINE_BITS, REAL, Circuit, Op, Scalar, zero
+from lustre_py.flat.meaning import meaning, to_float
+
+Bindings = Mapping[str, Callable[..., Any]]
+
+_ONE_ARGUMENT = "sqrt cbrt exp log log2 log10 sin cos tan asin acos atan sinh cosh tanh ceil floor round trunc fabs"
+_MATHS = {
+    **{name: (name, 1) for name in _ONE_ARGUMENT.split()},
+    **{name: (name, 2) for name in ("pow", "atan2", "hypot", "fmod", "fmin", "fmax")},
+    **{"abs": ("fabs", 1), "ln": ("log", 1), "min": ("fmin", 2), "max": ("fmax", 2)},
+}
+
+
+@cache
+def _c_function(name: str, arity: int) -> Any:
+    function = getattr(ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None), name)
+    function.argtypes, function.restype = [ctypes.c_double] * arity, ctypes.c_double
+    return function
+
+
+def maths_function(circuit: Circuit, call: Op) -> Any:
+    """The C function behind a call, if it has one. All engines call the same code, so they agree to the bit."""
+    name, arity = _MATHS.get(call.value.name.rpartition("::")[2], ("", -1))
+    sorts = [call.sort, *(circuit.ops[arg].sort for arg in call.args[1:])]
+    return _c_function(name, arity) if sorts == [REAL] * (arity + 1) and call.value.outputs == 1 else None
+
+
+def bound_function(call: Op, bindings: Bindings) -> Callable[..., Any] | None:
+    return bindings.get(call.value.name) or bindings.get(call.value.name.rpartition("::")[2])
+
+
+class ExternalCalls:
+    """Makes one trace's calls: each call site runs once a tick, whatever its number of outputs."""
+
+    def __init__(self, circuit: Circuit, bindings: Bindings, exact: bool) -> None:
+        self.circuit, self.bindings, self.exact = circuit, bindings, exact
+        self._objects: dict[int, Callable[..., Any]] = {}
+        self._first_output: dict[int, Op] = {}
+        self._results: dict[int, list[Any]] = {}
+
+    def function(self, call: Op) -> Callable[..., Scalar]:
+        extern = call.value
+        target = bound_function(call, self.bindings)
+        if target is None:
+            maths = maths_function(self.circuit, call)
+            target = lambda *arguments: maths(*map(to_float, arguments))  # noqa: E731
+        elif isinstance(target, type):  # a class gives each instance of an imported node its own state
+            target = self._objects.get(extern.site) or self._objects.setdefault(extern.site, target())
+        makes_the_call = self._first_output.setdefault(extern.site, call) is call
+        idle = self._converted(zero(call.sort), call)
+
+        def run(ticks: bool, *arguments: Scalar) -> Scalar:
+            if not ticks:
+                return idle
+            try:
+                if makes_the_call:
+                    self._results[extern.site] = _flattened(target(*arguments))
+                results = self._results[extern.site]
+                if len(results) != extern.outputs:
+                    raise ValueError(f"it returned {len(results)} values, not {extern.outputs}")
+                return self._converted(results[extern.output], call)
+            except Exception as fault:
+                shown = ", ".join(map(str, arguments))
+                hint = "both branches of `if` are computed; only a clock skips a call"
+                raise RunError(f"external `{extern.name}({shown})` failed: {fault}", help=hint) from fault
+
+        return run
+
+    def _converted(self, value: Any, call: Op) -> Scalar:
+        if call.sort == REAL and isinstance(value, numbers.Real):
+            if not self.exact:
+                return to_float(value)
+            if isinstance(value, float) and not math.isfinite(value):
+                raise ValueError(f"{value} is not a rational number")
+            return Fraction(str(value))
+        if call.sort == BOOL and value in (False, True):
+            return bool(value)
+        if call.sort not in (BOOL, REAL) and isinstance(value, numbers.Integral):
+            return meaning("convert", call.sort)(value) if call.sort in MACHINE_BITS else int(value)
+        raise ValueError(f"{value!r} is not of type {call.sort}")
+
+
+def _flattened(result: Any) -> list[Any]:
+    if hasattr(result, "tolist"):
+        result = result.tolist()
+    return [leaf for item in result for leaf in _flattened(item)] if isinstance(result, list | tuple) else [result]

@@ -1,0 +1,102 @@
+"""Prepares a step function for the engines: a plain circuit whose outputs are values, nils and clocks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from lustre_py.errors import RunError
+from lustre_py.flat.builder import Builder
+from lustre_py.flat.circuit import Circuit, Op, Ref
+from lustre_py.flat.nil import copy_with_nil
+from lustre_py.flat.passes import sliced, with_outputs
+from lustre_py.flat.step import Claim, Flow, Signal, StepFunction
+from lustre_py.sim.externs import Bindings, bound_function, maths_function
+from lustre_py.traces.patterns import matching_names
+
+
+class Probe(NamedTuple):
+    """Which outputs of the circuit show a flow. None stands for a condition that is never true."""
+
+    signal: Signal
+    value: int
+    nil: int | None
+    absent: int | None
+
+
+class Alarm(NamedTuple):
+    kind: str  # "clock" (nil), "assertion" (broken) or "property" (false)
+    claim: Claim
+    raised: int  # the output that says so
+
+
+class Kernel(NamedTuple):
+    circuit: Circuit
+    exact: bool
+    inputs: list[Signal]  # those of the step function, then the unknowns that are given values
+    input_absent: list[int | None]
+    probes: list[Probe]
+    alarms: list[Alarm]
+
+
+def unknown_signal(step: StepFunction, number: int) -> Signal:
+    return Signal(step.unknowns[number].name, step.unknowns[number].type, "unknown")
+
+
+def build_kernel(
+    step: StepFunction,
+    shown: Sequence[Flow],
+    exact: bool = False,
+    given: Sequence[int] = (),
+    properties: Sequence[Claim] = (),
+) -> Kernel:
+    """`given` lists the unknowns that a counterexample has values for; they become inputs."""
+    build = Builder(exact=exact)
+    signals = [flow.signal for flow in step.inputs] + [unknown_signal(step, number) for number in given]
+    feeds = [build.add(Op("input", signal.type.sort, (), number)) for number, signal in enumerate(signals)]
+    watched = [("clock", c) for c in step.clocks] + [("assertion", c) for c in step.assumptions]
+    watched += [("property", claim) for claim in properties]
+    roots = [ref for flow in shown for ref in (flow.value, flow.clock)] + [flow.clock for flow in step.inputs]
+    roots += [claim.holds for _, claim in watched]
+    supplied = dict(zip(given, feeds[len(step.inputs) :]))
+    found = dict(zip(roots, copy_with_nil(build, with_outputs(step.circuit, roots), dict(enumerate(feeds)), supplied)))
+    outputs: dict[Ref, int] = {}
+
+    def output(ref: Ref) -> int:
+        return outputs.setdefault(ref, len(outputs))
+
+    def condition(ref: Ref) -> int | None:
+        return None if ref == build.false else output(ref)
+
+    probes = []
+    for flow in shown:
+        (value, nil), (clock, _) = found[flow.value], found[flow.clock]
+        probes.append(
+            Probe(flow.signal, output(value), condition(build.and_(nil, clock)), condition(build.not_(clock)))
+        )
+    input_absent = [condition(build.not_(found[flow.clock][0])) for flow in step.inputs] + [None] * len(given)
+    alarms = []
+    for kind, claim in watched:
+        holds, nil = found[claim.holds]
+        raised = condition(nil if kind == "clock" else build.not_(build.or_(holds, nil)))
+        alarms += [] if raised is None else [Alarm(kind, claim, raised)]
+    return Kernel(sliced(build.circuit(outputs))[0], exact, signals, input_absent, probes, alarms)
+
+
+def require_bindings(step: StepFunction, circuit: Circuit, bindings: Bindings) -> None:
+    for op in circuit.ops:
+        if op.kind == "call" and not bound_function(op, bindings) and not maths_function(circuit, op):
+            name = op.value.name
+            hint = f"define `{name}` in a Python file and pass `--extern FILE.py`, or `externs=` in the API"
+            raise RunError(f"external `{name}` has no code to run", step.unknowns[op.value.unknown].span, hint)
+
+
+def default_flows(step: StepFunction) -> list[Flow]:
+    """Inputs, outputs, and the states of the main node's automata."""
+    return step.inputs + [f for f in step.flows if f.signal.role in ("output", "state") and not f.signal.instance]
+
+
+def matching_flows(step: StepFunction, patterns: Sequence[str]) -> list[Flow]:
+    """The flows that the patterns name. A record, array or instance stands for all it holds."""
+    flows = {flow.name: flow for flow in step.flows} | {flow.name: flow for flow in step.inputs}
+    return [flows[name] for name in matching_names(list(flows), patterns)]

@@ -1,0 +1,296 @@
+"""Writes a circuit as LLVM IR: explicit vectors over traces, or scalars for a single long trace.
+
+    void run(ptr arrays, ptr strides, ptr state, ptr overflow, i64 steps, i64 first, i64 end, i64 last_start)
+
+`arrays` and `strides` list the inputs and then the outputs, with their row strides in bytes. The function runs
+blocks `first` to `end`, each of `lanes` traces. A block that would pass the last trace starts at `last_start`
+instead, and repeats some traces. In vectors a Boolean is a mask as wide as an integer, which is what the
+processor's comparisons produce and its blends consume.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import struct
+
+from lustre_py.flat.circuit import BOOL, INT, MACHINE_BITS, REAL, Circuit, Op, is_signed
+from lustre_py.flat.meaning import to_float
+from lustre_py.flat.widths import Checks
+from lustre_py.sim.externs import maths_function
+
+_INSTRUCTIONS = {"add": "add", "sub": "sub", "mul": "mul", "and": "and", "or": "or"}
+_INSTRUCTIONS |= {"bitand": "and", "bitor": "or", "bitxor": "xor"}
+_PARAMETERS = "ptr %arrays, ptr %strides, ptr noalias %state, ptr noalias %overflow, i64 %steps, i64 %first, i64 %end"
+
+
+def element_bits(sort: str, bits: int) -> int:
+    """The width of one lane of a register."""
+    return 64 if sort == REAL else MACHINE_BITS.get(sort, bits)
+
+
+class IrWriter:
+    def __init__(self, circuit: Circuit, bits: int, checks: Checks, lanes: int) -> None:
+        self.circuit, self.bits, self.checks, self.lanes = circuit, bits, checks, lanes
+        self.lines: list[str] = []
+        self.declarations: set[str] = set()
+        self.names: list[str] = []  # of each operation's value
+        self.inputs = [op.value for op in circuit.ops if op.kind == "input"]
+        self.offsets = [0]  # of each register within a block's state
+        for register in circuit.registers:
+            self.offsets.append(self.offsets[-1] + element_bits(register.sort, bits) // 8 * lanes)
+        self._tests: dict[str, str] = {}
+        self._excess: dict[tuple[int, int], str] = {}
+
+    # Types and constants
+
+    def vector(self, element: str) -> str:
+        return element if self.lanes == 1 else f"<{self.lanes} x {element}>"
+
+    def element(self, sort: str) -> str:
+        if sort == BOOL and self.lanes == 1:
+            return "i1"
+        return "double" if sort == REAL else f"i{element_bits(sort, self.bits)}"
+
+    def type(self, sort: str) -> str:
+        return self.vector(self.element(sort))
+
+    def splat(self, element: str, value: float) -> str:
+        if element == "double":
+            text = f"0x{struct.unpack('<Q', struct.pack('<d', value))[0]:016X}"
+        else:
+            half = 1 << int(element[1:]) - 1
+            text = str((int(value) + half) % (2 * half) - half)
+        return text if self.lanes == 1 else "<" + ", ".join([f"{element} {text}"] * self.lanes) + ">"
+
+    def constant(self, sort: str, value: float) -> str:
+        return self.splat(self.element(sort), -int(value) if sort == BOOL else value)
+
+    def emit(self, instruction: str) -> str:
+        name = f"%v{len(self.lines)}"
+        self.lines.append(f"{name} = {instruction}")
+        return name
+
+    def resize(self, value: str, source: str, target: str, signed: bool = True) -> str:
+        if source == target:
+            return value
+        how = "trunc" if int(source[1:]) > int(target[1:]) else "sext" if signed else "zext"
+        return self.emit(f"{how} {self.vector(source)} {value} to {self.vector(target)}")
+
+    def compare(self, predicate: str, sort: str, a: str, b: str) -> str:
+        return self.emit(f"{'fcmp' if sort == REAL else 'icmp'} {predicate} {self.type(sort)} {a}, {b}")
+
+    def select(self, test: str, sort: str, a: str, b: str) -> str:
+        return self.emit(f"select {self.vector('i1')} {test}, {self.type(sort)} {a}, {self.type(sort)} {b}")
+
+    def test(self, mask: str) -> str:
+        if self.lanes > 1 and mask not in self._tests:
+            self._tests[mask] = self.compare("slt", BOOL, mask, self.constant(BOOL, 0))
+        return self._tests.get(mask, mask)
+
+    # Operators
+
+    def operation(self, op: Op) -> str:
+        args, sort, type_ = [self.names[arg] for arg in op.args], op.sort, self.type(op.sort)
+        source = self.circuit.ops[op.args[0]].sort
+        if op.kind in _INSTRUCTIONS:
+            return self.emit(f"{'f' * (sort == REAL)}{_INSTRUCTIONS[op.kind]} {type_} {args[0]}, {args[1]}")
+        if op.kind in ("not", "bitnot"):
+            return self.emit(f"xor {type_} {args[0]}, {self.splat(self.element(sort), -1)}")
+        if op.kind == "neg":
+            return self.emit(f"fneg {type_} {args[0]}" if sort == REAL else f"sub {type_} zeroinitializer, {args[0]}")
+        if op.kind == "ite":
+            return self.select(self.test(args[0]), sort, args[1], args[2])
+        if op.kind in ("eq", "lt", "le"):
+            prefix = "o" if source == REAL else "" if op.kind == "eq" else "s" if is_signed(source) else "u"
+            return self.resize(self.compare(prefix + op.kind, source, *args), "i1", self.element(BOOL))
+        if op.kind in ("div", "mod"):
+            divisor = self.circuit.ops[op.args[1]]
+            return self.divide(op.kind, sort, *args, plain=divisor.kind == "const" and divisor.value > 1e-300)
+        if op.kind in ("shl", "shr"):
+            return self.shift(op.kind, sort, *args)
+        return self.convert(source, sort, args[0]) if op.kind == "convert" else self.call(op, args)
+
+    def divide(self, kind: str, sort: str, a: str, b: str, plain: bool) -> str:
+        type_, nought, one = self.type(sort), self.constant(sort, 0), self.constant(sort, 1)
+        by_zero = self.compare("oeq" if sort == REAL else "eq", sort, b, nought)
+        if sort == REAL:
+            quotient = self.emit(f"fdiv {type_} {a}, {b}")
+            return quotient if plain else self.select(by_zero, sort, nought, quotient)
+        signed, safe = is_signed(sort), b
+        if not plain:  # the processor traps on 0, and on the least integer divided by -1
+            safe = self.select(by_zero, sort, one, b)
+            if signed:
+                by_minus_one = self.compare("eq", sort, b, self.constant(sort, -1))
+                safe = self.select(by_minus_one, sort, one, safe)
+        quotient = self.emit(f"{'s' if signed else 'u'}div {type_} {a}, {safe}")
+        remainder = self.emit(f"sub {type_} {a}, {self.emit(f'mul {type_} {quotient}, {safe}')}")
+        if sort == INT:  # from truncation to Euclid's rule
+            below = self.compare("slt", sort, remainder, nought)
+            sign = (
+                one if plain else self.select(self.compare("slt", sort, b, nought), sort, self.constant(sort, -1), one)
+            )
+            correction = self.select(below, sort, sign, nought)
+            quotient = self.emit(f"sub {type_} {quotient}, {correction}")
+            remainder = self.emit(f"add {type_} {remainder}, {self.emit(f'mul {type_} {correction}, {safe}')}")
+        if kind == "mod" or plain:
+            return remainder if kind == "mod" else quotient
+        if signed:
+            quotient = self.select(by_minus_one, sort, self.emit(f"sub {type_} {nought}, {a}"), quotient)
+        return self.select(by_zero, sort, nought, quotient)
+
+    def shift(self, kind: str, sort: str, a: str, amount: str) -> str:
+        top = self.constant(sort, MACHINE_BITS[sort] - 1)
+        in_range = self.compare("ule", sort, amount, top)
+        instruction = "shl" if kind == "shl" else "ashr" if is_signed(sort) else "lshr"
+        shifted = self.emit(f"{instruction} {self.type(sort)} {a}, {self.select(in_range, sort, amount, top)}")
+        return shifted if instruction == "ashr" else self.select(in_range, sort, shifted, self.constant(sort, 0))
+
+    def convert(self, source: str, sort: str, value: str) -> str:
+        limit = 1 << self.bits - 2
+        if sort == REAL:
+            return self.emit(f"sitofp {self.type(source)} {value} to {self.type(REAL)}")
+        if sort == INT and MACHINE_BITS.get(source, 64) >= self.bits:  # saturate, so that the range check sees it
+            prefix = "o" if source == REAL else "s" if is_signed(source) else "u"
+            for predicate, bound in (("gt", limit), ("lt", -limit))[: 1 + (prefix != "u")]:
+                edge = self.constant(source, bound)
+                value = self.select(self.compare(prefix + predicate, source, value, edge), source, edge, value)
+        if source != REAL:
+            return self.resize(value, self.element(source), self.element(sort), is_signed(source))
+        real = self.type(REAL)
+        floor = f"@llvm.floor.{'' if self.lanes == 1 else f'v{self.lanes}'}f64"
+        self.declarations.add(f"declare {real} {floor}({real})")
+        value = self.select(self.compare("ord", REAL, value, value), REAL, value, self.constant(REAL, 0))
+        return self.emit(f"fptosi {real} {self.emit(f'call {real} {floor}({real} {value})')} to {self.type(sort)}")
+
+    def call(self, op: Op, args: list[str]) -> str:
+        address = ctypes.cast(maths_function(self.circuit, op), ctypes.c_void_p).value
+        real, result = self.type(REAL), "poison"
+        for lane in range(self.lanes):
+            scalars = [a if self.lanes == 1 else self.emit(f"extractelement {real} {a}, i32 {lane}") for a in args[1:]]
+            value = self.emit(
+                f"call double inttoptr (i64 {address} to ptr)({', '.join(f'double {s}' for s in scalars)})"
+            )
+            result = (
+                value if self.lanes == 1 else self.emit(f"insertelement {real} {result}, double {value}, i32 {lane}")
+            )
+        return self.select(self.test(args[0]), REAL, result, self.constant(REAL, 0))
+
+    # Memory
+
+    def stored_element(self, sort: str) -> str:
+        return {BOOL: "i8", INT: "i64"}.get(sort) or self.element(sort)
+
+    def cell(self, array: int, sort: str) -> str:
+        return self.emit(f"getelementptr {self.stored_element(sort)}, ptr %row{array}, i64 %lane")
+
+    def check(self, value: str, bits: int, power: int) -> None:
+        type_ = self.vector(f"i{bits}")
+        shifted = self.emit(f"add {type_} {value}, {self.splat(f'i{bits}', 1 << power)}")
+        before = self._excess.get((bits, power))
+        self._excess[bits, power] = self.emit(f"or {type_} {before}, {shifted}") if before else shifted
+
+    def load_input(self, ref: int, op: Op) -> str:
+        stored, element = self.stored_element(op.sort), self.element(op.sort)
+        value = self.emit(f"load {self.vector(stored)}, ptr {self.cell(self.inputs.index(op.value), op.sort)}, align 1")
+        if ref in self.checks:
+            self.check(value, 64, self.checks[ref])
+        if stored == "double":
+            return value
+        value = self.resize(value, stored, element, signed=False)
+        if op.sort == BOOL and self.lanes > 1:
+            return self.emit(f"sub {self.type(BOOL)} zeroinitializer, {value}")
+        return value
+
+    def store_output(self, array: int, ref: int) -> None:
+        sort, value = self.circuit.ops[ref].sort, self.names[ref]
+        stored = self.stored_element(sort)
+        if sort != REAL:
+            value = self.resize(value, self.element(sort), stored)
+        if sort == BOOL:
+            value = self.emit(f"and {self.vector(stored)} {value}, {self.splat(stored, 1)}")
+        self.lines.append(f"store {self.vector(stored)} {value}, ptr {self.cell(array, sort)}, align 1")
+
+    def step(self, registers: list[str], flags: str) -> str:
+        """One step of one block. Returns the overflow flags, updated."""
+        for ref, op in enumerate(self.circuit.ops):
+            if op.kind == "const":
+                name = self.constant(op.sort, to_float(op.value) if op.sort == REAL else op.value)
+            elif op.kind == "input":
+                name = self.load_input(ref, op)
+            else:
+                name = registers[op.value] if op.kind == "register" else self.operation(op)
+                if ref in self.checks:
+                    self.check(name, self.bits, self.checks[ref])
+            self.names.append(name)
+        for number, ref in enumerate(self.circuit.outputs):
+            self.store_output(len(self.inputs) + number, ref)
+        for (bits, power), excess in self._excess.items():
+            type_ = self.vector(f"i{bits}")
+            beyond = self.emit(f"lshr {type_} {excess}, {self.splat(f'i{bits}', power + 1)}")
+            if bits != self.bits:
+                beyond = self.resize(self.emit(f"icmp ne {type_} {beyond}, zeroinitializer"), "i1", f"i{self.bits}")
+            flags = self.emit(f"or {self.type(INT)} {flags}, {beyond}")
+        return flags
+
+    # Loops
+
+    def module(self) -> str:
+        circuit, lines, word = self.circuit, self.lines, self.type(INT)
+        arrays = range(len(self.inputs) + len(circuit.outputs))
+        lines += [f"define void @run({_PARAMETERS}, i64 %last_start) nounwind {{", "entry:"]
+        for n in arrays:
+            lines.append(f"%array{n} = load ptr, ptr {self.emit(f'getelementptr ptr, ptr %arrays, i64 {n}')}")
+            lines.append(f"%stride{n} = load i64, ptr {self.emit(f'getelementptr i64, ptr %strides, i64 {n}')}")
+
+        def open_loop(counter: str, start: str, before: str) -> None:
+            lines.extend([f"br label %{counter}.loop", f"{counter}.loop:"])
+            lines.append(f"%{counter} = phi i64 [{start}, %{before}], [%{counter}.next, %{counter}.latch]")
+
+        def close_loop(counter: str, end: str) -> None:
+            lines.extend(
+                [f"br label %{counter}.latch", f"{counter}.latch:", f"%{counter}.next = add i64 %{counter}, 1"]
+            )
+            again = self.emit(f"icmp ult i64 %{counter}.next, {end}")
+            lines.extend([f"br i1 {again}, label %{counter}.loop, label %{counter}.done", f"{counter}.done:"])
+
+        def find_rows() -> None:
+            for n in arrays:
+                lines.append(
+                    f"%row{n} = getelementptr i8, ptr %array{n}, i64 {self.emit(f'mul i64 %step, %stride{n}')}"
+                )
+
+        def load_block() -> tuple[list[str], list[str]]:
+            start = self.emit(f"mul i64 %block, {self.lanes}")
+            past = self.emit(f"icmp ugt i64 {start}, %last_start")
+            lines.append(f"%lane = select i1 {past}, i64 %last_start, i64 {start}")
+            base = self.emit(f"getelementptr [{self.offsets[-1]} x i8], ptr %state, i64 %block")
+            places = [self.emit(f"getelementptr i8, ptr {base}, i64 {offset}") for offset in self.offsets[:-1]]
+            places.append(self.emit(f"getelementptr {word}, ptr %overflow, i64 %block"))
+            return places, [self.emit(f"load {t}, ptr {place}, align 1") for t, place in zip(kept, places)]
+
+        kept = [self.type(register.sort) for register in circuit.registers] + [word]
+        if self.lanes > 1:  # rows are read in order, and the state of a tile of blocks stays in cache
+            open_loop("step", "0", "entry")
+            find_rows()
+            open_loop("block", "%first", "step.loop")
+            places, before = load_block()
+        else:  # the state stays in the processor's registers
+            open_loop("block", "%first", "entry")
+            places, loaded = load_block()
+            open_loop("step", "0", "block.loop")
+            before, phis = [f"%held{n}" for n in range(len(kept))], len(lines)
+            lines += [""] * len(kept)
+            find_rows()
+        flags = self.step(before, before[-1])
+        after = [self.names[register.next] for register in circuit.registers] + [flags]
+        if self.lanes == 1:
+            for n, type_ in enumerate(kept):
+                lines[phis + n] = f"{before[n]} = phi {type_} [{loaded[n]}, %block.loop], [{after[n]}, %step.latch]"
+            close_loop("step", "%steps")
+        lines += [
+            f"store {t} {new}, ptr {p}, align 1" for t, p, old, new in zip(kept, places, before, after) if new != old
+        ]
+        close_loop("block", "%end")
+        if self.lanes > 1:
+            close_loop("step", "%steps")
+        return "\n".join([*lines, "ret void", "}", *sorted(self.declarations)])

@@ -1,0 +1,103 @@
+"""The entry point to simulation: keeps a step function's kernels, and runs them on arrays or random inputs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from lustre_py.errors import RunError, UsageError
+from lustre_py.flat.circuit import INT
+from lustre_py.flat.step import StepFunction
+from lustre_py.sim.batch import Runnable
+from lustre_py.sim.externs import Bindings
+from lustre_py.sim.kernel import Kernel, build_kernel, default_flows, matching_flows, require_bindings, unknown_signal
+from lustre_py.sim.random_inputs import Drawing, RandomInputs
+from lustre_py.sim.simulation import Simulation
+from lustre_py.sim.stimulus import Shaping
+from lustre_py.traces.arrays import columns_from_arrays
+from lustre_py.traces.table import EXACT_MARK
+from lustre_py.traces.trace import Column, Trace
+
+DEFAULT_STEPS = 20
+
+
+class Simulator:
+    def __init__(self, step: StepFunction, bindings: Bindings) -> None:
+        self.step, self.bindings = step, bindings
+        self._kernels: dict[object, tuple[Kernel, Runnable]] = {}
+        self._random: dict[bool, RandomInputs] = {}
+
+    def kernel(
+        self, show: Sequence[str], exact: bool, given: Sequence[int] = (), properties: bool = False
+    ) -> tuple[Kernel, Runnable]:
+        key, step = (tuple(show), exact, tuple(given), properties), self.step
+        if key not in self._kernels:
+            claims = [claim for claim in step.properties if properties and claim.kind == "property"]
+            kernel = build_kernel(
+                step, matching_flows(step, show) if show else default_flows(step), exact, given, claims
+            )
+            try:
+                require_bindings(step, kernel.circuit, self.bindings)
+            except RunError:
+                if not claims:
+                    raise
+                return self.kernel(show, exact, given)  # perhaps only a property needs the missing code
+            self._kernels[key] = kernel, Runnable(kernel.circuit, exact, self.bindings)
+        return self._kernels[key]
+
+    def recorded_unknowns(self, names: Sequence[str]) -> list[int]:
+        """The unknowns that a counterexample with these columns gives values for."""
+        marked = {name for name in names if "@" in name}
+        return [number for number, unknown in enumerate(self.step.unknowns if marked else []) if unknown.name in marked]
+
+    def drawing(self, seed: int, traces: range, engine: str, exact: bool, steps: int) -> Drawing:
+        if exact not in self._random:
+            self._random[exact] = RandomInputs(self.step, Shaping(), exact, self.bindings)
+        return Drawing(self._random[exact], seed, traces, engine, steps)
+
+    def run(
+        self,
+        inputs: Mapping[str, Any] | None,
+        steps: int | None,
+        traces: int | None,
+        seed: int,
+        engine: str,
+        exact: bool,
+        show: Sequence[str],
+    ) -> Trace:
+        if (steps is not None and steps < 0) or (traces is not None and traces < 1):
+            raise UsageError("`steps` cannot be negative, and `traces` is at least 1")
+        given = self.recorded_unknowns(list(inputs or ()))
+        exact = exact or EXACT_MARK.name in (inputs or ())
+        kernel, runnable = self.kernel(show, exact, given)
+        columns: list[Column | None] = [None] * len(kernel.inputs)
+        if inputs is not None:
+            signals = [flow.signal for flow in self.step.inputs] + [unknown_signal(self.step, n) for n in given]
+            columns, steps, traces = columns_from_arrays(inputs, signals, steps, traces, exact)
+        steps = DEFAULT_STEPS if steps is None else steps
+        if any(column is None for column in columns):
+            drawn = self.drawing(seed, range(traces or 1), engine, exact, steps).draw(steps)
+            columns = [column or drawn[number] for number, column in enumerate(columns)]
+        simulation = Simulation(self.step.name, kernel, runnable, traces, engine, steps)
+        trace = simulation.advance([column for column in columns if column], steps)
+        if simulation.fault:
+            raise simulation.fault
+        if not exact:
+            trace.columns = {name: _in_64_bits(column) for name, column in trace.columns.items()}
+        return trace
+
+
+def _in_64_bits(column: Column) -> Column:
+    if column.values.dtype != object or column.signal.type.sort != INT:
+        return column
+    values = column.values if column.missing is None else np.where(column.missing, 0, column.values)
+    too_large = np.argwhere((values >= 1 << 63) | (values < -(1 << 63)))
+    if len(too_large):
+        step, trace = too_large[0]
+        place = f"step {step} of trace {trace}"
+        raise RunError(
+            f"`{column.signal.name}` does not fit 64 bits at {place}", help="pass exact=True for Python integers"
+        )
+    return column._replace(values=values.astype(np.int64))

@@ -1,0 +1,89 @@
+"""Runs of any length in constant memory: traces come out a stretch at a time, one trace after another."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lustre_py.sim.kernel import Kernel
+from lustre_py.sim.simulation import Simulation
+from lustre_py.sim.simulator import Simulator
+from lustre_py.traces.sheet import FlowReader, Sheet
+from lustre_py.traces.table import EXACT_MARK
+from lustre_py.traces.trace import Column, Trace
+
+_CELLS_AT_ONCE = 1 << 17
+
+
+class Stretch(NamedTuple):
+    """Either some steps of one trace, or every step of some traces."""
+
+    trace: Trace
+    first_step: int
+    first_trace: int
+
+
+class Stream:
+    """Inputs come from `sheet`, or else from the seed. A fault is raised after the steps that precede it."""
+
+    def __init__(
+        self, simulator: Simulator, sheet: Sheet | None, show: Sequence[str], exact: bool, engine: str, seed: int
+    ) -> None:
+        self.simulator, self.engine, self.seed = simulator, engine, seed
+        header = sheet.header if sheet else []
+        self.exact = exact or EXACT_MARK.name in header
+        self.kernel: Kernel
+        self.kernel, self.runnable = simulator.kernel(
+            show, self.exact, simulator.recorded_unknowns(header), properties=True
+        )
+        known = [flow.name for flow in simulator.step.flows]
+        self.reader = FlowReader(sheet, self.kernel.inputs, self.exact, known) if sheet else None
+        self.signals = [probe.signal for probe in self.kernel.probes]
+        self._stretch = max(16, _CELLS_AT_ONCE // (len(self.signals) + len(self.kernel.inputs) + 1))
+
+    def _start(self, traces: int | None, first_trace: int, steps: int) -> Simulation:
+        return Simulation(self.simulator.step.name, self.kernel, self.runnable, traces, self.engine, steps, first_trace)
+
+    def drawn(self, steps: int, traces: int | None) -> Iterator[Stretch]:
+        together = max(1, self._stretch // max(steps, 1))
+        for first in range(0, traces or 1, together):
+            numbers = range(first, min(first + together, traces or 1))
+            expected = steps * max(1, (traces or 1) // together)  # so that `auto` weighs the whole job
+            drawing = self.simulator.drawing(self.seed, numbers, self.engine, self.exact, expected)
+            simulation = self._start(traces and len(numbers), first, expected)
+            for done in range(0, steps, self._stretch):
+                count = min(self._stretch, steps - done)
+                yield Stretch(simulation.advance(drawing.draw(count), count), done, first)
+                if simulation.fault:
+                    raise simulation.fault
+
+    def read(self, steps: int | None) -> Iterator[Stretch]:
+        reader = self.reader
+        assert reader
+        for table in reader.tables(self._stretch, steps):
+            if not table.first_step:
+                simulation = self._start(1 if reader.is_batch else None, table.trace, 0)
+                numbers = range(table.trace, table.trace + 1)
+                missing = len(reader.signals) < len(self.kernel.inputs)
+                drawing = self.simulator.drawing(self.seed, numbers, self.engine, self.exact, 0) if missing else None
+            columns = {column.signal.name: column for column in (drawing.draw(table.steps) if drawing else [])}
+            for signal, cells in zip(table.signals, table.columns):
+                column = Column.of_cells(signal, cells, self.exact)
+                columns[signal.name] = (
+                    column if column.absent is not None else column._replace(absent=np.zeros((table.steps, 1), bool))
+                )
+            inputs = [columns[signal.name] for signal in self.kernel.inputs]
+            yield Stretch(simulation.advance(inputs, table.steps, reader.locate), table.first_step, table.trace)
+            if simulation.fault:
+                raise simulation.fault
+
+
+def gathered(stretches: Sequence[Stretch]) -> Trace:
+    """All the stretches of a stream as one trace."""
+    groups: dict[int, list[Trace]] = {}
+    for stretch in stretches:
+        groups.setdefault(stretch.first_trace, []).append(stretch.trace)
+    whole = [Trace.joined(pieces, axis=0) for pieces in groups.values()]
+    return Trace.joined([trace for trace in whole if trace.steps == whole[0].steps], axis=1)

@@ -1,0 +1,106 @@
+"""Turns the arrays that API users pass into checked input columns, without copying those that are ready."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from lustre_py.errors import InputError, did_you_mean
+from lustre_py.flat.circuit import BOOL, REAL
+from lustre_py.flat.step import Signal
+from lustre_py.traces.cells import BadCell, CellReader
+from lustre_py.traces.trace import Array, Column, Trace, storage
+
+
+def columns_from_arrays(
+    inputs: Mapping[str, Any], signals: Sequence[Signal], steps: int | None, traces: int | None, exact: bool
+) -> tuple[list[Column | None], int | None, int | None]:
+    """One column per signal, and the steps and traces they span. A choice that was not given is None."""
+    arrays = {signal.name: _find(inputs, signal.name) for signal in signals}
+    for signal in signals:
+        if arrays[signal.name] is None and signal.role != "choice":
+            raise InputError(f"input `{signal.name}` is missing", help=did_you_mean(signal.name, map(str, inputs)))
+    given = {name: array for name, array in arrays.items() if array is not None}
+    for name, array in given.items():
+        if array.ndim > 2:
+            raise InputError(f"input `{name}` has shape {array.shape}, not (steps,) or (steps, traces)")
+    lengths = {array.shape[0] for array in given.values() if array.ndim}
+    widths = {array.shape[1] for array in given.values() if array.ndim == 2} | ({traces} if traces else set())
+    if len(lengths) > 1 or len(widths) > 1 or 0 in widths:
+        shapes = ", ".join(f"{name} {array.shape}" for name, array in given.items())
+        raise InputError(f"the inputs disagree on the number of steps or traces, or have none: {shapes}")
+    if lengths and steps is not None and steps > min(lengths):
+        raise InputError(f"{steps} steps were asked for, but the inputs have {min(lengths)}")
+    if steps is None:
+        steps = min(lengths, default=inputs.steps if isinstance(inputs, Trace) else None)
+    if steps is None and given:
+        raise InputError("every input is a single value, so `steps` is needed")
+    traces = min(widths, default=None)
+    shape = (steps or 0, traces or 1)
+    return [_column(s, given[s.name], shape, exact) if s.name in given else None for s in signals], steps, traces
+
+
+def _find(inputs: Mapping[str, Any], name: str) -> Array | None:
+    """`a[2].x` may be given under that name, or inside an array or mapping given for `a`."""
+    if name in inputs:
+        found = inputs[name]
+        if hasattr(found, "dtype") or not isinstance(found, Sequence):
+            return np.asanyarray(found)
+        return np.array(found, object)  # numpy would round a long integer that sits beside a float
+    cell = re.fullmatch(r"(.*[^\]])((?:\[\d+\])+)", name)
+    if cell and (whole := _find(inputs, cell[1])) is not None:
+        try:
+            return whole[(..., *map(int, re.findall(r"\d+", cell[2])))]
+        except IndexError:
+            raise InputError(f"input `{cell[1]}` has shape {whole.shape}, which holds no `{name}`") from None
+    head, _, rest = name.partition(".")
+    return _find(inputs[head], rest) if rest and isinstance(inputs.get(head), Mapping) else None
+
+
+def _column(signal: Signal, array: Array, shape: tuple[int, int], exact: bool) -> Column:
+    array = array.reshape(1, 1) if array.ndim == 0 else (array[:, None] if array.ndim == 1 else array)[: shape[0]]
+    absent = np.ma.getmaskarray(array) if np.ma.isMaskedArray(array) else None
+    values, type_ = np.ma.getdata(array), signal.type
+    if (
+        values.dtype.kind in {BOOL: "b", REAL: "" if exact else "fiu"}.get(type_.sort, "iu")
+        and values.dtype != np.uint64
+    ):
+        low, high = type_.bounds
+        if absent is not None:
+            values = np.where(absent, np.zeros((), values.dtype), values)
+        if low is not None or high is not None:
+            outside = (values < (-np.inf if low is None else low)) | (values > (np.inf if high is None else high))
+            if (outside if absent is None else outside & ~absent).any():
+                return _cell_by_cell(signal, values, absent, shape, exact)
+        return Column(
+            signal, _spread(values.astype(storage(type_.sort), copy=False), shape), None, _spread_mask(absent, shape)
+        )
+    if values.dtype.kind in "iu" and type_.sort == BOOL and absent is None and ((values | 1) == 1).all():
+        return Column(signal, _spread(values.astype(bool), shape))
+    return _cell_by_cell(signal, values, absent, shape, exact)
+
+
+def _cell_by_cell(signal: Signal, values: Array, absent: Array | None, shape: tuple[int, int], exact: bool) -> Column:
+    reader, cells = CellReader(signal.type, exact), []
+    for (step, trace), cell in np.ndenumerate(values.astype(object)):
+        try:
+            cells.append(None if absent is not None and absent[step, trace] else reader.read(cell))
+        except BadCell as fault:
+            raise InputError(f"input `{signal.name}`, step {step} of trace {trace}: {fault}", help=fault.help) from None
+    column = Column.of_cells(signal, cells, exact)
+    if column.absent is not None:
+        absent = column.absent.reshape(values.shape)
+    return Column(signal, _spread(column.values.reshape(values.shape), shape), None, _spread_mask(absent, shape))
+
+
+def _spread(array: Array, shape: tuple[int, int]) -> Array:
+    """The engines need the traces of one step side by side."""
+    array = np.broadcast_to(array, shape)
+    return array if shape[1] == 1 or array.strides[1] == array.itemsize else np.ascontiguousarray(array)
+
+
+def _spread_mask(mask: Array | None, shape: tuple[int, int]) -> Array | None:
+    return None if mask is None else np.broadcast_to(mask, shape)

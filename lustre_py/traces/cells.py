@@ -1,0 +1,142 @@
+"""Reads one cell of an input table as a value of a flow's type. What could mean two things is refused."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import re
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import Any
+
+from lustre_py import limits
+from lustre_py.errors import did_you_mean
+from lustre_py.flat.circuit import BOOL, REAL
+from lustre_py.flat.meaning import to_float
+from lustre_py.flat.step import ScalarType
+from lustre_py.traces.table import NIL, nil_text
+
+_TRUE = ("true", "t", "1", "1.0", "1,0", "yes", "y", "on", "wahr", "vrai", "verdadero", "vero")
+_FALSE = ("false", "f", "0", "0.0", "0,0", "no", "n", "off", "falsch", "faux", "falso")
+_BOOLEANS = dict.fromkeys(_TRUE, True) | dict.fromkeys(_FALSE, False)
+_ABSENT = ("", "_")
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,4})?", re.ASCII)
+_SPACED_THOUSANDS = re.compile(r"[+-]?\d{1,3}([ \u00a0\u202f'\u2019]\d{3})+([.,]\d+)?", re.ASCII)
+_THOUSANDS = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(?P<rest>[.,]\d*)?", re.ASCII) for mark in ".,"}
+
+
+class BadCell(Exception):
+    def __init__(self, message: str, help: str = "") -> None:
+        super().__init__(message)
+        self.help = help
+
+
+def decimal_mark(cells: Iterable[Any]) -> str:
+    """The decimal mark that some cells show beyond doubt, or "" if they show neither or both."""
+    shown = {
+        found[1]
+        for cell in cells
+        if isinstance(cell, str)
+        and (found := re.fullmatch(r"[+-]?\d*([.,])\d+(?:[eE][+-]?\d+)?", cell.strip()))
+        and not _THOUSANDS[found[1]].fullmatch(cell.strip())
+    }
+    return shown.pop() if len(shown) == 1 else ""
+
+
+class CellReader:
+    """`decimal` is the file's decimal mark, if known. Only a recorded trace may hold nil."""
+
+    def __init__(self, type_: ScalarType, exact: bool, decimal: str = "", recorded: bool = False) -> None:
+        self.type, self.exact, self.decimal, self.recorded = type_, exact, decimal, recorded
+
+    def read(self, cell: Any) -> Any:
+        """The value, or None for an empty cell."""
+        type_ = self.type
+        if isinstance(cell, str):
+            cell = cell.strip()
+            if cell in type_.members:
+                return type_.members.index(cell)
+            if cell == nil_text(type_):
+                cell = NIL
+        if cell is NIL and not self.recorded:
+            raise BadCell("an input cannot be nil")
+        if cell is None or cell is NIL or (isinstance(cell, str) and cell in _ABSENT):
+            return NIL if cell is NIL else None
+        if type_.sort == BOOL:
+            value = _BOOLEANS.get(str(cell).lower())
+            if value is None:
+                raise BadCell(f"`{_short(cell)}` is not a Boolean", "write true or false")
+            return value
+        if type_.members and isinstance(cell, str):
+            alike = [n for n, member in enumerate(type_.members) if member.lower() == cell.lower()]
+            if len(alike) != 1:
+                raise BadCell(
+                    f"`{_short(cell)}` is not one of {', '.join(type_.members)}", did_you_mean(cell, type_.members)
+                )
+            return alike[0]
+        return self._real(cell) if type_.sort == REAL else self._integer(cell)
+
+    def _integer(self, cell: Any) -> int:
+        number = self._number(cell)
+        if isinstance(number, float) or number.denominator != 1:
+            raise BadCell(f"`{_short(cell)}` is not an integer")
+        if isinstance(cell, float) and abs(cell) > 2**53:
+            raise BadCell(
+                f"`{cell}` is too large to be exact as a floating-point number", "give it as text or an integer"
+            )
+        low, high = self.type.bounds
+        if not self.recorded and ((low is not None and number < low) or (high is not None and number > high)):
+            raise BadCell(
+                f"{_short(cell)} is outside the range [{'*' if low is None else low}, {'*' if high is None else high}]"
+            )
+        return int(number)
+
+    def _real(self, cell: Any) -> float | Fraction:
+        if isinstance(cell, float) and not self.exact:
+            return cell
+        number = self._number(cell)
+        if isinstance(number, float) and self.exact:
+            raise BadCell(f"`{cell}` is not a rational number")
+        if self.exact:
+            return Fraction(number)
+        return -0.0 if number == 0 and str(cell).startswith("-") else to_float(number)
+
+    def _number(self, cell: Any) -> int | Fraction | float:
+        """Exact; a float only for what is not finite."""
+        if isinstance(cell, numbers.Real) and not isinstance(cell, bool):
+            if isinstance(cell, numbers.Rational):
+                return int(cell) if cell.denominator == 1 else Fraction(cell)
+            return Fraction(str(cell)) if math.isfinite(cell) else float(cell)
+        text = str(cell).replace("\u2212", "-")
+        if len(text) > limits.NUMBER_DIGITS:
+            raise BadCell(f"this number has more than {limits.NUMBER_DIGITS:,} digits")
+        if text.isascii() and text.isdigit():
+            return int(text)
+        if text.lower() in ("inf", "-inf", "+inf", "nan", "infinity", "-infinity"):
+            return float(text)
+        if re.fullmatch(r"[+-]?0[xX][\da-fA-F]+", text, re.ASCII):
+            return int(text, 16)
+        parts = [self._without_grouping(part.strip()) for part in text.split("/")]
+        if len(parts) > 2 or not all(map(_PLAIN.fullmatch, parts)) or not Fraction(parts[-1] if parts[1:] else 1):
+            raise BadCell(f"`{_short(cell)}` is not a number")
+        return Fraction(parts[0]) / Fraction(parts[1]) if parts[1:] else Fraction(parts[0])
+
+    def _without_grouping(self, text: str) -> str:
+        if _SPACED_THOUSANDS.fullmatch(text):
+            return re.sub(r"[^\d.,+-]", "", text).replace(",", ".")
+        for mark, pattern in _THOUSANDS.items():
+            found = pattern.fullmatch(text)
+            if not found or (found["rest"] or "")[:1] == mark:
+                continue
+            if found["rest"] or text.count(mark) > 1:
+                return text.replace(mark, "").replace(",", ".")
+            # One mark before three digits: a thousand and more, or a fraction?
+            if self.decimal != mark and (mark == "," or self.decimal == "," or self.type.sort != REAL):
+                either = f"write {text.replace(mark, '')}, or {text.replace(mark, '.')}0"
+                raise BadCell(f"`{text}` is ambiguous: `{mark}` may separate thousands or decimals", either)
+        return text.replace(",", ".")
+
+
+def _short(cell: Any) -> str:
+    text = "".join(character if character.isprintable() else "?" for character in str(cell)[:41])
+    return text if len(text) <= 40 else text[:37] + "..."

@@ -1,0 +1,57 @@
+"""lsim's JSON trace: the flows with their types and clocks, then one object a step."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+from lustre_py.flat.step import ScalarType, Signal
+from lustre_py.traces.table import NIL, Table, nil_text, real_text
+
+FORMAT, VERSION = "lsim-trace", 1
+
+
+def describe(signal: Signal) -> dict[str, Any]:
+    record: dict[str, Any] = {"name": signal.name, "type": signal.type.sort, "role": signal.role}
+    extras = {"members": signal.type.members, "clock": signal.clock, "instance": signal.instance}
+    return record | {key: value for key, value in extras.items() if value}
+
+
+def json_cell(type_: ScalarType, cell: Any) -> Any:
+    """What JSON numbers cannot hold exactly is written as text."""
+    if cell is None or cell is NIL:
+        return cell and nil_text(type_)
+    if type_.members:
+        return type_.members[cell]
+    return (
+        real_text(cell) if isinstance(cell, Fraction) or (isinstance(cell, float) and not math.isfinite(cell)) else cell
+    )
+
+
+def json_steps(table: Table) -> list[dict[str, Any]]:
+    names = [signal.name for signal in table.signals]
+    columns = [
+        [json_cell(signal.type, cell) for cell in column] for signal, column in zip(table.signals, table.columns)
+    ]
+    return [dict(zip(names, row)) for row in (zip(*columns) if columns else [()] * table.steps)]
+
+
+class JsonWriter:
+    def __init__(self, out: Any, signals: Sequence[Signal], node: str, batch: bool) -> None:
+        self.out, self.batch = out, batch
+        head = json.dumps({"format": FORMAT, "version": VERSION, "node": node, "flows": list(map(describe, signals))})
+        out.write(head[:-1] + (',\n"traces": [[' if batch else ',\n"steps": ['))
+        self._trace: int | None = None
+
+    def write(self, table: Table) -> None:
+        if table.steps:
+            self.out.write("\n" if self._trace is None else ",\n" if self._trace == table.trace else "\n], [\n")
+            self.out.write(",\n".join(map(json.dumps, json_steps(table))))
+            self._trace = table.trace
+
+    def close(self) -> None:
+        self.out.write("\n]]}\n" if self.batch else "\n]}\n")
+        self.out.flush()

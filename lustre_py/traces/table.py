@@ -1,0 +1,61 @@
+"""One trace, or a stretch of it, as plain Python values. This is what files are read into and written from."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from enum import Enum
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from lustre_py.flat.circuit import BOOL, REAL
+from lustre_py.flat.step import ScalarType, Signal
+
+
+class Nil(Enum):
+    NIL = "nil"
+
+    def __str__(self) -> str:
+        return "nil"
+
+    __repr__ = __str__
+
+
+NIL = Nil.NIL
+# A column under this name tells `lsim run` that the reals in the file are exact.
+EXACT_MARK = Signal("exact@", ScalarType(BOOL), "unknown")
+
+
+class Table(NamedTuple):
+    """A cell is None where the flow is absent and NIL where it is nil. An enum value is its number."""
+
+    signals: list[Signal]
+    columns: list[list[Any]]
+    steps: int
+    first_step: int = 0
+    trace: int = 0
+
+
+def real_text(value: float | Fraction) -> str:
+    """Text that reads back as the same number."""
+    if isinstance(value, float):
+        return repr(value)
+    digits = value.denominator.bit_length()
+    scaled = value * 10**digits
+    if scaled.denominator != 1:
+        return str(value)
+    text = str(abs(scaled.numerator)).rjust(digits + 1, "0")
+    return "-" * (value < 0) + f"{text[:-digits]}.{text[-digits:].rstrip('0') or '0'}"
+
+
+def nil_text(type_: ScalarType) -> str:
+    return "(nil)" if "nil" in type_.members else "nil"
+
+
+def cell_texts(type_: ScalarType, column: list[Any], absent: str = "") -> list[str]:
+    show: Callable[[Any], str] = str
+    if type_.sort == BOOL or type_.members:
+        show = (type_.members or ("false", "true")).__getitem__
+    elif type_.sort == REAL:
+        show = real_text
+    nil = nil_text(type_)
+    return [absent if cell is None else nil if cell is NIL else show(cell) for cell in column]

@@ -1,0 +1,56 @@
+"""Traces as aligned text, for people."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from lustre_py.flat.step import Signal
+from lustre_py.traces.table import EXACT_MARK, Table, cell_texts
+
+ABSENT = "_"
+_HEAD_AND_TAIL = (4, 8)
+
+
+class TextWriter:
+    """One line a step. Columns widen when a later stretch needs it."""
+
+    def __init__(self, out: Any, signals: Sequence[Signal], node: str, batch: bool) -> None:
+        self.out, self.batch = out, batch
+        self.titles = ["step", *["trace"] * batch, *(signal.name for signal in signals)]
+        self.widths = [max(len(title), 5 * bool(position)) for position, title in enumerate(self.titles)]
+        self._titled = False
+
+    def write(self, table: Table) -> None:
+        columns = [list(map(str, range(table.first_step, table.first_step + table.steps)))]
+        columns += [[str(table.trace)] * table.steps] * self.batch
+        columns += [cell_texts(signal.type, column, ABSENT) for signal, column in zip(table.signals, table.columns)]
+        self.widths = [max([width, *map(len, column)]) for width, column in zip(self.widths, columns)]
+        line = "  ".join(f"{{:>{width}}}" for width in self.widths) + "\n"
+        self.out.write(
+            "".join([line.format(*self.titles)] * (not self._titled) + [line.format(*row) for row in zip(*columns)])
+        )
+        self._titled = True
+
+    def close(self) -> None:
+        if not self._titled:
+            self.out.write("  ".join(self.titles) + "\n")
+        self.out.flush()
+
+
+def sideways(table: Table) -> list[str]:
+    """One line a flow, as counterexamples are read. A long trace shows its first and last steps."""
+    head, tail = _HEAD_AND_TAIL
+
+    def shown(cells: list[Any]) -> list[Any]:
+        return cells if len(cells) <= 2 * (head + tail) else cells[:head] + cells[-tail:]
+
+    rows = [["step", *map(str, shown(list(range(table.steps))))]]
+    rows += [
+        [s.name, *cell_texts(s.type, shown(c), ABSENT)] for s, c in zip(table.signals, table.columns) if s != EXACT_MARK
+    ]
+    if len(rows[0]) <= table.steps:
+        for row in rows:
+            row.insert(head + 1, "...")
+    widths = [max(map(len, column)) for column in zip(*rows)]
+    return ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows]

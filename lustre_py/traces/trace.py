@@ -1,0 +1,209 @@
+"""The Trace: flows over steps, for one run or many, as numpy arrays."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lustre_py.errors import UsageError, did_you_mean
+from lustre_py.flat.step import Signal
+from lustre_py.traces.table import NIL, Table
+
+Array = NDArray[Any]
+
+
+def storage(sort: str) -> np.dtype[Any]:
+    return np.dtype({"int": "int64", "real": "float64"}.get(sort, sort))
+
+
+class Column(NamedTuple):
+    """Arrays of shape (steps, traces). A mask that is None is false throughout."""
+
+    signal: Signal
+    values: Array
+    nil: Array | None = None
+    absent: Array | None = None
+
+    @property
+    def missing(self) -> Array | None:
+        masks = [mask for mask in (self.nil, self.absent) if mask is not None]
+        return masks[0] | masks[1] if len(masks) == 2 else masks[0] if masks else None
+
+    def cells(self, trace: int) -> list[Any]:
+        cells = self.values[:, trace].tolist()
+        for mask, mark in ((self.nil, NIL), (self.absent, None)):
+            for step in [] if mask is None else np.flatnonzero(mask[:, trace]).tolist():
+                cells[step] = mark
+        return cells
+
+    def part(self, steps: slice = slice(None), traces: slice = slice(None)) -> Column:
+        return Column(self.signal, *(a if a is None else a[steps, traces] for a in self[1:]))  # type: ignore[arg-type]
+
+    @classmethod
+    def of_cells(cls, signal: Signal, cells: list[Any], exact: bool = False) -> Column:
+        nil = absent = None
+        sort = signal.type.sort
+        exact = sort == "real" and (exact or Fraction in set(map(type, cells)))
+        if None in cells or NIL in cells:
+            nil, absent = (np.array([cell is mark for cell in cells])[:, None] for mark in (NIL, None))
+            cells = [(Fraction(0) if exact else 0) if cell is None or cell is NIL else cell for cell in cells]
+        try:
+            values = np.array(cells, object if exact else storage(sort))
+        except OverflowError:
+            values = np.array(cells, object)
+        return cls(signal, values.reshape(-1, 1), nil, absent)
+
+
+class Violation(NamedTuple):
+    """The first step at which an assertion or a property is false."""
+
+    kind: str  # "assertion" or "property"
+    name: str
+    location: str
+    step: int
+    trace: int
+
+
+class Trace(Mapping[str, "np.ma.MaskedArray[Any, Any]"]):
+    """`trace["x"]` is a masked array of shape (steps,) or (steps, traces), masked where `x` is absent or nil.
+
+    `absent` and `nil` tell the two apart. An enum flow holds names. An array flow can be read whole, with its
+    own axes last.
+    """
+
+    def __init__(
+        self,
+        columns: Sequence[Column],
+        steps: int,
+        traces: int | None = None,
+        name: str = "",
+        violations: Sequence[Violation] = (),
+    ) -> None:
+        self.columns = {column.signal.name: column for column in columns}
+        self.steps = steps
+        self.traces = traces  # None for a single run, which has no axis of traces
+        self.name = name
+        self.violations = list(violations)
+
+    @classmethod
+    def of_table(cls, table: Table, name: str = "", violations: Sequence[Violation] = ()) -> Trace:
+        return cls(list(map(Column.of_cells, table.signals, table.columns)), table.steps, None, name, violations)
+
+    @classmethod
+    def joined(cls, pieces: Sequence[Trace], axis: int) -> Trace:
+        """Consecutive stretches of steps (axis 0), or groups of traces (axis 1), as one."""
+        columns = []
+        for name, first in pieces[0].columns.items():
+            same = [piece.columns[name] for piece in pieces]
+            masks = [
+                np.concatenate([np.zeros(c.values.shape, bool) if c[field] is None else c[field] for c in same], axis)
+                if any(c[field] is not None for c in same)
+                else None
+                for field in (2, 3)
+            ]
+            columns.append(Column(first.signal, np.concatenate([c.values for c in same], axis), *masks))
+        steps = sum(piece.steps for piece in pieces) if axis == 0 else pieces[0].steps
+        traces = sum(piece.traces or 1 for piece in pieces) if axis == 1 and len(pieces) > 1 else pieces[0].traces
+        return cls(columns, steps, traces, pieces[0].name, [v for piece in pieces for v in piece.violations])
+
+    @property
+    def signals(self) -> list[Signal]:
+        return [column.signal for column in self.columns.values()]
+
+    def table(self, trace: int = 0, first_step: int = 0, first_trace: int = 0) -> Table:
+        cells = [column.cells(trace) for column in self.columns.values()]
+        return Table(self.signals, cells, self.steps, first_step, first_trace + trace)
+
+    def _column(self, name: str) -> Column:
+        if name not in self.columns:
+            raise UnknownFlow(f"this trace has no flow `{name}`", help=did_you_mean(name, self.columns))
+        return self.columns[name]
+
+    def _shaped(self, array: Array | None) -> Array:
+        whole = np.zeros((self.steps, self.traces or 1), bool) if array is None else array
+        return whole[:, 0] if self.traces is None else whole
+
+    def __getitem__(self, name: str) -> np.ma.MaskedArray[Any, Any]:
+        if name not in self.columns:
+            cell = re.compile(re.escape(name) + r"\[\d+\](?=(\[\d+\])*$)")
+            if cells := list(dict.fromkeys(found[0] for key in self.columns if (found := cell.match(key)))):
+                return np.ma.stack([self[part] for part in cells], axis=1 if self.traces is None else 2)
+        column = self._column(name)
+        values, members = self._shaped(column.values), column.signal.type.members
+        if members:
+            values = np.array(members).take(values.astype(np.int64), mode="clip")
+        return np.ma.MaskedArray(values, np.ma.nomask if column.missing is None else self._shaped(column.missing))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.columns)
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+    def __eq__(self, other: object) -> bool:
+        """The same flows with the same cells; NaN equals NaN."""
+        if not isinstance(other, Trace) or (list(self), self.steps, self.traces) != (
+            list(other),
+            other.steps,
+            other.traces,
+        ):
+            return False
+        for name, ours in self.columns.items():
+            a, b, missing = ours.values, other.columns[name].values, ours.missing
+            agree = (a == b) | ((a != a) & (b != b))
+            if not (agree if missing is None else agree | missing).all():
+                return False
+            if (self.nil(name) != other.nil(name)).any() or (self.absent(name) != other.absent(name)).any():
+                return False
+        return True
+
+    def nil(self, name: str) -> Array:
+        """Where the flow is present but undefined."""
+        return self._shaped(self._column(name).nil)
+
+    def absent(self, name: str) -> Array:
+        """Where the flow's clock is false."""
+        return self._shaped(self._column(name).absent)
+
+    def pick(self, trace: int) -> Trace:
+        """One run of a batch."""
+        if not 0 <= trace < (self.traces or 1):
+            raise UsageError(f"there is no trace {trace} among {self.traces or 1}")
+        columns = [column.part(traces=slice(trace, trace + 1)) for column in self.columns.values()]
+        return Trace(
+            columns, self.steps, None, self.name, [v._replace(trace=0) for v in self.violations if v.trace == trace]
+        )
+
+    def save(self, path: str | os.PathLike[str], format: str | None = None) -> None:
+        """Write the trace; without `format`, the file name's ending decides."""
+        from lustre_py.traces.writers import writing
+
+        with writing(path, format, self.signals, self.name, self.traces is not None) as writer:
+            for trace in range(self.traces or 1):
+                writer.write(self.table(trace))
+
+    def plot(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        show: Sequence[str] = (),
+        window: tuple[int, int] | None = None,
+        title: str | None = None,
+    ) -> Any:
+        """Draw a timing diagram into a PNG, SVG or PDF file, and return the matplotlib figure."""
+        from lustre_py.plot.diagram import draw
+
+        return draw(self, path, show, window, title)
+
+    def __repr__(self) -> str:
+        batch = "" if self.traces is None else f" x {self.traces} traces"
+        return f"<Trace of {self.name or 'flows'}: {self.steps} steps{batch}, {', '.join(list(self)[:12])}>"
+
+
+class UnknownFlow(UsageError, KeyError):
+    """Also a KeyError, so that a Trace behaves as any mapping does."""

@@ -1,0 +1,53 @@
+"""Picks a trace writer by format or file name. Writers stream, and files appear whole or not at all."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from importlib import import_module
+from pathlib import Path
+from typing import Protocol
+
+from lustre_py.errors import UsageError
+from lustre_py.files import whole_file
+from lustre_py.flat.step import Signal
+from lustre_py.traces.table import Table
+
+_WRITERS = {
+    "table": ("text_table", "TextWriter"),
+    "csv": ("delimited", "CsvWriter"),
+    "json": ("json_format", "JsonWriter"),
+}
+FORMATS = tuple(_WRITERS)
+
+
+class Writer(Protocol):
+    def write(self, table: Table) -> None:
+        """Stretches come in order: all of one trace, then the next."""
+
+    def close(self) -> None: ...
+
+
+def format_for(path: str | os.PathLike[str] | None, format: str | None) -> str:
+    ending = Path(path).suffix[1:].lower() if path else "table"
+    chosen = format or {"": "csv", "txt": "table"}.get(ending, ending)
+    if chosen not in _WRITERS:
+        raise UsageError(f"cannot write traces as `{chosen}`", help=f"the formats are {', '.join(FORMATS)}")
+    return chosen
+
+
+@contextmanager
+def writing(
+    path: str | os.PathLike[str] | None, format: str | None, signals: Sequence[Signal], node: str, batch: bool
+) -> Iterator[Writer]:
+    """Without a path, writes to standard output."""
+    module, name = _WRITERS[format_for(path, format)]
+    with ExitStack() as stack:
+        out = sys.stdout
+        if path:
+            out = stack.enter_context(stack.enter_context(whole_file(path)).open("w", encoding="utf-8", newline=""))
+        writer: Writer = getattr(import_module(f"lustre_py.traces.{module}"), name)(out, signals, node, batch)
+        yield writer
+        writer.close()
