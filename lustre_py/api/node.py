@@ -1,0 +1,92 @@
+"""A main node, ready to run, prove and test."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from lustre_py.errors import Diagnostic
+from lustre_py.flat.step import StepFunction
+
+if TYPE_CHECKING:
+    from lustre_py.sim.externs import Bindings
+    from lustre_py.sim.simulator import Simulator
+    from lustre_py.traces.trace import Trace
+    from lustre_py.verify.results import Results
+
+
+class Node:
+    """Made by `Program.node`. Compiled engines are kept, so later runs start at once."""
+
+    def __init__(self, lowered: Callable[[bool], StepFunction], externs: Bindings) -> None:
+        self._lowered, self.externs = lowered, externs
+        self.step = lowered(False)
+
+    @property
+    def name(self) -> str:
+        return self.step.name
+
+    @property
+    def inputs(self) -> list[str]:
+        return [flow.name for flow in self.step.inputs]
+
+    @property
+    def outputs(self) -> list[str]:
+        return [flow.name for flow in self.step.outputs]
+
+    @property
+    def properties(self) -> list[str]:
+        return [claim.name for claim in self.step.properties]
+
+    @cached_property
+    def warnings(self) -> list[Diagnostic]:
+        """Where a nil can reach an output, a property, an assertion or a clock."""
+        from lustre_py.lowering.initialisation import initialisation_warnings
+
+        return initialisation_warnings(self.step)
+
+    @cached_property
+    def simulator(self) -> Simulator:
+        from lustre_py.sim.simulator import Simulator
+
+        return Simulator(self.step, self.externs)
+
+    def run(
+        self,
+        inputs: Mapping[str, Any] | None = None,
+        *,
+        steps: int | None = None,
+        traces: int | None = None,
+        seed: int = 0,
+        engine: str = "auto",
+        exact: bool = False,
+        show: Sequence[str] = (),
+    ) -> Trace:
+        """Run on arrays of shape (steps,) or (steps, traces), or on a Trace. Without inputs, draw them from `seed`.
+
+        With `exact`, reals are Fractions and integers may pass 64 bits. `show` picks flows by name or glob.
+        """
+        return self.simulator.run(inputs, steps, traces, seed, engine, exact, as_list(show))
+
+    def prove(
+        self,
+        *properties: str,
+        timeout: float = 60.0,
+        engines: Sequence[str] = (),
+        solver: str = "auto",
+        show: Sequence[str] = (),
+    ) -> Results:
+        """Prove the named properties or Boolean flows; without names, every property."""
+        from lustre_py.sim.kernel import matching_flows
+        from lustre_py.verify.prove import Settings, prove, select
+
+        settings = Settings(timeout, as_list(engines), solver)
+        return prove(*select(self.step, properties), settings, matching_flows(self.step, as_list(show)))
+
+    def __repr__(self) -> str:
+        return f"<Node {self.name}({', '.join(self.inputs)}) returns ({', '.join(self.outputs)})>"
+
+
+def as_list(names: Sequence[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)

@@ -1,0 +1,106 @@
+"""The options that every command shares, and loading a program as they say."""
+
+from __future__ import annotations
+
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+import click
+
+from lustre_py.api.node import Node
+from lustre_py.api.program import Program, load, locate
+from lustre_py.cli.output import note, report
+from lustre_py.errors import InputError, UsageError
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+SIMULATION_ENGINES = ("auto", "python", "numpy", "native")
+PICTURES = (".png", ".svg", ".pdf")
+
+
+def stacked(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+program_options = stacked(
+    click.option("--node", metavar="NAME", help="The main node. Default: the one marked --%MAIN, else the last."),
+    click.option(
+        "--int-div",
+        type=click.Choice(["euclid", "trunc"]),
+        default="euclid",
+        help="Integer division as in Kind 2 and JKind (the default), or as in C, Lustre V4 and V6.",
+    ),
+    click.option("--strict", is_flag=True, help="Treat warnings as errors."),
+)
+extern_option = click.option("--extern", metavar="FILE.py", help="Python code for imported nodes and functions.")
+seed_option = click.option("--seed", type=int, default=0, metavar="S", help="The seed of random inputs. Default: 0.")
+engine_option = click.option("--engine", type=click.Choice(SIMULATION_ENGINES), default="auto", help="Default: auto.")
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+show_option = click.option(
+    "--show",
+    metavar="FLOW,...",
+    multiple=True,
+    callback=lambda _context, _option, given: [name for text in given for name in re.split(r"\s*,\s*", text) if name],
+    help="Flows to show, by name or glob; `f.x` reaches inside an instance.",
+)
+
+
+def output_path(*endings: str) -> Callable[[click.Context, click.Parameter, str | None], str | None]:
+    """Checks where a result will go before any time is spent on it."""
+
+    def check(_context: click.Context, _option: click.Parameter, path: str | None) -> str | None:
+        if path and endings and not path.lower().endswith(endings):
+            raise click.BadParameter(f"the name must end in {' or '.join(endings)}")
+        if path and (Path(path).is_dir() or not Path(path).parent.is_dir()):
+            raise click.BadParameter(
+                f"{path} is a folder" if Path(path).is_dir() else f"there is no folder {Path(path).parent}"
+            )
+        return path
+
+    return check
+
+
+plot_option = click.option(
+    "--plot", metavar="FILE", callback=output_path(*PICTURES), help="Also draw a PNG, SVG or PDF."
+)
+
+
+class Loading(NamedTuple):
+    node: str | None
+    int_div: str
+    strict: bool
+    extern: str | None = None
+    compositional: bool = False
+
+    def program(self, file: str) -> Program:
+        if locate(Path(file)) != Path(file):
+            note(f"{file} is not in this folder; using the one shipped with lsim")
+        externs = _load_externs(self.extern) if self.extern else None
+        return load(file, int_div=self.int_div, strict=self.strict, externs=externs, compositional=self.compositional)
+
+    def main_node(self, file: str) -> Node:
+        program = self.program(file)
+        node = program.node(self.node)
+        report(program.warnings + node.warnings)
+        return node
+
+
+def _load_externs(path: str) -> dict[str, Any]:
+    from importlib.util import module_from_spec, spec_from_file_location
+
+    specification = spec_from_file_location("lsim_externs", path)
+    if specification is None or specification.loader is None:
+        raise UsageError(f"{path} is not a Python file")
+    module = sys.modules["lsim_externs"] = module_from_spec(specification)
+    try:
+        specification.loader.exec_module(module)
+    except Exception as fault:
+        raise InputError(f"cannot load {path}: {type(fault).__name__}: {fault}") from None
+    return {name: value for name, value in vars(module).items() if callable(value)}

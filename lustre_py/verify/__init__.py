@@ -1,0 +1,1 @@
+"""Proves or refutes the properties of a step function with a portfolio of engines."""

@@ -1,0 +1,145 @@
+"""Starts the engines, shares what they prove, and decides each property's fate."""
+
+from __future__ import annotations
+
+import queue
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+from lustre_py.verify.hosts import Host
+from lustre_py.verify.messages import Clear, Ended, Knowledge, Message, Proved, Refuted, Row, Stuck, Task
+from lustre_py.verify.problem import Problem
+from lustre_py.verify.schedule import Slot
+from lustre_py.verify.smtlib import Encoding
+
+_PATIENCE = 0.25  # seconds that bounded model checking gets to better a counterexample found another way
+_HEARTBEAT = 0.1
+
+
+@dataclass
+class Status:
+    verdict: str = "unknown"
+    engine: str = ""
+    seconds: float = 0.0
+    k: int = 0
+    clear: int = 0  # steps in which it is known not to fail
+    inputs: list[Row] | None = None  # the shortest counterexample so far
+    stuck: Stuck | None = None
+    lemmas: int = 0  # how many of the director's lemmas were known when it was proved
+
+
+class Director:
+    def __init__(self, problem: Problem, solver: str, slots: Sequence[Slot]) -> None:
+        self.problem, self.solver = problem, solver
+        self.encoding = Encoding(problem)
+        self.statuses = [Status() for _ in problem.properties]
+        self.known = Knowledge(tuple(range(len(problem.properties))))
+        self.notes: list[str] = []
+        self.interrupted = False
+        self._waiting = sorted(slots, key=lambda slot: slot.start)
+        self._running: dict[Host, Slot] = {}
+        self._messages: queue.SimpleQueue[tuple[Host, Message]] = queue.SimpleQueue()
+        self._started = time.monotonic()
+        self._last_news = 0.0
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self._started
+
+    def run(self, timeout: float, report: Callable[[Director], None] | None = None) -> None:
+        try:
+            while self._worth_waiting() and self.elapsed < timeout:
+                self._schedule()
+                due = min([timeout, self.elapsed + _HEARTBEAT, *(slot.start for slot in self._waiting[:1])])
+                with suppress(queue.Empty):
+                    self._receive(*self._messages.get(timeout=max(due - self.elapsed, 0.001)))
+                if report:
+                    report(self)
+        except KeyboardInterrupt:
+            self.interrupted = True
+        finally:
+            for host in self._running:
+                host.stop()
+
+    def _worth_waiting(self) -> bool:
+        engines = {slot.engine for slot in [*self._running.values(), *self._waiting]}
+        for status in (self.statuses[number] for number in self.known.open):
+            if status.inputs is None and engines - {"induction"}:
+                return True
+            if status.inputs is None and engines and self.elapsed < self._last_news + 4 * _PATIENCE:
+                return True  # without more base cases, induction can only finish the depths it has
+            if "bmc" in engines and self.elapsed < status.seconds + _PATIENCE:
+                return True
+        return False
+
+    def _schedule(self) -> None:
+        while self._waiting and (self._waiting[0].start <= self.elapsed or not self._running):
+            self._start(self._waiting.pop(0))
+        for host, slot in list(self._running.items()):
+            if slot.yields_at is not None and self.elapsed > slot.yields_at:
+                host.link.group.lower_priority(slot.niceness)
+                self._running[host] = slot._replace(yields_at=None)
+
+    def _start(self, slot: Slot) -> None:
+        task = Task(self.problem, self.solver, self.known)
+        self._running[Host(slot.engine, task, self.encoding, lambda *pair: self._messages.put(pair))] = slot
+
+    def _receive(self, host: Host, message: Message) -> None:
+        if host not in self._running:
+            return
+        before, self._last_news = self.known, self.elapsed
+        if isinstance(message, Ended):
+            del self._running[host]
+            host.stop()
+            self.notes += [f"engine {host.engine}: {message.reason}"] if message.reason else []
+        elif isinstance(message, Stuck):
+            for number in message.properties:
+                self.statuses[number].stuck = message
+        elif isinstance(message, Refuted):
+            self._refuted(host.engine, message)
+        elif isinstance(message, Proved):
+            self._proved(host.engine, message)
+        elif isinstance(message, Clear) and message.steps > self.known.clear:
+            self.known = self.known._replace(clear=message.steps)
+            for number in self.known.open:
+                self.statuses[number].clear = message.steps
+        still_open = [n for n in self.known.open if self.statuses[n].verdict == "unknown" or self._may_shorten(n)]
+        self.known = self.known._replace(
+            open=tuple(still_open), refuted=tuple(n for n in still_open if self.statuses[n].inputs)
+        )
+        if self.known != before and still_open:
+            self._share(host, before)
+
+    def _may_shorten(self, number: int) -> bool:
+        status = self.statuses[number]
+        return status.inputs is not None and len(status.inputs) > status.clear + 1
+
+    def _refuted(self, engine: str, message: Refuted) -> None:
+        for number in message.properties:
+            status = self.statuses[number]
+            assert status.verdict != "valid", "one engine refuted what another proved"
+            if status.inputs is None or len(message.inputs) < len(status.inputs):
+                status.verdict, status.engine, status.seconds = "falsified", engine, self.elapsed
+                status.inputs = message.inputs
+
+    def _proved(self, engine: str, message: Proved) -> None:
+        lemmas = tuple(dict.fromkeys(self.known.lemmas + message.lemmas))
+        new = [number for number in message.properties if number not in self.known.valid]
+        for number in new:
+            status = self.statuses[number]
+            assert status.verdict != "falsified", "one engine proved what another refuted"
+            status.verdict, status.seconds, status.k, status.lemmas = "valid", self.elapsed, message.k, len(lemmas)
+            status.engine = "kind" if engine == "induction" else engine
+        self.known = self.known._replace(valid=self.known.valid + tuple(new), lemmas=lemmas)
+
+    def _share(self, source: Host, before: Knowledge) -> None:
+        for host, slot in list(self._running.items()):
+            # A solver cannot be told anything in the middle of a check, so new lemmas are worth a fresh start.
+            if slot.restarts and host is not source and len(self.known.lemmas) > len(before.lemmas):
+                del self._running[host]
+                host.stop()
+                self._start(slot)
+            else:
+                host.tell(self.known)

@@ -1,0 +1,1 @@
+"""Each engine is a function `run(link)` that reports to the director until it has nothing left to try."""

@@ -1,0 +1,48 @@
+"""The step case of k-induction, with path compression. Bounded model checking supplies the base case."""
+
+from __future__ import annotations
+
+from lustre_py.verify.messages import Link, Proved, Stuck
+from lustre_py.verify.smtlib import at, conjunction
+from lustre_py.verify.unrolling import Unrolling, holding
+
+
+def run(link: Link) -> None:
+    with link.solver() as solver:
+        path = Unrolling(solver, link.encoding, from_start=False)
+        known = link.knowledge()
+        facts: list[str] = []
+        while known.open:
+            k = path.extend()
+            while known.clear < k:
+                known = link.knowledge(wait=True)
+            known = link.knowledge()
+            solver.assume(at(conjunction(facts), k))
+            news = [fact for fact in [*known.lemmas, *(f"p{number}_@" for number in known.valid)] if fact not in facts]
+            for step in range(k + 1 if news else 0):
+                solver.assume(at(conjunction(news), step))
+            facts += news
+            if proved := _inductive_subset(link, path, known.undecided, k):
+                link.send(Proved(proved, k))
+                while proved[0] in known.open:
+                    known = link.knowledge(wait=True)
+
+
+def _inductive_subset(link: Link, path: Unrolling, properties: list[int], k: int) -> list[int]:
+    """The most properties that, holding together for k steps, hold at the next."""
+    while properties and path.allows(f"(and {holding(properties, *range(k))} (not {holding(properties, k)}))"):
+        failed, states = path.false_among(properties, k), path.states()
+        # A shortest counterexample never repeats a state, so a path that does proves nothing.
+        first_visit: dict[tuple[object, ...], int] = {}
+        repeats = [
+            (seen, step)
+            for step, state in enumerate(states)
+            if (seen := first_visit.setdefault(tuple(state), step)) != step
+        ]
+        if not repeats:
+            if k <= 2:
+                link.send(Stuck(failed, states[0], path.inputs()))
+            properties = [number for number in properties if number not in failed]
+        for pair in repeats:
+            path.solver.assume(link.encoding.differ(*pair))
+    return properties

@@ -1,0 +1,95 @@
+"""Runs an engine beside the director.
+
+An engine that only feeds a solver runs in a thread, and its solver in a process of its own: that starts in a
+few milliseconds. An engine that computes in Python gets a freshly spawned interpreter. Either way a crash, or
+running out of memory, ends that engine alone.
+"""
+
+from __future__ import annotations
+
+import pickle
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from importlib import import_module
+
+from lustre_py.verify.messages import Ended, Knowledge, Link, Message, Task
+from lustre_py.verify.processes import Stopped, finish, python_module
+from lustre_py.verify.smtlib import Encoding
+from lustre_py.verify.solver import SolverFailure
+
+_IN_A_WORKER = ("invariants", "simulate")
+
+
+def _run(engine: str, link: Link) -> None:
+    reason = ""
+    try:
+        import_module(f"lustre_py.verify.engines.{engine}").run(link)
+    except Stopped:
+        pass
+    except SolverFailure as failure:
+        reason = str(failure)
+    except Exception as fault:
+        reason = f"crashed with {type(fault).__name__}: {fault}"
+    link.send(Ended(reason))
+
+
+class Host:
+    def __init__(self, engine: str, task: Task, encoding: Encoding, deliver: Callable[[Host, Message], None]) -> None:
+        self.engine, self.task = engine, task
+        self.link = Link(task, lambda message: deliver(self, message), encoding)
+        target = self._relay if engine in _IN_A_WORKER else lambda: _run(engine, self.link)
+        threading.Thread(target=target, name=f"lsim-{engine}", daemon=True).start()
+
+    def tell(self, knowledge: Knowledge) -> None:
+        self.link.inbox.put(knowledge)
+
+    def stop(self) -> None:
+        self.link.inbox.put(None)
+        self.link.group.close()
+
+    def _relay(self) -> None:
+        try:
+            worker = self.link.group.spawn(python_module(__name__, self.engine))
+        except (Stopped, OSError) as fault:
+            self.link.send(Ended(f"could not start: {fault}"))
+            return
+        stdin, stdout = worker.stdin, worker.stdout
+        assert stdin and stdout
+
+        def pass_on_news() -> None:
+            with suppress(OSError, ValueError, Stopped):
+                news: Task | Knowledge = self.task
+                while True:
+                    pickle.dump(news, stdin)
+                    stdin.flush()
+                    news = self.link.knowledge(wait=True)
+
+        threading.Thread(target=pass_on_news, daemon=True).start()
+        try:
+            while True:
+                self.link.send(pickle.load(stdout))
+        except (EOFError, OSError, ValueError, pickle.UnpicklingError):
+            self.link.send(Ended("its process stopped unexpectedly"))
+        finish(worker)
+
+
+def main() -> None:
+    """The worker's side of `_relay`."""
+    stdin, stdout = open(0, "rb", closefd=False), sys.stdout.buffer  # noqa: SIM115
+
+    def send(message: Message) -> None:
+        pickle.dump(message, stdout)
+        stdout.flush()
+
+    link = Link(pickle.load(stdin), send)
+
+    def receive() -> None:
+        with suppress(EOFError):
+            while True:
+                link.inbox.put(pickle.load(stdin))
+        link.inbox.put(None)
+
+    threading.Thread(target=receive, daemon=True).start()
+    _run(sys.argv[1], link)

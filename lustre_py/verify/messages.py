@@ -1,0 +1,102 @@
+"""What engines and the director tell each other. Properties go by their number in the problem."""
+
+from __future__ import annotations
+
+import queue
+from collections.abc import Callable
+from typing import NamedTuple
+
+from lustre_py.flat.circuit import Scalar
+from lustre_py.verify.problem import Problem
+from lustre_py.verify.processes import ProcessGroup, Stopped
+from lustre_py.verify.smtlib import Encoding
+from lustre_py.verify.solver import Solver
+
+Row = dict[int, Scalar]  # one step's inputs, by number
+
+
+class Refuted(NamedTuple):
+    """These inputs make the properties false at the last step. The director replays them before believing it."""
+
+    properties: list[int]
+    inputs: list[Row]
+
+
+class Clear(NamedTuple):
+    """No property that is still open fails within the first `steps` steps."""
+
+    steps: int
+
+
+class Proved(NamedTuple):
+    """The lemmas hold in every reachable state, and with them the properties are k-inductive."""
+
+    properties: list[int]
+    k: int
+    lemmas: tuple[str, ...] = ()  # SMT-LIB terms over the registers
+
+
+class Stuck(NamedTuple):
+    """A path that defeats induction: it starts in `state`, which may be unreachable."""
+
+    properties: list[int]
+    state: list[Scalar]
+    inputs: list[Row]
+
+
+class Ended(NamedTuple):
+    reason: str = ""  # empty if the engine simply has nothing more to try
+
+
+Message = Refuted | Clear | Proved | Stuck | Ended
+
+
+class Knowledge(NamedTuple):
+    """What the director has accepted so far."""
+
+    open: tuple[int, ...]
+    valid: tuple[int, ...] = ()
+    lemmas: tuple[str, ...] = ()
+    clear: int = 0
+    refuted: tuple[int, ...] = ()  # false, but left open in the hope of a shorter counterexample
+
+    @property
+    def undecided(self) -> list[int]:
+        return [number for number in self.open if number not in self.refuted]
+
+
+class Task(NamedTuple):
+    problem: Problem
+    solver: str
+    knowledge: Knowledge
+
+
+class Link:
+    """An engine's view of the world: its problem, its solvers, and the director."""
+
+    def __init__(self, task: Task, send: Callable[[Message], None], encoding: Encoding | None = None) -> None:
+        self.problem, self.solver_name, self._known = task
+        self.send = send
+        self.encoding = encoding or Encoding(task.problem)
+        self.group = ProcessGroup()
+        self.inbox: queue.SimpleQueue[Knowledge | None] = queue.SimpleQueue()
+
+    def knowledge(self, wait: bool = False) -> Knowledge:
+        """The latest; with `wait`, blocks until there is news."""
+        while wait or not self.inbox.empty():
+            news, wait = self.inbox.get(), False
+            if news is None:
+                raise Stopped
+            self._known = news
+        return self._known
+
+    def solver(self) -> Solver:
+        solver = Solver(self.solver_name, self.group, solver_options(self.solver_name, self.encoding.logic))
+        solver.send(self.encoding.preamble())
+        return solver
+
+
+def solver_options(name: str, logic: str) -> str:
+    import os
+
+    return os.environ.get("ZOPT", "") if name == "z3" else ""

@@ -1,0 +1,88 @@
+"""What the engines work on: the cone of some properties, with nothing undefined left in it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from lustre_py.flat.builder import Builder
+from lustre_py.flat.circuit import INT, Circuit, Op, Ref
+from lustre_py.flat.guards import drop_unseen_unknowns
+from lustre_py.flat.passes import compose, copy_into, sliced, with_outputs
+from lustre_py.flat.step import Claim, Signal, StepFunction
+from lustre_py.sim.kernel import unknown_signal
+
+
+class Application(NamedTuple):
+    """Where `ticks` holds, `result` is an uninterpreted function of `arguments`."""
+
+    function: int
+    ticks: Ref
+    arguments: tuple[Ref, ...]
+    result: Ref
+
+
+class Problem(NamedTuple):
+    """Each unknown and each external result has become one more input, after the step function's own."""
+
+    circuit: Circuit
+    inputs: list[Signal]
+    properties: list[Ref]
+    assumptions: list[Ref]  # the ranges of all enums as one, then each assumption of the step function
+    applications: list[Application]
+
+    def only(self, properties: Sequence[int]) -> tuple[Problem, dict[Ref, Ref]]:
+        """The cone of some properties. Every assumption stays: any of them can rule a counterexample out."""
+        chosen = [self.properties[number] for number in properties]
+        tied = [ref for a in self.applications for ref in (a.ticks, a.result, *a.arguments)]
+        circuit, moved = sliced(with_outputs(self.circuit, chosen + self.assumptions + tied))
+        applications = [
+            Application(a.function, moved[a.ticks], tuple(moved[ref] for ref in a.arguments), moved[a.result])
+            for a in self.applications
+        ]
+        assumptions = [moved[ref] for ref in self.assumptions]
+        return Problem(circuit, self.inputs, [moved[ref] for ref in chosen], assumptions, applications), moved
+
+
+class Origin(NamedTuple):
+    """How a problem relates to its step function."""
+
+    unknowns: list[int]  # behind the extra inputs
+    moved: dict[Ref, Ref]
+
+
+def pose(step: StepFunction, properties: Sequence[Claim]) -> tuple[Problem, Origin]:
+    roots = [claim.holds for claim in [*properties, *step.assumptions]]
+    circuit, seen = drop_unseen_unknowns(with_outputs(step.circuit, roots), Builder(keep_nil=True, exact=True))
+    build = Builder(exact=True)
+    signals = [flow.signal for flow in step.inputs]
+    unknowns: list[int] = []
+    applications: list[Application] = []
+    functions: dict[object, int] = {}
+
+    def as_input(op: Op, _: Ref, args: tuple[Ref, ...]) -> Ref | None:
+        if op.kind not in ("unknown", "call"):
+            return None
+        unknowns.append(op.value.unknown if op.kind == "call" else op.value)
+        signals.append(unknown_signal(step, unknowns[-1]))
+        result = build.add(Op("input", op.sort, (), len(signals) - 1))
+        if op.kind == "call" and op.value.pure:
+            key = (op.value.name, op.value.output, op.sort, tuple(map(build.sort, args)))
+            applications.append(Application(functions.setdefault(key, len(functions)), args[0], args[1:], result))
+        return result
+
+    moved = copy_into(build, circuit, as_input)
+    ranges = []
+    for ref, op in enumerate(list(build.ops)):
+        if op.kind == "input" and (members := signals[op.value].type.members):
+            ranges += [build.op("le", build.const(INT, 0), ref), build.op("lt", ref, build.const(INT, len(members)))]
+    outputs = [moved[ref] for ref in circuit.outputs]
+    whole = Problem(
+        build.circuit([]),
+        signals,
+        outputs[: len(properties)],
+        [build.and_(*ranges), *outputs[len(properties) :]],
+        applications,
+    )
+    problem, kept = whole.only(range(len(properties)))
+    return problem, Origin(unknowns, compose(compose(seen, moved), kept))

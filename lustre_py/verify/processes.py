@@ -1,0 +1,82 @@
+"""Child processes that cannot outlive their owner, however it ends."""
+
+from __future__ import annotations
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+_POSIX = os.name == "posix"
+
+
+class Stopped(Exception):
+    """The group was closed while an engine was still working."""
+
+
+def python_module(name: str, *arguments: str) -> list[str]:
+    """The command that runs one of our modules in a fresh interpreter, ignoring the current folder."""
+    root = str(Path(__file__).resolve().parents[2])
+    start = f"import sys; sys.path.append(sys.argv.pop(1)); from {name} import main; main()"
+    return [sys.executable, "-P", "-c", start, root, *arguments]
+
+
+class ProcessGroup:
+    """Its leader is a shell that waits on a pipe from the owner, and kills the group when the pipe closes."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._members: list[subprocess.Popen[bytes]] = []
+        self._leader: subprocess.Popen[bytes] | None = None
+        self._niceness = 0
+        self.closed = False
+
+    def spawn(self, command: Sequence[str]) -> subprocess.Popen[bytes]:
+        with self._lock:
+            if self.closed:
+                raise Stopped
+            if _POSIX and self._leader is None:
+                self._leader = self._start(["/bin/sh", "-c", "read line; kill -s KILL 0"], 0)
+            self._members = [member for member in self._members if member.returncode is None]
+            self._members.append(self._start(command, self._leader.pid if self._leader else None))
+            self._apply_niceness()
+            return self._members[-1]
+
+    def _start(self, command: Sequence[str], group: int | None) -> subprocess.Popen[bytes]:
+        pipe = subprocess.PIPE
+        return subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, process_group=group)
+
+    def lower_priority(self, niceness: int) -> None:
+        with self._lock:
+            self._niceness = niceness
+            self._apply_niceness()
+
+    def _apply_niceness(self) -> None:
+        if self._leader and self._niceness and not self.closed:
+            with suppress(OSError):
+                os.setpriority(os.PRIO_PGRP, self._leader.pid, os.getpriority(os.PRIO_PROCESS, 0) + self._niceness)
+
+    def close(self) -> None:
+        with self._lock:
+            if self.closed:
+                return
+            self.closed = True
+        if self._leader:
+            with suppress(OSError):
+                os.killpg(self._leader.pid, signal.SIGKILL)
+            finish(self._leader)
+        for member in self._members:
+            member.kill()
+            member.wait()
+
+
+def finish(process: subprocess.Popen[bytes]) -> None:
+    process.kill()
+    process.wait()
+    for pipe in filter(None, (process.stdin, process.stdout)):
+        with suppress(OSError):
+            pipe.close()

@@ -1,0 +1,88 @@
+"""Proves properties of one step function, from posing the problem to replaying counterexamples."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from lustre_py.errors import Diagnostic, UsageError, did_you_mean
+from lustre_py.flat.builder import Builder
+from lustre_py.flat.circuit import BOOL
+from lustre_py.flat.step import Claim, Flow, StepFunction
+from lustre_py.verify import solver as solvers
+from lustre_py.verify.director import Director, Status
+from lustre_py.verify.problem import Origin, pose
+from lustre_py.verify.results import Result, Results
+from lustre_py.verify.schedule import plan
+
+Progress = Callable[[list[tuple[str, Status]]], None]
+_VACUITY_SECONDS = 1.0
+
+
+class Settings(NamedTuple):
+    timeout: float = 60.0
+    engines: Sequence[str] = ()  # empty for the whole portfolio
+    solver: str = "auto"
+    explain: bool = False
+    certificate: bool = False
+
+
+def select(step: StepFunction, names: Sequence[str]) -> tuple[StepFunction, list[Claim]]:
+    """The named properties or Boolean flows; without names, every property."""
+    stated = {claim.name: claim for claim in step.properties}
+    flows = {flow.name: flow for flow in step.flows if flow.signal.type.sort == BOOL}
+    claims = []
+    for name in dict.fromkeys(names):
+        if name not in stated and name not in flows:
+            hint = did_you_mean(name, [*stated, *flows]) or f"its properties are: {', '.join(stated) or 'none'}"
+            raise UsageError(f"`{step.name}` has no property or Boolean flow `{name}`", help=hint)
+        if name not in stated:
+            flow, build = flows[name], Builder.extending(step.circuit)
+            stated[name] = Claim(name, build.implies(flow.clock, flow.value), flow.clock, flow.span)
+            step = step._replace(circuit=build.circuit([]))
+        claims.append(stated[name])
+    return step, claims if names else step.properties
+
+
+def prove(
+    step: StepFunction,
+    claims: Sequence[Claim],
+    settings: Settings,
+    shown: Sequence[Flow] = (),
+    progress: Progress | None = None,
+) -> Results:
+    problem, origin = pose(step, claims)
+    director = Director(problem, "z3" if settings.solver == "auto" else settings.solver, plan(settings.engines))
+    solvers.require(director.solver)
+    names = [claim.name for claim in claims]
+    director.run(settings.timeout, (lambda d: progress(list(zip(names, d.statuses)))) if progress else None)
+    results = [_result(step, claim, status, origin, shown) for claim, status in zip(claims, director.statuses)]
+    undecided = any(result.verdict == "unknown" for result in results)
+    diagnostics = [Diagnostic("note", note) for note in director.notes if undecided or "crashed" in note]
+    if step.assumptions and director.known.valid and not director.interrupted:
+        from lustre_py.verify.vacuity import dead_end
+
+        if found := dead_end(problem, director.solver, _VACUITY_SECONDS):
+            depth, assumption = found[0], step.assumptions[found[1]]
+            message = f"the proof is vacuous from step {depth} on: no run meets the assertion `{assumption.name}` there"
+            diagnostics.append(Diagnostic("warning", message, assumption.span))
+            for number in director.known.valid:
+                results[number].vacuous = True
+    return Results(results, diagnostics, director.interrupted)
+
+
+def _result(step: StepFunction, claim: Claim, status: Status, origin: Origin, shown: Sequence[Flow]) -> Result:
+    verdict = status.verdict
+    if claim.kind == "reachable":
+        verdict = {"valid": "falsified", "falsified": "valid"}.get(verdict, verdict)
+    result = Result(
+        claim.name, step.name, str(claim.span), verdict, status.engine, status.seconds, claim.kind, depth=status.clear
+    )
+    if status.verdict == "valid":
+        result.k = status.k
+    elif status.inputs:
+        from lustre_py.verify.replay import replay
+
+        result.table = replay(step, claim, origin.unknowns, status.inputs, shown)
+        result.shortest = len(status.inputs) <= status.clear + 1
+    return result

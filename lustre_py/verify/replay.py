@@ -1,0 +1,77 @@
+"""Replays a counterexample on the exact interpreter, from the step function and not from the solver's problem."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from lustre_py.errors import RunError
+from lustre_py.flat.circuit import BOOL, REAL, Op, zero
+from lustre_py.flat.step import Claim, Flow, ScalarType, Signal, StepFunction
+from lustre_py.sim.interpreter import Interpreter
+from lustre_py.sim.kernel import Kernel, build_kernel, default_flows, unknown_signal
+from lustre_py.traces.table import EXACT_MARK, NIL, Table
+from lustre_py.verify.messages import Row
+
+
+def with_calls_unknown(step: StepFunction) -> StepFunction:
+    """In a proof, external code is whatever the counterexample says."""
+    ops = [Op("unknown", op.sort, (), op.value.unknown) if op.kind == "call" else op for op in step.circuit.ops]
+    return step._replace(circuit=step.circuit._replace(ops=ops))
+
+
+def claim_flow(claim: Claim) -> Flow:
+    return Flow(Signal(claim.name, ScalarType(BOOL), "property"), claim.holds, claim.active, claim.span)
+
+
+def run_exactly(kernel: Kernel, rows: Sequence[Row]) -> list[list[Any]]:
+    """The cells of each of the kernel's probes."""
+    interpreter = Interpreter(kernel.circuit, exact=True)
+    defaults = [zero(signal.type.sort) for signal in kernel.inputs]
+    outputs = [interpreter.step([row.get(n, default) for n, default in enumerate(defaults)]) for row in rows]
+
+    def cell(row: list[Any], value: int, nil: int | None, absent: int | None) -> Any:
+        return None if absent is not None and row[absent] else NIL if nil is not None and row[nil] else row[value]
+
+    return [[cell(row, *probe[1:]) for row in outputs] for probe in kernel.probes]
+
+
+def replay(step: StepFunction, claim: Claim, unknowns: list[int], rows: list[Row], shown: Sequence[Flow] = ()) -> Table:
+    """The counterexample as a table, with a column for each undefined value that it depends on."""
+    step = with_calls_unknown(step)
+    flows = list({flow.name: flow for flow in [*default_flows(step), *shown]}.values())
+    if claim.kind != "reachable" and claim.name not in [flow.name for flow in flows]:
+        flows.append(claim_flow(claim))
+    checks = [claim_flow(c) for c in [claim, *step.assumptions, *step.clocks]]
+    for given in ([], unknowns) if unknowns else ([],):
+        recorded = flows + _unknown_flows(step, given)
+        columns = run_exactly(build_kernel(step, recorded + checks, True, given), rows)
+        holds, *assumed = columns[len(recorded) :]
+        assumed, clocks = assumed[: len(step.assumptions)], assumed[len(step.assumptions) :]
+        failed = holds[-1] is False and all(cell in (True, None) for column in assumed for cell in column)
+        if failed and (given == unknowns or not any(NIL in column for column in clocks)):
+            kept = [(f.signal, c) for f, c in zip(recorded, columns) if f.signal.role != "unknown" or set(c) != {None}]
+            if any(op.sort == REAL for op in step.circuit.ops):
+                kept.append((EXACT_MARK, [True] * len(rows)))
+            return Table([signal for signal, _ in kept], [column for _, column in kept], len(rows))
+    raise RunError(
+        f"internal error: the counterexample to `{claim.name}` does not replay", claim.span, "please report this"
+    )
+
+
+def _unknown_flows(step: StepFunction, given: list[int]) -> list[Flow]:
+    """Each unknown as a flow, present at the steps where a `pre`, `current` or division takes its value."""
+    ops, wanted = step.circuit.ops, set(given)
+    refs = {op.value: ref for ref, op in enumerate(ops) if op.kind == "unknown" and op.value in wanted}
+    guards: dict[int, set[int]] = {ref: set() for ref in refs.values()}
+    always = next(ref for ref, op in enumerate(ops) if op == Op("const", BOOL, (), True))
+    for op in ops:
+        for position, arg in enumerate(op.args):
+            if arg in guards:
+                guards[arg].add(op.args[0] if op.kind == "ite" and position == 1 else always)
+    flows = []
+    for number in given:
+        unknown, used = step.unknowns[number], guards[refs[number]]
+        clock = min(used) if len(used) == 1 and unknown.cause in ("pre", "current", "division") else always
+        flows.append(Flow(unknown_signal(step, number), refs[number], clock, unknown.span))
+    return flows

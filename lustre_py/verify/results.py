@@ -1,0 +1,97 @@
+"""Verdicts, as the API and the command line present them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from lustre_py.errors import Diagnostic
+from lustre_py.traces.table import Table
+
+if TYPE_CHECKING:
+    from lustre_py.traces.trace import Trace
+
+
+@dataclass
+class Result:
+    """For a reachability check, `valid` means reachable and comes with a `witness`."""
+
+    name: str
+    node: str
+    location: str
+    verdict: str  # "valid", "falsified" or "unknown"
+    engine: str = ""
+    seconds: float = 0.0
+    kind: str = "property"  # or "reachable"
+    k: int | None = None  # the depth of the induction, if proved
+    depth: int = 0  # it is known not to fail in this many steps
+    shortest: bool = False
+    vacuous: bool = False
+    table: Table | None = None  # the counterexample or witness
+    induction_table: Table | None = None  # for `unknown`: a path that defeats induction
+    invariants: list[str] = field(default_factory=list)  # with `explain`, in Lustre syntax
+
+    @cached_property
+    def _trace(self) -> Trace | None:
+        from lustre_py.traces.trace import Trace, Violation
+
+        if self.table is None:
+            return None
+        kind = "goal" if self.kind == "reachable" else "property"
+        return Trace.of_table(
+            self.table, self.node, [Violation(kind, self.name, self.location, self.table.steps - 1, 0)]
+        )
+
+    @property
+    def counterexample(self) -> Trace | None:
+        return self._trace if self.verdict == "falsified" else None
+
+    @property
+    def witness(self) -> Trace | None:
+        return self._trace if self.verdict == "valid" else None
+
+    @property
+    def undefined_values(self) -> list[str]:
+        """The nil or external values that the trace depends on; it has a flow for each."""
+        signals = self.table.signals if self.table else []
+        return [signal.name for signal in signals if signal.role == "unknown" and not signal.name.endswith("@")]
+
+    @property
+    def summary(self) -> str:
+        """How the verdict came about, in a few words."""
+        if self.table:
+            event = "reached" if self.kind == "reachable" else "fails"
+            return f"{event} at step {self.table.steps - 1}" + (
+                "" if self.shortest else ", not known to be the earliest"
+            )
+        if self.verdict == "unknown":
+            return f"{'not reached' if self.kind == 'reachable' else 'holds'} in the first {self.depth:,} steps"
+        return "unreachable" if self.kind == "reachable" else f"k = {self.k}" + ", vacuous" * self.vacuous
+
+
+class Results(Mapping[str, Result]):
+    """Results by property name, in source order."""
+
+    def __init__(self, results: list[Result], diagnostics: list[Diagnostic], interrupted: bool = False) -> None:
+        self._results = {result.name: result for result in results}
+        self.diagnostics, self.interrupted = diagnostics, interrupted
+
+    def __getitem__(self, name: str) -> Result:
+        return self._results[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._results)
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    @property
+    def verdict(self) -> str:
+        """The worst verdict."""
+        verdicts = {result.verdict for result in self.values()}
+        return next((verdict for verdict in ("falsified", "unknown") if verdict in verdicts), "valid")
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{r.name}: {r.verdict} ({r.summary})" for r in self.values()) or "no properties"

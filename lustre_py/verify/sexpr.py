@@ -1,0 +1,55 @@
+"""Reads the S-expressions that solvers answer with."""
+
+from __future__ import annotations
+
+import re
+from fractions import Fraction
+from typing import Any
+
+from lustre_py.flat.circuit import BOOL, INT, REAL, Scalar
+from lustre_py.flat.meaning import meaning
+
+Sexpr = Any  # a string, or a list of S-expressions
+_TOKEN = re.compile(r'[()]|"[^"]*"|\|[^|]*\||[^\s()]+')
+
+
+class NotRational(Exception):
+    """A solver's value that no trace can hold, such as the square root of 2."""
+
+
+def parse(text: str) -> list[Sexpr]:
+    stack: list[list[Sexpr]] = [[]]
+    for token in _TOKEN.findall(text):
+        if token == "(":
+            stack.append([])
+        elif token == ")":
+            finished = stack.pop()
+            stack[-1].append(finished)
+        else:
+            stack[-1].append(token)
+    return stack[0]
+
+
+def written(expression: Sexpr) -> str:
+    return expression if isinstance(expression, str) else f"({' '.join([written(item) for item in expression])})"
+
+
+def _number(expression: Sexpr) -> Fraction:
+    if isinstance(expression, str):
+        return Fraction(expression)
+    if expression[0] == "-" and len(expression) == 2:
+        return -_number(expression[1])
+    if expression[0] == "/":
+        return _number(expression[1]) / _number(expression[2])
+    raise NotRational(written(expression))
+
+
+def value(expression: Sexpr, sort: str) -> Scalar:
+    if sort == BOOL:
+        return {"true": True, "false": False}[expression]
+    if sort == INT:
+        return int(expression if isinstance(expression, str) else _number(expression))
+    if sort == REAL:
+        return _number(expression)
+    word = int("0" + expression[1:], 0) if isinstance(expression, str) else int(expression[1].removeprefix("bv"))
+    return meaning("convert", sort)(word)

@@ -1,0 +1,173 @@
+"""Writes a problem as SMT-LIB text. One step is written once, with `@` where its number goes.
+
+Names are made here and never come from the source: `r3_@` is register 3 at the start of a step, `i0_@` an
+input, `t9_@` operation 9, `p1_@` a property, and `a_@` all the assumptions.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+
+from lustre_py.flat.circuit import BOOL, INT, MACHINE_BITS, REAL, Op, Ref, Scalar, is_signed
+from lustre_py.verify.problem import Problem
+
+_INLINE_DEPTH = 24
+_ON_ANY_SORT = {"not": "not", "and": "and", "or": "or", "ite": "ite", "eq": "="}
+_ON_NUMBERS = {"lt": "<", "le": "<=", "neg": "-", "add": "+", "sub": "-", "mul": "*", "div": "div", "mod": "mod"}
+_ON_WORDS = {"neg": "bvneg", "add": "bvadd", "sub": "bvsub", "mul": "bvmul", "shl": "bvshl"}
+_ON_WORDS |= {"bitnot": "bvnot", "bitand": "bvand", "bitor": "bvor", "bitxor": "bvxor"}
+_ON_SIGNED = {"lt": "bvslt", "le": "bvsle", "div": "bvsdiv", "mod": "bvsrem", "shr": "bvashr"}
+_ON_UNSIGNED = {"lt": "bvult", "le": "bvule", "div": "bvudiv", "mod": "bvurem", "shr": "bvlshr"}
+
+
+def sort_name(sort: str) -> str:
+    return f"(_ BitVec {MACHINE_BITS[sort]})" if sort in MACHINE_BITS else sort.capitalize()
+
+
+def literal(sort: str, value: Scalar) -> str:
+    if sort == BOOL:
+        return "true" if value else "false"
+    if sort in MACHINE_BITS:
+        return "#b" + format(int(value) % 2 ** MACHINE_BITS[sort], f"0{MACHINE_BITS[sort]}b")
+    size = abs(Fraction(value))
+    text = (
+        str(size)
+        if sort == INT
+        else f"{size}.0"
+        if size.denominator == 1
+        else f"(/ {size.numerator}.0 {size.denominator}.0)"
+    )
+    return f"(- {text})" if value < 0 else text
+
+
+def conjunction(terms: Iterable[str]) -> str:
+    listed = list(terms)
+    return f"(and {' '.join(listed)})" if len(listed) > 1 else listed[0] if listed else "true"
+
+
+def disjunction(terms: Iterable[str]) -> str:
+    listed = list(terms)
+    return f"(or {' '.join(listed)})" if len(listed) > 1 else listed[0] if listed else "false"
+
+
+def at(template: str, step: int | str) -> str:
+    return template.replace("@", str(step))
+
+
+def _conversion(source: str, target: str, value: str) -> str:
+    if REAL in (source, target):
+        return f"({'to_real' if target == REAL else 'to_int'} {value})"
+    if source == INT:
+        return f"((_ int2bv {MACHINE_BITS[target]}) {value})"
+    bits = MACHINE_BITS[source]
+    if target == INT:
+        half = 1 << bits - 1  # flipping the sign bit adds half the range
+        return (
+            f"(- (bv2nat (bvxor {value} {literal(source, half)})) {half})" if is_signed(source) else f"(bv2nat {value})"
+        )
+    if MACHINE_BITS[target] <= bits:
+        return f"((_ extract {MACHINE_BITS[target] - 1} 0) {value})"
+    return f"((_ {'sign' if is_signed(source) else 'zero'}_extend {MACHINE_BITS[target] - bits}) {value})"
+
+
+def term(op: Op, source: str, args: Sequence[str]) -> str:
+    """`source` is the sort of the first argument. A zero divisor needs no care: lowering guards each one."""
+    if op.kind == "const":
+        return literal(op.sort, op.value)
+    if op.kind in ("input", "register"):
+        return f"{op.kind[0]}{op.value}_@"
+    if op.kind == "convert":
+        return _conversion(source, op.sort, args[0])
+    if op.kind in _ON_ANY_SORT:
+        name = _ON_ANY_SORT[op.kind]
+    elif source in MACHINE_BITS:
+        name = _ON_WORDS.get(op.kind) or (_ON_SIGNED if is_signed(source) else _ON_UNSIGNED)[op.kind]
+    else:
+        name = "/" if (op.kind, source) == ("div", REAL) else _ON_NUMBERS[op.kind]
+    return f"({name} {' '.join(args)})"
+
+
+class Encoding:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, circuit = problem, problem.circuit
+        ops = circuit.ops
+        self.registers = [(f"r{n}_@", register.sort) for n, register in enumerate(circuit.registers)]
+        self.inputs = {op.value: (f"i{op.value}_@", op.sort) for op in ops if op.kind == "input"}
+        self.definitions: list[tuple[str, str, str]] = []  # name, sort and term, in order
+        uses = Counter(arg for op in ops for arg in op.args)
+        uses.update([*circuit.outputs, *(register.next for register in circuit.registers)])
+        texts: list[str] = []
+        depths: list[int] = []
+        for ref, op in enumerate(ops):
+            text = term(op, ops[op.args[0]].sort if op.args else "", [texts[arg] for arg in op.args])
+            depth = 1 + max([depths[arg] for arg in op.args]) if op.args else 0
+            if depth and (uses[ref] > 1 or depth > _INLINE_DEPTH):
+                self.definitions.append((f"t{ref}_@", op.sort, text))
+                text, depth = f"t{ref}_@", 0
+            texts.append(text)
+            depths.append(depth)
+        self.texts = texts
+        self.definitions += [(f"p{n}_@", BOOL, texts[ref]) for n, ref in enumerate(problem.properties)]
+        self.definitions.append(("a_@", BOOL, conjunction(texts[ref] for ref in problem.assumptions)))
+        self.nexts = [texts[register.next] for register in circuit.registers]
+        self.logic = _logic(problem)
+        self._functions = {
+            f"(declare-fun f{a.function} ({' '.join(sort_name(ops[r].sort) for r in a.arguments)}) {sort_name(ops[a.result].sort)})": 0
+            for a in problem.applications
+        }
+        lines = [f"(declare-fun {name} () {sort_name(sort)})" for name, sort in self.inputs.values()]
+        lines += [f"(define-fun {name} () {sort_name(sort)} {text})" for name, sort, text in self.definitions]
+        for a in problem.applications:
+            applied = (
+                f"(f{a.function} {' '.join(texts[ref] for ref in a.arguments)})" if a.arguments else f"f{a.function}"
+            )
+            lines.append(f"(assert (=> {texts[a.ticks]} (= {texts[a.result]} {applied})))")
+        self._step = "\n".join(lines) + "\n"
+        self._state = "".join(f"(declare-fun {name} () {sort_name(sort)})\n" for name, sort in self.registers)
+        self._link = "".join(
+            f"(assert (= {name[:-1]}$ {value}))\n" for (name, _), value in zip(self.registers, self.nexts)
+        )
+
+    def preamble(self) -> str:
+        return f"(set-logic {self.logic})\n" + "".join(f"{declaration}\n" for declaration in self._functions)
+
+    def initial_state(self) -> str:
+        pairs = zip(self.registers, self.problem.circuit.registers)
+        return "".join(
+            f"(define-fun {at(name, 0)} () {sort_name(s)} {literal(s, r.initial)})\n" for (name, s), r in pairs
+        )
+
+    def any_state(self) -> str:
+        return at(self._state, 0)
+
+    def step(self, number: int) -> str:
+        """The inputs and operations of a step whose state is declared."""
+        return at(self._step, number)
+
+    def state_after(self, number: int) -> str:
+        return at(self._state, number + 1) + at(self._link, number).replace("$", str(number + 1))
+
+    def differ(self, first: int, second: int) -> str:
+        return disjunction(f"(not (= {at(name, first)} {at(name, second)}))" for name, _ in self.registers)
+
+
+def _logic(problem: Problem) -> str:
+    ops = problem.circuit.ops
+    sorts = {op.sort for op in ops}
+    integers, reals, words = INT in sorts, REAL in sorts, bool(sorts & MACHINE_BITS.keys())
+    if words:
+        return "ALL" if integers or reals else "QF_UFBV" if problem.applications else "QF_BV"
+
+    def varies(ref: Ref) -> bool:
+        return ops[ref].kind != "const"
+
+    nonlinear = any(
+        all(map(varies, op.args)) if op.kind == "mul" else varies(op.args[1]) or not ops[op.args[1]].value
+        for op in ops
+        if op.kind in ("mul", "div", "mod")
+    )
+    if integers and reals and (problem.applications or nonlinear):
+        return "ALL"
+    return f"QF_{'UF' * bool(problem.applications)}{'N' if nonlinear else 'L'}{'I' * (integers or not reals)}{'R' * reals}A"

@@ -1,0 +1,106 @@
+"""An SMT solver in its own process, spoken to in SMT-LIB text. Killing it is the one portable time-out."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import sys
+from collections.abc import Sequence
+from functools import cache
+from importlib.util import find_spec
+from typing import Self
+
+from lustre_py.errors import UsageError
+from lustre_py.flat.circuit import Scalar
+from lustre_py.verify import sexpr
+from lustre_py.verify.processes import ProcessGroup, finish, python_module
+
+SOLVERS = ("z3", "yices", "cvc5", "pysmt")
+_PROGRAMS = {
+    "z3": ["z3", "-in"],
+    "yices": ["yices-smt2", "--incremental"],
+    "cvc5": ["cvc5", "--incremental", "--lang=smt2"],
+}
+
+
+class SolverFailure(Exception):
+    """The solver died, refused its input, or answered `unknown`. Never a verdict."""
+
+
+@cache
+def command(name: str) -> list[str] | None:
+    """How to start a solver, or None if it is not installed. `pysmt-NAME` is any solver that pysmt drives."""
+    family, _, backend = name.partition("-")
+    if name in _PROGRAMS:
+        program, *options = _PROGRAMS[name]
+        beside_python = os.path.dirname(sys.executable)  # wheels put their programs there, on PATH or not
+        if found := shutil.which(program, path=os.pathsep.join([beside_python, os.environ.get("PATH", "")])):
+            return [found, *options]
+    if (name in ("z3", "cvc5") or family == "pysmt") and find_spec(family):
+        return python_module("lustre_py.verify.bridge", family, backend or "z3")
+    return None
+
+
+def require(name: str) -> None:
+    if command(name) is None:
+        installed = ", ".join(solver for solver in SOLVERS if command(solver))
+        extra = f"; add it with the `{name}` extra" if name in ("yices", "cvc5") else ""
+        raise UsageError(f"solver `{name}` is not installed", help=f"installed: {installed}{extra}")
+
+
+class Solver:
+    def __init__(self, name: str, group: ProcessGroup, options: str = "") -> None:
+        self.name = name
+        self._process = group.spawn(command(name) or [name])
+        self._pending = ["(set-option :produce-models true)\n", options]
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        finish(self._process)
+
+    def send(self, *commands: str) -> None:
+        self._pending += commands
+
+    def assume(self, formula: str) -> None:
+        self._pending.append(f"(assert {formula})\n")
+
+    def ask(self, query: str) -> str:
+        """Send what is pending and a query, and read one whole answer."""
+        stdin, stdout = self._process.stdin, self._process.stdout
+        assert stdin and stdout
+        lines, depth = [], 0
+        try:
+            stdin.write(("".join(self._pending) + query + "\n").encode())
+            stdin.flush()
+            self._pending = []
+            while depth or not lines:
+                line = stdout.readline().decode(errors="replace")
+                if not line:
+                    raise OSError
+                if line.lstrip().startswith(("(error", "unsupported")):
+                    raise SolverFailure(f"{self.name} refused the problem: {line.strip()[:200]}")
+                lines += [line] if line.strip() else []
+                depth += line.count("(") - line.count(")")
+        except (OSError, ValueError):
+            raise SolverFailure(f"{self.name} stopped unexpectedly") from None
+        return "".join(lines).strip()
+
+    def satisfiable(self, *literals: str) -> bool:
+        answer = self.ask(f"(check-sat-assuming ({' '.join(literals)}))" if literals else "(check-sat)")
+        if answer not in ("sat", "unsat"):
+            raise SolverFailure(f"{self.name} answered `{answer[:80]}`")
+        return answer == "sat"
+
+    def values(self, terms: Sequence[tuple[str, str]]) -> list[Scalar]:
+        """The model's value for each term, given with its sort."""
+        if not terms:
+            return []
+        pairs = sexpr.parse(self.ask(f"(get-value ({' '.join([term for term, _ in terms])}))"))[0]
+        try:
+            return [sexpr.value(pair[1], sort) for pair, (_, sort) in zip(pairs, terms, strict=True)]
+        except sexpr.NotRational:
+            raise SolverFailure("the solver's model needs an irrational number") from None
+        except (KeyError, ValueError, TypeError, ZeroDivisionError):
+            raise SolverFailure(f"{self.name} gave a model that is not all values") from None

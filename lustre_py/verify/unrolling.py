@@ -1,0 +1,57 @@
+"""A solver that holds a path of steps, from the initial state or from any state."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from lustre_py.flat.circuit import BOOL, Scalar
+from lustre_py.verify.messages import Row
+from lustre_py.verify.smtlib import Encoding, at, conjunction
+from lustre_py.verify.solver import Solver
+
+
+class Unrolling:
+    def __init__(self, solver: Solver, encoding: Encoding, from_start: bool) -> None:
+        self.solver, self.encoding = solver, encoding
+        self.steps = 0
+        self._switches = 0
+        solver.send(encoding.initial_state() if from_start else encoding.any_state())
+
+    def extend(self, assumed: bool = True) -> int:
+        """Add a step, and return its number."""
+        if self.steps:
+            self.solver.send(self.encoding.state_after(self.steps - 1))
+        self.solver.send(self.encoding.step(self.steps))
+        if assumed:
+            self.solver.assume(f"a_{self.steps}")
+        self.steps += 1
+        return self.steps - 1
+
+    def allows(self, formula: str) -> bool:
+        """Whether the path can meet a formula, which binds this check only."""
+        if self._switches:
+            self.solver.assume(f"(not s{self._switches})")
+        self._switches += 1
+        self.solver.send(f"(declare-fun s{self._switches} () Bool)\n")
+        self.solver.assume(f"(=> s{self._switches} {formula})")
+        return self.solver.satisfiable(f"s{self._switches}")
+
+    def false_among(self, properties: Sequence[int], step: int) -> list[int]:
+        if len(properties) == 1:
+            return list(properties)
+        values = self.solver.values([(f"p{number}_{step}", BOOL) for number in properties])
+        return [number for number, holds in zip(properties, values) if not holds]
+
+    def _table(self, names: Sequence[tuple[str, str]]) -> list[list[Scalar]]:
+        values = self.solver.values([(at(name, step), sort) for step in range(self.steps) for name, sort in names])
+        return [values[step * len(names) : (step + 1) * len(names)] for step in range(self.steps)]
+
+    def inputs(self) -> list[Row]:
+        return [dict(zip(self.encoding.inputs, row)) for row in self._table(list(self.encoding.inputs.values()))]
+
+    def states(self) -> list[list[Scalar]]:
+        return self._table(self.encoding.registers)
+
+
+def holding(properties: Sequence[int], *steps: int | str) -> str:
+    return conjunction(f"p{number}_{step}" for step in steps for number in properties)
