@@ -66,6 +66,16 @@ def _unify(a: _Term, b: _Term) -> bool:
         a, b = a.parent, b.parent
 
 
+def _is_above(a: _Term, b: _Term) -> bool:
+    """Whether `b` is known to be a sub-clock of `a`."""
+    a = _resolved(a)
+    while not isinstance(a, _Open) and isinstance(b := _resolved(b), _On):
+        b = _resolved(b.parent)
+        if a is b or (isinstance(a, _On) and isinstance(b, _On) and a.test == b.test and _unify(a, b)):
+            return True
+    return False
+
+
 def _describe(term: _Term) -> str:
     texts = []
     while isinstance(term := _resolved(term), _On):
@@ -180,7 +190,9 @@ class _Inference:
     def _operation(self, ref: Ref, op: Op) -> _Term | None:
         span = self.node.spans[ref]
         if op.kind == "when":
-            parent = self._common(op.args, "this flow and its sampling condition", span)
+            operand, parent = (self.terms[arg] for arg in op.args)
+            if not (operand and parent and _is_above(operand, parent)):  # V6 samples down several levels at once
+                parent = self._common(op.args, "this flow and its sampling condition", span)
             return self._sampled(parent or _Open(), op.args[1], span)
         if op.kind == "current":
             result = _Open()

@@ -22,9 +22,9 @@ def drop_unseen_unknowns(circuit: Circuit, build: Builder) -> tuple[Circuit, dic
     guard_bit: dict[Ref, int] = {}
     for ref in live:
         op = ops[ref]
-        if op.kind == "ite" and "unknown" in (ops[op.args[1]].kind, ops[op.args[2]].kind):
-            if len(guard_bit) < _GUARDS_TRACKED:
-                guard_bit.setdefault(op.args[0], 1 << 2 * len(guard_bit))
+        guards = op.kind == "ite" and "unknown" in (ops[op.args[1]].kind, ops[op.args[2]].kind)
+        if guards and len(guard_bit) < _GUARDS_TRACKED:
+            guard_bit.setdefault(op.args[0], 1 << 2 * len(guard_bit))
     known = _facts_where_read(circuit, live, _implied_facts(ops, live, guard_bit))
 
     def take_known_branch(op: Op, ref: Ref, args: tuple[Ref, ...]) -> Ref | None:

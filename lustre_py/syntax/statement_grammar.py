@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from lustre_py.errors import ProgramError
 from lustre_py.syntax import tree
-from lustre_py.syntax.expression_grammar import ExpressionGrammar
+from lustre_py.syntax.expression_grammar import ExpressionGrammar, starts_operand
 
 _AFTER_A_TARGET = ("=", ",", "[", ".", ".%")
 _CLOSERS = frozenset(
@@ -79,10 +79,9 @@ class StatementGrammar(ExpressionGrammar):
     def claim(self, kind: str, start: int) -> tree.Claim:
         """What follows `assert`, `check`, `assume` and the like."""
         self.accept(":")
-        following = self.peek()
-        if kind == "property" and self.at("reachable", "invariant"):
-            if following.kind in ("name", "string", "number", "(", "not", "pre", "true", "false", "if"):
-                kind = "reachable" if self.advance().text == "reachable" else kind
+        before_claim = self.peek().kind == "string" or starts_operand(self.peek())
+        if kind == "property" and self.at("reachable", "invariant") and before_claim:
+            kind = "reachable" if self.advance().text == "reachable" else kind
         name = self.advance().text[1:-1] if self.token.kind == "string" else None
         first = self.token.start
         condition = self.expression()

@@ -32,7 +32,7 @@ def _loosely(name: str) -> str:
 
 
 def find_columns(header: Sequence[str], name: str, others: Sequence[str] = ()) -> list[int]:
-    """An exact name wins; else case, spacing and a unit in parentheses are ignored, in columns that name no other flow."""
+    """An exact name wins; else case, spacing and units are ignored, in columns that name no other flow."""
     exact = [position for position, title in enumerate(header) if title == name]
     if exact or "@" in name:
         return exact

@@ -113,10 +113,10 @@ class Encoding:
         self.definitions.append(("a_@", BOOL, conjunction(texts[ref] for ref in problem.assumptions)))
         self.nexts = [texts[register.next] for register in circuit.registers]
         self.logic = _logic(problem)
-        self._functions = {
-            f"(declare-fun f{a.function} ({' '.join(sort_name(ops[r].sort) for r in a.arguments)}) {sort_name(ops[a.result].sort)})": 0
-            for a in problem.applications
-        }
+        self._functions = {}
+        for a in problem.applications:
+            domain = " ".join(sort_name(ops[ref].sort) for ref in a.arguments)
+            self._functions[a.function] = f"(declare-fun f{a.function} ({domain}) {sort_name(ops[a.result].sort)})\n"
         lines = [f"(declare-fun {name} () {sort_name(sort)})" for name, sort in self.inputs.values()]
         lines += [f"(define-fun {name} () {sort_name(sort)} {text})" for name, sort, text in self.definitions]
         for a in problem.applications:
@@ -131,7 +131,7 @@ class Encoding:
         )
 
     def preamble(self) -> str:
-        return f"(set-logic {self.logic})\n" + "".join(f"{declaration}\n" for declaration in self._functions)
+        return f"(set-logic {self.logic})\n" + "".join(self._functions.values())
 
     def initial_state(self) -> str:
         pairs = zip(self.registers, self.problem.circuit.registers)
@@ -170,4 +170,5 @@ def _logic(problem: Problem) -> str:
     )
     if integers and reals and (problem.applications or nonlinear):
         return "ALL"
-    return f"QF_{'UF' * bool(problem.applications)}{'N' if nonlinear else 'L'}{'I' * (integers or not reals)}{'R' * reals}A"
+    numbers = "I" * (integers or not reals) + "R" * reals
+    return f"QF_{'UF' * bool(problem.applications)}{'N' if nonlinear else 'L'}{numbers}A"

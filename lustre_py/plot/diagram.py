@@ -1,0 +1,152 @@
+"""The timing diagram: names on the left, scales on the right, and flows grouped under their clocks."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+from matplotlib.transforms import blended_transform_factory
+
+from lustre_py.errors import UsageError
+from lustre_py.files import whole_file
+from lustre_py.plot import style
+from lustre_py.plot.lanes import Lanes
+from lustre_py.plot.layout import Row, arrange
+from lustre_py.traces.patterns import matching_names
+from lustre_py.traces.table import EXACT_MARK
+from lustre_py.traces.trace import Trace, Violation
+
+MOST_FLOWS = 80
+_INDENT, _MARGIN, _SCALE, _TITLE, _FOOT = 0.13, 0.15, 0.75, 0.62, 0.55  # inches
+_LONGEST_NAME = 44
+# Text stays text: `$` starts no formula, and an SVG can be searched.
+_SETTINGS = {
+    "text.parse_math": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "lsim",
+    "font.family": style.FONT,
+    "hatch.linewidth": 0.4,
+}
+_NO_DATE = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
+
+def draw(
+    trace: Trace,
+    path: str | os.PathLike[str] | None,
+    show: Sequence[str],
+    window: tuple[int, int] | None,
+    title: str | None,
+) -> Figure:
+    """`window` gives the first and last step to show."""
+    format = Path(path).suffix[1:].lower() if path else "png"
+    if format not in _NO_DATE:
+        raise UsageError(f"cannot draw `{path}`", help="end the name in .png, .svg or .pdf")
+    first, last = max(window[0], 0) if window else 0, min(window[1] if window else trace.steps, trace.steps - 1)
+    if first > last:
+        raise UsageError(f"there are no steps to draw: the trace has {trace.steps:,}")
+    names = (
+        matching_names(list(trace), [show] if isinstance(show, str) else show)
+        if show
+        else [n for n in trace if n != EXACT_MARK.name]
+    )
+    with matplotlib.rc_context(_SETTINGS):  # type: ignore[arg-type]
+        figure = _figure(trace, names, first, last, title)
+        if path:
+            with whole_file(path) as scratch:
+                figure.savefig(scratch, format=format, metadata=_NO_DATE[format])
+    return figure
+
+
+def _figure(trace: Trace, names: list[str], first: int, last: int, title: str | None) -> Figure:
+    steps, batch = last - first + 1, (trace.traces or 1) > 1
+    failure = min(trace.violations, key=lambda v: (v.kind == "assertion", v.step), default=None)
+    rows = arrange([trace.columns[name].part(slice(first, last + 1)) for name in names[:MOST_FLOWS]], batch)
+    rows = [row._replace(label=style.shortened(row.label, _LONGEST_NAME)) for row in rows]
+    gutter = _MARGIN + 0.25 + max(row.depth * _INDENT + style.text_inches(row.label, style.NAME_POINTS) for row in rows)
+    width, height = min(max(0.55 * steps, 6.0), 9.5), rows[-1].top + rows[-1].height
+    size = (gutter + width + _SCALE, _TITLE + height + _FOOT)
+    figure = Figure(size, dpi=130)
+    axes = figure.add_axes((gutter / size[0], _FOOT / size[1], width / size[0], height / size[1]))
+    _frame(axes, first, last, width, height)
+    lanes = Lanes(axes, first, steps, width, batch, (failure.trace if failure else None) if batch else 0)
+    for row in rows:
+        _label(figure, axes, row)
+        (lanes.flow if row.group_bottom is None else lanes.clock)(row)
+
+    notes = [
+        f"{trace.traces or 1:,} traces: median, 25-75 %, 5-95 % and range; Booleans as the share that is true"
+    ] * batch
+    notes += ["gap: absent"] * any(row.depth for row in rows) + ["hatched: nil"] * lanes.drew_nil
+    notes += [f"first {MOST_FLOWS} of {len(names):,} flows"] * (len(names) > MOST_FLOWS)
+    heading = title or ": ".join(filter(None, [trace.name, failure and _event(failure, batch)]))
+    for text, points, y, look in (
+        (heading, 11, 0.24, {"weight": "bold"}),
+        ("; ".join(notes), 7.5, 0.47, {"color": style.FAINT}),
+    ):
+        room = int((size[0] - 2 * _MARGIN) / style.text_inches("x", points))
+        figure.text(
+            _MARGIN / size[0], 1 - y / size[1], style.shortened(text, room), fontsize=points, va="center", **look
+        )
+    if failure and first <= failure.step <= last:
+        half, colour = max(0.5, 0.02 * steps / width), style.GOAL if failure.kind == "goal" else style.FAILURE
+        axes.axvspan(
+            failure.step - half,
+            failure.step + half,
+            facecolor=(colour, 0.14),
+            edgecolor=colour,
+            lw=0.8,
+            ls="--",
+            zorder=2,
+        )
+    return figure
+
+
+def _event(violation: Violation, batch: bool) -> str:
+    what = {"goal": "{} is reached", "assertion": "assertion {} is broken"}.get(violation.kind, "{} fails")
+    return f"{what.format(violation.name)} at step {violation.step:,}" + f" of trace {violation.trace:,}" * batch
+
+
+def _frame(axes: Axes, first: int, last: int, width: float, height: float) -> None:
+    axes.set(xlim=(first - 0.5, last + 0.5), ylim=(height, 0), yticks=[], autoscale_on=False)
+    room = int(width / style.text_inches(f"{last:,}xxx", 8))
+    axes.xaxis.set_major_locator(MaxNLocator(min(room, 20), integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    axes.tick_params(labelsize=8, colors=style.FAINT)
+    axes.set_xlabel("step", fontsize=8, color=style.FAINT)
+    axes.spines[["top", "left", "right"]].set_visible(False)
+    axes.spines["bottom"].set_color(style.FAINT)
+    if last - first < 64:
+        axes.vlines([step - 0.5 for step in range(first, last + 2)], 0, height, color=style.GRID, lw=0.5, zorder=0.4)
+    else:
+        axes.grid(axis="x", color=style.GRID, lw=0.5)
+        axes.set_axisbelow(True)
+
+
+def _label(figure: Figure, axes: Axes, row: Row) -> None:
+    place = blended_transform_factory(figure.dpi_scale_trans, axes.transData)
+    left, is_clock = _MARGIN + row.depth * _INDENT, row.group_bottom is not None
+    look = {"color": style.FAINT, "style": "italic"} if is_clock else {"color": style.INK}
+    axes.text(
+        left + (0.07 if is_clock else 0.16),
+        row.top + row.height / 2,
+        row.label,
+        transform=place,
+        va="center",
+        fontsize=style.NAME_POINTS,
+        **look,
+    )
+    if row.group_bottom is not None:  # a bracket down the side of everything on this clock
+        top, bottom = row.top + 0.05, row.group_bottom - 0.03
+        axes.plot(
+            [left + 0.04, left, left, left + 0.04],
+            [top, top, bottom, bottom],
+            transform=place,
+            color="#999999",
+            lw=0.9,
+            clip_on=False,
+        )

@@ -1,0 +1,51 @@
+"""Orders flows into rows, grouped under their clocks, with nested clocks as nested groups."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from lustre_py.flat.circuit import BOOL
+from lustre_py.traces.trace import Column
+
+_CLOCK_HEIGHT, _LOGIC_HEIGHT, _NUMBER_HEIGHT = 0.27, 0.36, 0.72
+
+
+class Row(NamedTuple):
+    """A flow, or the heading of a clock. Positions are in inches from the top."""
+
+    label: str
+    depth: int
+    top: float
+    height: float
+    column: Column | None  # for a heading, some flow on exactly that clock
+    group_bottom: float | None = None  # set for headings
+
+
+def arrange(columns: Sequence[Column], batch: bool) -> list[Row]:
+    groups: dict[tuple[str, ...], list[Column]] = {(): []}
+    for column in columns:
+        clock = column.signal.clock
+        for depth in range(1, len(clock) + 1):
+            groups.setdefault(clock[:depth], [])
+        groups[clock].append(column)
+    order = {clock: number for number, clock in enumerate(groups)}
+    rows: list[Row] = []
+    headings: list[tuple[tuple[str, ...], int]] = []
+    bottoms: dict[tuple[str, ...], float] = {}
+    top = 0.0
+    for clock in sorted(groups, key=lambda c: [order[c[:depth]] for depth in range(1, len(c) + 1)]):
+        top += 0.06 * bool(clock)
+        headings.append((clock, len(rows)))
+        label = f"when {clock[-1]}" if clock else "base clock"
+        rows.append(Row(label, len(clock), top, _CLOCK_HEIGHT, next(iter(groups[clock]), None)))
+        top += _CLOCK_HEIGHT
+        for column in groups[clock]:
+            is_logic = column.signal.type.sort == BOOL or column.signal.type.members
+            height = _NUMBER_HEIGHT if not is_logic else _LOGIC_HEIGHT * (1.5 if batch else 1)
+            rows.append(Row(column.signal.name, len(clock), top, height, column))
+            top += height
+        bottoms |= {clock[:depth]: top for depth in range(len(clock) + 1)}
+    for clock, position in headings:
+        rows[position] = rows[position]._replace(group_bottom=bottoms[clock])
+    return rows

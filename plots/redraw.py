@@ -1,0 +1,26 @@
+"""Redraws the gallery: `python plots/redraw.py [FOLDER]`."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+
+import lustre_py
+
+HERE = Path(__file__).resolve().parent
+
+
+def bits(text: str) -> list[bool]:
+    return [character == "1" for character in text]
+
+
+def main(folder: Path) -> None:
+    counter = lustre_py.load("counter.lus").node()
+    counter.run({"increment": bits("0111011110011101"), "reset": bits("0000000100000010")}).plot(folder / "counter.png")
+
+    sensor = [0.0, 1.0, 2.0, 4.0, 6.0, 7.0, 8.0, 8.0, 7.0, 5.0, 3.0, 2.0, 1.0, 1.0, 2.0, 4.0, 6.0, 7.0, 8.0]
+    lustre_py.load("multirate.lus").node().run({"sensor": sensor}).plot(folder / "multirate.png")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]) if sys.argv[1:] else HERE)

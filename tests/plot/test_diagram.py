@@ -1,0 +1,28 @@
+import numpy as np
+import pytest
+
+import lustre_py
+from tests.support import lsim, node
+
+
+@pytest.mark.parametrize(("ending", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")])
+def test_each_picture_format(tmp_path, ending, start):
+    lsim("plot", "multirate.lus", "-o", tmp_path / f"m.{ending}")
+    assert (tmp_path / f"m.{ending}").read_bytes().startswith(start)
+
+
+def test_flows_stand_under_their_clocks_nested():
+    axes = lustre_py.load("multirate.lus").node().run(steps=12).plot().axes[0]
+    labels = sorted((t.get_position()[::-1], t.get_text()) for t in axes.texts if t.get_fontsize() == 9)
+    order = ["base clock", "sensor", "sample", "held", "when sample", "filtered", "log", "when log", "change"]
+    assert [text for _, text in labels] == order
+    indent = {text: x for (_, x), text in labels}
+    assert indent["base clock"] < indent["when sample"] < indent["when log"]
+
+
+def test_absent_is_a_gap_and_nil_is_marked():
+    main = node("node n(c: bool; x: int) returns (y: int when c); let y = pre (x when c); tel")
+    axes = main.run({"c": [True, True, False, True], "x": [1, 2, 3, 4]}).plot(show=["y"]).axes[0]
+    (curve,) = [line for line in axes.lines if len(line.get_xdata()) == 8]
+    assert np.isnan(curve.get_ydata()[::2]).tolist() == [True, False, True, False]
+    assert [text.get_position()[0] for text in axes.texts if text.get_text() == "nil"] == [0]

@@ -1,0 +1,65 @@
+"""Short ways to state a program's expected behaviour."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import lustre_py
+from lustre_py.traces.table import cell_texts
+
+ROOT = Path(__file__).resolve().parents[1]
+ENGINES = ("python", "numpy", "native")
+LSIM = [sys.executable, "-m", "lustre_py"]
+ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT)}
+
+
+def node(text, name=None, **options):
+    return lustre_py.loads(text, **options).node(name)
+
+
+def texts(trace, name, number=0):
+    """A flow as `t f 3 nil _`."""
+    column = trace.columns[name]
+    cells = cell_texts(column.signal.type, column.cells(number), "_")
+    return " ".join({"true": "t", "false": "f"}.get(cell, cell) for cell in cells)
+
+
+def expect(program, inputs, outputs, **options):
+    """Check flows on every engine, as one trace and as a batch that fills no whole number of vectors."""
+    main = node(program, **options) if isinstance(program, str) else program
+    columns = {name: values.split() for name, values in inputs.items()}
+    steps = len(next(iter(outputs.values())).split())
+    for engine in ENGINES:
+        for traces in (None, 35):
+            trace = main.run(columns, steps=steps, traces=traces, engine=engine, show=list(outputs))
+            assert {name: texts(trace, name, (traces or 1) - 1) for name in outputs} == outputs, (engine, traces)
+
+
+def verdicts(program, *names, **options):
+    main = node(program) if isinstance(program, str) else program
+    return {name: result.verdict for name, result in main.prove(*names, **options).items()}
+
+
+def rejection(text, **options):
+    with pytest.raises(lustre_py.ProgramError) as caught:
+        lustre_py.loads(text, **options).roots()
+    assert all(diagnostic.span for diagnostic in caught.value.diagnostics)
+    return str(caught.value)
+
+
+def lsim(*arguments, code=0, stdin="", cwd=None):
+    done = subprocess.run(
+        [*LSIM, *map(str, arguments)],
+        input=stdin,
+        capture_output=True,
+        text=True,
+        cwd=cwd,
+        env=ENVIRONMENT,
+        timeout=200,
+    )
+    assert "Traceback" not in done.stderr
+    assert done.returncode == code, done.stderr + done.stdout
+    return done
