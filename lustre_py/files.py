@@ -19,10 +19,14 @@ _MARKS = [
 ]
 # Names and values are ASCII, so a legacy code page can only affect comments and titles.
 LEGACY_BYTES = "lsim-latin-1"
-codecs.register_error(
-    LEGACY_BYTES,
-    lambda error: (bytes(error.object[error.start : error.end]).decode("latin-1"), error.end),  # type: ignore[attr-defined]
-)
+
+
+def _as_latin_1(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return bytes(error.object[error.start : error.end]).decode("latin-1"), error.end
+
+
+codecs.register_error(LEGACY_BYTES, _as_latin_1)
 
 
 def encoding_of(head: bytes) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Final, NamedTuple
 
 from lustre_py.analysis.core import Call, Clock, CoreNode, Sampling, Test
+from lustre_py.analysis.types import leaves
 from lustre_py.errors import Diagnostic, ProgramError
 from lustre_py.flat.circuit import Op, Ref
 from lustre_py.source import Span
@@ -172,8 +173,8 @@ class _Inference:
             if isinstance(sampling.case, bool):
                 test, text = self._test(subject, sampling.case), "not " * (not sampling.case) + self._text(subject)
             else:
-                members = next(v.type for v in node.variables if sampling.subject in v.refs)
-                member = members.members[sampling.case] if hasattr(members, "members") else sampling.case
+                carrier = next(v for v in node.variables if sampling.subject in v.refs)
+                member = leaves(carrier.type)[carrier.refs.index(sampling.subject)][1].members[sampling.case]
                 test, text = Test(self._source(subject), sampling.case, True), f"{member}({self._text(subject)})"
             term = known[ref] = _On(term, test, text, sampling.span)
         return term

@@ -122,7 +122,7 @@ class _Contract:
             if variable.constant
         }
         with resolving(cx, found[0], scope):
-            sides = []
+            sides: list[list[core.Variable]] = []
             for written in (contract.inputs, contract.outputs):
                 sides.append([])
                 for variable in written:

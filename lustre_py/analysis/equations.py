@@ -28,11 +28,12 @@ def declare_clocks(cx: Context, written: Sequence[tree.Variable], declared: Sequ
     for source, variable in zip(written, declared):
         if source.clock is None:
             continue
-        subject, case = source.clock, None
+        subject = source.clock
+        case: tree.Expr | None = None
         if isinstance(subject, tree.Unary) and subject.operator == "not":
             subject, case = subject.operand, tree.Literal(False, subject.span)
         elif isinstance(subject, tree.Binary) and subject.operator == "=":
-            subject, case = subject.left, subject.right  # type: ignore[assignment]
+            case, subject = subject.right, subject.left
         carrier = cx.value(subject) if case else cx.typed(subject, types.BOOL, "a clock")
         if not isinstance(carrier.type, types.Basic) or carrier.refs[0] not in cx.leaf:
             raise ProgramError("a declared clock is a bool or enum variable", source.clock.span)

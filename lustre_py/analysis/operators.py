@@ -153,7 +153,7 @@ def choose(cx: Context, condition: Value, then: Value, otherwise: Value, span: S
     require_alike("the branches of `if`", then, otherwise, span)
     if isinstance(condition.type, Array) and isinstance(then.type, Array) and condition.type.size == then.type.size:
         cells = zip(*map(types.parts, (condition, then, otherwise)))
-        return types.joined(then.type, [choose(cx, *cell, span) for cell in cells])
+        return types.joined(then.type, [choose(cx, c, a, b, span) for c, a, b in cells])
     cx.require(condition, BOOL, "the condition of `if`", span)
     if len(then.refs) > 1:
         cx.spend(len(then.refs), span)

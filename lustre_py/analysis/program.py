@@ -121,7 +121,10 @@ class Checker:
         if caller.depth >= limits.STATIC_RECURSION:
             message = f"the static recursion of `{entry.name}` does not end within {limits.STATIC_RECURSION:,} levels"
             raise ProgramError(message, span, "stop it with `with ... then ... else ...`")
-        promises = any(isinstance(i, tree.Mode | tree.Import) or i[0] == "guarantee" for i in declaration.contract)
+        promises = any(
+            isinstance(i, tree.Mode | tree.Import) or getattr(i, "kind", "") == "guarantee"
+            for i in declaration.contract
+        )
         replaced = self.options.compositional and promises and declaration.opacity != "transparent"
         if replaced and declaration.body is not None:
             self.replaced[entry, (arguments, known)] = None

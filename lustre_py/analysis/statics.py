@@ -195,7 +195,7 @@ def resolve_type(cx: Context, written: tree.TypeExpr, name: str = "") -> Type:
         element = resolve_type(cx, written.element)
         return types.array(element, array_size(cx, written.size, element))
     if isinstance(written, tree.SubrangeOf):
-        low, high = (b and static_integer(cx, b, "a subrange's bound") for b in (written.low, written.high))
+        low, high = (static_integer(cx, b, "a subrange's bound") if b else None for b in (written.low, written.high))
         if low is not None and high is not None and low > high:
             raise ProgramError("this subrange is empty", written.span)
         return types.Constrained(types.INT, low, high, None, 1)

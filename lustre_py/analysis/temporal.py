@@ -138,7 +138,7 @@ def _whole_argument_sampled(cx: Context, merge: tree.Merge, branch: tree.Expr) -
         trailing = getattr(trailing, last_part[type(trailing)])
     if not spine or not isinstance(trailing, tree.When) or merge.kind == "case":
         return branch
-    rest = [part for node in spine for name, part in zip(node._fields, node) if name != last_part[type(node)]]
+    rest = [getattr(node, name) for node in spine for name in node._fields if name != last_part[type(node)]]
     flows = _flows_read(cx, rest)
     if flows is None:
         return branch
@@ -149,7 +149,7 @@ def _whole_argument_sampled(cx: Context, merge: tree.Merge, branch: tree.Expr) -
         return branch
     inner = trailing.operand
     for node in reversed(spine):
-        inner = node._replace(**{last_part[type(node)]: inner})  # type: ignore[arg-type]
+        inner = node._replace(**{last_part[type(node)]: inner})
     return tree.When(inner, trailing.condition, branch.span)
 
 

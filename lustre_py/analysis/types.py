@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from lustre_py.flat.circuit import MACHINE_BITS, Ref, Scalar
 from lustre_py.flat.step import ScalarType
+from lustre_py.frozen import Frozen
 
 if TYPE_CHECKING:
     from lustre_py.analysis.names import Deferred
 
 
-class Basic(NamedTuple):
+class Basic(Frozen):
     """bool, int, real, a machine integer, an enum, or an abstract type. The last two are stored as int."""
 
     name: str
@@ -21,13 +22,13 @@ class Basic(NamedTuple):
     width: int = 1
 
 
-class Array(NamedTuple):
+class Array(Frozen):
     element: Type
     size: int
     width: int
 
 
-class Record(NamedTuple):
+class Record(Frozen):
     """A record, or a tuple, whose fields are named %0, %1, ..."""
 
     name: str
@@ -36,14 +37,14 @@ class Record(NamedTuple):
     defaults: tuple[tuple[str, Deferred], ...] = ()
 
 
-class Group(NamedTuple):
+class Group(Frozen):
     """Several flows side by side, as a call returns them. Groups never nest."""
 
     items: tuple[Type, ...]
     width: int
 
 
-class Constrained(NamedTuple):
+class Constrained(Frozen):
     """A subrange or a refinement. Only declarations have these; a value's type is `erased`."""
 
     base: Type
@@ -59,12 +60,12 @@ BUILT_IN = {sort: Basic(sort, sort) for sort in ("bool", "int", "real", *MACHINE
 BOOL, INT, REAL = BUILT_IN["bool"], BUILT_IN["int"], BUILT_IN["real"]
 
 
-class Value(NamedTuple):
+class Value(Frozen):
     type: Type
     refs: list[Ref]
 
 
-class Static(NamedTuple):
+class Static(Frozen):
     """A value known before the program runs."""
 
     type: Type

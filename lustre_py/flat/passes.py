@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import Circuit, Op, Ref
+from lustre_py.flat.circuit import Circuit, Op, Ref, Register
 
 # Given an operation, its old position and its new arguments, gives its replacement, or None to copy it.
 Replace = Callable[[Op, Ref, tuple[Ref, ...]], Ref | None]
@@ -70,7 +70,7 @@ def sliced(circuit: Circuit) -> tuple[Circuit, dict[Ref, Ref]]:
     """Only what the outputs depend on, and where each kept operation went."""
     kept = cone(circuit, circuit.outputs)
     moved = {ref: position for position, ref in enumerate(kept)}
-    ops, registers = [], []
+    ops, registers = [], list[Register]()
     for ref in kept:
         op = circuit.ops[ref]
         if op.kind == "register":

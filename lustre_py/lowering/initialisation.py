@@ -7,6 +7,7 @@ from lustre_py.flat.builder import Builder
 from lustre_py.flat.guards import drop_unseen_unknowns
 from lustre_py.flat.passes import with_outputs
 from lustre_py.flat.step import StepFunction
+from lustre_py.source import Span
 
 _HINTS = {
     "pre": "give it a first value: `0 -> pre x`",
@@ -20,7 +21,7 @@ def initialisation_warnings(step: StepFunction) -> list[Diagnostic]:
     observers += [(f"the assertion on line {claim.span.line}", claim.holds) for claim in step.assumptions]
     observers += [(claim.name, claim.holds) for claim in step.clocks]
     circuit, _ = drop_unseen_unknowns(with_outputs(step.circuit, (ref for _, ref in observers)), Builder(keep_nil=True))
-    warnings, seen = {}, set()
+    warnings, seen = dict[Span, Diagnostic](), set()
     for (observer, _), root in zip(observers, circuit.outputs):
         pending = [root]
         while pending:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -84,13 +85,10 @@ def _figure(trace: Trace, names: list[str], first: int, last: int, title: str | 
     notes += ["gap: absent"] * any(row.depth for row in rows) + ["hatched: nil"] * lanes.drew_nil
     notes += [f"first {MOST_FLOWS} of {len(names):,} flows"] * (len(names) > MOST_FLOWS)
     heading = title or ": ".join(filter(None, [trace.name, failure and _event(failure, batch)]))
-    for text, points, y, look in (
-        (heading, 11, 0.24, {"weight": "bold"}),
-        ("; ".join(notes), 7.5, 0.47, {"color": style.FAINT}),
-    ):
+    for text, points, y, colour in ((heading, 11, 0.24, style.INK), ("; ".join(notes), 7.5, 0.47, style.FAINT)):
         room = int((size[0] - 2 * _MARGIN) / style.text_inches("x", points))
         figure.text(
-            _MARGIN / size[0], 1 - y / size[1], style.shortened(text, room), fontsize=points, va="center", **look
+            _MARGIN / size[0], 1 - y / size[1], style.shortened(text, room), fontsize=points, va="center", color=colour
         )
     if failure and first <= failure.step <= last:
         half, colour = max(0.5, 0.02 * steps / width), style.GOAL if failure.kind == "goal" else style.FAILURE
@@ -130,7 +128,7 @@ def _frame(axes: Axes, first: int, last: int, width: float, height: float) -> No
 def _label(figure: Figure, axes: Axes, row: Row) -> None:
     place = blended_transform_factory(figure.dpi_scale_trans, axes.transData)
     left, is_clock = _MARGIN + row.depth * _INDENT, row.group_bottom is not None
-    look = {"color": style.FAINT, "style": "italic"} if is_clock else {"color": style.INK}
+    look: dict[str, Any] = {"color": style.FAINT, "style": "italic"} if is_clock else {"color": style.INK}
     axes.text(
         left + (0.07 if is_clock else 0.16),
         row.top + row.height / 2,

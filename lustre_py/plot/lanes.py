@@ -56,7 +56,7 @@ class Lanes:
         return function.reduceat(values, self.starts) if self.binned else values
 
     def _text(self, x: float, y: float, text: str, **options: Any) -> None:
-        settings = {"ha": "center", "va": "center", "color": style.INK, "fontsize": style.SMALL_POINTS}
+        settings: dict[str, Any] = {"ha": "center", "va": "center", "color": style.INK, "fontsize": style.SMALL_POINTS}
         self.axes.text(x, y, text, **settings | options)
 
     def _bars(self, runs: list[tuple[int, int]], top: float, bottom: float, label: str = "", **look: Any) -> None:
@@ -76,7 +76,7 @@ class Lanes:
         absent = row.column.absent if row.column else None
         ticks = np.ones(len(self.starts), bool)
         if absent is not None:
-            present = ~absent.all(axis=1) if self.featured is None else ~absent[:, self.featured]
+            present: Any = ~absent.all(axis=1) if self.featured is None else ~absent[:, self.featured]
             ticks = self._binned(np.logical_or, present)
         centres = ((self.edges[:-1] + self.edges[1:]) / 2)[ticks]
         top, bottom = row.top + 0.07, row.top + row.height - 0.07
@@ -136,9 +136,8 @@ class Lanes:
             below = above
 
     def _area(self, low: Array, high: Array, **look: Any) -> None:
-        self.axes.fill_between(
-            np.repeat(self.edges, 2)[1:-1], np.repeat(low, 2), np.repeat(high, 2), **{"lw": 0} | look
-        )
+        look.setdefault("lw", 0)
+        self.axes.fill_between(np.repeat(self.edges, 2)[1:-1], np.repeat(low, 2), np.repeat(high, 2), **look)
 
     def _line(self, heights: Array, **look: Any) -> None:
         self.axes.plot(

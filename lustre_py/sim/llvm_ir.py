@@ -105,7 +105,9 @@ class IrWriter:
             return self.resize(self.compare(prefix + op.kind, source, *args), "i1", self.element(BOOL))
         if op.kind in ("div", "mod"):
             divisor = self.circuit.ops[op.args[1]]
-            return self.divide(op.kind, sort, *args, plain=divisor.kind == "const" and divisor.value > 1e-300)
+            return self.divide(
+                op.kind, sort, args[0], args[1], plain=divisor.kind == "const" and divisor.value > 1e-300
+            )
         if op.kind in ("shl", "shr"):
             return self.shift(op.kind, sort, *args)
         return self.convert(source, sort, args[0]) if op.kind == "convert" else self.call(op, args)

@@ -111,7 +111,7 @@ class StatementGrammar(ExpressionGrammar):
         return self.at("(") or (self.token.kind == "name" and (not self.at("do", "in") or following.text in (":", ",")))
 
     def _if_block(self) -> tree.Statement:
-        start, branches = self.token.start, []
+        start, branches = self.token.start, list[tuple[tree.Expr, list[tree.Statement]]]()
         while self.accept("elsif" if branches else "if"):
             condition = self.expression()
             self.expect("then")
@@ -161,7 +161,7 @@ class StatementGrammar(ExpressionGrammar):
     def _switch(self) -> tree.Statement:
         start = self.advance().start
         subject = self.expression()
-        span, branches = self.since(start), []
+        span, branches = self.since(start), list[tuple[tree.Expr, tree.Block]]()
         while self.accept("|") or not branches:
             branches.append((self.case(), self._do_block()))
         self.expect("end")

@@ -3,43 +3,43 @@
 from __future__ import annotations
 
 from fractions import Fraction
-from typing import NamedTuple
 
+from lustre_py.frozen import Frozen
 from lustre_py.source import Span
 
 # Expressions
 
 
-class Literal(NamedTuple):
+class Literal(Frozen):
     value: bool | int | Fraction
     span: Span
 
 
-class Name(NamedTuple):
+class Name(Frozen):
     name: str  # `x`, `Package::x`, or `::mode` in a contract
     span: Span
 
 
-class Unary(NamedTuple):
+class Unary(Frozen):
     operator: str  # not, -, !, pre, current, or the name of the type cast to
     operand: Expr
     span: Span
 
 
-class Binary(NamedTuple):
+class Binary(Frozen):
     operator: str
     left: Expr
     right: Expr
     span: Span
 
 
-class When(NamedTuple):
+class When(Frozen):
     operand: Expr
     condition: Expr  # `when A(c)` is read as `when c = A`
     span: Span
 
 
-class If(NamedTuple):
+class If(Frozen):
     condition: Expr
     then: Expr
     otherwise: Expr
@@ -47,30 +47,30 @@ class If(NamedTuple):
     static: bool = False  # V6's `with`
 
 
-class Items(NamedTuple):
+class Items(Frozen):
     kind: str  # "group" (a, b), "tuple" {a, b}, "array" [a, b], "#" or "nor"
     items: list[Expr]
     span: Span
 
 
-class RecordLiteral(NamedTuple):
+class RecordLiteral(Frozen):
     type: Reference
     fields: list[tuple[Name, Expr]]
     base: Expr | None
     span: Span
 
 
-class Field(NamedTuple):
+class Field(Frozen):
     name: str  # `%0` for the first item of a tuple
     span: Span
 
 
-class Index(NamedTuple):
+class Index(Frozen):
     position: Expr
     span: Span
 
 
-class Slice(NamedTuple):
+class Slice(Frozen):
     first: Expr
     last: Expr
     stride: Expr | None
@@ -80,20 +80,20 @@ class Slice(NamedTuple):
 Selector = Field | Index | Slice
 
 
-class Select(NamedTuple):
+class Select(Frozen):
     operand: Expr
     selector: Selector
     span: Span
 
 
-class Update(NamedTuple):
+class Update(Frozen):
     operand: Expr
     path: list[Selector]
     value: Expr
     span: Span
 
 
-class StaticArgument(NamedTuple):
+class StaticArgument(Frozen):
     """Only the parameter tells what `n` in `f<<n>>` is, so each possible reading is kept."""
 
     type: TypeExpr | None  # a Reference may also name a node or an operator
@@ -102,7 +102,7 @@ class StaticArgument(NamedTuple):
     parameter: str = ""
 
 
-class Reference(NamedTuple):
+class Reference(Frozen):
     """A type, node or operator by name, with its static arguments."""
 
     name: str
@@ -110,13 +110,13 @@ class Reference(NamedTuple):
     span: Span
 
 
-class Call(NamedTuple):
+class Call(Frozen):
     node: Reference
     arguments: list[Expr]
     span: Span
 
 
-class Activate(NamedTuple):
+class Activate(Frozen):
     """`condact` and `activate`; without defaults, the results are nil until the first tick."""
 
     call: Expr
@@ -125,32 +125,32 @@ class Activate(NamedTuple):
     span: Span
 
 
-class Restart(NamedTuple):
+class Restart(Frozen):
     call: Expr
     condition: Expr
     span: Span
 
 
-class Merge(NamedTuple):
+class Merge(Frozen):
     kind: str  # "merge", "case", or "positional" for Kind 2's merge(c; a; b)
     subject: Expr
     branches: list[tuple[Expr, Expr]]  # case and value; the case `_` takes the rest
     span: Span
 
 
-class Last(NamedTuple):
+class Last(Frozen):
     variable: Name
     span: Span
 
 
-class Quantifier(NamedTuple):
+class Quantifier(Frozen):
     universal: bool
     variables: list[Variable]
     body: Expr
     span: Span
 
 
-class AnyValue(NamedTuple):
+class AnyValue(Frozen):
     type: TypeExpr
     span: Span
 
@@ -163,34 +163,34 @@ Expr = (
 # Types
 
 
-class ArrayOf(NamedTuple):
+class ArrayOf(Frozen):
     element: TypeExpr
     size: Expr
     span: Span
 
 
-class SubrangeOf(NamedTuple):
+class SubrangeOf(Frozen):
     low: Expr | None
     high: Expr | None
     span: Span
 
 
-class RecordOf(NamedTuple):
+class RecordOf(Frozen):
     fields: list[Variable]
     span: Span
 
 
-class TupleOf(NamedTuple):
+class TupleOf(Frozen):
     items: list[TypeExpr]
     span: Span
 
 
-class EnumOf(NamedTuple):
+class EnumOf(Frozen):
     members: list[Name]
     span: Span
 
 
-class RefinementOf(NamedTuple):
+class RefinementOf(Frozen):
     variable: str
     base: TypeExpr
     predicate: Expr
@@ -200,7 +200,7 @@ class RefinementOf(NamedTuple):
 TypeExpr = Reference | ArrayOf | SubrangeOf | RecordOf | TupleOf | EnumOf | RefinementOf
 
 
-class Variable(NamedTuple):
+class Variable(Frozen):
     name: str
     type: TypeExpr
     span: Span
@@ -212,19 +212,19 @@ class Variable(NamedTuple):
 # Statements
 
 
-class Target(NamedTuple):
+class Target(Frozen):
     name: str
     path: list[Selector]
     span: Span
 
 
-class Equation(NamedTuple):
+class Equation(Frozen):
     targets: list[Target]
     value: Expr
     span: Span
 
 
-class Claim(NamedTuple):
+class Claim(Frozen):
     kind: str  # assert, property, reachable, assume, guarantee, require or ensure
     name: str | None
     condition: Expr
@@ -233,44 +233,44 @@ class Claim(NamedTuple):
     latest: int | None = None
 
 
-class LastEquation(NamedTuple):
+class LastEquation(Frozen):
     variable: Name
     initial: Expr
     span: Span
 
 
-class IfBlock(NamedTuple):
+class IfBlock(Frozen):
     branches: list[tuple[Expr, list[Statement]]]
     otherwise: list[Statement]
     span: Span
 
 
-class Frame(NamedTuple):
+class Frame(Frozen):
     variables: list[Name]
     initial: list[Statement]
     body: list[Statement]
     span: Span
 
 
-class Block(NamedTuple):
+class Block(Frozen):
     variables: list[Variable]
     body: list[Statement]
     span: Span
 
 
-class ResetBlock(NamedTuple):
+class ResetBlock(Frozen):
     body: list[Statement]
     condition: Expr
     span: Span
 
 
-class Switch(NamedTuple):
+class Switch(Frozen):
     subject: Expr
     branches: list[tuple[Expr, Block]]
     span: Span
 
 
-class Transition(NamedTuple):
+class Transition(Frozen):
     condition: Expr
     target: Name
     arguments: list[Expr]
@@ -278,7 +278,7 @@ class Transition(NamedTuple):
     span: Span
 
 
-class State(NamedTuple):
+class State(Frozen):
     name: Name
     parameters: list[Variable]
     block: Block
@@ -286,7 +286,7 @@ class State(NamedTuple):
     weak: list[Transition]
 
 
-class Automaton(NamedTuple):
+class Automaton(Frozen):
     name: str | None
     initial: list[Transition]  # the first whose condition holds at the first step
     states: list[State]
@@ -298,33 +298,33 @@ Statement = Equation | Claim | LastEquation | IfBlock | Frame | Block | ResetBlo
 # Declarations
 
 
-class Constant(NamedTuple):
+class Constant(Frozen):
     name: str
     type: TypeExpr | None
     value: Expr | None
     span: Span
 
 
-class TypeDeclaration(NamedTuple):
+class TypeDeclaration(Frozen):
     name: str
     parameters: list[StaticParameter]
     definition: TypeExpr | None
     span: Span
 
 
-class Ghost(NamedTuple):
+class Ghost(Frozen):
     variables: list[Variable]
     value: Expr
     span: Span
 
 
-class Mode(NamedTuple):
+class Mode(Frozen):
     name: str
     claims: list[Claim]
     span: Span
 
 
-class Import(NamedTuple):
+class Import(Frozen):
     contract: Reference
     arguments: list[Expr]
     results: list[Expr]
@@ -334,14 +334,14 @@ class Import(NamedTuple):
 ContractItem = Constant | Ghost | Claim | Mode | Import
 
 
-class StaticParameter(NamedTuple):
+class StaticParameter(Frozen):
     kind: str  # const, type or node
     name: str
     type: TypeExpr | None
     span: Span
 
 
-class Node(NamedTuple):
+class Node(Frozen):
     kind: str  # node, function or contract
     name: str
     parameters: list[StaticParameter]
@@ -358,7 +358,7 @@ class Node(NamedTuple):
     opacity: str = ""
 
 
-class Package(NamedTuple):
+class Package(Frozen):
     name: str
     needs: list[StaticParameter] | None  # a model has them
     provides: set[str] | None
@@ -367,7 +367,7 @@ class Package(NamedTuple):
     span: Span
 
 
-class Include(NamedTuple):
+class Include(Frozen):
     path: str
     span: Span
 

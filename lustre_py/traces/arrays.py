@@ -53,7 +53,8 @@ def _find(inputs: Mapping[str, Any], name: str) -> Array | None:
     cell = re.fullmatch(r"(.*[^\]])((?:\[\d+\])+)", name)
     if cell and (whole := _find(inputs, cell[1])) is not None:
         try:
-            return whole[(..., *map(int, re.findall(r"\d+", cell[2])))]
+            position: Any = (..., *map(int, re.findall(r"\d+", cell[2])))
+            return whole[position]
         except IndexError:
             raise InputError(f"input `{cell[1]}` has shape {whole.shape}, which holds no `{name}`") from None
     head, _, rest = name.partition(".")

@@ -105,7 +105,7 @@ class CellReader:
         """Exact; a float only for what is not finite."""
         if isinstance(cell, numbers.Real) and not isinstance(cell, bool):
             if isinstance(cell, numbers.Rational):
-                return int(cell) if cell.denominator == 1 else Fraction(cell)
+                return Fraction(int(cell.numerator), int(cell.denominator))
             return Fraction(str(cell)) if math.isfinite(cell) else float(cell)
         text = str(cell).replace("\u2212", "-")
         if len(text) > limits.NUMBER_DIGITS:

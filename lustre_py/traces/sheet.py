@@ -57,7 +57,8 @@ class FlowReader:
             if header[position : position + 1] != [word] or (word in names and header.count(word) == 1):
                 break
             header[position], self._trace_column = "", position or None
-        self.signals, self._positions = [], []
+        self.signals: list[Signal] = []
+        self._positions: list[int] = []
         for signal in signals:
             found = find_columns(header, signal.name, list(names))
             if len(found) > 1 or (found and found[0] in self._positions):
@@ -96,7 +97,7 @@ class FlowReader:
     def tables(self, stretch: int, steps: int | None = None) -> Iterator[Table]:
         """With `steps`, the rest of each trace is left unread."""
         rows: list[Row] = []
-        label, labels, done = None, set(), 0
+        label, labels, done = None, set[str](), 0
         for row in self._rows:
             if self._trace_column is not None and (found := str(row[1][1:2])) != label:
                 if found in labels:

@@ -70,7 +70,7 @@ class Solver:
         """Send what is pending and a query, and read one whole answer."""
         stdin, stdout = self._process.stdin, self._process.stdout
         assert stdin and stdout
-        lines, depth = [], 0
+        lines, depth = list[str](), 0
         try:
             stdin.write(("".join(self._pending) + query + "\n").encode())
             stdin.flush()
