@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from lustre_py.sim.externs import Bindings
     from lustre_py.sim.simulator import Simulator
     from lustre_py.traces.trace import Trace
+    from lustre_py.verify.prove import Progress, Settings
     from lustre_py.verify.results import Results
 
 
@@ -75,14 +76,19 @@ class Node:
         timeout: float = 60.0,
         engines: Sequence[str] = (),
         solver: str = "auto",
+        explain: bool = False,
+        certificate: bool = False,
         show: Sequence[str] = (),
     ) -> Results:
         """Prove the named properties or Boolean flows; without names, every property."""
-        from lustre_py.sim.kernel import matching_flows
-        from lustre_py.verify.prove import Settings, prove, select
+        from lustre_py.verify.prove import Settings
 
-        settings = Settings(timeout, as_list(engines), solver)
-        return prove(*select(self.step, properties), settings, matching_flows(self.step, as_list(show)))
+        return self.prove_with(properties, Settings(timeout, as_list(engines), solver, explain, certificate), as_list(show))
+
+    def prove_with(self, names: Sequence[str], settings: Settings, show: Sequence[str], progress: Progress | None = None) -> Results:
+        from lustre_py.verify.prove import prove, select
+
+        return prove(*select(self.step, names), settings, show, progress)
 
     def __repr__(self) -> str:
         return f"<Node {self.name}({', '.join(self.inputs)}) returns ({', '.join(self.outputs)})>"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -127,8 +127,11 @@ class Program:
         """The marked and the uncalled nodes. Between them they cover every node that can run."""
         return [self._node(entry) for entry in dict.fromkeys(self._marked() + self._concrete(self._uncalled()))]
 
-    def nodes_to_prove(self) -> list[Node]:
-        """The nodes marked `--%MAIN`, else every uncalled node that has properties."""
+    def nodes_to_prove(self, names: Sequence[str] = ()) -> list[Node]:
+        """The nodes marked `--%MAIN`, else every uncalled node that has properties; with `names`, those that have them."""
+        if names:
+            known = [(node, {*node.properties, *(flow.name for flow in node.step.flows)}) for node in self.roots()]
+            return [node for node, own in known if own >= set(names)][-1:] or [self.node()]
         if marked := self._marked():
             return [self._node(entry) for entry in marked]
         uncalled = self._uncalled()

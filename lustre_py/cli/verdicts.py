@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 
+from lustre_py.cli.options import output_path, plot_option, stacked
 from lustre_py.cli.output import coloured, note
 from lustre_py.traces.table import Table
 from lustre_py.verify.results import Result
 
-EXIT_CODES = {"valid": 0, "unknown": 30, "falsified": 40}
+_EXIT_CODES = {"unknown": 30, "falsified": 40}
 
 
 def print_table(table: Table) -> None:
@@ -62,18 +63,39 @@ def numbered(path: str, number: int) -> Path:
     return Path(path) if number == 1 else Path(path).with_stem(f"{Path(path).stem}-{number}")
 
 
-def save_counterexamples(results: Sequence[Result], cex: str | None, plot: str | None) -> None:
-    """Failures come first, then witnesses of reachability."""
-    with_trace = sorted(
-        (result for result in results if result.table), key=lambda result: result.verdict != "falsified"
-    )
-    if (cex or plot) and not with_trace:
-        note("there is no counterexample to " + ("save" if cex else "draw"))
-    for number, result in enumerate(with_trace if cex or plot else [], 1):
-        trace = result.counterexample if result.verdict == "falsified" else result.witness
-        assert trace is not None
-        if cex:
-            trace.save(numbered(cex, number))
-            note(f"`{result.name}`: replay with `lsim run FILE --node {result.node} --input {numbered(cex, number)}`")
-        if plot:
-            trace.plot(numbered(plot, number))
+artefact_options = stacked(
+    click.option("--cex", metavar="FILE", callback=output_path(), help="Save counterexamples for `lsim run --input`."),
+    plot_option,
+    click.option("--junit", metavar="FILE", callback=output_path(), help="Write the results as JUnit XML."),
+)
+
+
+class Artefacts(NamedTuple):
+    """The files to write about some results."""
+
+    cex: str | None
+    plot: str | None
+    junit: str | None
+
+    def save(self, found: Sequence[tuple[str, Result]]) -> None:
+        if self.junit:
+            from lustre_py.cli.junit import write_junit
+
+            write_junit(self.junit, found)
+        if not self.cex and not self.plot:
+            return
+        # Failures come first, then witnesses of reachability.
+        with_trace = sorted((pair for pair in found if pair[1].table), key=lambda pair: pair[1].verdict != "falsified")
+        if not with_trace:
+            note("there is no counterexample to " + ("save" if self.cex else "draw"))
+        for number, (file, result) in enumerate(with_trace, 1):
+            assert result.trace is not None
+            if self.cex:
+                result.trace.save(saved := numbered(self.cex, number))
+                note(f"`{result.name}`: replay with `lsim run {file} --node {result.node} --input {saved}`")
+            if self.plot:
+                result.trace.plot(numbered(self.plot, number))
+
+
+def exit_code(found: Sequence[tuple[str, Result]]) -> int:
+    return max((_EXIT_CODES.get(result.verdict, 0) for _, result in found), default=0)

@@ -26,7 +26,7 @@ class Builder:
 
     @classmethod
     def extending(cls, circuit: Circuit) -> Builder:
-        """Adds to a copy of a step function's circuit, whose operations keep their places."""
+        """Adds to a copy of a circuit, whose operations keep their places."""
         build = cls(keep_nil=True)
         assert circuit.ops[:2] == build.ops
         build.ops, build.registers = list(circuit.ops), list(circuit.registers)

@@ -68,7 +68,7 @@ def rebuilt(build: Builder, circuit: Circuit, replace: Replace | None = None) ->
 
 def sliced(circuit: Circuit) -> tuple[Circuit, dict[Ref, Ref]]:
     """Only what the outputs depend on, and where each kept operation went."""
-    kept = cone(circuit, circuit.outputs)
+    kept = cone(circuit, [0, 1, *circuit.outputs])  # false and true stay first, as in every builder
     moved = {ref: position for position, ref in enumerate(kept)}
     ops, registers = [], list[Register]()
     for ref in kept:

@@ -60,6 +60,10 @@ class Unknown(NamedTuple):
         """The column under which a counterexample records its value."""
         return f"{self.prefix}{self.cause}@{self.span.position}" + (f"#{self.ordinal}" if self.ordinal > 1 else "")
 
+    @property
+    def signal(self) -> Signal:
+        return Signal(self.name, self.type, "unknown")
+
 
 class Claim(NamedTuple):
     """A Boolean that should be true at every step, and is true where its clock is false."""

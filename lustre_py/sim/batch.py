@@ -74,19 +74,20 @@ class Runnable:
         size = len(self.circuit.ops) + 10
         compiled = any(name == "native" for name, _, _ in self._engines)
         seconds = {
-            "python": size * steps * traces * 1.5e-7,
-            "numpy": size * (4e-5 + steps * (1e-6 + traces * 3e-10)),
+            "python": size * steps * traces * 2.5e-7,
+            "numpy": size * (4e-5 + steps * (2e-6 + traces * 5e-10)),
             "native": size * steps * traces * 5e-11 + (3e-4 if compiled else 0.2 + size * (6e-4 + size * 3e-8)),
         }
         return min(seconds, key=seconds.__getitem__)
 
 
 class Batch:
-    def __init__(self, runnable: Runnable, traces: int, engine: str = "auto", expected_steps: int = 0) -> None:
+    def __init__(self, runnable: Runnable, traces: int, engine: str = "auto", expected_steps: int = 0, inexact: bool = False) -> None:
+        """`inexact` is for searches that check what they find: a trace that passes 64 bits is left to wrap."""
         if engine not in ENGINES:
             raise UsageError(f"unknown engine `{engine}`", help=f"choose from {', '.join(ENGINES)}")
         self.runnable, self.traces, self.engine = runnable, traces, "python" if runnable.needs_python else engine
-        self.steps_done, self._expected_steps = 0, expected_steps
+        self.steps_done, self._expected_steps, self._inexact = 0, expected_steps, inexact
         self._state: list[Array] | None = None  # of the traces that the fast engines still run
         self._scalar: dict[int, Sequence[object]] = {}  # the state of each trace on the python engine
         self._interpreters: dict[int, Interpreter] = {}
@@ -155,7 +156,7 @@ class Batch:
             if bits == 64 or not overflowed:
                 break
             self.runnable.bits = 2 * bits
-        for trace in overflowed:
+        for trace in [] if self._inexact else overflowed:
             self._scalar.setdefault(trace, [row[trace].item() for row in self._state])
         self._state = state
         return sorted(self._scalar)

@@ -39,10 +39,6 @@ class Kernel(NamedTuple):
     alarms: list[Alarm]
 
 
-def unknown_signal(step: StepFunction, number: int) -> Signal:
-    return Signal(step.unknowns[number].name, step.unknowns[number].type, "unknown")
-
-
 def build_kernel(
     step: StepFunction,
     shown: Sequence[Flow],
@@ -52,7 +48,7 @@ def build_kernel(
 ) -> Kernel:
     """`given` lists the unknowns that a counterexample has values for; they become inputs."""
     build = Builder(exact=exact)
-    signals = [flow.signal for flow in step.inputs] + [unknown_signal(step, number) for number in given]
+    signals = [flow.signal for flow in step.inputs] + [step.unknowns[number].signal for number in given]
     feeds = [build.add(Op("input", signal.type.sort, (), number)) for number, signal in enumerate(signals)]
     watched = [("clock", c) for c in step.clocks] + [("assertion", c) for c in step.assumptions]
     watched += [("property", claim) for claim in properties]

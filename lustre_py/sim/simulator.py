@@ -12,7 +12,7 @@ from lustre_py.flat.circuit import INT
 from lustre_py.flat.step import StepFunction
 from lustre_py.sim.batch import Runnable
 from lustre_py.sim.externs import Bindings
-from lustre_py.sim.kernel import Kernel, build_kernel, default_flows, matching_flows, require_bindings, unknown_signal
+from lustre_py.sim.kernel import Kernel, build_kernel, default_flows, matching_flows, require_bindings
 from lustre_py.sim.random_inputs import Drawing, RandomInputs
 from lustre_py.sim.simulation import Simulation
 from lustre_py.sim.stimulus import Shaping
@@ -74,7 +74,7 @@ class Simulator:
         kernel, runnable = self.kernel(show, exact, given)
         columns: list[Column | None] = [None] * len(kernel.inputs)
         if inputs is not None:
-            signals = [flow.signal for flow in self.step.inputs] + [unknown_signal(self.step, n) for n in given]
+            signals = [flow.signal for flow in self.step.inputs] + [self.step.unknowns[n].signal for n in given]
             columns, steps, traces = columns_from_arrays(inputs, signals, steps, traces, exact)
         steps = DEFAULT_STEPS if steps is None else steps
         if any(column is None for column in columns):

@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from lustre_py.verify.hosts import Host
-from lustre_py.verify.messages import Clear, Ended, Knowledge, Message, Proved, Refuted, Row, Stuck, Task
+from lustre_py.verify.messages import Clear, Ended, Knowledge, Message, Proved, Refutable, Refuted, Row, Stuck, Task
 from lustre_py.verify.problem import Problem
 from lustre_py.verify.schedule import Slot
 from lustre_py.verify.smtlib import Encoding
@@ -43,6 +43,7 @@ class Director:
         self._messages: queue.SimpleQueue[tuple[Host, Message]] = queue.SimpleQueue()
         self._started = time.monotonic()
         self._last_news = 0.0
+        self._ever_started: set[str] = set()
 
     @property
     def elapsed(self) -> float:
@@ -83,6 +84,7 @@ class Director:
                 self._running[host] = slot._replace(yields_at=None)
 
     def _start(self, slot: Slot) -> None:
+        self._ever_started.add(slot.engine)
         task = Task(self.problem, self.solver, self.known)
         self._running[Host(slot.engine, task, self.encoding, lambda *pair: self._messages.put(pair))] = slot
 
@@ -97,6 +99,8 @@ class Director:
         elif isinstance(message, Stuck):
             for number in message.properties:
                 self.statuses[number].stuck = message
+        elif isinstance(message, Refutable):
+            self._need_base_cases()
         elif isinstance(message, Refuted):
             self._refuted(host.engine, message)
         elif isinstance(message, Proved):
@@ -111,6 +115,10 @@ class Director:
         )
         if self.known != before and still_open:
             self._share(host, before)
+
+    def _need_base_cases(self) -> None:
+        if "bmc" not in self._ever_started:
+            self._start(Slot("bmc"))
 
     def _may_shorten(self, number: int) -> bool:
         status = self.statuses[number]

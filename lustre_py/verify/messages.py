@@ -22,6 +22,12 @@ class Refuted(NamedTuple):
     inputs: list[Row]
 
 
+class Refutable(NamedTuple):
+    """Spacer sees a counterexample, which bounded model checking then has to produce."""
+
+    property: int
+
+
 class Clear(NamedTuple):
     """No property that is still open fails within the first `steps` steps."""
 
@@ -48,7 +54,7 @@ class Ended(NamedTuple):
     reason: str = ""  # empty if the engine simply has nothing more to try
 
 
-Message = Refuted | Clear | Proved | Stuck | Ended
+Message = Refuted | Refutable | Clear | Proved | Stuck | Ended
 
 
 class Knowledge(NamedTuple):
@@ -59,6 +65,11 @@ class Knowledge(NamedTuple):
     lemmas: tuple[str, ...] = ()
     clear: int = 0
     refuted: tuple[int, ...] = ()  # false, but left open in the hope of a shorter counterexample
+
+    @property
+    def facts(self) -> list[str]:
+        """All that may be assumed of any step."""
+        return [*self.lemmas, *(f"p{number}_@" for number in self.valid)]
 
     @property
     def undecided(self) -> list[int]:

@@ -10,7 +10,6 @@ from lustre_py.flat.circuit import INT, Circuit, Op, Ref
 from lustre_py.flat.guards import drop_unseen_unknowns
 from lustre_py.flat.passes import compose, copy_into, sliced, with_outputs
 from lustre_py.flat.step import Claim, Signal, StepFunction
-from lustre_py.sim.kernel import unknown_signal
 
 
 class Application(NamedTuple):
@@ -64,7 +63,7 @@ def pose(step: StepFunction, properties: Sequence[Claim]) -> tuple[Problem, Orig
         if op.kind not in ("unknown", "call"):
             return None
         unknowns.append(op.value.unknown if op.kind == "call" else op.value)
-        signals.append(unknown_signal(step, unknowns[-1]))
+        signals.append(step.unknowns[unknowns[-1]].signal)
         result = build.add(Op("input", op.sort, (), len(signals) - 1))
         if op.kind == "call" and op.value.pure:
             key = (op.value.name, op.value.output, op.sort, tuple(map(build.sort, args)))

@@ -48,9 +48,14 @@ def prove(
     step: StepFunction,
     claims: Sequence[Claim],
     settings: Settings,
-    shown: Sequence[Flow] = (),
+    show: Sequence[str] = (),
     progress: Progress | None = None,
 ) -> Results:
+    shown: list[Flow] = []
+    if show:
+        from lustre_py.sim.kernel import matching_flows
+
+        shown = matching_flows(step, show)
     problem, origin = pose(step, claims)
     director = Director(problem, "z3" if settings.solver == "auto" else settings.solver, plan(settings.engines))
     solvers.require(director.solver)
@@ -68,7 +73,26 @@ def prove(
             diagnostics.append(Diagnostic("warning", message, assumption.span))
             for number in director.known.valid:
                 results[number].vacuous = True
-    return Results(results, diagnostics, director.interrupted)
+    proof = _explained(step, origin, director, results, settings) if undecided or settings.explain or settings.certificate else ""
+    return Results(results, diagnostics, director.interrupted, proof)
+
+
+def _explained(step: StepFunction, origin: Origin, director: Director, results: list[Result], settings: Settings) -> str:
+    """Add invariants and induction failures to the results. Returns the certificate, if one is wanted."""
+    from lustre_py.verify.certificate import certificate
+    from lustre_py.verify.explain import Names, induction_table, needed_lemmas
+
+    names, known = Names(step, director.problem, origin), director.known
+    for number, (status, result) in enumerate(zip(director.statuses, results)):
+        if status.verdict == "unknown" and status.stuck:
+            result.induction_table = induction_table(names, number, result.name, status.stuck)
+        elif status.verdict == "valid" and status.lemmas and settings.explain:
+            lemmas = needed_lemmas(director.problem, known._replace(lemmas=known.lemmas[: status.lemmas]), number, status.k)
+            result.invariants = [text for text in dict.fromkeys(map(names.invariant, lemmas)) if text != "true"]
+    if not settings.certificate or not known.valid:
+        return ""
+    deepest = max(director.statuses[number].k for number in known.valid)
+    return certificate(step.name, [result.name for result in results], names, known, deepest)
 
 
 def _result(step: StepFunction, claim: Claim, status: Status, origin: Origin, shown: Sequence[Flow]) -> Result:

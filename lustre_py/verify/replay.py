@@ -9,7 +9,7 @@ from lustre_py.errors import RunError
 from lustre_py.flat.circuit import BOOL, REAL, Op, zero
 from lustre_py.flat.step import Claim, Flow, ScalarType, Signal, StepFunction
 from lustre_py.sim.interpreter import Interpreter
-from lustre_py.sim.kernel import Kernel, build_kernel, default_flows, unknown_signal
+from lustre_py.sim.kernel import Kernel, build_kernel, default_flows
 from lustre_py.traces.table import EXACT_MARK, NIL, Table
 from lustre_py.verify.messages import Row
 
@@ -73,5 +73,5 @@ def _unknown_flows(step: StepFunction, given: list[int]) -> list[Flow]:
     for number in given:
         unknown, used = step.unknowns[number], guards[refs[number]]
         clock = min(used) if len(used) == 1 and unknown.cause in ("pre", "current", "division") else always
-        flows.append(Flow(unknown_signal(step, number), refs[number], clock, unknown.span))
+        flows.append(Flow(unknown.signal, refs[number], clock, unknown.span))
     return flows

@@ -32,9 +32,10 @@ class Result:
     table: Table | None = None  # the counterexample or witness
     induction_table: Table | None = None  # for `unknown`: a path that defeats induction
     invariants: list[str] = field(default_factory=list)  # with `explain`, in Lustre syntax
+    unproved: list[str] = field(default_factory=list)  # callees whose contracts a compositional proof lacks
 
     @cached_property
-    def _trace(self) -> Trace | None:
+    def trace(self) -> Trace | None:
         from lustre_py.traces.trace import Trace, Violation
 
         if self.table is None:
@@ -46,11 +47,11 @@ class Result:
 
     @property
     def counterexample(self) -> Trace | None:
-        return self._trace if self.verdict == "falsified" else None
+        return self.trace if self.verdict == "falsified" else None
 
     @property
     def witness(self) -> Trace | None:
-        return self._trace if self.verdict == "valid" else None
+        return self.trace if self.verdict == "valid" else None
 
     @property
     def undefined_values(self) -> list[str]:
@@ -61,6 +62,8 @@ class Result:
     @property
     def summary(self) -> str:
         """How the verdict came about, in a few words."""
+        if self.unproved:
+            return f"holds if the contract of {' and '.join(self.unproved)} does, which is not proved"
         if self.table:
             event = "reached" if self.kind == "reachable" else "fails"
             return f"{event} at step {self.table.steps - 1}" + (
@@ -68,15 +71,23 @@ class Result:
             )
         if self.verdict == "unknown":
             return f"{'not reached' if self.kind == 'reachable' else 'holds'} in the first {self.depth:,} steps"
-        return "unreachable" if self.kind == "reachable" else f"k = {self.k}" + ", vacuous" * self.vacuous
+        return "unreachable" if self.kind == "reachable" else (f"k = {self.k}" if self.k else "by invariants" if self.engine != "kind" else "k = 0") + ", vacuous" * self.vacuous
 
 
 class Results(Mapping[str, Result]):
     """Results by property name, in source order."""
 
-    def __init__(self, results: list[Result], diagnostics: list[Diagnostic], interrupted: bool = False) -> None:
+    def __init__(self, results: list[Result], diagnostics: list[Diagnostic], interrupted: bool = False, certificate: str = "") -> None:
         self._results = {result.name: result for result in results}
         self.diagnostics, self.interrupted = diagnostics, interrupted
+        self.certificate = certificate  # SMT-LIB text, if it was asked for and anything was proved
+
+    def withhold(self, contracts: set[str]) -> bool:
+        """Make `unknown` of the proofs, because they assume these unproved contracts. Returns whether there were any."""
+        proofs = [result for result in self.values() if result.verdict == "valid" and contracts]
+        for result in proofs:
+            result.verdict, result.unproved, self.certificate = "unknown", sorted(contracts), ""
+        return bool(proofs)
 
     def __getitem__(self, name: str) -> Result:
         return self._results[name]

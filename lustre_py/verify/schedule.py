@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from lustre_py.errors import UsageError
 
-ENGINES = {"bmc": ("bmc",), "kind": ("bmc", "induction")}
+ENGINES = {"bmc": ("bmc",), "kind": ("bmc", "induction"), "pdr": ("pdr",), "invariants": ("invariants",), "simulate": ("simulate",)}
 
 
 class Slot(NamedTuple):

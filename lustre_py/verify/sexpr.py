@@ -53,3 +53,12 @@ def value(expression: Sexpr, sort: str) -> Scalar:
         return _number(expression)
     word = int("0" + expression[1:], 0) if isinstance(expression, str) else int(expression[1].removeprefix("bv"))
     return meaning("convert", sort)(word)
+
+
+def substituted(expression: Sexpr, names: dict[str, Sexpr]) -> Sexpr:
+    """With the names replaced, and every `let` and annotation expanded away."""
+    if isinstance(expression, str):
+        return names.get(expression, expression)
+    if expression[0] == "let":
+        return substituted(expression[2], names | {name: substituted(term, names) for name, term in expression[1]})
+    return substituted(expression[1], names) if expression[0] == "!" else [substituted(part, names) for part in expression]

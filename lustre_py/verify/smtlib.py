@@ -139,6 +139,10 @@ class Encoding:
             f"(define-fun {at(name, 0)} () {sort_name(s)} {literal(s, r.initial)})\n" for (name, s), r in pairs
         )
 
+    def is_initial(self, step: int) -> str:
+        pairs = zip(self.registers, self.problem.circuit.registers)
+        return conjunction(f"(= {at(name, step)} {literal(sort, r.initial)})" for (name, sort), r in pairs)
+
     def any_state(self) -> str:
         return at(self._state, 0)
 

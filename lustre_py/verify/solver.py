@@ -66,7 +66,7 @@ class Solver:
     def assume(self, formula: str) -> None:
         self._pending.append(f"(assert {formula})\n")
 
-    def ask(self, query: str) -> str:
+    def ask(self, query: str, timed: bool = False) -> str:
         """Send what is pending and a query, and read one whole answer."""
         stdin, stdout = self._process.stdin, self._process.stdout
         assert stdin and stdout
@@ -79,6 +79,8 @@ class Solver:
                 line = stdout.readline().decode(errors="replace")
                 if not line:
                     raise OSError
+                if timed and line.startswith("(error") and ("canceled" in line or "timeout" in line):
+                    return "unknown"
                 if line.lstrip().startswith(("(error", "unsupported")):
                     raise SolverFailure(f"{self.name} refused the problem: {line.strip()[:200]}")
                 lines += [line] if line.strip() else []

@@ -11,17 +11,17 @@ def run(link: Link) -> None:
     with link.solver() as solver:
         path = Unrolling(solver, link.encoding, from_start=False)
         known = link.knowledge()
-        facts: list[str] = []
+        facts: dict[str, None] = {}
         while known.open:
             k = path.extend()
             while known.clear < k:
                 known = link.knowledge(wait=True)
             known = link.knowledge()
             solver.assume(at(conjunction(facts), k))
-            news = [fact for fact in [*known.lemmas, *(f"p{number}_@" for number in known.valid)] if fact not in facts]
+            news = [fact for fact in known.facts if fact not in facts]
             for step in range(k + 1 if news else 0):
                 solver.assume(at(conjunction(news), step))
-            facts += news
+            facts |= dict.fromkeys(news)
             if proved := _inductive_subset(link, path, known.undecided, k):
                 link.send(Proved(proved, k))
                 while proved[0] in known.open:

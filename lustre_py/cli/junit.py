@@ -1,0 +1,30 @@
+"""JUnit XML, which continuous-integration servers read."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from xml.etree import ElementTree
+
+from lustre_py.files import write_text
+from lustre_py.traces.text_table import sideways
+from lustre_py.verify.results import Result
+
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def write_junit(path: str, found: Sequence[tuple[str, Result]]) -> None:
+    """A falsified property is a failure; an undecided one is an error, so that neither passes."""
+    suites = ElementTree.Element("testsuites")
+    for file in dict.fromkeys(file for file, _ in found):
+        results = [result for source, result in found if source == file]
+        verdicts = [result.verdict for result in results]
+        counts = {"tests": len(results), "failures": verdicts.count("falsified"), "errors": verdicts.count("unknown")}
+        suite = ElementTree.SubElement(suites, "testsuite", {key: str(n) for key, n in counts.items()}, name=file)
+        for result in results:
+            case = ElementTree.SubElement(suite, "testcase", name=result.name, classname=result.node, time=f"{result.seconds:.3f}")
+            if tag := {"falsified": "failure", "unknown": "error"}.get(result.verdict):
+                detail = ElementTree.SubElement(case, tag, type=result.verdict, message=result.summary)
+                detail.text = "\n".join([result.location, *(sideways(result.table) if result.table else [])])
+    ElementTree.indent(suites)
+    write_text(path, _NOT_XML.sub("?", ElementTree.tostring(suites, "unicode", xml_declaration=True)) + "\n")

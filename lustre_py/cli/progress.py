@@ -1,0 +1,51 @@
+"""Live progress on a terminal. It appears only once a job has run long enough to need it."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from lustre_py.verify.director import Status
+
+_QUIET_SECONDS = 0.5
+_ROWS = 20
+
+
+@contextmanager
+def live(render: Callable[..., Any]) -> Iterator[Callable[..., None] | None]:
+    """Yields a function that shows `render(elapsed, *arguments)`, or None if no one is watching."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    started, next_time, display = time.monotonic(), _QUIET_SECONDS, None
+    with ExitStack() as stack:
+
+        def update(*arguments: Any) -> None:
+            nonlocal next_time, display
+            if (elapsed := time.monotonic() - started) < next_time:
+                return
+            next_time = elapsed + 0.1
+            if display is None:
+                from rich.console import Console
+                from rich.live import Live
+
+                display = stack.enter_context(Live(console=Console(stderr=True), transient=True, auto_refresh=False, redirect_stdout=False))
+            display.update(render(elapsed, *arguments), refresh=True)
+
+        yield update
+
+
+def proof_table(elapsed: float, statuses: list[tuple[str, Status]]) -> Any:
+    from rich.table import Table
+    from rich.text import Text
+
+    settled = sum(status.verdict != "unknown" for _, status in statuses)
+    table = Table(f"{settled} of {len(statuses)} settled", f"{elapsed:.1f} s", box=None)
+    for name, status in sorted(statuses, key=lambda pair: pair[1].verdict != "unknown")[:_ROWS]:
+        state = f"settled by {status.engine}" if status.engine else f"searched {status.clear:,} steps"
+        table.add_row(Text(name), Text(state, "green" if status.engine else "yellow"))
+    return table

@@ -1,0 +1,105 @@
+"""Makes a failing trace short and plain, on the python engine."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from lustre_py.errors import RunError
+from lustre_py.flat.circuit import Circuit
+from lustre_py.sim.externs import Bindings
+from lustre_py.sim.interpreter import Interpreter
+
+Rows = list[list[Any]]
+_WORK = 600_000  # operations to spend; counted and not timed, so that the result is the same everywhere
+
+
+class _Judge:
+    """The circuit's first output is false where the property fails; the others are the assumptions."""
+
+    def __init__(self, circuit: Circuit, exact: bool, bindings: Bindings | None) -> None:
+        self._start = lambda: Interpreter(circuit, exact, bindings)
+        self._interpreter, self._fresh_each_time = self._start(), bool(bindings)
+        self.work_left = _WORK
+        self.states: list[Sequence[Any]] = []
+
+    def failing_prefix(self, rows: Rows) -> Rows | None:
+        interpreter = self._start() if self._fresh_each_time else self._interpreter
+        interpreter.state, states = interpreter.initial, []
+        for number, row in enumerate(rows):
+            states.append(interpreter.state)
+            self.work_left -= len(interpreter.program) + 10
+            try:
+                holds, *assumed = interpreter.step(row)
+            except RunError:
+                return None
+            if not all(assumed):
+                return None
+            if not holds:
+                self.states = states
+                return rows[: number + 1]
+        return None
+
+
+def shortened(
+    circuit: Circuit, rows: Rows, exact: bool = True, plainest: Sequence[Any] = (), bindings: Bindings | None = None
+) -> Rows | None:
+    """None if the rows do not fail at all. With `plainest`, each input also moves towards its value there."""
+    judge = _Judge(circuit, exact, bindings)
+    best = judge.failing_prefix(rows)
+    if best is None:
+        return None
+    best = judge.failing_prefix(_without_loops(best, judge.states)) or best
+    while judge.work_left > 0:
+        before = best
+        size = len(best) // 2
+        while size and judge.work_left > 0:
+            start = 0
+            while start + size < len(best) and judge.work_left > 0:
+                shorter = judge.failing_prefix(best[:start] + best[start + size :])
+                best, start = (shorter, start) if shorter else (best, start + size)
+            size //= 2
+        for column, plain in enumerate(plainest):
+            best = _plainer(judge, best, column, plain)
+        if best == before:
+            break
+    return best
+
+
+def _without_loops(rows: Rows, states: list[Sequence[Any]]) -> Rows:
+    latest = {tuple(state): step for step, state in enumerate(states)}
+    kept, step = [], 0
+    while step < len(rows):
+        step = latest.get(tuple(states[step]), step)
+        kept.append(rows[step])
+        step += 1
+    return kept
+
+
+def _plainer(judge: _Judge, rows: Rows, column: int, plain: Any) -> Rows:
+    def with_value(steps: range, value: Any) -> Rows:
+        return [[*row[:column], value, *row[column + 1 :]] if n in steps else row for n, row in enumerate(rows)]
+
+    if judge.work_left > 0 and (everywhere := judge.failing_prefix(with_value(range(len(rows)), plain))):
+        return everywhere
+    step = 0
+    while step < len(rows) and judge.work_left > 0:
+        attempts = (judge.failing_prefix(with_value(range(step, step + 1), v)) for v in _towards(plain, rows[step][column]))
+        better = next(filter(None, attempts), None)
+        rows, step = (better, step) if better else (rows, step + 1)
+    return rows
+
+
+def _towards(plain: Any, value: Any) -> Iterator[Any]:
+    """Values nearer to `plain`, the boldest first."""
+    if value == plain or value != value:
+        return
+    yield plain
+    if isinstance(value, bool) or abs(value) > 1e300:
+        return
+    distance = int(value - plain)
+    if plain + distance != value:
+        yield plain + distance
+    while distance := abs(distance) // 2 * (1 if distance > 0 else -1):
+        if value - distance != value:
+            yield value - distance

@@ -1,0 +1,23 @@
+"""Re-checks, in a fresh solver, what an engine claims to have proved."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from lustre_py.verify.messages import Link
+from lustre_py.verify.smtlib import at, conjunction
+from lustre_py.verify.solver import SolverFailure
+from lustre_py.verify.unrolling import Unrolling, holding
+
+
+def certify(link: Link, lemmas: Sequence[str], properties: Sequence[int]) -> None:
+    """Fail unless the lemmas hold at the start, are kept by every step, and imply the properties."""
+    known, claimed = link.knowledge(), conjunction(lemmas)
+    with link.solver() as solver:
+        path = Unrolling(solver, link.encoding, from_start=False)
+        path.extend(assumed=False)
+        solver.send(link.encoding.state_after(0))
+        before = at(conjunction([*known.facts, claimed, "a_@"]), 0)
+        broken = f"(and {link.encoding.is_initial(0)} (not {at(claimed, 0)}))"
+        if path.allows(broken) or path.allows(f"(and {before} (not (and {holding(properties, 0)} {at(claimed, 1)})))"):
+            raise SolverFailure("its invariant did not pass the re-check")

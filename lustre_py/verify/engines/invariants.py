@@ -1,0 +1,178 @@
+"""Invariants learnt from simulation: guess from thousands of runs, and keep the part that is inductive."""
+
+from __future__ import annotations
+
+import random
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from lustre_py.flat.circuit import BOOL, INT, REAL
+from lustre_py.flat.passes import with_outputs
+from lustre_py.sim.batch import Batch, Runnable
+from lustre_py.sim.interpreter import Interpreter
+from lustre_py.traces.trace import Array
+from lustre_py.verify.certify import certify
+from lustre_py.verify.messages import Link, Proved, Row
+from lustre_py.verify.mining.candidates import Bounds, Equalities, State, as_matrix, guarded, satisfied
+from lustre_py.verify.mining.features import Condition, Features, Term, flag
+from lustre_py.verify.sampling import driven
+from lustre_py.verify.smtlib import at, conjunction, disjunction
+from lustre_py.verify.unrolling import Unrolling, holding
+
+_TRACES, _ROUNDS = 1024, 96
+_STEPS_AFTER_A_COUNTEREXAMPLE = 12
+_MOST_BOUNDS = 40_000
+_MOST_VALUES_OF_A_MODE = 8
+_MOST_REGISTERS_IN_AN_EQUATION = 64
+
+import os, sys, time
+def log(*a):
+    if os.environ.get("MLOG"): print(round(time.process_time(),2), round(time.time()%100,2), *a, file=open("/tmp/mlog","a"))
+
+def run(link: Link) -> None:
+    log("start")
+    miner = _Miner(link)
+    log("sampled", len(miner.states), miner.features.premise)
+    terms = miner.features.terms()
+    singles = [term for term in terms if len(term) == 1]
+    flags, modes = miner.modes()
+    # From cheap to dear; what each stage proves is a lemma for the next, and for the other engines.
+    for stage in ([], terms, []), (modes, singles, []), (flags, terms, flags), (modes, terms, []):
+        if not miner.learn(*stage):
+            return
+
+
+class _Miner:
+    def __init__(self, link: Link) -> None:
+        self.link, self.problem = link, link.problem
+        self.features = Features(link.problem, link.knowledge().undecided)
+        self.sorts, self.premise = self.features.sorts, self.features.premise
+        self.lemmas: dict[str, None] = {}
+        self.proved: set[int] = set()
+        self.stepper = Interpreter(with_outputs(self.problem.circuit, self.problem.assumptions), exact=True)
+        self.random = random.Random(0)
+        self.states, self.rows = self._sample()
+
+    def _sample(self) -> tuple[Array, list[Row]]:
+        """Distinct states that meet the premise, early steps first, and some inputs that kept it."""
+        registers = self.problem.circuit.registers
+        model, numbers = driven(self.problem, [register.next for register in registers], self.features.wishes)
+        circuit = model.circuit([model.accepted, *(value for value, _ in model.watched), *model.inputs])
+        inputs = [np.full(_TRACES, _ROUNDS, np.uint32), *model.stimulus.parameters(0, np.arange(_TRACES))]
+        accepted, *columns = Batch(Runnable(circuit), _TRACES, "numpy", inexact=True).advance(inputs, _ROUNDS)
+        states = np.array([column[accepted] for column in columns[: len(registers)]], float).reshape(len(registers), -1).T
+        kept = np.flatnonzero(np.isfinite(states).all(axis=1) & satisfied(self.premise, states).all(axis=1))
+        some = kept[:: len(kept) // 200 + 1]
+        drawn = [column[accepted][some].tolist() for column in columns[len(registers) :]]
+        exact = [[Fraction(repr(v)) if isinstance(v, float) else v for v in column] for column in drawn]
+        fingerprints = states[kept] @ np.sqrt(np.arange(2, len(registers) + 2) + np.pi)
+        distinct = kept[np.sort(np.unique(fingerprints, return_index=True)[1])]
+        return states[distinct[:: len(distinct) // 20_000 + 1]], [dict(zip(numbers, row)) for row in zip(*exact)]
+
+    def modes(self) -> tuple[list[Condition], list[Condition]]:
+        """Conditions that split the states: the flags and small enumerations, then those with the comparisons."""
+        flags = []
+        for number, sort in enumerate(self.sorts):
+            values = np.unique(self.states[:, number])
+            if sort == BOOL and flag(number, True) not in self.premise and flag(number, False) not in self.premise:
+                flags += [flag(number, True), flag(number, False)]
+            elif sort == INT and 1 < len(values) <= _MOST_VALUES_OF_A_MODE and self._is_enumeration(number):
+                flags += [Condition(((number, 1),), "=", Fraction(int(value))) for value in values]
+        compared = [c for condition in self.features.conditions for c in (condition, condition.negated())]
+        seen: dict[bytes, Condition] = {}
+        for condition, column in zip(flags + compared, satisfied(flags + compared, self.states).T):
+            if not column.all():
+                seen.setdefault(column.tobytes() if column.any() else repr(condition).encode(), condition)
+        distinct = set(seen.values())
+        return [c for c in flags if c in distinct], list(seen.values())
+
+    def _is_enumeration(self, register: int) -> bool:
+        return set(np.unique(self.states[:, register])) <= {float(c) for c in self.features.constants if abs(c) < 2**52}
+
+    def learn(self, modes: list[Condition], terms: list[Term], modes_with_equations: list[Condition]) -> bool:
+        """One stage. Returns whether any property is still open."""
+        known = self.link.knowledge()
+        if not terms or not (undecided := [number for number in known.undecided if number not in self.proved]):
+            return False
+        bounds = Bounds(modes[: _MOST_BOUNDS // len(terms)], terms, self.sorts, self.features.constants)
+        bounds.start(self.states[: len(self.states) // 2], self.states)
+        by_sort = [[n for n, s in enumerate(self.sorts) if s == sort][:_MOST_REGISTERS_IN_AN_EQUATION] for sort in (INT, REAL)]
+        cases = [[mode] for mode in modes_with_equations[:32]] if modes else [[]]
+        equalities = [Equalities(case, registers, self.sorts) for case in cases for registers in by_sort if registers]
+        for equality in equalities:
+            equality.start(self.states)
+        with self.link.solver() as solver:
+            path = Unrolling(solver, self.link.encoding, from_start=False)
+            path.extend()
+            solver.send(self.link.encoding.state_after(0))
+            solver.assume(at(conjunction([*known.facts, *self.lemmas]), 0))
+            facts = self._weakened_until_inductive(path, bounds, equalities)
+            lemmas = [guarded(self.premise, fact, self.sorts) for fact in facts]
+            solver.assume(at(conjunction(lemmas), 0))
+            while undecided and path.allows(f"(not {holding(undecided, 0)})"):
+                failed = path.false_among(undecided, 0)
+                undecided = [number for number in undecided if number not in failed]
+        log("stage", len(modes), len(terms), "facts", len(facts), "proved", undecided)
+        if lemmas or undecided:
+            certify(self.link, [*self.lemmas, *lemmas], undecided)
+            self.lemmas |= dict.fromkeys(lemmas)
+            self.proved.update(undecided)
+            self.link.send(Proved(undecided, 0, tuple(lemmas)))
+        return True
+
+    def _weakened_until_inductive(self, path: Unrolling, bounds: Bounds, equalities: list[Equalities]) -> list[str]:
+        solver, encoding = path.solver, self.link.encoding
+        premise = guarded(self.premise, "false", self.sorts)
+        solver.send(f"(define-fun outside_0 () Bool {at(premise, 0)})\n(define-fun outside_1 () Bool {at(premise, 1)})\n")
+        numbers: dict[str, int] = {}
+        dropped: set[str] = set()
+        initial = [register.initial for register in self.problem.circuit.registers]
+        self._observe([initial], bounds, equalities)
+        facts: list[str] = []
+        while True:
+            before = facts
+            guessed = dict.fromkeys(bounds.facts() + [fact for equality in equalities for fact in equality.facts()])
+            facts = [f for f in guessed if f not in dropped and guarded(self.premise, f, self.sorts) not in self.lemmas]
+            if facts and facts == before:
+                holds = solver.values([(f"c{numbers[fact]}_1", BOOL) for fact in facts])
+                dropped |= {fact for fact, kept in zip(facts, holds) if not kept}
+                bounds.drop(dropped)
+                continue
+            for fact in facts:
+                if fact not in numbers:
+                    numbers[fact] = len(numbers)
+                    solver.send(*(at(f"(define-fun c{numbers[fact]}_@ () Bool {fact})\n", step) for step in (0, 1)))
+            held = conjunction(f"c{numbers[fact]}_0" for fact in facts)
+            broken = disjunction(f"(not c{numbers[fact]}_1)" for fact in facts)
+            log("iter", len(facts))
+            if not path.allows(f"(and (or outside_0 {held}) (not outside_1) {broken})"):
+                return facts
+            reached = solver.values([(at(name, 1), sort) for name, sort in encoding.registers])
+            self._observe(self._onwards(reached, path.inputs()[0]), bounds, equalities)
+
+    def _onwards(self, state: State, row: Row) -> list[State]:
+        """The candidates cannot exclude this state, nor so the ones it leads to; each of those saves a query."""
+        states, count = [state], len(self.problem.inputs)
+        for number in range(0 if self.problem.applications else _STEPS_AFTER_A_COUNTEREXAMPLE):
+            if number > 2 and self.rows and self.random.random() < 0.7:
+                row = self.random.choice(self.rows)
+            self.stepper.state = states[-1]
+            if all(self.stepper.step([row.get(n) for n in range(count)])):
+                after: Any = self.stepper.state
+                if satisfied(self.premise, as_matrix([after])).all() and max(map(_size, after)) < 200:
+                    states.append(after)
+        return states
+
+    def _observe(self, states: list[State], bounds: Bounds, equalities: list[Equalities]) -> None:
+        matrix = as_matrix(states)
+        inside = np.flatnonzero(satisfied(self.premise, matrix).all(axis=1))
+        bounds.observe(matrix[inside])
+        for equality in equalities:
+            for number in inside:
+                equality.observe(states[number], matrix[number])
+
+
+def _size(value: Any) -> int:
+    return value.numerator.bit_length() + value.denominator.bit_length()

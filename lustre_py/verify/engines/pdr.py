@@ -1,0 +1,91 @@
+"""IC3/PDR through Z3's Spacer, one property at a time."""
+
+from __future__ import annotations
+
+import os
+import re
+
+from lustre_py.verify import sexpr
+from lustre_py.verify.certify import certify
+from lustre_py.verify.messages import Link, Proved, Refutable
+from lustre_py.verify.smtlib import Encoding, at, conjunction, literal, sort_name
+from lustre_py.verify.solver import Solver, SolverFailure
+
+# Without these transformations the answer speaks of our registers, with no quantifier.
+_OPTIONS = "".join(f"(set-option :fp.xform.{name} false)\n" for name in ("slice", "inline_linear", "inline_eager"))
+_FIRST_TURN = 1.0  # seconds a property gets before the next has its turn
+
+
+def run(link: Link) -> None:
+    done: set[int] = set()
+    seconds = _FIRST_TURN
+    while waiting := [number for number in link.knowledge().undecided if number not in done]:
+        for number in waiting:
+            if number in link.knowledge().undecided and _attempt(link, number, seconds if len(waiting) > 1 else 0):
+                done.add(number)
+        seconds *= 3
+
+
+def _attempt(link: Link, number: int, seconds: float) -> bool:
+    """Whether Spacer has said its last word on a property."""
+    known = link.knowledge()
+    problem, moved = link.problem.only([number])
+    encoding = Encoding(problem)
+    names = {  # from the whole problem's registers to the slice's
+        f"r{op.value}_@": f"r{problem.circuit.ops[moved[ref]].value}_@"
+        for ref, op in enumerate(link.problem.circuit.ops)
+        if op.kind == "register" and ref in moved
+    }
+    usable = [lemma for lemma in known.lemmas if set(_REGISTER.findall(lemma)) <= names.keys()]
+    lemmas = [_REGISTER.sub(lambda found: names[found[0]], lemma) for lemma in usable]
+    with Solver("z3", link.group, _OPTIONS + os.environ.get("SOPT", "") + (f"(set-option :timeout {int(1000 * seconds)})\n" if seconds else "")) as spacer:
+        spacer.send(_horn_clauses(encoding, lemmas))
+        answer = spacer.ask("(check-sat)", timed=bool(seconds))
+        if answer == "sat":
+            invariant = _invariant(spacer.ask("(get-model)"), list(names))
+    if answer == "sat":
+        certify(link, invariant, [number])
+        link.send(Proved([number], 0, tuple(invariant)))
+    elif answer == "unsat":
+        link.send(Refutable(number))
+    elif not seconds:
+        raise SolverFailure("Spacer answered `unknown`")
+    return answer in ("sat", "unsat")
+
+
+_REGISTER = re.compile(r"r\d+_@")
+
+
+def _horn_clauses(encoding: Encoding, lemmas: list[str]) -> str:
+    """Uninterpreted functions are left free, which can only add behaviour."""
+
+    def reached(terms: list[str]) -> str:
+        return f"(reached {' '.join(terms)})" if terms else "reached"
+
+    state = [name for name, _ in encoding.registers]
+    after = [f"n{number}" for number in range(len(state))]
+    variables = [*encoding.registers, *encoding.inputs.values(), ("unused", "bool")]
+    variables += [(name, sort) for name, (_, sort) in zip(after, encoding.registers)]
+    bound = " ".join(f"({name} {sort_name(sort)})" for name, sort in variables)
+    lets = "".join(f"(let (({name} {term})) " for name, _, term in encoding.definitions)
+
+    def rule(conditions: list[str], head: str) -> str:
+        body = lets + conjunction([*lemmas, "a_@", *conditions]) + ")" * len(encoding.definitions)
+        return at(f"(assert (forall ({bound}) (=> (and {reached(state)} {body}) {head})))\n", 0)
+
+    initial = [literal(register.sort, register.initial) for register in encoding.problem.circuit.registers]
+    return (
+        f"(set-logic HORN)\n(declare-fun reached ({' '.join(sort_name(s) for _, s in encoding.registers)}) Bool)\n"
+        + f"(assert {reached(initial)})\n"
+        + rule([f"(= {name} {term})" for name, term in zip(after, encoding.nexts)], reached(after))
+        + rule(["(not p0_@)"], "false")
+    )
+
+
+def _invariant(model: str, registers: list[str]) -> list[str]:
+    """The conjuncts of Spacer's answer, over the whole problem's registers."""
+    for definition in sexpr.parse(model)[0]:
+        if definition[:2] == ["define-fun", "reached"]:
+            body = sexpr.substituted(definition[4], {name: register for (name, _), register in zip(definition[2], registers)})
+            return [sexpr.written(part) for part in (body[1:] if body[0] == "and" else [body]) if part != "true"]
+    raise SolverFailure("Spacer gave no invariant")

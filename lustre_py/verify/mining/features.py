@@ -1,0 +1,156 @@
+"""Reads off a problem what its invariants are likely to speak of: linear terms, conditions and constants."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+from itertools import combinations
+from typing import NamedTuple
+
+from lustre_py.flat.builder import Builder
+from lustre_py.flat.circuit import BOOL, INT, REAL, Circuit, Op, Ref
+from lustre_py.flat.passes import copy_into, with_outputs
+from lustre_py.verify.problem import Problem
+
+Term = tuple[tuple[int, int], ...]  # (register, coefficient) pairs; a Boolean register counts as 0 or 1
+_Linear = dict[int, Fraction]  # coefficients by register, with the constant under -1
+_PAIRED_REGISTERS = 16
+_LONGEST_TERM = 8
+
+
+class Condition(NamedTuple):
+    """`term relation bound`, where the relation is <=, <, >=, >, = or !=."""
+
+    term: Term
+    relation: str
+    bound: Fraction
+
+    def negated(self) -> Condition:
+        return self._replace(relation={"<=": ">", "<": ">=", ">=": "<", ">": "<=", "=": "!=", "!=": "="}[self.relation])
+
+
+def flag(register: int, value: bool) -> Condition:
+    return Condition(((register, 1),), "=", Fraction(value))
+
+
+class Features:
+    """`premise` holds in the states that matter: past the first step, with a property's hypotheses met so far.
+
+    `wishes` are the operations that keep it true for one more step.
+    """
+
+    def __init__(self, problem: Problem, properties: list[int]) -> None:
+        self.circuit = circuit = problem.circuit
+        ops = circuit.ops
+        self.sorts = [register.sort for register in circuit.registers]
+        self._stored_in = {r.next: n for n, r in reversed(list(enumerate(circuit.registers))) if ops[r.next].kind != "const"}
+        # A comparison may speak of the state before a step, or of the values that the step stores.
+        before = _linear_forms(circuit, {ref: op.value for ref, op in enumerate(ops) if op.kind == "register"})
+        self._after = _linear_forms(circuit, self._stored_in)
+        self.conditions = list(
+            dict.fromkeys(c for op in ops for forms in (before, self._after) if (c := self._comparison(op, forms)))
+        )
+        self.constants = sorted({op.value for op in ops if op.kind == "const" and op.sort in (INT, REAL)} | {0})
+        self.clocks = [n for n, r in enumerate(circuit.registers) if r.initial is True and ops[r.next] == Op("const", BOOL, (), False)]
+        needed = [self._needed_to_fail(problem.properties[number]) for number in properties]
+        shared = [literal for literal in needed[0] if all(literal in others for others in needed)] if needed else []
+        hypotheses = {literal: c for literal in shared if (c := self._lasting_condition(*literal))}
+        self.wishes = list(hypotheses)
+        self.premise = [flag(number, False) for number in self.clocks[:1]] + list(hypotheses.values())
+
+    def terms(self) -> list[Term]:
+        """Single registers first, then the program's own sums, then sums and differences of pairs."""
+        numeric = [n for n, sort in enumerate(self.sorts) if sort in (INT, REAL)]
+        found: list[Term] = [((n, 1),) for n, sort in enumerate(self.sorts) if sort in (BOOL, INT, REAL)]
+        written = [condition.term for condition in self.conditions if len(condition.term) > 1]
+        found += written
+        if len(numeric) <= _PAIRED_REGISTERS:
+            pairs = [(a, b) for a, b in combinations(numeric, 2) if self.sorts[a] == self.sorts[b]]
+            found += [((a, 1), (b, sign)) for a, b in pairs for sign in (-1, 1)]
+            extras = [(term, n) for term in dict.fromkeys(written) for n in numeric if n not in dict(term)]
+            found += [
+                _normalised({**dict(term), n: sign})[0]
+                for term, n in extras[: 4 * _PAIRED_REGISTERS]
+                for sign in (-1, 1)
+                if self.sorts[n] == self.sorts[term[0][0]]
+            ]
+        return list(dict.fromkeys(found))
+
+    def _comparison(self, op: Op, forms: dict[Ref, _Linear]) -> Condition | None:
+        if op.kind not in ("eq", "lt", "le") or not all(arg in forms for arg in op.args):
+            return None
+        difference = _combined(forms[op.args[0]], forms[op.args[1]], -1)
+        constant = difference.pop(-1, Fraction(0))
+        if not difference:
+            return None
+        term, scale = _normalised(difference)
+        relation = {"eq": "=", "lt": "<", "le": "<="}[op.kind]
+        return Condition(term, relation if scale > 0 else relation.replace("<", ">"), -constant * scale)
+
+    def _needed_to_fail(self, holds: Ref) -> dict[tuple[Ref, bool], None]:
+        """Values that some operations must have for a property to be false."""
+        found: dict[tuple[Ref, bool], None] = {}
+        pending = [(holds, False)]
+        while pending:
+            ref, value = literal = pending.pop()
+            op = self.circuit.ops[ref]
+            if literal not in found:
+                found[literal] = None
+                if op.kind == "not" or op.kind == ("and" if value else "or"):
+                    pending += [(arg, value != (op.kind == "not")) for arg in op.args]
+        return found
+
+    def _lasting_condition(self, ref: Ref, value: bool) -> Condition | None:
+        """The literal as a condition on the next state, if once it is false it stays false."""
+        if ref in self._stored_in:
+            register = self._stored_in[ref]
+            build, moved = self._past_the_start([ref], {register: not value})
+            return flag(register, value) if build.value(moved[ref]) is (not value) else None
+        condition = self._comparison(self.circuit.ops[ref], self._after)
+        nexts = [self.circuit.registers[register].next for register, _ in condition.term] if condition else []
+        build, moved = self._past_the_start(nexts, {})
+        if condition is None or any(build.ops[moved[n]].value != (r,) for n, (r, _) in zip(nexts, condition.term)):
+            return None
+        return condition if value else condition.negated()
+
+    def _past_the_start(self, roots: list[Ref], fixed: dict[int, bool]) -> tuple[Builder, dict[Ref, Ref]]:
+        """One step's logic with some flags fixed; register r becomes an input numbered `(r,)`."""
+        build, values = Builder(exact=True), dict.fromkeys(self.clocks, False) | fixed
+
+        def replace(op: Op, *_: object) -> Ref | None:
+            if op.kind != "register":
+                return None
+            return build.const(BOOL, values[op.value]) if op.value in values else build.add(Op("input", op.sort, (), (op.value,)))
+
+        return build, copy_into(build, with_outputs(self.circuit, roots), replace)
+
+
+def _combined(a: _Linear, b: _Linear, factor: Fraction | int) -> _Linear:
+    total = {key: a.get(key, 0) + factor * b.get(key, Fraction(0)) for key in {*a, *b}}
+    return {key: value for key, value in total.items() if value}
+
+
+def _normalised(form: dict[int, Fraction] | dict[int, int]) -> tuple[Term, Fraction]:
+    """With coprime integer coefficients, the first positive; also the factor that this took."""
+    pairs = sorted(form.items())
+    scale = Fraction(math.lcm(*(c.denominator for _, c in pairs)), math.gcd(*(c.numerator for _, c in pairs)))
+    scale = scale if pairs[0][1] > 0 else -scale
+    return tuple((register, int(c * scale)) for register, c in pairs), scale
+
+
+def _linear_forms(circuit: Circuit, variables: dict[Ref, int]) -> dict[Ref, _Linear]:
+    forms: dict[Ref, _Linear] = {}
+    for ref, op in enumerate(circuit.ops):
+        if op.sort not in (INT, REAL):
+            continue
+        if ref in variables:
+            forms[ref] = {variables[ref]: Fraction(1)}
+        elif op.kind == "const":
+            forms[ref] = {-1: Fraction(op.value)}
+        elif op.kind in ("add", "sub", "neg", "mul") and all(len(forms.get(a, range(99))) <= _LONGEST_TERM for a in op.args):
+            a, b = forms[op.args[0]], forms[op.args[-1]]
+            if op.kind != "mul":
+                forms[ref] = _combined({} if op.kind == "neg" else a, b, 1 if op.kind == "add" else -1)
+            elif set(a) <= {-1} or set(b) <= {-1}:
+                forms[ref] = _combined({}, b, a.get(-1, 0)) if set(a) <= {-1} else _combined({}, a, b.get(-1, 0))
+    return forms
