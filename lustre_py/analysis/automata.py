@@ -6,8 +6,6 @@ state; the active state's body runs; its `until` transitions pick where the next
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 from lustre_py.analysis import types
 from lustre_py.analysis.blocks import collecting, keeping_last, merge_branches, open_block
 from lustre_py.analysis.context import Context, checks
@@ -19,6 +17,7 @@ from lustre_py.analysis.types import Value
 from lustre_py.errors import ProgramError, did_you_mean
 from lustre_py.flat import step
 from lustre_py.flat.circuit import Ref, zero
+from lustre_py.records import NamedTuple
 from lustre_py.syntax import tree
 
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Final, NamedTuple
+from typing import Final
 
 from lustre_py.analysis.core import Call, Clock, CoreNode, Sampling, Test
 from lustre_py.analysis.types import leaves
 from lustre_py.errors import Diagnostic, ProgramError
 from lustre_py.flat.circuit import Op, Ref
+from lustre_py.records import NamedTuple
 from lustre_py.source import Span
 
 

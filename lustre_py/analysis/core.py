@@ -20,11 +20,10 @@ Records, arrays, static parameters, iterators, blocks, automata and contracts ar
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 from lustre_py.analysis.types import Type
 from lustre_py.flat.circuit import Op, Ref
 from lustre_py.flat.step import Automaton, ScalarType
+from lustre_py.records import NamedTuple
 from lustre_py.source import Span
 
 

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 from lustre_py.errors import ProgramError, did_you_mean
+from lustre_py.records import NamedTuple
 from lustre_py.source import Span
 from lustre_py.syntax import tree
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 from lustre_py import limits
 from lustre_py.analysis import calls, statics, types
@@ -12,6 +12,7 @@ from lustre_py.analysis.names import NODE, Entry, Scope, declare
 from lustre_py.analysis.nodes import check_body, check_signature
 from lustre_py.analysis.types import Static
 from lustre_py.errors import Diagnostic, ProgramError
+from lustre_py.records import NamedTuple
 from lustre_py.source import Span
 from lustre_py.syntax import tree
 from lustre_py.syntax.loader import Parsed, library_folder

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any
 
 from lustre_py import limits
 from lustre_py.analysis import types
@@ -15,6 +15,7 @@ from lustre_py.errors import ProgramError, plural
 from lustre_py.flat.circuit import Circuit, Ref
 from lustre_py.flat.meaning import meaning
 from lustre_py.flat.passes import cone
+from lustre_py.records import NamedTuple
 from lustre_py.source import Span
 from lustre_py.syntax import tree
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from lustre_py.flat.circuit import MACHINE_BITS, Ref, Scalar
 from lustre_py.flat.step import ScalarType
-from lustre_py.frozen import Frozen
+from lustre_py.records import Frozen
 
 if TYPE_CHECKING:
     from lustre_py.analysis.names import Deferred

@@ -83,9 +83,13 @@ class Node:
         """Prove the named properties or Boolean flows; without names, every property."""
         from lustre_py.verify.prove import Settings
 
-        return self.prove_with(properties, Settings(timeout, as_list(engines), solver, explain, certificate), as_list(show))
+        return self.prove_with(
+            properties, Settings(timeout, as_list(engines), solver, explain, certificate), as_list(show)
+        )
 
-    def prove_with(self, names: Sequence[str], settings: Settings, show: Sequence[str], progress: Progress | None = None) -> Results:
+    def prove_with(
+        self, names: Sequence[str], settings: Settings, show: Sequence[str], progress: Progress | None = None
+    ) -> Results:
         from lustre_py.verify.prove import prove, select
 
         return prove(*select(self.step, names), settings, show, progress)

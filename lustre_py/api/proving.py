@@ -34,9 +34,13 @@ def prove_program(
     warn(list(dict.fromkeys(warnings)))
     nodes, found = callees + mains, list[Results]()
     for position, node in enumerate(nodes):
-        share = 0 if any(r.interrupted for r in found) else max(deadline - time.monotonic(), 0) / (len(nodes) - position)
+        share = (
+            0 if any(r.interrupted for r in found) else max(deadline - time.monotonic(), 0) / (len(nodes) - position)
+        )
         own = node in mains
-        found.append(node.prove_with(names if own else (), settings._replace(timeout=share), show if own else (), progress))
+        found.append(
+            node.prove_with(names if own else (), settings._replace(timeout=share), show if own else (), progress)
+        )
     _withhold_unfounded(program, nodes, found)
     return [results for results in found if results]
 
@@ -45,7 +49,12 @@ def _withhold_unfounded(program: Program, nodes: list[Node], found: list[Results
     """A proof that assumes a callee's contract stands only if that contract is proved too."""
     replaced = {node.name for node in program.replaced_nodes()}
     while True:
-        unproved = {node.name for node, results in zip(nodes, found) if node.name in replaced and results.verdict != "valid"}
-        changes = [results.withhold(unproved & {i.node for i in node.step.instances[1:]}) for node, results in zip(nodes, found)]
+        unproved = {
+            node.name for node, results in zip(nodes, found) if node.name in replaced and results.verdict != "valid"
+        }
+        changes = [
+            results.withhold(unproved & {i.node for i in node.step.instances[1:]})
+            for node, results in zip(nodes, found)
+        ]
         if not any(changes):
             return

@@ -22,7 +22,9 @@ def write_junit(path: str, found: Sequence[tuple[str, Result]]) -> None:
         counts = {"tests": len(results), "failures": verdicts.count("falsified"), "errors": verdicts.count("unknown")}
         suite = ElementTree.SubElement(suites, "testsuite", {key: str(n) for key, n in counts.items()}, name=file)
         for result in results:
-            case = ElementTree.SubElement(suite, "testcase", name=result.name, classname=result.node, time=f"{result.seconds:.3f}")
+            case = ElementTree.SubElement(
+                suite, "testcase", name=result.name, classname=result.node, time=f"{result.seconds:.3f}"
+            )
             if tag := {"falsified": "failure", "unknown": "error"}.get(result.verdict):
                 detail = ElementTree.SubElement(case, tag, type=result.verdict, message=result.summary)
                 detail.text = "\n".join([result.location, *(sideways(result.table) if result.table else [])])

@@ -6,7 +6,7 @@ import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import click
 
@@ -14,6 +14,7 @@ from lustre_py.api.node import Node
 from lustre_py.api.program import Program, load, locate
 from lustre_py.cli.output import note, report
 from lustre_py.errors import InputError, UsageError
+from lustre_py.records import NamedTuple
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 SIMULATION_ENGINES = ("auto", "python", "numpy", "native")

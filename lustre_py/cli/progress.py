@@ -33,7 +33,9 @@ def live(render: Callable[..., Any]) -> Iterator[Callable[..., None] | None]:
                 from rich.console import Console
                 from rich.live import Live
 
-                display = stack.enter_context(Live(console=Console(stderr=True), transient=True, auto_refresh=False, redirect_stdout=False))
+                display = stack.enter_context(
+                    Live(console=Console(stderr=True), transient=True, auto_refresh=False, redirect_stdout=False)
+                )
             display.update(render(elapsed, *arguments), refresh=True)
 
         yield update

@@ -19,7 +19,9 @@ from lustre_py.verify.schedule import ENGINES
 
 @click.command("prove")
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
-@click.option("--prop", "names", multiple=True, metavar="NAME", help="A property or Boolean flow. Default: all properties.")
+@click.option(
+    "--prop", "names", multiple=True, metavar="NAME", help="A property or Boolean flow. Default: all properties."
+)
 @click.option("--timeout", type=click.FloatRange(0), default=60.0, metavar="S", help="Seconds per file. Default: 60.")
 @click.option("--engine", "engines", multiple=True, type=click.Choice(list(ENGINES)), help="Default: all of them.")
 @click.option("--solver", default="auto", metavar="NAME", help="z3, yices, cvc5, pysmt or pysmt-NAME. Default: auto.")
@@ -30,7 +32,9 @@ from lustre_py.verify.schedule import ENGINES
 @artefact_options
 @show_option
 @program_options
-def command(files: list[str], names: list[str], as_json: bool, certificate: str | None, show: list[str], **options: Any) -> int:
+def command(
+    files: list[str], names: list[str], as_json: bool, certificate: str | None, show: list[str], **options: Any
+) -> int:
     """Prove properties, or find counterexamples."""
     settings = Settings(*(options.pop(name) for name in ("timeout", "engines", "solver", "explain")), bool(certificate))
     artefacts = Artefacts(*(options.pop(name) for name in Artefacts._fields))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import NamedTuple
 
 import click
 
@@ -13,6 +12,7 @@ from lustre_py.cli.options import engine_option, extern_option, seed_option, sho
 from lustre_py.cli.output import note, report
 from lustre_py.errors import Diagnostic, RunError, UsageError, plural
 from lustre_py.flat.step import Signal
+from lustre_py.records import NamedTuple
 from lustre_py.sim.simulator import DEFAULT_STEPS
 from lustre_py.sim.streaming import Stream, Stretch
 from lustre_py.traces.readers import open_sheet

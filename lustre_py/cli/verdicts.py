@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import click
 
 from lustre_py.cli.options import output_path, plot_option, stacked
 from lustre_py.cli.output import coloured, note
+from lustre_py.records import NamedTuple
 from lustre_py.traces.table import Table
 from lustre_py.verify.results import Result
 

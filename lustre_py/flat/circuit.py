@@ -20,7 +20,9 @@ clock is one more Boolean value, and `flat.nil` derives nil conditions from the 
 from __future__ import annotations
 
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
+
+from lustre_py.records import NamedTuple
 
 Ref = int  # the position of an operation in its circuit
 Scalar = bool | int | float | Fraction

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 from lustre_py.flat.circuit import MACHINE_BITS, Circuit, Ref, machine_range
+from lustre_py.records import NamedTuple
 from lustre_py.source import Span
 
 

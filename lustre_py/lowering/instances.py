@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections import Counter
-from typing import NamedTuple
 
 from lustre_py.analysis.core import Clock, CoreNode
 from lustre_py.flat.circuit import BOOL, INT, Ref
 from lustre_py.lowering.netlist import Netlist, Wire
+from lustre_py.records import NamedTuple
 from lustre_py.source import Span
 
 

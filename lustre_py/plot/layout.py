@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from lustre_py.flat.circuit import BOOL
+from lustre_py.records import NamedTuple
 from lustre_py.traces.trace import Column
 
 _CLOCK_HEIGHT, _LOGIC_HEIGHT, _NUMBER_HEIGHT = 0.27, 0.36, 0.72

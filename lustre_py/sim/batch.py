@@ -82,7 +82,9 @@ class Runnable:
 
 
 class Batch:
-    def __init__(self, runnable: Runnable, traces: int, engine: str = "auto", expected_steps: int = 0, inexact: bool = False) -> None:
+    def __init__(
+        self, runnable: Runnable, traces: int, engine: str = "auto", expected_steps: int = 0, inexact: bool = False
+    ) -> None:
         """`inexact` is for searches that check what they find: a trace that passes 64 bits is left to wrap."""
         if engine not in ENGINES:
             raise UsageError(f"unknown engine `{engine}`", help=f"choose from {', '.join(ENGINES)}")
@@ -114,6 +116,13 @@ class Batch:
                 value = to_float(op.value) if op.sort == REAL and not runnable.exact else op.value
                 found[ref] = np.broadcast_to(_packed([value], self._dtype(op.sort)), shape)
         return [found[ref] for ref in circuit.outputs]
+
+    def resample(self, parents: Array) -> None:
+        """Let each trace go on from the state of another."""
+        self._state = self._state and [row[parents] for row in self._state]
+        self._scalar = {
+            trace: self._scalar[parent] for trace, parent in enumerate(parents.tolist()) if parent in self._scalar
+        }
 
     def _dtype(self, sort: str) -> np.dtype[np.generic]:
         return np.dtype(object) if sort == REAL and self.runnable.exact else storage(sort)

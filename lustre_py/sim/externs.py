@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ctypes
 import math
 import numbers
 import sys
@@ -27,6 +26,8 @@ _MATHS = {
 
 @cache
 def _c_function(name: str, arity: int) -> Any:
+    import ctypes
+
     function = getattr(ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None), name)
     function.argtypes, function.restype = [ctypes.c_double] * arity, ctypes.c_double
     return function

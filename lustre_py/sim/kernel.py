@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from lustre_py.errors import RunError
 from lustre_py.flat.builder import Builder
@@ -11,6 +10,7 @@ from lustre_py.flat.circuit import Circuit, Op, Ref
 from lustre_py.flat.nil import copy_with_nil
 from lustre_py.flat.passes import sliced, with_outputs
 from lustre_py.flat.step import Claim, Flow, Signal, StepFunction
+from lustre_py.records import NamedTuple
 from lustre_py.sim.externs import Bindings, bound_function, maths_function
 from lustre_py.traces.patterns import matching_names
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from lustre_py.flat.circuit import BOOL, INT, MACHINE_BITS, REAL, Circuit, Op, is_signed
 from lustre_py.flat.meaning import to_float
 from lustre_py.flat.widths import Checks
+from lustre_py.records import NamedTuple
 from lustre_py.sim.externs import maths_function
 from lustre_py.traces.trace import Array, storage
 

@@ -11,16 +11,15 @@ from lustre_py.sim.externs import Bindings
 from lustre_py.sim.interpreter import Interpreter
 
 Rows = list[list[Any]]
-_WORK = 600_000  # operations to spend; counted and not timed, so that the result is the same everywhere
 
 
 class _Judge:
     """The circuit's first output is false where the property fails; the others are the assumptions."""
 
-    def __init__(self, circuit: Circuit, exact: bool, bindings: Bindings | None) -> None:
+    def __init__(self, circuit: Circuit, exact: bool, bindings: Bindings | None, work: int) -> None:
         self._start = lambda: Interpreter(circuit, exact, bindings)
         self._interpreter, self._fresh_each_time = self._start(), bool(bindings)
-        self.work_left = _WORK
+        self.work_left = work
         self.states: list[Sequence[Any]] = []
 
     def failing_prefix(self, rows: Rows) -> Rows | None:
@@ -42,14 +41,23 @@ class _Judge:
 
 
 def shortened(
-    circuit: Circuit, rows: Rows, exact: bool = True, plainest: Sequence[Any] = (), bindings: Bindings | None = None
+    circuit: Circuit,
+    rows: Rows,
+    exact: bool = True,
+    plainest: Sequence[Any] = (),
+    bindings: Bindings | None = None,
+    work: int = 1_000_000,
 ) -> Rows | None:
-    """None if the rows do not fail at all. With `plainest`, each input also moves towards its value there."""
-    judge = _Judge(circuit, exact, bindings)
+    """None if the rows do not fail at all. With `plainest`, each input also moves towards its value there.
+
+    `work` is in operations: counted and not timed, so that the result is the same everywhere.
+    """
+    judge = _Judge(circuit, exact, bindings, work)
     best = judge.failing_prefix(rows)
     if best is None:
         return None
-    best = judge.failing_prefix(_without_loops(best, judge.states)) or best
+    if len(direct := _without_loops(best, judge.states)) < len(best):
+        best = judge.failing_prefix(direct) or best
     while judge.work_left > 0:
         before = best
         size = len(best) // 2
@@ -84,7 +92,9 @@ def _plainer(judge: _Judge, rows: Rows, column: int, plain: Any) -> Rows:
         return everywhere
     step = 0
     while step < len(rows) and judge.work_left > 0:
-        attempts = (judge.failing_prefix(with_value(range(step, step + 1), v)) for v in _towards(plain, rows[step][column]))
+        attempts = (
+            judge.failing_prefix(with_value(range(step, step + 1), v)) for v in _towards(plain, rows[step][column])
+        )
         better = next(filter(None, attempts), None)
         rows, step = (better, step) if better else (rows, step + 1)
     return rows

@@ -10,13 +10,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import BOOL, INT, MACHINE_BITS, REAL, Op, Ref, zero
 from lustre_py.flat.step import Signal
+from lustre_py.records import NamedTuple
 from lustre_py.traces.trace import Array, storage
 
 WORD = "uint32"
@@ -144,7 +145,7 @@ class Stimulus:
         if signal.name in self.shaping.holds:
             keep = self.word(round(CERTAIN * (1 - 1 / self.shaping.holds[signal.name])))
         elif self.shaping.varied and signal.name not in self.shaping.probabilities:
-            keep = self._one_of(WORD, [0, 0, 0, CERTAIN * 3 // 4, CERTAIN * 31 // 32], salt=1)
+            keep = self._one_of(WORD, [0, 0, 0, 0, CERTAIN * 3 // 4, CERTAIN * 31 // 32, CERTAIN], salt=1)
         else:
             return fresh
         previous = build.register(sort, zero(sort))

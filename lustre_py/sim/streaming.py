@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
+from lustre_py.records import NamedTuple
 from lustre_py.sim.kernel import Kernel
 from lustre_py.sim.simulation import Simulation
 from lustre_py.sim.simulator import Simulator

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from lustre_py.errors import ProgramError
 from lustre_py.flat.circuit import MACHINE_BITS
+from lustre_py.source import Span
 from lustre_py.syntax import tree
 from lustre_py.syntax.lexer import Token, number_value
 from lustre_py.syntax.type_grammar import TypeGrammar
@@ -28,6 +29,9 @@ _INFIX = {
     for word in words.split()
 }
 _POSTFIX = frozenset({"[", ".", ".%", "^", "{"})
+_AFTER_A_NAME = _POSTFIX | {"(", "<<"}
+_KEYWORD_FORMS = frozenset({"merge", "case", "last", "any", "forall", "exists"})
+_OPENERS = _KEYWORD_FORMS | {"with", "current", *MACHINE_BITS}
 _OPERAND_KINDS = frozenset({"name", "number", "(", "pre", "not", "true", "false", "if", "int", "real"})
 _AFTER_AN_OPERAND = frozenset({"continue", "every", "provided", "with", "until", "unless", "end", "of", *_INFIX})
 
@@ -91,7 +95,10 @@ class ExpressionGrammar(TypeGrammar):
         return size
 
     def _operand(self) -> tree.Expr:
-        start, word = self.token.start, self.token.text
+        kind, word, start, end = self.token
+        if kind == "name" and word not in _OPENERS and self.tokens[self.position + 1].text not in _AFTER_A_NAME:
+            self.advance()  # most operands are plain variables
+            return tree.Name(word, Span(self.source, start, end))
         if word == "if" or (word == "with" and starts_operand(self.peek())):
             return self._conditional(word)
         if word == "not":
@@ -242,7 +249,7 @@ class ExpressionGrammar(TypeGrammar):
 
     def _named(self) -> tree.Expr:
         word, start, following = self.token.text, self.token.start, self.peek()
-        if word in ("merge", "case", "last", "any", "forall", "exists") and (special := self._keyword_form(word)):
+        if word in _KEYWORD_FORMS and (special := self._keyword_form(word)):
             return special
         if following.text not in ("(", "<<", "{") or (following.text == "{" and self.peek(3).text == ":="):
             return self.name()

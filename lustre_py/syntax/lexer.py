@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import re
 from fractions import Fraction
-from typing import NamedTuple
 
 from lustre_py import limits
 from lustre_py.errors import Diagnostic, ProgramError, did_you_mean
+from lustre_py.records import NamedTuple
 from lustre_py.source import Source, Span
 
 # Every dialect reserves these. Any other keyword is an ordinary name that the parser recognises in context.
@@ -45,6 +45,7 @@ class Token(NamedTuple):
 def tokenize(source: Source, warnings: list[Diagnostic]) -> list[Token]:
     text, position = source.text, 0
     tokens: list[Token] = []
+    make = tuple.__new__  # skips the constructor's frame, in the hottest loop of the front end
     closer = ""  # of the block annotation that is open
     while True:
         found = _TOKEN.match(text, position)
@@ -53,13 +54,13 @@ def tokenize(source: Source, warnings: list[Diagnostic]) -> list[Token]:
         start, position = found.span(group)
         word = found[group]
         if group == "name":
-            tokens.append(Token(word if word in RESERVED else group, word, start, position))
+            tokens.append(make(Token, (word if word in RESERVED else group, word, start, position)))
         elif group == "symbol" and closer and word == closer[-2:]:
             if closer.startswith("@"):
                 tokens.append(Token("@end", word, start, position))
             closer = ""
         elif group in ("symbol", "number", "string"):
-            tokens.append(Token(word if group == "symbol" else group, word, start, position))
+            tokens.append(make(Token, (word if group == "symbol" else group, word, start, position)))
         elif group == "block":
             position = _comment_end(source, start)
         elif group == "annotation":

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from functools import cache
 from pathlib import Path
-from typing import NamedTuple
 
 from lustre_py import limits
 from lustre_py.errors import Diagnostic, ProgramError
 from lustre_py.files import decode
+from lustre_py.records import NamedTuple
 from lustre_py.source import Source, Span
 from lustre_py.syntax import tree
 from lustre_py.syntax.parser import parse
@@ -19,6 +20,7 @@ class Parsed(NamedTuple):
     warnings: list[Diagnostic]
 
 
+@cache
 def library_folder() -> Path:
     """The shipped `nodes/`: inside the installed package, or beside it in a checkout."""
     package = Path(__file__).resolve().parents[1]

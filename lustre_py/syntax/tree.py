@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from fractions import Fraction
 
-from lustre_py.frozen import Frozen
+from lustre_py.records import Frozen
 from lustre_py.source import Span
 
 # Expressions

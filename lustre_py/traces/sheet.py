@@ -5,10 +5,11 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
-from typing import Any, NamedTuple
+from typing import Any
 
 from lustre_py.errors import InputError, did_you_mean
 from lustre_py.flat.step import Signal
+from lustre_py.records import NamedTuple
 from lustre_py.traces.cells import BadCell, CellReader, decimal_mark
 from lustre_py.traces.table import Table
 

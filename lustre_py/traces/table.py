@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable
 from enum import Enum
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 from lustre_py.flat.circuit import BOOL, REAL
 from lustre_py.flat.step import ScalarType, Signal
+from lustre_py.records import NamedTuple
 
 
 class Nil(Enum):

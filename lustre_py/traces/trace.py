@@ -6,13 +6,14 @@ import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lustre_py.errors import UsageError, did_you_mean
 from lustre_py.flat.step import Signal
+from lustre_py.records import NamedTuple
 from lustre_py.traces.table import NIL, Table
 
 Array = NDArray[Any]

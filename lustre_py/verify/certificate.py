@@ -18,7 +18,9 @@ def certificate(node: str, titles: Sequence[str], names: Names, known: Knowledge
     encoding, k = Encoding(names.problem), max(k, 1)
 
     def claim(step: int) -> str:
-        return conjunction([*(at(lemma, step) for lemma in known.lemmas), f"(=> a_{step} {holding(known.valid, step)})"])
+        return conjunction(
+            [*(at(lemma, step) for lemma in known.lemmas), f"(=> a_{step} {holding(known.valid, step)})"]
+        )
 
     def obligation(title: str, start: str, steps: int, assertions: list[str]) -> str:
         path = [(encoding.state_after(step - 1) if step else start) + encoding.step(step) for step in range(steps)]
@@ -30,11 +32,18 @@ def certificate(node: str, titles: Sequence[str], names: Names, known: Knowledge
     legend += [f"p{number}: {titles[number]}" for number in known.valid]
     legend += [f"i{number}: {names.problem.inputs[number].name}" for number in encoding.inputs]
     legend += [f"r{number}: {names.text(names.held(number))}" for number in range(len(encoding.registers))]
-    early_failure = disjunction(conjunction([*(f"a_{t}" for t in range(step)), f"(not {claim(step)})"]) for step in range(k))
+    early_failure = disjunction(
+        conjunction([*(f"a_{t}" for t in range(step)), f"(not {claim(step)})"]) for step in range(k)
+    )
     hypothesis = [f"(and a_{step} {claim(step)})" for step in range(k)]
     hypothesis += [encoding.differ(first, second) for first, second in combinations(range(k + 1), 2)]
     return (
         "".join(f"; {line.encode('unicode_escape').decode()}\n" for line in legend)
         + obligation(f"Base: nothing fails in the first {k} steps.", encoding.initial_state(), k, [early_failure])
-        + obligation(f"Step: after {k} good steps, the next is good.", encoding.any_state(), k + 1, [*hypothesis, f"(not {claim(k)})"])
+        + obligation(
+            f"Step: after {k} good steps, the next is good.",
+            encoding.any_state(),
+            k + 1,
+            [*hypothesis, f"(not {claim(k)})"],
+        )
     )

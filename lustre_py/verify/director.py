@@ -6,20 +6,22 @@ import queue
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from functools import partial
 
 from lustre_py.verify.hosts import Host
 from lustre_py.verify.messages import Clear, Ended, Knowledge, Message, Proved, Refutable, Refuted, Row, Stuck, Task
 from lustre_py.verify.problem import Problem
 from lustre_py.verify.schedule import Slot
 from lustre_py.verify.smtlib import Encoding
+from lustre_py.verify.solver import candidates
 
 _PATIENCE = 0.25  # seconds that bounded model checking gets to better a counterexample found another way
 _HEARTBEAT = 0.1
 
 
-@dataclass
 class Status:
+    """What is known of one property."""
+
     verdict: str = "unknown"
     engine: str = ""
     seconds: float = 0.0
@@ -32,8 +34,8 @@ class Status:
 
 class Director:
     def __init__(self, problem: Problem, solver: str, slots: Sequence[Slot]) -> None:
-        self.problem, self.solver = problem, solver
-        self.encoding = Encoding(problem)
+        self.problem, self.encoding = problem, Encoding(problem)
+        self._solvers = partial(candidates, solver, self.encoding.logic)
         self.statuses = [Status() for _ in problem.properties]
         self.known = Knowledge(tuple(range(len(problem.properties))))
         self.notes: list[str] = []
@@ -44,6 +46,10 @@ class Director:
         self._started = time.monotonic()
         self._last_news = 0.0
         self._ever_started: set[str] = set()
+
+    @property
+    def first_solver(self) -> str:
+        return next(self._solvers())
 
     @property
     def elapsed(self) -> float:
@@ -85,7 +91,7 @@ class Director:
 
     def _start(self, slot: Slot) -> None:
         self._ever_started.add(slot.engine)
-        task = Task(self.problem, self.solver, self.known)
+        task = Task(self.problem, slot.solver or self.first_solver, self.known)
         self._running[Host(slot.engine, task, self.encoding, lambda *pair: self._messages.put(pair))] = slot
 
     def _receive(self, host: Host, message: Message) -> None:
@@ -93,9 +99,7 @@ class Director:
             return
         before, self._last_news = self.known, self.elapsed
         if isinstance(message, Ended):
-            del self._running[host]
-            host.stop()
-            self.notes += [f"engine {host.engine}: {message.reason}"] if message.reason else []
+            self._ended(host, message.reason)
         elif isinstance(message, Stuck):
             for number in message.properties:
                 self.statuses[number].stuck = message
@@ -115,6 +119,16 @@ class Director:
         )
         if self.known != before and still_open:
             self._share(host, before)
+
+    def _ended(self, host: Host, reason: str) -> None:
+        slot = self._running.pop(host)
+        host.stop()
+        if reason:
+            self.notes.append(f"engine {host.engine}: {reason}")
+            solvers = list(self._solvers())
+            untried = solvers[solvers.index(host.task.solver) + 1 :]
+            if untried and host.engine in ("bmc", "induction"):
+                self._start(slot._replace(solver=untried[0]))
 
     def _need_base_cases(self) -> None:
         if "bmc" not in self._ever_started:

@@ -22,7 +22,15 @@ from lustre_py.verify.unrolling import Unrolling, holding
 _LEVELS = {"=>": 1, "or": 2, "xor": 2, "and": 3, "=": 4, "<>": 4, "<": 4, "<=": 4, ">": 4, ">=": 4, "+": 6, "-": 6}
 _LEVELS |= {"*": 7, "/": 7, "div": 7, "mod": 7}
 _OPPOSITE = {"=": "<>", "<": ">=", "<=": ">", ">": "<=", ">=": "<"}
-_SPELLING = {"to_real": "real", "to_int": "floor", "bvadd": "+", "bvsub": "-", "bvmul": "*", "bvneg": "-", "distinct": "<>"}
+_SPELLING = {
+    "to_real": "real",
+    "to_int": "floor",
+    "bvadd": "+",
+    "bvsub": "-",
+    "bvmul": "*",
+    "bvneg": "-",
+    "distinct": "<>",
+}
 _SPELLING |= {"bvult": "<", "bvslt": "<", "bvule": "<=", "bvsle": "<="}
 _DEEPEST = 4
 
@@ -57,13 +65,19 @@ class Names:
             return "..."
         if op.kind == "register":
             return self.held(op.value, depth + 1)
-        spelt = sexpr.parse(term(op, self.ops[op.args[0]].sort if op.args else "", [f"${n}" for n in range(len(op.args))]))
+        spelt = sexpr.parse(
+            term(op, self.ops[op.args[0]].sort if op.args else "", [f"${n}" for n in range(len(op.args))])
+        )
         return sexpr.substituted(spelt[0], {f"${n}": self._expression(arg, depth + 1) for n, arg in enumerate(op.args)})
 
     def held(self, register: int, depth: int = 0) -> Sexpr:
         """What a register holds at the start of a step."""
         stored = self.stored(register, depth)
-        return "(true -> false)" if stored == "false" and self.problem.circuit.registers[register].initial else ["pre", stored]
+        return (
+            "(true -> false)"
+            if stored == "false" and self.problem.circuit.registers[register].initial
+            else ["pre", stored]
+        )
 
     def invariant(self, lemma: str) -> str:
         """A lemma speaks of the state after every step, so it is also a fact about that step's flows."""
@@ -86,8 +100,16 @@ class Names:
             own = 5 if head == "not" else 8
             text = f"{head}{' ' * (head != '-')}{self.text(args[0], 9)}"
         elif head in _LEVELS:
-            text = f" {head} ".join(self.text(arg, own + (n > 0 or own <= 4) * (head not in ("and", "or"))) for n, arg in enumerate(args))
-            text = text.replace("+ -1 * ", "- ").replace("+ -", "- ").replace("-1 * ", "-").replace("-1.0 * ", "-").replace("- 1.0 * ", "- ")
+            text = f" {head} ".join(
+                self.text(arg, own + (n > 0 or own <= 4) * (head not in ("and", "or"))) for n, arg in enumerate(args)
+            )
+            text = (
+                text.replace("+ -1 * ", "- ")
+                .replace("+ -", "- ")
+                .replace("-1 * ", "-")
+                .replace("-1.0 * ", "-")
+                .replace("- 1.0 * ", "- ")
+            )
         else:
             text = f"{head}({', '.join(map(self.text, args))})"
         return f"({text})" if own < level else text
@@ -115,7 +137,9 @@ def needed_lemmas(problem: Problem, known: Knowledge, number: int, k: int) -> li
     link = Link(Task(problem, "z3", known), lambda _: None)
     facts = [fact for fact in known.facts if fact != f"p{number}_@"]
     switches = [f"l{position}" for position in range(len(facts))]
-    options = "(set-option :produce-unsat-cores true)\n(set-option :smt.core.minimize true)\n(set-option :timeout 3000)\n"
+    options = (
+        "(set-option :produce-unsat-cores true)\n(set-option :smt.core.minimize true)\n(set-option :timeout 3000)\n"
+    )
 
     def core(steps: int, goal: str, preferred: Sequence[str]) -> list[str]:
         with Solver("z3", link.group, options) as solver:

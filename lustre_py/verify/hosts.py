@@ -7,7 +7,8 @@ running out of memory, ends that engine alone.
 
 from __future__ import annotations
 
-import pickle
+import gc
+import os
 import sys
 import threading
 from collections.abc import Callable
@@ -50,6 +51,8 @@ class Host:
         self.link.group.close()
 
     def _relay(self) -> None:
+        import pickle
+
         try:
             worker = self.link.group.spawn(python_module(__name__, self.engine))
         except (Stopped, OSError) as fault:
@@ -77,6 +80,10 @@ class Host:
 
 def main() -> None:
     """The worker's side of `_relay`."""
+    import pickle
+
+    os.environ.update(OPENBLAS_NUM_THREADS="1", LSIM_THREADS="1")  # the other cores belong to the other engines
+    gc.set_threshold(200_000)
     stdin, stdout = open(0, "rb", closefd=False), sys.stdout.buffer  # noqa: SIM115
 
     def send(message: Message) -> None:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import queue
 from collections.abc import Callable
-from typing import NamedTuple
 
 from lustre_py.flat.circuit import Scalar
+from lustre_py.records import NamedTuple
 from lustre_py.verify.problem import Problem
 from lustre_py.verify.processes import ProcessGroup, Stopped
 from lustre_py.verify.smtlib import Encoding
@@ -102,12 +102,6 @@ class Link:
         return self._known
 
     def solver(self) -> Solver:
-        solver = Solver(self.solver_name, self.group, solver_options(self.solver_name, self.encoding.logic))
+        solver = Solver(self.solver_name, self.group)
         solver.send(self.encoding.preamble())
         return solver
-
-
-def solver_options(name: str, logic: str) -> str:
-    import os
-
-    return os.environ.get("ZOPT", "") if name == "z3" else ""

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import INT, Circuit, Op, Ref
+from lustre_py.flat.comparisons import ComparisonPusher
 from lustre_py.flat.guards import drop_unseen_unknowns
 from lustre_py.flat.passes import compose, copy_into, sliced, with_outputs
 from lustre_py.flat.step import Claim, Signal, StepFunction
+from lustre_py.records import NamedTuple
 
 
 class Application(NamedTuple):
@@ -59,9 +60,11 @@ def pose(step: StepFunction, properties: Sequence[Claim]) -> tuple[Problem, Orig
     applications: list[Application] = []
     functions: dict[object, int] = {}
 
-    def as_input(op: Op, _: Ref, args: tuple[Ref, ...]) -> Ref | None:
+    push_comparison = ComparisonPusher(build, 4 * len(circuit.ops))
+
+    def as_input(op: Op, ref: Ref, args: tuple[Ref, ...]) -> Ref | None:
         if op.kind not in ("unknown", "call"):
-            return None
+            return push_comparison(op, ref, args)
         unknowns.append(op.value.unknown if op.kind == "call" else op.value)
         signals.append(step.unknowns[unknowns[-1]].signal)
         result = build.add(Op("input", op.sort, (), len(signals) - 1))

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 from lustre_py.errors import Diagnostic, UsageError, did_you_mean
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import BOOL
 from lustre_py.flat.step import Claim, Flow, StepFunction
+from lustre_py.records import NamedTuple
 from lustre_py.verify import solver as solvers
 from lustre_py.verify.director import Director, Status
 from lustre_py.verify.problem import Origin, pose
@@ -57,8 +57,8 @@ def prove(
 
         shown = matching_flows(step, show)
     problem, origin = pose(step, claims)
-    director = Director(problem, "z3" if settings.solver == "auto" else settings.solver, plan(settings.engines))
-    solvers.require(director.solver)
+    director = Director(problem, settings.solver, plan(settings.engines))
+    solvers.require(settings.solver)
     names = [claim.name for claim in claims]
     director.run(settings.timeout, (lambda d: progress(list(zip(names, d.statuses)))) if progress else None)
     results = [_result(step, claim, status, origin, shown) for claim, status in zip(claims, director.statuses)]
@@ -67,17 +67,23 @@ def prove(
     if step.assumptions and director.known.valid and not director.interrupted:
         from lustre_py.verify.vacuity import dead_end
 
-        if found := dead_end(problem, director.solver, _VACUITY_SECONDS):
+        if found := dead_end(problem, director.first_solver, _VACUITY_SECONDS):
             depth, assumption = found[0], step.assumptions[found[1]]
             message = f"the proof is vacuous from step {depth} on: no run meets the assertion `{assumption.name}` there"
             diagnostics.append(Diagnostic("warning", message, assumption.span))
             for number in director.known.valid:
                 results[number].vacuous = True
-    proof = _explained(step, origin, director, results, settings) if undecided or settings.explain or settings.certificate else ""
+    proof = (
+        _explained(step, origin, director, results, settings)
+        if undecided or settings.explain or settings.certificate
+        else ""
+    )
     return Results(results, diagnostics, director.interrupted, proof)
 
 
-def _explained(step: StepFunction, origin: Origin, director: Director, results: list[Result], settings: Settings) -> str:
+def _explained(
+    step: StepFunction, origin: Origin, director: Director, results: list[Result], settings: Settings
+) -> str:
     """Add invariants and induction failures to the results. Returns the certificate, if one is wanted."""
     from lustre_py.verify.certificate import certificate
     from lustre_py.verify.explain import Names, induction_table, needed_lemmas
@@ -87,7 +93,9 @@ def _explained(step: StepFunction, origin: Origin, director: Director, results: 
         if status.verdict == "unknown" and status.stuck:
             result.induction_table = induction_table(names, number, result.name, status.stuck)
         elif status.verdict == "valid" and status.lemmas and settings.explain:
-            lemmas = needed_lemmas(director.problem, known._replace(lemmas=known.lemmas[: status.lemmas]), number, status.k)
+            lemmas = needed_lemmas(
+                director.problem, known._replace(lemmas=known.lemmas[: status.lemmas]), number, status.k
+            )
             result.invariants = [text for text in dict.fromkeys(map(names.invariant, lemmas)) if text != "true"]
     if not settings.certificate or not known.valid:
         return ""

@@ -71,13 +71,20 @@ class Result:
             )
         if self.verdict == "unknown":
             return f"{'not reached' if self.kind == 'reachable' else 'holds'} in the first {self.depth:,} steps"
-        return "unreachable" if self.kind == "reachable" else (f"k = {self.k}" if self.k else "by invariants" if self.engine != "kind" else "k = 0") + ", vacuous" * self.vacuous
+        return (
+            "unreachable"
+            if self.kind == "reachable"
+            else (f"k = {self.k}" if self.k else "by invariants" if self.engine != "kind" else "k = 0")
+            + ", vacuous" * self.vacuous
+        )
 
 
 class Results(Mapping[str, Result]):
     """Results by property name, in source order."""
 
-    def __init__(self, results: list[Result], diagnostics: list[Diagnostic], interrupted: bool = False, certificate: str = "") -> None:
+    def __init__(
+        self, results: list[Result], diagnostics: list[Diagnostic], interrupted: bool = False, certificate: str = ""
+    ) -> None:
         self._results = {result.name: result for result in results}
         self.diagnostics, self.interrupted = diagnostics, interrupted
         self.certificate = certificate  # SMT-LIB text, if it was asked for and anything was proved

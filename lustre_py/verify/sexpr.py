@@ -61,4 +61,6 @@ def substituted(expression: Sexpr, names: dict[str, Sexpr]) -> Sexpr:
         return names.get(expression, expression)
     if expression[0] == "let":
         return substituted(expression[2], names | {name: substituted(term, names) for name, term in expression[1]})
-    return substituted(expression[1], names) if expression[0] == "!" else [substituted(part, names) for part in expression]
+    return (
+        substituted(expression[1], names) if expression[0] == "!" else [substituted(part, names) for part in expression]
+    )

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import os
-import shutil
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
-from importlib.util import find_spec
 from typing import Self
 
 from lustre_py.errors import UsageError
@@ -34,15 +32,28 @@ def command(name: str) -> list[str] | None:
     if name in _PROGRAMS:
         program, *options = _PROGRAMS[name]
         beside_python = os.path.dirname(sys.executable)  # wheels put their programs there, on PATH or not
-        if found := shutil.which(program, path=os.pathsep.join([beside_python, os.environ.get("PATH", "")])):
-            return [found, *options]
+        for folder in filter(os.path.isabs, [beside_python, *os.get_exec_path()]):
+            path = os.path.join(folder, program + ".exe" * (os.name == "nt"))
+            if os.path.isfile(path) and os.access(path, os.X_OK):
+                return [path, *options]
+    from importlib.util import find_spec
+
     if (name in ("z3", "cvc5") or family == "pysmt") and find_spec(family):
         return python_module("lustre_py.verify.bridge", family, backend or "z3")
     return None
 
 
+def candidates(name: str, logic: str) -> Iterator[str]:
+    """The solvers to try, in order: `auto` prefers Yices where it is at home, and falls back on the others."""
+    if name != "auto":
+        yield name
+        return
+    linear = logic in ("QF_LIA", "QF_LRA", "QF_LIRA", "QF_BV", "QF_UFLIA", "QF_UFLRA", "QF_UFBV")
+    yield from filter(command, ["yices"] * linear + ["z3", "cvc5"])
+
+
 def require(name: str) -> None:
-    if command(name) is None:
+    if command("z3" if name == "auto" else name) is None:
         installed = ", ".join(solver for solver in SOLVERS if command(solver))
         extra = f"; add it with the `{name}` extra" if name in ("yices", "cvc5") else ""
         raise UsageError(f"solver `{name}` is not installed", help=f"installed: {installed}{extra}")

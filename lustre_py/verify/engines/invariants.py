@@ -10,32 +10,30 @@ import numpy as np
 
 from lustre_py.flat.circuit import BOOL, INT, REAL
 from lustre_py.flat.passes import with_outputs
-from lustre_py.sim.batch import Batch, Runnable
 from lustre_py.sim.interpreter import Interpreter
 from lustre_py.traces.trace import Array
 from lustre_py.verify.certify import certify
+from lustre_py.verify.explorer import Explorer
 from lustre_py.verify.messages import Link, Proved, Row
 from lustre_py.verify.mining.candidates import Bounds, Equalities, State, as_matrix, guarded, satisfied
+from lustre_py.verify.mining.facets import facets
 from lustre_py.verify.mining.features import Condition, Features, Term, flag
-from lustre_py.verify.sampling import driven
 from lustre_py.verify.smtlib import at, conjunction, disjunction
 from lustre_py.verify.unrolling import Unrolling, holding
 
-_TRACES, _ROUNDS = 1024, 96
-_STEPS_AFTER_A_COUNTEREXAMPLE = 12
+_TRACES, _EPOCHS = 1024, [1] * 4 + [2] * 4 + [4] * 28 + [16] * 2 + [1024]
+_WORK_AFTER_A_COUNTEREXAMPLE = 3000
 _MOST_BOUNDS = 40_000
 _MOST_VALUES_OF_A_MODE = 8
 _MOST_REGISTERS_IN_AN_EQUATION = 64
 
-import os, sys, time
-def log(*a):
-    if os.environ.get("MLOG"): print(round(time.process_time(),2), round(time.time()%100,2), *a, file=open("/tmp/mlog","a"))
 
 def run(link: Link) -> None:
-    log("start")
     miner = _Miner(link)
-    log("sampled", len(miner.states), miner.features.premise)
-    terms = miner.features.terms()
+    if miner.settled.issuperset(link.knowledge().undecided):
+        return
+    integers = [number for number, sort in enumerate(miner.sorts) if sort == INT][:_MOST_REGISTERS_IN_AN_EQUATION]
+    terms = list(dict.fromkeys(miner.features.terms() + facets(miner.states, integers)))
     singles = [term for term in terms if len(term) == 1]
     flags, modes = miner.modes()
     # From cheap to dear; what each stage proves is a lemma for the next, and for the other engines.
@@ -50,33 +48,32 @@ class _Miner:
         self.features = Features(link.problem, link.knowledge().undecided)
         self.sorts, self.premise = self.features.sorts, self.features.premise
         self.lemmas: dict[str, None] = {}
-        self.proved: set[int] = set()
+        self.facts: set[str] = set()  # the lemmas, without their premise
+        self.settled: set[int] = set()
         self.stepper = Interpreter(with_outputs(self.problem.circuit, self.problem.assumptions), exact=True)
         self.random = random.Random(0)
         self.states, self.rows = self._sample()
 
     def _sample(self) -> tuple[Array, list[Row]]:
         """Distinct states that meet the premise, early steps first, and some inputs that kept it."""
-        registers = self.problem.circuit.registers
-        model, numbers = driven(self.problem, [register.next for register in registers], self.features.wishes)
-        circuit = model.circuit([model.accepted, *(value for value, _ in model.watched), *model.inputs])
-        inputs = [np.full(_TRACES, _ROUNDS, np.uint32), *model.stimulus.parameters(0, np.arange(_TRACES))]
-        accepted, *columns = Batch(Runnable(circuit), _TRACES, "numpy", inexact=True).advance(inputs, _ROUNDS)
-        states = np.array([column[accepted] for column in columns[: len(registers)]], float).reshape(len(registers), -1).T
-        kept = np.flatnonzero(np.isfinite(states).all(axis=1) & satisfied(self.premise, states).all(axis=1))
-        some = kept[:: len(kept) // 200 + 1]
-        drawn = [column[accepted][some].tolist() for column in columns[len(registers) :]]
-        exact = [[Fraction(repr(v)) if isinstance(v, float) else v for v in column] for column in drawn]
-        fingerprints = states[kept] @ np.sqrt(np.arange(2, len(registers) + 2) + np.pi)
-        distinct = kept[np.sort(np.unique(fingerprints, return_index=True)[1])]
-        return states[distinct[:: len(distinct) // 20_000 + 1]], [dict(zip(numbers, row)) for row in zip(*exact)]
+        explorer = Explorer(self.link, self.features.wishes)
+        states, rows = explorer.explore(0, _TRACES, _EPOCHS)
+        self.settled |= explorer.refuted
+        states = states[satisfied(self.premise, states).all(axis=1)]
+        fingerprints = states @ np.sqrt(np.arange(states.shape[1]) + np.pi)
+        return states[np.sort(np.unique(fingerprints, return_index=True)[1])], rows
 
     def modes(self) -> tuple[list[Condition], list[Condition]]:
         """Conditions that split the states: the flags and small enumerations, then those with the comparisons."""
         flags = []
         for number, sort in enumerate(self.sorts):
             values = np.unique(self.states[:, number])
-            if sort == BOOL and flag(number, True) not in self.premise and flag(number, False) not in self.premise:
+            if (
+                sort == BOOL
+                and number in self.features.informative
+                and flag(number, True) not in self.premise
+                and flag(number, False) not in self.premise
+            ):
                 flags += [flag(number, True), flag(number, False)]
             elif sort == INT and 1 < len(values) <= _MOST_VALUES_OF_A_MODE and self._is_enumeration(number):
                 flags += [Condition(((number, 1),), "=", Fraction(int(value))) for value in values]
@@ -94,11 +91,13 @@ class _Miner:
     def learn(self, modes: list[Condition], terms: list[Term], modes_with_equations: list[Condition]) -> bool:
         """One stage. Returns whether any property is still open."""
         known = self.link.knowledge()
-        if not terms or not (undecided := [number for number in known.undecided if number not in self.proved]):
+        if not (undecided := [number for number in known.undecided if number not in self.settled]):
             return False
-        bounds = Bounds(modes[: _MOST_BOUNDS // len(terms)], terms, self.sorts, self.features.constants)
+        bounds = Bounds(modes[: _MOST_BOUNDS // (len(terms) + 1)], terms, self.sorts, self.features.constants)
         bounds.start(self.states[: len(self.states) // 2], self.states)
-        by_sort = [[n for n, s in enumerate(self.sorts) if s == sort][:_MOST_REGISTERS_IN_AN_EQUATION] for sort in (INT, REAL)]
+        by_sort = [
+            [n for n, s in enumerate(self.sorts) if s == sort][:_MOST_REGISTERS_IN_AN_EQUATION] for sort in (INT, REAL)
+        ]
         cases = [[mode] for mode in modes_with_equations[:32]] if modes else [[]]
         equalities = [Equalities(case, registers, self.sorts) for case in cases for registers in by_sort if registers]
         for equality in equalities:
@@ -114,27 +113,29 @@ class _Miner:
             while undecided and path.allows(f"(not {holding(undecided, 0)})"):
                 failed = path.false_among(undecided, 0)
                 undecided = [number for number in undecided if number not in failed]
-        log("stage", len(modes), len(terms), "facts", len(facts), "proved", undecided)
         if lemmas or undecided:
             certify(self.link, [*self.lemmas, *lemmas], undecided)
+            self.facts.update(facts)
             self.lemmas |= dict.fromkeys(lemmas)
-            self.proved.update(undecided)
+            self.settled.update(undecided)
             self.link.send(Proved(undecided, 0, tuple(lemmas)))
         return True
 
     def _weakened_until_inductive(self, path: Unrolling, bounds: Bounds, equalities: list[Equalities]) -> list[str]:
         solver, encoding = path.solver, self.link.encoding
         premise = guarded(self.premise, "false", self.sorts)
-        solver.send(f"(define-fun outside_0 () Bool {at(premise, 0)})\n(define-fun outside_1 () Bool {at(premise, 1)})\n")
+        solver.send(
+            f"(define-fun outside_0 () Bool {at(premise, 0)})\n(define-fun outside_1 () Bool {at(premise, 1)})\n"
+        )
         numbers: dict[str, int] = {}
-        dropped: set[str] = set()
+        dropped = set(self.facts)
         initial = [register.initial for register in self.problem.circuit.registers]
         self._observe([initial], bounds, equalities)
         facts: list[str] = []
         while True:
             before = facts
             guessed = dict.fromkeys(bounds.facts() + [fact for equality in equalities for fact in equality.facts()])
-            facts = [f for f in guessed if f not in dropped and guarded(self.premise, f, self.sorts) not in self.lemmas]
+            facts = [f for f in guessed if f not in dropped]
             if facts and facts == before:
                 holds = solver.values([(f"c{numbers[fact]}_1", BOOL) for fact in facts])
                 dropped |= {fact for fact, kept in zip(facts, holds) if not kept}
@@ -146,7 +147,6 @@ class _Miner:
                     solver.send(*(at(f"(define-fun c{numbers[fact]}_@ () Bool {fact})\n", step) for step in (0, 1)))
             held = conjunction(f"c{numbers[fact]}_0" for fact in facts)
             broken = disjunction(f"(not c{numbers[fact]}_1)" for fact in facts)
-            log("iter", len(facts))
             if not path.allows(f"(and (or outside_0 {held}) (not outside_1) {broken})"):
                 return facts
             reached = solver.values([(at(name, 1), sort) for name, sort in encoding.registers])
@@ -155,7 +155,10 @@ class _Miner:
     def _onwards(self, state: State, row: Row) -> list[State]:
         """The candidates cannot exclude this state, nor so the ones it leads to; each of those saves a query."""
         states, count = [state], len(self.problem.inputs)
-        for number in range(0 if self.problem.applications else _STEPS_AFTER_A_COUNTEREXAMPLE):
+        steps = (
+            0 if self.problem.applications else min(12, _WORK_AFTER_A_COUNTEREXAMPLE // len(self.problem.circuit.ops))
+        )
+        for number in range(steps):
             if number > 2 and self.rows and self.random.random() < 0.7:
                 row = self.random.choice(self.rows)
             self.stepper.state = states[-1]
@@ -170,8 +173,7 @@ class _Miner:
         inside = np.flatnonzero(satisfied(self.premise, matrix).all(axis=1))
         bounds.observe(matrix[inside])
         for equality in equalities:
-            for number in inside:
-                equality.observe(states[number], matrix[number])
+            equality.observe([states[number] for number in inside], matrix[inside])
 
 
 def _size(value: Any) -> int:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 
 from lustre_py.verify import sexpr
@@ -13,6 +12,7 @@ from lustre_py.verify.solver import Solver, SolverFailure
 
 # Without these transformations the answer speaks of our registers, with no quantifier.
 _OPTIONS = "".join(f"(set-option :fp.xform.{name} false)\n" for name in ("slice", "inline_linear", "inline_eager"))
+_REGISTER = re.compile(r"r\d+_@")
 _FIRST_TURN = 1.0  # seconds a property gets before the next has its turn
 
 
@@ -38,7 +38,11 @@ def _attempt(link: Link, number: int, seconds: float) -> bool:
     }
     usable = [lemma for lemma in known.lemmas if set(_REGISTER.findall(lemma)) <= names.keys()]
     lemmas = [_REGISTER.sub(lambda found: names[found[0]], lemma) for lemma in usable]
-    with Solver("z3", link.group, _OPTIONS + os.environ.get("SOPT", "") + (f"(set-option :timeout {int(1000 * seconds)})\n" if seconds else "")) as spacer:
+    with Solver(
+        "z3",
+        link.group,
+        _OPTIONS + (f"(set-option :timeout {int(1000 * seconds)})\n" if seconds else ""),
+    ) as spacer:
         spacer.send(_horn_clauses(encoding, lemmas))
         answer = spacer.ask("(check-sat)", timed=bool(seconds))
         if answer == "sat":
@@ -51,9 +55,6 @@ def _attempt(link: Link, number: int, seconds: float) -> bool:
     elif not seconds:
         raise SolverFailure("Spacer answered `unknown`")
     return answer in ("sat", "unsat")
-
-
-_REGISTER = re.compile(r"r\d+_@")
 
 
 def _horn_clauses(encoding: Encoding, lemmas: list[str]) -> str:
@@ -86,6 +87,8 @@ def _invariant(model: str, registers: list[str]) -> list[str]:
     """The conjuncts of Spacer's answer, over the whole problem's registers."""
     for definition in sexpr.parse(model)[0]:
         if definition[:2] == ["define-fun", "reached"]:
-            body = sexpr.substituted(definition[4], {name: register for (name, _), register in zip(definition[2], registers)})
+            body = sexpr.substituted(
+                definition[4], {name: register for (name, _), register in zip(definition[2], registers)}
+            )
             return [sexpr.written(part) for part in (body[1:] if body[0] == "and" else [body]) if part != "true"]
     raise SolverFailure("Spacer gave no invariant")

@@ -9,6 +9,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +20,14 @@ from lustre_py.traces.trace import Array
 from lustre_py.verify.mining.features import Condition, Term
 from lustre_py.verify.smtlib import conjunction, literal
 
-_COMPARE = {"<=": np.less_equal, "<": np.less, ">=": np.greater_equal, ">": np.greater, "=": np.equal, "!=": np.not_equal}
+_COMPARE = {
+    "<=": np.less_equal,
+    "<": np.less,
+    ">=": np.greater_equal,
+    ">": np.greater,
+    "=": np.equal,
+    "!=": np.not_equal,
+}
 _EXACT_RAISES, _RAISES = 2, 5  # how often a bound moves to a value seen, and how often at all
 _LARGEST_COEFFICIENT = 10_000
 State = Sequence[Scalar]
@@ -76,7 +85,9 @@ class Bounds:
         self._exact = {to_float(c): Fraction(c) for c in exact if abs(c) < 2**52}
         self._thresholds = np.array([*sorted(self._exact), np.inf])
         self._real = np.tile([sorts[term[0][0]] == REAL for term in terms], 2)
-        self._trivial = np.array([(1 if s > 0 else 0) if sorts[t[0][0]] == BOOL else np.inf for s in (1, -1) for t in terms])
+        self._trivial = np.array(
+            [(1 if s > 0 else 0) if sorts[t[0][0]] == BOOL else np.inf for s in (1, -1) for t in terms]
+        )
         # Columns hold the upper bound of each term, then of its negation.
         self.limits = np.full((len(modes) + 1, 2 * len(terms)), -np.inf)
         self._raises = np.zeros(self.limits.shape, int)
@@ -120,8 +131,8 @@ class Bounds:
         useful[1:] &= limits[1:] < limits[0]
         empty = np.isneginf(limits).any(axis=1)
         useful[empty] = False
-        for row in np.flatnonzero(~empty):  # leave out what the bounds of single registers already give
-            useful[row] &= limits[row] < self._implied(limits[row])
+        implied = np.clip(limits, -1e100, 1e100) @ self._parts  # by the bounds of single registers
+        useful &= (limits < implied) | ~self._parts.any(axis=0)
         found = [(mode, 0, -math.inf) for mode in np.flatnonzero(empty[: 1 if empty[0] else None]).tolist()]
         found += [(mode, column, float(limits[mode, column])) for mode, column in np.argwhere(useful).tolist()]
         for key in found:
@@ -131,24 +142,31 @@ class Bounds:
                 if math.isfinite(limit):
                     bound = self._exact.get(limit) or Fraction(limit)
                     upper = column < count
-                    fact = condition_text(Condition(self.terms[column % count], "<=" if upper else ">=", bound if upper else -bound), self.sorts)
+                    fact = condition_text(
+                        Condition(self.terms[column % count], "<=" if upper else ">=", bound if upper else -bound),
+                        self.sorts,
+                    )
                 self._texts[key] = guarded(self.modes[mode - 1 : mode] if mode else [], fact, self.sorts)
-        return [self._texts[key] for key in found if not self._restates_its_mode(*key[:2])or math.isinf(key[2])]
+        return [self._texts[key] for key in found if not self._restates_its_mode(*key[:2]) or math.isinf(key[2])]
 
     def _restates_its_mode(self, mode: int, column: int) -> bool:
-        return bool(mode) and self.modes[mode - 1].relation == "=" and self.modes[mode - 1].term == self.terms[column % len(self.terms)]
+        return (
+            bool(mode)
+            and self.modes[mode - 1].relation == "="
+            and self.modes[mode - 1].term == self.terms[column % len(self.terms)]
+        )
 
-    def _implied(self, limits: Array) -> Array:
-        if not hasattr(self, "_weights"):
-            count = len(self.terms)
-            single = {term[0][0]: n for n, term in enumerate(self.terms) if len(term) == 1}
-            self._weights = np.zeros((2 * count, 2 * count))
-            for n, term in enumerate(self.terms):
-                for register, coefficient in term if len(term) > 1 else ():
-                    up, down = single[register], single[register] + count
-                    self._weights[(up, down)[coefficient < 0], n] = self._weights[(down, up)[coefficient < 0], n + count] = abs(coefficient)
-        total = np.minimum(limits, 1e100) @ self._weights
-        return np.where(self._weights.any(axis=0) & (total < 1e99), total, np.inf)
+    @cached_property
+    def _parts(self) -> Array:
+        """How each column is a sum of the columns of single registers."""
+        count = len(self.terms)
+        single = {term[0][0]: n for n, term in enumerate(self.terms) if len(term) == 1}
+        parts = np.zeros((2 * count, 2 * count))
+        for n, term in enumerate(self.terms):
+            for register, coefficient in term if len(term) > 1 else ():
+                same, opposite = (single[register] + count * (coefficient * sign < 0) for sign in (1, -1))
+                parts[same, n] = parts[opposite, n + count] = abs(coefficient)
+        return parts
 
 
 class Equalities:
@@ -161,6 +179,7 @@ class Equalities:
         self.equations = [[int(row == column) for column in range(size)] for row in reversed(range(size))]
         self._origin: list[int] | None = None
         self._moduli = [0] * len(registers)
+        self._facts: tuple[tuple[int, ...], list[str]] = (), []
 
     def start(self, states: Array) -> None:
         """Simulated reals are rounded, so only states that they certainly describe are used."""
@@ -175,15 +194,15 @@ class Equalities:
             self._moduli = np.gcd.reduce((points - points[0]).astype(np.int64), axis=0).tolist()
             self._origin = points[0].astype(np.int64).tolist()
 
-    def observe(self, state: State, row: Array) -> None:
-        if satisfied(self.mode, row[None]).all():
-            self._include([state[register] for register in self.registers])
+    def observe(self, states: list[State], matrix: Array) -> None:
+        for number in np.flatnonzero(satisfied(self.mode, matrix).all(axis=1))[:2]:
+            self._include([states[number][register] for register in self.registers])
 
-    def _include(self, point: list[Scalar]) -> None:
+    def _include(self, point: list[Any]) -> None:
         if self.sort == INT:
             self._origin = self._origin or [int(value) for value in point]
             self._moduli = [math.gcd(m, int(value) - o) for m, value, o in zip(self._moduli, point, self._origin)]
-        exact = [Fraction(value) for value in [*point, 1]]
+        exact = [*point, 1]
         scale = math.lcm(*(value.denominator for value in exact))
         whole = [int(value * scale) for value in exact]
         residues = [sum(c * value for c, value in zip(equation, whole) if c) for equation in self.equations]
@@ -198,6 +217,12 @@ class Equalities:
                     equation[:] = [c // divisor for c in combined]
 
     def facts(self) -> list[str]:
+        key = (len(self.equations), *self._moduli)  # both change only by weakening
+        if key != self._facts[0]:
+            self._facts = key, self._written()
+        return self._facts[1]
+
+    def _written(self) -> list[str]:
         found = []
         for equation in self.equations:
             term = tuple((register, c) for register, c in zip(self.registers, equation) if c)

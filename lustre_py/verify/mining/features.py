@@ -5,17 +5,18 @@ from __future__ import annotations
 import math
 from fractions import Fraction
 from itertools import combinations
-from typing import NamedTuple
 
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import BOOL, INT, REAL, Circuit, Op, Ref
 from lustre_py.flat.passes import copy_into, with_outputs
+from lustre_py.records import NamedTuple
 from lustre_py.verify.problem import Problem
 
 Term = tuple[tuple[int, int], ...]  # (register, coefficient) pairs; a Boolean register counts as 0 or 1
 _Linear = dict[int, Fraction]  # coefficients by register, with the constant under -1
 _PAIRED_REGISTERS = 16
 _LONGEST_TERM = 8
+_DEEPEST_HYPOTHESIS = 64
 
 
 class Condition(NamedTuple):
@@ -43,7 +44,11 @@ class Features:
         self.circuit = circuit = problem.circuit
         ops = circuit.ops
         self.sorts = [register.sort for register in circuit.registers]
-        self._stored_in = {r.next: n for n, r in reversed(list(enumerate(circuit.registers))) if ops[r.next].kind != "const"}
+        # A register that only remembers a Boolean input can hold anything.
+        self.informative = [n for n, r in enumerate(circuit.registers) if r.sort != BOOL or ops[r.next].kind != "input"]
+        self._stored_in = {
+            r.next: n for n, r in reversed(list(enumerate(circuit.registers))) if ops[r.next].kind != "const"
+        }
         # A comparison may speak of the state before a step, or of the values that the step stores.
         before = _linear_forms(circuit, {ref: op.value for ref, op in enumerate(ops) if op.kind == "register"})
         self._after = _linear_forms(circuit, self._stored_in)
@@ -51,9 +56,14 @@ class Features:
             dict.fromkeys(c for op in ops for forms in (before, self._after) if (c := self._comparison(op, forms)))
         )
         self.constants = sorted({op.value for op in ops if op.kind == "const" and op.sort in (INT, REAL)} | {0})
-        self.clocks = [n for n, r in enumerate(circuit.registers) if r.initial is True and ops[r.next] == Op("const", BOOL, (), False)]
-        needed = [self._needed_to_fail(problem.properties[number]) for number in properties]
-        shared = [literal for literal in needed[0] if all(literal in others for others in needed)] if needed else []
+        self.clocks = [
+            n
+            for n, r in enumerate(circuit.registers)
+            if r.initial is True and ops[r.next] == Op("const", BOOL, (), False)
+        ]
+        self._needs: dict[tuple[Ref, bool], frozenset[tuple[Ref, bool]]] = {}
+        needed = [self._needed(problem.properties[number], False) for number in properties]
+        shared = sorted(needed[0].intersection(*needed)) if needed else []
         hypotheses = {literal: c for literal in shared if (c := self._lasting_condition(*literal))}
         self.wishes = list(hypotheses)
         self.premise = [flag(number, False) for number in self.clocks[:1]] + list(hypotheses.values())
@@ -61,7 +71,7 @@ class Features:
     def terms(self) -> list[Term]:
         """Single registers first, then the program's own sums, then sums and differences of pairs."""
         numeric = [n for n, sort in enumerate(self.sorts) if sort in (INT, REAL)]
-        found: list[Term] = [((n, 1),) for n, sort in enumerate(self.sorts) if sort in (BOOL, INT, REAL)]
+        found: list[Term] = [((n, 1),) for n in self.informative if self.sorts[n] in (BOOL, INT, REAL)]
         written = [condition.term for condition in self.conditions if len(condition.term) > 1]
         found += written
         if len(numeric) <= _PAIRED_REGISTERS:
@@ -87,18 +97,16 @@ class Features:
         relation = {"eq": "=", "lt": "<", "le": "<="}[op.kind]
         return Condition(term, relation if scale > 0 else relation.replace("<", ">"), -constant * scale)
 
-    def _needed_to_fail(self, holds: Ref) -> dict[tuple[Ref, bool], None]:
-        """Values that some operations must have for a property to be false."""
-        found: dict[tuple[Ref, bool], None] = {}
-        pending = [(holds, False)]
-        while pending:
-            ref, value = literal = pending.pop()
-            op = self.circuit.ops[ref]
-            if literal not in found:
-                found[literal] = None
-                if op.kind == "not" or op.kind == ("and" if value else "or"):
-                    pending += [(arg, value != (op.kind == "not")) for arg in op.args]
-        return found
+    def _needed(self, ref: Ref, value: bool, depth: int = 0) -> frozenset[tuple[Ref, bool]]:
+        """Values that some operations must have for this one to have its value."""
+        op = self.circuit.ops[ref]
+        if (ref, value) not in self._needs:
+            found = frozenset[tuple[Ref, bool]]()
+            if op.kind in ("not", "and", "or") and depth < _DEEPEST_HYPOTHESIS:
+                parts = [self._needed(arg, value != (op.kind == "not"), depth + 1) for arg in op.args]
+                found = parts[0] | parts[-1] if op.kind == ("and" if value else "or") else parts[0] & parts[-1]
+            self._needs[ref, value] = found | {(ref, value)}
+        return self._needs[ref, value]
 
     def _lasting_condition(self, ref: Ref, value: bool) -> Condition | None:
         """The literal as a condition on the next state, if once it is false it stays false."""
@@ -107,9 +115,11 @@ class Features:
             build, moved = self._past_the_start([ref], {register: not value})
             return flag(register, value) if build.value(moved[ref]) is (not value) else None
         condition = self._comparison(self.circuit.ops[ref], self._after)
-        nexts = [self.circuit.registers[register].next for register, _ in condition.term] if condition else []
+        if condition is None:
+            return None
+        nexts = [self.circuit.registers[register].next for register, _ in condition.term]
         build, moved = self._past_the_start(nexts, {})
-        if condition is None or any(build.ops[moved[n]].value != (r,) for n, (r, _) in zip(nexts, condition.term)):
+        if any(build.ops[moved[n]].value != (r,) for n, (r, _) in zip(nexts, condition.term)):
             return None
         return condition if value else condition.negated()
 
@@ -120,7 +130,11 @@ class Features:
         def replace(op: Op, *_: object) -> Ref | None:
             if op.kind != "register":
                 return None
-            return build.const(BOOL, values[op.value]) if op.value in values else build.add(Op("input", op.sort, (), (op.value,)))
+            return (
+                build.const(BOOL, values[op.value])
+                if op.value in values
+                else build.add(Op("input", op.sort, (), (op.value,)))
+            )
 
         return build, copy_into(build, with_outputs(self.circuit, roots), replace)
 
@@ -147,7 +161,9 @@ def _linear_forms(circuit: Circuit, variables: dict[Ref, int]) -> dict[Ref, _Lin
             forms[ref] = {variables[ref]: Fraction(1)}
         elif op.kind == "const":
             forms[ref] = {-1: Fraction(op.value)}
-        elif op.kind in ("add", "sub", "neg", "mul") and all(len(forms.get(a, range(99))) <= _LONGEST_TERM for a in op.args):
+        elif op.kind in ("add", "sub", "neg", "mul") and all(
+            len(forms.get(a, range(99))) <= _LONGEST_TERM for a in op.args
+        ):
             a, b = forms[op.args[0]], forms[op.args[-1]]
             if op.kind != "mul":
                 forms[ref] = _combined({} if op.kind == "neg" else a, b, 1 if op.kind == "add" else -1)

@@ -1,0 +1,132 @@
+"""Explores a problem by simulation, for the engines that learn from runs.
+
+Thousands of traces advance in epochs. After each, the traces that pushed some quantity furthest are copied over
+the others, and every trace takes new habits for its inputs. So the search climbs to extremes, and then holds its
+inputs there, far beyond what uniform inputs reach.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from lustre_py.flat.builder import Builder
+from lustre_py.flat.circuit import INT, REAL, Ref
+from lustre_py.flat.passes import cone, with_outputs
+from lustre_py.flat.step import Claim, Flow, StepFunction
+from lustre_py.sim.batch import Batch, Runnable
+from lustre_py.sim.driven import Driven
+from lustre_py.sim.shrink import shortened
+from lustre_py.sim.stimulus import Shaping
+from lustre_py.source import Source, Span
+from lustre_py.traces.trace import Array
+from lustre_py.verify.messages import Link, Refuted, Row
+
+_NOWHERE = Span(Source("", ""), 0, 0)
+_COMPARISONS_FOLLOWED, _MOST_GOALS = 8, 48
+_SHRINKING = 100_000
+_ENDLESS = 2**32 - 1
+
+
+def _exact(value: Any) -> Any:
+    """A drawn double stands for the decimal that prints it."""
+    return Fraction(repr(value)) if isinstance(value, float) else value
+
+
+class Explorer:
+    def __init__(self, link: Link, wishes: Sequence[tuple[Ref, bool]]) -> None:
+        self.link, problem = link, link.problem
+        self.refuted: set[int] = set()
+        build = Builder.extending(problem.circuit)
+        self.drawn = sorted(op.value for op in build.ops if op.kind == "input")
+        position = {number: place for place, number in enumerate(self.drawn)}
+        build.ops = [op._replace(value=position[op.value]) if op.kind == "input" else op for op in build.ops]
+        wanted = [ref if value else build.not_(ref) for ref, value in wishes]
+        stored = [register.next for register in problem.circuit.registers]
+        # What to push: the gaps in the comparisons nearest the properties, and the numeric state.
+        nearest = [
+            build.ops[ref] for ref in reversed(cone(problem.circuit, problem.properties, through_registers=False))
+        ]
+        compared = [
+            op.args for op in nearest if op.kind in ("eq", "lt", "le") and build.sort(op.args[0]) in (INT, REAL)
+        ]
+        gaps = [build.op("sub", *args) for args in compared[:_COMPARISONS_FOLLOWED]]
+        self._goals = [n for n, ref in enumerate(stored + gaps) if build.sort(ref) in (INT, REAL)][-_MOST_GOALS:]
+        watched = [*problem.properties, build.and_(*wanted), *stored, *gaps]
+        inputs = [Flow(problem.inputs[number], 0, build.true, _NOWHERE) for number in self.drawn]
+        assumptions = [Claim("", ref, build.true, _NOWHERE) for ref in problem.assumptions if ref != build.true]
+        step = StepFunction("", _NOWHERE, build.circuit([]), inputs, [], [], [], assumptions, [], [], [], [])
+        self._model = model = Driven(step, Shaping(varied=True), watched, wishes=wanted)
+        values, count = [value for value, _ in model.watched], len(problem.properties)
+        failed = [model.ever(model.build.not_(holds)) for holds in values[:count]]
+        alive = model.build.not_(model.build.or_(model.stuck, model.ever(model.build.not_(values[count]))))
+        outputs = [model.accepted, alive, *failed, *model.inputs, *values[count + 1 :]]
+        self._runnable = Runnable(model.circuit(outputs))
+
+    def _split(self, outputs: list[Array]) -> tuple[Array, Array, list[Array], list[Array], list[Array]]:
+        properties = 2 + len(self.link.problem.properties)
+        inputs = properties + len(self.drawn)
+        return outputs[0], outputs[1], outputs[2:properties], outputs[properties:inputs], outputs[inputs:]
+
+    def _habits(self, seed: int, epoch: int, traces: Array) -> list[Array]:
+        return [np.full(len(traces), _ENDLESS, np.uint32), *self._model.stimulus.parameters(seed << 20 | epoch, traces)]
+
+    def explore(self, seed: int, traces: int, epochs: Sequence[int]) -> tuple[Array, list[Row]]:
+        """Report the failures found. Returns the states at the ends of epochs, in order, and some inputs."""
+        batch, random = Batch(self._runnable, traces, "native", inexact=True), np.random.default_rng(seed)
+        registers = len(self.link.problem.circuit.registers)
+        parents: list[Array] = []
+        states, rows = [np.empty((0, registers))], list[Row]()
+        for epoch, rounds in enumerate(epochs):
+            outputs = batch.advance(self._habits(seed, epoch, np.arange(traces)), rounds, last_only=True)
+            accepted, alive, failed, inputs, values = self._split([output[0] for output in outputs])
+            for number in self.link.knowledge().undecided:
+                if number not in self.refuted and failed[number].any():
+                    self._report(number, seed, epochs, parents, int(failed[number].argmax()))
+            if self.refuted.issuperset(self.link.knowledge().undecided):
+                break
+            table = np.array(values, float).reshape(len(values), traces).T
+            good = np.flatnonzero(accepted & np.isfinite(table).all(axis=1))
+            states.append(table[good, :registers])
+            good = good[alive[good]] if alive[good].any() else good
+            rows += [{n: _exact(column[trace].item()) for n, column in zip(self.drawn, inputs)} for trace in good[:8]]
+            parents.append(self._parents(random, table, good, alive))
+            batch.resample(parents[-1])
+        return np.concatenate(states), rows
+
+    def _parents(self, random: np.random.Generator, table: Array, good: Array, alive: Array) -> Array:
+        """For each trace, the one it goes on from: half continue, and the rest take after the extreme ones."""
+        traces = len(table)
+        if not len(good):
+            return np.arange(traces)
+        shuffled = random.permutation(good)
+        scores = table[shuffled][:, self._goals]
+        extreme = shuffled[np.concatenate([scores.argmax(axis=0), scores.argmin(axis=0), [0]])]
+        parents = np.where(alive, np.arange(traces), random.choice(good, traces))
+        return np.where(random.random(traces) < 0.5, parents, random.choice(extreme, traces))
+
+    def _report(self, number: int, seed: int, epochs: Sequence[int], parents: list[Array], trace: int) -> None:
+        """Run a failing trace's line of descent again, shorten it, and report it if exact arithmetic agrees."""
+        problem, line = self.link.problem, [trace]
+        if problem.applications:  # random results are not those of any one function
+            return
+        for chosen in reversed(parents):
+            line.insert(0, int(chosen[line[0]]))
+        width = 32  # enough copies to reuse the compiled vector code
+        batch, rows = Batch(self._runnable, width, "native", inexact=True), list[list[Any]]()
+        for epoch, (rounds, ancestor) in enumerate(zip(epochs, line)):
+            outputs = batch.advance(self._habits(seed, epoch, np.full(width, ancestor)), rounds)
+            accepted, _, failed, inputs, _ = self._split([output[:, 0] for output in outputs])
+            kept = np.flatnonzero(accepted)
+            kept = kept[: failed[number][kept].argmax() + 1] if failed[number].any() else kept
+            columns = {n: list(map(_exact, column[kept].tolist())) for n, column in zip(self.drawn, inputs)}
+            rows += [
+                [columns[n][k] if n in columns else None for n in range(len(problem.inputs))] for k in range(len(kept))
+            ]
+        judge = with_outputs(problem.circuit, [problem.properties[number], *problem.assumptions])
+        if short := shortened(judge, rows, work=_SHRINKING):
+            self.link.send(Refuted([number], [{n: row[n] for n in self.drawn} for row in short]))
+            self.refuted.add(number)
