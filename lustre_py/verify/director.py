@@ -15,8 +15,8 @@ from lustre_py.verify.schedule import Slot
 from lustre_py.verify.smtlib import Encoding
 from lustre_py.verify.solver import candidates
 
-_PATIENCE = 0.25  # seconds that bounded model checking gets to better a counterexample found another way
-_HEARTBEAT = 0.1
+_PATIENCE = 0.2  # seconds that bounded model checking gets to better a counterexample found another way
+_HEARTBEAT = 0.05
 
 
 class Status:
@@ -45,6 +45,7 @@ class Director:
         self._messages: queue.SimpleQueue[tuple[Host, Message]] = queue.SimpleQueue()
         self._started = time.monotonic()
         self._last_news = 0.0
+        self._since: dict[Host, float] = {}
         self._ever_started: set[str] = set()
 
     @property
@@ -77,22 +78,25 @@ class Director:
                 return True
             if status.inputs is None and engines and self.elapsed < self._last_news + 4 * _PATIENCE:
                 return True  # without more base cases, induction can only finish the depths it has
-            if "bmc" in engines and self.elapsed < status.seconds + _PATIENCE:
+            within_reach = status.inputs and len(status.inputs) <= 2 * status.clear + 10
+            if "bmc" in engines and within_reach and self.elapsed < status.seconds + _PATIENCE:
                 return True
         return False
 
     def _schedule(self) -> None:
         while self._waiting and (self._waiting[0].start <= self.elapsed or not self._running):
             self._start(self._waiting.pop(0))
-        for host, slot in list(self._running.items()):
-            if slot.yields_at is not None and self.elapsed > slot.yields_at:
-                host.link.group.lower_priority(slot.niceness)
-                self._running[host] = slot._replace(yields_at=None)
+        for host, slot in self._running.items():
+            for age, niceness in reversed(slot.yields):
+                if self.elapsed - self._since[host] > age:
+                    host.link.group.lower_priority(niceness)
+                    break
 
     def _start(self, slot: Slot) -> None:
         self._ever_started.add(slot.engine)
         task = Task(self.problem, slot.solver or self.first_solver, self.known)
-        self._running[Host(slot.engine, task, self.encoding, lambda *pair: self._messages.put(pair))] = slot
+        host = Host(slot.engine, task, self.encoding, lambda *pair: self._messages.put(pair))
+        self._running[host], self._since[host] = slot, self.elapsed
 
     def _receive(self, host: Host, message: Message) -> None:
         if host not in self._running:

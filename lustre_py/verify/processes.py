@@ -52,8 +52,9 @@ class ProcessGroup:
 
     def lower_priority(self, niceness: int) -> None:
         with self._lock:
-            self._niceness = niceness
-            self._apply_niceness()
+            if niceness != self._niceness:
+                self._niceness = niceness
+                self._apply_niceness()
 
     def _apply_niceness(self) -> None:
         if self._leader and self._niceness and not self.closed:

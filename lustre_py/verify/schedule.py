@@ -20,8 +20,7 @@ ENGINES = {
 class Slot(NamedTuple):
     engine: str
     start: float = 0.0  # seconds into the proof
-    yields_at: float | None = None  # when it drops to `niceness`
-    niceness: int = 0
+    yields: tuple[tuple[float, int], ...] = ()  # after running so long, it drops to this niceness
     restarts: bool = False  # when another engine proves lemmas
     solver: str = ""  # once the first choice has failed
 
@@ -29,11 +28,11 @@ class Slot(NamedTuple):
 # Most properties fall to the first three within a moment, before a worker could even import numpy. After that,
 # unrolling deeper seldom pays, so it gives way.
 _PORTFOLIO = (
-    Slot("bmc", yields_at=0.3, niceness=4),
-    Slot("induction", yields_at=0.2, niceness=8, restarts=True),
-    Slot("pdr", start=0.04, restarts=True),
-    Slot("invariants", start=0.2),
-    Slot("simulate", start=1.8, yields_at=3.5, niceness=10),
+    Slot("bmc", yields=((0.12, 3), (0.4, 7))),
+    Slot("induction", yields=((0.1, 10),), restarts=True),
+    Slot("pdr", start=0.03, yields=((1.0, 3),), restarts=True),
+    Slot("invariants", start=0.15),
+    Slot("simulate", start=2.0, yields=((2.5, 5),)),
 )
 
 
@@ -43,5 +42,5 @@ def plan(engines: Sequence[str]) -> list[Slot]:
     wanted = {part for name in engines or ENGINES for part in ENGINES[name]}
     slots = [slot for slot in _PORTFOLIO if slot.engine in wanted]
     if len(slots) <= core_count():
-        return [slot._replace(start=min(slot.start, 0.1), yields_at=None) for slot in slots]
+        return [slot._replace(start=min(slot.start, 0.1), yields=()) for slot in slots]
     return slots

@@ -28,7 +28,7 @@ _COMPARE = {
     "=": np.equal,
     "!=": np.not_equal,
 }
-_EXACT_RAISES, _RAISES = 2, 5  # how often a bound moves to a value seen, and how often at all
+_EXACT_RAISES, _RAISES = 1, 2  # how often a bound moves to a value seen, and how often at all
 _LARGEST_COEFFICIENT = 10_000
 State = Sequence[Scalar]
 
