@@ -46,7 +46,7 @@ def resolve_node(cx: Context, reference: tree.Reference) -> NodeArgument:
     if found:
         entry: Entry = found[0]
         declaration: tree.Node = entry.declaration
-        arguments = static_arguments(cx, declaration.parameters, reference) if reference.arguments else ()
+        arguments = static_arguments(cx, declaration.parameters[: len(reference.arguments)], reference)
         if declaration.alias and not declaration.outputs:
             entry.called = True
             return resolve_alias(cx, entry, _complete(cx, entry, arguments, [], span))
@@ -71,9 +71,9 @@ def resolve_alias(cx: Context, entry: Entry, arguments: tuple[Any, ...]) -> Node
 
 
 def _complete(cx: Context, entry: Entry, given: tuple[Any, ...], actual: list[Value], span: Span) -> tuple[Any, ...]:
-    """Static arguments that were left out: read off the argument types, else the caller's of the same name."""
+    """Trailing static arguments that were left out: read off the argument types, else the caller's of the same name."""
     declaration: tree.Node = entry.declaration
-    if given or not declaration.parameters:
+    if len(given) == len(declaration.parameters):
         return given
     inferred: dict[str, Any] = {}
     for variable, value in zip(declaration.inputs, actual):
@@ -84,8 +84,8 @@ def _complete(cx: Context, entry: Entry, given: tuple[Any, ...], actual: list[Va
             written, type_ = written.element, type_.element
         if isinstance(written, tree.Reference):
             inferred.setdefault("type " + written.name, type_)
-    arguments = []
-    for parameter in declaration.parameters:
+    arguments = list(given)
+    for parameter in declaration.parameters[len(given) :]:
         argument = inferred.get(f"{parameter.kind} {parameter.name}")
         inherited = cx.scope.find(PARAMETER_KINDS[parameter.kind], parameter.name)
         if argument is None and (inherited is None or isinstance(inherited[0], Entry | Value)):
@@ -151,13 +151,23 @@ def _call_node(cx: Context, entry: Entry, statics: tuple[Any, ...], arguments: l
         return _iterate(cx, "map", NodeArgument(entry, statics), size, arguments, span)
     for variable, type_, value in zip(callee.inputs, expected, arguments):
         cx.require(value, type_, f"argument `{variable.name}` of `{declaration.name}`", span)
+    passed = [ref for value in arguments for ref in value.refs]
+    # An imported node is still a node: as in Kind 2, equal calls of it are one flow.
+    shareable = declaration.body is None and not (
+        declaration.alias or declaration.unsafe or cx.node.samplings or cx.merging
+    )
+    key = (callee, cx.region, *passed)
+    if shareable and key in cx.external_calls:
+        return cx.external_calls[key]
     cx.spend(sum(len(variable.refs) for variable in callee.inputs + callee.outputs) + 1, span)
     position = len(cx.node.ops)
     results = [
         Value(types.erased(output.type), [cx.emit("result", callee.ops[ref].sort, (), span) for ref in output.refs])
         for output in callee.outputs
     ]
-    passed, returned = ([ref for value in values for ref in value.refs] for values in (arguments, results))
+    if shareable:
+        cx.external_calls[key] = results
+    returned = [ref for value in results for ref in value.refs]
     cx.node.calls.append(core.Call(callee, passed, returned, position, cx.region, span))
     return results
 
@@ -188,13 +198,17 @@ def _call(cx: Context, expression: tree.Call | tree.Activate | tree.Restart) -> 
     for modifier, condition in zip(modifiers, conditions):
         enable, reset = (condition, None) if isinstance(modifier, tree.Activate) else (None, condition)
         with cx.using(region=region):
-            region = cx.new_region(enable, reset, modifier.condition.span.text, modifier.condition.span)
+            region = cx.new_region(enable, reset, _label(modifier.condition), modifier.condition.span)
     with cx.using(region=region):
         result = types.grouped(apply(cx, callee, arguments, call.span))
     if isinstance(expression, tree.Activate):
-        cx.point("clock", expression.condition.span.text, conditions[0], expression.condition.span)
+        cx.point("clock", _label(expression.condition), conditions[0], expression.condition.span)
         return _held(cx, expression, conditions[0], result)
     return result
+
+
+def _label(condition: tree.Expr) -> str:
+    return condition.name if isinstance(condition, tree.Name) else condition.span.text
 
 
 def _held(cx: Context, activation: tree.Activate, condition: int, result: Value) -> Value:

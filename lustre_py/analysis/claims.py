@@ -26,7 +26,12 @@ def _claim(cx: Context, claim: tree.Claim) -> None:
         cx.define(step, cx.emit("fby", "int", (cx.integer(0), build.op("add", step, cx.integer(1))), span), span)
         in_time = build.true if claim.latest is None else build.op("le", step, cx.integer(claim.latest))
         condition = build.and_(condition, build.op("le", cx.integer(claim.earliest), step), in_time)
-    cx.claim(claim.kind, claim.name or claim.condition.span.text, condition, span)
+    name = claim.name or claim.condition.span.text
+    if claim.provided:
+        guard = cx.condition(claim.provided, "this guard")
+        condition = build.implies(guard, condition)
+        cx.claim("reachable", f"the guard of {name} is reachable", guard, claim.provided.span)
+    cx.claim(claim.kind, name, condition, span)
 
 
 def goal(cx: Context, expression: tree.Expr) -> Ref:

@@ -49,6 +49,8 @@ class Context:
         self.leaf: dict[Ref, tuple[str, ScalarType, str]] = {}  # a variable's name, type and role
         self.last: dict[Ref, Ref] = {}
         self.constants: dict[object, Value] = {}
+        self.external_calls: dict[object, list[Value]] = {}
+        self.merging = False  # in a branch of `merge`, whose constants take that branch's clock
         self.state_flows: dict[Span, Value] = {}
         self.witnessed: set[int] = set()  # quantifiers that one free constant can stand for
         self.unrolled = False  # indices come from unrolling here, so one out of range is no error

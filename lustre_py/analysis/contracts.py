@@ -102,6 +102,7 @@ class _Contract:
         required = [cx.condition(claim.condition, "a requirement") for claim in mode.claims if claim.kind == "require"]
         cx.define(active, cx.build.and_(*required), mode.span)
         self.modes.append(active)
+        cx.claim("reachable", f"mode {prefix}{mode.name} is reachable", active, mode.span)
         for claim in mode.claims:
             if claim.kind == "ensure":
                 name = f"{prefix}{mode.name}::{claim.name or 'ensure ' + claim.condition.span.text}"

@@ -77,7 +77,7 @@ class Claim(NamedTuple):
     """`kind` is one of:
 
     assert: assumed where it is active.      global: assumed at every step of the main node.
-    property, reachable: to be checked.      main: to be checked, in the main node only.
+    property: to be checked.                 main, reachable: to be checked, in the main node only.
     assume: assumed of the main node, to be checked in a callee.
     guarantee: to be checked where `premise` holds; assumed there instead if the node has no body.
     """

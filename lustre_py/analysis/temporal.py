@@ -95,20 +95,27 @@ def _merge(cx: Context, merge: tree.Merge) -> Value:
     written = [_whole_argument_sampled(cx, merge, branch) for _, branch in merge.branches]
     if merge.kind == "positional" and _is_sampled_on_negation(written[0], merge.subject):
         conditions.reverse()
-    values = []
-    for case, condition, branch in zip(cases, conditions, written):
-        with cx.using(branch=cx.point("branch", case.span.text, condition, branch.span)):
+    values, unsampled = [], list[bool]()
+    for number, (case, condition, branch) in enumerate(zip(cases, conditions, written)):
+        label = ("true", "false")[number] if merge.kind == "positional" else case.span.text
+        with cx.using(branch=cx.point("branch", label, condition, branch.span), merging=True, scope=cx.inner_scope()):
+            if isinstance(branch, tree.Call) and _reads_unsampled(cx, merge, list(branch.arguments)):
+                name = tree.Name(
+                    f"{merge.subject.span.text} = {label}", merge.subject.span
+                )  # Kind 2 activates such a call
+                cx.scope.bind(VALUE, name.name, Value(types.BOOL, [condition]), name.span)
+                branch = tree.Activate(branch, name, None, branch.span)
             values.append(cx.value(branch))
+        unsampled.append(merge.kind == "positional" or isinstance(branch, tree.Activate))
         require_alike("the branches", values[0], values[-1], branch.span)
     refs = []
-    unsampled = tuple(merge.kind == "positional" or isinstance(branch, tree.Activate) for branch in written)
     site = Site(len(cx.node.ops), cx.region, merge.subject.span, None, merge.subject.span.text)
     for column in zip(*(value.refs for value in values)):
         if merge.kind == "case":
             refs.append(select(cx, conditions, list(column)))
         else:
             args = tuple(ref for pair in zip(conditions, column) for ref in pair)
-            refs.append(cx.build.add(Op("merge", cx.build.sort(column[0]), args, (site, unsampled))))
+            refs.append(cx.build.add(Op("merge", cx.build.sort(column[0]), args, (site, tuple(unsampled)))))
     return Value(values[0].type, refs)
 
 
@@ -136,21 +143,25 @@ def _whole_argument_sampled(cx: Context, merge: tree.Merge, branch: tree.Expr) -
     while type(trailing) in last_part:
         spine.append(trailing)
         trailing = getattr(trailing, last_part[type(trailing)])
-    if not spine or not isinstance(trailing, tree.When) or merge.kind == "case":
+    if not spine or not isinstance(trailing, tree.When):
         return branch
     rest = [getattr(node, name) for node in spine for name in node._fields if name != last_part[type(node)]]
-    flows = _flows_read(cx, rest)
-    if flows is None:
-        return branch
-    samplings = [cx.node.samplings.get(ref) for ref in flows]
-    subject = cx.node.samplings.get(cx.value(merge.subject).refs[0])
-    on_own_clock = [(s and s[:2]) == (subject and subject[:2]) for s in samplings]
-    if not (all(on_own_clock) if merge.kind == "positional" else any(on_own_clock)):
+    if not _reads_unsampled(cx, merge, rest):
         return branch
     inner = trailing.operand
     for node in reversed(spine):
         inner = node._replace(**{last_part[type(node)]: inner})
     return tree.When(inner, trailing.condition, branch.span)
+
+
+def _reads_unsampled(cx: Context, merge: tree.Merge, syntax: list[object]) -> bool:
+    """Whether part of a branch is on the clock of the merge itself, which only Kind 2 allows."""
+    flows, subject = _flows_read(cx, syntax), _flows_read(cx, [merge.subject])
+    if flows is None or merge.kind == "case":
+        return False
+    own = cx.node.samplings.get(subject[0]) if subject else None
+    on_own_clock = [(s and s[:2]) == (own and own[:2]) for s in map(cx.node.samplings.get, flows)]
+    return all(on_own_clock) if merge.kind == "positional" else any(on_own_clock)
 
 
 def _flows_read(cx: Context, pending: list[object]) -> list[Ref] | None:

@@ -31,6 +31,10 @@ def prove_program(
         hint = "state one with `--%PROPERTY e;` or `check e;`, or name a Boolean flow with --prop"
         warnings.append(Diagnostic("warning", "there is no property to prove", Span(program.source, 0, 0), hint))
     program.enforce(warnings)
+    if not names and (left := sum(claim.kind == "guarantee" for node in mains for claim in node.step.properties)):
+        warnings.append(
+            Diagnostic("note", f"callees' guarantees ({left}) are not checked here; --compositional proves them")
+        )
     warn(list(dict.fromkeys(warnings)))
     nodes, found = callees + mains, list[Results]()
     for position, node in enumerate(nodes):

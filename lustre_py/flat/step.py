@@ -71,7 +71,7 @@ class Claim(NamedTuple):
     holds: Ref
     active: Ref
     span: Span
-    kind: str = "property"  # for "reachable", `holds` is the negation of the goal
+    kind: str = "property"  # "guarantee" for a callee's; for "reachable", `holds` is the negation of the goal
 
 
 class Point(NamedTuple):

@@ -162,7 +162,7 @@ class Inliner:
         net, is_main = self.netlist, not instance.path
         for claim in instance.node.claims:
             kind, condition = claim.kind, instance.base + claim.condition
-            if kind == "main" and not is_main:
+            if kind in ("main", "reachable") and not is_main:
                 continue
             active = net.true if kind == "global" else instance.of(claim.condition, claim.region).enable
             if claim.premise is not None and not is_main:
@@ -170,9 +170,8 @@ class Inliner:
             holds = net.or_(net.not_(active), net.not_(condition) if kind == "reachable" else condition)
             assumed = kind in ("assert", "global") or (kind == "assume" and is_main)
             assumed |= kind == "guarantee" and instance.node.imported
-            lowered = Claim(
-                instance.prefix + claim.name, holds, active, claim.span, kind if kind == "reachable" else "property"
-            )
+            shown_as = kind if kind == "reachable" or (kind == "guarantee" and not is_main) else "property"
+            lowered = Claim(instance.prefix + claim.name, holds, active, claim.span, shown_as)
             (self.assumptions if assumed else self.properties).append(lowered)
 
     def _external(self, instance: Instance, site: int) -> None:

@@ -85,15 +85,14 @@ class StatementGrammar(ExpressionGrammar):
         name = self.advance().text[1:-1] if self.token.kind == "string" else None
         first = self.token.start
         condition = self.expression()
-        if self.accept("provided"):
-            condition = tree.Binary("=>", self.expression(), condition, self.since(first))
+        provided = self.expression() if kind == "property" and self.accept("provided") else None
         bounds: dict[str, int] = {}
         while kind == "reachable" and (word := self.accept("from", "within", "at")):
             bounds[word] = self.integer()
         earliest, latest = bounds.get("at", bounds.get("from", 0)), bounds.get("at", bounds.get("within"))
         if name is None and kind in ("property", "reachable"):
             name = self.since(first).text
-        claim = tree.Claim(kind, name, condition, self.since(start), earliest, latest)
+        claim = tree.Claim(kind, name, condition, self.since(start), earliest, latest, provided)
         self._end_of_statement()
         return claim
 

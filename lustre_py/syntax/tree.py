@@ -231,6 +231,7 @@ class Claim(Frozen):
     span: Span
     earliest: int = 0
     latest: int | None = None
+    provided: Expr | None = None
 
 
 class LastEquation(Frozen):

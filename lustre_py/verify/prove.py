@@ -17,6 +17,7 @@ from lustre_py.verify.schedule import plan
 
 Progress = Callable[[list[tuple[str, Status]]], None]
 _VACUITY_SECONDS = 1.0
+_FAILURES_EXPLAINED = 8
 
 
 class Settings(NamedTuple):
@@ -27,8 +28,11 @@ class Settings(NamedTuple):
     certificate: bool = False
 
 
-def select(step: StepFunction, names: Sequence[str]) -> tuple[StepFunction, list[Claim]]:
-    """The named properties or Boolean flows; without names, every property."""
+def select(step: StepFunction, names: Sequence[str], guarantees: bool = False) -> tuple[StepFunction, list[Claim]]:
+    """The named properties or Boolean flows; without names, every property.
+
+    As in Kind 2, a callee's guarantees are left to the callee's own proof, unless `guarantees` asks for them.
+    """
     stated = {claim.name: claim for claim in step.properties}
     flows = {flow.name: flow for flow in step.flows if flow.signal.type.sort == BOOL}
     claims = []
@@ -41,7 +45,7 @@ def select(step: StepFunction, names: Sequence[str]) -> tuple[StepFunction, list
             stated[name] = Claim(name, build.implies(flow.clock, flow.value), flow.clock, flow.span)
             step = step._replace(circuit=build.circuit([]))
         claims.append(stated[name])
-    return step, claims if names else step.properties
+    return step, claims if names else [claim for claim in step.properties if guarantees or claim.kind != "guarantee"]
 
 
 def prove(
@@ -90,7 +94,11 @@ def _explained(
 
     names, known = Names(step, director.problem, origin), director.known
     for number, (status, result) in enumerate(zip(director.statuses, results)):
-        if status.verdict == "unknown" and status.stuck:
+        if (
+            status.verdict == "unknown"
+            and status.stuck
+            and sum(bool(r.induction_table) for r in results) < _FAILURES_EXPLAINED
+        ):
             result.induction_table = induction_table(names, number, result.name, status.stuck)
         elif status.verdict == "valid" and status.lemmas and settings.explain:
             lemmas = needed_lemmas(

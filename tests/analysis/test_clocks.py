@@ -39,6 +39,11 @@ def test_a_trailing_when_in_a_merge():
     expect(text, {"c": "t f f t", "x": "1 2 3 4"}, {"whole": "2 2 2 5", "part": "2 1 2 8"})
 
 
+def test_kind_2_activates_a_call_that_is_a_whole_branch():
+    text = COUNT + "node n(c: bool; x: int) returns (y: int); let y = merge(c; count(x); 0); tel"
+    expect(text, {"c": "t f t", "x": "1 10 100"}, {"y": "1 0 101"})
+
+
 def test_tuples_pass_through_every_operator():
     text = """node n(c: bool) returns (a, b: int; one: bool);
     let a, b = (0, 1) -> if c then pre (b, a + b) else pre (a, b); one = #(c, a = 1, false); tel"""

@@ -6,6 +6,8 @@ from lustre_py.verify.messages import Link, Proved, Stuck
 from lustre_py.verify.smtlib import at, conjunction
 from lustre_py.verify.unrolling import Unrolling, holding
 
+_PATHS_REPORTED = 8
+
 
 def run(link: Link) -> None:
     with link.solver() as solver:
@@ -30,8 +32,9 @@ def run(link: Link) -> None:
 
 def _inductive_subset(link: Link, path: Unrolling, properties: list[int], k: int) -> list[int]:
     """The most properties that, holding together for k steps, hold at the next."""
+    reports = 0
     while properties and path.allows(f"(and {holding(properties, *range(k))} (not {holding(properties, k)}))"):
-        failed, states = path.false_among(properties, k), path.states()
+        failed, states = path.false_among(properties, k), path.states() if k else []
         # A shortest counterexample never repeats a state, so a path that does proves nothing.
         first_visit: dict[tuple[object, ...], int] = {}
         repeats = [
@@ -40,7 +43,7 @@ def _inductive_subset(link: Link, path: Unrolling, properties: list[int], k: int
             if (seen := first_visit.setdefault(tuple(state), step)) != step
         ]
         if not repeats:
-            if k <= 2:
+            if 1 <= k <= 2 and (reports := reports + 1) <= _PATHS_REPORTED:
                 link.send(Stuck(failed, states[0], path.inputs()))
             properties = [number for number in properties if number not in failed]
         for pair in repeats:

@@ -1,0 +1,45 @@
+import subprocess
+from xml.etree import ElementTree
+
+import pytest
+
+from lustre_py.verify.solver import command
+from tests.support import lsim, node, verdicts
+from tests.verify.test_engines_alone import PARITY, TOKENS, WRAPS
+
+
+def answers(solver, certificate):
+    obligations = certificate.split("(reset)\n")[:-1]
+    return [
+        subprocess.run(command(solver), input=text, capture_output=True, text=True).stdout.strip()
+        for text in obligations
+    ]
+
+
+@pytest.mark.parametrize("solver", ["z3", "cvc5"])
+@pytest.mark.parametrize(
+    ("program", "engine"), [(WRAPS.format("k <> 7"), "kind"), (WRAPS.format("k <> 7"), "pdr"), (TOKENS, "invariants")]
+)
+def test_a_certificate_checks_in_another_solver(solver, program, engine):
+    assert answers(solver, node(program).prove(engines=[engine], certificate=True).certificate) == ["unsat", "unsat"]
+
+
+def test_a_certificate_for_another_claim_does_not_check():
+    certificate = node(PARITY).prove(certificate=True).certificate
+    assert "sat" in answers("cvc5", certificate.replace("3000000", "3000001"))
+
+
+def test_explained_invariants_are_lustre_and_carry_the_proof():
+    invariants = node(TOKENS).prove(explain=True, engines=["invariants"])["p"].invariants
+    assert any(all(name in text for name in ("idle", "busy", "done")) for text in invariants)
+    helped = TOKENS.replace("check", "".join(f"check {text}; " for text in invariants) + "check")
+    assert set(verdicts(helped, engines=["kind"], timeout=20).values()) == {"valid"}
+
+
+def test_unknown_tells_its_depth_and_where_induction_fails(write, tmp_path):
+    model = write("n.lus", PARITY.replace("tel", 'check "<&>" k <> 4; tel'))
+    done = lsim("prove", model, "--engine", "kind", "--timeout", 2, "--junit", tmp_path / "j.xml", code=40)
+    assert "holds in the first" in done.stdout
+    assert "pre k" in done.stdout
+    cases = ElementTree.parse(tmp_path / "j.xml").findall(".//testcase")
+    assert {case.get("name"): case[0].tag for case in cases} == {"p": "error", "<&>": "failure"}
