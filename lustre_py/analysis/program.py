@@ -15,7 +15,7 @@ from lustre_py.errors import Diagnostic, ProgramError
 from lustre_py.records import NamedTuple
 from lustre_py.source import Span
 from lustre_py.syntax import tree
-from lustre_py.syntax.loader import Parsed, library_folder
+from lustre_py.syntax.loader import Parsed, is_shipped
 
 
 class Options(NamedTuple):
@@ -42,7 +42,7 @@ class Checker:
         self._contexts: dict[CoreNode, tuple[Context, tree.Node]] = {}
         self._checked: set[CoreNode] = set()
         self._spent = 0
-        self._top = Context(self, "", Span(parsed.source, 0, 0), Scope())
+        self._top = Context(self, "", Span(parsed.source, 0, 0), Scope(Scope()))
         self._check_declarations(parsed)
 
     def spend(self, work: int, span: Span) -> None:
@@ -52,15 +52,16 @@ class Checker:
 
     def _check_declarations(self, parsed: Parsed) -> None:
         top, entries = self._top, []
-        assert top.scope.parent
+        own = top.scope.parent
+        assert own and own.parent
         for declaration in parsed.declarations:
             with top.recovering():
-                entries.append(declare(top.scope.parent, declaration))
-        library = str(library_folder())
+                if declaration.span.source is not parsed.source and is_shipped(declaration.span.source):
+                    declare(own.parent, declaration)  # a user's name hides the library's, which is checked on use
+                else:
+                    entries.append(declare(own, declaration))
         for entry in entries:  # grows by the members of packages
-            declaration, source = entry.declaration, entry.declaration.span.source
-            if source is not parsed.source and source.name.startswith(library):
-                continue  # library nodes are checked when they are called
+            declaration = entry.declaration
             with top.recovering():
                 if isinstance(declaration, tree.Constant):
                     statics.constant(top, entry)

@@ -10,6 +10,7 @@ from lustre_py.errors import Diagnostic
 from lustre_py.flat.step import StepFunction
 
 if TYPE_CHECKING:
+    from lustre_py.sim.cost import Cost
     from lustre_py.sim.externs import Bindings
     from lustre_py.sim.simulator import Simulator
     from lustre_py.traces.trace import Trace
@@ -93,6 +94,12 @@ class Node:
         from lustre_py.verify.prove import prove, select
 
         return prove(*select(self.step, names), settings, show, progress)
+
+    def cost(self) -> list[Cost]:
+        """The state and the operations per step of this node, and then of each instance in it."""
+        from lustre_py.sim.cost import costs
+
+        return costs(self.step)
 
     def __repr__(self) -> str:
         return f"<Node {self.name}({', '.join(self.inputs)}) returns ({', '.join(self.outputs)})>"

@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from lustre_py.api.node import Node
 from lustre_py.cli.options import Loading, json_option, program_options
 from lustre_py.cli.output import report
 from lustre_py.errors import ProgramError, plural
@@ -14,9 +15,10 @@ from lustre_py.errors import ProgramError, plural
 
 @click.command("check")
 @click.argument("file")
+@click.option("--cost", is_flag=True, help="Report the state and the operations per step of each instance.")
 @json_option
 @program_options
-def command(file: str, as_json: bool, **options: Any) -> int:
+def command(file: str, cost: bool, as_json: bool, **options: Any) -> int:
     """Check names, types, clocks, causality and initialisation."""
     loading = Loading(**options)
     try:
@@ -33,9 +35,7 @@ def command(file: str, as_json: bool, **options: Any) -> int:
         raise
     report(warnings, all_warnings=True)
     if as_json:
-        described = [
-            {"name": n.name, "inputs": n.inputs, "outputs": n.outputs, "properties": n.properties} for n in nodes
-        ]
+        described = [_description(node, cost) for node in nodes]
         click.echo(
             json.dumps({"ok": True, "diagnostics": [w.to_json() for w in warnings], "nodes": described}, indent=2)
         )
@@ -44,4 +44,29 @@ def command(file: str, as_json: bool, **options: Any) -> int:
             f"{file}: ok, {plural(len(program.names), 'node')}"
             + (f", {plural(len(warnings), 'warning')}" if warnings else "")
         )
+        for node in nodes if cost else []:
+            _print_cost(node)
     return 0
+
+
+def _description(node: Node, with_cost: bool) -> dict[str, Any]:
+    record: dict[str, Any] = {
+        "name": node.name,
+        "inputs": node.inputs,
+        "outputs": node.outputs,
+        "properties": node.properties,
+    }
+    fields = ("instance", "node", "registers", "state_bytes", "operations")
+    return record | (
+        {"cost": [{name: getattr(cost, name) for name in fields} for cost in node.cost()]} if with_cost else {}
+    )
+
+
+def _print_cost(node: Node) -> None:
+    rows = [("instance", "operations", "state bytes", "registers")]
+    for cost in node.cost():
+        name = "  " * min(cost.depth, 20) + (cost.instance.rpartition(".")[2] or cost.node)
+        registers = ", ".join(f"{count:,} {sort}" for sort, count in cost.registers.items())
+        rows.append((name, f"{cost.operations:,}", f"{cost.state_bytes:,}", registers or "none"))
+    width = max(len(row[0]) for row in rows)
+    click.echo("\n" + "\n".join(f"{name:{width}}  {a:>10}  {b:>11}  {registers}" for name, a, b, registers in rows))

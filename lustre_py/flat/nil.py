@@ -7,19 +7,23 @@ from collections.abc import Mapping
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import BOOL, INT, REAL, Circuit, Op, Ref, zero
 from lustre_py.flat.guards import drop_unseen_unknowns
-from lustre_py.flat.passes import copy_into, influenced
+from lustre_py.flat.passes import compose, copy_into, influenced
 
 
 def copy_with_nil(
-    build: Builder, circuit: Circuit, inputs: Mapping[int, Ref], given: Mapping[int, Ref] | None = None
+    build: Builder,
+    circuit: Circuit,
+    inputs: Mapping[int, Ref],
+    given: Mapping[int, Ref] | None = None,
+    moved: dict[Ref, Ref] | None = None,
 ) -> list[tuple[Ref, Ref]]:
     """Copy a circuit into `build`, and return each output's value and nil condition.
 
     `inputs` gives the operation that feeds each input, and `given` those that stand in for unknowns. Every
-    other unknown is nil. Under a nil condition the value is meaningless.
+    other unknown is nil. Under a nil condition the value is meaningless. `moved` learns where operations went.
     """
     supplied = given or {}
-    circuit, _ = drop_unseen_unknowns(circuit, Builder(keep_nil=True, exact=build.exact))
+    circuit, seen = drop_unseen_unknowns(circuit, Builder(keep_nil=True, exact=build.exact))
     ops = circuit.ops
 
     def is_nil(ref: Ref) -> bool:
@@ -63,6 +67,8 @@ def copy_with_nil(
         return None
 
     value = copy_into(build, circuit, value_of)
+    if moved is not None:
+        moved |= compose(seen, value)
     for ref in tainted:
         if ops[ref].kind == "register":
             build.connect(nil[ref], nil[circuit.registers[ops[ref].value].next])

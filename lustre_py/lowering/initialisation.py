@@ -8,6 +8,7 @@ from lustre_py.flat.guards import drop_unseen_unknowns
 from lustre_py.flat.passes import with_outputs
 from lustre_py.flat.step import StepFunction
 from lustre_py.source import Span
+from lustre_py.syntax.loader import is_shipped
 
 _HINTS = {
     "pre": "give it a first value: `0 -> pre x`",
@@ -36,4 +37,6 @@ def initialisation_warnings(step: StepFunction) -> list[Diagnostic]:
                 if unknown.cause == "pre":
                     message = f"this is nil at its first step, and the nil can reach {observer}"
                 warnings.setdefault(unknown.span, Diagnostic("warning", message, unknown.span, _HINTS[unknown.cause]))
-    return [warnings[span] for span in sorted(warnings, key=lambda span: (span.source.name, span.start))]
+    # The library is proved free of nil, in places by reasoning that this analysis cannot follow.
+    spans = [span for span in warnings if span.source is step.span.source or not is_shipped(span.source)]
+    return [warnings[span] for span in sorted(spans, key=lambda span: (span.source.name, span.start))]

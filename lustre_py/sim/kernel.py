@@ -8,7 +8,7 @@ from lustre_py.errors import RunError
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import Circuit, Op, Ref
 from lustre_py.flat.nil import copy_with_nil
-from lustre_py.flat.passes import sliced, with_outputs
+from lustre_py.flat.passes import compose, sliced, with_outputs
 from lustre_py.flat.step import Claim, Flow, Signal, StepFunction
 from lustre_py.records import NamedTuple
 from lustre_py.sim.externs import Bindings, bound_function, maths_function
@@ -37,6 +37,7 @@ class Kernel(NamedTuple):
     input_absent: list[int | None]
     probes: list[Probe]
     alarms: list[Alarm]
+    moved: dict[Ref, Ref]  # from the step function's operations
 
 
 def build_kernel(
@@ -55,7 +56,10 @@ def build_kernel(
     roots = [ref for flow in shown for ref in (flow.value, flow.clock)] + [flow.clock for flow in step.inputs]
     roots += [claim.holds for _, claim in watched]
     supplied = dict(zip(given, feeds[len(step.inputs) :]))
-    found = dict(zip(roots, copy_with_nil(build, with_outputs(step.circuit, roots), dict(enumerate(feeds)), supplied)))
+    moved: dict[Ref, Ref] = {}
+    found = dict(
+        zip(roots, copy_with_nil(build, with_outputs(step.circuit, roots), dict(enumerate(feeds)), supplied, moved))
+    )
     outputs: dict[Ref, int] = {}
 
     def output(ref: Ref) -> int:
@@ -76,7 +80,8 @@ def build_kernel(
         holds, nil = found[claim.holds]
         raised = condition(nil if kind == "clock" else build.not_(build.or_(holds, nil)))
         alarms += [] if raised is None else [Alarm(kind, claim, raised)]
-    return Kernel(sliced(build.circuit(outputs))[0], exact, signals, input_absent, probes, alarms)
+    circuit, kept = sliced(build.circuit(outputs))
+    return Kernel(circuit, exact, signals, input_absent, probes, alarms, compose(moved, kept))
 
 
 def require_bindings(step: StepFunction, circuit: Circuit, bindings: Bindings) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from functools import cache
 from pathlib import Path
 
@@ -25,6 +26,10 @@ def library_folder() -> Path:
     """The shipped `nodes/`: inside the installed package, or beside it in a checkout."""
     package = Path(__file__).resolve().parents[1]
     return package / "nodes" if (package / "nodes").is_dir() else package.parent / "nodes"
+
+
+def is_shipped(source: Source) -> bool:
+    return source.name.startswith(str(library_folder()) + os.sep)
 
 
 def read_source(path: Path, included_at: Span | None = None) -> Source:

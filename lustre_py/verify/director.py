@@ -162,8 +162,8 @@ class Director:
 
     def _share(self, source: Host, before: Knowledge) -> None:
         for host, slot in list(self._running.items()):
-            # A solver cannot be told anything in the middle of a check, so new lemmas are worth a fresh start.
-            if slot.restarts and host is not source and len(self.known.lemmas) > len(before.lemmas):
+            # A solver cannot be told anything in the middle of a check, so mined lemmas are worth a fresh start.
+            if slot.restarts and source.engine == "invariants" and len(self.known.lemmas) > len(before.lemmas):
                 del self._running[host]
                 host.stop()
                 self._start(slot)

@@ -25,7 +25,7 @@ class Refuted(NamedTuple):
 class Refutable(NamedTuple):
     """Spacer sees a counterexample, which bounded model checking then has to produce."""
 
-    property: int
+    properties: list[int]  # one of them fails
 
 
 class Clear(NamedTuple):

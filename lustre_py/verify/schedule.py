@@ -21,7 +21,7 @@ class Slot(NamedTuple):
     engine: str
     start: float = 0.0  # seconds into the proof
     yields: tuple[tuple[float, int], ...] = ()  # after running so long, it drops to this niceness
-    restarts: bool = False  # when another engine proves lemmas
+    restarts: bool = False  # when mined lemmas arrive
     solver: str = ""  # once the first choice has failed
 
 

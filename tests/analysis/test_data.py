@@ -71,7 +71,7 @@ MACHINE = [
     ("uint8", "a lsh b", 1, 200, 0),
     ("uint8", "if a < b then a else b", 200, 100, 100),
     ("int64", "int64(int8(a)) + int64(uint8(b))", 255, -1, 254),
-    ("uint64", "uint64(int(a) + int(b) + 1)", 2**64 - 1, 5, 5),
+    ("uint16", "uint16(int(a) + int(b) + 1)", 2**16 - 1, 5, 5),
     ("int8", "int8(int(a) div 2) + b", -3, 0, -2),
 ]
 
@@ -82,6 +82,14 @@ def test_machine_integers_wrap_alike_in_runs_and_proofs(type_, expression, a, b,
     let y = {expression}; check "p" a = {type_}({a}) and b = {type_}({b}) => y = {type_}({result}); tel"""
     expect(text, {"a": str(a), "b": str(b)}, {"y": str(result)})
     assert verdicts(text, engines=["kind"]) == {"p": "valid"}
+
+
+def test_a_large_unsigned_word_becomes_the_integer_it_is():
+    expect(
+        "node n(a: uint64) returns (y: int); let y = int(a) div 4; tel",
+        {"a": f"{2**64 - 1} 9"},
+        {"y": f"{2**62 - 1} 2"},
+    )
 
 
 def test_constant_inputs_and_free_constants_never_change():

@@ -78,7 +78,7 @@ def test_quantifiers_choices_and_refinements():
       check "some" exists (i: subrange [0, 2] of int) a[i] > 1;
       check "all" forall (i: int) 0 <= i and i < 3 => a[i] > 0;
       check "any" forall (k: even) k + e <> 1;
-      check "rigid" forall (k: int) true -> (pre (k + e) = k + pre e);
+      check "rigid" forall (k: int) (true -> pre (k + e) = k + pre e);
       check "wide" forall (k: int) k <> 123456;
     tel"""
     valid = dict.fromkeys(["some", "any", "rigid", "y in its type"], "valid")

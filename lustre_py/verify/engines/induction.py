@@ -6,7 +6,7 @@ from lustre_py.verify.messages import Link, Proved, Stuck
 from lustre_py.verify.smtlib import at, conjunction
 from lustre_py.verify.unrolling import Unrolling, holding
 
-_PATHS_REPORTED = 8
+_PATHS_REPORTED = _FEW = 8
 
 
 def run(link: Link) -> None:
@@ -24,6 +24,8 @@ def run(link: Link) -> None:
             for step in range(k + 1 if news else 0):
                 solver.assume(at(conjunction(news), step))
             facts |= dict.fromkeys(news)
+            if not k and len(known.undecided) > _FEW:
+                continue  # it takes a query to rule each one out, and k = 1 proves all that k = 0 would
             if proved := _inductive_subset(link, path, known.undecided, k):
                 link.send(Proved(proved, k))
                 while proved[0] in known.open:

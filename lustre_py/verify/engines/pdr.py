@@ -1,4 +1,4 @@
-"""IC3/PDR through Z3's Spacer, one property at a time."""
+"""IC3/PDR through Z3's Spacer."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from lustre_py.verify.certify import certify
 from lustre_py.verify.messages import Link, Proved, Refutable
 from lustre_py.verify.smtlib import Encoding, at, conjunction, literal, sort_name
 from lustre_py.verify.solver import Solver, SolverFailure
+from lustre_py.verify.unrolling import holding
 
 # Without these transformations the answer speaks of our registers, with no quantifier.
 _OPTIONS = "".join(f"(set-option :fp.xform.{name} false)\n" for name in ("slice", "inline_linear", "inline_eager"))
@@ -18,18 +19,26 @@ _FIRST_TURN = 1.0  # seconds a property gets before the next has its turn
 
 def run(link: Link) -> None:
     done: set[int] = set()
-    seconds = _FIRST_TURN
+    seconds, together = _FIRST_TURN, True
     while waiting := [number for number in link.knowledge().undecided if number not in done]:
+        if len(waiting) > 1 and together:  # properties often need one another
+            answer = _attempt(link, waiting, 2 * seconds)
+            together = answer != "unsat"
+            if answer == "sat":
+                return
         for number in waiting:
-            if number in link.knowledge().undecided and _attempt(link, number, seconds if len(waiting) > 1 else 0):
+            if (
+                number in link.knowledge().undecided
+                and _attempt(link, [number], seconds * (len(waiting) > 1)) != "unknown"
+            ):
                 done.add(number)
         seconds *= 3
 
 
-def _attempt(link: Link, number: int, seconds: float) -> bool:
-    """Whether Spacer has said its last word on a property."""
+def _attempt(link: Link, numbers: list[int], seconds: float) -> str:
+    """Spacer's answer on the conjunction of some properties: `sat` means proved. No seconds means no limit."""
     known = link.knowledge()
-    problem, moved = link.problem.only([number])
+    problem, moved = link.problem.only(numbers)
     encoding = Encoding(problem)
     names = {  # from the whole problem's registers to the slice's
         f"r{op.value}_@": f"r{problem.circuit.ops[moved[ref]].value}_@"
@@ -48,13 +57,13 @@ def _attempt(link: Link, number: int, seconds: float) -> bool:
         if answer == "sat":
             invariant = _invariant(spacer.ask("(get-model)"), list(names))
     if answer == "sat":
-        certify(link, invariant, [number])
-        link.send(Proved([number], 0, tuple(invariant)))
+        certify(link, invariant, numbers)
+        link.send(Proved(numbers, 0, tuple(invariant)))
     elif answer == "unsat":
-        link.send(Refutable(number))
+        link.send(Refutable(numbers))
     elif not seconds:
         raise SolverFailure("Spacer answered `unknown`")
-    return answer in ("sat", "unsat")
+    return answer
 
 
 def _horn_clauses(encoding: Encoding, lemmas: list[str]) -> str:
@@ -79,7 +88,7 @@ def _horn_clauses(encoding: Encoding, lemmas: list[str]) -> str:
         f"(set-logic HORN)\n(declare-fun reached ({' '.join(sort_name(s) for _, s in encoding.registers)}) Bool)\n"
         + f"(assert {reached(initial)})\n"
         + rule([f"(= {name} {term})" for name, term in zip(after, encoding.nexts)], reached(after))
-        + rule(["(not p0_@)"], "false")
+        + rule([f"(not {holding(range(len(encoding.problem.properties)), '@')})"], "false")
     )
 
 

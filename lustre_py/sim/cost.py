@@ -1,0 +1,56 @@
+"""What one step costs. A step is straight-line code, so counting its operations bounds every run."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+from lustre_py.flat.circuit import BOOL, MACHINE_BITS
+from lustre_py.flat.step import StepFunction
+from lustre_py.records import NamedTuple
+from lustre_py.sim.kernel import build_kernel
+
+
+class Cost(NamedTuple):
+    """Of one instance, its callees included."""
+
+    instance: str  # empty for the main node
+    node: str
+    depth: int
+    registers: dict[str, int]  # by sort
+    operations: int
+
+    @property
+    def state_bytes(self) -> int:
+        """With a byte for a Boolean, and eight for an int or a real."""
+        return sum(
+            count * (1 if sort == BOOL else MACHINE_BITS.get(sort, 64) // 8) for sort, count in self.registers.items()
+        )
+
+
+def costs(step: StepFunction) -> list[Cost]:
+    """For computing the outputs and checking the assertions. Each instance is followed by its callees.
+
+    What instances share counts once, for the innermost; tracking nil and absence counts for the main node.
+    """
+    kernel = build_kernel(step, step.outputs)
+    owner = dict.fromkeys(range(len(kernel.circuit.ops)), 0)
+    for number, instance in enumerate(step.instances):
+        owner |= {kernel.moved[ref]: number for ref in instance.operations if ref in kernel.moved}
+    registers, operations = [Counter[str]() for _ in step.instances], [0] * len(step.instances)
+    for ref, op in enumerate(kernel.circuit.ops):
+        registers[owner[ref]].update([op.sort] if op.kind == "register" else [])
+        operations[owner[ref]] += bool(op.args)
+    callees: list[list[int]] = [[] for _ in step.instances]
+    for number in range(len(step.instances) - 1, 0, -1):
+        parent = step.instances[number].parent
+        registers[parent] += registers[number]
+        operations[parent] += operations[number]
+        callees[parent].append(number)
+    found, pending = [], [(0, 0)]
+    while pending:
+        number, depth = pending.pop()
+        found.append(
+            Cost(*step.instances[number][:2], depth, dict(sorted(registers[number].items())), operations[number])
+        )
+        pending += [(callee, depth + 1) for callee in callees[number]]
+    return found
