@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from lustre_py.errors import InputError, LustreError, ProgramError, RunError, UsageError
 
 if TYPE_CHECKING:
+    from lustre_py.api.coverage import TestReport
     from lustre_py.api.node import Node
     from lustre_py.api.program import Program, load, loads
     from lustre_py.traces.trace import Trace
@@ -28,6 +29,7 @@ __all__ = [
     "Result",
     "Results",
     "RunError",
+    "TestReport",
     "Trace",
     "UsageError",
     "load",
@@ -37,6 +39,7 @@ __all__ = [
 # Each is imported on first use, because most proofs take less time than importing numpy.
 _MODULES = {
     "api.program": ("Program", "load", "loads"),
+    "api.coverage": ("TestReport",),
     "api.node": ("Node",),
     "traces.trace": ("Trace",),
     "verify.results": ("Result", "Results"),

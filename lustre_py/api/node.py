@@ -6,15 +6,16 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from lustre_py.errors import Diagnostic
+from lustre_py.errors import Diagnostic, UsageError
 from lustre_py.flat.step import StepFunction
 
 if TYPE_CHECKING:
+    from lustre_py.api.coverage import TestReport
+    from lustre_py.api.testing import Tester
     from lustre_py.sim.cost import Cost
     from lustre_py.sim.externs import Bindings
     from lustre_py.sim.simulator import Simulator
     from lustre_py.traces.trace import Trace
-    from lustre_py.verify.prove import Progress, Settings
     from lustre_py.verify.results import Results
 
 
@@ -82,18 +83,49 @@ class Node:
         show: Sequence[str] = (),
     ) -> Results:
         """Prove the named properties or Boolean flows; without names, every property."""
-        from lustre_py.verify.prove import Settings
+        from lustre_py.verify.prove import Settings, prove, select
 
-        return self.prove_with(
-            properties, Settings(timeout, as_list(engines), solver, explain, certificate), as_list(show)
+        return prove(
+            *select(self.step, properties),
+            Settings(timeout, as_list(engines), solver, explain, certificate),
+            as_list(show),
         )
 
-    def prove_with(
-        self, names: Sequence[str], settings: Settings, show: Sequence[str], progress: Progress | None = None
-    ) -> Results:
-        from lustre_py.verify.prove import prove, select
+    def test(
+        self,
+        *properties: str,
+        traces: int = 100_000,
+        steps: int = 100,
+        seed: int = 0,
+        engine: str = "auto",
+        ranges: Mapping[str, tuple[float, float]] | None = None,
+        probabilities: Mapping[str, float] | None = None,
+        holds: Mapping[str, float] | None = None,
+        cover: float = 0,
+        scheduler: str | None = None,
+    ) -> TestReport:
+        """Test on random traces. `cover` is how many seconds the prover may spend on what they miss."""
+        tester = self.tester(properties, steps, seed, engine, ranges or {}, probabilities or {}, holds or {})
+        report = tester.run(traces, scheduler, None)
+        if cover:
+            tester.cover(report, cover)
+        return report
 
-        return prove(*select(self.step, names), settings, show, progress)
+    def tester(self, names: Sequence[str], steps: int, seed: int, engine: str, *shaping: Mapping[str, Any]) -> Tester:
+        from lustre_py.api.testing import Tester, shaping_for
+        from lustre_py.verify.prove import select
+
+        step, claims = select(self._lowered(True), names, guarantees=True)
+        return Tester(step, claims, shaping_for(step, *shaping), seed, steps, engine, self.externs)
+
+    def emit(self, target: str = "c", *, driver: bool = False) -> str:
+        """The node as C99, with `driver` also a main()."""
+        if target != "c":
+            raise UsageError(f"unknown target `{target}`")
+        from lustre_py.emit import c, c_driver
+
+        program = c.CProgram(self.step)
+        return program.text() + (c_driver.driver(program) if driver else "")
 
     def cost(self) -> list[Cost]:
         """The state and the operations per step of this node, and then of each instance in it."""

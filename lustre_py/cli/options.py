@@ -43,6 +43,9 @@ program_options = stacked(
 extern_option = click.option("--extern", metavar="FILE.py", help="Python code for imported nodes and functions.")
 seed_option = click.option("--seed", type=int, default=0, metavar="S", help="The seed of random inputs. Default: 0.")
 engine_option = click.option("--engine", type=click.Choice(SIMULATION_ENGINES), default="auto", help="Default: auto.")
+scheduler_option = click.option(
+    "--scheduler", metavar="ADDRESS", help="Spread the work over a dask.distributed cluster."
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 show_option = click.option(
     "--show",

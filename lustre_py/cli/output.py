@@ -15,6 +15,7 @@ _COLOURS = {
     "warning": "yellow",
     "note": "cyan",
     "valid": "green",
+    "passed": "green",
     "falsified": "red",
     "unknown": "yellow",
 }

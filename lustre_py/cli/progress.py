@@ -51,3 +51,12 @@ def proof_table(elapsed: float, statuses: list[tuple[str, Status]]) -> Any:
         state = f"settled by {status.engine}" if status.engine else f"searched {status.clear:,} steps"
         table.add_row(Text(name), Text(state, "green" if status.engine else "yellow"))
     return table
+
+
+def steps_bar(elapsed: float, done: int, total: int) -> Any:
+    from rich.progress_bar import ProgressBar
+    from rich.table import Table
+
+    row = Table.grid(padding=(0, 2))
+    row.add_row(ProgressBar(total, done, width=30), f"{done:,} of {total:,} steps", f"{elapsed:.1f} s")
+    return row

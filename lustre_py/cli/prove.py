@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import closing
+from itertools import islice
 from typing import Any
 
 import click
 
-from lustre_py.api.proving import prove_program
-from lustre_py.cli.options import Loading, json_option, output_path, program_options, show_option
+from lustre_py.api.proving import ProgramProof
+from lustre_py.cli.options import Loading, json_option, output_path, program_options, scheduler_option, show_option
 from lustre_py.cli.output import note, report
 from lustre_py.cli.progress import live, proof_table
 from lustre_py.cli.verdicts import Artefacts, artefact_options, exit_code, print_json, print_result
 from lustre_py.files import write_text
 from lustre_py.verify.prove import Settings
-from lustre_py.verify.results import Result
+from lustre_py.verify.results import Result, Results
 from lustre_py.verify.schedule import ENGINES
 
 
@@ -28,6 +31,7 @@ from lustre_py.verify.schedule import ENGINES
 @click.option("--explain", is_flag=True, help="Print the invariants that each proof rests on.")
 @click.option("--certificate", metavar="FILE", callback=output_path(), help="Write the proofs as SMT-LIB obligations.")
 @click.option("--compositional", is_flag=True, help="Replace callees by their contracts, and prove those apart.")
+@scheduler_option
 @json_option
 @artefact_options
 @show_option
@@ -38,24 +42,21 @@ def command(
     """Prove properties, or find counterexamples."""
     settings = Settings(*(options.pop(name) for name in ("timeout", "engines", "solver", "explain")), bool(certificate))
     artefacts = Artefacts(*(options.pop(name) for name in Artefacts._fields))
-    loading = Loading(**options)
-    programs = [loading.program(file) for file in files]  # a wrong file is reported before any time is spent
+    scheduler, loading = options.pop("scheduler"), Loading(**options)
+    # Every file is checked before any time is spent on proofs.
+    plans = [ProgramProof(loading.program(file), loading.node, names, settings, show) for file in files]
     found: list[tuple[str, Result]] = []
     proofs: list[str] = []
-    for file, program in zip(files, programs):
-        with live(proof_table) as progress:
-            by_node = prove_program(program, loading.node, names, settings, show, report, progress)
-        for results in by_node:
+    outcomes = _on_cluster(plans, scheduler) if scheduler else _here(plans)
+    for file, by_node in zip(files, outcomes, strict=True):
+        for results in filter(None, by_node):
+            found += [(file, result) for result in results.values()]
             if not as_json and (len(files) > 1 or len(by_node) > 1):
-                click.echo(f"{file}, node {next(iter(results.values())).node}")
-            for result in results.values():
-                found.append((file, result))
-                if not as_json:
-                    print_result(result)
+                click.echo(f"{file}, node {found[-1][1].node}")
+            for result in [] if as_json else results.values():
+                print_result(result)
             report(results.diagnostics)
             proofs.append(results.certificate)
-        if any(results.interrupted for results in by_node):
-            settings = settings._replace(timeout=0)
     if as_json:
         print_json(found)
     if certificate and any(proofs):
@@ -64,3 +65,23 @@ def command(
         note("nothing was proved, so there is no certificate")
     artefacts.save(found)
     return exit_code(found)
+
+
+def _here(plans: list[ProgramProof]) -> Iterator[list[Results]]:
+    interrupted = False
+    for plan in plans:
+        report(plan.warnings)
+        plan.timeout = 0 if interrupted else plan.timeout
+        with live(proof_table) as progress:
+            by_node = plan.run(progress)
+        interrupted |= any(results.interrupted for results in by_node)
+        yield by_node
+
+
+def _on_cluster(plans: list[ProgramProof], scheduler: str) -> Iterator[list[Results]]:
+    from lustre_py.api.cluster import proofs
+
+    with closing(proofs(scheduler, [job for plan in plans for job in plan.jobs])) as results:
+        for plan in plans:
+            report(plan.warnings)
+            yield plan.concluded(list(islice(results, len(plan.jobs))))

@@ -14,7 +14,7 @@ from lustre_py.records import NamedTuple
 from lustre_py.traces.table import Table
 from lustre_py.verify.results import Result
 
-_EXIT_CODES = {"unknown": 30, "falsified": 40}
+EXIT_CODES = {"unknown": 30, "falsified": 40}
 
 
 def print_table(table: Table) -> None:
@@ -42,7 +42,20 @@ def print_result(result: Result) -> None:
 def as_record(file: str, result: Result) -> dict[str, Any]:
     from lustre_py.traces.json_format import json_steps
 
-    fields = ("name", "verdict", "engine", "node", "location", "kind", "k", "depth", "vacuous", "invariants")
+    fields = (
+        "name",
+        "verdict",
+        "engine",
+        "node",
+        "location",
+        "kind",
+        "k",
+        "depth",
+        "vacuous",
+        "rounding",
+        "summary",
+        "invariants",
+    )
     record = {name: getattr(result, name) for name in fields} | {"file": file, "seconds": round(result.seconds, 3)}
     if result.table:
         record["witness" if result.kind == "reachable" else "counterexample"] = json_steps(result.table)
@@ -78,7 +91,7 @@ class Artefacts(NamedTuple):
     plot: str | None
     junit: str | None
 
-    def save(self, found: Sequence[tuple[str, Result]]) -> None:
+    def save(self, found: Sequence[tuple[str, Result]], witnesses: Sequence[tuple[str, Result]] = ()) -> None:
         if self.junit:
             from lustre_py.cli.junit import write_junit
 
@@ -86,7 +99,9 @@ class Artefacts(NamedTuple):
         if not self.cex and not self.plot:
             return
         # Failures come first, then witnesses of reachability.
-        with_trace = sorted((pair for pair in found if pair[1].table), key=lambda pair: pair[1].verdict != "falsified")
+        with_trace = sorted(
+            (pair for pair in [*found, *witnesses] if pair[1].table), key=lambda pair: pair[1].verdict != "falsified"
+        )
         if not with_trace:
             note("there is no counterexample to " + ("save" if self.cex else "draw"))
         for number, (file, result) in enumerate(with_trace, 1):
@@ -99,4 +114,4 @@ class Artefacts(NamedTuple):
 
 
 def exit_code(found: Sequence[tuple[str, Result]]) -> int:
-    return max((_EXIT_CODES.get(result.verdict, 0) for _, result in found), default=0)
+    return max((EXIT_CODES.get(result.verdict, 0) for _, result in found), default=0)

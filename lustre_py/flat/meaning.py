@@ -22,6 +22,11 @@ def to_float(value: Any) -> float:
         return math.inf if value > 0 else -math.inf
 
 
+def exact_value(value: Any) -> Any:
+    """A double stands for the decimal that prints it, as it would after a trip through a file."""
+    return Fraction(repr(value)) if isinstance(value, float) else value
+
+
 def _euclidean_div(a: int, b: int) -> int:
     return (a - a % abs(b)) // b if b else 0
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from lustre_py.flat.circuit import MACHINE_BITS, Circuit, Ref, machine_range
+from lustre_py.flat.circuit import BOOL, MACHINE_BITS, Circuit, Ref, machine_range
 from lustre_py.records import NamedTuple
 from lustre_py.source import Span
 
@@ -72,6 +72,10 @@ class Claim(NamedTuple):
     active: Ref
     span: Span
     kind: str = "property"  # "guarantee" for a callee's; for "reachable", `holds` is the negation of the goal
+
+    @property
+    def flow(self) -> Flow:
+        return Flow(Signal(self.name, ScalarType(BOOL), "property"), self.holds, self.active, self.span)
 
 
 class Point(NamedTuple):

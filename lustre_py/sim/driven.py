@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import BOOL, Circuit, Op, Ref
+from lustre_py.flat.circuit import BOOL, REAL, Circuit, Op, Ref
 from lustre_py.flat.nil import copy_with_nil
 from lustre_py.flat.passes import cone, sliced, with_outputs
 from lustre_py.flat.step import StepFunction
@@ -39,6 +39,7 @@ class Driven:
         self.steps, retries = build.register(WORD, 0), build.register(WORD, 0)
         zero, one = build.const(WORD, 0), build.const(WORD, 1)
         refusals = retries if step.assumptions or wishes else zero
+        shaping = shaping._replace(ranges={**_asserted_ranges(step), **shaping.ranges})
         self.stimulus = stimulus = Stimulus(build, shaping, build.op("eq", self.steps, zero), refusals, 1)
         constants = _constants_near_inputs(step, None if shaping.varied else [c.holds for c in step.assumptions])
         self.inputs = stimulus.inputs([flow.signal for flow in step.inputs], constants)
@@ -78,6 +79,24 @@ class Driven:
 
     def circuit(self, outputs: Sequence[Ref]) -> Circuit:
         return sliced(self.build.circuit(outputs))[0]
+
+
+def _asserted_ranges(step: StepFunction) -> dict[str, tuple[Any, Any]]:
+    """Bounds that the assertions plainly put on inputs. Drawing inside them saves most redraws."""
+    ops, pending, seen = step.circuit.ops, [claim.holds for claim in step.assumptions], set[Ref]()
+    flows = {flow.value: flow for flow in step.inputs if flow.signal.type.sort != BOOL}
+    found: dict[str, list[Any]] = {}
+    while pending:
+        op = ops[ref := pending.pop()]
+        pending += op.args if op.kind == "and" and ref not in seen else ()
+        seen.add(ref)
+        for side in (0, 1) if op.kind in ("lt", "le") else ():
+            flow, limit = flows.get(op.args[1 - side]), ops[op.args[side]]
+            if flow and limit.kind == "const":
+                ends = found.setdefault(flow.name, list(flow.signal.type.bounds))
+                end = limit.value + (op.kind == "lt" and limit.sort != REAL) * (1 - 2 * side)
+                ends[side] = end if ends[side] is None else (max, min)[side](ends[side], end)
+    return {name: (low, high) for name, (low, high) in found.items() if None in (low, high) or low <= high}
 
 
 def _constants_near_inputs(step: StepFunction, roots: list[Ref] | None) -> dict[str, list[Any]]:

@@ -97,6 +97,13 @@ def default_flows(step: StepFunction) -> list[Flow]:
     return step.inputs + [f for f in step.flows if f.signal.role in ("output", "state") and not f.signal.instance]
 
 
+def counterexample_flows(step: StepFunction, claim: Claim | None, more: Sequence[Flow] = ()) -> list[Flow]:
+    flows = {flow.name: flow for flow in [*default_flows(step), *more]}
+    if claim and claim.kind != "reachable":
+        flows.setdefault(claim.name, claim.flow)
+    return list(flows.values())
+
+
 def matching_flows(step: StepFunction, patterns: Sequence[str]) -> list[Flow]:
     """The flows that the patterns name. A record, array or instance stands for all it holds."""
     flows = {flow.name: flow for flow in step.flows} | {flow.name: flow for flow in step.inputs}

@@ -9,10 +9,17 @@ import numpy as np
 
 from lustre_py.errors import RunError, UsageError
 from lustre_py.flat.circuit import INT
-from lustre_py.flat.step import StepFunction
+from lustre_py.flat.step import Claim, StepFunction
 from lustre_py.sim.batch import Runnable
 from lustre_py.sim.externs import Bindings
-from lustre_py.sim.kernel import Kernel, build_kernel, default_flows, matching_flows, require_bindings
+from lustre_py.sim.kernel import (
+    Kernel,
+    build_kernel,
+    counterexample_flows,
+    default_flows,
+    matching_flows,
+    require_bindings,
+)
 from lustre_py.sim.random_inputs import Drawing, RandomInputs
 from lustre_py.sim.simulation import Simulation
 from lustre_py.sim.stimulus import Shaping
@@ -56,6 +63,17 @@ class Simulator:
         if exact not in self._random:
             self._random[exact] = RandomInputs(self.step, Shaping(), exact, self.bindings)
         return Drawing(self._random[exact], seed, traces, engine, steps)
+
+    def rerun(self, rows: list[list[Any]], exact: bool, claim: Claim | None) -> Trace:
+        """The trace of a failure, from a row of inputs for each step."""
+        kernel = build_kernel(self.step, counterexample_flows(self.step, claim), exact)
+        require_bindings(self.step, kernel.circuit, self.bindings)
+        columns = [Column.of_cells(signal, [row[n] for row in rows], exact) for n, signal in enumerate(kernel.inputs)]
+        simulation = Simulation(self.step.name, kernel, Runnable(kernel.circuit, exact, self.bindings), None, "python")
+        trace = simulation.advance(columns, len(rows))
+        if simulation.fault:
+            raise simulation.fault
+        return trace
 
     def run(
         self,

@@ -29,7 +29,7 @@ class Shaping(NamedTuple):
     """How inputs are drawn. With `varied`, each trace has its own biases, hold times and scales."""
 
     varied: bool = False
-    ranges: Mapping[str, tuple[Fraction, Fraction]] = {}
+    ranges: Mapping[str, tuple[Any, Any]] = {}
     probabilities: Mapping[str, float] = {}
     holds: Mapping[str, float] = {}  # the mean number of steps a value is kept
 
@@ -173,7 +173,7 @@ class Stimulus:
 
     def _uniform(self, sort: str, low: Any, high: Any) -> Ref:
         build = self.build
-        if sort == REAL and low is not None:
+        if sort == REAL and low is not None and high is not None:
             share = build.op(
                 "div", self._real(self._as_int(self._below(self.word(10_001)))), build.const(REAL, Fraction(10_000))
             )
@@ -188,11 +188,17 @@ class Stimulus:
         spans = [(radius + 1, 0) for radius in radii] if one_sided or self.shaping.varied else []
         spans += [] if one_sided else [(2 * radius + 1, radius) for radius in radii]
         salt = len(self._parameters) + 10_000
-        offset = self._as_int(self._below(self._one_of(WORD, [count for count, _ in spans], salt)))
+        count = self._one_of(WORD, [count for count, _ in spans], salt)
+        start = self._one_of(INT, [-below for _, below in spans], salt)
+        if self.shaping.varied:  # a scale that the assertions keep refusing gives way to a modest one
+            modest = 1000 if sort == REAL else 10
+            count = build.ite(self._patient, count, self.word(modest + 1 if one_sided else 2 * modest + 1))
+            start = build.ite(self._patient, start, build.const(INT, 0 if one_sided else -modest))
+        value = build.op("add", self._as_int(self._below(count)), start)
+        value = build.op("div", self._real(value), build.const(REAL, Fraction(100))) if sort == REAL else value
         if high is not None:
-            return build.op("sub", build.const(INT, high), offset)
-        value = build.op("add", offset, self._one_of(INT, [(low or 0) - below for _, below in spans], salt))
-        return build.op("div", self._real(value), build.const(REAL, Fraction(100))) if sort == REAL else value
+            return build.op("sub", build.const(sort, high), value)
+        return value if low is None else build.op("add", build.const(sort, low), value)
 
     def _real(self, integer: Ref) -> Ref:
         return self.build.make("convert", REAL, (integer,))

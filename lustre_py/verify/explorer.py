@@ -8,13 +8,13 @@ inputs there, far beyond what uniform inputs reach.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import INT, REAL, Ref
+from lustre_py.flat.meaning import exact_value
 from lustre_py.flat.passes import cone, with_outputs
 from lustre_py.flat.step import Claim, Flow, StepFunction
 from lustre_py.sim.batch import Batch, Runnable
@@ -29,11 +29,6 @@ _NOWHERE = Span(Source("", ""), 0, 0)
 _COMPARISONS_FOLLOWED, _MOST_GOALS = 8, 48
 _SHRINKING = 100_000
 _ENDLESS = 2**32 - 1
-
-
-def _exact(value: Any) -> Any:
-    """A drawn double stands for the decimal that prints it."""
-    return Fraction(repr(value)) if isinstance(value, float) else value
 
 
 class Explorer:
@@ -56,7 +51,8 @@ class Explorer:
         gaps = [build.op("sub", *args) for args in compared[:_COMPARISONS_FOLLOWED]]
         self._goals = [n for n, ref in enumerate(stored + gaps) if build.sort(ref) in (INT, REAL)][-_MOST_GOALS:]
         watched = [*problem.properties, build.and_(*wanted), *stored, *gaps]
-        inputs = [Flow(problem.inputs[number], 0, build.true, _NOWHERE) for number in self.drawn]
+        refs = {op.value: ref for ref, op in enumerate(build.ops) if op.kind == "input"}
+        inputs = [Flow(problem.inputs[number], refs[position[number]], build.true, _NOWHERE) for number in self.drawn]
         assumptions = [Claim("", ref, build.true, _NOWHERE) for ref in problem.assumptions if ref != build.true]
         step = StepFunction("", _NOWHERE, build.circuit([]), inputs, [], [], [], assumptions, [], [], [], [])
         self._model = model = Driven(step, Shaping(varied=True), watched, wishes=wanted)
@@ -92,7 +88,9 @@ class Explorer:
             good = np.flatnonzero(accepted & np.isfinite(table).all(axis=1))
             states.append(table[good, :registers])
             good = good[alive[good]] if alive[good].any() else good
-            rows += [{n: _exact(column[trace].item()) for n, column in zip(self.drawn, inputs)} for trace in good[:8]]
+            rows += [
+                {n: exact_value(column[trace].item()) for n, column in zip(self.drawn, inputs)} for trace in good[:8]
+            ]
             parents.append(self._parents(random, table, good, alive))
             batch.resample(parents[-1])
         return np.concatenate(states), rows
@@ -122,7 +120,7 @@ class Explorer:
             accepted, _, failed, inputs, _ = self._split([output[:, 0] for output in outputs])
             kept = np.flatnonzero(accepted)
             kept = kept[: failed[number][kept].argmax() + 1] if failed[number].any() else kept
-            columns = {n: list(map(_exact, column[kept].tolist())) for n, column in zip(self.drawn, inputs)}
+            columns = {n: list(map(exact_value, column[kept].tolist())) for n, column in zip(self.drawn, inputs)}
             rows += [
                 [columns[n][k] if n in columns else None for n in range(len(problem.inputs))] for k in range(len(kept))
             ]

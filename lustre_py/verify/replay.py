@@ -7,9 +7,9 @@ from typing import Any
 
 from lustre_py.errors import RunError
 from lustre_py.flat.circuit import BOOL, REAL, Op, zero
-from lustre_py.flat.step import Claim, Flow, ScalarType, Signal, StepFunction
+from lustre_py.flat.step import Claim, Flow, StepFunction
 from lustre_py.sim.interpreter import Interpreter
-from lustre_py.sim.kernel import Kernel, build_kernel, default_flows
+from lustre_py.sim.kernel import Kernel, build_kernel, counterexample_flows
 from lustre_py.traces.table import EXACT_MARK, NIL, Table
 from lustre_py.verify.messages import Row
 
@@ -18,10 +18,6 @@ def with_calls_unknown(step: StepFunction) -> StepFunction:
     """In a proof, external code is whatever the counterexample says."""
     ops = [Op("unknown", op.sort, (), op.value.unknown) if op.kind == "call" else op for op in step.circuit.ops]
     return step._replace(circuit=step.circuit._replace(ops=ops))
-
-
-def claim_flow(claim: Claim) -> Flow:
-    return Flow(Signal(claim.name, ScalarType(BOOL), "property"), claim.holds, claim.active, claim.span)
 
 
 def run_exactly(kernel: Kernel, rows: Sequence[Row]) -> list[list[Any]]:
@@ -39,10 +35,8 @@ def run_exactly(kernel: Kernel, rows: Sequence[Row]) -> list[list[Any]]:
 def replay(step: StepFunction, claim: Claim, unknowns: list[int], rows: list[Row], shown: Sequence[Flow] = ()) -> Table:
     """The counterexample as a table, with a column for each undefined value that it depends on."""
     step = with_calls_unknown(step)
-    flows = list({flow.name: flow for flow in [*default_flows(step), *shown]}.values())
-    if claim.kind != "reachable" and claim.name not in [flow.name for flow in flows]:
-        flows.append(claim_flow(claim))
-    checks = [claim_flow(c) for c in [claim, *step.assumptions, *step.clocks]]
+    flows = counterexample_flows(step, claim, shown)
+    checks = [c.flow for c in [claim, *step.assumptions, *step.clocks]]
     for given in ([], unknowns) if unknowns else ([],):
         recorded = flows + _unknown_flows(step, given)
         columns = run_exactly(build_kernel(step, recorded + checks, True, given), rows)

@@ -21,7 +21,7 @@ class Result:
     name: str
     node: str
     location: str
-    verdict: str  # "valid", "falsified" or "unknown"
+    verdict: str  # "valid", "falsified" or "unknown"; from a test, "passed" and never "valid"
     engine: str = ""
     seconds: float = 0.0
     kind: str = "property"  # or "reachable"
@@ -32,6 +32,8 @@ class Result:
     table: Table | None = None  # the counterexample or witness
     induction_table: Table | None = None  # for `unknown`: a path that defeats induction
     invariants: list[str] = field(default_factory=list)  # with `explain`, in Lustre syntax
+    rounding: bool = False  # a test failed in floating point, but not in exact arithmetic
+    detail: str = ""  # replaces the summary, for a test
     unproved: list[str] = field(default_factory=list)  # callees whose contracts a compositional proof lacks
 
     @cached_property
@@ -47,11 +49,11 @@ class Result:
 
     @property
     def counterexample(self) -> Trace | None:
-        return self.trace if self.verdict == "falsified" else None
+        return self.trace if self.kind != "reachable" else None
 
     @property
     def witness(self) -> Trace | None:
-        return self.trace if self.verdict == "valid" else None
+        return self.trace if self.kind == "reachable" else None
 
     @property
     def undefined_values(self) -> list[str]:
@@ -62,6 +64,8 @@ class Result:
     @property
     def summary(self) -> str:
         """How the verdict came about, in a few words."""
+        if self.detail:
+            return self.detail
         if self.unproved:
             return f"holds if the contract of {' and '.join(self.unproved)} does, which is not proved"
         if self.table:
@@ -88,6 +92,11 @@ class Results(Mapping[str, Result]):
         self._results = {result.name: result for result in results}
         self.diagnostics, self.interrupted = diagnostics, interrupted
         self.certificate = certificate  # SMT-LIB text, if it was asked for and anything was proved
+
+    @property
+    def all_hold(self) -> bool:
+        """Whether every invariant is proved, whatever became of the reachability checks."""
+        return all(result.verdict == "valid" for result in self.values() if result.kind != "reachable")
 
     def withhold(self, contracts: set[str]) -> bool:
         """Make `unknown` of the proofs, because they assume these unproved contracts. Returns whether there were any."""

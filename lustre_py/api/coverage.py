@@ -1,0 +1,62 @@
+"""What random testing found: verdicts, counts and coverage."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from lustre_py.errors import Diagnostic
+from lustre_py.flat.builder import Builder
+from lustre_py.flat.circuit import Ref
+from lustre_py.flat.step import StepFunction
+from lustre_py.source import Span
+from lustre_py.verify.results import Result, Results
+
+
+@dataclass
+class CoveragePoint:
+    """A place in the source. It is covered if any instance of its node reaches it."""
+
+    kind: str  # "branch", "clock", "state" or "transition"
+    label: str
+    span: Span
+    status: str = "missed"  # or "covered"; after `cover`, also "reachable" or "unreachable"
+    proof: Result | None = None  # after `cover`; a reachable point's has a `witness`
+
+
+def coverage_points(step: StepFunction) -> tuple[StepFunction, list[CoveragePoint], list[Ref]]:
+    """The points in source order, and the step function with an operation for each that says it is reached."""
+    hits: dict[tuple[str, str, Span], list[Ref]] = {}
+    for point in sorted(step.points, key=lambda point: (point.span.source.name, point.span.start)):
+        hits.setdefault((point.kind, point.label, point.span), []).append(point.hit)
+    build = Builder.extending(step.circuit)
+    goals = [build.or_(*refs) for refs in hits.values()]
+    return step._replace(circuit=build.circuit([])), [CoveragePoint(*key) for key in hits], goals
+
+
+class TestReport(Results):
+    """A verdict here is `passed`, `falsified` or `unknown`. Passing proves nothing."""
+
+    __test__ = False  # pytest should not collect it from users' test files
+
+    def __init__(
+        self,
+        results: list[Result],
+        diagnostics: list[Diagnostic],
+        interrupted: bool,
+        traces: int,
+        steps_planned: int,
+        steps_tested: int,
+        traces_by_solver: int,
+        seconds: float,
+        coverage: list[CoveragePoint],
+    ) -> None:
+        super().__init__(results, diagnostics, interrupted)
+        self.traces, self.steps_planned, self.seconds, self.coverage = traces, steps_planned, seconds, coverage
+        self.steps_tested = steps_tested  # those that met the assertions
+        self.traces_by_solver = traces_by_solver
+
+    @property
+    def verdict(self) -> str:
+        """The worst verdict. A run that tested nothing is never a pass."""
+        worst = super().verdict
+        return worst if worst != "valid" else "passed" if self.steps_tested and len(self) else "unknown"

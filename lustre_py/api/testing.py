@@ -1,0 +1,251 @@
+"""Random testing from end to end: runs a campaign, confirms and shrinks its failures, and reports."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+from lustre_py.api.coverage import CoveragePoint, TestReport, coverage_points
+from lustre_py.errors import Diagnostic, RunError, UsageError, plural
+from lustre_py.flat.circuit import BOOL, REAL, zero
+from lustre_py.flat.meaning import exact_value
+from lustre_py.flat.step import Claim, Signal, StepFunction
+from lustre_py.sim.campaign import Campaign, Plan, Tally
+from lustre_py.sim.externs import Bindings
+from lustre_py.sim.shrink import shortened
+from lustre_py.sim.simulator import Simulator
+from lustre_py.sim.stimulus import Shaping
+from lustre_py.traces.patterns import matching_names
+from lustre_py.traces.table import EXACT_MARK, Table
+from lustre_py.verify.results import Result
+
+_SUSPECTS_TRIED = 64  # per property, when each turns out to be rounding
+_STEPS_BY_SOLVER = 1000
+Rows = list[list[Any]]
+
+
+def shaping_for(
+    step: StepFunction, ranges: Mapping[str, Any], probabilities: Mapping[str, float], holds: Mapping[str, float]
+) -> Shaping:
+    """Checks the user's wishes, whose keys are input names or globs."""
+    signals = {flow.name: flow.signal for flow in step.inputs}
+
+    def expanded(given: Mapping[str, Any], what: str, fits: Callable[[Signal, Any], bool]) -> dict[str, Any]:
+        found = {name: value for pattern, value in given.items() for name in matching_names(list(signals), [pattern])}
+        if wrong := [name for name, value in found.items() if not fits(signals[name], value)]:
+            raise UsageError(f"input `{wrong[0]}` cannot take this {what}")
+        return found
+
+    def holds_values(signal: Signal, ends: tuple[Fraction, Fraction]) -> bool:
+        (low, high), whole = signal.type.bounds, all(end.denominator == 1 for end in ends)
+        inside = (low is None or ends[0] >= low) and (high is None or ends[1] <= high)
+        return signal.type.sort != BOOL and ends[0] <= ends[1] and inside and (whole or signal.type.sort == REAL)
+
+    exact = {pattern: tuple(Fraction(str(end)) for end in ends) for pattern, ends in ranges.items()}
+    return Shaping(
+        True,
+        expanded(exact, "range: it needs low <= high, both of the input's type", holds_values),
+        expanded(
+            probabilities,
+            "probability: it is for Booleans, from 0 to 1",
+            lambda s, p: s.type.sort == BOOL and 0 <= p <= 1,
+        ),
+        expanded(holds, "hold time: it is at least 1", lambda _, steps: steps >= 1),
+    )
+
+
+class Tester:
+    def __init__(
+        self,
+        step: StepFunction,
+        claims: Sequence[Claim],
+        shaping: Shaping,
+        seed: int,
+        steps: int,
+        engine: str,
+        bindings: Bindings,
+    ) -> None:
+        if not 1 <= steps < 2**32:
+            raise UsageError("a test needs at least one step")
+        step, self.points, goals = coverage_points(step)
+        self.plan = Plan(step, list(claims), goals, shaping, seed, steps, engine, bindings)
+        self.campaign, self.simulator = Campaign(self.plan), Simulator(step, bindings)
+        self.traces = self.steps = self.stuck = self.solved = 0
+        self.happened: set[int] = set()
+        self.failures: dict[int, Result] = {}
+        self._tried = [0] * len(claims)
+        self._started = time.monotonic()
+
+    def run(self, traces: int, scheduler: str | None, progress: Callable[[int, int], None] | None) -> TestReport:
+        """Ctrl-C ends the campaign early, with a report of what ran."""
+        size, interrupted, latest = self.plan.traces_at_once, False, Tally()
+        ranges = (range(first, min(first + size, traces)) for first in range(0, traces, size))
+        batches = (self.campaign.run(numbers, traces) for numbers in ranges)
+        if scheduler:
+            from lustre_py.api.cluster import tallies
+
+            batches = tallies(scheduler, self.plan, ranges, traces)
+        try:
+            for batch in batches:
+                for latest in batch:
+                    if progress:
+                        progress(self.steps + latest.steps, traces * self.plan.steps)
+                finished, latest = latest, Tally()
+                self._take(finished)
+                if self._all_failed():
+                    break
+        except KeyboardInterrupt:
+            interrupted = True
+            self._take(latest._replace(early_stuck={}))
+        finally:
+            batches.close()
+        return self._report(interrupted)
+
+    def _take(self, tally: Tally) -> None:
+        self.traces, self.steps, self.stuck = (
+            self.traces + tally.traces,
+            self.steps + tally.steps,
+            self.stuck + tally.stuck,
+        )
+        self.happened |= tally.seen.keys()
+        nil_clock = self.campaign.first_goal - 1
+        for trace in tally.seen.get(nil_clock, [])[:1]:
+            self._table(
+                self.campaign.inputs_of(trace, nil_clock), None, False, f" (trace {trace} of seed {self.plan.seed})"
+            )
+        for number in range(len(self.plan.claims)):
+            for trace in tally.seen.get(number, []):
+                if self._is_open(number) and self._tried[number] < _SUSPECTS_TRIED:
+                    self._confirm(number, trace, self.campaign.inputs_of(trace, number))
+        for trace, done in tally.early_stuck.items():
+            if not self._all_failed():
+                self._complete(trace, done)
+
+    def _all_failed(self) -> bool:
+        return bool(self.plan.claims) and not any(map(self._is_open, range(len(self.plan.claims))))
+
+    def _is_open(self, number: int) -> bool:
+        return number not in self.failures or self.failures[number].rounding
+
+    def _complete(self, trace: int, done: int) -> None:
+        """Let a solver meet the assertions where drawing could not."""
+        from lustre_py.sim.random_inputs import Drawing, RandomInputs
+        from lustre_py.verify.completion import completed
+
+        plan = self.plan
+        steps = min(plan.steps, _STEPS_BY_SOLVER)
+        free = RandomInputs(plan.step._replace(assumptions=[]), plan.shaping, True, plan.bindings)
+        columns = [
+            column.cells(0) for column in Drawing(free, plan.seed, range(trace, trace + 1), "python", steps).draw(steps)
+        ]
+        rows = completed(plan.step, [[column[step] for column in columns] for step in range(steps)])
+        if len(rows) > done:
+            events = self.campaign.events_in(rows)
+            self.steps, self.solved, self.stuck = (
+                self.steps + len(rows) - done,
+                self.solved + 1,
+                self.stuck - (len(rows) == plan.steps),
+            )
+            self.happened |= events
+            for number in filter(self._is_open, events & set(range(len(plan.claims)))):
+                self._confirm(number, trace, rows)
+
+    def _confirm(self, number: int, trace: int, rows: Rows) -> None:
+        claim, plan = self.plan.claims[number], self.plan
+        self._tried[number] += 1
+        for exact in (True, False)[: 1 + (number not in self.failures)]:
+            convert: Callable[[Any], Any] = (
+                exact_value if exact else lambda v: float(v) if isinstance(v, Fraction) else v
+            )
+            plainest = [convert(self._plainest(flow.signal)) for flow in plan.step.inputs]
+            given = [list(map(convert, row)) for row in rows]
+            if short := shortened(self.campaign.judge(claim, exact), given, exact, plainest, plan.bindings):
+                verdict = "unknown" if not exact else "passed" if claim.kind == "reachable" else "falsified"
+                result = Result(
+                    claim.name,
+                    plan.step.name,
+                    str(claim.span),
+                    verdict,
+                    "test",
+                    time.monotonic() - self._started,
+                    claim.kind,
+                )
+                result.table, result.rounding = self._table(short, claim, exact), not exact
+                result.detail = f"{'reached' if claim.kind == 'reachable' else 'fails'} at step {len(short) - 1}, shrunk from trace {trace}"
+                result.detail += "; only floating-point rounding causes this" * (not exact)
+                self.failures[number] = result
+                return
+
+    def _plainest(self, signal: Signal) -> Any:
+        low, high = self.plan.shaping.ranges.get(signal.name) or signal.type.bounds
+        value: Any = zero(signal.type.sort)
+        nearest = low if low is not None and low > 0 else high if high is not None and high < 0 else value
+        return type(value)(nearest)
+
+    def _table(self, rows: Rows, claim: Claim | None, exact: bool, where: str = "") -> Table:
+        step = self.plan.step
+        try:
+            table = self.simulator.rerun(rows, exact, claim).table()
+        except RunError as error:
+            error.diagnostics[0] = error.diagnostics[0]._replace(message=error.diagnostics[0].message + where)
+            raise
+        if exact and any(op.sort == REAL for op in step.circuit.ops):
+            return table._replace(signals=[*table.signals, EXACT_MARK], columns=[*table.columns, [True] * table.steps])
+        return table
+
+    def _report(self, interrupted: bool) -> TestReport:
+        plan, results, diagnostics = self.plan, [], []
+        for number, claim in enumerate(plan.claims):
+            tested = (
+                len(plan.claims) + number in self.happened and number not in self.happened and claim.kind != "reachable"
+            )
+            result = Result(
+                claim.name, plan.step.name, str(claim.span), "passed" if tested else "unknown", kind=claim.kind
+            )
+            result.detail = (
+                "no failure found" if tested else "not reached" if claim.kind == "reachable" else "never tested"
+            )
+            if number in self.happened:
+                result.detail = "a failure was seen, but not confirmed"
+            results.append(self.failures.get(number, result))
+        if self.stuck:
+            message = (
+                f"{plural(self.stuck, 'trace')} ended early, because no inputs were found that meet the assertions"
+            )
+            diagnostics.append(
+                Diagnostic("warning", message, help="--range and --probability can steer the inputs towards them")
+            )
+        points: list[CoveragePoint] = self.points
+        for position, point in enumerate(points):
+            point.status = "covered" if self.campaign.first_goal + position in self.happened else "missed"
+        seconds = time.monotonic() - self._started
+        return TestReport(
+            results,
+            diagnostics,
+            interrupted,
+            self.traces,
+            self.traces * plan.steps,
+            self.steps,
+            self.solved,
+            seconds,
+            points,
+        )
+
+    def cover(self, report: TestReport, timeout: float) -> None:
+        """Ask the prover for inputs that reach what is left, or for proof that nothing can."""
+        from lustre_py.flat.builder import Builder
+        from lustre_py.verify.prove import Settings, prove
+
+        build = Builder.extending(self.plan.step.circuit)
+        missed = [(point, goal) for point, goal in zip(report.coverage, self.plan.goals) if point.status == "missed"]
+        claims = [
+            Claim(str(n), build.not_(goal), build.true, point.span, "reachable")
+            for n, (point, goal) in enumerate(missed)
+        ]
+        results = prove(self.plan.step._replace(circuit=build.circuit([])), claims, Settings(timeout)) if claims else {}
+        for (point, _), result in zip(missed, results.values()):
+            point.status = {"valid": "reachable", "falsified": "unreachable"}.get(result.verdict, "missed")
+            result.name = f"{point.kind} {point.label} on line {point.span.line}"
+            point.proof = result

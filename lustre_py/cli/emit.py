@@ -1,0 +1,26 @@
+"""`lsim emit`: a node in another language."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from lustre_py.cli.options import Loading, output_path, program_options
+from lustre_py.files import write_text
+
+
+@click.command("emit")
+@click.argument("file")
+@click.option("--target", type=click.Choice(["c"]), required=True, help="c: a C99 step function.")
+@click.option("--driver", is_flag=True, help="With C: add a main() that reads and prints CSV.")
+@click.option("-o", "--output", metavar="FILE", callback=output_path(), help="Default: standard output.")
+@program_options
+def command(file: str, target: str, driver: bool, output: str | None, **options: Any) -> int:
+    """Write a node as C."""
+    text = Loading(**options).main_node(file).emit(target, driver=driver)
+    if output:
+        write_text(output, text)
+    else:
+        click.echo(text, nl=False)
+    return 0

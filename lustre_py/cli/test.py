@@ -1,0 +1,126 @@
+"""`lsim test`: random traces against the properties, contracts and subranges."""
+
+from __future__ import annotations
+
+import _thread
+import threading
+from collections import Counter
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+import click
+
+from lustre_py.api.coverage import TestReport
+from lustre_py.cli import options as shared
+from lustre_py.cli.output import note, report
+from lustre_py.cli.progress import live, steps_bar
+from lustre_py.cli.verdicts import (
+    EXIT_CODES,
+    Artefacts,
+    artefact_options,
+    as_record,
+    print_json,
+    print_result,
+    print_table,
+)
+from lustre_py.errors import Diagnostic, plural
+
+_MISSES_SHOWN = 20
+
+
+def _settings(name: str, form: str, read: Callable[[str], Any], help: str) -> Any:
+    def parse(_context: click.Context, _option: click.Parameter, given: tuple[str, ...]) -> dict[str, Any]:
+        try:
+            return {text.rpartition("=")[0] or {}[text]: read(text.rpartition("=")[2]) for text in given}
+        except (ValueError, KeyError, ZeroDivisionError):
+            raise click.BadParameter(f"write NAME={form}") from None
+
+    return click.option(name, metavar=f"NAME={form}", multiple=True, callback=parse, help=help)
+
+
+def _range(text: str) -> tuple[Fraction, Fraction]:
+    low, high = text.split(":")
+    return Fraction(low), Fraction(high)
+
+
+@click.command("test")
+@click.argument("file")
+@click.option("--traces", type=click.IntRange(1), default=100_000, metavar="N", help="Default: 100,000.")
+@click.option("--steps", type=click.IntRange(1, 2**32 - 1), default=100, metavar="K", help="Per trace. Default: 100.")
+@shared.seed_option
+@click.option(
+    "--prop", "names", multiple=True, metavar="NAME", help="A property or Boolean flow. Default: all properties."
+)
+@_settings("--range", "LOW:HIGH", _range, "The values of a numeric input.")
+@_settings("--probability", "P", float, "How often a Boolean input is true.")
+@_settings("--hold", "STEPS", float, "How long an input keeps its value, on average.")
+@click.option(
+    "--timeout", type=click.FloatRange(0), metavar="S", help="Stop drawing traces after this long; also bounds --cover."
+)
+@click.option("--cover", is_flag=True, help="Ask the prover to reach what the traces missed.")
+@shared.engine_option
+@shared.scheduler_option
+@shared.json_option
+@artefact_options
+@shared.extern_option
+@shared.program_options
+def command(file: str, names: list[str], timeout: float | None, cover: bool, as_json: bool, **options: Any) -> int:
+    """Test properties on random traces."""
+    artefacts = Artefacts(*(options.pop(name) for name in Artefacts._fields))
+    traces, scheduler = options.pop("traces"), options.pop("scheduler")
+    arguments = [options.pop(name) for name in ("steps", "seed", "engine", "range", "probability", "hold")]
+    node = shared.Loading(**options).main_node(file)
+    tester = node.tester(names, *arguments)
+    alarm = threading.Timer(timeout or 0, _thread.interrupt_main)
+    try:
+        with live(steps_bar) as progress:
+            if timeout is not None:
+                alarm.start()
+            results = tester.run(traces, scheduler, progress)
+    finally:
+        alarm.cancel()
+    if results.interrupted:
+        note("stopped early; this is what ran so far")
+    if cover:
+        tester.cover(results, 60 if timeout is None else timeout)
+    report(results.diagnostics + [Diagnostic("warning", f"`{node.name}` has no property to test")] * (not results))
+    found = [(file, result) for result in results.values()]
+    if as_json:
+        print_json(found, **_statistics(file, results))
+    else:
+        for result in results.values():
+            print_result(result)
+        _print_summary(results)
+    artefacts.save(found, [(file, point.proof) for point in results.coverage if point.proof])
+    return EXIT_CODES.get(results.verdict, 0)
+
+
+def _statistics(file: str, results: TestReport) -> dict[str, Any]:
+    coverage = [
+        {"kind": p.kind, "label": p.label, "file": p.span.source.name, "line": p.span.line, "status": p.status}
+        | ({"witness": as_record(file, p.proof)["witness"]} if p.proof and p.proof.table else {})
+        for p in results.coverage
+    ]
+    counts = ("verdict", "traces", "steps_planned", "steps_tested", "traces_by_solver", "interrupted")
+    return {name: getattr(results, name) for name in counts} | {
+        "seconds": round(results.seconds, 3),
+        "coverage": coverage,
+    }
+
+
+def _print_summary(results: TestReport) -> None:
+    helped = f" ({results.traces_by_solver} completed by a solver)" if results.traces_by_solver else ""
+    met = f"{results.steps_tested:,} of {results.steps_planned:,} steps met the assertions"
+    click.echo(f"{plural(results.traces, 'trace')}{helped} in {results.seconds:.2f} s; {met}")
+    totals = Counter(point.kind for point in results.coverage)
+    covered = Counter(point.kind for point in results.coverage if point.status == "covered")
+    if totals:
+        click.echo("coverage: " + ", ".join(f"{kind} {covered[kind]}/{total}" for kind, total in totals.items()))
+    missed = [point for point in results.coverage if point.status != "covered"]
+    for point in missed[:_MISSES_SHOWN]:
+        click.echo(f"  {point.span}: {point.kind} `{point.label}` {point.status}")
+        if point.proof and point.proof.table:
+            print_table(point.proof.table)
+    if len(missed) > _MISSES_SHOWN:
+        click.echo(f"  and {len(missed) - _MISSES_SHOWN} more; --json lists them all")

@@ -1,0 +1,1 @@
+"""Writes a step function in other languages."""

@@ -1,0 +1,126 @@
+"""A `main` for emitted C: reads CSV inputs, as `lsim run --format csv` writes them, and prints the outputs."""
+
+from __future__ import annotations
+
+from lustre_py.emit.c import CProgram, Port
+from lustre_py.flat.circuit import BOOL, REAL, is_signed
+from lustre_py.traces.table import nil_text
+
+_SUPPORT = r"""
+/* The driver. Usage: PROGRAM [STEPS] < inputs.csv; a node without inputs needs STEPS and reads nothing. */
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define LSIM_COLUMNS %(columns)d
+static char lsim_line[LSIM_COLUMNS * 80];
+static char *lsim_cells[LSIM_COLUMNS];
+static long long lsim_now;
+
+static inline void lsim_fail(const char *problem, const char *what, int code) {
+  fprintf(stderr, "step %%lld: %%s%%s\n", lsim_now, problem, what);
+  exit(code);
+}
+
+/* Splits the next line that is not blank at its commas. Returns the number of cells, or 0 at the end. */
+static inline int lsim_read(void) {
+  int count = 0;
+  char *cell = lsim_line;
+  do {
+    if (!fgets(lsim_line, sizeof lsim_line, stdin)) return 0;
+    if (strlen(lsim_line) + 1 == sizeof lsim_line) lsim_fail("the line is too long", "", 3);
+    lsim_line[strcspn(lsim_line, "\r\n")] = 0;
+  } while (!lsim_line[0]);
+  for (; cell && count < LSIM_COLUMNS; count++) {
+    lsim_cells[count] = cell;
+    if ((cell = strchr(cell, ','))) *cell++ = 0;
+  }
+  return count;
+}
+
+static inline int lsim_column(int count, const char *name) {
+  while (count--)
+    if (!strcmp(lsim_cells[count], name)) return count;
+  lsim_fail("no column for ", name, 3);
+  return 0;
+}
+
+static inline int lsim_member(const char *cell, const char *const *names, int count) {
+  while (count--)
+    if (!strcmp(cell, names[count])) return count;
+  lsim_fail("not a value of its type: ", cell, 3);
+  return 0;
+}
+"""
+
+
+def _members(port: Port) -> tuple[str, ...]:
+    return port.signal.type.members or (("false", "true") if port.signal.type.sort == BOOL else ())
+
+
+def _table(port: Port) -> str:
+    return "(const char *const[]){" + ", ".join(f'"{member}"' for member in _members(port)) + "}"
+
+
+def _reading(number: int, port: Port) -> list[str]:
+    sort, target = port.signal.type.sort, f"in.{port.value}"
+    lines = [f"cell = lsim_cells[column[{number}]];"]
+    if _members(port):
+        read = f"{target} = lsim_member(cell, {_table(port)}, {len(_members(port))});"
+    else:
+        call = "strtod(cell, &end)" if sort == REAL else f"strto{'' if is_signed(sort) else 'u'}ll(cell, &end, 10)"
+        wrong = "" if sort == REAL else f" || errno || {target} != {call}" + " || *cell == '-'" * (not is_signed(sort))
+        read = f'{{ char *end; errno = 0; {target} = {call}; if (end == cell || *end{wrong}) lsim_fail("not a value of its type: ", cell, 3); }}'
+    may_be_empty = port.signal.clock or port.signal.role == "constant"
+    return [*lines, "if (*cell) " * bool(may_be_empty) + read]
+
+
+def _printing(port: Port) -> str:
+    sort, value = port.signal.type.sort, f"out.{port.value}"
+    if _members(port):
+        shown = f'printf(",%s", ({_table(port)})[{value}]);'
+    elif sort == REAL:
+        shown = f'printf(",%.17g", {value});'
+    else:
+        shown = (
+            f'printf(",%lld", (long long){value});'
+            if is_signed(sort)
+            else f'printf(",%llu", (unsigned long long){value});'
+        )
+    marks = [(port.absent, ""), (port.nil, nil_text(port.signal.type))]
+    return "".join(f'if (out.{flag}) printf(",{text}"); else ' for flag, text in marks if flag) + shown
+
+
+def driver(program: CProgram) -> str:
+    """Flow and enum names need no escaping: the lexer admits no quote or backslash in them."""
+    prefix, inputs = program.prefix, program.inputs
+    start = [f"static {prefix}_state state;", f"static {prefix}_inputs in;", f"static {prefix}_outputs out;"]
+    start.append(f"long long steps = argc > 1 ? atoll(argv[1]) : {-1 if inputs else 0};")
+    each = []
+    if inputs:
+        start += [f"int column[{len(inputs)}], width = lsim_read();"]
+        start += [f'column[{number}] = lsim_column(width, "{port.signal.name}");' for number, port in enumerate(inputs)]
+        each += ["char *cell;", "int count = lsim_read();", "if (!count) break;"]
+        each += ['if (count != width) lsim_fail("the row and the header differ in length", "", 3);']
+        each += [line for number, port in enumerate(inputs) for line in _reading(number, port)]
+    header = "".join(f",{port.signal.name}" for port in program.outputs)
+    start += [f'puts("step{header}");', f"{prefix}_reset(&state);"]
+    each += [
+        f"int status = {prefix}_step(&state, &in, &out);",
+        'if (status == LSIM_OVERFLOW) lsim_fail("an integer passed its limit", "", 1);',
+        'if (status == LSIM_NIL_CLOCK) lsim_fail("a clock is nil", "", 1);',
+        r'if (status == LSIM_ASSERTION_BROKEN) fprintf(stderr, "step %lld: an assertion is broken\n", lsim_now);',
+        'printf("%lld", lsim_now);',
+        *map(_printing, program.outputs),
+        r'printf("\n");',
+    ]
+    body = [
+        *start,
+        "for (lsim_now = 0; lsim_now != steps; lsim_now++) {",
+        *(f"  {line}" for line in each),
+        "}",
+        "return 0;",
+    ]
+    support = _SUPPORT % {"columns": len(inputs) + len(program.outputs) + 256}
+    return support + "\nint main(int argc, char **argv) {\n" + "".join(f"  {line}\n" for line in body) + "}\n"

@@ -1,0 +1,55 @@
+"""Finds inputs that meet the assertions, with a solver, where random drawing cannot."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+from lustre_py.flat.circuit import zero
+from lustre_py.flat.passes import with_outputs
+from lustre_py.flat.step import StepFunction
+from lustre_py.sim.interpreter import Interpreter
+from lustre_py.verify.messages import Knowledge, Link, Task
+from lustre_py.verify.problem import pose
+from lustre_py.verify.smtlib import at, conjunction, literal
+from lustre_py.verify.solver import Solver, SolverFailure
+from lustre_py.verify.unrolling import Unrolling
+
+_EFFORT = "(set-option :rlimit 5000000)\n"  # counted and not timed, so that the result is the same everywhere
+_WISHES_TRIED = 6
+
+
+def completed(step: StepFunction, wishes: Sequence[list[Any]]) -> list[list[Any]]:
+    """Rows of inputs as close to the wished ones as the assertions allow; fewer, if they lead to a dead end."""
+    problem, _ = pose(step, [])
+    link = Link(Task(problem, "z3", Knowledge(())), lambda _: None)
+    encoding, rows = link.encoding, list[list[Any]]()
+    interpreter = Interpreter(with_outputs(problem.circuit, problem.assumptions), exact=True)
+    undefined = [zero(signal.type.sort) for signal in problem.inputs[len(step.inputs) :]]
+    try:
+        with suppress(SolverFailure), Solver("z3", link.group, _EFFORT) as solver:
+            solver.send(encoding.preamble())
+            path = Unrolling(solver, encoding, from_start=False)
+            path.extend()
+            for wished in wishes:
+                row, state = [*wished, *undefined], interpreter.state
+                if not all(interpreter.step(row)):
+                    fixed = [_equal(register, value) for register, value in zip(encoding.registers, state)]
+                    if not path.allows(conjunction(fixed)):
+                        break
+                    found, numbers = path.inputs()[0], [number for number in encoding.inputs if number < len(wished)]
+                    turn = len(rows) % max(len(numbers), 1)  # so that each input gets its way in turn
+                    for number in (numbers[turn:] + numbers[:turn])[:_WISHES_TRIED]:
+                        if path.allows(conjunction([*fixed, wish := _equal(encoding.inputs[number], row[number])])):
+                            fixed, found = [*fixed, wish], path.inputs()[0]
+                    row, interpreter.state = [found.get(number, value) for number, value in enumerate(row)], state
+                    interpreter.step(row)
+                rows.append(row[: len(wished)])
+    finally:
+        link.group.close()
+    return rows
+
+
+def _equal(variable: tuple[str, str], value: Any) -> str:
+    return f"(= {at(variable[0], 0)} {literal(variable[1], value)})"
