@@ -1,7 +1,7 @@
 """`node.run` beside the emitted C at `gcc -O3 -march=native`, on the same inputs, with the outputs compared.
 
 C gets its best case: one trace after another over contiguous structs, the step inlined, and no overflow checks.
-Both sides allocate their outputs inside the timed call.
+Neither side is timed on fresh memory: C is handed its output buffer, and lsim reuses that of the dropped result.
 """
 
 from __future__ import annotations
@@ -66,8 +66,8 @@ class CompiledC:
             structs[port.value] = inputs[port.signal.name].T
         return structs
 
-    def run(self, structs: Array) -> Array:
-        outputs = np.empty(structs.shape, _struct(self.program.outputs))
+    def run(self, structs: Array, outputs: Array | None = None) -> Array:
+        outputs = np.empty(structs.shape, _struct(self.program.outputs)) if outputs is None else outputs
         self._function(structs.ctypes.data, outputs.ctypes.data, *structs.shape)
         return outputs
 
@@ -93,8 +93,8 @@ def _speed_ups(
         os.environ["LSIM_THREADS"] = threads
         run = partial(node.run, inputs, engine=engine, show=node.outputs)
         cold = seconds(run)
-        c.check(c.run(structs), run())
-        ours, theirs = zip(*((seconds(run), seconds(partial(c.run, structs))) for _ in range(REPEATS)))
+        c.check(outputs := c.run(structs), run())
+        ours, theirs = zip(*((seconds(run), seconds(partial(c.run, structs, outputs))) for _ in range(REPEATS)))
         ratios.append(min(theirs) / min(ours))
         c_times.append(min(theirs))
         first.append(cold - min(ours))

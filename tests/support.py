@@ -63,3 +63,18 @@ def lsim(*arguments, code=0, stdin="", cwd=None):
     assert "Traceback" not in done.stderr
     assert done.returncode == code, done.stderr + done.stdout
     return done
+
+
+def compiled(main, folder, *flags):
+    """The emitted C with its driver, built strictly. Returns a function from CSV text to the finished process."""
+    (folder / "n.c").write_text(main.emit("c", driver=True))
+    strict = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-Wno-tautological-compare", "-Wno-type-limits"]
+    subprocess.run(["gcc", *strict, *flags, folder / "n.c", "-o", folder / "n", "-lm"], check=True)
+    return lambda text, *arguments: subprocess.run(
+        [folder / "n", *map(str, arguments)], input=text, capture_output=True, text=True
+    )
+
+
+def csv_of(trace, folder):
+    trace.save(folder / "trace.csv")
+    return (folder / "trace.csv").read_text()

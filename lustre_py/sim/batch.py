@@ -20,6 +20,7 @@ from lustre_py.flat.widths import Checks, plan_checks
 from lustre_py.sim.engine import VectorEngine
 from lustre_py.sim.externs import Bindings, bound_function
 from lustre_py.sim.interpreter import Interpreter
+from lustre_py.sim.recycling import Recycler
 from lustre_py.traces.trace import Array, storage
 
 ENGINES = ("auto", "python", "numpy", "native")
@@ -36,15 +37,16 @@ class Runnable:
         self.bits = 8  # the narrowest words that no trace has outgrown yet
         # Constants and inputs need no engine to be passed on.
         self.computed = [ref for ref in circuit.outputs if circuit.ops[ref].kind not in ("const", "input")]
+        self.recycler = Recycler()
         self._plans: dict[int, Checks | None] = {}
         self._engines: dict[tuple[str, int, int], VectorEngine] = {}
 
     @cached_property
     def _narrowest(self) -> int:
         sorts = [op.sort for op in self.circuit.ops]
-        if sorts.count(REAL) > sorts.count(INT):
-            return 64
-        return max([16 if INT in sorts else 8, *(MACHINE_BITS.get(sort, 32 * (sort == REAL)) for sort in set(sorts))])
+        reals = sorts.count(REAL) / len(sorts)  # each takes several registers when the other words are narrow
+        least = 64 if reals > 0.45 else 32 if reals > 0.15 else 16 if reals or INT in sorts else 8
+        return max(least, *(MACHINE_BITS.get(sort, 0) for sort in set(sorts)))
 
     def engine(self, name: str, traces: int) -> tuple[VectorEngine | None, int]:
         """An engine and its word size; no engine if even 64 bits cannot hold the constants."""
@@ -103,7 +105,7 @@ class Batch:
         runnable, circuit = self.runnable, self.runnable.circuit
         rows = {n: np.broadcast_to(inputs[n], (steps, self.traces)) for n in runnable.inputs}
         shape = (1 if last_only else steps, self.traces)
-        results = [np.empty(shape, self._dtype(circuit.ops[ref].sort)) for ref in runnable.computed]
+        results = runnable.recycler.arrays(shape, [self._dtype(circuit.ops[ref].sort) for ref in runnable.computed])
         if steps and self.traces:
             self._run(rows, results, steps)
         self.steps_done += steps

@@ -1,17 +1,14 @@
-"""Writes a circuit as LLVM IR: explicit vectors over traces, or scalars for a single long trace.
+"""Writes a circuit's operations as LLVM IR: explicit vectors over traces, or scalars for a single trace.
 
-    void run(ptr arrays, ptr strides, ptr state, ptr overflow, i64 steps, i64 first, i64 end, i64 last_start)
-
-`arrays` and `strides` list the inputs and then the outputs, with their row strides in bytes. The function runs
-blocks `first` to `end`, each of `lanes` traces. A block that would pass the last trace starts at `last_start`
-instead, and repeats some traces. In vectors a Boolean is a mask as wide as an integer, which is what the
-processor's comparisons produce and its blends consume.
+In vectors a Boolean is a mask as wide as an integer, which is what the processor's comparisons produce and its
+blends consume.
 """
 
 from __future__ import annotations
 
 import ctypes
 import struct
+from collections.abc import Iterable
 
 from lustre_py.flat.circuit import BOOL, INT, MACHINE_BITS, REAL, Circuit, Op, is_signed
 from lustre_py.flat.meaning import to_float
@@ -20,7 +17,6 @@ from lustre_py.sim.externs import maths_function
 
 _INSTRUCTIONS = {"add": "add", "sub": "sub", "mul": "mul", "and": "and", "or": "or"}
 _INSTRUCTIONS |= {"bitand": "and", "bitor": "or", "bitxor": "xor"}
-_PARAMETERS = "ptr %arrays, ptr %strides, ptr noalias %state, ptr noalias %overflow, i64 %steps, i64 %first, i64 %end"
 
 
 def element_bits(sort: str, bits: int) -> int:
@@ -29,15 +25,14 @@ def element_bits(sort: str, bits: int) -> int:
 
 
 class IrWriter:
-    def __init__(self, circuit: Circuit, bits: int, checks: Checks, lanes: int) -> None:
+    def __init__(self, circuit: Circuit, bits: int, checks: Checks, lanes: int, streaming: bool = False) -> None:
+        """With `streaming`, wide outputs bypass the cache, which halves their traffic; they must be aligned."""
+        self.streaming = streaming
         self.circuit, self.bits, self.checks, self.lanes = circuit, bits, checks, lanes
         self.lines: list[str] = []
         self.declarations: set[str] = set()
-        self.names: list[str] = []  # of each operation's value
+        self.names = [""] * len(circuit.ops)  # of each operation's value
         self.inputs = [op.value for op in circuit.ops if op.kind == "input"]
-        self.offsets = [0]  # of each register within a block's state
-        for register in circuit.registers:
-            self.offsets.append(self.offsets[-1] + element_bits(register.sort, bits) // 8 * lanes)
         self._tests: dict[str, str] = {}
         self._excess: dict[tuple[int, int], str] = {}
 
@@ -210,11 +205,14 @@ class IrWriter:
             value = self.resize(value, self.element(sort), stored)
         if sort == BOOL:
             value = self.emit(f"and {self.vector(stored)} {value}, {self.splat(stored, 1)}")
-        self.lines.append(f"store {self.vector(stored)} {value}, ptr {self.cell(array, sort)}, align 1")
+        how = "align 32, !nontemporal !0" if self.streaming and stored in ("i64", "double") else "align 1"
+        self.lines.append(f"store {self.vector(stored)} {value}, ptr {self.cell(array, sort)}, {how}")
 
-    def step(self, registers: list[str], flags: str) -> str:
-        """One step of one block. Returns the overflow flags, updated."""
-        for ref, op in enumerate(self.circuit.ops):
+    def compute(self, refs: Iterable[int], registers: dict[int, str], flags: str) -> str:
+        """Emit some operations. Returns the overflow flags, updated."""
+        self._excess = {}
+        for ref in refs:
+            op = self.circuit.ops[ref]
             if op.kind == "const":
                 name = self.constant(op.sort, to_float(op.value) if op.sort == REAL else op.value)
             elif op.kind == "input":
@@ -223,9 +221,7 @@ class IrWriter:
                 name = registers[op.value] if op.kind == "register" else self.operation(op)
                 if ref in self.checks:
                     self.check(name, self.bits, self.checks[ref])
-            self.names.append(name)
-        for number, ref in enumerate(self.circuit.outputs):
-            self.store_output(len(self.inputs) + number, ref)
+            self.names[ref] = name
         for (bits, power), excess in self._excess.items():
             type_ = self.vector(f"i{bits}")
             beyond = self.emit(f"lshr {type_} {excess}, {self.splat(f'i{bits}', power + 1)}")
@@ -233,66 +229,3 @@ class IrWriter:
                 beyond = self.resize(self.emit(f"icmp ne {type_} {beyond}, zeroinitializer"), "i1", f"i{self.bits}")
             flags = self.emit(f"or {self.type(INT)} {flags}, {beyond}")
         return flags
-
-    # Loops
-
-    def module(self) -> str:
-        circuit, lines, word = self.circuit, self.lines, self.type(INT)
-        arrays = range(len(self.inputs) + len(circuit.outputs))
-        lines += [f"define void @run({_PARAMETERS}, i64 %last_start) nounwind {{", "entry:"]
-        for n in arrays:
-            lines.append(f"%array{n} = load ptr, ptr {self.emit(f'getelementptr ptr, ptr %arrays, i64 {n}')}")
-            lines.append(f"%stride{n} = load i64, ptr {self.emit(f'getelementptr i64, ptr %strides, i64 {n}')}")
-
-        def open_loop(counter: str, start: str, before: str) -> None:
-            lines.extend([f"br label %{counter}.loop", f"{counter}.loop:"])
-            lines.append(f"%{counter} = phi i64 [{start}, %{before}], [%{counter}.next, %{counter}.latch]")
-
-        def close_loop(counter: str, end: str) -> None:
-            lines.extend(
-                [f"br label %{counter}.latch", f"{counter}.latch:", f"%{counter}.next = add i64 %{counter}, 1"]
-            )
-            again = self.emit(f"icmp ult i64 %{counter}.next, {end}")
-            lines.extend([f"br i1 {again}, label %{counter}.loop, label %{counter}.done", f"{counter}.done:"])
-
-        def find_rows() -> None:
-            for n in arrays:
-                lines.append(
-                    f"%row{n} = getelementptr i8, ptr %array{n}, i64 {self.emit(f'mul i64 %step, %stride{n}')}"
-                )
-
-        def load_block() -> tuple[list[str], list[str]]:
-            start = self.emit(f"mul i64 %block, {self.lanes}")
-            past = self.emit(f"icmp ugt i64 {start}, %last_start")
-            lines.append(f"%lane = select i1 {past}, i64 %last_start, i64 {start}")
-            base = self.emit(f"getelementptr [{self.offsets[-1]} x i8], ptr %state, i64 %block")
-            places = [self.emit(f"getelementptr i8, ptr {base}, i64 {offset}") for offset in self.offsets[:-1]]
-            places.append(self.emit(f"getelementptr {word}, ptr %overflow, i64 %block"))
-            return places, [self.emit(f"load {t}, ptr {place}, align 1") for t, place in zip(kept, places)]
-
-        kept = [self.type(register.sort) for register in circuit.registers] + [word]
-        if self.lanes > 1:  # rows are read in order, and the state of a tile of blocks stays in cache
-            open_loop("step", "0", "entry")
-            find_rows()
-            open_loop("block", "%first", "step.loop")
-            places, before = load_block()
-        else:  # the state stays in the processor's registers
-            open_loop("block", "%first", "entry")
-            places, loaded = load_block()
-            open_loop("step", "0", "block.loop")
-            before, phis = [f"%held{n}" for n in range(len(kept))], len(lines)
-            lines += [""] * len(kept)
-            find_rows()
-        flags = self.step(before, before[-1])
-        after = [self.names[register.next] for register in circuit.registers] + [flags]
-        if self.lanes == 1:
-            for n, type_ in enumerate(kept):
-                lines[phis + n] = f"{before[n]} = phi {type_} [{loaded[n]}, %block.loop], [{after[n]}, %step.latch]"
-            close_loop("step", "%steps")
-        lines += [
-            f"store {t} {new}, ptr {p}, align 1" for t, p, old, new in zip(kept, places, before, after) if new != old
-        ]
-        close_loop("block", "%end")
-        if self.lanes > 1:
-            close_loop("step", "%steps")
-        return "\n".join([*lines, "ret void", "}", *sorted(self.declarations)])

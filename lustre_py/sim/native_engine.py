@@ -14,11 +14,13 @@ import numpy as np
 from lustre_py.flat.circuit import BOOL, INT, Circuit
 from lustre_py.flat.widths import Checks
 from lustre_py.machine import core_count
-from lustre_py.sim.llvm_ir import IrWriter
+from lustre_py.sim.llvm_loops import ModuleWriter
+from lustre_py.sim.recycling import aligned
 from lustre_py.traces.trace import Array, storage
 
 _SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4, *[ctypes.c_int64] * 4)
 _TILE_STATE_BYTES = 1 << 17
+_LARGER_THAN_CACHE = 1 << 23
 _WORK_PER_CALL = 1 << 27  # operations between two chances to notice an overflow or Ctrl-C
 _WORK_WORTH_A_THREAD = 1 << 21
 
@@ -49,26 +51,32 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
 
 class NativeEngine:
     def __init__(self, circuit: Circuit, bits: int, checks: Checks, lanes: int) -> None:
-        self.circuit, self.bits, self.lanes = circuit, bits, lanes
-        writer = IrWriter(circuit, bits, checks, lanes)
-        cpu, features = _host()
-        machine = llvm.Target.from_default_triple().create_target_machine(cpu, features, opt=2, jit=True)
-        module = llvm.parse_assembly(writer.module())
-        module.triple, module.data_layout = machine.triple, str(machine.target_data)
-        if lanes == 1:  # vector code is already shared and folded, and the optimiser would undo its masks
-            passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=2))
-            passes.getModulePassManager().run(module, passes)
-        self._compiled = llvm.create_mcjit_compiler(module, machine)
-        self._compiled.finalize_object()
-        self._function = _SIGNATURE(self._compiled.get_function_address("run"))
-        self._inputs = writer.inputs
+        self.circuit, self.bits, self.checks, self.lanes = circuit, bits, checks, lanes
+        self._inputs = [op.value for op in circuit.ops if op.kind == "input"]
         words = [f"int{bits}" if r.sort in (BOOL, INT) else storage(r.sort) for r in circuit.registers]
         self._block = np.dtype([(f"r{n}", word, (lanes,)) for n, word in enumerate(words)])
+        self._compiled: dict[bool, Any] = {}
+
+    def _function(self, streaming: bool) -> Any:
+        if streaming not in self._compiled:
+            cpu, features = _host()
+            machine = llvm.Target.from_default_triple().create_target_machine(cpu, features, opt=2, jit=True)
+            module = llvm.parse_assembly(
+                ModuleWriter(self.circuit, self.bits, self.checks, self.lanes, streaming).module()
+            )
+            module.triple, module.data_layout = machine.triple, str(machine.target_data)
+            if self.lanes == 1:  # vector code is already shared and folded, and the optimiser would undo its masks
+                passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=2))
+                passes.getModulePassManager().run(module, passes)
+            compiled = llvm.create_mcjit_compiler(module, machine)
+            compiled.finalize_object()
+            self._compiled[streaming] = compiled
+        return _SIGNATURE(self._compiled[streaming].get_function_address("run"))
 
     def run(self, state: list[Array], inputs: dict[int, Array], outputs: list[Array], steps: int, traces: int) -> Array:
         lanes, blocks = self.lanes, -(-traces // self.lanes)
         trace_of = np.minimum(np.arange(blocks) * lanes, traces - lanes)[:, None] + np.arange(lanes)
-        packed = np.empty(blocks, self._block)
+        packed = aligned((blocks,), self._block)
         for n, row in enumerate(state):
             spread = row[trace_of] if traces % lanes else row.reshape(blocks, lanes)
             packed[f"r{n}"] = -spread.view(np.int8) if row.dtype == bool and lanes > 1 else spread
@@ -89,7 +97,10 @@ class NativeEngine:
         starts = np.array([array.ctypes.data for array in arrays], np.int64)
         strides = np.array([array.strides[0] for array in arrays], np.int64)
         stride_of_call = max(1, _WORK_PER_CALL * tiles // (size * traces))
-        stop: list[Any] = []
+        stop: list[str] = []
+        wide = [array for array in arrays[len(self._inputs) :] if array.itemsize == 8]
+        can_stream = self.lanes > 1 and traces % 8 == 0 and all(array.ctypes.data % 64 == 0 for array in wide)
+        function = self._function(can_stream and sum(array.strides[0] for array in wide) * steps > _LARGER_THAN_CACHE)
 
         def run_tiles(thread: int) -> None:
             for tile in range(thread, tiles, threads):
@@ -99,7 +110,7 @@ class NativeEngine:
                     count = min(stride_of_call, steps - step, 64 + 4 * step if self.bits < 64 else steps)
                     rows = starts + step * strides
                     pointers = (rows.ctypes.data, strides.ctypes.data, packed.ctypes.data, flags.ctypes.data)
-                    self._function(*pointers, count, first, end, traces - self.lanes)
+                    function(*pointers, count, first, end, traces - self.lanes)
                     step += count
                     if self.bits < 64 and flags[first:end].any():
                         stop.append("overflow")

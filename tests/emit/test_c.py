@@ -1,0 +1,70 @@
+import csv
+import shutil
+
+import pytest
+
+import lustre_py
+from tests.analysis.test_data import MACHINE
+from tests.support import compiled, csv_of, node
+
+pytestmark = pytest.mark.skipif(not shutil.which("gcc"), reason="needs gcc")
+
+
+def cells(text, names):
+    def number(cell):
+        return float(cell) if cell[-1:].isdigit() and ("." in cell or len(cell) < 15) else cell
+
+    return [[number(row[name]) for name in names] for row in csv.DictReader(text.splitlines())]
+
+
+def assert_same(main, folder, inputs=None, steps=60):
+    expected = csv_of(main.run(inputs, steps=steps, seed=3), folder)
+    done = compiled(main, folder, "-O2", "-fsanitize=undefined", "-fno-sanitize-recover")(expected, steps)
+    assert done.returncode == 0, done.stderr
+    assert cells(done.stdout, main.outputs) == cells(expected, main.outputs)
+
+
+@pytest.mark.parametrize("example", ["counter", "multirate", "accelerate", "cruise", "pong"])
+def test_examples_run_alike_in_c(example, tmp_path):
+    assert_same(lustre_py.load(f"{example}.lus").node(), tmp_path)
+
+
+def test_nil_enums_division_maths_and_awkward_names(tmp_path):
+    text = """type e = enum { A, B }; extern function sin(x: real) returns (y: real);
+    node main(double, in: int; EOF: e; c: bool; r: real when c) returns (state, q, m, int64_t: int; NULL: e; sin: real when c);
+    var errno: int;
+    let errno = pre double; state = errno * 3; q = double div in; m = double mod in; NULL = pre EOF; sin = sin(r) / r;
+        int64_t = floor(current r) + (if c then 2000000000 else 1) + (if c then 2000000000 else 1); tel"""
+    assert_same(node(text), tmp_path)
+
+
+def test_machine_integers_wrap_without_undefined_behaviour(tmp_path):
+    inputs = "; ".join(f"a{n}, b{n}: {case[0]}" for n, case in enumerate(MACHINE))
+    outputs = "; ".join(f"y{n}: {case[0]}" for n, case in enumerate(MACHINE))
+    helpers = "".join(
+        f"function f{n}(a, b: {t}) returns (y: {t}); let y = {e}; tel\n" for n, (t, e, *_) in enumerate(MACHINE)
+    )
+    main = node(
+        f"{helpers}node n({inputs}) returns ({outputs}); let {''.join(f'y{n} = f{n}(a{n}, b{n});' for n in range(len(MACHINE)))} tel"
+    )
+    assert_same(
+        main,
+        tmp_path,
+        {f"{name}{n}": [value] for n, case in enumerate(MACHINE) for name, value in zip("ab", case[2:])},
+        1,
+    )
+    assert_same(main, tmp_path)
+
+
+def test_overflow_is_reported_not_wrapped(tmp_path):
+    done = compiled(node("node n() returns (p: int); let p = 1 -> pre p * 1000; tel"), tmp_path)("", 20)
+    assert (done.returncode, done.stdout.split()[-1]) == (1, f"6,{1000**6}")
+    assert "passed its limit" in done.stderr
+
+
+def test_external_code_is_declared_for_the_user_to_supply(tmp_path):
+    main = node("function f(x: int) returns (a: int; b: bool); node n(x: int) returns (y: bool); let _, y = f(x); tel")
+    (tmp_path / "f.c").write_text(
+        "#include <stdint.h>\nvoid n_extern_f(int64_t x, int64_t *a, _Bool *b) { *a = 0; *b = x > 1; }\n"
+    )
+    assert compiled(main, tmp_path, tmp_path / "f.c")("x\n1\n2\n").stdout == "step,y\n0,false\n1,true\n"
