@@ -61,10 +61,8 @@ def ordered_results(
 
 
 def _finishes(future: Any) -> bool:
-    from distributed import wait
-
     try:
-        wait(future, timeout=5)
+        future.exception(timeout=5)
     except TimeoutError:
         return False
     return True
