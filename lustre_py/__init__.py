@@ -16,11 +16,15 @@ if TYPE_CHECKING:
     from lustre_py.api.coverage import TestReport
     from lustre_py.api.node import Node
     from lustre_py.api.program import Program, load, loads
+    from lustre_py.sim.stepper import Stepper
+    from lustre_py.traces.recorded import load_trace
+    from lustre_py.traces.table import NIL
     from lustre_py.traces.trace import Trace
     from lustre_py.verify.results import Result, Results
 
 __version__ = "0.1.0"
 __all__ = [
+    "NIL",
     "InputError",
     "LustreError",
     "Node",
@@ -29,10 +33,12 @@ __all__ = [
     "Result",
     "Results",
     "RunError",
+    "Stepper",
     "TestReport",
     "Trace",
     "UsageError",
     "load",
+    "load_trace",
     "loads",
 ]
 
@@ -41,6 +47,9 @@ _MODULES = {
     "api.program": ("Program", "load", "loads"),
     "api.coverage": ("TestReport",),
     "api.node": ("Node",),
+    "sim.stepper": ("Stepper",),
+    "traces.recorded": ("load_trace",),
+    "traces.table": ("NIL",),
     "traces.trace": ("Trace",),
     "verify.results": ("Result", "Results"),
 }

@@ -1,6 +1,7 @@
 """Sizes past which a program is refused before the work is done. docs/limits.md lists them."""
 
 SOURCE_BYTES = 32 * 2**20
+ARCHIVE_BYTES = 2 * 2**30
 NESTING = 10_000
 INCLUDE_DEPTH = 100
 NUMBER_DIGITS = 4_000

@@ -21,6 +21,17 @@ def main(folder: Path) -> None:
     sensor = [0.0, 1.0, 2.0, 4.0, 6.0, 7.0, 8.0, 8.0, 7.0, 5.0, 3.0, 2.0, 1.0, 1.0, 2.0, 4.0, 6.0, 7.0, 8.0]
     lustre_py.load("multirate.lus").node().run({"sensor": sensor}).plot(folder / "multirate.png")
 
+    buttons = {"start_stop": bits("001000000000100000100000"), "lap": bits("000001000100000100000100")}
+    lustre_py.load("stopwatch.lus").node().run(buttons).plot(folder / "automaton.png")
+
+    faulty = lustre_py.load(HERE.parent / "verify" / "cruise_faulty.lus").node()
+    counterexample = faulty.prove("brake_cuts_throttle", solver="z3")["brake_cuts_throttle"].counterexample
+    assert counterexample is not None
+    counterexample.plot(folder / "counterexample.png")
+
+    cold = lustre_py.load(HERE.parent / "verify" / "thermostat_faulty.lus").node()
+    cold.run(steps=60, traces=2000, check=True).plot(folder / "batch.png")
+
 
 if __name__ == "__main__":
     main(Path(sys.argv[1]) if sys.argv[1:] else HERE)

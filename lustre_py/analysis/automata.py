@@ -109,7 +109,7 @@ class _Automaton:
             cx.define(placeholder, value, span)
         conditions = [self._is_in(number, active) for number in range(len(states))]
         merge_branches(
-            cx, conditions, bodies, keeping_last(cx, [(f"state {s.name.name}", s.name.span) for s in states])
+            cx, conditions, bodies, keeping_last(cx, [(f"state {s.name.name}", s.name.span) for s in states]), span
         )
         self._publish(active.state)
 

@@ -25,10 +25,12 @@ def collecting(cx: Context) -> Iterator[Definitions]:
 
 
 def merge_branches(
-    cx: Context, conditions: list[Ref], branches: list[Definitions], missing: Callable[[Ref, int], Ref]
+    cx: Context, conditions: list[Ref], branches: list[Definitions], missing: Callable[[Ref, int], Ref], block: Span
 ) -> None:
     """Define each variable by the first branch whose condition holds; `missing` fills a branch's gaps."""
-    spans = {variable: span for branch in reversed(branches) for variable, (_, span) in branch.items()}
+    spans: dict[Ref, Span] = {}
+    for variable, (_, span) in (item for branch in branches for item in branch.items()):
+        spans[variable] = block if variable in spans else span
     for variable, span in spans.items():
         choices = [b[variable][0] if variable in b else missing(variable, n) for n, b in enumerate(branches)]
         add_definition(cx, variable, select(cx, conditions, choices), span)
@@ -85,7 +87,11 @@ def _switch(cx: Context, switch: tree.Switch) -> None:
             open_block(cx, block)
         branches.append(found)
     merge_branches(
-        cx, conditions, branches, keeping_last(cx, [("this case", case.span) for case, _ in switch.branches])
+        cx,
+        conditions,
+        branches,
+        keeping_last(cx, [("this case", case.span) for case, _ in switch.branches]),
+        switch.span,
     )
 
 
@@ -111,7 +117,7 @@ def _if_block(cx: Context, block: tree.IfBlock) -> None:
             cx.fallback(variable, block.span) if cx.fallback else cx.nil(cx.leaf[variable][1], "undefined", block.span)
         )
 
-    merge_branches(cx, conditions, branches, undefined)
+    merge_branches(cx, conditions, branches, undefined, block.span)
 
 
 @checks(tree.Frame)

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from lustre_py.sim.cost import Cost
     from lustre_py.sim.externs import Bindings
     from lustre_py.sim.simulator import Simulator
+    from lustre_py.sim.stepper import Stepper
     from lustre_py.traces.trace import Trace
     from lustre_py.verify.results import Results
 
@@ -65,12 +66,14 @@ class Node:
         engine: str = "auto",
         exact: bool = False,
         show: Sequence[str] = (),
+        check: bool = False,
     ) -> Trace:
         """Run on arrays of shape (steps,) or (steps, traces), or on a Trace. Without inputs, draw them from `seed`.
 
         With `exact`, reals are Fractions and integers may pass 64 bits. `show` picks flows by name or glob.
+        The trace's `violations` list broken assertions, and with `check` also false properties.
         """
-        return self.simulator.run(inputs, steps, traces, seed, engine, exact, as_list(show))
+        return self.simulator.run(inputs, steps, traces, seed, engine, exact, as_list(show), check)
 
     def prove(
         self,
@@ -119,13 +122,25 @@ class Node:
         return Tester(step, claims, shaping_for(step, *shaping), seed, steps, engine, self.externs)
 
     def emit(self, target: str = "c", *, driver: bool = False) -> str:
-        """The node as C99, with `driver` also a main()."""
+        """The node as C99, with `driver` also a main(); or for the target `dot`, as Graphviz graphs."""
+        if target == "dot":
+            from lustre_py.emit.dot import graph
+
+            return graph(self.step)
         if target != "c":
-            raise UsageError(f"unknown target `{target}`")
+            raise UsageError(f"unknown target `{target}`", help="choose from c, dot")
         from lustre_py.emit import c, c_driver
 
         program = c.CProgram(self.step)
         return program.text() + (c_driver.driver(program) if driver else "")
+
+    def stepper(self, *, exact: bool = False, show: Sequence[str] = (), history: bool = True) -> Stepper:
+        """Runs one step per call: `flows = stepper.step(x=1)`."""
+        from lustre_py.sim.stepper import Stepper
+
+        return Stepper(
+            self.name, self.simulator.kernel(as_list(show), exact, properties=True)[0], self.externs, history
+        )
 
     def cost(self) -> list[Cost]:
         """The state and the operations per step of this node, and then of each instance in it."""

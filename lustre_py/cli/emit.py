@@ -12,12 +12,14 @@ from lustre_py.files import write_text
 
 @click.command("emit")
 @click.argument("file")
-@click.option("--target", type=click.Choice(["c"]), required=True, help="c: a C99 step function.")
+@click.option(
+    "--target", type=click.Choice(["c", "dot"]), required=True, help="A C99 step function, or Graphviz graphs."
+)
 @click.option("--driver", is_flag=True, help="With C: add a main() that reads and prints CSV.")
 @click.option("-o", "--output", metavar="FILE", callback=output_path(), help="Default: standard output.")
 @program_options
 def command(file: str, target: str, driver: bool, output: str | None, **options: Any) -> int:
-    """Write a node as C."""
+    """Write a node as C, or as a graph."""
     text = Loading(**options).main_node(file).emit(target, driver=driver)
     if output:
         write_text(output, text)

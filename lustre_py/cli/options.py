@@ -76,6 +76,17 @@ plot_option = click.option(
 )
 
 
+def _window(_context: click.Context, _option: click.Parameter, text: str | None) -> tuple[int, int] | None:
+    found = re.fullmatch(r"(\d{0,18}):(\d{0,18})", text or "", re.ASCII)
+    if text and not found:
+        raise click.BadParameter("write FIRST:LAST, such as 100:200")
+    return found and (int(found[1] or 0), int(found[2] or sys.maxsize))
+
+
+window_option = click.option("--window", metavar="FIRST:LAST", callback=_window, help="Draw only these steps.")
+report_option = click.option("--report", metavar="FILE.html", callback=output_path(), help="Write a page to review.")
+
+
 class Loading(NamedTuple):
     node: str | None
     int_div: str

@@ -1,4 +1,4 @@
-"""`lsim plot`: simulate, and draw a timing diagram."""
+"""`lsim plot`: a timing diagram of a run, or of a saved trace."""
 
 from __future__ import annotations
 
@@ -6,26 +6,35 @@ from typing import Any
 
 import click
 
-from lustre_py.cli.options import PICTURES, Loading, output_path, program_options
+from lustre_py.cli.options import PICTURES, Loading, output_path, program_options, window_option
 from lustre_py.cli.simulating import Request, simulation_options
 from lustre_py.errors import UsageError
 from lustre_py.sim.streaming import gathered
+from lustre_py.traces.recorded import load_trace
+
+_SAVED_TRACES = (".csv", ".tsv", ".txt", ".json", ".rif", ".npz", ".xlsx")
 
 
 @click.command("plot")
 @click.argument("file")
 @simulation_options
+@window_option
+@click.option("--title", metavar="TEXT")
 @click.option(
     "-o", "--output", metavar="FILE", required=True, callback=output_path(*PICTURES), help="A PNG, SVG or PDF."
 )
 @program_options
-def command(file: str, output: str, **options: Any) -> int:
-    """Draw a timing diagram of a run."""
+def command(file: str, output: str, window: tuple[int, int] | None, title: str | None, **options: Any) -> int:
+    """Draw a timing diagram of a run, or of a saved trace."""
     request = Request(*(options.pop(name) for name in Request._fields))
+    if file.lower().endswith(_SAVED_TRACES):
+        first_steps = None if request.steps is None else (0, request.steps - 1)
+        load_trace(file).plot(output, request.show, window or first_steps, title)
+        return 0
     loading = Loading(**options)
     with request.started(loading.main_node(file), loading.strict) as run:
         stretches = list(run.stretches)
     if not stretches:
         raise UsageError("there are no steps to draw")
-    gathered(stretches).plot(output)
+    gathered(stretches).plot(output, window=window, title=title)
     return 0

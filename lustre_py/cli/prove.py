@@ -46,7 +46,7 @@ def command(
     # Every file is checked before any time is spent on proofs.
     plans = [ProgramProof(loading.program(file), loading.node, names, settings, show) for file in files]
     found: list[tuple[str, Result]] = []
-    proofs: list[str] = []
+    proofs, remarks = list[str](), list[str]()
     outcomes = _on_cluster(plans, scheduler) if scheduler else _here(plans)
     for file, by_node in zip(files, outcomes, strict=True):
         for results in filter(None, by_node):
@@ -56,6 +56,7 @@ def command(
             for result in [] if as_json else results.values():
                 print_result(result)
             report(results.diagnostics)
+            remarks += [diagnostic.message for diagnostic in results.diagnostics]
             proofs.append(results.certificate)
     if as_json:
         print_json(found)
@@ -63,7 +64,9 @@ def command(
         write_text(certificate, "".join(proofs))
     elif certificate:
         note("nothing was proved, so there is no certificate")
-    artefacts.save(found)
+    artefacts.save(
+        found, {(file, node.name): node for file, plan in zip(files, plans) for node in plan.nodes}, remarks=remarks
+    )
     return exit_code(found)
 
 

@@ -3,47 +3,107 @@
 from __future__ import annotations
 
 import sys
+from contextlib import ExitStack
 from typing import Any
 
 import click
 
-from lustre_py.cli.options import Loading, output_path, plot_option, program_options
-from lustre_py.cli.simulating import Request, simulation_options
-from lustre_py.errors import LustreError
-from lustre_py.sim.streaming import gathered
-from lustre_py.traces.writers import FORMATS, format_for, writing
+from lustre_py.api.node import Node
+from lustre_py.cli import options as shared
+from lustre_py.cli.output import note
+from lustre_py.cli.simulating import Request, Run, simulation_options
+from lustre_py.errors import LustreError, UsageError, plural
+from lustre_py.files import write_text
+from lustre_py.sim.streaming import Stretch, gathered
+from lustre_py.traces.readers import open_sheet
+from lustre_py.traces.recorded import Expectation
+from lustre_py.traces.table import EXACT_MARK
+from lustre_py.traces.trace import Trace
+from lustre_py.traces.writers import FORMATS, Writer, format_for, writing
 
 
 @click.command("run")
 @click.argument("file")
 @simulation_options
 @click.option("--format", type=click.Choice(FORMATS), help="Default: by the ending of -o, else a table.")
-@click.option("-o", "--output", metavar="FILE", callback=output_path(), help="Write the trace here.")
-@plot_option
-@program_options
-def command(file: str, format: str | None, output: str | None, plot: str | None, **options: Any) -> int:
+@click.option("-o", "--output", metavar="FILE", callback=shared.output_path(), help="Write the trace here.")
+@click.option(
+    "--expect", metavar="FILE", help="Compare the outputs with a recording; without --input, take its inputs too."
+)
+@click.option(
+    "--tolerance", type=click.FloatRange(0), default=1e-9, metavar="T", help="For reals in --expect. Default: 1e-9."
+)
+@shared.plot_option
+@shared.window_option
+@shared.report_option
+@shared.program_options
+def command(
+    file: str, format: str | None, output: str | None, expect: str | None, tolerance: float, **options: Any
+) -> int:
     """Simulate a node on given or random inputs."""
     request = Request(*(options.pop(name) for name in Request._fields))
-    loading = Loading(**options)
-    format = format_for(output, format)
-    node, kept, fault = loading.main_node(file), [], None
-    with (
-        request.started(node, loading.strict) as run,
-        writing(output, format, run.signals, node.name, run.batch) as writer,
-    ):
-        try:
-            for stretch in run.stretches:
-                for trace in range(stretch.trace.traces or 1):
-                    writer.write(stretch.trace.table(trace, stretch.first_step, stretch.first_trace))
-                if run.interactive:
-                    sys.stdout.flush()
-                kept += [stretch] if plot else []
-        except LustreError as error:
-            if output:
-                raise
-            fault = error  # what is printed so far should still be a whole document
-    if fault:
-        raise fault
+    plot, window, report = (options.pop(name) for name in ("plot", "window", "report"))
+    loading, format = shared.Loading(**options), format_for(output, format)
+    if format == "npz" and not output:
+        raise UsageError("npz is not text", help="name a file with -o")
+    node, kept, fault = loading.main_node(file), list[Stretch](), None
+    if expect and not request.input_path and not request.traces and (node.inputs or request.steps is None):
+        request = request._replace(input_path=expect)
+    with ExitStack() as stack:
+        run = stack.enter_context(request.started(node, loading.strict))
+        expectation = expect and Expectation(
+            stack.enter_context(open_sheet(expect, run.signals)), run.signals, tolerance
+        )
+        with writing(output, format, run.signals, node.name, run.batch) as writer:
+            try:
+                _pump(run, writer, expectation or None, kept if plot or report else None)
+            except LustreError as error:
+                if output:
+                    raise
+                fault = error  # what is printed so far should still be a whole document
+        if fault:
+            raise fault
+        if expectation:
+            skipped = f"; it has no column for {', '.join(expectation.skipped)}" if expectation.skipped else ""
+            note(f"{plural(expectation.steps, 'step')} agree with {expect}{skipped}")
     if plot and kept:
-        gathered(kept).plot(plot)
+        gathered(kept).plot(plot, window=window)
+    if report and kept:
+        _write_report(report, file, node, kept, run.exact)
     return 0
+
+
+def _pump(run: Run, writer: Writer, expectation: Expectation | None, kept: list[Stretch] | None) -> None:
+    for stretch in run.stretches:
+        for trace in range(stretch.trace.traces or 1):
+            table = stretch.trace.table(trace, stretch.first_step, stretch.first_trace)
+            writer.write(table)
+            if expectation:
+                expectation.compare(table)
+        if run.interactive:
+            sys.stdout.flush()
+        if kept is not None:
+            kept.append(stretch)
+    if expectation:
+        expectation.finish()
+
+
+def _write_report(path: str, file: str, node: Node, stretches: list[Stretch], exact: bool) -> None:
+    """The first trace, and the way to each property's first failure."""
+    from lustre_py.plot.report import Entry, page
+
+    inputs = gathered([s._replace(trace=Trace(s.inputs, s.trace.steps, s.trace.traces)) for s in stretches])
+
+    def entry(title: str, verdict: str, summary: str, trace: int, steps: int, failing: str = "") -> Entry:
+        table = inputs.table(trace)
+        columns = [column[:steps] for column in table.columns] + [[True] * steps] * exact
+        table = table._replace(signals=table.signals + [EXACT_MARK] * exact, columns=columns, steps=steps)
+        return Entry(title, verdict, summary, node.step, node.externs, table, failing)
+
+    entries = [entry("trace 0", "run", plural(inputs.steps, "step"), 0, inputs.steps)]
+    for v in {(v.kind, v.name): v for s in reversed(stretches) for v in s.trace.violations}.values():
+        verdict = "falsified" if v.kind == "property" else "broken"
+        entries.append(
+            entry(v.name, verdict, f"{v.kind} false at step {v.step} of trace {v.trace}", v.trace, v.step + 1, v.name)
+        )
+    write_text(path, page(f"lsim run {file}", entries))

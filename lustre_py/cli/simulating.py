@@ -38,6 +38,7 @@ class Run(NamedTuple):
     signals: list[Signal]
     batch: bool
     interactive: bool
+    exact: bool
     stretches: Iterator[Stretch]
 
 
@@ -65,6 +66,7 @@ class Request(NamedTuple):
                     stream.signals,
                     stream.reader.is_batch,
                     sheet.interactive,
+                    stream.exact,
                     self._watched(node, stream.read(self.steps), strict),
                 )
                 return
@@ -72,7 +74,7 @@ class Request(NamedTuple):
                 note(f"no --input, so the inputs are random, with seed {self.seed}")
             traces = None if self.traces == 1 else self.traces
             stretches = stream.drawn(DEFAULT_STEPS if self.steps is None else self.steps, traces)
-            yield Run(stream.signals, traces is not None, False, self._watched(node, stretches, strict))
+            yield Run(stream.signals, traces is not None, False, stream.exact, self._watched(node, stretches, strict))
 
     def _watched(self, node: Node, stretches: Iterator[Stretch], strict: bool) -> Iterator[Stretch]:
         spans = {("assertion", c.name): c.span for c in node.step.assumptions}

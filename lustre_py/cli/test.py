@@ -22,9 +22,9 @@ from lustre_py.cli.verdicts import (
     as_record,
     print_json,
     print_result,
-    print_table,
 )
 from lustre_py.errors import Diagnostic, plural
+from lustre_py.traces.text_table import sideways
 
 _MISSES_SHOWN = 20
 
@@ -91,8 +91,9 @@ def command(file: str, names: list[str], timeout: float | None, cover: bool, as_
     else:
         for result in results.values():
             print_result(result)
-        _print_summary(results)
-    artefacts.save(found, [(file, point.proof) for point in results.coverage if point.proof])
+        click.echo("\n".join(_summary(results)))
+    witnesses = [(file, point.proof) for point in results.coverage if point.proof]
+    artefacts.save(found, {(file, node.name): node}, witnesses, _summary(results))
     return EXIT_CODES.get(results.verdict, 0)
 
 
@@ -109,18 +110,20 @@ def _statistics(file: str, results: TestReport) -> dict[str, Any]:
     }
 
 
-def _print_summary(results: TestReport) -> None:
+def _summary(results: TestReport) -> list[str]:
+    lines = []
     helped = f" ({results.traces_by_solver} completed by a solver)" if results.traces_by_solver else ""
     met = f"{results.steps_tested:,} of {results.steps_planned:,} steps met the assertions"
-    click.echo(f"{plural(results.traces, 'trace')}{helped} in {results.seconds:.2f} s; {met}")
+    lines.append(f"{plural(results.traces, 'trace')}{helped} in {results.seconds:.2f} s; {met}")
     totals = Counter(point.kind for point in results.coverage)
     covered = Counter(point.kind for point in results.coverage if point.status == "covered")
     if totals:
-        click.echo("coverage: " + ", ".join(f"{kind} {covered[kind]}/{total}" for kind, total in totals.items()))
+        lines.append("coverage: " + ", ".join(f"{kind} {covered[kind]}/{total}" for kind, total in totals.items()))
     missed = [point for point in results.coverage if point.status != "covered"]
     for point in missed[:_MISSES_SHOWN]:
-        click.echo(f"  {point.span}: {point.kind} `{point.label}` {point.status}")
+        lines.append(f"  {point.span}: {point.kind} `{point.label}` {point.status}")
         if point.proof and point.proof.table:
-            print_table(point.proof.table)
+            lines += [f"    {line}" for line in sideways(point.proof.table)]
     if len(missed) > _MISSES_SHOWN:
-        click.echo(f"  and {len(missed) - _MISSES_SHOWN} more; --json lists them all")
+        lines.append(f"  and {len(missed) - _MISSES_SHOWN} more; --json lists them all")
+    return lines

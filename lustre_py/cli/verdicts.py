@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import click
 
-from lustre_py.cli.options import output_path, plot_option, stacked
+from lustre_py.api.node import Node
+from lustre_py.cli.options import output_path, plot_option, report_option, stacked
 from lustre_py.cli.output import coloured, note
+from lustre_py.files import write_text
 from lustre_py.records import NamedTuple
 from lustre_py.traces.table import Table
 from lustre_py.verify.results import Result
@@ -80,6 +82,7 @@ def numbered(path: str, number: int) -> Path:
 artefact_options = stacked(
     click.option("--cex", metavar="FILE", callback=output_path(), help="Save counterexamples for `lsim run --input`."),
     plot_option,
+    report_option,
     click.option("--junit", metavar="FILE", callback=output_path(), help="Write the results as JUnit XML."),
 )
 
@@ -90,8 +93,25 @@ class Artefacts(NamedTuple):
     cex: str | None
     plot: str | None
     junit: str | None
+    report: str | None
 
-    def save(self, found: Sequence[tuple[str, Result]], witnesses: Sequence[tuple[str, Result]] = ()) -> None:
+    def save(
+        self,
+        found: Sequence[tuple[str, Result]],
+        nodes: Mapping[tuple[str, str], Node],
+        witnesses: Sequence[tuple[str, Result]] = (),
+        remarks: Sequence[str] = (),
+    ) -> None:
+        """`nodes` gives each result's node by file and name."""
+        if self.report:
+            from lustre_py.plot.report import Entry, page
+
+            pairs = [(nodes[file, result.node], result) for file, result in [*found, *witnesses]]
+            entries = [
+                Entry(r.name, r.verdict, r.summary, n.step, n.externs, r.table, r.name * (r.kind != "reachable"))
+                for n, r in pairs
+            ]
+            write_text(self.report, page(", ".join(dict.fromkeys(file for file, _ in nodes)), entries, remarks))
         if self.junit:
             from lustre_py.cli.junit import write_junit
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -61,6 +62,13 @@ def draw(
             with whole_file(path) as scratch:
                 figure.savefig(scratch, format=format, metadata=_NO_DATE[format])
     return figure
+
+
+def svg_text(trace: Trace) -> str:
+    figure, text = draw(trace, None, (), None, None), io.StringIO()
+    with matplotlib.rc_context(_SETTINGS):  # type: ignore[arg-type]
+        figure.savefig(text, format="svg", metadata=_NO_DATE["svg"])
+    return text.getvalue()[text.getvalue().index("<svg") :]
 
 
 def _figure(trace: Trace, names: list[str], first: int, last: int, title: str | None) -> Figure:

@@ -84,12 +84,13 @@ class Simulator:
         engine: str,
         exact: bool,
         show: Sequence[str],
+        check: bool,
     ) -> Trace:
         if (steps is not None and steps < 0) or (traces is not None and traces < 1):
             raise UsageError("`steps` cannot be negative, and `traces` is at least 1")
         given = self.recorded_unknowns(list(inputs or ()))
         exact = exact or EXACT_MARK.name in (inputs or ())
-        kernel, runnable = self.kernel(show, exact, given)
+        kernel, runnable = self.kernel(show, exact, given, check)
         columns: list[Column | None] = [None] * len(kernel.inputs)
         if inputs is not None:
             signals = [flow.signal for flow in self.step.inputs] + [self.step.unknowns[n].signal for n in given]

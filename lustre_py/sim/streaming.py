@@ -7,7 +7,6 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from lustre_py.records import NamedTuple
-from lustre_py.sim.kernel import Kernel
 from lustre_py.sim.simulation import Simulation
 from lustre_py.sim.simulator import Simulator
 from lustre_py.traces.sheet import FlowReader, Sheet
@@ -23,6 +22,7 @@ class Stretch(NamedTuple):
     trace: Trace
     first_step: int
     first_trace: int
+    inputs: list[Column]
 
 
 class Stream:
@@ -33,8 +33,7 @@ class Stream:
     ) -> None:
         self.simulator, self.engine, self.seed = simulator, engine, seed
         header = sheet.header if sheet else []
-        self.exact = exact or EXACT_MARK.name in header
-        self.kernel: Kernel
+        self.exact = exact or EXACT_MARK.name in header or bool(sheet and sheet.exact)
         self.kernel, self.runnable = simulator.kernel(
             show, self.exact, simulator.recorded_unknowns(header), properties=True
         )
@@ -55,16 +54,19 @@ class Stream:
             simulation = self._start(traces and len(numbers), first, expected)
             for done in range(0, steps, self._stretch):
                 count = min(self._stretch, steps - done)
-                yield Stretch(simulation.advance(drawing.draw(count), count), done, first)
+                inputs = drawing.draw(count)
+                yield Stretch(simulation.advance(inputs, count), done, first, inputs)
                 if simulation.fault:
                     raise simulation.fault
 
     def read(self, steps: int | None) -> Iterator[Stretch]:
         reader = self.reader
         assert reader
+        done = 0  # over all traces, so that `auto` learns how large the job is
         for table in reader.tables(self._stretch, steps):
+            done += table.steps
             if not table.first_step:
-                simulation = self._start(1 if reader.is_batch else None, table.trace, 0)
+                simulation = self._start(1 if reader.is_batch else None, table.trace, done)
                 numbers = range(table.trace, table.trace + 1)
                 missing = len(reader.signals) < len(self.kernel.inputs)
                 drawing = self.simulator.drawing(self.seed, numbers, self.engine, self.exact, 0) if missing else None
@@ -75,7 +77,7 @@ class Stream:
                     column if column.absent is not None else column._replace(absent=np.zeros((table.steps, 1), bool))
                 )
             inputs = [columns[signal.name] for signal in self.kernel.inputs]
-            yield Stretch(simulation.advance(inputs, table.steps, reader.locate), table.first_step, table.trace)
+            yield Stretch(simulation.advance(inputs, table.steps, reader.locate), table.first_step, table.trace, inputs)
             if simulation.fault:
                 raise simulation.fault
 
@@ -85,5 +87,4 @@ def gathered(stretches: Sequence[Stretch]) -> Trace:
     groups: dict[int, list[Trace]] = {}
     for stretch in stretches:
         groups.setdefault(stretch.first_trace, []).append(stretch.trace)
-    whole = [Trace.joined(pieces, axis=0) for pieces in groups.values()]
-    return Trace.joined([trace for trace in whole if trace.steps == whole[0].steps], axis=1)
+    return Trace.gathered(groups.values(), stretches[0].trace.traces is not None)

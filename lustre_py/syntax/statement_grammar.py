@@ -160,11 +160,11 @@ class StatementGrammar(ExpressionGrammar):
     def _switch(self) -> tree.Statement:
         start = self.advance().start
         subject = self.expression()
-        span, branches = self.since(start), list[tuple[tree.Expr, tree.Block]]()
+        branches = list[tuple[tree.Expr, tree.Block]]()
         while self.accept("|") or not branches:
             branches.append((self.case(), self._do_block()))
         self.expect("end")
-        return tree.Switch(subject, branches, span)
+        return tree.Switch(subject, branches, self.since(start))
 
     def _automaton(self) -> tree.Statement:
         span = self.here()
@@ -178,7 +178,7 @@ class StatementGrammar(ExpressionGrammar):
             raise self.unexpected("`state`")
         self.expect("end", "an automaton is a list of states, closed by `end`")
         first = states[0].name
-        return tree.Automaton(name, initial or [self._always(first, [])], states, span)
+        return tree.Automaton(name, initial or [self._always(first, [])], states, self.since(span.start))
 
     def _always(self, target: tree.Name, arguments: list[tree.Expr]) -> tree.Transition:
         return tree.Transition(tree.Literal(True, target.span), target, arguments, True, target.span)

@@ -19,7 +19,7 @@ def columns_from_arrays(
     inputs: Mapping[str, Any], signals: Sequence[Signal], steps: int | None, traces: int | None, exact: bool
 ) -> tuple[list[Column | None], int | None, int | None]:
     """One column per signal, and the steps and traces they span. A choice that was not given is None."""
-    arrays = {signal.name: _find(inputs, signal.name) for signal in signals}
+    arrays = {signal.name: find_array(inputs, signal.name) for signal in signals}
     for signal in signals:
         if arrays[signal.name] is None and signal.role != "choice":
             raise InputError(f"input `{signal.name}` is missing", help=did_you_mean(signal.name, map(str, inputs)))
@@ -43,7 +43,7 @@ def columns_from_arrays(
     return [_column(s, given[s.name], shape, exact) if s.name in given else None for s in signals], steps, traces
 
 
-def _find(inputs: Mapping[str, Any], name: str) -> Array | None:
+def find_array(inputs: Mapping[str, Any], name: str) -> Array | None:
     """`a[2].x` may be given under that name, or inside an array or mapping given for `a`."""
     if name in inputs:
         found = inputs[name]
@@ -51,14 +51,14 @@ def _find(inputs: Mapping[str, Any], name: str) -> Array | None:
             return np.asanyarray(found)
         return np.array(found, object)  # numpy would round a long integer that sits beside a float
     cell = re.fullmatch(r"(.*[^\]])((?:\[\d+\])+)", name)
-    if cell and (whole := _find(inputs, cell[1])) is not None:
+    if cell and (whole := find_array(inputs, cell[1])) is not None:
         try:
             position: Any = (..., *map(int, re.findall(r"\d+", cell[2])))
             return whole[position]
         except IndexError:
             raise InputError(f"input `{cell[1]}` has shape {whole.shape}, which holds no `{name}`") from None
     head, _, rest = name.partition(".")
-    return _find(inputs[head], rest) if rest and isinstance(inputs.get(head), Mapping) else None
+    return find_array(inputs[head], rest) if rest and isinstance(inputs.get(head), Mapping) else None
 
 
 def _column(signal: Signal, array: Array, shape: tuple[int, int], exact: bool) -> Column:

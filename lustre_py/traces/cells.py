@@ -95,10 +95,10 @@ class CellReader:
         if isinstance(cell, float) and not self.exact:
             return cell
         number = self._number(cell)
-        if isinstance(number, float) and self.exact:
+        if isinstance(number, float) and self.exact and not self.recorded:
             raise BadCell(f"`{cell}` is not a rational number")
         if self.exact:
-            return Fraction(number)
+            return number if isinstance(number, float) else Fraction(number)
         return -0.0 if number == 0 and str(cell).startswith("-") else to_float(number)
 
     def _number(self, cell: Any) -> int | Fraction | float:

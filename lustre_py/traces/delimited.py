@@ -14,7 +14,8 @@ from lustre_py.traces.sheet import Row, Sheet, find_columns
 from lustre_py.traces.table import Table, cell_texts
 
 _SEPARATORS = ",;\t| "
-_TITLE_ROWS = 50
+TITLE_ROWS = 50
+EVENT_COLUMNS = ("time", "channel", "value")
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -23,6 +24,10 @@ def header_score(cells: Sequence[Any], wanted: Sequence[str]) -> int:
     titles = header_titles(cells)
     present = set(titles)
     return sum(name in present or bool(find_columns(titles, name)) for name in wanted)
+
+
+def is_event_log(header: Sequence[str], wanted: Sequence[str]) -> bool:
+    return all(find_columns(header, word) for word in EVENT_COLUMNS) and header_score(header, wanted) < len(wanted)
 
 
 def header_titles(cells: Sequence[Any]) -> list[str]:
@@ -53,10 +58,11 @@ def read_delimited(name: str, lines: Iterable[str], wanted: Sequence[str], inter
                 cells = _split(line, separator)
                 # Without flows to look for, the line that splits best is the header. A space is the last resort.
                 score = 2 * header_score(cells, wanted) if wanted else min(len(cells), 2) * 2
+                score = 2 * len(wanted) if is_event_log(header_titles(cells), wanted) else score
                 score -= separator == " " and len(cells) > max(len(wanted), 2)
                 if score > best[0]:
                     best = (score, len(seen), separator)
-            if best[0] >= 2 * (len(wanted) or 2) or interactive or len(seen) >= _TITLE_ROWS:
+            if best[0] >= 2 * (len(wanted) or 2) or interactive or len(seen) >= TITLE_ROWS:
                 break
     if best[0] < 0:
         raise InputError(f"{name} is empty", help=f"it needs a header line that names: {', '.join(wanted)}")

@@ -26,6 +26,7 @@ class Sheet(NamedTuple):
     signals: Sequence[Signal] = ()  # if the file describes its flows
     node: str = ""
     row_word: str = "row"
+    exact: bool = False  # its reals are fractions
 
 
 def _loosely(name: str) -> str:

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lustre_py.errors import UsageError, did_you_mean
+from lustre_py.errors import InputError, UsageError, did_you_mean
 from lustre_py.flat.step import Signal
 from lustre_py.records import NamedTuple
 from lustre_py.traces.table import NIL, Table
@@ -97,8 +97,20 @@ class Trace(Mapping[str, "np.ma.MaskedArray[Any, Any]"]):
         return cls(list(map(Column.of_cells, table.signals, table.columns)), table.steps, None, name, violations)
 
     @classmethod
-    def joined(cls, pieces: Sequence[Trace], axis: int) -> Trace:
+    def gathered(cls, groups: Iterable[Sequence[Trace]], batch: bool) -> Trace:
+        """Each group holds consecutive stretches of the same traces."""
+        wholes = [cls._joined([piece for piece in pieces if piece.steps] or pieces, axis=0) for pieces in groups]
+        if len({whole.steps for whole in wholes}) > 1:
+            raise InputError("these traces differ in length, so they cannot form one batch")
+        result = cls._joined(wholes, axis=1)
+        result.traces = sum(whole.traces or 1 for whole in wholes) if batch else None
+        return result
+
+    @classmethod
+    def _joined(cls, pieces: Sequence[Trace], axis: int) -> Trace:
         """Consecutive stretches of steps (axis 0), or groups of traces (axis 1), as one."""
+        if len(pieces) == 1:
+            return pieces[0]
         columns = []
         for name, first in pieces[0].columns.items():
             same = [piece.columns[name] for piece in pieces]
@@ -110,8 +122,7 @@ class Trace(Mapping[str, "np.ma.MaskedArray[Any, Any]"]):
             ]
             columns.append(Column(first.signal, np.concatenate([c.values for c in same], axis), *masks))
         steps = sum(piece.steps for piece in pieces) if axis == 0 else pieces[0].steps
-        traces = sum(piece.traces or 1 for piece in pieces) if axis == 1 and len(pieces) > 1 else pieces[0].traces
-        return cls(columns, steps, traces, pieces[0].name, [v for piece in pieces for v in piece.violations])
+        return cls(columns, steps, pieces[0].traces, pieces[0].name, [v for piece in pieces for v in piece.violations])
 
     @property
     def signals(self) -> list[Signal]:
@@ -200,6 +211,33 @@ class Trace(Mapping[str, "np.ma.MaskedArray[Any, Any]"]):
         from lustre_py.plot.diagram import draw
 
         return draw(self, path, show, window, title)
+
+    def to_pandas(self) -> Any:
+        """A DataFrame indexed by step, or by trace and step. A cell is NA where absent, and `NIL` where nil."""
+        import pandas as pd
+
+        data: dict[str, Any] = {}
+        for name, column in self.columns.items():
+            values, absent, nil = (array.T.ravel() for array in (self[name].data, self.absent(name), self.nil(name)))
+            if nil.any() or values.dtype == object:
+                data[name] = np.where(
+                    nil, np.array(NIL, object), np.where(absent, np.array(pd.NA, object), values.astype(object))
+                )
+            elif column.signal.type.members:
+                data[name] = pd.Categorical(np.where(absent, np.array(None), values), column.signal.type.members)
+            else:
+                holder = {"b": pd.arrays.BooleanArray, "f": pd.arrays.FloatingArray}.get(
+                    values.dtype.kind, pd.arrays.IntegerArray
+                )
+                data[name] = holder(values.copy(), absent.copy())
+        index = pd.MultiIndex.from_product([range(self.traces or 1), range(self.steps)], names=["trace", "step"])
+        return pd.DataFrame(data, index.droplevel("trace") if self.traces is None else index)
+
+    def _repr_svg_(self) -> str | None:
+        """How Jupyter shows a trace."""
+        from lustre_py.plot.diagram import svg_text
+
+        return svg_text(self) if self.steps else None
 
     def __repr__(self) -> str:
         batch = "" if self.traces is None else f" x {self.traces} traces"

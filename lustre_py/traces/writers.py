@@ -19,6 +19,9 @@ _WRITERS = {
     "table": ("text_table", "TextWriter"),
     "csv": ("delimited", "CsvWriter"),
     "json": ("json_format", "JsonWriter"),
+    "rif": ("rif", "RifWriter"),
+    "vcd": ("vcd_format", "VcdWriter"),
+    "npz": ("npz_format", "NpzWriter"),
 }
 FORMATS = tuple(_WRITERS)
 

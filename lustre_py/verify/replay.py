@@ -6,30 +6,18 @@ from collections.abc import Sequence
 from typing import Any
 
 from lustre_py.errors import RunError
-from lustre_py.flat.circuit import BOOL, REAL, Op, zero
+from lustre_py.flat.circuit import BOOL, REAL, Op
 from lustre_py.flat.step import Claim, Flow, StepFunction
-from lustre_py.sim.interpreter import Interpreter
 from lustre_py.sim.kernel import Kernel, build_kernel, counterexample_flows
+from lustre_py.sim.scalar import ScalarRun, with_calls_unknown
 from lustre_py.traces.table import EXACT_MARK, NIL, Table
 from lustre_py.verify.messages import Row
 
 
-def with_calls_unknown(step: StepFunction) -> StepFunction:
-    """In a proof, external code is whatever the counterexample says."""
-    ops = [Op("unknown", op.sort, (), op.value.unknown) if op.kind == "call" else op for op in step.circuit.ops]
-    return step._replace(circuit=step.circuit._replace(ops=ops))
-
-
 def run_exactly(kernel: Kernel, rows: Sequence[Row]) -> list[list[Any]]:
     """The cells of each of the kernel's probes."""
-    interpreter = Interpreter(kernel.circuit, exact=True)
-    defaults = [zero(signal.type.sort) for signal in kernel.inputs]
-    outputs = [interpreter.step([row.get(n, default) for n, default in enumerate(defaults)]) for row in rows]
-
-    def cell(row: list[Any], value: int, nil: int | None, absent: int | None) -> Any:
-        return None if absent is not None and row[absent] else NIL if nil is not None and row[nil] else row[value]
-
-    return [[cell(row, *probe[1:]) for row in outputs] for probe in kernel.probes]
+    run = ScalarRun(kernel)
+    return [list(column) for column in zip(*(run.step(list(map(row.get, range(len(kernel.inputs))))) for row in rows))]
 
 
 def replay(step: StepFunction, claim: Claim, unknowns: list[int], rows: list[Row], shown: Sequence[Flow] = ()) -> Table:

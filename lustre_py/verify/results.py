@@ -82,6 +82,12 @@ class Result:
             + ", vacuous" * self.vacuous
         )
 
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        picture = self.trace._repr_svg_() if self.trace is not None else ""
+        return f"<p><b>{self.verdict}</b> <code>{escape(self.name)}</code> ({escape(self.summary)})</p>{picture}"
+
 
 class Results(Mapping[str, Result]):
     """Results by property name, in source order."""
@@ -119,6 +125,10 @@ class Results(Mapping[str, Result]):
         """The worst verdict."""
         verdicts = {result.verdict for result in self.values()}
         return next((verdict for verdict in ("falsified", "unknown") if verdict in verdicts), "valid")
+
+    def _repr_html_(self) -> str:
+        """How Jupyter shows verdicts."""
+        return "".join(result._repr_html_() for result in self.values()) or "<p>no properties</p>"
 
     def __repr__(self) -> str:
         return "\n".join(f"{r.name}: {r.verdict} ({r.summary})" for r in self.values()) or "no properties"

@@ -40,7 +40,7 @@ def test_the_result_is_the_same_for_every_engine_batch_size_and_thread_count(mon
 def test_inputs_follow_their_shaping():
     tester = node(SUM.format("")).tester((), 4000, 0, "auto", {"x": (5, 900)}, {"on": 0.1}, {"x": 20})
     x, on = np.array(tester.campaign.inputs_of(0)).T
-    assert 5 <= x.min() and x.max() <= 900
+    assert x.min() >= 5 and x.max() <= 900
     assert 0.07 < on.mean() < 0.13
     assert (np.diff(x) != 0).mean() < 0.07
     with pytest.raises(lustre_py.UsageError, match="cannot take this range"):

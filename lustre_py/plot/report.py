@@ -1,0 +1,110 @@
+"""One self-contained HTML page: verdicts, source, and traces to step through. All text travels as JSON data."""
+
+from __future__ import annotations
+
+import json
+from collections import deque
+from collections.abc import Sequence
+from importlib.resources import files
+from typing import Any
+
+from lustre_py.flat.step import Flow, StepFunction
+from lustre_py.records import NamedTuple
+from lustre_py.sim.causes import causes
+from lustre_py.sim.externs import Bindings
+from lustre_py.sim.kernel import build_kernel
+from lustre_py.sim.scalar import ScalarRun, with_calls_unknown
+from lustre_py.source import Source, Span
+from lustre_py.traces.table import EXACT_MARK, Table, cell_texts
+
+_MOST_FLOWS, _MOST_STEPS, _MOST_CAUSES, _MOST_TRACES = 2000, 20_000, 5000, 20
+_MOST_VALUES = 4_000_000
+
+
+class Entry(NamedTuple):
+    """A row of the page. `table` holds at least the inputs of a run, and ends at the step of interest."""
+
+    title: str
+    verdict: str
+    summary: str
+    step: StepFunction
+    bindings: Bindings
+    table: Table | None = None
+    failing: str = ""  # the flow or property to explain
+
+
+def page(title: str, entries: Sequence[Entry], remarks: Sequence[str] = ()) -> str:
+    sources: dict[Source, int] = {}
+
+    def place(span: Span) -> list[int]:
+        return [
+            sources.setdefault(span.source, len(sources)),
+            span.line,
+            span.source.position(max(span.end - 1, span.start))[0],
+        ]
+
+    rows: list[dict[str, Any]] = []
+    for entry in entries:
+        claim = next((claim for claim in entry.step.properties if claim.name == entry.title), None)
+        row = {"title": entry.title, "node": entry.step.name, "verdict": entry.verdict, "summary": entry.summary}
+        rows.append(row | {"place": place(claim.span if claim else entry.step.span)})
+        if entry.table and entry.table.steps and sum("trace" in other for other in rows) < _MOST_TRACES:
+            rows[-1]["trace"] = _trace(entry, entry.table, place)
+    data = {
+        "title": title,
+        "remarks": list(remarks),
+        "entries": rows,
+        "sources": [{"name": s.name, "text": s.text} for s in sources],
+    }
+    text = (
+        json.dumps(data, separators=(",", ":")).replace("<", "\\u003c").replace(">", "\\u003e").replace("&", "\\u0026")
+    )
+    style, script = ((files(__package__) / name).read_text(encoding="utf-8") for name in ("report.css", "report.js"))
+    policy = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
+    return (
+        f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">\n'
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}"><title>lsim report</title>\n<style>{style}</style></head>\n'
+        f'<body><script id="data" type="application/json">{text}</script>\n<script>{script}</script></body></html>\n'
+    )
+
+
+def _trace(entry: Entry, table: Table, place: Any) -> dict[str, Any]:
+    """Runs the inputs again, this time watching every flow."""
+    recorded = {signal.name: column for signal, column in zip(table.signals, table.columns)}
+    step = with_calls_unknown(entry.step, entry.bindings)
+    given = [number for number, unknown in enumerate(step.unknowns) if unknown.name in recorded]
+    everything = [
+        *step.inputs,
+        *step.flows[:_MOST_FLOWS],
+        *(c.flow for c in step.properties if c.name == entry.failing),
+    ]
+    flows: dict[str, Flow] = {}
+    for flow in everything:
+        flows.setdefault(flow.name, flow)
+    kernel = build_kernel(step, list(flows.values()), EXACT_MARK.name in recorded, given)
+    run, window = ScalarRun(kernel, entry.bindings), max(min(_MOST_STEPS, _MOST_VALUES // len(kernel.circuit.ops)), 16)
+    history: deque[tuple[list[Any], list[Any]]] = deque(maxlen=window)
+    for number in range(table.steps):
+        cells = run.step([recorded[signal.name][number] for signal in kernel.inputs])
+        history.append((cells, list(run.interpreter.values) if entry.failing else []))
+    described = []
+    for position, flow in enumerate(flows.values()):
+        signal = flow.signal
+        texts = cell_texts(signal.type, [cells[position] for cells, _ in history])
+        kind = "enum" if signal.type.members else "bool" if signal.type.sort == "bool" else "number"
+        described.append(
+            {
+                "name": flow.name,
+                "kind": kind,
+                "role": signal.role,
+                "clock": signal.clock,
+                "inner": bool(signal.instance),
+            }
+        )
+        described[-1] |= {"place": place(flow.span), "equation": flow.span.text[:300], "values": texts}
+    result: dict[str, Any] = {"first": table.steps - len(history), "steps": len(history), "flows": described}
+    if entry.failing in flows:
+        start = (list(flows).index(entry.failing), len(history) - 1)
+        why = causes(kernel, [values for _, values in history], start, _MOST_CAUSES)
+        result |= {"failing": start, "why": {f"{flow},{at}": direct for (flow, at), direct in why.items()}}
+    return result

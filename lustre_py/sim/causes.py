@@ -1,0 +1,50 @@
+"""Answers "why?": which flows, at which steps, decided a flow's value."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from lustre_py.flat.circuit import Ref
+from lustre_py.sim.kernel import Kernel
+
+Moment = tuple[int, int]  # a probe's number, and a step
+
+
+def causes(kernel: Kernel, values: Sequence[Sequence[Any]], start: Moment, most: int) -> dict[Moment, list[Moment]]:
+    """The direct causes of `start`, of those in turn, and so on. `values` holds each step's operations.
+
+    Only what mattered is followed: the branch that an `if` took, and the operand that settled an `and` or `or`.
+    """
+    circuit, named = kernel.circuit, dict[Ref, int]()
+    for number, probe in enumerate(kernel.probes):
+        if circuit.ops[circuit.outputs[probe.value]].kind != "const":
+            named.setdefault(circuit.outputs[probe.value], number)
+
+    def deciders(ref: Ref, step: int) -> list[tuple[Ref, int]]:
+        op, now = circuit.ops[ref], values[step]
+        if op.kind == "register":
+            return [(circuit.registers[op.value].next, step - 1)] if step else []
+        if op.kind == "ite":
+            return [(op.args[0], step), (op.args[1 if now[op.args[0]] else 2], step)]
+        if op.kind in ("and", "or") and now[ref] == (op.kind == "or"):
+            return [(next(arg for arg in op.args if now[arg] == now[ref]), step)]
+        return [(arg, step) for arg in op.args]
+
+    found: dict[Moment, list[Moment]] = {}
+    queue = [start]
+    for moment in queue:
+        if moment in found or len(found) >= most:
+            continue
+        own = circuit.outputs[kernel.probes[moment[0]].value]
+        pending, seen = deciders(own, moment[1]) if named.get(own) == moment[0] else [(own, moment[1])], set()
+        direct = found[moment] = []
+        while pending:
+            ref, step = place = pending.pop()
+            if place not in seen:
+                seen.add(place)
+                direct += [(named[ref], step)] if ref in named else []
+                pending += [] if ref in named else deciders(ref, step)
+        direct.sort(key=lambda cause: (-cause[1], cause[0]))
+        queue += direct
+    return found

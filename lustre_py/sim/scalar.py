@@ -1,0 +1,47 @@
+"""One trace, a step at a time, as plain Python values: for replay, reports and stepping by hand."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from lustre_py.flat.circuit import Op, zero
+from lustre_py.flat.meaning import to_float
+from lustre_py.flat.step import StepFunction
+from lustre_py.sim.externs import Bindings, bound_function, maths_function
+from lustre_py.sim.interpreter import Interpreter
+from lustre_py.sim.kernel import Kernel
+from lustre_py.traces.table import NIL
+
+
+def with_calls_unknown(step: StepFunction, bindings: Bindings | None = None) -> StepFunction:
+    """External results become unknowns: all of them, or with `bindings` those that have no code."""
+
+    def is_opaque(op: Op) -> bool:
+        return op.kind == "call" and (
+            bindings is None or not (bound_function(op, bindings) or maths_function(step.circuit, op))
+        )
+
+    ops = [Op("unknown", op.sort, (), op.value.unknown) if is_opaque(op) else op for op in step.circuit.ops]
+    return step._replace(circuit=step.circuit._replace(ops=ops))
+
+
+class ScalarRun:
+    def __init__(self, kernel: Kernel, bindings: Bindings | None = None) -> None:
+        self.kernel, self.interpreter = kernel, Interpreter(kernel.circuit, kernel.exact, bindings)
+        zeros = [zero(signal.type.sort) for signal in kernel.inputs]
+        self._defaults = [z if kernel.exact or isinstance(z, int) else to_float(z) for z in zeros]
+        self.outputs: list[Any] = []
+
+    def step(self, inputs: Sequence[Any]) -> list[Any]:
+        """A cell for each of the kernel's probes. An input that is None takes an arbitrary value."""
+        row = [default if value is None else value for value, default in zip(inputs, self._defaults)]
+        self.outputs = self.interpreter.step(row)
+        return [
+            None if self.is_set(p.absent) else NIL if self.is_set(p.nil) else self.outputs[p.value]
+            for p in self.kernel.probes
+        ]
+
+    def is_set(self, output: int | None) -> bool:
+        """Whether a condition held in the latest step."""
+        return output is not None and self.outputs[output]

@@ -1,0 +1,96 @@
+"""Runs a node one step per call, so that Python code, or a person, can close the loop."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from lustre_py.errors import InputError, RunError, UsageError, did_you_mean
+from lustre_py.sim.externs import Bindings
+from lustre_py.sim.kernel import Kernel
+from lustre_py.sim.scalar import ScalarRun
+from lustre_py.traces.cells import BadCell, CellReader
+from lustre_py.traces.table import NIL, Table
+from lustre_py.traces.trace import Trace, Violation
+
+
+class Stepper:
+    """Without `history` it runs in constant memory, but cannot go `back` or give its `trace`."""
+
+    def __init__(self, name: str, kernel: Kernel, bindings: Bindings, history: bool) -> None:
+        self.name, self.kernel, self.history = name, kernel, history
+        self.steps = 0
+        self.violations: list[Violation] = []  # the first time each assertion or property is false
+        self._run = ScalarRun(kernel, bindings)
+        self._readers = {signal.name: CellReader(signal.type, kernel.exact) for signal in kernel.inputs}
+        self._past: list[tuple[Sequence[Any], list[Any]]] = []  # the state before each step, and its cells
+
+    def step(self, inputs: Mapping[str, Any] | None = None, /, **named: Any) -> dict[str, Any]:
+        """The flows of the next step: None where absent, `lustre_py.NIL` where nil, and enum values by name.
+
+        An input is needed only where its clock is true. After an error the step has not happened.
+        """
+        given = dict(_flattened("", {**(inputs or {}), **named}))
+        for name in given.keys() - self._readers.keys():
+            raise InputError(f"there is no input `{name}`", help=did_you_mean(name, self._readers))
+        row = [self._read(name, given.get(name)) for name in self._readers]
+        before = self._run.interpreter.state
+        try:
+            cells = self._run.step(row)
+            self._check(row)
+        except (InputError, RunError):
+            self._run.interpreter.state = before
+            raise
+        self.steps += 1
+        self._past += [(before, cells)] * self.history
+        members = [probe.signal.type.members for probe in self.kernel.probes]
+        shown = [
+            names[cell] if names and cell is not None and cell is not NIL else cell
+            for names, cell in zip(members, cells)
+        ]
+        return dict(zip((probe.signal.name for probe in self.kernel.probes), shown))
+
+    __call__ = step
+
+    def _read(self, name: str, value: Any) -> Any:
+        try:
+            return self._readers[name].read(value)
+        except BadCell as fault:
+            raise InputError(f"input `{name}`: {fault}", help=fault.help) from None
+
+    def _check(self, row: list[Any]) -> None:
+        for signal, value, absent in zip(self.kernel.inputs, row, self.kernel.input_absent):
+            if value is None and not self._run.is_set(absent) and not (signal.role == "constant" and self.steps):
+                raise InputError(f"input `{signal.name}` needs a value at step {self.steps}")
+        seen = {(violation.kind, violation.name) for violation in self.violations}
+        for kind, claim, raised in self.kernel.alarms:
+            if self._run.is_set(raised) and kind == "clock":
+                raise RunError(f"{claim.name} is nil at step {self.steps}", claim.span)
+            if self._run.is_set(raised) and (kind, claim.name) not in seen:
+                self.violations.append(Violation(kind, claim.name, str(claim.span), self.steps, 0))
+
+    def back(self, steps: int = 1) -> None:
+        """Undo steps. State that external code keeps for itself is not undone."""
+        if not 0 <= steps <= len(self._past):
+            raise UsageError(f"cannot go back {steps}: {len(self._past)} steps are remembered")
+        for _ in range(steps):
+            self._run.interpreter.state = self._past.pop()[0]
+        self.steps -= steps
+        self.violations = [violation for violation in self.violations if violation.step < self.steps]
+
+    def trace(self) -> Trace:
+        if not self.history:
+            raise UsageError("this stepper keeps no history")
+        signals = [probe.signal for probe in self.kernel.probes]
+        columns = [[cells[number] for _, cells in self._past] for number in range(len(signals))]
+        return Trace.of_table(Table(signals, columns, self.steps), self.name, self.violations)
+
+
+def _flattened(prefix: str, value: Any) -> list[tuple[str, Any]]:
+    """Records may be given as mappings, and arrays as sequences."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping):
+        return [pair for key, item in value.items() for pair in _flattened(f"{prefix}.{key}".lstrip("."), item)]
+    if isinstance(value, list | tuple):
+        return [pair for number, item in enumerate(value) for pair in _flattened(f"{prefix}[{number}]", item)]
+    return [(prefix, value)]

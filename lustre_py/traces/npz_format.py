@@ -1,0 +1,94 @@
+"""numpy archives: an array of shape (steps,) or (steps, traces) per flow, with `name:nil` and `name:absent` masks."""
+
+from __future__ import annotations
+
+import json
+import zipfile
+from collections.abc import Iterator, Sequence
+from typing import IO, Any
+
+import numpy as np
+
+from lustre_py.errors import InputError
+from lustre_py.flat.circuit import REAL
+from lustre_py.flat.step import ScalarType, Signal
+from lustre_py.traces.arrays import find_array
+from lustre_py.traces.json_format import description, signals_of
+from lustre_py.traces.sheet import Row, Sheet
+from lustre_py.traces.table import Table
+from lustre_py.traces.trace import Array, Column, Trace
+
+_DESCRIPTION = "lsim:description"
+
+
+def write_npz(out: IO[bytes], trace: Trace) -> None:
+    about = description(trace.signals, trace.name) | {"steps": trace.steps}
+    arrays: dict[str, Array] = {_DESCRIPTION: np.array(json.dumps(about))}
+    for name, column in trace.columns.items():
+        values = (
+            column.values
+            if column.missing is None
+            else np.where(column.missing, np.zeros((), column.values.dtype), column.values)
+        )
+        parts = {name: values.astype(str) if values.dtype == object else values}  # text, so that nothing is pickled
+        parts |= {
+            f"{name}:{word}": mask
+            for word, mask in (("nil", column.nil), ("absent", column.absent))
+            if mask is not None
+        }
+        arrays |= {key: array[:, 0] if trace.traces is None else array for key, array in parts.items()}
+    with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for key, array in arrays.items():  # not np.savez, whose own keywords could clash with a flow's name
+            with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, array, allow_pickle=False)
+
+
+class NpzWriter:
+    """An archive cannot be streamed, so this keeps the whole trace until it closes."""
+
+    def __init__(self, out: Any, signals: Sequence[Signal], node: str, batch: bool) -> None:
+        self.out, self.node, self.batch = out.buffer, node, batch
+        self._pieces = {0: [Trace.of_table(Table(list(signals), [[] for _ in signals], 0), node)]}
+
+    def write(self, table: Table) -> None:
+        self._pieces.setdefault(table.trace, []).append(Trace.of_table(table, self.node))
+
+    def close(self) -> None:
+        write_npz(self.out, Trace.gathered(self._pieces.values(), self.batch))
+
+
+def read_npz(name: str, file: IO[bytes], wanted: Sequence[str]) -> Sheet:
+    with np.load(file, allow_pickle=False) as archive:
+        arrays = {key: np.asarray(archive[key]) for key in archive.files}
+    about = json.loads(str(arrays.pop(_DESCRIPTION))) if _DESCRIPTION in arrays else {}
+    signals = signals_of(name, about) if about else []
+    cells = {flow: found for flow in wanted if flow not in arrays and (found := find_array(arrays, flow)) is not None}
+    wholes = {flow.partition("[")[0] for flow in cells}
+    flows = {
+        key: array for key, array in arrays.items() if not key.endswith((":nil", ":absent")) and key not in wholes
+    } | cells
+    reference = [flows[flow] for flow in wanted if flow in flows] or list(flows.values())
+    shape = max((array.shape for array in reference), key=len, default=(about.get("steps", 0),))
+    if len(shape) not in (1, 2):
+        raise InputError(f"{name}: an array has shape {shape}, not (steps,) or (steps, traces)")
+    grid, columns = (*shape, 1)[:2], dict[str, Column]()
+    for flow, array in flows.items():
+        if array.shape in (shape, shape[:1], ()):
+            parts = [array, arrays.get(f"{flow}:nil"), arrays.get(f"{flow}:absent")]
+            spread: list[Any] = [
+                a if a is None else np.broadcast_to(a[:, None] if a.ndim == 1 else a, grid) for a in parts
+            ]
+            columns[flow] = Column(Signal(flow, ScalarType(""), ""), *spread)
+        elif flow in wanted:
+            raise InputError(f"{name}: `{flow}` has shape {array.shape}, but another input has {shape}")
+
+    def rows() -> Iterator[Row]:
+        for trace in range(grid[1]):
+            listed = [column.cells(trace) for column in columns.values()]
+            yield from (
+                (step, [step, *[trace] * (len(shape) - 1), *(c[step] for c in listed)]) for step in range(grid[0])
+            )
+
+    exact = any(signal.type.sort == REAL and flows[signal.name].dtype.kind == "U" for signal in signals)
+    header = ["step", *["trace"] * (len(shape) - 1), *columns]
+    return Sheet(name, header, rows(), ".", signals=signals, node=about.get("node", ""), row_word="step", exact=exact)

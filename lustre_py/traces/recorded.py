@@ -1,0 +1,126 @@
+"""Recorded traces: reading one without its program, and comparing a run with one."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from lustre_py.errors import InputError, RunError, plural
+from lustre_py.flat.circuit import BOOL, INT, REAL
+from lustre_py.flat.meaning import to_float
+from lustre_py.flat.step import ScalarType, Signal
+from lustre_py.traces.cells import BadCell, CellReader, decimal_mark
+from lustre_py.traces.readers import open_sheet
+from lustre_py.traces.sheet import FlowReader, Row, Sheet, find_columns
+from lustre_py.traces.table import EXACT_MARK, NIL, Table, cell_texts
+from lustre_py.traces.trace import Trace
+
+_STRETCH = 1 << 14
+
+
+def load_trace(path: str | os.PathLike[str]) -> Trace:
+    """Read a saved trace. Where the format does not state types and clocks, they are inferred from the values."""
+    with open_sheet(path, []) as sheet:
+        return trace_of(sheet)
+
+
+def trace_of(sheet: Sheet) -> Trace:
+    rows = list(sheet.rows)
+    signals = list(sheet.signals) or _inferred(sheet, rows)
+    exact = EXACT_MARK.name in sheet.header or any(
+        isinstance(cell, str) and "/" in cell for _, cells in rows for cell in cells
+    )
+    reader = FlowReader(sheet._replace(rows=iter(rows)), signals, exact or sheet.exact, recorded=True)
+    name = sheet.node or Path(sheet.name).name
+    pieces: dict[int, list[Trace]] = {0: [Trace.of_table(Table(reader.signals, [[] for _ in reader.signals], 0), name)]}
+    for table in reader.tables(_STRETCH):
+        pieces.setdefault(table.trace, []).append(Trace.of_table(table, name))
+    return Trace.gathered(pieces.values(), reader.is_batch)
+
+
+def _inferred(sheet: Sheet, rows: list[Row]) -> list[Signal]:
+    skipped = 2 if sheet.header[:2] == ["step", "trace"] else int(sheet.header[:1] == ["step"])
+    columns = {
+        name: [cells[position] if position < len(cells) else None for _, cells in rows]
+        for position, name in enumerate(sheet.header)
+        if name and position >= skipped
+    }
+    decimal = sheet.decimal or decimal_mark(cell for column in columns.values() for cell in column[:1000])
+    texts = {name: ["" if cell is None else str(cell).strip() for cell in column] for name, column in columns.items()}
+    types = {name: _type_of(set(column) - {"", "_", "nil", "(nil)"}, decimal) for name, column in texts.items()}
+    ticking = {
+        tuple(text[:1].lower() == "t" for text in texts[name]): name for name in texts if types[name].sort == BOOL
+    }
+    carriers = {name: ticking.get(tuple(text not in ("", "_") for text in column)) for name, column in texts.items()}
+    signals = []
+    for name, type_ in types.items():
+        clock: list[str] = []
+        while (carrier := carriers[(clock or [name])[0]]) not in (None, name, *clock) and {"", "_"} & set(
+            texts[(clock or [name])[0]]
+        ):
+            clock.insert(0, str(carrier))
+        signals.append(Signal(name, type_, "unknown" if "@" in name else "local", tuple(clock)))
+    return signals
+
+
+def _type_of(texts: set[str], decimal: str) -> ScalarType:
+    if (texts and {text.lower() for text in texts} <= {"true", "false"}) or (texts and texts <= {"t", "f", "T", "F"}):
+        return ScalarType(BOOL)
+    if all(text.lstrip("+-").isdigit() for text in texts):
+        return ScalarType(INT)
+    try:
+        for text in texts:
+            CellReader(ScalarType(REAL), False, decimal).read(text)
+    except BadCell:
+        return ScalarType(INT, tuple(sorted(texts)))
+    return ScalarType(REAL)
+
+
+class Expectation:
+    """Compares a run, a stretch at a time, with the flows that a recording also has."""
+
+    def __init__(self, sheet: Sheet, signals: Sequence[Signal], tolerance: float) -> None:
+        names = [signal.name for signal in signals]
+        computed = [signal for signal in signals if signal.role not in ("input", "constant", "choice")]
+        self.compared = [signal for signal in computed if find_columns(sheet.header, signal.name, names)]
+        self.skipped = [signal.name for signal in computed if signal not in self.compared and signal.role == "output"]
+        if not self.compared:
+            raise InputError(
+                f"{sheet.name} has no column for any output", help=f"the outputs are: {', '.join(self.skipped)}"
+            )
+        self.name, self.tolerance, self.steps = sheet.name, tolerance, 0
+        self._reader = FlowReader(sheet, self.compared, True, names, recorded=True)
+        self._rows = self._recorded()
+
+    def _recorded(self) -> Iterator[tuple[tuple[int, int], tuple[Any, ...]]]:
+        for table in self._reader.tables(_STRETCH):
+            yield from (((table.trace, step), row) for step, row in enumerate(zip(*table.columns), table.first_step))
+
+    def compare(self, table: Table) -> None:
+        columns = [table.columns[table.signals.index(signal)] for signal in self.compared]
+        for step, row in enumerate(zip(*columns), table.first_step):
+            place, expected = next(self._rows, (None, ()))
+            where = f"step {step}" + f" of trace {table.trace}" * self._reader.is_batch
+            if place != (table.trace, step):
+                raise RunError(f"{self.name} has no {where}: the run and the recording differ in length")
+            for signal, got, wanted in zip(self.compared, row, expected):
+                if not self._agree(signal, got, wanted):
+                    shown = cell_texts(signal.type, [got, wanted], "absent")
+                    message = (
+                        f"`{signal.name}` differs at {where}: the run gives {shown[0]}, but {shown[1]} is expected"
+                    )
+                    raise RunError(message, help=f"see {self._reader.locate(signal.name, step)}")
+            self.steps += 1
+
+    def _agree(self, signal: Signal, got: Any, wanted: Any) -> bool:
+        if signal.type.sort != REAL or got is None or got is NIL or wanted is None or wanted is NIL:
+            return got == wanted
+        a, b = to_float(got), to_float(wanted)
+        return math.isclose(a, b, rel_tol=self.tolerance, abs_tol=self.tolerance) or (a != a and b != b)
+
+    def finish(self) -> None:
+        if next(self._rows, None):
+            raise RunError(f"{self.name} goes on after the run's {plural(self.steps, 'step')}")
