@@ -12,7 +12,7 @@ from lustre_py.traces.table import cell_texts
 
 ROOT = Path(__file__).resolve().parents[1]
 ENGINES = ("python", "numpy", "native")
-LSIM = [sys.executable, "-m", "lustre_py"]
+LSIM = [sys.executable, "-P", "-m", "lustre_py"]
 ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT)}
 
 

@@ -1,0 +1,63 @@
+"""What the fuzzer feeds. Any exception but a LustreError is a finding."""
+
+import io
+from contextlib import ExitStack, suppress
+
+import lustre_py
+from lustre_py.files import decode
+from lustre_py.traces.readers import read_sheet
+from lustre_py.traces.recorded import trace_of
+from lustre_py.traces.sheet import FlowReader
+from tests.support import ROOT
+from tests.traces.test_reading import FORMS, MAIN
+
+INPUTS = [flow.signal for flow in MAIN.step.inputs]
+
+
+def lustre(data):
+    text = decode(data)
+    if "include" in text and "/" in text:  # keep the fuzzer away from the machine's files
+        return
+    try:
+        for root in lustre_py.loads(text).roots():
+            assert isinstance(root.warnings, list)
+    except lustre_py.LustreError as error:
+        assert str(error)
+
+
+def traces(data, name="input"):
+    with suppress(lustre_py.LustreError), ExitStack() as stack:
+        list(FlowReader(read_sheet(name, io.BufferedReader(io.BytesIO(data)), INPUTS, stack), INPUTS, False).tables(8))
+    with suppress(lustre_py.LustreError), ExitStack() as stack:
+        trace_of(read_sheet(name, io.BufferedReader(io.BytesIO(data)), [], stack))
+
+
+def _lustre_seeds():
+    import re
+
+    yield from (path.read_bytes() for path in sorted((ROOT / "nodes").glob("*.lus")))
+    for test in sorted((ROOT / "tests" / "analysis").glob("*.py")):
+        yield from (text.encode() for text in re.findall(r'"""(.*?tel.*?)"""', test.read_text(), re.DOTALL))
+
+
+def _forms(*names):
+    return lambda: [form if isinstance(form, bytes) else form.encode() for form in map(FORMS.get, names)]
+
+
+def _own_json():
+    import tempfile
+
+    with tempfile.TemporaryDirectory() as folder:
+        MAIN.run(steps=2, traces=2).save(f"{folder}/t.json")
+        with open(f"{folder}/t.json", "rb") as file:
+            return [file.read(), *_forms("Kind 2")()]
+
+
+# Each target, and its first inputs.
+TARGETS = {
+    "lustre": (lustre, _lustre_seeds),
+    "table": (traces, _forms("plain", "utf-16", "decimal commas", "loose header", "aligned", "events")),
+    "json": (lambda data: traces(data, "input.json"), _own_json),
+    "rif": (lambda data: traces(data, "input.rif"), _forms("RIF")),
+    "archive": (traces, _forms("workbook", "npz batch")),
+}
