@@ -21,11 +21,17 @@ def chain_of_equations(lines: int) -> str:
         + (f"cell(c, v{n + 1});\n" if n % 4 else f"if v{n + 1} > {n} then 0 -> pre v{n} else v{n + 1} + 1;\n")
         for n in range(count - 1)
     )
-    return f"{_CELL}node top(c: bool; x: int) returns (y: int);\nvar\n{variables}let\n{equations}v{count - 1} = x; y = v0;\ntel"
+    return (
+        f"{_CELL}node top(c: bool; x: int) returns (y: int);\nvar\n"
+        f"{variables}let\n{equations}v{count - 1} = x; y = v0;\ntel"
+    )
 
 
 def chain_of_clocked_nodes(lines: int) -> str:
-    node = "node n{0}(c: bool; x: int) returns (y: int);\nvar s: int when c;\nlet s = 0 fby (x when c);\n  y = {1}(c, merge c (true -> s) (false -> {0}));\ntel\n"
+    node = (
+        "node n{0}(c: bool; x: int) returns (y: int);\nvar s: int when c;\nlet s = 0 fby (x when c);\n"
+        "  y = {1}(c, merge c (true -> s) (false -> {0}));\ntel\n"
+    )
     return _CELL + "".join(node.format(n, f"n{n - 1}" if n else "cell") for n in range(lines // 5))
 
 

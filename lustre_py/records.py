@@ -19,7 +19,7 @@ __all__ = ["Frozen", "NamedTuple"]
 
 @cache
 def _prototype(size: int) -> Any:
-    return namedtuple("Prototype", [f"f{position}" for position in range(size)])  # type: ignore[misc]
+    return namedtuple("Prototype", [f"f{position}" for position in range(size)])
 
 
 def _replace(self: Any, **changes: Any) -> Any:

@@ -17,7 +17,10 @@ TOO_MUCH = {
     "huge nested array": (f"{HEAD} let y = (0^9999^9999^9999)[0][0][0]; tel", "array size is out of range"),
     "doubling types": ("type t0 = int;" + "".join(f"type t{n + 1} = [t{n}, t{n}];" for n in range(60)), "scalars"),
     "doubling constants": ("const a0 = [0];" + "".join(f"const a{n + 1} = a{n} | a{n};" for n in range(60)), "scalars"),
-    "squaring constants": ("const a0 = 3;" + "".join(f"const a{n + 1} = a{n} * a{n};" for n in range(60)) + "type t = int^a60;", "constant"),
+    "squaring constants": (
+        "const a0 = 3;" + "".join(f"const a{n + 1} = a{n} * a{n};" for n in range(60)) + "type t = int^a60;",
+        "constant",
+    ),
     "parentheses": (f"{HEAD} let y = {'(' * 100_000}x{')' * 100_000}; tel", "nested more than"),
     "prefixes": (f"{HEAD} let y = {'pre ' * 100_000}x; tel", "nested more than"),
     "blocks": (f"{HEAD} let {'reset ' * 100_000} tel", "nested more than"),

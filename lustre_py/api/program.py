@@ -128,7 +128,7 @@ class Program:
         return [self._node(entry) for entry in dict.fromkeys(self._marked() + self._concrete(self._uncalled()))]
 
     def nodes_to_prove(self, names: Sequence[str] = ()) -> list[Node]:
-        """The nodes marked `--%MAIN`, else every uncalled node that has properties; with `names`, those that have them."""
+        """The nodes marked `--%MAIN`, else each uncalled node with properties; with `names`, one that has them."""
         if names:
             known = [(node, {*node.properties, *(flow.name for flow in node.step.flows)}) for node in self.roots()]
             return [node for node, own in known if own >= set(names)][-1:] or [self.node()]

@@ -173,7 +173,10 @@ class Tester:
                     claim.kind,
                 )
                 result.table, result.rounding = self._table(short, claim, exact), not exact
-                result.detail = f"{'reached' if claim.kind == 'reachable' else 'fails'} at step {len(short) - 1}, shrunk from trace {trace}"
+                result.detail = (
+                    f"{'reached' if claim.kind == 'reachable' else 'fails'} at "
+                    f"step {len(short) - 1}, shrunk from trace {trace}"
+                )
                 result.detail += "; only floating-point rounding causes this" * (not exact)
                 self.failures[number] = result
                 return

@@ -114,7 +114,8 @@ class CProgram:
                     or "  state->unused = 0;\n"
                 )
                 + "}\n",
-                f"int {prefix}_step({prefix}_state *restrict state, const {prefix}_inputs *restrict in, {prefix}_outputs *restrict out) {{\n"
+                f"int {prefix}_step({prefix}_state *restrict state, const {prefix}_inputs "
+                f"*restrict in, {prefix}_outputs *restrict out) {{\n"
                 + "".join(f"  (void){name};\n" for name in ("state", "in", "out") if f"{name}->" not in body)
                 + f"{body}}}\n",
             ]

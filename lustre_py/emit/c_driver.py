@@ -71,7 +71,10 @@ def _reading(number: int, port: Port) -> list[str]:
     else:
         call = "strtod(cell, &end)" if sort == REAL else f"strto{'' if is_signed(sort) else 'u'}ll(cell, &end, 10)"
         wrong = "" if sort == REAL else f" || errno || {target} != {call}" + " || *cell == '-'" * (not is_signed(sort))
-        read = f'{{ char *end; errno = 0; {target} = {call}; if (end == cell || *end{wrong}) lsim_fail("not a value of its type: ", cell, 3); }}'
+        read = (
+            f"{{ char *end; errno = 0; {target} = {call}; "
+            f'if (end == cell || *end{wrong}) lsim_fail("not a value of its type: ", cell, 3); }}'
+        )
     may_be_empty = port.signal.clock or port.signal.role == "constant"
     return [*lines, "if (*cell) " * bool(may_be_empty) + read]
 

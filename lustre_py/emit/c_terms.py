@@ -18,7 +18,10 @@ _INFIX = {"and": "&", "or": "|", "eq": "==", "lt": "<", "le": "<=", "add": "+", 
 _INFIX |= {"bitand": "&", "bitor": "|", "bitxor": "^"}
 
 HELPERS = {
-    "lsim_mod": "int64_t lsim_mod(int64_t a, int64_t b) { int64_t r = b ? a % b : 0; return r >= 0 ? r : b < 0 ? r - b : r + b; }",
+    "lsim_mod": (
+        "int64_t lsim_mod(int64_t a, int64_t b) { int64_t r = b ? a % b : 0; "
+        "return r >= 0 ? r : b < 0 ? r - b : r + b; }"
+    ),
     "lsim_div": "int64_t lsim_div(int64_t a, int64_t b) { return b ? a / b - (a % b < 0) * (b < 0 ? -1 : 1) : 0; }",
     "lsim_real_div": "double lsim_real_div(double a, double b) { return b == 0.0 ? 0.0 : a / b; }",
     "lsim_floor": (
@@ -27,13 +30,17 @@ HELPERS = {
         "  return n - ((double)n > x);\n}"
     ),
     "lsim_widen": "int64_t lsim_widen(uint64_t x) { return x >> 62 ? INT64_C(1) << 62 : (int64_t)x; }",
-    "lsim_sdiv": "uint64_t lsim_sdiv(int64_t a, int64_t b) { return b == -1 ? -(uint64_t)a : b ? (uint64_t)(a / b) : 0; }",
+    "lsim_sdiv": (
+        "uint64_t lsim_sdiv(int64_t a, int64_t b) { return b == -1 ? -(uint64_t)a : b ? (uint64_t)(a / b) : 0; }"
+    ),
     "lsim_smod": "uint64_t lsim_smod(int64_t a, int64_t b) { return b == -1 || !b ? 0 : (uint64_t)(a % b); }",
     "lsim_udiv": "uint64_t lsim_udiv(uint64_t a, uint64_t b) { return b ? a / b : 0; }",
     "lsim_umod": "uint64_t lsim_umod(uint64_t a, uint64_t b) { return b ? a % b : 0; }",
     "lsim_shl": "uint64_t lsim_shl(uint64_t a, uint64_t n) { return n < 64 ? a << n : 0; }",
     "lsim_ushr": "uint64_t lsim_ushr(uint64_t a, uint64_t n) { return n < 64 ? a >> n : 0; }",
-    "lsim_sshr": "int64_t lsim_sshr(int64_t a, uint64_t n) { n = n < 63 ? n : 63; return a < 0 ? ~(~a >> n) : a >> n; }",
+    "lsim_sshr": (
+        "int64_t lsim_sshr(int64_t a, uint64_t n) { n = n < 63 ? n : 63; return a < 0 ? ~(~a >> n) : a >> n; }"
+    ),
 }
 
 
@@ -71,7 +78,7 @@ def literal(sort: str, value: Scalar) -> str:
     elif value == -(2**63):
         return "INT64_MIN"
     else:
-        text = str(value) if abs(value) < 2**31 else f"{'U' * (sort == 'uint64')}INT64_C({value})"
+        text = str(value) if -(2**31) < value < 2**31 else f"{'U' * (sort == 'uint64')}INT64_C({value})"
     return f"({text})" if text.startswith("-") else text
 
 

@@ -62,8 +62,10 @@ def page(title: str, entries: Sequence[Entry], remarks: Sequence[str] = ()) -> s
     style, script = ((files(__package__) / name).read_text(encoding="utf-8") for name in ("report.css", "report.js"))
     policy = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
     return (
-        f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">\n'
-        f'<meta http-equiv="Content-Security-Policy" content="{policy}"><title>lsim report</title>\n<style>{style}</style></head>\n'
+        f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><meta '
+        f'name="viewport" content="width=device-width">\n'
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}"><title>lsim report</title>\n'
+        f"<style>{style}</style></head>\n"
         f'<body><script id="data" type="application/json">{text}</script>\n<script>{script}</script></body></html>\n'
     )
 

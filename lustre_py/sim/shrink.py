@@ -24,7 +24,7 @@ class _Judge:
 
     def failing_prefix(self, rows: Rows) -> Rows | None:
         interpreter = self._start() if self._fresh_each_time else self._interpreter
-        interpreter.state, states = interpreter.initial, []
+        interpreter.state, states = interpreter.initial, list[Sequence[Any]]()
         for number, row in enumerate(rows):
             states.append(interpreter.state)
             self.work_left -= len(interpreter.program) + 10

@@ -132,7 +132,9 @@ class CellReader:
                 return text.replace(mark, "").replace(",", ".")
             # One mark before three digits: a thousand and more, or a fraction?
             if self.decimal != mark and (mark == "," or self.decimal == "," or self.type.sort != REAL):
-                either = f"write {text.replace(mark, '')}" + f", or {text.replace(mark, '.')}0" * (self.type.sort == REAL)
+                either = f"write {text.replace(mark, '')}" + f", or {text.replace(mark, '.')}0" * (
+                    self.type.sort == REAL
+                )
                 raise BadCell(f"`{text}` is ambiguous: `{mark}` may separate thousands or decimals", either)
         return text.replace(",", ".")
 

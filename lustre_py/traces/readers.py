@@ -45,11 +45,12 @@ def read_sheet(name: str, raw: io.BufferedReader, wanted: Sequence[Signal], stac
         stack.callback(text.detach)
         if "\0" in start:
             raise InputError(f"{name} is not a text file, a workbook or a numpy archive")
-        if re.match(r'\s*(\[\s*[{\]]|\{\s*["}])', start) or name.lower().endswith(".json"):
+        ending = os.path.splitext(name)[1].lower() if start.strip() else ""  # an empty file is a failed export
+        if re.match(r'\s*(\[\s*[{\]]|\{\s*["}])', start) or ending == ".json":
             from lustre_py.traces.json_format import read_json
 
             sheet = read_json(name, text.read(), names)
-        elif name.lower().endswith(".rif") or _RIF_PRAGMA.search(start):
+        elif ending == ".rif" or _RIF_PRAGMA.search(start):
             from lustre_py.traces.rif import read_rif
 
             sheet = read_rif(name, text, names)

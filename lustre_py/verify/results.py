@@ -105,7 +105,7 @@ class Results(Mapping[str, Result]):
         return all(result.verdict == "valid" for result in self.values() if result.kind != "reachable")
 
     def withhold(self, contracts: set[str]) -> bool:
-        """Make `unknown` of the proofs, because they assume these unproved contracts. Returns whether there were any."""
+        """Make `unknown` of the proofs, because they assume unproved contracts. Returns whether there were any."""
         proofs = [result for result in self.values() if result.verdict == "valid" and contracts]
         for result in proofs:
             result.verdict, result.unproved, self.certificate = "unknown", sorted(contracts), ""

@@ -73,7 +73,10 @@ def test_an_automaton_on_a_sub_clock():
 
 
 def test_a_property_in_a_state_holds_there_only():
-    text = 'node n(x: int) returns (); let automaton state A do unless x > 0 then B state B do check "p" x > 0; unless x <= 0 then A end tel'
+    text = (
+        "node n(x: int) returns (); let automaton state A do unless x > 0 then B "
+        'state B do check "p" x > 0; unless x <= 0 then A end tel'
+    )
     assert verdicts(text) == {"p": "valid"}
 
 

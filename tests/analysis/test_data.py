@@ -51,7 +51,10 @@ def test_enum_clocks_and_n_way_merge():
 
 
 def test_an_enum_input_and_an_undefined_enum_stay_in_range_in_proofs():
-    text = 'type e = enum { A, B }; node n(k: e) returns (); var p: e; let p = pre k; check "p" (k = A or k = B) and (p = A or p = B); tel'
+    text = (
+        "type e = enum { A, B }; node n(k: e) returns (); var p: e; let p = pre k; "
+        'check "p" (k = A or k = B) and (p = A or p = B); tel'
+    )
     assert verdicts(text) == {"p": "valid"}
 
 
@@ -93,7 +96,10 @@ def test_a_large_unsigned_word_becomes_the_integer_it_is():
 
 
 def test_constant_inputs_and_free_constants_never_change():
-    text = 'const k: subrange [1, 5] of int; node n(const c: int) returns (y: int); let y = c + k; check "p" true -> y = pre y; check "q" y > c; tel'
+    text = (
+        "const k: subrange [1, 5] of int; node n(const c: int) returns (y: int); "
+        'let y = c + k; check "p" true -> y = pre y; check "q" y > c; tel'
+    )
     assert verdicts(text) == {"p": "valid", "q": "valid"}
     assert texts(node(text).run({"c": [10, None], "k": 2}), "y") == "12 12"
 

@@ -23,14 +23,22 @@ class Started:
 
     def __init__(self, *arguments):
         self.mark = uuid.uuid4().hex
-        options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "env": ENVIRONMENT | {"MARK": self.mark}}
+        options = {
+            "stdout": subprocess.PIPE,
+            "stderr": subprocess.PIPE,
+            "text": True,
+            "env": ENVIRONMENT | {"MARK": self.mark},
+        }
         self.process = subprocess.Popen([*LSIM, *map(str, arguments)], **options)
 
     def descendants(self, word=""):
         found = []
         for folder in Path("/proc").glob("[0-9]*"):
             with suppress(OSError):
-                if self.mark.encode() in (folder / "environ").read_bytes() and word.encode() in (folder / "cmdline").read_bytes():
+                if (
+                    self.mark.encode() in (folder / "environ").read_bytes()
+                    and word.encode() in (folder / "cmdline").read_bytes()
+                ):
                     found.append(int(folder.name))
         return [pid for pid in found if pid != self.process.pid]
 
@@ -106,7 +114,17 @@ def test_text_from_a_program_is_never_executed(write, tmp_path):
     label = "__import__('os').system('touch hit') $(touch hit) |) (assert false) (|"
     text = f'node os(__import__: int) returns (); let check "{label}" __import__ <> 5; check "ok {label}" true; tel'
     write("numpy.py", "open('hit', 'w')")  # nor is a module that merely lies in the folder
-    command = ["prove", write("n.lus", text), "--engine", "simulate", "--engine", "kind", "--certificate", "c.smt2", "--json"]
+    command = [
+        "prove",
+        write("n.lus", text),
+        "--engine",
+        "simulate",
+        "--engine",
+        "kind",
+        "--certificate",
+        "c.smt2",
+        "--json",
+    ]
     done = lsim(*command, code=40, cwd=tmp_path)
     assert [p["verdict"] for p in json.loads(done.stdout)["properties"]] == ["falsified", "valid"]
     assert all(line.startswith(";") for line in (tmp_path / "c.smt2").read_text().splitlines() if "touch" in line)

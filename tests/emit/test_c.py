@@ -31,7 +31,8 @@ def test_examples_run_alike_in_c(example, tmp_path):
 
 def test_nil_enums_division_maths_and_awkward_names(tmp_path):
     text = """type e = enum { A, B }; extern function sin(x: real) returns (y: real);
-    node main(double, in: int; EOF: e; c: bool; r: real when c) returns (state, q, m, int64_t: int; NULL: e; sin: real when c);
+    node main(double, in: int; EOF: e; c: bool; r: real when c)
+    returns (state, q, m, int64_t: int; NULL: e; sin: real when c);
     var errno: int;
     let errno = pre double; state = errno * 3; q = double div in; m = double mod in; NULL = pre EOF; sin = sin(r) / r;
         int64_t = floor(current r) + (if c then 2000000000 else 1) + (if c then 2000000000 else 1); tel"""
@@ -45,7 +46,8 @@ def test_machine_integers_wrap_without_undefined_behaviour(tmp_path):
         f"function f{n}(a, b: {t}) returns (y: {t}); let y = {e}; tel\n" for n, (t, e, *_) in enumerate(MACHINE)
     )
     main = node(
-        f"{helpers}node n({inputs}) returns ({outputs}); let {''.join(f'y{n} = f{n}(a{n}, b{n});' for n in range(len(MACHINE)))} tel"
+        f"{helpers}node n({inputs}) returns ({outputs}); "
+        f"let {''.join(f'y{n} = f{n}(a{n}, b{n});' for n in range(len(MACHINE)))} tel"
     )
     assert_same(
         main,

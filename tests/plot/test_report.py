@@ -36,7 +36,10 @@ def in_browser(page, folder):
     from urllib.parse import unquote
 
     page.write_text(page.read_text().replace("</body>", DRIVE))
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
+    flags = (
+        "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+        "--disable-component-update --disable-sync"
+    )
     sandbox = ["--no-sandbox"] * (os.geteuid() == 0)
     command = [
         "chromium",

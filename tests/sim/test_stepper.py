@@ -5,7 +5,10 @@ from tests.support import lsim, node, texts
 
 
 def test_a_python_plant_closes_the_loop():
-    text = 'include "control.lus"\nnode n(level: real) returns (pump: bool); let pump = not hysteresis(1.0, 3.0, level); tel'
+    text = (
+        'include "control.lus"\nnode n(level: real) returns (pump: bool); '
+        "let pump = not hysteresis(1.0, 3.0, level); tel"
+    )
     controller, level, levels = node(text).stepper(), 0.0, []
     for _ in range(9):
         level += 1.0 if controller.step(level=level)["pump"] else -1.0

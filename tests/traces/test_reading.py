@@ -7,7 +7,7 @@ import pytest
 import lustre_py
 from lustre_py.sim.streaming import Stream, gathered
 from lustre_py.traces.readers import open_sheet
-from tests.support import node, texts
+from tests.support import lsim, node, texts
 
 MAIN = node("""type gear = enum { Low, High };
 node n(on: bool; count: subrange [-5000, 5000] of int when on; wheel_speed: real; g: gear) returns (); let tel""")
@@ -43,7 +43,9 @@ FORMS = {
     "mark and old Mac line ends": PLAIN.replace("\n", "\r").encode("utf-8-sig"),
     "latin-1 title": ("Essai n° 4, été\n\n" + PLAIN + ",,,\n\n").encode("latin-1"),
     "decimal commas": "sep=;\non;count;wheel_speed;g\nWAHR;1200;1,500;Low\nFALSCH;;0,25;High\nWAHR;-3;1.234,5;High",
-    "loose header": ' G \t"Wheel Speed (m/s)"\tnote\tON\tCount\nlow\t1.5\thi\t1\t1200.0\nHIGH\t25e-2\t\t0\nHigh\t1,234.5\t\tT\t-3\n',
+    "loose header": (
+        ' G \t"Wheel Speed (m/s)"\tnote\tON\tCount\nlow\t1.5\thi\t1\t1200.0\nHIGH\t25e-2\t\t0\nHigh\t1,234.5\t\tT\t-3\n'
+    ),
     "exact name wins": "ON,on,count,wheel_speed,g\nx,t,1200,3/2,Low\nx,f,_,.25,High\nx,t,-3,1234.5,High\n",
     "aligned": "step  on  count wheel_speed g\n 0  true 1200 1.5 Low\n 1 false _ 0.25 High\n 2 true -3 1234.5 High\n",
     "workbook": workbook(
@@ -56,9 +58,11 @@ FORMS = {
             ["High", 1, -3.0, "1234.5"],
         ]
     ),
-    "Kind 2": '[{"on": true, "count": "1200", "wheel_speed": "3.0/2.0", "g": "Low"}, {"on": false, "wheel_speed": 0.25, "g": "High"},\n'
+    "Kind 2": '[{"on": true, "count": "1200", "wheel_speed": "3.0/2.0", "g": "Low"}, '
+    '{"on": false, "wheel_speed": 0.25, "g": "High"},\n'
     '{"on": true, "count": -3, "wheel_speed": "1234.5", "g": "High"}]',
-    "RIF": '#@inputs\n"g":gear "on":bool\n"count":int "wheel_speed":real\n@#\n#outputs "y":int\n#step 1\nLow T 1200 1.5 #outs 4\n#locs 7\n'
+    "RIF": '#@inputs\n"g":gear "on":bool\n"count":int "wheel_speed":real\n@#\n'
+    '#outputs "y":int\n#step 1\nLow T 1200 1.5 #outs 4\n#locs 7\n'
     "#step 2\nHigh F absent\n0.25 #outs 5 # remark\n#step 3\nHigh t -3 1234.5 #outs 6\n#step 4\n",
     "npz batch": archive(
         on=np.array([[1, 1], [1, 0], [1, 1]], bool),
@@ -66,7 +70,10 @@ FORMS = {
         wheel_speed=[1.5, 0.25, 1234.5],
         g=[0, 1, 1],
     ),
-    "events": "Time,Channel,Value\n0.5,count,1200\n0.5,wheel_speed,1.5\n0.5,g,Low\n10,count,-3\n2,g,High\n2,wheel_speed,0.25\n10,wheel_speed,1234.5\n",
+    "events": (
+        "Time,Channel,Value\n0.5,count,1200\n0.5,wheel_speed,1.5\n0.5,g,Low\n10,count,-3\n"
+        "2,g,High\n2,wheel_speed,0.25\n10,wheel_speed,1234.5\n"
+    ),
 }
 
 
@@ -127,3 +134,9 @@ def test_bare_rif_and_pure_events(write):
     main = node("node n(tick: bool; x: int) returns (); let tel")
     assert run(write("i.rif", "t 1 f\n2\nq\n"), main) == {"tick": "t f", "x": "1 2"}
     assert run(write("e.csv", "time,channel,value\n1,x,4\n1,tick,\n2,x,5\n"), main) == {"tick": "t f", "x": "4 5"}
+
+
+@pytest.mark.parametrize("ending", ["csv", "json", "rif", "npz", "xlsx"])
+def test_an_empty_file_is_refused(tmp_path, ending):
+    (empty := tmp_path / f"export.{ending}").touch()
+    assert empty.name in lsim("run", "counter.lus", "--input", empty, code=3).stderr

@@ -37,7 +37,8 @@ def run(link: Link) -> None:
     singles = [term for term in terms if len(term) == 1]
     flags, modes = miner.modes()
     # From cheap to dear; what each stage proves is a lemma for the next, and for the other engines.
-    for stage in ([], terms, []), (modes, singles, []), (flags, terms, flags), (modes, terms, []):
+    none: list[Condition] = []
+    for stage in (none, terms, none), (modes, singles, none), (flags, terms, flags), (modes, terms, none):
         if not miner.learn(*stage):
             return
 

@@ -79,7 +79,9 @@ class Bounds:
     Booleans are terms too, so this covers their implications and equivalences.
     """
 
-    def __init__(self, modes: list[Condition], terms: list[Term], sorts: list[str], constants: list[Fraction]) -> None:
+    def __init__(
+        self, modes: list[Condition], terms: list[Term], sorts: list[str], constants: Sequence[Fraction | int]
+    ) -> None:
         self.modes, self.terms, self.sorts = modes, terms, sorts
         exact = {sign * c + offset for c in constants for sign in (1, -1) for offset in (-1, 0, 1)}
         self._exact = {to_float(c): Fraction(c) for c in exact if abs(c) < 2**52}
@@ -129,7 +131,7 @@ class Bounds:
         limits, count = self.limits, len(self.terms)
         useful = limits < self._trivial
         useful[1:] &= limits[1:] < limits[0]
-        empty = np.isneginf(limits).any(axis=1)
+        empty = np.asarray(np.isneginf(limits).any(axis=1))
         useful[empty] = False
         implied = np.clip(limits, -1e100, 1e100) @ self._parts  # by the bounds of single registers
         useful &= (limits < implied) | ~self._parts.any(axis=0)
@@ -187,7 +189,9 @@ class Equalities:
         points = points[(np.abs(points) < 2**30).all(axis=1) & (points * 1024 % 1 == 0).all(axis=1)]
         lifted = np.column_stack([points, np.ones(len(points))])
         for _ in range(len(self.equations) if len(points) else 0):
-            broken = np.flatnonzero((lifted @ as_matrix(self.equations).T != 0).any(axis=1)) if self.equations else []
+            broken: Any = (
+                np.flatnonzero((lifted @ as_matrix(self.equations).T != 0).any(axis=1)) if self.equations else []
+            )
             if len(broken):
                 self._include([Fraction(value) for value in points[broken[0]]])
         if self.sort == INT and len(points):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from fractions import Fraction
 from itertools import combinations
 
@@ -144,7 +145,7 @@ def _combined(a: _Linear, b: _Linear, factor: Fraction | int) -> _Linear:
     return {key: value for key, value in total.items() if value}
 
 
-def _normalised(form: dict[int, Fraction] | dict[int, int]) -> tuple[Term, Fraction]:
+def _normalised(form: Mapping[int, Fraction | int]) -> tuple[Term, Fraction]:
     """With coprime integer coefficients, the first positive; also the factor that this took."""
     pairs = sorted(form.items())
     scale = Fraction(math.lcm(*(c.denominator for _, c in pairs)), math.gcd(*(c.numerator for _, c in pairs)))
