@@ -11,6 +11,7 @@ from lustre_py.analysis.names import NODE, Entry
 from lustre_py.analysis.statics import (
     PARAMETER_KINDS,
     NodeArgument,
+    from_static,
     known_value,
     lookup,
     parameter_scope,
@@ -51,15 +52,19 @@ def resolve_node(cx: Context, reference: tree.Reference) -> NodeArgument:
             entry.called = True
             return resolve_alias(cx, entry, _complete(cx, entry, arguments, [], span))
         return NodeArgument(entry, arguments)
-    if name in _ITERATORS:
-        parameters = [tree.StaticParameter(kind, "", None, span) for kind in _ITERATORS[name]]
+    plain = name.removeprefix("Lustre::")
+    if plain == "condact":
+        parameters = [tree.StaticParameter(kind, "", None, span) for kind in ("node", "const")]
+        return NodeArgument(plain, static_arguments(cx, parameters, reference))
+    if plain in _ITERATORS:
+        parameters = [tree.StaticParameter(kind, "", None, span) for kind in _ITERATORS[plain]]
         arguments = static_arguments(cx, parameters, reference)
         for argument in arguments:
             if isinstance(argument, Static):
                 cx.require(Value(argument.type, []), types.INT, f"a constant argument of `{name}`", span)
-        return NodeArgument(name, arguments)
+        return NodeArgument(plain, arguments)
     qualified = name.startswith("Lustre::") or name in ("int2real", "real2int")
-    operator = _LUSTRE_PACKAGE.get(name.removeprefix("Lustre::")) if qualified else name
+    operator = _LUSTRE_PACKAGE.get(plain) if qualified else name
     if operator in _ARITY and (qualified or name != "neg"):
         return NodeArgument(operator, ())
     raise cx.scope.unknown(NODE, name, span, *_ITERATORS, "floor")
@@ -99,6 +104,8 @@ def apply(cx: Context, callee: NodeArgument, arguments: list[Value], span: Span)
     target = callee.target
     if isinstance(target, Entry):
         return _call_node(cx, target, callee.arguments, arguments, span)
+    if target == "condact":
+        return _condact(cx, callee.arguments[0], from_static(cx, callee.arguments[1]), arguments, span)
     if target == "boolred":
         low, high, size = (argument.scalars[0] for argument in callee.arguments)
         cx.require(types.grouped(arguments), types.array(types.BOOL, size), "the argument of `boolred`", span)
@@ -112,6 +119,16 @@ def apply(cx: Context, callee: NodeArgument, arguments: list[Value], span: Span)
     if target == "if":
         return [operators.choose(cx, arguments[0], arguments[1], arguments[2], span)]
     return [apply_operator(cx, "-" if target == "neg" else target, arguments, span)]
+
+
+def _condact(cx: Context, callee: NodeArgument, defaults: Value, arguments: list[Value], span: Span) -> list[Value]:
+    """V6's form, `condact<<f, defaults>>(condition, ...)`."""
+    cx.require(types.grouped(arguments[:1]), types.BOOL, "the first argument of `condact`", span)
+    condition = arguments[0].refs[0]
+    with cx.using(region=cx.new_region(condition, None, "condact", span)):
+        result = types.grouped(apply(cx, callee, arguments[1:], span))
+    cx.point("clock", "condact", condition, span)
+    return types.ungrouped([_held(cx, condition, result, defaults, span)])
 
 
 def _iterate(
@@ -203,7 +220,8 @@ def _call(cx: Context, expression: tree.Call | tree.Activate | tree.Restart) -> 
         result = types.grouped(apply(cx, callee, arguments, call.span))
     if isinstance(expression, tree.Activate):
         cx.point("clock", _label(expression.condition), conditions[0], expression.condition.span)
-        return _held(cx, expression, conditions[0], result)
+        defaults = None if expression.defaults is None else types.grouped(map(cx.value, expression.defaults))
+        return _held(cx, conditions[0], result, defaults, expression.span)
     return result
 
 
@@ -211,13 +229,11 @@ def _label(condition: tree.Expr) -> str:
     return condition.name if isinstance(condition, tree.Name) else condition.span.text
 
 
-def _held(cx: Context, activation: tree.Activate, condition: int, result: Value) -> Value:
+def _held(cx: Context, condition: int, result: Value, defaults: Value | None, span: Span) -> Value:
     """A call's results while it is active, and their latest values while it is not."""
-    span = activation.span
     held = Value(result.type, [cx.placeholder(cx.build.sort(ref), span) for ref in result.refs])
     previous = temporal.remember(cx, "pre", [held], span)
-    if activation.defaults is not None:
-        defaults = types.grouped([cx.value(default) for default in activation.defaults])
+    if defaults is not None:
         cx.require(defaults, result.type, "the default values", span)
         previous = temporal.remember(cx, "->", [defaults, previous], span)
     values = [cx.build.ite(condition, now, before) for now, before in zip(result.refs, previous.refs)]

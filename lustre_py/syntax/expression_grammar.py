@@ -58,6 +58,8 @@ class ExpressionGrammar(TypeGrammar):
             else:
                 if operator == "=" and self.at("="):
                     raise ProgramError("`==` is not an operator", self.here(), "equality is `=`")
+                if operator == "*" and self.at("*"):
+                    raise ProgramError("`**` is not supported", self.here(), "multiply, or import the function `pow`")
                 right = self.expression(found if found <= IMPLIES else found + 1)
                 left = tree.Binary("mod" if operator == "%" else operator, left, right, self.since(start))
         self.depth -= 1

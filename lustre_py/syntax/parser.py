@@ -41,7 +41,7 @@ class _Parser(StatementGrammar):
 
     def _declaration(self, closer: str) -> list[tree.Declaration]:
         start = self.token.start
-        if self.accept("const"):
+        if self.accept("const", "param"):
             return list(self._constants())
         if self.accept("type"):
             types: list[tree.Declaration] = list(self._types())
@@ -54,7 +54,7 @@ class _Parser(StatementGrammar):
             return [tree.Include(self.advance().text[1:-1], self.since(start))]
         if self.at("package", "model") and not closer:
             return [self._package()]
-        if self.at("node", "function", "contract", *_MODIFIERS):
+        if self.at("node", "function", "fun", "contract", *_MODIFIERS):
             return [self._node(signature_only=closer == "body")]
         if self.token.kind in ("@PROPERTY", "@MAIN"):
             raise ProgramError(f"`{self.token.text}` is outside a node", self.here(), "put it between `let` and `tel`")
@@ -80,8 +80,18 @@ class _Parser(StatementGrammar):
     def _types(self) -> list[tree.TypeDeclaration]:
         names = self.one_or_more(self.name)
         parameters = self._static_parameters()
-        definition = self.type() if self.accept("=") else None
+        definition = self._definition() if self.accept("=") else None
         return [tree.TypeDeclaration(name.name, parameters, definition, name.span) for name in names]
+
+    def _definition(self) -> tree.TypeExpr:
+        """A type, or an enum as Vélus and Heptagon write it: `A | B`."""
+        start = self.token.start
+        if not self.accept("|") and not (self.token.kind == "name" and self.peek().text == "|"):
+            return self.type()
+        members = [self.name("an enum value")]
+        while self.accept("|"):
+            members.append(self.name("an enum value"))
+        return tree.EnumOf(members, self.since(start))
 
     def _static_parameters(self) -> list[tree.StaticParameter]:
         groups = self.separated(self._static_parameter, ">>", ";", ",") if self.accept("<<") else []
@@ -108,7 +118,7 @@ class _Parser(StatementGrammar):
         modifiers = set()
         while word := self.accept(*_MODIFIERS):
             modifiers.add(word)
-        kind = self.accept("node", "function", "contract")
+        kind = "function" if self.accept("fun") else self.accept("node", "function", "contract")
         if not kind:
             raise self.unexpected("`node` or `function`")
         if self.at("imported") and self.peek().kind == "name":

@@ -18,6 +18,18 @@ def test_condact_and_activate_hold_their_results_and_arguments_keep_the_callers_
     expect(text, {"c": "f t f t", "x": "1 2 3 4"}, {"a": "-1 1 1 4", "b": "9 2 2 6", "d": "0 2 0 6"})
 
 
+def test_the_v6_form_of_condact():
+    text = """function both(x: int) returns (y: int; big: bool); let y = x; big = x > 2; tel
+    node held = Lustre::condact<<sum, -1>>;
+    node n(c: bool; x: int) returns (a, b, d: int; e: bool; m: int^2);
+    let a = condact<<sum, 7>>(c, 0 -> pre x); b = held(c, x); d, e = condact<<both, (5, true)>>(c, x);
+        m = Lustre::map<<condact<<+, 0>>, 2>>([c, not c], [x, x], [1, 1]); tel"""
+    outputs = {"a": "7 1 1 4", "b": "-1 2 2 6", "d": "5 2 2 4", "e": "t f f t", "m[0]": "0 3 3 5", "m[1]": "2 2 4 4"}
+    expect(SUM + text, {"c": "f t f t", "x": "1 2 3 4"}, outputs)
+    for call in ("condact<<sum, 0>>()", "condact<<sum, 0>>(x, x)", "condact<<sum, true>>(true, x)"):
+        assert "must be" in rejection(f"{SUM} node n(x: int) returns (y: int); let y = {call}; tel")
+
+
 def test_a_reset_reaches_a_nested_call_whose_clock_is_false():
     text = (
         SUM

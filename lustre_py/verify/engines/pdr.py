@@ -11,7 +11,7 @@ from lustre_py.verify.smtlib import Encoding, at, conjunction, literal, sort_nam
 from lustre_py.verify.solver import Solver, SolverFailure
 from lustre_py.verify.unrolling import holding
 
-# Without these transformations the answer speaks of our registers, with no quantifier.
+# Without these transformations the answer speaks of our registers.
 _OPTIONS = "".join(f"(set-option :fp.xform.{name} false)\n" for name in ("slice", "inline_linear", "inline_eager"))
 _REGISTER = re.compile(r"r\d+_@")
 _FIRST_TURN = 1.0  # seconds a property gets before the next has its turn
@@ -57,6 +57,8 @@ def _attempt(link: Link, numbers: list[int], seconds: float) -> str:
         if answer == "sat":
             invariant = _invariant(spacer.ask("(get-model)"), list(names))
     if answer == "sat":
+        if any(re.search(r"\((exists|forall) ", lemma) for lemma in invariant):
+            invariant = _without_quantifiers(link, invariant)
         certify(link, invariant, numbers)
         link.send(Proved(numbers, 0, tuple(invariant)))
     elif answer == "unsat":
@@ -64,6 +66,15 @@ def _attempt(link: Link, numbers: list[int], seconds: float) -> str:
     elif not seconds:
         raise SolverFailure("Spacer answered `unknown`")
     return answer
+
+
+def _without_quantifiers(link: Link, lemmas: list[str]) -> list[str]:
+    """Spacer sometimes describes states as the successors of others, which the other engines could not use."""
+    with Solver("z3", link.group) as solver:
+        solver.send(*(f"(declare-fun {name} () {sort_name(sort)})\n" for name, sort in link.encoding.registers))
+        solver.assume(conjunction(lemmas))
+        goal = sexpr.parse(solver.ask("(apply (then qe simplify))"))[0][1]
+    return [sexpr.written(part) for part in goal[1 : goal.index(":precision")]]
 
 
 def _horn_clauses(encoding: Encoding, lemmas: list[str]) -> str:
