@@ -43,8 +43,8 @@ FAULTS = [
     (
         "native: comparisons are unsigned",
         "sim/llvm_ir.py",
-        'else "s" if is_signed(source) else "u"',
-        'else "u"',
+        '"eq" else "s" if is_signed(source) else "u"',
+        '"eq" else "u"',
         "engines",
     ),
     ("C: `mod` can be negative", "emit/c_terms.py", "r >= 0 ? r :", "1 ? r :", "emitted"),
