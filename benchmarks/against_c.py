@@ -47,7 +47,7 @@ def _struct(ports: list[Port]) -> np.dtype[np.void]:
     fields = [
         (name, storage("bool" if n else p.signal.type.sort)) for p in ports for n, name in enumerate(p[1:]) if name
     ]
-    return np.dtype(fields, align=True)  # type: ignore[arg-type]
+    return np.dtype(fields, align=True)
 
 
 class CompiledC:

@@ -40,7 +40,8 @@ def command(
     files: list[str], names: list[str], as_json: bool, certificate: str | None, show: list[str], **options: Any
 ) -> int:
     """Prove properties, or find counterexamples."""
-    settings = Settings(*(options.pop(name) for name in ("timeout", "engines", "solver", "explain")), bool(certificate))
+    chosen = {name: options.pop(name) for name in ("timeout", "engines", "solver", "explain")}
+    settings = Settings(**chosen, certificate=bool(certificate))
     artefacts = Artefacts(*(options.pop(name) for name in Artefacts._fields))
     scheduler, loading = options.pop("scheduler"), Loading(**options)
     # Every file is checked before any time is spent on proofs.

@@ -7,7 +7,7 @@ import threading
 from collections import Counter
 from collections.abc import Callable
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeVar
 
 import click
 
@@ -26,14 +26,15 @@ from lustre_py.cli.verdicts import (
 from lustre_py.errors import Diagnostic, plural
 from lustre_py.traces.text_table import sideways
 
+F = TypeVar("F", bound=Callable[..., Any])
 _MISSES_SHOWN = 20
 
 
-def _settings(name: str, form: str, read: Callable[[str], Any], help: str) -> Any:
+def _settings(name: str, form: str, read: Callable[[str], Any], help: str) -> Callable[[F], F]:
     def parse(_context: click.Context, _option: click.Parameter, given: tuple[str, ...]) -> dict[str, Any]:
         try:
-            return {text.rpartition("=")[0] or {}[text]: read(text.rpartition("=")[2]) for text in given}
-        except (ValueError, KeyError, ZeroDivisionError):
+            return {flow: read(value) for flow, value in (text.rsplit("=", 1) for text in given)}
+        except (ValueError, ZeroDivisionError):
             raise click.BadParameter(f"write NAME={form}") from None
 
     return click.option(name, metavar=f"NAME={form}", multiple=True, callback=parse, help=help)

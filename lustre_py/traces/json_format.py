@@ -126,7 +126,7 @@ def _cells(step: dict[str, Any]) -> Iterator[tuple[str, Any]]:
 
 def read_json(file: str, text: str, wanted: Sequence[str]) -> Sheet:
     documents = _documents(file, text)
-    top = documents[0] if len(documents) == 1 else documents
+    top: Any = documents[0] if len(documents) == 1 else documents
     ours = isinstance(top, dict) and top.get("format") == FORMAT
     signals, batch = signals_of(file, top) if ours else [], ours and "traces" in top
     traces = top["traces"] if batch else [top.get("steps") if ours else [top] if isinstance(top, dict) else top]

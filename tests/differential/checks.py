@@ -248,9 +248,10 @@ def check_prover(chance, engine):
     """Returns the verdict, or None if the program has too many states to search."""
     generator = Generator(chance, finite=True)
     text, outputs = generator.program(), [v for v in generator.nodes[-1].outputs if not v.clock]
-    # One pattern of values over three steps: some are reachable, late or early, and some are not.
+    # One pattern of values over up to three steps: some are reachable, late or early, and some are not.
     tests = [f"{v.name} = {generator.constant(v.type)}" for v in outputs + generator.nodes[-1].inputs[:1]]
-    pattern = " and ".join(f"({'false fby ' * delay}({chance.choice(tests)}))" for delay in (0, 0, 1, 2))
+    delays = (0, 0, 1, 2)[: chance.choice([1, 2, 3, 4, 4, 4])]
+    pattern = " and ".join(f"({'false fby ' * delay}({chance.choice(tests)}))" for delay in delays)
     text = re.sub(r"\);(\nlet\n)(?!.*\nlet\n)", rf"; ok: bool);\1ok = not ({pattern});\n", text, flags=re.DOTALL)
     truth = first_failure(text, "ok")
     if truth is None:

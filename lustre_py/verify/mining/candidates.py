@@ -84,7 +84,7 @@ class Bounds:
     ) -> None:
         self.modes, self.terms, self.sorts = modes, terms, sorts
         exact = {sign * c + offset for c in constants for sign in (1, -1) for offset in (-1, 0, 1)}
-        self._exact = {to_float(c): Fraction(c) for c in exact if abs(c) < 2**52}
+        self._exact = {to_float(c): Fraction(c) for c in exact if -(2**52) < c < 2**52}
         self._thresholds = np.array([*sorted(self._exact), np.inf])
         self._real = np.tile([sorts[term[0][0]] == REAL for term in terms], 2)
         self._trivial = np.array(
