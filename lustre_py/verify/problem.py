@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import INT, Circuit, Op, Ref
+from lustre_py.flat.circuit import INT, MACHINE_BITS, Circuit, Op, Ref
 from lustre_py.flat.comparisons import ComparisonPusher
 from lustre_py.flat.guards import drop_unseen_unknowns
 from lustre_py.flat.passes import compose, copy_into, sliced, with_outputs
 from lustre_py.flat.step import Claim, Signal, StepFunction
+from lustre_py.flat.words import wrapped
 from lustre_py.records import NamedTuple
 
 
@@ -63,6 +64,8 @@ def pose(step: StepFunction, properties: Sequence[Claim]) -> tuple[Problem, Orig
     push_comparison = ComparisonPusher(build, 4 * len(circuit.ops))
 
     def as_input(op: Op, ref: Ref, args: tuple[Ref, ...]) -> Ref | None:
+        if op.kind == "convert" and op.sort in MACHINE_BITS and build.sort(args[0]) == INT:
+            return wrapped(build, args[0], op.sort)
         if op.kind not in ("unknown", "call"):
             return push_comparison(op, ref, args)
         unknowns.append(op.value.unknown if op.kind == "call" else op.value)
