@@ -15,6 +15,7 @@ from pathlib import Path
 
 import click
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from benchmarks.common import CORPUS, print_header, print_row
 
@@ -50,7 +51,9 @@ def draw_cactus(solved: dict[str, list[float]], models: int, path: Path) -> None
         colour, line = _LOOKS[tool]
         axes.plot(range(1, len(times) + 1), sorted(times), line, color=colour, label=f"{tool}: {len(times)} settled")
     axes.set(xlabel=f"models settled, of {models}", ylabel="seconds for one model", yscale="log", xlim=(0, models + 1))
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter("")
     axes.grid(color="#e3e3e3", which="both")
     axes.legend()
     figure.savefig(path)
