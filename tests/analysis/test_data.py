@@ -60,7 +60,7 @@ def test_an_enum_input_and_an_undefined_enum_stay_in_range_in_proofs():
 
 MACHINE = [
     ("int8", "int8(uint32(if a < b then int(a) * int(b) - 300 else -int(a)))", -100, 7, 24),
-    ("int8", "int8(int(uint64(int(a) - int(b))) div 72057594037927936)", -100, 7, -1),
+    ("int8", "int8(int(uint32(int(a) - int(b))) div 16777216)", -100, 7, -1),
     ("uint8", "a + b", 200, 100, 44),
     ("int8", "a * b", 100, 3, 44),
     ("int8", "-a - b", -128, 0, -128),
