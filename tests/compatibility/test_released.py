@@ -130,6 +130,11 @@ def test_stored_counterexamples_replay(file, name):
     assert isinstance(replayed["half"][0], Fraction)
 
 
+def test_waveforms_keep_their_form():
+    written = lsim("run", MODEL, "--input", STORED / "trace-1.csv", "--format", "vcd").stdout
+    assert written.split() == (STORED / "waveform-1.vcd").read_text().split()
+
+
 def test_a_stored_certificate_checks():
     text = (STORED / "certificate-1.smt2").read_text()
     assert subprocess.run(command("z3"), input=text, capture_output=True, text=True).stdout.split() == ["unsat"] * 2
