@@ -19,6 +19,7 @@ clock is one more Boolean value, and `flat.nil` derives nil conditions from the 
 
 from __future__ import annotations
 
+from enum import StrEnum, auto
 from fractions import Fraction
 from typing import Any
 
@@ -27,8 +28,51 @@ from lustre_py.records import NamedTuple
 Ref = int  # the position of an operation in its circuit
 Scalar = bool | int | float | Fraction
 
-BOOL, INT, REAL = "bool", "int", "real"
-MACHINE_BITS = {f"{sign}int{bits}": bits for sign in ("", "u") for bits in (8, 16, 32, 64)}
+
+class Sort(StrEnum):
+    BOOL = auto()
+    INT = auto()
+    REAL = auto()
+    INT8 = auto()
+    INT16 = auto()
+    INT32 = auto()
+    INT64 = auto()
+    UINT8 = auto()
+    UINT16 = auto()
+    UINT32 = auto()
+    UINT64 = auto()
+
+
+BOOL, INT, REAL = Sort.BOOL, Sort.INT, Sort.REAL
+MACHINE_BITS = {Sort(f"{sign}int{bits}"): bits for sign in ("", "u") for bits in (8, 16, 32, 64)}
+
+
+class Kind(StrEnum):
+    CONST = auto()
+    INPUT = auto()
+    REGISTER = auto()
+    UNKNOWN = auto()
+    NOT = auto()
+    AND = auto()
+    OR = auto()
+    ITE = auto()
+    EQ = auto()
+    LT = auto()
+    LE = auto()
+    NEG = auto()
+    ADD = auto()
+    SUB = auto()
+    MUL = auto()
+    DIV = auto()
+    MOD = auto()
+    CONVERT = auto()
+    BITNOT = auto()
+    BITAND = auto()
+    BITOR = auto()
+    BITXOR = auto()
+    SHL = auto()
+    SHR = auto()
+    CALL = auto()
 
 
 class Op(NamedTuple):
@@ -55,6 +99,7 @@ class Extern(NamedTuple):
     site: int
     pure: bool  # equal arguments give equal results
     unknown: int  # stands for the result in proofs and counterexamples
+    variant: int = 0  # tells apart the functions that one declaration gives with different static arguments
 
 
 class Circuit(NamedTuple):

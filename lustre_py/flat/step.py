@@ -2,9 +2,47 @@
 
 from __future__ import annotations
 
+from enum import StrEnum, auto
+
 from lustre_py.flat.circuit import BOOL, MACHINE_BITS, Circuit, Ref, machine_range
 from lustre_py.records import NamedTuple
 from lustre_py.source import Span
+
+
+class Role(StrEnum):
+    INPUT = auto()
+    CONSTANT = auto()  # an input that is read at the first step, and kept
+    CHOICE = auto()  # the value of an `any`
+    OUTPUT = auto()
+    LOCAL = auto()
+    STATE = auto()  # an automaton's active state
+    PROPERTY = auto()
+    UNKNOWN = auto()
+
+
+class Cause(StrEnum):
+    """Why a value is undefined."""
+
+    PRE = auto()
+    CURRENT = auto()
+    DIVISION = auto()
+    INDEX = auto()
+    UNDEFINED = auto()  # no equation gives it
+    EXTERN = auto()  # external code gives it, or a contract stands in for the code that does
+    ARBITRARY = auto()  # a constant that only proofs need, such as the variable of an unbounded quantifier
+
+
+class ClaimKind(StrEnum):
+    PROPERTY = auto()
+    GUARANTEE = auto()  # a callee's
+    REACHABLE = auto()  # `holds` is the negation of the goal
+
+
+class PointKind(StrEnum):
+    BRANCH = auto()
+    CLOCK = auto()
+    STATE = auto()
+    TRANSITION = auto()
 
 
 class ScalarType(NamedTuple):
@@ -51,12 +89,15 @@ class Unknown(NamedTuple):
     prefix: str  # the instance's path
     ordinal: int  # among the scalars of one occurrence
     type: ScalarType
-    cause: str  # "pre", "current", "division", "index", "undefined" or "extern"
+    cause: str
     span: Span
+    label: str = ""  # its name, if the source gives it one; always holds an `@`
 
     @property
     def name(self) -> str:
         """The column under which a counterexample records its value."""
+        if self.label:
+            return self.prefix + self.label
         return f"{self.prefix}{self.cause}@{self.span.position}" + (f"#{self.ordinal}" if self.ordinal > 1 else "")
 
     @property
@@ -71,11 +112,21 @@ class Claim(NamedTuple):
     holds: Ref
     active: Ref
     span: Span
-    kind: str = "property"  # "guarantee" for a callee's; for "reachable", `holds` is the negation of the goal
+    kind: str = ClaimKind.PROPERTY
+    stated_as: str = ""  # the name that it shares with other claims, if `name` had to be numbered
 
     @property
     def flow(self) -> Flow:
         return Flow(Signal(self.name, ScalarType(BOOL), "property"), self.holds, self.active, self.span)
+
+
+class Tie(NamedTuple):
+    """Where `ticks` holds, the unknown `result` is the same whenever `function` and `arguments` are."""
+
+    function: int
+    ticks: Ref
+    arguments: tuple[Ref, ...]
+    result: Ref
 
 
 class Point(NamedTuple):
@@ -123,6 +174,7 @@ class StepFunction(NamedTuple):
     points: list[Point]
     automata: list[Automaton]
     instances: list[Instance]
+    ties: tuple[Tie, ...] = ()
 
     @property
     def outputs(self) -> list[Flow]:
