@@ -46,7 +46,7 @@ class Node:
     @cached_property
     def warnings(self) -> list[Diagnostic]:
         """Where a nil can reach an output, a property, an assertion or a clock."""
-        from lustre_py.lowering.initialisation import initialisation_warnings
+        from lustre_py.lustre.lowering.initialisation import initialisation_warnings
 
         return initialisation_warnings(self.step)
 

@@ -13,9 +13,9 @@ from lustre_py.api.front_end import with_deep_stack
 from lustre_py.api.node import Node
 from lustre_py.errors import Diagnostic, ProgramError, UsageError, did_you_mean
 from lustre_py.flat.step import StepFunction
-from lustre_py.lowering.lower import lower
+from lustre_py.lustre.lowering.lower import lower
 from lustre_py.source import Source, Span
-from lustre_py.syntax.loader import library_folder, parse_with_includes, read_source
+from lustre_py.lustre.syntax.loader import library_folder, parse_with_includes, read_source
 
 if TYPE_CHECKING:
     from lustre_py.sim.externs import Bindings

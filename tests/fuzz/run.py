@@ -6,7 +6,7 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["lustre_py"]):
-    import lustre_py.lowering.initialisation
+    import lustre_py.lustre.lowering.initialisation
     import lustre_py.traces.events
     import lustre_py.traces.npz_format
     import lustre_py.traces.rif

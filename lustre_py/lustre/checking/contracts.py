@@ -1,0 +1,129 @@
+"""A node's contract, with each import written out for this node."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from msgspec.structs import replace
+
+from lustre_py.flat.circuit import Sort
+from lustre_py.flat.step import Role
+from lustre_py.lustre.checking import operators
+from lustre_py.lustre.checking.environment import Environment
+from lustre_py.lustre.checking.statements import StatementChecker
+from lustre_py.lustre.checking.statics import as_expression
+from lustre_py.lustre.names.scopes import Missing
+from lustre_py.lustre.scalar.evaluator import steadiness
+from lustre_py.lustre.syntax import tree
+from lustre_py.lustre.typed import expressions as typed
+from lustre_py.lustre.typed import statements as stated
+from lustre_py.lustre.typed import types
+from lustre_py.lustre.typed.expressions import Expr, Steadiness, Variable
+from lustre_py.lustre.typed.statements import Stated, Statement
+from lustre_py.source import Span
+
+# Items may refer to later ones, so all are declared first. Each leaves a step that checks it.
+_Step = tuple[Environment, Callable[[], list[Statement]]]
+
+
+class ContractChecker(StatementChecker):
+    def contract(self, items: Sequence[tree.ContractItem]) -> list[Statement]:
+        found: list[Statement] = []
+        for environment, step in self._declare_items(items, ""):
+            with self.recovering(), self.inside(environment):
+                found += step()
+        return found
+
+    def local_constant(self, declaration: tree.Constant) -> list[Statement]:
+        """A constant counts whether or not anything reads it."""
+        use = self.value_of(declaration, declaration.name, declaration.span)
+        assert isinstance(use, typed.ConstantUse)
+        return [stated.Equation(declaration.span, [stated.Target(None, [])] * len(types.items(use.type)), use), *self.constant_in_type(use)]
+
+    def constant_in_type(self, use: typed.ConstantUse) -> list[Statement]:
+        constant = use.constant
+        holds = self.constraint(constant.declared, use)
+        if holds is None or (self.evaluator.known(holds) == (True,) and not has_reals(use.type)):
+            return []
+        how = Stated.PROPERTY if constant.value else Stated.FREE_CONSTANT_TYPE
+        return [stated.Claim(constant.span, how, f"{constant.name} in its type", holds)]
+
+    def _declare_items(self, items: Sequence[tree.ContractItem], prefix: str) -> list[_Step]:
+        here, constants = self.environment, [item for item in items if isinstance(item, tree.Constant)]
+        here.bindings.update({constant: constant for constant in constants})
+        steps: list[_Step] = [(here, partial(self.local_constant, constant)) for constant in constants]
+        for item in items:
+            if isinstance(item, tree.Ghost):
+                ghosts = [self.declare(variable, prefix=prefix) for variable in item.variables]
+                steps.append((here, partial(self._ghost, item, ghosts)))
+            elif isinstance(item, tree.Claim):
+                steps.append((here, partial(self._contract_claim, item, prefix)))
+            elif isinstance(item, tree.Mode):
+                active = self.bind(item, self.flows.add(f"::{prefix}{item.name}", types.BOOL, Role.LOCAL, item.span))
+                steps.append((here, partial(self._mode, item, active, prefix)))
+            elif isinstance(item, tree.Import):
+                steps += self._import(item, prefix)
+        return steps
+
+    def _ghost(self, ghost: tree.Ghost, variables: list[Variable]) -> list[Statement]:
+        self.declare_clocks(ghost.variables, variables)
+        definition = _side_by_side(variables, self.expression(ghost.value), ghost.span)
+        return [definition, *(claim for variable in variables for claim in self.in_type(variable, Stated.PROPERTY))]
+
+    def _contract_claim(self, claim: tree.Claim, prefix: str) -> list[Statement]:
+        return [self._named_claim(claim, prefix)]
+
+    def _named_claim(self, claim: tree.Claim, prefix: str) -> stated.Claim:
+        name = prefix + (claim.name or f"{claim.kind} {claim.condition.span.text}")
+        if claim.kind is tree.Claimed.ASSUME:
+            return stated.Claim(claim.span, Stated.ASSUMPTION, name, self.condition(claim.condition, "an assumption"))
+        return stated.Claim(claim.span, Stated.GUARANTEE, name, self.condition(claim.condition, "a guarantee"))
+
+    def _mode(self, mode: tree.Mode, active: Variable, prefix: str) -> list[Statement]:
+        required = [self.condition(c.condition, "a requirement") for c in mode.claims if c.kind is tree.Claimed.REQUIRE]
+        name = prefix + mode.name
+        promised = [self._named_claim(c, f"{name}::") for c in mode.claims if c.kind is tree.Claimed.ENSURE]
+        return [stated.Mode(mode.span, name, active, required, promised)]
+
+    def _import(self, item: tree.Import, prefix: str) -> list[_Step]:
+        outer, contract = self.environment, self.environment.names.nodes[item.contract]
+        if isinstance(contract, Missing):
+            raise contract.error()
+        assert isinstance(contract, tree.Node)
+        self.declarations.budget.spend(len(contract.contract) + 1, item.span)
+        statics = self.static_arguments([parameter.kind for parameter in contract.parameters], item.contract)
+        fixed = {port: self.expression(given) for port, given in zip(contract.inputs, item.arguments) if port.constant}
+        inner = outer.bindings[item] = Environment(self.declarations.names_in(contract), self)
+        prefix += f"{contract.name}::"
+        with self.declarations.defining(contract), self.inside(inner):
+            self.bind_parameters(contract.parameters, statics)
+            inputs = [self._port(port, fixed.get(port), prefix) for port in contract.inputs]
+            outputs = [self.declare(port, prefix=prefix) for port in contract.outputs]
+            self.declare_clocks(contract.inputs + contract.outputs, inputs + outputs)
+            return [(outer, partial(self._connect, item, inputs, outputs)), *self._declare_items(contract.contract, prefix)]
+
+    def _port(self, port: tree.Variable, fixed: Expr | None, prefix: str) -> Variable:
+        variable = self.declare(port, prefix=prefix)
+        if fixed and (known := self.known(fixed)):  # later types may take their size from it
+            self.environment.bindings[port] = as_expression(known, port.span)
+        elif fixed and steadiness(fixed) is Steadiness.RIGID:
+            variable = self.flows.variables[-1] = self.bind(port, replace(variable, constant=True))
+        return variable
+
+    def _connect(self, item: tree.Import, inputs: list[Variable], outputs: list[Variable]) -> list[Statement]:
+        found: list[Statement] = []
+        for ports, written, how in ((inputs, item.arguments, Stated.ASSUMPTION), (outputs, item.results, Stated.GUARANTEE)):
+            found.append(_side_by_side(ports, typed.group([*map(self.expression, written)], item.span), item.span))
+            found += [claim for port in ports for claim in self.in_type(port, how)]
+        return found
+
+
+def has_reals(type_: types.Type) -> bool:
+    """What holds of a real's exact value need not hold of its double, so such a claim is kept for the engines."""
+    return any(isinstance(part, types.Basic) and part.sort is Sort.REAL for part in types.within(type_))
+
+
+def _side_by_side(variables: list[Variable], value: Expr, span: Span) -> Statement:
+    operators.require(value.type, types.grouped([variable.type for variable in variables]), "this value", span)
+    return stated.Equation(span, [stated.Target(variable, []) for variable in variables], value)

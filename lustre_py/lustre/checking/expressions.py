@@ -1,0 +1,326 @@
+"""Names, operators, data, sampling and merging."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from functools import cached_property
+
+from msgspec.structs import replace
+
+from lustre_py.errors import ProgramError, did_you_mean
+from lustre_py.lustre.budget import require_width
+from lustre_py.lustre.checking import data, operators
+from lustre_py.lustre.checking.environment import Environment, Known
+from lustre_py.lustre.checking.statics import StaticChecker, as_expression
+from lustre_py.lustre.forms import Form
+from lustre_py.lustre.names.scopes import EnumMember, ImportedMode, Missing
+from lustre_py.lustre.syntax import tree
+from lustre_py.lustre.typed import expressions as typed
+from lustre_py.lustre.typed import types
+from lustre_py.lustre.typed.expressions import Expr, Operator, Variable
+from lustre_py.lustre.typed.types import BOOL, INT, REAL, Array, Basic, Open, Record, Type
+from lustre_py.source import Span
+
+
+class ExpressionChecker(StaticChecker):
+    samples = False  # whether anything so far may be off the base clock
+    _taken: Variable  # of the innermost branch of `merge`
+
+    @cached_property
+    def lasts(self) -> dict[Variable, Variable]:
+        """`last x`, for each `x` that has one."""
+        return {}
+
+    def expression(self, written: tree.Expr) -> Expr:
+        match written:
+            case tree.Name():
+                return self._name(written)
+            case tree.Binary():
+                return self._binary(written)
+            case tree.Literal():
+                return self._literal(written)
+            case tree.Unary():
+                return self._unary(written)
+            case tree.If():
+                return self._if(written)
+            case tree.Call() | tree.Activate() | tree.Restart():
+                return self.call(written)
+            case tree.Select():
+                return self._select(written)
+            case tree.Items():
+                return self._items(written)
+            case tree.When():
+                return self._when(written)
+            case tree.Merge():
+                return self._merge(written)
+            case tree.Last():
+                return self._last(written)
+            case tree.Update():
+                return self._update(written)
+            case tree.RecordLiteral():
+                return self._record(written)
+            case tree.Quantifier():
+                return self.quantifier(written)
+            case tree.AnyValue():
+                return self.choice(written)
+            case tree.Taken():
+                return typed.read(self._taken, written.span)
+
+    @abstractmethod
+    def call(self, written: tree.Call | tree.Activate | tree.Restart) -> Expr: ...
+
+    @abstractmethod
+    def quantifier(self, written: tree.Quantifier) -> Expr: ...
+
+    @abstractmethod
+    def choice(self, written: tree.AnyValue) -> Expr: ...
+
+    def condition(self, written: tree.Expr, role: str) -> Expr:
+        return self.typed(written, BOOL, role)
+
+    def _literal(self, literal: tree.Literal) -> Expr:
+        type_ = BOOL if isinstance(literal.value, bool) else INT if isinstance(literal.value, int) else REAL
+        return typed.Literal(type_, literal.span, (literal.value,))
+
+    def _name(self, name: tree.Name) -> Expr:
+        meaning = self.environment.names.values[name]
+        found = self.environment.bindings.get(meaning)
+        if type(found) is typed.Read and self.environment.owner is self:  # most names
+            return typed.Read(found.type, name.span, found.variable)
+        return self.value_of(meaning, name.name, name.span)
+
+    def value_of(self, meaning: Form, name: str, span: Span) -> Expr:
+        if isinstance(meaning, Missing):
+            raise meaning.error("true", "false")
+        if isinstance(meaning, EnumMember):
+            return typed.literal(self.declarations.named_type(meaning.enum, ()), meaning.position, span)
+        if isinstance(meaning, tree.StaticParameter):
+            argument = self.argument_for(meaning)
+            assert isinstance(argument, Known)
+            return as_expression(argument, span)
+        if isinstance(meaning, ImportedMode):
+            return self._imported_mode(meaning, name, span)
+        binder = self.environment.binder_of(meaning)
+        if binder is None and isinstance(meaning, tree.Constant):
+            constant, calls = self.declarations.constant(meaning)
+            self.calls += calls
+            return typed.ConstantUse(types.erased(constant.declared), span, constant)
+        if binder is None:
+            raise ProgramError(f"`{name}` must be a constant here, or be declared earlier", span)
+        found = binder.bindings[meaning]
+        if isinstance(found, tree.Constant):
+            with self.inside(binder):
+                constant = self.constant(found, found.name, local=True)
+            found = binder.bindings[meaning] = typed.ConstantUse(types.erased(constant.declared), span, constant)
+        assert isinstance(found, Expr)
+        found = replace(found, span=span)
+        if binder.owner is not self:  # a type carried it here from the node that declares it
+            return as_expression(self.static(found, f"`{name}`, used in a type argument,"), span)
+        return found
+
+    def _imported_mode(self, path: ImportedMode, name: str, span: Span) -> Expr:
+        found: object = self.environment
+        for step in (*path.imports, path.mode):
+            binder = found.binder_of(step) if isinstance(found, Environment) else None
+            found = binder and binder.bindings[step]
+        if not isinstance(found, Expr):
+            raise ProgramError(f"`{name}` must be imported before it is used here", span)
+        return replace(found, span=span)
+
+    def flow(self, name: tree.Name | tree.Target) -> Variable:
+        """A declared variable, as the left of an equation needs."""
+        meaning = self.environment.names.values[name]
+        if isinstance(meaning, Missing):
+            raise meaning.error(message=f"`{name.name}` is not declared", otherwise="add it under `var`")
+        found = self.environment.bindings.get(meaning)
+        if not isinstance(found, typed.Read):
+            raise ProgramError(f"`{name.name}` is a constant, not a flow", name.span)
+        return found.variable
+
+    def _last(self, last: tree.Last) -> Expr:
+        name, previous = last.variable.name, self.lasts.get(self.flow(last.variable))
+        if previous is None:
+            raise ProgramError(f"`last {name}` has no first value", last.span, f"add `last {name} = ...;`")
+        return typed.read(previous, last.span)
+
+    def beside(self, written: tree.Expr, other: Type) -> Expr:
+        """Beside a value of an enum, its members need no declaration in scope. That is how states are written."""
+        if not (isinstance(written, tree.Name) and isinstance(other, Basic | Open)):
+            return self.expression(written)
+        missing = isinstance(self.environment.names.values[written], Missing)
+        if isinstance(other, Open):
+            return typed.Parameter(other, written.span) if missing else self.expression(written)
+        if written.name not in other.members:
+            return self.expression(written)
+        found = None if missing else self.expression(written)
+        if found and found.type == other:
+            return found
+        return typed.literal(other, other.members.index(written.name), written.span)
+
+    def _unary(self, unary: tree.Unary) -> Expr:
+        self.samples |= unary.operator == "current"
+        return operators.unary(unary.operator, self.expression(unary.operand), unary.span)
+
+    def _binary(self, binary: tree.Binary) -> Expr:
+        spine = [binary]
+        while isinstance(spine[-1].left, tree.Binary):  # a loop, because generated sums run to thousands of terms
+            spine.append(spine[-1].left)
+        first = spine[-1]
+        if isinstance(first.left, tree.Name) and isinstance(self.environment.names.values[first.left], Missing):
+            spine[-1] = replace(first, left=first.right, right=first.left) if first.operator in ("=", "<>") else first
+        left = self.expression(spine[-1].left)
+        type_, steps = left.type, list[tuple[Operator, Expr, Span]]()
+        for link in reversed(spine):
+            if operator := operators.INFIXES.get(link.operator):
+                right = self.beside(link.right, type_)
+                type_ = operators.infix_type(operator, type_, right.type, link.span)
+                steps.append((operator, right, link.span))
+                continue
+            left = typed.Infix(type_, steps[-1][2], left, steps) if steps else left
+            if link.operator == "^":
+                arrays = [types.array(item, self.array_size(link.right, item)) for item in types.items(type_)]
+                left = typed.Repeat(types.grouped(arrays), link.span, left)
+            else:
+                left = operators.binary(link.operator, left, self.beside(link.right, type_), link.span)
+            type_, steps = left.type, []
+        return typed.Infix(type_, binary.span, left, steps) if steps else left
+
+    def _items(self, items: tree.Items) -> Expr:
+        parts = [self.expression(item) for item in items.items]
+        if items.kind in (tree.ItemsKind.ARRAY, tree.ItemsKind.TUPLE):
+            return data.literal(items.kind is tree.ItemsKind.ARRAY, parts, items.span)
+        group = typed.group(parts, items.span)
+        require_width(group.type.width, items.span)
+        if items.kind is tree.ItemsKind.GROUP:
+            return group
+        return operators.count(items.kind, 0, int(items.kind is tree.ItemsKind.AT_MOST_ONE), group, items.span)
+
+    def _if(self, written: tree.If) -> Expr:
+        if written.static:
+            return self._with(written)
+        arms, spans = [], []
+        rest: tree.Expr = written
+        while isinstance(rest, tree.If) and not rest.static:  # a loop, because `else if` chains run to thousands
+            condition = self.expression(rest.condition)
+            if not isinstance(condition.type, Array):
+                operators.require(condition.type, BOOL, "the condition of `if`", rest.condition.span)
+            arms.append((condition, self.expression(rest.then), rest.otherwise.span))
+            spans.append(rest.span)
+            rest = rest.otherwise
+        otherwise = self.expression(rest)
+        for (condition, value, _), span in zip(reversed(arms), reversed(spans)):
+            operators.require_choice(condition.type, value.type, otherwise.type, span)
+        return typed.If(arms[0][1].type, written.span, arms, otherwise, written=True)
+
+    def _with(self, written: tree.If) -> Expr:
+        condition = self.condition(written.condition, "the condition of `with`")
+        if chosen := self.static(condition, "the condition of `with`").scalars:
+            return self.expression(written.then if chosen[0] else written.otherwise)
+        then, otherwise = self.expression(written.then), self.expression(written.otherwise)
+        alike = [a if a == b else Open("with") for a, b in zip(types.items(then.type), types.items(otherwise.type))]
+        waiting = typed.Parameter(BOOL, condition.span)
+        return typed.If(types.grouped(alike), written.span, [(waiting, then, otherwise.span)], otherwise)
+
+    def selector(self, whole: Type, written: tree.Selector, fixed: bool = False) -> typed.Selector:
+        """With `fixed`, an index must be a constant."""
+        if isinstance(written, tree.Field):
+            return data.field(whole, written.name, written.span)
+        if isinstance(written, tree.Index):
+            if isinstance(whole, Array | Open) and not fixed:
+                return data.index(whole, self.expression(written.position), self.unrolled, written.span)
+            return data.fixed_cell(whole, self.integer(written.position, "this index"), written.span)
+        array = operators.as_array(whole, "only an array has slices", written.span)
+        first, last = (self.integer(end, "a slice's bound") for end in (written.first, written.last))
+        forwards = first is None or last is None or first <= last
+        stride = self.integer(written.stride, "a slice's step") if written.stride else 1 if forwards else -1
+        return data.slice_of(array, first, last, stride, written.span)
+
+    def _select(self, select: tree.Select) -> Expr:
+        operand = self.expression(select.operand)
+        selector = self.selector(operand.type, select.selector)
+        return typed.Select(selector.type, select.span, operand, selector)
+
+    def _update(self, update: tree.Update) -> Expr:
+        operand, path = self.expression(update.operand), list[typed.Selector]()
+        for selector in update.path:
+            path.append(self.selector(path[-1].type if path else operand.type, selector))
+        value = self.typed(update.value, path[-1].type, "the new value")
+        return typed.Update(operand.type, update.span, operand, path, value)
+
+    def _record(self, literal: tree.RecordLiteral) -> Expr:
+        record = types.erased(self.type(literal.type))
+        if not isinstance(record, Record | Open):
+            raise ProgramError(f"`{literal.type.name}` is not a record type", literal.type.span)
+        given: dict[str, tuple[typed.Field, Expr]] = {}
+        for name, written in literal.fields:
+            if name.name in given:
+                raise ProgramError(f"field `{name.name}` is given twice", name.span)
+            field = data.field(record, name.name, name.span)
+            given[name.name] = (field, self.typed(written, field.type, f"field `{name.name}`"))
+        base = literal.base and self.typed(literal.base, record, "the record to update")
+        if isinstance(record, Record) and not base:
+            defaults = dict(record.defaults)
+            for left_out in [name for name, _ in record.fields if name not in given]:
+                if left_out not in defaults:
+                    raise ProgramError(f"field `{left_out}` is missing", literal.span)
+                field, default = data.field(record, left_out, literal.span), defaults[left_out]
+                with self.inside(self.resuming(default)):
+                    given[left_out] = (field, self.typed(default.syntax, field.type, f"the default of `{left_out}`"))
+        return typed.Fields(record, literal.span, list(given.values()), base)
+
+    def _when(self, when: tree.When) -> Expr:
+        self.samples, operand = True, self.expression(when.operand)
+        return typed.When(operand.type, when.span, operand, self.condition(when.condition, "a clock"))
+
+    def case(self, subject: Type, written: tree.Expr) -> bool | int:
+        """Which value of a bool or an enum a case names."""
+        if isinstance(subject, Open):
+            return written.span.start  # only has to differ from the other cases
+        assert isinstance(subject, Basic)
+        name = written.name if isinstance(written, tree.Name) else ""
+        if subject == BOOL and name in ("True", "False"):
+            return name == "True"
+        if name and subject.members and "::" not in name and name not in subject.members:
+            hint = did_you_mean(name, subject.members)
+            raise ProgramError(f"`{name}` is no value of {subject.name}", written.span, hint)
+        value = self.beside(written, subject)
+        operators.require(value.type, subject, "this case", written.span)
+        known = self.known(value)
+        if known is None:
+            raise ProgramError("a case must be a literal value", written.span)
+        number = known.scalars[0] if known.scalars else written.span.start
+        assert isinstance(number, int)
+        return number
+
+    def cases(self, subject: Expr, written: list[tree.Expr], span: Span) -> list[tuple[bool | int, ...]]:
+        """The values for which each case is taken. Between them, the cases must take each value once."""
+        type_ = subject.type
+        if isinstance(type_, Open):
+            return [(self.case(type_, case),) for case in written]
+        if not isinstance(type_, Basic) or not (type_.members or type_ == BOOL):
+            raise ProgramError(f"this must be a bool or an enum, not {types.describe(type_)}", subject.span)
+        missing: dict[bool | int, str] = dict(enumerate(type_.members)) or {False: "false", True: "true"}
+        found: list[tuple[bool | int, ...]] = []
+        for case in written:
+            if isinstance(case, tree.Name) and case.name == "_" and case is written[-1]:
+                return [*found, tuple(missing)]
+            found.append((self.case(type_, case),))
+            if missing.pop(found[-1][0], None) is None and not self.generic:
+                raise ProgramError("this case appears twice", case.span)
+        if missing and not self.generic:
+            raise ProgramError("no branch for " + ", ".join(f"`{name}`" for name in missing.values()), span)
+        return found
+
+    def _merge(self, merge: tree.Merge) -> Expr:
+        subject, sampled, cases = self.expression(merge.subject), merge.kind is tree.MergeKind.MERGE, list[typed.Case]()
+        self.samples |= sampled
+        for branch, values in zip(merge.branches, self.cases(subject, [b.case for b in merge.branches], merge.span)):
+            label = case_label(branch.case)
+            taken = self._taken = typed.helper(BOOL, subject.span, f"{subject.span.text} = {label}")
+            cases.append(typed.Case(values, label, self.expression(branch.value), taken, branch.unsampled))
+            operators.require_alike("the branches", cases[0].value.type, cases[-1].value.type, branch.value.span)
+        return typed.Merge(cases[0].value.type, merge.span, subject, cases, sampled)
+
+
+def case_label(case: tree.Expr) -> str:
+    return str(case.value).lower() if isinstance(case, tree.Literal) else case.span.text

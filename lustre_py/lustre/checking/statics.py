@@ -1,0 +1,296 @@
+"""What is settled before the program runs: declared types, constants and static arguments."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import product
+from typing import TypeVar
+
+from msgspec.structs import replace
+
+from lustre_py import limits
+from lustre_py.errors import Diagnostic, ProgramError, plural
+from lustre_py.flat.circuit import Sort
+from lustre_py.lustre.checking import operators
+from lustre_py.lustre.checking.environment import (
+    Callee,
+    Calls,
+    Declarations,
+    Environment,
+    Known,
+    NeedsValues,
+    OpenNode,
+    Static,
+)
+from lustre_py.lustre.names.resolve import Resolution
+from lustre_py.lustre.names.scopes import Missing
+from lustre_py.lustre.scalar.evaluator import constants_under, is_open, steadiness
+from lustre_py.lustre.syntax import tree
+from lustre_py.lustre.syntax.tree import StaticKind
+from lustre_py.lustre.typed import expressions as typed
+from lustre_py.lustre.typed import types
+from lustre_py.lustre.typed.expressions import Expr, Operator, Steadiness, Variable
+from lustre_py.lustre.typed.types import BOOL, INT, Deferred, Type
+from lustre_py.source import Span
+
+T = TypeVar("T")
+_SYNONYMS = {"float32": "real", "float64": "real"}
+
+
+class StaticChecker(ABC):
+    def __init__(self, declarations: Declarations, names: Resolution, depth: int = 0, generic: bool = False) -> None:
+        """With `generic`, a `const` input without a value waits for one. `depth` is that of static recursion."""
+        self.declarations, self.evaluator = declarations, declarations.evaluator
+        self.depth, self.generic = depth, generic
+        self.environment = Environment(names, self)
+        self.calls: Calls = []
+        self.errors: list[Diagnostic] = []
+        self.failed = False  # it may be, with no error of its own, after a syntax error
+        self.warnings: list[Diagnostic] = []
+        self.needs_constants = False  # a size is a free constant or a `const` input
+        self.unrolled = False  # indices come from bound variables or arguments here, so one out of range is no error
+        self.statics_read: set[Variable] = set()  # the bound variables that static values were computed from
+        self._enumerable: set[Variable] = set()
+
+    @abstractmethod
+    def expression(self, written: tree.Expr) -> Expr: ...
+
+    @abstractmethod
+    def callee(self, reference: tree.Reference) -> Callee: ...
+
+    def typed(self, written: tree.Expr, expected: Type, role: str) -> Expr:
+        found = self.expression(written)
+        operators.require(found.type, expected, role, written.span)
+        return found
+
+    @contextmanager
+    def recovering(self) -> Iterator[None]:
+        """Note an error and carry on, so that one run reports several."""
+        try:
+            yield
+        except ProgramError as error:
+            self.errors += error.diagnostics
+            self.failed = True
+
+    @contextmanager
+    def inside(self, environment: Environment) -> Iterator[None]:
+        outer, self.environment = self.environment, environment
+        try:
+            yield
+        finally:
+            self.environment = outer
+
+    def resuming(self, deferred: Deferred) -> Environment:
+        return Environment(deferred.environment.names, self, deferred.environment)
+
+    def known(self, expression: Expr) -> Known | None:
+        """The value, if it is fixed before the program runs."""
+        if isinstance(expression, typed.Literal):
+            return Known(expression.type, expression.scalars)
+        scalars, read = self.evaluator.known(expression), self.evaluator.variables_read(expression)
+        self.statics_read |= read
+        if scalars is not None:
+            return Known(expression.type, scalars)
+        if steadiness(expression) is not Steadiness.RIGID:
+            return None
+        if read & self._enumerable:
+            raise NeedsValues(read & self._enumerable)
+        return Known(expression.type, None) if is_open(expression) or (self.generic and read) else None
+
+    def static(self, expression: Expr, role: str) -> Known:
+        if found := self.known(expression):
+            return found
+        if waiting := self.evaluator.variables_read(expression) & self._enumerable:
+            raise NeedsValues(waiting)
+        free = self.evaluator.variables_read(expression) or any(not c.value for c in constants_under(expression))
+        if not free or steadiness(expression) is not Steadiness.RIGID:
+            raise ProgramError(f"{role} must be a constant", expression.span)
+        if self.generic:
+            return Known(expression.type, None)
+        self.needs_constants = True
+        hint = "give the constant a value, or call this node with a literal"
+        raise ProgramError(f"{role} is a free constant; symbolic sizes are not supported", expression.span, hint)
+
+    def integer(self, written: tree.Expr, role: str) -> int | None:
+        scalars = self.static(self.typed(written, INT, role), role).scalars
+        return int(scalars[0]) if scalars else None
+
+    def for_each(
+        self, variables: list[Variable], domains: list[typed.Domain] | None, check: Callable[[], T], span: Span
+    ) -> list[T]:
+        """Check the scope of bound variables: once, unless something static in it depends on them."""
+        unrolled, calls, synonyms = self.unrolled, len(self.calls), self.evaluator.synonyms
+        self.unrolled = True
+        try:
+            self._enumerable.update(variables if domains is not None else ())
+            try:
+                return [check()]
+            except NeedsValues as need:
+                if need.variables.isdisjoint(variables):
+                    raise
+            finally:
+                self._enumerable.difference_update(variables)
+            assert domains is not None
+            del self.calls[calls:]
+            self.declarations.budget.spend(4 * math.prod(map(len, domains)), span)
+            bodies = []
+            for values in product(*domains):
+                synonyms.update({v: typed.Literal(v.type, span, scalars) for v, scalars in zip(variables, values)})
+                bodies.append(check())
+            return bodies
+        finally:
+            self.unrolled = unrolled
+            for variable in variables:
+                synonyms.pop(variable, None)
+
+    def array_size(self, written: tree.Expr, element: Type) -> int | None:
+        size = self.integer(written, "an array's size")
+        if size is not None and not 1 <= size <= limits.SCALARS_IN_A_VALUE // max(element.width, 1):
+            limit = f"an array has at least one cell and at most {limits.SCALARS_IN_A_VALUE:,} scalars"
+            raise ProgramError(f"this array size is out of range: {limit}", written.span)
+        return size
+
+    def type(self, written: tree.TypeExpr, name: str = "") -> Type:
+        result: Type
+        match written:
+            case tree.Reference():
+                return self._named_type(written)
+            case tree.ArrayOf():
+                element = self.type(written.element)
+                return types.array(element, self.array_size(written.size, element))
+            case tree.SubrangeOf():
+                low, high = (self.integer(end, "a subrange's bound") if end else None for end in (written.low, written.high))
+                if low is not None and high is not None and low > high:
+                    raise ProgramError("this subrange is empty", written.span)
+                return types.Constrained(INT, low, high, None, 1)
+            case tree.RefinementOf():
+                base = self.type(written.base)
+                return types.Constrained(base, None, None, Deferred(written, self.environment), base.width)
+            case tree.EnumOf():
+                if not name or not written.members:
+                    raise ProgramError("an enum needs a name and values", written.span, "write `type t = enum { A, B };`")
+                return types.Basic(name, Sort.INT, tuple(member.name for member in written.members))
+            case tree.TupleOf():
+                result = types.tuple_of([self.type(item) for item in written.items])
+            case tree.RecordOf(fields):
+                defaults = tuple((f.name, Deferred(f.initial, self.environment)) for f in fields if f.initial)
+                result = replace(types.record(name, [(f.name, self.type(f.type)) for f in fields]), defaults=defaults)
+        if not 1 <= result.width <= limits.SCALARS_IN_A_VALUE:
+            raise ProgramError(f"a type has between 1 and {limits.SCALARS_IN_A_VALUE:,} scalars", written.span)
+        return result
+
+    def _named_type(self, reference: tree.Reference) -> Type:
+        meaning = self.environment.names.types[reference]
+        if isinstance(meaning, Missing):
+            built_in = types.BUILT_IN.get(_SYNONYMS.get(reference.name, reference.name))
+            if built_in is None:
+                raise meaning.error(*types.BUILT_IN)
+            return built_in
+        if isinstance(meaning, tree.TypeDeclaration):
+            kinds = [parameter.kind for parameter in meaning.parameters]
+            return self.declarations.named_type(meaning, self.static_arguments(kinds, reference))
+        assert isinstance(meaning, tree.StaticParameter)
+        found = self.argument_for(meaning)
+        assert isinstance(found, Type)
+        return found
+
+    def constraint(self, declared: Type, place: Expr) -> Expr | None:
+        """The condition that `place` meets the subranges and refinements of its declared type, if there are any."""
+        if isinstance(declared, types.Basic) or not any(isinstance(t, types.Constrained) for t in types.within(declared)):
+            return None
+        span, conditions = place.span, list[Expr | None]()
+        match declared:
+            case types.Constrained(base, low, high, refinement):
+                conditions.append(self.constraint(base, place))
+                if low is not None:
+                    conditions.append(typed.boolean(Operator.AT_MOST, [typed.literal(INT, low, span), place], span))
+                if high is not None:
+                    conditions.append(typed.boolean(Operator.AT_MOST, [place, typed.literal(INT, high, span)], span))
+                conditions.append(refinement and self.predicate(refinement, place))
+            case types.Array(element, size):
+                position, cell = typed.helper(INT, span, constant=True), types.erased(element)
+                selected = typed.Select(cell, span, place, typed.Index(cell, typed.read(position), True, span))
+                if holds := self.constraint(element, selected):
+                    conditions.append(typed.Quantifier(BOOL, span, True, [position], [positions(size)], [holds]))
+            case types.Record(fields=fields):
+                offset = 0
+                for _, field in fields:
+                    part = typed.Field(types.erased(field), offset)
+                    conditions.append(self.constraint(field, typed.Select(part.type, span, place, part)))
+                    offset += field.width
+        found = [condition for condition in conditions if condition]
+        return typed.boolean(Operator.AND, found, span) if found else None
+
+    def predicate(self, refinement: Deferred, place: Expr) -> Expr:
+        with self.inside(self.resuming(refinement)):
+            self.environment.bindings[refinement.syntax] = place
+            return self.typed(refinement.syntax.predicate, BOOL, "a type's predicate")
+
+    def constant(self, declaration: tree.Constant, name: str, local: bool) -> typed.Constant:
+        with self.declarations.defining(declaration):
+            declared = self.type(declaration.type) if declaration.type else None
+            if declaration.value is None:
+                assert declared
+                waits = not types.is_settled(declared)
+                return typed.Constant(name, declared, None, Steadiness.RIGID, local, waits, declaration.span)
+            value = self.expression(declaration.value)
+        if declared:
+            operators.require(value.type, types.erased(declared), f"the value of `{name}`", value.span)
+        steady = steadiness(value)
+        if steady is Steadiness.VARYING and self.evaluator.known(value) is None:
+            raise ProgramError(f"the value of constant `{name}` varies with time", value.span)
+        steady = min(steady, Steadiness.COMPUTED)
+        return typed.Constant(name, declared or value.type, value, steady, local, is_open(value), declaration.span)
+
+    def bind_parameters(self, parameters: list[tree.StaticParameter], arguments: Sequence[Static] | None) -> None:
+        """Without arguments, each parameter stays open."""
+        bindings = self.environment.bindings
+        for parameter, argument in zip(parameters, arguments or ()):
+            bindings[parameter] = as_expression(argument, parameter.span) if isinstance(argument, Known) else argument
+        for parameter in parameters:
+            expected = parameter.type and types.erased(self.type(parameter.type))
+            if parameter.kind is StaticKind.NODE and arguments is None:
+                results = types.grouped([types.erased(self.type(output.type)) for output in parameter.outputs])
+                bindings[parameter] = Callee(OpenNode(results))
+            elif expected:
+                given = bindings.setdefault(parameter, typed.Parameter(expected, parameter.span))
+                assert isinstance(given, Expr)
+                operators.require(given.type, expected, f"static argument `{parameter.name}`", parameter.span)
+
+    def argument_for(self, parameter: tree.StaticParameter) -> Static:
+        if binder := self.environment.binder_of(parameter):
+            found = binder.bindings[parameter]
+            if isinstance(found, Expr):
+                return Known(found.type, found.scalars if isinstance(found, typed.Literal) else None)
+            assert isinstance(found, Type | Callee)
+            return found
+        unknown = types.Open(parameter.name)
+        if parameter.kind is StaticKind.NODE:
+            return Callee(OpenNode(types.grouped([unknown] * len(parameter.outputs))))
+        return Known(unknown, None) if parameter.kind is StaticKind.CONSTANT else unknown
+
+    def static_arguments(self, kinds: Sequence[StaticKind], reference: tree.Reference) -> tuple[Static, ...]:
+        if len(kinds) != len(reference.arguments):
+            expected = plural(len(kinds), "static argument")
+            raise ProgramError(f"`{reference.name}` takes {expected}, not {len(reference.arguments)}", reference.span)
+        return tuple([self._static_argument(kind, argument) for kind, argument in zip(kinds, reference.arguments)])
+
+    def _static_argument(self, kind: StaticKind, argument: tree.StaticArgument) -> Static:
+        if kind is StaticKind.CONSTANT and argument.value:
+            return self.static(self.expression(argument.value), "a static argument")
+        if kind is StaticKind.TYPE and argument.type:
+            return self.type(argument.type)
+        if kind is StaticKind.NODE and isinstance(argument.type, tree.Reference):
+            return self.callee(argument.type)
+        raise ProgramError(f"expected a {kind} here", argument.span)
+
+
+def as_expression(known: Known, span: Span) -> Expr:
+    return typed.Parameter(known.type, span) if known.scalars is None else typed.Literal(known.type, span, known.scalars)
+
+
+def positions(size: int | None) -> typed.Domain:
+    return [(position,) for position in range(size or 1)]

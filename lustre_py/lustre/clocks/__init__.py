@@ -1,0 +1,1 @@
+"""Gives each expression of a typed node its clock."""

@@ -1,0 +1,168 @@
+"""Settles what the dialects read differently, so that no later pass asks which tool a file was written for."""
+
+from __future__ import annotations
+
+from collections import ChainMap
+from collections.abc import Iterable, Mapping
+
+from msgspec.structs import replace
+
+from lustre_py.errors import Diagnostic
+from lustre_py.lustre.forms import Form, children, rewritten
+from lustre_py.lustre.syntax import tree
+from lustre_py.lustre.syntax.loader import Parsed
+
+_DeclaredClocks = Mapping[str, str | None]  # of each flow in scope, as text; None for a name that is no flow
+_LAST_OPERAND: dict[type, str] = {tree.Binary: "right", tree.Unary: "operand", tree.If: "otherwise"}
+
+
+def standardise(parsed: Parsed) -> Parsed:
+    diagnostics = list(parsed.diagnostics)
+    return Parsed(parsed.source, [_declaration(d, diagnostics) for d in parsed.declarations], diagnostics)
+
+
+def _declaration(declaration: tree.Declaration, diagnostics: list[Diagnostic]) -> tree.Declaration:
+    to_rewrite: dict[Form, _DeclaredClocks] = {}
+    pending: list[tuple[Form, ChainMap[str, str | None]]] = [(declaration, ChainMap())]
+    seen: set[Form] = set()
+    while pending:
+        form, clocks = pending.pop()
+        if isinstance(form, tree.Binary):
+            if _fby_may_part(form):
+                diagnostics.append(_fby_warning(form))
+            inner: Iterable[Form] = (form.right, form.left)
+        elif isinstance(form, tree.StaticArgument) and form in seen:  # both readings of an outer one hold it
+            continue
+        else:
+            inner = reversed(children(form))
+            if isinstance(form, tree.StaticArgument):
+                seen.add(form)
+            elif isinstance(form, _SCOPES):
+                clocks = clocks.new_child(_declared_in(form))
+            if _is_dialectal(form, clocks):
+                to_rewrite[form] = clocks
+        pending += [(child, clocks) for child in inner if not isinstance(child, _LEAVES)]
+    if not to_rewrite:
+        return declaration
+    return rewritten(declaration, lambda old, new: _standard(new, to_rewrite[old]) if old in to_rewrite else new)
+
+
+_LEAVES = (tree.Name, tree.Literal)
+_SCOPES = (tree.Node, tree.Block, tree.State, tree.Quantifier)
+
+
+def _declared_in(form: tree.Node | tree.Block | tree.State | tree.Quantifier) -> dict[str, str | None]:
+    if isinstance(form, tree.Quantifier):
+        return dict.fromkeys(variable.name for variable in form.variables)
+    if isinstance(form, tree.State):
+        flows = [*form.parameters, *form.block.variables]
+    elif isinstance(form, tree.Block):
+        flows = form.variables
+    else:
+        ghosts = [variable for item in form.contract if isinstance(item, tree.Ghost) for variable in item.variables]
+        flows = [*ghosts, *form.inputs, *form.outputs, *form.variables]
+    return {flow.name: None if flow.constant else _spelling(flow.clock) for flow in flows}
+
+
+def _spelling(clock: tree.Expr | None) -> str:
+    if isinstance(clock, tree.Unary):
+        return f"{clock.operator} {_spelling(clock.operand)}"
+    return "".join(clock.span.text.split()) if clock else ""
+
+
+def _is_dialectal(form: Form, clocks: _DeclaredClocks) -> bool:
+    if isinstance(form, tree.Merge) and form.kind is tree.MergeKind.MERGE:
+        return any(_branch(form, branch, clocks) is not branch for branch in form.branches)
+    if isinstance(form, tree.Merge):
+        return form.kind is tree.MergeKind.POSITIONAL
+    return isinstance(form, tree.Node) and bool(form.alias and form.outputs)
+
+
+def _standard(form: Form, clocks: _DeclaredClocks) -> Form:
+    if isinstance(form, tree.Node) and form.alias:  # V6's `node f(x) returns (y) = g<<3>>`
+        span = form.alias.span
+        call = tree.Call(form.alias, [tree.Name(variable.name, span) for variable in form.inputs], span)
+        targets = [tree.Target(variable.name, [], span) for variable in form.outputs]
+        return replace(form, alias=None, body=[tree.Equation(targets, call, span)])
+    assert isinstance(form, tree.Merge)
+    branches = [_branch(form, branch, clocks) for branch in form.branches]
+    if form.kind is tree.MergeKind.POSITIONAL and _is_sampled_on_negation(branches[0].value, form.subject):
+        branches = [replace(branch, case=other.case) for branch, other in zip(branches, reversed(branches))]
+    return replace(form, kind=tree.MergeKind.MERGE, branches=branches)
+
+
+def _branch(merge: tree.Merge, branch: tree.Branch, clocks: _DeclaredClocks) -> tree.Branch:
+    value = _whole_argument_sampled(merge, branch.value, clocks)
+    if isinstance(value, tree.Call) and _reads_unsampled(merge, list(value.arguments), clocks):
+        value = tree.Activate(value, tree.Taken(merge.subject.span), None, value.span)  # as Kind 2 does
+    unsampled = merge.kind is tree.MergeKind.POSITIONAL or isinstance(value, tree.Activate)
+    return tree.Branch(branch.case, value, unsampled) if unsampled or value is not branch.value else branch
+
+
+def _is_sampled_on_negation(value: tree.Expr, subject: tree.Expr) -> bool:
+    clock = value.condition if isinstance(value, tree.When | tree.Activate) else None
+    return isinstance(clock, tree.Unary) and clock.operator == "not" and clock.operand.span.text == subject.span.text
+
+
+def _whole_argument_sampled(merge: tree.Merge, value: tree.Expr, clocks: _DeclaredClocks) -> tree.Expr:
+    """Kind 2 reads a branch `a + b when c` as `(a + b) when c`, but no `when` leaves its parentheses.
+
+    Its own spelling of `merge` always means that. The spelling it shares with V6 does only where V6's
+    reading is ill-clocked, because the rest of the branch reads a flow that is not sampled.
+    """
+    spine, trailing = list[tree.Expr](), value
+    while type(trailing) in _LAST_OPERAND and not (spine and _is_parenthesised(trailing)):
+        spine.append(trailing)
+        trailing = getattr(trailing, _LAST_OPERAND[type(trailing)])
+    if not spine or not isinstance(trailing, tree.When) or trailing.parenthesised:
+        return value
+    if not _reads_unsampled(merge, [part for form in spine for part in children(form)[:-1]], clocks):
+        return value
+    inner = trailing.operand
+    for form in reversed(spine):
+        inner = replace(form, **{_LAST_OPERAND[type(form)]: inner})
+    return tree.When(inner, trailing.condition, value.span)
+
+
+def _is_parenthesised(expression: tree.Expr) -> bool:
+    return getattr(expression, "parenthesised", False)
+
+
+def _reads_unsampled(merge: tree.Merge, parts: list[Form], clocks: _DeclaredClocks) -> bool:
+    """Whether part of a branch is on the clock of the merge itself, which only Kind 2 allows."""
+    read = _clocks_read(parts, clocks)
+    if read is None:
+        return False
+    own = (_clocks_read([merge.subject], clocks) or [""])[0]
+    return set(read) <= {own} if merge.kind is tree.MergeKind.POSITIONAL else own in read
+
+
+def _clocks_read(pending: list[Form], clocks: _DeclaredClocks) -> list[str] | None:
+    """The declared clocks of the flows that some syntax reads, or None if it changes clock itself."""
+    found = []
+    while pending:
+        part = pending.pop()
+        if isinstance(part, tree.When) or (isinstance(part, tree.Unary) and part.operator == "current"):
+            return None
+        if isinstance(part, tree.Name) and (clock := clocks.get(part.name)) is not None:
+            found.append(clock)
+        pending += children(part)
+    return found
+
+
+def _fby_may_part(binary: tree.Binary) -> bool:
+    """Whether V6 and Heptagon, where `fby` binds tighter than any other infix operator, would group this otherwise."""
+
+    def is_open(operand: tree.Expr) -> bool:
+        if isinstance(operand, tree.Binary):
+            return not operand.parenthesised and operand.operator not in ("fby", "^")
+        if isinstance(operand, tree.Unary):
+            return not operand.parenthesised and operand.operator == "not" and operand is binary.left
+        return isinstance(operand, tree.When) and not operand.parenthesised
+
+    return binary.operator == "fby" and (is_open(binary.left) or is_open(binary.right))
+
+
+def _fby_warning(binary: tree.Binary) -> Diagnostic:
+    message = "the dialects group this `fby` differently: here it binds loosest, in Lustre V6 and Heptagon tightest"
+    return Diagnostic("warning", message, binary.span, "add parentheses: `a fby (b + c)` or `(a fby b) + c`")

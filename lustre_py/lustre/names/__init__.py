@@ -1,0 +1,1 @@
+"""Ties each use of a name to its declaration."""

@@ -1,0 +1,100 @@
+"""A program's top-level declarations, each in its scope. An instance of a model gets a copy of the model's."""
+
+from __future__ import annotations
+
+from lustre_py.errors import Diagnostic
+from lustre_py.lustre.forms import Form, rewritten
+from lustre_py.lustre.names.scopes import SPACE_OF_STATIC, EnumMember, Scope, Space
+from lustre_py.lustre.syntax import tree
+from lustre_py.lustre.syntax.loader import Parsed, is_shipped
+
+Named = tree.Constant | tree.TypeDeclaration | tree.Node | tree.Package
+
+
+class Outline:
+    def __init__(self, parsed: Parsed) -> None:
+        self.scope = Scope(library := Scope())  # a user's name hides the library's
+        self.homes: dict[Form, Scope] = {}
+        self.own: list[Named] = []  # the user's; the library's are checked only when used
+        self.in_models: list[Named] = []  # as written, with their models' parameters open
+        self.errors: list[Diagnostic] = []
+        for declaration in parsed.declarations:
+            shipped = declaration.span.source is not parsed.source and is_shipped(declaration.span.source)
+            self._declare(declaration, library if shipped else self.scope, [] if shipped else self.own)
+        for package in [d for d in self.homes if isinstance(d, tree.Package)]:
+            self._open(package, self.own if self.homes[package] is self.scope else [])
+
+    def name_of(self, declaration: Named) -> str:
+        return self.homes[declaration].prefix + declaration.name
+
+    def _declare(self, declaration: tree.Declaration, scope: Scope, listed: list[Named]) -> None:
+        if isinstance(declaration, tree.Hole):
+            scope.holes.append(declaration)
+        if isinstance(declaration, tree.Hole | tree.Include):
+            return
+        errors = [] if listed is self.in_models else self.errors
+        if not scope.bind(_space_of(declaration), declaration.name, declaration, declaration.span, errors):
+            return
+        self.homes[declaration] = scope
+        listed.append(declaration)
+        if isinstance(declaration, tree.TypeDeclaration) and isinstance(declaration.definition, tree.EnumOf):
+            for position, member in enumerate(declaration.definition.members):
+                scope.bind(Space.VALUE, member.name, EnumMember(declaration, position), member.span, errors)
+
+    def _open(self, package: tree.Package, listed: list[Named]) -> None:
+        home = self.homes[package]
+        scope, body = Scope(home, f"{package.name}::"), package
+        if package.needs is not None:
+            listed = self.in_models if listed is self.own else []
+            for need in package.needs:
+                self._bind_need(scope, need, need)
+        elif reference := package.instance_of:
+            model = home.find(Space.PACKAGE, reference.name)
+            if not isinstance(model, tree.Package) or model.needs is None:
+                self.errors.append(Diagnostic("error", f"unknown model `{reference.name}`", reference.span))
+                return
+            if not self._supply(scope, model.needs, reference):
+                return
+            body = rewritten(model, lambda _, copy: copy)
+        home.packages[package], scope.provides = scope, body.provides
+        for declaration in body.declarations:
+            self._declare(declaration, scope, listed)
+
+    def _supply(self, scope: Scope, needs: list[tree.StaticParameter], reference: tree.Reference) -> bool:
+        given = {argument.parameter: argument for argument in reference.arguments}
+        if sorted(given) != sorted(need.name for need in needs):
+            message = f"model `{reference.name}` needs exactly: {', '.join(need.name for need in needs)}"
+            self.errors.append(Diagnostic("error", message, reference.span))
+            return False
+        for need in needs:
+            synonym = _synonym(need, given[need.name])
+            if synonym is None:
+                self.errors.append(Diagnostic("error", f"expected a {need.kind} here", given[need.name].span))
+                return False
+            assert scope.parent
+            self.homes[synonym] = scope.parent
+            self._bind_need(scope, need, synonym)
+        return True
+
+    def _bind_need(self, scope: Scope, need: tree.StaticParameter, meaning: Form) -> None:
+        scope.bind(SPACE_OF_STATIC[need.kind], need.name, meaning, need.span, self.errors)
+        scope.needs[SPACE_OF_STATIC[need.kind], need.name] = meaning
+
+
+def _synonym(need: tree.StaticParameter, argument: tree.StaticArgument) -> Named | None:
+    """A declaration that gives a model's argument the name of its parameter."""
+    if need.kind is tree.StaticKind.CONSTANT and argument.value:
+        return tree.Constant(need.name, None, argument.value, argument.span)
+    if need.kind is tree.StaticKind.TYPE and argument.type:
+        return tree.TypeDeclaration(need.name, [], argument.type, argument.span)
+    if need.kind is tree.StaticKind.NODE and isinstance(argument.type, tree.Reference):
+        return tree.Node(tree.NodeKind.NODE, need.name, [], [], [], argument.span, alias=argument.type)
+    return None
+
+
+def _space_of(declaration: Named) -> Space:
+    if isinstance(declaration, tree.Node):
+        return Space.CONTRACT if declaration.kind is tree.NodeKind.CONTRACT else Space.NODE
+    if isinstance(declaration, tree.Constant):
+        return Space.VALUE
+    return Space.TYPE if isinstance(declaration, tree.TypeDeclaration) else Space.PACKAGE

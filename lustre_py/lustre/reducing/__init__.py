@@ -1,0 +1,1 @@
+"""One pass for each construct that the core language lacks, named for what it removes."""

@@ -1,0 +1,179 @@
+"""Removes `switch`, `if`, `frame` and `reset` blocks, and `last`.
+
+Each branch gets its own copy of the variables that it defines, and a `Join` chooses among the copies. A branch
+that runs alone also reads its own copies, so two branches may order their equations differently.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from lustre_py.flat.step import PointKind
+from lustre_py.lustre.reducing.rewriter import Rewriter
+from lustre_py.lustre.typed import expressions as typed
+from lustre_py.lustre.typed import statements as stated
+from lustre_py.lustre.typed import types
+from lustre_py.lustre.typed.expressions import Expr, Memory, Operator, Variable, read
+from lustre_py.lustre.typed.statements import Join, Node, Share, Statement, defining
+from lustre_py.source import Span
+
+
+class _Branch(Struct):
+    parent: _Branch | None
+    runs_alone: bool
+    own: set[Variable] = set()  # declared inside it
+    copies: dict[Variable, Variable] = {}
+
+    def settled(self) -> dict[Variable, Variable]:
+        """The copies that are their variables whenever this branch runs: no `if` or `frame` around overrules them."""
+        found, branch = dict(self.copies), self.parent
+        remaining = set(found)
+        while branch and (remaining := remaining - branch.own):
+            if not branch.runs_alone:
+                return {variable: copy for variable, copy in found.items() if variable not in remaining}
+            branch = branch.parent
+        return found
+
+
+def without_blocks(node: Node) -> Node:
+    remover = _Remover(node)
+    body = remover.all(node.body)
+    return remover.finished(body=remover.lasts_of(node.variables) + body)
+
+
+class _Remover(Rewriter):
+    def __init__(self, node: Node) -> None:
+        super().__init__(node)
+        self._branch: _Branch | None = None
+        self._in_frame = False
+        self._lasts: dict[Variable, Statement] = {}
+
+    def rewrite(self, statement: Statement) -> Sequence[Statement]:
+        match statement:
+            case stated.Equation():
+                return [self._retargeted(statement)]
+            case stated.ForEach(equations=equations):
+                return [replace(statement, equations=[self._retargeted(equation) for equation in equations])]
+            case stated.Scoped(span, variables, body):
+                if self._branch:
+                    self._branch.own.update(variables)
+                body = self.all(body)
+                return [stated.Scoped(span, variables, self.lasts_of(variables) + body)]
+            case stated.FirstLast(span, variable, value):
+                previous = self.delayed(self.clocks.of(variable), value, read(variable), span)
+                self._lasts[variable] = defining(self.node.lasts[variable], previous, span)
+                return []
+            case stated.Reset(span, condition, body):
+                return [stated.Guarded(span, None, condition, "", {}, self.all(body))]
+            case stated.Switch():
+                return self._switch(statement)
+            case stated.IfBlock():
+                return self._if(statement)
+            case stated.Frame():
+                return self._frame(statement)
+        return [self.inside(statement)]
+
+    def lasts_of(self, variables: list[Variable]) -> list[Statement]:
+        """`last x` lives where `x` is declared, wherever its first value is given: it follows `x` in every state."""
+        return [self._lasts.pop(variable) for variable in variables if variable in self._lasts]
+
+    def _copy(self, branch: _Branch | None, variable: Variable) -> Variable:
+        if branch is None or variable in branch.own:
+            return variable
+        if variable not in branch.copies:
+            branch.copies[variable] = self.on(self.clocks.of(variable), replace(variable))
+        return branch.copies[variable]
+
+    def _retargeted(self, equation: stated.Equation) -> stated.Equation:
+        if self._branch is None:
+            return equation
+        targets = [replace(t, variable=t.variable and self._copy(self._branch, t.variable)) for t in equation.targets]
+        return replace(equation, targets=targets)
+
+    def _as_branch(self, body: Sequence[Statement], runs_alone: bool = False) -> tuple[_Branch, list[Statement]]:
+        outer, branch = self._branch, _Branch(self._branch, runs_alone)
+        self._branch = branch
+        found = self.all(body)
+        self._branch = outer
+        return branch, found
+
+    def _joins(
+        self, conditions: list[Expr], branches: list[_Branch], share: Callable[[Variable, Variable, int], Share], span: Span
+    ) -> list[Statement]:
+        """Each variable is that of the first branch whose condition holds, or else of the last branch."""
+        joins: list[Statement] = []
+        for variable in dict.fromkeys(variable for branch in branches for variable in branch.copies):
+            copies = [self._copy(branch, variable) for branch in branches]
+            arms = [(condition, read(copy), span) for condition, copy in zip(conditions, copies[:-1])]
+            value = typed.If(variable.type, span, list(arms), read(copies[-1]))
+            shares = [share(variable, copy, number) for number, copy in enumerate(copies)]
+            joins.append(Join(span, self._copy(self._branch, variable), read(variable), shares, value))
+        return joins
+
+    def _switch(self, switch: stated.Switch) -> list[Statement]:
+        span, clock, type_ = switch.subject.span, self.clocks.of(switch.subject), switch.subject.type
+        subject = self.helper(clock, type_, span)
+        found: list[Statement] = [defining(subject, switch.subject, span)]
+        conditions, branches = [], []
+        for arm in switch.arms:
+            tests = [typed.boolean(Operator.EQUAL, [read(subject), typed.literal(type_, v, span)], span) for v in arm.values]
+            chosen = typed.boolean(Operator.OR, tests or [typed.literal(types.BOOL, False, span)], span)
+            conditions.append(self.on(clock, chosen))
+            branch, body = self._as_branch([arm.block], runs_alone=True)
+            branches.append(branch)
+            if arm.point:
+                found.append(stated.Cover(arm.span, arm.point, arm.label, chosen))
+            blamed = span if arm.point is PointKind.BRANCH else arm.span
+            found.append(stated.Guarded(blamed, chosen, arm.reset, arm.label, arm.aliases | branch.settled(), body))
+
+        def keeping_last(variable: Variable, copy: Variable, number: int) -> Share:
+            last, arm = self.node.lasts.get(variable), switch.arms[number]
+            return Share(copy, last and read(last), arm.place, arm.span)
+
+        return found + self._joins(conditions, branches, keeping_last, switch.span)
+
+    def _if(self, block: stated.IfBlock) -> list[Statement]:
+        found: list[Statement] = []
+        tests, branches, remaining = list[Expr](), [], found
+        for condition, written in block.branches:
+            span = condition.span
+            test = self.helper(self.clocks.of(condition), types.BOOL, span)
+            branch, body = self._as_branch(written)
+            remaining += [defining(test, condition, span), stated.Cover(span, PointKind.BRANCH, "then", read(test), True, body)]
+            remaining.append(stated.Cover(span, PointKind.BRANCH, "else", read(test), False, later := list[Statement]()))
+            tests.append(read(test))
+            branches.append(branch)
+            remaining = later
+        branch, body = self._as_branch(block.otherwise)
+        remaining += body
+
+        def undefined(variable: Variable, copy: Variable, _: int) -> Share:
+            gap = self._previous(variable, block.span) if self._in_frame else typed.Undefined(variable.type, block.span)
+            return Share(copy, gap, "", block.span)
+
+        return found + self._joins(tests, [*branches, branch], undefined, block.span)
+
+    def _previous(self, variable: Variable, span: Span) -> Expr:
+        return self.on(self.clocks.of(variable), typed.Temporal(variable.type, span, Memory.PRE, [read(variable)]))
+
+    def _frame(self, frame: stated.Frame) -> list[Statement]:
+        """Each variable takes its initial value first, and keeps its value where the body leaves it alone."""
+        span, in_frame = frame.span, self._in_frame
+        initial, found = self._as_branch(frame.initial)
+        self._in_frame = True
+        later, body = self._as_branch(frame.body)
+        self._in_frame = in_frame
+        found += body
+        for variable in dict.fromkeys([*frame.variables, *initial.copies, *later.copies]):
+            value: Expr = read(kept := self._copy(later, variable))
+            shares = [Share(kept, self._previous(variable, span), "", span)]
+            if first := initial.copies.get(variable):
+                shares.append(Share(first, value, "", span))
+                arrow = typed.Temporal(variable.type, span, Memory.ARROW, [read(first), value])
+                value = self.on(self.clocks.of(variable), arrow)
+            target = self._copy(self._branch, variable)
+            found.append(Join(span, target, read(variable), shares, value, whole=variable in frame.variables))
+        return found

@@ -1,0 +1,99 @@
+"""Computes sizes and static arguments with the operators that the program itself uses, but with exact reals."""
+
+from __future__ import annotations
+
+from lustre_py.flat.circuit import Ref, Scalar
+from lustre_py.lustre.budget import Budget
+from lustre_py.lustre.forms import Form, walk
+from lustre_py.lustre.scalar.expressions import ExpressionWriter
+from lustre_py.lustre.scalar.sheet import Sheet
+from lustre_py.lustre.typed import expressions as typed
+from lustre_py.lustre.typed import types
+from lustre_py.lustre.typed.expressions import Expr, Steadiness, Variable
+from lustre_py.lustre.typed.statements import Clocks
+from lustre_py.source import Span
+
+_VARYING = (typed.Temporal, typed.When, typed.Choice, typed.Activate, typed.Restart)
+
+
+class Evaluator(ExpressionWriter):
+    def __init__(self, budget: Budget, truncating: bool, span: Span) -> None:
+        nobody = typed.Signature("", [], [], {}, False, False, 0, span)
+        super().__init__(Sheet(nobody, Clocks(), budget, exact=True), truncating)
+        self.synonyms: dict[Variable, Expr] = {}  # what a `Let` around the expression will bind
+
+    def variable(self, variable: Variable) -> list[Ref]:
+        return self.value(self.synonyms[variable]) if variable in self.synonyms else super().variable(variable)
+
+    def known(self, expression: Expr) -> tuple[Scalar, ...] | None:
+        """The expression's value, if folding finds one."""
+        if isinstance(expression, typed.Literal):
+            return expression.scalars
+        if isinstance(expression, typed.Read) and expression.variable not in self.synonyms:
+            return None
+        parts = self._parts(expression)
+        if any(_is_open(part) or (isinstance(part, typed.Quantifier) and part.domains is None) for part in parts):
+            return None
+        if any(isinstance(part, typed.When) for part in parts):  # a sampled constant is absent at times
+            return None
+        values = self.sheet.values
+        self.sheet.values = {}  # what this binds must not be known to the next
+        try:
+            scalars = tuple(self.build.value(ref) for ref in self.value(expression))
+        finally:
+            self.sheet.values = values
+        return None if None in scalars else scalars
+
+    def offset(self, selector: typed.Selector) -> int | None:
+        """Where a field, or the cell at a constant position, starts among the scalars of the whole."""
+        if isinstance(selector, typed.Index):
+            position = self.known(selector.position)
+            return int(position[0]) * selector.type.width if position else None
+        return selector.offset if isinstance(selector, typed.Field) else None
+
+    def variables_read(self, expression: Expr) -> set[Variable]:
+        return {part.variable for part in self._parts(expression) if isinstance(part, typed.Read)}
+
+    def _parts(self, expression: Expr) -> list[Expr]:
+        roots, found = [expression], []
+        for root in roots:  # grows by what synonyms stand for
+            parts = [part for part in walk(root) if isinstance(part, Expr)]
+            roots += [self.synonyms[p.variable] for p in parts if isinstance(p, typed.Read) and p.variable in self.synonyms]
+            found += parts
+        return found
+
+
+def _is_open(part: Expr) -> bool:
+    if isinstance(part, typed.ConstantUse):
+        return part.constant.is_open
+    return isinstance(part, typed.Parameter) or not (isinstance(part.type, types.Basic) or types.is_settled(part.type))
+
+
+def is_open(expression: Expr) -> bool:
+    """Whether it waits for a static argument."""
+    return any(_is_open(part) for part in walk(expression) if isinstance(part, Expr))
+
+
+def steadiness(expression: Expr) -> Steadiness:
+    found = Steadiness.RIGID
+    for part in walk(expression):
+        if isinstance(part, _VARYING) or (isinstance(part, typed.Merge) and part.sampled):
+            return Steadiness.VARYING
+        if isinstance(part, typed.Read) and not part.variable.constant:
+            return Steadiness.VARYING
+        if isinstance(part, typed.ConstantUse):
+            found = max(found, part.constant.steadiness)
+        elif isinstance(part, typed.Call):
+            found = max(found, Steadiness.COMPUTED)
+    return found
+
+
+def constants_under(root: Form) -> set[typed.Constant]:
+    """The constants that something reads, and those that their values read."""
+    roots, found = [root], set[typed.Constant]()
+    for form in roots:  # grows
+        for part in walk(form):
+            if isinstance(part, typed.ConstantUse) and part.constant not in found:
+                found.add(part.constant)
+                roots += [part.constant.value] if part.constant.value else []
+    return found

@@ -1,0 +1,125 @@
+"""A node as scalars: a circuit without registers, whose open inputs the inliner wires up.
+
+Each input operation is a variable with an entry in `definitions`, a port, a result of a call, or a `Site`.
+"""
+
+from __future__ import annotations
+
+from enum import Enum, auto
+
+from msgspec import Struct
+
+from lustre_py.errors import Diagnostic
+from lustre_py.flat import step
+from lustre_py.flat.circuit import Op, Ref
+from lustre_py.flat.step import Cause, ScalarType
+from lustre_py.lustre.typed import expressions as typed
+from lustre_py.lustre.typed.expressions import Memory
+from lustre_py.lustre.typed.statements import Duty
+from lustre_py.source import Span
+
+
+class SubClock(Struct, frozen=True, eq=False):
+    parent: SubClock | None
+    condition: Ref
+    text: str
+    span: Span
+
+
+class Place(Struct, frozen=True):
+    """When an operation advances. Folding may move its value, but never changes this."""
+
+    region: int
+    clock: SubClock | None
+
+
+class Region(Struct, frozen=True):
+    """Code that advances only while `enable` holds, and restarts when `reset` does. Region 0 is the node."""
+
+    parent: int
+    enable: tuple[Ref, SubClock | None] | None
+    reset: tuple[Ref, SubClock | None] | None
+    label: str
+    span: Span
+
+
+class Outside(Enum):
+    CHOICE = auto()  # picked anew at each step
+    WITNESS = auto()  # fixed but arbitrary, so that what is proved of it holds of every value
+    TICKS = auto()  # whether the place advances at this step
+
+
+class Site(Struct, frozen=True):
+    """A scalar that the circuit cannot compute from this step's values. A `Cause` makes it nil."""
+
+    source: Memory | Outside | Cause | typed.Constant
+    ref: Ref
+    type: ScalarType
+    args: tuple[Ref, ...]
+    place: Place
+    span: Span
+    label: str = ""
+
+
+class Flow(Struct, frozen=True):
+    variable: typed.Variable
+    refs: list[Ref]
+    place: Place
+
+
+class Call(Struct, frozen=True):
+    written: typed.Call
+    arguments: list[Ref]
+    results: list[Ref]
+    place: Place
+    twin: int | None  # an earlier call of the same imported node on the same arguments
+
+
+class Claim(Struct, frozen=True):
+    duty: Duty
+    kind: step.ClaimKind
+    name: str
+    condition: Ref
+    premise: Ref | None
+    place: Place
+    span: Span
+
+
+class Point(Struct, frozen=True):
+    """Covered when `condition` has the value `taken`, within the point numbered `parent`."""
+
+    kind: step.PointKind | None
+    label: str
+    condition: Ref
+    taken: bool
+    parent: int | None
+    place: Place
+    span: Span
+
+
+class Selection(Struct, frozen=True):
+    """The condition of a `merge`, which must never be nil."""
+
+    condition: Ref
+    place: Place
+    span: Span
+
+
+class ScalarNode(Struct, frozen=True, eq=False):
+    signature: typed.Signature
+    ops: list[Op]
+    regions: list[Region]
+    inputs: list[Ref] = []
+    outputs: list[Ref] = []  # without definitions, if the node has no body here
+    definitions: dict[Ref, tuple[Ref, Span]] = {}
+    sites: list[Site] = []
+    flows: list[Flow] = []
+    copies: dict[Ref, str] = {}  # the names of branches' own copies of flows
+    calls: list[Call] = []
+    claims: list[Claim] = []
+    points: list[Point] = []
+    selections: list[Selection] = []
+    automata: list[step.Automaton] = []
+    memory: list[Span] = []  # where the user's text keeps state
+    constants: dict[typed.Constant, list[Call]] = {}  # those it reads, each with the calls that compute it
+    warnings: list[Diagnostic] = []

@@ -1,0 +1,104 @@
+"""The operators without memory, on lists of scalars."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from lustre_py.flat.builder import Builder
+from lustre_py.flat.circuit import INT, MACHINE_BITS, REAL, Kind, Ref, Sort, zero
+from lustre_py.lustre.typed.expressions import Operator
+
+PREFIXES = {Operator.NOT: Kind.NOT, Operator.NEGATE: Kind.NEG, Operator.BIT_NOT: Kind.BITNOT}
+DIVISIONS = {Operator.OVER: Kind.DIV, Operator.DIV: Kind.DIV, Operator.MOD: Kind.MOD}
+_SMALLEST_SAFE_DIVISOR = 1e-300  # a smaller literal may round to a zero double
+_Binary = Callable[[Builder, Ref, Ref], Ref]
+
+
+def _plain(kind: Kind) -> _Binary:
+    return lambda build, a, b: build.op(kind, a, b)
+
+
+def _mirrored(kind: Kind) -> _Binary:
+    return lambda build, a, b: build.op(kind, b, a)
+
+
+def _shift(kind: Kind) -> _Binary:
+    def shift(build: Builder, value: Ref, amount: Ref) -> Ref:
+        sort, given = build.sort(value), build.sort(amount)
+        bits, converted = MACHINE_BITS[sort], cast(build, amount, sort)
+        if given == INT or MACHINE_BITS[given] > bits:  # converting could wrap a large amount to a small one
+            converted = build.ite(is_below(build, amount, bits), converted, build.const(sort, bits))
+        return build.op(kind, value, converted)
+
+    return shift
+
+
+CELL_BY_CELL: dict[Operator, _Binary] = {
+    Operator.AND: _plain(Kind.AND),
+    Operator.OR: _plain(Kind.OR),
+    Operator.XOR: lambda build, a, b: build.not_(build.op(Kind.EQ, a, b)),
+    Operator.IMPLIES: Builder.implies,
+    Operator.LESS: _plain(Kind.LT),
+    Operator.AT_MOST: _plain(Kind.LE),
+    Operator.GREATER: _mirrored(Kind.LT),
+    Operator.AT_LEAST: _mirrored(Kind.LE),
+    Operator.PLUS: _plain(Kind.ADD),
+    Operator.MINUS: _plain(Kind.SUB),
+    Operator.TIMES: _plain(Kind.MUL),
+    Operator.BIT_AND: _plain(Kind.BITAND),
+    Operator.BIT_OR: _plain(Kind.BITOR),
+    Operator.SHIFT_LEFT: _shift(Kind.SHL),
+    Operator.SHIFT_RIGHT: _shift(Kind.SHR),
+}
+
+
+def is_below(build: Builder, value: Ref, limit: int) -> Ref:
+    """Whether 0 <= value < limit."""
+    sort = build.sort(value)
+    return build.and_(build.op(Kind.LE, build.const(sort, 0), value), build.op(Kind.LT, value, build.const(sort, limit)))
+
+
+def is_one_of(build: Builder, value: Ref, cases: tuple[bool | int, ...]) -> Ref:
+    return build.or_(*[build.op(Kind.EQ, value, build.const(build.sort(value), case)) for case in cases])
+
+
+def equal(build: Builder, left: list[Ref], right: list[Ref]) -> Ref:
+    return build.and_(*[build.op(Kind.EQ, a, b) for a, b in zip(left, right)])
+
+
+def cast(build: Builder, value: Ref, target: Sort) -> Ref:
+    source = build.sort(value)
+    if source == target:
+        return value
+    if REAL in (source, target) and INT not in (source, target):
+        value = build.make(Kind.CONVERT, INT, (value,))
+    return build.make(Kind.CONVERT, target, (value,))
+
+
+def divide(build: Builder, kind: Kind, a: Ref, b: Ref, truncating: bool, nil: Callable[[Sort], Ref]) -> Ref:
+    sort, result = build.sort(a), build.op(kind, a, b)
+    if sort == INT and truncating:
+        mirrored = build.op(Kind.NEG, build.op(kind, build.op(Kind.NEG, a), b))
+        result = build.ite(build.op(Kind.LT, a, build.const(INT, 0)), mirrored, result)
+    divisor = build.value(b)
+    if divisor is not None and abs(divisor) > _SMALLEST_SAFE_DIVISOR:
+        return result
+    return build.ite(build.op(Kind.EQ, b, build.const(sort, zero(sort))), nil(sort), result)
+
+
+def count_between(build: Builder, low: int, high: int, refs: list[Ref]) -> Ref:
+    if low == 0 and high in (0, 1):
+        seen, twice = build.false, build.false
+        for ref in refs:
+            seen, twice = build.or_(seen, ref), build.or_(twice, build.and_(seen, ref))
+        return build.not_(twice if high else seen)
+    count = build.tree(Kind.ADD, [build.ite(ref, build.const(INT, 1), build.const(INT, 0)) for ref in refs])
+    return build.and_(build.op(Kind.LE, build.const(INT, low), count), build.op(Kind.LE, count, build.const(INT, high)))
+
+
+def first_of(build: Builder, conditions: list[Ref], choices: list[Ref]) -> Ref:
+    """The choice of the first true condition, or else the last choice."""
+    result = choices[-1]
+    for condition, choice in reversed(list(zip(conditions, choices[:-1]))):
+        result = build.ite(condition, choice, result)
+    return result

@@ -1,0 +1,33 @@
+"""Finds the quantifiers that one arbitrary constant can stand for."""
+
+from __future__ import annotations
+
+from lustre_py.lustre.typed.expressions import Expr, If, Infix, Memory, Operator, Prefix, Quantifier, Temporal
+
+_MONOTONE = (Operator.AND, Operator.OR, Operator.IMPLIES)
+
+
+def witnessed(goal: Expr) -> set[Quantifier]:
+    """To prove a goal for an arbitrary `k` is to prove it for all, if `forall k` stands where truth is wanted."""
+    found, pending = set[Quantifier](), [(goal, True)]
+    while pending:
+        part, wanted = pending.pop()
+        match part:
+            case Quantifier() if part.universal == wanted:
+                found.add(part)
+                pending += [(body, wanted) for body in part.bodies]
+            case Prefix(operator=Operator.NOT):
+                pending.append((part.operand, not wanted))
+            case Temporal(operator=Memory.ARROW):
+                pending += [(operand, wanted) for operand in part.operands]
+            case If():
+                pending += [(value, wanted) for value in [*(arm[1] for arm in part.arms), part.otherwise]]
+            case Infix():
+                for operator, operand, _ in reversed(part.steps):
+                    if operator not in _MONOTONE:
+                        break
+                    pending.append((operand, wanted))
+                    wanted ^= operator is Operator.IMPLIES
+                else:
+                    pending.append((part.first, wanted))
+    return found

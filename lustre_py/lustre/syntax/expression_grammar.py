@@ -1,0 +1,364 @@
+"""Parses expressions by precedence climbing."""
+
+from __future__ import annotations
+
+from msgspec.structs import replace
+
+from lustre_py.errors import ProgramError
+from lustre_py.flat.circuit import MACHINE_BITS
+from lustre_py.source import Span
+from lustre_py.lustre.syntax import tree
+from lustre_py.lustre.syntax.lexer import Token, number_value
+from lustre_py.lustre.syntax.type_grammar import TypeGrammar
+
+ARROW, IMPLIES, OR, AND, COMPARE, CONCAT, NOT, SUM, PRODUCT, BITOR, BITAND, SHIFT, WHEN, PREFIX = range(1, 15)
+_INFIX = {
+    word: level
+    for level, words in {
+        ARROW: "-> fby",
+        IMPLIES: "=>",
+        OR: "or xor",
+        AND: "and",
+        COMPARE: "= <> < <= > >=",
+        CONCAT: "|",
+        SUM: "+ -",
+        PRODUCT: "* / div mod %",
+        BITOR: "||",
+        BITAND: "&&",
+        SHIFT: "lsh rsh",
+        WHEN: "when whenot",
+    }.items()
+    for word in words.split()
+}
+_OPEN_ENDED = (tree.Unary, tree.Binary, tree.When, tree.If)
+_POSTFIX = frozenset({"[", ".", ".%", "^", "{"})
+_AFTER_A_NAME = _POSTFIX | {"(", "<<"}
+_KEYWORD_FORMS = frozenset({"merge", "case", "last", "any", "forall", "exists"})
+_OPENERS = _KEYWORD_FORMS | {"with", "current", *MACHINE_BITS}
+_OPERAND_KINDS = frozenset({"name", "number", "(", "pre", "not", "true", "false", "if", "int", "real"})
+_AFTER_AN_OPERAND = frozenset({"continue", "every", "provided", "with", "until", "unless", "end", "of", *_INFIX})
+
+
+def starts_operand(token: Token) -> bool:
+    """Tells `current x` from a variable named `current`."""
+    return token.kind in _OPERAND_KINDS and token.text not in _AFTER_AN_OPERAND
+
+
+class ExpressionGrammar(TypeGrammar):
+    _bar_ends_branch = False
+
+    def expression(self, level: int = 0) -> tree.Expr:
+        """An expression whose operators bind at least as tightly as `level`."""
+        self.descend()
+        start = self.token.start
+        left = self._operand()
+        while (found := _INFIX.get(self.token.text, -1)) >= level and not self._at_next_branch():
+            operator = self.advance().text
+            if found == WHEN:
+                clock = self.clock()
+                clock = tree.Unary("not", clock, clock.span) if operator == "whenot" else clock
+                left = tree.When(left, clock, self.since(start))
+            else:
+                if operator == "=" and self.at("="):
+                    raise ProgramError("`==` is not an operator", self.here(), "equality is `=`")
+                if operator == "*" and self.at("*"):
+                    raise ProgramError("`**` is not supported", self.here(), "multiply, or import the function `pow`")
+                right = self.expression(found if found <= IMPLIES else found + 1)
+                left = tree.Binary("mod" if operator == "%" else operator, left, right, self.since(start))
+        self.depth -= 1
+        return left
+
+    def _at_next_branch(self) -> bool:
+        if self.token.text != "|":
+            return False
+        following = self.peek(2).text
+        return following in ("do", "var") or (self._bar_ends_branch and following in ("->", "=>"))
+
+    def clock(self) -> tree.Expr:
+        start = self.token.start
+        if self.accept("not"):
+            return tree.Unary("not", self.expression(PREFIX), self.since(start))
+        if self.token.kind in ("name", "true", "false") and self.peek().text == "(" and self.peek(3).text == ")":
+            case = self.case()
+            self.expect("(")
+            subject = self.name()
+            self.expect(")")
+            return tree.Binary("=", subject, case, self.since(start))
+        return self.expression(PREFIX)
+
+    def case(self) -> tree.Expr:
+        """`true`, `false`, an enum value or `_`."""
+        span = self.here()
+        if word := self.accept("true", "false"):
+            return tree.Literal(word == "true", span)
+        return self.name("`true`, `false` or an enum value")
+
+    def array_size(self) -> tree.Expr:
+        size: tree.Expr = self.name() if self.token.kind == "name" else self._primary()
+        while self.at(".") and self.peek().kind == "name":
+            size = tree.Select(size, self.selector(), self.since(size.span.start))
+        return size
+
+    def _operand(self) -> tree.Expr:
+        kind, word, start, end = self.token.kind, self.token.text, self.token.start, self.token.end
+        if kind == "name" and word not in _OPENERS and self.tokens[self.position + 1].text not in _AFTER_A_NAME:
+            self.advance()  # most operands are plain variables
+            return tree.Name(word, Span(self.source, start, end))
+        if word == "if" or (word == "with" and starts_operand(self.peek())):
+            return self._conditional(word)
+        if word == "not":
+            self.advance()
+            return tree.Unary(word, self.expression(NOT), self.since(start))
+        if word in ("pre", "-", "+", "!", "int", "real") or self._at_contextual_prefix(word):
+            self.advance()
+            operand = self.expression(PREFIX)
+            return operand if word == "+" else tree.Unary(word, operand, self.since(start))
+        result = self._primary()
+        while self.token.text in _POSTFIX:
+            result = self._postfix(result, start)
+        return result
+
+    def _at_contextual_prefix(self, word: str) -> bool:
+        if word in MACHINE_BITS:
+            return starts_operand(self.peek()) or self.peek().text == "-"
+        return word == "current" and starts_operand(self.peek())
+
+    def _conditional(self, keyword: str) -> tree.Expr:
+        branches = []  # a loop, because generated `else if` chains run to thousands
+        while self.at(keyword):
+            start = self.advance().start
+            condition = self.expression()
+            self.expect("then")
+            branches.append((start, condition, self.expression()))
+            self.expect("else", f"every `{keyword}` expression needs an `else`")
+        result = self.expression()
+        for start, condition, then in reversed(branches):
+            result = tree.If(condition, then, result, self.since(start), keyword == "with")
+        return result
+
+    def selector(self) -> tree.Selector:
+        start = self.token.start
+        if self.accept("."):
+            return tree.Field(self.name("a field name").name, self.since(start))
+        if self.accept(".%"):
+            return tree.Field(f"%{self.integer()}", self.since(start))
+        self.expect("[")
+        return self._subscript(self.expression(), start)
+
+    def selectors(self) -> list[tree.Selector]:
+        path = []
+        while self.at("[", ".", ".%"):
+            path.append(self.selector())
+        return path
+
+    def integer(self) -> int:
+        if not self.token.text.isdigit():
+            raise self.unexpected("a whole number")
+        return int(number_value(self.since(self.advance().start)))
+
+    def _subscript(self, first: tree.Expr, start: int) -> tree.Selector:
+        last = self.expression() if self.accept("..") else None
+        stride = self.expression() if last and self.accept("step") else None
+        self.expect("]")
+        return tree.Slice(first, last, stride, self.since(start)) if last else tree.Index(first, self.since(start))
+
+    def _postfix(self, operand: tree.Expr, start: int) -> tree.Expr:
+        opening = self.token.start
+        if self.accept("^"):
+            return tree.Binary("^", operand, self.array_size(), self.since(start))
+        selector: tree.Selector
+        if self.accept("{"):
+            field = self.name("a field name")
+            selector, closer = tree.Field(field.name, field.span), "}"
+        elif self.accept("["):
+            position = self.expression()
+            if not self.at(":="):
+                return tree.Select(operand, self._subscript(position, opening), self.since(start))
+            selector, closer = tree.Index(position, position.span), "]"
+        else:
+            return tree.Select(operand, self.selector(), self.since(start))
+        self.expect(":=")
+        value = self.expression()
+        self.expect(closer)
+        return tree.Update(operand, [selector], value, self.since(start))
+
+    def arguments(self) -> list[tree.Expr]:
+        self.expect("(")
+        return self.separated(self.expression, ")", ",")
+
+    def _primary(self) -> tree.Expr:
+        start, kind = self.token.start, self.token.kind
+        if kind == "name":
+            return self._named()
+        if kind == "number":
+            span = self.since(self.advance().start)
+            return tree.Literal(number_value(span), span)
+        if kind in ("true", "false"):
+            return self.case()
+        if kind == "(":
+            return self._parenthesised()
+        if self.accept("#"):
+            return tree.Items(tree.ItemsKind.AT_MOST_ONE, self.arguments(), self.since(start))
+        if self.accept("[", "{"):
+            items = self.separated(self.expression, "]" if kind == "[" else "}", ",")
+            return tree.Items(tree.ItemsKind.ARRAY if kind == "[" else tree.ItemsKind.TUPLE, items, self.since(start))
+        raise self.unexpected("an expression")
+
+    def _parenthesised(self) -> tree.Expr:
+        start = self.advance().start
+        if self._at_call_modifier():
+            return self._modified_call(start)
+        items = [] if self.at(")") else self.one_or_more(self.expression)
+        if len(items) == 1 and self.accept("with"):
+            while not self.at(")"):
+                path = [self.selector(), *self.selectors()]
+                self.expect("=")
+                items[0] = tree.Update(items[0], path, self.expression(), self.since(start))
+                self.accept(";")
+        self.expect(")")
+        if len(items) != 1:
+            return tree.Items(tree.ItemsKind.GROUP, items, self.since(start))
+        return replace(items[0], parenthesised=True) if isinstance(items[0], _OPEN_ENDED) else items[0]
+
+    def _at_call_modifier(self) -> bool:
+        if not self.at("activate", "restart", "reset"):
+            return False
+        following = self.peek()
+        return (following.kind == "name" and starts_operand(following)) or (
+            following.text == "(" and self.peek(2).text == "restart" and self.peek(3).kind == "name"
+        )
+
+    def _modified_call(self, start: int) -> tree.Expr:
+        """`(activate f every c [initial default d] [restart every r])(args)` and `(restart f every r)(args)`."""
+        activates = self.advance().text == "activate"
+        nested = self.accept("(") and self.accept("restart")
+        node = self.reference()
+        self.expect("every")
+        restart: tree.Expr | None = None
+        if nested:
+            restart = self.expression()
+            self.expect(")")
+            self.expect("every")
+        condition, defaults = self.expression(), None
+        while activates and (word := self.accept("initial", "restart")):
+            self.expect("default" if word == "initial" else "every")
+            if word == "initial":
+                defaults = self.one_or_more(self.expression)
+            else:
+                restart = self.expression()
+        self.expect(")")
+        call: tree.Expr = tree.Call(node, self.arguments(), self.since(start))
+        if not activates:
+            return tree.Restart(call, condition, call.span)
+        return tree.Activate(
+            tree.Restart(call, restart, call.span) if restart else call, condition, defaults, call.span
+        )
+
+    def _named(self) -> tree.Expr:
+        word, start, following = self.token.text, self.token.start, self.peek()
+        if word in _KEYWORD_FORMS and (special := self._keyword_form(word)):
+            return special
+        if following.text not in ("(", "<<", "{") or (following.text == "{" and self.peek(3).text == ":="):
+            return self.name()
+        reference = self.reference()
+        if self.accept("{"):
+            return self._record(reference)
+        arguments = self.arguments()
+        if word == "nor":
+            return tree.Items(tree.ItemsKind.NONE, arguments, self.since(start))
+        if word == "condact" and not reference.arguments and len(arguments) >= 2:
+            return tree.Activate(arguments[1], arguments[0], arguments[2:], self.since(start))
+        return tree.Call(reference, arguments, self.since(start))
+
+    def _record(self, record_type: tree.Reference) -> tree.Expr:
+        base = None
+        if not self.at("}") and self.peek().text != "=":
+            base = self.expression()
+            self.expect("with")
+
+        def field() -> tuple[tree.Name, tree.Expr]:
+            name = self.name("a field name")
+            self.expect("=")
+            return name, self.expression()
+
+        fields = self.separated(field, "}", ";", ",")
+        return tree.RecordLiteral(record_type, fields, base, self.since(record_type.span.start))
+
+    def _keyword_form(self, word: str) -> tree.Expr | None:
+        """The construct that a contextual keyword opens here, or None if it is just a name."""
+        start, following = self.token.start, self.peek()
+        before_name = following.kind == "name" and starts_operand(following)
+        if word == "last" and before_name:
+            self.advance()
+            return tree.Last(self.name(), self.since(start))
+        if word == "any" and (before_name or following.text in ("{", "bool", "int", "real")):
+            self.advance()
+            return tree.AnyValue(self.refinement() if self.accept("{") else self.type(), self.since(start))
+        if word in ("forall", "exists") and following.text == "(" and self._binds_variables():
+            self.advance()
+            variables = self.parameter_list()
+            return tree.Quantifier(word == "forall", variables, self.expression(IMPLIES), self.since(start))
+        if word == "merge" and before_name:
+            self.advance()
+            return tree.Merge(tree.MergeKind(word), self.name(), self._branches(), self.since(start))
+        if word == "merge" and following.text == "(":
+            return self._positional_merge()
+        if word == "case" and starts_operand(following) and (following.text != "(" or self._closes_before("of")):
+            self.advance()
+            subject = self.expression()
+            self.expect("of")
+            return tree.Merge(tree.MergeKind(word), subject, self._branches(), self.since(start))
+        return None
+
+    def _binds_variables(self) -> bool:
+        distance = 3
+        while self.peek(distance).text == ",":
+            distance += 2
+        return self.peek(distance).text == ":"
+
+    def _closes_before(self, word: str) -> bool:
+        distance, open_parentheses = 2, 1
+        while open_parentheses and self.peek(distance).kind not in ("end", ";"):
+            open_parentheses += {"(": 1, ")": -1}.get(self.peek(distance).kind, 0)
+            distance += 1
+        return self.peek(distance).text == word
+
+    def _positional_merge(self) -> tree.Expr:
+        name = self.reference()
+        start = name.span.start
+        self.expect("(")
+        items = [] if self.at(")") else self.one_or_more(self.expression)
+        if len(items) == 1 and self.accept(";"):
+            values = self.separated(self.expression, ")", ";")
+            if len(values) != 2:
+                raise ProgramError("`merge(c; a; b)` takes a clock and two flows", self.since(start))
+            branches = [tree.Branch(tree.Literal(case, name.span), value) for case, value in zip((True, False), values)]
+            return tree.Merge(tree.MergeKind.POSITIONAL, items[0], branches, self.since(start))
+        self.expect(")")
+        if len(items) == 1 and self.at("("):
+            return tree.Merge(tree.MergeKind.MERGE, items[0], self._branches(), self.since(start))
+        return tree.Call(name, items, self.since(start))
+
+    def _branches(self) -> list[tree.Branch]:
+        if not self.at("(", "|") or self.peek(2).text not in ("->", "=>"):
+            if self.peek(1).text in ("->", "=>"):
+                return [self._branch("|"), *(self._branches() if self.at("|") else [])]
+            span = self.here()  # Heptagon and early Vélus: `merge c (a) (b)`
+            return [tree.Branch(tree.Literal(case, span), self.array_size()) for case in (True, False)]
+        branches, opener = [], self.token.text
+        while self.at(opener) and self.peek(2).text in ("->", "=>"):
+            self.advance()
+            branches.append(self._branch(opener))
+        if opener == "|":
+            self.accept("end")
+        return branches
+
+    def _branch(self, opener: str) -> tree.Branch:
+        case = self.case()
+        self.advance()
+        outer, self._bar_ends_branch = self._bar_ends_branch, opener == "|"
+        value = self.expression()
+        self._bar_ends_branch = outer
+        if opener == "(":
+            self.expect(")")
+        return tree.Branch(case, value)

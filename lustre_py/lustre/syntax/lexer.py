@@ -1,0 +1,104 @@
+"""Splits source text into tokens. Annotations such as `--%PROPERTY` become tokens, other comments vanish."""
+
+from __future__ import annotations
+
+import re
+from fractions import Fraction
+
+from msgspec import Struct
+
+from lustre_py import limits
+from lustre_py.errors import Diagnostic, ProgramError, did_you_mean
+from lustre_py.source import Source, Span
+
+# Every dialect reserves these. Any other keyword is an ordinary name that the parser recognises in context.
+RESERVED = frozenset(
+    {"and", "assert", "bool", "const", "div", "else", "false", "function", "if", "int", "let", "mod", "node"}
+    | {"not", "or", "pre", "real", "returns", "tel", "then", "true", "type", "var", "xor"}
+)
+_KNOWN_ANNOTATIONS = ("PROPERTY", "MAIN")
+_IGNORED_ANNOTATIONS = ("IVC", "REALIZABLE")  # they steer analyses that JKind has and lsim has not
+
+_TOKEN = re.compile(
+    r"""\s*(?:
+      (?P<name>(?:::)?[A-Za-z_~][\w~!']*(?:::[A-Za-z_]\w*)*)
+    | (?P<annotation>(?:--|\(\*|/\*)(?:%[ ]?[A-Za-z]\w*|@[A-Za-z]\w*|!(?:PROPERTY|MAIN)\b))
+    | (?P<comment>--[^\n]*|%[A-Za-z_]\w*[ ]*:[^%\n]*%)
+    | (?P<block>\(\*|/\*)
+    | (?P<number>0[xX](?:[\da-fA-F]+(?:\.(?!\.)[\da-fA-F]*)?|\.[\da-fA-F]+)(?:[pP][+-]?\d+)?
+               |(?:\d+(?:\.(?!\.)\d*)?|\.\d+)(?:[eE][+-]?\d+)?)
+    | (?P<symbol>->|=>|<=|>=|<>|<<|>>|:=|\.\.|\.%|&&|\|\||\*\)|\*/|[-+*/=<>()\[\]{},;:.^|\#!%])
+    | (?P<string>"[^"\n]*")
+    | (?P<end>\x1a?\s*\Z)
+    | (?P<stray>.))""",
+    re.VERBOSE | re.ASCII,
+)
+
+
+class Token(Struct, frozen=True, gc=False):
+    kind: str  # name, number, string, stray, end, @PROPERTY, @MAIN, @contract, @end, or the text itself
+    text: str
+    start: int
+    end: int
+
+
+def tokenize(source: Source, warnings: list[Diagnostic]) -> list[Token]:
+    text, position = source.text, 0
+    tokens: list[Token] = []
+    closer = ""  # of the block annotation that is open
+    while True:
+        found = _TOKEN.match(text, position)
+        assert found and found.lastgroup
+        group = found.lastgroup
+        start, position = found.span(group)
+        word = found[group]
+        if group == "name":
+            tokens.append(Token(word if word in RESERVED else group, word, start, position))
+        elif group == "symbol" and closer and word == closer[-2:]:
+            if closer.startswith("@"):
+                tokens.append(Token("@end", word, start, position))
+            closer = ""
+        elif group in ("symbol", "number", "string"):
+            tokens.append(Token(word if group == "symbol" else group, word, start, position))
+        elif group == "block":
+            position = _comment_end(source, start)
+        elif group == "annotation":
+            name, in_block = word[3:].strip(), not word.startswith("--")
+            if (name in _KNOWN_ANNOTATIONS and word[2] != "@") or (in_block and word[2:] == "@contract"):
+                tokens.append(Token(f"@{name}", word, start, position))
+                if in_block:
+                    closer = ("@" if name == "contract" else "") + ("*)" if word[0] == "(" else "*/")
+                continue
+            if name not in _IGNORED_ANNOTATIONS:
+                hint = did_you_mean(name, _KNOWN_ANNOTATIONS)
+                message = f"unknown annotation `{word}` is ignored"
+                warnings.append(Diagnostic("warning", message, Span(source, start, position), hint))
+            position = _comment_end(source, start)
+        elif group == "end":
+            tokens += [Token("end", "", start, start)] * 4  # so that looking ahead needs no bounds check
+            return tokens
+        elif group == "stray" and not word.isspace():
+            tokens.append(Token(group, word, start, position))
+
+
+def _comment_end(source: Source, start: int) -> int:
+    closer = {"-": "\n", "(": "*)", "/": "*/"}[source.text[start]]
+    end = source.text.find(closer, start + 2)
+    if end < 0 and closer != "\n":
+        raise ProgramError("this comment is never closed", Span(source, start, start + 2), f"end it with `{closer}`")
+    return len(source.text) if end < 0 else end + len(closer)
+
+
+def number_value(span: Span) -> int | Fraction:
+    """The exact value of a numeric literal."""
+    text = span.text.lower()
+    hexadecimal = text.startswith("0x")
+    digits, _, exponent = text.removeprefix("0x").partition("p" if hexadecimal else "e")
+    if len(text) > limits.NUMBER_DIGITS or abs(int(exponent or 0)) > limits.NUMBER_DIGITS:
+        raise ProgramError(f"this number has more than {limits.NUMBER_DIGITS:,} digits", span)
+    whole, point, fraction = digits.partition(".")
+    radix = 16 if hexadecimal else 10
+    mantissa = int(whole + fraction, radix)
+    if not point and not exponent:
+        return mantissa
+    return Fraction(mantissa, radix ** len(fraction)) * Fraction(2 if hexadecimal else 10) ** int(exponent or 0)

@@ -1,0 +1,240 @@
+"""Parses a file's declarations: constants, types, nodes, contracts and packages."""
+
+from __future__ import annotations
+
+from msgspec.structs import replace
+
+from lustre_py import limits
+from lustre_py.errors import Diagnostic, ProgramError, did_you_mean
+from lustre_py.source import Source
+from lustre_py.lustre.syntax import tree
+from lustre_py.lustre.syntax.cursor import TooDeep
+from lustre_py.lustre.syntax.statement_grammar import StatementGrammar
+
+_MODIFIERS = ("unsafe", "extern", "opaque", "transparent")
+_OPENERS = ("node", "function", "const", "type", "include", "contract", "package", "model")
+
+
+def parse(source: Source, diagnostics: list[Diagnostic]) -> list[tree.Declaration]:
+    """What cannot be read leaves a hole in the tree, and an error in `diagnostics`."""
+    parser = _Parser(source, diagnostics)
+    try:
+        declarations = parser.declarations("")
+    except TooDeep:
+        raise ProgramError(f"this is nested more than {limits.NESTING:,} deep", parser.here()) from None
+    diagnostics += parser.errors
+    return declarations
+
+
+class _Parser(StatementGrammar):
+    def declarations(self, closer: str) -> list[tree.Declaration]:
+        found: list[tree.Declaration] = []
+        while self.token.kind != "end" and not self.at(closer):
+            position = self.position
+            try:
+                if not self.accept(";", "."):
+                    found += self._declaration(closer)
+            except ProgramError as error:
+                self.depth = 0
+                if self.position == position:
+                    self.advance()
+                found.append(self.recover(error, position, "node", "function", "type"))
+        return found
+
+    def _declaration(self, closer: str) -> list[tree.Declaration]:
+        start = self.token.start
+        if self.accept("const", "param"):
+            return list(self._constants())
+        if self.accept("type"):
+            types: list[tree.Declaration] = list(self._types())
+            while self.accept(";") and self.token.kind == "name" and self.peek().text in ("=", ",", ";"):
+                types += self._types()
+            return types
+        if self.accept("include"):
+            if self.token.kind != "string":
+                raise self.unexpected("a file name in quotes")
+            return [tree.Include(self.advance().text[1:-1], self.since(start))]
+        if self.at("package", "model") and not closer:
+            return [self._package()]
+        if self.at("node", "function", "fun", "contract", *_MODIFIERS):
+            return [self._node(signature_only=closer == "body")]
+        if self.token.kind in ("@PROPERTY", "@MAIN"):
+            raise ProgramError(f"`{self.token.text}` is outside a node", self.here(), "put it between `let` and `tel`")
+        raise self.unexpected("a declaration", did_you_mean(self.token.text, _OPENERS))
+
+    def _constant_group(self) -> list[tree.Constant]:
+        names = self.one_or_more(self.name)
+        declared = self.type() if self.accept(":") else None
+        if declared and self.accept("|"):
+            declared = tree.RefinementOf(names[-1].name, declared, self.expression(), names[-1].span)
+        if declared is None and not self.at("="):
+            raise self.unexpected("`:` or `=`")
+        value = self.expression() if self.accept("=") else None
+        self.expect(";")
+        return [tree.Constant(name.name, declared, value, name.span) for name in names]
+
+    def _constants(self) -> list[tree.Constant]:
+        constants = self._constant_group()
+        while self.token.kind == "name" and self.peek().text in (":", "=", ","):
+            constants += self._constant_group()
+        return constants
+
+    def _types(self) -> list[tree.TypeDeclaration]:
+        names = self.one_or_more(self.name)
+        parameters = self._static_parameters()
+        definition = self._definition() if self.accept("=") else None
+        return [tree.TypeDeclaration(name.name, parameters, definition, name.span) for name in names]
+
+    def _definition(self) -> tree.TypeExpr:
+        """A type, or an enum as Vélus and Heptagon write it: `A | B`."""
+        start = self.token.start
+        if not self.accept("|") and not (self.token.kind == "name" and self.peek().text == "|"):
+            return self.type()
+        members = [self.name("an enum value")]
+        while self.accept("|"):
+            members.append(self.name("an enum value"))
+        return tree.EnumOf(members, self.since(start))
+
+    def _static_parameters(self) -> list[tree.StaticParameter]:
+        groups = self.separated(self._static_parameter, ">>", ";", ",") if self.accept("<<") else []
+        return [parameter for group in groups for parameter in group]
+
+    def _static_parameter(self) -> list[tree.StaticParameter]:
+        if self.accept("const"):
+            return [tree.StaticParameter(tree.StaticKind.CONSTANT, v.name, v.type, v.span) for v in self.variable_group()]
+        self.accept("unsafe")
+        if self.accept("node", "function"):
+            name = self.name()
+            _, outputs = self._signature()
+            return [tree.StaticParameter(tree.StaticKind.NODE, name.name, None, name.span, outputs)]
+        self.accept("type")
+        name = self.name()
+        return [tree.StaticParameter(tree.StaticKind.TYPE, name.name, None, name.span)]
+
+    def _signature(self) -> tuple[list[tree.Variable], list[tree.Variable]]:
+        inputs = self.parameter_list()
+        self.expect("returns")
+        return inputs, self.parameter_list()
+
+    def _node(self, signature_only: bool) -> tree.Node:
+        modifiers = set()
+        while word := self.accept(*_MODIFIERS):
+            modifiers.add(word)
+        kind = "function" if self.accept("fun") else self.accept("node", "function", "contract")
+        if not kind:
+            raise self.unexpected("`node` or `function`")
+        if self.at("imported") and self.peek().kind == "name":
+            modifiers.add(self.advance().text)
+        name = self.name(f"the {kind}'s name")
+        parameters = self._static_parameters()
+        inputs, outputs = ([], []) if self.at("=") else self._signature()
+        node = tree.Node(tree.NodeKind(kind), name.name, parameters, inputs, outputs, name.span)
+        transparent = "transparent" in modifiers and "opaque" not in modifiers
+        node = replace(node, unsafe="unsafe" in modifiers, transparent=transparent)
+        if self.accept("="):
+            return replace(node, alias=self.reference())
+        self.accept(";")
+        if kind == "contract":
+            self.expect("let")
+            return replace(node, contract=self._contract())
+        while self.token.kind == "@contract":
+            self.advance()
+            node = replace(node, contract=node.contract + self._contract())
+        if signature_only or modifiers & {"extern", "imported"} or (kind == "function" and not self._has_body()):
+            return node
+        constants, variables = self._locals()
+        self.marked_main = False
+        body = self.let_tel()
+        return replace(node, constants=tuple(constants), variables=tuple(variables), body=body, main=self.marked_main)
+
+    def _has_body(self) -> bool:
+        """JKind and V4 declare an external function by leaving the body out."""
+        position = self.position
+        while self.accept("const"):
+            self.attempt(self._constants)
+        found = self.at("let", "var")
+        self.seek(position)
+        return found
+
+    def _locals(self) -> tuple[list[tree.Constant], list[tree.Variable]]:
+        constants: list[tree.Constant] = []
+        variables: list[tree.Variable] = []
+        while word := self.accept("var", "const"):
+            if word == "const":
+                constants += self._constants()
+            elif not self.at("let"):
+                variables += self.variables()
+        return constants, variables
+
+    def _contract(self) -> tuple[tree.ContractItem, ...]:
+        items: list[tree.ContractItem] = []
+        while self.token.kind not in ("@end", "tel"):
+            start = self.token.start
+            self.accept("weakly")
+            if word := self.accept("assume", "guarantee"):
+                items.append(self.claim(tree.Claimed(word), start))
+            elif self.accept("const"):
+                items += self._constant_group()
+            elif self.accept("var"):
+                items.append(self._ghost(start))
+            elif self.accept("mode"):
+                items.append(self._mode())
+            elif self.accept("import"):
+                contract, arguments = self.reference("a contract name"), self.arguments()
+                self.expect("returns")
+                items.append(tree.Import(contract, arguments, self.arguments(), self.since(start)))
+            elif self.accept("assumption_vars"):  # only steers Kind 2's assumption generator
+                self.one_or_more(self.name)
+            elif not self.accept(";"):
+                raise self.unexpected("`assume`, `guarantee`, `mode`, `var`, `const` or `import`")
+        self.advance()
+        return tuple(items)
+
+    def _ghost(self, start: int) -> tree.Ghost:
+        variables = self.variable_group()
+        while variables[-1].initial is None and self.accept(","):
+            variables += self.variable_group()
+        value = variables[-1].initial
+        if value is None:
+            raise self.unexpected("`=`")
+        return tree.Ghost([replace(variable, initial=None) for variable in variables], value, self.since(start))
+
+    def _mode(self) -> tree.Mode:
+        name, claims = self.name(), []
+        self.expect("(")
+        while self.at("require", "ensure"):
+            word = self.advance()
+            claims.append(self.claim(tree.Claimed(word.text), word.start))
+        self.expect(")")
+        return tree.Mode(name.name, claims, name.span)
+
+    def _package(self) -> tree.Package:
+        is_model = self.advance().text == "model"
+        name = self.name()
+        if self.accept("=", "is"):
+            model = self.name("a model name")
+            self.expect("(")
+            arguments = self.separated(self._model_argument, ")", ",", ";")
+            return tree.Package(name.name, None, None, [], tree.Reference(model.name, arguments, model.span), name.span)
+        if self.accept("uses"):
+            self.one_or_more(self.name)
+        self.accept(";")
+        needs: list[tree.StaticParameter] = []
+        if self.accept("needs"):
+            while not self.at("provides", "body"):
+                needs += self._static_parameter()
+                self.accept(";", ",")
+        provides = None
+        if self.accept("provides"):
+            provides = {d.name for d in self.declarations("body") if not isinstance(d, tree.Include | tree.Hole)}
+        self.expect("body")
+        declarations = self.declarations("end")
+        self.expect("end")
+        return tree.Package(name.name, needs if is_model else None, provides, declarations, None, name.span)
+
+    def _model_argument(self) -> tree.StaticArgument:
+        if self.at("type", "const", "node", "function"):
+            self.advance()
+        parameter = self.name()
+        self.expect("=")
+        return replace(self.static_argument(), parameter=parameter.name)

@@ -1,0 +1,453 @@
+"""The syntax tree. Spellings that mean the same in different dialects share one node."""
+
+from __future__ import annotations
+
+from enum import StrEnum, auto
+from fractions import Fraction
+
+from lustre_py.lustre.forms import Form
+from lustre_py.source import Span
+
+# Expressions
+
+
+class Literal(Form, frozen=True):
+    value: bool | int | Fraction
+    span: Span
+
+
+class Name(Form, frozen=True):
+    name: str  # `x`, `Package::x`, or `::mode` in a contract
+    span: Span
+
+
+class Unary(Form, frozen=True):
+    operator: str  # not, -, !, pre, current, or the name of the type cast to
+    operand: Expr
+    span: Span
+    parenthesised: bool = False
+
+
+class Binary(Form, frozen=True):
+    operator: str
+    left: Expr
+    right: Expr
+    span: Span
+    parenthesised: bool = False
+
+
+class When(Form, frozen=True):
+    operand: Expr
+    condition: Expr  # `when A(c)` is read as `when c = A`
+    span: Span
+    parenthesised: bool = False
+
+
+class If(Form, frozen=True):
+    condition: Expr
+    then: Expr
+    otherwise: Expr
+    span: Span
+    static: bool = False  # V6's `with`
+    parenthesised: bool = False
+
+
+class ItemsKind(StrEnum):
+    GROUP = auto()  # (a, b)
+    TUPLE = auto()  # {a, b}
+    ARRAY = auto()  # [a, b]
+    AT_MOST_ONE = "#"
+    NONE = "nor"
+
+
+class Items(Form, frozen=True):
+    kind: ItemsKind
+    items: list[Expr]
+    span: Span
+
+
+class RecordLiteral(Form, frozen=True):
+    type: Reference
+    fields: list[tuple[Name, Expr]]
+    base: Expr | None
+    span: Span
+
+
+class Field(Form, frozen=True):
+    name: str  # `%0` for the first item of a tuple
+    span: Span
+
+
+class Index(Form, frozen=True):
+    position: Expr
+    span: Span
+
+
+class Slice(Form, frozen=True):
+    first: Expr
+    last: Expr
+    stride: Expr | None
+    span: Span
+
+
+Selector = Field | Index | Slice
+
+
+class Select(Form, frozen=True):
+    operand: Expr
+    selector: Selector
+    span: Span
+
+
+class Update(Form, frozen=True):
+    operand: Expr
+    path: list[Selector]
+    value: Expr
+    span: Span
+
+
+class StaticArgument(Form, frozen=True):
+    """Only the parameter tells what `n` in `f<<n>>` is, so each possible reading is kept."""
+
+    type: TypeExpr | None  # a Reference may also name a node or an operator
+    value: Expr | None
+    span: Span
+    parameter: str = ""
+
+
+class Reference(Form, frozen=True):
+    """A type, node or operator by name, with its static arguments."""
+
+    name: str
+    arguments: list[StaticArgument]
+    span: Span
+
+
+class Call(Form, frozen=True):
+    node: Reference
+    arguments: list[Expr]
+    span: Span
+
+
+class Activate(Form, frozen=True):
+    """`condact` and `activate`; without defaults, the results are nil until the first tick."""
+
+    call: Expr
+    condition: Expr
+    defaults: list[Expr] | None
+    span: Span
+
+
+class Restart(Form, frozen=True):
+    call: Expr
+    condition: Expr
+    span: Span
+
+
+class MergeKind(StrEnum):
+    MERGE = auto()
+    CASE = auto()
+    POSITIONAL = auto()  # Kind 2's merge(c; a; b), which the dialect pass removes
+
+
+class Branch(Form, frozen=True):
+    case: Expr  # `_` takes the rest
+    value: Expr
+    unsampled: bool = False  # whether the value may be on the clock of the merge itself
+
+
+class Merge(Form, frozen=True):
+    kind: MergeKind
+    subject: Expr
+    branches: list[Branch]
+    span: Span
+
+
+class Taken(Form, frozen=True):
+    """Whether the branch of `merge` that this stands in is taken. The dialect pass makes these."""
+
+    span: Span
+
+
+class Last(Form, frozen=True):
+    variable: Name
+    span: Span
+
+
+class Quantifier(Form, frozen=True):
+    universal: bool
+    variables: list[Variable]
+    body: Expr
+    span: Span
+
+
+class AnyValue(Form, frozen=True):
+    type: TypeExpr
+    span: Span
+
+
+Expr = (
+    Literal | Name | Unary | Binary | When | If | Items | RecordLiteral | Select | Update | Call | Activate
+    | Restart | Merge | Taken | Last | Quantifier | AnyValue
+)  # fmt: skip
+
+# Types
+
+
+class ArrayOf(Form, frozen=True):
+    element: TypeExpr
+    size: Expr
+    span: Span
+
+
+class SubrangeOf(Form, frozen=True):
+    low: Expr | None
+    high: Expr | None
+    span: Span
+
+
+class RecordOf(Form, frozen=True):
+    fields: list[Variable]
+    span: Span
+
+
+class TupleOf(Form, frozen=True):
+    items: list[TypeExpr]
+    span: Span
+
+
+class EnumOf(Form, frozen=True):
+    members: list[Name]
+    span: Span
+
+
+class RefinementOf(Form, frozen=True):
+    variable: str
+    base: TypeExpr
+    predicate: Expr
+    span: Span
+
+
+TypeExpr = Reference | ArrayOf | SubrangeOf | RecordOf | TupleOf | EnumOf | RefinementOf
+
+
+class Variable(Form, frozen=True):
+    name: str
+    type: TypeExpr
+    span: Span
+    clock: Expr | None = None
+    constant: bool = False
+    initial: Expr | None = None  # a field's default, or the first value of `last`
+
+
+# Statements
+
+
+class Target(Form, frozen=True):
+    name: str
+    path: list[Selector]
+    span: Span
+
+
+class Equation(Form, frozen=True):
+    targets: list[Target]
+    value: Expr
+    span: Span
+
+
+class Claimed(StrEnum):
+    ASSERT = auto()
+    PROPERTY = auto()
+    REACHABLE = auto()
+    ASSUME = auto()
+    GUARANTEE = auto()
+    REQUIRE = auto()
+    ENSURE = auto()
+
+
+class Claim(Form, frozen=True):
+    kind: Claimed
+    name: str | None
+    condition: Expr
+    span: Span
+    earliest: int = 0
+    latest: int | None = None
+    provided: Expr | None = None
+
+
+class LastEquation(Form, frozen=True):
+    variable: Name
+    initial: Expr
+    span: Span
+
+
+class IfBlock(Form, frozen=True):
+    branches: list[tuple[Expr, list[Statement]]]
+    otherwise: list[Statement]
+    span: Span
+
+
+class Frame(Form, frozen=True):
+    variables: list[Name]
+    initial: list[Statement]
+    body: list[Statement]
+    span: Span
+
+
+class Block(Form, frozen=True):
+    variables: list[Variable]
+    body: list[Statement]
+    span: Span
+
+
+class ResetBlock(Form, frozen=True):
+    body: list[Statement]
+    condition: Expr
+    span: Span
+
+
+class Switch(Form, frozen=True):
+    subject: Expr
+    branches: list[tuple[Expr, Block]]
+    span: Span
+
+
+class Transition(Form, frozen=True):
+    condition: Expr
+    target: Name
+    arguments: list[Expr]
+    restarts: bool
+    span: Span
+
+
+class State(Form, frozen=True):
+    name: Name
+    parameters: list[Variable]
+    block: Block
+    strong: list[Transition]
+    weak: list[Transition]
+
+
+class Automaton(Form, frozen=True):
+    name: str | None
+    initial: list[Transition]  # the first whose condition holds at the first step
+    states: list[State]
+    span: Span
+
+
+class Hole(Form, frozen=True):
+    """A statement or declaration that could not be read."""
+
+    names: frozenset[str]  # what it may have declared
+    span: Span
+
+
+Statement = Equation | Claim | LastEquation | IfBlock | Frame | Block | ResetBlock | Switch | Automaton | Hole
+
+# Declarations
+
+
+class Constant(Form, frozen=True):
+    name: str
+    type: TypeExpr | None
+    value: Expr | None
+    span: Span
+
+
+class TypeDeclaration(Form, frozen=True):
+    name: str
+    parameters: list[StaticParameter]
+    definition: TypeExpr | None
+    span: Span
+
+
+class Ghost(Form, frozen=True):
+    variables: list[Variable]
+    value: Expr
+    span: Span
+
+
+class Mode(Form, frozen=True):
+    name: str
+    claims: list[Claim]
+    span: Span
+
+
+class Import(Form, frozen=True):
+    contract: Reference
+    arguments: list[Expr]
+    results: list[Expr]
+    span: Span
+
+
+ContractItem = Constant | Ghost | Claim | Mode | Import
+
+
+class StaticKind(StrEnum):
+    CONSTANT = auto()
+    TYPE = auto()
+    NODE = auto()
+
+
+class StaticParameter(Form, frozen=True):
+    kind: StaticKind
+    name: str
+    type: TypeExpr | None
+    span: Span
+    outputs: list[Variable] = []  # of a node
+
+
+class NodeKind(StrEnum):
+    NODE = auto()
+    FUNCTION = auto()
+    CONTRACT = auto()
+
+
+class Node(Form, frozen=True):
+    kind: NodeKind
+    name: str
+    parameters: list[StaticParameter]
+    inputs: list[Variable]
+    outputs: list[Variable]
+    span: Span
+    constants: tuple[Constant, ...] = ()
+    variables: tuple[Variable, ...] = ()
+    contract: tuple[ContractItem, ...] = ()
+    body: list[Statement] | None = None  # None when imported, or an alias
+    alias: Reference | None = None
+    main: bool = False
+    unsafe: bool = False
+    transparent: bool = False  # its contract never stands in for it
+
+
+class Package(Form, frozen=True):
+    name: str
+    needs: list[StaticParameter] | None  # a model has them
+    provides: set[str] | None
+    declarations: list[Declaration]
+    instance_of: Reference | None
+    span: Span
+
+
+class Include(Form, frozen=True):
+    path: str
+    span: Span
+
+
+Declaration = Constant | TypeDeclaration | Node | Package | Include | Hole
+
+
+def inner_statements(statement: Statement) -> list[Statement]:
+    """Those directly inside a statement, in order."""
+    match statement:
+        case Automaton(states=states):
+            return [state.block for state in states]
+        case Switch(branches=cases):
+            return [block for _, block in cases]
+        case IfBlock(branches, otherwise):
+            return [inner for _, body in branches for inner in body] + otherwise
+        case Frame(initial=initial, body=body):
+            return initial + body
+        case Block(body=body) | ResetBlock(body=body):
+            return body
+    return []

@@ -1,0 +1,1 @@
+"""The typed tree: what checking gives, and what every later pass reads."""

@@ -1,0 +1,269 @@
+"""Typed statements and nodes. Each pass of `reducing` removes some, until only `Core` statements are left."""
+
+from __future__ import annotations
+
+from enum import Enum, auto
+
+from msgspec import Struct
+
+from lustre_py.flat import step
+from lustre_py.lustre.forms import Form
+from lustre_py.lustre.typed.expressions import Domain, Expr, Read, Sampling, Selector, Signature, Variable
+from lustre_py.source import Span
+
+
+class Statement(Form, frozen=True):
+    span: Span
+
+
+class Target(Form, frozen=True):
+    variable: Variable | None  # None for `_`
+    path: list[Selector]
+
+
+class Equation(Statement, frozen=True):
+    targets: list[Target]
+    value: Expr
+
+
+class ForEach(Statement, frozen=True):
+    """Kind 2's `a[i] = ...`: an equation for each cell."""
+
+    indices: list[Variable]
+    domains: list[Domain]
+    equations: list[Equation]
+
+
+class Scoped(Statement, frozen=True):
+    """Statements with variables of their own."""
+
+    variables: list[Variable]
+    body: list[Statement]
+
+
+# Removed by the automata pass
+
+
+class Transition(Form, frozen=True):
+    condition: Expr
+    target: int
+    arguments: Expr
+    restarts: bool
+    span: Span
+
+
+class State(Form, frozen=True):
+    name: str
+    parameters: list[Variable]
+    strong: list[Transition]
+    block: Scoped
+    weak: list[Transition]
+    span: Span
+
+
+class Automaton(Statement, frozen=True):
+    flow: Variable
+    initial: list[Transition]
+    states: list[State]
+
+
+# Removed by the blocks pass
+
+
+class Arm(Form, frozen=True):
+    values: tuple[bool | int, ...]
+    block: Scoped
+    label: str  # `mode = Idle`
+    place: str  # `state Idle`
+    span: Span
+    point: step.PointKind | None = None
+    reset: Expr | None = None
+    aliases: dict[Variable, Variable] = {}  # what to read in place of some variables
+
+
+class Switch(Statement, frozen=True):
+    """Only the arm for the subject's value advances."""
+
+    subject: Expr
+    arms: list[Arm]
+
+
+class IfBlock(Statement, frozen=True):
+    """Every branch advances at every step."""
+
+    branches: list[tuple[Expr, list[Statement]]]
+    otherwise: list[Statement]
+
+
+class Frame(Statement, frozen=True):
+    variables: list[Variable]
+    initial: list[Statement]
+    body: list[Statement]
+
+
+class Reset(Statement, frozen=True):
+    condition: Expr
+    body: list[Statement]
+
+
+class FirstLast(Statement, frozen=True):
+    """`last x = value`."""
+
+    variable: Variable
+    value: Expr
+
+
+# Removed by the contracts pass
+
+
+class Stated(Enum):
+    """What the source says of a condition."""
+
+    ASSERTION = auto()
+    PROPERTY = auto()  # also that a local flow is in its type
+    REACHABLE = auto()
+    ASSUMPTION = auto()  # also that an input is in its type
+    GUARANTEE = auto()
+    OUTPUT_TYPE = auto()
+    MODE_COVERAGE = auto()
+    FREE_CONSTANT_TYPE = auto()
+
+
+class Claim(Statement, frozen=True):
+    stated: Stated
+    name: str
+    condition: Expr
+    provided: Expr | None = None
+    earliest: int = 0
+    latest: int | None = None
+
+
+class Mode(Statement, frozen=True):
+    name: str
+    active: Variable
+    requirements: list[Expr]
+    promises: list[Claim]
+
+
+# Made by the passes
+
+
+class Guarded(Statement, frozen=True):
+    """Advances only while `enable` holds, and restarts when `reset` does."""
+
+    enable: Expr | None
+    reset: Expr | None
+    label: str
+    aliases: dict[Variable, Variable]
+    body: list[Statement]
+
+
+class Share(Form, frozen=True):
+    """What one branch defines of a variable. Where it defines less than another, `fallback` fills in."""
+
+    copy: Variable
+    fallback: Expr | None
+    place: str
+    span: Span
+
+
+class Join(Statement, frozen=True):
+    """Defines by `value` the scalars of `target` that some share defines; with `whole`, all of them."""
+
+    target: Variable
+    original: Read  # `target` may itself be a branch's copy of it
+    shares: list[Share]
+    value: Expr
+    whole: bool = False
+
+
+class Cover(Statement, frozen=True):
+    """A test covers this, and can cover what is in `body`, where `condition` has the value `taken`."""
+
+    kind: step.PointKind | None
+    label: str
+    condition: Expr
+    taken: bool = True
+    body: list[Statement] = []
+
+
+class Duty(Enum):
+    ASSUMED = auto()
+    ASSERTED = auto()  # assumed too, but it restricts the inputs, so it has no say over a quantifier's variable
+    CHOSEN = auto()  # assumed of the value of an `any`
+    FIXED = auto()  # assumed at every step, even where its node is idle
+    OWED = auto()
+
+
+class Obligation(Statement, frozen=True):
+    """Assumed or owed at each tick of its condition where `premise` holds."""
+
+    duty: Duty
+    kind: step.ClaimKind
+    name: str
+    condition: Expr
+    premise: Expr | None = None
+
+
+Core = Equation | ForEach | Scoped | Guarded | Join | Cover | Obligation
+
+
+class Clock(Struct, frozen=True, eq=False):
+    """The ticks of `parent` at which scalar number `offset` of `carrier` has one of `values`. None is the base."""
+
+    parent: Clock | None
+    carrier: Expr
+    offset: int
+    values: tuple[bool | int, ...]
+    text: str
+    span: Span
+
+
+class Clocks(Struct, frozen=True):
+    """Whatever is not listed is on the base clock, or is a constant and so on any."""
+
+    flows: dict[Expr | Variable, tuple[Clock | None, ...]] = {}  # one for each flow of a group
+    calls: dict[Expr, Clock] = {}  # the base clock of each callee
+    carriers: set[Expr] = set()
+
+    def of(self, subject: Expr | Variable, item: int = 0) -> Clock | None:
+        found = self.flows.get(subject.variable if isinstance(subject, Read) else subject)
+        return found[item] if found else None
+
+
+class Node(Struct, frozen=True):
+    signature: Signature
+    interface: list[Variable]  # the ports, and the flows of the contract
+    locals: list[Variable]  # those of the body, with its blocks and automata
+    samplings: dict[Variable, Sampling]
+    lasts: dict[Variable, Variable]  # `last x` for each `x` that has one
+    contract: list[Statement]
+    body: list[Statement]
+    samples: bool  # whether anything in it may be off the base clock
+    clocks: Clocks = Clocks()
+    automata: list[step.Automaton] = []
+
+    @property
+    def variables(self) -> list[Variable]:
+        """Every flow that traces can show."""
+        return self.interface + self.locals
+
+
+def defining(variable: Variable, value: Expr, span: Span) -> Equation:
+    return Equation(span, [Target(variable, [])], value)
+
+
+def inside(statement: Statement) -> list[Statement]:
+    """The statements directly inside one."""
+    match statement:
+        case Scoped(body=body) | Reset(body=body) | Guarded(body=body) | Cover(body=body):
+            return body
+        case Frame(initial=initial, body=body):
+            return initial + body
+        case IfBlock(branches=branches, otherwise=otherwise):
+            return [inner for _, body in branches for inner in body] + otherwise
+        case Switch(arms=arms):
+            return [arm.block for arm in arms]
+        case Automaton(states=states):
+            return [state.block for state in states]
+    return []

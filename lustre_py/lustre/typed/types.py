@@ -1,0 +1,180 @@
+"""Types, and how a value of each is laid out as a list of scalars."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from lustre_py.flat.circuit import Sort
+from lustre_py.flat.step import ScalarType
+
+
+class Basic(Struct, frozen=True):
+    """bool, int, real, a machine integer, an enum, or an abstract type. The last two are stored as int."""
+
+    name: str
+    sort: Sort
+    members: tuple[str, ...] = ()
+    width: int = 1  # in scalars
+
+
+class Open(Struct, frozen=True):
+    """A type that only a static argument will settle. Until then, it agrees with every other."""
+
+    name: str
+    width: int = 1
+
+
+class Array(Struct, frozen=True):
+    element: Type
+    size: int | None  # None until a static argument settles it
+    width: int
+
+
+class Deferred(Struct, frozen=True, eq=False):
+    """Syntax that is checked anew at each use, in the environment where it was written."""
+
+    syntax: Any
+    environment: Any
+
+
+class Record(Struct, frozen=True):
+    """A record, or a tuple, whose fields are named %0, %1, ..."""
+
+    name: str
+    fields: tuple[tuple[str, Type], ...]
+    width: int
+    defaults: tuple[tuple[str, Deferred], ...] = ()
+
+    @property
+    def is_tuple(self) -> bool:
+        return self.fields[0][0] == "%0"
+
+
+class Group(Struct, frozen=True):
+    """Several flows side by side, as a call returns them. Groups never nest."""
+
+    items: tuple[Type, ...]
+    width: int
+
+
+class Constrained(Struct, frozen=True):
+    """A subrange or a refinement. Only declarations have these; an expression's type is `erased`."""
+
+    base: Type
+    low: int | None
+    high: int | None
+    refinement: Deferred | None
+    width: int
+
+
+Type = Basic | Open | Array | Record | Group | Constrained
+
+BUILT_IN = {str(sort): Basic(str(sort), sort) for sort in Sort}
+BOOL, INT, REAL = BUILT_IN["bool"], BUILT_IN["int"], BUILT_IN["real"]
+
+
+def array(element: Type, size: int | None) -> Array:
+    return Array(element, size, element.width * (size or 1))
+
+
+def record(name: str, fields: Iterable[tuple[str, Type]]) -> Record:
+    listed = tuple(fields)
+    return Record(name, listed, sum(field.width for _, field in listed))
+
+
+def tuple_of(parts: Iterable[Type]) -> Record:
+    return record("", ((f"%{position}", part) for position, part in enumerate(parts)))
+
+
+def items(type_: Type) -> tuple[Type, ...]:
+    """The flows that an expression of this type stands for."""
+    return type_.items if isinstance(type_, Group) else (type_,)
+
+
+def grouped(parts: Iterable[Type]) -> Type:
+    flat = tuple([item for part in parts for item in items(part)])
+    return flat[0] if len(flat) == 1 else Group(flat, sum([item.width for item in flat]))
+
+
+def _fields(type_: Type) -> Iterator[tuple[str, Type]]:
+    """The direct parts of a record or group, each with the suffix that names it."""
+    if isinstance(type_, Record):
+        return ((f".{name}", field) for name, field in type_.fields)
+    return (("", item) for item in type_.items) if isinstance(type_, Group) else iter(())
+
+
+def erased(type_: Type) -> Type:
+    if isinstance(type_, Constrained):
+        return erased(type_.base)
+    if isinstance(type_, Array):
+        return Array(erased(type_.element), type_.size, type_.width)
+    if isinstance(type_, Record):
+        return replace(type_, fields=tuple([(name, erased(field)) for name, field in type_.fields]))
+    return type_
+
+
+def same(a: Type, b: Type) -> bool:
+    """Whether two erased types agree. Records agree when their fields do."""
+    if a is b or isinstance(a, Open) or isinstance(b, Open):
+        return True
+    if isinstance(a, Basic):
+        return a == b
+    if isinstance(a, Array):
+        return isinstance(b, Array) and same_size(a.size, b.size) and same(a.element, b.element)
+    ours, theirs = list(_fields(a)), list(_fields(b))
+    if type(a) is not type(b) or len(ours) != len(theirs):
+        return False
+    return all([one[0] == other[0] and same(one[1], other[1]) for one, other in zip(ours, theirs)])  # noqa: C419
+
+
+def same_size(a: int | None, b: int | None) -> bool:
+    return a == b or a is None or b is None
+
+
+def within(type_: Type) -> Iterator[Type]:
+    """A type and all the types inside it."""
+    pending, seen = [type_], set()
+    while pending:
+        part = pending.pop()
+        if id(part) in seen:
+            continue
+        seen.add(id(part))
+        yield part
+        if isinstance(part, Array | Constrained):
+            pending.append(part.element if isinstance(part, Array) else part.base)
+        else:
+            pending += [field for _, field in _fields(part)]
+
+
+def is_settled(type_: Type) -> bool:
+    return not any(isinstance(t, Open) or (isinstance(t, Array) and t.size is None) for t in within(type_))
+
+
+def leaves(type_: Type) -> list[tuple[str, ScalarType]]:
+    """The scalars of a settled type, in order, each with the suffix that names it."""
+    if isinstance(type_, Basic):
+        return [("", ScalarType(type_.sort, type_.members))]
+    if isinstance(type_, Constrained):
+        return leaves(type_.base) if type_.refinement else [("", ScalarType(Sort.INT, (), type_.low, type_.high))]
+    if isinstance(type_, Array):
+        inner = leaves(type_.element)
+        return [(f"[{position}]{suffix}", leaf) for position in range(type_.size or 0) for suffix, leaf in inner]
+    return [(prefix + suffix, leaf) for prefix, field in _fields(type_) for suffix, leaf in leaves(field)]
+
+
+def describe(type_: Type) -> str:
+    if isinstance(type_, Constrained):
+        return describe(type_.base)
+    if isinstance(type_, Array):
+        return f"{describe(type_.element)}^{type_.size or '_'}"
+    if isinstance(type_, Group):
+        return "(" + ", ".join([describe(item) for item in type_.items]) + ")"
+    if isinstance(type_, Record) and not type_.name:
+        if type_.is_tuple:
+            return "[" + ", ".join([describe(field) for _, field in type_.fields]) + "]"
+        return "{" + "; ".join([f"{name}: {describe(field)}" for name, field in type_.fields]) + "}"
+    return type_.name
