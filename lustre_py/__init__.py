@@ -11,6 +11,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from lustre_py.errors import InputError, LustreError, ProgramError, RunError, UsageError
+from lustre_py.traces import painter
 
 if TYPE_CHECKING:
     from lustre_py.api.coverage import TestReport
@@ -53,6 +54,15 @@ _MODULES = {
     "traces.trace": ("Trace",),
     "verify.results": ("Result", "Results"),
 }
+
+
+def _diagram() -> painter.Painter:
+    from lustre_py.plot import diagram
+
+    return diagram
+
+
+painter.load = _diagram
 
 
 def __getattr__(name: str) -> Any:

@@ -12,11 +12,11 @@ from lustre_py.errors import Diagnostic, RunError, UsageError, plural
 from lustre_py.flat.circuit import BOOL, REAL, zero
 from lustre_py.flat.meaning import exact_value
 from lustre_py.flat.step import Claim, Signal, StepFunction
-from lustre_py.sim.campaign import Campaign, Plan, Tally
+from lustre_py.sim.drawing.campaign import Campaign, Plan, Tally
+from lustre_py.sim.drawing.shrink import shortened
+from lustre_py.sim.drawing.stimulus import Shaping
 from lustre_py.sim.externs import Bindings
-from lustre_py.sim.shrink import shortened
 from lustre_py.sim.simulator import Simulator
-from lustre_py.sim.stimulus import Shaping
 from lustre_py.traces.patterns import matching_names
 from lustre_py.traces.table import EXACT_MARK, Table
 from lustre_py.verify.results import Result
@@ -131,7 +131,7 @@ class Tester:
 
     def _complete(self, trace: int, done: int) -> None:
         """Let a solver meet the assertions where drawing could not."""
-        from lustre_py.sim.random_inputs import Drawing, RandomInputs
+        from lustre_py.sim.drawing.random_inputs import Drawing, RandomInputs
         from lustre_py.verify.completion import completed
 
         plan = self.plan

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from xml.etree import ElementTree
 
 from lustre_py.files import write_text
-from lustre_py.traces.text_table import sideways
+from lustre_py.traces.formats.text_table import sideways
 from lustre_py.verify.results import Result
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")

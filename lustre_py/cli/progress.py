@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from lustre_py.verify.director import Status
+    from lustre_py.verify.portfolio.director import Status
 
 _QUIET_SECONDS = 0.5
 _ROWS = 20

@@ -15,9 +15,9 @@ from lustre_py.cli.output import note, report
 from lustre_py.cli.progress import live, proof_table
 from lustre_py.cli.verdicts import Artefacts, artefact_options, exit_code, print_json, print_result
 from lustre_py.files import write_text
+from lustre_py.verify.portfolio.schedule import ENGINES
 from lustre_py.verify.prove import Settings
 from lustre_py.verify.results import Result, Results
-from lustre_py.verify.schedule import ENGINES
 
 
 @click.command("prove")

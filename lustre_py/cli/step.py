@@ -13,7 +13,7 @@ from lustre_py.cli.options import PICTURES, Loading, extern_option, program_opti
 from lustre_py.cli.output import note, report
 from lustre_py.errors import LustreError, UsageError, plural
 from lustre_py.sim.stepper import Stepper
-from lustre_py.traces.text_table import sideways
+from lustre_py.traces.formats.text_table import sideways
 
 _HELP = """  x=1 on=true   set some inputs and take a step; the others keep their values
   1 true        set every input, in order, and take a step

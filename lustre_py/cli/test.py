@@ -24,7 +24,7 @@ from lustre_py.cli.verdicts import (
     print_result,
 )
 from lustre_py.errors import Diagnostic, plural
-from lustre_py.traces.text_table import sideways
+from lustre_py.traces.formats.text_table import sideways
 
 F = TypeVar("F", bound=Callable[..., Any])
 _MISSES_SHOWN = 20

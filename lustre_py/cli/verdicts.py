@@ -20,7 +20,7 @@ EXIT_CODES = {"unknown": 30, "falsified": 40}
 
 
 def print_table(table: Table) -> None:
-    from lustre_py.traces.text_table import sideways
+    from lustre_py.traces.formats.text_table import sideways
 
     click.echo("".join(f"    {line}\n" for line in sideways(table)), nl=False)
 
@@ -42,7 +42,7 @@ def print_result(result: Result) -> None:
 
 
 def as_record(file: str, result: Result) -> dict[str, Any]:
-    from lustre_py.traces.json_format import json_steps
+    from lustre_py.traces.formats.json_format import json_steps
 
     fields = (
         "name",

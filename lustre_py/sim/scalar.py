@@ -8,8 +8,8 @@ from typing import Any
 from lustre_py.flat.circuit import Op, zero
 from lustre_py.flat.meaning import to_float
 from lustre_py.flat.step import StepFunction
+from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.externs import Bindings, bound_function, maths_function
-from lustre_py.sim.interpreter import Interpreter
 from lustre_py.sim.kernel import Kernel
 from lustre_py.traces.table import NIL
 

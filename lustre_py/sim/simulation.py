@@ -8,7 +8,7 @@ import numpy as np
 
 from lustre_py.errors import InputError, LustreError, RunError
 from lustre_py.flat.step import Claim
-from lustre_py.sim.batch import Batch, Runnable
+from lustre_py.sim.engines.batch import Batch, Runnable
 from lustre_py.sim.kernel import Kernel
 from lustre_py.traces.trace import Array, Column, Trace, Violation
 

@@ -10,7 +10,9 @@ import numpy as np
 from lustre_py.errors import RunError, UsageError
 from lustre_py.flat.circuit import INT
 from lustre_py.flat.step import Claim, StepFunction
-from lustre_py.sim.batch import Runnable
+from lustre_py.sim.drawing.random_inputs import Drawing, RandomInputs
+from lustre_py.sim.drawing.stimulus import Shaping
+from lustre_py.sim.engines.batch import Runnable
 from lustre_py.sim.externs import Bindings
 from lustre_py.sim.kernel import (
     Kernel,
@@ -20,9 +22,7 @@ from lustre_py.sim.kernel import (
     matching_flows,
     require_bindings,
 )
-from lustre_py.sim.random_inputs import Drawing, RandomInputs
 from lustre_py.sim.simulation import Simulation
-from lustre_py.sim.stimulus import Shaping
 from lustre_py.traces.arrays import columns_from_arrays
 from lustre_py.traces.table import EXACT_MARK
 from lustre_py.traces.trace import Column, Trace

@@ -15,7 +15,7 @@ from lustre_py import limits
 from lustre_py.errors import InputError, LustreError
 from lustre_py.files import LEGACY_BYTES, encoding_of
 from lustre_py.flat.step import Signal
-from lustre_py.traces.delimited import is_event_log, read_delimited
+from lustre_py.traces.formats.delimited import is_event_log, read_delimited
 from lustre_py.traces.sheet import Sheet
 
 _RIF_PRAGMA = re.compile(r"(#@?|@#)(inputs|outputs)\s+\S+\s*:|#step \d|#outs\b|# lsim-rif")
@@ -47,17 +47,17 @@ def read_sheet(name: str, raw: io.BufferedReader, wanted: Sequence[Signal], stac
             raise InputError(f"{name} is not a text file, a workbook or a numpy archive")
         ending = os.path.splitext(name)[1].lower() if start.strip() else ""  # an empty file is a failed export
         if re.match(r'\s*(\[\s*[{\]]|\{\s*["}])', start) or ending == ".json":
-            from lustre_py.traces.json_format import read_json
+            from lustre_py.traces.formats.json_format import read_json
 
             sheet = read_json(name, text.read(), names)
         elif ending == ".rif" or _RIF_PRAGMA.search(start):
-            from lustre_py.traces.rif import read_rif
+            from lustre_py.traces.formats.rif import read_rif
 
             sheet = read_rif(name, text, names)
         else:
             sheet = read_delimited(name, text, names, not raw.seekable())
     if is_event_log(sheet.header, names):
-        from lustre_py.traces.events import as_steps
+        from lustre_py.traces.formats.events import as_steps
 
         return as_steps(sheet, wanted)
     return sheet
@@ -70,10 +70,10 @@ def _read_archive(name: str, file: IO[bytes], wanted: Sequence[str]) -> Sheet:
             raise InputError(f"{name} unpacks to more than {limits.ARCHIVE_BYTES >> 30} GiB")
         file.seek(0)
         if all(member.filename.endswith(".npy") for member in members):
-            from lustre_py.traces.npz_format import read_npz
+            from lustre_py.traces.formats.npz_format import read_npz
 
             return read_npz(name, file, wanted)
-        from lustre_py.traces.workbook import read_workbook
+        from lustre_py.traces.formats.workbook import read_workbook
 
         return read_workbook(name, file, wanted)
     except LustreError:

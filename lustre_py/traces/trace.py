@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from lustre_py.errors import InputError, UsageError, did_you_mean
 from lustre_py.flat.step import Signal
 from lustre_py.records import NamedTuple
+from lustre_py.traces import painter
 from lustre_py.traces.table import NIL, Table
 
 Array = NDArray[Any]
@@ -208,9 +209,7 @@ class Trace(Mapping[str, "np.ma.MaskedArray[Any, Any]"]):
         title: str | None = None,
     ) -> Any:
         """Draw a timing diagram into a PNG, SVG or PDF file, and return the matplotlib figure."""
-        from lustre_py.plot.diagram import draw
-
-        return draw(self, path, show, window, title)
+        return painter.load().draw(self, path, show, window, title)
 
     def to_pandas(self) -> Any:
         """A DataFrame indexed by step, or by trace and step. A cell is NA where absent, and `NIL` where nil."""
@@ -235,9 +234,7 @@ class Trace(Mapping[str, "np.ma.MaskedArray[Any, Any]"]):
 
     def _repr_svg_(self) -> str | None:
         """How Jupyter shows a trace."""
-        from lustre_py.plot.diagram import svg_text
-
-        return svg_text(self) if self.steps else None
+        return painter.load().svg_text(self) if self.steps else None
 
     def __repr__(self) -> str:
         batch = "" if self.traces is None else f" x {self.traces} traces"

@@ -51,6 +51,6 @@ def writing(
         out = sys.stdout
         if path:
             out = stack.enter_context(stack.enter_context(whole_file(path)).open("w", encoding="utf-8", newline=""))
-        writer: Writer = getattr(import_module(f"lustre_py.traces.{module}"), name)(out, signals, node, batch)
+        writer: Writer = getattr(import_module(f"lustre_py.traces.formats.{module}"), name)(out, signals, node, batch)
         yield writer
         writer.close()

@@ -9,12 +9,12 @@ from typing import Any
 from lustre_py.flat.circuit import zero
 from lustre_py.flat.passes import with_outputs
 from lustre_py.flat.step import StepFunction
-from lustre_py.sim.interpreter import Interpreter
-from lustre_py.verify.messages import Knowledge, Link, Task
+from lustre_py.sim.engines.interpreter import Interpreter
+from lustre_py.verify.portfolio.messages import Knowledge, Link, Task
 from lustre_py.verify.problem import pose
-from lustre_py.verify.smtlib import at, conjunction, literal
+from lustre_py.verify.smt.encoding import at, conjunction, literal
+from lustre_py.verify.smt.unrolling import Unrolling
 from lustre_py.verify.solver import Solver, SolverFailure
-from lustre_py.verify.unrolling import Unrolling
 
 _EFFORT = "(set-option :rlimit 5000000)\n"  # counted and not timed, so that the result is the same everywhere
 _WISHES_TRIED = 6

@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import INT, MACHINE_BITS, Circuit, Op, Ref
+from lustre_py.flat.circuit import INT, MACHINE_BITS, Circuit, Op, Ref, Scalar
 from lustre_py.flat.comparisons import ComparisonPusher
 from lustre_py.flat.guards import drop_unseen_unknowns
 from lustre_py.flat.passes import compose, copy_into, sliced, with_outputs
 from lustre_py.flat.step import Claim, Signal, StepFunction
 from lustre_py.flat.words import wrapped
 from lustre_py.records import NamedTuple
+
+Row = dict[int, Scalar]  # one step's inputs, by number
 
 
 class Application(NamedTuple):

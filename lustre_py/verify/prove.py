@@ -10,10 +10,10 @@ from lustre_py.flat.circuit import BOOL
 from lustre_py.flat.step import Claim, Flow, StepFunction
 from lustre_py.records import NamedTuple
 from lustre_py.verify import solver as solvers
-from lustre_py.verify.director import Director, Status
+from lustre_py.verify.portfolio.director import Director, Status
+from lustre_py.verify.portfolio.schedule import plan
 from lustre_py.verify.problem import Origin, pose
 from lustre_py.verify.results import Result, Results
-from lustre_py.verify.schedule import plan
 
 Progress = Callable[[list[tuple[str, Status]]], None]
 _VACUITY_SECONDS = 1.0
@@ -69,7 +69,7 @@ def prove(
     undecided = any(result.verdict == "unknown" for result in results)
     diagnostics = [Diagnostic("note", note) for note in director.notes if undecided or "crashed" in note]
     if step.assumptions and director.known.valid and not director.interrupted:
-        from lustre_py.verify.vacuity import dead_end
+        from lustre_py.verify.evidence.vacuity import dead_end
 
         if found := dead_end(problem, director.first_solver, _VACUITY_SECONDS):
             depth, assumption = found[0], step.assumptions[found[1]]
@@ -89,8 +89,8 @@ def _explained(
     step: StepFunction, origin: Origin, director: Director, results: list[Result], settings: Settings
 ) -> str:
     """Add invariants and induction failures to the results. Returns the certificate, if one is wanted."""
-    from lustre_py.verify.certificate import certificate
-    from lustre_py.verify.explain import Names, induction_table, needed_lemmas
+    from lustre_py.verify.evidence.certificate import certificate
+    from lustre_py.verify.evidence.explain import Names, induction_table, needed_lemmas
 
     names, known = Names(step, director.problem, origin), director.known
     for number, (status, result) in enumerate(zip(director.statuses, results)):
@@ -121,7 +121,7 @@ def _result(step: StepFunction, claim: Claim, status: Status, origin: Origin, sh
     if status.verdict == "valid":
         result.k = status.k
     elif status.inputs:
-        from lustre_py.verify.replay import replay
+        from lustre_py.verify.evidence.replay import replay
 
         result.table = replay(step, claim, origin.unknowns, status.inputs, shown)
         result.shortest = len(status.inputs) <= status.clear + 1

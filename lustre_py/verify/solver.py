@@ -10,8 +10,8 @@ from typing import Self
 
 from lustre_py.errors import UsageError
 from lustre_py.flat.circuit import Scalar
-from lustre_py.verify import sexpr
 from lustre_py.verify.processes import ProcessGroup, finish, python_module
+from lustre_py.verify.smt import sexpr
 
 SOLVERS = ("z3", "yices", "cvc5", "pysmt")
 _PROGRAMS = {
@@ -39,7 +39,7 @@ def command(name: str) -> list[str] | None:
     from importlib.util import find_spec
 
     if (name in ("z3", "cvc5") or family == "pysmt") and find_spec(family):
-        return python_module("lustre_py.verify.bridge", family, backend or "z3")
+        return python_module("lustre_py.verify.smt.bridge", family, backend or "z3")
     return None
 
 

@@ -17,12 +17,12 @@ from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import Op
 from lustre_py.flat.step import Claim
 from lustre_py.traces.trace import Column, Trace, storage
-from lustre_py.verify.messages import Knowledge, Link, Task
+from lustre_py.verify.portfolio.messages import Knowledge, Link, Task
 from lustre_py.verify.problem import pose
 from lustre_py.verify.processes import ProcessGroup
-from lustre_py.verify.smtlib import at, conjunction, literal
+from lustre_py.verify.smt.encoding import at, conjunction, literal
+from lustre_py.verify.smt.unrolling import Unrolling
 from lustre_py.verify.solver import Solver
-from lustre_py.verify.unrolling import Unrolling
 from tests.differential.generator import COLOURS, Generator
 from tests.differential.reference import NIL, Reference
 

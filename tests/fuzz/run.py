@@ -7,10 +7,10 @@ import atheris
 
 with atheris.instrument_imports(include=["lustre_py"]):
     import lustre_py.lowering.initialisation
-    import lustre_py.traces.events
-    import lustre_py.traces.npz_format
-    import lustre_py.traces.rif
-    import lustre_py.traces.workbook  # noqa: F401
+    import lustre_py.traces.formats.events
+    import lustre_py.traces.formats.npz_format
+    import lustre_py.traces.formats.rif
+    import lustre_py.traces.formats.workbook  # noqa: F401
     from tests.fuzz.targets import TARGETS
 
 name, seconds, folder = sys.argv[1:]

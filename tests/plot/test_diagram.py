@@ -1,8 +1,11 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
 import lustre_py
-from tests.support import lsim, node
+from tests.support import ENVIRONMENT, lsim, node
 
 
 @pytest.mark.parametrize(("ending", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")])
@@ -26,3 +29,12 @@ def test_absent_is_a_gap_and_nil_is_marked():
     (curve,) = [line for line in axes.lines if len(line.get_xdata()) == 8]
     assert np.isnan(curve.get_ydata()[::2]).tolist() == [True, False, True, False]
     assert [text.get_position()[0] for text in axes.texts if text.get_text() == "nil"] == [0]
+
+
+def test_a_loaded_trace_draws_itself_with_nothing_else_imported(write):
+    saved = write("t.csv", "x\n1\n2\n")
+    script = (
+        f"import lustre_py; t = lustre_py.load_trace({str(saved)!r}); print(len(t.plot().axes), t._repr_svg_()[:4])"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, env=ENVIRONMENT)
+    assert done.stdout.split() == ["1", "<svg"], done.stderr

@@ -3,7 +3,7 @@ import json
 import pytest
 
 import lustre_py
-from lustre_py.sim.interpreter import Interpreter
+from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.kernel import build_kernel
 from tests.support import lsim
 

@@ -2,8 +2,8 @@
 
 import pytest
 
-from lustre_py.verify.certify import certify
-from lustre_py.verify.messages import Knowledge, Link, Task
+from lustre_py.verify.engines.certify import certify
+from lustre_py.verify.portfolio.messages import Knowledge, Link, Task
 from lustre_py.verify.problem import pose
 from lustre_py.verify.solver import SolverFailure, command
 from tests.support import node, texts, verdicts

@@ -1,7 +1,7 @@
 import pytest
 
 import lustre_py
-from lustre_py.verify.replay import replay
+from lustre_py.verify.evidence.replay import replay
 from tests.support import node, texts, verdicts
 
 COUNT = "node n(c: bool) returns (k: int); let k = 0 -> if c then pre k + 1 else pre k; {} tel"

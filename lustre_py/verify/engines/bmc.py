@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from lustre_py.verify.messages import Clear, Link, Refuted
-from lustre_py.verify.unrolling import Unrolling, holding
+from lustre_py.verify.portfolio.messages import Clear, Link, Refuted
+from lustre_py.verify.smt.unrolling import Unrolling, holding
 
 
 def run(link: Link) -> None:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from lustre_py.verify.messages import Link, Proved, Stuck
-from lustre_py.verify.smtlib import at, conjunction
-from lustre_py.verify.unrolling import Unrolling, holding
+from lustre_py.verify.portfolio.messages import Link, Proved, Stuck
+from lustre_py.verify.smt.encoding import at, conjunction
+from lustre_py.verify.smt.unrolling import Unrolling, holding
 
 _PATHS_REPORTED = _FEW = 8
 

@@ -10,16 +10,17 @@ import numpy as np
 
 from lustre_py.flat.circuit import BOOL, INT, REAL
 from lustre_py.flat.passes import with_outputs
-from lustre_py.sim.interpreter import Interpreter
+from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.traces.trace import Array
-from lustre_py.verify.certify import certify
-from lustre_py.verify.explorer import Explorer
-from lustre_py.verify.messages import Link, Proved, Row
+from lustre_py.verify.engines.certify import certify
+from lustre_py.verify.engines.explorer import Explorer
 from lustre_py.verify.mining.candidates import Bounds, Equalities, State, as_matrix, guarded, satisfied
 from lustre_py.verify.mining.facets import facets
 from lustre_py.verify.mining.features import Condition, Features, Term, flag
-from lustre_py.verify.smtlib import at, conjunction, disjunction
-from lustre_py.verify.unrolling import Unrolling, holding
+from lustre_py.verify.portfolio.messages import Link, Proved
+from lustre_py.verify.problem import Row
+from lustre_py.verify.smt.encoding import at, conjunction, disjunction
+from lustre_py.verify.smt.unrolling import Unrolling, holding
 
 _TRACES, _EPOCHS = 1024, [1] * 4 + [2] * 4 + [4] * 28 + [16] * 2 + [1024]
 _WORK_AFTER_A_COUNTEREXAMPLE = 3000

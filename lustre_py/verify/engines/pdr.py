@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import re
 
-from lustre_py.verify import sexpr
-from lustre_py.verify.certify import certify
-from lustre_py.verify.messages import Link, Proved, Refutable
-from lustre_py.verify.smtlib import Encoding, at, conjunction, literal, sort_name
+from lustre_py.verify.engines.certify import certify
+from lustre_py.verify.portfolio.messages import Link, Proved, Refutable
+from lustre_py.verify.smt import sexpr
+from lustre_py.verify.smt.encoding import Encoding, at, conjunction, literal, sort_name
+from lustre_py.verify.smt.unrolling import holding
 from lustre_py.verify.solver import Solver, SolverFailure
-from lustre_py.verify.unrolling import holding
 
 # Without these transformations the answer speaks of our registers.
 _OPTIONS = "".join(f"(set-option :fp.xform.{name} false)\n" for name in ("slice", "inline_linear", "inline_eager"))

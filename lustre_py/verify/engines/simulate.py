@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from itertools import count
 
-from lustre_py.verify.explorer import Explorer
-from lustre_py.verify.messages import Link
+from lustre_py.verify.engines.explorer import Explorer
 from lustre_py.verify.mining.features import Features
+from lustre_py.verify.portfolio.messages import Link
 
 # Traces, and the rounds in each epoch: from broad and shallow to narrow and deep.
 _SEARCHES = (

@@ -18,7 +18,7 @@ from lustre_py.flat.circuit import BOOL, INT, REAL, Scalar
 from lustre_py.flat.meaning import to_float
 from lustre_py.traces.trace import Array
 from lustre_py.verify.mining.features import Condition, Term
-from lustre_py.verify.smtlib import conjunction, literal
+from lustre_py.verify.smt.encoding import conjunction, literal
 
 _COMPARE = {
     "<=": np.less_equal,

@@ -9,9 +9,9 @@ from typing import Any
 from pysmt.environment import get_env
 from pysmt.typing import BOOL, INT, REAL, BVType, FunctionType
 
-from lustre_py.verify import sexpr
-from lustre_py.verify.sexpr import Sexpr
-from lustre_py.verify.smtlib import literal
+from lustre_py.verify.smt import sexpr
+from lustre_py.verify.smt.encoding import literal
+from lustre_py.verify.smt.sexpr import Sexpr
 
 _METHODS = {"not": "Not", "and": "And", "or": "Or", "=>": "Implies", "ite": "Ite", "=": "EqualsOrIff", "xor": "Xor"}
 _METHODS |= {"<": "LT", "<=": "LE", ">": "GT", ">=": "GE", "+": "Plus", "*": "Times", "/": "Div", "to_real": "ToReal"}

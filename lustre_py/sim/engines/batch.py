@@ -17,10 +17,10 @@ from lustre_py.errors import UsageError
 from lustre_py.flat.circuit import INT, MACHINE_BITS, REAL, Circuit
 from lustre_py.flat.meaning import to_float
 from lustre_py.flat.widths import Checks, plan_checks
-from lustre_py.sim.engine import VectorEngine
+from lustre_py.sim.engines.interpreter import Interpreter
+from lustre_py.sim.engines.recycling import Recycler
+from lustre_py.sim.engines.vector import VectorEngine
 from lustre_py.sim.externs import Bindings, bound_function
-from lustre_py.sim.interpreter import Interpreter
-from lustre_py.sim.recycling import Recycler
 from lustre_py.traces.trace import Array, storage
 
 ENGINES = ("auto", "python", "numpy", "native")
@@ -62,11 +62,11 @@ class Runnable:
     def _compiled(self, name: str, bits: int, checks: Checks, traces: int) -> VectorEngine:
         circuit = self.circuit._replace(outputs=self.computed)
         if name == "numpy":
-            from lustre_py.sim.numpy_engine import NumpyEngine
+            from lustre_py.sim.engines.numpy_engine import NumpyEngine
 
             key = (name, bits, 0)
             return self._engines.get(key) or self._engines.setdefault(key, NumpyEngine(circuit, bits, checks))
-        from lustre_py.sim.native_engine import NativeEngine, lane_count
+        from lustre_py.sim.engines.native_engine import NativeEngine, lane_count
 
         key = (name, bits, lane_count(bits, traces))
         return self._engines.get(key) or self._engines.setdefault(key, NativeEngine(circuit, bits, checks, key[2]))

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from lustre_py.verify.messages import Link
-from lustre_py.verify.smtlib import at, conjunction
+from lustre_py.verify.portfolio.messages import Link
+from lustre_py.verify.smt.encoding import at, conjunction
+from lustre_py.verify.smt.unrolling import Unrolling, holding
 from lustre_py.verify.solver import SolverFailure
-from lustre_py.verify.unrolling import Unrolling, holding
 
 
 def certify(link: Link, lemmas: Sequence[str], properties: Sequence[int]) -> None:

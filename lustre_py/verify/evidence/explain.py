@@ -9,15 +9,15 @@ from fractions import Fraction
 from lustre_py.flat.circuit import BOOL, Ref
 from lustre_py.flat.passes import with_outputs
 from lustre_py.flat.step import ScalarType, Signal, StepFunction
-from lustre_py.sim.interpreter import Interpreter
+from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.traces.table import Table, real_text
-from lustre_py.verify import sexpr
-from lustre_py.verify.messages import Knowledge, Link, Stuck, Task
+from lustre_py.verify.portfolio.messages import Knowledge, Link, Stuck, Task
 from lustre_py.verify.problem import Origin, Problem
-from lustre_py.verify.sexpr import Sexpr
-from lustre_py.verify.smtlib import at, conjunction, term
+from lustre_py.verify.smt import sexpr
+from lustre_py.verify.smt.encoding import at, conjunction, term
+from lustre_py.verify.smt.sexpr import Sexpr
+from lustre_py.verify.smt.unrolling import Unrolling, holding
 from lustre_py.verify.solver import Solver, SolverFailure
-from lustre_py.verify.unrolling import Unrolling, holding
 
 _LEVELS = {"=>": 1, "or": 2, "xor": 2, "and": 3, "=": 4, "<>": 4, "<": 4, "<=": 4, ">": 4, ">=": 4, "+": 6, "-": 6}
 _LEVELS |= {"*": 7, "/": 7, "div": 7, "mod": 7}

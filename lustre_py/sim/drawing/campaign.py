@@ -14,12 +14,12 @@ from lustre_py.flat.nil import copy_with_nil
 from lustre_py.flat.passes import sliced, with_outputs
 from lustre_py.flat.step import Claim, StepFunction
 from lustre_py.records import NamedTuple
-from lustre_py.sim.batch import Batch, Runnable
-from lustre_py.sim.driven import Driven
+from lustre_py.sim.drawing.driven import Driven
+from lustre_py.sim.drawing.stimulus import Shaping
+from lustre_py.sim.engines.batch import Batch, Runnable
+from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.externs import Bindings
-from lustre_py.sim.interpreter import Interpreter
 from lustre_py.sim.kernel import require_bindings
-from lustre_py.sim.stimulus import Shaping
 
 SUSPECTS_KEPT = 8  # per property and range of traces; more than one, because rounding alone may explain some
 HELPED_TRACES = 16  # those numbered below this get a solver when drawing fails

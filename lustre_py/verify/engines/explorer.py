@@ -17,13 +17,14 @@ from lustre_py.flat.circuit import INT, REAL, Ref
 from lustre_py.flat.meaning import exact_value
 from lustre_py.flat.passes import cone, with_outputs
 from lustre_py.flat.step import Claim, Flow, StepFunction
-from lustre_py.sim.batch import Batch, Runnable
-from lustre_py.sim.driven import Driven
-from lustre_py.sim.shrink import shortened
-from lustre_py.sim.stimulus import Shaping
+from lustre_py.sim.drawing.driven import Driven
+from lustre_py.sim.drawing.shrink import shortened
+from lustre_py.sim.drawing.stimulus import Shaping
+from lustre_py.sim.engines.batch import Batch, Runnable
 from lustre_py.source import Source, Span
 from lustre_py.traces.trace import Array
-from lustre_py.verify.messages import Link, Refuted, Row
+from lustre_py.verify.portfolio.messages import Link, Refuted
+from lustre_py.verify.problem import Row
 
 _NOWHERE = Span(Source("", ""), 0, 0)
 _COMPARISONS_FOLLOWED, _MOST_GOALS = 8, 48

@@ -7,12 +7,10 @@ from collections.abc import Callable
 
 from lustre_py.flat.circuit import Scalar
 from lustre_py.records import NamedTuple
-from lustre_py.verify.problem import Problem
+from lustre_py.verify.problem import Problem, Row
 from lustre_py.verify.processes import ProcessGroup, Stopped
-from lustre_py.verify.smtlib import Encoding
+from lustre_py.verify.smt.encoding import Encoding
 from lustre_py.verify.solver import Solver
-
-Row = dict[int, Scalar]  # one step's inputs, by number
 
 
 class Refuted(NamedTuple):

@@ -16,7 +16,7 @@ from lustre_py.errors import InputError, did_you_mean
 from lustre_py.flat.circuit import BOOL, REAL
 from lustre_py.flat.step import ScalarType, Signal
 from lustre_py.traces.cells import BadCell, CellReader, decimal_mark
-from lustre_py.traces.delimited import EVENT_COLUMNS
+from lustre_py.traces.formats.delimited import EVENT_COLUMNS
 from lustre_py.traces.sheet import Row, Sheet, find_columns
 
 _Event = tuple[Any, int, Signal, Any]  # time, row, input and value

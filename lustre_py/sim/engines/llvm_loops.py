@@ -15,7 +15,7 @@ from itertools import accumulate
 
 from lustre_py.flat.circuit import INT
 from lustre_py.flat.passes import influenced
-from lustre_py.sim.llvm_ir import IrWriter, element_bits
+from lustre_py.sim.engines.llvm_ir import IrWriter, element_bits
 
 _PARAMETERS = "ptr %arrays, ptr %strides, ptr noalias %state, ptr noalias %overflow, i64 %steps, i64 %first, i64 %end"
 _FLAGS = -1  # the overflow flags are kept like one more register

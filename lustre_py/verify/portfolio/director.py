@@ -8,11 +8,21 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 
-from lustre_py.verify.hosts import Host
-from lustre_py.verify.messages import Clear, Ended, Knowledge, Message, Proved, Refutable, Refuted, Row, Stuck, Task
-from lustre_py.verify.problem import Problem
-from lustre_py.verify.schedule import Slot
-from lustre_py.verify.smtlib import Encoding
+from lustre_py.verify.portfolio.hosts import Host
+from lustre_py.verify.portfolio.messages import (
+    Clear,
+    Ended,
+    Knowledge,
+    Message,
+    Proved,
+    Refutable,
+    Refuted,
+    Stuck,
+    Task,
+)
+from lustre_py.verify.portfolio.schedule import Slot
+from lustre_py.verify.problem import Problem, Row
+from lustre_py.verify.smt.encoding import Encoding
 from lustre_py.verify.solver import candidates
 
 _PATIENCE = 0.2  # seconds that bounded model checking gets to better a counterexample found another way

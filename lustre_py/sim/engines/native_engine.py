@@ -14,8 +14,8 @@ import numpy as np
 from lustre_py.flat.circuit import BOOL, INT, Circuit
 from lustre_py.flat.widths import Checks
 from lustre_py.machine import core_count
-from lustre_py.sim.llvm_loops import ModuleWriter
-from lustre_py.sim.recycling import aligned
+from lustre_py.sim.engines.llvm_loops import ModuleWriter
+from lustre_py.sim.engines.recycling import aligned
 from lustre_py.traces.trace import Array, storage
 
 _SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4, *[ctypes.c_int64] * 4)

@@ -10,7 +10,7 @@ from lustre_py.flat.circuit import BOOL, REAL, Circuit, Op, Ref
 from lustre_py.flat.nil import copy_with_nil
 from lustre_py.flat.passes import cone, sliced, with_outputs
 from lustre_py.flat.step import StepFunction
-from lustre_py.sim.stimulus import WORD, Shaping, Stimulus
+from lustre_py.sim.drawing.stimulus import WORD, Shaping, Stimulus
 
 RETRIES = 64
 _RETRIES_FOR_A_WISH = 12

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from itertools import combinations
 
-from lustre_py.verify.explain import Names
-from lustre_py.verify.messages import Knowledge
-from lustre_py.verify.smtlib import Encoding, at, conjunction, disjunction
-from lustre_py.verify.unrolling import holding
+from lustre_py.verify.evidence.explain import Names
+from lustre_py.verify.portfolio.messages import Knowledge
+from lustre_py.verify.smt.encoding import Encoding, at, conjunction, disjunction
+from lustre_py.verify.smt.unrolling import holding
 
 VERSION = 1
 

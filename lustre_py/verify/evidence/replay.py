@@ -11,7 +11,7 @@ from lustre_py.flat.step import Claim, Flow, StepFunction
 from lustre_py.sim.kernel import Kernel, build_kernel, counterexample_flows
 from lustre_py.sim.scalar import ScalarRun, with_calls_unknown
 from lustre_py.traces.table import EXACT_MARK, NIL, Table
-from lustre_py.verify.messages import Row
+from lustre_py.verify.problem import Row
 
 
 def run_exactly(kernel: Kernel, rows: Sequence[Row]) -> list[list[Any]]:

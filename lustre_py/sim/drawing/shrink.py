@@ -7,8 +7,8 @@ from typing import Any
 
 from lustre_py.errors import RunError
 from lustre_py.flat.circuit import Circuit
+from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.externs import Bindings
-from lustre_py.sim.interpreter import Interpreter
 
 Rows = list[list[Any]]
 

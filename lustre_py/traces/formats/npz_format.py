@@ -13,7 +13,7 @@ from lustre_py.errors import InputError
 from lustre_py.flat.circuit import REAL
 from lustre_py.flat.step import ScalarType, Signal
 from lustre_py.traces.arrays import find_array
-from lustre_py.traces.json_format import description, signals_of
+from lustre_py.traces.formats.json_format import description, signals_of
 from lustre_py.traces.sheet import Row, Sheet
 from lustre_py.traces.table import Table
 from lustre_py.traces.trace import Array, Column, Trace

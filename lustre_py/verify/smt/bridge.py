@@ -37,7 +37,7 @@ def main() -> None:
     family, backend = sys.argv[1:]
     try:
         if family == "pysmt":
-            from lustre_py.verify.pysmt_session import Session
+            from lustre_py.verify.smt.pysmt_session import Session
 
             interpret: Interpret = Session(backend).interpret
         else:

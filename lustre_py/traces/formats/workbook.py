@@ -10,7 +10,7 @@ from typing import IO, Any
 import openpyxl
 
 from lustre_py.errors import InputError
-from lustre_py.traces.delimited import TITLE_ROWS, header_score, header_titles, is_event_log
+from lustre_py.traces.formats.delimited import TITLE_ROWS, header_score, header_titles, is_event_log
 from lustre_py.traces.sheet import Row, Sheet
 
 _LAST_ROW = 1_048_576

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from lustre_py.flat.step import StepFunction
-from lustre_py.sim.batch import Batch, Runnable
-from lustre_py.sim.driven import Driven
+from lustre_py.sim.drawing.driven import Driven
+from lustre_py.sim.drawing.stimulus import Shaping
+from lustre_py.sim.engines.batch import Batch, Runnable
 from lustre_py.sim.externs import Bindings
 from lustre_py.sim.kernel import require_bindings
-from lustre_py.sim.stimulus import Shaping
 from lustre_py.traces.trace import Array, Column
 
 

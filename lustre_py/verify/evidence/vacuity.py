@@ -5,12 +5,12 @@ from __future__ import annotations
 import threading
 from contextlib import suppress
 
-from lustre_py.verify.messages import Knowledge, Link, Task
+from lustre_py.verify.portfolio.messages import Knowledge, Link, Task
 from lustre_py.verify.problem import Problem
 from lustre_py.verify.processes import Stopped
-from lustre_py.verify.smtlib import at, conjunction
+from lustre_py.verify.smt.encoding import at, conjunction
+from lustre_py.verify.smt.unrolling import Unrolling
 from lustre_py.verify.solver import SolverFailure
-from lustre_py.verify.unrolling import Unrolling
 
 DEEPEST = 1024
 

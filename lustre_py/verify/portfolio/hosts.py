@@ -15,9 +15,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from importlib import import_module
 
-from lustre_py.verify.messages import Ended, Knowledge, Link, Message, Task
+from lustre_py.verify.portfolio.messages import Ended, Knowledge, Link, Message, Task
 from lustre_py.verify.processes import Stopped, finish, python_module
-from lustre_py.verify.smtlib import Encoding
+from lustre_py.verify.smt.encoding import Encoding
 from lustre_py.verify.solver import SolverFailure
 
 _IN_A_WORKER = ("invariants", "simulate")

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from lustre_py.flat.circuit import BOOL, Scalar
-from lustre_py.verify.messages import Row
-from lustre_py.verify.smtlib import Encoding, at, conjunction
+from lustre_py.verify.problem import Row
+from lustre_py.verify.smt.encoding import Encoding, at, conjunction
 from lustre_py.verify.solver import Solver
 
 

@@ -1,0 +1,1 @@
+"""Random inputs: drawing them, testing with them, and shrinking what fails."""

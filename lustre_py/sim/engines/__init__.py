@@ -1,0 +1,1 @@
+"""The python, numpy and native engines, and the batch that chooses among them."""

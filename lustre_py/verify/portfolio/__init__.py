@@ -1,0 +1,1 @@
+"""Runs the engines side by side, and decides from what they report."""
