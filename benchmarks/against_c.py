@@ -19,6 +19,7 @@ import numpy as np
 import lustre_py
 from benchmarks.common import CORPUS, print_header, print_row, random_inputs, seconds
 from lustre_py.emit.c import CProgram, Port
+from lustre_py.flat.circuit import BOOL
 from lustre_py.traces.trace import Array, storage
 
 MODELS = (
@@ -45,7 +46,7 @@ __attribute__((flatten)) void run(const {0}_inputs *restrict in, {0}_outputs *re
 
 def _struct(ports: list[Port]) -> np.dtype[np.void]:
     fields = [
-        (name, storage("bool" if n else p.signal.type.sort)) for p in ports for n, name in enumerate(p[1:]) if name
+        (name, storage(BOOL if n else p.signal.type.sort)) for p in ports for n, name in enumerate(p.fields) if name
     ]
     return np.dtype(fields, align=True)
 
@@ -75,7 +76,7 @@ class CompiledC:
         for port in self.program.outputs:
             column = trace.columns[port.signal.name]
             missing = np.zeros(column.values.shape, bool)
-            for flag in filter(None, port[2:]):
+            for flag in filter(None, port.fields[1:]):
                 missing |= outputs[flag].T
             if (missing != np.ma.getmaskarray(trace[port.signal.name])).any() or (
                 (column.values != outputs[port.value].T) & ~missing

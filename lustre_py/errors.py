@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
-from lustre_py.records import NamedTuple
 from lustre_py.source import Span
 
 _EXCERPT_WIDTH = 110

@@ -5,8 +5,7 @@ from __future__ import annotations
 import re
 from bisect import bisect_right
 from functools import cached_property
-
-from lustre_py.records import NamedTuple
+from typing import NamedTuple
 
 
 class Source:

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
-from lustre_py.flat.circuit import MACHINE_BITS, Ref, Scalar
+from msgspec.structs import replace
+
+from lustre_py.flat.circuit import MACHINE_BITS, Ref, Scalar, Sort
 from lustre_py.flat.step import ScalarType
 from lustre_py.records import Frozen
 
@@ -142,10 +144,10 @@ def same(a: Type, b: Type) -> bool:
 def leaves(type_: Type) -> list[tuple[str, ScalarType]]:
     """The scalars of a type, in order, each with the suffix that names it."""
     if isinstance(type_, Basic):
-        return [("", ScalarType(type_.sort, type_.members))]
+        return [("", ScalarType(Sort(type_.sort), type_.members))]
     if isinstance(type_, Constrained):
         found = leaves(type_.base)
-        return found if type_.predicate else [("", found[0][1]._replace(low=type_.low, high=type_.high))]
+        return found if type_.predicate else [("", replace(found[0][1], low=type_.low, high=type_.high))]
     if isinstance(type_, Array):
         inner = leaves(type_.element)
         return [(f"[{position}]{suffix}", leaf) for position in range(type_.size) for suffix, leaf in inner]

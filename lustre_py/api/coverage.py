@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from msgspec.structs import replace
+
 from lustre_py.errors import Diagnostic
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import Ref
 from lustre_py.flat.step import StepFunction
 from lustre_py.source import Span
 from lustre_py.verify.results import Result, Results
+from lustre_py.verify.verdict import Verdict
 
 
 @dataclass
@@ -27,10 +30,10 @@ def coverage_points(step: StepFunction) -> tuple[StepFunction, list[CoveragePoin
     """The points in source order, and the step function with an operation for each that says it is reached."""
     hits: dict[tuple[str, str, Span], list[Ref]] = {}
     for point in sorted(step.points, key=lambda point: (point.span.source.name, point.span.start)):
-        hits.setdefault((point.kind, point.label, point.span), []).append(point.hit)
+        hits.setdefault((point.kind.value, point.label, point.span), []).append(point.hit)
     build = Builder.extending(step.circuit)
     goals = [build.or_(*refs) for refs in hits.values()]
-    return step._replace(circuit=build.circuit([])), [CoveragePoint(*key) for key in hits], goals
+    return replace(step, circuit=build.circuit([])), [CoveragePoint(*key) for key in hits], goals
 
 
 class TestReport(Results):
@@ -59,4 +62,6 @@ class TestReport(Results):
     def verdict(self) -> str:
         """The worst verdict. A run that tested nothing is never a pass."""
         worst = super().verdict
-        return worst if worst != "valid" else "passed" if self.steps_tested and len(self) else "unknown"
+        if worst != Verdict.VALID:
+            return worst
+        return (Verdict.PASSED if self.steps_tested and len(self) else Verdict.UNKNOWN).value

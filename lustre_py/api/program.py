@@ -7,6 +7,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from msgspec.structs import replace
+
 from lustre_py.analysis.names import Entry
 from lustre_py.analysis.program import Checker, Options, states_properties
 from lustre_py.api.front_end import with_deep_stack
@@ -115,7 +117,7 @@ class Program:
 
             def lowered(coverage: bool) -> StepFunction:
                 step = self._front_end(lambda: lower(self._checker.main(entry, arguments), coverage))
-                return step._replace(name=entry.name)
+                return replace(step, name=entry.name)
 
             node = Node(lowered, self.externs)
             if self.strict:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import time
 from collections.abc import Sequence
 
+from msgspec.structs import replace
+
 from lustre_py.api.program import Program
 from lustre_py.errors import Diagnostic
 from lustre_py.flat.step import Claim, StepFunction
@@ -34,7 +36,7 @@ class ProgramProof:
         self._replaced = program.replaced_nodes()
         self.nodes = [node for node in self._replaced if node not in mains] + mains
         self.timeout = settings.timeout
-        settings = settings._replace(timeout=settings.timeout / max(len(self.nodes), 1))
+        settings = replace(settings, timeout=settings.timeout / max(len(self.nodes), 1))
         self.jobs = [
             Job(*select(node.step, names if node in mains else ()), settings, show if node in mains else ())
             for node in self.nodes
@@ -59,7 +61,7 @@ class ProgramProof:
         for position, job in enumerate(self.jobs):
             left = 0 if any(results.interrupted for results in found) else max(deadline - time.monotonic(), 0)
             found.append(
-                job._replace(settings=job.settings._replace(timeout=left / (len(self.jobs) - position))).run(progress)
+                job._replace(settings=replace(job.settings, timeout=left / (len(self.jobs) - position))).run(progress)
             )
         return self.concluded(found)
 

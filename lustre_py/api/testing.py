@@ -7,11 +7,13 @@ from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
+from msgspec.structs import replace
+
 from lustre_py.api.coverage import CoveragePoint, TestReport, coverage_points
 from lustre_py.errors import Diagnostic, RunError, UsageError, plural
 from lustre_py.flat.circuit import BOOL, REAL, zero
 from lustre_py.flat.meaning import exact_value
-from lustre_py.flat.step import Claim, Signal, StepFunction
+from lustre_py.flat.step import Claim, ClaimKind, Signal, StepFunction
 from lustre_py.sim.drawing.campaign import Campaign, Plan, Tally
 from lustre_py.sim.drawing.shrink import shortened
 from lustre_py.sim.drawing.stimulus import Shaping
@@ -20,6 +22,7 @@ from lustre_py.sim.simulator import Simulator
 from lustre_py.traces.patterns import matching_names
 from lustre_py.traces.table import EXACT_MARK, Table
 from lustre_py.verify.results import Result
+from lustre_py.verify.verdict import Verdict
 
 _SUSPECTS_TRIED = 64  # per property, when each turns out to be rounding
 _STEPS_BY_SOLVER = 1000
@@ -98,7 +101,7 @@ class Tester:
                     break
         except KeyboardInterrupt:
             interrupted = True
-            self._take(latest._replace(early_stuck={}))
+            self._take(replace(latest, early_stuck={}))
         finally:
             batches.close()
         return self._report(interrupted)
@@ -136,7 +139,7 @@ class Tester:
 
         plan = self.plan
         steps = min(plan.steps, _STEPS_BY_SOLVER)
-        free = RandomInputs(plan.step._replace(assumptions=[]), plan.shaping, True, plan.bindings)
+        free = RandomInputs(replace(plan.step, assumptions=[]), plan.shaping, True, plan.bindings)
         columns = [
             column.cells(0) for column in Drawing(free, plan.seed, range(trace, trace + 1), "python", steps).draw(steps)
         ]
@@ -162,19 +165,20 @@ class Tester:
             plainest = [convert(self._plainest(flow.signal)) for flow in plan.step.inputs]
             given = [list(map(convert, row)) for row in rows]
             if short := shortened(self.campaign.judge(claim, exact), given, exact, plainest, plan.bindings):
-                verdict = "unknown" if not exact else "passed" if claim.kind == "reachable" else "falsified"
+                found = Verdict.PASSED if claim.kind == ClaimKind.REACHABLE else Verdict.FALSIFIED
+                verdict = found if exact else Verdict.UNKNOWN
                 result = Result(
                     claim.name,
                     plan.step.name,
                     str(claim.span),
-                    verdict,
+                    verdict.value,
                     "test",
                     time.monotonic() - self._started,
-                    claim.kind,
+                    claim.kind.value,
                 )
                 result.table, result.rounding = self._table(short, claim, exact), not exact
                 result.detail = (
-                    f"{'reached' if claim.kind == 'reachable' else 'fails'} at "
+                    f"{'reached' if claim.kind == ClaimKind.REACHABLE else 'fails'} at "
                     f"step {len(short) - 1}, shrunk from trace {trace}"
                 )
                 result.detail += "; only floating-point rounding causes this" * (not exact)
@@ -195,20 +199,26 @@ class Tester:
             error.diagnostics[0] = error.diagnostics[0]._replace(message=error.diagnostics[0].message + where)
             raise
         if exact and any(op.sort == REAL for op in step.circuit.ops):
-            return table._replace(signals=[*table.signals, EXACT_MARK], columns=[*table.columns, [True] * table.steps])
+            return replace(table, signals=[*table.signals, EXACT_MARK], columns=[*table.columns, [True] * table.steps])
         return table
 
     def _report(self, interrupted: bool) -> TestReport:
         plan, results, diagnostics = self.plan, [], []
         for number, claim in enumerate(plan.claims):
             tested = (
-                len(plan.claims) + number in self.happened and number not in self.happened and claim.kind != "reachable"
+                len(plan.claims) + number in self.happened
+                and number not in self.happened
+                and claim.kind != ClaimKind.REACHABLE
             )
             result = Result(
-                claim.name, plan.step.name, str(claim.span), "passed" if tested else "unknown", kind=claim.kind
+                claim.name,
+                plan.step.name,
+                str(claim.span),
+                (Verdict.PASSED if tested else Verdict.UNKNOWN).value,
+                kind=claim.kind.value,
             )
             result.detail = (
-                "no failure found" if tested else "not reached" if claim.kind == "reachable" else "never tested"
+                "no failure found" if tested else "not reached" if claim.kind == ClaimKind.REACHABLE else "never tested"
             )
             if number in self.happened:
                 result.detail = "a failure was seen, but not confirmed"
@@ -244,10 +254,10 @@ class Tester:
         build = Builder.extending(self.plan.step.circuit)
         missed = [(point, goal) for point, goal in zip(report.coverage, self.plan.goals) if point.status == "missed"]
         claims = [
-            Claim(str(n), build.not_(goal), build.true, point.span, "reachable")
+            Claim(str(n), build.not_(goal), build.true, point.span, ClaimKind.REACHABLE)
             for n, (point, goal) in enumerate(missed)
         ]
-        results = prove(self.plan.step._replace(circuit=build.circuit([])), claims, Settings(timeout)) if claims else {}
+        results = prove(replace(self.plan.step, circuit=build.circuit([])), claims, Settings(timeout)) if claims else {}
         for (point, _), result in zip(missed, results.values()):
             point.status = {"valid": "reachable", "falsified": "unreachable"}.get(result.verdict, "missed")
             result.name = f"{point.kind} {point.label} on line {point.span.line}"

@@ -9,8 +9,10 @@ from xml.etree import ElementTree
 from lustre_py.files import write_text
 from lustre_py.traces.formats.text_table import sideways
 from lustre_py.verify.results import Result
+from lustre_py.verify.verdict import Verdict
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_TAGS: dict[str, str] = {Verdict.FALSIFIED: "failure", Verdict.UNKNOWN: "error"}
 
 
 def write_junit(path: str, found: Sequence[tuple[str, Result]]) -> None:
@@ -19,13 +21,17 @@ def write_junit(path: str, found: Sequence[tuple[str, Result]]) -> None:
     for file in dict.fromkeys(file for file, _ in found):
         results = [result for source, result in found if source == file]
         verdicts = [result.verdict for result in results]
-        counts = {"tests": len(results), "failures": verdicts.count("falsified"), "errors": verdicts.count("unknown")}
+        counts = {
+            "tests": len(results),
+            "failures": verdicts.count(Verdict.FALSIFIED),
+            "errors": verdicts.count(Verdict.UNKNOWN),
+        }
         suite = ElementTree.SubElement(suites, "testsuite", {key: str(n) for key, n in counts.items()}, name=file)
         for result in results:
             case = ElementTree.SubElement(
                 suite, "testcase", name=result.name, classname=result.node, time=f"{result.seconds:.3f}"
             )
-            if tag := {"falsified": "failure", "unknown": "error"}.get(result.verdict):
+            if tag := _TAGS.get(result.verdict):
                 detail = ElementTree.SubElement(case, tag, type=result.verdict, message=result.summary)
                 detail.text = "\n".join([result.location, *(sideways(result.table) if result.table else [])])
     ElementTree.indent(suites)

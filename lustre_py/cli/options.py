@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import click
+from msgspec import Struct
 
 from lustre_py.api.node import Node
 from lustre_py.api.program import Program, load, locate
 from lustre_py.cli.output import note, report
 from lustre_py.errors import InputError, UsageError
-from lustre_py.records import NamedTuple
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 SIMULATION_ENGINES = ("auto", "python", "numpy", "native")
@@ -87,7 +87,7 @@ window_option = click.option("--window", metavar="FIRST:LAST", callback=_window,
 report_option = click.option("--report", metavar="FILE.html", callback=output_path(), help="Write a page to review.")
 
 
-class Loading(NamedTuple):
+class Loading(Struct, frozen=True):
     node: str | None
     int_div: str
     strict: bool

@@ -26,7 +26,7 @@ _SAVED_TRACES = (".csv", ".tsv", ".txt", ".json", ".rif", ".npz", ".xlsx")
 @program_options
 def command(file: str, output: str, window: tuple[int, int] | None, title: str | None, **options: Any) -> int:
     """Draw a timing diagram of a run, or of a saved trace."""
-    request = Request(*(options.pop(name) for name in Request._fields))
+    request = Request(*(options.pop(name) for name in Request.__struct_fields__))
     if file.lower().endswith(_SAVED_TRACES):
         first_steps = None if request.steps is None else (0, request.steps - 1)
         load_trace(file).plot(output, request.show, window or first_steps, title)

@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
+from lustre_py.verify.verdict import Verdict
+
 if TYPE_CHECKING:
     from lustre_py.verify.portfolio.director import Status
 
@@ -45,9 +47,9 @@ def proof_table(elapsed: float, statuses: list[tuple[str, Status]]) -> Any:
     from rich.table import Table
     from rich.text import Text
 
-    settled = sum(status.verdict != "unknown" for _, status in statuses)
+    settled = sum(status.verdict != Verdict.UNKNOWN for _, status in statuses)
     table = Table(f"{settled} of {len(statuses)} settled", f"{elapsed:.1f} s", box=None)
-    for name, status in sorted(statuses, key=lambda pair: pair[1].verdict != "unknown")[:_ROWS]:
+    for name, status in sorted(statuses, key=lambda pair: pair[1].verdict != Verdict.UNKNOWN)[:_ROWS]:
         state = f"settled by {status.engine}" if status.engine else f"searched {status.clear:,} steps"
         table.add_row(Text(name), Text(state, "green" if status.engine else "yellow"))
     return table

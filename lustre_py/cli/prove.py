@@ -42,7 +42,7 @@ def command(
     """Prove properties, or find counterexamples."""
     chosen = {name: options.pop(name) for name in ("timeout", "engines", "solver", "explain")}
     settings = Settings(**chosen, certificate=bool(certificate))
-    artefacts = Artefacts(*(options.pop(name) for name in Artefacts._fields))
+    artefacts = Artefacts(*(options.pop(name) for name in Artefacts.__struct_fields__))
     scheduler, loading = options.pop("scheduler"), Loading(**options)
     # Every file is checked before any time is spent on proofs.
     plans = [ProgramProof(loading.program(file), loading.node, names, settings, show) for file in files]

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from typing import Any
 
 import click
+from msgspec.structs import replace
 
 from lustre_py.api.node import Node
 from lustre_py.cli import options as shared
@@ -14,6 +15,7 @@ from lustre_py.cli.output import note
 from lustre_py.cli.simulating import Request, Run, simulation_options
 from lustre_py.errors import LustreError, UsageError, plural
 from lustre_py.files import write_text
+from lustre_py.sim.kernel import AlarmKind
 from lustre_py.sim.streaming import Stretch, gathered
 from lustre_py.traces.readers import open_sheet
 from lustre_py.traces.recorded import Expectation
@@ -41,14 +43,14 @@ def command(
     file: str, format: str | None, output: str | None, expect: str | None, tolerance: float, **options: Any
 ) -> int:
     """Simulate a node on given or random inputs."""
-    request = Request(*(options.pop(name) for name in Request._fields))
+    request = Request(*(options.pop(name) for name in Request.__struct_fields__))
     plot, window, report = (options.pop(name) for name in ("plot", "window", "report"))
     loading, format = shared.Loading(**options), format_for(output, format)
     if format == "npz" and not output:
         raise UsageError("npz is not text", help="name a file with -o")
     node, kept, fault = loading.main_node(file), list[Stretch](), None
     if expect and not request.input_path and not request.traces and (node.inputs or request.steps is None):
-        request = request._replace(input_path=expect)
+        request = replace(request, input_path=expect)
     with ExitStack() as stack:
         run = stack.enter_context(request.started(node, loading.strict))
         expectation = expect and Expectation(
@@ -92,17 +94,17 @@ def _write_report(path: str, file: str, node: Node, stretches: list[Stretch], ex
     """The first trace, and the way to each property's first failure."""
     from lustre_py.plot.report import Entry, page
 
-    inputs = gathered([s._replace(trace=Trace(s.inputs, s.trace.steps, s.trace.traces)) for s in stretches])
+    inputs = gathered([replace(s, trace=Trace(s.inputs, s.trace.steps, s.trace.traces)) for s in stretches])
 
     def entry(title: str, verdict: str, summary: str, trace: int, steps: int, failing: str = "") -> Entry:
         table = inputs.table(trace)
         columns = [column[:steps] for column in table.columns] + [[True] * steps] * exact
-        table = table._replace(signals=table.signals + [EXACT_MARK] * exact, columns=columns, steps=steps)
+        table = replace(table, signals=table.signals + [EXACT_MARK] * exact, columns=columns, steps=steps)
         return Entry(title, verdict, summary, node.step, node.externs, table, failing)
 
     entries = [entry("trace 0", "run", plural(inputs.steps, "step"), 0, inputs.steps)]
     for v in {(v.kind, v.name): v for s in reversed(stretches) for v in s.trace.violations}.values():
-        verdict = "falsified" if v.kind == "property" else "broken"
+        verdict = "falsified" if v.kind == AlarmKind.PROPERTY else "broken"
         entries.append(
             entry(v.name, verdict, f"{v.kind} false at step {v.step} of trace {v.trace}", v.trace, v.step + 1, v.name)
         )

@@ -6,13 +6,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
 import click
+from msgspec import Struct
 
 from lustre_py.api.node import Node
 from lustre_py.cli.options import engine_option, extern_option, seed_option, show_option, stacked
 from lustre_py.cli.output import note, report
 from lustre_py.errors import Diagnostic, RunError, UsageError, plural
 from lustre_py.flat.step import Signal
-from lustre_py.records import NamedTuple
+from lustre_py.sim.kernel import AlarmKind
 from lustre_py.sim.simulator import DEFAULT_STEPS
 from lustre_py.sim.streaming import Stream, Stretch
 from lustre_py.traces.readers import open_sheet
@@ -34,7 +35,7 @@ simulation_options = stacked(
 )
 
 
-class Run(NamedTuple):
+class Run(Struct, frozen=True):
     signals: list[Signal]
     batch: bool
     interactive: bool
@@ -42,7 +43,7 @@ class Run(NamedTuple):
     stretches: Iterator[Stretch]
 
 
-class Request(NamedTuple):
+class Request(Struct, frozen=True):
     steps: int | None
     input_path: str | None
     traces: int | None
@@ -77,8 +78,8 @@ class Request(NamedTuple):
             yield Run(stream.signals, traces is not None, False, stream.exact, self._watched(node, stretches, strict))
 
     def _watched(self, node: Node, stretches: Iterator[Stretch], strict: bool) -> Iterator[Stretch]:
-        spans = {("assertion", c.name): c.span for c in node.step.assumptions}
-        spans |= {("property", claim.name): claim.span for claim in node.step.properties}
+        spans = {(AlarmKind.ASSERTION.value, c.name): c.span for c in node.step.assumptions}
+        spans |= {(AlarmKind.PROPERTY.value, claim.name): claim.span for claim in node.step.properties}
         steps = 0
         for stretch in stretches:
             yield stretch
@@ -86,7 +87,7 @@ class Request(NamedTuple):
             for found in stretch.trace.violations:
                 span = spans.pop((found.kind, found.name), None)
                 where = f"step {found.step}" + ("" if stretch.trace.traces is None else f" of trace {found.trace}")
-                if span and found.kind == "property":
+                if span and found.kind == AlarmKind.PROPERTY:
                     report([Diagnostic("note", f"property `{found.name}` is false at {where}", span)])
                 elif span:
                     hint = "" if self.input_path else "no random draw met it; give inputs with --input"

@@ -68,7 +68,7 @@ def _range(text: str) -> tuple[Fraction, Fraction]:
 @shared.program_options
 def command(file: str, names: list[str], timeout: float | None, cover: bool, as_json: bool, **options: Any) -> int:
     """Test properties on random traces."""
-    artefacts = Artefacts(*(options.pop(name) for name in Artefacts._fields))
+    artefacts = Artefacts(*(options.pop(name) for name in Artefacts.__struct_fields__))
     traces, scheduler = options.pop("traces"), options.pop("scheduler")
     arguments = [options.pop(name) for name in ("steps", "seed", "engine", "range", "probability", "hold")]
     node = shared.Loading(**options).main_node(file)

@@ -7,16 +7,18 @@ from pathlib import Path
 from typing import Any
 
 import click
+from msgspec import Struct
 
 from lustre_py.api.node import Node
 from lustre_py.cli.options import output_path, plot_option, report_option, stacked
 from lustre_py.cli.output import coloured, note
 from lustre_py.files import write_text
-from lustre_py.records import NamedTuple
+from lustre_py.flat.step import ClaimKind
 from lustre_py.traces.table import Table
 from lustre_py.verify.results import Result
+from lustre_py.verify.verdict import Verdict
 
-EXIT_CODES = {"unknown": 30, "falsified": 40}
+EXIT_CODES: dict[str, int] = {Verdict.UNKNOWN: 30, Verdict.FALSIFIED: 40}
 
 
 def print_table(table: Table) -> None:
@@ -60,7 +62,7 @@ def as_record(file: str, result: Result) -> dict[str, Any]:
     )
     record = {name: getattr(result, name) for name in fields} | {"file": file, "seconds": round(result.seconds, 3)}
     if result.table:
-        record["witness" if result.kind == "reachable" else "counterexample"] = json_steps(result.table)
+        record["witness" if result.kind == ClaimKind.REACHABLE else "counterexample"] = json_steps(result.table)
         record |= {"shortest": result.shortest, "undefined_values": result.undefined_values}
     if result.induction_table:
         record["induction_counterexample"] = json_steps(result.induction_table)
@@ -87,7 +89,7 @@ artefact_options = stacked(
 )
 
 
-class Artefacts(NamedTuple):
+class Artefacts(Struct, frozen=True):
     """The files to write about some results."""
 
     cex: str | None
@@ -108,7 +110,9 @@ class Artefacts(NamedTuple):
 
             pairs = [(nodes[file, result.node], result) for file, result in [*found, *witnesses]]
             entries = [
-                Entry(r.name, r.verdict, r.summary, n.step, n.externs, r.table, r.name * (r.kind != "reachable"))
+                Entry(
+                    r.name, r.verdict, r.summary, n.step, n.externs, r.table, r.name * (r.kind != ClaimKind.REACHABLE)
+                )
                 for n, r in pairs
             ]
             write_text(self.report, page(", ".join(dict.fromkeys(file for file, _ in nodes)), entries, remarks))
@@ -120,7 +124,8 @@ class Artefacts(NamedTuple):
             return
         # Failures come first, then witnesses of reachability.
         with_trace = sorted(
-            (pair for pair in [*found, *witnesses] if pair[1].table), key=lambda pair: pair[1].verdict != "falsified"
+            (pair for pair in [*found, *witnesses] if pair[1].table),
+            key=lambda pair: pair[1].verdict != Verdict.FALSIFIED,
         )
         if not with_trace:
             note("there is no counterexample to " + ("save" if self.cex else "draw"))

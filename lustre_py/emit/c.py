@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections import Counter
 
+from msgspec import Struct
+
 from lustre_py.emit.c_terms import HELPERS, Identifiers, c_type, comment_text, expression, literal
 from lustre_py.errors import ProgramError
-from lustre_py.flat.circuit import BOOL, Op, Ref
+from lustre_py.flat.circuit import BOOL, Kind, Op, Ref
 from lustre_py.flat.step import Signal, StepFunction
 from lustre_py.flat.widths import plan_checks
-from lustre_py.records import NamedTuple
 from lustre_py.sim.externs import maths_function
-from lustre_py.sim.kernel import build_kernel
+from lustre_py.sim.kernel import AlarmKind, build_kernel
 
 _LONGEST_INLINED = 70
 _PREAMBLE = """/* Node {node}, compiled by lsim. Call {prefix}_reset once, then {prefix}_step at each step.
@@ -47,13 +48,17 @@ _PREAMBLE = """/* Node {node}, compiled by lsim. Call {prefix}_reset once, then 
 """
 
 
-class Port(NamedTuple):
+class Port(Struct, frozen=True):
     """A flow's fields in the inputs or outputs struct. `nil` and `absent` are empty if it never is."""
 
     signal: Signal
     value: str
     nil: str = ""
     absent: str = ""
+
+    @property
+    def fields(self) -> tuple[str, str, str]:
+        return self.value, self.nil, self.absent
 
 
 class CProgram:
@@ -90,8 +95,8 @@ class CProgram:
     def _register_name(self, number: int) -> str:
         register = self.circuit.registers[number]
         stored = self.circuit.ops[register.next]
-        for ref in (register.next, *(stored.args[1:] if stored.kind == "ite" else ())):
-            if ref in self.flow_names and self.circuit.ops[ref].kind not in ("const", "register"):
+        for ref in (register.next, *(stored.args[1:] if stored.kind == Kind.ITE else ())):
+            if ref in self.flow_names and self.circuit.ops[ref].kind not in (Kind.CONST, Kind.REGISTER):
                 return f"pre_{self.flow_names[ref]}"
         return "first" if register.initial is True else f"memory{number}"
 
@@ -126,19 +131,21 @@ class CProgram:
         read_last = {*(register.next for register in circuit.registers), *circuit.outputs}
         uses = Counter(arg for op in ops for arg in op.args) + Counter(register.next for register in circuit.registers)
         uses.update(circuit.outputs)
-        local = Identifiers([self._function(op) for op in ops if op.kind == "call"])
+        local = Identifiers([self._function(op) for op in ops if op.kind == Kind.CALL])
         texts: list[str] = []
         lines: list[str] = []
         results: dict[int, list[str]] = {}
         for ref, op in enumerate(ops):
             args = [texts[arg] for arg in op.args]
-            if op.kind == "const":
-                text = literal(op.sort, op.value)
-            elif op.kind in ("input", "register"):
+            if op.kind == Kind.CONST:
+                text = literal(op.sort, op.constant)
+            elif op.kind in (Kind.INPUT, Kind.REGISTER):
                 text = (
-                    f"in->{self.inputs[op.value].value}" if op.kind == "input" else f"state->{self.registers[op.value]}"
+                    f"in->{self.inputs[op.number].value}"
+                    if op.kind == Kind.INPUT
+                    else f"state->{self.registers[op.number]}"
                 )
-            elif op.kind == "call":
+            elif op.kind == Kind.CALL:
                 text = self._call(op, args, results, local, lines)
             else:
                 text = expression(op, ops[op.args[0]], ops[op.args[-1]], args)
@@ -146,50 +153,51 @@ class CProgram:
             needs_a_name = ref in read_last or (
                 op.args and (uses[ref] > 1 or ref in self.flow_names or ref in self.checks)
             )
-            if op.kind not in ("const", "input") and (needs_a_name or len(text) > _LONGEST_INLINED) and uses[ref]:
+            if op.kind not in (Kind.CONST, Kind.INPUT) and (needs_a_name or len(text) > _LONGEST_INLINED) and uses[ref]:
                 name = local(self.flow_names.get(ref) or f"t{ref}")
                 lines.append(f"const {c_type(op.sort)} {name} = {_bare(text)};")
                 text = name
             lines += [f"LSIM_LIMIT({text}, {self.checks[ref]});"] if ref in self.checks else []
             texts.append(text)
         shown = [texts[ref] for ref in circuit.outputs]
-        raised = {
-            kind: [shown[alarm.raised] for alarm in kernel.alarms if alarm.kind == kind]
-            for kind in ("clock", "assertion")
-        }
-        lines += [f"if ({condition}) return LSIM_NIL_CLOCK;" for condition in raised["clock"]]
+        raised = {kind: [shown[alarm.raised] for alarm in kernel.alarms if alarm.kind == kind] for kind in AlarmKind}
+        lines += [f"if ({condition}) return LSIM_NIL_CLOCK;" for condition in raised[AlarmKind.CLOCK]]
         written = {alarm.raised for alarm in kernel.alarms}
         for port, probe in zip(self.outputs, kernel.probes):
-            lines += [f"out->{name} = {shown[at]};" for name, at in zip(port[1:], probe[1:]) if at is not None]
-            written |= set(probe[1:])  # type: ignore[arg-type]
+            for name, at in zip(port.fields, (probe.value, probe.nil, probe.absent)):
+                if at is not None:
+                    lines.append(f"out->{name} = {shown[at]};")
+                    written.add(at)
         lines += [f"(void){text};" for at, text in enumerate(shown) if at not in written]
         lines += [
             f"state->{name} = {texts[register.next]};" for name, register in zip(self.registers, circuit.registers)
         ]
-        broken = " || ".join(raised["assertion"])
+        broken = " || ".join(raised[AlarmKind.ASSERTION])
         return [*lines, f"return {broken} ? LSIM_ASSERTION_BROKEN : LSIM_OK;" if broken else "return LSIM_OK;"]
 
     def _function(self, call: Op) -> str:
         maths = maths_function(self.circuit, call)
-        return maths.__name__ if maths else f"{self.prefix}_extern_{Identifiers()(call.value.name)}"
+        return maths.__name__ if maths else f"{self.prefix}_extern_{Identifiers()(call.extern.name)}"
 
     def _call(
         self, op: Op, args: list[str], results: dict[int, list[str]], local: Identifiers, lines: list[str]
     ) -> str:
         """External code that is not in <math.h> is a function for the user to supply, with its results as pointers."""
-        name, site = self._function(op), op.value.site
+        name, site = self._function(op), op.extern.site
         if maths_function(self.circuit, op):
             self.declarations[name] = ""
             return f"({args[0]} ? {name}({', '.join(args[1:])}) : 0.0)"
         if site not in results:
-            sorts = {o.value.output: o.sort for o in self.step.circuit.ops if o.kind == "call" and o.value.site == site}
+            sorts = {
+                o.extern.output: o.sort for o in self.step.circuit.ops if o.kind == Kind.CALL and o.extern.site == site
+            }
             types = [c_type(sorts[number]) for number in sorted(sorts)]
-            results[site] = [local(f"{op.value.name}_result") for _ in types]
+            results[site] = [local(f"{op.extern.name}_result") for _ in types]
             parameters = [c_type(self.circuit.ops[arg].sort) for arg in op.args[1:]] + [f"{type_} *" for type_ in types]
             self.declarations[name] = f"extern void {name}({', '.join(parameters)});\n"
             lines += [f"{type_} {result} = 0;" for type_, result in zip(types, results[site])]
             lines.append(f"if ({args[0]}) {name}({', '.join(args[1:] + [f'&{result}' for result in results[site]])});")
-        return results[site][op.value.output]
+        return results[site][op.extern.output]
 
 
 def _bare(text: str) -> str:
@@ -202,7 +210,7 @@ def _fields(port: Port) -> list[str]:
     notes += [f"{number}: {member}" for number, member in enumerate(signal.type.members)]
     remark = f" /* {comment_text(', '.join(notes))} */" if notes else ""
     return [f"{c_type(signal.type.sort)} {port.value};{remark}"] + [
-        f"{c_type(BOOL)} {flag};" for flag in port[2:] if flag
+        f"{c_type(BOOL)} {flag};" for flag in (port.nil, port.absent) if flag
     ]
 
 

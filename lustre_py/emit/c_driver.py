@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from lustre_py.emit.c import CProgram, Port
 from lustre_py.flat.circuit import BOOL, REAL, is_signed
+from lustre_py.flat.step import Role
 from lustre_py.traces.table import nil_text
 
 _SUPPORT = r"""
@@ -75,7 +76,7 @@ def _reading(number: int, port: Port) -> list[str]:
             f"{{ char *end; errno = 0; {target} = {call}; "
             f'if (end == cell || *end{wrong}) lsim_fail("not a value of its type: ", cell, 3); }}'
         )
-    may_be_empty = port.signal.clock or port.signal.role == "constant"
+    may_be_empty = port.signal.clock or port.signal.role == Role.CONSTANT
     return [*lines, "if (*cell) " * bool(may_be_empty) + read]
 
 

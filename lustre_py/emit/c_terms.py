@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Sequence
 
-from lustre_py.flat.circuit import BOOL, INT, MACHINE_BITS, REAL, Op, Scalar, is_signed
+from lustre_py.flat.circuit import BOOL, INT, MACHINE_BITS, REAL, Kind, Op, Scalar, Sort, is_signed
 from lustre_py.flat.meaning import to_float
 
 _RESERVED = (
@@ -14,8 +14,17 @@ _RESERVED = (
     "long register restrict return short signed sizeof static struct switch true typedef union unsigned void volatile "
     "while asm typeof linux unix errno stdin stdout stderr math_errhandling in out state status main"
 )
-_INFIX = {"and": "&", "or": "|", "eq": "==", "lt": "<", "le": "<=", "add": "+", "sub": "-", "mul": "*"}
-_INFIX |= {"bitand": "&", "bitor": "|", "bitxor": "^"}
+_INFIX = {
+    Kind.AND: "&",
+    Kind.OR: "|",
+    Kind.EQ: "==",
+    Kind.LT: "<",
+    Kind.LE: "<=",
+    Kind.ADD: "+",
+    Kind.SUB: "-",
+    Kind.MUL: "*",
+}
+_INFIX |= {Kind.BITAND: "&", Kind.BITOR: "|", Kind.BITXOR: "^"}
 
 HELPERS = {
     "lsim_mod": (
@@ -44,7 +53,7 @@ HELPERS = {
 }
 
 
-def c_type(sort: str) -> str:
+def c_type(sort: Sort) -> str:
     return {BOOL: "bool", INT: "int64_t", REAL: "double"}.get(sort) or f"{sort}_t"
 
 
@@ -69,7 +78,7 @@ class Identifiers:
         return plain
 
 
-def literal(sort: str, value: Scalar) -> str:
+def literal(sort: Sort, value: Scalar) -> str:
     if sort == BOOL:
         return "true" if value else "false"
     if sort == REAL:
@@ -78,31 +87,32 @@ def literal(sort: str, value: Scalar) -> str:
     elif value == -(2**63):
         return "INT64_MIN"
     else:
-        text = str(value) if -(2**31) < value < 2**31 else f"{'U' * (sort == 'uint64')}INT64_C({value})"
+        text = str(value) if -(2**31) < value < 2**31 else f"{'U' * (sort == Sort.UINT64)}INT64_C({value})"
     return f"({text})" if text.startswith("-") else text
 
 
 def expression(op: Op, source: Op, last: Op, args: Sequence[str]) -> str:
     """In parentheses unless it is a call. `source` and `last` are the first and last arguments."""
     kind, sort, type_ = op.kind, op.sort, c_type(op.sort)
-    if kind == "ite":
+    if kind == Kind.ITE:
         narrow = sort == INT and all(arg.strip("(-)").isdigit() for arg in args[1:])  # or sums would be in C's int
         return "({} ? {}{} : {})".format(args[0], "(int64_t)" * narrow, args[1], args[2])
-    if kind == "not":
+    if kind == Kind.NOT:
         return f"(!{args[0]})"
-    if kind == "convert":
-        helper = {REAL: "lsim_floor", "uint64": "lsim_widen"}.get(source.sort) if sort == INT else None
+    if kind == Kind.CONVERT:
+        helper = {REAL: "lsim_floor", Sort.UINT64: "lsim_widen"}.get(source.sort) if sort == INT else None
         return f"{helper}({args[0]})" if helper else f"(({type_}){args[0]})"
     if sort in MACHINE_BITS:  # unsigned arithmetic wraps where signed would be undefined
-        if kind in ("div", "mod", "shl", "shr"):
-            return (
-                f"(({type_})lsim_{'' if kind == 'shl' else 's' if is_signed(sort) else 'u'}{kind}({', '.join(args)}))"
-            )
+        if kind in (Kind.DIV, Kind.MOD, Kind.SHL, Kind.SHR):
+            sign = "" if kind == Kind.SHL else "s" if is_signed(sort) else "u"
+            return f"(({type_})lsim_{sign}{kind}({', '.join(args)}))"
         wide = [f"(uint64_t){arg}" for arg in args]
-        return f"(({type_})({f' {_INFIX[kind]} '.join(wide) if kind in _INFIX else '-~'[kind == 'bitnot'] + wide[0]}))"
-    if kind == "neg":
+        if kind in _INFIX:
+            return f"(({type_})({wide[0]} {_INFIX[kind]} {wide[1]}))"
+        return f"(({type_})({'~' if kind == Kind.BITNOT else '-'}{wide[0]}))"
+    if kind == Kind.NEG:
         return f"(-{args[0]})"
-    if kind in ("div", "mod"):
-        plain = sort == REAL and last.kind == "const" and to_float(last.value)
+    if kind in (Kind.DIV, Kind.MOD):
+        plain = sort == REAL and last.kind == Kind.CONST and to_float(last.value)
         return f"({args[0]} / {args[1]})" if plain else f"lsim_{'real_' * (sort == REAL)}{kind}({args[0]}, {args[1]})"
     return f"({args[0]} {_INFIX[kind]} {args[1]})"

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from lustre_py.flat.circuit import Ref
-from lustre_py.flat.step import StepFunction
+from lustre_py.flat.circuit import Kind, Ref
+from lustre_py.flat.step import Role, StepFunction
 
 _LOOKS = {
-    "input": 'shape=cds fillcolor="#9fd3f2"',
-    "output": 'shape=cds fillcolor="#8fd6c1"',
-    "state": 'fillcolor="#f3cf80"',
+    Role.INPUT: 'shape=cds fillcolor="#9fd3f2"',
+    Role.OUTPUT: 'shape=cds fillcolor="#8fd6c1"',
+    Role.STATE: 'fillcolor="#f3cf80"',
 }
 
 
@@ -33,13 +33,13 @@ def _dataflow(step: StepFunction) -> list[str]:
     members: dict[str, list[str]] = {}
     edges = []
     for number, flow in enumerate(flows):
-        first = named.setdefault(flow.value, number) if ops[flow.value].kind != "const" else number
+        first = named.setdefault(flow.value, number) if ops[flow.value].kind != Kind.CONST else number
         # A callee's constants, and its names for its caller's flows, need no box.
         if not flow.signal.instance or (first == number and flow.value in named):
             label = flow.name.removeprefix(flow.signal.instance + ".") + "".join(
                 f"\nwhen {c}" for c in flow.signal.clock[-1:]
             )
-            look = "shape=octagon" if flow.signal.role == "property" else _LOOKS.get(flow.signal.role, "")
+            look = "shape=octagon" if flow.signal.role == Role.PROPERTY else _LOOKS.get(flow.signal.role, "")
             members.setdefault(flow.signal.instance, []).append(f"f{number} [label={_quoted(label)} {look}]")
             edges += [f"f{first} -> f{number}"] * (first != number)
     for ref, number in named.items():
@@ -48,8 +48,8 @@ def _dataflow(step: StepFunction) -> list[str]:
             source, delayed = pending.pop()
             op = ops[source]
             for place in (
-                [(step.circuit.registers[op.value].next, True)]
-                if op.kind == "register"
+                [(step.circuit.registers[op.number].next, True)]
+                if op.kind == Kind.REGISTER
                 else [(a, delayed) for a in op.args]
             ):
                 if place not in seen and place[0] in named:
@@ -76,9 +76,8 @@ def _automata(step: StepFunction) -> list[str]:
         lines += [
             f'  {name} [label={_quoted(state)} shape=ellipse fillcolor="#f3cf80"]' for state, name in node.items()
         ]
-        for source, target, label, restarts in automaton.transitions:
-            lines.append(
-                f"  {node[source]} -> {node[target]} [label={_quoted(label + ' (continue)' * (not restarts))}]"
-            )
+        for transition in automaton.transitions:
+            label = transition.label + ("" if transition.restarts else " (continue)")
+            lines.append(f"  {node[transition.source]} -> {node[transition.target]} [label={_quoted(label)}]")
         lines.append("}")
     return lines

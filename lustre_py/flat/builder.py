@@ -5,11 +5,44 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from lustre_py.flat.circuit import BOOL, REAL, Circuit, Op, Ref, Register, Scalar
+from msgspec.structs import replace
+
+from lustre_py.flat.circuit import (
+    ADD,
+    AND,
+    BITAND,
+    BITOR,
+    BITXOR,
+    BOOL,
+    CALL,
+    COMPARISONS,
+    CONST,
+    EQ,
+    INPUT,
+    ITE,
+    LE,
+    LT,
+    MUL,
+    NEG,
+    NOT,
+    OR,
+    REAL,
+    REGISTER,
+    SUB,
+    UNKNOWN,
+    Circuit,
+    Extern,
+    Kind,
+    Op,
+    Ref,
+    Register,
+    Scalar,
+    Sort,
+)
 from lustre_py.flat.meaning import meaning
 
-_COMMUTATIVE = {"and", "or", "eq", "add", "mul", "bitand", "bitor", "bitxor"}
-_NOT_FOLDED = {"const", "input", "register", "unknown", "call"}
+_COMMUTATIVE = {AND, OR, EQ, ADD, MUL, BITAND, BITOR, BITXOR}
+_NOT_FOLDED = {CONST, INPUT, REGISTER, UNKNOWN, CALL}
 _LARGEST_FOLDED_BITS = 1 << 16  # repeated squaring of a constant must not fill the memory
 
 
@@ -37,58 +70,59 @@ class Builder:
 
     def add(self, op: Op) -> Ref:
         """Append an operation as it is, unless an equal one exists."""
-        ref = self._known.setdefault(op, len(self.ops))
-        if ref == len(self.ops):
+        end = len(self.ops)
+        ref = self._known.setdefault(op, end)
+        if ref == end:
             self.ops.append(op)
         return ref
 
-    def const(self, sort: str, value: Scalar) -> Ref:
-        return self.add(Op("const", sort, (), value))
+    def const(self, sort: Sort, value: Scalar) -> Ref:
+        return self.add(Op(CONST, sort, (), value))
 
-    def register(self, sort: str, initial: Scalar) -> Ref:
+    def register(self, sort: Sort, initial: Scalar) -> Ref:
         """A new register, which keeps its value until `connect` gives it another."""
-        ref = self.add(Op("register", sort, (), len(self.registers)))
+        ref = self.add(Op(REGISTER, sort, (), len(self.registers)))
         self.registers.append(Register(sort, initial, ref))
         return ref
 
     def connect(self, register: Ref, next_value: Ref) -> None:
-        number = self.ops[register].value
-        self.registers[number] = self.registers[number]._replace(next=next_value)
+        number = self.ops[register].number
+        self.registers[number] = replace(self.registers[number], next=next_value)
 
-    def sort(self, ref: Ref) -> str:
+    def sort(self, ref: Ref) -> Sort:
         return self.ops[ref].sort
 
     def value(self, ref: Ref) -> Any:
         """The value of a constant, else None."""
         op = self.ops[ref]
-        return op.value if op.kind == "const" else None
+        return op.value if op.kind == CONST else None
 
-    def op(self, kind: str, *args: Ref) -> Ref:
+    def op(self, kind: Kind, *args: Ref) -> Ref:
         """An operator whose sort follows from its arguments."""
-        return self.make(kind, BOOL if kind in ("eq", "lt", "le") else self.ops[args[-1]].sort, args)
+        return self.make(kind, BOOL if kind in COMPARISONS else self.ops[args[-1]].sort, args)
 
     def not_(self, a: Ref) -> Ref:
-        return self.make("not", BOOL, (a,))
+        return self.make(NOT, BOOL, (a,))
 
     def and_(self, *refs: Ref) -> Ref:
-        return self.tree("and", refs) if refs else self.true
+        return self.tree(AND, refs) if refs else self.true
 
     def or_(self, *refs: Ref) -> Ref:
-        return self.tree("or", refs) if refs else self.false
+        return self.tree(OR, refs) if refs else self.false
 
     def implies(self, a: Ref, b: Ref) -> Ref:
         return self.or_(self.not_(a), b)
 
     def ite(self, condition: Ref, then: Ref, otherwise: Ref) -> Ref:
-        return self.op("ite", condition, then, otherwise)
+        return self.op(ITE, condition, then, otherwise)
 
-    def tree(self, kind: str, refs: Sequence[Ref]) -> Ref:
+    def tree(self, kind: Kind, refs: Sequence[Ref]) -> Ref:
         result = refs[0]
         for ref in refs[1:]:
             result = self.op(kind, result, ref)
         return result
 
-    def make(self, kind: str, sort: str, args: tuple[Ref, ...] = (), value: Any = None) -> Ref:
+    def make(self, kind: Kind, sort: Sort, args: tuple[Ref, ...] = (), value: Scalar | Extern | None = None) -> Ref:
         if kind not in _NOT_FOLDED:
             if kind in _COMMUTATIVE and args[0] > args[1]:
                 args = (args[1], args[0])
@@ -97,20 +131,20 @@ class Builder:
                 return folded
         return self.add(Op(kind, sort, args, value))
 
-    def _fold(self, kind: str, sort: str, args: tuple[Ref, ...]) -> Ref | None:
+    def _fold(self, kind: Kind, sort: Sort, args: tuple[Ref, ...]) -> Ref | None:
         ops = self.ops
-        if not self.exact and kind != "ite" and REAL in (sort, ops[args[0]].sort):
+        if not self.exact and kind != ITE and REAL in (sort, ops[args[0]].sort):
             constant = self.value(args[0])  # doubles round, so only a change of sign is safe
-            return self.const(sort, -constant) if kind == "neg" and constant else None
-        if ops[args[0]].kind == "const" and all(ops[arg].kind == "const" for arg in args):
+            return self.const(sort, -constant) if kind == NEG and constant else None
+        if ops[args[0]].kind == CONST and all(ops[arg].kind == CONST for arg in args):
             values = [ops[arg].value for arg in args]
-            if kind != "mul" or all(_bits(value) < _LARGEST_FOLDED_BITS for value in values):
+            if kind != MUL or all(_bits(value) < _LARGEST_FOLDED_BITS for value in values):
                 return self.const(sort, meaning(kind, sort)(*values))
         rule = _RULES.get(kind)
         return rule(self, *args) if rule else None
 
     def _fold_not(self, a: Ref) -> Ref | None:
-        return self.ops[a].args[0] if self.ops[a].kind == "not" else None
+        return self.ops[a].args[0] if self.ops[a].kind == NOT else None
 
     def _fold_junction(self, a: Ref, b: Ref, absorbing: Ref) -> Ref | None:
         if a <= self.true:  # the two Boolean constants come first, so they sort to the left
@@ -123,11 +157,11 @@ class Builder:
         ops = self.ops
         if condition <= self.true:
             return then if condition == self.true else otherwise
-        if ops[condition].kind == "not":
+        if ops[condition].kind == NOT:
             return self.ite(ops[condition].args[0], otherwise, then)
-        if ops[then].kind == "ite" and ops[then].args[0] == condition:
+        if ops[then].kind == ITE and ops[then].args[0] == condition:
             return self.ite(condition, ops[then].args[1], otherwise)
-        if ops[otherwise].kind == "ite" and ops[otherwise].args[0] == condition:
+        if ops[otherwise].kind == ITE and ops[otherwise].args[0] == condition:
             return self.ite(condition, then, ops[otherwise].args[2])
         if {then, otherwise} == {self.true, self.false}:
             return condition if then == self.true else self.not_(condition)
@@ -150,8 +184,8 @@ class Builder:
             return None
         for constant, other in ((a, b), (b, a)):  # generated code turns Booleans into numbers and back
             choice = self.ops[other]
-            if choice.kind == "ite" and all(self.ops[x].kind == "const" for x in (constant, *choice.args[1:])):
-                return self.ite(choice.args[0], *(self.op("eq", constant, x) for x in choice.args[1:]))
+            if choice.kind == ITE and all(self.ops[x].kind == CONST for x in (constant, *choice.args[1:])):
+                return self.ite(choice.args[0], *(self.op(EQ, constant, x) for x in choice.args[1:]))
         return self.true if a == b else None
 
     def _fold_mul(self, a: Ref, b: Ref) -> Ref | None:
@@ -167,15 +201,15 @@ def _bits(value: Any) -> int:
     return max(value.numerator.bit_length(), value.denominator.bit_length())
 
 
-_RULES: dict[str, Callable[..., Ref | None]] = {
-    "not": Builder._fold_not,
-    "and": lambda build, a, b: build._fold_junction(a, b, build.false),
-    "or": lambda build, a, b: build._fold_junction(a, b, build.true),
-    "ite": Builder._fold_ite,
-    "eq": Builder._fold_eq,
-    "lt": lambda build, a, b: build.false if a == b and not build.keep_nil else None,
-    "le": lambda build, a, b: build.true if a == b and not build.keep_nil else None,
-    "add": lambda build, a, b: b if build.value(a) == 0 else a if build.value(b) == 0 else None,
-    "sub": lambda build, a, b: a if build.value(b) == 0 else None,
-    "mul": Builder._fold_mul,
+_RULES: dict[Kind, Callable[..., Ref | None]] = {
+    NOT: Builder._fold_not,
+    AND: lambda build, a, b: build._fold_junction(a, b, build.false),
+    OR: lambda build, a, b: build._fold_junction(a, b, build.true),
+    ITE: Builder._fold_ite,
+    EQ: Builder._fold_eq,
+    LT: lambda build, a, b: build.false if a == b and not build.keep_nil else None,
+    LE: lambda build, a, b: build.true if a == b and not build.keep_nil else None,
+    ADD: lambda build, a, b: b if build.value(a) == 0 else a if build.value(b) == 0 else None,
+    SUB: lambda build, a, b: a if build.value(b) == 0 else None,
+    MUL: Builder._fold_mul,
 }

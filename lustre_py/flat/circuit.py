@@ -21,9 +21,8 @@ from __future__ import annotations
 
 from enum import StrEnum, auto
 from fractions import Fraction
-from typing import Any
 
-from lustre_py.records import NamedTuple
+from msgspec import Struct
 
 Ref = int  # the position of an operation in its circuit
 Scalar = bool | int | float | Fraction
@@ -75,22 +74,48 @@ class Kind(StrEnum):
     CALL = auto()
 
 
-class Op(NamedTuple):
-    kind: str
-    sort: str
+# Looking a member up on its enum takes five times as long as reading one of these, which passes do for each operation.
+CONST, INPUT, REGISTER, UNKNOWN, CALL = Kind.CONST, Kind.INPUT, Kind.REGISTER, Kind.UNKNOWN, Kind.CALL
+NOT, AND, OR, ITE, EQ, LT, LE = Kind.NOT, Kind.AND, Kind.OR, Kind.ITE, Kind.EQ, Kind.LT, Kind.LE
+NEG, ADD, SUB, MUL, DIV, MOD, CONVERT = Kind.NEG, Kind.ADD, Kind.SUB, Kind.MUL, Kind.DIV, Kind.MOD, Kind.CONVERT
+BITNOT, BITAND, BITOR, BITXOR, SHL, SHR = Kind.BITNOT, Kind.BITAND, Kind.BITOR, Kind.BITXOR, Kind.SHL, Kind.SHR
+COMPARISONS = frozenset({EQ, LT, LE})
+
+
+class Op(Struct, frozen=True, gc=False):
+    """Read `value` through `constant`, `number` or `extern`, whichever its kind has."""
+
+    kind: Kind
+    sort: Sort
     args: tuple[Ref, ...] = ()
-    value: Any = None
+    value: Scalar | Extern | None = None
+
+    @property
+    def constant(self) -> Scalar:
+        assert self.value is not None and not isinstance(self.value, Extern)
+        return self.value
+
+    @property
+    def number(self) -> int:
+        """Of an input, a register or an unknown."""
+        assert isinstance(self.value, int)
+        return self.value
+
+    @property
+    def extern(self) -> Extern:
+        assert isinstance(self.value, Extern)
+        return self.value
 
 
-class Register(NamedTuple):
+class Register(Struct, frozen=True, gc=False):
     """Holds `initial` at the first step, and afterwards the value `next` had one step earlier."""
 
-    sort: str
+    sort: Sort
     initial: Scalar
     next: Ref
 
 
-class Extern(NamedTuple):
+class Extern(Struct, frozen=True):
     """One scalar output of one call of an imported node or function."""
 
     name: str
@@ -102,20 +127,20 @@ class Extern(NamedTuple):
     variant: int = 0  # tells apart the functions that one declaration gives with different static arguments
 
 
-class Circuit(NamedTuple):
+class Circuit(Struct, frozen=True):
     ops: list[Op]
     registers: list[Register]
     outputs: list[Ref]
 
 
-def is_signed(sort: str) -> bool:
+def is_signed(sort: Sort) -> bool:
     return not sort.startswith("u")
 
 
-def machine_range(sort: str) -> tuple[int, int]:
+def machine_range(sort: Sort) -> tuple[int, int]:
     bits = MACHINE_BITS[sort]
     return (-(1 << bits - 1), (1 << bits - 1) - 1) if is_signed(sort) else (0, (1 << bits) - 1)
 
 
-def zero(sort: str) -> Scalar:
+def zero(sort: Sort) -> Scalar:
     return False if sort == BOOL else Fraction(0) if sort == REAL else 0

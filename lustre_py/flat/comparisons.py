@@ -7,7 +7,7 @@ branches leaves only tests of `s` itself, which spares a solver most of its arit
 from __future__ import annotations
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import INT, Op, Ref
+from lustre_py.flat.circuit import CONST, EQ, INT, ITE, LE, LT, Kind, Op, Ref
 
 
 class ComparisonPusher:
@@ -16,21 +16,21 @@ class ComparisonPusher:
     def __init__(self, build: Builder, budget: int) -> None:
         self.build, self.budget = build, budget
         self._is_choice: list[bool] = []  # made of nothing but `ite` over constants and variables
-        self._pushed: dict[tuple[str, int, Ref, Ref], Ref] = {}
+        self._pushed: dict[tuple[Kind, int, Ref, Ref], Ref] = {}
 
     def __call__(self, op: Op, _: Ref, args: tuple[Ref, ...]) -> Ref | None:
         ops = self.build.ops
-        if op.kind not in ("eq", "lt", "le") or ops[args[0]].sort != INT or len(self._pushed) > self.budget:
+        if op.kind not in (EQ, LT, LE) or ops[args[0]].sort != INT or len(self._pushed) > self.budget:
             return None
         for new in ops[len(self._is_choice) :]:
-            branches = new.kind == "ite" and self._is_choice[new.args[1]] and self._is_choice[new.args[2]]
+            branches = new.kind == ITE and self._is_choice[new.args[1]] and self._is_choice[new.args[2]]
             self._is_choice.append(branches or not new.args)
         for side in (0, 1):
-            if ops[args[1 - side]].kind == "const" and ops[args[side]].kind == "ite" and self._is_choice[args[side]]:
+            if ops[args[1 - side]].kind == CONST and ops[args[side]].kind == ITE and self._is_choice[args[side]]:
                 return self._push(op.kind, side, args[1 - side], args[side])
         return None
 
-    def _push(self, kind: str, side: int, constant: Ref, choice: Ref) -> Ref:
+    def _push(self, kind: Kind, side: int, constant: Ref, choice: Ref) -> Ref:
         build, pushed, pending = self.build, self._pushed, [choice]
         while pending:
             op, key = build.ops[pending[-1]], (kind, side, constant, pending[-1])

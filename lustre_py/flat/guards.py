@@ -8,7 +8,7 @@ is read. The unknowns that survive are those worth a warning, a nil condition an
 from __future__ import annotations
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import Circuit, Op, Ref
+from lustre_py.flat.circuit import AND, BOOL, CALL, CONST, ITE, NOT, OR, REGISTER, UNKNOWN, Circuit, Op, Ref
 from lustre_py.flat.passes import compose, cone, rebuilt, sliced
 
 _GUARDS_TRACKED = 2048  # keeps the sweep linear; an untracked guard only costs precision
@@ -22,13 +22,13 @@ def drop_unseen_unknowns(circuit: Circuit, build: Builder) -> tuple[Circuit, dic
     guard_bit: dict[Ref, int] = {}
     for ref in live:
         op = ops[ref]
-        guards = op.kind == "ite" and "unknown" in (ops[op.args[1]].kind, ops[op.args[2]].kind)
+        guards = op.kind == ITE and UNKNOWN in (ops[op.args[1]].kind, ops[op.args[2]].kind)
         if guards and len(guard_bit) < _GUARDS_TRACKED:
             guard_bit.setdefault(op.args[0], 1 << 2 * len(guard_bit))
     known = _facts_where_read(circuit, live, _implied_facts(ops, live, guard_bit))
 
     def take_known_branch(op: Op, ref: Ref, args: tuple[Ref, ...]) -> Ref | None:
-        bit = guard_bit.get(op.args[0], 0) if op.kind == "ite" else 0
+        bit = guard_bit.get(op.args[0], 0) if op.kind == ITE else 0
         return args[1] if known[ref] & bit else args[2] if known[ref] & bit << 1 else None
 
     simpler, moved = rebuilt(build, circuit, take_known_branch)
@@ -43,15 +43,15 @@ def _implied_facts(ops: list[Op], live: list[Ref], guard_bit: dict[Ref, int]) ->
     for ref in live:
         op = ops[ref]
         if_true = if_false = 0
-        if op.kind == "not":
+        if op.kind == NOT:
             if_false, if_true = implied.get(op.args[0], nothing)
-        elif op.kind in ("and", "or"):
+        elif op.kind in (AND, OR):
             a, b = implied.get(op.args[0], nothing), implied.get(op.args[1], nothing)
-            if_true, if_false = (a[0] | b[0], a[1] & b[1]) if op.kind == "and" else (a[0] & b[0], a[1] | b[1])
-        elif op.kind == "ite" and op.sort == "bool":
+            if_true, if_false = (a[0] | b[0], a[1] & b[1]) if op.kind == AND else (a[0] & b[0], a[1] | b[1])
+        elif op.kind == ITE and op.sort == BOOL:
             c, a, b = (implied.get(arg, nothing) for arg in op.args)
             if_true, if_false = (c[0] | a[0]) & (c[1] | b[0]), (c[0] | a[1]) & (c[1] | b[1])
-        elif op.kind == "const" and op.sort == "bool":
+        elif op.kind == CONST and op.sort == BOOL:
             if_true, if_false = (0, -1) if op.value else (-1, 0)  # the impossible implies everything
         bit = guard_bit.get(ref, 0)
         if if_true or if_false or bit:
@@ -62,23 +62,23 @@ def _implied_facts(ops: list[Op], live: list[Ref], guard_bit: dict[Ref, int]) ->
 def _facts_where_read(circuit: Circuit, live: list[Ref], implied: dict[Ref, tuple[int, int]]) -> dict[Ref, int]:
     ops = circuit.ops
     known = dict.fromkeys(live, -1)
-    for ref in [*circuit.outputs, *(circuit.registers[ops[r].value].next for r in live if ops[r].kind == "register")]:
+    for ref in [*circuit.outputs, *(circuit.registers[ops[r].number].next for r in live if ops[r].kind == REGISTER)]:
         known[ref] = 0
     for ref in reversed(live):
         op, facts = ops[ref], known[ref]
-        if op.kind == "ite":
+        if op.kind == ITE:
             condition, then, otherwise = op.args
             if_true, if_false = implied.get(condition, (0, 0))
             known[condition] &= facts
             known[then] &= facts | if_true
             known[otherwise] &= facts | if_false
-        elif op.kind in ("and", "or"):
+        elif op.kind in (AND, OR):
             # One operand may shield the other, but not both at once.
-            side = op.kind == "or"
+            side = 1 if op.kind == OR else 0  # `or` reads its other operand where the shield is false
             shield, other = op.args if implied.get(op.args[0], (0, 0))[side] else op.args[::-1]
             known[shield] &= facts
             known[other] &= facts | implied.get(shield, (0, 0))[side]
         else:
             for arg in op.args:
-                known[arg] &= 0 if op.kind == "call" else facts  # external code sees its arguments regardless
+                known[arg] &= 0 if op.kind == CALL else facts  # external code sees its arguments regardless
     return known

@@ -9,7 +9,34 @@ from fractions import Fraction
 from functools import cache
 from typing import Any
 
-from lustre_py.flat.circuit import INT, MACHINE_BITS, REAL, machine_range
+from lustre_py.flat.circuit import (
+    ADD,
+    AND,
+    BITAND,
+    BITNOT,
+    BITOR,
+    BITXOR,
+    CONVERT,
+    DIV,
+    EQ,
+    INT,
+    ITE,
+    LE,
+    LT,
+    MACHINE_BITS,
+    MOD,
+    MUL,
+    NEG,
+    NOT,
+    OR,
+    REAL,
+    SHL,
+    SHR,
+    SUB,
+    Kind,
+    Sort,
+    machine_range,
+)
 
 Function = Callable[..., Any]
 
@@ -39,51 +66,51 @@ def _floor(value: Any) -> int:
     return math.floor(value) if value - value == 0 else 0
 
 
-_ANY_SORT: dict[str, Function] = {
-    "not": operator.not_,
-    "and": operator.and_,
-    "or": operator.or_,
-    "ite": lambda condition, then, otherwise: then if condition else otherwise,
-    "eq": operator.eq,
-    "lt": operator.lt,
-    "le": operator.le,
-    "neg": operator.neg,
-    "add": operator.add,
-    "sub": operator.sub,
-    "mul": operator.mul,
-    "bitand": operator.and_,
-    "bitor": operator.or_,
-    "bitxor": operator.xor,
+_ANY_SORT: dict[Kind, Function] = {
+    NOT: operator.not_,
+    AND: operator.and_,
+    OR: operator.or_,
+    ITE: lambda condition, then, otherwise: then if condition else otherwise,
+    EQ: operator.eq,
+    LT: operator.lt,
+    LE: operator.le,
+    NEG: operator.neg,
+    ADD: operator.add,
+    SUB: operator.sub,
+    MUL: operator.mul,
+    BITAND: operator.and_,
+    BITOR: operator.or_,
+    BITXOR: operator.xor,
 }
 
 
-def _on_machine_integers(kind: str, sort: str) -> Function:
+def _on_machine_integers(kind: Kind, sort: Sort) -> Function:
     bits, (low, _) = MACHINE_BITS[sort], machine_range(sort)
     mask = (1 << bits) - 1
-    unwrapped: dict[str, Function] = {
+    unwrapped: dict[Kind, Function] = {
         **_ANY_SORT,
-        "div": _truncating_div,
-        "mod": lambda a, b: a - b * _truncating_div(a, b) if b else 0,
-        "convert": int,
-        "bitnot": operator.invert,
-        "shl": lambda a, b: a << min(b & mask, bits),
-        "shr": lambda a, b: a >> min(b & mask, bits),
+        DIV: _truncating_div,
+        MOD: lambda a, b: a - b * _truncating_div(a, b) if b else 0,
+        CONVERT: int,
+        BITNOT: operator.invert,
+        SHL: lambda a, b: a << min(b & mask, bits),
+        SHR: lambda a, b: a >> min(b & mask, bits),
     }
     function = unwrapped[kind]
     return lambda *args: ((function(*args) - low) & mask) + low
 
 
 @cache
-def meaning(kind: str, sort: str, exact: bool = True) -> Function:
+def meaning(kind: Kind, sort: Sort, exact: bool = True) -> Function:
     """The function of an operator whose result has `sort`. Reals are Fractions if `exact`, else floats."""
-    if sort in MACHINE_BITS and kind not in ("ite", "bitand", "bitor", "bitxor"):
+    if sort in MACHINE_BITS and kind not in (ITE, BITAND, BITOR, BITXOR):
         return _on_machine_integers(kind, sort)
     nought = Fraction(0) if exact else 0.0
-    by_sort: dict[tuple[str, str], Function] = {
-        ("div", INT): _euclidean_div,
-        ("mod", INT): lambda a, b: a % abs(b) if b else 0,
-        ("convert", INT): _floor,
-        ("div", REAL): lambda a, b: a / b if b else nought,
-        ("convert", REAL): Fraction if exact else to_float,
+    by_sort: dict[tuple[Kind, Sort], Function] = {
+        (DIV, INT): _euclidean_div,
+        (MOD, INT): lambda a, b: a % abs(b) if b else 0,
+        (CONVERT, INT): _floor,
+        (DIV, REAL): lambda a, b: a / b if b else nought,
+        (CONVERT, REAL): Fraction if exact else to_float,
     }
     return by_sort.get((kind, sort)) or _ANY_SORT[kind]

@@ -5,7 +5,25 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import BOOL, INT, REAL, Circuit, Op, Ref, zero
+from lustre_py.flat.circuit import (
+    AND,
+    BOOL,
+    CALL,
+    CONVERT,
+    EQ,
+    INPUT,
+    INT,
+    ITE,
+    OR,
+    REAL,
+    REGISTER,
+    SUB,
+    UNKNOWN,
+    Circuit,
+    Op,
+    Ref,
+    zero,
+)
 from lustre_py.flat.guards import drop_unseen_unknowns
 from lustre_py.flat.passes import compose, copy_into, influenced
 
@@ -27,42 +45,42 @@ def copy_with_nil(
     ops = circuit.ops
 
     def is_nil(ref: Ref) -> bool:
-        return ops[ref].kind == "unknown" and ops[ref].value not in supplied
+        return ops[ref].kind == UNKNOWN and ops[ref].number not in supplied
 
     def may_not_be_finite(op: Op) -> bool:
-        return op.kind == "convert" and op.sort == INT and ops[op.args[0]].sort == REAL and not build.exact
+        return op.kind == CONVERT and op.sort == INT and ops[op.args[0]].sort == REAL and not build.exact
 
     tainted = influenced(circuit, (ref for ref, op in enumerate(ops) if is_nil(ref) or may_not_be_finite(op)))
     nil = [build.false] * len(ops)
 
     def nil_condition(op: Op, values: tuple[Ref, ...]) -> Ref:
         nils = [nil[arg] for arg in op.args]
-        if op.kind == "unknown":
+        if op.kind == UNKNOWN:
             return build.true
-        if op.kind == "register":
+        if op.kind == REGISTER:
             return build.register(BOOL, False)
-        if op.kind == "ite":
+        if op.kind == ITE:
             return build.or_(nils[0], build.ite(values[0], nils[1], nils[2]))
-        if op.kind in ("and", "or"):
-            undecided = [value if op.kind == "and" else build.not_(value) for value in values]
+        if op.kind in (AND, OR):
+            undecided = [value if op.kind == AND else build.not_(value) for value in values]
             return build.and_(build.or_(*nils), *map(build.or_, nils, undecided))
         if may_not_be_finite(op):
-            finite = build.op("eq", build.op("sub", values[0], values[0]), build.const(REAL, zero(REAL)))
+            finite = build.op(EQ, build.op(SUB, values[0], values[0]), build.const(REAL, zero(REAL)))
             return build.or_(nils[0], build.not_(finite))
-        return build.false if op.kind == "call" and op.value.unknown in supplied else build.or_(*nils)
+        return build.false if op.kind == CALL and op.extern.unknown in supplied else build.or_(*nils)
 
     def value_of(op: Op, ref: Ref, args: tuple[Ref, ...]) -> Ref | None:
         if ref in tainted:
             nil[ref] = nil_condition(op, args)
-        if op.kind == "input":
-            return inputs[op.value]
-        if op.kind == "unknown":
-            return build.const(op.sort, zero(op.sort)) if is_nil(ref) else supplied[op.value]
-        if op.kind == "call" and op.value.unknown in supplied:
-            return supplied[op.value.unknown]
-        if op.kind == "call":  # external code never sees a nil
-            return build.make("call", op.sort, (build.and_(args[0], build.not_(nil[ref])), *args[1:]), op.value)
-        if op.kind == "ite" and (is_nil(op.args[1]) or is_nil(op.args[2])):
+        if op.kind == INPUT:
+            return inputs[op.number]
+        if op.kind == UNKNOWN:
+            return build.const(op.sort, zero(op.sort)) if is_nil(ref) else supplied[op.number]
+        if op.kind == CALL and op.extern.unknown in supplied:
+            return supplied[op.extern.unknown]
+        if op.kind == CALL:  # external code never sees a nil
+            return build.make(CALL, op.sort, (build.and_(args[0], build.not_(nil[ref])), *args[1:]), op.value)
+        if op.kind == ITE and (is_nil(op.args[1]) or is_nil(op.args[2])):
             return args[2] if is_nil(op.args[1]) else args[1]
         return None
 
@@ -70,6 +88,6 @@ def copy_with_nil(
     if moved is not None:
         moved |= compose(seen, value)
     for ref in tainted:
-        if ops[ref].kind == "register":
-            build.connect(nil[ref], nil[circuit.registers[ops[ref].value].next])
+        if ops[ref].kind == REGISTER:
+            build.connect(nil[ref], nil[circuit.registers[ops[ref].number].next])
     return [(value[ref], nil[ref]) for ref in circuit.outputs]

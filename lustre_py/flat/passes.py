@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 
+from msgspec.structs import replace
+
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import Circuit, Op, Ref, Register
+from lustre_py.flat.circuit import REGISTER, Circuit, Op, Ref, Register
 
 # Given an operation, its old position and its new arguments, gives its replacement, or None to copy it.
-Replace = Callable[[Op, Ref, tuple[Ref, ...]], Ref | None]
+Rule = Callable[[Op, Ref, tuple[Ref, ...]], Ref | None]
 
 
 def cone(circuit: Circuit, roots: Iterable[Ref], through_registers: bool = True) -> list[Ref]:
@@ -18,7 +20,7 @@ def cone(circuit: Circuit, roots: Iterable[Ref], through_registers: bool = True)
     pending = list(seen)
     while pending:
         op = ops[pending.pop()]
-        for arg in (registers[op.value].next,) if op.kind == "register" and through_registers else op.args:
+        for arg in (registers[op.number].next,) if op.kind == REGISTER and through_registers else op.args:
             if arg not in seen:
                 seen.add(arg)
                 pending.append(arg)
@@ -32,7 +34,7 @@ def influenced(circuit: Circuit, sources: Iterable[Ref]) -> set[Ref]:
         return seen
     users: list[list[Ref]] = [[] for _ in circuit.ops]
     for ref, op in enumerate(circuit.ops):
-        for arg in (circuit.registers[op.value].next,) if op.kind == "register" else op.args:
+        for arg in (circuit.registers[op.number].next,) if op.kind == REGISTER else op.args:
             users[arg].append(ref)
     pending = list(seen)
     while pending:
@@ -43,16 +45,16 @@ def influenced(circuit: Circuit, sources: Iterable[Ref]) -> set[Ref]:
     return seen
 
 
-def copy_into(build: Builder, circuit: Circuit, replace: Replace | None = None) -> dict[Ref, Ref]:
+def copy_into(build: Builder, circuit: Circuit, rule: Rule | None = None) -> dict[Ref, Ref]:
     """Copy the cone of the outputs into a builder, and return where each operation went."""
     moved: dict[Ref, Ref] = {}
     to_connect = []
     for ref in cone(circuit, circuit.outputs):
         op = circuit.ops[ref]
         args = tuple([moved[arg] for arg in op.args])
-        new = replace(op, ref, args) if replace else None
-        if new is None and op.kind == "register":
-            register = circuit.registers[op.value]
+        new = rule(op, ref, args) if rule else None
+        if new is None and op.kind == REGISTER:
+            register = circuit.registers[op.number]
             new = build.register(register.sort, register.initial)
             to_connect.append((new, register.next))
         moved[ref] = build.make(op.kind, op.sort, args, op.value) if new is None else new
@@ -61,8 +63,8 @@ def copy_into(build: Builder, circuit: Circuit, replace: Replace | None = None) 
     return moved
 
 
-def rebuilt(build: Builder, circuit: Circuit, replace: Replace | None = None) -> tuple[Circuit, dict[Ref, Ref]]:
-    moved = copy_into(build, circuit, replace)
+def rebuilt(build: Builder, circuit: Circuit, rule: Rule | None = None) -> tuple[Circuit, dict[Ref, Ref]]:
+    moved = copy_into(build, circuit, rule)
     return build.circuit(moved[ref] for ref in circuit.outputs), moved
 
 
@@ -73,10 +75,10 @@ def sliced(circuit: Circuit) -> tuple[Circuit, dict[Ref, Ref]]:
     ops, registers = [], list[Register]()
     for ref in kept:
         op = circuit.ops[ref]
-        if op.kind == "register":
-            register = circuit.registers[op.value]
-            ops.append(op._replace(value=len(registers)))
-            registers.append(register._replace(next=moved[register.next]))
+        if op.kind == REGISTER:
+            register = circuit.registers[op.number]
+            ops.append(Op(REGISTER, op.sort, (), len(registers)))
+            registers.append(Register(register.sort, register.initial, moved[register.next]))
         else:
             ops.append(Op(op.kind, op.sort, tuple([moved[arg] for arg in op.args]), op.value))
     return Circuit(ops, registers, [moved[ref] for ref in circuit.outputs]), moved
@@ -87,4 +89,4 @@ def compose(first: dict[Ref, Ref], second: dict[Ref, Ref]) -> dict[Ref, Ref]:
 
 
 def with_outputs(circuit: Circuit, outputs: Iterable[Ref]) -> Circuit:
-    return circuit._replace(outputs=list(outputs))
+    return replace(circuit, outputs=list(outputs))

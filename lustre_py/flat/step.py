@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from enum import StrEnum, auto
 
-from lustre_py.flat.circuit import BOOL, MACHINE_BITS, Circuit, Ref, machine_range
-from lustre_py.records import NamedTuple
+from msgspec import Struct
+
+from lustre_py.flat.circuit import BOOL, MACHINE_BITS, Circuit, Ref, Sort, machine_range
 from lustre_py.source import Span
 
 
@@ -45,10 +46,10 @@ class PointKind(StrEnum):
     TRANSITION = auto()
 
 
-class ScalarType(NamedTuple):
+class ScalarType(Struct, frozen=True):
     """A sort with what the source says of it. An enum is an int that numbers its `members`."""
 
-    sort: str
+    sort: Sort
     members: tuple[str, ...] = ()
     low: int | None = None
     high: int | None = None
@@ -60,17 +61,17 @@ class ScalarType(NamedTuple):
         return machine_range(self.sort) if self.sort in MACHINE_BITS else (self.low, self.high)
 
 
-class Signal(NamedTuple):
+class Signal(Struct, frozen=True):
     """What a trace knows of one scalar flow."""
 
     name: str  # with its instance path and cell: `total#2.s.lamp`, `a[2]`
     type: ScalarType
-    role: str  # "input", "constant", "choice", "output", "local", "state", "property" or "unknown"
+    role: Role
     clock: tuple[str, ...] = ()  # the conditions it is sampled on, outermost first
     instance: str = ""
 
 
-class Flow(NamedTuple):
+class Flow(Struct, frozen=True):
     """A source flow. It has the value `value` at the steps where `clock` is true."""
 
     signal: Signal
@@ -83,13 +84,13 @@ class Flow(NamedTuple):
         return self.signal.name
 
 
-class Unknown(NamedTuple):
+class Unknown(Struct, frozen=True):
     """An occurrence that may be undefined: nil in simulation, arbitrary in proofs."""
 
     prefix: str  # the instance's path
     ordinal: int  # among the scalars of one occurrence
     type: ScalarType
-    cause: str
+    cause: Cause
     span: Span
     label: str = ""  # its name, if the source gives it one; always holds an `@`
 
@@ -102,25 +103,25 @@ class Unknown(NamedTuple):
 
     @property
     def signal(self) -> Signal:
-        return Signal(self.name, self.type, "unknown")
+        return Signal(self.name, self.type, Role.UNKNOWN)
 
 
-class Claim(NamedTuple):
+class Claim(Struct, frozen=True):
     """A Boolean that should be true at every step, and is true where its clock is false."""
 
     name: str
     holds: Ref
     active: Ref
     span: Span
-    kind: str = ClaimKind.PROPERTY
+    kind: ClaimKind = ClaimKind.PROPERTY
     stated_as: str = ""  # the name that it shares with other claims, if `name` had to be numbered
 
     @property
     def flow(self) -> Flow:
-        return Flow(Signal(self.name, ScalarType(BOOL), "property"), self.holds, self.active, self.span)
+        return Flow(Signal(self.name, ScalarType(BOOL), Role.PROPERTY), self.holds, self.active, self.span)
 
 
-class Tie(NamedTuple):
+class Tie(Struct, frozen=True):
     """Where `ticks` holds, the unknown `result` is the same whenever `function` and `arguments` are."""
 
     function: int
@@ -129,30 +130,30 @@ class Tie(NamedTuple):
     result: Ref
 
 
-class Point(NamedTuple):
+class Point(Struct, frozen=True):
     """A branch, clock, state or transition; a run covers it when `hit` is true."""
 
-    kind: str
+    kind: PointKind
     label: str
     hit: Ref
     span: Span
 
 
-class Transition(NamedTuple):
+class Transition(Struct, frozen=True):
     source: str
     target: str
     label: str
     restarts: bool
 
 
-class Automaton(NamedTuple):
+class Automaton(Struct, frozen=True):
     name: str  # of the flow that shows its active state
     states: tuple[str, ...]
     initial: str
     transitions: tuple[Transition, ...]
 
 
-class Instance(NamedTuple):
+class Instance(Struct, frozen=True):
     """One inlined call, with what it adds to a step, its callees apart."""
 
     path: str
@@ -161,7 +162,7 @@ class Instance(NamedTuple):
     operations: list[Ref]
 
 
-class StepFunction(NamedTuple):
+class StepFunction(Struct, frozen=True):
     name: str
     span: Span
     circuit: Circuit
@@ -178,4 +179,4 @@ class StepFunction(NamedTuple):
 
     @property
     def outputs(self) -> list[Flow]:
-        return [flow for flow in self.flows if flow.signal.role == "output"]
+        return [flow for flow in self.flows if flow.signal.role == Role.OUTPUT]

@@ -7,7 +7,22 @@ only too large for this width, and is run again in a wider one.
 
 from __future__ import annotations
 
-from lustre_py.flat.circuit import INT, MACHINE_BITS, Circuit, Ref
+from lustre_py.flat.circuit import (
+    ADD,
+    CONST,
+    CONVERT,
+    DIV,
+    INT,
+    ITE,
+    MACHINE_BITS,
+    MOD,
+    MUL,
+    NEG,
+    REGISTER,
+    SUB,
+    Circuit,
+    Ref,
+)
 
 Checks = dict[Ref, int]  # p: the value must lie in [-2**p, 2**p)
 _ROUNDS_BEFORE_CHECKING = 3
@@ -41,32 +56,36 @@ def _magnitudes(circuit: Circuit, bits: int, held: list[int]) -> tuple[Checks, l
 
     def narrow(ref: Ref, power: int) -> None:
         if size[ref] > 1 << power:
-            if ops[ref].kind == "const":
+            if ops[ref].kind == CONST:
                 raise _TooWide
             checks[ref], size[ref] = power, 1 << power
 
     for ref, op in enumerate(ops):
         if op.sort != INT:
             continue
-        if op.kind == "const":
-            size[ref] = abs(op.value)
+        if op.kind == CONST:
+            size[ref] = abs(int(op.constant))
             narrow(ref, bits - 2)
-        elif op.kind in ("add", "sub"):
+        elif op.kind in (ADD, SUB):
             if sum(size[arg] for arg in op.args) > largest:
                 for arg in op.args:
-                    narrow(arg, bits - 3 if ops[arg].kind == "const" else roomy)
+                    narrow(arg, bits - 3 if ops[arg].kind == CONST else roomy)
             size[ref] = sum(size[arg] for arg in op.args)
-        elif op.kind == "mul":
-            small, large = sorted(op.args, key=lambda arg: (ops[arg].kind != "const", size[arg]))
+        elif op.kind == MUL:
+            small, large = sorted(op.args, key=lambda arg: (ops[arg].kind != CONST, size[arg]))
             if size[small] * size[large] > largest:
-                if ops[small].kind != "const":
+                if ops[small].kind != CONST:
                     narrow(small, half)
                 narrow(large, (largest // size[small]).bit_length() - 1)
             size[ref] = size[small] * size[large]
-        elif op.kind in ("neg", "div", "mod", "ite"):
-            size[ref] = max(size[arg] for arg in (op.args[:1] if op.kind == "div" else op.args[op.kind != "neg" :]))
+        elif op.kind in (NEG, DIV):
+            size[ref] = size[op.args[0]]
+        elif op.kind == MOD:
+            size[ref] = size[op.args[1]]
+        elif op.kind == ITE:
+            size[ref] = max(size[op.args[1]], size[op.args[2]])
         else:
-            source_bits = MACHINE_BITS.get(ops[op.args[0]].sort, bits) if op.kind == "convert" else bits
-            size[ref] = held[op.value] if op.kind == "register" else 1 << source_bits
+            source_bits = MACHINE_BITS.get(ops[op.args[0]].sort, bits) if op.kind == CONVERT else bits
+            size[ref] = held[op.number] if op.kind == REGISTER else 1 << source_bits
             narrow(ref, roomy)
     return checks, size

@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import MACHINE_BITS, Ref
+from lustre_py.flat.circuit import ADD, CONST, CONVERT, ITE, MACHINE_BITS, MUL, NEG, SUB, Ref, Sort
 
-_COMMUTE_WITH_WRAPPING = ("neg", "add", "sub", "mul")
+_COMMUTE_WITH_WRAPPING = (NEG, ADD, SUB, MUL)
 _DEEPEST = 50
 
 
-def wrapped(build: Builder, value: Ref, sort: str) -> Ref | None:
+def wrapped(build: Builder, value: Ref, sort: Sort) -> Ref | None:
     """An int converted to a machine `sort`, with no int left in it; None if that cannot be done."""
     done: dict[Ref, Ref | None] = {}
 
     def wrap(ref: Ref, depth: int) -> Ref | None:
         op = build.ops[ref]
-        if op.kind == "const":
-            return build.make("convert", sort, (ref,))
-        if op.kind == "convert" and (source := build.sort(op.args[0])) in MACHINE_BITS:
-            return op.args[0] if source == sort else build.make("convert", sort, op.args)
-        if ref not in done and op.kind in (*_COMMUTE_WITH_WRAPPING, "ite") and depth < _DEEPEST:
-            kept = int(op.kind == "ite")
+        if op.kind == CONST:
+            return build.make(CONVERT, sort, (ref,))
+        if op.kind == CONVERT and (source := build.sort(op.args[0])) in MACHINE_BITS:
+            return op.args[0] if source == sort else build.make(CONVERT, sort, op.args)
+        if ref not in done and op.kind in (*_COMMUTE_WITH_WRAPPING, ITE) and depth < _DEEPEST:
+            kept = int(op.kind == ITE)
             numbers = [found for arg in op.args[kept:] if (found := wrap(arg, depth + 1)) is not None]
             done[ref] = build.op(op.kind, *op.args[:kept], *numbers) if kept + len(numbers) == len(op.args) else None
         return done.get(ref)

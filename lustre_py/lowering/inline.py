@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections import Counter
 
+from msgspec.structs import replace
+
 from lustre_py.analysis import types
 from lustre_py.analysis.core import CoreNode, Site, Variable
 from lustre_py.flat import step
@@ -50,7 +52,7 @@ class Inliner:
             self.extents.append((start, len(self.netlist.ops)))
             self._calls(instance, number)
             self.clocks += [Claim(name, wire, wire, span) for wire, (name, span) in instance.conditions.items()]
-            self.automata += [a._replace(name=instance.prefix + a.name) for a in instance.node.automata]
+            self.automata += [replace(a, name=instance.prefix + a.name) for a in instance.node.automata]
 
     def _alias(self, wire: Wire, source: Wire) -> None:
         self.netlist.ops[wire] = Op("alias", "", (source,))
@@ -89,7 +91,7 @@ class Inliner:
     def _declared_inputs(self, main: Instance) -> None:
         for variable in main.node.inputs:
             for flow in self._flows_of(main, variable):
-                signal = flow.signal._replace(role="constant") if variable.constant else flow.signal
+                signal = replace(flow.signal, role=step.Role.CONSTANT) if variable.constant else flow.signal
                 self._alias(flow.value, self._input(signal, flow.clock, flow.span))
 
     def _operations(self, instance: Instance) -> None:
@@ -124,14 +126,16 @@ class Inliner:
         if op.kind == "free":
             name = site.label[2:] if site.label.startswith("::") else instance.prefix + site.label
             if name not in self._free:
-                self._free[name] = self._input(Signal(name, site.type, "constant"), net.true, site.span)
+                self._free[name] = self._input(Signal(name, site.type, step.Role.CONSTANT), net.true, site.span)
             return self._free[name]
         timing = instance.of(op.args[0] if op.kind == "current" else ref, site.region)
         if op.kind == "active":
             return timing.enable
         if op.kind == "choice":
             return self._input(
-                Signal(instance.prefix + site.label, site.type, "choice", timing.names), timing.enable, site.span
+                Signal(instance.prefix + site.label, site.type, step.Role.CHOICE, timing.names),
+                timing.enable,
+                site.span,
             )
         first = self._is_first(timing)
         if op.kind == "arrow":
@@ -149,7 +153,9 @@ class Inliner:
         flows = []
         for ref, (suffix, leaf) in zip(variable.refs, types.leaves(variable.type)):
             timing = instance.of(ref, variable.region)
-            signal = Signal(instance.prefix + variable.name + suffix, leaf, role, timing.names, instance.path)
+            signal = Signal(
+                instance.prefix + variable.name + suffix, leaf, step.Role(role), timing.names, instance.path
+            )
             span = instance.node.definitions[ref][1] if ref in instance.node.definitions else variable.span
             flows.append(Flow(signal, instance.base + ref, timing.enable, span))
         return flows
@@ -194,7 +200,7 @@ class Inliner:
             )
             reached.append(hit if point.parent < 0 else net.and_(reached[point.parent], hit))
             if point.kind and instance.node.ops[point.condition].kind != "const":
-                self.points.append(step.Point(point.kind, point.label, reached[-1], point.span))
+                self.points.append(step.Point(step.PointKind(point.kind), point.label, reached[-1], point.span))
 
     def _calls(self, instance: Instance, number: int) -> None:
         node = instance.node

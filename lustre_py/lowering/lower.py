@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections import Counter
 
+from msgspec.structs import replace
+
 from lustre_py.analysis.core import CoreNode
 from lustre_py.errors import ProgramError
 from lustre_py.flat import step
@@ -34,7 +36,9 @@ def lower(main: CoreNode, coverage: bool = False) -> StepFunction:
             name = (
                 claim.name if seen[claim.name] == 1 or listed is inliner.clocks else f"{claim.name}#{seen[claim.name]}"
             )
-            result.append(Claim(name, placed[claim.holds], placed[claim.active], claim.span, claim.kind))
+            result.append(
+                Claim(name, placed[claim.holds], placed[claim.active], claim.span, step.ClaimKind(claim.kind))
+            )
         return result
 
     instances = [
@@ -51,7 +55,7 @@ def lower(main: CoreNode, coverage: bool = False) -> StepFunction:
         properties=claims(inliner.properties),
         assumptions=claims(inliner.assumptions),
         clocks=claims(inliner.clocks),
-        points=[point._replace(hit=placed[point.hit]) for point in inliner.points],
+        points=[replace(point, hit=placed[point.hit]) for point in inliner.points],
         automata=inliner.automata,
         instances=instances,
     )

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 
 from lustre_py.errors import ProgramError
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import BOOL, Op, Scalar
+from lustre_py.flat.circuit import BOOL, Kind, Op, Scalar, Sort
 
 Wire = int  # the position of an operation in a netlist
 _UNSEEN, _OPEN = -1, -2
@@ -88,12 +88,14 @@ def schedule(
                 initial, stored, enable = op.value
                 key = (op.sort, initial, netlist.source(stored), netlist.source(enable))
                 if key not in registers:
-                    registers[key] = build.register(op.sort, initial)
+                    registers[key] = build.register(Sort(op.sort), initial)
                     delays.append((registers[key], stored, enable))
                     roots += [stored, enable]
                 placed[wire] = registers[key]
             else:
-                placed[wire] = build.make(op.kind, op.sort, tuple([placed[arg] for arg in op.args]), op.value)
+                placed[wire] = build.make(
+                    Kind(op.kind), Sort(op.sort), tuple([placed[arg] for arg in op.args]), op.value
+                )
     for register, stored, enable in delays:
         build.connect(register, build.ite(placed[enable], placed[stored], register))
     return build, placed

@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from matplotlib.transforms import blended_transform_factory
+from msgspec.structs import replace
 
 from lustre_py.errors import UsageError
 from lustre_py.files import whole_file
@@ -75,7 +76,7 @@ def _figure(trace: Trace, names: list[str], first: int, last: int, title: str | 
     steps, batch = last - first + 1, (trace.traces or 1) > 1
     failure = min(trace.violations, key=lambda v: (v.kind == "assertion", v.step), default=None)
     rows = arrange([trace.columns[name].part(slice(first, last + 1)) for name in names[:MOST_FLOWS]], batch)
-    rows = [row._replace(label=style.shortened(row.label, _LONGEST_NAME)) for row in rows]
+    rows = [replace(row, label=style.shortened(row.label, _LONGEST_NAME)) for row in rows]
     gutter = _MARGIN + 0.25 + max(row.depth * _INDENT + style.text_inches(row.label, style.NAME_POINTS) for row in rows)
     width, height = min(max(0.55 * steps, 6.0), 9.5), rows[-1].top + rows[-1].height
     size = (gutter + width + _SCALE, _TITLE + height + _FOOT)

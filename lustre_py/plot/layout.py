@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from msgspec import Struct
+from msgspec.structs import replace
+
 from lustre_py.flat.circuit import BOOL
-from lustre_py.records import NamedTuple
 from lustre_py.traces.trace import Column
 
 _CLOCK_HEIGHT, _LOGIC_HEIGHT, _NUMBER_HEIGHT = 0.27, 0.36, 0.72
 
 
-class Row(NamedTuple):
+class Row(Struct, frozen=True):
     """A flow, or the heading of a clock. Positions are in inches from the top."""
 
     label: str
@@ -47,5 +49,5 @@ def arrange(columns: Sequence[Column], batch: bool) -> list[Row]:
             top += height
         bottoms |= {clock[:depth]: top for depth in range(len(clock) + 1)}
     for clock, position in headings:
-        rows[position] = rows[position]._replace(group_bottom=bottoms[clock])
+        rows[position] = replace(rows[position], group_bottom=bottoms[clock])
     return rows

@@ -8,8 +8,10 @@ from collections.abc import Sequence
 from importlib.resources import files
 from typing import Any
 
+from msgspec import Struct
+
+from lustre_py.flat.circuit import BOOL
 from lustre_py.flat.step import Flow, StepFunction
-from lustre_py.records import NamedTuple
 from lustre_py.sim.causes import causes
 from lustre_py.sim.externs import Bindings
 from lustre_py.sim.kernel import build_kernel
@@ -21,7 +23,7 @@ _MOST_FLOWS, _MOST_STEPS, _MOST_CAUSES, _MOST_TRACES = 2000, 20_000, 5000, 20
 _MOST_VALUES = 4_000_000
 
 
-class Entry(NamedTuple):
+class Entry(Struct, frozen=True):
     """A row of the page. `table` holds at least the inputs of a run, and ends at the step of interest."""
 
     title: str
@@ -93,7 +95,7 @@ def _trace(entry: Entry, table: Table, place: Any) -> dict[str, Any]:
     for position, flow in enumerate(flows.values()):
         signal = flow.signal
         texts = cell_texts(signal.type, [cells[position] for cells, _ in history])
-        kind = "enum" if signal.type.members else "bool" if signal.type.sort == "bool" else "number"
+        kind = "enum" if signal.type.members else "bool" if signal.type.sort == BOOL else "number"
         described.append(
             {
                 "name": flow.name,

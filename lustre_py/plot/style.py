@@ -1,13 +1,15 @@
 """Colours and sizes. The palette is Okabe and Ito's, which colour-blind readers can tell apart."""
 
+from lustre_py.flat.step import Role
+
 INK, FAINT, GRID, PANEL = "#1a1a1a", "#666666", "#e3e3e3", "#f2f2f2"
 NIL, FAILURE, GOAL = "#E69F00", "#D55E00", "#009E73"
 ROLE_COLOURS = {
-    "input": "#0072B2",
-    "constant": "#0072B2",
-    "choice": "#0072B2",
-    "output": "#009E73",
-    "property": "#CC79A7",
+    Role.INPUT: "#0072B2",
+    Role.CONSTANT: "#0072B2",
+    Role.CHOICE: "#0072B2",
+    Role.OUTPUT: "#009E73",
+    Role.PROPERTY: "#CC79A7",
 }
 OTHER_ROLE = "#555555"
 BANDS = ("#9fd3f2", "#f3cf80", "#8fd6c1", "#f5ee9b", "#e3b6d0", "#8cb8d9", "#ecb08a", "#cccccc")

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from lustre_py.flat.circuit import Ref
+from lustre_py.flat.circuit import Kind, Ref
 from lustre_py.sim.kernel import Kernel
 
 Moment = tuple[int, int]  # a probe's number, and a step
@@ -18,16 +18,16 @@ def causes(kernel: Kernel, values: Sequence[Sequence[Any]], start: Moment, most:
     """
     circuit, named = kernel.circuit, dict[Ref, int]()
     for number, probe in enumerate(kernel.probes):
-        if circuit.ops[circuit.outputs[probe.value]].kind != "const":
+        if circuit.ops[circuit.outputs[probe.value]].kind != Kind.CONST:
             named.setdefault(circuit.outputs[probe.value], number)
 
     def deciders(ref: Ref, step: int) -> list[tuple[Ref, int]]:
         op, now = circuit.ops[ref], values[step]
-        if op.kind == "register":
-            return [(circuit.registers[op.value].next, step - 1)] if step else []
-        if op.kind == "ite":
+        if op.kind == Kind.REGISTER:
+            return [(circuit.registers[op.number].next, step - 1)] if step else []
+        if op.kind == Kind.ITE:
             return [(op.args[0], step), (op.args[1 if now[op.args[0]] else 2], step)]
-        if op.kind in ("and", "or") and now[ref] == (op.kind == "or"):
+        if op.kind in (Kind.AND, Kind.OR) and now[ref] == (op.kind == Kind.OR):
             return [(next(arg for arg in op.args if now[arg] == now[ref]), step)]
         return [(arg, step) for arg in op.args]
 

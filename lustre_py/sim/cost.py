@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections import Counter
+from typing import NamedTuple
 
-from lustre_py.flat.circuit import BOOL, MACHINE_BITS
+from lustre_py.flat.circuit import BOOL, MACHINE_BITS, Kind, Sort
 from lustre_py.flat.step import StepFunction
-from lustre_py.records import NamedTuple
 from lustre_py.sim.kernel import build_kernel
 
 
@@ -23,7 +23,8 @@ class Cost(NamedTuple):
     def state_bytes(self) -> int:
         """With a byte for a Boolean, and eight for an int or a real."""
         return sum(
-            count * (1 if sort == BOOL else MACHINE_BITS.get(sort, 64) // 8) for sort, count in self.registers.items()
+            count * (1 if sort == BOOL else MACHINE_BITS.get(Sort(sort), 64) // 8)
+            for sort, count in self.registers.items()
         )
 
 
@@ -38,7 +39,7 @@ def costs(step: StepFunction) -> list[Cost]:
         owner |= {kernel.moved[ref]: number for ref in instance.operations if ref in kernel.moved}
     registers, operations = [Counter[str]() for _ in step.instances], [0] * len(step.instances)
     for ref, op in enumerate(kernel.circuit.ops):
-        registers[owner[ref]].update([op.sort] if op.kind == "register" else [])
+        registers[owner[ref]].update([op.sort.value] if op.kind == Kind.REGISTER else [])
         operations[owner[ref]] += bool(op.args)
     callees: list[list[int]] = [[] for _ in step.instances]
     for number in range(len(step.instances) - 1, 0, -1):
@@ -49,8 +50,9 @@ def costs(step: StepFunction) -> list[Cost]:
     found, pending = [], [(0, 0)]
     while pending:
         number, depth = pending.pop()
+        instance = step.instances[number]
         found.append(
-            Cost(*step.instances[number][:2], depth, dict(sorted(registers[number].items())), operations[number])
+            Cost(instance.path, instance.node, depth, dict(sorted(registers[number].items())), operations[number])
         )
         pending += [(callee, depth + 1) for callee in callees[number]]
     return found

@@ -11,7 +11,7 @@ from functools import cache
 from typing import Any
 
 from lustre_py.errors import RunError
-from lustre_py.flat.circuit import BOOL, MACHINE_BITS, REAL, Circuit, Op, Scalar, zero
+from lustre_py.flat.circuit import BOOL, MACHINE_BITS, REAL, Circuit, Kind, Op, Scalar, zero
 from lustre_py.flat.meaning import meaning, to_float
 
 Bindings = Mapping[str, Callable[..., Any]]
@@ -35,13 +35,13 @@ def _c_function(name: str, arity: int) -> Any:
 
 def maths_function(circuit: Circuit, call: Op) -> Any:
     """The C function behind a call, if it has one. All engines call the same code, so they agree to the bit."""
-    name, arity = _MATHS.get(call.value.name.rpartition("::")[2], ("", -1))
+    name, arity = _MATHS.get(call.extern.name.rpartition("::")[2], ("", -1))
     sorts = [call.sort, *(circuit.ops[arg].sort for arg in call.args[1:])]
-    return _c_function(name, arity) if sorts == [REAL] * (arity + 1) and call.value.outputs == 1 else None
+    return _c_function(name, arity) if sorts == [REAL] * (arity + 1) and call.extern.outputs == 1 else None
 
 
 def bound_function(call: Op, bindings: Bindings) -> Callable[..., Any] | None:
-    return bindings.get(call.value.name) or bindings.get(call.value.name.rpartition("::")[2])
+    return bindings.get(call.extern.name) or bindings.get(call.extern.name.rpartition("::")[2])
 
 
 class ExternalCalls:
@@ -54,7 +54,7 @@ class ExternalCalls:
         self._results: dict[int, list[Any]] = {}
 
     def function(self, call: Op) -> Callable[..., Scalar]:
-        extern = call.value
+        extern = call.extern
         target = bound_function(call, self.bindings)
         if target is None:
             maths = maths_function(self.circuit, call)
@@ -91,7 +91,7 @@ class ExternalCalls:
         if call.sort == BOOL and value in (False, True):
             return bool(value)
         if call.sort not in (BOOL, REAL) and isinstance(value, numbers.Integral):
-            return meaning("convert", call.sort)(value) if call.sort in MACHINE_BITS else int(value)
+            return meaning(Kind.CONVERT, call.sort)(value) if call.sort in MACHINE_BITS else int(value)
         raise ValueError(f"{value!r} is not of type {call.sort}")
 
 

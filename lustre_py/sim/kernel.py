@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from enum import StrEnum, auto
+
+from msgspec import Struct
 
 from lustre_py.errors import RunError
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import Circuit, Op, Ref
+from lustre_py.flat.circuit import Circuit, Kind, Op, Ref
 from lustre_py.flat.nil import copy_with_nil
 from lustre_py.flat.passes import compose, sliced, with_outputs
-from lustre_py.flat.step import Claim, Flow, Signal, StepFunction
-from lustre_py.records import NamedTuple
+from lustre_py.flat.step import Claim, ClaimKind, Flow, Role, Signal, StepFunction
 from lustre_py.sim.externs import Bindings, bound_function, maths_function
 from lustre_py.traces.patterns import matching_names
 
 
-class Probe(NamedTuple):
+class Probe(Struct, frozen=True):
     """Which outputs of the circuit show a flow. None stands for a condition that is never true."""
 
     signal: Signal
@@ -24,13 +26,19 @@ class Probe(NamedTuple):
     absent: int | None
 
 
-class Alarm(NamedTuple):
-    kind: str  # "clock" (nil), "assertion" (broken) or "property" (false)
+class AlarmKind(StrEnum):
+    CLOCK = auto()  # is nil
+    ASSERTION = auto()  # is broken
+    PROPERTY = auto()  # is false
+
+
+class Alarm(Struct, frozen=True):
+    kind: AlarmKind
     claim: Claim
     raised: int  # the output that says so
 
 
-class Kernel(NamedTuple):
+class Kernel(Struct, frozen=True):
     circuit: Circuit
     exact: bool
     inputs: list[Signal]  # those of the step function, then the unknowns that are given values
@@ -50,9 +58,9 @@ def build_kernel(
     """`given` lists the unknowns that a counterexample has values for; they become inputs."""
     build = Builder(exact=exact)
     signals = [flow.signal for flow in step.inputs] + [step.unknowns[number].signal for number in given]
-    feeds = [build.add(Op("input", signal.type.sort, (), number)) for number, signal in enumerate(signals)]
-    watched = [("clock", c) for c in step.clocks] + [("assertion", c) for c in step.assumptions]
-    watched += [("property", claim) for claim in properties]
+    feeds = [build.add(Op(Kind.INPUT, signal.type.sort, (), number)) for number, signal in enumerate(signals)]
+    watched = [(AlarmKind.CLOCK, c) for c in step.clocks] + [(AlarmKind.ASSERTION, c) for c in step.assumptions]
+    watched += [(AlarmKind.PROPERTY, claim) for claim in properties]
     roots = [ref for flow in shown for ref in (flow.value, flow.clock)] + [flow.clock for flow in step.inputs]
     roots += [claim.holds for _, claim in watched]
     supplied = dict(zip(given, feeds[len(step.inputs) :]))
@@ -78,7 +86,7 @@ def build_kernel(
     alarms = []
     for kind, claim in watched:
         holds, nil = found[claim.holds]
-        raised = condition(nil if kind == "clock" else build.not_(build.or_(holds, nil)))
+        raised = condition(nil if kind == AlarmKind.CLOCK else build.not_(build.or_(holds, nil)))
         alarms += [] if raised is None else [Alarm(kind, claim, raised)]
     circuit, kept = sliced(build.circuit(outputs))
     return Kernel(circuit, exact, signals, input_absent, probes, alarms, compose(moved, kept))
@@ -86,20 +94,20 @@ def build_kernel(
 
 def require_bindings(step: StepFunction, circuit: Circuit, bindings: Bindings) -> None:
     for op in circuit.ops:
-        if op.kind == "call" and not bound_function(op, bindings) and not maths_function(circuit, op):
-            name = op.value.name
+        if op.kind == Kind.CALL and not bound_function(op, bindings) and not maths_function(circuit, op):
+            name = op.extern.name
             hint = f"define `{name}` in a Python file and pass `--extern FILE.py`, or `externs=` in the API"
-            raise RunError(f"external `{name}` has no code to run", step.unknowns[op.value.unknown].span, hint)
+            raise RunError(f"external `{name}` has no code to run", step.unknowns[op.extern.unknown].span, hint)
 
 
 def default_flows(step: StepFunction) -> list[Flow]:
     """Inputs, outputs, and the states of the main node's automata."""
-    return step.inputs + [f for f in step.flows if f.signal.role in ("output", "state") and not f.signal.instance]
+    return step.inputs + [f for f in step.flows if f.signal.role in (Role.OUTPUT, Role.STATE) and not f.signal.instance]
 
 
 def counterexample_flows(step: StepFunction, claim: Claim | None, more: Sequence[Flow] = ()) -> list[Flow]:
     flows = {flow.name: flow for flow in [*default_flows(step), *more]}
-    if claim and claim.kind != "reachable":
+    if claim and claim.kind != ClaimKind.REACHABLE:
         flows.setdefault(claim.name, claim.flow)
     return list(flows.values())
 

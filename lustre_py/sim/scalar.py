@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from lustre_py.flat.circuit import Op, zero
+from msgspec.structs import replace
+
+from lustre_py.flat.circuit import Kind, Op, zero
 from lustre_py.flat.meaning import to_float
 from lustre_py.flat.step import StepFunction
 from lustre_py.sim.engines.interpreter import Interpreter
@@ -18,12 +20,12 @@ def with_calls_unknown(step: StepFunction, bindings: Bindings | None = None) -> 
     """External results become unknowns: all of them, or with `bindings` those that have no code."""
 
     def is_opaque(op: Op) -> bool:
-        return op.kind == "call" and (
+        return op.kind == Kind.CALL and (
             bindings is None or not (bound_function(op, bindings) or maths_function(step.circuit, op))
         )
 
-    ops = [Op("unknown", op.sort, (), op.value.unknown) if is_opaque(op) else op for op in step.circuit.ops]
-    return step._replace(circuit=step.circuit._replace(ops=ops))
+    ops = [Op(Kind.UNKNOWN, op.sort, (), op.extern.unknown) if is_opaque(op) else op for op in step.circuit.ops]
+    return replace(step, circuit=replace(step.circuit, ops=ops))
 
 
 class ScalarRun:

@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from lustre_py.errors import InputError, LustreError, RunError
-from lustre_py.flat.step import Claim
+from lustre_py.flat.step import Claim, Role
 from lustre_py.sim.engines.batch import Batch, Runnable
-from lustre_py.sim.kernel import Kernel
+from lustre_py.sim.kernel import AlarmKind, Kernel
 from lustre_py.traces.trace import Array, Column, Trace, Violation
 
 Locate = Callable[[str, int, int], str]  # an input's name, a step and a trace, as a place in the user's file
@@ -47,7 +47,7 @@ class Simulation:
                 faults.append(found)
         raised = [(alarm, first) for alarm in kernel.alarms if (first := _first(outputs[alarm.raised]))]
         for alarm, (step, trace) in raised:
-            if alarm.kind == "clock":
+            if alarm.kind == AlarmKind.CLOCK:
                 message = f"{alarm.claim.name} is nil at {self.place(start + step, trace)}"
                 faults.insert(0, (step, RunError(message, alarm.claim.span, "give it a first value with `->`")))
         if faults:
@@ -57,7 +57,11 @@ class Simulation:
             if step < steps and alarm.claim not in self.broken:
                 new.append(
                     Violation(
-                        alarm.kind, alarm.claim.name, str(alarm.claim.span), start + step, self.first_trace + trace
+                        alarm.kind.value,
+                        alarm.claim.name,
+                        str(alarm.claim.span),
+                        start + step,
+                        self.first_trace + trace,
                     )
                 )
                 self.broken[alarm.claim] = new[-1]
@@ -72,10 +76,10 @@ class Simulation:
     ) -> tuple[int, InputError] | None:
         """An input needs a value exactly where its clock is true. A plain array is read only there."""
         signal = given.signal
-        if given.absent is None or signal.role == "unknown":
+        if given.absent is None or signal.role == Role.UNKNOWN:
             return None
         wrong = given.absent if absent is None else given.absent != absent
-        if signal.role == "constant":
+        if signal.role == Role.CONSTANT:
             wrong = wrong[: 0 if start else 1]
         first = _first(wrong)
         if first is None:

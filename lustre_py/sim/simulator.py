@@ -6,10 +6,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from lustre_py.errors import RunError, UsageError
 from lustre_py.flat.circuit import INT
-from lustre_py.flat.step import Claim, StepFunction
+from lustre_py.flat.step import Claim, ClaimKind, StepFunction
 from lustre_py.sim.drawing.random_inputs import Drawing, RandomInputs
 from lustre_py.sim.drawing.stimulus import Shaping
 from lustre_py.sim.engines.batch import Runnable
@@ -41,7 +42,7 @@ class Simulator:
     ) -> tuple[Kernel, Runnable]:
         key, step = (tuple(show), exact, tuple(given), properties), self.step
         if key not in self._kernels:
-            claims = [claim for claim in step.properties if properties and claim.kind != "reachable"]
+            claims = [claim for claim in step.properties if properties and claim.kind != ClaimKind.REACHABLE]
             kernel = build_kernel(
                 step, matching_flows(step, show) if show else default_flows(step), exact, given, claims
             )
@@ -119,4 +120,4 @@ def _in_64_bits(column: Column) -> Column:
         raise RunError(
             f"`{column.signal.name}` does not fit 64 bits at {place}", help="pass exact=True for Python integers"
         )
-    return column._replace(values=values.astype(np.int64))
+    return replace(column, values=values.astype(np.int64))

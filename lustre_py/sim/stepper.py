@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from lustre_py.errors import InputError, RunError, UsageError, did_you_mean
+from lustre_py.flat.step import Role
 from lustre_py.sim.externs import Bindings
-from lustre_py.sim.kernel import Kernel
+from lustre_py.sim.kernel import AlarmKind, Kernel
 from lustre_py.sim.scalar import ScalarRun
 from lustre_py.traces.cells import BadCell, CellReader
 from lustre_py.traces.table import NIL, Table
@@ -60,14 +61,15 @@ class Stepper:
 
     def _check(self, row: list[Any]) -> None:
         for signal, value, absent in zip(self.kernel.inputs, row, self.kernel.input_absent):
-            if value is None and not self._run.is_set(absent) and not (signal.role == "constant" and self.steps):
+            if value is None and not self._run.is_set(absent) and not (signal.role == Role.CONSTANT and self.steps):
                 raise InputError(f"input `{signal.name}` needs a value at step {self.steps}")
         seen = {(violation.kind, violation.name) for violation in self.violations}
-        for kind, claim, raised in self.kernel.alarms:
-            if self._run.is_set(raised) and kind == "clock":
+        for alarm in self.kernel.alarms:
+            kind, claim = alarm.kind, alarm.claim
+            if self._run.is_set(alarm.raised) and kind == AlarmKind.CLOCK:
                 raise RunError(f"{claim.name} is nil at step {self.steps}", claim.span)
-            if self._run.is_set(raised) and (kind, claim.name) not in seen:
-                self.violations.append(Violation(kind, claim.name, str(claim.span), self.steps, 0))
+            if self._run.is_set(alarm.raised) and (kind, claim.name) not in seen:
+                self.violations.append(Violation(kind.value, claim.name, str(claim.span), self.steps, 0))
 
     def back(self, steps: int = 1) -> None:
         """Undo steps. State that external code keeps for itself is not undone."""

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
 
-from lustre_py.records import NamedTuple
 from lustre_py.sim.simulation import Simulation
 from lustre_py.sim.simulator import Simulator
 from lustre_py.traces.sheet import FlowReader, Sheet
@@ -16,7 +17,7 @@ from lustre_py.traces.trace import Column, Trace
 _CELLS_AT_ONCE = 1 << 17
 
 
-class Stretch(NamedTuple):
+class Stretch(Struct, frozen=True):
     """Either some steps of one trace, or every step of some traces."""
 
     trace: Trace
@@ -74,7 +75,7 @@ class Stream:
             for signal, cells in zip(table.signals, table.columns):
                 column = Column.of_cells(signal, cells, self.exact)
                 columns[signal.name] = (
-                    column if column.absent is not None else column._replace(absent=np.zeros((table.steps, 1), bool))
+                    column if column.absent is not None else replace(column, absent=np.zeros((table.steps, 1), bool))
                 )
             inputs = [columns[signal.name] for signal in self.kernel.inputs]
             yield Stretch(simulation.advance(inputs, table.steps, reader.locate), table.first_step, table.trace, inputs)

@@ -10,7 +10,7 @@ import numpy as np
 
 from lustre_py.errors import InputError, did_you_mean
 from lustre_py.flat.circuit import BOOL, REAL
-from lustre_py.flat.step import Signal
+from lustre_py.flat.step import Role, Signal
 from lustre_py.traces.cells import BadCell, CellReader
 from lustre_py.traces.trace import Array, Column, Trace, storage
 
@@ -21,7 +21,7 @@ def columns_from_arrays(
     """One column per signal, and the steps and traces they span. A choice that was not given is None."""
     arrays = {signal.name: find_array(inputs, signal.name) for signal in signals}
     for signal in signals:
-        if arrays[signal.name] is None and signal.role != "choice":
+        if arrays[signal.name] is None and signal.role != Role.CHOICE:
             raise InputError(f"input `{signal.name}` is missing", help=did_you_mean(signal.name, map(str, inputs)))
     given = {name: array for name, array in arrays.items() if array is not None}
     for name, array in given.items():

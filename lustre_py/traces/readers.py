@@ -14,7 +14,7 @@ from typing import IO, Any
 from lustre_py import limits
 from lustre_py.errors import InputError, LustreError
 from lustre_py.files import LEGACY_BYTES, encoding_of
-from lustre_py.flat.step import Signal
+from lustre_py.flat.step import Role, Signal
 from lustre_py.traces.formats.delimited import is_event_log, read_delimited
 from lustre_py.traces.sheet import Sheet
 
@@ -35,7 +35,7 @@ def open_sheet(path: str | os.PathLike[str], wanted: Sequence[Signal]) -> Iterat
 
 
 def read_sheet(name: str, raw: io.BufferedReader, wanted: Sequence[Signal], stack: ExitStack) -> Sheet:
-    head, names = raw.peek(64)[:4096], [signal.name for signal in wanted if signal.role != "choice"]
+    head, names = raw.peek(64)[:4096], [signal.name for signal in wanted if signal.role != Role.CHOICE]
     if head.startswith(b"PK\x03\x04"):
         sheet = _read_archive(name, raw if raw.seekable() else io.BytesIO(raw.read()), names)
     elif head.startswith(b"\xd0\xcf\x11\xe0"):

@@ -8,10 +8,12 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from msgspec.structs import replace
+
 from lustre_py.errors import InputError, RunError, plural
 from lustre_py.flat.circuit import BOOL, INT, REAL
 from lustre_py.flat.meaning import to_float
-from lustre_py.flat.step import ScalarType, Signal
+from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.traces.cells import BadCell, CellReader, decimal_mark
 from lustre_py.traces.readers import open_sheet
 from lustre_py.traces.sheet import FlowReader, Row, Sheet, find_columns
@@ -33,7 +35,7 @@ def trace_of(sheet: Sheet) -> Trace:
     exact = EXACT_MARK.name in sheet.header or any(
         isinstance(cell, str) and "/" in cell for _, cells in rows for cell in cells
     )
-    reader = FlowReader(sheet._replace(rows=iter(rows)), signals, exact or sheet.exact, recorded=True)
+    reader = FlowReader(replace(sheet, rows=iter(rows)), signals, exact or sheet.exact, recorded=True)
     name = sheet.node or Path(sheet.name).name
     pieces: dict[int, list[Trace]] = {0: [Trace.of_table(Table(reader.signals, [[] for _ in reader.signals], 0), name)]}
     for table in reader.tables(_STRETCH):
@@ -62,7 +64,7 @@ def _inferred(sheet: Sheet, rows: list[Row]) -> list[Signal]:
             texts[(clock or [name])[0]]
         ):
             clock.insert(0, str(carrier))
-        signals.append(Signal(name, type_, "unknown" if "@" in name else "local", tuple(clock)))
+        signals.append(Signal(name, type_, Role.UNKNOWN if "@" in name else Role.LOCAL, tuple(clock)))
     return signals
 
 
@@ -84,9 +86,11 @@ class Expectation:
 
     def __init__(self, sheet: Sheet, signals: Sequence[Signal], tolerance: float) -> None:
         names = [signal.name for signal in signals]
-        computed = [signal for signal in signals if signal.role not in ("input", "constant", "choice")]
+        computed = [signal for signal in signals if signal.role not in (Role.INPUT, Role.CONSTANT, Role.CHOICE)]
         self.compared = [signal for signal in computed if find_columns(sheet.header, signal.name, names)]
-        self.skipped = [signal.name for signal in computed if signal not in self.compared and signal.role == "output"]
+        self.skipped = [
+            signal.name for signal in computed if signal not in self.compared and signal.role == Role.OUTPUT
+        ]
         if not self.compared:
             raise InputError(
                 f"{sheet.name} has no column for any output", help=f"the outputs are: {', '.join(self.skipped)}"

@@ -7,9 +7,10 @@ from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 from typing import Any
 
+from msgspec import Struct
+
 from lustre_py.errors import InputError, did_you_mean
-from lustre_py.flat.step import Signal
-from lustre_py.records import NamedTuple
+from lustre_py.flat.step import Role, Signal
 from lustre_py.traces.cells import BadCell, CellReader, decimal_mark
 from lustre_py.traces.table import Table
 
@@ -17,7 +18,7 @@ Row = tuple[int, Sequence[Any]]  # its number in the file, and its cells
 _ROWS_SAMPLED = 1000
 
 
-class Sheet(NamedTuple):
+class Sheet(Struct, frozen=True):
     name: str
     header: list[str]
     rows: Iterator[Row]
@@ -68,7 +69,7 @@ class FlowReader:
                     f"{sheet.name}: it is not clear which column is `{signal.name}`",
                     help="give one column exactly that name",
                 )
-            if not found and signal.role != "choice":
+            if not found and signal.role != Role.CHOICE:
                 hint = did_you_mean(signal.name, [title for title in header if title not in names])
                 raise InputError(
                     f"{sheet.name}: no column for `{signal.name}`",

@@ -7,9 +7,10 @@ from enum import Enum
 from fractions import Fraction
 from typing import Any
 
+from msgspec import Struct
+
 from lustre_py.flat.circuit import BOOL, REAL
-from lustre_py.flat.step import ScalarType, Signal
-from lustre_py.records import NamedTuple
+from lustre_py.flat.step import Role, ScalarType, Signal
 
 
 class Nil(Enum):
@@ -23,10 +24,10 @@ class Nil(Enum):
 
 NIL = Nil.NIL
 # A column under this name tells `lsim run` that the reals in the file are exact.
-EXACT_MARK = Signal("exact@", ScalarType(BOOL), "unknown")
+EXACT_MARK = Signal("exact@", ScalarType(BOOL), Role.UNKNOWN)
 
 
-class Table(NamedTuple):
+class Table(Struct, frozen=True):
     """A cell is None where the flow is absent and NIL where it is nil. An enum value is its number."""
 
     signals: list[Signal]

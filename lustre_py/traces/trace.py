@@ -6,25 +6,26 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from msgspec import Struct
 from numpy.typing import NDArray
 
 from lustre_py.errors import InputError, UsageError, did_you_mean
+from lustre_py.flat.circuit import INT, REAL, Sort
 from lustre_py.flat.step import Signal
-from lustre_py.records import NamedTuple
 from lustre_py.traces import painter
 from lustre_py.traces.table import NIL, Table
 
 Array = NDArray[Any]
 
 
-def storage(sort: str) -> np.dtype[Any]:
-    return np.dtype({"int": "int64", "real": "float64"}.get(sort, sort))
+def storage(sort: Sort) -> np.dtype[Any]:
+    return np.dtype({INT: "int64", REAL: "float64"}.get(sort, sort.value))
 
 
-class Column(NamedTuple):
+class Column(Struct, frozen=True):
     """Arrays of shape (steps, traces). A mask that is None is false throughout."""
 
     signal: Signal
@@ -45,13 +46,14 @@ class Column(NamedTuple):
         return cells
 
     def part(self, steps: slice = slice(None), traces: slice = slice(None)) -> Column:
-        return Column(self.signal, *(a if a is None else a[steps, traces] for a in self[1:]))  # type: ignore[arg-type]
+        nil, absent = (mask if mask is None else mask[steps, traces] for mask in (self.nil, self.absent))
+        return Column(self.signal, self.values[steps, traces], nil, absent)
 
     @classmethod
     def of_cells(cls, signal: Signal, cells: list[Any], exact: bool = False) -> Column:
         nil = absent = None
         sort = signal.type.sort
-        exact = sort == "real" and (exact or Fraction in set(map(type, cells)))
+        exact = sort == REAL and (exact or Fraction in set(map(type, cells)))
         if None in cells or NIL in cells:
             nil, absent = (np.array([cell is mark for cell in cells])[:, None] for mark in (NIL, None))
             cells = [(Fraction(0) if exact else 0) if cell is None or cell is NIL else cell for cell in cells]
@@ -115,13 +117,10 @@ class Trace(Mapping[str, "np.ma.MaskedArray[Any, Any]"]):
         columns = []
         for name, first in pieces[0].columns.items():
             same = [piece.columns[name] for piece in pieces]
-            masks = [
-                np.concatenate([np.zeros(c.values.shape, bool) if c[field] is None else c[field] for c in same], axis)
-                if any(c[field] is not None for c in same)
-                else None
-                for field in (2, 3)
-            ]
-            columns.append(Column(first.signal, np.concatenate([c.values for c in same], axis), *masks))
+            values = [column.values for column in same]
+            nil = _joined_masks([column.nil for column in same], values, axis)
+            absent = _joined_masks([column.absent for column in same], values, axis)
+            columns.append(Column(first.signal, np.concatenate(values, axis), nil, absent))
         steps = sum(piece.steps for piece in pieces) if axis == 0 else pieces[0].steps
         return cls(columns, steps, pieces[0].traces, pieces[0].name, [v for piece in pieces for v in piece.violations])
 
@@ -239,6 +238,12 @@ class Trace(Mapping[str, "np.ma.MaskedArray[Any, Any]"]):
     def __repr__(self) -> str:
         batch = "" if self.traces is None else f" x {self.traces} traces"
         return f"<Trace of {self.name or 'flows'}: {self.steps} steps{batch}, {', '.join(list(self)[:12])}>"
+
+
+def _joined_masks(masks: list[Array | None], values: list[Array], axis: int) -> Array | None:
+    if all(mask is None for mask in masks):
+        return None
+    return np.concatenate([np.zeros(v.shape, bool) if mask is None else mask for mask, v in zip(masks, values)], axis)
 
 
 class UnknownFlow(UsageError, KeyError):

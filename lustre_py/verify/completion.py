@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-from lustre_py.flat.circuit import zero
+from lustre_py.flat.circuit import Sort, zero
 from lustre_py.flat.passes import with_outputs
 from lustre_py.flat.step import StepFunction
 from lustre_py.sim.engines.interpreter import Interpreter
@@ -51,5 +51,5 @@ def completed(step: StepFunction, wishes: Sequence[list[Any]]) -> list[list[Any]
     return rows
 
 
-def _equal(variable: tuple[str, str], value: Any) -> str:
+def _equal(variable: tuple[str, Sort], value: Any) -> str:
     return f"(= {at(variable[0], 0)} {literal(variable[1], value)})"

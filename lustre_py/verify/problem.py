@@ -4,19 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from msgspec import Struct
+
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import INT, MACHINE_BITS, Circuit, Op, Ref, Scalar
+from lustre_py.flat.circuit import CALL, CONVERT, INPUT, INT, LE, LT, MACHINE_BITS, UNKNOWN, Circuit, Op, Ref, Scalar
 from lustre_py.flat.comparisons import ComparisonPusher
 from lustre_py.flat.guards import drop_unseen_unknowns
 from lustre_py.flat.passes import compose, copy_into, sliced, with_outputs
 from lustre_py.flat.step import Claim, Signal, StepFunction
 from lustre_py.flat.words import wrapped
-from lustre_py.records import NamedTuple
 
 Row = dict[int, Scalar]  # one step's inputs, by number
 
 
-class Application(NamedTuple):
+class Application(Struct, frozen=True):
     """Where `ticks` holds, `result` is an uninterpreted function of `arguments`."""
 
     function: int
@@ -25,7 +26,7 @@ class Application(NamedTuple):
     result: Ref
 
 
-class Problem(NamedTuple):
+class Problem(Struct, frozen=True):
     """Each unknown and each external result has become one more input, after the step function's own."""
 
     circuit: Circuit
@@ -47,7 +48,7 @@ class Problem(NamedTuple):
         return Problem(circuit, self.inputs, [moved[ref] for ref in chosen], assumptions, applications), moved
 
 
-class Origin(NamedTuple):
+class Origin(Struct, frozen=True):
     """How a problem relates to its step function."""
 
     unknowns: list[int]  # behind the extra inputs
@@ -66,23 +67,23 @@ def pose(step: StepFunction, properties: Sequence[Claim]) -> tuple[Problem, Orig
     push_comparison = ComparisonPusher(build, 4 * len(circuit.ops))
 
     def as_input(op: Op, ref: Ref, args: tuple[Ref, ...]) -> Ref | None:
-        if op.kind == "convert" and op.sort in MACHINE_BITS and build.sort(args[0]) == INT:
+        if op.kind == CONVERT and op.sort in MACHINE_BITS and build.sort(args[0]) == INT:
             return wrapped(build, args[0], op.sort)
-        if op.kind not in ("unknown", "call"):
+        if op.kind not in (UNKNOWN, CALL):
             return push_comparison(op, ref, args)
-        unknowns.append(op.value.unknown if op.kind == "call" else op.value)
+        unknowns.append(op.extern.unknown if op.kind == CALL else op.number)
         signals.append(step.unknowns[unknowns[-1]].signal)
-        result = build.add(Op("input", op.sort, (), len(signals) - 1))
-        if op.kind == "call" and op.value.pure:
-            key = (op.value.name, op.value.output, op.sort, tuple(map(build.sort, args)))
+        result = build.add(Op(INPUT, op.sort, (), len(signals) - 1))
+        if op.kind == CALL and op.extern.pure:
+            key = (op.extern.name, op.extern.output, op.sort, tuple(map(build.sort, args)))
             applications.append(Application(functions.setdefault(key, len(functions)), args[0], args[1:], result))
         return result
 
     moved = copy_into(build, circuit, as_input)
     ranges = []
     for ref, op in enumerate(list(build.ops)):
-        if op.kind == "input" and (members := signals[op.value].type.members):
-            ranges += [build.op("le", build.const(INT, 0), ref), build.op("lt", ref, build.const(INT, len(members)))]
+        if op.kind == INPUT and (members := signals[op.number].type.members):
+            ranges += [build.op(LE, build.const(INT, 0), ref), build.op(LT, ref, build.const(INT, len(members)))]
     outputs = [moved[ref] for ref in circuit.outputs]
     whole = Problem(
         build.circuit([]),

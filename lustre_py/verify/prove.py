@@ -4,23 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
+from msgspec import Struct
+from msgspec.structs import replace
+
 from lustre_py.errors import Diagnostic, UsageError, did_you_mean
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import BOOL
-from lustre_py.flat.step import Claim, Flow, StepFunction
-from lustre_py.records import NamedTuple
+from lustre_py.flat.step import Claim, ClaimKind, Flow, StepFunction
 from lustre_py.verify import solver as solvers
 from lustre_py.verify.portfolio.director import Director, Status
 from lustre_py.verify.portfolio.schedule import plan
 from lustre_py.verify.problem import Origin, pose
 from lustre_py.verify.results import Result, Results
+from lustre_py.verify.verdict import Verdict
 
 Progress = Callable[[list[tuple[str, Status]]], None]
 _VACUITY_SECONDS = 1.0
 _FAILURES_EXPLAINED = 8
 
 
-class Settings(NamedTuple):
+class Settings(Struct, frozen=True):
     timeout: float = 60.0
     engines: Sequence[str] = ()  # empty for the whole portfolio
     solver: str = "auto"
@@ -43,9 +46,11 @@ def select(step: StepFunction, names: Sequence[str], guarantees: bool = False) -
         if name not in stated:
             flow, build = flows[name], Builder.extending(step.circuit)
             stated[name] = Claim(name, build.implies(flow.clock, flow.value), flow.clock, flow.span)
-            step = step._replace(circuit=build.circuit([]))
+            step = replace(step, circuit=build.circuit([]))
         claims.append(stated[name])
-    return step, claims if names else [claim for claim in step.properties if guarantees or claim.kind != "guarantee"]
+    return step, claims if names else [
+        claim for claim in step.properties if guarantees or claim.kind != ClaimKind.GUARANTEE
+    ]
 
 
 def prove(
@@ -66,7 +71,7 @@ def prove(
     names = [claim.name for claim in claims]
     director.run(settings.timeout, (lambda d: progress(list(zip(names, d.statuses)))) if progress else None)
     results = [_result(step, claim, status, origin, shown) for claim, status in zip(claims, director.statuses)]
-    undecided = any(result.verdict == "unknown" for result in results)
+    undecided = any(result.verdict == Verdict.UNKNOWN for result in results)
     diagnostics = [Diagnostic("note", note) for note in director.notes if undecided or "crashed" in note]
     if step.assumptions and director.known.valid and not director.interrupted:
         from lustre_py.verify.evidence.vacuity import dead_end
@@ -95,14 +100,14 @@ def _explained(
     names, known = Names(step, director.problem, origin), director.known
     for number, (status, result) in enumerate(zip(director.statuses, results)):
         if (
-            status.verdict == "unknown"
+            status.verdict == Verdict.UNKNOWN
             and status.stuck
             and sum(bool(r.induction_table) for r in results) < _FAILURES_EXPLAINED
         ):
             result.induction_table = induction_table(names, number, result.name, status.stuck)
-        elif status.verdict == "valid" and status.lemmas and settings.explain:
+        elif status.verdict == Verdict.VALID and status.lemmas and settings.explain:
             lemmas = needed_lemmas(
-                director.problem, known._replace(lemmas=known.lemmas[: status.lemmas]), number, status.k
+                director.problem, replace(known, lemmas=known.lemmas[: status.lemmas]), number, status.k
             )
             result.invariants = [text for text in dict.fromkeys(map(names.invariant, lemmas)) if text != "true"]
     if not settings.certificate or not known.valid:
@@ -113,12 +118,19 @@ def _explained(
 
 def _result(step: StepFunction, claim: Claim, status: Status, origin: Origin, shown: Sequence[Flow]) -> Result:
     verdict = status.verdict
-    if claim.kind == "reachable":
-        verdict = {"valid": "falsified", "falsified": "valid"}.get(verdict, verdict)
+    if claim.kind == ClaimKind.REACHABLE:
+        verdict = {Verdict.VALID: Verdict.FALSIFIED, Verdict.FALSIFIED: Verdict.VALID}.get(verdict, verdict)
     result = Result(
-        claim.name, step.name, str(claim.span), verdict, status.engine, status.seconds, claim.kind, depth=status.clear
+        claim.name,
+        step.name,
+        str(claim.span),
+        verdict.value,
+        status.engine,
+        status.seconds,
+        claim.kind.value,
+        depth=status.clear,
     )
-    if status.verdict == "valid":
+    if status.verdict == Verdict.VALID:
         result.k = status.k
     elif status.inputs:
         from lustre_py.verify.evidence.replay import replay

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from msgspec import Struct
+
 from lustre_py.errors import Diagnostic
+from lustre_py.flat.step import ClaimKind, Role
 from lustre_py.traces.table import Table
+from lustre_py.verify.verdict import Verdict
 
 if TYPE_CHECKING:
     from lustre_py.traces.trace import Trace
 
 
-@dataclass
-class Result:
+class Result(Struct, dict=True):
     """For a reachability check, `valid` means reachable and comes with a `witness`."""
 
     name: str
@@ -24,17 +26,17 @@ class Result:
     verdict: str  # "valid", "falsified" or "unknown"; from a test, "passed" and never "valid"
     engine: str = ""
     seconds: float = 0.0
-    kind: str = "property"  # or "reachable"
+    kind: str = "property"  # or "guarantee" (a callee's) or "reachable"
     k: int | None = None  # the depth of the induction, if proved
     depth: int = 0  # it is known not to fail in this many steps
     shortest: bool = False
     vacuous: bool = False
     table: Table | None = None  # the counterexample or witness
     induction_table: Table | None = None  # for `unknown`: a path that defeats induction
-    invariants: list[str] = field(default_factory=list)  # with `explain`, in Lustre syntax
+    invariants: list[str] = []  # with `explain`, in Lustre syntax
     rounding: bool = False  # a test failed in floating point, but not in exact arithmetic
     detail: str = ""  # replaces the summary, for a test
-    unproved: list[str] = field(default_factory=list)  # callees whose contracts a compositional proof lacks
+    unproved: list[str] = []  # callees whose contracts a compositional proof lacks
 
     @cached_property
     def trace(self) -> Trace | None:
@@ -42,24 +44,24 @@ class Result:
 
         if self.table is None:
             return None
-        kind = "goal" if self.kind == "reachable" else "property"
+        kind = "goal" if self.kind == ClaimKind.REACHABLE else "property"
         return Trace.of_table(
             self.table, self.node, [Violation(kind, self.name, self.location, self.table.steps - 1, 0)]
         )
 
     @property
     def counterexample(self) -> Trace | None:
-        return self.trace if self.kind != "reachable" else None
+        return self.trace if self.kind != ClaimKind.REACHABLE else None
 
     @property
     def witness(self) -> Trace | None:
-        return self.trace if self.kind == "reachable" else None
+        return self.trace if self.kind == ClaimKind.REACHABLE else None
 
     @property
     def undefined_values(self) -> list[str]:
         """The nil or external values that the trace depends on; it has a flow for each."""
         signals = self.table.signals if self.table else []
-        return [signal.name for signal in signals if signal.role == "unknown" and not signal.name.endswith("@")]
+        return [signal.name for signal in signals if signal.role == Role.UNKNOWN and not signal.name.endswith("@")]
 
     @property
     def summary(self) -> str:
@@ -69,15 +71,15 @@ class Result:
         if self.unproved:
             return f"holds if the contract of {' and '.join(self.unproved)} does, which is not proved"
         if self.table:
-            event = "reached" if self.kind == "reachable" else "fails"
+            event = "reached" if self.kind == ClaimKind.REACHABLE else "fails"
             return f"{event} at step {self.table.steps - 1}" + (
                 "" if self.shortest else ", not known to be the earliest"
             )
-        if self.verdict == "unknown":
-            return f"{'not reached' if self.kind == 'reachable' else 'holds'} in the first {self.depth:,} steps"
+        if self.verdict == Verdict.UNKNOWN:
+            return f"{'not reached' if self.kind == ClaimKind.REACHABLE else 'holds'} in the first {self.depth:,} steps"
         return (
             "unreachable"
-            if self.kind == "reachable"
+            if self.kind == ClaimKind.REACHABLE
             else (f"k = {self.k}" if self.k else "by invariants" if self.engine != "kind" else "k = 0")
             + ", vacuous" * self.vacuous
         )
@@ -102,13 +104,13 @@ class Results(Mapping[str, Result]):
     @property
     def all_hold(self) -> bool:
         """Whether every invariant is proved, whatever became of the reachability checks."""
-        return all(result.verdict == "valid" for result in self.values() if result.kind != "reachable")
+        return all(result.verdict == Verdict.VALID for result in self.values() if result.kind != ClaimKind.REACHABLE)
 
     def withhold(self, contracts: set[str]) -> bool:
         """Make `unknown` of the proofs, because they assume unproved contracts. Returns whether there were any."""
-        proofs = [result for result in self.values() if result.verdict == "valid" and contracts]
+        proofs = [result for result in self.values() if result.verdict == Verdict.VALID and contracts]
         for result in proofs:
-            result.verdict, result.unproved, self.certificate = "unknown", sorted(contracts), ""
+            result.verdict, result.unproved, self.certificate = Verdict.UNKNOWN.value, sorted(contracts), ""
         return bool(proofs)
 
     def __getitem__(self, name: str) -> Result:
@@ -124,7 +126,7 @@ class Results(Mapping[str, Result]):
     def verdict(self) -> str:
         """The worst verdict."""
         verdicts = {result.verdict for result in self.values()}
-        return next((verdict for verdict in ("falsified", "unknown") if verdict in verdicts), "valid")
+        return next((worst for worst in (Verdict.FALSIFIED, Verdict.UNKNOWN) if worst in verdicts), Verdict.VALID).value
 
     def _repr_html_(self) -> str:
         """How Jupyter shows verdicts."""

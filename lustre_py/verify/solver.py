@@ -9,7 +9,7 @@ from functools import cache
 from typing import Self
 
 from lustre_py.errors import UsageError
-from lustre_py.flat.circuit import Scalar
+from lustre_py.flat.circuit import Scalar, Sort
 from lustre_py.verify.processes import ProcessGroup, finish, python_module
 from lustre_py.verify.smt import sexpr
 
@@ -106,7 +106,7 @@ class Solver:
             raise SolverFailure(f"{self.name} answered `{answer[:80]}`")
         return answer == "sat"
 
-    def values(self, terms: Sequence[tuple[str, str]]) -> list[Scalar]:
+    def values(self, terms: Sequence[tuple[str, Sort]]) -> list[Scalar]:
         """The model's value for each term, given with its sort."""
         if not terms:
             return []

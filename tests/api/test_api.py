@@ -51,3 +51,15 @@ def test_the_main_node_is_named_else_marked_else_last():
     assert node(text.format("--%MAIN;\n"), "b").name == "b"
     with pytest.raises(lustre_py.UsageError, match="no node `c`"):
         node(text.format(""), "c")
+
+
+def test_users_get_plain_strings_and_tuples():
+    main = lustre_py.loads(
+        'node n(x: int) returns (y: int); let y = if x > 0 then 0 -> pre x else 1; check "p" y < 3; tel'
+    ).node()
+    result, report = main.prove()["p"], main.test(traces=50)
+    violation, cost = main.run(result.counterexample, check=True).violations[0], main.cost()[0]
+    words = [result.verdict, result.kind, main.prove().verdict, violation.kind, *cost.registers]
+    words += [report.verdict, report["p"].verdict, report["p"].kind, report.coverage[0].kind]
+    assert {type(word) for word in words} == {str}
+    assert violation[:2] == ("property", "p") and cost[:2] == ("", "n")

@@ -10,6 +10,7 @@ import tempfile
 from fractions import Fraction
 
 import numpy as np
+from msgspec.structs import replace
 
 import lustre_py
 from lustre_py.emit.c import CProgram
@@ -121,7 +122,7 @@ class Case:
             )
             for n, f in enumerate(step.outputs)
         ] + [Claim("", build.not_(flow.clock), 1, flow.span) for flow in step.outputs]
-        problem, _ = pose(step._replace(circuit=build.circuit([]), inputs=step.inputs + step.outputs), claims)
+        problem, _ = pose(replace(step, circuit=build.circuit([]), inputs=step.inputs + step.outputs), claims)
         link, goals, solver = Link(Task(problem, "z3", Knowledge(())), print), [], _shared_solver()
         solver.send("(reset)", link.encoding.preamble())
         path = Unrolling(solver, link.encoding, from_start=True)
@@ -178,7 +179,7 @@ def check_c(cases):
         fits = all(array.dtype != object for array in case.inputs(1).values())
         if fits and not re.search(r"92233720368547758\d\d", case.text):
             try:
-                programs.append((case, CProgram(case.node.step._replace(name=f"p{number}"))))
+                programs.append((case, CProgram(replace(case.node.step, name=f"p{number}"))))
             except lustre_py.ProgramError as error:
                 assert "beyond 2^62" in str(error)
     with tempfile.TemporaryDirectory() as folder:

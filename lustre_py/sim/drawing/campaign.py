@@ -7,13 +7,13 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+from msgspec import Struct
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import Circuit, Op, Ref
+from lustre_py.flat.circuit import Circuit, Kind, Op, Ref
 from lustre_py.flat.nil import copy_with_nil
 from lustre_py.flat.passes import sliced, with_outputs
 from lustre_py.flat.step import Claim, StepFunction
-from lustre_py.records import NamedTuple
 from lustre_py.sim.drawing.driven import Driven
 from lustre_py.sim.drawing.stimulus import Shaping
 from lustre_py.sim.engines.batch import Batch, Runnable
@@ -26,7 +26,7 @@ HELPED_TRACES = 16  # those numbered below this get a solver when drawing fails
 _COMPILATION_IN_TRACE_STEPS = 1 << 25
 
 
-class Plan(NamedTuple):
+class Plan(Struct, frozen=True):
     """Everything that decides what trace i is, and what is watched in it. It can be sent to another machine."""
 
     step: StepFunction
@@ -43,7 +43,7 @@ class Plan(NamedTuple):
         return min(max((1 << 23) // self.steps, 256), 16_384) // 256 * 256
 
 
-class Tally(NamedTuple):
+class Tally(Struct, frozen=True):
     """Events are numbered: each claim failing, then each claim being tested, a nil clock, and each goal."""
 
     traces: int = 0
@@ -143,7 +143,7 @@ class Campaign:
 
     def _plain(self, exact: bool, roots: list[Ref]) -> tuple[Builder, list[tuple[Ref, Ref]]]:
         build, step = Builder(exact=exact), self.plan.step
-        feeds = {n: build.add(Op("input", flow.signal.type.sort, (), n)) for n, flow in enumerate(step.inputs)}
+        feeds = {n: build.add(Op(Kind.INPUT, flow.signal.type.sort, (), n)) for n, flow in enumerate(step.inputs)}
         return build, copy_with_nil(build, with_outputs(step.circuit, roots), feeds)
 
     def judge(self, claim: Claim, exact: bool) -> Circuit:

@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+from msgspec.structs import replace
+
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import BOOL, REAL, Circuit, Op, Ref
+from lustre_py.flat.circuit import BOOL, REAL, Circuit, Kind, Op, Ref, Sort
 from lustre_py.flat.nil import copy_with_nil
 from lustre_py.flat.passes import cone, sliced, with_outputs
 from lustre_py.flat.step import StepFunction
@@ -35,12 +37,12 @@ class Driven:
         wishes: Sequence[Ref] = (),
     ) -> None:
         self.build = build = Builder(exact=exact)
-        target = build.add(Op("input", WORD, (), 0))
+        target = build.add(Op(Kind.INPUT, WORD, (), 0))
         self.steps, retries = build.register(WORD, 0), build.register(WORD, 0)
         zero, one = build.const(WORD, 0), build.const(WORD, 1)
         refusals = retries if step.assumptions or wishes else zero
-        shaping = shaping._replace(ranges={**_asserted_ranges(step), **shaping.ranges})
-        self.stimulus = stimulus = Stimulus(build, shaping, build.op("eq", self.steps, zero), refusals, 1)
+        shaping = replace(shaping, ranges={**_asserted_ranges(step), **shaping.ranges})
+        self.stimulus = stimulus = Stimulus(build, shaping, build.op(Kind.EQ, self.steps, zero), refusals, 1)
         constants = _constants_near_inputs(step, None if shaping.varied else [c.holds for c in step.assumptions])
         self.inputs = stimulus.inputs([flow.signal for flow in step.inputs], constants)
 
@@ -51,23 +53,25 @@ class Driven:
         met = [build.or_(value, nil) for value, nil in found[: len(conditions)]]
         self.assumed, granted = met[: len(step.assumptions)], build.and_(*met[len(step.assumptions) :])
         self.assumption_nil = build.or_(*[nil for _, nil in found[: len(step.assumptions)]])
-        exhausted = build.op("le", stimulus.word(RETRIES), refusals)
+        exhausted = build.op(Kind.LE, stimulus.word(RETRIES), refusals)
         self.stuck = exhausted if insist else build.false
-        live = build.and_(build.op("lt", self.steps, target), build.not_(self.stuck))
+        live = build.and_(build.op(Kind.LT, self.steps, target), build.not_(self.stuck))
         good = build.and_(
-            *self.assumed, build.or_(granted, build.op("le", stimulus.word(_RETRIES_FOR_A_WISH), refusals))
+            *self.assumed, build.or_(granted, build.op(Kind.LE, stimulus.word(_RETRIES_FOR_A_WISH), refusals))
         )
         self.accepted = build.and_(live, build.or_(good, exhausted))
 
         for ref in range(first_own, len(build.ops)):
             op = build.ops[ref]
-            if op.kind == "register":
-                build.connect(ref, build.ite(self.accepted, build.registers[op.value].next, ref))
+            if op.kind == Kind.REGISTER:
+                build.connect(ref, build.ite(self.accepted, build.registers[op.number].next, ref))
         for register, value in stimulus.previous:
             build.connect(register, build.ite(self.accepted, value, register))
-        self.steps_after = build.ite(self.accepted, build.op("add", self.steps, one), self.steps)
+        self.steps_after = build.ite(self.accepted, build.op(Kind.ADD, self.steps, one), self.steps)
         build.connect(self.steps, self.steps_after)
-        build.connect(retries, build.ite(self.accepted, zero, build.ite(live, build.op("add", retries, one), retries)))
+        build.connect(
+            retries, build.ite(self.accepted, zero, build.ite(live, build.op(Kind.ADD, retries, one), retries))
+        )
         build.connect(stimulus.counter, build.ite(live, stimulus.next_counter, stimulus.counter))
 
     def ever(self, condition: Ref) -> Ref:
@@ -88,13 +92,13 @@ def _asserted_ranges(step: StepFunction) -> dict[str, tuple[Any, Any]]:
     found: dict[str, list[Any]] = {}
     while pending:
         op = ops[ref := pending.pop()]
-        pending += op.args if op.kind == "and" and ref not in seen else ()
+        pending += op.args if op.kind == Kind.AND and ref not in seen else ()
         seen.add(ref)
-        for side in (0, 1) if op.kind in ("lt", "le") else ():
+        for side in (0, 1) if op.kind in (Kind.LT, Kind.LE) else ():
             flow, limit = flows.get(op.args[1 - side]), ops[op.args[side]]
-            if flow and limit.kind == "const":
+            if flow and limit.kind == Kind.CONST:
                 ends = found.setdefault(flow.name, list(flow.signal.type.bounds))
-                end = limit.value + (op.kind == "lt" and limit.sort != REAL) * (1 - 2 * side)
+                end = limit.constant + (op.kind == Kind.LT and limit.sort != REAL) * (1 - 2 * side)
                 ends[side] = end if ends[side] is None else (max, min)[side](ends[side], end)
     return {name: (low, high) for name, (low, high) in found.items() if None in (low, high) or low <= high}
 
@@ -105,20 +109,20 @@ def _constants_near_inputs(step: StepFunction, roots: list[Ref] | None) -> dict[
     refs = range(len(ops)) if roots is None else cone(step.circuit, roots)
     sources: dict[Ref, frozenset[int]] = {}
     compared: dict[int, dict[Any, None]] = {}
-    everywhere: dict[str, dict[Any, None]] = {}
+    everywhere: dict[Sort, dict[Any, None]] = {}
     for ref in refs:
         op = ops[ref]
         reads = [sources[arg] for arg in op.args if arg in sources and len(sources[arg]) <= 4]
-        if op.kind == "const" and op.sort != BOOL and abs(op.value) < 1 << 53:
+        if op.kind == Kind.CONST and op.sort != BOOL and -(1 << 53) < op.constant < 1 << 53:
             everywhere.setdefault(op.sort, {})[op.value] = None
-        elif op.kind == "input" and op.sort != BOOL:
-            sources[ref] = frozenset([op.value])
+        elif op.kind == Kind.INPUT and op.sort != BOOL:
+            sources[ref] = frozenset([op.number])
         elif op.sort != BOOL and reads:
             sources[ref] = frozenset().union(*reads)
-        elif op.kind in ("eq", "lt", "le"):
+        elif op.kind in (Kind.EQ, Kind.LT, Kind.LE):
             for number in frozenset[int]().union(*reads):
                 sort = step.inputs[number].signal.type.sort
-                near = [ops[a].value for a in op.args if ops[a].kind == "const" and ops[a].sort == sort]
+                near = [ops[a].value for a in op.args if ops[a].kind == Kind.CONST and ops[a].sort == sort]
                 compared.setdefault(number, {}).update(dict.fromkeys(near))
     found = {}
     for number, flow in enumerate(step.inputs):

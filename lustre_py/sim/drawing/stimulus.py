@@ -13,19 +13,19 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from msgspec import Struct
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import BOOL, INT, MACHINE_BITS, REAL, Op, Ref, zero
+from lustre_py.flat.circuit import BOOL, INT, MACHINE_BITS, REAL, Kind, Op, Ref, Sort, zero
 from lustre_py.flat.step import Signal
-from lustre_py.records import NamedTuple
 from lustre_py.traces.trace import Array, storage
 
-WORD = "uint32"
+WORD = Sort.UINT32
 CERTAIN = 1 << 16  # probabilities are out of this
 _SPECIALS_PER_TRACE = 2
 
 
-class Shaping(NamedTuple):
+class Shaping(Struct, frozen=True):
     """How inputs are drawn. With `varied`, each trace has its own biases, hold times and scales."""
 
     varied: bool = False
@@ -52,8 +52,8 @@ class Stimulus:
         self._words = 0
         self.counter = build.register(WORD, 0)
         start, key = (self._parameter(WORD, lambda bits: bits.astype(np.uint32)) for _ in range(2))
-        self._seed = build.op("bitxor", self._mix(build.op("add", self.counter, start)), key)
-        self.next_counter = build.op("add", self.counter, self.word(0x9E3779B9))
+        self._seed = build.op(Kind.BITXOR, self._mix(build.op(Kind.ADD, self.counter, start)), key)
+        self.next_counter = build.op(Kind.ADD, self.counter, self.word(0x9E3779B9))
         self.previous: list[
             tuple[Ref, Ref]
         ] = []  # registers that hold an input's last value, for the caller to connect
@@ -66,11 +66,11 @@ class Stimulus:
     def word(self, value: int) -> Ref:
         return self.build.const(WORD, value % 2**32)
 
-    def _parameter(self, sort: str, make: Callable[[Array], Array], salt: int = 0) -> Ref:
+    def _parameter(self, sort: Sort, make: Callable[[Array], Array], salt: int = 0) -> Ref:
         self._parameters.append((salt or len(self._parameters) + 100, make))
-        return self.build.add(Op("input", sort, (), self._first_input + len(self._parameters) - 1))
+        return self.build.add(Op(Kind.INPUT, sort, (), self._first_input + len(self._parameters) - 1))
 
-    def _one_of(self, sort: str, choices: Sequence[Any], salt: int = 0) -> Ref:
+    def _one_of(self, sort: Sort, choices: Sequence[Any], salt: int = 0) -> Ref:
         """A value that each trace picks once. Picks with the same `salt` and as many choices go together."""
         if len(set(choices)) == 1:
             return self.build.const(sort, choices[0])
@@ -83,38 +83,41 @@ class Stimulus:
     def _mix(self, x: Ref) -> Ref:
         op = self.build.op
         for shift, factor in ((16, 0x7FEB352D), (15, 0x846CA68B)):
-            x = op("mul", op("bitxor", x, op("shr", x, self.word(shift))), self.word(factor))
-        return op("bitxor", x, op("shr", x, self.word(16)))
+            x = op(Kind.MUL, op(Kind.BITXOR, x, op(Kind.SHR, x, self.word(shift))), self.word(factor))
+        return op(Kind.BITXOR, x, op(Kind.SHR, x, self.word(16)))
 
     def _draw(self) -> Ref:
         """Sixteen fresh random bits."""
         if not self._spare:
             self._words += 1
-            bits = self._mix(self.build.op("add", self._seed, self.word(self._words * 0x85EBCA6B)))
-            self._spare = [self.build.op("shr", bits, self.word(16)), self.build.op("bitand", bits, self.word(0xFFFF))]
+            bits = self._mix(self.build.op(Kind.ADD, self._seed, self.word(self._words * 0x85EBCA6B)))
+            self._spare = [
+                self.build.op(Kind.SHR, bits, self.word(16)),
+                self.build.op(Kind.BITAND, bits, self.word(0xFFFF)),
+            ]
         return self._spare.pop()
 
     def _chance(self, probability: Ref) -> Ref:
-        return self.build.op("lt", self._draw(), probability)
+        return self.build.op(Kind.LT, self._draw(), probability)
 
     def _below(self, limit: Ref) -> Ref:
         """Uniform in [0, limit), for a limit of at most 2**16."""
-        return self.build.op("shr", self.build.op("mul", self._draw(), limit), self.word(16))
+        return self.build.op(Kind.SHR, self.build.op(Kind.MUL, self._draw(), limit), self.word(16))
 
     def _as_int(self, small: Ref) -> Ref:
-        return self.build.make("convert", INT, (self.build.make("convert", "uint16", (small,)),))
+        return self.build.make(Kind.CONVERT, INT, (self.build.make(Kind.CONVERT, Sort.UINT16, (small,)),))
 
     def inputs(self, signals: Sequence[Signal], constants: Mapping[str, Sequence[Any]]) -> list[Ref]:
         """One value per signal. `constants` gives, by name, the numbers worth trying for it."""
         build = self.build
         flags = [signal.name for signal in signals if signal.type.sort == BOOL]
         rare = CERTAIN // max(len(flags), 3)
-        self._patient = build.op("lt", self.retries, self.word(2))  # later draws drop the trace's habits
-        turn = build.op("bitand", self.retries, self.word(3))
+        self._patient = build.op(Kind.LT, self.retries, self.word(2))  # later draws drop the trace's habits
+        turn = build.op(Kind.BITAND, self.retries, self.word(3))
         self._fallback_bias = self.word(CERTAIN // 2)
         for number, bias in ((1, rare), (3, CERTAIN - rare)):
             self._fallback_bias = build.ite(
-                build.op("eq", turn, self.word(number)), self.word(bias), self._fallback_bias
+                build.op(Kind.EQ, turn, self.word(number)), self.word(bias), self._fallback_bias
             )
         # Some traces raise one Boolean at a time, as event-driven programs expect.
         one_at_a_time = self._one_of(BOOL, [False, False, True] if self.shaping.varied and len(flags) > 2 else [False])
@@ -127,7 +130,7 @@ class Stimulus:
                 value = self._boolean(signal, rare)
             value = self._held(signal, value)
             if signal.type.sort == BOOL and signal.name not in {*self.shaping.probabilities, *self.shaping.holds}:
-                alone = build.op("eq", raised, self.word(flags.index(signal.name)))
+                alone = build.op(Kind.EQ, raised, self.word(flags.index(signal.name)))
                 value = build.ite(build.and_(one_at_a_time, self._patient), alone, value)
             values.append(value)
         return values
@@ -171,14 +174,14 @@ class Stimulus:
         taste = self._one_of(WORD, [CERTAIN // 8, CERTAIN // 2, CERTAIN] if self.shaping.varied else [0])
         return build.ite(self._chance(build.ite(self._patient, taste, self.word(CERTAIN // 4))), special, value)
 
-    def _uniform(self, sort: str, low: Any, high: Any) -> Ref:
+    def _uniform(self, sort: Sort, low: Any, high: Any) -> Ref:
         build = self.build
         if sort == REAL and low is not None and high is not None:
             share = build.op(
-                "div", self._real(self._as_int(self._below(self.word(10_001)))), build.const(REAL, Fraction(10_000))
+                Kind.DIV, self._real(self._as_int(self._below(self.word(10_001)))), build.const(REAL, Fraction(10_000))
             )
-            value = build.op("add", build.const(REAL, low), build.op("mul", share, build.const(REAL, high - low)))
-            return build.ite(build.op("lt", build.const(REAL, high), value), build.const(REAL, high), value)
+            value = build.op(Kind.ADD, build.const(REAL, low), build.op(Kind.MUL, share, build.const(REAL, high - low)))
+            return build.ite(build.op(Kind.LT, build.const(REAL, high), value), build.const(REAL, high), value)
         if low is not None and high is not None:
             return self._between(sort, low, high)
         radii = [1, 3, 10, 10, 100, 10_000] if self.shaping.varied else [10]
@@ -194,33 +197,35 @@ class Stimulus:
             modest = 1000 if sort == REAL else 10
             count = build.ite(self._patient, count, self.word(modest + 1 if one_sided else 2 * modest + 1))
             start = build.ite(self._patient, start, build.const(INT, 0 if one_sided else -modest))
-        value = build.op("add", self._as_int(self._below(count)), start)
-        value = build.op("div", self._real(value), build.const(REAL, Fraction(100))) if sort == REAL else value
+        value = build.op(Kind.ADD, self._as_int(self._below(count)), start)
+        value = build.op(Kind.DIV, self._real(value), build.const(REAL, Fraction(100))) if sort == REAL else value
         if high is not None:
-            return build.op("sub", build.const(sort, high), value)
-        return value if low is None else build.op("add", build.const(sort, low), value)
+            return build.op(Kind.SUB, build.const(sort, high), value)
+        return value if low is None else build.op(Kind.ADD, build.const(sort, low), value)
 
     def _real(self, integer: Ref) -> Ref:
-        return self.build.make("convert", REAL, (integer,))
+        return self.build.make(Kind.CONVERT, REAL, (integer,))
 
-    def _between(self, sort: str, low: int, high: int) -> Ref:
+    def _between(self, sort: Sort, low: int, high: int) -> Ref:
         build, count = self.build, high - low + 1
         if count <= 1 << 12:
             offset = self._as_int(self._below(self.word(count)))
         elif sort in MACHINE_BITS:
-            wide = build.const("uint64", 0)
+            wide = build.const(Sort.UINT64, 0)
             for _ in range(4):
                 wide = build.op(
-                    "bitor",
-                    build.op("shl", wide, build.const("uint64", 16)),
-                    build.make("convert", "uint64", (self._draw(),)),
+                    Kind.BITOR,
+                    build.op(Kind.SHL, wide, build.const(Sort.UINT64, 16)),
+                    build.make(Kind.CONVERT, Sort.UINT64, (self._draw(),)),
                 )
-            wide = build.op("mod", wide, build.const("uint64", count)) if count < 2**64 else wide
-            return build.op("add", build.make("convert", sort, (wide,)), build.const(sort, low))
+            wide = build.op(Kind.MOD, wide, build.const(Sort.UINT64, count)) if count < 2**64 else wide
+            return build.op(Kind.ADD, build.make(Kind.CONVERT, sort, (wide,)), build.const(sort, low))
         else:
             offset = self._as_int(self._draw())
             for _ in range((count.bit_length() + 3) // 16):
-                offset = build.op("add", build.op("mul", offset, build.const(INT, CERTAIN)), self._as_int(self._draw()))
-            offset = build.op("mod", offset, build.const(INT, count))
-        value = build.op("add", offset, build.const(INT, low))
-        return value if sort == INT else build.make("convert", sort, (value,))
+                offset = build.op(
+                    Kind.ADD, build.op(Kind.MUL, offset, build.const(INT, CERTAIN)), self._as_int(self._draw())
+                )
+            offset = build.op(Kind.MOD, offset, build.const(INT, count))
+        value = build.op(Kind.ADD, offset, build.const(INT, low))
+        return value if sort == INT else build.make(Kind.CONVERT, sort, (value,))

@@ -11,10 +11,11 @@ from functools import cached_property
 from itertools import repeat
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.lib.stride_tricks import as_strided
 
 from lustre_py.errors import UsageError
-from lustre_py.flat.circuit import INT, MACHINE_BITS, REAL, Circuit
+from lustre_py.flat.circuit import INT, MACHINE_BITS, REAL, Circuit, Kind, Sort
 from lustre_py.flat.meaning import to_float
 from lustre_py.flat.widths import Checks, plan_checks
 from lustre_py.sim.engines.interpreter import Interpreter
@@ -31,12 +32,12 @@ class Runnable:
 
     def __init__(self, circuit: Circuit, exact: bool = False, bindings: Bindings | None = None) -> None:
         self.circuit, self.exact, self.bindings = circuit, exact, bindings or {}
-        self.inputs = sorted(op.value for op in circuit.ops if op.kind == "input")
-        self.calls_python = any(op.kind == "call" and bound_function(op, self.bindings) for op in circuit.ops)
+        self.inputs = sorted(op.number for op in circuit.ops if op.kind == Kind.INPUT)
+        self.calls_python = any(op.kind == Kind.CALL and bound_function(op, self.bindings) for op in circuit.ops)
         self.needs_python = self.calls_python or (exact and any(op.sort == REAL for op in circuit.ops))
         self.bits = 8  # the narrowest words that no trace has outgrown yet
         # Constants and inputs need no engine to be passed on.
-        self.computed = [ref for ref in circuit.outputs if circuit.ops[ref].kind not in ("const", "input")]
+        self.computed = [ref for ref in circuit.outputs if circuit.ops[ref].kind not in (Kind.CONST, Kind.INPUT)]
         self.recycler = Recycler()
         self._plans: dict[int, Checks | None] = {}
         self._engines: dict[tuple[str, int, int], VectorEngine] = {}
@@ -60,7 +61,7 @@ class Runnable:
         return None, 64
 
     def _compiled(self, name: str, bits: int, checks: Checks, traces: int) -> VectorEngine:
-        circuit = self.circuit._replace(outputs=self.computed)
+        circuit = replace(self.circuit, outputs=self.computed)
         if name == "numpy":
             from lustre_py.sim.engines.numpy_engine import NumpyEngine
 
@@ -112,8 +113,8 @@ class Batch:
         found = dict(zip(runnable.computed, results))
         for ref in set(circuit.outputs) - found.keys():
             op = circuit.ops[ref]
-            if op.kind == "input":
-                found[ref] = rows[op.value][-1:] if last_only else rows[op.value]
+            if op.kind == Kind.INPUT:
+                found[ref] = rows[op.number][-1:] if last_only else rows[op.number]
             else:
                 value = to_float(op.value) if op.sort == REAL and not runnable.exact else op.value
                 found[ref] = np.broadcast_to(_packed([value], self._dtype(op.sort)), shape)
@@ -126,7 +127,7 @@ class Batch:
             trace: self._scalar[parent] for trace, parent in enumerate(parents.tolist()) if parent in self._scalar
         }
 
-    def _dtype(self, sort: str) -> np.dtype[np.generic]:
+    def _dtype(self, sort: Sort) -> np.dtype[np.generic]:
         return np.dtype(object) if sort == REAL and self.runnable.exact else storage(sort)
 
     def _run(self, inputs: dict[int, Array], results: list[Array], steps: int) -> None:
@@ -176,7 +177,7 @@ class Batch:
         runnable = self.runnable
         owner = trace if runnable.calls_python else 0  # only external code keeps state outside the registers
         if owner not in self._interpreters:
-            circuit = runnable.circuit._replace(outputs=runnable.computed)
+            circuit = replace(runnable.circuit, outputs=runnable.computed)
             self._interpreters[owner] = Interpreter(circuit, runnable.exact, runnable.bindings)
         interpreter = self._interpreters[owner]
         if trace not in self._scalar:

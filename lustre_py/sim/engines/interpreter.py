@@ -7,7 +7,7 @@ from operator import itemgetter
 from typing import Any
 
 from lustre_py.errors import RunError
-from lustre_py.flat.circuit import INT, REAL, Circuit, Scalar
+from lustre_py.flat.circuit import CALL, CONST, INPUT, INT, MUL, REAL, REGISTER, Circuit, Scalar, Sort
 from lustre_py.flat.meaning import meaning, to_float
 from lustre_py.sim.externs import Bindings, ExternalCalls
 
@@ -25,14 +25,14 @@ class Interpreter:
     """Reals are Fractions if `exact`, else floats. `state` may be read and replaced between steps."""
 
     def __init__(self, circuit: Circuit, exact: bool, bindings: Bindings | None = None) -> None:
-        def stored(sort: str, value: Scalar) -> Scalar:
+        def stored(sort: Sort, value: Scalar) -> Scalar:
             return to_float(value) if sort == REAL and not exact else value
 
         self.initial = [stored(register.sort, register.initial) for register in circuit.registers]
         self.state: Sequence[Scalar] = self.initial
-        self.values: list[Any] = [stored(op.sort, op.value) if op.kind == "const" else None for op in circuit.ops]
-        self._inputs = [(ref, op.value) for ref, op in enumerate(circuit.ops) if op.kind == "input"]
-        self._registers = [(ref, op.value) for ref, op in enumerate(circuit.ops) if op.kind == "register"]
+        self.values: list[Any] = [stored(op.sort, op.constant) if op.kind == CONST else None for op in circuit.ops]
+        self._inputs = [(ref, op.number) for ref, op in enumerate(circuit.ops) if op.kind == INPUT]
+        self._registers = [(ref, op.number) for ref, op in enumerate(circuit.ops) if op.kind == REGISTER]
         self._nexts = [register.next for register in circuit.registers]
         self._outputs = circuit.outputs
         self.program: list[tuple[int, Callable[..., Any], Callable[[list[Any]], Any]]] = []
@@ -40,9 +40,9 @@ class Interpreter:
         for ref, op in enumerate(circuit.ops):
             if not op.args:
                 continue
-            if op.kind == "call":
+            if op.kind == CALL:
                 function = calls.function(op)
-            elif op.kind == "mul" and (op.sort == INT or (op.sort == REAL and exact)):
+            elif op.kind == MUL and (op.sort == INT or (op.sort == REAL and exact)):
                 function = _product
             else:
                 function = meaning(op.kind, op.sort, exact)

@@ -10,16 +10,16 @@ import ctypes
 import struct
 from collections.abc import Iterable
 
-from lustre_py.flat.circuit import BOOL, INT, MACHINE_BITS, REAL, Circuit, Op, is_signed
+from lustre_py.flat.circuit import BOOL, INT, MACHINE_BITS, REAL, Circuit, Kind, Op, Sort, is_signed
 from lustre_py.flat.meaning import to_float
 from lustre_py.flat.widths import Checks
 from lustre_py.sim.externs import maths_function
 
-_INSTRUCTIONS = {"add": "add", "sub": "sub", "mul": "mul", "and": "and", "or": "or"}
-_INSTRUCTIONS |= {"bitand": "and", "bitor": "or", "bitxor": "xor"}
+_INSTRUCTIONS = {Kind.ADD: "add", Kind.SUB: "sub", Kind.MUL: "mul", Kind.AND: "and", Kind.OR: "or"}
+_INSTRUCTIONS |= {Kind.BITAND: "and", Kind.BITOR: "or", Kind.BITXOR: "xor"}
 
 
-def element_bits(sort: str, bits: int) -> int:
+def element_bits(sort: Sort, bits: int) -> int:
     """The width of one lane of a register."""
     return 64 if sort == REAL else MACHINE_BITS.get(sort, bits)
 
@@ -32,7 +32,7 @@ class IrWriter:
         self.lines: list[str] = []
         self.declarations: set[str] = set()
         self.names = [""] * len(circuit.ops)  # of each operation's value
-        self.inputs = [op.value for op in circuit.ops if op.kind == "input"]
+        self.inputs = [op.number for op in circuit.ops if op.kind == Kind.INPUT]
         self._tests: dict[str, str] = {}
         self._excess: dict[tuple[int, int], str] = {}
 
@@ -41,12 +41,12 @@ class IrWriter:
     def vector(self, element: str) -> str:
         return element if self.lanes == 1 else f"<{self.lanes} x {element}>"
 
-    def element(self, sort: str) -> str:
+    def element(self, sort: Sort) -> str:
         if sort == BOOL and self.lanes == 1:
             return "i1"
         return "double" if sort == REAL else f"i{element_bits(sort, self.bits)}"
 
-    def type(self, sort: str) -> str:
+    def type(self, sort: Sort) -> str:
         return self.vector(self.element(sort))
 
     def splat(self, element: str, value: float) -> str:
@@ -57,7 +57,7 @@ class IrWriter:
             text = str((int(value) + half) % (2 * half) - half)
         return text if self.lanes == 1 else "<" + ", ".join([f"{element} {text}"] * self.lanes) + ">"
 
-    def constant(self, sort: str, value: float) -> str:
+    def constant(self, sort: Sort, value: float) -> str:
         return self.splat(self.element(sort), -int(value) if sort == BOOL else value)
 
     def emit(self, instruction: str) -> str:
@@ -71,10 +71,10 @@ class IrWriter:
         how = "trunc" if int(source[1:]) > int(target[1:]) else "sext" if signed else "zext"
         return self.emit(f"{how} {self.vector(source)} {value} to {self.vector(target)}")
 
-    def compare(self, predicate: str, sort: str, a: str, b: str) -> str:
+    def compare(self, predicate: str, sort: Sort, a: str, b: str) -> str:
         return self.emit(f"{'fcmp' if sort == REAL else 'icmp'} {predicate} {self.type(sort)} {a}, {b}")
 
-    def select(self, test: str, sort: str, a: str, b: str) -> str:
+    def select(self, test: str, sort: Sort, a: str, b: str) -> str:
         return self.emit(f"select {self.vector('i1')} {test}, {self.type(sort)} {a}, {self.type(sort)} {b}")
 
     def test(self, mask: str) -> str:
@@ -89,25 +89,25 @@ class IrWriter:
         source = self.circuit.ops[op.args[0]].sort
         if op.kind in _INSTRUCTIONS:
             return self.emit(f"{'f' * (sort == REAL)}{_INSTRUCTIONS[op.kind]} {type_} {args[0]}, {args[1]}")
-        if op.kind in ("not", "bitnot"):
+        if op.kind in (Kind.NOT, Kind.BITNOT):
             return self.emit(f"xor {type_} {args[0]}, {self.splat(self.element(sort), -1)}")
-        if op.kind == "neg":
+        if op.kind == Kind.NEG:
             return self.emit(f"fneg {type_} {args[0]}" if sort == REAL else f"sub {type_} zeroinitializer, {args[0]}")
-        if op.kind == "ite":
+        if op.kind == Kind.ITE:
             return self.select(self.test(args[0]), sort, args[1], args[2])
-        if op.kind in ("eq", "lt", "le"):
-            prefix = "o" if source == REAL else "" if op.kind == "eq" else "s" if is_signed(source) else "u"
+        if op.kind in (Kind.EQ, Kind.LT, Kind.LE):
+            prefix = "o" if source == REAL else "" if op.kind == Kind.EQ else "s" if is_signed(source) else "u"
             return self.resize(self.compare(prefix + op.kind, source, *args), "i1", self.element(BOOL))
-        if op.kind in ("div", "mod"):
+        if op.kind in (Kind.DIV, Kind.MOD):
             divisor = self.circuit.ops[op.args[1]]
             return self.divide(
-                op.kind, sort, args[0], args[1], plain=divisor.kind == "const" and divisor.value > 1e-300
+                op.kind, sort, args[0], args[1], plain=divisor.kind == Kind.CONST and divisor.constant > 1e-300
             )
-        if op.kind in ("shl", "shr"):
+        if op.kind in (Kind.SHL, Kind.SHR):
             return self.shift(op.kind, sort, *args)
-        return self.convert(source, sort, args[0]) if op.kind == "convert" else self.call(op, args)
+        return self.convert(source, sort, args[0]) if op.kind == Kind.CONVERT else self.call(op, args)
 
-    def divide(self, kind: str, sort: str, a: str, b: str, plain: bool) -> str:
+    def divide(self, kind: Kind, sort: Sort, a: str, b: str, plain: bool) -> str:
         type_, nought, one = self.type(sort), self.constant(sort, 0), self.constant(sort, 1)
         by_zero = self.compare("oeq" if sort == REAL else "eq", sort, b, nought)
         if sort == REAL:
@@ -129,20 +129,20 @@ class IrWriter:
             correction = self.select(below, sort, sign, nought)
             quotient = self.emit(f"sub {type_} {quotient}, {correction}")
             remainder = self.emit(f"add {type_} {remainder}, {self.emit(f'mul {type_} {correction}, {safe}')}")
-        if kind == "mod" or plain:
-            return remainder if kind == "mod" else quotient
+        if kind == Kind.MOD or plain:
+            return remainder if kind == Kind.MOD else quotient
         if signed:
             quotient = self.select(by_minus_one, sort, self.emit(f"sub {type_} {nought}, {a}"), quotient)
         return self.select(by_zero, sort, nought, quotient)
 
-    def shift(self, kind: str, sort: str, a: str, amount: str) -> str:
+    def shift(self, kind: Kind, sort: Sort, a: str, amount: str) -> str:
         top = self.constant(sort, MACHINE_BITS[sort] - 1)
         in_range = self.compare("ule", sort, amount, top)
-        instruction = "shl" if kind == "shl" else "ashr" if is_signed(sort) else "lshr"
+        instruction = "shl" if kind == Kind.SHL else "ashr" if is_signed(sort) else "lshr"
         shifted = self.emit(f"{instruction} {self.type(sort)} {a}, {self.select(in_range, sort, amount, top)}")
         return shifted if instruction == "ashr" else self.select(in_range, sort, shifted, self.constant(sort, 0))
 
-    def convert(self, source: str, sort: str, value: str) -> str:
+    def convert(self, source: Sort, sort: Sort, value: str) -> str:
         limit = 1 << self.bits - 2
         if sort == REAL:
             return self.emit(f"sitofp {self.type(source)} {value} to {self.type(REAL)}")
@@ -174,10 +174,10 @@ class IrWriter:
 
     # Memory
 
-    def stored_element(self, sort: str) -> str:
+    def stored_element(self, sort: Sort) -> str:
         return {BOOL: "i8", INT: "i64"}.get(sort) or self.element(sort)
 
-    def cell(self, array: int, sort: str) -> str:
+    def cell(self, array: int, sort: Sort) -> str:
         return self.emit(f"getelementptr {self.stored_element(sort)}, ptr %row{array}, i64 %lane")
 
     def check(self, value: str, bits: int, power: int) -> None:
@@ -188,7 +188,9 @@ class IrWriter:
 
     def load_input(self, ref: int, op: Op) -> str:
         stored, element = self.stored_element(op.sort), self.element(op.sort)
-        value = self.emit(f"load {self.vector(stored)}, ptr {self.cell(self.inputs.index(op.value), op.sort)}, align 1")
+        value = self.emit(
+            f"load {self.vector(stored)}, ptr {self.cell(self.inputs.index(op.number), op.sort)}, align 1"
+        )
         if ref in self.checks:
             self.check(value, 64, self.checks[ref])
         if stored == "double":
@@ -213,12 +215,12 @@ class IrWriter:
         self._excess = {}
         for ref in refs:
             op = self.circuit.ops[ref]
-            if op.kind == "const":
-                name = self.constant(op.sort, to_float(op.value) if op.sort == REAL else op.value)
-            elif op.kind == "input":
+            if op.kind == Kind.CONST:
+                name = self.constant(op.sort, to_float(op.value) if op.sort == REAL else int(op.constant))
+            elif op.kind == Kind.INPUT:
                 name = self.load_input(ref, op)
             else:
-                name = registers[op.value] if op.kind == "register" else self.operation(op)
+                name = registers[op.number] if op.kind == Kind.REGISTER else self.operation(op)
                 if ref in self.checks:
                     self.check(name, self.bits, self.checks[ref])
             self.names[ref] = name

@@ -13,7 +13,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import accumulate
 
-from lustre_py.flat.circuit import INT
+from lustre_py.flat.circuit import INT, Kind
 from lustre_py.flat.passes import influenced
 from lustre_py.sim.engines.llvm_ir import IrWriter, element_bits
 
@@ -54,8 +54,8 @@ class ModuleWriter(IrWriter):
         What no input reaches, such as a clock divider, is the same in every trace, and is computed once a step.
         """
         ops = self.circuit.ops
-        varying = influenced(self.circuit, (ref for ref, op in enumerate(ops) if op.kind == "input"))
-        own = [ops[ref].value for ref in sorted(varying) if ops[ref].kind == "register"]
+        varying = influenced(self.circuit, (ref for ref, op in enumerate(ops) if op.kind == Kind.INPUT))
+        own = [ops[ref].number for ref in sorted(varying) if ops[ref].kind == Kind.REGISTER]
         shared = self._load("%first", sorted(self._types.keys() - {*own, _FLAGS})) | {_FLAGS: "zeroinitializer"}
         with self._loop("step", "0", "%steps", shared):
             self._find_rows()

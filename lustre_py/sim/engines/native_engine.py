@@ -11,7 +11,7 @@ from typing import Any
 import llvmlite.binding as llvm
 import numpy as np
 
-from lustre_py.flat.circuit import BOOL, INT, Circuit
+from lustre_py.flat.circuit import BOOL, INT, Circuit, Kind
 from lustre_py.flat.widths import Checks
 from lustre_py.machine import core_count
 from lustre_py.sim.engines.llvm_loops import ModuleWriter
@@ -52,7 +52,7 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
 class NativeEngine:
     def __init__(self, circuit: Circuit, bits: int, checks: Checks, lanes: int) -> None:
         self.circuit, self.bits, self.checks, self.lanes = circuit, bits, checks, lanes
-        self._inputs = [op.value for op in circuit.ops if op.kind == "input"]
+        self._inputs = [op.number for op in circuit.ops if op.kind == Kind.INPUT]
         words = [f"int{bits}" if r.sort in (BOOL, INT) else storage(r.sort) for r in circuit.registers]
         self._block = np.dtype([(f"r{n}", word, (lanes,)) for n, word in enumerate(words)])
         self._compiled: dict[bool, Any] = {}

@@ -6,11 +6,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
 
-from lustre_py.flat.circuit import BOOL, INT, MACHINE_BITS, REAL, Circuit, Op, is_signed
+from lustre_py.flat.circuit import BOOL, INT, MACHINE_BITS, REAL, Circuit, Kind, Op, Sort, is_signed
 from lustre_py.flat.meaning import to_float
 from lustre_py.flat.widths import Checks
-from lustre_py.records import NamedTuple
 from lustre_py.sim.externs import maths_function
 from lustre_py.traces.trace import Array, storage
 
@@ -18,13 +19,13 @@ _TILE_BYTES = 1 << 16  # per buffer: long enough to hide the cost of a call, sho
 _STEPS_BETWEEN_CHECKS = 32
 
 
-def _divide(kind: str, sort: str) -> Callable[..., None]:
+def _divide(kind: Kind, sort: Sort) -> Callable[..., None]:
     def divide(a: Array, b: Array, out: Array) -> None:
         if sort == REAL:
             out[...] = np.where(b == 0, 0.0, a / b)
             return
         remainder = np.remainder(a, np.abs(b)) if sort == INT else np.fmod(a, b)  # numpy gives 0 for a zero divisor
-        out[...] = remainder if kind == "mod" else np.floor_divide(a - remainder, b)
+        out[...] = remainder if kind == Kind.MOD else np.floor_divide(a - remainder, b)
 
     return divide
 
@@ -54,27 +55,27 @@ def _maths(function: Any, arity: int) -> Callable[..., None]:
 
 
 # numpy's shifts already give 0, or the sign, for an amount that is negative or past the width.
-_UFUNCS: dict[str, Callable[..., Any]] = {
-    "not": np.logical_not,
-    "and": np.logical_and,
-    "or": np.logical_or,
-    "eq": np.equal,
-    "lt": np.less,
-    "le": np.less_equal,
-    "neg": np.negative,
-    "add": np.add,
-    "sub": np.subtract,
-    "mul": np.multiply,
-    "bitnot": np.invert,
-    "bitand": np.bitwise_and,
-    "bitor": np.bitwise_or,
-    "bitxor": np.bitwise_xor,
-    "shl": np.left_shift,
-    "shr": np.right_shift,
+_UFUNCS: dict[Kind, Callable[..., Any]] = {
+    Kind.NOT: np.logical_not,
+    Kind.AND: np.logical_and,
+    Kind.OR: np.logical_or,
+    Kind.EQ: np.equal,
+    Kind.LT: np.less,
+    Kind.LE: np.less_equal,
+    Kind.NEG: np.negative,
+    Kind.ADD: np.add,
+    Kind.SUB: np.subtract,
+    Kind.MUL: np.multiply,
+    Kind.BITNOT: np.invert,
+    Kind.BITAND: np.bitwise_and,
+    Kind.BITOR: np.bitwise_or,
+    Kind.BITXOR: np.bitwise_xor,
+    Kind.SHL: np.left_shift,
+    Kind.SHR: np.right_shift,
 }
 
 
-class _Cell(NamedTuple):
+class _Cell(Struct, frozen=True):
     """An intermediate result, seen as one dtype."""
 
     number: int
@@ -95,7 +96,7 @@ class NumpyEngine:
         for ref, op in enumerate(circuit.ops):
             cell = self._operation(op)
             if ref in checks:
-                self._check(self._inputs[op.value] if op.kind == "input" else cell, checks[ref])
+                self._check(self._inputs[op.number] if op.kind == Kind.INPUT else cell, checks[ref])
             self._cells.append(cell)
         self._outputs = [self._cell(storage(circuit.ops[ref].sort).name) for ref in circuit.outputs]
         self._calls += [(_cast, (self._cells[ref], out)) for ref, out in zip(circuit.outputs, self._outputs)]
@@ -107,7 +108,7 @@ class NumpyEngine:
         self._calls += [(_cast, move) for move in moves]
         self._assign_buffers()
 
-    def _dtype(self, sort: str) -> str:
+    def _dtype(self, sort: Sort) -> str:
         return f"int{self.bits}" if sort == INT else storage(sort).name
 
     def _cell(self, dtype: str) -> _Cell:
@@ -133,26 +134,26 @@ class NumpyEngine:
 
     def _operation(self, op: Op) -> _Cell:
         dtype, args = self._dtype(op.sort), [self._cells[arg] for arg in op.args]
-        if op.kind == "const":
+        if op.kind == Kind.CONST:
             return self._constant(to_float(op.value) if op.sort == REAL else op.value, dtype)
-        if op.kind == "register":
-            return self._registers[op.value]
-        if op.kind == "input":
-            cell = self._inputs[op.value] = self._cell(storage(op.sort).name)
+        if op.kind == Kind.REGISTER:
+            return self._registers[op.number]
+        if op.kind == Kind.INPUT:
+            cell = self._inputs[op.number] = self._cell(storage(op.sort).name)
             return cell if cell.dtype == dtype else self._call(_cast, dtype, cell)
-        if op.kind == "ite":
+        if op.kind == Kind.ITE:
             return self._select(op, *args)
-        if op.kind == "convert":
+        if op.kind == Kind.CONVERT:
             fits = op.sort != INT or MACHINE_BITS.get(self.circuit.ops[op.args[0]].sort, 64) < self.bits
             return self._call(_cast if fits else _saturate(1 << self.bits - 2), dtype, *args)
-        if op.kind == "call":
+        if op.kind == Kind.CALL:
             return self._call(_maths(maths_function(self.circuit, op), len(args) - 1), dtype, *args)
-        if op.kind in ("div", "mod"):
+        if op.kind in (Kind.DIV, Kind.MOD):
             divisor = self._constants.get(args[1].number)
             if divisor is None or divisor <= 0 or (op.sort in MACHINE_BITS and is_signed(op.sort)):
                 return self._call(_divide(op.kind, op.sort), dtype, *args)
             quotient = self._call(np.true_divide if op.sort == REAL else np.floor_divide, dtype, *args)
-            if op.kind == "div":
+            if op.kind == Kind.DIV:
                 return quotient  # division by a constant is vectorised, unlike the remainder
             return self._call(np.subtract, dtype, args[0], self._call(np.multiply, dtype, quotient, args[1]))
         return self._call(_UFUNCS[op.kind], dtype, *args)
@@ -163,16 +164,16 @@ class NumpyEngine:
         if op.sort != BOOL and (condition, word) not in self._masks:
             self._masks[condition, word] = self._call(np.negative, word, self._call(_cast, word, condition))
         mask = condition if op.sort == BOOL else self._masks[condition, word]
-        a, b = then._replace(dtype=word), otherwise._replace(dtype=word)
+        a, b = replace(then, dtype=word), replace(otherwise, dtype=word)
         known_a, known_b = (self._constants.get(cell.number) for cell in (a, b))
         if known_b is not None and not known_b.view(word):
-            return self._call(np.bitwise_and, word, a, mask)._replace(dtype=then.dtype)
+            return replace(self._call(np.bitwise_and, word, a, mask), dtype=then.dtype)
         if known_a is not None and known_b is not None:
             difference = self._constant(known_a.view(word) ^ known_b.view(word), word)
         else:
             difference = self._call(np.bitwise_xor, word, a, b)
         chosen = self._call(np.bitwise_xor, word, self._call(np.bitwise_and, word, difference, mask), b)
-        return chosen._replace(dtype=then.dtype)
+        return replace(chosen, dtype=then.dtype)
 
     def _assign_buffers(self) -> None:
         """Give each intermediate result a buffer, taking one whose last reader has run."""

@@ -14,7 +14,7 @@ from typing import Any
 
 from lustre_py.errors import InputError, did_you_mean
 from lustre_py.flat.circuit import BOOL, REAL
-from lustre_py.flat.step import ScalarType, Signal
+from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.traces.cells import BadCell, CellReader, decimal_mark
 from lustre_py.traces.formats.delimited import EVENT_COLUMNS
 from lustre_py.traces.sheet import Row, Sheet, find_columns
@@ -23,7 +23,7 @@ _Event = tuple[Any, int, Signal, Any]  # time, row, input and value
 
 
 def as_steps(log: Sheet, inputs: Sequence[Signal]) -> Sheet:
-    inputs = [signal for signal in inputs if signal.role != "choice"]
+    inputs = [signal for signal in inputs if signal.role != Role.CHOICE]
     return Sheet(log.name, ["step", *(signal.name for signal in inputs)], _steps(log, inputs), ".", log.interactive)
 
 

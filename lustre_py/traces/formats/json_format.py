@@ -10,8 +10,8 @@ from fractions import Fraction
 from typing import Any
 
 from lustre_py.errors import InputError
-from lustre_py.flat.circuit import BOOL, INT, MACHINE_BITS, REAL
-from lustre_py.flat.step import ScalarType, Signal
+from lustre_py.flat.circuit import INT, Sort
+from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.traces.sheet import Sheet
 from lustre_py.traces.table import NIL, Table, nil_text, real_text
 
@@ -30,16 +30,16 @@ def signals_of(file: str, about: Any) -> list[Signal]:
         signals = [
             Signal(
                 f["name"],
-                ScalarType(f["type"], tuple(f.get("members", ()))),
-                f["role"],
+                ScalarType(Sort(f["type"]), tuple(f.get("members", ()))),
+                Role(f["role"]),
                 tuple(f.get("clock", ())),
                 f.get("instance", ""),
             )
             for f in about["flows"]
         ]
-        texts = [text for s in signals for text in (s.name, s.role, s.instance, *s.clock, *s.type.members)]
-        known_sorts = all(s.type.sort in (INT,) + (BOOL, REAL, *MACHINE_BITS) * (not s.type.members) for s in signals)
-        if known_sorts and all(isinstance(text, str) for text in [about["node"], *texts]):
+        texts = [text for s in signals for text in (s.name, s.instance, *s.clock, *s.type.members)]
+        enums_are_ints = all(s.type.sort == INT for s in signals if s.type.members)
+        if enums_are_ints and all(isinstance(text, str) for text in [about["node"], *texts]):
             return signals
     except (KeyError, TypeError, ValueError, AttributeError):
         pass
@@ -47,7 +47,7 @@ def signals_of(file: str, about: Any) -> list[Signal]:
 
 
 def _describe(signal: Signal) -> dict[str, Any]:
-    record: dict[str, Any] = {"name": signal.name, "type": signal.type.sort, "role": signal.role}
+    record: dict[str, Any] = {"name": signal.name, "type": signal.type.sort.value, "role": signal.role.value}
     extras = {"members": signal.type.members, "clock": signal.clock, "instance": signal.instance}
     return record | {key: value for key, value in extras.items() if value}
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from lustre_py.errors import InputError
 from lustre_py.flat.circuit import REAL
-from lustre_py.flat.step import ScalarType, Signal
+from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.traces.arrays import find_array
 from lustre_py.traces.formats.json_format import description, signals_of
 from lustre_py.traces.sheet import Row, Sheet
@@ -78,7 +78,7 @@ def read_npz(name: str, file: IO[bytes], wanted: Sequence[str]) -> Sheet:
             spread: list[Any] = [
                 a if a is None else np.broadcast_to(a[:, None] if a.ndim == 1 else a, grid) for a in parts
             ]
-            columns[flow] = Column(Signal(flow, ScalarType(""), ""), *spread)
+            columns[flow] = Column(Signal(flow, ScalarType(REAL), Role.LOCAL), *spread)  # only its cells are read
         elif flow in wanted:
             raise InputError(f"{name}: `{flow}` has shape {array.shape}, but another input has {shape}")
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from lustre_py.errors import InputError
 from lustre_py.flat.circuit import BOOL, REAL
-from lustre_py.flat.step import Signal
+from lustre_py.flat.step import Role, Signal
 from lustre_py.traces.sheet import Row, Sheet
 from lustre_py.traces.table import Table, cell_texts
 
@@ -94,7 +94,7 @@ class RifWriter:
 
     def __init__(self, out: Any, signals: Sequence[Signal], node: str, batch: bool) -> None:
         self.out, self._trace = out, 0
-        self._is_input = [signal.role in ("input", "constant", "choice", "unknown") for signal in signals]
+        self._is_input = [signal.role in (Role.INPUT, Role.CONSTANT, Role.CHOICE, Role.UNKNOWN) for signal in signals]
         out.write(f"# lsim-rif {VERSION}\n")
         for word, is_input in (("inputs", True), ("outputs", False)):
             own = [signal for signal, flag in zip(signals, self._is_input) if flag == is_input]

@@ -11,9 +11,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import INT, REAL, Ref
+from lustre_py.flat.circuit import INT, REAL, Kind, Ref
 from lustre_py.flat.meaning import exact_value
 from lustre_py.flat.passes import cone, with_outputs
 from lustre_py.flat.step import Claim, Flow, StepFunction
@@ -37,9 +38,9 @@ class Explorer:
         self.link, problem = link, link.problem
         self.refuted: set[int] = set()
         build = Builder.extending(problem.circuit)
-        self.drawn = sorted(op.value for op in build.ops if op.kind == "input")
+        self.drawn = sorted(op.number for op in build.ops if op.kind == Kind.INPUT)
         position = {number: place for place, number in enumerate(self.drawn)}
-        build.ops = [op._replace(value=position[op.value]) if op.kind == "input" else op for op in build.ops]
+        build.ops = [replace(op, value=position[op.number]) if op.kind == Kind.INPUT else op for op in build.ops]
         wanted = [ref if value else build.not_(ref) for ref, value in wishes]
         stored = [register.next for register in problem.circuit.registers]
         # What to push: the gaps in the comparisons nearest the properties, and the numeric state.
@@ -47,12 +48,14 @@ class Explorer:
             build.ops[ref] for ref in reversed(cone(problem.circuit, problem.properties, through_registers=False))
         ]
         compared = [
-            op.args for op in nearest if op.kind in ("eq", "lt", "le") and build.sort(op.args[0]) in (INT, REAL)
+            op.args
+            for op in nearest
+            if op.kind in (Kind.EQ, Kind.LT, Kind.LE) and build.sort(op.args[0]) in (INT, REAL)
         ]
-        gaps = [build.op("sub", *args) for args in compared[:_COMPARISONS_FOLLOWED]]
+        gaps = [build.op(Kind.SUB, *args) for args in compared[:_COMPARISONS_FOLLOWED]]
         self._goals = [n for n, ref in enumerate(stored + gaps) if build.sort(ref) in (INT, REAL)][-_MOST_GOALS:]
         watched = [*problem.properties, build.and_(*wanted), *stored, *gaps]
-        refs = {op.value: ref for ref, op in enumerate(build.ops) if op.kind == "input"}
+        refs = {op.number: ref for ref, op in enumerate(build.ops) if op.kind == Kind.INPUT}
         inputs = [Flow(problem.inputs[number], refs[position[number]], build.true, _NOWHERE) for number in self.drawn]
         assumptions = [Claim("", ref, build.true, _NOWHERE) for ref in problem.assumptions if ref != build.true]
         step = StepFunction("", _NOWHERE, build.circuit([]), inputs, [], [], [], assumptions, [], [], [], [])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 
+from lustre_py.flat.circuit import BOOL, Kind
 from lustre_py.verify.engines.certify import certify
 from lustre_py.verify.portfolio.messages import Link, Proved, Refutable
 from lustre_py.verify.smt import sexpr
@@ -43,7 +44,7 @@ def _attempt(link: Link, numbers: list[int], seconds: float) -> str:
     names = {  # from the whole problem's registers to the slice's
         f"r{op.value}_@": f"r{problem.circuit.ops[moved[ref]].value}_@"
         for ref, op in enumerate(link.problem.circuit.ops)
-        if op.kind == "register" and ref in moved
+        if op.kind == Kind.REGISTER and ref in moved
     }
     usable = [lemma for lemma in known.lemmas if set(_REGISTER.findall(lemma)) <= names.keys()]
     lemmas = [_REGISTER.sub(lambda found: names[found[0]], lemma) for lemma in usable]
@@ -85,7 +86,7 @@ def _horn_clauses(encoding: Encoding, lemmas: list[str]) -> str:
 
     state = [name for name, _ in encoding.registers]
     after = [f"n{number}" for number in range(len(state))]
-    variables = [*encoding.registers, *encoding.inputs.values(), ("unused", "bool")]
+    variables = [*encoding.registers, *encoding.inputs.values(), ("unused", BOOL)]
     variables += [(name, sort) for name, (_, sort) in zip(after, encoding.registers)]
     bound = " ".join(f"({name} {sort_name(sort)})" for name, sort in variables)
     lets = "".join(f"(let (({name} {term})) " for name, _, term in encoding.definitions)

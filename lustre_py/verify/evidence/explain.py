@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from fractions import Fraction
 
-from lustre_py.flat.circuit import BOOL, Ref
+from lustre_py.flat.circuit import BOOL, Kind, Op, Ref
 from lustre_py.flat.passes import with_outputs
-from lustre_py.flat.step import ScalarType, Signal, StepFunction
+from lustre_py.flat.step import Role, ScalarType, Signal, StepFunction
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.traces.table import Table, real_text
 from lustre_py.verify.portfolio.messages import Knowledge, Link, Stuck, Task
@@ -40,9 +40,9 @@ class Names:
 
     def __init__(self, step: StepFunction, problem: Problem, origin: Origin) -> None:
         self.problem, self.ops = problem, problem.circuit.ops
-        self.signals = {ref: problem.inputs[op.value] for ref, op in enumerate(self.ops) if op.kind == "input"}
+        self.signals = {ref: problem.inputs[op.number] for ref, op in enumerate(self.ops) if op.kind == Kind.INPUT}
         for flow in step.flows:  # the main node's come first
-            if (ref := origin.moved.get(flow.value)) is not None and self.ops[ref].kind != "const":
+            if (ref := origin.moved.get(flow.value)) is not None and self.ops[ref].kind != Kind.CONST:
                 self.signals.setdefault(ref, flow.signal)
         self.enums = {signal.name: signal.type.members for signal in self.signals.values()}
 
@@ -50,10 +50,10 @@ class Names:
         """What a register takes at the end of a step."""
         ref = self.problem.circuit.registers[register].next
         op = self.ops[ref]
-        holds_itself = [arg for arg in op.args if self.ops[arg][::3] == ("register", register)]
-        if ref not in self.signals and holds_itself and op.kind == "ite":
+        holds_itself = [arg for arg in op.args if self.ops[arg] == Op(Kind.REGISTER, op.sort, (), register)]
+        if ref not in self.signals and holds_itself and op.kind == Kind.ITE:
             return ["current", self._expression(op.args[1 if op.args[2] in holds_itself else 2], depth + 1)]
-        if ref not in self.signals and holds_itself and op.kind == "and":
+        if ref not in self.signals and holds_itself and op.kind == Kind.AND:
             return ["historically", self._expression(max(set(op.args) - set(holds_itself)), depth + 1)]
         return self._expression(ref, depth)
 
@@ -61,12 +61,12 @@ class Names:
         op = self.ops[ref]
         if ref in self.signals:
             return self.signals[ref].name
-        if depth > _DEEPEST and op.kind != "const":
+        if depth > _DEEPEST and op.kind != Kind.CONST:
             return "..."
-        if op.kind == "register":
-            return self.held(op.value, depth + 1)
+        if op.kind == Kind.REGISTER:
+            return self.held(op.number, depth + 1)
         spelt = sexpr.parse(
-            term(op, self.ops[op.args[0]].sort if op.args else "", [f"${n}" for n in range(len(op.args))])
+            term(op, self.ops[op.args[0]].sort if op.args else op.sort, [f"${n}" for n in range(len(op.args))])
         )
         return sexpr.substituted(spelt[0], {f"${n}": self._expression(arg, depth + 1) for n, arg in enumerate(op.args)})
 
@@ -171,12 +171,12 @@ def needed_lemmas(problem: Problem, known: Knowledge, number: int, k: int) -> li
 def induction_table(names: Names, number: int, title: str, stuck: Stuck) -> Table:
     """The steps that defeat induction: the property's inputs and state, and the property itself."""
     problem, cone = names.problem, names.problem.only([number])[1]
-    shown = {ref: names.signals[ref] for ref in cone if names.ops[ref].kind == "input"}
-    for ref in (ref for ref in cone if names.ops[ref].kind == "register"):
-        op, stored = names.ops[ref], names.signals.get(problem.circuit.registers[names.ops[ref].value].next)
-        members = stored.type.members if stored and 0 <= stuck.state[op.value] < len(stored.type.members) else ()
-        shown[ref] = Signal(names.text(names.held(op.value)), ScalarType(op.sort, members), "local")
-    shown[problem.properties[number]] = Signal(title, ScalarType(BOOL), "property")
+    shown = {ref: names.signals[ref] for ref in cone if names.ops[ref].kind == Kind.INPUT}
+    for ref in (ref for ref in cone if names.ops[ref].kind == Kind.REGISTER):
+        op, stored = names.ops[ref], names.signals.get(problem.circuit.registers[names.ops[ref].number].next)
+        members = stored.type.members if stored and 0 <= stuck.state[op.number] < len(stored.type.members) else ()
+        shown[ref] = Signal(names.text(names.held(op.number)), ScalarType(op.sort, members), Role.LOCAL)
+    shown[problem.properties[number]] = Signal(title, ScalarType(BOOL), Role.PROPERTY)
     interpreter = Interpreter(with_outputs(problem.circuit, shown), exact=True)
     interpreter.state = stuck.state
     rows = [interpreter.step([row.get(n) for n in range(len(problem.inputs))]) for row in stuck.inputs]

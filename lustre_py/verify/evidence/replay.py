@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from lustre_py.errors import RunError
-from lustre_py.flat.circuit import BOOL, REAL, Op
-from lustre_py.flat.step import Claim, Flow, StepFunction
+from lustre_py.flat.circuit import BOOL, REAL, Kind, Op
+from lustre_py.flat.step import Cause, Claim, Flow, Role, StepFunction
 from lustre_py.sim.kernel import Kernel, build_kernel, counterexample_flows
 from lustre_py.sim.scalar import ScalarRun, with_calls_unknown
 from lustre_py.traces.table import EXACT_MARK, NIL, Table
@@ -32,7 +32,9 @@ def replay(step: StepFunction, claim: Claim, unknowns: list[int], rows: list[Row
         assumed, clocks = assumed[: len(step.assumptions)], assumed[len(step.assumptions) :]
         failed = holds[-1] is False and all(cell in (True, None) for column in assumed for cell in column)
         if failed and (given == unknowns or not any(NIL in column for column in clocks)):
-            kept = [(f.signal, c) for f, c in zip(recorded, columns) if f.signal.role != "unknown" or set(c) != {None}]
+            kept = [
+                (f.signal, c) for f, c in zip(recorded, columns) if f.signal.role != Role.UNKNOWN or set(c) != {None}
+            ]
             if any(op.sort == REAL for op in step.circuit.ops):
                 kept.append((EXACT_MARK, [True] * len(rows)))
             return Table([signal for signal, _ in kept], [column for _, column in kept], len(rows))
@@ -44,16 +46,16 @@ def replay(step: StepFunction, claim: Claim, unknowns: list[int], rows: list[Row
 def _unknown_flows(step: StepFunction, given: list[int]) -> list[Flow]:
     """Each unknown as a flow, present at the steps where a `pre`, `current` or division takes its value."""
     ops, wanted = step.circuit.ops, set(given)
-    refs = {op.value: ref for ref, op in enumerate(ops) if op.kind == "unknown" and op.value in wanted}
+    refs = {op.number: ref for ref, op in enumerate(ops) if op.kind == Kind.UNKNOWN and op.value in wanted}
     guards: dict[int, set[int]] = {ref: set() for ref in refs.values()}
-    always = next(ref for ref, op in enumerate(ops) if op == Op("const", BOOL, (), True))
+    always = next(ref for ref, op in enumerate(ops) if op == Op(Kind.CONST, BOOL, (), True))
     for op in ops:
         for position, arg in enumerate(op.args):
             if arg in guards:
-                guards[arg].add(op.args[0] if op.kind == "ite" and position == 1 else always)
+                guards[arg].add(op.args[0] if op.kind == Kind.ITE and position == 1 else always)
     flows = []
     for number in given:
         unknown, used = step.unknowns[number], guards[refs[number]]
-        clock = min(used) if len(used) == 1 and unknown.cause in ("pre", "current", "division") else always
+        clock = min(used) if len(used) == 1 and unknown.cause in (Cause.PRE, Cause.CURRENT, Cause.DIVISION) else always
         flows.append(Flow(unknown.signal, refs[number], clock, unknown.span))
     return flows

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from lustre_py.flat.circuit import BOOL, INT, REAL, Scalar
+from lustre_py.flat.circuit import BOOL, INT, REAL, Scalar, Sort
 from lustre_py.flat.meaning import to_float
 from lustre_py.traces.trace import Array
 from lustre_py.verify.mining.features import Condition, Term
@@ -52,8 +52,8 @@ def satisfied(conditions: Sequence[Condition], states: Array) -> Array:
     return np.array(columns, bool).reshape(len(conditions), len(states)).T
 
 
-def condition_text(condition: Condition, sorts: Sequence[str]) -> str:
-    term, relation, bound = condition
+def condition_text(condition: Condition, sorts: Sequence[Sort]) -> str:
+    term, relation, bound = condition.term, condition.relation, condition.bound
     sort = sorts[term[0][0]]
     if sort == BOOL:
         true = bool(_COMPARE[relation](1.0, float(bound)))
@@ -64,12 +64,12 @@ def condition_text(condition: Condition, sorts: Sequence[str]) -> str:
     return f"(not {comparison})" if relation == "!=" else comparison
 
 
-def term_text(term: Term, sort: str) -> str:
+def term_text(term: Term, sort: Sort) -> str:
     parts = [f"r{r}_@" if c == 1 else f"(* {literal(sort, c)} r{r}_@)" for r, c in term]
     return parts[0] if len(parts) == 1 else f"(+ {' '.join(parts)})"
 
 
-def guarded(conditions: Sequence[Condition], fact: str, sorts: Sequence[str]) -> str:
+def guarded(conditions: Sequence[Condition], fact: str, sorts: Sequence[Sort]) -> str:
     return f"(=> {conjunction(condition_text(c, sorts) for c in conditions)} {fact})" if conditions else fact
 
 
@@ -80,7 +80,7 @@ class Bounds:
     """
 
     def __init__(
-        self, modes: list[Condition], terms: list[Term], sorts: list[str], constants: Sequence[Fraction | int]
+        self, modes: list[Condition], terms: list[Term], sorts: list[Sort], constants: Sequence[Fraction | int]
     ) -> None:
         self.modes, self.terms, self.sorts = modes, terms, sorts
         exact = {sign * c + offset for c in constants for sign in (1, -1) for offset in (-1, 0, 1)}
@@ -174,7 +174,7 @@ class Bounds:
 class Equalities:
     """The linear equations, and the congruences, that hold between registers of one sort in one mode."""
 
-    def __init__(self, mode: list[Condition], registers: list[int], sorts: list[str]) -> None:
+    def __init__(self, mode: list[Condition], registers: list[int], sorts: list[Sort]) -> None:
         self.mode, self.registers, self.sorts = mode, registers, sorts
         self.sort = sorts[registers[0]]
         size = len(registers) + 1  # the last coordinate is the constant 1

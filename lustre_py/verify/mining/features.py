@@ -7,10 +7,12 @@ from collections.abc import Mapping
 from fractions import Fraction
 from itertools import combinations
 
+from msgspec import Struct
+from msgspec.structs import replace
+
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import BOOL, INT, REAL, Circuit, Op, Ref
+from lustre_py.flat.circuit import BOOL, INT, REAL, Circuit, Kind, Op, Ref
 from lustre_py.flat.passes import copy_into, with_outputs
-from lustre_py.records import NamedTuple
 from lustre_py.verify.problem import Problem
 
 Term = tuple[tuple[int, int], ...]  # (register, coefficient) pairs; a Boolean register counts as 0 or 1
@@ -20,7 +22,7 @@ _LONGEST_TERM = 8
 _DEEPEST_HYPOTHESIS = 64
 
 
-class Condition(NamedTuple):
+class Condition(Struct, frozen=True):
     """`term relation bound`, where the relation is <=, <, >=, >, = or !=."""
 
     term: Term
@@ -28,7 +30,7 @@ class Condition(NamedTuple):
     bound: Fraction
 
     def negated(self) -> Condition:
-        return self._replace(relation={"<=": ">", "<": ">=", ">=": "<", ">": "<=", "=": "!=", "!=": "="}[self.relation])
+        return replace(self, relation={"<=": ">", "<": ">=", ">=": "<", ">": "<=", "=": "!=", "!=": "="}[self.relation])
 
 
 def flag(register: int, value: bool) -> Condition:
@@ -46,21 +48,25 @@ class Features:
         ops = circuit.ops
         self.sorts = [register.sort for register in circuit.registers]
         # A register that only remembers a Boolean input can hold anything.
-        self.informative = [n for n, r in enumerate(circuit.registers) if r.sort != BOOL or ops[r.next].kind != "input"]
+        self.informative = [
+            n for n, r in enumerate(circuit.registers) if r.sort != BOOL or ops[r.next].kind != Kind.INPUT
+        ]
         self._stored_in = {
-            r.next: n for n, r in reversed(list(enumerate(circuit.registers))) if ops[r.next].kind != "const"
+            r.next: n for n, r in reversed(list(enumerate(circuit.registers))) if ops[r.next].kind != Kind.CONST
         }
         # A comparison may speak of the state before a step, or of the values that the step stores.
-        before = _linear_forms(circuit, {ref: op.value for ref, op in enumerate(ops) if op.kind == "register"})
+        before = _linear_forms(circuit, {ref: op.number for ref, op in enumerate(ops) if op.kind == Kind.REGISTER})
         self._after = _linear_forms(circuit, self._stored_in)
         self.conditions = list(
             dict.fromkeys(c for op in ops for forms in (before, self._after) if (c := self._comparison(op, forms)))
         )
-        self.constants = sorted({op.value for op in ops if op.kind == "const" and op.sort in (INT, REAL)} | {0})
+        self.constants = sorted(
+            {Fraction(op.constant) for op in ops if op.kind == Kind.CONST and op.sort in (INT, REAL)} | {Fraction(0)}
+        )
         self.clocks = [
             n
             for n, r in enumerate(circuit.registers)
-            if r.initial is True and ops[r.next] == Op("const", BOOL, (), False)
+            if r.initial is True and ops[r.next] == Op(Kind.CONST, BOOL, (), False)
         ]
         self._needs: dict[tuple[Ref, bool], frozenset[tuple[Ref, bool]]] = {}
         needed = [self._needed(problem.properties[number], False) for number in properties]
@@ -88,14 +94,14 @@ class Features:
         return list(dict.fromkeys(found))
 
     def _comparison(self, op: Op, forms: dict[Ref, _Linear]) -> Condition | None:
-        if op.kind not in ("eq", "lt", "le") or not all(arg in forms for arg in op.args):
+        if op.kind not in (Kind.EQ, Kind.LT, Kind.LE) or not all(arg in forms for arg in op.args):
             return None
         difference = _combined(forms[op.args[0]], forms[op.args[1]], -1)
         constant = difference.pop(-1, Fraction(0))
         if not difference:
             return None
         term, scale = _normalised(difference)
-        relation = {"eq": "=", "lt": "<", "le": "<="}[op.kind]
+        relation = {Kind.EQ: "=", Kind.LT: "<", Kind.LE: "<="}[op.kind]
         return Condition(term, relation if scale > 0 else relation.replace("<", ">"), -constant * scale)
 
     def _needed(self, ref: Ref, value: bool, depth: int = 0) -> frozenset[tuple[Ref, bool]]:
@@ -103,9 +109,9 @@ class Features:
         op = self.circuit.ops[ref]
         if (ref, value) not in self._needs:
             found = frozenset[tuple[Ref, bool]]()
-            if op.kind in ("not", "and", "or") and depth < _DEEPEST_HYPOTHESIS:
-                parts = [self._needed(arg, value != (op.kind == "not"), depth + 1) for arg in op.args]
-                found = parts[0] | parts[-1] if op.kind == ("and" if value else "or") else parts[0] & parts[-1]
+            if op.kind in (Kind.NOT, Kind.AND, Kind.OR) and depth < _DEEPEST_HYPOTHESIS:
+                parts = [self._needed(arg, value != (op.kind == Kind.NOT), depth + 1) for arg in op.args]
+                found = parts[0] | parts[-1] if op.kind == (Kind.AND if value else Kind.OR) else parts[0] & parts[-1]
             self._needs[ref, value] = found | {(ref, value)}
         return self._needs[ref, value]
 
@@ -120,24 +126,24 @@ class Features:
             return None
         nexts = [self.circuit.registers[register].next for register, _ in condition.term]
         build, moved = self._past_the_start(nexts, {})
-        if any(build.ops[moved[n]].value != (r,) for n, (r, _) in zip(nexts, condition.term)):
+        if any(build.ops[moved[n]] != self._held(r) for n, (r, _) in zip(nexts, condition.term)):
             return None
         return condition if value else condition.negated()
 
+    def _held(self, register: int) -> Op:
+        """Stands for whatever a register holds. A problem has no unknowns of its own."""
+        return Op(Kind.UNKNOWN, self.sorts[register], (), register)
+
     def _past_the_start(self, roots: list[Ref], fixed: dict[int, bool]) -> tuple[Builder, dict[Ref, Ref]]:
-        """One step's logic with some flags fixed; register r becomes an input numbered `(r,)`."""
+        """One step's logic with some flags fixed; the other registers become free."""
         build, values = Builder(exact=True), dict.fromkeys(self.clocks, False) | fixed
 
-        def replace(op: Op, *_: object) -> Ref | None:
-            if op.kind != "register":
+        def opened(op: Op, *_: object) -> Ref | None:
+            if op.kind != Kind.REGISTER:
                 return None
-            return (
-                build.const(BOOL, values[op.value])
-                if op.value in values
-                else build.add(Op("input", op.sort, (), (op.value,)))
-            )
+            return build.const(BOOL, values[op.number]) if op.number in values else build.add(self._held(op.number))
 
-        return build, copy_into(build, with_outputs(self.circuit, roots), replace)
+        return build, copy_into(build, with_outputs(self.circuit, roots), opened)
 
 
 def _combined(a: _Linear, b: _Linear, factor: Fraction | int) -> _Linear:
@@ -160,14 +166,14 @@ def _linear_forms(circuit: Circuit, variables: dict[Ref, int]) -> dict[Ref, _Lin
             continue
         if ref in variables:
             forms[ref] = {variables[ref]: Fraction(1)}
-        elif op.kind == "const":
-            forms[ref] = {-1: Fraction(op.value)}
-        elif op.kind in ("add", "sub", "neg", "mul") and all(
+        elif op.kind == Kind.CONST:
+            forms[ref] = {-1: Fraction(op.constant)}
+        elif op.kind in (Kind.ADD, Kind.SUB, Kind.NEG, Kind.MUL) and all(
             len(forms.get(a, range(99))) <= _LONGEST_TERM for a in op.args
         ):
             a, b = forms[op.args[0]], forms[op.args[-1]]
-            if op.kind != "mul":
-                forms[ref] = _combined({} if op.kind == "neg" else a, b, 1 if op.kind == "add" else -1)
+            if op.kind != Kind.MUL:
+                forms[ref] = _combined({} if op.kind == Kind.NEG else a, b, 1 if op.kind == Kind.ADD else -1)
             elif set(a) <= {-1} or set(b) <= {-1}:
                 forms[ref] = _combined({}, b, a.get(-1, 0)) if set(a) <= {-1} else _combined({}, a, b.get(-1, 0))
     return forms

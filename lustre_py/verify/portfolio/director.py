@@ -8,6 +8,8 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 
+from msgspec.structs import replace
+
 from lustre_py.verify.portfolio.hosts import Host
 from lustre_py.verify.portfolio.messages import (
     Clear,
@@ -24,6 +26,7 @@ from lustre_py.verify.portfolio.schedule import Slot
 from lustre_py.verify.problem import Problem, Row
 from lustre_py.verify.smt.encoding import Encoding
 from lustre_py.verify.solver import candidates
+from lustre_py.verify.verdict import Verdict
 
 _PATIENCE = 0.2  # seconds that bounded model checking gets to better a counterexample found another way
 _HEARTBEAT = 0.05
@@ -32,7 +35,7 @@ _HEARTBEAT = 0.05
 class Status:
     """What is known of one property."""
 
-    verdict: str = "unknown"
+    verdict: Verdict = Verdict.UNKNOWN
     engine: str = ""
     seconds: float = 0.0
     k: int = 0
@@ -124,12 +127,12 @@ class Director:
         elif isinstance(message, Proved):
             self._proved(host.engine, message)
         elif isinstance(message, Clear) and message.steps > self.known.clear:
-            self.known = self.known._replace(clear=message.steps)
+            self.known = replace(self.known, clear=message.steps)
             for number in self.known.open:
                 self.statuses[number].clear = message.steps
-        still_open = [n for n in self.known.open if self.statuses[n].verdict == "unknown" or self._may_shorten(n)]
-        self.known = self.known._replace(
-            open=tuple(still_open), refuted=tuple(n for n in still_open if self.statuses[n].inputs)
+        still_open = [n for n in self.known.open if self.statuses[n].verdict == Verdict.UNKNOWN or self._may_shorten(n)]
+        self.known = replace(
+            self.known, open=tuple(still_open), refuted=tuple(n for n in still_open if self.statuses[n].inputs)
         )
         if self.known != before and still_open:
             self._share(host, before)
@@ -142,7 +145,7 @@ class Director:
             solvers = list(self._solvers())
             untried = solvers[solvers.index(host.task.solver) + 1 :]
             if untried and host.engine in ("bmc", "induction"):
-                self._start(slot._replace(solver=untried[0]))
+                self._start(replace(slot, solver=untried[0]))
 
     def _need_base_cases(self) -> None:
         if "bmc" not in self._ever_started:
@@ -155,9 +158,9 @@ class Director:
     def _refuted(self, engine: str, message: Refuted) -> None:
         for number in message.properties:
             status = self.statuses[number]
-            assert status.verdict != "valid", "one engine refuted what another proved"
+            assert status.verdict != Verdict.VALID, "one engine refuted what another proved"
             if status.inputs is None or len(message.inputs) < len(status.inputs):
-                status.verdict, status.engine, status.seconds = "falsified", engine, self.elapsed
+                status.verdict, status.engine, status.seconds = Verdict.FALSIFIED, engine, self.elapsed
                 status.inputs = message.inputs
 
     def _proved(self, engine: str, message: Proved) -> None:
@@ -165,10 +168,15 @@ class Director:
         new = [number for number in message.properties if number not in self.known.valid]
         for number in new:
             status = self.statuses[number]
-            assert status.verdict != "falsified", "one engine proved what another refuted"
-            status.verdict, status.seconds, status.k, status.lemmas = "valid", self.elapsed, message.k, len(lemmas)
+            assert status.verdict != Verdict.FALSIFIED, "one engine proved what another refuted"
+            status.verdict, status.seconds, status.k, status.lemmas = (
+                Verdict.VALID,
+                self.elapsed,
+                message.k,
+                len(lemmas),
+            )
             status.engine = "kind" if engine == "induction" else engine
-        self.known = self.known._replace(valid=self.known.valid + tuple(new), lemmas=lemmas)
+        self.known = replace(self.known, valid=self.known.valid + tuple(new), lemmas=lemmas)
 
     def _share(self, source: Host, before: Knowledge) -> None:
         for host, slot in list(self._running.items()):

@@ -5,34 +5,35 @@ from __future__ import annotations
 import queue
 from collections.abc import Callable
 
+from msgspec import Struct
+
 from lustre_py.flat.circuit import Scalar
-from lustre_py.records import NamedTuple
 from lustre_py.verify.problem import Problem, Row
 from lustre_py.verify.processes import ProcessGroup, Stopped
 from lustre_py.verify.smt.encoding import Encoding
 from lustre_py.verify.solver import Solver
 
 
-class Refuted(NamedTuple):
+class Refuted(Struct, frozen=True):
     """These inputs make the properties false at the last step. The director replays them before believing it."""
 
     properties: list[int]
     inputs: list[Row]
 
 
-class Refutable(NamedTuple):
+class Refutable(Struct, frozen=True):
     """Spacer sees a counterexample, which bounded model checking then has to produce."""
 
     properties: list[int]  # one of them fails
 
 
-class Clear(NamedTuple):
+class Clear(Struct, frozen=True):
     """No property that is still open fails within the first `steps` steps."""
 
     steps: int
 
 
-class Proved(NamedTuple):
+class Proved(Struct, frozen=True):
     """The lemmas hold in every reachable state, and with them the properties are k-inductive."""
 
     properties: list[int]
@@ -40,7 +41,7 @@ class Proved(NamedTuple):
     lemmas: tuple[str, ...] = ()  # SMT-LIB terms over the registers
 
 
-class Stuck(NamedTuple):
+class Stuck(Struct, frozen=True):
     """A path that defeats induction: it starts in `state`, which may be unreachable."""
 
     properties: list[int]
@@ -48,14 +49,14 @@ class Stuck(NamedTuple):
     inputs: list[Row]
 
 
-class Ended(NamedTuple):
+class Ended(Struct, frozen=True):
     reason: str = ""  # empty if the engine simply has nothing more to try
 
 
 Message = Refuted | Refutable | Clear | Proved | Stuck | Ended
 
 
-class Knowledge(NamedTuple):
+class Knowledge(Struct, frozen=True):
     """What the director has accepted so far."""
 
     open: tuple[int, ...]
@@ -74,7 +75,7 @@ class Knowledge(NamedTuple):
         return [number for number in self.open if number not in self.refuted]
 
 
-class Task(NamedTuple):
+class Task(Struct, frozen=True):
     problem: Problem
     solver: str
     knowledge: Knowledge
@@ -84,7 +85,7 @@ class Link:
     """An engine's view of the world: its problem, its solvers, and the director."""
 
     def __init__(self, task: Task, send: Callable[[Message], None], encoding: Encoding | None = None) -> None:
-        self.problem, self.solver_name, self._known = task
+        self.problem, self.solver_name, self._known = task.problem, task.solver, task.knowledge
         self.send = send
         self.encoding = encoding or Encoding(task.problem)
         self.group = ProcessGroup()

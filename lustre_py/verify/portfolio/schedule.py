@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from msgspec import Struct
+from msgspec.structs import replace
+
 from lustre_py.errors import UsageError
 from lustre_py.machine import core_count
-from lustre_py.records import NamedTuple
 
 ENGINES = {
     "bmc": ("bmc",),
@@ -17,7 +19,7 @@ ENGINES = {
 }
 
 
-class Slot(NamedTuple):
+class Slot(Struct, frozen=True):
     engine: str
     start: float = 0.0  # seconds into the proof
     yields: tuple[tuple[float, int], ...] = ()  # after running so long, it drops to this niceness
@@ -42,5 +44,5 @@ def plan(engines: Sequence[str]) -> list[Slot]:
     wanted = {part for name in engines or ENGINES for part in ENGINES[name]}
     slots = [slot for slot in _PORTFOLIO if slot.engine in wanted]
     if len(slots) <= core_count():
-        return [slot._replace(start=min(slot.start, 0.1), yields=()) for slot in slots]
+        return [replace(slot, start=min(slot.start, 0.1), yields=()) for slot in slots]
     return slots

@@ -10,23 +10,56 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
-from lustre_py.flat.circuit import BOOL, INT, MACHINE_BITS, REAL, Op, Ref, Scalar, is_signed
+from lustre_py.flat.circuit import (
+    ADD,
+    AND,
+    BITAND,
+    BITNOT,
+    BITOR,
+    BITXOR,
+    BOOL,
+    CONST,
+    CONVERT,
+    DIV,
+    EQ,
+    INPUT,
+    INT,
+    ITE,
+    LE,
+    LT,
+    MACHINE_BITS,
+    MOD,
+    MUL,
+    NEG,
+    NOT,
+    OR,
+    REAL,
+    REGISTER,
+    SHL,
+    SHR,
+    SUB,
+    Op,
+    Ref,
+    Scalar,
+    Sort,
+    is_signed,
+)
 from lustre_py.verify.problem import Problem
 
 _INLINE_DEPTH = 24
-_ON_ANY_SORT = {"not": "not", "and": "and", "or": "or", "ite": "ite", "eq": "="}
-_ON_NUMBERS = {"lt": "<", "le": "<=", "neg": "-", "add": "+", "sub": "-", "mul": "*", "div": "div", "mod": "mod"}
-_ON_WORDS = {"neg": "bvneg", "add": "bvadd", "sub": "bvsub", "mul": "bvmul", "shl": "bvshl"}
-_ON_WORDS |= {"bitnot": "bvnot", "bitand": "bvand", "bitor": "bvor", "bitxor": "bvxor"}
-_ON_SIGNED = {"lt": "bvslt", "le": "bvsle", "div": "bvsdiv", "mod": "bvsrem", "shr": "bvashr"}
-_ON_UNSIGNED = {"lt": "bvult", "le": "bvule", "div": "bvudiv", "mod": "bvurem", "shr": "bvlshr"}
+_ON_ANY_SORT = {NOT: "not", AND: "and", OR: "or", ITE: "ite", EQ: "="}
+_ON_NUMBERS = {LT: "<", LE: "<=", NEG: "-", ADD: "+", SUB: "-", MUL: "*", DIV: "div", MOD: "mod"}
+_ON_WORDS = {NEG: "bvneg", ADD: "bvadd", SUB: "bvsub", MUL: "bvmul", SHL: "bvshl"}
+_ON_WORDS |= {BITNOT: "bvnot", BITAND: "bvand", BITOR: "bvor", BITXOR: "bvxor"}
+_ON_SIGNED = {LT: "bvslt", LE: "bvsle", DIV: "bvsdiv", MOD: "bvsrem", SHR: "bvashr"}
+_ON_UNSIGNED = {LT: "bvult", LE: "bvule", DIV: "bvudiv", MOD: "bvurem", SHR: "bvlshr"}
 
 
-def sort_name(sort: str) -> str:
+def sort_name(sort: Sort) -> str:
     return f"(_ BitVec {MACHINE_BITS[sort]})" if sort in MACHINE_BITS else sort.capitalize()
 
 
-def literal(sort: str, value: Scalar) -> str:
+def literal(sort: Sort, value: Scalar) -> str:
     if sort == BOOL:
         return "true" if value else "false"
     if sort in MACHINE_BITS:
@@ -56,7 +89,7 @@ def at(template: str, step: int | str) -> str:
     return template.replace("@", str(step))
 
 
-def _conversion(source: str, target: str, value: str) -> str:
+def _conversion(source: Sort, target: Sort, value: str) -> str:
     if REAL in (source, target):
         return f"({'to_real' if target == REAL else 'to_int'} {value})"
     if source == INT:
@@ -72,20 +105,22 @@ def _conversion(source: str, target: str, value: str) -> str:
     return f"((_ {'sign' if is_signed(source) else 'zero'}_extend {MACHINE_BITS[target] - bits}) {value})"
 
 
-def term(op: Op, source: str, args: Sequence[str]) -> str:
+def term(op: Op, source: Sort, args: Sequence[str]) -> str:
     """`source` is the sort of the first argument. A zero divisor needs no care: lowering guards each one."""
-    if op.kind == "const":
-        return literal(op.sort, op.value)
-    if op.kind in ("input", "register"):
-        return f"{op.kind[0]}{op.value}_@"
-    if op.kind == "convert":
+    if op.kind == CONST:
+        return literal(op.sort, op.constant)
+    if op.kind == INPUT:
+        return f"i{op.value}_@"
+    if op.kind == REGISTER:
+        return f"r{op.value}_@"
+    if op.kind == CONVERT:
         return _conversion(source, op.sort, args[0])
     if op.kind in _ON_ANY_SORT:
         name = _ON_ANY_SORT[op.kind]
     elif source in MACHINE_BITS:
         name = _ON_WORDS.get(op.kind) or (_ON_SIGNED if is_signed(source) else _ON_UNSIGNED)[op.kind]
     else:
-        name = "/" if (op.kind, source) == ("div", REAL) else _ON_NUMBERS[op.kind]
+        name = "/" if (op.kind, source) == (DIV, REAL) else _ON_NUMBERS[op.kind]
     return f"({name} {' '.join(args)})"
 
 
@@ -94,14 +129,14 @@ class Encoding:
         self.problem, circuit = problem, problem.circuit
         ops = circuit.ops
         self.registers = [(f"r{n}_@", register.sort) for n, register in enumerate(circuit.registers)]
-        self.inputs = {op.value: (f"i{op.value}_@", op.sort) for op in ops if op.kind == "input"}
-        self.definitions: list[tuple[str, str, str]] = []  # name, sort and term, in order
+        self.inputs = {op.number: (f"i{op.value}_@", op.sort) for op in ops if op.kind == INPUT}
+        self.definitions: list[tuple[str, Sort, str]] = []  # name, sort and term, in order
         uses = Counter(arg for op in ops for arg in op.args)
         uses.update([*circuit.outputs, *(register.next for register in circuit.registers)])
         texts: list[str] = []
         depths: list[int] = []
         for ref, op in enumerate(ops):
-            text = term(op, ops[op.args[0]].sort if op.args else "", [texts[arg] for arg in op.args])
+            text = term(op, ops[op.args[0]].sort if op.args else op.sort, [texts[arg] for arg in op.args])
             depth = 1 + max([depths[arg] for arg in op.args]) if op.args else 0
             if depth and (uses[ref] > 1 or depth > _INLINE_DEPTH):
                 self.definitions.append((f"t{ref}_@", op.sort, text))
@@ -165,12 +200,12 @@ def _logic(problem: Problem) -> str:
         return "ALL" if integers or reals else "QF_UFBV" if problem.applications else "QF_BV"
 
     def varies(ref: Ref) -> bool:
-        return ops[ref].kind != "const"
+        return ops[ref].kind != CONST
 
     nonlinear = any(
-        all(map(varies, op.args)) if op.kind == "mul" else varies(op.args[1]) or not ops[op.args[1]].value
+        all(map(varies, op.args)) if op.kind == MUL else varies(op.args[1]) or not ops[op.args[1]].value
         for op in ops
-        if op.kind in ("mul", "div", "mod")
+        if op.kind in (MUL, DIV, MOD)
     )
     if integers and reals and (problem.applications or nonlinear):
         return "ALL"

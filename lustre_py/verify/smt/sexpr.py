@@ -6,7 +6,7 @@ import re
 from fractions import Fraction
 from typing import Any
 
-from lustre_py.flat.circuit import BOOL, INT, REAL, Scalar
+from lustre_py.flat.circuit import BOOL, INT, REAL, Kind, Scalar, Sort
 from lustre_py.flat.meaning import meaning
 
 Sexpr = Any  # a string, or a list of S-expressions
@@ -44,7 +44,7 @@ def _number(expression: Sexpr) -> Fraction:
     raise NotRational(written(expression))
 
 
-def value(expression: Sexpr, sort: str) -> Scalar:
+def value(expression: Sexpr, sort: Sort) -> Scalar:
     if sort == BOOL:
         return {"true": True, "false": False}[expression]
     if sort == INT:
@@ -52,7 +52,7 @@ def value(expression: Sexpr, sort: str) -> Scalar:
     if sort == REAL:
         return _number(expression)
     word = int("0" + expression[1:], 0) if isinstance(expression, str) else int(expression[1].removeprefix("bv"))
-    return meaning("convert", sort)(word)
+    return meaning(Kind.CONVERT, sort)(word)
 
 
 def substituted(expression: Sexpr, names: dict[str, Sexpr]) -> Sexpr:

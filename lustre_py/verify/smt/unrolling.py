@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from lustre_py.flat.circuit import BOOL, Scalar
+from lustre_py.flat.circuit import BOOL, Scalar, Sort
 from lustre_py.verify.problem import Row
 from lustre_py.verify.smt.encoding import Encoding, at, conjunction
 from lustre_py.verify.solver import Solver
@@ -42,7 +42,7 @@ class Unrolling:
         values = self.solver.values([(f"p{number}_{step}", BOOL) for number in properties])
         return [number for number, holds in zip(properties, values) if not holds]
 
-    def _table(self, names: Sequence[tuple[str, str]]) -> list[list[Scalar]]:
+    def _table(self, names: Sequence[tuple[str, Sort]]) -> list[list[Scalar]]:
         values = self.solver.values([(at(name, step), sort) for step in range(self.steps) for name, sort in names])
         return [values[step * len(names) : (step + 1) * len(names)] for step in range(self.steps)]
 
