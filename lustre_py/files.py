@@ -6,9 +6,12 @@ import codecs
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path
+from typing import TYPE_CHECKING
 
 from lustre_py.errors import RunError
+
+if TYPE_CHECKING:
+    from pathlib import Path
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -49,6 +52,8 @@ def decode(data: bytes) -> str:
 @contextmanager
 def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a scratch path that takes the place of `path` only if the block completes."""
+    from pathlib import Path  # slow to import, and most commands write no file
+
     given = Path(path)
     try:
         if given.exists() and not given.is_file():  # a device or a pipe cannot be replaced

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from typing import Any
 
 import click
@@ -10,7 +9,7 @@ import click
 from lustre_py.api.node import Node
 from lustre_py.cli.options import Loading, json_option, program_options
 from lustre_py.cli.output import report
-from lustre_py.errors import ProgramError, plural
+from lustre_py.errors import Diagnostic, ProgramError, plural
 
 
 @click.command("check")
@@ -27,18 +26,11 @@ def command(file: str, cost: bool, as_json: bool, **options: Any) -> int:
         warnings = list(dict.fromkeys(program.warnings + [warning for node in nodes for warning in node.warnings]))
     except ProgramError as error:
         if as_json:
-            click.echo(
-                json.dumps(
-                    {"ok": False, "diagnostics": [d.to_json() for d in error.diagnostics], "nodes": []}, indent=2
-                )
-            )
+            _print_json(False, error.diagnostics, [])
         raise
     report(warnings, all_warnings=True)
     if as_json:
-        described = [_description(node, cost) for node in nodes]
-        click.echo(
-            json.dumps({"ok": True, "diagnostics": [w.to_json() for w in warnings], "nodes": described}, indent=2)
-        )
+        _print_json(True, warnings, [_description(node, cost) for node in nodes])
     else:
         click.echo(
             f"{file}: ok, {plural(len(program.names), 'node')}"
@@ -47,6 +39,12 @@ def command(file: str, cost: bool, as_json: bool, **options: Any) -> int:
         for node in nodes if cost else []:
             _print_cost(node)
     return 0
+
+
+def _print_json(ok: bool, diagnostics: list[Diagnostic], nodes: list[dict[str, Any]]) -> None:
+    import json
+
+    click.echo(json.dumps({"ok": ok, "diagnostics": [d.to_json() for d in diagnostics], "nodes": nodes}, indent=2))
 
 
 def _description(node: Node, with_cost: bool) -> dict[str, Any]:

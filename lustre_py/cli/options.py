@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 import sys
 from collections.abc import Callable
@@ -62,10 +63,10 @@ def output_path(*endings: str) -> Callable[[click.Context, click.Parameter, str 
     def check(_context: click.Context, _option: click.Parameter, path: str | None) -> str | None:
         if path and endings and not path.lower().endswith(endings):
             raise click.BadParameter(f"the name must end in {' or '.join(endings)}")
-        if path and (Path(path).is_dir() or not Path(path).parent.is_dir()):
-            raise click.BadParameter(
-                f"{path} is a folder" if Path(path).is_dir() else f"there is no folder {Path(path).parent}"
-            )
+        if path and os.path.isdir(path):
+            raise click.BadParameter(f"{path} is a folder")
+        if path and not os.path.isdir(folder := os.path.dirname(os.path.normpath(path)) or "."):
+            raise click.BadParameter(f"there is no folder {folder}")
         return path
 
     return check

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import click
@@ -76,9 +76,10 @@ def print_json(found: Sequence[tuple[str, Result]], **more: Any) -> None:
     click.echo(json.dumps({"format": "lsim-verdicts", "version": 1, "properties": records, **more}, indent=2))
 
 
-def numbered(path: str, number: int) -> Path:
+def numbered(path: str, number: int) -> str:
     """The name as given for the first file, then `name-2.csv`, `name-3.csv`, ..."""
-    return Path(path) if number == 1 else Path(path).with_stem(f"{Path(path).stem}-{number}")
+    stem, ending = os.path.splitext(path)
+    return path if number == 1 else f"{stem}-{number}{ending}"
 
 
 artefact_options = stacked(

@@ -9,7 +9,6 @@ import sys
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
-from pathlib import Path
 
 _POSIX = os.name == "posix"
 
@@ -20,7 +19,7 @@ class Stopped(Exception):
 
 def python_module(name: str, *arguments: str) -> list[str]:
     """The command that runs one of our modules in a fresh interpreter, ignoring the current folder."""
-    root = str(Path(__file__).resolve().parents[2])
+    root = os.path.dirname(os.path.dirname(os.path.dirname(os.path.realpath(__file__))))
     start = f"import sys; sys.path.append(sys.argv.pop(1)); from {name} import main; main()"
     return [sys.executable, "-P", "-c", start, root, *arguments]
 
