@@ -2,9 +2,11 @@
 
 import pytest
 
+from lustre_py.flat.circuit import INT
 from lustre_py.verify.engines.certify import certify
 from lustre_py.verify.portfolio.messages import Knowledge, Link, Task
 from lustre_py.verify.problem import pose
+from lustre_py.verify.smt.terms import Held, apply, constant
 from lustre_py.verify.solver import SolverFailure, command
 from tests.support import node, texts, verdicts
 
@@ -77,15 +79,17 @@ def test_path_compression_counts_the_state_of_assertions():
     assert verdicts(text, engines=["kind"]) == {"p": "falsified"}
 
 
-@pytest.mark.parametrize("lemma", ["(< {k} 5)", "(> {k} 0)", "true"], ids=["not kept", "not initial", "too weak"])
-def test_a_wrong_invariant_fails_the_recheck(lemma):
+@pytest.mark.parametrize(
+    ("relation", "bound"), [("<", 5), (">", 0), (">=", 0)], ids=["not kept", "not initial", "too weak"]
+)
+def test_a_wrong_invariant_fails_the_recheck(relation, bound):
     step = node(WRAPS.format("k < 6")).step
     problem, _ = pose(step, step.properties)
-    k = next(f"r{n}_@" for n, register in enumerate(problem.circuit.registers) if register.sort == "int")
+    k = next(Held(n) for n, register in enumerate(problem.circuit.registers) if register.sort == "int")
     link = Link(Task(problem, "z3", Knowledge((0,))), print)
-    certify(link, [f"(< {k} 6)"], [0])
+    certify(link, [apply("<", k, constant(INT, 6))], [0])
     with pytest.raises(SolverFailure, match="re-check"):
-        certify(link, [lemma.format(k=k)], [0])
+        certify(link, [apply(relation, k, constant(INT, bound))], [0])
     link.group.close()
 
 

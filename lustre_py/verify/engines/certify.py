@@ -5,19 +5,25 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from lustre_py.verify.portfolio.messages import Link
-from lustre_py.verify.smt.encoding import at, conjunction
+from lustre_py.verify.smt.terms import (
+    Term,
+    all_of,
+    written,
+)
 from lustre_py.verify.smt.unrolling import Unrolling, holding
 from lustre_py.verify.solver import SolverFailure
 
 
-def certify(link: Link, lemmas: Sequence[str], properties: Sequence[int]) -> None:
+def certify(link: Link, lemmas: Sequence[Term], properties: Sequence[int]) -> None:
     """Fail unless the lemmas hold at the start, are kept by every step, and imply the properties."""
-    known, claimed = link.knowledge(), conjunction(lemmas)
+    known, claimed = link.knowledge(), all_of(lemmas)
     with link.solver() as solver:
         path = Unrolling(solver, link.encoding, from_start=False)
         path.extend(assumed=False)
         solver.send(link.encoding.state_after(0))
-        before = at(conjunction([*known.facts, claimed, "a_@"]), 0)
-        broken = f"(and {link.encoding.is_initial(0)} (not {at(claimed, 0)}))"
-        if path.allows(broken) or path.allows(f"(and {before} (not (and {holding(properties, 0)} {at(claimed, 1)})))"):
+        before = f"(and a_0 {written(all_of([*known.facts, claimed]), 0)})"
+        broken = f"(and {link.encoding.is_initial(0)} (not {written(claimed, 0)}))"
+        if path.allows(broken) or path.allows(
+            f"(and {before} (not (and {holding(properties, 0)} {written(claimed, 1)})))"
+        ):
             raise SolverFailure("its invariant did not pass the re-check")

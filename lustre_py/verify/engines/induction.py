@@ -4,6 +4,10 @@ from __future__ import annotations
 
 from lustre_py.verify.portfolio.messages import Link, Proved, Stuck
 from lustre_py.verify.smt.encoding import at, conjunction
+from lustre_py.verify.smt.terms import (
+    Term,
+    written,
+)
 from lustre_py.verify.smt.unrolling import Unrolling, holding
 
 _PATHS_REPORTED = _FEW = 8
@@ -13,17 +17,17 @@ def run(link: Link) -> None:
     with link.solver() as solver:
         path = Unrolling(solver, link.encoding, from_start=False)
         known = link.knowledge()
-        facts: dict[str, None] = {}
+        facts: dict[Term, str] = {}  # each written once, for any step
         while known.open:
             k = path.extend()
             while known.clear < k:
                 known = link.knowledge(wait=True)
             known = link.knowledge()
-            solver.assume(at(conjunction(facts), k))
-            news = [fact for fact in known.facts if fact not in facts]
+            solver.assume(at(conjunction(facts.values()), k))
+            news = {fact: written(fact, "@") for fact in known.facts if fact not in facts}
             for step in range(k + 1 if news else 0):
-                solver.assume(at(conjunction(news), step))
-            facts |= dict.fromkeys(news)
+                solver.assume(at(conjunction(news.values()), step))
+            facts |= news
             if not k and len(known.undecided) > _FEW:
                 continue  # it takes a query to rule each one out, and k = 1 proves all that k = 0 would
             if proved := _inductive_subset(link, path, known.undecided, k):

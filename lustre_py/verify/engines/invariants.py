@@ -16,10 +16,16 @@ from lustre_py.verify.engines.certify import certify
 from lustre_py.verify.engines.explorer import Explorer
 from lustre_py.verify.mining.candidates import Bounds, Equalities, State, as_matrix, guarded, satisfied
 from lustre_py.verify.mining.facets import facets
-from lustre_py.verify.mining.features import Condition, Features, Term, flag
+from lustre_py.verify.mining.features import Condition, Features, Sum, flag
 from lustre_py.verify.portfolio.messages import Link, Proved
 from lustre_py.verify.problem import Row
 from lustre_py.verify.smt.encoding import at, conjunction, disjunction
+from lustre_py.verify.smt.terms import (
+    FALSE,
+    Term,
+    all_of,
+    written,
+)
 from lustre_py.verify.smt.unrolling import Unrolling, holding
 
 _TRACES, _EPOCHS = 1024, [1] * 4 + [2] * 4 + [4] * 28 + [16] * 2 + [1024]
@@ -49,8 +55,8 @@ class _Miner:
         self.link, self.problem = link, link.problem
         self.features = Features(link.problem, link.knowledge().undecided)
         self.sorts, self.premise = self.features.sorts, self.features.premise
-        self.lemmas: dict[str, None] = {}
-        self.facts: set[str] = set()  # the lemmas, without their premise
+        self.lemmas: dict[Term, None] = {}
+        self.facts: set[Term] = set()  # the lemmas, without their premise
         self.settled: set[int] = set()
         self.stepper = Interpreter(with_outputs(self.problem.circuit, self.problem.assumptions), exact=True)
         self.random = random.Random(0)
@@ -90,7 +96,7 @@ class _Miner:
     def _is_enumeration(self, register: int) -> bool:
         return set(np.unique(self.states[:, register])) <= {float(c) for c in self.features.constants if abs(c) < 2**52}
 
-    def learn(self, modes: list[Condition], terms: list[Term], modes_with_equations: list[Condition]) -> bool:
+    def learn(self, modes: list[Condition], terms: list[Sum], modes_with_equations: list[Condition]) -> bool:
         """One stage. Returns whether any property is still open."""
         known = self.link.knowledge()
         if not (undecided := [number for number in known.undecided if number not in self.settled]):
@@ -108,10 +114,10 @@ class _Miner:
             path = Unrolling(solver, self.link.encoding, from_start=False)
             path.extend()
             solver.send(self.link.encoding.state_after(0))
-            solver.assume(at(conjunction([*known.facts, *self.lemmas]), 0))
+            solver.assume(written(all_of([*known.facts, *self.lemmas]), 0))
             facts = self._weakened_until_inductive(path, bounds, equalities)
             lemmas = [guarded(self.premise, fact, self.sorts) for fact in facts]
-            solver.assume(at(conjunction(lemmas), 0))
+            solver.assume(written(all_of(lemmas), 0))
             while undecided and path.allows(f"(not {holding(undecided, 0)})"):
                 failed = path.false_among(undecided, 0)
                 undecided = [number for number in undecided if number not in failed]
@@ -123,17 +129,15 @@ class _Miner:
             self.link.send(Proved(undecided, 0, tuple(lemmas)))
         return True
 
-    def _weakened_until_inductive(self, path: Unrolling, bounds: Bounds, equalities: list[Equalities]) -> list[str]:
+    def _weakened_until_inductive(self, path: Unrolling, bounds: Bounds, equalities: list[Equalities]) -> list[Term]:
         solver, encoding = path.solver, self.link.encoding
-        premise = guarded(self.premise, "false", self.sorts)
-        solver.send(
-            f"(define-fun outside_0 () Bool {at(premise, 0)})\n(define-fun outside_1 () Bool {at(premise, 1)})\n"
-        )
-        numbers: dict[str, int] = {}
+        premise = guarded(self.premise, FALSE, self.sorts)
+        solver.send(_definitions("outside", premise))
+        numbers: dict[Term, int] = {}
         dropped = set(self.facts)
         initial = [register.initial for register in self.problem.circuit.registers]
         self._observe([initial], bounds, equalities)
-        facts: list[str] = []
+        facts: list[Term] = []
         while True:
             before = facts
             guessed = dict.fromkeys(bounds.facts() + [fact for equality in equalities for fact in equality.facts()])
@@ -146,7 +150,7 @@ class _Miner:
             for fact in facts:
                 if fact not in numbers:
                     numbers[fact] = len(numbers)
-                    solver.send(*(at(f"(define-fun c{numbers[fact]}_@ () Bool {fact})\n", step) for step in (0, 1)))
+                    solver.send(_definitions(f"c{numbers[fact]}", fact))
             held = conjunction(f"c{numbers[fact]}_0" for fact in facts)
             broken = disjunction(f"(not c{numbers[fact]}_1)" for fact in facts)
             if not path.allows(f"(and (or outside_0 {held}) (not outside_1) {broken})"):
@@ -176,6 +180,11 @@ class _Miner:
         bounds.observe(matrix[inside])
         for equality in equalities:
             equality.observe([states[number] for number in inside], matrix[inside])
+
+
+def _definitions(name: str, fact: Term) -> str:
+    """Names a fact before the step and after it."""
+    return "".join(f"(define-fun {name}_{step} () Bool {written(fact, step)})\n" for step in (0, 1))
 
 
 def _size(value: Any) -> int:

@@ -2,19 +2,26 @@
 
 from __future__ import annotations
 
-import re
-
 from lustre_py.flat.circuit import BOOL, Kind
 from lustre_py.verify.engines.certify import certify
 from lustre_py.verify.portfolio.messages import Link, Proved, Refutable
 from lustre_py.verify.smt import sexpr
 from lustre_py.verify.smt.encoding import Encoding, at, conjunction, literal, sort_name
+from lustre_py.verify.smt.sexpr import Sexpr
+from lustre_py.verify.smt.terms import (
+    Held,
+    Term,
+    all_of,
+    from_sexpr,
+    registers_in,
+    renumbered,
+    written,
+)
 from lustre_py.verify.smt.unrolling import holding
 from lustre_py.verify.solver import Solver, SolverFailure
 
 # Without these transformations the answer speaks of our registers.
 _OPTIONS = "".join(f"(set-option :fp.xform.{name} false)\n" for name in ("slice", "inline_linear", "inline_eager"))
-_REGISTER = re.compile(r"r\d+_@")
 _FIRST_TURN = 1.0  # seconds a property gets before the next has its turn
 
 
@@ -41,13 +48,12 @@ def _attempt(link: Link, numbers: list[int], seconds: float) -> str:
     known = link.knowledge()
     problem, moved = link.problem.only(numbers)
     encoding = Encoding(problem)
-    names = {  # from the whole problem's registers to the slice's
-        f"r{op.value}_@": f"r{problem.circuit.ops[moved[ref]].value}_@"
+    in_slice = {  # the number there of each register that the slice keeps
+        op.number: problem.circuit.ops[moved[ref]].number
         for ref, op in enumerate(link.problem.circuit.ops)
         if op.kind == Kind.REGISTER and ref in moved
     }
-    usable = [lemma for lemma in known.lemmas if set(_REGISTER.findall(lemma)) <= names.keys()]
-    lemmas = [_REGISTER.sub(lambda found: names[found[0]], lemma) for lemma in usable]
+    lemmas = [renumbered(lemma, in_slice) for lemma in known.lemmas if registers_in(lemma) <= in_slice.keys()]
     with Solver(
         "z3",
         link.group,
@@ -56,10 +62,9 @@ def _attempt(link: Link, numbers: list[int], seconds: float) -> str:
         spacer.send(_horn_clauses(encoding, lemmas))
         answer = spacer.ask("(check-sat)", timed=bool(seconds))
         if answer == "sat":
-            invariant = _invariant(spacer.ask("(get-model)"), list(names))
+            model = spacer.ask("(get-model)")
     if answer == "sat":
-        if any(re.search(r"\((exists|forall) ", lemma) for lemma in invariant):
-            invariant = _without_quantifiers(link, invariant)
+        invariant = _invariant(link, model, sorted(in_slice, key=in_slice.__getitem__))
         certify(link, invariant, numbers)
         link.send(Proved(numbers, 0, tuple(invariant)))
     elif answer == "unsat":
@@ -69,16 +74,7 @@ def _attempt(link: Link, numbers: list[int], seconds: float) -> str:
     return answer
 
 
-def _without_quantifiers(link: Link, lemmas: list[str]) -> list[str]:
-    """Spacer sometimes describes states as the successors of others, which the other engines could not use."""
-    with Solver("z3", link.group) as solver:
-        solver.send(*(f"(declare-fun {name} () {sort_name(sort)})\n" for name, sort in link.encoding.registers))
-        solver.assume(conjunction(lemmas))
-        goal = sexpr.parse(solver.ask("(apply (then qe simplify))"))[0][1]
-    return [sexpr.written(part) for part in goal[1 : goal.index(":precision")]]
-
-
-def _horn_clauses(encoding: Encoding, lemmas: list[str]) -> str:
+def _horn_clauses(encoding: Encoding, lemmas: list[Term]) -> str:
     """Uninterpreted functions are left free, which can only add behaviour."""
 
     def reached(terms: list[str]) -> str:
@@ -92,7 +88,7 @@ def _horn_clauses(encoding: Encoding, lemmas: list[str]) -> str:
     lets = "".join(f"(let (({name} {term})) " for name, _, term in encoding.definitions)
 
     def rule(conditions: list[str], head: str) -> str:
-        body = lets + conjunction([*lemmas, "a_@", *conditions]) + ")" * len(encoding.definitions)
+        body = lets + conjunction([written(all_of(lemmas), "@"), "a_@", *conditions]) + ")" * len(encoding.definitions)
         return at(f"(assert (forall ({bound}) (=> (and {reached(state)} {body}) {head})))\n", 0)
 
     initial = [literal(register.sort, register.initial) for register in encoding.problem.circuit.registers]
@@ -104,12 +100,30 @@ def _horn_clauses(encoding: Encoding, lemmas: list[str]) -> str:
     )
 
 
-def _invariant(model: str, registers: list[str]) -> list[str]:
-    """The conjuncts of Spacer's answer, over the whole problem's registers."""
-    for definition in sexpr.parse(model)[0]:
-        if definition[:2] == ["define-fun", "reached"]:
-            body = sexpr.substituted(
-                definition[4], {name: register for (name, _), register in zip(definition[2], registers)}
-            )
-            return [sexpr.written(part) for part in (body[1:] if body[0] == "and" else [body]) if part != "true"]
-    raise SolverFailure("Spacer gave no invariant")
+def _invariant(link: Link, model: str, registers: list[int]) -> list[Term]:
+    """The conjuncts of Spacer's answer. `registers` gives the whole problem's number for each of its parameters."""
+    definition = next((d for d in sexpr.parse(model)[0] if d[:2] == ["define-fun", "reached"]), None)
+    if definition is None:
+        raise SolverFailure("Spacer gave no invariant")
+    parameters, body = definition[2], sexpr.substituted(definition[4], {})
+    conjuncts = body[1:] if body[0] == "and" else [body]
+    if _has_quantifier(body):
+        conjuncts = _without_quantifiers(link, parameters, body)
+    variables = {name: Held(register) for (name, _), register in zip(parameters, registers, strict=True)}
+    return [from_sexpr(conjunct, variables) for conjunct in conjuncts if conjunct != "true"]
+
+
+def _has_quantifier(expression: Sexpr) -> bool:
+    return any(map(_has_quantifier, expression)) if isinstance(expression, list) else expression in ("exists", "forall")
+
+
+def _without_quantifiers(link: Link, parameters: list[Sexpr], formula: Sexpr) -> list[Sexpr]:
+    """Spacer sometimes describes states as the successors of others, which the other engines could not use."""
+    with Solver("z3", link.group) as solver:
+        solver.send(*(f"(declare-fun {name} () {sexpr.written(sort)})\n" for name, sort in parameters))
+        solver.assume(sexpr.written(formula))
+        goal = sexpr.parse(solver.ask("(apply (then qe simplify))"))[0][1]
+    conjuncts = [sexpr.substituted(part, {}) for part in goal[1 : goal.index(":precision")]]
+    if _has_quantifier(conjuncts):
+        raise SolverFailure("Spacer's invariant needs a quantifier")
+    return conjuncts

@@ -7,7 +7,10 @@ from itertools import combinations
 
 from lustre_py.verify.evidence.explain import Names
 from lustre_py.verify.portfolio.messages import Knowledge
-from lustre_py.verify.smt.encoding import Encoding, at, conjunction, disjunction
+from lustre_py.verify.smt.encoding import Encoding, conjunction, disjunction
+from lustre_py.verify.smt.terms import (
+    written,
+)
 from lustre_py.verify.smt.unrolling import holding
 
 VERSION = 1
@@ -19,7 +22,7 @@ def certificate(node: str, titles: Sequence[str], names: Names, known: Knowledge
 
     def claim(step: int) -> str:
         return conjunction(
-            [*(at(lemma, step) for lemma in known.lemmas), f"(=> a_{step} {holding(known.valid, step)})"]
+            [*(written(lemma, step) for lemma in known.lemmas), f"(=> a_{step} {holding(known.valid, step)})"]
         )
 
     def obligation(title: str, start: str, steps: int, assertions: list[str]) -> str:

@@ -14,8 +14,14 @@ from lustre_py.traces.table import Table, real_text
 from lustre_py.verify.portfolio.messages import Knowledge, Link, Stuck, Task
 from lustre_py.verify.problem import Origin, Problem
 from lustre_py.verify.smt import sexpr
-from lustre_py.verify.smt.encoding import at, conjunction, term
+from lustre_py.verify.smt.encoding import conjunction, term
 from lustre_py.verify.smt.sexpr import Sexpr
+from lustre_py.verify.smt.terms import (
+    Holds,
+    Term,
+    to_sexpr,
+    written,
+)
 from lustre_py.verify.smt.unrolling import Unrolling, holding
 from lustre_py.verify.solver import Solver, SolverFailure
 
@@ -79,10 +85,9 @@ class Names:
             else ["pre", stored]
         )
 
-    def invariant(self, lemma: str) -> str:
+    def invariant(self, lemma: Term) -> str:
         """A lemma speaks of the state after every step, so it is also a fact about that step's flows."""
-        stored = {name: self.stored(int(name[1:-2])) for name in lemma.replace(")", " ").split() if name.endswith("_@")}
-        return self.text(_simplified(sexpr.substituted(sexpr.parse(lemma)[0], stored)))
+        return self.text(_simplified(to_sexpr(lemma, self.stored)))
 
     def text(self, expression: Sexpr, level: int = 0) -> str:
         if isinstance(expression, str):
@@ -132,11 +137,11 @@ def _simplified(expression: Sexpr) -> Sexpr:
     return [head, *args]
 
 
-def needed_lemmas(problem: Problem, known: Knowledge, number: int, k: int) -> list[str]:
+def needed_lemmas(problem: Problem, known: Knowledge, number: int, k: int) -> list[Term]:
     """The lemmas that one proof rests on, found from unsatisfiable cores; all of them if that fails."""
     link = Link(Task(problem, "z3", known), lambda _: None)
-    facts = [fact for fact in known.facts if fact != f"p{number}_@"]
-    switches = [f"l{position}" for position in range(len(facts))]
+    facts = [fact for fact in known.facts if fact != Holds(number)]
+    switches, lemmas = {f"l{position}": fact for position, fact in enumerate(facts)}, set(known.lemmas)
     options = (
         "(set-option :produce-unsat-cores true)\n(set-option :smt.core.minimize true)\n(set-option :timeout 3000)\n"
     )
@@ -147,7 +152,7 @@ def needed_lemmas(problem: Problem, known: Knowledge, number: int, k: int) -> li
             path = Unrolling(solver, link.encoding, from_start=False)
             for _ in range(steps):
                 step = path.extend()
-                solver.assume(conjunction(f"(=> {switch} {at(fact, step)})" for switch, fact in zip(switches, facts)))
+                solver.assume(conjunction(f"(=> {switch} {written(fact, step)})" for switch, fact in switches.items()))
             solver.send(link.encoding.state_after(steps - 1))
             solver.assume(goal)
             if not solver.satisfiable(*preferred):
@@ -159,10 +164,10 @@ def needed_lemmas(problem: Problem, known: Knowledge, number: int, k: int) -> li
     try:
         with suppress(SolverFailure):
             needed = new = core(k + 1, f"(and {holding([number], *range(k))} (not p{number}_{k}))", [])
-            while goals := [at(facts[int(s[1:])], 1) for s in new if facts[int(s[1:])] in known.lemmas]:
+            while goals := [written(switches[s], 1) for s in new if switches[s] in lemmas]:
                 new = [s for s in core(1, f"(and p{number}_0 (not {conjunction(goals)}))", needed) if s not in needed]
                 needed = needed + new
-            return [fact for switch, fact in zip(switches, facts) if switch in needed and fact in known.lemmas]
+            return [fact for switch, fact in switches.items() if switch in needed and fact in lemmas]
         return list(known.lemmas)
     finally:
         link.group.close()

@@ -17,8 +17,15 @@ import numpy as np
 from lustre_py.flat.circuit import BOOL, INT, REAL, Scalar, Sort
 from lustre_py.flat.meaning import to_float
 from lustre_py.traces.trace import Array
-from lustre_py.verify.mining.features import Condition, Term
-from lustre_py.verify.smt.encoding import conjunction, literal
+from lustre_py.verify.mining.features import Condition, Sum
+from lustre_py.verify.smt.terms import (
+    FALSE,
+    Held,
+    Term,
+    all_of,
+    apply,
+    constant,
+)
 
 _COMPARE = {
     "<=": np.less_equal,
@@ -37,7 +44,7 @@ def as_matrix(states: Sequence[State]) -> Array:
     return np.clip(np.array([[to_float(value) for value in state] for state in states], float), -1e200, 1e200)
 
 
-def term_values(terms: Sequence[Term], states: Array) -> Array:
+def term_values(terms: Sequence[Sum], states: Array) -> Array:
     weights = np.zeros((states.shape[1], len(terms)))
     for column, term in enumerate(terms):
         for register, coefficient in term:
@@ -52,25 +59,21 @@ def satisfied(conditions: Sequence[Condition], states: Array) -> Array:
     return np.array(columns, bool).reshape(len(conditions), len(states)).T
 
 
-def condition_text(condition: Condition, sorts: Sequence[Sort]) -> str:
+def as_lemma(condition: Condition, sorts: Sequence[Sort]) -> Term:
     term, relation, bound = condition.term, condition.relation, condition.bound
-    sort = sorts[term[0][0]]
+    first = term[0][0]
+    sort = sorts[first]
     if sort == BOOL:
-        true = bool(_COMPARE[relation](1.0, float(bound)))
-        return f"r{term[0][0]}_@" if true else f"(not r{term[0][0]}_@)"
+        return Held(first) if _COMPARE[relation](1.0, float(bound)) else apply("not", Held(first))
     if sort == INT and bound.denominator != 1:
         term, bound = tuple((r, c * bound.denominator) for r, c in term), bound * bound.denominator
-    comparison = f"({relation.lstrip('!')} {term_text(term, sort)} {literal(sort, bound)})"
-    return f"(not {comparison})" if relation == "!=" else comparison
+    parts = [Held(r) if c == 1 else apply("*", constant(sort, c), Held(r)) for r, c in term]
+    total, limit = parts[0] if len(parts) == 1 else apply("+", *parts), constant(sort, bound)
+    return apply("not", apply("=", total, limit)) if relation == "!=" else apply(relation, total, limit)
 
 
-def term_text(term: Term, sort: Sort) -> str:
-    parts = [f"r{r}_@" if c == 1 else f"(* {literal(sort, c)} r{r}_@)" for r, c in term]
-    return parts[0] if len(parts) == 1 else f"(+ {' '.join(parts)})"
-
-
-def guarded(conditions: Sequence[Condition], fact: str, sorts: Sequence[Sort]) -> str:
-    return f"(=> {conjunction(condition_text(c, sorts) for c in conditions)} {fact})" if conditions else fact
+def guarded(conditions: Sequence[Condition], fact: Term, sorts: Sequence[Sort]) -> Term:
+    return apply("=>", all_of(as_lemma(c, sorts) for c in conditions), fact) if conditions else fact
 
 
 class Bounds:
@@ -80,7 +83,7 @@ class Bounds:
     """
 
     def __init__(
-        self, modes: list[Condition], terms: list[Term], sorts: list[Sort], constants: Sequence[Fraction | int]
+        self, modes: list[Condition], terms: list[Sum], sorts: list[Sort], constants: Sequence[Fraction | int]
     ) -> None:
         self.modes, self.terms, self.sorts = modes, terms, sorts
         exact = {sign * c + offset for c in constants for sign in (1, -1) for offset in (-1, 0, 1)}
@@ -93,7 +96,7 @@ class Bounds:
         # Columns hold the upper bound of each term, then of its negation.
         self.limits = np.full((len(modes) + 1, 2 * len(terms)), -np.inf)
         self._raises = np.zeros(self.limits.shape, int)
-        self._texts: dict[tuple[int, int, float], str] = {}
+        self._facts: dict[tuple[int, int, float], Term] = {}
 
     def _peaks(self, states: Array) -> Array:
         values = term_values(self.terms, states)
@@ -121,13 +124,13 @@ class Bounds:
         raised = np.where(self._raises > _RAISES, np.inf, np.where(exactly, peaks, self._rounded_up(peaks)))
         self.limits = np.where(broken, raised, self.limits)
 
-    def drop(self, texts: set[str]) -> None:
+    def drop(self, facts: set[Term]) -> None:
         """For facts that a state breaks by less than floating point can see."""
-        for (mode, column, limit), text in self._texts.items():
-            if text in texts and self.limits[mode, column] == limit:
+        for (mode, column, limit), fact in self._facts.items():
+            if fact in facts and self.limits[mode, column] == limit:
                 self.limits[mode, column] = np.inf
 
-    def facts(self) -> list[str]:
+    def facts(self) -> list[Term]:
         limits, count = self.limits, len(self.terms)
         useful = limits < self._trivial
         useful[1:] &= limits[1:] < limits[0]
@@ -138,18 +141,18 @@ class Bounds:
         found = [(mode, 0, -math.inf) for mode in np.flatnonzero(empty[: 1 if empty[0] else None]).tolist()]
         found += [(mode, column, float(limits[mode, column])) for mode, column in np.argwhere(useful).tolist()]
         for key in found:
-            if key not in self._texts:
+            if key not in self._facts:
                 mode, column, limit = key
-                fact = "false"
+                fact: Term = FALSE
                 if math.isfinite(limit):
                     bound = self._exact.get(limit) or Fraction(limit)
                     upper = column < count
-                    fact = condition_text(
+                    fact = as_lemma(
                         Condition(self.terms[column % count], "<=" if upper else ">=", bound if upper else -bound),
                         self.sorts,
                     )
-                self._texts[key] = guarded(self.modes[mode - 1 : mode] if mode else [], fact, self.sorts)
-        return [self._texts[key] for key in found if not self._restates_its_mode(*key[:2]) or math.isinf(key[2])]
+                self._facts[key] = guarded(self.modes[mode - 1 : mode] if mode else [], fact, self.sorts)
+        return [self._facts[key] for key in found if not self._restates_its_mode(*key[:2]) or math.isinf(key[2])]
 
     def _restates_its_mode(self, mode: int, column: int) -> bool:
         return (
@@ -181,7 +184,7 @@ class Equalities:
         self.equations = [[int(row == column) for column in range(size)] for row in reversed(range(size))]
         self._origin: list[int] | None = None
         self._moduli = [0] * len(registers)
-        self._facts: tuple[tuple[int, ...], list[str]] = (), []
+        self._facts: tuple[tuple[int, ...], list[Term]] = (), []
 
     def start(self, states: Array) -> None:
         """Simulated reals are rounded, so only states that they certainly describe are used."""
@@ -220,22 +223,24 @@ class Equalities:
                     divisor = math.gcd(*combined)
                     equation[:] = [c // divisor for c in combined]
 
-    def facts(self) -> list[str]:
+    def facts(self) -> list[Term]:
         key = (len(self.equations), *self._moduli)  # both change only by weakening
         if key != self._facts[0]:
-            self._facts = key, self._written()
+            self._facts = key, self._stated()
         return self._facts[1]
 
-    def _written(self) -> list[str]:
+    def _stated(self) -> list[Term]:
         found = []
         for equation in self.equations:
             term = tuple((register, c) for register, c in zip(self.registers, equation) if c)
             if not term:
-                return [guarded(self.mode, "false", self.sorts)]
+                return [guarded(self.mode, FALSE, self.sorts)]
             if max(abs(c) for _, c in term) <= _LARGEST_COEFFICIENT:
                 sign = 1 if term[0][1] > 0 else -1
                 signed = tuple((register, sign * c) for register, c in term)
-                found.append(condition_text(Condition(signed, "=", Fraction(-sign * equation[-1])), self.sorts))
+                found.append(as_lemma(Condition(signed, "=", Fraction(-sign * equation[-1])), self.sorts))
         for register, modulus, origin in zip(self.registers, self._moduli, self._origin or []):
-            found += [f"(= (mod r{register}_@ {modulus}) {origin % modulus})"] if modulus > 1 else []
+            if modulus > 1:
+                remainder = apply("mod", Held(register), constant(INT, modulus))
+                found.append(apply("=", remainder, constant(INT, origin % modulus)))
         return [guarded(self.mode, fact, self.sorts) for fact in found]

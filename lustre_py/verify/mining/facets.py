@@ -8,12 +8,12 @@ from math import comb
 import numpy as np
 
 from lustre_py.traces.trace import Array
-from lustre_py.verify.mining.features import Term
+from lustre_py.verify.mining.features import Sum
 
 _MOST_DIRECTIONS, _MOST_TESTED, _MOST_KEPT, _POINTS = 4000, 150, 24, 1500
 
 
-def facets(states: Array, registers: list[int]) -> list[Term]:
+def facets(states: Array, registers: list[int]) -> list[Sum]:
     """Sums of three or more registers, with signs, whose extreme is met by states that span a whole face."""
     points = states[:: len(states) // _POINTS + 1, registers]
     if len(points) < 20:

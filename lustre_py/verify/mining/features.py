@@ -15,7 +15,7 @@ from lustre_py.flat.circuit import BOOL, INT, REAL, Circuit, Kind, Op, Ref
 from lustre_py.flat.passes import copy_into, with_outputs
 from lustre_py.verify.problem import Problem
 
-Term = tuple[tuple[int, int], ...]  # (register, coefficient) pairs; a Boolean register counts as 0 or 1
+Sum = tuple[tuple[int, int], ...]  # (register, coefficient) pairs; a Boolean register counts as 0 or 1
 _Linear = dict[int, Fraction]  # coefficients by register, with the constant under -1
 _PAIRED_REGISTERS = 16
 _LONGEST_TERM = 8
@@ -25,7 +25,7 @@ _DEEPEST_HYPOTHESIS = 64
 class Condition(Struct, frozen=True):
     """`term relation bound`, where the relation is <=, <, >=, >, = or !=."""
 
-    term: Term
+    term: Sum
     relation: str
     bound: Fraction
 
@@ -75,10 +75,10 @@ class Features:
         self.wishes = list(hypotheses)
         self.premise = [flag(number, False) for number in self.clocks[:1]] + list(hypotheses.values())
 
-    def terms(self) -> list[Term]:
+    def terms(self) -> list[Sum]:
         """Single registers first, then the program's own sums, then sums and differences of pairs."""
         numeric = [n for n, sort in enumerate(self.sorts) if sort in (INT, REAL)]
-        found: list[Term] = [((n, 1),) for n in self.informative if self.sorts[n] in (BOOL, INT, REAL)]
+        found: list[Sum] = [((n, 1),) for n in self.informative if self.sorts[n] in (BOOL, INT, REAL)]
         written = [condition.term for condition in self.conditions if len(condition.term) > 1]
         found += written
         if len(numeric) <= _PAIRED_REGISTERS:
@@ -151,7 +151,7 @@ def _combined(a: _Linear, b: _Linear, factor: Fraction | int) -> _Linear:
     return {key: value for key, value in total.items() if value}
 
 
-def _normalised(form: Mapping[int, Fraction | int]) -> tuple[Term, Fraction]:
+def _normalised(form: Mapping[int, Fraction | int]) -> tuple[Sum, Fraction]:
     """With coprime integer coefficients, the first positive; also the factor that this took."""
     pairs = sorted(form.items())
     scale = Fraction(math.lcm(*(c.denominator for _, c in pairs)), math.gcd(*(c.numerator for _, c in pairs)))

@@ -11,6 +11,10 @@ from lustre_py.flat.circuit import Scalar
 from lustre_py.verify.problem import Problem, Row
 from lustre_py.verify.processes import ProcessGroup, Stopped
 from lustre_py.verify.smt.encoding import Encoding
+from lustre_py.verify.smt.terms import (
+    Holds,
+    Term,
+)
 from lustre_py.verify.solver import Solver
 
 
@@ -38,7 +42,7 @@ class Proved(Struct, frozen=True):
 
     properties: list[int]
     k: int
-    lemmas: tuple[str, ...] = ()  # SMT-LIB terms over the registers
+    lemmas: tuple[Term, ...] = ()
 
 
 class Stuck(Struct, frozen=True):
@@ -61,14 +65,14 @@ class Knowledge(Struct, frozen=True):
 
     open: tuple[int, ...]
     valid: tuple[int, ...] = ()
-    lemmas: tuple[str, ...] = ()
+    lemmas: tuple[Term, ...] = ()
     clear: int = 0
     refuted: tuple[int, ...] = ()  # false, but left open in the hope of a shorter counterexample
 
     @property
-    def facts(self) -> list[str]:
+    def facts(self) -> list[Term]:
         """All that may be assumed of any step."""
-        return [*self.lemmas, *(f"p{number}_@" for number in self.valid)]
+        return [*self.lemmas, *map(Holds, self.valid)]
 
     @property
     def undecided(self) -> list[int]:
