@@ -98,3 +98,7 @@ def test_each_installed_solver(solver):
     assert verdicts(WRAPS.format("k < 6"), solver=solver, engines=["kind"]) == {"p": "valid"}
     assert verdicts(WRAPS.format("k < 3"), solver=solver, engines=["kind"]) == {"p": "falsified"}
     assert verdicts(PARITY, solver=solver, engines=["invariants"]) == {"p": "valid"}
+
+
+def test_invariants_need_no_state():
+    assert verdicts('node n(a: int) returns (); let check "p" a + 1 > a; tel', engines=["invariants"]) == {"p": "valid"}

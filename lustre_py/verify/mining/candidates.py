@@ -89,7 +89,7 @@ class Bounds:
         exact = {sign * c + offset for c in constants for sign in (1, -1) for offset in (-1, 0, 1)}
         self._exact = {to_float(c): Fraction(c) for c in exact if -(2**52) < c < 2**52}
         self._thresholds = np.array([*sorted(self._exact), np.inf])
-        self._real = np.tile([sorts[term[0][0]] == REAL for term in terms], 2)
+        self._real = np.tile(np.array([sorts[term[0][0]] == REAL for term in terms], bool), 2)
         self._trivial = np.array(
             [(1 if s > 0 else 0) if sorts[t[0][0]] == BOOL else np.inf for s in (1, -1) for t in terms]
         )
