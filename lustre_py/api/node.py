@@ -52,9 +52,10 @@ class Node:
 
     @cached_property
     def simulator(self) -> Simulator:
+        from lustre_py.api.solving import SolverOnDemand
         from lustre_py.sim.simulator import Simulator
 
-        return Simulator(self.step, self.externs)
+        return Simulator(self.step, self.externs, SolverOnDemand)
 
     def run(
         self,
@@ -118,7 +119,7 @@ class Node:
         from lustre_py.api.testing import Tester, shaping_for
         from lustre_py.verify.prove import select
 
-        step, claims = select(self._lowered(True), names, guarantees=True)
+        step, claims = select(self._lowered(True), names)
         return Tester(step, claims, shaping_for(step, *shaping), seed, steps, engine, self.externs)
 
     def emit(self, target: str = "c", *, driver: bool = False) -> str:
@@ -134,13 +135,9 @@ class Node:
         program = c.CProgram(self.step)
         return program.text() + (c_driver.driver(program) if driver else "")
 
-    def stepper(self, *, exact: bool = False, show: Sequence[str] = (), history: bool = True) -> Stepper:
+    def stepper(self, *, exact: bool = False, show: Sequence[str] = (), history: bool = True, seed: int = 0) -> Stepper:
         """Runs one step per call: `flows = stepper.step(x=1)`."""
-        from lustre_py.sim.stepper import Stepper
-
-        return Stepper(
-            self.name, self.simulator.kernel(as_list(show), exact, properties=True)[0], self.externs, history
-        )
+        return self.simulator.stepper(as_list(show), exact, history, seed)
 
     def cost(self) -> list[Cost]:
         """The state and the operations per step of this node, and then of each instance in it."""

@@ -10,6 +10,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from lustre_py.api.coverage import CoveragePoint, TestReport, coverage_points
+from lustre_py.api.solving import SolverOnDemand
 from lustre_py.errors import Diagnostic, RunError, UsageError, plural
 from lustre_py.flat.circuit import BOOL, REAL, zero
 from lustre_py.flat.meaning import exact_value
@@ -74,7 +75,7 @@ class Tester:
             raise UsageError("a test needs at least one step")
         step, self.points, goals = coverage_points(step)
         self.plan = Plan(step, list(claims), goals, shaping, seed, steps, engine, bindings)
-        self.campaign, self.simulator = Campaign(self.plan), Simulator(step, bindings)
+        self.campaign, self.simulator = Campaign(self.plan), Simulator(step, bindings, SolverOnDemand)
         self.traces = self.steps = self.stuck = self.solved = 0
         self.happened: set[int] = set()
         self.failures: dict[int, Result] = {}

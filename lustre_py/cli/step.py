@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from lustre_py.cli.options import PICTURES, Loading, extern_option, program_options, show_option
+from lustre_py.cli.options import PICTURES, Loading, extern_option, program_options, seed_option, show_option
 from lustre_py.cli.output import note, report
 from lustre_py.errors import LustreError, UsageError, plural
 from lustre_py.sim.stepper import Stepper
@@ -28,13 +28,16 @@ _HELP = """  x=1 on=true   set some inputs and take a step; the others keep thei
 @click.argument("file")
 @show_option
 @click.option("--exact", is_flag=True, help="Compute reals as fractions, not doubles.")
+@seed_option
 @extern_option
 @program_options
-def command(file: str, show: list[str], exact: bool, **options: Any) -> int:
+def command(file: str, show: list[str], exact: bool, seed: int, **options: Any) -> int:
     """Step through a node by hand."""
     node = Loading(**options).main_node(file)
     session = _Session(
-        node.stepper(show=[*node.inputs, *node.outputs, *show] if show else (), exact=exact), node.inputs
+        node.stepper(show=[*node.inputs, *node.outputs, *show] if show else (), exact=exact, seed=seed),
+        node.inputs,
+        node.step.drawable,
     )
     at_terminal, failed = sys.stdin.isatty(), False
     if at_terminal:
@@ -53,8 +56,9 @@ def command(file: str, show: list[str], exact: bool, **options: Any) -> int:
 
 
 class _Session:
-    def __init__(self, stepper: Stepper, inputs: list[str]) -> None:
+    def __init__(self, stepper: Stepper, inputs: list[str], drawable: set[str]) -> None:
         self.stepper, self.inputs = stepper, inputs
+        self.needed = [name for name in inputs if name not in drawable]
         self.given: list[dict[str, str]] = [{}]  # the inputs so far; the last is what an empty line repeats
 
     def obey(self, line: str) -> None:
@@ -77,9 +81,11 @@ class _Session:
             changes = {name: value for name, _, value in (word.partition("=") for word in words)}
         elif len(words) == len(self.inputs):
             changes = dict(zip(self.inputs, words))
+        elif len(words) == len(self.needed):
+            changes = dict(zip(self.needed, words))
         else:
             raise UsageError(
-                f"give name=value pairs, or a value for each of: {' '.join(self.inputs)}",
+                f"give name=value pairs, or a value for each of: {' '.join(self.needed or self.inputs)}",
                 help="`help` lists the commands",
             )
         flows = self.stepper.step(self.given[-1] | changes)

@@ -56,6 +56,7 @@ def as_record(file: str, result: Result) -> dict[str, Any]:
         "k",
         "depth",
         "vacuous",
+        "vacuity_depth",
         "rounding",
         "summary",
         "invariants",

@@ -6,12 +6,12 @@ from collections import Counter
 
 from msgspec import Struct
 
+from lustre_py.emit.c_externals import Externals
 from lustre_py.emit.c_terms import HELPERS, Identifiers, c_type, comment_text, expression, literal
 from lustre_py.errors import ProgramError
-from lustre_py.flat.circuit import BOOL, Kind, Op, Ref
+from lustre_py.flat.circuit import BOOL, Kind, Ref
 from lustre_py.flat.step import Signal, StepFunction
 from lustre_py.flat.widths import plan_checks
-from lustre_py.sim.externs import maths_function
 from lustre_py.sim.kernel import AlarmKind, build_kernel
 
 _LONGEST_INLINED = 70
@@ -90,7 +90,7 @@ class CProgram:
         ]
         field = Identifiers()
         self.registers = [field(self._register_name(number)) for number in range(len(self.circuit.registers))]
-        self.declarations: dict[str, str] = {}
+        self.externals = Externals(step, self.circuit, self.prefix, field)
 
     def _register_name(self, number: int) -> str:
         register = self.circuit.registers[number]
@@ -104,20 +104,22 @@ class CProgram:
         prefix, body = self.prefix, "".join(f"  {line}\n" for line in self._statements())
         helpers = [f"static inline {code}\n" for name, code in HELPERS.items() if f"{name}(" in body]
         pairs = list(zip(self.registers, self.circuit.registers))
-        includes = "#include <math.h>\n" * ("" in self.declarations.values())
+        state = [f"{c_type(register.sort)} {name};" for name, register in pairs]
+        includes = "#include <math.h>\n" * self.externals.use_maths
         return "\n".join(
             [
                 _PREAMBLE.format(node=comment_text(self.step.name), prefix=prefix, includes=includes),
                 _struct(f"{prefix}_inputs", [line for port in self.inputs for line in _fields(port)]),
                 _struct(f"{prefix}_outputs", [line for port in self.outputs for line in _fields(port)]),
-                _struct(f"{prefix}_state", [f"{c_type(register.sort)} {name};" for name, register in pairs]),
-                *filter(None, self.declarations.values()),
+                _struct(f"{prefix}_state", (state or ["char unused;"]) + self.externals.state_fields()),
+                *self.externals.declarations(),
                 *helpers,
                 f"void {prefix}_reset({prefix}_state *state) {{\n"
                 + (
                     "".join(f"  state->{name} = {literal(r.sort, r.initial)};\n" for name, r in pairs)
                     or "  state->unused = 0;\n"
                 )
+                + "".join(f"  {line}\n" for line in self.externals.resets())
                 + "}\n",
                 f"int {prefix}_step({prefix}_state *restrict state, const {prefix}_inputs "
                 f"*restrict in, {prefix}_outputs *restrict out) {{\n"
@@ -131,7 +133,7 @@ class CProgram:
         read_last = {*(register.next for register in circuit.registers), *circuit.outputs}
         uses = Counter(arg for op in ops for arg in op.args) + Counter(register.next for register in circuit.registers)
         uses.update(circuit.outputs)
-        local = Identifiers([self._function(op) for op in ops if op.kind == Kind.CALL])
+        local = Identifiers(self.externals.function_names())
         texts: list[str] = []
         lines: list[str] = []
         results: dict[int, list[str]] = {}
@@ -146,7 +148,7 @@ class CProgram:
                     else f"state->{self.registers[op.number]}"
                 )
             elif op.kind == Kind.CALL:
-                text = self._call(op, args, results, local, lines)
+                text = self.externals.call(op, args, results, local, lines)
             else:
                 text = expression(op, ops[op.args[0]], ops[op.args[-1]], args)
             # Whatever is stored must be computed before the first store.
@@ -174,30 +176,6 @@ class CProgram:
         ]
         broken = " || ".join(raised[AlarmKind.ASSERTION])
         return [*lines, f"return {broken} ? LSIM_ASSERTION_BROKEN : LSIM_OK;" if broken else "return LSIM_OK;"]
-
-    def _function(self, call: Op) -> str:
-        maths = maths_function(self.circuit, call)
-        return maths.__name__ if maths else f"{self.prefix}_extern_{Identifiers()(call.extern.name)}"
-
-    def _call(
-        self, op: Op, args: list[str], results: dict[int, list[str]], local: Identifiers, lines: list[str]
-    ) -> str:
-        """External code that is not in <math.h> is a function for the user to supply, with its results as pointers."""
-        name, site = self._function(op), op.extern.site
-        if maths_function(self.circuit, op):
-            self.declarations[name] = ""
-            return f"({args[0]} ? {name}({', '.join(args[1:])}) : 0.0)"
-        if site not in results:
-            sorts = {
-                o.extern.output: o.sort for o in self.step.circuit.ops if o.kind == Kind.CALL and o.extern.site == site
-            }
-            types = [c_type(sorts[number]) for number in sorted(sorts)]
-            results[site] = [local(f"{op.extern.name}_result") for _ in types]
-            parameters = [c_type(self.circuit.ops[arg].sort) for arg in op.args[1:]] + [f"{type_} *" for type_ in types]
-            self.declarations[name] = f"extern void {name}({', '.join(parameters)});\n"
-            lines += [f"{type_} {result} = 0;" for type_, result in zip(types, results[site])]
-            lines.append(f"if ({args[0]}) {name}({', '.join(args[1:] + [f'&{result}' for result in results[site]])});")
-        return results[site][op.extern.output]
 
 
 def _bare(text: str) -> str:

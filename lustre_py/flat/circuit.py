@@ -14,7 +14,10 @@ clock is one more Boolean value, and `flat.nil` derives nil conditions from the 
 | convert                     | change of sort: real to int rounds down, to a machine integer wraps         |
 | bitnot, bitand, bitor, bitxor | on machine integers                                                       |
 | shl, shr                    | shift by an amount read as unsigned; `shr` keeps the sign                   |
-| call                        | one output of external code (`Extern`); the arguments follow the clock      |
+| call                        | one output of external code (`Extern`), given `ticks`, `fresh`, *arguments  |
+
+A call is made where `ticks` holds. `fresh` is true from the start or a reset up to and including the instance's next
+tick; for a function it is the constant false.
 """
 
 from __future__ import annotations
@@ -105,6 +108,11 @@ class Op(Struct, frozen=True, gc=False):
     def extern(self) -> Extern:
         assert isinstance(self.value, Extern)
         return self.value
+
+    @property
+    def call_arguments(self) -> tuple[Ref, ...]:
+        """What external code is passed."""
+        return self.args[2:]
 
 
 class Register(Struct, frozen=True, gc=False):

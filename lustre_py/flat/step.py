@@ -178,5 +178,15 @@ class StepFunction(Struct, frozen=True):
     ties: tuple[Tie, ...] = ()
 
     @property
+    def drawable(self) -> set[str]:
+        """The inputs that a run may leave to chance: choices, and the free constants, which no node declares."""
+        declared = {flow.name for flow in self.flows}
+        return {
+            flow.name
+            for flow in self.inputs
+            if flow.signal.role == Role.CHOICE or (flow.signal.role == Role.CONSTANT and flow.name not in declared)
+        }
+
+    @property
     def outputs(self) -> list[Flow]:
         return [flow for flow in self.flows if flow.signal.role == Role.OUTPUT]

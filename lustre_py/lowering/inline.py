@@ -183,12 +183,13 @@ class Inliner:
     def _external(self, instance: Instance, site: int) -> None:
         node, base = instance.node, instance.base
         arguments = [base + ref for variable in node.inputs for ref in variable.refs]
+        fresh = self.netlist.false if node.pure else self._is_first(instance.timing)
         results = [(ref, leaf) for v in node.outputs for ref, (_, leaf) in zip(v.refs, types.leaves(v.type))]
         for position, (ref, leaf) in enumerate(results):
             unknown = self._unknown(instance, ScalarType(leaf.sort, leaf.members), "extern", node.span)
             extern = Extern(node.name, position, len(results), site, node.pure, unknown)
             self._alias(
-                base + ref, self.netlist.add("call", leaf.sort, instance.timing.enable, *arguments, value=extern)
+                base + ref, self.netlist.add("call", leaf.sort, instance.timing.enable, fresh, *arguments, value=extern)
             )
 
     def _points(self, instance: Instance) -> None:

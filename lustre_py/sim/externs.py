@@ -36,7 +36,7 @@ def _c_function(name: str, arity: int) -> Any:
 def maths_function(circuit: Circuit, call: Op) -> Any:
     """The C function behind a call, if it has one. All engines call the same code, so they agree to the bit."""
     name, arity = _MATHS.get(call.extern.name.rpartition("::")[2], ("", -1))
-    sorts = [call.sort, *(circuit.ops[arg].sort for arg in call.args[1:])]
+    sorts = [call.sort, *(circuit.ops[arg].sort for arg in call.call_arguments)]
     return _c_function(name, arity) if sorts == [REAL] * (arity + 1) and call.extern.outputs == 1 else None
 
 
@@ -49,7 +49,7 @@ class ExternalCalls:
 
     def __init__(self, circuit: Circuit, bindings: Bindings, exact: bool) -> None:
         self.circuit, self.bindings, self.exact = circuit, bindings, exact
-        self._objects: dict[int, Callable[..., Any]] = {}
+        self.objects: dict[int, Callable[..., Any]] = {}  # by site: a class gives each instance its own state
         self._first_output: dict[int, Op] = {}
         self._results: dict[int, list[Any]] = {}
 
@@ -59,17 +59,17 @@ class ExternalCalls:
         if target is None:
             maths = maths_function(self.circuit, call)
             target = lambda *arguments: maths(*map(to_float, arguments))  # noqa: E731
-        elif isinstance(target, type):  # a class gives each instance of an imported node its own state
-            target = self._objects.get(extern.site) or self._objects.setdefault(extern.site, target())
         makes_the_call = self._first_output.setdefault(extern.site, call) is call
         idle = self._converted(zero(call.sort), call)
 
-        def run(ticks: bool, *arguments: Scalar) -> Scalar:
+        def run(ticks: bool, fresh: bool, *arguments: Scalar) -> Scalar:
+            if fresh and makes_the_call:  # also when a nil argument skips the tick, because `fresh` ends with it
+                self.objects.pop(extern.site, None)
             if not ticks:
                 return idle
             try:
                 if makes_the_call:
-                    self._results[extern.site] = _flattened(target(*arguments))
+                    self._results[extern.site] = _flattened(self._callable(target, extern.site)(*arguments))
                 results = self._results[extern.site]
                 if len(results) != extern.outputs:
                     raise ValueError(f"it returned {len(results)} values, not {extern.outputs}")
@@ -80,6 +80,13 @@ class ExternalCalls:
                 raise RunError(f"external `{extern.name}({shown})` failed: {fault}", help=hint) from fault
 
         return run
+
+    def _callable(self, target: Callable[..., Any], site: int) -> Callable[..., Any]:
+        if not isinstance(target, type):
+            return target
+        if site not in self.objects:
+            self.objects[site] = target()
+        return self.objects[site]
 
     def _converted(self, value: Any, call: Op) -> Scalar:
         if call.sort == REAL and isinstance(value, numbers.Real):

@@ -35,10 +35,12 @@ class ScalarRun:
         self._defaults = [z if kernel.exact or isinstance(z, int) else to_float(z) for z in zeros]
         self.outputs: list[Any] = []
 
+    def filled(self, inputs: Sequence[Any]) -> list[Any]:
+        return [default if value is None else value for value, default in zip(inputs, self._defaults)]
+
     def step(self, inputs: Sequence[Any]) -> list[Any]:
         """A cell for each of the kernel's probes. An input that is None takes an arbitrary value."""
-        row = [default if value is None else value for value, default in zip(inputs, self._defaults)]
-        self.outputs = self.interpreter.step(row)
+        self.outputs = self.interpreter.step(self.filled(inputs))
         return [
             None if self.is_set(p.absent) else NIL if self.is_set(p.nil) else self.outputs[p.value]
             for p in self.kernel.probes

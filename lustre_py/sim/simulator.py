@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from msgspec.structs import replace
 from lustre_py.errors import RunError, UsageError
 from lustre_py.flat.circuit import INT
 from lustre_py.flat.step import Claim, ClaimKind, StepFunction
+from lustre_py.sim.drawing.choices import Choices, Chooser, Solve
 from lustre_py.sim.drawing.random_inputs import Drawing, RandomInputs
 from lustre_py.sim.drawing.stimulus import Shaping
 from lustre_py.sim.engines.batch import Runnable
@@ -24,6 +25,7 @@ from lustre_py.sim.kernel import (
     require_bindings,
 )
 from lustre_py.sim.simulation import Simulation
+from lustre_py.sim.stepper import Stepper
 from lustre_py.traces.arrays import columns_from_arrays
 from lustre_py.traces.table import EXACT_MARK
 from lustre_py.traces.trace import Column, Trace
@@ -32,8 +34,10 @@ DEFAULT_STEPS = 20
 
 
 class Simulator:
-    def __init__(self, step: StepFunction, bindings: Bindings) -> None:
-        self.step, self.bindings = step, bindings
+    def __init__(self, step: StepFunction, bindings: Bindings, new_solver: Callable[[], Solve]) -> None:
+        """`new_solver` serves the runs whose open inputs are too constrained to draw."""
+        self.step, self.bindings, self.new_solver = step, bindings, new_solver
+        self.drawable = step.drawable
         self._kernels: dict[object, tuple[Kernel, Runnable]] = {}
         self._random: dict[bool, RandomInputs] = {}
 
@@ -65,6 +69,12 @@ class Simulator:
             self._random[exact] = RandomInputs(self.step, Shaping(), exact, self.bindings)
         return Drawing(self._random[exact], seed, traces, engine, steps)
 
+    def stepper(self, show: Sequence[str], exact: bool, history: bool, seed: int) -> Stepper:
+        kernel, chooser = self.kernel(show, exact, properties=True)[0], None
+        if numbers := [number for number, signal in enumerate(kernel.inputs) if signal.name in self.drawable]:
+            chooser = Chooser(Choices(self.step, kernel, numbers, self.bindings), seed, 0, self.new_solver())
+        return Stepper(self.step.name, kernel, self.bindings, history, chooser)
+
     def rerun(self, rows: list[list[Any]], exact: bool, claim: Claim | None) -> Trace:
         """The trace of a failure, from a row of inputs for each step."""
         kernel = build_kernel(self.step, counterexample_flows(self.step, claim), exact)
@@ -95,13 +105,15 @@ class Simulator:
         columns: list[Column | None] = [None] * len(kernel.inputs)
         if inputs is not None:
             signals = [flow.signal for flow in self.step.inputs] + [self.step.unknowns[n].signal for n in given]
-            columns, steps, traces = columns_from_arrays(inputs, signals, steps, traces, exact)
+            columns, steps, traces = columns_from_arrays(inputs, signals, steps, traces, exact, self.drawable)
         steps = DEFAULT_STEPS if steps is None else steps
-        if any(column is None for column in columns):
-            drawn = self.drawing(seed, range(traces or 1), engine, exact, steps).draw(steps)
-            columns = [column or drawn[number] for number, column in enumerate(columns)]
+        missing = [number for number, column in enumerate(columns) if column is None]
+        drawn = self.drawing(seed, range(traces or 1), engine, exact, steps).draw(steps) if missing else []
+        filled = [column or drawn[number] for number, column in enumerate(columns)]
+        if missing and inputs is not None:
+            filled = Choices(self.step, kernel, missing, self.bindings).mended(filled, seed, engine, self.new_solver())
         simulation = Simulation(self.step.name, kernel, runnable, traces, engine, steps)
-        trace = simulation.advance([column for column in columns if column], steps)
+        trace = simulation.advance(filled, steps)
         if simulation.fault:
             raise simulation.fault
         if not exact:

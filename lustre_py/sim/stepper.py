@@ -7,6 +7,7 @@ from typing import Any
 
 from lustre_py.errors import InputError, RunError, UsageError, did_you_mean
 from lustre_py.flat.step import Role
+from lustre_py.sim.drawing.choices import Chooser
 from lustre_py.sim.externs import Bindings
 from lustre_py.sim.kernel import AlarmKind, Kernel
 from lustre_py.sim.scalar import ScalarRun
@@ -18,29 +19,33 @@ from lustre_py.traces.trace import Trace, Violation
 class Stepper:
     """Without `history` it runs in constant memory, but cannot go `back` or give its `trace`."""
 
-    def __init__(self, name: str, kernel: Kernel, bindings: Bindings, history: bool) -> None:
+    def __init__(self, name: str, kernel: Kernel, bindings: Bindings, history: bool, chooser: Chooser | None) -> None:
         self.name, self.kernel, self.history = name, kernel, history
         self.steps = 0
         self.violations: list[Violation] = []  # the first time each assertion or property is false
         self._run = ScalarRun(kernel, bindings)
         self._readers = {signal.name: CellReader(signal.type, kernel.exact) for signal in kernel.inputs}
-        self._past: list[tuple[Sequence[Any], list[Any]]] = []  # the state before each step, and its cells
+        self._chooser = chooser
+        self._interpreters = [self._run.interpreter, *([chooser.interpreter] if chooser else [])]
+        self._past: list[tuple[list[Sequence[Any]], list[Any]]] = []  # their states before each step, and its cells
 
     def step(self, inputs: Mapping[str, Any] | None = None, /, **named: Any) -> dict[str, Any]:
         """The flows of the next step: None where absent, `lustre_py.NIL` where nil, and enum values by name.
 
-        An input is needed only where its clock is true. After an error the step has not happened.
+        An input is needed only where its clock is true; an `any` or a free constant that is left out is drawn.
+        After an error the step has not happened.
         """
         given = dict(_flattened("", {**(inputs or {}), **named}))
         for name in given.keys() - self._readers.keys():
             raise InputError(f"there is no input `{name}`", help=did_you_mean(name, self._readers))
         row = [self._read(name, given.get(name)) for name in self._readers]
-        before = self._run.interpreter.state
+        before = [interpreter.state for interpreter in self._interpreters]
         try:
+            row = self._with_choices(row)
             cells = self._run.step(row)
             self._check(row)
         except (InputError, RunError):
-            self._run.interpreter.state = before
+            self._restore(before)
             raise
         self.steps += 1
         self._past += [(before, cells)] * self.history
@@ -52,6 +57,19 @@ class Stepper:
         return dict(zip((probe.signal.name for probe in self.kernel.probes), shown))
 
     __call__ = step
+
+    def _with_choices(self, row: list[Any]) -> list[Any]:
+        if self._chooser is None:
+            return row
+        left_out = {number for number in self._chooser.choices.numbers if row[number] is None}
+        candidate = next(self._chooser.candidates) if left_out else ()
+        drawn = [candidate[number] if number in left_out else value for number, value in enumerate(row)]
+        chosen = self._chooser.step(self._run.filled(drawn), left_out)
+        return [chosen[number] if number in left_out else value for number, value in enumerate(row)]
+
+    def _restore(self, states: list[Sequence[Any]]) -> None:
+        for interpreter, state in zip(self._interpreters, states):
+            interpreter.state = state
 
     def _read(self, name: str, value: Any) -> Any:
         try:
@@ -76,7 +94,7 @@ class Stepper:
         if not 0 <= steps <= len(self._past):
             raise UsageError(f"cannot go back {steps}: {len(self._past)} steps are remembered")
         for _ in range(steps):
-            self._run.interpreter.state = self._past.pop()[0]
+            self._restore(self._past.pop()[0])
         self.steps -= steps
         self.violations = [violation for violation in self.violations if violation.step < self.steps]
 

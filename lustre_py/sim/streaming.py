@@ -8,6 +8,7 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
+from lustre_py.sim.drawing.choices import Choices, Chooser
 from lustre_py.sim.simulation import Simulation
 from lustre_py.sim.simulator import Simulator
 from lustre_py.traces.sheet import FlowReader, Sheet
@@ -39,7 +40,9 @@ class Stream:
             show, self.exact, simulator.recorded_unknowns(header), properties=True
         )
         known = [flow.name for flow in simulator.step.flows]
-        self.reader = FlowReader(sheet, self.kernel.inputs, self.exact, known) if sheet else None
+        self.reader = (
+            FlowReader(sheet, self.kernel.inputs, self.exact, known, optional=simulator.drawable) if sheet else None
+        )
         self.signals = [probe.signal for probe in self.kernel.probes]
         self._stretch = max(16, _CELLS_AT_ONCE // (len(self.signals) + len(self.kernel.inputs) + 1))
 
@@ -64,12 +67,15 @@ class Stream:
         reader = self.reader
         assert reader
         done = 0  # over all traces, so that `auto` learns how large the job is
+        simulator, given = self.simulator, set(reader.signals)
+        missing = [number for number, signal in enumerate(self.kernel.inputs) if signal not in given]
+        choices, solve = Choices(simulator.step, self.kernel, missing, simulator.bindings), simulator.new_solver()
         for table in reader.tables(self._stretch, steps):
             done += table.steps
             if not table.first_step:
                 simulation = self._start(1 if reader.is_batch else None, table.trace, done)
                 numbers = range(table.trace, table.trace + 1)
-                missing = len(reader.signals) < len(self.kernel.inputs)
+                chooser = Chooser(choices, self.seed, table.trace, solve)
                 drawing = self.simulator.drawing(self.seed, numbers, self.engine, self.exact, 0) if missing else None
             columns = {column.signal.name: column for column in (drawing.draw(table.steps) if drawing else [])}
             for signal, cells in zip(table.signals, table.columns):
@@ -77,7 +83,7 @@ class Stream:
                 columns[signal.name] = (
                     column if column.absent is not None else replace(column, absent=np.zeros((table.steps, 1), bool))
                 )
-            inputs = [columns[signal.name] for signal in self.kernel.inputs]
+            inputs = chooser.mended([columns[signal.name] for signal in self.kernel.inputs])
             yield Stretch(simulation.advance(inputs, table.steps, reader.locate), table.first_step, table.trace, inputs)
             if simulation.fault:
                 raise simulation.fault

@@ -3,25 +3,30 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from lustre_py.errors import InputError, did_you_mean
 from lustre_py.flat.circuit import BOOL, REAL
-from lustre_py.flat.step import Role, Signal
+from lustre_py.flat.step import Signal
 from lustre_py.traces.cells import BadCell, CellReader
 from lustre_py.traces.trace import Array, Column, Trace, storage
 
 
 def columns_from_arrays(
-    inputs: Mapping[str, Any], signals: Sequence[Signal], steps: int | None, traces: int | None, exact: bool
+    inputs: Mapping[str, Any],
+    signals: Sequence[Signal],
+    steps: int | None,
+    traces: int | None,
+    exact: bool,
+    optional: Collection[str],
 ) -> tuple[list[Column | None], int | None, int | None]:
-    """One column per signal, and the steps and traces they span. A choice that was not given is None."""
+    """One column per signal, and the steps and traces they span. An optional one that was not given is None."""
     arrays = {signal.name: find_array(inputs, signal.name) for signal in signals}
     for signal in signals:
-        if arrays[signal.name] is None and signal.role != Role.CHOICE:
+        if arrays[signal.name] is None and signal.name not in optional:
             raise InputError(f"input `{signal.name}` is missing", help=did_you_mean(signal.name, map(str, inputs)))
     given = {name: array for name, array in arrays.items() if array is not None}
     for name, array in given.items():

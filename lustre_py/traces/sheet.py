@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import chain, islice
 from typing import Any
 
 from msgspec import Struct
 
 from lustre_py.errors import InputError, did_you_mean
-from lustre_py.flat.step import Role, Signal
+from lustre_py.flat.step import Signal
 from lustre_py.traces.cells import BadCell, CellReader, decimal_mark
 from lustre_py.traces.table import Table
 
@@ -50,8 +50,15 @@ class FlowReader:
     """Reads some flows of a sheet, in stretches that never span two traces."""
 
     def __init__(
-        self, sheet: Sheet, signals: Sequence[Signal], exact: bool, known: Sequence[str] = (), recorded: bool = False
+        self,
+        sheet: Sheet,
+        signals: Sequence[Signal],
+        exact: bool,
+        known: Sequence[str] = (),
+        recorded: bool = False,
+        optional: Collection[str] = (),
     ) -> None:
+        """The flows in `optional` may have no column."""
         self.sheet, header = sheet, list(sheet.header)
         names = {*known, *(signal.name for signal in signals)}
         # Our own files start with `step` and, for a batch, `trace`; a flow may have those names too.
@@ -69,7 +76,7 @@ class FlowReader:
                     f"{sheet.name}: it is not clear which column is `{signal.name}`",
                     help="give one column exactly that name",
                 )
-            if not found and signal.role != Role.CHOICE:
+            if not found and signal.name not in optional:
                 hint = did_you_mean(signal.name, [title for title in header if title not in names])
                 raise InputError(
                     f"{sheet.name}: no column for `{signal.name}`",

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-from lustre_py.flat.circuit import Sort, zero
+from lustre_py.flat.circuit import Circuit, Scalar, Sort, zero
 from lustre_py.flat.passes import with_outputs
 from lustre_py.flat.step import StepFunction
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.verify.portfolio.messages import Knowledge, Link, Task
-from lustre_py.verify.problem import pose
-from lustre_py.verify.smt.encoding import at, conjunction, literal
-from lustre_py.verify.smt.unrolling import Unrolling
+from lustre_py.verify.problem import Problem, pose
+from lustre_py.verify.processes import ProcessGroup
+from lustre_py.verify.smt.encoding import Encoding, at, conjunction, literal
+from lustre_py.verify.smt.unrolling import Unrolling, holding
 from lustre_py.verify.solver import Solver, SolverFailure
 
 _EFFORT = "(set-option :rlimit 5000000)\n"  # counted and not timed, so that the result is the same everywhere
@@ -53,3 +55,33 @@ def completed(step: StepFunction, wishes: Sequence[list[Any]]) -> list[list[Any]
 
 def _equal(variable: tuple[str, Sort], value: Any) -> str:
     return f"(= {at(variable[0], 0)} {literal(variable[1], value)})"
+
+
+class StepSolver:
+    """Solves one step after another, in a process that starts when first needed and ends with this object."""
+
+    def __init__(self) -> None:
+        self._solver: Solver | None = None
+
+    def _started(self) -> Solver:
+        if self._solver is None:
+            group = ProcessGroup()
+            weakref.finalize(self, group.close)
+            self._solver = Solver("z3", group, _EFFORT)
+            weakref.finalize(self, self._solver.close)
+            self._solver.send("(set-logic ALL)\n")
+        return self._solver
+
+    def __call__(self, circuit: Circuit) -> dict[int, Scalar]:
+        """Inputs that make a circuit's outputs true. Where they conflict, earlier outputs win."""
+        solver, found = self._started(), dict[int, Scalar]()
+        solver.send("(push 1)\n")
+        path = Unrolling(solver, Encoding(Problem(circuit, [], circuit.outputs, [], [])), from_start=False)
+        path.extend()
+        for number in range(len(circuit.outputs)):
+            with suppress(SolverFailure):
+                if path.allows(holding([number], 0)):
+                    found = path.inputs()[0]
+                    solver.assume(holding([number], 0))
+        solver.send("(pop 1)\n")
+        return found

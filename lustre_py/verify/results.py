@@ -37,6 +37,7 @@ class Result(Struct, dict=True):
     rounding: bool = False  # a test failed in floating point, but not in exact arithmetic
     detail: str = ""  # replaces the summary, for a test
     unproved: list[str] = []  # callees whose contracts a compositional proof lacks
+    vacuity_depth: int | None = None  # if the search for a dead end ran out: some run has this many steps
 
     @cached_property
     def trace(self) -> Trace | None:
@@ -77,11 +78,20 @@ class Result(Struct, dict=True):
             )
         if self.verdict == Verdict.UNKNOWN:
             return f"{'not reached' if self.kind == ClaimKind.REACHABLE else 'holds'} in the first {self.depth:,} steps"
+        if self.kind == ClaimKind.REACHABLE:
+            return "unreachable" + self._vacuity
+        return (f"k = {self.k}" if self.k or self.engine == "kind" else "by invariants") + self._vacuity
+
+    @property
+    def _vacuity(self) -> str:
+        if self.vacuous:
+            return ", vacuous"
+        if self.vacuity_depth is None:
+            return ""
         return (
-            "unreachable"
-            if self.kind == ClaimKind.REACHABLE
-            else (f"k = {self.k}" if self.k else "by invariants" if self.engine != "kind" else "k = 0")
-            + ", vacuous" * self.vacuous
+            f", not vacuous in the first {self.vacuity_depth:,} steps"
+            if self.vacuity_depth
+            else ", vacuity not checked"
         )
 
     def _repr_html_(self) -> str:

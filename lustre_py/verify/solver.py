@@ -69,6 +69,9 @@ class Solver:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         finish(self._process)
 
     def send(self, *commands: str) -> None:

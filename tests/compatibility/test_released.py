@@ -130,6 +130,13 @@ def test_stored_counterexamples_replay(file, name):
     assert isinstance(replayed["half"][0], Fraction)
 
 
+def test_a_verdict_says_how_far_vacuity_was_searched():
+    assert all(
+        "vacuity_depth" in record for record in json.loads(lsim("prove", "edge.lus", "--json").stdout)["properties"]
+    )
+    assert lustre_py.load("edge.lus").node().prove()["safe"].vacuity_depth is None
+
+
 def test_waveforms_keep_their_form():
     written = lsim("run", MODEL, "--input", STORED / "trace-1.csv", "--format", "vcd").stdout
     assert written.split() == (STORED / "waveform-1.vcd").read_text().split()

@@ -37,7 +37,7 @@ FAULTS = [
         "engines",
     ),
     ("python: `mod` takes the divisor's sign", "flat/meaning.py", "a % abs(b) if b", "a % b if b", "engines"),
-    ("numpy: `<=` is `<`", "sim/engines/numpy_engine.py", '"le": np.less_equal', '"le": np.less', "engines"),
+    ("numpy: `<=` is `<`", "sim/engines/numpy_engine.py", "Kind.LE: np.less_equal", "Kind.LE: np.less", "engines"),
     ("numpy: overflow is not noticed", "sim/engines/numpy_engine.py", "if ref in checks:", "if False:", "engines"),
     ("native: division truncates", "sim/engines/llvm_ir.py", "if sort == INT:  # from", "if False:  # from", "engines"),
     (
@@ -48,7 +48,7 @@ FAULTS = [
         "engines",
     ),
     ("C: `mod` can be negative", "emit/c_terms.py", "r >= 0 ? r :", "1 ? r :", "emitted"),
-    ("SMT: `<=` is `<`", "verify/smt/encoding.py", '"le": "<="', '"le": "<"', "smt"),
+    ("SMT: `<=` is `<`", "verify/smt/encoding.py", 'LE: "<="', 'LE: "<"', "smt"),
     (
         "induction skips its base case",
         "verify/engines/bmc.py",

@@ -1,10 +1,12 @@
 import csv
 import shutil
+import subprocess
 
 import pytest
 
 import lustre_py
 from tests.analysis.test_data import MACHINE
+from tests.sim.test_externs import RESTARTED
 from tests.support import compiled, csv_of, node
 
 pytestmark = pytest.mark.skipif(not shutil.which("gcc"), reason="needs gcc")
@@ -70,3 +72,32 @@ def test_external_code_is_declared_for_the_user_to_supply(tmp_path):
         "#include <stdint.h>\nvoid n_extern_f(int64_t x, int64_t *a, _Bool *b) { *a = 0; *b = x > 1; }\n"
     )
     assert compiled(main, tmp_path, tmp_path / "f.c")("x\n1\n2\n").stdout == "step,y\n0,false\n1,true\n"
+
+
+def test_each_instance_of_an_imported_node_has_its_own_state_and_is_reset(tmp_path):
+    (tmp_path / "total.c").write_text("""#include <stdint.h>
+    void n_instance_reset_total(int64_t *self) { *self = 100; }
+    void n_instance_step_total(int64_t *self, int64_t x, int64_t *y) { *y = *self += x; }
+    """)
+    run = compiled(node(RESTARTED.format("x")), tmp_path, tmp_path / "total.c", "-Dn_INSTANCE_total=int64_t")
+    printed = run("r,x\nfalse,1\nfalse,2\ntrue,3\nfalse,4\n").stdout
+    assert printed.split()[1:] == ["0,101,102", "1,103,106", "2,103,112", "3,107,120"]
+
+
+def test_resetting_the_node_resets_its_imported_instances(tmp_path):
+    (tmp_path / "n.c").write_text(node(RESTARTED.format("x")).emit("c"))
+    (tmp_path / "main.c").write_text("""static int resets;
+    #define n_INSTANCE_total char
+    #include "n.c"
+    void n_instance_reset_total(char *self) { resets++; }
+    void n_instance_step_total(char *self, int64_t x, int64_t *y) {}
+    int main(void) { n_state state; n_reset(&state); return resets; }
+    """)
+    subprocess.run(["gcc", tmp_path / "main.c", "-o", tmp_path / "main"], check=True)
+    assert subprocess.run([tmp_path / "main"]).returncode == 2
+
+
+def test_an_imported_node_can_still_be_one_plain_function(tmp_path):
+    (tmp_path / "total.c").write_text("#include <stdint.h>\nvoid n_extern_total(int64_t x, int64_t *y) { *y = -x; }\n")
+    run = compiled(node(RESTARTED.format("x")), tmp_path, tmp_path / "total.c")
+    assert run("r,x\nfalse,1\ntrue,3\n").stdout.split()[1:] == ["0,-1,-2", "1,-3,-6"]

@@ -43,3 +43,11 @@ def test_unknown_tells_its_depth_and_where_induction_fails(write, tmp_path):
     assert "pre k" in done.stdout
     cases = ElementTree.parse(tmp_path / "j.xml").findall(".//testcase")
     assert {case.get("name"): case[0].tag for case in cases} == {"p": "error", "<&>": "failure"}
+
+
+def test_the_certificate_of_an_unreachable_goal_says_so():
+    text = WRAPS.format("k < 6").replace("tel", 'check reachable "seven" k = 7; tel')
+    alone, both = (node(text).prove(*names, certificate=True).certificate for names in (["seven"], []))
+    assert "The goals are unreachable if" in alone and "hold" not in alone and "the goal seven is not met" in alone
+    assert "The properties hold and the goals are unreachable if" in both
+    assert answers("z3", alone) == ["unsat", "unsat"]

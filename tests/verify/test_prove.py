@@ -1,7 +1,10 @@
 import pytest
+from msgspec.structs import replace
 
 import lustre_py
+from lustre_py.flat.step import ClaimKind
 from lustre_py.verify.evidence.replay import replay
+from lustre_py.verify.prove import select
 from tests.support import node, texts, verdicts
 
 COUNT = "node n(c: bool) returns (k: int); let k = 0 -> if c then pre k + 1 else pre k; {} tel"
@@ -93,3 +96,24 @@ def test_arithmetic_means_the_same_to_each_solver(solver):
         "tenth": "valid",
         "third": "falsified",
     }
+
+
+def test_a_search_for_a_dead_end_says_how_far_it_looked():
+    text = 'node n(x: int) returns (k: int); let k = 0 -> pre k + 1; assert {}; check "p" k >= 0; tel'
+    far, endless = (node(text.format(assertion)).prove()["p"] for assertion in ("k < 5000", "x > 0"))
+    assert not far.vacuous and 2 <= far.vacuity_depth <= 1024
+    assert far.summary.endswith(f"not vacuous in the first {far.vacuity_depth:,} steps")
+    assert (endless.vacuous, endless.vacuity_depth, "vacu" in endless.summary) == (False, None, False)
+
+
+def test_a_name_selects_every_claim_stated_under_it():
+    step = node(COUNT.format('check "a" k < 3; check "b" k < 4; check "c" k < 5;')).step
+    a, b, c = step.properties
+    step = replace(step, properties=[a, replace(b, name="a#2", stated_as="a"), replace(c, kind=ClaimKind.GUARANTEE)])
+
+    def chosen(*names):
+        return [claim.name for claim in select(step, names)[1]]
+
+    assert chosen("a") == chosen("a", "a#2") == ["a", "a#2"]
+    assert chosen("a#2") == ["a#2"]
+    assert chosen() == ["a", "a#2", "c"]

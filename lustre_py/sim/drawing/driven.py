@@ -41,7 +41,7 @@ class Driven:
         self.steps, retries = build.register(WORD, 0), build.register(WORD, 0)
         zero, one = build.const(WORD, 0), build.const(WORD, 1)
         refusals = retries if step.assumptions or wishes else zero
-        shaping = replace(shaping, ranges={**_asserted_ranges(step), **shaping.ranges})
+        shaping = replace(shaping, ranges={**asserted_ranges(step), **shaping.ranges})
         self.stimulus = stimulus = Stimulus(build, shaping, build.op(Kind.EQ, self.steps, zero), refusals, 1)
         constants = _constants_near_inputs(step, None if shaping.varied else [c.holds for c in step.assumptions])
         self.inputs = stimulus.inputs([flow.signal for flow in step.inputs], constants)
@@ -85,7 +85,7 @@ class Driven:
         return sliced(self.build.circuit(outputs))[0]
 
 
-def _asserted_ranges(step: StepFunction) -> dict[str, tuple[Any, Any]]:
+def asserted_ranges(step: StepFunction) -> dict[str, tuple[Any, Any]]:
     """Bounds that the assertions plainly put on inputs. Drawing inside them saves most redraws."""
     ops, pending, seen = step.circuit.ops, [claim.holds for claim in step.assumptions], set[Ref]()
     flows = {flow.value: flow for flow in step.inputs if flow.signal.type.sort != BOOL}

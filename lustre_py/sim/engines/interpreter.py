@@ -36,12 +36,12 @@ class Interpreter:
         self._nexts = [register.next for register in circuit.registers]
         self._outputs = circuit.outputs
         self.program: list[tuple[int, Callable[..., Any], Callable[[list[Any]], Any]]] = []
-        calls = ExternalCalls(circuit, bindings or {}, exact)
+        self.calls = ExternalCalls(circuit, bindings or {}, exact)
         for ref, op in enumerate(circuit.ops):
             if not op.args:
                 continue
             if op.kind == CALL:
-                function = calls.function(op)
+                function = self.calls.function(op)
             elif op.kind == MUL and (op.sort == INT or (op.sort == REAL and exact)):
                 function = _product
             else:

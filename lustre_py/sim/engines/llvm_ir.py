@@ -162,15 +162,16 @@ class IrWriter:
     def call(self, op: Op, args: list[str]) -> str:
         address = ctypes.cast(maths_function(self.circuit, op), ctypes.c_void_p).value
         real, result = self.type(REAL), "poison"
+        ticks, _, *arguments = args
         for lane in range(self.lanes):
-            scalars = [a if self.lanes == 1 else self.emit(f"extractelement {real} {a}, i32 {lane}") for a in args[1:]]
+            scalars = [a if self.lanes == 1 else self.emit(f"extractelement {real} {a}, i32 {lane}") for a in arguments]
             value = self.emit(
                 f"call double inttoptr (i64 {address} to ptr)({', '.join(f'double {s}' for s in scalars)})"
             )
             result = (
                 value if self.lanes == 1 else self.emit(f"insertelement {real} {result}, double {value}, i32 {lane}")
             )
-        return self.select(self.test(args[0]), REAL, result, self.constant(REAL, 0))
+        return self.select(self.test(ticks), REAL, result, self.constant(REAL, 0))
 
     # Memory
 

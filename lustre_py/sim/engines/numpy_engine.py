@@ -147,7 +147,8 @@ class NumpyEngine:
             fits = op.sort != INT or MACHINE_BITS.get(self.circuit.ops[op.args[0]].sort, 64) < self.bits
             return self._call(_cast if fits else _saturate(1 << self.bits - 2), dtype, *args)
         if op.kind == Kind.CALL:
-            return self._call(_maths(maths_function(self.circuit, op), len(args) - 1), dtype, *args)
+            ticks, _, *arguments = args
+            return self._call(_maths(maths_function(self.circuit, op), len(arguments)), dtype, ticks, *arguments)
         if op.kind in (Kind.DIV, Kind.MOD):
             divisor = self._constants.get(args[1].number)
             if divisor is None or divisor <= 0 or (op.sort in MACHINE_BITS and is_signed(op.sort)):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from itertools import combinations
 
+from lustre_py.flat.step import Claim, ClaimKind
 from lustre_py.verify.evidence.explain import Names
 from lustre_py.verify.portfolio.messages import Knowledge
 from lustre_py.verify.smt.encoding import Encoding, conjunction, disjunction
@@ -16,7 +17,7 @@ from lustre_py.verify.smt.unrolling import holding
 VERSION = 1
 
 
-def certificate(node: str, titles: Sequence[str], names: Names, known: Knowledge, k: int) -> str:
+def certificate(node: str, claims: Sequence[Claim], names: Names, known: Knowledge, k: int) -> str:
     """The lemmas and the proved properties are k-inductive together, on paths that repeat no state."""
     encoding, k = Encoding(names.problem), max(k, 1)
 
@@ -30,9 +31,18 @@ def certificate(node: str, titles: Sequence[str], names: Names, known: Knowledge
         asserted = [f"(assert {assertion})\n" for assertion in assertions]
         return "".join([f"; {title}\n", encoding.preamble(), *path, *asserted, "(check-sat)\n(reset)\n"])
 
-    legend = [f"lsim-certificate {VERSION}", f"Node {node}. The properties hold if every (check-sat) answers unsat."]
+    goals = {number for number in known.valid if claims[number].kind == ClaimKind.REACHABLE}
+    shown = ["properties hold"] if len(goals) < len(known.valid) else []
+    shown += ["goals are unreachable"] if goals else []
+    legend = [f"lsim-certificate {VERSION}"]
+    legend += [f"Node {node}. The {' and the '.join(shown)} if every (check-sat) answers unsat."]
     legend += ["In a name, the number after _ is the step. a: all the assumptions."]
-    legend += [f"p{number}: {titles[number]}" for number in known.valid]
+    legend += [
+        f"p{number}: the goal {claims[number].name} is not met"
+        if number in goals
+        else f"p{number}: {claims[number].name}"
+        for number in known.valid
+    ]
     legend += [f"i{number}: {names.problem.inputs[number].name}" for number in encoding.inputs]
     legend += [f"r{number}: {names.text(names.held(number))}" for number in range(len(encoding.registers))]
     early_failure = disjunction(

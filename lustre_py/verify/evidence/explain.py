@@ -11,8 +11,10 @@ from lustre_py.flat.passes import with_outputs
 from lustre_py.flat.step import Role, ScalarType, Signal, StepFunction
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.traces.table import Table, real_text
+from lustre_py.verify.deadline import Deadline
 from lustre_py.verify.portfolio.messages import Knowledge, Link, Stuck, Task
 from lustre_py.verify.problem import Origin, Problem
+from lustre_py.verify.processes import Stopped
 from lustre_py.verify.smt import sexpr
 from lustre_py.verify.smt.encoding import conjunction, term
 from lustre_py.verify.smt.sexpr import Sexpr
@@ -137,8 +139,10 @@ def _simplified(expression: Sexpr) -> Sexpr:
     return [head, *args]
 
 
-def needed_lemmas(problem: Problem, known: Knowledge, number: int, k: int) -> list[Term]:
+def needed_lemmas(problem: Problem, known: Knowledge, number: int, k: int, deadline: Deadline) -> list[Term]:
     """The lemmas that one proof rests on, found from unsatisfiable cores; all of them if that fails."""
+    if not deadline.left:
+        return list(known.lemmas)
     link = Link(Task(problem, "z3", known), lambda _: None)
     facts = [fact for fact in known.facts if fact != Holds(number)]
     switches, lemmas = {f"l{position}": fact for position, fact in enumerate(facts)}, set(known.lemmas)
@@ -161,16 +165,14 @@ def needed_lemmas(problem: Problem, known: Knowledge, number: int, k: int) -> li
                 raise SolverFailure("the proof also needs path compression")
             return sexpr.parse(solver.ask("(get-unsat-core)"))[0]
 
-    try:
-        with suppress(SolverFailure):
+    with deadline.enforced_by(link.group.close):
+        with suppress(SolverFailure, Stopped):
             needed = new = core(k + 1, f"(and {holding([number], *range(k))} (not p{number}_{k}))", [])
             while goals := [written(switches[s], 1) for s in new if switches[s] in lemmas]:
                 new = [s for s in core(1, f"(and p{number}_0 (not {conjunction(goals)}))", needed) if s not in needed]
                 needed = needed + new
             return [fact for switch, fact in switches.items() if switch in needed and fact in lemmas]
         return list(known.lemmas)
-    finally:
-        link.group.close()
 
 
 def induction_table(names: Names, number: int, title: str, stuck: Stuck) -> Table:

@@ -7,27 +7,58 @@ from typing import Any
 
 from lustre_py.errors import RunError
 from lustre_py.flat.circuit import BOOL, REAL, Kind, Op
+from lustre_py.flat.passes import with_outputs
 from lustre_py.flat.step import Cause, Claim, Flow, Role, StepFunction
+from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.kernel import Kernel, build_kernel, counterexample_flows
 from lustre_py.sim.scalar import ScalarRun, with_calls_unknown
 from lustre_py.traces.table import EXACT_MARK, NIL, Table
-from lustre_py.verify.problem import Row
+from lustre_py.verify.deadline import NEVER, Deadline
+from lustre_py.verify.problem import Problem, Row
+
+_TAKEN_AT_TIMES = (Cause.PRE, Cause.CURRENT, Cause.DIVISION, Cause.ARBITRARY)
 
 
-def run_exactly(kernel: Kernel, rows: Sequence[Row]) -> list[list[Any]]:
+def _run_exactly(kernel: Kernel, rows: Sequence[Row], deadline: Deadline) -> list[list[Any]]:
     """The cells of each of the kernel's probes."""
-    run = ScalarRun(kernel)
-    return [list(column) for column in zip(*(run.step(list(map(row.get, range(len(kernel.inputs))))) for row in rows))]
+    run, cells = ScalarRun(kernel), []
+    for row in rows:
+        deadline.check()
+        cells.append(run.step(list(map(row.get, range(len(kernel.inputs))))))
+    return [list(column) for column in zip(*cells)]
 
 
-def replay(step: StepFunction, claim: Claim, unknowns: list[int], rows: list[Row], shown: Sequence[Flow] = ()) -> Table:
+def require_functions(problem: Problem, claim: Claim, rows: Sequence[Row], deadline: Deadline = NEVER) -> None:
+    """A replay takes external results as given, so this checks that equal arguments gave equal results."""
+    if not problem.applications:
+        return
+    interpreter = Interpreter(with_outputs(problem.circuit, []), exact=True)
+    values, results = interpreter.values, dict[tuple[Any, ...], Any]()
+    for row in rows:
+        deadline.check()
+        interpreter.step(list(map(row.get, range(len(problem.inputs)))))
+        for a in problem.applications:
+            key = (a.function, *(values[ref] for ref in a.arguments))
+            if values[a.ticks] and results.setdefault(key, values[a.result]) != values[a.result]:
+                raise _does_not_replay(claim)
+
+
+def replay(
+    step: StepFunction,
+    claim: Claim,
+    unknowns: list[int],
+    rows: list[Row],
+    shown: Sequence[Flow] = (),
+    deadline: Deadline = NEVER,
+) -> Table:
     """The counterexample as a table, with a column for each undefined value that it depends on."""
     step = with_calls_unknown(step)
     flows = counterexample_flows(step, claim, shown)
     checks = [c.flow for c in [claim, *step.assumptions, *step.clocks]]
     for given in ([], unknowns) if unknowns else ([],):
         recorded = flows + _unknown_flows(step, given)
-        columns = run_exactly(build_kernel(step, recorded + checks, True, given), rows)
+        deadline.check()
+        columns = _run_exactly(build_kernel(step, recorded + checks, True, given), rows, deadline)
         holds, *assumed = columns[len(recorded) :]
         assumed, clocks = assumed[: len(step.assumptions)], assumed[len(step.assumptions) :]
         failed = holds[-1] is False and all(cell in (True, None) for column in assumed for cell in column)
@@ -38,13 +69,17 @@ def replay(step: StepFunction, claim: Claim, unknowns: list[int], rows: list[Row
             if any(op.sort == REAL for op in step.circuit.ops):
                 kept.append((EXACT_MARK, [True] * len(rows)))
             return Table([signal for signal, _ in kept], [column for _, column in kept], len(rows))
-    raise RunError(
+    raise _does_not_replay(claim)
+
+
+def _does_not_replay(claim: Claim) -> RunError:
+    return RunError(
         f"internal error: the counterexample to `{claim.name}` does not replay", claim.span, "please report this"
     )
 
 
 def _unknown_flows(step: StepFunction, given: list[int]) -> list[Flow]:
-    """Each unknown as a flow, present at the steps where a `pre`, `current` or division takes its value."""
+    """Each unknown as a flow, present at the steps where a `pre`, `current`, division or witness takes its value."""
     ops, wanted = step.circuit.ops, set(given)
     refs = {op.number: ref for ref, op in enumerate(ops) if op.kind == Kind.UNKNOWN and op.value in wanted}
     guards: dict[int, set[int]] = {ref: set() for ref in refs.values()}
@@ -56,6 +91,6 @@ def _unknown_flows(step: StepFunction, given: list[int]) -> list[Flow]:
     flows = []
     for number in given:
         unknown, used = step.unknowns[number], guards[refs[number]]
-        clock = min(used) if len(used) == 1 and unknown.cause in (Cause.PRE, Cause.CURRENT, Cause.DIVISION) else always
+        clock = min(used) if len(used) == 1 and unknown.cause in _TAKEN_AT_TIMES else always
         flows.append(Flow(unknown.signal, refs[number], clock, unknown.span))
     return flows

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-import threading
 from contextlib import suppress
 
+from msgspec import Struct
+
+from lustre_py.verify.deadline import Deadline
 from lustre_py.verify.portfolio.messages import Knowledge, Link, Task
 from lustre_py.verify.problem import Problem
 from lustre_py.verify.processes import Stopped
@@ -15,39 +17,46 @@ from lustre_py.verify.solver import SolverFailure
 DEEPEST = 1024
 
 
-def dead_end(problem: Problem, solver_name: str, seconds: float) -> tuple[int, int] | None:
-    """The step, and the assumption that rules it out; None if there is none as far as time allows to look."""
-    link = Link(Task(problem.only([])[0], solver_name, Knowledge(())), lambda _: None)
-    alarm = threading.Timer(seconds, link.group.close)
-    alarm.start()
-    try:
-        with suppress(SolverFailure, Stopped), link.solver() as solver:
-            return _search(Unrolling(solver, link.encoding, from_start=True))
-        return None
-    finally:
-        alarm.cancel()
-        link.group.close()
+class Vacuity(Struct):
+    """What the search has shown so far."""
+
+    alive: int = 0  # some run has this many steps
+    endless: bool = False  # some run goes on for ever
+    dead_end: int | None = None  # no run passes this step
+    assumption: int | None = None  # the one to blame, known once `dead_end` is the earliest such step
 
 
-def _search(path: Unrolling) -> tuple[int, int] | None:
-    def allows(first: int, end: int, more: str = "true") -> bool:
-        return path.allows(conjunction([*(f"a_{step}" for step in range(first, end)), more]))
+def search(problem: Problem, solver_name: str, deadline: Deadline) -> Vacuity:
+    found = Vacuity()
+    if deadline.left:
+        link = Link(Task(problem.only([])[0], solver_name, Knowledge(())), lambda _: None)
+        with deadline.enforced_by(link.group.close), suppress(SolverFailure, Stopped), link.solver() as solver:
+            _search(Unrolling(solver, link.encoding, from_start=True), found, deadline)
+    return found
 
-    alive = 0  # some run has this many steps
-    while alive < DEEPEST:
-        while path.steps < max(2 * alive, 2):
+
+def _search(path: Unrolling, found: Vacuity, deadline: Deadline) -> None:
+    def allows(end: int, more: str = "true") -> bool:
+        return path.allows(conjunction([*(f"a_{step}" for step in range(found.alive, end)), more]))
+
+    while True:
+        while path.steps < max(2 * found.alive, 2):
+            if not deadline.left:
+                return
             path.extend(assumed=False)
-        if not allows(alive, path.steps):
+        if not allows(path.steps):
             break
-        if len(set(map(tuple, path.states()))) < path.steps:
-            return None  # the run has come back to a state, so it can go on for ever
-        path.solver.assume(conjunction(f"a_{step}" for step in range(alive, path.steps)))
-        alive = path.steps
-    else:
-        return None
-    low, high = alive, path.steps - 1
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if allows(alive, middle + 1) else (low, middle)
+        assumed, found.alive = range(found.alive, path.steps), path.steps
+        found.endless = len(set(map(tuple, path.states()))) < path.steps  # it can go round again
+        if found.endless or found.alive >= DEEPEST:
+            return
+        path.solver.assume(conjunction(f"a_{step}" for step in assumed))
+    low, found.dead_end = found.alive, path.steps - 1
+    while low < found.dead_end:
+        middle = (low + found.dead_end) // 2
+        if allows(middle + 1):
+            low = middle + 1
+        else:
+            found.dead_end = middle
     terms = [at(path.encoding.texts[ref], low) for ref in path.encoding.problem.assumptions]
-    return low, next(n for n in range(len(terms) - 1) if not allows(alive, low, conjunction(terms[: n + 2])))
+    found.assumption = next(n for n in range(len(terms) - 1) if not allows(low, conjunction(terms[: n + 2])))

@@ -69,6 +69,10 @@ class Director:
     def elapsed(self) -> float:
         return time.monotonic() - self._started
 
+    @property
+    def idle(self) -> bool:
+        return self._messages.empty()
+
     def run(self, timeout: float, report: Callable[[Director], None] | None = None) -> None:
         try:
             while self._worth_waiting() and self.elapsed < timeout:
