@@ -22,7 +22,7 @@ Array = NDArray[Any]
 
 
 def storage(sort: Sort) -> np.dtype[Any]:
-    return np.dtype({INT: "int64", REAL: "float64"}.get(sort, sort.value))
+    return np.dtype({INT: "int64", REAL: "float64"}.get(sort, str(sort)))
 
 
 class Column(Struct, frozen=True):

@@ -201,7 +201,10 @@ def check_c(cases):
 def _run_c(case, program, library):
     def structs(ports):
         fields = [
-            (name, storage("bool" if n else p.signal.type.sort)) for p in ports for n, name in enumerate(p[1:]) if name
+            (name, storage("bool" if n else p.signal.type.sort))
+            for p in ports
+            for n, name in enumerate(p.fields)
+            if name
         ]
         return np.zeros((STEPS, 1), np.dtype(fields, align=True))
 
@@ -216,7 +219,9 @@ def _run_c(case, program, library):
         if status:
             assert status == 3, case.text  # past its stated limits
             return False
-    columns = [Column(port.signal, *(outputs[name] if name else None for name in port[1:])) for port in program.outputs]
+    columns = [
+        Column(port.signal, *(outputs[name] if name else None for name in port.fields)) for port in program.outputs
+    ]
     case.compare(Trace(columns, STEPS, 1), "C")
     return True
 

@@ -43,8 +43,8 @@ FAULTS = [
     (
         "native: comparisons are unsigned",
         "sim/engines/llvm_ir.py",
-        '"eq" else "s" if is_signed(source) else "u"',
-        '"eq" else "u"',
+        'Kind.EQ else "s" if is_signed(source) else "u"',
+        'Kind.EQ else "u"',
         "engines",
     ),
     ("C: `mod` can be negative", "emit/c_terms.py", "r >= 0 ? r :", "1 ? r :", "emitted"),

@@ -27,20 +27,29 @@ _FIRST_TURN = 1.0  # seconds a property gets before the next has its turn
 
 def run(link: Link) -> None:
     done: set[int] = set()
+    failures: list[SolverFailure] = []
+
+    def attempt(numbers: list[int], seconds: float) -> str:
+        try:
+            return _attempt(link, numbers, seconds)
+        except SolverFailure as failure:  # Spacer can crash on one query and answer the next
+            failures.append(failure)
+            return "failed"
+
     seconds, together = _FIRST_TURN, True
     while waiting := [number for number in link.knowledge().undecided if number not in done]:
         if len(waiting) > 1 and together:  # properties often need one another
-            answer = _attempt(link, waiting, 2 * seconds)
-            together = answer != "unsat"
+            answer = attempt(waiting, 2 * seconds)
             if answer == "sat":
                 return
+            together = answer == "unknown"
         for number in waiting:
-            if (
-                number in link.knowledge().undecided
-                and _attempt(link, [number], seconds * (len(waiting) > 1)) != "unknown"
-            ):
+            turn = seconds if len(waiting) > 1 else 0
+            if number in link.knowledge().undecided and attempt([number], turn) != "unknown":
                 done.add(number)
         seconds *= 3
+    if failures:
+        raise failures[0]
 
 
 def _attempt(link: Link, numbers: list[int], seconds: float) -> str:
