@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 import sys
 from collections.abc import Callable
@@ -9,12 +10,12 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import click
+from msgspec import Struct
 
 from lustre_py.api.node import Node
 from lustre_py.api.program import Program, load, locate
 from lustre_py.cli.output import note, report
 from lustre_py.errors import InputError, UsageError
-from lustre_py.records import NamedTuple
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 SIMULATION_ENGINES = ("auto", "python", "numpy", "native")
@@ -62,10 +63,10 @@ def output_path(*endings: str) -> Callable[[click.Context, click.Parameter, str 
     def check(_context: click.Context, _option: click.Parameter, path: str | None) -> str | None:
         if path and endings and not path.lower().endswith(endings):
             raise click.BadParameter(f"the name must end in {' or '.join(endings)}")
-        if path and (Path(path).is_dir() or not Path(path).parent.is_dir()):
-            raise click.BadParameter(
-                f"{path} is a folder" if Path(path).is_dir() else f"there is no folder {Path(path).parent}"
-            )
+        if path and os.path.isdir(path):
+            raise click.BadParameter(f"{path} is a folder")
+        if path and not os.path.isdir(folder := os.path.dirname(os.path.normpath(path)) or "."):
+            raise click.BadParameter(f"there is no folder {folder}")
         return path
 
     return check
@@ -87,7 +88,7 @@ window_option = click.option("--window", metavar="FIRST:LAST", callback=_window,
 report_option = click.option("--report", metavar="FILE.html", callback=output_path(), help="Write a page to review.")
 
 
-class Loading(NamedTuple):
+class Loading(Struct, frozen=True):
     node: str | None
     int_div: str
     strict: bool

@@ -15,9 +15,9 @@ from lustre_py.cli.output import note, report
 from lustre_py.cli.progress import live, proof_table
 from lustre_py.cli.verdicts import Artefacts, artefact_options, exit_code, print_json, print_result
 from lustre_py.files import write_text
+from lustre_py.verify.portfolio.schedule import ENGINES
 from lustre_py.verify.prove import Settings
 from lustre_py.verify.results import Result, Results
-from lustre_py.verify.schedule import ENGINES
 
 
 @click.command("prove")
@@ -42,7 +42,7 @@ def command(
     """Prove properties, or find counterexamples."""
     chosen = {name: options.pop(name) for name in ("timeout", "engines", "solver", "explain")}
     settings = Settings(**chosen, certificate=bool(certificate))
-    artefacts = Artefacts(*(options.pop(name) for name in Artefacts._fields))
+    artefacts = Artefacts(*(options.pop(name) for name in Artefacts.__struct_fields__))
     scheduler, loading = options.pop("scheduler"), Loading(**options)
     # Every file is checked before any time is spent on proofs.
     plans = [ProgramProof(loading.program(file), loading.node, names, settings, show) for file in files]

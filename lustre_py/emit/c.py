@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections import Counter
 
+from msgspec import Struct
+
+from lustre_py.emit.c_externals import Externals
 from lustre_py.emit.c_terms import HELPERS, Identifiers, c_type, comment_text, expression, literal
 from lustre_py.errors import ProgramError
-from lustre_py.flat.circuit import BOOL, Op, Ref
+from lustre_py.flat.circuit import BOOL, Kind, Ref
 from lustre_py.flat.step import Signal, StepFunction
 from lustre_py.flat.widths import plan_checks
-from lustre_py.records import NamedTuple
-from lustre_py.sim.externs import maths_function
-from lustre_py.sim.kernel import build_kernel
+from lustre_py.sim.kernel import AlarmKind, build_kernel
 
 _LONGEST_INLINED = 70
 _PREAMBLE = """/* Node {node}, compiled by lsim. Call {prefix}_reset once, then {prefix}_step at each step.
@@ -47,13 +48,17 @@ _PREAMBLE = """/* Node {node}, compiled by lsim. Call {prefix}_reset once, then 
 """
 
 
-class Port(NamedTuple):
+class Port(Struct, frozen=True):
     """A flow's fields in the inputs or outputs struct. `nil` and `absent` are empty if it never is."""
 
     signal: Signal
     value: str
     nil: str = ""
     absent: str = ""
+
+    @property
+    def fields(self) -> tuple[str, str, str]:
+        return self.value, self.nil, self.absent
 
 
 class CProgram:
@@ -85,13 +90,13 @@ class CProgram:
         ]
         field = Identifiers()
         self.registers = [field(self._register_name(number)) for number in range(len(self.circuit.registers))]
-        self.declarations: dict[str, str] = {}
+        self.externals = Externals(step, self.circuit, self.prefix, field)
 
     def _register_name(self, number: int) -> str:
         register = self.circuit.registers[number]
         stored = self.circuit.ops[register.next]
-        for ref in (register.next, *(stored.args[1:] if stored.kind == "ite" else ())):
-            if ref in self.flow_names and self.circuit.ops[ref].kind not in ("const", "register"):
+        for ref in (register.next, *(stored.args[1:] if stored.kind == Kind.ITE else ())):
+            if ref in self.flow_names and self.circuit.ops[ref].kind not in (Kind.CONST, Kind.REGISTER):
                 return f"pre_{self.flow_names[ref]}"
         return "first" if register.initial is True else f"memory{number}"
 
@@ -99,20 +104,22 @@ class CProgram:
         prefix, body = self.prefix, "".join(f"  {line}\n" for line in self._statements())
         helpers = [f"static inline {code}\n" for name, code in HELPERS.items() if f"{name}(" in body]
         pairs = list(zip(self.registers, self.circuit.registers))
-        includes = "#include <math.h>\n" * ("" in self.declarations.values())
+        state = [f"{c_type(register.sort)} {name};" for name, register in pairs]
+        includes = "#include <math.h>\n" * self.externals.use_maths
         return "\n".join(
             [
                 _PREAMBLE.format(node=comment_text(self.step.name), prefix=prefix, includes=includes),
                 _struct(f"{prefix}_inputs", [line for port in self.inputs for line in _fields(port)]),
                 _struct(f"{prefix}_outputs", [line for port in self.outputs for line in _fields(port)]),
-                _struct(f"{prefix}_state", [f"{c_type(register.sort)} {name};" for name, register in pairs]),
-                *filter(None, self.declarations.values()),
+                _struct(f"{prefix}_state", (state or ["char unused;"]) + self.externals.state_fields()),
+                *self.externals.declarations(),
                 *helpers,
                 f"void {prefix}_reset({prefix}_state *state) {{\n"
                 + (
                     "".join(f"  state->{name} = {literal(r.sort, r.initial)};\n" for name, r in pairs)
                     or "  state->unused = 0;\n"
                 )
+                + "".join(f"  {line}\n" for line in self.externals.resets())
                 + "}\n",
                 f"int {prefix}_step({prefix}_state *restrict state, const {prefix}_inputs "
                 f"*restrict in, {prefix}_outputs *restrict out) {{\n"
@@ -126,70 +133,49 @@ class CProgram:
         read_last = {*(register.next for register in circuit.registers), *circuit.outputs}
         uses = Counter(arg for op in ops for arg in op.args) + Counter(register.next for register in circuit.registers)
         uses.update(circuit.outputs)
-        local = Identifiers([self._function(op) for op in ops if op.kind == "call"])
+        local = Identifiers(self.externals.function_names())
         texts: list[str] = []
         lines: list[str] = []
         results: dict[int, list[str]] = {}
         for ref, op in enumerate(ops):
             args = [texts[arg] for arg in op.args]
-            if op.kind == "const":
-                text = literal(op.sort, op.value)
-            elif op.kind in ("input", "register"):
+            if op.kind == Kind.CONST:
+                text = literal(op.sort, op.constant)
+            elif op.kind in (Kind.INPUT, Kind.REGISTER):
                 text = (
-                    f"in->{self.inputs[op.value].value}" if op.kind == "input" else f"state->{self.registers[op.value]}"
+                    f"in->{self.inputs[op.number].value}"
+                    if op.kind == Kind.INPUT
+                    else f"state->{self.registers[op.number]}"
                 )
-            elif op.kind == "call":
-                text = self._call(op, args, results, local, lines)
+            elif op.kind == Kind.CALL:
+                text = self.externals.call(op, args, results, local, lines)
             else:
                 text = expression(op, ops[op.args[0]], ops[op.args[-1]], args)
             # Whatever is stored must be computed before the first store.
             needs_a_name = ref in read_last or (
                 op.args and (uses[ref] > 1 or ref in self.flow_names or ref in self.checks)
             )
-            if op.kind not in ("const", "input") and (needs_a_name or len(text) > _LONGEST_INLINED) and uses[ref]:
+            if op.kind not in (Kind.CONST, Kind.INPUT) and (needs_a_name or len(text) > _LONGEST_INLINED) and uses[ref]:
                 name = local(self.flow_names.get(ref) or f"t{ref}")
                 lines.append(f"const {c_type(op.sort)} {name} = {_bare(text)};")
                 text = name
             lines += [f"LSIM_LIMIT({text}, {self.checks[ref]});"] if ref in self.checks else []
             texts.append(text)
         shown = [texts[ref] for ref in circuit.outputs]
-        raised = {
-            kind: [shown[alarm.raised] for alarm in kernel.alarms if alarm.kind == kind]
-            for kind in ("clock", "assertion")
-        }
-        lines += [f"if ({condition}) return LSIM_NIL_CLOCK;" for condition in raised["clock"]]
+        raised = {kind: [shown[alarm.raised] for alarm in kernel.alarms if alarm.kind == kind] for kind in AlarmKind}
+        lines += [f"if ({condition}) return LSIM_NIL_CLOCK;" for condition in raised[AlarmKind.CLOCK]]
         written = {alarm.raised for alarm in kernel.alarms}
         for port, probe in zip(self.outputs, kernel.probes):
-            lines += [f"out->{name} = {shown[at]};" for name, at in zip(port[1:], probe[1:]) if at is not None]
-            written |= set(probe[1:])  # type: ignore[arg-type]
+            for name, at in zip(port.fields, (probe.value, probe.nil, probe.absent)):
+                if at is not None:
+                    lines.append(f"out->{name} = {shown[at]};")
+                    written.add(at)
         lines += [f"(void){text};" for at, text in enumerate(shown) if at not in written]
         lines += [
             f"state->{name} = {texts[register.next]};" for name, register in zip(self.registers, circuit.registers)
         ]
-        broken = " || ".join(raised["assertion"])
+        broken = " || ".join(raised[AlarmKind.ASSERTION])
         return [*lines, f"return {broken} ? LSIM_ASSERTION_BROKEN : LSIM_OK;" if broken else "return LSIM_OK;"]
-
-    def _function(self, call: Op) -> str:
-        maths = maths_function(self.circuit, call)
-        return maths.__name__ if maths else f"{self.prefix}_extern_{Identifiers()(call.value.name)}"
-
-    def _call(
-        self, op: Op, args: list[str], results: dict[int, list[str]], local: Identifiers, lines: list[str]
-    ) -> str:
-        """External code that is not in <math.h> is a function for the user to supply, with its results as pointers."""
-        name, site = self._function(op), op.value.site
-        if maths_function(self.circuit, op):
-            self.declarations[name] = ""
-            return f"({args[0]} ? {name}({', '.join(args[1:])}) : 0.0)"
-        if site not in results:
-            sorts = {o.value.output: o.sort for o in self.step.circuit.ops if o.kind == "call" and o.value.site == site}
-            types = [c_type(sorts[number]) for number in sorted(sorts)]
-            results[site] = [local(f"{op.value.name}_result") for _ in types]
-            parameters = [c_type(self.circuit.ops[arg].sort) for arg in op.args[1:]] + [f"{type_} *" for type_ in types]
-            self.declarations[name] = f"extern void {name}({', '.join(parameters)});\n"
-            lines += [f"{type_} {result} = 0;" for type_, result in zip(types, results[site])]
-            lines.append(f"if ({args[0]}) {name}({', '.join(args[1:] + [f'&{result}' for result in results[site]])});")
-        return results[site][op.value.output]
 
 
 def _bare(text: str) -> str:
@@ -202,7 +188,7 @@ def _fields(port: Port) -> list[str]:
     notes += [f"{number}: {member}" for number, member in enumerate(signal.type.members)]
     remark = f" /* {comment_text(', '.join(notes))} */" if notes else ""
     return [f"{c_type(signal.type.sort)} {port.value};{remark}"] + [
-        f"{c_type(BOOL)} {flag};" for flag in port[2:] if flag
+        f"{c_type(BOOL)} {flag};" for flag in (port.nil, port.absent) if flag
     ]
 
 

@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from lustre_py.flat.circuit import Op, zero
+from msgspec.structs import replace
+
+from lustre_py.flat.circuit import Kind, Op, zero
 from lustre_py.flat.meaning import to_float
 from lustre_py.flat.step import StepFunction
+from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.externs import Bindings, bound_function, maths_function
-from lustre_py.sim.interpreter import Interpreter
 from lustre_py.sim.kernel import Kernel
 from lustre_py.traces.table import NIL
 
@@ -18,12 +20,12 @@ def with_calls_unknown(step: StepFunction, bindings: Bindings | None = None) -> 
     """External results become unknowns: all of them, or with `bindings` those that have no code."""
 
     def is_opaque(op: Op) -> bool:
-        return op.kind == "call" and (
+        return op.kind == Kind.CALL and (
             bindings is None or not (bound_function(op, bindings) or maths_function(step.circuit, op))
         )
 
-    ops = [Op("unknown", op.sort, (), op.value.unknown) if is_opaque(op) else op for op in step.circuit.ops]
-    return step._replace(circuit=step.circuit._replace(ops=ops))
+    ops = [Op(Kind.UNKNOWN, op.sort, (), op.extern.unknown) if is_opaque(op) else op for op in step.circuit.ops]
+    return replace(step, circuit=replace(step.circuit, ops=ops))
 
 
 class ScalarRun:
@@ -33,10 +35,12 @@ class ScalarRun:
         self._defaults = [z if kernel.exact or isinstance(z, int) else to_float(z) for z in zeros]
         self.outputs: list[Any] = []
 
+    def filled(self, inputs: Sequence[Any]) -> list[Any]:
+        return [default if value is None else value for value, default in zip(inputs, self._defaults)]
+
     def step(self, inputs: Sequence[Any]) -> list[Any]:
         """A cell for each of the kernel's probes. An input that is None takes an arbitrary value."""
-        row = [default if value is None else value for value, default in zip(inputs, self._defaults)]
-        self.outputs = self.interpreter.step(row)
+        self.outputs = self.interpreter.step(self.filled(inputs))
         return [
             None if self.is_set(p.absent) else NIL if self.is_set(p.nil) else self.outputs[p.value]
             for p in self.kernel.probes

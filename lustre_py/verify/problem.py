@@ -4,17 +4,35 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from msgspec import Struct
+
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import INT, MACHINE_BITS, Circuit, Op, Ref
+from lustre_py.flat.circuit import (
+    CALL,
+    CONVERT,
+    INPUT,
+    INT,
+    LE,
+    LT,
+    MACHINE_BITS,
+    REGISTER,
+    UNKNOWN,
+    Circuit,
+    Op,
+    Ref,
+    Scalar,
+)
 from lustre_py.flat.comparisons import ComparisonPusher
 from lustre_py.flat.guards import drop_unseen_unknowns
 from lustre_py.flat.passes import compose, copy_into, sliced, with_outputs
-from lustre_py.flat.step import Claim, Signal, StepFunction
+from lustre_py.flat.step import Claim, Signal, StepFunction, Tie
 from lustre_py.flat.words import wrapped
-from lustre_py.records import NamedTuple
+from lustre_py.verify.deadline import NEVER, Deadline
+
+Row = dict[int, Scalar]  # one step's inputs, by number
 
 
-class Application(NamedTuple):
+class Application(Struct, frozen=True):
     """Where `ticks` holds, `result` is an uninterpreted function of `arguments`."""
 
     function: int
@@ -23,7 +41,7 @@ class Application(NamedTuple):
     result: Ref
 
 
-class Problem(NamedTuple):
+class Problem(Struct, frozen=True):
     """Each unknown and each external result has become one more input, after the step function's own."""
 
     circuit: Circuit
@@ -45,15 +63,18 @@ class Problem(NamedTuple):
         return Problem(circuit, self.inputs, [moved[ref] for ref in chosen], assumptions, applications), moved
 
 
-class Origin(NamedTuple):
+class Origin(Struct, frozen=True):
     """How a problem relates to its step function."""
 
     unknowns: list[int]  # behind the extra inputs
     moved: dict[Ref, Ref]
 
 
-def pose(step: StepFunction, properties: Sequence[Claim]) -> tuple[Problem, Origin]:
-    roots = [claim.holds for claim in [*properties, *step.assumptions]]
+def pose(step: StepFunction, properties: Sequence[Claim], deadline: Deadline = NEVER) -> tuple[Problem, Origin]:
+    deadline.check()
+    claimed = [claim.holds for claim in [*properties, *step.assumptions]]
+    ties = _ties_that_matter(step, claimed)
+    roots = claimed + [ref for tie in ties for ref in (tie.ticks, tie.result, *tie.arguments)]
     circuit, seen = drop_unseen_unknowns(with_outputs(step.circuit, roots), Builder(keep_nil=True, exact=True))
     build = Builder(exact=True)
     signals = [flow.signal for flow in step.inputs]
@@ -63,25 +84,32 @@ def pose(step: StepFunction, properties: Sequence[Claim]) -> tuple[Problem, Orig
 
     push_comparison = ComparisonPusher(build, 4 * len(circuit.ops))
 
+    def apply(function: object, ticks: Ref, arguments: tuple[Ref, ...], result: Ref) -> None:
+        key = (function, *map(build.sort, (result, *arguments)))
+        applications.append(Application(functions.setdefault(key, len(functions)), ticks, arguments, result))
+
     def as_input(op: Op, ref: Ref, args: tuple[Ref, ...]) -> Ref | None:
-        if op.kind == "convert" and op.sort in MACHINE_BITS and build.sort(args[0]) == INT:
+        deadline.check()
+        if op.kind == CONVERT and op.sort in MACHINE_BITS and build.sort(args[0]) == INT:
             return wrapped(build, args[0], op.sort)
-        if op.kind not in ("unknown", "call"):
+        if op.kind not in (UNKNOWN, CALL):
             return push_comparison(op, ref, args)
-        unknowns.append(op.value.unknown if op.kind == "call" else op.value)
+        unknowns.append(op.extern.unknown if op.kind == CALL else op.number)
         signals.append(step.unknowns[unknowns[-1]].signal)
-        result = build.add(Op("input", op.sort, (), len(signals) - 1))
-        if op.kind == "call" and op.value.pure:
-            key = (op.value.name, op.value.output, op.sort, tuple(map(build.sort, args)))
-            applications.append(Application(functions.setdefault(key, len(functions)), args[0], args[1:], result))
+        result = build.add(Op(INPUT, op.sort, (), len(signals) - 1))
+        if op.kind == CALL and op.extern.pure:
+            apply((op.extern.name, op.extern.variant, op.extern.output), args[0], args[2:], result)
         return result
 
     moved = copy_into(build, circuit, as_input)
     ranges = []
     for ref, op in enumerate(list(build.ops)):
-        if op.kind == "input" and (members := signals[op.value].type.members):
-            ranges += [build.op("le", build.const(INT, 0), ref), build.op("lt", ref, build.const(INT, len(members)))]
-    outputs = [moved[ref] for ref in circuit.outputs]
+        if op.kind == INPUT and (members := signals[op.number].type.members):
+            ranges += [build.op(LE, build.const(INT, 0), ref), build.op(LT, ref, build.const(INT, len(members)))]
+    posed = {root: moved[ref] for root, ref in zip(roots, circuit.outputs, strict=True)}
+    for tie in ties:
+        apply(tie.function, posed[tie.ticks], tuple(posed[ref] for ref in tie.arguments), posed[tie.result])
+    outputs = [posed[ref] for ref in claimed]
     whole = Problem(
         build.circuit([]),
         signals,
@@ -91,3 +119,21 @@ def pose(step: StepFunction, properties: Sequence[Claim]) -> tuple[Problem, Orig
     )
     problem, kept = whole.only(range(len(properties)))
     return problem, Origin(unknowns, compose(compose(seen, moved), kept))
+
+
+def _ties_that_matter(step: StepFunction, roots: list[Ref]) -> list[Tie]:
+    """Those whose result the roots read, or the tick or arguments of another such tie do."""
+    by_result: dict[Ref, list[Tie]] = {}
+    for tie in step.ties:
+        by_result.setdefault(tie.result, []).append(tie)
+    found: list[Tie] = []
+    seen, pending = set[Ref](), list(roots)
+    while pending and by_result:
+        if (ref := pending.pop()) not in seen:
+            seen.add(ref)
+            op = step.circuit.ops[ref]
+            pending += (step.circuit.registers[op.number].next,) if op.kind == REGISTER else op.args
+            for tie in by_result.pop(ref, ()):
+                found.append(tie)
+                pending += (tie.ticks, *tie.arguments)
+    return found

@@ -9,9 +9,9 @@ from functools import cache
 from typing import Self
 
 from lustre_py.errors import UsageError
-from lustre_py.flat.circuit import Scalar
-from lustre_py.verify import sexpr
+from lustre_py.flat.circuit import Scalar, Sort
 from lustre_py.verify.processes import ProcessGroup, finish, python_module
+from lustre_py.verify.smt import sexpr
 
 SOLVERS = ("z3", "yices", "cvc5", "pysmt")
 _PROGRAMS = {
@@ -39,7 +39,7 @@ def command(name: str) -> list[str] | None:
     from importlib.util import find_spec
 
     if (name in ("z3", "cvc5") or family == "pysmt") and find_spec(family):
-        return python_module("lustre_py.verify.bridge", family, backend or "z3")
+        return python_module("lustre_py.verify.smt.bridge", family, backend or "z3")
     return None
 
 
@@ -69,6 +69,9 @@ class Solver:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         finish(self._process)
 
     def send(self, *commands: str) -> None:
@@ -106,7 +109,7 @@ class Solver:
             raise SolverFailure(f"{self.name} answered `{answer[:80]}`")
         return answer == "sat"
 
-    def values(self, terms: Sequence[tuple[str, str]]) -> list[Scalar]:
+    def values(self, terms: Sequence[tuple[str, Sort]]) -> list[Scalar]:
         """The model's value for each term, given with its sort."""
         if not terms:
             return []

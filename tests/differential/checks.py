@@ -10,6 +10,7 @@ import tempfile
 from fractions import Fraction
 
 import numpy as np
+from msgspec.structs import replace
 
 import lustre_py
 from lustre_py.emit.c import CProgram
@@ -17,12 +18,12 @@ from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import Op
 from lustre_py.flat.step import Claim
 from lustre_py.traces.trace import Column, Trace, storage
-from lustre_py.verify.messages import Knowledge, Link, Task
+from lustre_py.verify.portfolio.messages import Knowledge, Link, Task
 from lustre_py.verify.problem import pose
 from lustre_py.verify.processes import ProcessGroup
-from lustre_py.verify.smtlib import at, conjunction, literal
+from lustre_py.verify.smt.encoding import at, conjunction, literal
+from lustre_py.verify.smt.unrolling import Unrolling
 from lustre_py.verify.solver import Solver
-from lustre_py.verify.unrolling import Unrolling
 from tests.differential.generator import COLOURS, Generator
 from tests.differential.reference import NIL, Reference
 
@@ -121,7 +122,7 @@ class Case:
             )
             for n, f in enumerate(step.outputs)
         ] + [Claim("", build.not_(flow.clock), 1, flow.span) for flow in step.outputs]
-        problem, _ = pose(step._replace(circuit=build.circuit([]), inputs=step.inputs + step.outputs), claims)
+        problem, _ = pose(replace(step, circuit=build.circuit([]), inputs=step.inputs + step.outputs), claims)
         link, goals, solver = Link(Task(problem, "z3", Knowledge(())), print), [], _shared_solver()
         solver.send("(reset)", link.encoding.preamble())
         path = Unrolling(solver, link.encoding, from_start=True)
@@ -178,7 +179,7 @@ def check_c(cases):
         fits = all(array.dtype != object for array in case.inputs(1).values())
         if fits and not re.search(r"92233720368547758\d\d", case.text):
             try:
-                programs.append((case, CProgram(case.node.step._replace(name=f"p{number}"))))
+                programs.append((case, CProgram(replace(case.node.step, name=f"p{number}"))))
             except lustre_py.ProgramError as error:
                 assert "beyond 2^62" in str(error)
     with tempfile.TemporaryDirectory() as folder:
@@ -200,7 +201,10 @@ def check_c(cases):
 def _run_c(case, program, library):
     def structs(ports):
         fields = [
-            (name, storage("bool" if n else p.signal.type.sort)) for p in ports for n, name in enumerate(p[1:]) if name
+            (name, storage("bool" if n else p.signal.type.sort))
+            for p in ports
+            for n, name in enumerate(p.fields)
+            if name
         ]
         return np.zeros((STEPS, 1), np.dtype(fields, align=True))
 
@@ -215,7 +219,9 @@ def _run_c(case, program, library):
         if status:
             assert status == 3, case.text  # past its stated limits
             return False
-    columns = [Column(port.signal, *(outputs[name] if name else None for name in port[1:])) for port in program.outputs]
+    columns = [
+        Column(port.signal, *(outputs[name] if name else None for name in port.fields)) for port in program.outputs
+    ]
     case.compare(Trace(columns, STEPS, 1), "C")
     return True
 

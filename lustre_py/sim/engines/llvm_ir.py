@@ -1,0 +1,234 @@
+"""Writes a circuit's operations as LLVM IR: explicit vectors over traces, or scalars for a single trace.
+
+In vectors a Boolean is a mask as wide as an integer, which is what the processor's comparisons produce and its
+blends consume.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import struct
+from collections.abc import Iterable
+
+from lustre_py.flat.circuit import BOOL, INT, MACHINE_BITS, REAL, Circuit, Kind, Op, Sort, is_signed
+from lustre_py.flat.meaning import to_float
+from lustre_py.flat.widths import Checks
+from lustre_py.sim.externs import maths_function
+
+_INSTRUCTIONS = {Kind.ADD: "add", Kind.SUB: "sub", Kind.MUL: "mul", Kind.AND: "and", Kind.OR: "or"}
+_INSTRUCTIONS |= {Kind.BITAND: "and", Kind.BITOR: "or", Kind.BITXOR: "xor"}
+
+
+def element_bits(sort: Sort, bits: int) -> int:
+    """The width of one lane of a register."""
+    return 64 if sort == REAL else MACHINE_BITS.get(sort, bits)
+
+
+class IrWriter:
+    def __init__(self, circuit: Circuit, bits: int, checks: Checks, lanes: int, streaming: bool = False) -> None:
+        """With `streaming`, wide outputs bypass the cache, which halves their traffic; they must be aligned."""
+        self.streaming = streaming
+        self.circuit, self.bits, self.checks, self.lanes = circuit, bits, checks, lanes
+        self.lines: list[str] = []
+        self.declarations: set[str] = set()
+        self.names = [""] * len(circuit.ops)  # of each operation's value
+        self.inputs = [op.number for op in circuit.ops if op.kind == Kind.INPUT]
+        self._tests: dict[str, str] = {}
+        self._excess: dict[tuple[int, int], str] = {}
+
+    # Types and constants
+
+    def vector(self, element: str) -> str:
+        return element if self.lanes == 1 else f"<{self.lanes} x {element}>"
+
+    def element(self, sort: Sort) -> str:
+        if sort == BOOL and self.lanes == 1:
+            return "i1"
+        return "double" if sort == REAL else f"i{element_bits(sort, self.bits)}"
+
+    def type(self, sort: Sort) -> str:
+        return self.vector(self.element(sort))
+
+    def splat(self, element: str, value: float) -> str:
+        if element == "double":
+            text = f"0x{struct.unpack('<Q', struct.pack('<d', value))[0]:016X}"
+        else:
+            half = 1 << int(element[1:]) - 1
+            text = str((int(value) + half) % (2 * half) - half)
+        return text if self.lanes == 1 else "<" + ", ".join([f"{element} {text}"] * self.lanes) + ">"
+
+    def constant(self, sort: Sort, value: float) -> str:
+        return self.splat(self.element(sort), -int(value) if sort == BOOL else value)
+
+    def emit(self, instruction: str) -> str:
+        name = f"%v{len(self.lines)}"
+        self.lines.append(f"{name} = {instruction}")
+        return name
+
+    def resize(self, value: str, source: str, target: str, signed: bool = True) -> str:
+        if source == target:
+            return value
+        how = "trunc" if int(source[1:]) > int(target[1:]) else "sext" if signed else "zext"
+        return self.emit(f"{how} {self.vector(source)} {value} to {self.vector(target)}")
+
+    def compare(self, predicate: str, sort: Sort, a: str, b: str) -> str:
+        return self.emit(f"{'fcmp' if sort == REAL else 'icmp'} {predicate} {self.type(sort)} {a}, {b}")
+
+    def select(self, test: str, sort: Sort, a: str, b: str) -> str:
+        return self.emit(f"select {self.vector('i1')} {test}, {self.type(sort)} {a}, {self.type(sort)} {b}")
+
+    def test(self, mask: str) -> str:
+        if self.lanes > 1 and mask not in self._tests:
+            self._tests[mask] = self.compare("slt", BOOL, mask, self.constant(BOOL, 0))
+        return self._tests.get(mask, mask)
+
+    # Operators
+
+    def operation(self, op: Op) -> str:
+        args, sort, type_ = [self.names[arg] for arg in op.args], op.sort, self.type(op.sort)
+        source = self.circuit.ops[op.args[0]].sort
+        if op.kind in _INSTRUCTIONS:
+            return self.emit(f"{'f' * (sort == REAL)}{_INSTRUCTIONS[op.kind]} {type_} {args[0]}, {args[1]}")
+        if op.kind in (Kind.NOT, Kind.BITNOT):
+            return self.emit(f"xor {type_} {args[0]}, {self.splat(self.element(sort), -1)}")
+        if op.kind == Kind.NEG:
+            return self.emit(f"fneg {type_} {args[0]}" if sort == REAL else f"sub {type_} zeroinitializer, {args[0]}")
+        if op.kind == Kind.ITE:
+            return self.select(self.test(args[0]), sort, args[1], args[2])
+        if op.kind in (Kind.EQ, Kind.LT, Kind.LE):
+            prefix = "o" if source == REAL else "" if op.kind == Kind.EQ else "s" if is_signed(source) else "u"
+            return self.resize(self.compare(prefix + op.kind, source, *args), "i1", self.element(BOOL))
+        if op.kind in (Kind.DIV, Kind.MOD):
+            divisor = self.circuit.ops[op.args[1]]
+            return self.divide(
+                op.kind, sort, args[0], args[1], plain=divisor.kind == Kind.CONST and divisor.constant > 1e-300
+            )
+        if op.kind in (Kind.SHL, Kind.SHR):
+            return self.shift(op.kind, sort, *args)
+        return self.convert(source, sort, args[0]) if op.kind == Kind.CONVERT else self.call(op, args)
+
+    def divide(self, kind: Kind, sort: Sort, a: str, b: str, plain: bool) -> str:
+        type_, nought, one = self.type(sort), self.constant(sort, 0), self.constant(sort, 1)
+        by_zero = self.compare("oeq" if sort == REAL else "eq", sort, b, nought)
+        if sort == REAL:
+            quotient = self.emit(f"fdiv {type_} {a}, {b}")
+            return quotient if plain else self.select(by_zero, sort, nought, quotient)
+        signed, safe = is_signed(sort), b
+        if not plain:  # the processor traps on 0, and on the least integer divided by -1
+            safe = self.select(by_zero, sort, one, b)
+            if signed:
+                by_minus_one = self.compare("eq", sort, b, self.constant(sort, -1))
+                safe = self.select(by_minus_one, sort, one, safe)
+        quotient = self.emit(f"{'s' if signed else 'u'}div {type_} {a}, {safe}")
+        remainder = self.emit(f"sub {type_} {a}, {self.emit(f'mul {type_} {quotient}, {safe}')}")
+        if sort == INT:  # from truncation to Euclid's rule
+            below = self.compare("slt", sort, remainder, nought)
+            sign = (
+                one if plain else self.select(self.compare("slt", sort, b, nought), sort, self.constant(sort, -1), one)
+            )
+            correction = self.select(below, sort, sign, nought)
+            quotient = self.emit(f"sub {type_} {quotient}, {correction}")
+            remainder = self.emit(f"add {type_} {remainder}, {self.emit(f'mul {type_} {correction}, {safe}')}")
+        if kind == Kind.MOD or plain:
+            return remainder if kind == Kind.MOD else quotient
+        if signed:
+            quotient = self.select(by_minus_one, sort, self.emit(f"sub {type_} {nought}, {a}"), quotient)
+        return self.select(by_zero, sort, nought, quotient)
+
+    def shift(self, kind: Kind, sort: Sort, a: str, amount: str) -> str:
+        top = self.constant(sort, MACHINE_BITS[sort] - 1)
+        in_range = self.compare("ule", sort, amount, top)
+        instruction = "shl" if kind == Kind.SHL else "ashr" if is_signed(sort) else "lshr"
+        shifted = self.emit(f"{instruction} {self.type(sort)} {a}, {self.select(in_range, sort, amount, top)}")
+        return shifted if instruction == "ashr" else self.select(in_range, sort, shifted, self.constant(sort, 0))
+
+    def convert(self, source: Sort, sort: Sort, value: str) -> str:
+        limit = 1 << self.bits - 2
+        if sort == REAL:
+            return self.emit(f"sitofp {self.type(source)} {value} to {self.type(REAL)}")
+        if sort == INT and MACHINE_BITS.get(source, 64) >= self.bits:  # saturate, so that the range check sees it
+            prefix = "o" if source == REAL else "s" if is_signed(source) else "u"
+            for predicate, bound in (("gt", limit), ("lt", -limit))[: 1 + (prefix != "u")]:
+                edge = self.constant(source, bound)
+                value = self.select(self.compare(prefix + predicate, source, value, edge), source, edge, value)
+        if source != REAL:
+            return self.resize(value, self.element(source), self.element(sort), is_signed(source))
+        real = self.type(REAL)
+        floor = f"@llvm.floor.{'' if self.lanes == 1 else f'v{self.lanes}'}f64"
+        self.declarations.add(f"declare {real} {floor}({real})")
+        value = self.select(self.compare("ord", REAL, value, value), REAL, value, self.constant(REAL, 0))
+        return self.emit(f"fptosi {real} {self.emit(f'call {real} {floor}({real} {value})')} to {self.type(sort)}")
+
+    def call(self, op: Op, args: list[str]) -> str:
+        address = ctypes.cast(maths_function(self.circuit, op), ctypes.c_void_p).value
+        real, result = self.type(REAL), "poison"
+        ticks, _, *arguments = args
+        for lane in range(self.lanes):
+            scalars = [a if self.lanes == 1 else self.emit(f"extractelement {real} {a}, i32 {lane}") for a in arguments]
+            value = self.emit(
+                f"call double inttoptr (i64 {address} to ptr)({', '.join(f'double {s}' for s in scalars)})"
+            )
+            result = (
+                value if self.lanes == 1 else self.emit(f"insertelement {real} {result}, double {value}, i32 {lane}")
+            )
+        return self.select(self.test(ticks), REAL, result, self.constant(REAL, 0))
+
+    # Memory
+
+    def stored_element(self, sort: Sort) -> str:
+        return {BOOL: "i8", INT: "i64"}.get(sort) or self.element(sort)
+
+    def cell(self, array: int, sort: Sort) -> str:
+        return self.emit(f"getelementptr {self.stored_element(sort)}, ptr %row{array}, i64 %lane")
+
+    def check(self, value: str, bits: int, power: int) -> None:
+        type_ = self.vector(f"i{bits}")
+        shifted = self.emit(f"add {type_} {value}, {self.splat(f'i{bits}', 1 << power)}")
+        before = self._excess.get((bits, power))
+        self._excess[bits, power] = self.emit(f"or {type_} {before}, {shifted}") if before else shifted
+
+    def load_input(self, ref: int, op: Op) -> str:
+        stored, element = self.stored_element(op.sort), self.element(op.sort)
+        value = self.emit(
+            f"load {self.vector(stored)}, ptr {self.cell(self.inputs.index(op.number), op.sort)}, align 1"
+        )
+        if ref in self.checks:
+            self.check(value, 64, self.checks[ref])
+        if stored == "double":
+            return value
+        value = self.resize(value, stored, element, signed=False)
+        if op.sort == BOOL and self.lanes > 1:
+            return self.emit(f"sub {self.type(BOOL)} zeroinitializer, {value}")
+        return value
+
+    def store_output(self, array: int, ref: int) -> None:
+        sort, value = self.circuit.ops[ref].sort, self.names[ref]
+        stored = self.stored_element(sort)
+        if sort != REAL:
+            value = self.resize(value, self.element(sort), stored)
+        if sort == BOOL:
+            value = self.emit(f"and {self.vector(stored)} {value}, {self.splat(stored, 1)}")
+        how = "align 32, !nontemporal !0" if self.streaming and stored in ("i64", "double") else "align 1"
+        self.lines.append(f"store {self.vector(stored)} {value}, ptr {self.cell(array, sort)}, {how}")
+
+    def compute(self, refs: Iterable[int], registers: dict[int, str], flags: str) -> str:
+        """Emit some operations. Returns the overflow flags, updated."""
+        self._excess = {}
+        for ref in refs:
+            op = self.circuit.ops[ref]
+            if op.kind == Kind.CONST:
+                name = self.constant(op.sort, to_float(op.value) if op.sort == REAL else int(op.constant))
+            elif op.kind == Kind.INPUT:
+                name = self.load_input(ref, op)
+            else:
+                name = registers[op.number] if op.kind == Kind.REGISTER else self.operation(op)
+                if ref in self.checks:
+                    self.check(name, self.bits, self.checks[ref])
+            self.names[ref] = name
+        for (bits, power), excess in self._excess.items():
+            type_ = self.vector(f"i{bits}")
+            beyond = self.emit(f"lshr {type_} {excess}, {self.splat(f'i{bits}', power + 1)}")
+            if bits != self.bits:
+                beyond = self.resize(self.emit(f"icmp ne {type_} {beyond}, zeroinitializer"), "i1", f"i{self.bits}")
+            flags = self.emit(f"or {self.type(INT)} {flags}, {beyond}")
+        return flags

@@ -1,0 +1,29 @@
+"""Re-checks, in a fresh solver, what an engine claims to have proved."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from lustre_py.verify.portfolio.messages import Link
+from lustre_py.verify.smt.terms import (
+    Term,
+    all_of,
+    written,
+)
+from lustre_py.verify.smt.unrolling import Unrolling, holding
+from lustre_py.verify.solver import SolverFailure
+
+
+def certify(link: Link, lemmas: Sequence[Term], properties: Sequence[int]) -> None:
+    """Fail unless the lemmas hold at the start, are kept by every step, and imply the properties."""
+    known, claimed = link.knowledge(), all_of(lemmas)
+    with link.solver() as solver:
+        path = Unrolling(solver, link.encoding, from_start=False)
+        path.extend(assumed=False)
+        solver.send(link.encoding.state_after(0))
+        before = f"(and a_0 {written(all_of([*known.facts, claimed]), 0)})"
+        broken = f"(and {link.encoding.is_initial(0)} (not {written(claimed, 0)}))"
+        if path.allows(broken) or path.allows(
+            f"(and {before} (not (and {holding(properties, 0)} {written(claimed, 1)})))"
+        ):
+            raise SolverFailure("its invariant did not pass the re-check")

@@ -1,0 +1,193 @@
+"""Starts the engines, shares what they prove, and decides each property's fate."""
+
+from __future__ import annotations
+
+import queue
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
+
+from msgspec.structs import replace
+
+from lustre_py.verify.portfolio.hosts import Host
+from lustre_py.verify.portfolio.messages import (
+    Clear,
+    Ended,
+    Knowledge,
+    Message,
+    Proved,
+    Refutable,
+    Refuted,
+    Stuck,
+    Task,
+)
+from lustre_py.verify.portfolio.schedule import Slot
+from lustre_py.verify.problem import Problem, Row
+from lustre_py.verify.smt.encoding import Encoding
+from lustre_py.verify.solver import candidates
+from lustre_py.verify.verdict import Verdict
+
+_PATIENCE = 0.2  # seconds that bounded model checking gets to better a counterexample found another way
+_HEARTBEAT = 0.05
+
+
+class Status:
+    """What is known of one property."""
+
+    verdict: Verdict = Verdict.UNKNOWN
+    engine: str = ""
+    seconds: float = 0.0
+    k: int = 0
+    clear: int = 0  # steps in which it is known not to fail
+    inputs: list[Row] | None = None  # the shortest counterexample so far
+    stuck: Stuck | None = None
+    lemmas: int = 0  # how many of the director's lemmas were known when it was proved
+
+
+class Director:
+    def __init__(self, problem: Problem, solver: str, slots: Sequence[Slot]) -> None:
+        self.problem, self.encoding = problem, Encoding(problem)
+        self._solvers = partial(candidates, solver, self.encoding.logic)
+        self.statuses = [Status() for _ in problem.properties]
+        self.known = Knowledge(tuple(range(len(problem.properties))))
+        self.notes: list[str] = []
+        self.interrupted = False
+        self._waiting = sorted(slots, key=lambda slot: slot.start)
+        self._running: dict[Host, Slot] = {}
+        self._messages: queue.SimpleQueue[tuple[Host, Message]] = queue.SimpleQueue()
+        self._started = time.monotonic()
+        self._last_news = 0.0
+        self._since: dict[Host, float] = {}
+        self._ever_started: set[str] = set()
+
+    @property
+    def first_solver(self) -> str:
+        return next(self._solvers())
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self._started
+
+    @property
+    def idle(self) -> bool:
+        return self._messages.empty()
+
+    def run(self, timeout: float, report: Callable[[Director], None] | None = None) -> None:
+        try:
+            while self._worth_waiting() and self.elapsed < timeout:
+                self._schedule()
+                due = min([timeout, self.elapsed + _HEARTBEAT, *(slot.start for slot in self._waiting[:1])])
+                with suppress(queue.Empty):
+                    self._receive(*self._messages.get(timeout=max(due - self.elapsed, 0.001)))
+                if report:
+                    report(self)
+        except KeyboardInterrupt:
+            self.interrupted = True
+        finally:
+            for host in self._running:
+                host.stop()
+
+    def _worth_waiting(self) -> bool:
+        engines = {slot.engine for slot in [*self._running.values(), *self._waiting]}
+        for status in (self.statuses[number] for number in self.known.open):
+            if status.inputs is None and engines - {"induction"}:
+                return True
+            if status.inputs is None and engines and self.elapsed < self._last_news + 4 * _PATIENCE:
+                return True  # without more base cases, induction can only finish the depths it has
+            within_reach = status.inputs and len(status.inputs) <= 2 * status.clear + 10
+            if "bmc" in engines and within_reach and self.elapsed < status.seconds + _PATIENCE:
+                return True
+        return False
+
+    def _schedule(self) -> None:
+        while self._waiting and (self._waiting[0].start <= self.elapsed or not self._running):
+            self._start(self._waiting.pop(0))
+        for host, slot in self._running.items():
+            for age, niceness in reversed(slot.yields):
+                if self.elapsed - self._since[host] > age:
+                    host.link.group.lower_priority(niceness)
+                    break
+
+    def _start(self, slot: Slot) -> None:
+        self._ever_started.add(slot.engine)
+        task = Task(self.problem, slot.solver or self.first_solver, self.known)
+        host = Host(slot.engine, task, self.encoding, lambda *pair: self._messages.put(pair))
+        self._running[host], self._since[host] = slot, self.elapsed
+
+    def _receive(self, host: Host, message: Message) -> None:
+        if host not in self._running:
+            return
+        before, self._last_news = self.known, self.elapsed
+        if isinstance(message, Ended):
+            self._ended(host, message.reason)
+        elif isinstance(message, Stuck):
+            for number in message.properties:
+                self.statuses[number].stuck = message
+        elif isinstance(message, Refutable):
+            self._need_base_cases()
+        elif isinstance(message, Refuted):
+            self._refuted(host.engine, message)
+        elif isinstance(message, Proved):
+            self._proved(host.engine, message)
+        elif isinstance(message, Clear) and message.steps > self.known.clear:
+            self.known = replace(self.known, clear=message.steps)
+            for number in self.known.open:
+                self.statuses[number].clear = message.steps
+        still_open = [n for n in self.known.open if self.statuses[n].verdict == Verdict.UNKNOWN or self._may_shorten(n)]
+        self.known = replace(
+            self.known, open=tuple(still_open), refuted=tuple(n for n in still_open if self.statuses[n].inputs)
+        )
+        if self.known != before and still_open:
+            self._share(host, before)
+
+    def _ended(self, host: Host, reason: str) -> None:
+        slot = self._running.pop(host)
+        host.stop()
+        if reason:
+            self.notes.append(f"engine {host.engine}: {reason}")
+            solvers = list(self._solvers())
+            untried = solvers[solvers.index(host.task.solver) + 1 :]
+            if untried and host.engine in ("bmc", "induction"):
+                self._start(replace(slot, solver=untried[0]))
+
+    def _need_base_cases(self) -> None:
+        if "bmc" not in self._ever_started:
+            self._start(Slot("bmc"))
+
+    def _may_shorten(self, number: int) -> bool:
+        status = self.statuses[number]
+        return status.inputs is not None and len(status.inputs) > status.clear + 1
+
+    def _refuted(self, engine: str, message: Refuted) -> None:
+        for number in message.properties:
+            status = self.statuses[number]
+            assert status.verdict != Verdict.VALID, "one engine refuted what another proved"
+            if status.inputs is None or len(message.inputs) < len(status.inputs):
+                status.verdict, status.engine, status.seconds = Verdict.FALSIFIED, engine, self.elapsed
+                status.inputs = message.inputs
+
+    def _proved(self, engine: str, message: Proved) -> None:
+        lemmas = tuple(dict.fromkeys(self.known.lemmas + message.lemmas))
+        new = [number for number in message.properties if number not in self.known.valid]
+        for number in new:
+            status = self.statuses[number]
+            assert status.verdict != Verdict.FALSIFIED, "one engine proved what another refuted"
+            status.verdict, status.seconds, status.k, status.lemmas = (
+                Verdict.VALID,
+                self.elapsed,
+                message.k,
+                len(lemmas),
+            )
+            status.engine = "kind" if engine == "induction" else engine
+        self.known = replace(self.known, valid=self.known.valid + tuple(new), lemmas=lemmas)
+
+    def _share(self, source: Host, before: Knowledge) -> None:
+        for host, slot in list(self._running.items()):
+            # A solver cannot be told anything in the middle of a check, so mined lemmas are worth a fresh start.
+            if slot.restarts and source.engine == "invariants" and len(self.known.lemmas) > len(before.lemmas):
+                del self._running[host]
+                host.stop()
+                self._start(slot)
+            else:
+                host.tell(self.known)

@@ -1,0 +1,110 @@
+"""What engines and the director tell each other. Properties go by their number in the problem."""
+
+from __future__ import annotations
+
+import queue
+from collections.abc import Callable
+
+from msgspec import Struct
+
+from lustre_py.flat.circuit import Scalar
+from lustre_py.verify.problem import Problem, Row
+from lustre_py.verify.processes import ProcessGroup, Stopped
+from lustre_py.verify.smt.encoding import Encoding
+from lustre_py.verify.smt.terms import (
+    Holds,
+    Term,
+)
+from lustre_py.verify.solver import Solver
+
+
+class Refuted(Struct, frozen=True):
+    """These inputs make the properties false at the last step. The director replays them before believing it."""
+
+    properties: list[int]
+    inputs: list[Row]
+
+
+class Refutable(Struct, frozen=True):
+    """Spacer sees a counterexample, which bounded model checking then has to produce."""
+
+    properties: list[int]  # one of them fails
+
+
+class Clear(Struct, frozen=True):
+    """No property that is still open fails within the first `steps` steps."""
+
+    steps: int
+
+
+class Proved(Struct, frozen=True):
+    """The lemmas hold in every reachable state, and with them the properties are k-inductive."""
+
+    properties: list[int]
+    k: int
+    lemmas: tuple[Term, ...] = ()
+
+
+class Stuck(Struct, frozen=True):
+    """A path that defeats induction: it starts in `state`, which may be unreachable."""
+
+    properties: list[int]
+    state: list[Scalar]
+    inputs: list[Row]
+
+
+class Ended(Struct, frozen=True):
+    reason: str = ""  # empty if the engine simply has nothing more to try
+
+
+Message = Refuted | Refutable | Clear | Proved | Stuck | Ended
+
+
+class Knowledge(Struct, frozen=True):
+    """What the director has accepted so far."""
+
+    open: tuple[int, ...]
+    valid: tuple[int, ...] = ()
+    lemmas: tuple[Term, ...] = ()
+    clear: int = 0
+    refuted: tuple[int, ...] = ()  # false, but left open in the hope of a shorter counterexample
+
+    @property
+    def facts(self) -> list[Term]:
+        """All that may be assumed of any step."""
+        return [*self.lemmas, *map(Holds, self.valid)]
+
+    @property
+    def undecided(self) -> list[int]:
+        return [number for number in self.open if number not in self.refuted]
+
+
+class Task(Struct, frozen=True):
+    problem: Problem
+    solver: str
+    knowledge: Knowledge
+
+
+class Link:
+    """An engine's view of the world: its problem, its solvers, and the director."""
+
+    def __init__(self, task: Task, send: Callable[[Message], None], encoding: Encoding | None = None) -> None:
+        self.problem, self.solver_name, self._known = task.problem, task.solver, task.knowledge
+        self.send = send
+        self.encoding = encoding or Encoding(task.problem)
+        self.group = ProcessGroup()
+        self.inbox: queue.SimpleQueue[Knowledge | None] = queue.SimpleQueue()
+
+    def knowledge(self, wait: bool = False) -> Knowledge:
+        """The latest; with `wait`, blocks until there is news."""
+        while wait or not self.inbox.empty():
+            news, wait = self.inbox.get(), False
+            if news is None:
+                raise Stopped
+            self._known = news
+        return self._known
+
+    def solver(self) -> Solver:
+        solver = Solver(self.solver_name, self.group)
+        solver.send(self.encoding.preamble())
+        return solver

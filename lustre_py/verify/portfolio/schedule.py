@@ -1,0 +1,48 @@
+"""Which engines run, when each starts, and which give way when cores are short."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from lustre_py.errors import UsageError
+from lustre_py.machine import core_count
+
+ENGINES = {
+    "bmc": ("bmc",),
+    "kind": ("bmc", "induction"),
+    "pdr": ("pdr",),
+    "invariants": ("invariants",),
+    "simulate": ("simulate",),
+}
+
+
+class Slot(Struct, frozen=True):
+    engine: str
+    start: float = 0.0  # seconds into the proof
+    yields: tuple[tuple[float, int], ...] = ()  # after running so long, it drops to this niceness
+    restarts: bool = False  # when mined lemmas arrive
+    solver: str = ""  # once the first choice has failed
+
+
+# Most properties fall to the first three within a moment, before a worker could even import numpy. After that,
+# unrolling deeper seldom pays, so it gives way.
+_PORTFOLIO = (
+    Slot("bmc", yields=((0.12, 3), (0.4, 7))),
+    Slot("induction", yields=((0.1, 10),), restarts=True),
+    Slot("pdr", start=0.03, yields=((1.0, 3),), restarts=True),
+    Slot("invariants", start=0.15),
+    Slot("simulate", start=2.0, yields=((2.5, 5),)),
+)
+
+
+def plan(engines: Sequence[str]) -> list[Slot]:
+    if unknown := [name for name in engines if name not in ENGINES]:
+        raise UsageError(f"unknown engine `{unknown[0]}`", help=f"choose from {', '.join(ENGINES)}")
+    wanted = {part for name in engines or ENGINES for part in ENGINES[name]}
+    slots = [slot for slot in _PORTFOLIO if slot.engine in wanted]
+    if len(slots) <= core_count():
+        return [replace(slot, start=min(slot.start, 0.1), yields=()) for slot in slots]
+    return slots

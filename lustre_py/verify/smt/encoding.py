@@ -1,0 +1,213 @@
+"""Writes a problem as SMT-LIB text. One step is written once, with `@` where its number goes.
+
+Names are made here and never come from the source: `r3_@` is register 3 at the start of a step, `i0_@` an
+input, `t9_@` operation 9, `p1_@` a property, and `a_@` all the assumptions.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+
+from lustre_py.flat.circuit import (
+    ADD,
+    AND,
+    BITAND,
+    BITNOT,
+    BITOR,
+    BITXOR,
+    BOOL,
+    CONST,
+    CONVERT,
+    DIV,
+    EQ,
+    INPUT,
+    INT,
+    ITE,
+    LE,
+    LT,
+    MACHINE_BITS,
+    MOD,
+    MUL,
+    NEG,
+    NOT,
+    OR,
+    REAL,
+    REGISTER,
+    SHL,
+    SHR,
+    SUB,
+    Op,
+    Ref,
+    Scalar,
+    Sort,
+    is_signed,
+)
+from lustre_py.verify.problem import Problem
+
+_INLINE_DEPTH = 24
+_ON_ANY_SORT = {NOT: "not", AND: "and", OR: "or", ITE: "ite", EQ: "="}
+_ON_NUMBERS = {LT: "<", LE: "<=", NEG: "-", ADD: "+", SUB: "-", MUL: "*", DIV: "div", MOD: "mod"}
+_ON_WORDS = {NEG: "bvneg", ADD: "bvadd", SUB: "bvsub", MUL: "bvmul", SHL: "bvshl"}
+_ON_WORDS |= {BITNOT: "bvnot", BITAND: "bvand", BITOR: "bvor", BITXOR: "bvxor"}
+_ON_SIGNED = {LT: "bvslt", LE: "bvsle", DIV: "bvsdiv", MOD: "bvsrem", SHR: "bvashr"}
+_ON_UNSIGNED = {LT: "bvult", LE: "bvule", DIV: "bvudiv", MOD: "bvurem", SHR: "bvlshr"}
+
+
+def sort_name(sort: Sort) -> str:
+    return f"(_ BitVec {MACHINE_BITS[sort]})" if sort in MACHINE_BITS else sort.capitalize()
+
+
+def literal(sort: Sort, value: Scalar) -> str:
+    if sort == BOOL:
+        return "true" if value else "false"
+    if sort in MACHINE_BITS:
+        return "#b" + format(int(value) % 2 ** MACHINE_BITS[sort], f"0{MACHINE_BITS[sort]}b")
+    size = abs(Fraction(value))
+    text = (
+        str(size)
+        if sort == INT
+        else f"{size}.0"
+        if size.denominator == 1
+        else f"(/ {size.numerator}.0 {size.denominator}.0)"
+    )
+    return f"(- {text})" if value < 0 else text
+
+
+def conjunction(terms: Iterable[str]) -> str:
+    listed = list(terms)
+    return f"(and {' '.join(listed)})" if len(listed) > 1 else listed[0] if listed else "true"
+
+
+def disjunction(terms: Iterable[str]) -> str:
+    listed = list(terms)
+    return f"(or {' '.join(listed)})" if len(listed) > 1 else listed[0] if listed else "false"
+
+
+def at(template: str, step: int | str) -> str:
+    return template.replace("@", str(step))
+
+
+def _conversion(source: Sort, target: Sort, value: str) -> str:
+    if REAL in (source, target):
+        return f"({'to_real' if target == REAL else 'to_int'} {value})"
+    if source == INT:
+        return f"((_ int2bv {MACHINE_BITS[target]}) {value})"
+    bits = MACHINE_BITS[source]
+    if target == INT:
+        half = 1 << bits - 1  # flipping the sign bit adds half the range
+        return (
+            f"(- (bv2nat (bvxor {value} {literal(source, half)})) {half})" if is_signed(source) else f"(bv2nat {value})"
+        )
+    if MACHINE_BITS[target] <= bits:
+        return f"((_ extract {MACHINE_BITS[target] - 1} 0) {value})"
+    return f"((_ {'sign' if is_signed(source) else 'zero'}_extend {MACHINE_BITS[target] - bits}) {value})"
+
+
+def term(op: Op, source: Sort, args: Sequence[str]) -> str:
+    """`source` is the sort of the first argument. A zero divisor needs no care: lowering guards each one."""
+    if op.kind == CONST:
+        return literal(op.sort, op.constant)
+    if op.kind == INPUT:
+        return f"i{op.value}_@"
+    if op.kind == REGISTER:
+        return f"r{op.value}_@"
+    if op.kind == CONVERT:
+        return _conversion(source, op.sort, args[0])
+    if op.kind in _ON_ANY_SORT:
+        name = _ON_ANY_SORT[op.kind]
+    elif source in MACHINE_BITS:
+        name = _ON_WORDS.get(op.kind) or (_ON_SIGNED if is_signed(source) else _ON_UNSIGNED)[op.kind]
+    else:
+        name = "/" if (op.kind, source) == (DIV, REAL) else _ON_NUMBERS[op.kind]
+    return f"({name} {' '.join(args)})"
+
+
+class Encoding:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, circuit = problem, problem.circuit
+        ops = circuit.ops
+        self.registers = [(f"r{n}_@", register.sort) for n, register in enumerate(circuit.registers)]
+        self.inputs = {op.number: (f"i{op.value}_@", op.sort) for op in ops if op.kind == INPUT}
+        self.definitions: list[tuple[str, Sort, str]] = []  # name, sort and term, in order
+        uses = Counter(arg for op in ops for arg in op.args)
+        uses.update([*circuit.outputs, *(register.next for register in circuit.registers)])
+        texts: list[str] = []
+        depths: list[int] = []
+        for ref, op in enumerate(ops):
+            text = term(op, ops[op.args[0]].sort if op.args else op.sort, [texts[arg] for arg in op.args])
+            depth = 1 + max([depths[arg] for arg in op.args]) if op.args else 0
+            if depth and (uses[ref] > 1 or depth > _INLINE_DEPTH):
+                self.definitions.append((f"t{ref}_@", op.sort, text))
+                text, depth = f"t{ref}_@", 0
+            texts.append(text)
+            depths.append(depth)
+        self.texts = texts
+        self.definitions += [(f"p{n}_@", BOOL, texts[ref]) for n, ref in enumerate(problem.properties)]
+        self.definitions.append(("a_@", BOOL, conjunction(texts[ref] for ref in problem.assumptions)))
+        self.nexts = [texts[register.next] for register in circuit.registers]
+        self.logic = _logic(problem)
+        self._functions = {}
+        for a in problem.applications:
+            domain = " ".join(sort_name(ops[ref].sort) for ref in a.arguments)
+            self._functions[a.function] = f"(declare-fun f{a.function} ({domain}) {sort_name(ops[a.result].sort)})\n"
+        lines = [f"(declare-fun {name} () {sort_name(sort)})" for name, sort in self.inputs.values()]
+        lines += [f"(define-fun {name} () {sort_name(sort)} {text})" for name, sort, text in self.definitions]
+        for a in problem.applications:
+            applied = (
+                f"(f{a.function} {' '.join(texts[ref] for ref in a.arguments)})" if a.arguments else f"f{a.function}"
+            )
+            lines.append(f"(assert (=> {texts[a.ticks]} (= {texts[a.result]} {applied})))")
+        self._step = "\n".join(lines) + "\n"
+        self._state = "".join(f"(declare-fun {name} () {sort_name(sort)})\n" for name, sort in self.registers)
+        self._link = "".join(
+            f"(assert (= {name[:-1]}$ {value}))\n" for (name, _), value in zip(self.registers, self.nexts)
+        )
+
+    def preamble(self) -> str:
+        return f"(set-logic {self.logic})\n" + "".join(self._functions.values())
+
+    def initial_state(self) -> str:
+        pairs = zip(self.registers, self.problem.circuit.registers)
+        return "".join(
+            f"(define-fun {at(name, 0)} () {sort_name(s)} {literal(s, r.initial)})\n" for (name, s), r in pairs
+        )
+
+    def is_initial(self, step: int) -> str:
+        pairs = zip(self.registers, self.problem.circuit.registers)
+        return conjunction(f"(= {at(name, step)} {literal(sort, r.initial)})" for (name, sort), r in pairs)
+
+    def any_state(self) -> str:
+        return at(self._state, 0)
+
+    def step(self, number: int) -> str:
+        """The inputs and operations of a step whose state is declared."""
+        return at(self._step, number)
+
+    def state_after(self, number: int) -> str:
+        return at(self._state, number + 1) + at(self._link, number).replace("$", str(number + 1))
+
+    def differ(self, first: int, second: int) -> str:
+        return disjunction(f"(not (= {at(name, first)} {at(name, second)}))" for name, _ in self.registers)
+
+
+def _logic(problem: Problem) -> str:
+    ops = problem.circuit.ops
+    sorts = {op.sort for op in ops}
+    integers, reals, words = INT in sorts, REAL in sorts, bool(sorts & MACHINE_BITS.keys())
+    if words:
+        return "ALL" if integers or reals else "QF_UFBV" if problem.applications else "QF_BV"
+
+    def varies(ref: Ref) -> bool:
+        return ops[ref].kind != CONST
+
+    nonlinear = any(
+        all(map(varies, op.args)) if op.kind == MUL else varies(op.args[1]) or not ops[op.args[1]].value
+        for op in ops
+        if op.kind in (MUL, DIV, MOD)
+    )
+    if integers and reals and (problem.applications or nonlinear):
+        return "ALL"
+    numbers = "I" * (integers or not reals) + "R" * reals
+    return f"QF_{'UF' * bool(problem.applications)}{'N' if nonlinear else 'L'}{numbers}A"
