@@ -56,7 +56,7 @@ class CallChecker(QuantifierChecker):
         kinds = [parameter.kind for parameter in meaning.parameters[: len(reference.arguments)]]
         arguments = self.static_arguments(kinds, reference)
         if meaning.alias:
-            return self.declarations.alias(meaning, self._completed(meaning, arguments, [], reference.span))
+            return self.declarations.aliased(meaning, self._completed(meaning, arguments, [], reference.span))
         return Callee(meaning, arguments)
 
     def _built_in(self, reference: tree.Reference, missing: Missing) -> Callee:
@@ -107,7 +107,7 @@ class CallChecker(QuantifierChecker):
             case tree.TypeDeclaration():
                 return self.declarations.named_type(meaning, ())
             case tree.Node():
-                return self.declarations.alias(meaning, ())
+                return self.declarations.aliased(meaning, ())
         return self.static(self.value_of(meaning, parameter.name, span), f"static argument `{parameter.name}`")
 
     def call(self, written: tree.Call | tree.Activate | tree.Restart) -> Expr:

@@ -2,214 +2,209 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections.abc import Callable, Collection, Mapping, Sequence
 
+from msgspec import Struct
 from msgspec.structs import replace
 
-from lustre_py.analysis import types
-from lustre_py.analysis.core import CoreNode, Site, Variable
+from lustre_py.errors import Diagnostic
 from lustre_py.flat import step
-from lustre_py.flat.circuit import BOOL, Extern, Op, Ref, zero
-from lustre_py.flat.step import Claim, Flow, ScalarType, Signal, Unknown
-from lustre_py.lustre.lowering.instances import Instance, Timing
+from lustre_py.flat.circuit import zero
+from lustre_py.flat.step import Cause, Claim, ClaimKind, Flow, Role, ScalarType, Signal
+from lustre_py.lustre.lowering.instances import Circumstances, Instance
 from lustre_py.lustre.lowering.netlist import Netlist, Wire
-from lustre_py.source import Span
+from lustre_py.lustre.lowering.ports import Ports
+from lustre_py.lustre.scalar import form
+from lustre_py.lustre.scalar.form import Outside, ScalarNode, Site
+from lustre_py.lustre.typed import types
+from lustre_py.lustre.typed.expressions import Constant, Memory, Signature, Variable
+from lustre_py.lustre.typed.statements import Duty
+
+_ARROW, _FBY, _CURRENT = Memory.ARROW, Memory.FBY, Memory.CURRENT
+_CAUSES = {Memory.PRE: Cause.PRE, Memory.CURRENT: Cause.CURRENT}
+_LOCAL, _STATE = Role.LOCAL, Role.STATE
+
+
+class StandIn(Struct, frozen=True):
+    """A node's contract, to inline in place of its body."""
+
+    node: ScalarNode
+    pure: bool
+
+
+class Plan(Struct, frozen=True):
+    main: ScalarNode
+    callee: Callable[[Signature], ScalarNode]
+    stand_ins: Mapping[Signature, StandIn] = {}
+    constants: Sequence[ScalarNode] = ()  # each claims that a top-level constant is in its type
+    hidden: Collection[Constant] = ()  # free constants that nothing the program reads depends on
+    testing: bool = False  # adds coverage points, and lets a test draw the variables of unbounded quantifiers
 
 
 class Inliner:
     """After `run`, the tables hold wires of `netlist` where a step function holds operations."""
 
-    def __init__(self, main: CoreNode, coverage: bool) -> None:
-        self.netlist = net = Netlist()
-        self.coverage = coverage
-        self.instances = [Instance(net, main, "", -1, Timing(net.true, net.false, ()))]
-        self.inputs: list[Flow] = []
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self.netlist = plan, Netlist()
+        self.ports = Ports(self.netlist, plan.hidden)
+        self.instances = [Instance(self.netlist, plan.main, "", -1, self.ports.start)]
+        self.instances += [Instance(self.netlist, node, "", 0, self.ports.start) for node in plan.constants]
         self.flows: list[Flow] = []
-        self.unknowns: list[Unknown] = []
         self.properties: list[Claim] = []
         self.assumptions: list[Claim] = []
         self.clocks: list[Claim] = []
         self.points: list[step.Point] = []
         self.automata: list[step.Automaton] = []
+        self.replaced: dict[Signature, None] = {}
+        self.warnings: list[Diagnostic] = []
         self.extents: list[tuple[Wire, Wire]] = []  # the wires each instance added beside its own operations
-        self._first: dict[tuple[Wire, Wire], Wire] = {}
-        self._free: dict[str, Wire] = {}
-        self._occurrences: Counter[tuple[str, int]] = Counter()
+        self._names: set[str] = set()
+        self._leaves: dict[Variable, list[tuple[str, ScalarType]]] = {}
+        self._witnesses: set[Wire] = set()
+        self._under_quantifiers: list[tuple[Claim, Duty, Circumstances]] = []
 
-    def run(self) -> None:
+    def run(self) -> Inliner:
         for number, instance in enumerate(self.instances):  # grows by each one's callees
-            start = len(self.netlist.ops)
+            start = len(self.netlist.cells)
             instance.open()
-            if not number:
-                self._declared_inputs(instance)
-            self._operations(instance)
-            self._variables(instance)
+            self._flows(instance, is_main=not number)
+            self._equations(instance, number)
             self._claims(instance)
-            if instance.node.imported:
-                self._external(instance, number)
-            if self.coverage:
+            if self.plan.testing:
                 self._points(instance)
-            self.extents.append((start, len(self.netlist.ops)))
+            self.extents.append((start, len(self.netlist.cells)))
             self._calls(instance, number)
             self.clocks += [Claim(name, wire, wire, span) for wire, (name, span) in instance.conditions.items()]
             self.automata += [replace(a, name=instance.prefix + a.name) for a in instance.node.automata]
+        self._free_quantifiers()
+        return self
 
-    def _alias(self, wire: Wire, source: Wire) -> None:
-        self.netlist.ops[wire] = Op("alias", "", (source,))
+    def _flows(self, instance: Instance, is_main: bool) -> None:
+        definitions, base = instance.node.definitions, instance.base
+        for flow in instance.node.flows:
+            variable, timing = flow.variable, instance.at(flow.place)
+            name, role = instance.prefix + variable.name, variable.role if is_main or variable.role is _STATE else _LOCAL
+            self._names.add(name)
+            if variable not in self._leaves:
+                self._leaves[variable] = types.leaves(variable.declared)
+            for ref, (suffix, leaf) in zip(flow.refs, self._leaves[variable]):
+                signal = Signal(name + suffix, leaf, role, timing.names, instance.path)
+                span = definitions[ref][1] if ref in definitions else variable.span
+                self.flows.append(Flow(signal, base + ref, timing.enable, span))
+                if is_main and role is Role.INPUT:
+                    signal = replace(signal, role=Role.CONSTANT) if variable.constant else signal
+                    self.netlist.cells[base + ref] = self.ports.input(signal, timing.enable, span)
 
-    def _is_first(self, timing: Timing) -> Wire:
-        """True until the first tick has passed, counting from the latest reset."""
-        net, key = self.netlist, (timing.enable, timing.reset)
-        if key not in self._first:
-            untouched = net.reserve(1)
-            self._first[key] = first = net.or_(net.delay(BOOL, True, untouched, net.true), timing.reset)
-            self._alias(untouched, net.and_(first, net.not_(timing.enable)))
-        return self._first[key]
-
-    def _unknown(self, instance: Instance, type_: ScalarType, cause: str, span: Span) -> int:
-        self._occurrences[instance.prefix, span.start] += 1
-        self.unknowns.append(
-            Unknown(instance.prefix, self._occurrences[instance.prefix, span.start], type_, cause, span)
-        )
-        return len(self.unknowns) - 1
-
-    def _nil(self, instance: Instance, site: Site, cause: str) -> Wire:
-        assert site.type
-        base_type = ScalarType(site.type.sort, site.type.members)
-        return self.netlist.add("unknown", base_type.sort, value=self._unknown(instance, base_type, cause, site.span))
-
-    def _input(self, signal: Signal, clock: Wire, span: Span) -> Wire:
-        net, sort = self.netlist, signal.type.sort
-        wire = net.add("input", sort, value=len(self.inputs))
-        if signal.role == "constant":  # read at the first step, and kept
-            given, wire = wire, net.reserve(1)
-            first = self._is_first(self.instances[0].timing)
-            self._alias(wire, net.add("ite", sort, first, given, net.delay(sort, zero(sort), wire, net.true)))
-        self.inputs.append(Flow(signal, wire, clock, span))
-        return wire
-
-    def _declared_inputs(self, main: Instance) -> None:
-        for variable in main.node.inputs:
-            for flow in self._flows_of(main, variable):
-                signal = replace(flow.signal, role=step.Role.CONSTANT) if variable.constant else flow.signal
-                self._alias(flow.value, self._input(signal, flow.clock, flow.span))
-
-    def _operations(self, instance: Instance) -> None:
-        ops, base, node = self.netlist.ops, instance.base, instance.node
-        for ref, op in enumerate(node.ops):
-            if op.kind in ("var", "result"):
-                continue
-            args = tuple([base + arg for arg in op.args])
-            if op.kind == "when":
-                self._alias(base + ref, args[0])
-            elif op.kind == "merge":
-                self._alias(base + ref, self._merge(instance, ref, op, args))
-            elif isinstance(op.value, Site):
-                self._alias(base + ref, self._sited(instance, ref, op, args))
-            else:
-                ops[base + ref] = Op(op.kind, op.sort, args, op.value)
+    def _equations(self, instance: Instance, number: int) -> None:
+        cells, base, node = self.netlist.cells, instance.base, instance.node
+        for site in node.sites:
+            cells[base + site.ref] = self._site(instance, site)
         for variable, (value, _) in node.definitions.items():
-            self._alias(base + variable, base + value)
+            cells[base + variable] = base + value
+        for selection in node.selections:
+            ticks = self.netlist.and_(instance.at(selection.place).enable, base + selection.condition)
+            instance.conditions.setdefault(ticks, (f"the clock `{selection.span.text}`", selection.span))
+        if node.outputs and node.outputs[0] not in node.definitions:
+            stand_in = self.plan.stand_ins.get(node.signature)
+            if node.signature.is_imported:
+                results = self.ports.external_code(instance, number)
+            else:
+                results = self.ports.unconstrained(instance, bool(stand_in and stand_in.pure))
+            for output, result in zip(node.outputs, results):
+                cells[base + output] = result
 
-    def _merge(self, instance: Instance, ref: Ref, op: Op, args: tuple[Wire, ...]) -> Wire:
-        sort, site, result = op.sort, op.value[0], args[-1]
-        ticks = self.netlist.and_(instance.of(ref, site.region).enable, args[0])
-        instance.conditions.setdefault(ticks, (f"the clock `{site.label}`", site.span))
-        for position in range(len(args) - 4, -1, -2):
-            result = self.netlist.add("ite", sort, args[position], args[position + 1], result)
-        return result
-
-    def _sited(self, instance: Instance, ref: Ref, op: Op, args: tuple[Wire, ...]) -> Wire:
-        net, site, sort = self.netlist, op.value, op.sort
-        if op.kind == "nil":
-            return self._nil(instance, site, site.label)
-        if op.kind == "free":
-            name = site.label[2:] if site.label.startswith("::") else instance.prefix + site.label
-            if name not in self._free:
-                self._free[name] = self._input(Signal(name, site.type, step.Role.CONSTANT), net.true, site.span)
-            return self._free[name]
-        timing = instance.of(op.args[0] if op.kind == "current" else ref, site.region)
-        if op.kind == "active":
+    def _site(self, instance: Instance, site: Site) -> Wire:
+        source, ports = site.source, self.ports
+        if isinstance(source, Memory):
+            return self._memory(instance, site, source)
+        if isinstance(source, Cause):
+            return ports.nil(instance, site.type, source, site.span)
+        if isinstance(source, Constant):
+            return ports.free_constant(source, instance, site, self._names)
+        timing, name = instance.at(site.place), instance.prefix + site.label
+        if source is Outside.TICKS:
             return timing.enable
-        if op.kind == "choice":
-            return self._input(
-                Signal(instance.prefix + site.label, site.type, step.Role.CHOICE, timing.names),
-                timing.enable,
-                site.span,
-            )
-        first = self._is_first(timing)
-        if op.kind == "arrow":
-            return net.add("ite", sort, first, *args)
-        stored = net.delay(sort, zero(sort), args[-1], timing.enable)
-        previous = net.add(
-            "ite", sort, first, args[0] if op.kind == "fby" else self._nil(instance, site, op.kind), stored
-        )
-        if op.kind == "current":
-            return net.add("ite", sort, instance.test(instance.node.clocks[op.args[0]]), args[0], previous)
+        if source is Outside.CHOICE:
+            return ports.input(Signal(name, site.type, Role.CHOICE, timing.names), timing.enable, site.span)
+        self._witnesses.add(instance.base + site.ref)
+        if self.plan.testing:
+            return ports.input(Signal(name, site.type, Role.CONSTANT), self.netlist.true, site.span)
+        return ports.arbitrary(instance.prefix, site.label, site)
+
+    def _memory(self, instance: Instance, site: Site, operator: Memory) -> Wire:
+        net, sort, timing = self.netlist, site.type.sort, instance.at(site.place)
+        first, early, late = self.ports.is_first(timing), instance.base + site.args[0], instance.base + site.args[-1]
+        if operator is _ARROW:
+            return net.ite(sort, first, early, late)
+        stored = net.delay(sort, zero(sort), late, timing.enable)
+        if operator is _FBY:
+            return net.ite(sort, first, early, stored)
+        previous = net.ite(sort, first, self.ports.nil(instance, site.type, _CAUSES[operator], site.span), stored)
+        if operator is _CURRENT and site.place.clock:
+            return net.ite(sort, instance.base + site.place.clock.condition, late, previous)
         return previous
 
-    def _flows_of(self, instance: Instance, variable: Variable) -> list[Flow]:
-        role = variable.role if not instance.path or variable.role == "state" else "local"
-        flows = []
-        for ref, (suffix, leaf) in zip(variable.refs, types.leaves(variable.type)):
-            timing = instance.of(ref, variable.region)
-            signal = Signal(
-                instance.prefix + variable.name + suffix, leaf, step.Role(role), timing.names, instance.path
-            )
-            span = instance.node.definitions[ref][1] if ref in instance.node.definitions else variable.span
-            flows.append(Flow(signal, instance.base + ref, timing.enable, span))
-        return flows
-
-    def _variables(self, instance: Instance) -> None:
-        for variable in instance.node.variables:
-            self.flows += self._flows_of(instance, variable)
-
     def _claims(self, instance: Instance) -> None:
-        net, is_main = self.netlist, not instance.path
+        net = self.netlist
         for claim in instance.node.claims:
-            kind, condition = claim.kind, instance.base + claim.condition
-            if kind in ("main", "reachable") and not is_main:
-                continue
-            active = net.true if kind == "global" else instance.of(claim.condition, claim.region).enable
-            if claim.premise is not None and not is_main:
+            condition = instance.base + claim.condition
+            active = net.true if claim.duty is Duty.FIXED else instance.at(claim.place).enable
+            if claim.premise is not None:
                 active = net.and_(active, instance.base + claim.premise)
-            holds = net.or_(net.not_(active), net.not_(condition) if kind == "reachable" else condition)
-            assumed = kind in ("assert", "global") or (kind == "assume" and is_main)
-            assumed |= kind == "guarantee" and instance.node.imported
-            shown_as = kind if kind == "reachable" or (kind == "guarantee" and not is_main) else "property"
-            lowered = Claim(instance.prefix + claim.name, holds, active, claim.span, shown_as)
-            (self.assumptions if assumed else self.properties).append(lowered)
+            holds = net.or_(net.not_(active), net.not_(condition) if claim.kind is ClaimKind.REACHABLE else condition)
+            lowered = Claim(instance.prefix + claim.name, holds, active, claim.span, claim.kind)
+            (self.properties if claim.duty is Duty.OWED else self.assumptions).append(lowered)
+            if claim.duty in (Duty.ASSERTED, Duty.CHOSEN) and instance.circumstances.under_quantifier:
+                self._under_quantifiers.append((lowered, claim.duty, instance.circumstances))
 
-    def _external(self, instance: Instance, site: int) -> None:
-        node, base = instance.node, instance.base
-        arguments = [base + ref for variable in node.inputs for ref in variable.refs]
-        fresh = self.netlist.false if node.pure else self._is_first(instance.timing)
-        results = [(ref, leaf) for v in node.outputs for ref, (_, leaf) in zip(v.refs, types.leaves(v.type))]
-        for position, (ref, leaf) in enumerate(results):
-            unknown = self._unknown(instance, ScalarType(leaf.sort, leaf.members), "extern", node.span)
-            extern = Extern(node.name, position, len(results), site, node.pure, unknown)
-            self._alias(
-                base + ref, self.netlist.add("call", leaf.sort, instance.timing.enable, fresh, *arguments, value=extern)
-            )
+    def _free_quantifiers(self) -> None:
+        """An assertion about the variable of a quantifier would shrink its range, and hide failures."""
+        dropped = set()
+        for claim, duty, circumstances in self._under_quantifiers:
+            bound = self._witnesses | circumstances.quantified
+            if not circumstances.statically_quantified and not self.netlist.reads(claim.holds, bound, True):
+                continue
+            if duty is Duty.ASSERTED:
+                dropped.add(id(claim))
+                message = "this assertion is not assumed in a call that depends on the variable of a quantifier"
+            else:
+                message = "this `any` is taken to have a value for each value of the variable of a quantifier"
+            self.warnings.append(Diagnostic("warning", message, claim.span, "guard the call in the quantifier's body"))
+        self.assumptions = [claim for claim in self.assumptions if id(claim) not in dropped]
 
     def _points(self, instance: Instance) -> None:
         net, reached = self.netlist, list[Wire]()
         for point in instance.node.points:
             condition = instance.base + point.condition
-            hit = net.and_(
-                instance.of(point.condition, point.region).enable, condition if point.taken else net.not_(condition)
-            )
-            reached.append(hit if point.parent < 0 else net.and_(reached[point.parent], hit))
-            if point.kind and instance.node.ops[point.condition].kind != "const":
-                self.points.append(step.Point(step.PointKind(point.kind), point.label, reached[-1], point.span))
+            hit = net.and_(instance.at(point.place).enable, condition if point.taken else net.not_(condition))
+            reached.append(hit if point.parent is None else net.and_(reached[point.parent], hit))
+            if point.kind and point.condition > 1:  # the two Boolean constants come first
+                self.points.append(step.Point(point.kind, point.label, reached[-1], point.span))
 
-    def _calls(self, instance: Instance, number: int) -> None:
-        node = instance.node
-        for position, (call, path) in enumerate(zip(node.calls, instance.callee_paths())):
-            timing = instance.at(node.call_clocks.get(position), call.region)
-            callee = Instance(self.netlist, call.callee, path, number, timing)
+    def _calls(self, caller: Instance, number: int) -> None:
+        cells = self.netlist.cells
+        for call, (path, former_path) in zip(caller.node.calls, caller.callee_paths()):
+            signature, circumstances = call.written.callee, _circumstances(caller.circumstances, call, len(cells), self.plan)
+            # A contract is proved for constant `const` inputs, and with its node's assertions in force.
+            stand_in = circumstances.rigid and not circumstances.under_quantifier and self.plan.stand_ins.get(signature)
+            if stand_in:
+                self.replaced[signature] = None
+            node = stand_in.node if stand_in else self.plan.callee(signature)
+            callee = Instance(self.netlist, node, path, number, caller.at(call.place))
+            callee.former_path, callee.circumstances = former_path, circumstances
             self.instances.append(callee)
-            for formal, actual in zip((r for v in call.callee.inputs for r in v.refs), call.arguments):
-                self._alias(callee.base + formal, instance.base + actual)
-            for formal, actual in zip((r for v in call.callee.outputs for r in v.refs), call.results):
-                self._alias(instance.base + actual, callee.base + formal)
+            for formal, actual in zip(node.inputs, call.arguments):
+                cells[callee.base + formal] = caller.base + actual
+            for formal, actual in zip(node.outputs, call.results):
+                cells[caller.base + actual] = callee.base + formal
+
+
+def _circumstances(outer: Circumstances, call: form.Call, base: Wire, plan: Plan) -> Circumstances:
+    """Those of a callee whose body will start at the wire `base`."""
+    written = call.written
+    if written.rigid and not written.quantified and not written.statically_quantified:
+        return outer
+    flags = [flag for port, flag in zip(written.callee.inputs, written.quantified) for _ in range(port.type.width)]
+    quantified = {base + formal for formal, flag in zip(plan.callee(written.callee).inputs, flags) if flag}
+    statically = outer.statically_quantified or written.statically_quantified
+    return Circumstances(outer.rigid and written.rigid, outer.quantified | quantified, statically)

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections import Counter
 
-from lustre_py.analysis.core import Clock, CoreNode
-from lustre_py.flat.circuit import BOOL, INT, Ref
+from msgspec import Struct
+
+from lustre_py.flat.circuit import Op, Ref
 from lustre_py.lustre.lowering.netlist import Netlist, Wire
-from lustre_py.records import NamedTuple
+from lustre_py.lustre.scalar.form import Place, ScalarNode, SubClock
 from lustre_py.source import Span
 
 
-class Timing(NamedTuple):
+class Timing(Struct, frozen=True):
     """When some code advances, when it restarts, and the names of the conditions it runs under."""
 
     enable: Wire
@@ -19,75 +20,99 @@ class Timing(NamedTuple):
     names: tuple[str, ...]
 
 
+class Circumstances(Struct, frozen=True):
+    """What an instance inherits from the calls that lead to it."""
+
+    rigid: bool = True  # each `const` input has been given a constant
+    quantified: frozenset[Wire] = frozenset()  # arguments that depend on the variable of a quantifier
+    statically_quantified: bool = False  # such a variable chose the node itself
+
+    @property
+    def under_quantifier(self) -> bool:
+        return self.statically_quantified or bool(self.quantified)
+
+
 class Instance:
-    def __init__(self, netlist: Netlist, node: CoreNode, path: str, parent: int, timing: Timing) -> None:
+    def __init__(self, netlist: Netlist, node: ScalarNode, path: str, parent: int, timing: Timing) -> None:
         self.netlist, self.node, self.path, self.parent, self.timing = netlist, node, path, parent, timing
         self.prefix = f"{path}." if path else ""
-        self.base = netlist.reserve(len(node.ops))  # operation `ref` of the node is wire `base + ref`
+        self.former_path = path
+        self.circumstances = Circumstances()
+        self.base = base = len(netlist.cells)  # operation `ref` of the node is wire `base + ref`
+        netlist.cells += [
+            Op(op.kind, op.sort, tuple([base + arg for arg in op.args])) if op.args else op for op in node.ops
+        ]
         self.conditions: dict[Wire, tuple[str, Span]] = {}  # clocks and resets, which must never be nil
-        self._clocks: dict[int, Timing] = {}
+        self._clocks: dict[SubClock, Timing] = {}
         self._regions: list[Timing] = []
+
+    def wires(self, refs: list[Ref]) -> list[Wire]:
+        return [self.base + ref for ref in refs]
 
     def open(self) -> None:
         """Wire up the regions; each comes after its parent."""
         net = self.netlist
         self._regions = [Timing(net.true, self.timing.reset, ())]
         for region in self.node.regions[1:]:
-            enable, reset, names = outer = self._regions[region.parent]
-            if region.enable is not None:
-                enable = net.and_(enable, self._present_and_true(region.enable))
+            outer = self._regions[region.parent]
+            enable, reset, names = outer.enable, outer.reset, outer.names
+            if region.enable:
+                enable = net.and_(enable, self._present_and_true(*region.enable))
                 names += (self.prefix + region.label,)
                 self.conditions[enable] = (f"the condition `{region.label}`", region.span)
-            if region.reset is not None:
-                now = net.and_(outer.enable, self._present_and_true(region.reset))
+            if region.reset:
+                now = net.and_(outer.enable, self._present_and_true(*region.reset))
                 self.conditions.setdefault(now, ("this reset condition", region.span))
                 reset = net.or_(reset, now)
             self._regions.append(Timing(enable, reset, names))
 
-    def _present_and_true(self, ref: Ref) -> Wire:
-        return self.netlist.and_(self._on(self.node.clocks.get(ref)).enable, self.base + ref)
+    def _present_and_true(self, condition: Ref, clock: SubClock | None) -> Wire:
+        return self.netlist.and_(self._on(clock).enable, self.base + condition)
 
-    def _on(self, clock: Clock | None) -> Timing:
+    def _on(self, clock: SubClock | None) -> Timing:
         chain = []
-        while clock is not None and id(clock) not in self._clocks:
+        while clock is not None and clock not in self._clocks:
             chain.append(clock)
             clock = clock.parent
-        timing = self.timing if clock is None else self._clocks[id(clock)]
+        timing = self.timing if clock is None else self._clocks[clock]
         for link in reversed(chain):
-            enable = self.netlist.and_(timing.enable, self.test(link))
-            timing = self._clocks[id(link)] = Timing(enable, timing.reset, (*timing.names, self._qualified(link.text)))
+            enable = self.netlist.and_(timing.enable, self.base + link.condition)
+            timing = self._clocks[link] = Timing(enable, timing.reset, (*timing.names, self._qualified(link.text)))
         return timing
 
     def _qualified(self, text: str) -> str:
         return f"not {self.prefix}{text[4:]}" if text.startswith("not ") else self.prefix + text
 
-    def test(self, clock: Clock) -> Wire:
-        net, (subject, case, positive) = self.netlist, clock.test
-        wire = self.base + subject
-        if case is not None:
-            wire = net.add("eq", BOOL, wire, net.add("const", INT, value=case))
-        return wire if positive else net.not_(wire)
-
-    def at(self, clock: Clock | None, region: int) -> Timing:
-        """The timing of code on a clock, inside a region."""
-        if clock is None and not region:
+    def at(self, place: Place) -> Timing:
+        clock = place.clock
+        if clock is None and not place.region:
             return self.timing
-        own, outer = self._on(clock), self._regions[region]
+        own, outer = self._on(clock), self._regions[place.region]
         enable = self.netlist.and_(outer.enable, own.enable)
         if clock is not None:
             self.conditions.setdefault(enable, (f"the clock `{clock.text}`", clock.span))
         return Timing(enable, outer.reset, own.names + outer.names)
 
-    def of(self, ref: Ref, region: int) -> Timing:
-        return self.at(self.node.clocks.get(ref), region)
+    def callee_paths(self) -> list[tuple[str, str]]:
+        """`f` for the only call of `f`, else `f#1`, `f#2`, ... Each comes with the path that release 0.1 gave it.
 
-    def callee_paths(self) -> list[str]:
-        """`f` for the only call of `f`, else `f#1`, `f#2`, ..."""
-        names = [call.callee.name for call in self.node.calls]
-        totals, seen = Counter(names), Counter[str]()
-        totals.update(variable.name for variable in self.node.variables if len(variable.refs) > 1)
-        paths = []
+        That release took two calls of an imported node on the same arguments for one.
+        """
+        calls = self.node.calls
+        paths = self._numbered([call.written.callee.name for call in calls], self.prefix)
+        if self.former_path == self.path and all(call.twin is None for call in calls):
+            return list(zip(paths, paths))
+        distinct = [number for number, call in enumerate(calls) if call.twin is None]
+        names, prefix = [calls[n].written.callee.name for n in distinct], self.former_path and f"{self.former_path}."
+        former = dict(zip(distinct, self._numbered(names, prefix)))
+        return [(path, former[n if call.twin is None else call.twin]) for n, (path, call) in enumerate(zip(paths, calls))]
+
+    def _numbered(self, names: list[str], prefix: str) -> list[str]:
+        if not names:
+            return []
+        totals, seen, paths = Counter(names), Counter[str](), []
+        totals.update([flow.variable.name for flow in self.node.flows if len(flow.refs) > 1])
         for name in names:
             seen[name] += 1
-            paths.append(self.prefix + (name if totals[name] == 1 else f"{name}#{seen[name]}"))
+            paths.append(prefix + (name if totals[name] == 1 else f"{name}#{seen[name]}"))
         return paths

@@ -1,78 +1,115 @@
-"""From a checked main node to its step function."""
+"""From a main node and its callees, as scalars, to one step function."""
 
 from __future__ import annotations
 
 from collections import Counter
 
-from msgspec.structs import replace
+from msgspec import Struct
 
-from lustre_py.analysis.core import CoreNode
-from lustre_py.errors import ProgramError
+from lustre_py.errors import Diagnostic, ProgramError
 from lustre_py.flat import step
-from lustre_py.flat.step import Claim, Flow, StepFunction
-from lustre_py.lustre.lowering.inline import Inliner
+from lustre_py.flat.step import Claim, Flow, StepFunction, Tie
+from lustre_py.lustre.lowering.inline import Inliner, Plan
 from lustre_py.lustre.lowering.netlist import Wire, schedule
+from lustre_py.lustre.typed.expressions import Signature
+from lustre_py.lustre.typed.statements import Duty
+from lustre_py.source import Span
 
 _CYCLE_SHOWN = 12
 
 
-def lower(main: CoreNode, coverage: bool = False) -> StepFunction:
-    """With `coverage`, the result also says when each branch, clock, state and transition is reached."""
-    inliner = Inliner(main, coverage)
-    inliner.run()
-    wires = [wire for flow in inliner.inputs + inliner.flows for wire in (flow.value, flow.clock)]
+class Lowered(Struct, frozen=True):
+    step: StepFunction
+    warnings: list[Diagnostic]
+    replaced: list[Signature]  # the callees that their contracts stand in for
+
+
+def lower(plan: Plan) -> Lowered:
+    inliner = Inliner(plan).run()
+    ports, signature = inliner.ports, plan.main.signature
+    wires = [wire for flow in ports.inputs + inliner.flows for wire in (flow.value, flow.clock)]
     wires += [w for c in inliner.properties + inliner.assumptions + inliner.clocks for w in (c.holds, c.active)]
     wires += [point.hit for point in inliner.points]
-    build, placed = schedule(inliner.netlist, wires, lambda cycle: _cycle_error(inliner.flows, cycle, main))
+    wires += [wire for tie in ports.ties for wire in (tie.ticks, tie.result)]
+    build, placed = schedule(inliner.netlist, wires, lambda cycle: _cycle_error(inliner, cycle, signature.span))
 
     def flows(listed: list[Flow]) -> list[Flow]:
         return [Flow(flow.signal, placed[flow.value], placed[flow.clock], flow.span) for flow in listed]
 
-    def claims(listed: list[Claim]) -> list[Claim]:
-        seen: Counter[str] = Counter()
-        result = []
-        for claim in listed:
-            seen[claim.name] += 1
-            name = (
-                claim.name if seen[claim.name] == 1 or listed is inliner.clocks else f"{claim.name}#{seen[claim.name]}"
-            )
-            result.append(
-                Claim(name, placed[claim.holds], placed[claim.active], claim.span, step.ClaimKind(claim.kind))
-            )
-        return result
+    def claims(listed: list[Claim], names: list[str]) -> list[Claim]:
+        return [
+            Claim(name, placed[c.holds], placed[c.active], c.span, c.kind, "" if name == c.name else c.name)
+            for c, name in zip(listed, names)
+        ]
 
     instances = [
-        step.Instance(i.path, i.node.name, i.parent, placed[i.base : i.base + len(i.node.ops)] + placed[slice(*extent)])
-        for i, extent in zip(inliner.instances, inliner.extents)
+        step.Instance(i.path, i.node.signature.name, i.parent, placed[i.base : i.base + len(i.node.ops)] + placed[start:end])
+        for i, (start, end) in zip(inliner.instances, inliner.extents)
     ]
-    return StepFunction(
-        name=main.name,
-        span=main.span,
+    function = StepFunction(
+        name=signature.name,
+        span=signature.span,
         circuit=build.circuit([]),
-        inputs=flows(inliner.inputs),
+        inputs=flows(ports.inputs),
         flows=flows(inliner.flows),
-        unknowns=inliner.unknowns,
-        properties=claims(inliner.properties),
-        assumptions=claims(inliner.assumptions),
-        clocks=claims(inliner.clocks),
-        points=[replace(point, hit=placed[point.hit]) for point in inliner.points],
+        unknowns=ports.unknowns,
+        properties=claims(inliner.properties, _distinct_names(inliner.properties)),
+        assumptions=claims(inliner.assumptions, _distinct_names(inliner.assumptions)),
+        clocks=claims(inliner.clocks, [claim.name for claim in inliner.clocks]),
+        points=[step.Point(point.kind, point.label, placed[point.hit], point.span) for point in inliner.points],
         automata=inliner.automata,
-        instances=instances,
+        instances=_without_constants(instances, len(plan.constants)),
+        ties=tuple(
+            Tie(tie.function, placed[tie.ticks], tuple(placed[wire] for wire in tie.arguments), placed[tie.result])
+            for tie in ports.ties
+        ),
     )
+    return Lowered(function, inliner.warnings, list(inliner.replaced))
 
 
-def _cycle_error(flows: list[Flow], cycle: list[Wire], main: CoreNode) -> ProgramError:
-    by_wire = {flow.value: flow for flow in flows}
-    involved = [by_wire[wire] for wire in cycle if wire in by_wire]
+def reading_outputs(plan: Plan) -> list[bool]:
+    """For each assumption of a contract on its own, whether it reads an output of the same step."""
+    inliner = Inliner(plan).run()
+    main = inliner.instances[0]
+    outputs = set(main.wires(plan.main.outputs))
+    assumed = [claim for claim in plan.main.claims if claim.duty is Duty.ASSUMED]
+    wires = [inliner.netlist.and_(main.at(claim.place).enable, main.base + claim.condition) for claim in assumed]
+    return [inliner.netlist.reads(wire, outputs, through_delays=False) for wire in wires]
+
+
+def _distinct_names(claims: list[Claim]) -> list[str]:
+    """Namesakes are numbered, but never into the name of another claim."""
+    stated, counts, names = {claim.name for claim in claims}, Counter[str](), []
+    for claim in claims:
+        counts[claim.name] += 1
+        while counts[claim.name] > 1 and f"{claim.name}#{counts[claim.name]}" in stated:
+            counts[claim.name] += 1
+        names.append(claim.name if counts[claim.name] == 1 else f"{claim.name}#{counts[claim.name]}")
+    return names
+
+
+def _without_constants(instances: list[step.Instance], count: int) -> list[step.Instance]:
+    """The claims about constants follow the main node, and count as part of it."""
+    if not count:
+        return instances
+    callees = [step.Instance(i.path, i.node, max(i.parent - count, 0), i.operations) for i in instances[1 + count :]]
+    return [instances[0], *callees]
+
+
+def _cycle_error(inliner: Inliner, cycle: list[Wire], main: Span) -> ProgramError:
+    known = {flow.value: (flow.name, flow.span) for flow in inliner.flows}
+    for instance in inliner.instances:
+        copies, definitions = instance.node.copies, instance.node.definitions
+        known |= {instance.base + ref: (instance.prefix + name, definitions[ref][1]) for ref, name in copies.items()}
+    involved = list({known[wire][0]: known[wire] for wire in cycle if wire in known}.values())
     hint = "a flow can depend on itself only through `pre` or `fby`"
     if not involved:
-        return ProgramError("instantaneous cycle through a clock, reset or transition", main.span, hint)
-    names = [flow.name for flow in involved]
+        return ProgramError("instantaneous cycle through a clock, reset or transition", main, hint)
+    names = [name for name, _ in involved]
     if len(names) > 4 * _CYCLE_SHOWN:
         names[_CYCLE_SHOWN:-_CYCLE_SHOWN] = [f"({len(names) - 2 * _CYCLE_SHOWN:,} more)"]
     related = [
-        (f"`{flow.name}` needs `{needed.name}` here", flow.span)
-        for flow, needed in zip(involved[1:_CYCLE_SHOWN], involved[2:] + involved[:1])
+        (f"`{name}` needs `{needed}` here", span)
+        for (name, span), (needed, _) in zip(involved[1:_CYCLE_SHOWN], involved[2:] + involved[:1])
     ]
-    message = "instantaneous cycle: " + " -> ".join([*names, names[0]])
-    return ProgramError(message, involved[0].span, hint, related)
+    return ProgramError("instantaneous cycle: " + " -> ".join([*names, names[0]]), involved[0][1], hint, related)

@@ -4,98 +4,125 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 
+from msgspec import Struct
+
 from lustre_py.errors import ProgramError
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import BOOL, Kind, Op, Scalar, Sort
+from lustre_py.flat.circuit import AND, BOOL, CONST, ITE, NOT, OR, Extern, Kind, Op, Scalar, Sort
 
-Wire = int  # the position of an operation in a netlist
+Wire = int  # the position of a cell in a netlist
 _UNSEEN, _OPEN = -1, -2
+_LONGEST_ALIAS_CHAIN = 64
+
+
+class Delay(Struct, frozen=True, gc=False):
+    """Holds `initial` at first, and then the value that `stored` had at the latest step where `enable` held."""
+
+    sort: Sort
+    initial: Scalar
+    stored: Wire
+    enable: Wire
 
 
 class Netlist:
-    """Flat operations that may refer forward, plus `alias` (its one argument) and `delay`.
-
-    A delay's `value` is its initial value, the wire it stores, and the wire that enables it.
-    """
+    """Each cell is a flat operation that may refer forward, a delay, or just another wire."""
 
     def __init__(self) -> None:
-        self.ops: list[Op] = []
-        self._shared: dict[Op, Wire] = {}
-        self.false, self.true = self.add("const", BOOL, value=False), self.add("const", BOOL, value=True)
+        self.cells: list[Op | Delay | Wire] = []
+        self._shared: dict[Op | Delay, Wire] = {}
+        self.false, self.true = self.add(CONST, BOOL, value=False), self.add(CONST, BOOL, value=True)
 
-    def add(self, kind: str, sort: str, *args: Wire, value: object = None) -> Wire:
-        op = Op(kind, sort, args, value)
-        wire = self._shared.setdefault(op, len(self.ops))
-        if wire == len(self.ops):
-            self.ops.append(op)
+    def _place(self, cell: Op | Delay) -> Wire:
+        wire = self._shared.setdefault(cell, len(self.cells))
+        if wire == len(self.cells):
+            self.cells.append(cell)
         return wire
 
-    def reserve(self, count: int) -> Wire:
-        """Room for operations that the caller fills in."""
-        self.ops += [self.ops[0]] * count
-        return len(self.ops) - count
+    def add(self, kind: Kind, sort: Sort, *args: Wire, value: Scalar | Extern | None = None) -> Wire:
+        return self._place(Op(kind, sort, args, value))
+
+    def delay(self, sort: Sort, initial: Scalar, stored: Wire, enable: Wire) -> Wire:
+        return self._place(Delay(sort, initial, stored, enable))
+
+    def reserve(self) -> Wire:
+        """A wire that the caller connects later."""
+        self.cells.append(self.false)
+        return len(self.cells) - 1
 
     def and_(self, a: Wire, b: Wire) -> Wire:
-        return b if a in (self.true, b) else a if b == self.true else self.add("and", BOOL, a, b)
+        return b if a in (self.true, b) else a if b == self.true else self.add(AND, BOOL, a, b)
 
     def or_(self, a: Wire, b: Wire) -> Wire:
-        return b if a in (self.false, b) else a if b == self.false else self.add("or", BOOL, a, b)
+        return b if a in (self.false, b) else a if b == self.false else self.add(OR, BOOL, a, b)
 
     def not_(self, a: Wire) -> Wire:
-        return self.add("not", BOOL, a)
+        return self.add(NOT, BOOL, a)
 
-    def delay(self, sort: str, initial: Scalar, stored: Wire, enable: Wire) -> Wire:
-        return self.add("delay", sort, value=(initial, stored, enable))
+    def ite(self, sort: Sort, condition: Wire, then: Wire, otherwise: Wire) -> Wire:
+        return self.add(ITE, sort, condition, then, otherwise)
 
     def source(self, wire: Wire) -> Wire:
         """The wire behind a chain of aliases. A chain that loops is left for `schedule` to report."""
-        for _ in range(64):
-            if self.ops[wire].kind != "alias":
+        for _ in range(_LONGEST_ALIAS_CHAIN):
+            cell = self.cells[wire]
+            if not isinstance(cell, int):
                 break
-            wire = self.ops[wire].args[0]
+            wire = cell
         return wire
+
+    def reads(self, wire: Wire, wanted: set[Wire], through_delays: bool) -> bool:
+        pending, seen = [wire], {wire}
+        while pending:
+            if pending[-1] in wanted:
+                return True
+            cell = self.cells[pending.pop()]
+            if isinstance(cell, Delay):
+                inputs: Iterable[Wire] = (cell.stored, cell.enable) if through_delays else ()
+            else:
+                inputs = cell.args if isinstance(cell, Op) else (cell,)
+            pending += [found for found in inputs if found not in seen]
+            seen.update(inputs)
+        return False
 
 
 def schedule(
     netlist: Netlist, wires: Iterable[Wire], on_cycle: Callable[[list[Wire]], ProgramError]
 ) -> tuple[Builder, list[int]]:
     """Order and fold the operations. Returns the circuit's builder, and where each wire went."""
-    ops, build = netlist.ops, Builder(keep_nil=True)
-    placed = [_UNSEEN] * len(ops)
+    cells, build = netlist.cells, Builder(keep_nil=True)
+    placed = [_UNSEEN] * len(cells)
     registers: dict[tuple[object, ...], int] = {}
-    delays: list[tuple[int, Wire, Wire]] = []
+    delays: list[tuple[int, Delay]] = []
     roots = list(wires)
     for root in roots:  # grows by what the delays store
-        stack = [root]
+        stack = [root] if placed[root] == _UNSEEN else []
         while stack:
             wire = stack[-1]
-            op = ops[wire]
+            cell = cells[wire]
             if placed[wire] == _UNSEEN:
-                placed[wire] = _OPEN
-                for arg in op.args:
+                placed[wire], depth = _OPEN, len(stack)
+                for arg in (cell,) if isinstance(cell, int) else cell.args if isinstance(cell, Op) else ():
                     if placed[arg] == _UNSEEN:
                         stack.append(arg)
                     elif placed[arg] == _OPEN:
                         path = [w for w in reversed(dict.fromkeys(reversed(stack))) if placed[w] == _OPEN]
                         raise on_cycle(path[path.index(arg) :])
-                continue
+                if len(stack) > depth:
+                    continue
             stack.pop()
             if placed[wire] != _OPEN:
                 continue
-            if op.kind == "alias":
-                placed[wire] = placed[op.args[0]]
-            elif op.kind == "delay":
-                initial, stored, enable = op.value
-                key = (op.sort, initial, netlist.source(stored), netlist.source(enable))
-                if key not in registers:
-                    registers[key] = build.register(Sort(op.sort), initial)
-                    delays.append((registers[key], stored, enable))
-                    roots += [stored, enable]
-                placed[wire] = registers[key]
+            if isinstance(cell, int):
+                placed[wire] = placed[cell]
+            elif isinstance(cell, Op):
+                placed[wire] = build.make(cell.kind, cell.sort, tuple([placed[arg] for arg in cell.args]), cell.value)
             else:
-                placed[wire] = build.make(
-                    Kind(op.kind), Sort(op.sort), tuple([placed[arg] for arg in op.args]), op.value
-                )
-    for register, stored, enable in delays:
-        build.connect(register, build.ite(placed[enable], placed[stored], register))
+                key = (cell.sort, cell.initial, netlist.source(cell.stored), netlist.source(cell.enable))
+                if key not in registers:
+                    registers[key] = build.register(cell.sort, cell.initial)
+                    delays.append((registers[key], cell))
+                    roots += [cell.stored, cell.enable]
+                placed[wire] = registers[key]
+    for register, delay in delays:
+        build.connect(register, build.ite(placed[delay.enable], placed[delay.stored], register))
     return build, placed

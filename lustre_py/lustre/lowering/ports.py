@@ -1,0 +1,115 @@
+"""What enters a step from outside the program's equations: inputs, free constants, undefined values, external code."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Hashable
+
+from lustre_py.flat.circuit import BOOL, CALL, INPUT, UNKNOWN, Extern, Sort, zero
+from lustre_py.flat.step import Cause, Flow, Role, ScalarType, Signal, Tie, Unknown
+from lustre_py.lustre.lowering.instances import Instance, Timing
+from lustre_py.lustre.lowering.netlist import Netlist, Wire
+from lustre_py.lustre.scalar.form import Site
+from lustre_py.lustre.typed import types
+from lustre_py.lustre.typed.expressions import Constant
+from lustre_py.source import Span
+
+
+class Ports:
+    """The tables hold wires of the netlist where a step function holds operations."""
+
+    def __init__(self, netlist: Netlist, hidden: Collection[Constant]) -> None:
+        self.netlist, self.hidden = netlist, hidden
+        self.start = Timing(netlist.true, netlist.false, ())
+        self.inputs: list[Flow] = []
+        self.unknowns: list[Unknown] = []
+        self.ties: list[Tie] = []
+        self._first: dict[tuple[Wire, Wire], Wire] = {}
+        self._free: dict[tuple[Constant, str, str], Wire] = {}
+        self._names: dict[tuple[Constant, str], str] = {}
+        self._occurrences = Counter[tuple[str, int]]()
+        self._functions: dict[Hashable, int] = {}
+
+    def is_first(self, timing: Timing) -> Wire:
+        """True until the first tick has passed, counting from the latest reset."""
+        net, key = self.netlist, (timing.enable, timing.reset)
+        if key not in self._first:
+            untouched = net.reserve()
+            self._first[key] = first = net.or_(net.delay(BOOL, True, untouched, net.true), timing.reset)
+            net.cells[untouched] = net.and_(first, net.not_(timing.enable))
+        return self._first[key]
+
+    def _kept(self, sort: Sort, given: Wire) -> Wire:
+        """The value at the first step, for ever."""
+        net, wire = self.netlist, self.netlist.reserve()
+        net.cells[wire] = net.ite(sort, self.is_first(self.start), given, net.delay(sort, zero(sort), wire, net.true))
+        return wire
+
+    def input(self, signal: Signal, clock: Wire, span: Span) -> Wire:
+        wire = self.netlist.add(INPUT, signal.type.sort, value=len(self.inputs))
+        if signal.role is Role.CONSTANT:
+            wire = self._kept(signal.type.sort, wire)
+        self.inputs.append(Flow(signal, wire, clock, span))
+        return wire
+
+    def _unknown(self, instance: Instance, type_: ScalarType, cause: Cause, span: Span) -> int:
+        self._occurrences[instance.prefix, span.start] += 1
+        ordinal, former = self._occurrences[instance.prefix, span.start], instance.former_path
+        base_type = ScalarType(type_.sort, type_.members)
+        self.unknowns.append(Unknown(instance.prefix, ordinal, base_type, cause, span, "", former and f"{former}."))
+        return len(self.unknowns) - 1
+
+    def nil(self, instance: Instance, type_: ScalarType, cause: Cause, span: Span) -> Wire:
+        wire = self.netlist.add(UNKNOWN, type_.sort, value=self._unknown(instance, type_, cause, span))
+        if cause is Cause.UNDEFINED and instance.node.signature.is_function:
+            self._tie(instance, (span, self.unknowns[-1].ordinal), wire)
+        return wire
+
+    def _tie(self, instance: Instance, which: Hashable, result: Wire) -> None:
+        function = self._functions.setdefault((instance.node.signature.variant, which), len(self._functions))
+        self.ties.append(Tie(function, instance.timing.enable, tuple(instance.wires(instance.node.inputs)), result))
+
+    def arbitrary(self, prefix: str, label: str, site: Site) -> Wire:
+        """A constant that only proofs need. It is no input, and nil in runs."""
+        type_ = ScalarType(site.type.sort, site.type.members)
+        self.unknowns.append(Unknown(prefix, 1, type_, Cause.ARBITRARY, site.span, label))
+        return self._kept(type_.sort, self.netlist.add(UNKNOWN, type_.sort, value=len(self.unknowns) - 1))
+
+    def free_constant(self, constant: Constant, instance: Instance, site: Site, taken: set[str]) -> Wire:
+        """`taken` has the names of flows and of other constants, which this one must not share."""
+        prefix = instance.prefix if constant.local else ""
+        if (constant, prefix) not in self._names:
+            name, number = prefix + constant.name, 1
+            while name in taken:
+                number += 1
+                name = f"{prefix}{constant.name}#{number}"
+            taken.add(self._names.setdefault((constant, prefix), name))
+        key, name = (constant, prefix, site.label), self._names[constant, prefix]
+        if key not in self._free and constant in self.hidden:
+            self._free[key] = self.arbitrary("", f"{name}@{site.span.position}{site.label}", site)
+        elif key not in self._free:
+            signal = Signal(name + site.label, site.type, Role.CONSTANT)
+            self._free[key] = self.input(signal, self.netlist.true, site.span)
+        return self._free[key]
+
+    def external_code(self, instance: Instance, number: int) -> list[Wire]:
+        """The outputs of an imported node. `number` is that of its instance."""
+        signature, arguments, timing = instance.node.signature, instance.wires(instance.node.inputs), instance.timing
+        fresh = self.netlist.false if signature.is_function else self.is_first(timing)
+        leaves, results = _output_types(instance), []
+        for position, leaf in enumerate(leaves):
+            unknown = self._unknown(instance, leaf, Cause.EXTERN, signature.span)
+            extern = Extern(signature.name, position, len(leaves), number, signature.is_function, unknown, signature.variant)
+            results.append(self.netlist.add(CALL, leaf.sort, timing.enable, fresh, *arguments, value=extern))
+        return results
+
+    def unconstrained(self, instance: Instance, pure: bool) -> list[Wire]:
+        """The outputs of a node that its contract replaces. They read no input, so they close no cycle."""
+        results = [self.nil(instance, leaf, Cause.EXTERN, instance.node.signature.span) for leaf in _output_types(instance)]
+        for position, result in enumerate(results if pure else ()):
+            self._tie(instance, position, result)
+        return results
+
+
+def _output_types(instance: Instance) -> list[ScalarType]:
+    return [leaf for port in instance.node.signature.outputs for _, leaf in types.leaves(port.type)]

@@ -1,0 +1,243 @@
+"""Shows that a divisor is not zero, or an index in range, from types, assertions and the conditions around it.
+
+It reasons with intervals and looks only so far, so what it cannot show may still be true. Only warnings rest on it.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from msgspec import Struct
+
+from lustre_py.flat.circuit import (
+    ADD,
+    AND,
+    BOOL,
+    CONST,
+    CONVERT,
+    DIV,
+    EQ,
+    INT,
+    ITE,
+    LE,
+    LT,
+    MACHINE_BITS,
+    MOD,
+    MUL,
+    NEG,
+    NOT,
+    OR,
+    REAL,
+    REGISTER,
+    SUB,
+    Circuit,
+    Op,
+    Ref,
+    machine_range,
+)
+
+_DEPTH, _FACTS_RECALLED, _EFFORT = 12, 60, 3000
+
+
+class Interval(Struct, frozen=True):
+    low: Any = -math.inf
+    high: Any = math.inf
+    nonzero: bool = False
+
+    @property
+    def has_zero(self) -> bool:
+        return self.low <= 0 <= self.high and not self.nonzero
+
+    def __and__(self, other: Interval) -> Interval:
+        return Interval(max(self.low, other.low), min(self.high, other.high), self.nonzero or other.nonzero)
+
+    def __or__(self, other: Interval) -> Interval:
+        return Interval(min(self.low, other.low), max(self.high, other.high), not (self.has_zero or other.has_zero))
+
+    def __neg__(self) -> Interval:
+        return Interval(-self.high, -self.low, self.nonzero)
+
+
+class Context(Struct, frozen=True, eq=False):
+    """A condition that has this value wherever some operation is read, and the others that are known there."""
+
+    condition: Ref
+    value: bool
+    outer: Context | None
+    depth: int
+
+
+def _within(outer: Context | None, condition: Ref, value: bool) -> Context:
+    return Context(condition, value, outer, outer.depth + 1 if outer else 1)
+
+
+def _shared(a: Context | None, b: Context | None) -> Context | None:
+    """What is known in both places."""
+    if a is b or a is None or b is None:
+        return a if a is b else None
+    known, found = {(link.condition, link.value) for link in _recent(b)}, None
+    for link in reversed(_recent(a)):
+        found = _within(found, link.condition, link.value) if (link.condition, link.value) in known else found
+    return found
+
+
+def _recent(context: Context | None) -> list[Context]:
+    links: list[Context] = []
+    while context and len(links) < _FACTS_RECALLED:
+        links.append(context)
+        context = context.outer
+    return links
+
+
+def contexts(circuit: Circuit, wanted: set[Ref]) -> dict[Ref, Context | None]:
+    """Where each of the `wanted` operations is read. They must include all that lie between those and the outputs."""
+    found: dict[Ref, Context | None] = dict.fromkeys([*circuit.outputs, *(r.next for r in circuit.registers)])
+    for ref in sorted(wanted, reverse=True):
+        op, here = circuit.ops[ref], found.setdefault(ref, None)
+        reads = [(arg, here) for arg in op.args]
+        if op.kind == ITE:
+            reads[1:] = [(op.args[1], _within(here, op.args[0], True)), (op.args[2], _within(here, op.args[0], False))]
+        elif op.kind in (AND, OR):  # one operand may shield the other, but not both at once
+            shield, other = sorted(op.args, key=lambda arg: (arg in wanted, arg))
+            reads = [(shield, here), (other, _within(here, shield, op.kind == AND))]
+        for arg, context in reads:
+            if arg in wanted:
+                found[arg] = _shared(found[arg], context) if arg in found else context
+    return found
+
+
+class _Facts(Struct):
+    truths: dict[Ref, bool] = {}
+    comparisons: dict[Ref, list[tuple[Op, bool]]] = {}  # by each of their operands
+
+
+class Ranges:
+    def __init__(self, circuit: Circuit, declared: dict[Ref, Interval], assumed: Iterable[Ref]) -> None:
+        self.circuit, self.ops, self.declared = circuit, circuit.ops, declared
+        self._always = _Facts()
+        for condition in assumed:
+            self._learn(self._always, condition, True)
+        self._effort = 0
+
+    def is_certain(self, condition: Ref, value: bool, context: Context | None) -> bool:
+        facts, self._effort = _Facts(), _EFFORT
+        for link in _recent(context):
+            self._learn(facts, link.condition, link.value)
+        return self._truth(condition, [self._always, facts], _DEPTH) is value
+
+    def _learn(self, facts: _Facts, condition: Ref, value: bool) -> _Facts:
+        pending = [(condition, value)]
+        while pending:
+            ref, truth = pending.pop()
+            if ref in facts.truths:
+                continue
+            op, facts.truths[ref] = self.ops[ref], truth
+            if op.kind == NOT:
+                pending.append((op.args[0], not truth))
+            elif op.kind == (AND if truth else OR):
+                pending += [(arg, truth) for arg in op.args]
+            elif op.kind in (EQ, LT, LE):
+                for arg in op.args:
+                    facts.comparisons.setdefault(arg, []).append((op, truth))
+        return facts
+
+    def _truth(self, ref: Ref, known: list[_Facts], depth: int) -> bool | None:
+        op = self.ops[ref]
+        if (told := next((facts.truths[ref] for facts in known if ref in facts.truths), None)) is not None:
+            return told
+        if op.kind == CONST:
+            return bool(op.value)
+        self._effort -= 1
+        if depth <= 0 or self._effort <= 0:
+            return None
+        if op.kind == NOT:
+            inner = self._truth(op.args[0], known, depth - 1)
+            return None if inner is None else not inner
+        if op.kind in (AND, OR):
+            parts, decisive = [self._truth(arg, known, depth - 1) for arg in op.args], op.kind == OR
+            return decisive if decisive in parts else None if None in parts else not decisive
+        if op.kind not in (EQ, LT, LE) or self.ops[op.args[0]].sort == BOOL:
+            return None
+        a, b = (self._interval(arg, known, depth - 1) for arg in op.args)
+        if op.kind == EQ:
+            is_zero = [side.low == side.high == 0 for side in (a, b)]
+            apart = a.high < b.low or b.high < a.low or (is_zero[0] and b.nonzero) or (is_zero[1] and a.nonzero)
+            return False if apart else None
+        if op.kind == LT:
+            return True if a.high < b.low else False if a.low >= b.high else None
+        return True if a.high <= b.low else False if a.low > b.high else None
+
+    def _interval(self, ref: Ref, known: list[_Facts], depth: int) -> Interval:
+        op, self._effort = self.ops[ref], self._effort - 1
+        if op.kind == CONST:
+            return Interval(op.value, op.value)
+        found = self.declared.get(ref, Interval())
+        if depth <= 0 or self._effort <= 0:
+            return found
+        computed = self._computed(op, known, depth - 1)
+        if op.sort in MACHINE_BITS:
+            word = Interval(*machine_range(op.sort))
+            computed = computed if word.low <= computed.low and computed.high <= word.high else word
+        found &= computed
+        for comparison, truth in [pair for facts in known for pair in facts.comparisons.get(ref, ())]:
+            found &= self._implied(ref, comparison, truth, known, min(depth - 1, 2))
+        if op.sort != REAL and found.nonzero:
+            found = Interval(found.low + (found.low == 0), found.high - (found.high == 0), True)
+        return found
+
+    def _implied(self, ref: Ref, comparison: Op, truth: bool, known: list[_Facts], depth: int) -> Interval:
+        on_left = comparison.args[0] == ref
+        other = self._interval(comparison.args[on_left], known, depth)
+        if comparison.kind == EQ:
+            return other if truth else Interval(nonzero=other.low == other.high == 0)
+        strict = (comparison.kind == LT) == truth
+        gap = int(strict and self.ops[ref].sort != REAL)
+        if on_left == truth:
+            return Interval(high=other.high - gap, nonzero=strict and other.high <= 0)
+        return Interval(low=other.low + gap, nonzero=strict and other.low >= 0)
+
+    def _computed(self, op: Op, known: list[_Facts], depth: int) -> Interval:
+        if op.kind == REGISTER:
+            register = self.circuit.registers[op.number]
+            return Interval(register.initial, register.initial) | self._interval(register.next, known[:1], depth // 2)
+        if op.kind == ITE:
+            return self._choice(op, known, depth)
+        if op.kind not in (NEG, ADD, SUB, MUL, DIV, MOD, CONVERT):
+            return Interval()
+        a, b = (self._interval(op.args[side], known, depth) for side in (0, -1))
+        if op.kind == CONVERT:
+            return a if self.ops[op.args[0]].sort != REAL else Interval(a.low - 1, a.high)
+        if op.kind == NEG:
+            return -a
+        if op.kind == ADD:
+            return Interval(a.low + b.low, a.high + b.high, _same_sign(a, b))
+        if op.kind == SUB:
+            ordered = any(truth == (c.kind == LT) and set(c.args) == set(op.args) for f in known for c, truth in f.comparisons.get(op.args[0], ()))
+            return Interval(a.low - b.high, a.high - b.low, ordered or _same_sign(a, -b))
+        if op.kind == MUL:
+            ends = [x * y if x and y else 0 for x in (a.low, a.high) for y in (b.low, b.high)]
+            low = max(min(ends), 0) if op.args[0] == op.args[1] else min(ends)
+            return Interval(low, max(ends), not (a.has_zero or b.has_zero))
+        if op.kind == MOD:
+            largest = max(abs(b.low), abs(b.high)) - 1
+            return Interval(0 if op.sort == INT or a.low >= 0 else -largest, largest)
+        if a.low >= 0 and b.low > 0:
+            return Interval(0, a.high if a.high == math.inf else a.high / b.low if op.sort == REAL else a.high // b.low, op.sort == REAL and not a.has_zero)
+        return Interval(nonzero=op.sort == REAL and not a.has_zero)
+
+    def _choice(self, op: Op, known: list[_Facts], depth: int) -> Interval:
+        condition, then, otherwise = op.args
+        truth = self._truth(condition, known, min(depth, 3))
+        branches = [
+            self._interval(branch, [*known, self._learn(_Facts(), condition, taken)], depth)
+            for branch, taken in ((then, True), (otherwise, False))
+            if truth in (None, taken)
+        ]
+        return branches[0] | branches[-1]
+
+
+def _same_sign(a: Interval, b: Interval) -> bool:
+    """Whether a sum is not zero because neither part can cancel the other."""
+    return (min(a.low, b.low) >= 0 or max(a.high, b.high) <= 0) and not (a.has_zero and b.has_zero)

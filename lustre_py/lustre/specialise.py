@@ -1,0 +1,159 @@
+"""Checks each declaration when it is first needed: a generic node once for each choice of its static arguments."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from msgspec import Struct
+
+from lustre_py.errors import Diagnostic, ProgramError
+from lustre_py.flat.circuit import Sort
+from lustre_py.lustre.budget import Budget
+from lustre_py.lustre.checking.environment import Callee, Calls, Known, Static
+from lustre_py.lustre.checking.nodes import NodeChecker
+from lustre_py.lustre.names.outline import Named, Outline
+from lustre_py.lustre.names.resolve import Resolution, resolve
+from lustre_py.lustre.scalar.evaluator import Evaluator
+from lustre_py.lustre.syntax import tree
+from lustre_py.lustre.typed import statements as stated
+from lustre_py.lustre.typed import types
+from lustre_py.lustre.typed.expressions import Constant, Signature
+
+T = TypeVar("T")
+
+
+class Checked(Struct, frozen=True):
+    """A typed node. If it has `failed`, it lacks the statements that were wrong."""
+
+    node: stated.Node
+    calls: Calls
+    failed: bool
+    errors: list[Diagnostic]
+    warnings: list[Diagnostic]
+
+
+class Specialiser:
+    def __init__(self, outline: Outline, evaluator: Evaluator, budget: Budget) -> None:
+        self.outline, self.evaluator, self.budget = outline, evaluator, budget
+        self.declaration_of: dict[Signature, tree.Node] = {}
+        self.aliases_used: set[tree.Node] = set()
+        self.needing_constants: set[tree.Node] = set()  # a size in each is a free constant, or a `const` input
+        self._results: dict[Hashable, Any] = {}
+        self._checkers: dict[Signature, NodeChecker] = {}  # each has checked a signature, and not yet the body
+        self._variants: dict[Hashable, int] = {}
+        self._defining: set[Named] = set()
+
+    def _once(self, key: Hashable, work: Callable[[], T]) -> T:
+        if key not in self._results:
+            try:
+                self._results[key] = work()
+            except ProgramError as error:
+                self._results[key] = error
+        found = self._results[key]
+        if isinstance(found, ProgramError):
+            raise ProgramError.of(found.diagnostics)
+        return found
+
+    def name_of(self, declaration: Named) -> str:
+        return self.outline.name_of(declaration)
+
+    def names_in(self, declaration: Named) -> Resolution:
+        names = self._once(declaration, lambda: resolve(declaration, self.outline))
+        if names.errors:
+            raise ProgramError.of(names.errors)
+        return names
+
+    @contextmanager
+    def defining(self, declaration: Named) -> Iterator[None]:
+        if declaration in self._defining:
+            raise ProgramError(f"`{declaration.name}` is defined in terms of itself", declaration.span)
+        self._defining.add(declaration)
+        try:
+            yield
+        finally:
+            self._defining.discard(declaration)
+
+    def _checker(self, declaration: Named, depth: int = 0, generic: bool = False) -> NodeChecker:
+        return NodeChecker(self, self.names_in(declaration), depth, generic)
+
+    def constant(self, declaration: tree.Constant) -> tuple[Constant, Calls]:
+        def check() -> tuple[Constant, Calls]:
+            checker = self._checker(declaration)
+            return checker.constant(declaration, self.name_of(declaration), local=False), checker.calls
+
+        return self._once((declaration,), check)
+
+    def constant_as_node(self, declaration: tree.Constant) -> Checked:
+        (constant, calls), checker = self.constant(declaration), self._checker(declaration)
+        node = checker.constant_as_node(constant)
+        return Checked(node, calls + checker.calls, False, [], checker.warnings)
+
+    def named_type(self, declaration: tree.TypeDeclaration, arguments: tuple[Static, ...] | None) -> types.Type:
+        """Without arguments, its parameters stay open."""
+
+        def check() -> types.Type:
+            checker, name = self._checker(declaration), self.name_of(declaration)
+            with self.defining(declaration):
+                checker.bind_parameters(declaration.parameters, arguments)
+                return checker.type(declaration.definition, name) if declaration.definition else types.Basic(name, Sort.INT)
+
+        return self._once((declaration, arguments), check)
+
+    def alias(self, declaration: tree.Node, arguments: tuple[Static, ...] | None) -> Callee:
+        def check() -> Callee:
+            assert declaration.alias
+            checker = self._checker(declaration)
+            with self.defining(declaration):
+                checker.bind_parameters(declaration.parameters, arguments)
+                return checker.callee(declaration.alias)
+
+        return self._once((declaration, arguments), check)
+
+    def aliased(self, declaration: tree.Node, arguments: tuple[Static, ...]) -> Callee:
+        self.aliases_used.add(declaration)
+        return self.alias(declaration, arguments)
+
+    def signature(
+        self, declaration: tree.Node, arguments: tuple[Static, ...], inputs: tuple[Known | None, ...], depth: int
+    ) -> Signature:
+        def check() -> Signature:
+            plain = tuple(types.erased(a) if isinstance(a, types.Type) else a for a in arguments)
+            variant = self._variants.setdefault((declaration, plain), len(self._variants))
+            waits = any(_is_open(argument) for argument in (*arguments, *inputs))
+            checker = self._checker(declaration, depth, generic=waits)
+            with self.defining(declaration), self._noting_needs(checker, declaration):
+                signature = checker.signature(declaration, arguments, inputs, variant)
+            self._checkers[signature], self.declaration_of[signature] = checker, declaration
+            return signature
+
+        return self._once((declaration, arguments, inputs), check)
+
+    @contextmanager
+    def _noting_needs(self, checker: NodeChecker, declaration: tree.Node) -> Iterator[None]:
+        try:
+            yield
+        finally:
+            if checker.needs_constants:
+                self.needing_constants.add(declaration)
+
+    def node(self, signature: Signature) -> Checked:
+        return self._once(signature, lambda: self._body(self._checkers.pop(signature), self.declaration_of[signature], signature))
+
+    def generic(self, declaration: tree.Node) -> Checked:
+        """A node as it is written, with its static parameters and `const` inputs open."""
+        checker = self._checker(declaration, generic=True)
+        signature = checker.signature(declaration, None, [None] * len(declaration.inputs), -1)
+        return self._body(checker, declaration, signature)
+
+    def _body(self, checker: NodeChecker, declaration: tree.Node, signature: Signature) -> Checked:
+        with self._noting_needs(checker, declaration):
+            node = checker.node(declaration, signature)
+        return Checked(node, checker.calls, checker.failed, checker.errors, checker.warnings)
+
+
+def _is_open(argument: Static | None) -> bool:
+    if isinstance(argument, Known):
+        return argument.scalars is None
+    return isinstance(argument, types.Type) and not types.is_settled(argument)
