@@ -5,12 +5,18 @@ from __future__ import annotations
 import gc
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, TypeVar
 
+from msgspec import Struct
+from msgspec.structs import replace
+
 from lustre_py import limits
-from lustre_py.analysis.program import TooLarge
 from lustre_py.errors import ProgramError
+from lustre_py.lustre.budget import TooLarge
+from lustre_py.lustre.lowering.lower import Lowered
+from lustre_py.lustre.pipeline import Pipeline
+from lustre_py.lustre.typed.expressions import Signature
 from lustre_py.source import Span
 
 T = TypeVar("T")
@@ -50,3 +56,24 @@ def with_deep_stack(work: Callable[[], T], file_start: Span) -> T:
     if "error" in outcome:
         raise outcome["error"]
     return outcome["result"]
+
+
+class Root(Struct, frozen=True):
+    """A checked node, to be lowered as a main node."""
+
+    pipeline: Pipeline
+    signature: Signature
+    name: str
+    compositional: bool
+
+    def lowered(self, testing: bool = False, replacing: Collection[Signature] = ()) -> Lowered:
+        found = with_deep_stack(lambda: self.pipeline.lower(self.signature, testing, replacing), self.signature.span)
+        return replace(found, step=replace(found.step, name=self.name))
+
+    def contracted_callees(self) -> dict[Signature, set[Signature]]:
+        if not self.compositional:
+            return {}
+        return with_deep_stack(lambda: self.pipeline.contracted_callees(self.signature), self.signature.span)
+
+    def callee(self, signature: Signature) -> Root:
+        return replace(self, signature=signature, name=signature.name)

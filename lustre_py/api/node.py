@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from lustre_py.api.front_end import Root
 from lustre_py.errors import Diagnostic, UsageError
-from lustre_py.flat.step import StepFunction
 
 if TYPE_CHECKING:
     from lustre_py.api.coverage import TestReport
@@ -23,9 +23,9 @@ if TYPE_CHECKING:
 class Node:
     """Made by `Program.node`. Compiled engines are kept, so later runs start at once."""
 
-    def __init__(self, lowered: Callable[[bool], StepFunction], externs: Bindings) -> None:
-        self._lowered, self.externs = lowered, externs
-        self.step = lowered(False)
+    def __init__(self, root: Root, externs: Bindings) -> None:
+        self.root, self.externs, self._lowered = root, externs, root.lowered()
+        self.step = self._lowered.step
 
     @property
     def name(self) -> str:
@@ -48,7 +48,8 @@ class Node:
         """Where a nil can reach an output, a property, an assertion or a clock."""
         from lustre_py.lustre.lowering.initialisation import initialisation_warnings
 
-        return initialisation_warnings(self.step)
+        reported = {warning.span for warning in self.root.pipeline.warnings}
+        return list(dict.fromkeys(self._lowered.warnings)) + initialisation_warnings(self.step, reported)
 
     @cached_property
     def simulator(self) -> Simulator:
@@ -87,13 +88,11 @@ class Node:
         show: Sequence[str] = (),
     ) -> Results:
         """Prove the named properties or Boolean flows; without names, every property."""
-        from lustre_py.verify.prove import Settings, prove, select
+        from lustre_py.api.agenda import Agenda
+        from lustre_py.verify.prove import Settings
 
-        return prove(
-            *select(self.step, properties),
-            Settings(timeout, as_list(engines), solver, explain, certificate),
-            as_list(show),
-        )
+        settings = Settings(timeout, as_list(engines), solver, explain, certificate)
+        return Agenda([(self.root, self.step)], properties, settings, as_list(show)).run()[-1]
 
     def test(
         self,
@@ -119,7 +118,7 @@ class Node:
         from lustre_py.api.testing import Tester, shaping_for
         from lustre_py.verify.prove import select
 
-        step, claims = select(self._lowered(True), names)
+        step, claims = select(self.root.lowered(testing=True).step, names)
         return Tester(step, claims, shaping_for(step, *shaping), seed, steps, engine, self.externs)
 
     def emit(self, target: str = "c", *, driver: bool = False) -> str:

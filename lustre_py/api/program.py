@@ -5,24 +5,27 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
-from msgspec.structs import replace
+from msgspec import Struct
 
-from lustre_py.analysis.names import Entry
-from lustre_py.analysis.program import Checker, Options, states_properties
-from lustre_py.api.front_end import with_deep_stack
+from lustre_py.api.front_end import Root, with_deep_stack
 from lustre_py.api.node import Node
 from lustre_py.errors import Diagnostic, ProgramError, UsageError, did_you_mean
-from lustre_py.flat.step import StepFunction
-from lustre_py.lustre.lowering.lower import lower
-from lustre_py.source import Source, Span
+from lustre_py.lustre.pipeline import Pipeline
+from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.syntax.loader import library_folder, parse_with_includes, read_source
+from lustre_py.source import Source, Span
 
 if TYPE_CHECKING:
     from lustre_py.sim.externs import Bindings
 
 T = TypeVar("T")
+
+
+class Options(Struct, frozen=True):
+    int_div: str = "euclid"
+    compositional: bool = False
 
 
 def load(
@@ -63,9 +66,11 @@ class Program:
     ) -> None:
         if options.int_div not in ("euclid", "trunc"):
             raise UsageError(f"int_div is `euclid` or `trunc`, not `{options.int_div}`")
-        self.source, self.strict, self.externs = source, strict, dict(externs or {})
-        self._checker = self._front_end(lambda: Checker(parse_with_includes(source, path), options))
-        self._nodes: dict[tuple[Entry, Any], Node] = {}
+        self.source, self.options, self.strict, self.externs = source, options, strict, dict(externs or {})
+        self._pipeline = self._front_end(
+            lambda: Pipeline(parse_with_includes(source, path), options.int_div == "trunc")
+        )
+        self._nodes: dict[tree.Node, Node] = {}
         self.enforce(self.warnings)
 
     def _front_end(self, work: Callable[[], T]) -> T:
@@ -74,12 +79,12 @@ class Program:
     @property
     def warnings(self) -> list[Diagnostic]:
         """Those about the text. Warnings of nil depend on the main node: see `Node.warnings`."""
-        return list(dict.fromkeys(self._checker.warnings))
+        return self._pipeline.warnings
 
     @property
     def names(self) -> list[str]:
         """The nodes and functions that the program declares."""
-        return [entry.name for entry in self._checker.nodes]
+        return [self._pipeline.name_of(node) for node in self._pipeline.nodes]
 
     def enforce(self, warnings: list[Diagnostic]) -> None:
         if self.strict and warnings:
@@ -88,62 +93,79 @@ class Program:
     def node(self, name: str | None = None) -> Node:
         """The named node, else the one marked `--%MAIN`, else the last."""
         if name is not None:
-            entry = self._front_end(lambda: self._checker.find(name))
-            if entry is None:
+            found = self._pipeline.find(name)
+            if found is None:
                 hint = did_you_mean(name, self.names) or f"its nodes are: {', '.join(self.names)}"
                 raise UsageError(f"{self.source.name} has no node `{name}`", help=hint)
-            return self._node(entry)
-        defined = [
-            entry for entry in self._checker.nodes if entry.declaration.body is not None or entry.declaration.alias
-        ]
-        candidates = self._marked() or self._concrete(defined) or defined
+            return self._node(found)
+        defined = self._defined()
+        candidates = self._marked() or list(filter(self._pipeline.is_concrete, defined)) or defined
         if not candidates:
             raise ProgramError("there is no node with a body in this file", Span(self.source, 0, 0))
         return self._node(candidates[-1])
 
-    def _marked(self) -> list[Entry]:
-        return [entry for entry in self._checker.nodes if entry.declaration.main]
+    def _defined(self) -> list[tree.Node]:
+        return [node for node in self._pipeline.nodes if node.body is not None or node.alias]
 
-    def _concrete(self, entries: list[Entry]) -> list[Entry]:
-        return self._front_end(lambda: [entry for entry in entries if self._checker.is_concrete(entry)])
+    def _marked(self) -> list[tree.Node]:
+        return [node for node in self._pipeline.nodes if node.main]
 
-    def _uncalled(self) -> list[Entry]:
-        return [
-            e for e in self._checker.nodes if not e.called and (e.declaration.body is not None or e.declaration.alias)
-        ]
+    def _uncalled(self) -> list[tree.Node]:
+        return [node for node in self._defined() if not self._pipeline.is_called(node)]
 
-    def _node(self, entry: Entry, arguments: Any = None) -> Node:
-        if (entry, arguments) not in self._nodes:
-
-            def lowered(coverage: bool) -> StepFunction:
-                step = self._front_end(lambda: lower(self._checker.main(entry, arguments), coverage))
-                return replace(step, name=entry.name)
-
-            node = Node(lowered, self.externs)
+    def _node(self, declaration: tree.Node) -> Node:
+        if declaration not in self._nodes:
+            signature = self._front_end(lambda: self._pipeline.main(declaration))
+            root = Root(self._pipeline, signature, self._pipeline.name_of(declaration), self.options.compositional)
+            node = Node(root, self.externs)
             if self.strict:
                 self.enforce(self.warnings + node.warnings)
-            self._nodes[entry, arguments] = node
-        return self._nodes[entry, arguments]
+            self._nodes[declaration] = node
+        return self._nodes[declaration]
 
     def roots(self) -> list[Node]:
         """The marked and the uncalled nodes. Between them they cover every node that can run."""
-        return [self._node(entry) for entry in dict.fromkeys(self._marked() + self._concrete(self._uncalled()))]
+        uncalled = filter(self._pipeline.is_concrete, self._uncalled())
+        return [self._node(node) for node in dict.fromkeys([*self._marked(), *uncalled])]
 
     def nodes_to_prove(self, names: Sequence[str] = ()) -> list[Node]:
-        """The nodes marked `--%MAIN`, else each uncalled node with properties; with `names`, one that has them."""
+        """The nodes marked `--%MAIN`, else each uncalled node with properties; with `names`, those that have them."""
         if names:
-            known = [(node, {*node.properties, *(flow.name for flow in node.step.flows)}) for node in self.roots()]
-            return [node for node, own in known if own >= set(names)][-1:] or [self.node()]
+            return self._having(set(names))
         if marked := self._marked():
-            return [self._node(entry) for entry in marked]
-        uncalled = self._uncalled()
-        concrete = set(self._concrete(uncalled))
-        nodes = [self._node(entry) for entry in uncalled if entry in concrete or states_properties(entry.declaration)]
+            return [self._node(node) for node in marked]
+        nodes = [self._node(node) for node in self._uncalled() if self._is_provable(node)]
         return [node for node in nodes if node.step.properties]
 
-    def replaced_nodes(self) -> list[Node]:
-        """With `compositional`: the callees that their contracts replace, each of which needs its own proof."""
-        nodes: dict[tuple[Entry, Any], Node] = {}
-        while pending := [key for key in self._checker.replaced if key not in nodes]:
-            nodes |= {key: self._node(*key) for key in pending}
-        return list(nodes.values())
+    def _is_provable(self, node: tree.Node) -> bool:
+        """A generic node is proved for abstract types. Its other static parameters need an instance."""
+        if self._pipeline.is_concrete(node):
+            return True
+        claims = tree.stated_properties(node)
+        if node.parameters and all(parameter.kind is tree.StaticKind.TYPE for parameter in node.parameters):
+            return bool(node.contract or claims)
+        # Asking for one that cannot be proved is an error; with its claims all in blocks, release 0.1 let it pass.
+        return bool(node.contract) or any(claim in (node.body or []) for claim in claims)
+
+    def _having(self, names: set[str]) -> list[Node]:
+        roots = self.roots()
+        stated = [{name for claim in root.step.properties for name in (claim.name, claim.stated_as)} for root in roots]
+        with_properties = [root for root, own in zip(roots, stated) if own >= names]
+        with_flows = [root for root, own in zip(roots, stated) if own.union(f.name for f in root.step.flows) >= names]
+        return with_properties or with_flows[-1:] or [self.node()]
+
+    def unchecked_properties(self, proved: Sequence[Node], among_callees: bool) -> list[Diagnostic]:
+        """A warning for each property in the file, or in their callees, that proving these nodes gives no verdict."""
+        reached = {instance.node for node in proved for instance in node.step.instances}
+        covered = {claim.span for node in proved for claim in node.step.properties}
+        found = []
+        for node in self._pipeline.nodes:
+            name = self._pipeline.name_of(node)
+            for claim in tree.stated_properties(node) if name in reached or not among_callees else []:
+                if claim.span not in covered:
+                    message = f"`{claim.name or claim.condition.span.text}` in `{name}` is not checked"
+                    hint = f"prove it with --node {name}"
+                    if not self._pipeline.is_concrete(node):
+                        hint = f"name an instance, as in `node main = {name}<<...>>;`, and prove that"
+                    found.append(Diagnostic("warning", message, claim.span, hint))
+        return found

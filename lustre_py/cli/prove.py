@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import closing
-from itertools import islice
 from typing import Any
 
 import click
@@ -75,9 +74,9 @@ def _here(plans: list[ProgramProof]) -> Iterator[list[Results]]:
     interrupted = False
     for plan in plans:
         report(plan.warnings)
-        plan.timeout = 0 if interrupted else plan.timeout
+        plan.agenda.left = 0 if interrupted else plan.agenda.left
         with live(proof_table) as progress:
-            by_node = plan.run(progress)
+            by_node = plan.agenda.run(progress)
         interrupted |= any(results.interrupted for results in by_node)
         yield by_node
 
@@ -85,7 +84,10 @@ def _here(plans: list[ProgramProof]) -> Iterator[list[Results]]:
 def _on_cluster(plans: list[ProgramProof], scheduler: str) -> Iterator[list[Results]]:
     from lustre_py.api.cluster import proofs
 
-    with closing(proofs(scheduler, [job for plan in plans for job in plan.jobs])) as results:
-        for plan in plans:
-            report(plan.warnings)
-            yield plan.concluded(list(islice(results, len(plan.jobs))))
+    for plan in plans:
+        report(plan.warnings)
+    while attempts := [(plan.agenda, *attempt) for plan in plans for attempt in plan.agenda.round()]:
+        with closing(proofs(scheduler, [job for _, _, job in attempts])) as outcomes:
+            for (agenda, goal, job), (results, seconds) in zip(attempts, outcomes):
+                agenda.record(goal, job, results, seconds)
+    return (plan.agenda.results() for plan in plans)

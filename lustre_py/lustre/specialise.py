@@ -32,6 +32,7 @@ class Checked(Struct, frozen=True):
     failed: bool
     errors: list[Diagnostic]
     warnings: list[Diagnostic]
+    waits: bool = False  # some size or value in it is open
 
 
 class Specialiser:
@@ -65,6 +66,10 @@ class Specialiser:
             raise ProgramError.of(names.errors)
         return names
 
+    def is_resolved(self, declaration: Named) -> bool:
+        """Whether anything has needed it so far."""
+        return declaration in self._results
+
     @contextmanager
     def defining(self, declaration: Named) -> Iterator[None]:
         if declaration in self._defining:
@@ -97,7 +102,11 @@ class Specialiser:
             checker, name = self._checker(declaration), self.name_of(declaration)
             with self.defining(declaration):
                 checker.bind_parameters(declaration.parameters, arguments)
-                return checker.type(declaration.definition, name) if declaration.definition else types.Basic(name, Sort.INT)
+                return (
+                    checker.type(declaration.definition, name)
+                    if declaration.definition
+                    else types.Basic(name, Sort.INT)
+                )
 
         return self._once((declaration, arguments), check)
 
@@ -139,7 +148,9 @@ class Specialiser:
                 self.needing_constants.add(declaration)
 
     def node(self, signature: Signature) -> Checked:
-        return self._once(signature, lambda: self._body(self._checkers.pop(signature), self.declaration_of[signature], signature))
+        return self._once(
+            signature, lambda: self._body(self._checkers.pop(signature), self.declaration_of[signature], signature)
+        )
 
     def generic(self, declaration: tree.Node) -> Checked:
         """A node as it is written, with its static parameters and `const` inputs open."""
@@ -150,7 +161,7 @@ class Specialiser:
     def _body(self, checker: NodeChecker, declaration: tree.Node, signature: Signature) -> Checked:
         with self._noting_needs(checker, declaration):
             node = checker.node(declaration, signature)
-        return Checked(node, checker.calls, checker.failed, checker.errors, checker.warnings)
+        return Checked(node, checker.calls, checker.failed, checker.errors, checker.warnings, checker.waits)
 
 
 def _is_open(argument: Static | None) -> bool:

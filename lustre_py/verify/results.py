@@ -36,7 +36,6 @@ class Result(Struct, dict=True):
     invariants: list[str] = []  # with `explain`, in Lustre syntax
     rounding: bool = False  # a test failed in floating point, but not in exact arithmetic
     detail: str = ""  # replaces the summary, for a test
-    unproved: list[str] = []  # callees whose contracts a compositional proof lacks
     vacuity_depth: int | None = None  # if the search for a dead end ran out: some run has this many steps
 
     @cached_property
@@ -69,8 +68,6 @@ class Result(Struct, dict=True):
         """How the verdict came about, in a few words."""
         if self.detail:
             return self.detail
-        if self.unproved:
-            return f"holds if the contract of {' and '.join(self.unproved)} does, which is not proved"
         if self.table:
             event = "reached" if self.kind == ClaimKind.REACHABLE else "fails"
             return f"{event} at step {self.table.steps - 1}" + (
@@ -115,13 +112,6 @@ class Results(Mapping[str, Result]):
     def all_hold(self) -> bool:
         """Whether every invariant is proved, whatever became of the reachability checks."""
         return all(result.verdict == Verdict.VALID for result in self.values() if result.kind != ClaimKind.REACHABLE)
-
-    def withhold(self, contracts: set[str]) -> bool:
-        """Make `unknown` of the proofs, because they assume unproved contracts. Returns whether there were any."""
-        proofs = [result for result in self.values() if result.verdict == Verdict.VALID and contracts]
-        for result in proofs:
-            result.verdict, result.unproved, self.certificate = Verdict.UNKNOWN.value, sorted(contracts), ""
-        return bool(proofs)
 
     def __getitem__(self, name: str) -> Result:
         return self._results[name]

@@ -6,11 +6,6 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["lustre_py"]):
-    import lustre_py.lustre.lowering.initialisation
-    import lustre_py.traces.events
-    import lustre_py.traces.npz_format
-    import lustre_py.traces.rif
-    import lustre_py.traces.workbook  # noqa: F401
     from tests.fuzz.targets import TARGETS
 
 name, seconds, folder = sys.argv[1:]

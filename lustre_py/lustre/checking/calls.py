@@ -73,7 +73,9 @@ class CallChecker(QuantifierChecker):
             return Callee(operator)
         raise missing.error(*_HIGHER_ORDER, "floor")
 
-    def _completed(self, node: tree.Node, given: tuple[Static, ...], actual: list[Type], span: Span) -> tuple[Static, ...]:
+    def _completed(
+        self, node: tree.Node, given: tuple[Static, ...], actual: list[Type], span: Span
+    ) -> tuple[Static, ...]:
         """Static arguments that were left out: read off the arguments' types, else the caller's of the same name."""
         if len(given) == len(node.parameters):
             return given
@@ -255,11 +257,13 @@ class CallChecker(QuantifierChecker):
         rigid = True
         for port, argument, value in zip(callee.inputs, arguments, known):
             operators.require(argument.type, port.type, f"argument `{port.name}` of `{node.name}`", span)
-            steady = steadiness(argument) if port.constant and not value else Steadiness.RIGID
+            steady = steadiness(_unsampled(argument)) if port.constant and not value else Steadiness.RIGID
             rigid &= steady is Steadiness.RIGID
             if steady is Steadiness.VARYING:
                 message = f"`{port.name}` is a `const` input of `{node.name}`, but this varies with time"
-                hint = "what is proved of the node on its own does not hold of this call; pass a constant, or drop `const`"
+                hint = (
+                    "what is proved of the node on its own does not hold of this call; pass a constant, or drop `const`"
+                )
                 self.warnings.append(Diagnostic("warning", message, argument.span, hint))
         self.calls.append((callee, span))
         self.samples |= bool(callee.samplings)
@@ -273,6 +277,12 @@ def _ungrouped(value: Expr) -> list[Expr]:
     if isinstance(value, typed.Compose) and isinstance(value.type, types.Group):
         return [flow for part in value.parts for flow in _ungrouped(part)]
     return [value]
+
+
+def _unsampled(value: Expr) -> Expr:
+    while isinstance(value, typed.When):
+        value = value.operand
+    return value
 
 
 def _number(argument: Static) -> int | None:

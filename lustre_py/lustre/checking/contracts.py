@@ -39,7 +39,10 @@ class ContractChecker(StatementChecker):
         """A constant counts whether or not anything reads it."""
         use = self.value_of(declaration, declaration.name, declaration.span)
         assert isinstance(use, typed.ConstantUse)
-        return [stated.Equation(declaration.span, [stated.Target(None, [])] * len(types.items(use.type)), use), *self.constant_in_type(use)]
+        return [
+            stated.Equation(declaration.span, [stated.Target(None, [])] * len(types.items(use.type)), use),
+            *self.constant_in_type(use),
+        ]
 
     def constant_in_type(self, use: typed.ConstantUse) -> list[Statement]:
         constant = use.constant
@@ -101,7 +104,10 @@ class ContractChecker(StatementChecker):
             inputs = [self._port(port, fixed.get(port), prefix) for port in contract.inputs]
             outputs = [self.declare(port, prefix=prefix) for port in contract.outputs]
             self.declare_clocks(contract.inputs + contract.outputs, inputs + outputs)
-            return [(outer, partial(self._connect, item, inputs, outputs)), *self._declare_items(contract.contract, prefix)]
+            return [
+                (outer, partial(self._connect, item, inputs, outputs)),
+                *self._declare_items(contract.contract, prefix),
+            ]
 
     def _port(self, port: tree.Variable, fixed: Expr | None, prefix: str) -> Variable:
         variable = self.declare(port, prefix=prefix)
@@ -113,7 +119,10 @@ class ContractChecker(StatementChecker):
 
     def _connect(self, item: tree.Import, inputs: list[Variable], outputs: list[Variable]) -> list[Statement]:
         found: list[Statement] = []
-        for ports, written, how in ((inputs, item.arguments, Stated.ASSUMPTION), (outputs, item.results, Stated.GUARANTEE)):
+        for ports, written, how in (
+            (inputs, item.arguments, Stated.ASSUMPTION),
+            (outputs, item.results, Stated.GUARANTEE),
+        ):
             found.append(_side_by_side(ports, typed.group([*map(self.expression, written)], item.span), item.span))
             found += [claim for port in ports for claim in self.in_type(port, how)]
         return found

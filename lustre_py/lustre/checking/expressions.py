@@ -76,7 +76,7 @@ class ExpressionChecker(StaticChecker):
     def choice(self, written: tree.AnyValue) -> Expr: ...
 
     def condition(self, written: tree.Expr, role: str) -> Expr:
-        return self.typed(written, BOOL, role)
+        return self.expecting(written, BOOL, role)
 
     def _literal(self, literal: tree.Literal) -> Expr:
         type_ = BOOL if isinstance(literal.value, bool) else INT if isinstance(literal.value, int) else REAL
@@ -244,7 +244,7 @@ class ExpressionChecker(StaticChecker):
         operand, path = self.expression(update.operand), list[typed.Selector]()
         for selector in update.path:
             path.append(self.selector(path[-1].type if path else operand.type, selector))
-        value = self.typed(update.value, path[-1].type, "the new value")
+        value = self.expecting(update.value, path[-1].type, "the new value")
         return typed.Update(operand.type, update.span, operand, path, value)
 
     def _record(self, literal: tree.RecordLiteral) -> Expr:
@@ -256,8 +256,8 @@ class ExpressionChecker(StaticChecker):
             if name.name in given:
                 raise ProgramError(f"field `{name.name}` is given twice", name.span)
             field = data.field(record, name.name, name.span)
-            given[name.name] = (field, self.typed(written, field.type, f"field `{name.name}`"))
-        base = literal.base and self.typed(literal.base, record, "the record to update")
+            given[name.name] = (field, self.expecting(written, field.type, f"field `{name.name}`"))
+        base = self.expecting(literal.base, record, "the record to update") if literal.base else None
         if isinstance(record, Record) and not base:
             defaults = dict(record.defaults)
             for left_out in [name for name, _ in record.fields if name not in given]:
@@ -265,7 +265,10 @@ class ExpressionChecker(StaticChecker):
                     raise ProgramError(f"field `{left_out}` is missing", literal.span)
                 field, default = data.field(record, left_out, literal.span), defaults[left_out]
                 with self.inside(self.resuming(default)):
-                    given[left_out] = (field, self.typed(default.syntax, field.type, f"the default of `{left_out}`"))
+                    given[left_out] = (
+                        field,
+                        self.expecting(default.syntax, field.type, f"the default of `{left_out}`"),
+                    )
         return typed.Fields(record, literal.span, list(given.values()), base)
 
     def _when(self, when: tree.When) -> Expr:

@@ -26,7 +26,10 @@ class NodeChecker(ContractChecker):
         for port, value in zip(node.inputs, known):
             inputs.append(self.declare(port, Role.INPUT))
             if value and value.scalars and types.same(value.type, inputs[-1].type):
-                self.environment.bindings[port], self.unrolled = typed.Literal(value.type, port.span, value.scalars), True
+                self.environment.bindings[port], self.unrolled = (
+                    typed.Literal(value.type, port.span, value.scalars),
+                    True,
+                )
         outputs = [self.declare(port, Role.OUTPUT) for port in node.outputs]
         self.declare_clocks(node.inputs + node.outputs, inputs + outputs)
         is_function = node.kind is tree.NodeKind.FUNCTION and not node.unsafe
@@ -48,7 +51,9 @@ class NodeChecker(ContractChecker):
         interface, own = flows.variables[:in_contract], flows.variables[in_contract:]
         return stated.Node(signature, interface, own, flows.samplings, self.lasts, contract, body, self.samples)
 
-    def _body(self, node: tree.Node, written: list[tree.Statement], ports: typed.Signature, body: list[Statement]) -> None:
+    def _body(
+        self, node: tree.Node, written: list[tree.Statement], ports: typed.Signature, body: list[Statement]
+    ) -> None:
         self.environment.bindings.update({constant: constant for constant in node.constants})
         variables = [self.declare(variable) for variable in node.variables]
         self.declare_clocks(node.variables, variables)

@@ -31,7 +31,9 @@ class QuantifierChecker(ExpressionChecker):
         variables = []
         for declaration in written.variables:
             declared = self.type(declaration.type)
-            variables.append(Variable(declaration.name, types.erased(declared), declared, Role.LOCAL, declaration.span, True))
+            variables.append(
+                Variable(declaration.name, types.erased(declared), declared, Role.LOCAL, declaration.span, True)
+            )
         found = [self._domain(written, *pair) for pair in zip(written.variables, variables)]
         domains = [domain for domain in found if domain is not None]
         finite = len(domains) == len(found) and math.prod(map(len, domains)) <= limits.QUANTIFIER_CASES
@@ -41,16 +43,22 @@ class QuantifierChecker(ExpressionChecker):
             in_type = [holds for v in variables if (holds := self.constraint(v.declared, typed.read(v)))]
             claimed = self.condition(written.body, "the body of a quantifier")
             guard = [typed.boolean(Operator.AND, in_type, written.span)] if in_type else []
-            return typed.boolean(Operator.IMPLIES if written.universal else Operator.AND, [*guard, claimed], written.span)
+            return typed.boolean(
+                Operator.IMPLIES if written.universal else Operator.AND, [*guard, claimed], written.span
+            )
 
         outer, self.quantified = self.quantified, self.quantified.union(variables)
         try:
             bodies = self.for_each(variables, domains if finite else None, body, written.span)
         finally:
             self.quantified = outer
-        return typed.Quantifier(types.BOOL, written.span, written.universal, variables, domains if finite else None, bodies)
+        return typed.Quantifier(
+            types.BOOL, written.span, written.universal, variables, domains if finite else None, bodies
+        )
 
-    def _domain(self, quantifier: tree.Quantifier, declaration: tree.Variable, variable: Variable) -> typed.Domain | None:
+    def _domain(
+        self, quantifier: tree.Quantifier, declaration: tree.Variable, variable: Variable
+    ) -> typed.Domain | None:
         """None if there are too many values to try."""
         if not types.is_settled(variable.type):
             return None
@@ -109,7 +117,10 @@ class QuantifierChecker(ExpressionChecker):
             if isinstance(part, tree.Binary | tree.Unary):
                 plain = part.operator in _ARITHMETIC
             else:
-                plain = isinstance(part, tree.Literal | tree.Name) and self.environment.names.values.get(part) not in unbound
+                plain = (
+                    isinstance(part, tree.Literal | tree.Name)
+                    and self.environment.names.values.get(part) not in unbound
+                )
             if not plain:
                 return None
         known = self.known(self.expression(written))

@@ -100,14 +100,16 @@ class StatementChecker(CallChecker):
     ) -> list[Statement]:
         """A body, with what goes with the variables declared for it: first values of `last`, and claims of type."""
         firsts = [(variable, declaration.initial, variable.span) for declaration, variable in zip(written, variables)]
-        firsts += [(self.flow(s.variable), s.initial, s.variable.span) for s in body if isinstance(s, tree.LastEquation)]
+        firsts += [
+            (self.flow(s.variable), s.initial, s.variable.span) for s in body if isinstance(s, tree.LastEquation)
+        ]
         found: list[Statement] = []
         for variable, initial, span in firsts:
             if initial and variable in self.flows.first_values:
                 raise ProgramError(f"`last {variable.name}` is given twice", span)
             if initial:
                 self.flows.first_values.add(variable)
-                value = self.typed(initial, variable.type, f"the first value of `last {variable.name}`")
+                value = self.expecting(initial, variable.type, f"the first value of `last {variable.name}`")
                 found.append(stated.FirstLast(span, variable, value))
         found += self.statements([statement for statement in body if not isinstance(statement, tree.LastEquation)])
         owed = [variable for variable in variables if variable.role is Role.LOCAL]
@@ -117,7 +119,9 @@ class StatementChecker(CallChecker):
         for variable, span in self.flows.misplaced:
             if variable not in self.flows.first_values:
                 raise ProgramError("`last` cannot be given inside this block", span)
-            self.warnings.append(Diagnostic("warning", f"`last {variable.name}` is given elsewhere; this is ignored", span))
+            self.warnings.append(
+                Diagnostic("warning", f"`last {variable.name}` is given elsewhere; this is ignored", span)
+            )
 
     def statements(self, body: list[tree.Statement]) -> list[Statement]:
         found = []
@@ -138,7 +142,9 @@ class StatementChecker(CallChecker):
             case tree.Block():
                 return [self._block(written)]
             case tree.ResetBlock(body, condition):
-                return [stated.Reset(condition.span, self.condition(condition, "a reset condition"), self.statements(body))]
+                return [
+                    stated.Reset(condition.span, self.condition(condition, "a reset condition"), self.statements(body))
+                ]
             case tree.IfBlock():
                 return [self._if_block(written)]
             case tree.Frame(variables, initial, body, span):
@@ -178,7 +184,9 @@ class StatementChecker(CallChecker):
             return checked()
         require_width(math.prod(size or 1 for _, size in indices.values()), equation.span)
         variables, domains = [variable for variable, _ in indices.values()], [positions(n) for _, n in indices.values()]
-        return stated.ForEach(equation.span, variables, domains, self.for_each(variables, domains, checked, equation.span))
+        return stated.ForEach(
+            equation.span, variables, domains, self.for_each(variables, domains, checked, equation.span)
+        )
 
     def _target(
         self, target: tree.Target, span: Span, indices: dict[IndexVariable, tuple[Variable, int | None]]
@@ -205,8 +213,10 @@ class StatementChecker(CallChecker):
         return stated.Target(variable, path)
 
     def _claim(self, claim: tree.Claim) -> Statement:
-        condition = self.condition(claim.condition, "a property" if claim.kind is tree.Claimed.PROPERTY else "this claim")
-        provided = claim.provided and self.condition(claim.provided, "this guard")
+        condition = self.condition(
+            claim.condition, "a property" if claim.kind is tree.Claimed.PROPERTY else "this claim"
+        )
+        provided = self.condition(claim.provided, "this guard") if claim.provided else None
         name = claim.name or claim.condition.span.text
         return stated.Claim(claim.span, _STATED[claim.kind], name, condition, provided, claim.earliest, claim.latest)
 
@@ -220,12 +230,16 @@ class StatementChecker(CallChecker):
         for statement in tree.inner_statements(block):
             if isinstance(statement, tree.Claim):
                 raise ProgramError("an `if` block holds equations only", statement.span)
-        branches = [(self.condition(test, "the condition of `if`"), self.statements(body)) for test, body in block.branches]
+        branches = [
+            (self.condition(test, "the condition of `if`"), self.statements(body)) for test, body in block.branches
+        ]
         return stated.IfBlock(block.span, branches, self.statements(block.otherwise))
 
     def _switch(self, switch: tree.Switch) -> Statement:
         subject, arms = self.expression(switch.subject), []
-        for (case, block), values in zip(switch.branches, self.cases(subject, [c for c, _ in switch.branches], switch.span)):
+        for (case, block), values in zip(
+            switch.branches, self.cases(subject, [c for c, _ in switch.branches], switch.span)
+        ):
             label = f"{subject.span.text} = {case_label(case)}"
             arms.append(stated.Arm(values, self._block(block), label, "this case", case.span, PointKind.BRANCH))
         return stated.Switch(switch.span, subject, arms)
@@ -239,7 +253,9 @@ class StatementChecker(CallChecker):
             for transition in listed:
                 target, span = transition.target, transition.span
                 if target.name not in numbers:
-                    raise ProgramError(f"unknown state `{target.name}`", target.span, did_you_mean(target.name, numbers))
+                    raise ProgramError(
+                        f"unknown state `{target.name}`", target.span, did_you_mean(target.name, numbers)
+                    )
                 condition = self.condition(transition.condition, "a transition's condition")
                 arguments: Expr = typed.group([self.expression(argument) for argument in transition.arguments], span)
                 number = numbers[target.name]
@@ -254,7 +270,9 @@ class StatementChecker(CallChecker):
             strong, block = transitions(state.strong), self._block(state.block)
             in_type = [claim for parameter in parameters for claim in self.in_type(parameter, Stated.PROPERTY)]
             block = stated.Scoped(block.span, parameters + block.variables, in_type + block.body)
-            states.append(stated.State(state.name.name, parameters, strong, block, transitions(state.weak), state.name.span))
+            states.append(
+                stated.State(state.name.name, parameters, strong, block, transitions(state.weak), state.name.span)
+            )
         flow = self.environment.bindings[automaton]
         assert isinstance(flow, typed.Read)
         return stated.Automaton(automaton.span, flow.variable, initial, states)

@@ -51,6 +51,7 @@ class StaticChecker(ABC):
         self.failed = False  # it may be, with no error of its own, after a syntax error
         self.warnings: list[Diagnostic] = []
         self.needs_constants = False  # a size is a free constant or a `const` input
+        self.waits = False  # something static is open
         self.unrolled = False  # indices come from bound variables or arguments here, so one out of range is no error
         self.statics_read: set[Variable] = set()  # the bound variables that static values were computed from
         self._enumerable: set[Variable] = set()
@@ -61,7 +62,7 @@ class StaticChecker(ABC):
     @abstractmethod
     def callee(self, reference: tree.Reference) -> Callee: ...
 
-    def typed(self, written: tree.Expr, expected: Type, role: str) -> Expr:
+    def expecting(self, written: tree.Expr, expected: Type, role: str) -> Expr:
         found = self.expression(written)
         operators.require(found.type, expected, role, written.span)
         return found
@@ -98,7 +99,11 @@ class StaticChecker(ABC):
             return None
         if read & self._enumerable:
             raise NeedsValues(read & self._enumerable)
-        return Known(expression.type, None) if is_open(expression) or (self.generic and read) else None
+        return self._open(expression) if is_open(expression) or (self.generic and read) else None
+
+    def _open(self, expression: Expr) -> Known:
+        self.waits = True
+        return Known(expression.type, None)
 
     def static(self, expression: Expr, role: str) -> Known:
         if found := self.known(expression):
@@ -109,13 +114,13 @@ class StaticChecker(ABC):
         if not free or steadiness(expression) is not Steadiness.RIGID:
             raise ProgramError(f"{role} must be a constant", expression.span)
         if self.generic:
-            return Known(expression.type, None)
+            return self._open(expression)
         self.needs_constants = True
         hint = "give the constant a value, or call this node with a literal"
         raise ProgramError(f"{role} is a free constant; symbolic sizes are not supported", expression.span, hint)
 
     def integer(self, written: tree.Expr, role: str) -> int | None:
-        scalars = self.static(self.typed(written, INT, role), role).scalars
+        scalars = self.static(self.expecting(written, INT, role), role).scalars
         return int(scalars[0]) if scalars else None
 
     def for_each(
@@ -162,7 +167,9 @@ class StaticChecker(ABC):
                 element = self.type(written.element)
                 return types.array(element, self.array_size(written.size, element))
             case tree.SubrangeOf():
-                low, high = (self.integer(end, "a subrange's bound") if end else None for end in (written.low, written.high))
+                low, high = (
+                    self.integer(end, "a subrange's bound") if end else None for end in (written.low, written.high)
+                )
                 if low is not None and high is not None and low > high:
                     raise ProgramError("this subrange is empty", written.span)
                 return types.Constrained(INT, low, high, None, 1)
@@ -171,7 +178,9 @@ class StaticChecker(ABC):
                 return types.Constrained(base, None, None, Deferred(written, self.environment), base.width)
             case tree.EnumOf():
                 if not name or not written.members:
-                    raise ProgramError("an enum needs a name and values", written.span, "write `type t = enum { A, B };`")
+                    raise ProgramError(
+                        "an enum needs a name and values", written.span, "write `type t = enum { A, B };`"
+                    )
                 return types.Basic(name, Sort.INT, tuple(member.name for member in written.members))
             case tree.TupleOf():
                 result = types.tuple_of([self.type(item) for item in written.items])
@@ -199,7 +208,9 @@ class StaticChecker(ABC):
 
     def constraint(self, declared: Type, place: Expr) -> Expr | None:
         """The condition that `place` meets the subranges and refinements of its declared type, if there are any."""
-        if isinstance(declared, types.Basic) or not any(isinstance(t, types.Constrained) for t in types.within(declared)):
+        if isinstance(declared, types.Basic) or not any(
+            isinstance(t, types.Constrained) for t in types.within(declared)
+        ):
             return None
         span, conditions = place.span, list[Expr | None]()
         match declared:
@@ -209,7 +220,7 @@ class StaticChecker(ABC):
                     conditions.append(typed.boolean(Operator.AT_MOST, [typed.literal(INT, low, span), place], span))
                 if high is not None:
                     conditions.append(typed.boolean(Operator.AT_MOST, [place, typed.literal(INT, high, span)], span))
-                conditions.append(refinement and self.predicate(refinement, place))
+                conditions.append(self.predicate(refinement, place) if refinement else None)
             case types.Array(element, size):
                 position, cell = typed.helper(INT, span, constant=True), types.erased(element)
                 selected = typed.Select(cell, span, place, typed.Index(cell, typed.read(position), True, span))
@@ -227,7 +238,7 @@ class StaticChecker(ABC):
     def predicate(self, refinement: Deferred, place: Expr) -> Expr:
         with self.inside(self.resuming(refinement)):
             self.environment.bindings[refinement.syntax] = place
-            return self.typed(refinement.syntax.predicate, BOOL, "a type's predicate")
+            return self.expecting(refinement.syntax.predicate, BOOL, "a type's predicate")
 
     def constant(self, declaration: tree.Constant, name: str, local: bool) -> typed.Constant:
         with self.declarations.defining(declaration):
@@ -289,7 +300,9 @@ class StaticChecker(ABC):
 
 
 def as_expression(known: Known, span: Span) -> Expr:
-    return typed.Parameter(known.type, span) if known.scalars is None else typed.Literal(known.type, span, known.scalars)
+    return (
+        typed.Parameter(known.type, span) if known.scalars is None else typed.Literal(known.type, span, known.scalars)
+    )
 
 
 def positions(size: int | None) -> typed.Domain:

@@ -74,7 +74,9 @@ class ExpressionClocks:
         term = known.get(variable) or base
         for variable, sampling in reversed(links.items()):
             carrier, start = actual(sampling.carrier)
-            term = known[variable] = self.sampled(term, carrier, start + sampling.offset, (sampling.case,), sampling.span)
+            term = known[variable] = self.sampled(
+                term, carrier, start + sampling.offset, (sampling.case,), sampling.span
+            )
         return term
 
     def one(self, expression: Expr) -> Term | None:
@@ -126,9 +128,13 @@ class ExpressionClocks:
                 return [self.common([found[0] for found in terms], "these cases", span) if all(domains or []) else None]
             case typed.Choice(variable=variable, predicate=predicate):
                 own = self.variables[variable] = Open()
-                return [self.common([own, predicate and self.one(predicate)], "this value and its predicate", span)]
-        parts = [p for child in children(expression) for p in ([child] if isinstance(child, Expr) else children(child))]
-        terms_of_parts = [term for part in parts if isinstance(part, Expr) for term in self.infer(part)]
+                return [
+                    self.common([own, self.one(predicate) if predicate else None], "this value and its predicate", span)
+                ]
+        operands_of = [
+            p for child in children(expression) for p in ([child] if isinstance(child, Expr) else children(child))
+        ]
+        terms_of_parts = [term for part in operands_of if isinstance(part, Expr) for term in self.infer(part)]
         return [self.common(terms_of_parts, "the parts of this value", span)]
 
     def _infix(self, infix: typed.Infix) -> Term | None:
@@ -150,7 +156,9 @@ class ExpressionClocks:
     def _temporal(self, temporal: typed.Temporal) -> Terms:
         operands, span = [self.infer(operand) for operand in temporal.operands], temporal.span
         if temporal.operator is not Memory.CURRENT:
-            return [self.common(pair, f"the operands of `{temporal.operator}`", span) or Open() for pair in zip(*operands)]
+            return [
+                self.common(pair, f"the operands of `{temporal.operator}`", span) or Open() for pair in zip(*operands)
+            ]
         results: Terms = []
         for operand in operands[0]:
             results.append(result := Open())
@@ -175,7 +183,9 @@ class ExpressionClocks:
             if self.folding and (known := self.evaluator.known(condition)) and len(known) == 1:
                 result = terms if known[0] else result
             else:
-                result = [self.common([test, *pair], "the operands of `if`", choice.span) for pair in zip(terms, result)]
+                result = [
+                    self.common([test, *pair], "the operands of `if`", choice.span) for pair in zip(terms, result)
+                ]
         return result
 
     def _when(self, when: typed.When, operand: Term | None, parent: Term | None) -> Term:
@@ -250,9 +260,13 @@ def _text(condition: Expr) -> str:
     if isinstance(condition, typed.Infix) and [step[0] for step in condition.steps] == [Operator.EQUAL]:
         sides = (condition.first, condition.steps[0][1])
         for subject, case in (sides, sides[::-1]):
-            if isinstance(subject, typed.Read) and isinstance(case, typed.Literal) and getattr(case.type, "members", ()):
+            if isinstance(subject, typed.Read) and isinstance(case, typed.Literal) and _is_enum(case.type):
                 return _test_text(_text(subject), case.type, 0, (int(case.scalars[0]),))
     return condition.span.text
+
+
+def _is_enum(type_: types.Type) -> bool:
+    return isinstance(type_, types.Basic) and bool(type_.members)
 
 
 def _test_text(subject: str, carrier: types.Type, offset: int, values: tuple[bool | int, ...]) -> str:

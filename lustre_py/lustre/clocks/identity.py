@@ -116,7 +116,7 @@ class Identities:
                 found = self._definitions.get(variable, ())
                 return next(((value, start + at.index(offset)) for at, value, start in found if offset in at), None)
             case typed.ConstantUse(constant=constant):
-                return constant.value and (constant.value, offset)
+                return (constant.value, offset) if constant.value else None
             case typed.Let(body=body):
                 self.name(expression.variables, expression.value)
                 return body, offset
@@ -157,7 +157,7 @@ class Identities:
             case typed.Read(variable=variable):
                 return self._number((variable, offset), depth=self.depths.get(variable, 0))
             case typed.Literal(scalars=scalars):
-                return self._number((type(scalars[offset]), scalars[offset]))
+                return self._number(repr(scalars[offset]))
             case typed.ConstantUse(constant=constant):
                 return self._number((constant, offset))
             case typed.Prefix(operator=operator, operand=operand):

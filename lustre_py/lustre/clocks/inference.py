@@ -35,7 +35,9 @@ class _Inference(ExpressionClocks):
         node = self.node
         self.variables.update({v: Open() for v in _declared_in_blocks(node.body) if v not in node.samplings})
         for variable in node.variables:
-            self.variables[variable] = self.declared(variable, node.samplings, self.variables, BASE, lambda v: (read(v), 0))
+            self.variables[variable] = self.declared(
+                variable, node.samplings, self.variables, BASE, lambda v: (read(v), 0)
+            )
         self.variables.update({last: self.variables[variable] for variable, last in node.lasts.items()})
         self._statements([*node.contract, *node.body])
         for step in self.deferred:
@@ -53,7 +55,10 @@ class _Inference(ExpressionClocks):
             return clock
 
         flows: dict[Expr | Variable, tuple[Clock | None, ...]] = {}
-        subjects: Iterable[tuple[Expr | Variable, Terms]] = [*self.terms.items(), *((v, [t]) for v, t in self.variables.items())]
+        subjects: Iterable[tuple[Expr | Variable, Terms]] = [
+            *self.terms.items(),
+            *((v, [t]) for v, t in self.variables.items()),
+        ]
         for subject, terms in subjects:
             if any(clocks := tuple(map(finish, terms))):
                 flows[subject] = clocks
@@ -74,7 +79,9 @@ class _Inference(ExpressionClocks):
                 self.unrolled(indices, equations, self._equation, span)
                 return {target.variable: span for target in equations[0].targets if target.variable}
             case stated.Claim(span, condition=condition, provided=provided):
-                self.common([self.one(condition), provided and self.one(provided)], "this claim and its guard", span)
+                self.common(
+                    [self.one(condition), self.one(provided) if provided else None], "this claim and its guard", span
+                )
             case stated.Mode(span, _, active, requirements, promises):
                 for requirement in requirements:
                     self._define(active, self.one(requirement), span)
@@ -110,8 +117,14 @@ class _Inference(ExpressionClocks):
         declared = self.variables[variable]
         if declared and found and not unify(declared, found):
             clock = resolved(found)
-            hint = f"declare it `when {clock.written.text}`, or hold the value with `current`" if isinstance(clock, On) else ""
-            self.fail(f"`{variable.name}` is on {describe(declared)}, but its value is on {describe(found)}", span, hint)
+            hint = (
+                f"declare it `when {clock.written.text}`, or hold the value with `current`"
+                if isinstance(clock, On)
+                else ""
+            )
+            self.fail(
+                f"`{variable.name}` is on {describe(declared)}, but its value is on {describe(found)}", span, hint
+            )
 
     def _chosen_by(self, tests: Terms, body: Sequence[Statement]) -> _Defined:
         defined = self._statements(body)

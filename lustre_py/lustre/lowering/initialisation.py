@@ -75,6 +75,8 @@ def _out_of_reach(step: StepFunction, circuit: Circuit, moved: dict[Ref, Ref]) -
     picked.update(register.next for register in circuit.registers)
     for ref, op in enumerate(ops):
         for position, arg in enumerate(op.args):
-            if arg in nils and not (op.kind == ITE and position and ranges.is_certain(op.args[0], position == 2, around[ref])):
+            if arg in nils and not (
+                op.kind == ITE and position and ranges.is_certain(op.args[0], position == 2, around[ref])
+            ):
                 picked.add(arg)
     return nils - picked

@@ -83,7 +83,10 @@ class Inliner:
         definitions, base = instance.node.definitions, instance.base
         for flow in instance.node.flows:
             variable, timing = flow.variable, instance.at(flow.place)
-            name, role = instance.prefix + variable.name, variable.role if is_main or variable.role is _STATE else _LOCAL
+            name, role = (
+                instance.prefix + variable.name,
+                variable.role if is_main or variable.role is _STATE else _LOCAL,
+            )
             self._names.add(name)
             if variable not in self._leaves:
                 self._leaves[variable] = types.leaves(variable.declared)
@@ -162,7 +165,7 @@ class Inliner:
         dropped = set()
         for claim, duty, circumstances in self._under_quantifiers:
             bound = self._witnesses | circumstances.quantified
-            if not circumstances.statically_quantified and not self.netlist.reads(claim.holds, bound, True):
+            if not circumstances.statically_quantified and not any(self.netlist.reads([claim.holds], bound, True)):
                 continue
             if duty is Duty.ASSERTED:
                 dropped.add(id(claim))
@@ -171,6 +174,9 @@ class Inliner:
                 message = "this `any` is taken to have a value for each value of the variable of a quantifier"
             self.warnings.append(Diagnostic("warning", message, claim.span, "guard the call in the quantifier's body"))
         self.assumptions = [claim for claim in self.assumptions if id(claim) not in dropped]
+        if self._witnesses and not self.plan.testing:  # they are nil in runs, which is no reason to stop one
+            idle = self.netlist.reads([claim.holds for claim in self.clocks], self._witnesses, True)
+            self.clocks = [claim for claim, is_idle in zip(self.clocks, idle) if not is_idle]
 
     def _points(self, instance: Instance) -> None:
         net, reached = self.netlist, list[Wire]()
@@ -184,13 +190,14 @@ class Inliner:
     def _calls(self, caller: Instance, number: int) -> None:
         cells = self.netlist.cells
         for call, (path, former_path) in zip(caller.node.calls, caller.callee_paths()):
-            signature, circumstances = call.written.callee, _circumstances(caller.circumstances, call, len(cells), self.plan)
+            signature, timing = call.written.callee, caller.at(call.place)
+            circumstances = _circumstances(caller.circumstances, call, len(cells), self.plan)
             # A contract is proved for constant `const` inputs, and with its node's assertions in force.
             stand_in = circumstances.rigid and not circumstances.under_quantifier and self.plan.stand_ins.get(signature)
             if stand_in:
                 self.replaced[signature] = None
             node = stand_in.node if stand_in else self.plan.callee(signature)
-            callee = Instance(self.netlist, node, path, number, caller.at(call.place))
+            callee = Instance(self.netlist, node, path, number, timing)
             callee.former_path, callee.circumstances = former_path, circumstances
             self.instances.append(callee)
             for formal, actual in zip(node.inputs, call.arguments):

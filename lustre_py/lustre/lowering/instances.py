@@ -105,7 +105,9 @@ class Instance:
         distinct = [number for number, call in enumerate(calls) if call.twin is None]
         names, prefix = [calls[n].written.callee.name for n in distinct], self.former_path and f"{self.former_path}."
         former = dict(zip(distinct, self._numbered(names, prefix)))
-        return [(path, former[n if call.twin is None else call.twin]) for n, (path, call) in enumerate(zip(paths, calls))]
+        return [
+            (path, former[n if call.twin is None else call.twin]) for n, (path, call) in enumerate(zip(paths, calls))
+        ]
 
     def _numbered(self, names: list[str], prefix: str) -> list[str]:
         if not names:

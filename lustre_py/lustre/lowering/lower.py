@@ -43,7 +43,9 @@ def lower(plan: Plan) -> Lowered:
         ]
 
     instances = [
-        step.Instance(i.path, i.node.signature.name, i.parent, placed[i.base : i.base + len(i.node.ops)] + placed[start:end])
+        step.Instance(
+            i.path, i.node.signature.name, i.parent, placed[i.base : i.base + len(i.node.ops)] + placed[start:end]
+        )
         for i, (start, end) in zip(inliner.instances, inliner.extents)
     ]
     function = StepFunction(
@@ -74,7 +76,7 @@ def reading_outputs(plan: Plan) -> list[bool]:
     outputs = set(main.wires(plan.main.outputs))
     assumed = [claim for claim in plan.main.claims if claim.duty is Duty.ASSUMED]
     wires = [inliner.netlist.and_(main.at(claim.place).enable, main.base + claim.condition) for claim in assumed]
-    return [inliner.netlist.reads(wire, outputs, through_delays=False) for wire in wires]
+    return inliner.netlist.reads(wires, outputs, through_delays=False)
 
 
 def _distinct_names(claims: list[Claim]) -> list[str]:

@@ -70,19 +70,26 @@ class Netlist:
             wire = cell
         return wire
 
-    def reads(self, wire: Wire, wanted: set[Wire], through_delays: bool) -> bool:
-        pending, seen = [wire], {wire}
-        while pending:
-            if pending[-1] in wanted:
-                return True
-            cell = self.cells[pending.pop()]
-            if isinstance(cell, Delay):
-                inputs: Iterable[Wire] = (cell.stored, cell.enable) if through_delays else ()
-            else:
-                inputs = cell.args if isinstance(cell, Op) else (cell,)
-            pending += [found for found in inputs if found not in seen]
-            seen.update(inputs)
-        return False
+    def reads(self, wires: Iterable[Wire], wanted: set[Wire], through_delays: bool) -> list[bool]:
+        """For each wire, whether it depends on a wanted one."""
+        clear: set[Wire] = set()
+
+        def search(wire: Wire) -> bool:
+            pending, seen = [wire], {wire}
+            while pending:
+                if pending[-1] in wanted:
+                    return True
+                cell = self.cells[pending.pop()]
+                if isinstance(cell, Delay):
+                    inputs: Iterable[Wire] = (cell.stored, cell.enable) if through_delays else ()
+                else:
+                    inputs = cell.args if isinstance(cell, Op) else (cell,)
+                pending += [found for found in inputs if found not in seen and found not in clear]
+                seen.update(inputs)
+            clear.update(seen)
+            return False
+
+        return [search(wire) for wire in wires]
 
 
 def schedule(

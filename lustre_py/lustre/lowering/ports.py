@@ -99,13 +99,17 @@ class Ports:
         leaves, results = _output_types(instance), []
         for position, leaf in enumerate(leaves):
             unknown = self._unknown(instance, leaf, Cause.EXTERN, signature.span)
-            extern = Extern(signature.name, position, len(leaves), number, signature.is_function, unknown, signature.variant)
+            extern = Extern(
+                signature.name, position, len(leaves), number, signature.is_function, unknown, signature.variant
+            )
             results.append(self.netlist.add(CALL, leaf.sort, timing.enable, fresh, *arguments, value=extern))
         return results
 
     def unconstrained(self, instance: Instance, pure: bool) -> list[Wire]:
         """The outputs of a node that its contract replaces. They read no input, so they close no cycle."""
-        results = [self.nil(instance, leaf, Cause.EXTERN, instance.node.signature.span) for leaf in _output_types(instance)]
+        results = [
+            self.nil(instance, leaf, Cause.EXTERN, instance.node.signature.span) for leaf in _output_types(instance)
+        ]
         for position, result in enumerate(results if pure else ()):
             self._tie(instance, position, result)
         return results

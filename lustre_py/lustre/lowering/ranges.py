@@ -214,7 +214,11 @@ class Ranges:
         if op.kind == ADD:
             return Interval(a.low + b.low, a.high + b.high, _same_sign(a, b))
         if op.kind == SUB:
-            ordered = any(truth == (c.kind == LT) and set(c.args) == set(op.args) for f in known for c, truth in f.comparisons.get(op.args[0], ()))
+            ordered = any(
+                truth == (c.kind == LT) and set(c.args) == set(op.args)
+                for f in known
+                for c, truth in f.comparisons.get(op.args[0], ())
+            )
             return Interval(a.low - b.high, a.high - b.low, ordered or _same_sign(a, -b))
         if op.kind == MUL:
             ends = [x * y if x and y else 0 for x in (a.low, a.high) for y in (b.low, b.high)]
@@ -224,7 +228,11 @@ class Ranges:
             largest = max(abs(b.low), abs(b.high)) - 1
             return Interval(0 if op.sort == INT or a.low >= 0 else -largest, largest)
         if a.low >= 0 and b.low > 0:
-            return Interval(0, a.high if a.high == math.inf else a.high / b.low if op.sort == REAL else a.high // b.low, op.sort == REAL and not a.has_zero)
+            return Interval(
+                0,
+                a.high if a.high == math.inf else a.high / b.low if op.sort == REAL else a.high // b.low,
+                op.sort == REAL and not a.has_zero,
+            )
         return Interval(nonzero=op.sort == REAL and not a.has_zero)
 
     def _choice(self, op: Op, known: list[_Facts], depth: int) -> Interval:

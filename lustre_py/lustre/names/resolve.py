@@ -125,7 +125,7 @@ class _Resolver:
             path.append(step)
             items, scope = imported.contract, self.outline.homes[imported]
         found = next((item for item in items if isinstance(item, tree.Mode) and item.name == mode), None)
-        return found and ImportedMode(tuple(path), found)
+        return ImportedMode(tuple(path), found) if found else None
 
     def _name_automata(self, body: list[tree.Statement], scope: Scope) -> None:
         """Each automaton's active state is a flow of the whole node, so that any property can read it."""

@@ -63,7 +63,9 @@ class Missing(Form, frozen=True):
         hint = did_you_mean(self.name, [*self.scope.visible(self.space), *built_in])
         if self.space is Space.VALUE and self.scope.find(Space.NODE, self.name):
             hint = f"`{self.name}` is a node: call it as `{self.name}(...)`"
-        return ProgramError(self.reason or message or f"unknown {self.space} `{self.name}`", self.span, hint or otherwise)
+        return ProgramError(
+            self.reason or message or f"unknown {self.space} `{self.name}`", self.span, hint or otherwise
+        )
 
 
 class Scope:

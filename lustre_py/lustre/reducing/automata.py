@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from lustre_py.flat import step
 from lustre_py.flat.circuit import zero
 from lustre_py.flat.step import PointKind
+from lustre_py.lustre.forms import walk
 from lustre_py.lustre.reducing.rewriter import Rewriter
 from lustre_py.lustre.typed import expressions as typed
 from lustre_py.lustre.typed import statements as stated
@@ -53,6 +54,10 @@ def _description(automaton: stated.Automaton) -> step.Automaton:
     return step.Automaton(automaton.flow.name, names, names[automaton.initial[-1].target], transitions)
 
 
+def _may_remember(transition: Transition) -> bool:
+    return any(isinstance(part, typed.Temporal | typed.Call | typed.Activate) for part in walk(transition))
+
+
 class _Translation:
     def __init__(self, remover: _Remover, automaton: stated.Automaton) -> None:
         self.remover, self.automaton, self.states, self.span = remover, automaton, automaton.states, automaton.span
@@ -67,7 +72,7 @@ class _Translation:
             typed.Literal(p.type, self.span, tuple(zero(leaf.sort) for _, leaf in types.leaves(p.type)))
             for p in self.parameters
         ]
-        nowhere = [typed.literal(INT, 0, self.span), self.false, *zeros]
+        nowhere: _Place = [typed.literal(INT, 0, self.span), self.false, *zeros]
         first = self._staying(self._follow(self.automaton.initial, None, nowhere, self.body)[0])
         chosen = [self._helper(part.type) for part in first]
         start = [self._named(self.remover.delayed(self.clock, a, read(b), self.span)) for a, b in zip(first, chosen)]
@@ -120,10 +125,12 @@ class _Translation:
             if not guards:
                 continue
             block, reset = stated.Scoped(state.span, self.helpers[own:], guards), self._restart_of(number, start)
-            if number in restarted:
+            if number in restarted and any(map(_may_remember, state.strong)):
                 entry = self._logic(Operator.AND, read(entered_afresh), self._is_in(number, [read(active_state)]))
                 reset = self._logic(Operator.OR, reset, self.remover.delayed(self.clock, self.false, entry, self.span))
-            aliases = {p: value.variable for p, value in self._arguments(state, start).items() if isinstance(value, typed.Read)}
+            aliases = {
+                p: value.variable for p, value in self._arguments(state, start).items() if isinstance(value, typed.Read)
+            }
             arms.append(self._arm(number, block, reset, None, aliases))
         self.body.append(stated.Switch(self.span, start[_STATE], arms))
         active = [self._named(part) for part in self._selected(start, places)]

@@ -101,7 +101,11 @@ class _Remover(Rewriter):
         return branch, found
 
     def _joins(
-        self, conditions: list[Expr], branches: list[_Branch], share: Callable[[Variable, Variable, int], Share], span: Span
+        self,
+        conditions: list[Expr],
+        branches: list[_Branch],
+        share: Callable[[Variable, Variable, int], Share],
+        span: Span,
     ) -> list[Statement]:
         """Each variable is that of the first branch whose condition holds, or else of the last branch."""
         joins: list[Statement] = []
@@ -119,7 +123,9 @@ class _Remover(Rewriter):
         found: list[Statement] = [defining(subject, switch.subject, span)]
         conditions, branches = [], []
         for arm in switch.arms:
-            tests = [typed.boolean(Operator.EQUAL, [read(subject), typed.literal(type_, v, span)], span) for v in arm.values]
+            tests = [
+                typed.boolean(Operator.EQUAL, [read(subject), typed.literal(type_, v, span)], span) for v in arm.values
+            ]
             chosen = typed.boolean(Operator.OR, tests or [typed.literal(types.BOOL, False, span)], span)
             conditions.append(self.on(clock, chosen))
             branch, body = self._as_branch([arm.block], runs_alone=True)
@@ -131,7 +137,7 @@ class _Remover(Rewriter):
 
         def keeping_last(variable: Variable, copy: Variable, number: int) -> Share:
             last, arm = self.node.lasts.get(variable), switch.arms[number]
-            return Share(copy, last and read(last), arm.place, arm.span)
+            return Share(copy, read(last) if last else None, arm.place, arm.span)
 
         return found + self._joins(conditions, branches, keeping_last, switch.span)
 
@@ -142,8 +148,13 @@ class _Remover(Rewriter):
             span = condition.span
             test = self.helper(self.clocks.of(condition), types.BOOL, span)
             branch, body = self._as_branch(written)
-            remaining += [defining(test, condition, span), stated.Cover(span, PointKind.BRANCH, "then", read(test), True, body)]
-            remaining.append(stated.Cover(span, PointKind.BRANCH, "else", read(test), False, later := list[Statement]()))
+            remaining += [
+                defining(test, condition, span),
+                stated.Cover(span, PointKind.BRANCH, "then", read(test), True, body),
+            ]
+            remaining.append(
+                stated.Cover(span, PointKind.BRANCH, "else", read(test), False, later := list[Statement]())
+            )
             tests.append(read(test))
             branches.append(branch)
             remaining = later

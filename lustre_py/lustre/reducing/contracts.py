@@ -60,7 +60,9 @@ def assumptions(node: Node) -> list[Claim]:
 def promises(node: Node) -> bool:
     """Whether its contract says anything of its outputs, beyond their types."""
     claims = [item for item in node.contract if isinstance(item, Claim)]
-    return any(isinstance(item, stated.Mode) for item in node.contract) or any(c.stated is Stated.GUARANTEE for c in claims)
+    return any(isinstance(item, stated.Mode) for item in node.contract) or any(
+        c.stated is Stated.GUARANTEE for c in claims
+    )
 
 
 def without_contracts(node: Node, view: View, circular: Collection[Claim] = ()) -> Node:
@@ -69,7 +71,9 @@ def without_contracts(node: Node, view: View, circular: Collection[Claim] = ()) 
     contract = remover.all(node.contract)
     contract += remover.premise_and_modes()
     body, own = (remover.all(node.body), node.locals) if view.has_body else ([], [])
-    return remover.finished(contract=[], body=contract + body, locals=own, automata=node.automata if view.has_body else [])
+    return remover.finished(
+        contract=[], body=contract + body, locals=own, automata=node.automata if view.has_body else []
+    )
 
 
 class _Remover(Rewriter):
@@ -99,7 +103,7 @@ class _Remover(Rewriter):
 
     def _claim(self, claim: Claim) -> list[Statement]:
         span, condition, found = claim.span, claim.condition, list[Statement]()
-        clock = self.clocks.of(condition) or (claim.provided and self.clocks.of(claim.provided))
+        clock = self.clocks.of(condition) or (self.clocks.of(claim.provided) if claim.provided else None)
         if claim.stated is Stated.ASSUMPTION:
             found.append(defining(holds := self.helper(clock, BOOL, span), condition, span))
             condition = read(holds)
@@ -108,14 +112,18 @@ class _Remover(Rewriter):
         if claim.earliest or claim.latest is not None:
             step = read(self.helper(clock, INT, span))
             following = typed.Infix(INT, span, step, [(Operator.PLUS, typed.literal(INT, 1, span), span)])
-            found.append(defining(step.variable, self.delayed(clock, typed.literal(INT, 0, span), following, span, True), span))
+            found.append(
+                defining(step.variable, self.delayed(clock, typed.literal(INT, 0, span), following, span, True), span)
+            )
             window = [[typed.literal(INT, claim.earliest, span), step]]
             window += [] if claim.latest is None else [[step, typed.literal(INT, claim.latest, span)]]
             in_time = [typed.boolean(Operator.AT_MOST, pair, span) for pair in window]
             condition = self.on(clock, typed.boolean(Operator.AND, [condition, *in_time], span))
         if claim.provided:
             guard = self.helper(self.clocks.of(claim.provided), BOOL, span)
-            reachable = Claim(claim.provided.span, Stated.REACHABLE, f"the guard of {claim.name} is reachable", read(guard))
+            reachable = Claim(
+                claim.provided.span, Stated.REACHABLE, f"the guard of {claim.name} is reachable", read(guard)
+            )
             condition = self.on(clock, typed.boolean(Operator.IMPLIES, [read(guard), condition], span))
             return [*self._claim(reachable), self._obligation(claim, condition), defining(guard, claim.provided, span)]
         return [*found, self._obligation(claim, condition)]

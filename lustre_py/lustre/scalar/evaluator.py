@@ -58,7 +58,9 @@ class Evaluator(ExpressionWriter):
         roots, found = [expression], []
         for root in roots:  # grows by what synonyms stand for
             parts = [part for part in walk(root) if isinstance(part, Expr)]
-            roots += [self.synonyms[p.variable] for p in parts if isinstance(p, typed.Read) and p.variable in self.synonyms]
+            roots += [
+                self.synonyms[p.variable] for p in parts if isinstance(p, typed.Read) and p.variable in self.synonyms
+            ]
             found += parts
         return found
 

@@ -148,7 +148,9 @@ class ExpressionWriter:
         sheet.budget.spend(timed_by.type.width, span)
         for number, item in enumerate(types.items(timed_by.type)):
             place = sheet.here(timed_by, number)
-            refs += [sheet.site(operator, leaf, span, place, args) for (_, leaf), args in zip(types.leaves(item), columns)]
+            refs += [
+                sheet.site(operator, leaf, span, place, args) for (_, leaf), args in zip(types.leaves(item), columns)
+            ]
         return refs
 
     def _when(self, when: typed.When) -> list[Ref]:
@@ -225,7 +227,7 @@ class ExpressionWriter:
         return self.value(let.body)
 
     def region(self, enable: Expr | None, reset: Expr | None, label: str, span: Span) -> int:
-        enabling, resetting = (c and (self.value(c)[0], self.sheet.here(c).clock) for c in (enable, reset))
+        enabling, resetting = ((self.value(c)[0], self.sheet.here(c).clock) if c else None for c in (enable, reset))
         self.node.regions.append(form.Region(self.sheet.region, enabling, resetting, label, span))
         return len(self.node.regions) - 1
 
@@ -249,7 +251,9 @@ class ExpressionWriter:
         self.node.definitions.update({ref: (value, span) for ref, value in zip(held, values)})
         return values
 
-    def unrolled(self, variables: list[Variable], domains: list[typed.Domain], bodies: list[T], span: Span) -> Iterator[T]:
+    def unrolled(
+        self, variables: list[Variable], domains: list[typed.Domain], bodies: list[T], span: Span
+    ) -> Iterator[T]:
         """Binds the variables to each combination of their values, and gives the body for it."""
         for number, values in zip(self.sheet.rounds(math.prod(map(len, domains)), span), product(*domains)):
             for variable, scalars in zip(variables, values):
@@ -271,7 +275,9 @@ class ExpressionWriter:
             results = [self.value(b)[0] for b in self.unrolled(variables, quantifier.domains, quantifier.bodies, span)]
             return [self.build.and_(*results) if quantifier.universal else self.build.or_(*results)]
         if quantifier not in self.witnessed:
-            hint = f"bound each variable with a subrange or a guard, to at most {limits.QUANTIFIER_CASES:,} cases in all"
+            hint = (
+                f"bound each variable with a subrange or a guard, to at most {limits.QUANTIFIER_CASES:,} cases in all"
+            )
             raise ProgramError("a quantifier over an unbounded range is not supported in this position", span, hint)
         for variable in variables:
             label = sheet.numbered(f"{variable.name}@{variable.span.position}")

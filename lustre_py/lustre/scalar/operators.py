@@ -55,7 +55,9 @@ CELL_BY_CELL: dict[Operator, _Binary] = {
 def is_below(build: Builder, value: Ref, limit: int) -> Ref:
     """Whether 0 <= value < limit."""
     sort = build.sort(value)
-    return build.and_(build.op(Kind.LE, build.const(sort, 0), value), build.op(Kind.LT, value, build.const(sort, limit)))
+    return build.and_(
+        build.op(Kind.LE, build.const(sort, 0), value), build.op(Kind.LT, value, build.const(sort, limit))
+    )
 
 
 def is_one_of(build: Builder, value: Ref, cases: tuple[bool | int, ...]) -> Ref:

@@ -74,7 +74,9 @@ class Sheet:
         self._labels[label] += 1
         return label if self._labels[label] == 1 else f"{label}#{self._labels[label]}"
 
-    def point(self, kind: PointKind | None, label: str, condition: Ref, at: Place, span: Span, taken: bool = True) -> int:
+    def point(
+        self, kind: PointKind | None, label: str, condition: Ref, at: Place, span: Span, taken: bool = True
+    ) -> int:
         self.node.points.append(form.Point(kind, label, condition, taken, self.branch, at, span))
         return len(self.node.points) - 1
 

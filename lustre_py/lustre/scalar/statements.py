@@ -106,7 +106,7 @@ class _NodeWriter:
         writer, span = self.writer, obligation.span
         writer.witnessed = witnessed(obligation.condition) if obligation.duty is typed.Duty.OWED else set()
         condition = writer.value(obligation.condition)[0]
-        premise = obligation.premise and writer.value(obligation.premise)[0]
+        premise = writer.value(obligation.premise)[0] if obligation.premise else None
         place = self.sheet.here(obligation.condition)
         self.node.claims.append(
             form.Claim(obligation.duty, obligation.kind, obligation.name, condition, premise, place, span)
@@ -155,7 +155,9 @@ class _NodeWriter:
                     definitions[ref] = (fallback[offset], join.span)
                 else:
                     hint = f"define it here too, or add `last {target.name} = ...;` so that it keeps its value"
-                    raise ProgramError(f"`{target.name + names[offset]}` has no equation in {share.place}", share.span, hint)
+                    raise ProgramError(
+                        f"`{target.name + names[offset]}` has no equation in {share.place}", share.span, hint
+                    )
         for ref, value, found in zip(sheet.refs(target), self.writer.value(join.value), spans):
             if found or join.whole:
                 self._define(target, ref, value, found[0] if len(found) == 1 else join.span)

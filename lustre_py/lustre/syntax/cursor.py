@@ -7,9 +7,9 @@ from typing import TypeVar
 
 from lustre_py import limits
 from lustre_py.errors import Diagnostic, ProgramError
-from lustre_py.source import Source, Span
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.syntax.lexer import RESERVED, Token, tokenize
+from lustre_py.source import Source, Span
 
 T = TypeVar("T")
 _STRAY_HELP = {"&": "write `and`", '"': "close the string on the same line", "?": "write `if c then a else b`"}

@@ -6,10 +6,10 @@ from msgspec.structs import replace
 
 from lustre_py.errors import ProgramError
 from lustre_py.flat.circuit import MACHINE_BITS
-from lustre_py.source import Span
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.syntax.lexer import Token, number_value
 from lustre_py.lustre.syntax.type_grammar import TypeGrammar
+from lustre_py.source import Span
 
 ARROW, IMPLIES, OR, AND, COMPARE, CONCAT, NOT, SUM, PRODUCT, BITOR, BITAND, SHIFT, WHEN, PREFIX = range(1, 15)
 _INFIX = {

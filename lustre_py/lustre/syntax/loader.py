@@ -11,9 +11,9 @@ from msgspec import Struct
 from lustre_py import limits
 from lustre_py.errors import Diagnostic, ProgramError
 from lustre_py.files import decode
-from lustre_py.source import Source, Span
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.syntax.parser import parse
+from lustre_py.source import Source, Span
 
 
 class Parsed(Struct, frozen=True):

@@ -6,10 +6,10 @@ from msgspec.structs import replace
 
 from lustre_py import limits
 from lustre_py.errors import Diagnostic, ProgramError, did_you_mean
-from lustre_py.source import Source
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.syntax.cursor import TooDeep
 from lustre_py.lustre.syntax.statement_grammar import StatementGrammar
+from lustre_py.source import Source
 
 _MODIFIERS = ("unsafe", "extern", "opaque", "transparent")
 _OPENERS = ("node", "function", "const", "type", "include", "contract", "package", "model")
@@ -101,7 +101,9 @@ class _Parser(StatementGrammar):
 
     def _static_parameter(self) -> list[tree.StaticParameter]:
         if self.accept("const"):
-            return [tree.StaticParameter(tree.StaticKind.CONSTANT, v.name, v.type, v.span) for v in self.variable_group()]
+            return [
+                tree.StaticParameter(tree.StaticKind.CONSTANT, v.name, v.type, v.span) for v in self.variable_group()
+            ]
         self.accept("unsafe")
         if self.accept("node", "function"):
             name = self.name()

@@ -451,3 +451,19 @@ def inner_statements(statement: Statement) -> list[Statement]:
         case Block(body=body) | ResetBlock(body=body):
             return body
     return []
+
+
+def stated_properties(node: Node) -> list[Claim]:
+    """What the text of a node with a body asks to have checked, wherever it stands."""
+    if node.body is None:
+        return []
+    claims = [claim for item in node.contract for claim in (item.claims if isinstance(item, Mode) else [item])]
+    found = [c for c in claims if isinstance(c, Claim) and c.kind in (Claimed.GUARANTEE, Claimed.ENSURE)]
+    pending = node.body[::-1]
+    while pending:
+        statement = pending.pop()
+        if isinstance(statement, Claim) and statement.kind is not Claimed.ASSERT:
+            found.append(statement)
+        elif not isinstance(statement, Equation):
+            pending += reversed(inner_statements(statement))
+    return found

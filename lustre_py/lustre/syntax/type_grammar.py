@@ -7,9 +7,9 @@ from abc import ABC, abstractmethod
 from msgspec.structs import replace
 
 from lustre_py.errors import Diagnostic, ProgramError
-from lustre_py.source import Source
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.syntax.cursor import Cursor
+from lustre_py.source import Source
 
 _OPERATOR_NAMES = frozenset(
     {"+", "-", "*", "/", "div", "mod", "and", "or", "xor", "not", "=>", "=", "<>", "<", "<=", ">", ">=", "if"}

@@ -72,6 +72,27 @@ def replay(
     raise _does_not_replay(claim)
 
 
+def replay_by_name(step: StepFunction, claim: Claim, other: Table, shown: Sequence[Flow]) -> Table | None:
+    """The same failure on the inputs of another step function's counterexample, if they make one here too.
+
+    The values of functions are not carried over: their arguments may differ here.
+    """
+    columns = {signal.name: column for signal, column in zip(other.signals, other.columns)}
+    read = {op.number for op in step.circuit.ops if op.kind == Kind.UNKNOWN}
+    unknowns = [
+        n for n in sorted(read) if step.unknowns[n].cause in _TAKEN_AT_TIMES and step.unknowns[n].name in columns
+    ]
+    signals = [flow.signal for flow in step.inputs] + [step.unknowns[number].signal for number in unknowns]
+    rows: list[Row] = [{} for _ in range(other.steps)]
+    for number, signal in enumerate(signals):
+        for row, cell in zip(rows, columns.get(signal.name, ())):
+            row.update({} if cell is None or cell is NIL else {number: cell})
+    try:
+        return replay(step, claim, unknowns, rows, shown)
+    except RunError:
+        return None
+
+
 def _does_not_replay(claim: Claim) -> RunError:
     return RunError(
         f"internal error: the counterexample to `{claim.name}` does not replay", claim.span, "please report this"

@@ -1,0 +1,179 @@
+"""Takes each specialised node through the passes to scalars, callees first, and sums up what it reaches."""
+
+from __future__ import annotations
+
+from msgspec import Struct
+
+from lustre_py import limits
+from lustre_py.errors import Diagnostic, ProgramError
+from lustre_py.flat.step import Cause
+from lustre_py.lustre.constants import concerns_claims
+from lustre_py.lustre.lowering.inline import Plan, StandIn
+from lustre_py.lustre.lowering.lower import reading_outputs
+from lustre_py.lustre.reducing.contracts import View, assumptions, promises, without_contracts
+from lustre_py.lustre.scalar.form import Outside, ScalarNode
+from lustre_py.lustre.scalar.statements import Rules, scalarise
+from lustre_py.lustre.specialise import Checked, Specialiser
+from lustre_py.lustre.syntax.tree import NodeKind
+from lustre_py.lustre.typed import statements as stated
+from lustre_py.lustre.typed.expressions import Constant, Signature
+
+_PLAIN = (stated.Equation, stated.Claim, stated.ForEach)
+
+
+class Summary(Struct, frozen=True):
+    """Of a node and all that it calls."""
+
+    size: int  # in operations
+    stateful: bool
+    pure: bool  # equal arguments give equal results
+    constants: frozenset[Constant]  # the top-level ones that it reads, if free or constrained
+
+
+class Compiler:
+    def __init__(self, specialiser: Specialiser, rules: Rules) -> None:
+        self.specialiser, self.rules = specialiser, rules
+        self.called: set[Signature] = set()
+        self.summaries: dict[Signature, Summary] = {}
+        self.warnings: list[Diagnostic] = []
+        self._failures: dict[Signature, list[Diagnostic]] = {}
+        self._reduced: dict[Signature, tuple[stated.Node, list[stated.Claim]]] = {}
+        self._scalars: dict[tuple[Signature, View], ScalarNode] = {}
+
+    def compile(self, root: Signature) -> None:
+        """Depth first without recursion. Raises the errors of the node and of all that it calls."""
+        errors: list[Diagnostic] = []
+        path: dict[Signature, int] = {}  # each node being visited, with the next call to follow
+        stack, failed = [root], set[Signature]()
+        while stack and root not in self.summaries:
+            signature = stack[-1]
+            checked, position = self.specialiser.node(signature), path.setdefault(signature, 0)
+            if position < len(checked.calls):
+                path[signature] += 1
+                callee, span = checked.calls[position]
+                self.called.add(callee)
+                if callee in path:
+                    cycle = " -> ".join(node.name for node in [*stack[stack.index(callee) :], callee])
+                    why = "each step would need one more instance than the last; use `pre` to feed a value back"
+                    self._failures.setdefault(signature, [Diagnostic("error", f"recursive call: {cycle}", span, why)])
+                elif callee not in self.summaries and callee not in failed:
+                    stack.append(callee)
+                continue
+            del path[stack.pop()]
+            if (
+                not checked.failed
+                and signature not in self._failures
+                and not any(c in failed for c, _ in checked.calls)
+            ):
+                try:
+                    self._finish(checked)
+                except ProgramError as error:
+                    self._failures[signature] = error.diagnostics
+            if signature not in self.summaries:
+                failed.add(signature)
+                errors += checked.errors + self._failures.get(signature, [])
+        if failed:
+            raise ProgramError.of(errors[: limits.ERRORS_SHOWN])
+
+    def _finish(self, checked: Checked) -> None:
+        signature = checked.node.signature
+        self.warnings += checked.warnings
+        node = _reduced(self.clocked(checked.node, self.warnings))
+        self._reduced[signature] = node, self._circular_assumptions(node)
+        scalar = self.callee(signature) if signature in self.called else self.main(signature)
+        self.warnings += scalar.warnings
+        self.summaries[signature] = self._summarise(scalar)
+
+    def clocked(self, node: stated.Node, warnings: list[Diagnostic]) -> stated.Node:
+        if not node.samples:
+            return node
+        from lustre_py.lustre.clocks.inference import with_clocks  # start-up counts
+
+        return with_clocks(node, self.specialiser.evaluator, warnings)
+
+    def contract_alone(self, node: stated.Node) -> Plan:
+        return Plan(scalarise(without_contracts(node, View.CONTRACT), False, self.rules), self.callee)
+
+    def _circular_assumptions(self, node: stated.Node) -> list[stated.Claim]:
+        assumed = assumptions(node)
+        circular = (
+            [c for c, reads in zip(assumed, reading_outputs(self.contract_alone(node))) if reads] if assumed else []
+        )
+        for claim in circular:
+            message = f"`{claim.name}` reads a current output of `{node.signature.name}`, so it is not assumed"
+            hint = "an assumption may read inputs, and outputs under `pre`; state the rest as a guarantee"
+            self.warnings.append(Diagnostic("warning", message, claim.span, hint))
+        return circular
+
+    def _scalar(self, signature: Signature, view: View) -> ScalarNode:
+        if (signature, view) not in self._scalars:
+            node, circular = self._reduced[signature]
+            self._scalars[signature, view] = scalarise(
+                without_contracts(node, view, circular), view.has_body, self.rules
+            )
+        return self._scalars[signature, view]
+
+    def main(self, signature: Signature) -> ScalarNode:
+        return self._scalar(signature, View.IMPORTED_MAIN if signature.is_imported else View.MAIN)
+
+    def callee(self, signature: Signature) -> ScalarNode:
+        return self._scalar(signature, View.STAND_IN if signature.is_imported else View.CALLEE)
+
+    def stand_in(self, signature: Signature) -> StandIn | None:
+        """A node's contract, if it can replace the body."""
+        transparent = self.specialiser.declaration_of[signature].transparent
+        if signature.is_imported or transparent or not promises(self._reduced[signature][0]):
+            return None
+        try:
+            return StandIn(
+                self._scalar(signature, View.STAND_IN), signature.is_function and self.summaries[signature].pure
+            )
+        except ProgramError:  # a guarantee with an unbounded quantifier can be proved, but not assumed
+            return None
+
+    def _summarise(self, node: ScalarNode) -> Summary:
+        signature, callees = node.signature, [self.summaries[call.written.callee] for call in node.calls]
+        memory = node.memory + [call.written.span for call, callee in zip(node.calls, callees) if callee.stateful]
+        if memory and self.specialiser.declaration_of[signature].kind is NodeKind.FUNCTION:
+            raise ProgramError(f"function `{signature.name}` has memory", memory[0], "declare it as a `node`")
+        size = len(node.ops) + sum(callee.size for callee in callees)
+        if size > limits.OPERATIONS:
+            message = f"`{signature.name}` has {size:,} operations after inlining; the limit is {limits.OPERATIONS:,}"
+            raise ProgramError(message, signature.span)
+        for constant, calls in node.constants.items():
+            self.require_steady(constant, [call.written.callee for call in calls], self.warnings)
+        pure = not memory and all(callee.pure for callee in callees) and _is_determined(node)
+        constants = frozenset(filter(concerns_claims, node.constants)).union(*(c.constants for c in callees))
+        return Summary(size, bool(memory), pure, constants)
+
+    def require_steady(self, constant: Constant, callees: list[Signature], warnings: list[Diagnostic]) -> None:
+        for callee in callees:
+            assert constant.value
+            if self.summaries[callee].stateful:
+                message = f"the value of constant `{constant.name}` varies with time: `{callee.name}` has memory"
+                raise ProgramError(message, constant.value.span, "declare it under `var`, and give it an equation")
+            if callee.is_imported and not callee.is_function:
+                message = f"the value of constant `{constant.name}` may vary with time: `{callee.name}` is a node"
+                warnings.append(Diagnostic("warning", message, constant.value.span, "declare it as a `function`"))
+
+
+def _reduced(node: stated.Node) -> stated.Node:
+    if all(isinstance(statement, _PLAIN) for statement in node.body):
+        return node
+    from lustre_py.lustre.reducing.automata import without_automata  # start-up counts
+    from lustre_py.lustre.reducing.blocks import without_blocks
+
+    return without_blocks(without_automata(node))
+
+
+def _is_determined(node: ScalarNode) -> bool:
+    """Whether nothing in the node itself can tell two calls with equal arguments apart."""
+    if node.signature.is_imported:
+        return node.signature.is_function
+    for site in node.sites:
+        if isinstance(site.source, Constant) and site.source.local:
+            return False
+        tied = site.source is Cause.UNDEFINED and node.signature.is_function
+        if site.source is Outside.CHOICE or (isinstance(site.source, Cause) and not tied):
+            return False
+    return True

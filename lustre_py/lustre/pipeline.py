@@ -1,0 +1,211 @@
+"""Checks a whole program, and lowers its main nodes.
+
+| Pass                         | Module         | Gives                                                        |
+| parse                        | `syntax`       | a tree, with holes where the text is broken                  |
+| dialect                      | `dialect`      | one tree for every dialect                                   |
+| resolve                      | `names`        | the declaration behind each name                             |
+| types                        | `checking`     | a typed tree                                                 |
+| specialise                   | `specialise`   | one typed tree for each choice of static arguments           |
+| clocks                       | `clocks`       | the clock of each expression                                 |
+| automata, blocks, contracts  | `reducing`     | equations, guarded regions and obligations                   |
+| scalarise                    | `scalar`       | a circuit for each node                                      |
+| inline                       | `lowering`     | the step function                                            |
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+
+from lustre_py import limits
+from lustre_py.errors import Diagnostic, ProgramError
+from lustre_py.flat.circuit import Sort
+from lustre_py.lustre.budget import Budget
+from lustre_py.lustre.compiler import Compiler
+from lustre_py.lustre.constants import ConstantClaims, is_constrained
+from lustre_py.lustre.dialect import standardise
+from lustre_py.lustre.lowering.inline import Plan
+from lustre_py.lustre.lowering.lower import Lowered, lower
+from lustre_py.lustre.names.outline import Named, Outline
+from lustre_py.lustre.names.scopes import Space
+from lustre_py.lustre.reducing.contracts import View, without_contracts
+from lustre_py.lustre.scalar.evaluator import Evaluator
+from lustre_py.lustre.scalar.statements import Rules, scalarise
+from lustre_py.lustre.specialise import Specialiser
+from lustre_py.lustre.syntax import tree
+from lustre_py.lustre.syntax.loader import Parsed
+from lustre_py.lustre.typed import expressions as typed
+from lustre_py.lustre.typed import types
+from lustre_py.lustre.typed.expressions import Signature
+from lustre_py.source import Span
+
+
+class Pipeline:
+    def __init__(self, parsed: Parsed, truncating: bool) -> None:
+        parsed = standardise(parsed)
+        budget, self._start = Budget(), Span(parsed.source, 0, 0)
+        self.outline = Outline(parsed)
+        self.specialiser = Specialiser(self.outline, Evaluator(budget, truncating, self._start), budget)
+        self.compiler = Compiler(self.specialiser, Rules(truncating, any(map(_specifies, parsed.declarations)), budget))
+        self.compiler.warnings += [found for found in parsed.diagnostics if found.severity != "error"]
+        self._constants = ConstantClaims()
+        self._errors = [found for found in parsed.diagnostics if found.severity == "error"]
+        self.nodes = [d for d in self.outline.own if isinstance(d, tree.Node) and d.kind is not tree.NodeKind.CONTRACT]
+        self.nodes.sort(key=lambda node: (node.span.source is parsed.source, node.span.start))
+        self._concrete: dict[tree.Node, Signature] = {}
+        self._check(is_whole=not self._errors)
+        if self._errors:
+            raise ProgramError.of(list(dict.fromkeys(self._errors))[: limits.ERRORS_SHOWN])
+        self._called = {self.specialiser.declaration_of[callee] for callee in self.compiler.called}
+        self._called |= self.specialiser.aliases_used
+        if unused := self._never_compiled():
+            from lustre_py.lustre.unused import slips
+
+            self.compiler.warnings += [
+                warning for declaration in unused for warning in slips(declaration, self.compiler)
+            ]
+
+    @contextmanager
+    def _recovering(self) -> Iterator[None]:
+        try:
+            yield
+        except ProgramError as error:
+            self._errors += error.diagnostics
+
+    def _check(self, is_whole: bool) -> None:
+        """Where the text has holes, only names and types are checked: the rest would blame what is missing."""
+        self._errors += self.outline.errors
+        constants = [declaration for declaration in self.outline.own if isinstance(declaration, tree.Constant)]
+        for declaration in self.outline.own:
+            with self._recovering():
+                if isinstance(declaration, tree.TypeDeclaration) and not declaration.parameters:
+                    self.specialiser.named_type(declaration, ())
+                elif isinstance(declaration, tree.Constant):
+                    self.compiler.called.update(callee for callee, _ in self.specialiser.constant(declaration)[1])
+        for node in self.nodes:
+            with self._recovering():
+                self._check_types(node)
+        if not is_whole:
+            return
+        for signature in self._concrete.values():
+            with self._recovering():
+                self.compiler.compile(signature)
+        for constant in constants:
+            with self._recovering():
+                self._check_constant(constant)
+
+    def _check_types(self, node: tree.Node) -> None:
+        """Notes whether a node can run by itself: it needs no static argument, and no size from its caller."""
+        if node.parameters:
+            return
+        if node.alias:
+            alias = self.specialiser.alias(node, ())
+            if not isinstance(alias.target, tree.Node) or len(alias.arguments) < len(alias.target.parameters):
+                return
+        waits_for_sizes = any(port.constant for port in node.inputs)
+        try:
+            checked = self.specialiser.node(signature := self._signature(node))
+        except ProgramError:
+            if waits_for_sizes and node in self.specialiser.needing_constants:
+                return
+            raise
+        if not (waits_for_sizes and node in self.specialiser.needing_constants):
+            self._concrete[node] = signature
+            self._errors += checked.errors
+            self.compiler.called.update(callee for callee, _ in checked.calls)
+
+    def _signature(self, node: tree.Node) -> Signature:
+        if node.alias and not node.parameters:
+            alias = self.specialiser.alias(node, ())
+            if not isinstance(alias.target, tree.Node):
+                raise ProgramError(f"give `{self.name_of(node)}` inputs and outputs to run it", node.span)
+            self.specialiser.aliases_used.add(alias.target)
+            node, arguments = alias.target, alias.arguments
+        else:
+            arguments = tuple(types.Basic(p.name, Sort.INT) for p in node.parameters if p.kind is tree.StaticKind.TYPE)
+        if len(arguments) < len(node.parameters) or node.alias:
+            hint = f"name an instance: `node main = {node.name}<<...>>;`"
+            raise ProgramError(f"`{self.name_of(node)}` has static parameters", node.span, hint)
+        return self.specialiser.signature(node, arguments, (None,) * len(node.inputs), 0)
+
+    def _check_constant(self, declaration: tree.Constant) -> None:
+        constant, calls = self.specialiser.constant(declaration)
+        self.specialiser.evaluator.known(typed.ConstantUse(types.erased(constant.declared), constant.span, constant))
+        checked = self.specialiser.constant_as_node(declaration) if is_constrained(constant) else None
+        for callee, _ in checked.calls if checked else calls:
+            self.compiler.called.add(callee)
+            self.compiler.compile(callee)
+        try:
+            self.compiler.require_steady(constant, [callee for callee, _ in calls], self.compiler.warnings)
+        except ProgramError as error:  # each node that reads it reports it as an error
+            self.compiler.warnings += [found._replace(severity="warning") for found in error.diagnostics]
+        if checked:
+            node = without_contracts(self.compiler.clocked(checked.node, self.compiler.warnings), View.MAIN)
+            self._constants.add(constant, checked.node, scalarise(node, True, self.compiler.rules))
+
+    def _never_compiled(self) -> list[Named]:
+        compiled = {self.specialiser.declaration_of[signature] for signature in self.compiler.summaries}
+        own = [d for d in self.outline.own if d not in compiled and not isinstance(d, tree.Package)]
+        unused = [d for d in own if not self.specialiser.is_resolved(d) or d in self.specialiser.needing_constants]
+        instantiated = {
+            package.instance_of.name
+            for package in self.outline.own
+            if isinstance(package, tree.Package) and package.instance_of
+        }
+        return unused + [d for d in self.outline.in_models if self.outline.homes[d].prefix[:-2] not in instantiated]
+
+    @property
+    def warnings(self) -> list[Diagnostic]:
+        return list(dict.fromkeys(self.compiler.warnings))
+
+    def name_of(self, node: tree.Node) -> str:
+        return self.outline.name_of(node)
+
+    def is_concrete(self, node: tree.Node) -> bool:
+        return node in self._concrete
+
+    def is_called(self, node: tree.Node) -> bool:
+        return node in self._called
+
+    def find(self, name: str) -> tree.Node | None:
+        found = self.outline.scope.meaning(Space.NODE, name, self._start)
+        return (
+            found if isinstance(found, tree.Node) else next((n for n in reversed(self.nodes) if n.name == name), None)
+        )
+
+    def main(self, node: tree.Node) -> Signature:
+        """A node as the root of a run or a proof, checked with everything it calls. A type parameter is abstract."""
+        self.compiler.compile(signature := self._signature(node))
+        return signature
+
+    def contracted_callees(self, main: Signature) -> dict[Signature, set[Signature]]:
+        """The nodes under `main` that a contract can replace, each with those under it. Callees come first."""
+        below: dict[Signature, set[Signature]] = {}
+        found: dict[Signature, set[Signature]] = {}
+        pending = [main]
+        while pending:
+            callees = [callee for callee, _ in self.specialiser.node(pending[-1]).calls]
+            if waiting := [callee for callee in reversed(callees) if callee not in below]:
+                pending += waiting
+            elif (signature := pending.pop()) not in below:
+                below[signature] = set().union(*(below[callee] | ({callee} & found.keys()) for callee in callees))
+                if signature is not main and self.compiler.stand_in(signature):
+                    found[signature] = below[signature]
+        return found
+
+    def lower(self, main: Signature, testing: bool = False, replacing: Collection[Signature] = ()) -> Lowered:
+        """`replacing` has the callees whose contracts are to stand in for them."""
+        compiler = self.compiler
+        stand_ins = {callee: found for callee in replacing if (found := compiler.stand_in(callee))}
+        claims, hidden = self._constants.needed(compiler.summaries[main].constants)
+        return lower(Plan(compiler.main(main), compiler.callee, stand_ins, claims, hidden, testing))
+
+
+def _specifies(declaration: tree.Declaration) -> bool:
+    """Whether a declaration states anything to prove."""
+    if isinstance(declaration, tree.TypeDeclaration):
+        return isinstance(declaration.definition, tree.RefinementOf)
+    if not isinstance(declaration, tree.Node):
+        return False
+    refined = any(isinstance(port.type, tree.RefinementOf) for port in declaration.inputs + declaration.outputs)
+    return refined or bool(declaration.contract or tree.stated_properties(declaration))
