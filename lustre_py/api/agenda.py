@@ -19,20 +19,26 @@ class Agenda:
     """The goals are the callees that contracts may replace, innermost first, and then the main nodes."""
 
     def __init__(
-        self, mains: Sequence[tuple[Root, StepFunction]], names: Sequence[str], settings: Settings, show: Sequence[str]
+        self,
+        mains: Sequence[tuple[Root | None, StepFunction]],
+        names: Sequence[str],
+        settings: Settings,
+        show: Sequence[str],
     ) -> None:
         self.left = settings.timeout
         self._contracts: dict[Signature, Goal] = {}
         main_goals = []
         for root, step in mains:
-            callees = root.contracted_callees()
+            callees = root.contracted_callees() if root else {}
             for signature, below in callees.items():
-                if signature not in self._contracts:
+                if root and signature not in self._contracts:
                     callee = root.callee(signature)
-                    self._contracts[signature] = Goal(callee, callee.lowered().step, (), settings, (), below)
+                    self._contracts[signature] = Goal(callee, callee.step(), (), settings, (), below)
             main_goals.append(Goal(root, step, names, settings, show, set(callees)))
         if not names:  # a main node that another calls is proved once
-            self._contracts |= {g.root.signature: g for g in main_goals if g.root.signature in self._contracts}
+            self._contracts |= {
+                g.root.signature: g for g in main_goals if g.root and g.root.signature in self._contracts
+            }
         self.goals = [goal for goal in self._contracts.values() if goal not in main_goals] + main_goals
 
     def _wanted(self) -> list[Goal]:

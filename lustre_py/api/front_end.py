@@ -6,13 +6,15 @@ import gc
 import sys
 import threading
 from collections.abc import Callable, Collection
+from functools import cached_property
 from typing import Any, TypeVar
 
-from msgspec import Struct
 from msgspec.structs import replace
 
 from lustre_py import limits
-from lustre_py.errors import ProgramError
+from lustre_py.errors import Diagnostic, ProgramError
+from lustre_py.flat.step import StepFunction
+from lustre_py.lustre.lowering.initialisation import initialisation_warnings
 from lustre_py.lustre.budget import TooLarge
 from lustre_py.lustre.lowering.lower import Lowered
 from lustre_py.lustre.pipeline import Pipeline
@@ -58,22 +60,32 @@ def with_deep_stack(work: Callable[[], T], file_start: Span) -> T:
     return outcome["result"]
 
 
-class Root(Struct, frozen=True):
+class Root:
     """A checked node, to be lowered as a main node."""
 
-    pipeline: Pipeline
-    signature: Signature
-    name: str
-    compositional: bool
+    def __init__(self, pipeline: Pipeline, signature: Signature, name: str, compositional: bool) -> None:
+        self.pipeline, self.signature, self.name, self.compositional = pipeline, signature, name, compositional
 
     def lowered(self, testing: bool = False, replacing: Collection[Signature] = ()) -> Lowered:
         found = with_deep_stack(lambda: self.pipeline.lower(self.signature, testing, replacing), self.signature.span)
         return replace(found, step=replace(found.step, name=self.name))
 
+    @cached_property
+    def _plain(self) -> Lowered:
+        return self.lowered()
+
+    def step(self, testing: bool = False) -> StepFunction:
+        return (self.lowered(testing) if testing else self._plain).step
+
+    def warnings(self) -> list[Diagnostic]:
+        reported = {warning.span for warning in self.pipeline.warnings}
+        return list(dict.fromkeys(self._plain.warnings)) + initialisation_warnings(self.step(), reported)
+
     def contracted_callees(self) -> dict[Signature, set[Signature]]:
+        """Those that a proof may replace by their contracts, each with the others under it, innermost first."""
         if not self.compositional:
             return {}
         return with_deep_stack(lambda: self.pipeline.contracted_callees(self.signature), self.signature.span)
 
     def callee(self, signature: Signature) -> Root:
-        return replace(self, signature=signature, name=signature.name)
+        return Root(self.pipeline, signature, signature.name, self.compositional)

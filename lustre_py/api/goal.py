@@ -35,7 +35,7 @@ class Job(Struct, frozen=True):
 class Goal:
     def __init__(
         self,
-        root: Root,
+        root: Root | None,
         step: StepFunction,
         names: Sequence[str],
         settings: Settings,
@@ -51,7 +51,7 @@ class Goal:
 
     def job(self, seconds: float, proved_contracts: set[Signature]) -> Job:
         step, claims, self._replaced = self.step, self.claims, []
-        if replacing := proved_contracts - self._too_weak:
+        if self.root and (replacing := proved_contracts - self._too_weak):
             lowered = self.root.lowered(replacing=replacing)
             try:
                 (step, claims), self._replaced = select(lowered.step, self.names), lowered.replaced

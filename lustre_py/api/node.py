@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from lustre_py.api.front_end import Root
 from lustre_py.errors import Diagnostic, UsageError
+from lustre_py.flat.step import StepFunction
 
 if TYPE_CHECKING:
     from lustre_py.api.coverage import TestReport
@@ -23,9 +24,10 @@ if TYPE_CHECKING:
 class Node:
     """Made by `Program.node`. Compiled engines are kept, so later runs start at once."""
 
-    def __init__(self, root: Root, externs: Bindings) -> None:
-        self.root, self.externs, self._lowered = root, externs, root.lowered()
-        self.step = self._lowered.step
+    def __init__(self, lowered: Callable[[bool], StepFunction], externs: Bindings, root: Root | None = None) -> None:
+        """`lowered(True)` is the step function for tests. `root` is its Lustre source, if it has one."""
+        self._lowered, self.externs, self.root = lowered, externs, root
+        self.step = lowered(False)
 
     @property
     def name(self) -> str:
@@ -46,10 +48,7 @@ class Node:
     @cached_property
     def warnings(self) -> list[Diagnostic]:
         """Where a nil can reach an output, a property, an assertion or a clock."""
-        from lustre_py.lustre.lowering.initialisation import initialisation_warnings
-
-        reported = {warning.span for warning in self.root.pipeline.warnings}
-        return list(dict.fromkeys(self._lowered.warnings)) + initialisation_warnings(self.step, reported)
+        return self.root.warnings() if self.root else []
 
     @cached_property
     def simulator(self) -> Simulator:
@@ -75,7 +74,9 @@ class Node:
         With `exact`, reals are Fractions and integers may pass 64 bits. `show` picks flows by name or glob.
         The trace's `violations` list broken assertions, and with `check` also false properties.
         """
-        return self.simulator.run(inputs, steps, traces, seed, engine, exact, as_list(show), check)
+        return self.simulator.reading(list(inputs or ())).run(
+            inputs, steps, traces, seed, engine, exact, as_list(show), check
+        )
 
     def prove(
         self,
@@ -118,7 +119,7 @@ class Node:
         from lustre_py.api.testing import Tester, shaping_for
         from lustre_py.verify.prove import select
 
-        step, claims = select(self.root.lowered(testing=True).step, names)
+        step, claims = select(self._lowered(True), names)
         return Tester(step, claims, shaping_for(step, *shaping), seed, steps, engine, self.externs)
 
     def emit(self, target: str = "c", *, driver: bool = False) -> str:

@@ -117,7 +117,7 @@ class Program:
         if declaration not in self._nodes:
             signature = self._front_end(lambda: self._pipeline.main(declaration))
             root = Root(self._pipeline, signature, self._pipeline.name_of(declaration), self.options.compositional)
-            node = Node(root, self.externs)
+            node = Node(root.step, self.externs, root)
             if self.strict:
                 self.enforce(self.warnings + node.warnings)
             self._nodes[declaration] = node

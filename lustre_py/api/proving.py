@@ -19,7 +19,7 @@ class ProgramProof:
         mains = [program.node(main)] if main else program.nodes_to_prove(names)
         self.agenda = Agenda([(node.root, node.step) for node in mains], names, settings, show)
         callees = self.agenda.goals[: len(self.agenda.goals) - len(mains)]
-        self.nodes = [Node(goal.root, program.externs) for goal in callees] + mains
+        self.nodes = [Node(goal.root.step, program.externs, goal.root) for goal in callees if goal.root] + mains
         self.warnings = list(dict.fromkeys(program.warnings + [w for node in self.nodes for w in node.warnings]))
         if not names:
             self.warnings += program.unchecked_properties(self.nodes, among_callees=bool(main))

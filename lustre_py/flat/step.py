@@ -93,7 +93,7 @@ class Unknown(Struct, frozen=True):
     cause: Cause
     span: Span
     label: str = ""  # its name, if the source gives it one; always holds an `@`
-    former_prefix: str = ""  # the instance's path in release 0.1, whose counterexamples must still replay
+    former_prefix: str | None = None  # if release 0.1, whose counterexamples must still replay, gave another
 
     @property
     def name(self) -> str:

@@ -55,15 +55,17 @@ def build_kernel(
     given: Sequence[int] = (),
     properties: Sequence[Claim] = (),
 ) -> Kernel:
-    """`given` lists the unknowns that a counterexample has values for; they become inputs."""
+    """`given` lists the unknowns that a counterexample has values for; each name among them becomes an input."""
     build = Builder(exact=exact)
-    signals = [flow.signal for flow in step.inputs] + [step.unknowns[number].signal for number in given]
+    recorded = {step.unknowns[number].name: step.unknowns[number].signal for number in given}
+    signals = [*(flow.signal for flow in step.inputs), *recorded.values()]
     feeds = [build.add(Op(Kind.INPUT, signal.type.sort, (), number)) for number, signal in enumerate(signals)]
     watched = [(AlarmKind.CLOCK, c) for c in step.clocks] + [(AlarmKind.ASSERTION, c) for c in step.assumptions]
     watched += [(AlarmKind.PROPERTY, claim) for claim in properties]
     roots = [ref for flow in shown for ref in (flow.value, flow.clock)] + [flow.clock for flow in step.inputs]
     roots += [claim.holds for _, claim in watched]
-    supplied = dict(zip(given, feeds[len(step.inputs) :]))
+    feed_of = dict(zip(recorded, feeds[len(step.inputs) :]))
+    supplied = {number: feed_of[step.unknowns[number].name] for number in given}
     moved: dict[Ref, Ref] = {}
     found = dict(
         zip(roots, copy_with_nil(build, with_outputs(step.circuit, roots), dict(enumerate(feeds)), supplied, moved))
@@ -82,7 +84,7 @@ def build_kernel(
         probes.append(
             Probe(flow.signal, output(value), condition(build.and_(nil, clock)), condition(build.not_(clock)))
         )
-    input_absent = [condition(build.not_(found[flow.clock][0])) for flow in step.inputs] + [None] * len(given)
+    input_absent = [condition(build.not_(found[flow.clock][0])) for flow in step.inputs] + [None] * len(recorded)
     alarms = []
     for kind, claim in watched:
         holds, nil = found[claim.holds]

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from msgspec.structs import replace
+from msgspec.structs import replace
 
 from lustre_py.errors import RunError, UsageError
 from lustre_py.flat.circuit import INT
@@ -59,6 +60,16 @@ class Simulator:
             self._kernels[key] = kernel, Runnable(kernel.circuit, exact, self.bindings)
         return self._kernels[key]
 
+    def reading(self, names: Sequence[str]) -> Simulator:
+        """Itself, or for a counterexample of release 0.1, one whose unknowns have the names of that release."""
+        unknowns = self.step.unknowns
+        if all(unknown.former_prefix is None for unknown in unknowns):
+            return self
+        former = [u if u.former_prefix is None else replace(u, prefix=u.former_prefix) for u in unknowns]
+        if ({unknown.name for unknown in former} - {unknown.name for unknown in unknowns}).isdisjoint(names):
+            return self
+        return Simulator(replace(self.step, unknowns=former), self.bindings, self.new_solver)
+
     def recorded_unknowns(self, names: Sequence[str]) -> list[int]:
         """The unknowns that a counterexample with these columns gives values for."""
         marked = {name for name in names if "@" in name}
@@ -104,8 +115,7 @@ class Simulator:
         kernel, runnable = self.kernel(show, exact, given, check)
         columns: list[Column | None] = [None] * len(kernel.inputs)
         if inputs is not None:
-            signals = [flow.signal for flow in self.step.inputs] + [self.step.unknowns[n].signal for n in given]
-            columns, steps, traces = columns_from_arrays(inputs, signals, steps, traces, exact, self.drawable)
+            columns, steps, traces = columns_from_arrays(inputs, kernel.inputs, steps, traces, exact, self.drawable)
         steps = DEFAULT_STEPS if steps is None else steps
         missing = [number for number, column in enumerate(columns) if column is None]
         drawn = self.drawing(seed, range(traces or 1), engine, exact, steps).draw(steps) if missing else []

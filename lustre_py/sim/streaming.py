@@ -33,8 +33,9 @@ class Stream:
     def __init__(
         self, simulator: Simulator, sheet: Sheet | None, show: Sequence[str], exact: bool, engine: str, seed: int
     ) -> None:
-        self.simulator, self.engine, self.seed = simulator, engine, seed
         header = sheet.header if sheet else []
+        simulator = simulator.reading(header)
+        self.simulator, self.engine, self.seed = simulator, engine, seed
         self.exact = exact or EXACT_MARK.name in header or bool(sheet and sheet.exact)
         self.kernel, self.runnable = simulator.kernel(
             show, self.exact, simulator.recorded_unknowns(header), properties=True

@@ -36,7 +36,7 @@ def _lustre_seeds():
     import re
 
     yield from (path.read_bytes() for path in sorted((ROOT / "nodes").glob("*.lus")))
-    for test in sorted((ROOT / "tests" / "analysis").glob("*.py")):
+    for test in sorted((ROOT / "tests" / "lustre").glob("*.py")):
         yield from (text.encode() for text in re.findall(r'"""(.*?tel.*?)"""', test.read_text(), re.DOTALL))
 
 

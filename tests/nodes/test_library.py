@@ -13,7 +13,7 @@ function twice(x: int) returns (y: int); let y = 2 * x; tel
 function odd(x: int) returns (y: bool); let y = x mod 2 = 1; tel
 function digit(n: int) returns (d, rest: int); let d = n mod 10; rest = n div 10; tel
 function plus(handed, x: int) returns (y: int); let y = handed + x; tel
-node age(x: int) returns (y: int); let y = 0 fby y + 1; tel
+node age(x: int) returns (y: int); let y = 0 fby (y + 1); tel
 """
 INPUTS = {
     "a": "f t t f t t",

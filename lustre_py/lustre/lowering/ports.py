@@ -54,9 +54,10 @@ class Ports:
 
     def _unknown(self, instance: Instance, type_: ScalarType, cause: Cause, span: Span) -> int:
         self._occurrences[instance.prefix, span.start] += 1
-        ordinal, former = self._occurrences[instance.prefix, span.start], instance.former_path
+        ordinal = self._occurrences[instance.prefix, span.start]
+        former = None if instance.former_path == instance.path else f"{instance.former_path}."
         base_type = ScalarType(type_.sort, type_.members)
-        self.unknowns.append(Unknown(instance.prefix, ordinal, base_type, cause, span, "", former and f"{former}."))
+        self.unknowns.append(Unknown(instance.prefix, ordinal, base_type, cause, span, "", former))
         return len(self.unknowns) - 1
 
     def nil(self, instance: Instance, type_: ScalarType, cause: Cause, span: Span) -> Wire:

@@ -135,11 +135,11 @@ def test_in_proofs_functions_are_functions_and_nodes_are_free():
     text = """type t; function f(x: t) returns (y: int); node imported g(x: t) returns (y: int);
     node n(const a: t; b: t) returns (y: int); let y = f(b);
       check "equal" a = b => f(a) = f(b); check "stays" true -> f(a) = pre f(a);
-      check "shared" g(a) = g(a); check "free" a = b => g(a) = g(b); check "seven" y <> 7; tel"""
+      check "twice" g(a) = g(a); check "free" a = b => g(a) = g(b); check "seven" y <> 7; tel"""
     assert verdicts(text) == {
         "equal": "valid",
         "stays": "valid",
-        "shared": "valid",
+        "twice": "falsified",
         "free": "falsified",
         "seven": "falsified",
     }

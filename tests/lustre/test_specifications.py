@@ -12,7 +12,11 @@ node n(a: int) returns (b: int); let b = half({}); check "back" b = a; tel"""
 
 def test_assumptions_bind_the_main_node_and_oblige_a_caller():
     assert verdicts(node(HALF.format("2 * y = x", "2 * a"), "half")) == {"exact": "valid"}
-    assert verdicts(HALF.format("2 * y = x", "2 * a + 1")) == {"back": "valid", "half.even": "falsified"}
+    assert verdicts(HALF.format("2 * y = x", "2 * a + 1")) == {
+        "back": "valid",
+        "half.even": "falsified",
+        "half.exact": "valid",
+    }
     assert verdicts(HALF.format("y > 0", "2 * a"), "half.exact") == {"half.exact": "falsified"}
 
 
@@ -20,11 +24,11 @@ def test_assumptions_bind_the_main_node_and_oblige_a_caller():
     ("guarantee", "code", "expected"),
     [
         ("2 * y = x", 0, {"exact": "valid", "back": "valid"}),
-        ("y <= x or x < 0", 40, {"exact": "valid", "back": "falsified"}),
-        ("2 * y = x and y > 0", 40, {"exact": "falsified", "back": "unknown"}),
+        ("y <= x or x < 0", 0, {"exact": "valid", "back": "valid"}),
+        ("2 * y = x and y > 0", 40, {"exact": "falsified", "half.exact": "falsified", "back": "valid"}),
     ],
 )
-def test_compositional_proofs_use_contracts_and_rest_on_them(write, guarantee, code, expected):
+def test_compositional_proofs_use_the_body_where_a_contract_is_weak_or_unproved(write, guarantee, code, expected):
     done = lsim("prove", write("n.lus", HALF.format(guarantee, "2 * a")), "--compositional", "--json", code=code)
     assert expected.items() <= {p["name"]: p["verdict"] for p in json.loads(done.stdout)["properties"]}.items()
 
