@@ -14,8 +14,8 @@ from msgspec.structs import replace
 from lustre_py import limits
 from lustre_py.errors import Diagnostic, ProgramError
 from lustre_py.flat.step import StepFunction
-from lustre_py.lustre.lowering.initialisation import initialisation_warnings
 from lustre_py.lustre.budget import TooLarge
+from lustre_py.lustre.lowering.initialisation import initialisation_warnings
 from lustre_py.lustre.lowering.lower import Lowered
 from lustre_py.lustre.pipeline import Pipeline
 from lustre_py.lustre.typed.expressions import Signature

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from msgspec.structs import replace
-from msgspec.structs import replace
 
 from lustre_py.errors import RunError, UsageError
 from lustre_py.flat.circuit import INT

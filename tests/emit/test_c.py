@@ -5,7 +5,7 @@ import subprocess
 import pytest
 
 import lustre_py
-from tests.analysis.test_data import MACHINE
+from tests.lustre.test_data import MACHINE
 from tests.sim.test_externs import RESTARTED
 from tests.support import compiled, csv_of, node
 
