@@ -24,6 +24,7 @@ from lustre_py.source import Span
 T = TypeVar("T")
 _FRAMES = 15 * limits.NESTING
 _STACK_BYTES = 256 << 20  # reserved, not used, unless the source is that deep
+_MANY_OBJECTS = 100_000
 _one_at_a_time = threading.Lock()  # the settings below belong to the whole interpreter
 
 
@@ -53,6 +54,9 @@ def with_deep_stack(work: Callable[[], T], file_start: Span) -> T:
         finally:
             threading.stack_size(stack)
             sys.setrecursionlimit(frames)
+            if gc.get_count()[0] > _MANY_OBJECTS and not gc.get_freeze_count():
+                gc.freeze()  # these two make every object old without looking at it, which a collection would
+                gc.unfreeze()
             if collecting:
                 gc.enable()
     if "error" in outcome:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import ChainMap
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 from msgspec.structs import replace
 
@@ -13,6 +13,8 @@ from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.syntax.loader import Parsed
 
 _DeclaredClocks = Mapping[str, str | None]  # of each flow in scope, as text; None for a name that is no flow
+_LEAVES = frozenset({tree.Name, tree.Literal})
+_SCOPES = (tree.Node, tree.Block, tree.State, tree.Quantifier)
 _LAST_OPERAND: dict[type, str] = {tree.Binary: "right", tree.Unary: "operand", tree.If: "otherwise"}
 
 
@@ -23,41 +25,45 @@ def standardise(parsed: Parsed) -> Parsed:
 
 def _declaration(declaration: tree.Declaration, diagnostics: list[Diagnostic]) -> tree.Declaration:
     to_rewrite: dict[Form, _DeclaredClocks] = {}
-    pending: list[tuple[Form, ChainMap[str, str | None]]] = [(declaration, ChainMap())]
+    scopes: list[tuple[Form, ChainMap[str, str | None]]] = [(declaration, ChainMap())]
     seen: set[Form] = set()
-    while pending:
-        form, clocks = pending.pop()
-        if isinstance(form, tree.Binary):
-            if _fby_may_part(form):
-                diagnostics.append(_fby_warning(form))
-            inner: Iterable[Form] = (form.right, form.left)
-        elif isinstance(form, tree.StaticArgument) and form in seen:  # both readings of an outer one hold it
-            continue
-        else:
-            inner = reversed(children(form))
-            if isinstance(form, tree.StaticArgument):
+    for scope, outer in scopes:  # grows by those inside
+        clocks, pending = outer.new_child(_declared_in(scope)), children(scope)
+        if isinstance(scope, tree.Node) and scope.alias and scope.outputs:
+            to_rewrite[scope] = clocks
+        for form in pending:  # grows by the parts of each
+            if type(form) in _LEAVES or _is_plain_type(form):
+                continue
+            if isinstance(form, _SCOPES):
+                scopes.append((form, clocks))
+            elif form not in seen:  # both readings of a static argument hold those inside it
                 seen.add(form)
-            elif isinstance(form, _SCOPES):
-                clocks = clocks.new_child(_declared_in(form))
-            if _is_dialectal(form, clocks):
-                to_rewrite[form] = clocks
-        pending += [(child, clocks) for child in inner if not isinstance(child, _LEAVES)]
+                pending += children(form)
+                if isinstance(form, tree.Binary) and _fby_may_part(form):
+                    diagnostics.append(_fby_warning(form))
+                elif isinstance(form, tree.Merge) and _is_dialectal(form, clocks):
+                    to_rewrite[form] = clocks
     if not to_rewrite:
         return declaration
     return rewritten(declaration, lambda old, new: _standard(new, to_rewrite[old]) if old in to_rewrite else new)
 
 
-_LEAVES = (tree.Name, tree.Literal)
-_SCOPES = (tree.Node, tree.Block, tree.State, tree.Quantifier)
+def _is_plain_type(form: Form) -> bool:
+    """Most declarations hold no expression."""
+    if isinstance(form, tree.Variable) and not form.initial and (not form.clock or type(form.clock) in _LEAVES):
+        form = form.type
+    return isinstance(form, tree.Reference) and not form.arguments
 
 
-def _declared_in(form: tree.Node | tree.Block | tree.State | tree.Quantifier) -> dict[str, str | None]:
+def _declared_in(form: Form) -> dict[str, str | None]:
     if isinstance(form, tree.Quantifier):
         return dict.fromkeys(variable.name for variable in form.variables)
     if isinstance(form, tree.State):
         flows = [*form.parameters, *form.block.variables]
     elif isinstance(form, tree.Block):
         flows = form.variables
+    elif not isinstance(form, tree.Node):
+        flows = []
     else:
         ghosts = [variable for item in form.contract if isinstance(item, tree.Ghost) for variable in item.variables]
         flows = [*ghosts, *form.inputs, *form.outputs, *form.variables]
@@ -70,12 +76,10 @@ def _spelling(clock: tree.Expr | None) -> str:
     return "".join(clock.span.text.split()) if clock else ""
 
 
-def _is_dialectal(form: Form, clocks: _DeclaredClocks) -> bool:
-    if isinstance(form, tree.Merge) and form.kind is tree.MergeKind.MERGE:
-        return any(_branch(form, branch, clocks) is not branch for branch in form.branches)
-    if isinstance(form, tree.Merge):
-        return form.kind is tree.MergeKind.POSITIONAL
-    return isinstance(form, tree.Node) and bool(form.alias and form.outputs)
+def _is_dialectal(merge: tree.Merge, clocks: _DeclaredClocks) -> bool:
+    if merge.kind is tree.MergeKind.MERGE:
+        return any(_branch(merge, branch, clocks) is not branch for branch in merge.branches)
+    return merge.kind is tree.MergeKind.POSITIONAL
 
 
 def _standard(form: Form, clocks: _DeclaredClocks) -> Form:
@@ -153,6 +157,9 @@ def _clocks_read(pending: list[Form], clocks: _DeclaredClocks) -> list[str] | No
 def _fby_may_part(binary: tree.Binary) -> bool:
     """Whether V6 and Heptagon, where `fby` binds tighter than any other infix operator, would group this otherwise."""
 
+    if binary.operator != "fby":
+        return False
+
     def is_open(operand: tree.Expr) -> bool:
         if isinstance(operand, tree.Binary):
             return not operand.parenthesised and operand.operator not in ("fby", "^")
@@ -160,7 +167,7 @@ def _fby_may_part(binary: tree.Binary) -> bool:
             return not operand.parenthesised and operand.operator == "not" and operand is binary.left
         return isinstance(operand, tree.When) and not operand.parenthesised
 
-    return binary.operator == "fby" and (is_open(binary.left) or is_open(binary.right))
+    return is_open(binary.left) or is_open(binary.right)
 
 
 def _fby_warning(binary: tree.Binary) -> Diagnostic:

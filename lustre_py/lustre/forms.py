@@ -8,21 +8,25 @@ from typing import Any, TypeVar
 from msgspec import Struct
 from msgspec.structs import astuple
 
+from lustre_py.source import Span
+
 
 class Form(Struct, frozen=True, eq=False):
     """A node of a tree. Each is equal only to itself, so a pass can keep what it learns in a table."""
 
 
 F = TypeVar("F", bound=Form)
+_PLAIN = frozenset({str, bool, int, type(None), Span})
 
 
 def children(form: Form) -> list[Form]:
     found, fields = [], list(astuple(form))
     for field in fields:  # grows by the items of lists
-        if isinstance(field, Form):
-            found.append(field)
-        elif type(field) is list or type(field) is tuple:
+        kind = type(field)
+        if kind is list or kind is tuple:
             fields += field
+        elif kind not in _PLAIN and isinstance(field, Form):
+            found.append(field)
     return found
 
 

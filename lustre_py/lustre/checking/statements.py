@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -40,10 +39,10 @@ class Flows:
         self.samplings: dict[Variable, typed.Sampling] = {}
         self.first_values: set[Variable] = set()  # those that `last` has been given one for
         self.misplaced: list[tuple[Variable, Span]] = []  # `last x = e` where it has no meaning
-        self._names = Counter[str]()
+        self._names: dict[str, int] = {}
 
     def add(self, name: str, declared: types.Type, role: Role, span: Span, constant: bool = False) -> Variable:
-        self._names[name] += 1
+        self._names[name] = self._names.get(name, 0) + 1
         unique = name if self._names[name] == 1 else f"{name}#{self._names[name]}"
         self.variables.append(Variable(unique, types.erased(declared), declared, role, span, constant))
         return self.variables[-1]
@@ -92,6 +91,8 @@ class StatementChecker(CallChecker):
 
     def in_type(self, variable: Variable, how: Stated) -> list[Statement]:
         """The claim that a variable meets the subranges and refinements of its type."""
+        if variable.declared is variable.type:
+            return []
         holds = self.constraint(variable.declared, typed.read(variable))
         return [stated.Claim(variable.span, how, f"{variable.name} in its type", holds)] if holds else []
 

@@ -18,6 +18,7 @@ from lustre_py.source import Span
 
 B = TypeVar("B")
 Terms = list[Term | None]  # one for each flow of a group; None is a constant, at home on any clock
+_CONSTANTS = (typed.Literal, typed.ConstantUse, typed.Parameter)
 _DECIDING = {Operator.AND: (False,), Operator.OR: (True,)}
 
 
@@ -85,7 +86,7 @@ class ExpressionClocks:
     def infer(self, expression: Expr) -> Terms:
         if isinstance(expression, typed.Read):
             return [None if expression.variable in self._constants else self.variables.get(expression.variable)]
-        if isinstance(expression, typed.Literal | typed.ConstantUse | typed.Parameter):
+        if isinstance(expression, _CONSTANTS):
             return [None] * len(types.items(expression.type))
         if self.depth:
             self.identities.depths[expression] = self.depth
@@ -217,12 +218,16 @@ class ExpressionClocks:
             for port in callee.outputs:
                 actual[port], start = (call, start), start + port.type.width
         self.bases[call] = base
+
+        def clock_of(port: Variable) -> Term:
+            return self.declared(port, callee.samplings, known, base, actual.__getitem__) if actual else base
+
         for port, found in zip(callee.inputs, arguments):
-            expected = self.declared(port, callee.samplings, known, base, actual.__getitem__)
+            expected = clock_of(port)
             if found and not unify(expected, found):
                 wanted = f"argument `{port.name}` of `{callee.name}` must be on {describe(expected)}"
                 self.fail(f"{wanted}, but is on {describe(found)}", call.span)
-        return [self.declared(port, callee.samplings, known, base, actual.__getitem__) for port in callee.outputs]
+        return [clock_of(port) for port in callee.outputs]
 
     def _iterate(self, iterate: typed.Iterate) -> Terms:
         carried, variables = iterate.carried, [iterate.index]

@@ -70,7 +70,11 @@ class Identities:
         return self._depth_of_flow[test.flow]
 
     def test(self, condition: Expr, offset: int, values: Sequence[bool | int]) -> Test:
-        accepted, seen = frozenset(values), set[_Scalar]()
+        accepted: frozenset[bool | int] = frozenset(values)
+        if isinstance(condition, typed.Read) and condition.variable not in self._definitions:  # most clocks
+            variable = condition.variable
+            return Test(self._number((variable, offset), depth=self.depths.get(variable, 0)), accepted)
+        seen: set[_Scalar] = set()
         while (scalar := self._source(condition, offset, True)) not in seen:
             seen.add(scalar)
             condition, offset = scalar

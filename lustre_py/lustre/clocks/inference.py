@@ -50,7 +50,7 @@ class _Inference(ExpressionClocks):
 
         def finish(term: Term | None) -> Clock | None:
             clock = None
-            for link in reversed(chain(term)) if term else ():
+            for link in reversed(chain(term)) if term and term is not BASE else ():
                 clock = finished[link] = finished.get(link) or replace(link.written, parent=clock)
             return clock
 

@@ -46,8 +46,8 @@ class Inliner:
 
     def __init__(self, plan: Plan) -> None:
         self.plan, self.netlist = plan, Netlist()
-        self.ports = Ports(self.netlist, plan.hidden)
-        self.instances = [Instance(self.netlist, plan.main, "", -1, self.ports.start)]
+        self.ports = Ports(self.netlist, plan.main, plan.hidden)
+        self.instances = [self.ports.main]
         self.instances += [Instance(self.netlist, node, "", 0, self.ports.start) for node in plan.constants]
         self.flows: list[Flow] = []
         self.properties: list[Claim] = []
@@ -58,7 +58,6 @@ class Inliner:
         self.replaced: dict[Signature, None] = {}
         self.warnings: list[Diagnostic] = []
         self.extents: list[tuple[Wire, Wire]] = []  # the wires each instance added beside its own operations
-        self._names: set[str] = set()
         self._leaves: dict[Variable, list[tuple[str, ScalarType]]] = {}
         self._witnesses: set[Wire] = set()
         self._under_quantifiers: list[tuple[Claim, Duty, Circumstances]] = []
@@ -87,7 +86,6 @@ class Inliner:
                 instance.prefix + variable.name,
                 variable.role if is_main or variable.role is _STATE else _LOCAL,
             )
-            self._names.add(name)
             if variable not in self._leaves:
                 self._leaves[variable] = types.leaves(variable.declared)
             for ref, (suffix, leaf) in zip(flow.refs, self._leaves[variable]):
@@ -123,7 +121,7 @@ class Inliner:
         if isinstance(source, Cause):
             return ports.nil(instance, site.type, source, site.span)
         if isinstance(source, Constant):
-            return ports.free_constant(source, instance, site, self._names)
+            return ports.free_constant(source, instance, site)
         timing, name = instance.at(site.place), instance.prefix + site.label
         if source is Outside.TICKS:
             return timing.enable

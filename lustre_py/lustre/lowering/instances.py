@@ -112,8 +112,8 @@ class Instance:
     def _numbered(self, names: list[str], prefix: str) -> list[str]:
         if not names:
             return []
-        totals, seen, paths = Counter(names), Counter[str](), []
-        totals.update([flow.variable.name for flow in self.node.flows if len(flow.refs) > 1])
+        compound = [flow.variable.name for flow in self.node.flows if len(flow.refs) > 1]  # `f.x` may be a field
+        totals, seen, paths = Counter(names + compound), dict.fromkeys(names, 0), []
         for name in names:
             seen[name] += 1
             paths.append(prefix + (name if totals[name] == 1 else f"{name}#{seen[name]}"))

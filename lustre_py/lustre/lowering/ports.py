@@ -9,7 +9,7 @@ from lustre_py.flat.circuit import BOOL, CALL, INPUT, UNKNOWN, Extern, Sort, zer
 from lustre_py.flat.step import Cause, Flow, Role, ScalarType, Signal, Tie, Unknown
 from lustre_py.lustre.lowering.instances import Instance, Timing
 from lustre_py.lustre.lowering.netlist import Netlist, Wire
-from lustre_py.lustre.scalar.form import Site
+from lustre_py.lustre.scalar.form import ScalarNode, Site
 from lustre_py.lustre.typed import types
 from lustre_py.lustre.typed.expressions import Constant
 from lustre_py.source import Span
@@ -18,16 +18,18 @@ from lustre_py.source import Span
 class Ports:
     """The tables hold wires of the netlist where a step function holds operations."""
 
-    def __init__(self, netlist: Netlist, hidden: Collection[Constant]) -> None:
+    def __init__(self, netlist: Netlist, main: ScalarNode, hidden: Collection[Constant]) -> None:
         self.netlist, self.hidden = netlist, hidden
         self.start = Timing(netlist.true, netlist.false, ())
+        self.main = Instance(netlist, main, "", -1, self.start)
         self.inputs: list[Flow] = []
         self.unknowns: list[Unknown] = []
         self.ties: list[Tie] = []
         self._first: dict[tuple[Wire, Wire], Wire] = {}
         self._free: dict[tuple[Constant, str, str], Wire] = {}
         self._names: dict[tuple[Constant, str], str] = {}
-        self._occurrences = Counter[tuple[str, int]]()
+        self._taken: dict[str, set[str]] = {}
+        self._occurrences = Counter[tuple[Instance, int]]()
         self._functions: dict[Hashable, int] = {}
 
     def is_first(self, timing: Timing) -> Wire:
@@ -53,8 +55,8 @@ class Ports:
         return wire
 
     def _unknown(self, instance: Instance, type_: ScalarType, cause: Cause, span: Span) -> int:
-        self._occurrences[instance.prefix, span.start] += 1
-        ordinal = self._occurrences[instance.prefix, span.start]
+        self._occurrences[instance, span.start] += 1
+        ordinal = self._occurrences[instance, span.start]
         former = None if instance.former_path == instance.path else f"{instance.former_path}."
         base_type = ScalarType(type_.sort, type_.members)
         self.unknowns.append(Unknown(instance.prefix, ordinal, base_type, cause, span, "", former))
@@ -76,15 +78,10 @@ class Ports:
         self.unknowns.append(Unknown(prefix, 1, type_, Cause.ARBITRARY, site.span, label))
         return self._kept(type_.sort, self.netlist.add(UNKNOWN, type_.sort, value=len(self.unknowns) - 1))
 
-    def free_constant(self, constant: Constant, instance: Instance, site: Site, taken: set[str]) -> Wire:
-        """`taken` has the names of flows and of other constants, which this one must not share."""
+    def free_constant(self, constant: Constant, instance: Instance, site: Site) -> Wire:
         prefix = instance.prefix if constant.local else ""
         if (constant, prefix) not in self._names:
-            name, number = prefix + constant.name, 1
-            while name in taken:
-                number += 1
-                name = f"{prefix}{constant.name}#{number}"
-            taken.add(self._names.setdefault((constant, prefix), name))
+            self._names[constant, prefix] = self._unused_name(constant.name, instance if constant.local else self.main)
         key, name = (constant, prefix, site.label), self._names[constant, prefix]
         if key not in self._free and constant in self.hidden:
             self._free[key] = self.arbitrary("", f"{name}@{site.span.position}{site.label}", site)
@@ -92,6 +89,17 @@ class Ports:
             signal = Signal(name + site.label, site.type, Role.CONSTANT)
             self._free[key] = self.input(signal, self.netlist.true, site.span)
         return self._free[key]
+
+    def _unused_name(self, name: str, owner: Instance) -> str:
+        """A constant shares its column with no flow and no other constant."""
+        if owner.prefix not in self._taken:
+            self._taken[owner.prefix] = {flow.variable.name for flow in owner.node.flows}
+        taken, candidate, number = self._taken[owner.prefix], name, 1
+        while candidate in taken:
+            number += 1
+            candidate = f"{name}#{number}"
+        taken.add(candidate)
+        return owner.prefix + candidate
 
     def external_code(self, instance: Instance, number: int) -> list[Wire]:
         """The outputs of an imported node. `number` is that of its instance."""

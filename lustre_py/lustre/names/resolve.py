@@ -13,6 +13,7 @@ from lustre_py.lustre.names.scopes import SPACE_OF_STATIC, ImportedMode, IndexVa
 from lustre_py.lustre.syntax import tree
 
 _VALUE, _TYPE, _NODE = Space.VALUE, Space.TYPE, Space.NODE
+_NAMELESS = (tree.Literal, tree.EnumOf)
 
 
 class Resolution(Struct, frozen=True):
@@ -86,7 +87,7 @@ class _Resolver:
     def _declare(self, variables: Iterable[tree.Variable], scope: Scope) -> None:
         """In order: a size sees only the variables before it."""
         for variable in variables:
-            self._uses([variable.type], scope)
+            self._uses((variable.type,), scope)
             scope.bind(_VALUE, variable.name, variable, variable.span, self.found.errors)
 
     def _first_values(self, variables: Sequence[tree.Variable], scope: Scope) -> None:
@@ -220,7 +221,7 @@ class _Resolver:
             elif isinstance(form, tree.Reference):
                 self.found.types[form] = scope.meaning(_TYPE, form.name, form.span)
                 pending += form.arguments
-            elif not isinstance(form, tree.Literal | tree.EnumOf):
+            elif not isinstance(form, _NAMELESS):
                 pending += self._parts(form, scope)
 
     def _parts(self, form: Form, scope: Scope) -> Sequence[Form]:

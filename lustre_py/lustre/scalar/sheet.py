@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -31,7 +30,7 @@ class Sheet:
         self._carried: dict[Expr, list[Ref]] = {}  # the latest value of each expression that carries a clock
         self._awaited: dict[tuple[Expr, int], Ref] = {}  # scalars of those that a clock needed first
         self._sub_clocks: dict[tuple[SubClock | None, Ref, str], SubClock] = {}
-        self._labels = Counter[str]()
+        self._labels: dict[str, int] = {}
 
     def open_scalar(self, sort: Sort) -> Ref:
         """An operation that is never shared with another, and gets its meaning from a table."""
@@ -41,6 +40,8 @@ class Sheet:
 
     def open_value(self, type_: types.Type, span: Span) -> list[Ref]:
         self.budget.spend(type_.width, span)
+        if isinstance(type_, types.Basic):
+            return [self.open_scalar(type_.sort)]
         return [self.open_scalar(leaf.sort) for _, leaf in types.leaves(type_)]
 
     def refs(self, variable: Variable) -> list[Ref]:
@@ -71,7 +72,7 @@ class Sheet:
         return self.site(form.Outside.TICKS, ScalarType(BOOL), span, place)
 
     def numbered(self, label: str) -> str:
-        self._labels[label] += 1
+        self._labels[label] = self._labels.get(label, 0) + 1
         return label if self._labels[label] == 1 else f"{label}#{self._labels[label]}"
 
     def point(
@@ -94,10 +95,11 @@ class Sheet:
         return Place(self.region, self.sub_clock(self.clocks.of(subject, item)) if subject else None)
 
     def sub_clock(self, clock: Clock | None) -> SubClock | None:
-        chain = []
-        while clock is not None:
-            chain.append(clock)
-            clock = clock.parent
+        if clock is None:
+            return None
+        chain = [clock]
+        while parent := chain[-1].parent:
+            chain.append(parent)
         found = None
         for link in reversed(chain):
             condition = operators.is_one_of(self.build, self._carrier(link), link.values)

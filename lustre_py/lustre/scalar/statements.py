@@ -63,12 +63,13 @@ class _NodeWriter:
         return node
 
     def _statements(self, body: list[typed.Statement]) -> None:
+        sheet, region, branch = self.sheet, self.sheet.region, self.sheet.branch
         for statement in body:
             try:
-                with self.sheet.at(self.sheet.region, self.sheet.branch):
-                    self._statement(statement)
+                self._statement(statement)
             except ProgramError as error:
                 self.errors += error.diagnostics
+            sheet.region, sheet.branch = region, branch
 
     def _statement(self, statement: typed.Statement) -> None:
         match statement:
