@@ -1,5 +1,6 @@
 """Short ways to state a program's expected behaviour."""
 
+import json
 import os
 import subprocess
 import sys
@@ -78,3 +79,15 @@ def compiled(main, folder, *flags):
 def csv_of(trace, folder):
     trace.save(folder / "trace.csv")
     return (folder / "trace.csv").read_text()
+
+
+def warnings(text, **options):
+    """The messages of every warning that `lsim check` gives."""
+    program = lustre_py.loads(text, **options)
+    return [found.message for found in program.warnings + [w for root in program.roots() for w in root.warnings]]
+
+
+def proved(path, *flags, code=0):
+    """The verdicts of `lsim prove`, each under `node/name`, and its standard error."""
+    done = lsim("prove", path, "--json", *flags, code=code)
+    return {f"{p['node']}/{p['name']}": p["verdict"] for p in json.loads(done.stdout)["properties"]}, done.stderr

@@ -74,7 +74,7 @@ class Node:
         With `exact`, reals are Fractions and integers may pass 64 bits. `show` picks flows by name or glob.
         The trace's `violations` list broken assertions, and with `check` also false properties.
         """
-        return self.simulator.reading(list(inputs or ())).run(
+        return self.simulator.reading([str(name) for name in inputs or ()]).run(
             inputs, steps, traces, seed, engine, exact, as_list(show), check
         )
 

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from lustre_py.errors import RunError, UsageError
 from lustre_py.flat.circuit import INT
-from lustre_py.flat.step import Claim, ClaimKind, StepFunction
+from lustre_py.flat.step import Cause, Claim, ClaimKind, StepFunction
 from lustre_py.sim.drawing.choices import Choices, Chooser, Solve
 from lustre_py.sim.drawing.random_inputs import Drawing, RandomInputs
 from lustre_py.sim.drawing.stimulus import Shaping
@@ -24,6 +24,7 @@ from lustre_py.sim.kernel import (
     matching_flows,
     require_bindings,
 )
+from lustre_py.sim.scalar import with_calls_unknown
 from lustre_py.sim.simulation import Simulation
 from lustre_py.sim.stepper import Stepper
 from lustre_py.traces.arrays import columns_from_arrays
@@ -60,14 +61,22 @@ class Simulator:
         return self._kernels[key]
 
     def reading(self, names: Sequence[str]) -> Simulator:
-        """Itself, or for a counterexample of release 0.1, one whose unknowns have the names of that release."""
-        unknowns = self.step.unknowns
-        if all(unknown.former_prefix is None for unknown in unknowns):
-            return self
-        former = [u if u.former_prefix is None else replace(u, prefix=u.former_prefix) for u in unknowns]
-        if ({unknown.name for unknown in former} - {unknown.name for unknown in unknowns}).isdisjoint(names):
-            return self
-        return Simulator(replace(self.step, unknowns=former), self.bindings, self.new_solver)
+        """The simulator for a table with these columns: itself, unless they show a counterexample that needs another.
+
+        One from release 0.1 may name its unknowns differently. And one records only the external results that it
+        depends on, so the others, if they have no code, are nil.
+        """
+        step, columns = self.step, set(names)
+        if any(unknown.former_prefix for unknown in step.unknowns):
+            former = [replace(u, prefix=u.former_prefix) if u.former_prefix else u for u in step.unknowns]
+            if columns & ({unknown.name for unknown in former} - {unknown.name for unknown in step.unknowns}):
+                step = replace(step, unknowns=former)
+        external = [unknown.name for unknown in step.unknowns if unknown.cause == Cause.EXTERN]
+        marks = {claim.name for claim in step.properties} if external else set()
+        if not columns.issuperset(external) and (columns & marks or any("@" in name for name in columns)):
+            opaque = with_calls_unknown(step, self.bindings)
+            step = step if opaque.circuit.ops == step.circuit.ops else opaque
+        return self if step is self.step else Simulator(step, self.bindings, self.new_solver)
 
     def recorded_unknowns(self, names: Sequence[str]) -> list[int]:
         """The unknowns that a counterexample with these columns gives values for."""

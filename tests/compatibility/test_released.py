@@ -145,3 +145,11 @@ def test_waveforms_keep_their_form():
 def test_a_stored_certificate_checks():
     text = (STORED / "certificate-1.smt2").read_text()
     assert subprocess.run(command("z3"), input=text, capture_output=True, text=True).stdout.split() == ["unsat"] * 2
+
+
+@pytest.mark.parametrize(("kind", "name"), [("shared-call", "not_ten"), ("quantifier", "below")])
+def test_counterexamples_whose_columns_have_since_changed_replay(kind, name):
+    file, model = STORED / f"{kind}-counterexample-1.csv", STORED / "instances.lus"
+    replayed = lustre_py.load(model).node().run(lustre_py.load_trace(file), check=True)
+    assert (name, 0) in [(violation.name, violation.step) for violation in replayed.violations]
+    assert f"`{name}` is false at step 0" in lsim("run", model, "--input", file).stderr

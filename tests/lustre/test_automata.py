@@ -93,3 +93,45 @@ def test_a_property_in_a_state_holds_there_only():
 )
 def test_wrong_automata(states, says):
     assert says in rejection(f"node n(c: bool) returns (y: int); let automaton {states} end tel")
+
+
+@pytest.mark.parametrize(("how", "lit"), [("then", "t t f f t t f"), ("continue", "t t f f t f f")])
+def test_entering_afresh_by_unless_restarts_the_guards(how, lit):
+    text = f"""node n(go: bool) returns (lit: bool); let automaton
+      state Off do lit = false; unless go {how} On
+      state On do lit = true; unless false -> true then Off end tel"""
+    expect(text, {"go": "t f f f t f f"}, {"lit": lit})
+
+
+def test_that_restart_waits_for_a_state_that_is_left_at_once():
+    text = """node n(go, out, back: bool) returns (y: int); let automaton
+      state A do y = 0; unless go then B | back continue B
+      state B do y = 1; unless false -> true then A until out then A end tel"""
+    inputs = {"go": "t f f t f f f", "out": "f f f t f f f", "back": "f f f f t f f"}
+    expect(text, inputs, {"y": "1 1 0 1 1 1 0"})
+
+
+def test_last_given_in_one_state_follows_the_flow_in_all():
+    text = """node n(flip: bool) returns (x: int); let automaton
+      state Down do x = last x - 1; until flip then Up
+      state Up do last x = 5; x = last x + 10; until flip then Down end tel"""
+    expect(text, {"flip": "f t f t f t f"}, {"x": "4 3 13 23 22 21 31"})
+
+
+def test_branches_may_order_their_equations_differently():
+    text = """node n(c: bool; i: int) returns (x, y: int); let automaton
+      state A do x = i; y = x + 1; until c then B state B do y = -i; x = {}; end tel"""
+    expect(text.format("y - 1"), {"c": "t f", "i": "1 2"}, {"x": "1 -3", "y": "2 -2"})
+    assert "cycle: x -> x" in rejection(text.format("x"))
+
+
+def test_a_branch_reads_the_flow_itself_where_a_block_around_overrules_it():
+    text = """node n(c: bool) returns (x, y: int); let frame (x) x = 10; let
+      switch c | true do x = 1; y = x | false do x = 2; y = x end tel tel"""
+    expect(text, {"c": "t t f"}, {"x": "10 1 2", "y": "10 1 2"})
+
+
+def test_a_block_may_define_part_of_an_array():
+    text = """node n(c: bool; i: int) returns (a: int^2); let a[1] = i;
+      switch c | true do a[0] = a[1] + 1 | false do a[0] = 0 end tel"""
+    expect(text, {"c": "t f", "i": "1 2"}, {"a[0]": "2 0", "a[1]": "1 2"})

@@ -1,4 +1,6 @@
-from tests.support import expect
+import pytest
+
+from tests.support import expect, node, rejection, warnings
 
 COUNT = "node count(by: int) returns (n: int); let n = by + (0 -> pre n); tel "
 
@@ -48,3 +50,57 @@ def test_tuples_pass_through_every_operator():
     text = """node n(c: bool) returns (a, b: int; one: bool);
     let a, b = (0, 1) -> if c then pre (b, a + b) else pre (a, b); one = #(c, a = 1, false); tel"""
     expect(text, {"c": "t t t f t"}, {"a": "0 1 1 1 2", "b": "1 1 2 2 3", "one": "t f f t t"})
+
+
+def test_a_constant_operand_leaves_an_expression_on_its_clock():
+    text = """const on = true; node n(c, b: bool) returns (y: int);
+    let y = current count(if (b when c) or on then 1 else 0); check "p" c or (false and (b when c)); tel"""
+    assert "different clocks" in warnings(COUNT + text)[0]
+    text = text.replace("c or (false", "(false")
+    expect(COUNT + text, {"c": "t f f t", "b": "f f f f"}, {"y": "1 1 1 2"})
+    assert node(COUNT + text).run({"c": [False, True], "b": [False] * 2}, check=True).violations[0].step == 1
+
+
+def test_a_clock_error_that_a_constant_makes_irrelevant_is_a_warning():
+    text = "const on = {}; node n(c: bool; x: int) returns (y: int); let y = if on then x when c else x; tel"
+    assert "different clocks" in rejection(text.format("true"))
+    assert "different clocks" in warnings(text.format("false"))[0]
+    expect(text.format("false"), {"c": "t f", "x": "1 2"}, {"y": "1 2"})
+
+
+def test_a_when_stays_in_its_parentheses():
+    text = """node n(c: bool; x: int) returns (inner, whole: int);
+    let inner = merge(c; 9 fby (x when c); 0); whole = merge(c; 9 fby x when c; 0); tel"""
+    expect(text, {"c": "t f t", "x": "1 2 3"}, {"inner": "9 0 1", "whole": "9 0 2"})
+
+
+@pytest.mark.parametrize(
+    ("left", "right", "same"),
+    [
+        ("c", "alias", True),
+        ("(c and d)", "(d and c)", True),
+        ("not (k = A)", "B(k)", True),
+        ("(x > 1)", "not (x <= 1)", False),
+        ("(x <> 1)", "not (1 = x)", True),
+        ("v[0]", "c", True),
+        ("v[1]", "c", False),
+        ("(true fby c)", "(true fby d)", False),
+        ("v[x]", "[c, c][x]", False),
+    ],
+)
+def test_two_spellings_of_one_condition_are_one_clock(left, right, same):
+    text = f"""type e = enum {{ A, B }}; node n(c, d: bool; k: e; x: int) returns (y: int); var alias: bool; v: bool^2;
+    let alias = c; v = [c, d]; y = current ((x when {left}) + (x when {right})); tel"""
+    assert node(text).outputs == ["y"] if same else "different clocks" in rejection(text)
+
+
+def test_each_cell_may_use_a_clock_of_its_own_on_the_way():
+    text = (
+        COUNT
+        + """node n(c: bool^2) returns (y: int^2);
+    let y[i] = merge(c[i] and true; count(1 when (c[i] and true)); 0); tel"""
+    )
+    expect(text, {"c[0]": "t t f", "c[1]": "f t t"}, {"y[0]": "1 2 0", "y[1]": "0 1 2"})
+    assert "differs from one cell" in rejection(
+        "node n(c: bool^2) returns (); let check forall (i: subrange [0, 1] of int) true when c[i]; tel"
+    )

@@ -74,6 +74,8 @@ MACHINE = [
     ("uint16", "a rsh b", 65535, 16, 0),
     ("int64", "a lsh uint64(b)", 3, 63, -(2**63)),
     ("uint8", "a lsh b", 1, 200, 0),
+    ("uint8", "a lsh (int(b) + 256)", 1, 1, 0),
+    ("int8", "a rsh (uint16(b) * uint16(256))", -64, 2, -1),
     ("uint8", "if a < b then a else b", 200, 100, 100),
     ("int64", "int64(int8(a)) + int64(uint8(b))", 255, -1, 254),
     ("uint16", "uint16(int(a) + int(b) + 1)", 2**16 - 1, 5, 5),

@@ -23,9 +23,9 @@ _DECIDING = {Operator.AND: (False,), Operator.OR: (True,)}
 
 
 class ExpressionClocks:
-    def __init__(self, node: stated.Node, evaluator: Evaluator, folding: bool) -> None:
-        """With `folding`, what a constant makes irrelevant may be on any clock."""
-        self.node, self.evaluator, self.folding = node, evaluator, folding
+    def __init__(self, node: stated.Node, evaluator: Evaluator) -> None:
+        self.node, self.evaluator = node, evaluator
+        self.folding = False  # whether what a constant makes irrelevant may be on any clock
         self.identities = Identities(node, evaluator)
         self.variables: dict[Variable, Term | None] = {}
         self.terms: dict[Expr, Terms] = {}
@@ -33,12 +33,15 @@ class ExpressionClocks:
         self.carriers: set[Expr] = set()
         self.deferred: list[Callable[[], None]] = []
         self.errors: list[Diagnostic] = []
+        self.statement: object = None  # each gets one error at most
+        self._failed_in: object = None
         self.depth = 0  # of unrollings
         self._flows = {*node.variables, *node.lasts.values()}
         self._constants = {flow for flow in node.variables if flow.constant and flow not in node.samplings}
 
     def fail(self, message: str, span: Span, hint: str = "") -> None:
-        if not self.errors or self.errors[-1].span is None or self.errors[-1].span.line != span.line:
+        if not self.errors or self._failed_in is not self.statement:
+            self._failed_in = self.statement
             self.errors.append(Diagnostic("error", message, span, hint))
 
     def common(self, terms: Iterable[Term | None], what: str, span: Span) -> Term | None:

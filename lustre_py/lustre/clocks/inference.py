@@ -19,10 +19,11 @@ _Defined = dict[Variable, Span]  # the variables that some statements define, an
 
 
 def with_clocks(node: Node, evaluator: Evaluator, warnings: list[Diagnostic]) -> Node:
-    strict = _Inference(node, evaluator, folding=False).run()
+    """Release 0.1 folded constants first, so a statement that is ill-clocked only before folding gets a warning."""
+    strict = _Inference(node, evaluator).run([])
     if not strict.errors:
         return replace(node, clocks=strict.table())
-    lenient = _Inference(node, evaluator, folding=True).run()
+    lenient = _Inference(node, evaluator).run([error.span for error in strict.errors if error.span])
     if lenient.errors:
         raise ProgramError.of(strict.errors)
     hint = "this works only while a constant makes the ill-clocked part irrelevant"
@@ -31,8 +32,8 @@ def with_clocks(node: Node, evaluator: Evaluator, warnings: list[Diagnostic]) ->
 
 
 class _Inference(ExpressionClocks):
-    def run(self) -> _Inference:
-        node = self.node
+    def run(self, excused: list[Span]) -> _Inference:
+        node, self._excused = self.node, excused
         self.variables.update({v: Open() for v in _declared_in_blocks(node.body) if v not in node.samplings})
         for variable in node.variables:
             self.variables[variable] = self.declared(
@@ -41,6 +42,7 @@ class _Inference(ExpressionClocks):
         self.variables.update({last: self.variables[variable] for variable, last in node.lasts.items()})
         self._statements([*node.contract, *node.body])
         for step in self.deferred:
+            self.statement = step
             step()
         return self
 
@@ -67,6 +69,7 @@ class _Inference(ExpressionClocks):
     def _statements(self, body: Sequence[Statement]) -> _Defined:
         defined: _Defined = {}
         for statement in body:
+            self.statement, self.folding = statement, any(_overlap(statement.span, span) for span in self._excused)
             defined |= self._statement(statement)
         return defined
 
@@ -140,6 +143,10 @@ class _Inference(ExpressionClocks):
         for parameter in [parameter for state in states for parameter in state.parameters]:
             self._define(parameter, own, parameter.span)
         return self._chosen_by([own] if len(states) > 1 else [], [state.block for state in states])
+
+
+def _overlap(a: Span, b: Span) -> bool:
+    return a.source is b.source and a.start < b.end and b.start < a.end
 
 
 def _declared_in_blocks(body: Sequence[Statement]) -> list[Variable]:

@@ -1,0 +1,114 @@
+"""Proofs that take several attempts: compositional ones, and those that share a time limit."""
+
+import pytest
+
+import lustre_py
+from lustre_py.api import goal
+from lustre_py.api.proving import ProgramProof
+from lustre_py.verify.prove import Settings
+from lustre_py.verify.results import Result, Results
+from tests.support import node, proved, texts, verdicts
+
+CLAMP = """node clamp(x: int) returns (y: int); (*@contract guarantee "range" 0 <= y and y <= 9; *)
+let y = if x < 0 then 0 else if x > 5 then 5 else x; tel
+node n(x: int) returns (y: int); let y = clamp(x); {} tel"""
+
+
+def attempts(monkeypatch):
+    """Notes, for each attempt, its node and whether it has the body of `clamp`."""
+    found, run = [], goal.Job.run
+
+    def noting(job, progress=None):
+        found.append((job.step.name, job.step.name == "clamp" or not job.step.unknowns))
+        return run(job, progress)
+
+    monkeypatch.setattr(goal.Job, "run", noting)
+    return found
+
+
+@pytest.mark.parametrize(
+    ("claim", "verdict", "bodies"),
+    [
+        ("y <= 9", "valid", [False]),
+        ("y <= 5", "valid", [False, True]),
+        ("x <> 3 or y > 9", "falsified", [False]),
+        ("x <> 30 or y <> 5", "falsified", [False]),
+    ],
+)
+def test_a_body_is_used_only_where_the_contract_is_too_weak(monkeypatch, claim, verdict, bodies):
+    made = attempts(monkeypatch)
+    assert verdicts(node(CLAMP.format(f'check "p" {claim};'), compositional=True), "p") == {"p": verdict}
+    assert made == [("clamp", True), *(("n", body) for body in bodies)]
+
+
+def test_traces_are_those_of_the_real_program():
+    text = CLAMP.format('check "p" x <> 3; check reachable "seven" y = 7; check reachable "top" x = 8;')
+    results = node(text, compositional=True).prove(show=["clamp.x"])
+    assert texts(results["p"].counterexample, "y") == texts(results["p"].counterexample, "clamp.x") == "3"
+    assert (results["seven"].verdict, texts(results["top"].witness, "y")) == ("falsified", "5")
+
+
+def test_a_compositional_program_still_runs_its_bodies():
+    assert texts(node(CLAMP.format(""), compositional=True).run({"x": [7]}), "y") == "5"
+
+
+@pytest.mark.parametrize(
+    ("header", "guarantee", "body", "claim"),
+    [
+        ("node f(const k: int)", "true -> y = pre y", "let y = k;", "true -> y = pre y"),
+        ("function f(k: int)", "y >= 0", "let y = any { v: int | v >= 0 };", "y = f(x)"),
+        ("function f(k: int)", "true", "let y = 1 div k;", "y = f(x)"),
+        ("function f(k: int)", "true", "const own: int; let y = own;", "y = f(x)"),
+        ("function f(k: int)", "true", "let y = sensor();", "y = f(x)"),
+        ("function f(k: int)", "y > 0", "let assert k > 0; y = k;", "forall (k: int) f(k) > 0"),
+        ("function f(k: int)", "y > 0", "let y = k;", "y > 0"),
+    ],
+)
+def test_a_contract_proves_nothing_that_the_body_does_not(header, guarantee, body, claim):
+    text = f"""node imported sensor() returns (v: int);
+    {header} returns (y: int); (*@contract guarantee {guarantee}; *) {body} tel
+    node n(x: int) returns (y: int); let y = f(x); check "p" {claim}; tel"""
+    assert [verdicts(node(text, compositional=flag), "p") for flag in (False, True)] == [{"p": "falsified"}] * 2
+
+
+def test_a_pure_function_stays_one_and_closes_no_cycle(monkeypatch):
+    text = """function clamp(a, b: int) returns (c, d: int); (*@contract guarantee c = b; *) let c = b; d = a * a; tel
+    node n(x: int) returns (p, q, r: int); let p, q = clamp(p, x); _, r = clamp(x, x); check "p" q = r; tel"""
+    made = attempts(monkeypatch)
+    assert verdicts(node(text, compositional=True)) == {"p": "valid"}
+    assert made == [("clamp", True), ("n", False)]
+
+
+def test_a_callees_assumptions_and_own_properties_are_still_checked(write):
+    text = """node f(x: int) returns (y: int); (*@contract assume "in" x > 0; guarantee "out" y > 0; *)
+    let y = x; check "own" y >= 1; tel node n(x: int) returns (y: int); let y = f(x); check "p" y > 0; tel"""
+    found, _ = proved(write("n.lus", text), "--compositional", code=40)
+    assert found == {"f/out": "valid", "f/own": "valid", "n/p": "falsified", "n/f.in": "falsified"}
+    assert proved(write("n.lus", text), "--compositional", "--prop", "f.own", code=40)[0]["n/f.own"] == "falsified"
+
+
+def shares(monkeypatch, needs, timeout):
+    """The time that each attempt is given, where node number i needs `needs[i]` seconds. None really passes."""
+    given = []
+
+    def pretend(job, progress=None):
+        need, limit = needs[int(job.step.name[1:])], job.settings.timeout
+        given.append((job.step.name, round(limit)))
+        verdict = "valid" if need <= limit else "unknown"
+        return Results([Result("p", job.step.name, "", verdict)], []), min(need, limit)
+
+    monkeypatch.setattr(goal.Job, "run", pretend)
+    text = "".join(f'node n{number}() returns (); let check "p" true; tel ' for number in range(len(needs)))
+    found = ProgramProof(lustre_py.loads(text), None, (), Settings(timeout), ()).agenda.run()
+    return given, [results.verdict for results in found]
+
+
+def test_unused_time_is_handed_back_to_an_earlier_node(monkeypatch):
+    given, found = shares(monkeypatch, [700, 0, 0, 0], 1000)
+    assert given[0] == ("n0", 250) and given[-1] == ("n0", 750) and found == ["valid"] * 4
+
+
+def test_attempts_end_with_the_limit(monkeypatch):
+    given, found = shares(monkeypatch, [9999, 9999, 0], 900)
+    assert given == [("n0", 300), ("n1", 300), ("n2", 300), ("n0", 150), ("n1", 150)]
+    assert found == ["unknown", "unknown", "valid"]
