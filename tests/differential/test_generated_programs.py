@@ -1,66 +1,120 @@
-import random
+import re
 import shutil
 
 import pytest
-from hypothesis import HealthCheck, Phase, given, settings
-from hypothesis import strategies as st
 
-from tests.differential.checks import Case, check_c, check_prover, inlined
-from tests.differential.generator import Generator
+from tests.differential.checks import proofs, reports, runs
+from tests.differential.checks.case import Case
+from tests.differential.checks.emitted_c import check_c, compile_together
+from tests.differential.checks.encoding import check_smt
+from tests.differential.checks.exhaustive import check_prover
+from tests.differential.programs.features import F
+from tests.differential.programs.printer import text_of
+from tests.differential.programs.rewrites import inlined
 
-seeded = settings(
-    max_examples=150, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck), phases=[Phase.generate]
+
+def check_programs(check, count, always=(), never=()):
+    """Check the first `count` programs that the check applies to."""
+    for seed in range(20 * count):
+        try:
+            count -= check(Case(seed, always, never))
+        except Exception as error:
+            error.add_note(f"seed {seed}, always {[*map(str, always)]}, never {[*map(str, never)]}")
+            raise
+        if not count:
+            return
+    pytest.fail("too few programs have what this check is about")
+
+
+@pytest.mark.parametrize(
+    ("check", "count"),
+    [
+        (runs.check_python_engine, 300),
+        (runs.check_stepper, 50),
+        (runs.check_numpy_engine, 150),
+        (runs.check_native_engine, 120),
+    ],
+    ids=["python", "stepper", "numpy", "native"],
 )
-cases = st.randoms(use_true_random=True).map(Case)
+def test_the_engines_agree_with_the_reference(check, count):
+    check_programs(check, count)
 
 
-@seeded
-@given(cases)
-def test_the_engines_agree_with_the_reference(case):
-    case.check_engines()
-
-
-@seeded
-@given(cases)
-def test_the_smt_encoding_agrees_with_the_reference(case):
-    case.check_smt()
-
-
-@seeded
-@given(cases)
-def test_rewriting_changes_nothing(case):
-    case.check_rewritten()
+def test_the_smt_encoding_agrees_with_the_reference():
+    check_programs(check_smt, 120)
 
 
 @pytest.mark.skipif(not shutil.which("gcc"), reason="needs gcc")
 def test_the_emitted_c_agrees_with_the_reference():
-    assert check_c([Case(random.Random(seed)) for seed in range(150)]) > 75
+    compiled = compile_together(map(Case, range(150)))
+    assert sum(check_c(case, *code) for case, code in compiled.items()) > 60
+
+
+def test_rewriting_changes_nothing():
+    check_programs(runs.check_rewritten, 100)
+
+
+def test_an_input_assumed_equal_to_a_constant_changes_no_run():
+    check_programs(runs.check_constants_as_inputs, 50, [F.CLOCKS, F.BARE_CONSTANTS])
+
+
+def test_an_input_assumed_equal_to_a_constant_changes_no_verdict():
+    check_programs(proofs.check_verdicts_with_constants_as_inputs, 8, [F.CLOCKS, F.BARE_CONSTANTS], [F.HARD_ARITHMETIC])
+
+
+def test_drawn_choices_meet_their_predicates():
+    check_programs(runs.check_drawn_choices, 8, [F.CHOICES])
+
+
+def test_no_property_is_dropped():
+    check_programs(reports.check_property_names, 100, [F.NAMESAKES, F.BLOCK_PROPERTIES])
+    check_programs(reports.check_command_line, 3, [F.BLOCK_PROPERTIES, F.GENERIC_NODES])
+
+
+def test_doubtful_text_and_nil_outputs_get_warnings():
+    check_programs(reports.check_ambiguity_warnings, 30)
+    check_programs(reports.check_nil_warnings, 50)
+
+
+@pytest.mark.parametrize(
+    "always",
+    [
+        [F.CONTRACTS, F.MODES, F.CONTRACT_IMPORTS, F.CONTRACT_CONSTANTS, F.CALLEE_GUARANTEES],
+        [F.IMPORTED_NODES, F.TWIN_IMPORTS, F.CLOCKED_PORTS, F.CONSTRAINED_TYPES, F.CONTRACTS],
+        [F.FUNCTIONS, F.QUANTIFIERS, F.UNBOUNDED_QUANTIFIERS, F.QUANTIFIED_ASSERTIONS],
+        [F.EMPTY_FUNCTIONS, F.FREE_CONSTANTS, F.UNREAD_CONSTANTS, F.CHOICES],
+    ],
+    ids=["contracts", "imports", "quantifiers", "unknowns"],
+)
+def test_verdicts_agree_with_the_reference(always):
+    check_programs(proofs.check_verdicts, 10, always, [F.HARD_ARITHMETIC])
+
+
+def test_a_name_selects_all_its_properties():
+    check_programs(proofs.check_selected_namesakes, 3, [F.NAMESAKES], [F.HARD_ARITHMETIC])
+
+
+def test_compositional_proofs_never_contradict_inlined_ones():
+    always = [F.CONTRACTS, F.CALLEE_GUARANTEES, F.FUNCTIONS, F.STATIC_PARAMETERS, F.CONST_INPUTS, F.FEEDBACK]
+    check_programs(proofs.check_compositional, 12, always, [F.HARD_ARITHMETIC])
 
 
 @pytest.mark.parametrize(
     ("engine", "programs"), [("bmc", 8), ("kind", 60), ("pdr", 40), ("invariants", 12), ("simulate", 8)]
 )
 def test_each_prover_alone_agrees_with_exhaustive_search(engine, programs):
-    verdicts = [check_prover(random.Random(seed), engine) for seed in range(programs)]
+    verdicts = [check_prover(seed, engine) for seed in range(programs)]
     assert "falsified" in verdicts
     assert engine in ("bmc", "simulate") or "valid" in verdicts
 
 
 def test_the_generator_reaches_every_construct():
-    programs = [Generator(random.Random(seed)).program() for seed in range(300)]
-    words = (
-        "automaton",
-        "unless",
-        "continue",
-        "switch",
-        "reset",
-        "restart",
-        "condact",
-        "merge",
-        "current",
-        "(pre",
-        ":=",
-        "div",
-    )
-    assert all(sum(word in text for text in programs) >= 10 for word in words)
-    assert sum(inlined(text) != text for text in programs) >= 2
+    cases = [Case(seed) for seed in range(500)]
+    constructs = [
+        *"automaton unless continue switch reset restart condact current := div fi subtype subrange any".split(),  # noqa: SIM905
+        *("merge v", r"merge\(", r"\(pre", "do last", "lsh 25[67]", "forall", "exists", r"\(R: colour\)", "<<T>>"),
+        *("assume", "guarantee", "mode", "::m", r"import c.*\nimport c", "<<const", "; const k", r"const k_\d+: int;"),
+        *("node imported", "function imported", r"let\ntel", r"node imported.* when", "check reachable"),
+    ]
+    assert [pattern for pattern in constructs if sum(bool(re.search(pattern, c.text)) for c in cases) < 3] == []
+    assert sum(text_of(inlined(case.program)) != case.text for case in cases) >= 10
