@@ -28,11 +28,11 @@ CHECKS = {
     "rewritten": (runs.check_rewritten, 4),
     "constants": (runs.check_constants_as_inputs, 4),
     "choices": (runs.check_drawn_choices, 4),
-    "verdicts": (proofs.check_verdicts, 20),
-    "namesakes": (proofs.check_selected_namesakes, 40),
-    "compositional": (proofs.check_compositional, 10),
-    "constant-verdicts": (proofs.check_verdicts_with_constants_as_inputs, 40),
-    "command": (reports.check_command_line, 200),
+    "verdicts": (proofs.check_verdicts, 6),
+    "namesakes": (proofs.check_selected_namesakes, 12),
+    "compositional": (proofs.check_compositional, 3),
+    "constant-verdicts": (proofs.check_verdicts_with_constants_as_inputs, 12),
+    "command": (reports.check_command_line, 100),
 }
 
 

@@ -85,11 +85,19 @@ class Claims:
         patterns += [self._unbounded] * 2 * self.make.has(F.UNBOUNDED_QUANTIFIERS)
         return self.chance.choice(patterns)(at) or self._any_condition(at)
 
+    def steady_results(self, main):
+        """A callee with a `const` input may promise a steady result, which a flow in that place can break."""
+        holders = [callee.name for callee in self.make.callees if any(v.constant for v in callee.inputs)]
+        results = [call.defines for call in tree.parts(main.body, tree.Call) if call.node in holders]
+        return [self._claim("check", _steady(v), v.clock) for v in main.outputs if v.name in results][:1]
+
     def goal(self, at):
         return self._claim("check reachable", self._condition(at.seeing_everything()))
 
     def _any_condition(self, at):
         clock = () if at.stateless else self.clock_among(v for v in at.past if not v.delayed)
+        if clock and self.make.sometimes(F.BARE_CONSTANTS):
+            return self._claim("check", self.make.folding("bool", at.on(clock), 0), clock)
         return self._claim("check", self._condition(at.on(clock)), clock)
 
     def _about_a_flow(self, at):

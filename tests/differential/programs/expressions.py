@@ -71,6 +71,7 @@ class Expressions:
         makers = [self.operation] * 4 + [self.conditional, self.call, self.call]
         makers += [self.delay] * 3 * (not at.stateless)
         makers += [self.resampling, self.merge] * (self.has(F.CLOCKS) and not (at.stateless or at.in_contract))
+        makers += [self.folding] * 2 * (type_ in ("bool", "int") and bool(at.clock) and self.has(F.BARE_CONSTANTS))
         makers += [self.quantifier] * (type_ == "bool" and self.has(F.QUANTIFIERS) and not at.clock)
         return self.chance.choice(makers)(type_, at, depth - 1) or self.leaf(type_, at)
 
@@ -115,6 +116,15 @@ class Expressions:
 
     def conditional(self, type_, at, depth):
         return Operation("if", [self.expression(t, at, depth) for t in ("bool", type_, type_)], type_)
+
+    def folding(self, type_, at, depth):
+        """Its value is a constant, and only the operand that does not matter gives it a clock."""
+        if type_ == "int":
+            test = self.folding("bool", at, depth)
+            return Operation("if", [test, *(self.constant(type_, at, bare=True) for _ in range(2))], type_)
+        operator, value = self.chance.choice([("and", False), ("or", True)])
+        absorbing = tree.Constant(Literal(value, type_), type_, at.clock, bare=True)
+        return Operation(operator, [self.expression(type_, at, depth), absorbing], type_)
 
     def operation(self, type_, at, depth):
         forms = self._forms(type_, at)

@@ -12,6 +12,12 @@ from tests.differential.programs.statements import Statements
 from tests.differential.programs.tree import Literal, Name, Operation
 
 
+def _is_plain_sensor(node):
+    """An imported node that a function may call: a contract or a constrained input would give the function memory."""
+    unconstrained = not node.contract and not any(variable.constraint or variable.clock for variable in node.inputs)
+    return node.kind == "node" and node.body is None and unconstrained
+
+
 class Generator:
     """With `finite`, programs have only Boolean and enum flows, and none is ever nil."""
 
@@ -134,7 +140,7 @@ class Generator:
             node.body += stated + ([self.claims.goal(at)] if chance.random() < 0.2 else [])
         if make.sometimes(F.ASSERTIONS, 0.7):
             node.body.append(self.claims.assertion(at, in_function=False))
-        node.body += self.known_facts
+        node.body += self.known_facts + self.claims.steady_results(node)
         node.contract = self._contract(node, is_main=True)
         return node
 
@@ -180,7 +186,7 @@ class Generator:
             for delayed in (v for v in node.inputs if v.delayed and (v.safe or not variable.safe)):
                 values.append(tree.Arrow(make.literal("int"), tree.Pre(Name(delayed.name), ()), ()))
         if node.kind == "function" and make.has(F.IMPURE_FUNCTIONS):
-            sensors = [n for n in make.callees if n.body is None and n.kind == "node" and len(n.inputs) == 2]
+            sensors = filter(_is_plain_sensor, make.callees)
             for sensor in (n for n in sensors if (n.outputs[0].type, n.outputs[0].clock) == (variable.type, ())):
                 arguments = [make.leaf(formal.type, at.never_nil) for formal in sensor.inputs]
                 values += [tree.Call(sensor.name, arguments, ())] * 2 * (not variable.safe)
