@@ -299,7 +299,7 @@ class Expressions:
 
     def _bound_variable(self, type_, at):
         hidden = [v.name for v in at.now + at.constants if v is not at.varying and v.type != tree.GENERIC]
-        names = [self.fresh("v")] * 2 + [self.chance.choice(hidden)] * bool(hidden)
+        names = [self.fresh("v")] * 2 + self.chance.sample(hidden, min(len(hidden), 1))
         names += ["R"] * 3 * (type_ == "colour" and self.has(F.SHADOWED_MEMBERS))
         return tree.Variable(self.chance.choice(names), type_, safe=True)
 
