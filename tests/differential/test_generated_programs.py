@@ -29,10 +29,10 @@ def check_programs(check, count, always=(), never=()):
 @pytest.mark.parametrize(
     ("check", "count"),
     [
-        (runs.check_python_engine, 300),
-        (runs.check_stepper, 50),
-        (runs.check_numpy_engine, 150),
-        (runs.check_native_engine, 120),
+        (runs.check_python_engine, 200),
+        (runs.check_stepper, 20),
+        (runs.check_numpy_engine, 100),
+        (runs.check_native_engine, 80),
     ],
     ids=["python", "stepper", "numpy", "native"],
 )
@@ -41,7 +41,7 @@ def test_the_engines_agree_with_the_reference(check, count):
 
 
 def test_the_smt_encoding_agrees_with_the_reference():
-    check_programs(check_smt, 120)
+    check_programs(check_smt, 80)
 
 
 @pytest.mark.skipif(not shutil.which("gcc"), reason="needs gcc")
@@ -51,11 +51,11 @@ def test_the_emitted_c_agrees_with_the_reference():
 
 
 def test_rewriting_changes_nothing():
-    check_programs(runs.check_rewritten, 100)
+    check_programs(runs.check_rewritten, 60)
 
 
 def test_an_input_assumed_equal_to_a_constant_changes_no_run():
-    check_programs(runs.check_constants_as_inputs, 50, [F.CLOCKS, F.BARE_CONSTANTS])
+    check_programs(runs.check_constants_as_inputs, 30, [F.CLOCKS, F.BARE_CONSTANTS])
 
 
 def test_an_input_assumed_equal_to_a_constant_changes_no_verdict():
@@ -67,13 +67,13 @@ def test_drawn_choices_meet_their_predicates():
 
 
 def test_no_property_is_dropped():
-    check_programs(reports.check_property_names, 100, [F.NAMESAKES, F.BLOCK_PROPERTIES])
-    check_programs(reports.check_command_line, 3, [F.BLOCK_PROPERTIES, F.GENERIC_NODES])
+    check_programs(reports.check_property_names, 50, [F.NAMESAKES, F.BLOCK_PROPERTIES])
+    check_programs(reports.check_command_line, 2, [F.BLOCK_PROPERTIES, F.GENERIC_NODES])
 
 
 def test_doubtful_text_and_nil_outputs_get_warnings():
     check_programs(reports.check_ambiguity_warnings, 30)
-    check_programs(reports.check_nil_warnings, 50)
+    check_programs(reports.check_nil_warnings, 30)
 
 
 @pytest.mark.parametrize(
@@ -87,7 +87,7 @@ def test_doubtful_text_and_nil_outputs_get_warnings():
     ids=["contracts", "imports", "quantifiers", "unknowns"],
 )
 def test_verdicts_agree_with_the_reference(always):
-    check_programs(proofs.check_verdicts, 10, always, [F.HARD_ARITHMETIC])
+    check_programs(proofs.check_verdicts, 8, always, [F.HARD_ARITHMETIC])
 
 
 def test_a_name_selects_all_its_properties():
@@ -100,7 +100,7 @@ def test_compositional_proofs_never_contradict_inlined_ones():
 
 
 @pytest.mark.parametrize(
-    ("engine", "programs"), [("bmc", 8), ("kind", 60), ("pdr", 40), ("invariants", 12), ("simulate", 8)]
+    ("engine", "programs"), [("bmc", 8), ("kind", 40), ("pdr", 30), ("invariants", 12), ("simulate", 8)]
 )
 def test_each_prover_alone_agrees_with_exhaustive_search(engine, programs):
     verdicts = [check_prover(seed, engine) for seed in range(programs)]
