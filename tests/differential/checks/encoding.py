@@ -3,15 +3,17 @@
 import atexit
 import functools
 
+from lustre_py.verify.portfolio.messages import Knowledge, Link, Task
+from lustre_py.verify.smt.encoding import at, conjunction, literal
+from lustre_py.verify.smt.unrolling import Unrolling
+from msgspec.structs import replace
+
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import Op
 from lustre_py.flat.step import Claim
-from lustre_py.verify.messages import Knowledge, Link, Task
 from lustre_py.verify.problem import pose
 from lustre_py.verify.processes import ProcessGroup
-from lustre_py.verify.smtlib import at, conjunction, literal
 from lustre_py.verify.solver import Solver
-from lustre_py.verify.unrolling import Unrolling
 from tests.differential.checks.case import scalar_of
 from tests.differential.programs.tree import COLOURS
 from tests.differential.reference.operators import NIL
@@ -34,7 +36,7 @@ def _problem(step):
     absent = [build.not_(flow.clock) for flow in step.outputs]
     claims = [Claim("", holds, build.true, step.span) for holds in equal + absent]
     # A broken assumption would make any goal follow.
-    widened = step._replace(circuit=build.circuit([]), inputs=step.inputs + step.outputs, assumptions=[])
+    widened = replace(step, circuit=build.circuit([]), inputs=step.inputs + step.outputs, assumptions=[])
     return pose(widened, claims)[0]
 
 
