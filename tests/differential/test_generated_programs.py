@@ -112,7 +112,17 @@ def test_the_generator_reaches_every_construct():
     cases = [Case(seed) for seed in range(500)]
     constructs = [
         *"automaton unless continue switch reset restart condact current := div fi subtype subrange any".split(),  # noqa: SIM905
-        *("merge v", r"merge\(", r"\(pre", "do last", "lsh 25[67]", "forall", "exists", r"\(R: colour\)", "<<T>>"),
+        *(
+            "merge v",
+            r"merge\(",
+            r"\(pre",
+            "do last",
+            "sh (25[67]|512|65536)",
+            "forall",
+            "exists",
+            r"\(R: colour\)",
+            "<<T>>",
+        ),
         *("assume", "guarantee", "mode", "::m", r"import c.*\nimport c", "<<const", "; const k", r"const k_\d+: int;"),
         *("node imported", "function imported", r"let\ntel", r"node imported.* when", "check reachable"),
     ]

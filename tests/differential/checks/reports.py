@@ -12,6 +12,7 @@ from tests.differential.programs import tree
 from tests.differential.programs.printer import expression_text, item_text
 from tests.differential.reference.operators import NIL
 from tests.differential.reference.properties import may_be_shared, stated_properties, unnumbered
+from tests.differential.reference.search import admitted_prefix
 
 
 def require_every_property(case, names, who):
@@ -44,10 +45,11 @@ def check_ambiguity_warnings(case):
 
 
 def check_nil_warnings(case):
-    """A nil that does reach an output was foreseen."""
+    """A nil that does reach an output was foreseen, unless it took a broken assumption."""
 
     def shows_nil(outcomes):
-        return any(scalar_of(outcome.outputs, name) is NIL for outcome in outcomes for name in case.outputs)
+        admitted = admitted_prefix(outcomes)
+        return any(scalar_of(outcome.outputs, name) is NIL for outcome in admitted for name in case.outputs)
 
     rows, outcomes = case.runs[0]
     if not shows_nil(outcomes):
