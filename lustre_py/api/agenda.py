@@ -3,74 +3,76 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
-from lustre_py.api.front_end import Root
+from msgspec.structs import replace
+
 from lustre_py.api.goal import Goal, Job
-from lustre_py.flat.step import StepFunction
+from lustre_py.api.node import Node
 from lustre_py.lustre.typed.expressions import Signature
 from lustre_py.verify.prove import Progress, Settings
 from lustre_py.verify.results import Results
 
 _SHORTEST_RETRY = 0.05
+# A retry starts from nothing, so first attempts are short: they only clear the easy goals out of the way.
+_FIRST_SHARE, _FIRST_SECONDS = 0.1, 0.25
 
 
 class Agenda:
     """The goals are the callees that contracts may replace, innermost first, and then the main nodes."""
 
-    def __init__(
-        self,
-        mains: Sequence[tuple[Root | None, StepFunction]],
-        names: Sequence[str],
-        settings: Settings,
-        show: Sequence[str],
-    ) -> None:
-        self.left = settings.timeout
+    def __init__(self, mains: Sequence[Node], names: Sequence[str], settings: Settings, show: Sequence[str]) -> None:
+        self.settings, self._left = settings, settings.timeout
         self._contracts: dict[Signature, Goal] = {}
-        main_goals = []
-        for root, step in mains:
-            callees = root.contracted_callees() if root else {}
+        self._mains = []
+        for main in mains:
+            callees = main.root.contracted_callees() if main.root else {}
             for signature, below in callees.items():
-                if root and signature not in self._contracts:
-                    callee = root.callee(signature)
-                    self._contracts[signature] = Goal(callee, callee.step(), (), settings, (), below)
-            main_goals.append(Goal(root, step, names, settings, show, set(callees)))
-        if not names:  # a main node that another calls is proved once
-            self._contracts |= {
-                g.root.signature: g for g in main_goals if g.root and g.root.signature in self._contracts
-            }
-        self.goals = [goal for goal in self._contracts.values() if goal not in main_goals] + main_goals
+                if main.root and signature not in self._contracts:
+                    self._contracts[signature] = Goal(main.root.callee(signature), (), (), below)
+            self._mains.append(Goal(main, names, show, set(callees)))
+        for goal in [] if names else self._mains:  # a main node that another calls is proved once
+            if goal.root and goal.root.signature in self._contracts:
+                self._contracts[goal.root.signature] = goal
+        self.goals = [goal for goal in self._contracts.values() if goal not in self._mains] + self._mains
+
+    def stop(self) -> None:
+        self._left = 0
 
     def _wanted(self) -> list[Goal]:
-        """Each goal gets one attempt, however little time is left, so that each property gets a verdict."""
-        untried = [goal for goal in self.goals if not goal.tried]
-        return untried or [goal for goal in self.goals if goal.wants_more and self.left > _SHORTEST_RETRY]
+        """Each main node gets an attempt, however little time is left, so that each property gets a verdict."""
+        goals = self.goals if self._left > 0 else self._mains
+        untried = [goal for goal in goals if not goal.tried]
+        return untried or [goal for goal in goals if goal.wants_more and self._left > _SHORTEST_RETRY]
 
-    def _is_ready(self, goal: Goal) -> bool:
-        return all(self._contracts[callee].tried for callee in goal.callees)
-
-    def _job(self, goal: Goal, sharers: int) -> Job:
-        return goal.job(self.left / sharers, {c for c in goal.callees if self._contracts[c].results.all_hold})
-
-    def round(self) -> list[tuple[Goal, Job]]:
-        """Attempts that can be made side by side."""
+    def round(self, side_by_side: bool) -> Iterator[tuple[Goal, Job]]:
+        """The next attempts. Unless they run side by side, record each before taking the next."""
         wanted = self._wanted()
-        return [(goal, self._job(goal, len(wanted))) for goal in wanted if self._is_ready(goal)]
+        for position, goal in enumerate(wanted):
+            waits = self._left > 0 and not all(self._contracts[callee].tried for callee in goal.callees)
+            spent = self._left <= (_SHORTEST_RETRY if goal.tried else 0) and (goal.tried or goal not in self._mains)
+            if waits or spent:
+                continue
+            sharers = len(wanted) - (0 if side_by_side else position)
+            seconds = self._left / sharers
+            if not goal.tried and not side_by_side and (sharers > 1 or any(other.wants_more for other in wanted)):
+                seconds = min(seconds, max(_FIRST_SHARE * seconds, _FIRST_SECONDS))
+            grace = self.settings.grace if seconds == self._left else min(self.settings.grace, seconds / 4)
+            proved = {callee for callee in goal.callees if self._contracts[callee].is_proved}
+            yield goal, goal.job(replace(self.settings, timeout=seconds, grace=grace), proved)
 
-    def record(self, goal: Goal, job: Job, results: Results, seconds: float) -> None:
-        started = time.monotonic()
-        goal.record(job, results, seconds)
-        self.left = 0 if results.interrupted else max(self.left - seconds - (time.monotonic() - started), 0)
+    def record(self, goal: Goal, results: Results, seconds: float) -> None:
+        goal.record(results)
+        self._left = 0 if results.interrupted else max(self._left - seconds, 0)
 
     def run(self, progress: Progress | None = None) -> list[Results]:
-        deadline = time.monotonic() + self.left
-        while wanted := self._wanted():
-            for position, goal in enumerate(wanted):
-                if self._is_ready(goal) and (not goal.tried or self.left > _SHORTEST_RETRY):
-                    job = self._job(goal, len(wanted) - position)
-                    self.record(goal, job, *job.run(progress))
-                    self.left = min(self.left, max(deadline - time.monotonic(), 0))
+        deadline = time.monotonic() + self._left
+        while self._wanted():
+            for goal, job in self.round(side_by_side=False):
+                self.record(goal, *job.run(progress))
+                self._left = min(self._left, max(deadline - time.monotonic(), 0))
         return self.results()
 
     def results(self) -> list[Results]:
+        """One for each goal. A callee that there was no time for has none, and its callers then have its properties."""
         return [goal.results for goal in self.goals]

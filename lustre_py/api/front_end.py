@@ -92,4 +92,4 @@ class Root:
         return with_deep_stack(lambda: self.pipeline.contracted_callees(self.signature), self.signature.span)
 
     def callee(self, signature: Signature) -> Root:
-        return Root(self.pipeline, signature, signature.name, self.compositional)
+        return Root(self.pipeline, signature, self.pipeline.specialiser.instance_name(signature), self.compositional)

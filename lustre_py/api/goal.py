@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import time
 from collections.abc import Sequence
+from functools import cached_property
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from lustre_py.api.front_end import Root
+from lustre_py.api.node import Node
 from lustre_py.errors import UsageError
 from lustre_py.flat.step import Claim, StepFunction
 from lustre_py.lustre.typed.expressions import Signature
 from lustre_py.verify.prove import Progress, Settings, prove, select
 from lustre_py.verify.results import Result, Results
 from lustre_py.verify.verdict import Verdict
-
-_ALL_THE_TIME = 0.9  # an attempt that ends sooner than this share of its time gave up, and more would not help
 
 
 class Job(Struct, frozen=True):
@@ -34,67 +34,88 @@ class Job(Struct, frozen=True):
 
 class Goal:
     def __init__(
-        self,
-        root: Root | None,
-        step: StepFunction,
-        names: Sequence[str],
-        settings: Settings,
-        show: Sequence[str],
-        callees: set[Signature],
+        self, subject: Node | Root, names: Sequence[str], show: Sequence[str], callees: set[Signature]
     ) -> None:
-        self.root, self.names, self.settings, self.show, self.callees = root, names, settings, show, callees
-        self.step, self.claims = select(step, names)
+        """A `Root` is inlined whole only if some attempt needs that. `callees` are those with contracts."""
+        self._subject, self.names, self.show, self.callees = subject, names, show, callees
+        self.root = subject if isinstance(subject, Root) else subject.root
         self.results = Results([], [])
         self.tried = self.wants_more = False
         self._replaced: list[Signature] = []  # in the latest attempt
         self._too_weak: set[Signature] = set()
+        if isinstance(subject, Node):
+            select(subject.step, names)  # a wrong name is an error before any time is spent
 
-    def job(self, seconds: float, proved_contracts: set[Signature]) -> Job:
-        step, claims, self._replaced = self.step, self.claims, []
-        if self.root and (replacing := proved_contracts - self._too_weak):
-            lowered = self.root.lowered(replacing=replacing)
-            try:
-                (step, claims), self._replaced = select(lowered.step, self.names), lowered.replaced
-            except UsageError:  # the name is of something inside a callee's body
-                self._too_weak |= replacing
+    @cached_property
+    def node(self) -> Node:
+        subject = self._subject
+        return subject if isinstance(subject, Node) else Node(subject.step, {}, subject)
+
+    @property
+    def is_proved(self) -> bool:
+        return self.tried and self.results.all_hold
+
+    def job(self, settings: Settings, proved_contracts: set[Signature]) -> Job:
+        step, claims = self._with_contracts(proved_contracts - self._too_weak) or select(self.node.step, self.names)
         # What is proved already goes in again, because the rest may need it as a lemma.
         claims = [claim for claim in claims if claim.name not in self.results or not self.results[claim.name].table]
-        return Job(step, claims, replace(self.settings, timeout=seconds), () if self._replaced else self.show)
+        if self._replaced:  # a trace may be spurious, and there is no time to lose in finding that out
+            return Job(step, claims, replace(settings, until_trace=True), ())
+        return Job(step, claims, settings, self.show)
 
-    def record(self, job: Job, found: Results, seconds: float) -> None:
-        timed_out, spurious = seconds >= _ALL_THE_TIME * job.settings.timeout, False
-        merged = {name: result for name, result in self.results.items() if result.verdict != Verdict.UNKNOWN}
-        news = [result for result in found.values() if result.name not in merged]
-        for result in news:
-            if result.table and self._replaced:
-                result = self._on_real_bodies(result)
-                spurious |= result.verdict == Verdict.UNKNOWN
-            earlier = self.results.get(result.name)
-            merged[result.name] = (
-                earlier if earlier and result.verdict == Verdict.UNKNOWN and earlier.depth > result.depth else result
-            )
-        refining = bool(self._replaced) and (spurious or not timed_out)
-        if refining:
+    def _with_contracts(self, replacing: set[Signature]) -> tuple[StepFunction, list[Claim]] | None:
+        self._replaced = []
+        if not (self.root and replacing):
+            return None
+        lowered = self.root.lowered(replacing=replacing)
+        try:
+            selected = select(lowered.step, self.names)
+        except UsageError:  # the name is of something inside a callee's body
+            return None
+        self._replaced = lowered.replaced
+        return selected
+
+    def record(self, attempt: Results) -> None:
+        traced = [result for result in attempt.values() if result.table and self._replaced]
+        replayed = {result.name: self._on_real_bodies(result) for result in traced}
+        spurious = any(result.table is None for result in replayed.values())
+        if refining := bool(self._replaced) and (spurious or not (traced or attempt.timed_out)):
             self._too_weak.update(self._replaced)
-        order = dict.fromkeys([*self.results, *found])
-        certificate = self.results.certificate + (found.certificate if any(r.k is not None for r in news) else "")
-        diagnostics = list(dict.fromkeys(self.results.diagnostics + found.diagnostics))
-        self.results = Results(
-            [merged[name] for name in order if name in merged], diagnostics, found.interrupted, certificate
-        )
-        self.tried = True
-        self.wants_more = (refining or timed_out) and any(r.verdict == Verdict.UNKNOWN for r in merged.values())
+        self.results = _merged(self.results, attempt, replayed, self._replaced)
+        undecided = any(result.verdict == Verdict.UNKNOWN for result in self.results.values())
+        self.tried, self.wants_more = True, undecided and (refining or attempt.timed_out or bool(traced))
 
     def _on_real_bodies(self, result: Result) -> Result:
         """A trace of the contracts counts only if the program itself can make it."""
         from lustre_py.sim.kernel import matching_flows
         from lustre_py.verify.evidence.replay import replay_by_name
 
-        claim = next((claim for claim in self.claims if claim.name == result.name), None)
+        step, claims = select(self.node.step, self.names)
+        claim = next((claim for claim in claims if claim.name == result.name), None)
         assert result.table
-        table = claim and replay_by_name(self.step, claim, result.table, matching_flows(self.step, self.show))
-        if table:
+        if claim and (table := replay_by_name(step, claim, result.table, matching_flows(step, self.show))):
             return replace(result, table=table)
-        return Result(
-            result.name, result.node, result.location, Verdict.UNKNOWN.value, kind=result.kind, depth=result.depth
+        unknown = Verdict.UNKNOWN.value
+        return Result(result.name, result.node, result.location, unknown, kind=result.kind, depth=result.depth)
+
+
+def _merged(earlier: Results, attempt: Results, replayed: dict[str, Result], replaced: list[Signature]) -> Results:
+    """What is settled stays. An open property that the attempt lacks was of a callee that is now proved apart."""
+    found = {name: r for name, r in earlier.items() if r.verdict != Verdict.UNKNOWN or name in attempt}
+    proves_more = False
+    for name, result in {**attempt, **replayed}.items():
+        old = found.get(name)
+        if old is None or (
+            old.verdict == Verdict.UNKNOWN and (result.verdict != old.verdict or result.depth >= old.depth)
+        ):
+            found[name] = result
+            proves_more |= result.k is not None
+    certificate = attempt.certificate if proves_more else ""
+    if certificate and replaced:
+        names = ", ".join(signature.name for signature in replaced)
+        certificate = certificate.replace(
+            "\n", f"\n; It assumes the contracts of {names}, which are proved apart.\n", 1
         )
+    stale = {note for note in earlier.diagnostics if note.severity == "note"}
+    diagnostics = list(dict.fromkeys([*(d for d in earlier.diagnostics if d not in stale), *attempt.diagnostics]))
+    return Results(list(found.values()), diagnostics, attempt.interrupted, earlier.certificate + certificate)

@@ -93,7 +93,7 @@ class Node:
         from lustre_py.verify.prove import Settings
 
         settings = Settings(timeout, as_list(engines), solver, explain, certificate)
-        return Agenda([(self.root, self.step)], properties, settings, as_list(show)).run()[-1]
+        return Agenda([self], properties, settings, as_list(show)).run()[-1]
 
     def test(
         self,

@@ -134,18 +134,12 @@ class Program:
             return self._having(set(names))
         if marked := self._marked():
             return [self._node(node) for node in marked]
-        nodes = [self._node(node) for node in self._uncalled() if self._is_provable(node)]
-        return [node for node in nodes if node.step.properties]
-
-    def _is_provable(self, node: tree.Node) -> bool:
-        """A generic node is proved for abstract types. Its other static parameters need an instance."""
-        if self._pipeline.is_concrete(node):
-            return True
-        claims = tree.stated_properties(node)
-        if node.parameters and all(parameter.kind is tree.StaticKind.TYPE for parameter in node.parameters):
-            return bool(node.contract or claims)
-        # Asking for one that cannot be proved is an error; with its claims all in blocks, release 0.1 let it pass.
-        return bool(node.contract) or any(claim in (node.body or []) for claim in claims)
+        # A generic node is proved for abstract types. With other static parameters, it needs an instance.
+        stating = [
+            n for n in self._uncalled() if self._pipeline.is_concrete(n) or n.contract or tree.stated_properties(n)
+        ]
+        runnable = [n for n in stating if all(parameter.kind is tree.StaticKind.TYPE for parameter in n.parameters)]
+        return [node for node in map(self._node, runnable or stating) if node.step.properties]
 
     def _having(self, names: set[str]) -> list[Node]:
         roots = self.roots()
@@ -159,13 +153,18 @@ class Program:
         reached = {instance.node for node in proved for instance in node.step.instances}
         covered = {claim.span for node in proved for claim in node.step.properties}
         found = []
-        for node in self._pipeline.nodes:
-            name = self._pipeline.name_of(node)
-            for claim in tree.stated_properties(node) if name in reached or not among_callees else []:
-                if claim.span not in covered:
-                    message = f"`{claim.name or claim.condition.span.text}` in `{name}` is not checked"
-                    hint = f"prove it with --node {name}"
-                    if not self._pipeline.is_concrete(node):
-                        hint = f"name an instance, as in `node main = {name}<<...>>;`, and prove that"
-                    found.append(Diagnostic("warning", message, claim.span, hint))
+        for node in self._defined():
+            name, concrete = self._pipeline.name_of(node), self._pipeline.is_concrete(node)
+            claims = [claim for claim in tree.stated_properties(node) if claim.span not in covered]
+            left = [(f"`{claim.name or claim.condition.span.text}`", claim.span) for claim in claims]
+            if name not in reached:
+                imports = [item for item in node.contract if isinstance(item, tree.Import)]
+                left = [] if among_callees else left + [(f"contract `{i.contract.name}`", i.span) for i in imports]
+            hint = f"prove it with --node {name}" if concrete else f"prove an instance: `node main = {name}<<...>>;`"
+            found += [Diagnostic("warning", f"{what} in `{name}` is not checked", span, hint) for what, span in left]
+        for owed in [] if among_callees else self._pipeline.constants.owed():
+            if owed.span not in covered:
+                found.append(
+                    Diagnostic("warning", f"`{owed.name}` is not checked", owed.span, "no proved node reads it")
+                )
         return found

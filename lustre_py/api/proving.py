@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from lustre_py.api.agenda import Agenda
-from lustre_py.api.node import Node
 from lustre_py.api.program import Program
 from lustre_py.errors import Diagnostic
 from lustre_py.source import Span
@@ -17,13 +16,11 @@ class ProgramProof:
         self, program: Program, main: str | None, names: Sequence[str], settings: Settings, show: Sequence[str]
     ) -> None:
         mains = [program.node(main)] if main else program.nodes_to_prove(names)
-        self.agenda = Agenda([(node.root, node.step) for node in mains], names, settings, show)
-        callees = self.agenda.goals[: len(self.agenda.goals) - len(mains)]
-        self.nodes = [Node(goal.root.step, program.externs, goal.root) for goal in callees if goal.root] + mains
-        self.warnings = list(dict.fromkeys(program.warnings + [w for node in self.nodes for w in node.warnings]))
+        self.agenda = Agenda(mains, names, settings, show)
+        self.warnings = list(dict.fromkeys(program.warnings + [w for node in mains for w in node.warnings]))
         if not names:
-            self.warnings += program.unchecked_properties(self.nodes, among_callees=bool(main))
-        if not names and not any(node.properties for node in self.nodes):
+            self.warnings += program.unchecked_properties(mains, among_callees=bool(main))
+        if not names and not any(node.properties for node in mains):
             hint = "state one with `--%PROPERTY e;` or `check e;`, or name a Boolean flow with --prop"
             self.warnings.append(
                 Diagnostic("warning", "there is no property to prove", Span(program.source, 0, 0), hint)

@@ -64,9 +64,8 @@ def command(
         write_text(certificate, "".join(proofs))
     elif certificate:
         note("nothing was proved, so there is no certificate")
-    artefacts.save(
-        found, {(file, node.name): node for file, plan in zip(files, plans) for node in plan.nodes}, remarks=remarks
-    )
+    goals = [(file, goal) for file, plan in zip(files, plans) for goal in plan.agenda.goals if artefacts.report]
+    artefacts.save(found, {(file, goal.node.name): goal.node for file, goal in goals}, remarks=remarks)
     return exit_code(found)
 
 
@@ -74,7 +73,8 @@ def _here(plans: list[ProgramProof]) -> Iterator[list[Results]]:
     interrupted = False
     for plan in plans:
         report(plan.warnings)
-        plan.agenda.left = 0 if interrupted else plan.agenda.left
+        if interrupted:
+            plan.agenda.stop()
         with live(proof_table) as progress:
             by_node = plan.agenda.run(progress)
         interrupted |= any(results.interrupted for results in by_node)
@@ -86,8 +86,8 @@ def _on_cluster(plans: list[ProgramProof], scheduler: str) -> Iterator[list[Resu
 
     for plan in plans:
         report(plan.warnings)
-    while attempts := [(plan.agenda, *attempt) for plan in plans for attempt in plan.agenda.round()]:
+    while attempts := [(plan.agenda, *attempt) for plan in plans for attempt in plan.agenda.round(side_by_side=True)]:
         with closing(proofs(scheduler, [job for _, _, job in attempts])) as outcomes:
-            for (agenda, goal, job), (results, seconds) in zip(attempts, outcomes):
-                agenda.record(goal, job, results, seconds)
+            for (agenda, goal, _), outcome in zip(attempts, outcomes):
+                agenda.record(goal, *outcome)
     return (plan.agenda.results() for plan in plans)

@@ -135,7 +135,10 @@ class Artefacts(Struct, frozen=True):
             assert result.trace is not None
             if self.cex:
                 result.trace.save(saved := numbered(self.cex, number))
-                note(f"`{result.name}`: replay with `lsim run {file} --node {result.node} --input {saved}`")
+                how = f"replay with `lsim run {file} --node {result.node} --input {saved}`"
+                if result.node.endswith((">>", ")")):  # an instance of a generic node has no name to give
+                    how = f"{saved} has the inputs of `{result.node}`; declare a node for that instance to replay them"
+                note(f"`{result.name}`: {how}")
             if self.plot:
                 result.trace.plot(numbered(self.plot, number))
 

@@ -41,12 +41,21 @@ class Externals:
         for op in step.circuit.ops:
             if op.kind == Kind.CALL:
                 self._result_types.setdefault(op.extern.site, {})[op.extern.output] = c_type(op.sort)
+        self._shapes: dict[str, list[tuple[str, ...]]] = {}
+        for name, shape in dict.fromkeys((call.extern.name, self._shape(call)) for call in self._supplied):
+            self._shapes.setdefault(name, []).append(shape)
 
     def _can_restart(self, call: Op) -> bool:
         return self.circuit.ops[call.args[1]] != Op(Kind.CONST, BOOL, (), False)
 
     def _name(self, role: str, call: Op) -> str:
-        return f"{self.prefix}_{role}_{Identifiers()(call.extern.name)}"
+        """Static variants share a function, unless their types differ: then those after the first are numbered."""
+        number = self._shapes[call.extern.name].index(self._shape(call)) + 1
+        return f"{self.prefix}_{role}_{Identifiers()(call.extern.name)}" + (f"_{number}" if number > 1 else "")
+
+    def _shape(self, call: Op) -> tuple[str, ...]:
+        inputs = [c_type(self.circuit.ops[ref].sort) for ref in call.call_arguments]
+        return (*inputs, *(f"{type_} *" for type_ in self._results(call)))
 
     def _results(self, call: Op) -> list[str]:
         return [type_ for _, type_ in sorted(self._result_types[call.extern.site].items())]
@@ -59,8 +68,7 @@ class Externals:
     def declarations(self) -> list[str]:
         found = {}
         for call in self._supplied:
-            inputs = [c_type(self.circuit.ops[ref].sort) for ref in call.call_arguments]
-            plain, parameters = self._name("extern", call), ", ".join(inputs + [f"{t} *" for t in self._results(call)])
+            plain, parameters = self._name("extern", call), ", ".join(self._shape(call))
             found[plain] = f"extern void {plain}({parameters});\n"
             if call.extern.site in self._handles:
                 found[plain] = _EITHER_FORM.format(

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from lustre_py.lustre.scalar.evaluator import constants_under
+from lustre_py.lustre.scalar import form
 from lustre_py.lustre.scalar.form import ScalarNode
 from lustre_py.lustre.typed import types
 from lustre_py.lustre.typed.expressions import Constant
-from lustre_py.lustre.typed.statements import Node
 
 
 def is_constrained(constant: Constant) -> bool:
@@ -28,9 +27,14 @@ class ConstantClaims:
     def __init__(self) -> None:
         self._claims: dict[Constant, tuple[ScalarNode, set[Constant]]] = {}
 
-    def add(self, constant: Constant, typed: Node, scalar: ScalarNode) -> None:
-        if scalar.claims:
-            self._claims[constant] = scalar, {constant}.union(*map(constants_under, typed.body))
+    def add(self, constant: Constant, claim: ScalarNode, read_by_callees: Iterable[Constant]) -> None:
+        if claim.claims:
+            self._claims[constant] = claim, {constant, *claim.constants, *read_by_callees}
+
+    def owed(self) -> list[form.Claim]:
+        """The claims of constants whose values depend on free ones."""
+        open_ = [node for c, (node, read) in self._claims.items() if c.value and not all(other.value for other in read)]
+        return [claim for node in open_ for claim in node.claims]
 
     def needed(self, read: Iterable[Constant]) -> tuple[list[ScalarNode], set[Constant]]:
         """The claims for a node that reads some constants, and the free constants that only those claims need.
@@ -39,10 +43,10 @@ class ConstantClaims:
         """
         connected = set(read)
         unread_matter = any(not constant.value and _is_refined(constant) for constant in self._claims)
-        chosen = {c: claim for c, claim in self._claims.items() if c in connected or (unread_matter and not c.value)}
-        while grown := [
-            mentioned for _, mentioned in chosen.values() if mentioned & connected and mentioned - connected
-        ]:
+        chosen = connected | {constant for constant in self._claims if unread_matter and not constant.value}
+        while more := {c for constant in chosen & self._claims.keys() for c in self._claims[constant][1]} - chosen:
+            chosen |= more
+        claims = [claim for constant, claim in self._claims.items() if constant in chosen]
+        while grown := [mentioned for _, mentioned in claims if mentioned & connected and mentioned - connected]:
             connected = connected.union(*grown)
-        hidden = {c for _, mentioned in chosen.values() for c in mentioned if not c.value} - connected
-        return [scalar for scalar, _ in chosen.values()], hidden
+        return [node for node, _ in claims], {constant for constant in chosen - connected if not constant.value}

@@ -20,12 +20,24 @@ _LAST_OPERAND: dict[type, str] = {tree.Binary: "right", tree.Unary: "operand", t
 
 def standardise(parsed: Parsed) -> Parsed:
     diagnostics = list(parsed.diagnostics)
-    return Parsed(parsed.source, [_declaration(d, diagnostics) for d in parsed.declarations], diagnostics)
+    members = [member for d in parsed.declarations for member in getattr(d, "declarations", [d])]
+    nodes = [member for member in members if isinstance(member, tree.Node)]
+    sampling: dict[str, str | None] = {
+        _as_callee(node.name): None for node in nodes if any(output.clock for output in node.outputs)
+    }
+    return Parsed(parsed.source, [_declaration(d, sampling, diagnostics) for d in parsed.declarations], diagnostics)
 
 
-def _declaration(declaration: tree.Declaration, diagnostics: list[Diagnostic]) -> tree.Declaration:
+def _as_callee(name: str) -> str:
+    """The key under which `_DeclaredClocks` lists a node that has outputs on sub-clocks."""
+    return name.rpartition("::")[2] + "()"
+
+
+def _declaration(
+    declaration: tree.Declaration, sampling: dict[str, str | None], diagnostics: list[Diagnostic]
+) -> tree.Declaration:
     to_rewrite: dict[Form, _DeclaredClocks] = {}
-    scopes: list[tuple[Form, ChainMap[str, str | None]]] = [(declaration, ChainMap())]
+    scopes: list[tuple[Form, ChainMap[str, str | None]]] = [(declaration, ChainMap(sampling))]
     seen: set[Form] = set()
     for scope, outer in scopes:  # grows by those inside
         clocks, pending = outer.new_child(_declared_in(scope)), children(scope)
@@ -97,7 +109,11 @@ def _standard(form: Form, clocks: _DeclaredClocks) -> Form:
 
 def _branch(merge: tree.Merge, branch: tree.Branch, clocks: _DeclaredClocks) -> tree.Branch:
     value = _whole_argument_sampled(merge, branch.value, clocks)
-    if isinstance(value, tree.Call) and _reads_unsampled(merge, list(value.arguments), clocks):
+    if (
+        isinstance(value, tree.Call)
+        and _as_callee(value.node.name) not in clocks
+        and _reads_unsampled(merge, list(value.arguments), clocks)
+    ):
         value = tree.Activate(value, tree.Taken(merge.subject.span), None, value.span)  # as Kind 2 does
     unsampled = merge.kind is tree.MergeKind.POSITIONAL or isinstance(value, tree.Activate)
     return tree.Branch(branch.case, value, unsampled) if unsampled or value is not branch.value else branch

@@ -19,7 +19,6 @@ from contextlib import contextmanager
 
 from lustre_py import limits
 from lustre_py.errors import Diagnostic, ProgramError
-from lustre_py.flat.circuit import Sort
 from lustre_py.lustre.budget import Budget
 from lustre_py.lustre.compiler import Compiler
 from lustre_py.lustre.constants import ConstantClaims, is_constrained
@@ -48,7 +47,7 @@ class Pipeline:
         self.specialiser = Specialiser(self.outline, Evaluator(budget, truncating, self._start), budget)
         self.compiler = Compiler(self.specialiser, Rules(truncating, any(map(_specifies, parsed.declarations)), budget))
         self.compiler.warnings += [found for found in parsed.diagnostics if found.severity != "error"]
-        self._constants = ConstantClaims()
+        self.constants = ConstantClaims()
         self._errors = [found for found in parsed.diagnostics if found.severity == "error"]
         self.nodes = [d for d in self.outline.own if isinstance(d, tree.Node) and d.kind is not tree.NodeKind.CONTRACT]
         self.nodes.sort(key=lambda node: (node.span.source is parsed.source, node.span.start))
@@ -58,7 +57,7 @@ class Pipeline:
             raise ProgramError.of(list(dict.fromkeys(self._errors))[: limits.ERRORS_SHOWN])
         self._called = {self.specialiser.declaration_of[callee] for callee in self.compiler.called}
         self._called |= self.specialiser.aliases_used
-        if unused := self._never_compiled():
+        if unused := self._never_inlined():
             from lustre_py.lustre.unused import slips
 
             self.compiler.warnings += [
@@ -102,31 +101,31 @@ class Pipeline:
             alias = self.specialiser.alias(node, ())
             if not isinstance(alias.target, tree.Node) or len(alias.arguments) < len(alias.target.parameters):
                 return
-        waits_for_sizes = any(port.constant for port in node.inputs)
         try:
-            checked = self.specialiser.node(signature := self._signature(node))
+            checked = self.specialiser.node(self._signature(node))
         except ProgramError:
-            if waits_for_sizes and node in self.specialiser.needing_constants:
-                return
-            raise
-        if not (waits_for_sizes and node in self.specialiser.needing_constants):
-            self._concrete[node] = signature
+            if not self._waits_for_sizes(node):
+                raise
+        if not self._waits_for_sizes(node):
+            self._concrete[node] = checked.node.signature
             self._errors += checked.errors
             self.compiler.called.update(callee for callee, _ in checked.calls)
 
+    def _waits_for_sizes(self, node: tree.Node) -> bool:
+        return node in self.specialiser.needing_constants and any(port.constant for port in node.inputs)
+
     def _signature(self, node: tree.Node) -> Signature:
+        if not node.alias and all(parameter.kind is tree.StaticKind.TYPE for parameter in node.parameters):
+            return self.specialiser.with_abstract_types(node)
         if node.alias and not node.parameters:
             alias = self.specialiser.alias(node, ())
             if not isinstance(alias.target, tree.Node):
                 raise ProgramError(f"give `{self.name_of(node)}` inputs and outputs to run it", node.span)
-            self.specialiser.aliases_used.add(alias.target)
-            node, arguments = alias.target, alias.arguments
-        else:
-            arguments = tuple(types.Basic(p.name, Sort.INT) for p in node.parameters if p.kind is tree.StaticKind.TYPE)
-        if len(arguments) < len(node.parameters) or node.alias:
-            hint = f"name an instance: `node main = {node.name}<<...>>;`"
-            raise ProgramError(f"`{self.name_of(node)}` has static parameters", node.span, hint)
-        return self.specialiser.signature(node, arguments, (None,) * len(node.inputs), 0)
+            self.specialiser.aliases_used.add(node := alias.target)
+            if len(alias.arguments) == len(node.parameters):
+                return self.specialiser.signature(node, alias.arguments, (None,) * len(node.inputs), 0)
+        hint = f"name an instance: `node main = {node.name}<<...>>;`"
+        raise ProgramError(f"`{self.name_of(node)}` has static parameters", node.span, hint)
 
     def _check_constant(self, declaration: tree.Constant) -> None:
         constant, calls = self.specialiser.constant(declaration)
@@ -141,18 +140,16 @@ class Pipeline:
             self.compiler.warnings += [found._replace(severity="warning") for found in error.diagnostics]
         if checked:
             node = without_contracts(self.compiler.clocked(checked.node, self.compiler.warnings), View.MAIN)
-            self._constants.add(constant, checked.node, scalarise(node, True, self.compiler.rules))
+            read = [c for callee, _ in checked.calls for c in self.compiler.summaries[callee].constants]
+            self.constants.add(constant, scalarise(node, True, self.compiler.rules), read)
 
-    def _never_compiled(self) -> list[Named]:
-        compiled = {self.specialiser.declaration_of[signature] for signature in self.compiler.summaries}
+    def _never_inlined(self) -> list[Named]:
+        specialiser = self.specialiser
+        compiled = {specialiser.declaration_of[signature] for signature in self.compiler.summaries}
         own = [d for d in self.outline.own if d not in compiled and not isinstance(d, tree.Package)]
-        unused = [d for d in own if not self.specialiser.is_resolved(d) or d in self.specialiser.needing_constants]
-        instantiated = {
-            package.instance_of.name
-            for package in self.outline.own
-            if isinstance(package, tree.Package) and package.instance_of
-        }
-        return unused + [d for d in self.outline.in_models if self.outline.homes[d].prefix[:-2] not in instantiated]
+        unused = [d for d in own if not specialiser.is_resolved(d) or d in specialiser.needing_constants]
+        imported = [node for node in self._concrete if node.body is None and node.contract and node not in self._called]
+        return [*unused, *imported, *self.outline.in_unused_models]
 
     @property
     def warnings(self) -> list[Diagnostic]:
@@ -197,7 +194,7 @@ class Pipeline:
         """`replacing` has the callees whose contracts are to stand in for them."""
         compiler = self.compiler
         stand_ins = {callee: found for callee in replacing if (found := compiler.stand_in(callee))}
-        claims, hidden = self._constants.needed(compiler.summaries[main].constants)
+        claims, hidden = self.constants.needed(compiler.summaries[main].constants)
         return lower(Plan(compiler.main(main), compiler.callee, stand_ins, claims, hidden, testing))
 
 

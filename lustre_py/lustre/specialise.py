@@ -33,6 +33,7 @@ class Checked(Struct, frozen=True):
     errors: list[Diagnostic]
     warnings: list[Diagnostic]
     waits: bool = False  # some size or value in it is open
+    clocks_wait: bool = False  # so is something that a clock depends on
 
 
 class Specialiser:
@@ -41,12 +42,14 @@ class Specialiser:
         self.declaration_of: dict[Signature, tree.Node] = {}
         self.aliases_used: set[tree.Node] = set()
         self.needing_constants: set[tree.Node] = set()  # a size in each is a free constant, or a `const` input
-        self._results: dict[Hashable, Any] = {}
+        self._results: dict[tuple[str, Hashable], Any] = {}
         self._checkers: dict[Signature, NodeChecker] = {}  # each has checked a signature, and not yet the body
+        self._arguments: dict[Signature, tuple[tuple[Static, ...], tuple[Known | None, ...]]] = {}
         self._variants: dict[Hashable, int] = {}
         self._defining: set[Named] = set()
 
-    def _once(self, key: Hashable, work: Callable[[], T]) -> T:
+    def _once(self, what: str, subject: Hashable, work: Callable[[], T]) -> T:
+        key = (what, subject)
         if key not in self._results:
             try:
                 self._results[key] = work()
@@ -60,15 +63,21 @@ class Specialiser:
     def name_of(self, declaration: Named) -> str:
         return self.outline.name_of(declaration)
 
+    def instance_name(self, signature: Signature) -> str:
+        """`f<<int, 2>>`, or `f(n = 3)` for a `const` input."""
+        statics, inputs = self._arguments.get(signature, ((), ()))
+        fixed = [f"{port.name} = {_spelt(value)}" for port, value in zip(signature.inputs, inputs) if value]
+        return signature.name + _spelt_list(statics) + (f"({', '.join(fixed)})" if fixed else "")
+
     def names_in(self, declaration: Named) -> Resolution:
-        names = self._once(declaration, lambda: resolve(declaration, self.outline))
+        names = self._once("names", declaration, lambda: resolve(declaration, self.outline))
         if names.errors:
             raise ProgramError.of(names.errors)
         return names
 
     def is_resolved(self, declaration: Named) -> bool:
         """Whether anything has needed it so far."""
-        return declaration in self._results
+        return ("names", declaration) in self._results
 
     @contextmanager
     def defining(self, declaration: Named) -> Iterator[None]:
@@ -88,7 +97,7 @@ class Specialiser:
             checker = self._checker(declaration)
             return checker.constant(declaration, self.name_of(declaration), local=False), checker.calls
 
-        return self._once((declaration,), check)
+        return self._once("constant", declaration, check)
 
     def constant_as_node(self, declaration: tree.Constant) -> Checked:
         (constant, calls), checker = self.constant(declaration), self._checker(declaration)
@@ -108,7 +117,7 @@ class Specialiser:
                     else types.Basic(name, Sort.INT)
                 )
 
-        return self._once((declaration, arguments), check)
+        return self._once("type", (declaration, arguments), check)
 
     def alias(self, declaration: tree.Node, arguments: tuple[Static, ...] | None) -> Callee:
         def check() -> Callee:
@@ -118,7 +127,7 @@ class Specialiser:
                 checker.bind_parameters(declaration.parameters, arguments)
                 return checker.callee(declaration.alias)
 
-        return self._once((declaration, arguments), check)
+        return self._once("alias", (declaration, arguments), check)
 
     def aliased(self, declaration: tree.Node, arguments: tuple[Static, ...]) -> Callee:
         self.aliases_used.add(declaration)
@@ -135,9 +144,16 @@ class Specialiser:
             with self.defining(declaration), self._noting_needs(checker, declaration):
                 signature = checker.signature(declaration, arguments, inputs, variant)
             self._checkers[signature], self.declaration_of[signature] = checker, declaration
+            if arguments or any(inputs):
+                self._arguments[signature] = arguments, inputs
             return signature
 
-        return self._once((declaration, arguments, inputs), check)
+        return self._once("signature", (declaration, arguments, inputs), check)
+
+    def with_abstract_types(self, declaration: tree.Node) -> Signature:
+        """For a node whose static parameters, if it has any, are all types."""
+        arguments = tuple(types.Basic(parameter.name, Sort.INT) for parameter in declaration.parameters)
+        return self.signature(declaration, arguments, (None,) * len(declaration.inputs), 0)
 
     @contextmanager
     def _noting_needs(self, checker: NodeChecker, declaration: tree.Node) -> Iterator[None]:
@@ -149,7 +165,9 @@ class Specialiser:
 
     def node(self, signature: Signature) -> Checked:
         return self._once(
-            signature, lambda: self._body(self._checkers.pop(signature), self.declaration_of[signature], signature)
+            "body",
+            signature,
+            lambda: self._body(self._checkers.pop(signature), self.declaration_of[signature], signature),
         )
 
     def generic(self, declaration: tree.Node) -> Checked:
@@ -161,7 +179,22 @@ class Specialiser:
     def _body(self, checker: NodeChecker, declaration: tree.Node, signature: Signature) -> Checked:
         with self._noting_needs(checker, declaration):
             node = checker.node(declaration, signature)
-        return Checked(node, checker.calls, checker.failed, checker.errors, checker.warnings, checker.waits)
+        return Checked(
+            node, checker.calls, checker.failed, checker.errors, checker.warnings, checker.waits, checker.clocks_wait
+        )
+
+
+def _spelt(argument: Static) -> str:
+    if isinstance(argument, Known):
+        texts = [str(scalar).lower() for scalar in argument.scalars or ()]
+        return texts[0] if len(texts) == 1 else f"[{', '.join(texts)}]"
+    if isinstance(argument, Callee):
+        return str(getattr(argument.target, "name", argument.target)) + _spelt_list(argument.arguments)
+    return types.describe(argument)
+
+
+def _spelt_list(arguments: tuple[Static, ...]) -> str:
+    return f"<<{', '.join(map(_spelt, arguments))}>>" if arguments else ""
 
 
 def _is_open(argument: Static | None) -> bool:

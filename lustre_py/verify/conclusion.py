@@ -92,7 +92,8 @@ class Conclusion:
             diagnostics += self._add_vacuity(results, 0 if director.interrupted else min(seconds, _VACUITY_SECONDS))
         if explain:
             diagnostics += self._add_invariants(results)
-        return Results(results, diagnostics, director.interrupted, certificate)
+        timed_out = director.timed_out or bool(self._not_replayed())
+        return Results(results, diagnostics, director.interrupted, certificate, timed_out)
 
     @cached_property
     def _names(self) -> Names:

@@ -20,7 +20,6 @@ from lustre_py.verify.problem import pose
 from lustre_py.verify.results import Results
 
 Progress = Callable[[list[tuple[str, Status]]], None]
-_GRACE = 0.6  # seconds past the timeout for evidence; the rest of a second is for what cannot be interrupted
 
 
 class Settings(Struct, frozen=True):
@@ -29,6 +28,8 @@ class Settings(Struct, frozen=True):
     solver: str = "auto"
     explain: bool = False
     certificate: bool = False
+    grace: float = 0.6  # seconds past the timeout for evidence; the rest of a second is for what cannot be interrupted
+    until_trace: bool = False  # end once some property has a counterexample, whatever is still open
 
 
 def select(step: StepFunction, names: Sequence[str]) -> tuple[StepFunction, list[Claim]]:
@@ -59,7 +60,7 @@ def prove(
     progress: Progress | None = None,
 ) -> Results:
     """The engines stop at the timeout, and the work on evidence within a second of it."""
-    limit, last_moment = Deadline(settings.timeout), Deadline(settings.timeout + _GRACE)
+    limit, last_moment = Deadline(settings.timeout), Deadline(settings.timeout + settings.grace)
     shown: list[Flow] = []
     if show:
         from lustre_py.sim.kernel import matching_flows
@@ -70,7 +71,7 @@ def prove(
     try:
         problem, origin = pose(step, claims, limit)
     except OutOfTime:
-        return Results([result_of(step, claim, Status(), None) for claim in claims], [])
+        return Results([result_of(step, claim, Status(), None) for claim in claims], [], timed_out=True)
     director = Director(problem, settings.solver, slots)
     conclusion = Conclusion(step, claims, origin, director, shown, last_moment)
 
@@ -79,5 +80,5 @@ def prove(
             progress([(claim.name, status) for claim, status in zip(claims, director.statuses)])
         conclusion.replay_while_idle()
 
-    director.run(limit.left, meanwhile)
+    director.run(limit.left, meanwhile, settings.until_trace)
     return conclusion.results(settings.explain, settings.certificate)

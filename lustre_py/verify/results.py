@@ -102,10 +102,16 @@ class Results(Mapping[str, Result]):
     """Results by property name, in source order."""
 
     def __init__(
-        self, results: list[Result], diagnostics: list[Diagnostic], interrupted: bool = False, certificate: str = ""
+        self,
+        results: list[Result],
+        diagnostics: list[Diagnostic],
+        interrupted: bool = False,
+        certificate: str = "",
+        timed_out: bool = False,
     ) -> None:
         self._results = {result.name: result for result in results}
         self.diagnostics, self.interrupted = diagnostics, interrupted
+        self.timed_out = timed_out  # more time might settle more
         self.certificate = certificate  # SMT-LIB text, if it was asked for and anything was proved
 
     @property

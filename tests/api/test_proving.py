@@ -71,6 +71,30 @@ def test_a_contract_proves_nothing_that_the_body_does_not(header, guarantee, bod
     assert [verdicts(node(text, compositional=flag), "p") for flag in (False, True)] == [{"p": "falsified"}] * 2
 
 
+@pytest.mark.parametrize("argument", ["10 div k", "[1, 2][k]", "bad"])
+def test_a_constant_that_may_be_nil_is_not_steady(argument):
+    text = f"""node f(const k: int) returns (y: int); (*@contract guarantee true -> y = pre y; *) let y = k; tel
+    node n(const k: int) returns (y: int); const bad = 1 mod k;
+    let y = f({argument}); check "p" true -> y = pre y; tel"""
+    assert verdicts(node(text, compositional=True), "p") == {"p": "falsified"}
+
+
+def test_an_instance_is_proved_and_named_with_its_static_values(write):
+    text = """function f<<const k: int>>(const by: int; x: int) returns (y: int);
+    (*@contract guarantee "g" y > x; *) let y = x + k + by; tel
+    node n(x: int) returns (y: int); let y = f<<1>>(0, f<<1>>(-3, x)); tel"""
+    path = write("n.lus", text)
+    found, messages = proved(path, "--compositional", "--cex", path.with_name("c.csv"), code=40)
+    assert (found["f<<1>>(by = 0)/g"], found["f<<1>>(by = -3)/g"]) == ("valid", "falsified")
+    assert path.with_name("c.csv").read_text().splitlines()[1].startswith("0,-3,") and "--node f" not in messages
+
+
+def test_a_hard_property_does_not_hold_up_the_refinement_of_an_easy_one():
+    text = CLAMP.format('check "easy" y <= 5; check "hard" count() <> 1000000000;')
+    text += " node count() returns (k: int); let k = 0 -> pre k + 1; tel"
+    assert verdicts(node(text, "n", compositional=True), "easy", "hard", timeout=4, engines=["kind"])["easy"] == "valid"
+
+
 def test_a_pure_function_stays_one_and_closes_no_cycle(monkeypatch):
     text = """function clamp(a, b: int) returns (c, d: int); (*@contract guarantee c = b; *) let c = b; d = a * a; tel
     node n(x: int) returns (p, q, r: int); let p, q = clamp(p, x); _, r = clamp(x, x); check "p" q = r; tel"""
@@ -95,7 +119,7 @@ def shares(monkeypatch, needs, timeout):
         need, limit = needs[int(job.step.name[1:])], job.settings.timeout
         given.append((job.step.name, round(limit)))
         verdict = "valid" if need <= limit else "unknown"
-        return Results([Result("p", job.step.name, "", verdict)], []), min(need, limit)
+        return Results([Result("p", job.step.name, "", verdict)], [], timed_out=need > limit), min(need, limit)
 
     monkeypatch.setattr(goal.Job, "run", pretend)
     text = "".join(f'node n{number}() returns (); let check "p" true; tel ' for number in range(len(needs)))
@@ -105,10 +129,10 @@ def shares(monkeypatch, needs, timeout):
 
 def test_unused_time_is_handed_back_to_an_earlier_node(monkeypatch):
     given, found = shares(monkeypatch, [700, 0, 0, 0], 1000)
-    assert given[0] == ("n0", 250) and given[-1] == ("n0", 750) and found == ["valid"] * 4
+    assert given[0] == ("n0", 25) and given[-1] == ("n0", 975) and found == ["valid"] * 4
 
 
 def test_attempts_end_with_the_limit(monkeypatch):
     given, found = shares(monkeypatch, [9999, 9999, 0], 900)
-    assert given == [("n0", 300), ("n1", 300), ("n2", 300), ("n0", 150), ("n1", 150)]
+    assert given == [("n0", 30), ("n1", 44), ("n2", 83), ("n0", 413), ("n1", 413)]
     assert found == ["unknown", "unknown", "valid"]

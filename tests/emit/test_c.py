@@ -101,3 +101,10 @@ def test_an_imported_node_can_still_be_one_plain_function(tmp_path):
     (tmp_path / "total.c").write_text("#include <stdint.h>\nvoid n_extern_total(int64_t x, int64_t *y) { *y = -x; }\n")
     run = compiled(node(RESTARTED.format("x")), tmp_path, tmp_path / "total.c")
     assert run("r,x\nfalse,1\ntrue,3\n").stdout.split()[1:] == ["0,-1,-2", "1,-3,-6"]
+
+
+def test_variants_of_an_external_with_other_types_get_their_own_prototypes():
+    text = """function imported f<<T>>(x: T) returns (y: T);
+    node n(i: int; r: real) returns (j: int; s: real); let j = f(i); s = f(r); tel"""
+    code = node(text).emit()
+    assert "n_extern_f(int64_t, int64_t *);" in code and "n_extern_f_2(double, double *);" in code

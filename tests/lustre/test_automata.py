@@ -135,3 +135,20 @@ def test_a_block_may_define_part_of_an_array():
     text = """node n(c: bool; i: int) returns (a: int^2); let a[1] = i;
       switch c | true do a[0] = a[1] + 1 | false do a[0] = 0 end tel"""
     expect(text, {"c": "t f", "i": "1 2"}, {"a[0]": "2 0", "a[1]": "1 2"})
+
+
+def test_the_first_value_of_last_reads_nothing_that_may_be_absent_then():
+    text = """node n(c: bool) returns (y: int); let automaton initially {}
+      state A do y = last y + 1; until c then B(50) state B(p: int) do last y = p; y = last y; end tel"""
+    assert "where `p` may be absent" in rejection(text.format("A"))
+    expect(text.format("B(7)"), {"c": "f f"}, {"y": "7 7"})
+
+
+def test_a_branch_that_a_constant_rules_out_makes_no_cycle():
+    text = "node n(x: int) returns (y, z: int); let if 1 > 2 then y = z; z = x; else z = y; y = x; fi tel"
+    expect(text, {"x": "4"}, {"z": "4"})
+
+
+def test_a_block_for_each_cell_of_a_long_array():
+    blocks = "".join(f"if x = {n} then y[{n}] = 1; else y[{n}] = 0; fi " for n in range(1500))
+    assert len(node(f"node n(x: int) returns (y: int^1500); let {blocks} tel").step.circuit.ops) < 5000

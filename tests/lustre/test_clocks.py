@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support import expect, node, rejection, warnings
+from tests.support import expect, node, rejection, verdicts, warnings
 
 COUNT = "node count(by: int) returns (n: int); let n = by + (0 -> pre n); tel "
 
@@ -84,6 +84,11 @@ def test_a_when_stays_in_its_parentheses():
         ("(x <> 1)", "not (1 = x)", True),
         ("v[0]", "c", True),
         ("v[1]", "c", False),
+        ("(v[1..1] | v)[0]", "d", True),
+        ("v[0 := d][0]", "d", True),
+        ("v[0 := d][1]", "c", False),
+        ("(if 1 < 2 then c else d)", "c", True),
+        ("(c and 0.1 + 0.2 = 0.3)", "c", False),
         ("(true fby c)", "(true fby d)", False),
         ("v[x]", "[c, c][x]", False),
     ],
@@ -104,3 +109,25 @@ def test_each_cell_may_use_a_clock_of_its_own_on_the_way():
     assert "differs from one cell" in rejection(
         "node n(c: bool^2) returns (); let check forall (i: subrange [0, 1] of int) true when c[i]; tel"
     )
+
+
+@pytest.mark.parametrize("head", ["node n(const k: bool; x: bool)", "const k: bool; node n(x: bool)"])
+def test_a_merge_on_a_constant_is_on_the_base_clock(head):
+    text = f"""{head} returns (y: bool); let y = merge(k; x when k; false when not k);
+    check "p" merge(k; x or not x when k; false); tel"""
+    assert verdicts(text) == {"p": "falsified"}
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "c, y = (restart positive every x = 9)(x); z = 0",
+        "automaton state A do c, y = positive(x) end; z = 0",
+        "c = x > 0; y = sampled(c, x); z = merge c (true -> sampled(c, x)) (false -> 0) + merge(c; sampled(c, x); 0)",
+    ],
+)
+def test_a_callees_clocked_output(body):
+    text = f"""node positive(x: int) returns (c: bool; y: int when c); let c = x > 0; y = x when c; tel
+    node sampled(c: bool; x: int) returns (y: int when c); let y = x when c; tel
+    node n(x: int) returns (c: bool; y: int when c; z: int); let {body}; tel"""
+    expect(text, {"x": "3 -1 4"}, {"y": "3 _ 4"})

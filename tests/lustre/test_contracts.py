@@ -102,6 +102,12 @@ def test_unread_free_constants_are_in_their_types():
     assert (impossible.verdict, impossible.vacuous) == ("valid", True)
 
 
+def test_a_constants_type_may_read_a_free_constant_through_a_call():
+    text = """const low: subrange [5, 9] of int; function limit() returns (y: int); let y = low; tel
+    const k: subtype { v: int | v < limit() } = 3; node n() returns (y: int); let y = k; tel"""
+    assert verdicts(text) == {"k in its type": "valid"}
+
+
 def test_a_constant_is_not_computed_by_a_node_with_state():
     text = """node tick() returns (y: int); let y = 0 -> pre y + 1; tel function two() returns (y: int); let y = 2; tel
     const bad = tick(); const good = two(); node n() returns (y: int); let y = {}; tel"""
@@ -130,3 +136,15 @@ def test_every_stated_property_gets_a_verdict_or_a_warning(write):
     assert found == {"poly/typed": "valid", "n/p": "valid"}
     assert "`goal` in `inner` is not checked" in messages and "`deep` in `sized` is not checked" in messages
     assert messages.count("is not checked") == 2
+
+
+def test_so_do_imported_contracts_constants_and_nodes_that_need_an_instance(write):
+    text = """const free: int; const k: subtype { v: int | v > 0 } = free;
+    contract c(x: int) returns (y: int); let guarantee y > x; tel
+    node other(x: int) returns (y: int); (*@contract import c(x) returns (y); *) let y = x; tel
+    node sized<<const k: int>>() returns (); let check "sized" k > 0; tel
+    node n() returns (); let check "p" true; MAIN tel"""
+    found, messages = proved(write("n.lus", text.replace("MAIN", "--%MAIN;\n")))
+    assert found == {"n/p": "valid"}
+    assert all(f"{what} is not checked" in messages for what in ("`c` in `other`", "`k in its type`", "in `sized`"))
+    assert proved(write("n.lus", text.replace("MAIN", "")), code=40)[0]["n/p"] == "valid"

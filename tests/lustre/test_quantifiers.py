@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support import expect, node, texts, verdicts, warnings
+from tests.support import expect, node, rejection, texts, verdicts, warnings
 
 GUARDED = "function g(k, x: int) returns (y: int); let assert k <> 2; assert x > 0; y = k + x; tel "
 
@@ -52,3 +52,17 @@ def test_a_bound_variable_may_give_a_size_a_bound_or_a_static_argument():
       check "p" forall (i: subrange [0, 2] of int) forall (j: int) 0 <= j and j <= i => prefix[j] <= prefix[i]; tel"""
     expect(text, {"a[0]": "1", "a[1]": "2", "a[2]": "4"}, {"prefix[1]": "3", "prefix[2]": "7"})
     assert verdicts(text) == {"p": "valid"}
+
+
+def test_a_goal_may_ask_for_some_value_but_not_for_all():
+    text = 'node n(x: int) returns (); let check reachable "r" {} (i: int) i > x and x > 5; tel'
+    assert verdicts(text.format("exists")) == {"r": "valid"}
+    assert verdicts(text.format("exists").replace("x > 5", "i < x")) == {"r": "falsified"}
+    assert "unbounded range is not supported" in rejection(text.format("forall"))
+
+
+def test_a_choice_or_constant_that_depends_on_the_variable_gets_a_warning():
+    text = """function f(const k: int) returns (y: int); const low: subtype { v: int | 0 < v and v < k };
+    let y = low; tel
+    node n() returns (); let check forall (k: int) f(k) > 0; check forall (k: int) any { v: int | v > k } > k; tel"""
+    assert ["for each value" in message for message in warnings(text)] == [True, True]

@@ -20,6 +20,9 @@ HEAD = "node n(c: bool; x, d: int; r: real; s: subrange [0, 2] of int; w: uint8;
         "y = a[s + 1]",
         "y = a[x mod 4]",
         "y = if x <= 2 then a[x] else 0",
+        "var i: subrange [1, 2] of int; let i = x; y = 10 div i tel",
+        "var i: int; let i = 0 -> if pre i >= 3 then 0 else pre i + 1; y = a[i] tel",
+        "assert r <= 1.0e200 and r >= 1.0; y = floor(1.0 / (r * r + real(x)))",
         "y = 0; check x div d = 1 or c",
         "if c then y = 1; elsif x > 0 then y = 2; fi",
     ],
@@ -38,6 +41,11 @@ def test_a_nil_that_can_be_seen(body):
         "y = if x > d then 1 div (x - d) else 0",
         "y = x div (s + 1) + x div (d * d + 1)",
         "y = x div (if d < 1 then 1 else d)",
+        "var k: int; let k = 1 -> pre k + 1; y = x div k tel",
+        "var i: int; let i = 0 -> if pre i >= 2 then 0 else pre i + 1; y = a[i] tel",
+        "y = if (if r < 0.0 then -r else r) > 0.001 then floor(1.0 / r) else 0",
+        "y = if d > 0 or d < 0 then x div d else 0",
+        "y = if r >= 0.0 and r < 3.0 then a[floor(r)] else 0",
         "assert d >= 1; y = x div d",
         "y = 0; check d <> 0 => x div d <= x",
         "y = a[s] + a[x mod 3] + a[2 - s]",
@@ -85,6 +93,10 @@ def test_a_flow_given_to_a_const_input():
         ("node g<<T>>(c: bool; x: T) returns (y: T); let y = x when c; tel", "is on the base clock"),
         ("node g(const k: int; x: int^k) returns (y: int); let y = x[0] + 1.0; tel", "int and real"),
         ("node g<<node f(a: int) returns (b: bool)>>() returns (y: int); let y = f(1); tel", "must be int"),
+        ("node g<<T>>(x: T) returns (y: T); let y = y; tel", "instantaneous cycle"),
+        ("node g<<T>>(x: T) returns (y: T); let y = x + z; tel", "unknown name `z`"),
+        ("node imported g() returns (y: int); (*@contract var a: int = a; *)", "instantaneous cycle"),
+        ("node g<<const k: subrange [1, 3] of int>>() returns (); let tel node h = g<<7>>;", "outside its type"),
         ("type pair<<T>> = [T, U];", "unknown type `U`"),
         ("model m needs type t; body node g(x: t) returns (y: t); let y = z; tel end", "unknown name `z`"),
     ],
@@ -99,3 +111,15 @@ def test_a_generic_node_may_do_what_some_instance_allows():
     text = """node g<<type t; const k: int; node f(a: t) returns (b: t)>>(x: t^k; p: t) returns (y: t; z: t^(k + 1));
     let y = with k = 1 then f(x[0]) + p.gain else red<<+, k - 1>>(x[0], x[1..k - 1]); z = map<<f, k>>(x) | [p]; tel"""
     assert warnings(text) == []
+
+
+@pytest.mark.parametrize(
+    "rest",
+    [
+        "returns (y: int); let y = merge(c[k - 1]; x when c[k - 1]; 0); tel",
+        "returns (y: int when c[k - 1]); let y = x when c[k - 1]; tel",
+        "returns (y: int); let y = with k = 1 then x else x when c[0]; tel",
+    ],
+)
+def test_a_clock_may_wait_for_a_static_argument(rest):
+    assert warnings(f"node g<<const k: int>>(c: bool^k; x: int) {rest}") == []

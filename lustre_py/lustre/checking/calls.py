@@ -150,7 +150,9 @@ class CallChecker(QuantifierChecker):
         """Gives `body` a name for each flow of the values, which it may read any number of times."""
         variables, synonyms, outer = list[typed.Variable](), self.evaluator.synonyms, self.quantified
         for value in values:
-            rigid = steadiness(value) is Steadiness.RIGID
+            # Without a synonym, nothing could see later that the value may be nil.
+            is_group = isinstance(value.type, types.Group)
+            rigid = self.evaluator.is_rigid(value) if is_group else steadiness(value) is Steadiness.RIGID
             named = [typed.helper(item, value.span, constant=rigid) for item in types.items(value.type)]
             if len(named) == 1:
                 synonyms[named[0]] = value
@@ -168,6 +170,7 @@ class CallChecker(QuantifierChecker):
     def _apply(self, callee: Callee, arguments: list[Expr], span: Span) -> Expr:
         target = callee.target
         if isinstance(target, OpenNode):
+            self.clocks_wait = True
             return self._let(arguments, lambda _: typed.Parameter(target.results, span), span)
         if any(isinstance(argument.type, types.Group) for argument in arguments):
             return self._let(arguments, lambda flows: self._apply(callee, flows, span), span)
@@ -258,7 +261,7 @@ class CallChecker(QuantifierChecker):
         for port, argument, value in zip(callee.inputs, arguments, known):
             operators.require(argument.type, port.type, f"argument `{port.name}` of `{node.name}`", span)
             steady = steadiness(_unsampled(argument)) if port.constant and not value else Steadiness.RIGID
-            rigid &= steady is Steadiness.RIGID
+            rigid &= not port.constant or bool(value) or self.evaluator.is_rigid(_unsampled(argument))
             if steady is Steadiness.VARYING:
                 message = f"`{port.name}` is a `const` input of `{node.name}`, but this varies with time"
                 hint = (

@@ -7,19 +7,17 @@ from functools import partial
 
 from msgspec.structs import replace
 
-from lustre_py.flat.circuit import Sort
 from lustre_py.flat.step import Role
 from lustre_py.lustre.checking import operators
 from lustre_py.lustre.checking.environment import Environment
 from lustre_py.lustre.checking.statements import StatementChecker
 from lustre_py.lustre.checking.statics import as_expression
 from lustre_py.lustre.names.scopes import Missing
-from lustre_py.lustre.scalar.evaluator import steadiness
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.typed import expressions as typed
 from lustre_py.lustre.typed import statements as stated
 from lustre_py.lustre.typed import types
-from lustre_py.lustre.typed.expressions import Expr, Steadiness, Variable
+from lustre_py.lustre.typed.expressions import Expr, Variable
 from lustre_py.lustre.typed.statements import Stated, Statement
 from lustre_py.source import Span
 
@@ -47,7 +45,7 @@ class ContractChecker(StatementChecker):
     def constant_in_type(self, use: typed.ConstantUse) -> list[Statement]:
         constant = use.constant
         holds = self.constraint(constant.declared, use)
-        if holds is None or (self.evaluator.known(holds) == (True,) and not has_reals(use.type)):
+        if holds is None or self.evaluator.certain(holds) == (True,):
             return []
         how = Stated.PROPERTY if constant.value else Stated.FREE_CONSTANT_TYPE
         return [stated.Claim(constant.span, how, f"{constant.name} in its type", holds)]
@@ -113,7 +111,7 @@ class ContractChecker(StatementChecker):
         variable = self.declare(port, prefix=prefix)
         if fixed and (known := self.known(fixed)):  # later types may take their size from it
             self.environment.bindings[port] = as_expression(known, port.span)
-        elif fixed and steadiness(fixed) is Steadiness.RIGID:
+        elif fixed and self.evaluator.is_rigid(fixed):
             variable = self.flows.variables[-1] = self.bind(port, replace(variable, constant=True))
         return variable
 
@@ -126,11 +124,6 @@ class ContractChecker(StatementChecker):
             found.append(_side_by_side(ports, typed.group([*map(self.expression, written)], item.span), item.span))
             found += [claim for port in ports for claim in self.in_type(port, how)]
         return found
-
-
-def has_reals(type_: types.Type) -> bool:
-    """What holds of a real's exact value need not hold of its double, so such a claim is kept for the engines."""
-    return any(isinstance(part, types.Basic) and part.sort is Sort.REAL for part in types.within(type_))
 
 
 def _side_by_side(variables: list[Variable], value: Expr, span: Span) -> Statement:

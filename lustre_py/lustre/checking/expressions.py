@@ -132,7 +132,8 @@ class ExpressionChecker(StaticChecker):
         meaning = self.environment.names.values[name]
         if isinstance(meaning, Missing):
             raise meaning.error(message=f"`{name.name}` is not declared", otherwise="add it under `var`")
-        found = self.environment.bindings.get(meaning)
+        binder = self.environment.binder_of(meaning)
+        found = binder.bindings[meaning] if binder and binder.owner is self else None
         if not isinstance(found, typed.Read):
             raise ProgramError(f"`{name.name}` is a constant, not a flow", name.span)
         return found.variable
@@ -172,7 +173,9 @@ class ExpressionChecker(StaticChecker):
         type_, steps = left.type, list[tuple[Operator, Expr, Span]]()
         for link in reversed(spine):
             if operator := operators.INFIXES.get(link.operator):
-                right = self.beside(link.right, type_)
+                right = (
+                    self.beside(link.right, type_) if operator in operators.COMPARISONS else self.expression(link.right)
+                )
                 type_ = operators.infix_type(operator, type_, right.type, link.span)
                 steps.append((operator, right, link.span))
                 continue
@@ -218,6 +221,7 @@ class ExpressionChecker(StaticChecker):
             return self.expression(written.then if chosen[0] else written.otherwise)
         then, otherwise = self.expression(written.then), self.expression(written.otherwise)
         alike = [a if a == b else Open("with") for a, b in zip(types.items(then.type), types.items(otherwise.type))]
+        self.clocks_wait = True
         waiting = typed.Parameter(BOOL, condition.span)
         return typed.If(types.grouped(alike), written.span, [(waiting, then, otherwise.span)], otherwise)
 

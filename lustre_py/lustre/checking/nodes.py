@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from lustre_py.errors import ProgramError
 from lustre_py.flat.circuit import Sort
 from lustre_py.flat.step import Role
-from lustre_py.lustre.checking.contracts import ContractChecker, has_reals
+from lustre_py.lustre.checking.contracts import ContractChecker
 from lustre_py.lustre.checking.environment import Known, Static
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.typed import expressions as typed
@@ -41,6 +41,7 @@ class NodeChecker(ContractChecker):
         contract, body = list[Statement](), list[Statement]()
         with self.recovering():
             contract += [claim for port in signature.inputs for claim in self.in_type(port, Stated.ASSUMPTION)]
+            contract += self._fixed_inputs(node, signature)
             contract += self.contract(node.contract)
             contract += [claim for port in signature.outputs for claim in self.in_type(port, Stated.OUTPUT_TYPE)]
         in_contract = len(self.flows.variables)
@@ -50,6 +51,14 @@ class NodeChecker(ContractChecker):
         flows = self.flows
         interface, own = flows.variables[:in_contract], flows.variables[in_contract:]
         return stated.Node(signature, interface, own, flows.samplings, self.lasts, contract, body, self.samples)
+
+    def _fixed_inputs(self, node: tree.Node, signature: typed.Signature) -> list[Statement]:
+        found: list[Statement] = []
+        for written, port in zip(node.inputs, signature.inputs):
+            if isinstance(value := self.environment.bindings[written], typed.Literal):
+                equal = typed.boolean(typed.Operator.EQUAL, [typed.read(port), value], port.span)
+                found.append(stated.Claim(port.span, Stated.FIXED_INPUT, f"{port.name} has its caller's value", equal))
+        return found
 
     def _body(
         self, node: tree.Node, written: list[tree.Statement], ports: typed.Signature, body: list[Statement]
@@ -74,7 +83,7 @@ class NodeChecker(ContractChecker):
         claims = self.constant_in_type(use)
         for claim in claims:
             assert isinstance(claim, stated.Claim)
-            if self.evaluator.known(claim.condition) == (False,) and not has_reals(use.type):
+            if self.evaluator.certain(claim.condition) == (False,):
                 raise ProgramError(f"the value of `{constant.name}` is outside its type", span)
         signature = typed.Signature(constant.name, [], [], {}, False, False, -1, span)
         return stated.Node(signature, [], [], {}, {}, [], claims, self.samples)

@@ -19,6 +19,7 @@ INTEGERS = (_MACHINE | {"int"}, "integers")
 _BITS = (_MACHINE, "machine integers")
 _ORDERINGS = frozenset(map(Operator, ("<", "<=", ">", ">=")))
 _EQUALITIES = frozenset(map(Operator, ("=", "<>")))
+COMPARISONS = _ORDERINGS | _EQUALITIES
 _SHIFTS = frozenset(map(Operator, ("lsh", "rsh")))
 _CONCATENATE = Operator.CONCATENATE
 _OPERANDS: dict[str, _Accepted] = {

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 
 from lustre_py.errors import Diagnostic, ProgramError, did_you_mean, plural
@@ -13,8 +14,9 @@ from lustre_py.lustre.checking import data, operators
 from lustre_py.lustre.checking.calls import CallChecker
 from lustre_py.lustre.checking.expressions import case_label
 from lustre_py.lustre.checking.statics import positions
-from lustre_py.lustre.forms import Form
+from lustre_py.lustre.forms import Form, walk
 from lustre_py.lustre.names.scopes import IndexVariable, Missing
+from lustre_py.lustre.scalar.evaluator import is_open
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.typed import expressions as typed
 from lustre_py.lustre.typed import statements as stated
@@ -39,13 +41,25 @@ class Flows:
         self.samplings: dict[Variable, typed.Sampling] = {}
         self.first_values: set[Variable] = set()  # those that `last` has been given one for
         self.misplaced: list[tuple[Variable, Span]] = []  # `last x = e` where it has no meaning
+        self.idleness = 0  # how many blocks around this point may be idle at the first step
+        self.idleness_of: dict[Variable, int] = {}
         self._names: dict[str, int] = {}
 
     def add(self, name: str, declared: types.Type, role: Role, span: Span, constant: bool = False) -> Variable:
         self._names[name] = self._names.get(name, 0) + 1
         unique = name if self._names[name] == 1 else f"{name}#{self._names[name]}"
         self.variables.append(Variable(unique, types.erased(declared), declared, role, span, constant))
+        if self.idleness:
+            self.idleness_of[self.variables[-1]] = self.idleness
         return self.variables[-1]
+
+    @contextmanager
+    def in_branch(self, may_be_idle: bool) -> Iterator[None]:
+        self.idleness += may_be_idle
+        try:
+            yield
+        finally:
+            self.idleness -= may_be_idle
 
 
 class StatementChecker(CallChecker):
@@ -84,6 +98,9 @@ class StatementChecker(CallChecker):
         offset = 0
         while isinstance(part, typed.Select) and (start := self.evaluator.offset(part.selector)) is not None:
             part, offset = part.operand, offset + start
+        if isinstance(part, typed.Select) and is_open(part):
+            self.clocks_wait = True
+            part = next(inner for inner in walk(part) if isinstance(inner, typed.Read))
         if not isinstance(carrier.type, types.Basic | types.Open) or not isinstance(part, typed.Read):
             raise ProgramError("a declared clock is a bool or enum variable", clock.span)
         value = self.case(carrier.type, case) if case else subject is clock
@@ -111,10 +128,22 @@ class StatementChecker(CallChecker):
             if initial:
                 self.flows.first_values.add(variable)
                 value = self.expecting(initial, variable.type, f"the first value of `last {variable.name}`")
+                self._require_present_at_first(value, variable)
                 found.append(stated.FirstLast(span, variable, value))
         found += self.statements([statement for statement in body if not isinstance(statement, tree.LastEquation)])
         owed = [variable for variable in variables if variable.role is Role.LOCAL]
         return found + [claim for variable in owed for claim in self.in_type(variable, Stated.PROPERTY)]
+
+    def _require_present_at_first(self, value: Expr, variable: Variable) -> None:
+        idleness = self.flows.idleness_of
+        for read in self.evaluator.variables_read(value) if idleness else ():
+            if idleness.get(read, 0) > idleness.get(variable, 0):
+                message = (
+                    f"`last {variable.name}` needs its first value at the first step, where `{read.name}` may be absent"
+                )
+                raise ProgramError(
+                    message, value.span, f"give it outside this block, where `{variable.name}` is declared"
+                )
 
     def report_misplaced_lasts(self) -> None:
         for variable, span in self.flows.misplaced:
@@ -127,11 +156,8 @@ class StatementChecker(CallChecker):
     def statements(self, body: list[tree.Statement]) -> list[Statement]:
         found = []
         for statement in body:
-            try:
+            with self.recovering():
                 found += self._statement(statement)
-            except ProgramError as error:
-                self.errors += error.diagnostics
-                self.failed = True
         return found
 
     def _statement(self, written: tree.Statement) -> list[Statement]:
@@ -242,7 +268,8 @@ class StatementChecker(CallChecker):
             switch.branches, self.cases(subject, [c for c, _ in switch.branches], switch.span)
         ):
             label = f"{subject.span.text} = {case_label(case)}"
-            arms.append(stated.Arm(values, self._block(block), label, "this case", case.span, PointKind.BRANCH))
+            with self.flows.in_branch(may_be_idle=len(switch.branches) > 1):
+                arms.append(stated.Arm(values, self._block(block), label, "this case", case.span, PointKind.BRANCH))
         return stated.Switch(switch.span, subject, arms)
 
     def _automaton(self, automaton: tree.Automaton) -> Statement:
@@ -264,11 +291,12 @@ class StatementChecker(CallChecker):
                 found.append(stated.Transition(condition, number, arguments, transition.restarts, span))
             return found
 
-        initial, states = transitions(automaton.initial), []
+        initial, states = transitions(automaton.initial), list[stated.State]()
         for state in automaton.states:
-            parameters = [self.declare(parameter) for parameter in state.parameters]
-            self.remember(state.parameters, parameters)
-            strong, block = transitions(state.strong), self._block(state.block)
+            with self.flows.in_branch(may_be_idle={t.target for t in initial} != {len(states)}):
+                parameters = [self.declare(parameter) for parameter in state.parameters]
+                self.remember(state.parameters, parameters)
+                strong, block = transitions(state.strong), self._block(state.block)
             in_type = [claim for parameter in parameters for claim in self.in_type(parameter, Stated.PROPERTY)]
             block = stated.Scoped(block.span, parameters + block.variables, in_type + block.body)
             states.append(

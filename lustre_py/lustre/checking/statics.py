@@ -52,6 +52,7 @@ class StaticChecker(ABC):
         self.warnings: list[Diagnostic] = []
         self.needs_constants = False  # a size is a free constant or a `const` input
         self.waits = False  # something static is open
+        self.clocks_wait = False  # so is something that a clock depends on
         self.unrolled = False  # indices come from bound variables or arguments here, so one out of range is no error
         self.statics_read: set[Variable] = set()  # the bound variables that static values were computed from
         self._enumerable: set[Variable] = set()
@@ -262,14 +263,18 @@ class StaticChecker(ABC):
         for parameter, argument in zip(parameters, arguments or ()):
             bindings[parameter] = as_expression(argument, parameter.span) if isinstance(argument, Known) else argument
         for parameter in parameters:
-            expected = parameter.type and types.erased(self.type(parameter.type))
+            declared = self.type(parameter.type) if parameter.type else None
             if parameter.kind is StaticKind.NODE and arguments is None:
                 results = types.grouped([types.erased(self.type(output.type)) for output in parameter.outputs])
                 bindings[parameter] = Callee(OpenNode(results))
-            elif expected:
+            elif declared:
+                expected = types.erased(declared)
                 given = bindings.setdefault(parameter, typed.Parameter(expected, parameter.span))
                 assert isinstance(given, Expr)
                 operators.require(given.type, expected, f"static argument `{parameter.name}`", parameter.span)
+                if (holds := self.constraint(declared, given)) and self.evaluator.known(holds) == (False,):
+                    message = f"a static argument for `{parameter.name}` is outside its type"
+                    self.warnings.append(Diagnostic("warning", message, parameter.span))
 
     def argument_for(self, parameter: tree.StaticParameter) -> Static:
         if binder := self.environment.binder_of(parameter):

@@ -143,10 +143,10 @@ class ExpressionClocks:
 
     def _infix(self, infix: typed.Infix) -> Term | None:
         terms = self.infer(infix.first)
-        known = self.evaluator.known(infix.first) if self.folding else None
+        known = self.evaluator.certain(infix.first) if self.folding else None
         for operator, operand, span in infix.steps:
             terms = [*terms, *self.infer(operand)]
-            if self.folding and (known := self._decided(operator, known, self.evaluator.known(operand))):
+            if self.folding and (known := self._decided(operator, known, self.evaluator.certain(operand))):
                 terms = []
             terms = [self.common(terms, "the operands of this operator", span)]
         return terms[0]
@@ -184,7 +184,7 @@ class ExpressionClocks:
         arms = [(condition, self.one(condition), self.infer(value)) for condition, value, _ in choice.arms]
         result = self.infer(choice.otherwise)
         for condition, test, terms in reversed(arms):
-            if self.folding and (known := self.evaluator.known(condition)) and len(known) == 1:
+            if self.folding and (known := self.evaluator.certain(condition)) and len(known) == 1:
                 result = terms if known[0] else result
             else:
                 result = [
@@ -207,7 +207,13 @@ class ExpressionClocks:
         for case, terms in zip(merge.cases, branches):
             expected = self.sampled(parent, merge.subject, 0, case.values, span)
             for term in terms:
-                if term and not (case.unsampled and unify(term, parent)) and not unify(term, expected):
+                # A constant subject leaves `parent` open, and a branch that is sampled on it must not fix that.
+                on_subject = any(link.test == expected.test for link in chain(term)[:1]) if term else False
+                if (
+                    term
+                    and not (case.unsampled and not on_subject and unify(term, parent))
+                    and not unify(term, expected)
+                ):
                     message = f"this branch of `merge` must be on {describe(expected)}, but is on {describe(term)}"
                     self.fail(message, span, f"sample it: `... when {expected.written.text}`")
         return [parent] * len(branches[0])

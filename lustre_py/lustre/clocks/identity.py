@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 
 from lustre_py.lustre.clocks.terms import Test
-from lustre_py.lustre.scalar.data import fixed_part
+from lustre_py.lustre.scalar.data import fixed_part, reachable_offsets
 from lustre_py.lustre.scalar.evaluator import Evaluator
 from lustre_py.lustre.typed import expressions as typed
 from lustre_py.lustre.typed import statements as stated
@@ -24,6 +24,7 @@ class Identities:
         self.depths: dict[Variable | Expr, int] = {}  # how many unrollings a bound variable or a stateful use is inside
         self._definitions: dict[Variable, list[tuple[Sequence[int], Expr, int]]] = {}
         self._numbers: dict[Hashable, int] = {}
+        self._tests: dict[tuple[_Scalar, frozenset[bool | int]], Test] = {}
         self._depth_of_flow: list[int] = []
         self._collect([*node.contract, *node.body], None)
 
@@ -42,18 +43,12 @@ class Identities:
                 case stated.Reset(body=inner):
                     self._collect(inner, own)
                 case stated.Switch(arms=arms):
-                    self._collect([arm.block for arm in arms], set())
+                    self._collect([arm.block for arm in arms], set() if len(arms) > 1 else own)
                 case stated.Automaton(states=states):
-                    self._collect([state.block for state in states], set())
+                    self._collect([state.block for state in states], set() if len(states) > 1 else own)
 
     def _note(self, variable: Variable, path: list[typed.Selector], value: Expr, start: int) -> None:
-        offsets: Sequence[int] = range(variable.type.width)
-        for selector in path:
-            assert not isinstance(selector, typed.Index)
-            if isinstance(selector, typed.Field):
-                offsets = offsets[selector.offset : selector.offset + selector.type.width]
-            else:
-                offsets = fixed_part(list(offsets), selector)
+        offsets = reachable_offsets(variable.type.width, path) if types.is_settled(variable.type) else []
         self._definitions.setdefault(variable, []).append((offsets, value, start))
 
     def name(self, variables: list[Variable], value: Expr) -> None:
@@ -74,9 +69,11 @@ class Identities:
         if isinstance(condition, typed.Read) and condition.variable not in self._definitions:  # most clocks
             variable = condition.variable
             return Test(self._number((variable, offset), depth=self.depths.get(variable, 0)), accepted)
-        seen: set[_Scalar] = set()
+        seen: dict[_Scalar, frozenset[bool | int]] = {}
         while (scalar := self._source(condition, offset, True)) not in seen:
-            seen.add(scalar)
+            seen[scalar] = accepted
+            if (scalar, accepted) in self._tests:  # spares walking a long chain of definitions again
+                return self._noted(seen, self._tests[scalar, accepted])
             condition, offset = scalar
             if isinstance(condition, typed.Prefix) and condition.operator is Operator.NOT:
                 condition, accepted = condition.operand, frozenset(not value for value in accepted)
@@ -86,7 +83,11 @@ class Identities:
                 break
         if isinstance(condition, typed.Infix) and condition.steps[-1][0] is Operator.UNEQUAL:
             accepted = frozenset(not value for value in accepted)  # its number is that of the equality
-        return Test(self._flow(condition, offset, True), accepted)
+        return self._noted(seen, Test(self._flow(condition, offset, True), accepted))
+
+    def _noted(self, spellings: dict[_Scalar, frozenset[bool | int]], test: Test) -> Test:
+        self._tests.update(dict.fromkeys(spellings.items(), test))
+        return test
 
     def _simpler(self, condition: Expr, wanted: bool) -> tuple[Expr, frozenset[bool | int]] | None:
         """`k = A` and `c and true` as tests of `k` and of `c`."""
@@ -97,7 +98,7 @@ class Identities:
             return None
         everything = frozenset[bool | int](range(len(type_.members)) or (False, True))
         for subject, other in ((condition.first, right), (right, condition.first)):
-            known = self.evaluator.known(other)
+            known = self.evaluator.certain(other)
             if known and operator in (Operator.EQUAL, Operator.UNEQUAL):
                 matching = frozenset(value for value in everything if value == known[0])
                 return subject, matching if wanted == (operator is Operator.EQUAL) else everything - matching
@@ -124,13 +125,28 @@ class Identities:
             case typed.Let(body=body):
                 self.name(expression.variables, expression.value)
                 return body, offset
+            case typed.Restart(operand=operand):
+                return operand, offset
+            case typed.Fields(fields=fields, base=base):
+                given = [(value, offset - field.offset) for field, value in fields]
+                return next((at for at in given if 0 <= at[1] < at[0].type.width), (base, offset) if base else None)
+            case typed.Update():
+                return self._updated(expression, offset)
+            case typed.If(arms=arms, otherwise=otherwise):
+                for condition, value, _ in arms:
+                    if (known := self.evaluator.certain(condition)) != (False,):
+                        return (value, offset) if known == (True,) else None
+                return otherwise, offset
+            case typed.Infix(first=first, steps=steps) if all(step[0] is Operator.CONCATENATE for step in steps):
+                return _among([first, *(operand for _, operand, _ in steps)], offset)
+            case typed.Select(operand=operand, selector=typed.Slice() as cells) if types.is_settled(
+                operand.type
+            ) and types.is_settled(cells.type):
+                return operand, fixed_part(range(operand.type.width), cells)[offset]
             case typed.Repeat(operand=operand) if not isinstance(operand.type, types.Group):
                 return operand, offset % operand.type.width
             case typed.Compose(parts=parts):
-                for part in parts:
-                    if offset < part.type.width:
-                        return part, offset
-                    offset -= part.type.width
+                return _among(parts, offset)
             case typed.Select(operand=operand, selector=selector):
                 start = self.evaluator.offset(selector)
                 if start is not None and 0 <= start < operand.type.width:
@@ -139,6 +155,13 @@ class Identities:
                 if isinstance(selector, typed.Index) and selector.lenient and isinstance(whole, typed.Repeat):
                     return whole.operand, offset
         return None
+
+    def _updated(self, update: typed.Update, offset: int) -> _Scalar | None:
+        starts = [self.evaluator.offset(selector) for selector in update.path]
+        if None in starts:
+            return None
+        within = offset - sum(start or 0 for start in starts)
+        return (update.value, within) if 0 <= within < update.value.type.width else (update.operand, offset)
 
     def _whole(self, expression: Expr) -> Expr:
         """What the name of an iterator's argument stands for."""
@@ -164,6 +187,8 @@ class Identities:
                 return self._number(repr(scalars[offset]))
             case typed.ConstantUse(constant=constant):
                 return self._number((constant, offset))
+            case typed.Parameter(span=span):
+                return self._number((span.text, offset))
             case typed.Prefix(operator=operator, operand=operand):
                 return self._number(operator, self._flow(operand, offset))
             case typed.Cast(type=type_, operand=operand):
@@ -196,3 +221,11 @@ class Identities:
                 operator = Operator.EQUAL
             number = self._number(operator, *(sorted(pair) if operator in _COMMUTATIVE else pair))
         return self._number(offset, number) if offset else number
+
+
+def _among(parts: Sequence[Expr], offset: int) -> _Scalar | None:
+    for part in parts:
+        if offset < part.type.width:
+            return part, offset
+        offset -= part.type.width
+    return None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection
 
 from lustre_py.errors import Diagnostic
@@ -21,7 +22,7 @@ _EXPLANATIONS = {
         "give it a first value with `merge`, or make its clock true at the first step",
     ),
     Cause.DIVISION: ("this is nil where its divisor is zero", "guard it: `if d = 0 then 0 else x div d`"),
-    Cause.INDEX: ("this is nil where its index is out of range", "guard it with `if`, or give the index a subrange"),
+    Cause.INDEX: ("this is nil where its index is out of range", "guard it: `if 0 <= i and i < size then ...`"),
     Cause.UNDEFINED: ("a flow is nil where this leaves it without an equation", "define it in every branch"),
 }
 
@@ -65,11 +66,12 @@ def _out_of_reach(step: StepFunction, circuit: Circuit, moved: dict[Ref, Ref]) -
     from lustre_py.lustre.lowering.ranges import Interval, Ranges, contexts
 
     declared: dict[Ref, Interval] = {}
-    for flow in step.inputs + step.flows:
+    for flow in step.inputs:  # any other subrange is only a claim, which a run may break
         low, high = flow.signal.type.bounds
-        if flow.value in moved and not flow.signal.clock and (low, high) != (None, None):
-            bounds = Interval(*(Interval().low if low is None else low, Interval().high if high is None else high))
-            declared[moved[flow.value]] = bounds & declared.get(moved[flow.value], bounds)
+        if flow.value in moved:
+            declared[moved[flow.value]] = Interval(
+                -math.inf if low is None else low, math.inf if high is None else high
+            )
     ranges = Ranges(circuit, declared, circuit.outputs[len(circuit.outputs) - len(step.assumptions) :])
     around, picked = contexts(circuit, influenced(circuit, nils)), set(circuit.outputs)
     picked.update(register.next for register in circuit.registers)

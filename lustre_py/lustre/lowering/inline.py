@@ -155,7 +155,7 @@ class Inliner:
             holds = net.or_(net.not_(active), net.not_(condition) if claim.kind is ClaimKind.REACHABLE else condition)
             lowered = Claim(instance.prefix + claim.name, holds, active, claim.span, claim.kind)
             (self.properties if claim.duty is Duty.OWED else self.assumptions).append(lowered)
-            if claim.duty in (Duty.ASSERTED, Duty.CHOSEN) and instance.circumstances.under_quantifier:
+            if claim.duty in (Duty.ASSERTED, Duty.CHOSEN, Duty.FIXED) and instance.circumstances.under_quantifier:
                 self._under_quantifiers.append((lowered, claim.duty, instance.circumstances))
 
     def _free_quantifiers(self) -> None:
@@ -169,7 +169,7 @@ class Inliner:
                 dropped.add(id(claim))
                 message = "this assertion is not assumed in a call that depends on the variable of a quantifier"
             else:
-                message = "this `any` is taken to have a value for each value of the variable of a quantifier"
+                message = "this is taken to have a solution for each value of the variable of a quantifier"
             self.warnings.append(Diagnostic("warning", message, claim.span, "guard the call in the quantifier's body"))
         self.assumptions = [claim for claim in self.assumptions if id(claim) not in dropped]
         if self._witnesses and not self.plan.testing:  # they are nil in runs, which is no reason to stop one

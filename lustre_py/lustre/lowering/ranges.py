@@ -38,23 +38,32 @@ from lustre_py.flat.circuit import (
     machine_range,
 )
 
-_DEPTH, _FACTS_RECALLED, _EFFORT = 12, 60, 3000
+_DEPTH, _FACTS_RECALLED, _EFFORT, _REGISTERS_AT_ONCE = 12, 60, 1000, 2
+_HUGE = 10**150  # a product of two still compares with, and adds to, an infinite float
 
 
 class Interval(Struct, frozen=True):
     low: Any = -math.inf
     high: Any = math.inf
     nonzero: bool = False
+    open: bool = False  # `high` itself is left out
 
     @property
     def has_zero(self) -> bool:
         return self.low <= 0 <= self.high and not self.nonzero
 
     def __and__(self, other: Interval) -> Interval:
-        return Interval(max(self.low, other.low), min(self.high, other.high), self.nonzero or other.nonzero)
+        high, included = min((self.high, not self.open), (other.high, not other.open))
+        return Interval(max(self.low, other.low), high, self.nonzero or other.nonzero, not included)
 
     def __or__(self, other: Interval) -> Interval:
         return Interval(min(self.low, other.low), max(self.high, other.high), not (self.has_zero or other.has_zero))
+
+    @property
+    def modest(self) -> Interval:
+        """The same or wider, with no bound past `_HUGE`."""
+        low, high = min(self.low, _HUGE), max(self.high, -_HUGE)
+        return Interval(-math.inf if low < -_HUGE else low, math.inf if high > _HUGE else high, self.nonzero, self.open)
 
     def __neg__(self) -> Interval:
         return Interval(-self.high, -self.low, self.nonzero)
@@ -120,12 +129,18 @@ class Ranges:
         for condition in assumed:
             self._learn(self._always, condition, True)
         self._effort = 0
+        self._registers: dict[Ref, Interval] = {}  # shown to hold, or being tried
+        self._trying = 0
 
     def is_certain(self, condition: Ref, value: bool, context: Context | None) -> bool:
         facts, self._effort = _Facts(), _EFFORT
         for link in _recent(context):
             self._learn(facts, link.condition, link.value)
-        return self._truth(condition, [self._always, facts], _DEPTH) is value
+        if self._truth(condition, [self._always, facts], _DEPTH) is value:
+            return True
+        # Or the opposite contradicts the context, as `d = 0` does `abs(d) > 1`.
+        opposite, self._effort = [self._learn(_Facts(), condition, not value)], _EFFORT
+        return any(self._truth(link.condition, opposite, _DEPTH) is (not link.value) for link in _recent(context))
 
     def _learn(self, facts: _Facts, condition: Ref, value: bool) -> _Facts:
         pending = [(condition, value)]
@@ -164,7 +179,7 @@ class Ranges:
         if op.kind == EQ:
             is_zero = [side.low == side.high == 0 for side in (a, b)]
             apart = a.high < b.low or b.high < a.low or (is_zero[0] and b.nonzero) or (is_zero[1] and a.nonzero)
-            return False if apart else None
+            return False if apart else True if a.low == a.high == b.low == b.high else None
         if op.kind == LT:
             return True if a.high < b.low else False if a.low >= b.high else None
         return True if a.high <= b.low else False if a.low > b.high else None
@@ -172,11 +187,11 @@ class Ranges:
     def _interval(self, ref: Ref, known: list[_Facts], depth: int) -> Interval:
         op, self._effort = self.ops[ref], self._effort - 1
         if op.kind == CONST:
-            return Interval(op.value, op.value)
-        found = self.declared.get(ref, Interval())
+            return Interval(op.value, op.value).modest
+        found = self.declared.get(ref, Interval()).modest
         if depth <= 0 or self._effort <= 0:
             return found
-        computed = self._computed(op, known, depth - 1)
+        computed = (self._held(ref) if op.kind == REGISTER else self._computed(op, known, depth - 1)).modest
         if op.sort in MACHINE_BITS:
             word = Interval(*machine_range(op.sort))
             computed = computed if word.low <= computed.low and computed.high <= word.high else word
@@ -192,33 +207,44 @@ class Ranges:
         other = self._interval(comparison.args[on_left], known, depth)
         if comparison.kind == EQ:
             return other if truth else Interval(nonzero=other.low == other.high == 0)
-        strict = (comparison.kind == LT) == truth
+        strict = _excludes_equality(comparison, truth)
         gap = int(strict and self.ops[ref].sort != REAL)
         if on_left == truth:
-            return Interval(high=other.high - gap, nonzero=strict and other.high <= 0)
+            return Interval(high=other.high - gap, nonzero=strict and other.high <= 0, open=strict and not gap)
         return Interval(low=other.low + gap, nonzero=strict and other.low >= 0)
 
+    def _held(self, ref: Ref) -> Interval:
+        """The values of a register: each bound of its first value that every step keeps, then tightened by one step."""
+        if ref in self._registers or self._trying >= _REGISTERS_AT_ONCE:
+            return self._registers.get(ref, Interval())
+        register, self._trying = self.circuit.registers[self.ops[ref].number], self._trying + 1
+        first = found = Interval(register.initial, register.initial).modest
+        for candidate in (Interval(low=first.low), Interval(high=first.high), Interval()):
+            self._registers[ref] = candidate
+            found = first | self._interval(register.next, [self._always], _DEPTH // 2)
+            if candidate.low <= found.low and found.high <= candidate.high:
+                break
+        self._trying -= 1
+        self._registers[ref] = found
+        if self._trying:  # it may rest on another's candidate
+            del self._registers[ref]
+        return found
+
     def _computed(self, op: Op, known: list[_Facts], depth: int) -> Interval:
-        if op.kind == REGISTER:
-            register = self.circuit.registers[op.number]
-            return Interval(register.initial, register.initial) | self._interval(register.next, known[:1], depth // 2)
         if op.kind == ITE:
             return self._choice(op, known, depth)
         if op.kind not in (NEG, ADD, SUB, MUL, DIV, MOD, CONVERT):
             return Interval()
         a, b = (self._interval(op.args[side], known, depth) for side in (0, -1))
         if op.kind == CONVERT:
-            return a if self.ops[op.args[0]].sort != REAL else Interval(a.low - 1, a.high)
+            return a if self.ops[op.args[0]].sort != REAL else _floor(a)
         if op.kind == NEG:
             return -a
         if op.kind == ADD:
             return Interval(a.low + b.low, a.high + b.high, _same_sign(a, b))
         if op.kind == SUB:
-            ordered = any(
-                truth == (c.kind == LT) and set(c.args) == set(op.args)
-                for f in known
-                for c, truth in f.comparisons.get(op.args[0], ())
-            )
+            told = [pair for facts in known for pair in facts.comparisons.get(op.args[0], ())]
+            ordered = any(set(c.args) == set(op.args) and _excludes_equality(c, truth) for c, truth in told)
             return Interval(a.low - b.high, a.high - b.low, ordered or _same_sign(a, -b))
         if op.kind == MUL:
             ends = [x * y if x and y else 0 for x in (a.low, a.high) for y in (b.low, b.high)]
@@ -244,6 +270,17 @@ class Ranges:
             if truth in (None, taken)
         ]
         return branches[0] | branches[-1]
+
+
+def _excludes_equality(comparison: Op, truth: bool) -> bool:
+    return truth if comparison.kind == LT else not truth
+
+
+def _floor(real: Interval) -> Interval:
+    low = real.low if real.low == -math.inf else math.floor(real.low)
+    if real.high == math.inf:
+        return Interval(low)
+    return Interval(low, math.ceil(real.high) - 1 if real.open else math.floor(real.high))
 
 
 def _same_sign(a: Interval, b: Interval) -> bool:

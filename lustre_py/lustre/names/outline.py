@@ -16,13 +16,18 @@ class Outline:
         self.scope = Scope(library := Scope())  # a user's name hides the library's
         self.homes: dict[Form, Scope] = {}
         self.own: list[Named] = []  # the user's; the library's are checked only when used
-        self.in_models: list[Named] = []  # as written, with their models' parameters open
+        self.in_unused_models: list[Named] = []  # as written, with their models' parameters open
         self.errors: list[Diagnostic] = []
         for declaration in parsed.declarations:
             shipped = declaration.span.source is not parsed.source and is_shipped(declaration.span.source)
             self._declare(declaration, library if shipped else self.scope, [] if shipped else self.own)
-        for package in [d for d in self.homes if isinstance(d, tree.Package)]:
-            self._open(package, self.own if self.homes[package] is self.scope else [])
+        packages = [declaration for declaration in self.homes if isinstance(declaration, tree.Package)]
+        instantiated = {package.instance_of.name for package in packages if package.instance_of}
+        for package in packages:
+            listed = (
+                self.own if package.needs is None else [] if package.name in instantiated else self.in_unused_models
+            )
+            self._open(package, listed if self.homes[package] is self.scope else [])
 
     def name_of(self, declaration: Named) -> str:
         return self.homes[declaration].prefix + declaration.name
@@ -32,7 +37,7 @@ class Outline:
             scope.holes.append(declaration)
         if isinstance(declaration, tree.Hole | tree.Include):
             return
-        errors = [] if listed is self.in_models else self.errors
+        errors = [] if listed is self.in_unused_models else self.errors
         if not scope.bind(_space_of(declaration), declaration.name, declaration, declaration.span, errors):
             return
         self.homes[declaration] = scope
@@ -45,7 +50,6 @@ class Outline:
         home = self.homes[package]
         scope, body = Scope(home, f"{package.name}::"), package
         if package.needs is not None:
-            listed = self.in_models if listed is self.own else []
             for need in package.needs:
                 self._bind_need(scope, need, need)
         elif reference := package.instance_of:

@@ -89,14 +89,14 @@ class _Translation:
     def _named(self, value: Expr) -> Expr:
         if isinstance(value, typed.Read | typed.Literal):
             return value
-        self.body.append(defining(variable := self._helper(value.type), value, self.span))
+        self.body.append(stated.Naming(self.span, [variable := self._helper(value.type)], value))
         return read(variable)
 
     def _logic(self, operator: Operator, *operands: Expr) -> Expr:
         return self.remover.on(self.clock, typed.boolean(operator, operands, self.span))
 
-    def _is_in(self, number: int, place: _Place) -> Expr:
-        return self._logic(Operator.EQUAL, place[_STATE], typed.literal(INT, number, self.span))
+    def _is_in(self, number: int, state: Expr) -> Expr:
+        return self._logic(Operator.EQUAL, state, typed.literal(INT, number, self.span))
 
     def _staying(self, place: _Place) -> _Place:
         return [place[_STATE], self.false, *place[_PARAMETERS:]]
@@ -126,7 +126,7 @@ class _Translation:
                 continue
             block, reset = stated.Scoped(state.span, self.helpers[own:], guards), self._restart_of(number, start)
             if number in restarted and any(map(_may_remember, state.strong)):
-                entry = self._logic(Operator.AND, read(entered_afresh), self._is_in(number, [read(active_state)]))
+                entry = self._logic(Operator.AND, read(entered_afresh), self._is_in(number, read(active_state)))
                 reset = self._logic(Operator.OR, reset, self.remover.delayed(self.clock, self.false, entry, self.span))
             aliases = {
                 p: value.variable for p, value in self._arguments(state, start).items() if isinstance(value, typed.Read)
@@ -152,7 +152,7 @@ class _Translation:
         return self._selected(active, places)
 
     def _restart_of(self, number: int, place: _Place) -> Expr:
-        return self._logic(Operator.AND, self._is_in(number, place), place[_RESTART])
+        return self._logic(Operator.AND, self._is_in(number, place[_STATE]), place[_RESTART])
 
     def _restarts(self, transition: Transition) -> Expr:
         return typed.literal(BOOL, transition.restarts, self.span)
@@ -165,8 +165,8 @@ class _Translation:
         for transition in transitions:
             span, target, holds = transition.span, self.states[transition.target], self._helper(BOOL)
             given = {parameter: self._helper(parameter.type) for parameter in target.parameters}
-            body.append(defining(holds, transition.condition, span))
-            body.append(stated.Equation(span, [stated.Target(v, []) for v in given.values()], transition.arguments))
+            body.append(stated.Naming(span, [holds], transition.condition))
+            body.append(stated.Naming(span, list(given.values()), transition.arguments))
             conditions.append(read(holds))
             kept = zip(self.parameters, staying[_PARAMETERS:])
             parameters = [read(given[parameter]) if parameter in given else old for parameter, old in kept]
@@ -178,7 +178,7 @@ class _Translation:
         return [self._first_of(conditions, column) for column in zip(*places, staying)], conditions
 
     def _selected(self, current: _Place, places: list[_Place]) -> _Place:
-        conditions = [self._is_in(number, current) for number in range(len(places) - 1)]
+        conditions = [self._is_in(number, current[_STATE]) for number in range(len(places) - 1)]
         return [self._first_of(conditions, column) for column in zip(*places)]
 
     def _first_of(self, conditions: list[Expr], values: Sequence[Expr]) -> Expr:

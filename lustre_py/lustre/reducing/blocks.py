@@ -6,18 +6,19 @@ that runs alone also reads its own copies, so two branches may order their equat
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from lustre_py.flat.step import PointKind
 from lustre_py.lustre.reducing.rewriter import Rewriter
+from lustre_py.lustre.scalar.data import reachable_offsets
 from lustre_py.lustre.typed import expressions as typed
 from lustre_py.lustre.typed import statements as stated
 from lustre_py.lustre.typed import types
 from lustre_py.lustre.typed.expressions import Expr, Memory, Operator, Variable, read
-from lustre_py.lustre.typed.statements import Join, Node, Share, Statement, defining
+from lustre_py.lustre.typed.statements import Gap, Join, Naming, Node, Share, Statement, defining
 from lustre_py.source import Span
 
 
@@ -41,12 +42,13 @@ class _Branch(Struct):
 def without_blocks(node: Node) -> Node:
     remover = _Remover(node)
     body = remover.all(node.body)
-    return remover.finished(body=remover.lasts_of(node.variables) + body)
+    return remover.finished(body=remover.lasts_of(node.variables) + body, copies=remover.copies)
 
 
 class _Remover(Rewriter):
     def __init__(self, node: Node) -> None:
         super().__init__(node)
+        self.copies: dict[Variable, stated.Copy] = {}
         self._branch: _Branch | None = None
         self._in_frame = False
         self._lasts: dict[Variable, Statement] = {}
@@ -80,17 +82,26 @@ class _Remover(Rewriter):
         """`last x` lives where `x` is declared, wherever its first value is given: it follows `x` in every state."""
         return [self._lasts.pop(variable) for variable in variables if variable in self._lasts]
 
-    def _copy(self, branch: _Branch | None, variable: Variable) -> Variable:
+    def _copy(self, variable: Variable, offsets: Iterable[int]) -> Variable:
+        """What to define in this branch, in place of some scalars of a variable."""
+        branch = self._branch
         if branch is None or variable in branch.own:
             return variable
         if variable not in branch.copies:
             branch.copies[variable] = self.on(self.clocks.of(variable), replace(variable))
+            self.copies[branch.copies[variable]] = stated.Copy(variable, set())
+        self.copies[branch.copies[variable]].offsets.update(offsets)
         return branch.copies[variable]
 
     def _retargeted(self, equation: stated.Equation) -> stated.Equation:
         if self._branch is None:
             return equation
-        targets = [replace(t, variable=t.variable and self._copy(self._branch, t.variable)) for t in equation.targets]
+        targets = [
+            stated.Target(self._copy(t.variable, reachable_offsets(t.variable.type.width, t.path)), t.path)
+            if t.variable
+            else t
+            for t in equation.targets
+        ]
         return replace(equation, targets=targets)
 
     def _as_branch(self, body: Sequence[Statement], runs_alone: bool = False) -> tuple[_Branch, list[Statement]]:
@@ -100,28 +111,18 @@ class _Remover(Rewriter):
         self._branch = outer
         return branch, found
 
-    def _joins(
-        self,
-        conditions: list[Expr],
-        branches: list[_Branch],
-        share: Callable[[Variable, Variable, int], Share],
-        span: Span,
-    ) -> list[Statement]:
-        """Each variable is that of the first branch whose condition holds, or else of the last branch."""
-        joins: list[Statement] = []
-        for variable in dict.fromkeys(variable for branch in branches for variable in branch.copies):
-            copies = [self._copy(branch, variable) for branch in branches]
-            arms = [(condition, read(copy), span) for condition, copy in zip(conditions, copies[:-1])]
-            value = typed.If(variable.type, span, list(arms), read(copies[-1]))
-            shares = [share(variable, copy, number) for number, copy in enumerate(copies)]
-            joins.append(Join(span, self._copy(self._branch, variable), read(variable), shares, value))
-        return joins
+    def _join(
+        self, variable: Variable, conditions: list[Expr], shares: list[Share], span: Span, whole: bool = False
+    ) -> Join:
+        defined = [offset for share in shares if share.copy for offset in self.copies[share.copy].offsets]
+        target = self._copy(variable, range(variable.type.width) if whole else defined)
+        return Join(span, target, variable, conditions, shares, whole)
 
     def _switch(self, switch: stated.Switch) -> list[Statement]:
         span, clock, type_ = switch.subject.span, self.clocks.of(switch.subject), switch.subject.type
         subject = self.helper(clock, type_, span)
-        found: list[Statement] = [defining(subject, switch.subject, span)]
-        conditions, branches = [], []
+        found: list[Statement] = [Naming(span, [subject], switch.subject)]
+        conditions, branches = list[Expr](), []
         for arm in switch.arms:
             tests = [
                 typed.boolean(Operator.EQUAL, [read(subject), typed.literal(type_, v, span)], span) for v in arm.values
@@ -135,11 +136,11 @@ class _Remover(Rewriter):
             blamed = span if arm.point is PointKind.BRANCH else arm.span
             found.append(stated.Guarded(blamed, chosen, arm.reset, arm.label, arm.aliases | branch.settled(), body))
 
-        def keeping_last(variable: Variable, copy: Variable, number: int) -> Share:
-            last, arm = self.node.lasts.get(variable), switch.arms[number]
-            return Share(copy, read(last) if last else None, arm.place, arm.span)
-
-        return found + self._joins(conditions, branches, keeping_last, switch.span)
+        for variable in _defined_in(branches):
+            last = self.node.lasts.get(variable)  # what an arm leaves alone keeps its value
+            shares = [Share(b.copies.get(variable), last, arm.place, arm.span) for b, arm in zip(branches, switch.arms)]
+            found.append(self._join(variable, conditions, shares, switch.span))
+        return found
 
     def _if(self, block: stated.IfBlock) -> list[Statement]:
         found: list[Statement] = []
@@ -149,7 +150,7 @@ class _Remover(Rewriter):
             test = self.helper(self.clocks.of(condition), types.BOOL, span)
             branch, body = self._as_branch(written)
             remaining += [
-                defining(test, condition, span),
+                Naming(span, [test], condition),
                 stated.Cover(span, PointKind.BRANCH, "then", read(test), True, body),
             ]
             remaining.append(
@@ -161,14 +162,12 @@ class _Remover(Rewriter):
         branch, body = self._as_branch(block.otherwise)
         remaining += body
 
-        def undefined(variable: Variable, copy: Variable, _: int) -> Share:
-            gap = self._previous(variable, block.span) if self._in_frame else typed.Undefined(variable.type, block.span)
-            return Share(copy, gap, "", block.span)
-
-        return found + self._joins(tests, [*branches, branch], undefined, block.span)
-
-    def _previous(self, variable: Variable, span: Span) -> Expr:
-        return self.on(self.clocks.of(variable), typed.Temporal(variable.type, span, Memory.PRE, [read(variable)]))
+        branches.append(branch)
+        gap = Gap.PREVIOUS if self._in_frame else Gap.NIL
+        for variable in _defined_in(branches):
+            shares = [Share(branch.copies.get(variable), gap, "", block.span) for branch in branches]
+            found.append(self._join(variable, tests, shares, block.span))
+        return found
 
     def _frame(self, frame: stated.Frame) -> list[Statement]:
         """Each variable takes its initial value first, and keeps its value where the body leaves it alone."""
@@ -178,13 +177,17 @@ class _Remover(Rewriter):
         later, body = self._as_branch(frame.body)
         self._in_frame = in_frame
         found += body
-        for variable in dict.fromkeys([*frame.variables, *initial.copies, *later.copies]):
-            value: Expr = read(kept := self._copy(later, variable))
-            shares = [Share(kept, self._previous(variable, span), "", span)]
+        for variable in dict.fromkeys([*frame.variables, *_defined_in([initial, later])]):
+            conditions, shares = list[Expr](), [Share(later.copies.get(variable), Gap.PREVIOUS, "", span)]
             if first := initial.copies.get(variable):
-                shares.append(Share(first, value, "", span))
-                arrow = typed.Temporal(variable.type, span, Memory.ARROW, [read(first), value])
-                value = self.on(self.clocks.of(variable), arrow)
-            target = self._copy(self._branch, variable)
-            found.append(Join(span, target, read(variable), shares, value, whole=variable in frame.variables))
+                values: list[Expr] = [typed.literal(types.BOOL, value, span) for value in (False, True)]
+                conditions.append(
+                    self.on(self.clocks.of(variable), typed.Temporal(types.BOOL, span, Memory.ARROW, values))
+                )
+                shares.append(Share(first, Gap.SAME, "", span))
+            found.append(self._join(variable, conditions, shares, span, whole=variable in frame.variables))
         return found
+
+
+def _defined_in(branches: list[_Branch]) -> list[Variable]:
+    return list(dict.fromkeys(variable for branch in branches for variable in branch.copies))

@@ -1,4 +1,4 @@
-"""Turns contracts and claims into obligations. What is assumed and what is owed is decided here and only here."""
+"""Turns contracts and claims into obligations. This is where each is made assumed or owed."""
 
 from __future__ import annotations
 
@@ -36,8 +36,7 @@ class View(Enum):
         return self in (View.STAND_IN, View.IMPORTED_MAIN)
 
 
-def _duty(how: Stated, view: View) -> Duty | None:
-    """None for a claim that does not count in this view."""
+def _duty(how: Stated, view: View) -> Duty:
     match how:
         case Stated.ASSERTION:
             return Duty.ASSERTED
@@ -50,7 +49,9 @@ def _duty(how: Stated, view: View) -> Duty | None:
         case Stated.GUARANTEE | Stated.OUTPUT_TYPE:
             return Duty.ASSUMED if view.is_trusted else Duty.OWED
         case Stated.REACHABLE | Stated.MODE_COVERAGE:  # one caller need not use all that a node can do
-            return None if view.is_called else Duty.OWED
+            return Duty.IGNORED if view.is_called else Duty.OWED
+        case Stated.FIXED_INPUT:
+            return Duty.ASSUMED if view is View.MAIN else Duty.IGNORED
 
 
 def assumptions(node: Node) -> list[Claim]:
@@ -93,8 +94,8 @@ class _Remover(Rewriter):
 
     def _obligation(self, claim: Claim, condition: Expr) -> Statement:
         duty, how = _duty(claim.stated, self.view), claim.stated
-        if duty is None or (duty is Duty.ASSUMED and claim in self.circular):
-            return stated.Cover(claim.span, None, "", condition)  # the calls in it still count
+        if duty is Duty.ASSUMED and claim in self.circular:
+            duty = Duty.IGNORED
         kind = ClaimKind.REACHABLE if how is Stated.REACHABLE else ClaimKind.PROPERTY
         if self.view.is_called and (how is Stated.GUARANTEE or (how is Stated.OUTPUT_TYPE and duty is Duty.ASSUMED)):
             self.premise = self.premise or typed.helper(BOOL, self.span)

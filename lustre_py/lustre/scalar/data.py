@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TypeVar
 
 from lustre_py.errors import ProgramError
@@ -16,15 +17,27 @@ from lustre_py.source import Span
 T = TypeVar("T")
 
 
-def cell(scalars: list[T], width: int, position: int) -> list[T]:
-    return scalars[position * width : (position + 1) * width]
+def cell(scalars: Sequence[T], width: int, position: int) -> list[T]:
+    return list(scalars[position * width : (position + 1) * width])
 
 
-def fixed_part(scalars: list[T], selector: Field | Slice) -> list[T]:
+def fixed_part(scalars: Sequence[T], selector: Field | Slice) -> list[T]:
     if isinstance(selector, Field):
-        return scalars[selector.offset : selector.offset + selector.type.width]
+        return list(scalars[selector.offset : selector.offset + selector.type.width])
     width = selector.type.width // len(selector.cells)
     return [scalar for position in selector.cells for scalar in cell(scalars, width, position)]
+
+
+def reachable_offsets(width: int, path: list[Selector]) -> Sequence[int]:
+    """The scalars that the left of an equation can name, whatever the values of its index variables."""
+    parts: list[Sequence[int]] = [range(width)]
+    for selector in path:
+        if isinstance(selector, Index):
+            size = selector.type.width
+            parts = [cell(part, size, position) for part in parts for position in range(len(part) // size)]
+        else:
+            parts = [fixed_part(part, selector) for part in parts]
+    return parts[0] if len(parts) == 1 else [offset for part in parts for offset in part]
 
 
 def require_position(size: int, position: int, span: Span) -> None:

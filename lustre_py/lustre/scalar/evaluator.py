@@ -6,6 +6,7 @@ from lustre_py.flat.circuit import Ref, Scalar
 from lustre_py.lustre.budget import Budget
 from lustre_py.lustre.forms import Form, walk
 from lustre_py.lustre.scalar.expressions import ExpressionWriter
+from lustre_py.lustre.scalar.operators import DIVISIONS
 from lustre_py.lustre.scalar.sheet import Sheet
 from lustre_py.lustre.typed import expressions as typed
 from lustre_py.lustre.typed import types
@@ -50,6 +51,30 @@ class Evaluator(ExpressionWriter):
             position = self.known(selector.position)
             return int(position[0]) * selector.type.width if position else None
         return selector.offset if isinstance(selector, typed.Field) else None
+
+    def _parts_and_constants(self, expression: Expr) -> list[Expr]:
+        parts = self._parts(expression)
+        values = {c.value for part in parts if isinstance(part, typed.ConstantUse) for c in constants_under(part)}
+        return parts + [inner for value in values if value for inner in self._parts(value)]
+
+    def certain(self, expression: Expr) -> tuple[Scalar, ...] | None:
+        """Like `known`, but only where no real is involved, so that a run on doubles finds the same."""
+        found = self.known(expression)
+        return None if found and any(types.has_reals(p.type) for p in self._parts_and_constants(expression)) else found
+
+    def _may_be_nil(self, part: Expr) -> bool:
+        if isinstance(part, typed.Infix):
+            divisors = [self.known(operand) for operator, operand, _ in part.steps if operator in DIVISIONS]
+            return not all(divisor and all(divisor) for divisor in divisors)
+        if isinstance(part, typed.Select) and isinstance(part.selector, typed.Index):
+            return self.offset(part.selector) not in range(part.operand.type.width)
+        return False
+
+    def is_rigid(self, expression: Expr) -> bool:
+        """Whether it surely has one value for a whole run. In proofs, a nil is a new value at each step."""
+        return steadiness(expression) is Steadiness.RIGID and not any(
+            map(self._may_be_nil, self._parts_and_constants(expression))
+        )
 
     def variables_read(self, expression: Expr) -> set[Variable]:
         return {part.variable for part in self._parts(expression) if isinstance(part, typed.Read)}

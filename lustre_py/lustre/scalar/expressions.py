@@ -293,9 +293,6 @@ class ExpressionWriter:
             self.node.claims.append(form.Claim(Duty.CHOSEN, ClaimKind.PROPERTY, span.text, holds, None, place, span))
         return refs
 
-    def _undefined(self, undefined: typed.Undefined) -> list[Ref]:
-        return self.sheet.sites(Cause.UNDEFINED, undefined.type, undefined.span, self.sheet.here())
-
     def _running(self, running: typed.Running) -> list[Ref]:
         return [self.sheet.ticks(self.sheet.here(), running.span)]
 
@@ -328,7 +325,6 @@ _RULES: dict[type[Expr], Callable[[ExpressionWriter, Any], list[Ref]]] = {
     typed.Iterate: ExpressionWriter._iterate,
     typed.Quantifier: ExpressionWriter._quantifier,
     typed.Choice: ExpressionWriter._choice,
-    typed.Undefined: ExpressionWriter._undefined,
     typed.Running: ExpressionWriter._running,
     typed.Holds: ExpressionWriter._holds,
 }

@@ -13,7 +13,7 @@ from lustre_py.lustre.scalar import form, operators
 from lustre_py.lustre.scalar.form import Place, ScalarNode, SubClock
 from lustre_py.lustre.typed import types
 from lustre_py.lustre.typed.expressions import Constant, Expr, Memory, Read, Signature, Variable
-from lustre_py.lustre.typed.statements import Clock, Clocks
+from lustre_py.lustre.typed.statements import Clock, Clocks, Copy
 from lustre_py.source import Span
 
 _INPUT = Kind.INPUT
@@ -25,6 +25,7 @@ class Sheet:
         self.node = ScalarNode(signature, self.build.ops, [form.Region(0, None, None, "", signature.span)])
         self.clocks, self.budget = clocks, budget
         self.values: dict[Variable, list[Ref]] = {}
+        self.copies: dict[Variable, Copy] = {}
         self.region = 0
         self.branch: int | None = None  # the coverage point that the writer is inside
         self._carried: dict[Expr, list[Ref]] = {}  # the latest value of each expression that carries a clock
@@ -45,7 +46,13 @@ class Sheet:
         return [self.open_scalar(leaf.sort) for _, leaf in types.leaves(type_)]
 
     def refs(self, variable: Variable) -> list[Ref]:
-        if variable not in self.values:
+        if variable in self.values:
+            return self.values[variable]
+        if copy := self.copies.get(variable):
+            refs = self.values[variable] = list(self.refs(copy.original))
+            for offset in sorted(copy.offsets):
+                refs[offset] = self.open_scalar(self.build.sort(refs[offset]))
+        else:
             self.values[variable] = self.open_value(variable.type, variable.span)
         return self.values[variable]
 

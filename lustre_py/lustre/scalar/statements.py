@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from msgspec import Struct
 
 from lustre_py.errors import Diagnostic, ProgramError
 from lustre_py.flat.circuit import Ref
-from lustre_py.flat.step import Cause, Role, ScalarType
+from lustre_py.flat.step import Cause, ClaimKind, Role, ScalarType
 from lustre_py.lustre.budget import Budget
 from lustre_py.lustre.scalar import data, form
 from lustre_py.lustre.scalar.expressions import ExpressionWriter
+from lustre_py.lustre.scalar.operators import first_of
 from lustre_py.lustre.scalar.sheet import Sheet
 from lustre_py.lustre.scalar.witnesses import witnessed
 from lustre_py.lustre.typed import statements as typed
 from lustre_py.lustre.typed import types
-from lustre_py.lustre.typed.expressions import Index, Variable
+from lustre_py.lustre.typed.expressions import Index, Memory, Variable
 from lustre_py.source import Span
 
 
@@ -28,10 +31,6 @@ def scalarise(node: typed.Node, has_body: bool, rules: Rules) -> form.ScalarNode
     return _NodeWriter(node, rules).run(has_body)
 
 
-def _scalar_name(variable: Variable, offset: int) -> str:
-    return variable.name + types.leaves(variable.type)[offset][0]
-
-
 class _NodeWriter:
     def __init__(self, node: typed.Node, rules: Rules) -> None:
         self.source, self.rules = node, rules
@@ -40,6 +39,8 @@ class _NodeWriter:
         self.node, self.definitions = self.sheet.node, self.sheet.node.definitions
         self.regions: dict[Variable, int] = {}
         self.errors: list[Diagnostic] = []
+        self._leaves: dict[Variable, list[tuple[str, ScalarType]]] = {}
+        self.sheet.copies = node.copies
 
     def run(self, has_body: bool) -> form.ScalarNode:
         source, sheet, node = self.source, self.sheet, self.node
@@ -84,6 +85,8 @@ class _NodeWriter:
             case typed.Scoped(_, variables, body):
                 self.regions.update(dict.fromkeys(variables, self.sheet.region))
                 self._statements(body)
+            case typed.Naming(_, variables, value):
+                self.sheet.values.update(zip(variables, data.split(value.type, self.writer.value(value))))
             case typed.Guarded():
                 self._guarded(statement)
             case typed.Join():
@@ -105,8 +108,12 @@ class _NodeWriter:
 
     def _obligation(self, obligation: typed.Obligation) -> None:
         writer, span = self.writer, obligation.span
-        writer.witnessed = witnessed(obligation.condition) if obligation.duty is typed.Duty.OWED else set()
+        never_assumed = obligation.duty in (typed.Duty.OWED, typed.Duty.IGNORED)
+        to_hold = obligation.kind is not ClaimKind.REACHABLE
+        writer.witnessed = witnessed(obligation.condition, to_hold) if never_assumed else set()
         condition = writer.value(obligation.condition)[0]
+        if obligation.duty is typed.Duty.IGNORED:
+            return
         premise = writer.value(obligation.premise)[0] if obligation.premise else None
         place = self.sheet.here(obligation.condition)
         self.node.claims.append(
@@ -119,49 +126,72 @@ class _NodeWriter:
         for target, values in zip(equation.targets, data.split(equation.value.type, self.writer.value(equation.value))):
             if target.variable is None:
                 continue
-            refs = self.sheet.refs(target.variable)
+            offsets: Sequence[int] = range(target.variable.type.width)
             for selector in target.path:
                 if isinstance(selector, Index):
                     position = self.sheet.build.value(self.writer.value(selector.position)[0])
-                    refs = data.cell(refs, selector.type.width, position)
+                    offsets = data.cell(offsets, selector.type.width, position)
                 else:
-                    refs = data.fixed_part(refs, selector)
-            for ref, value in zip(refs, values):
-                if ref not in done:
-                    self._define(target.variable, ref, value, equation.span)
-            defined += refs
+                    offsets = data.fixed_part(offsets, selector)
+            refs = self.sheet.refs(target.variable)
+            for offset, value in zip(offsets, values):
+                if refs[offset] not in done:
+                    self._define(target.variable, offset, value, equation.span)
+                defined.append(refs[offset])
         done.update(defined)
 
-    def _define(self, variable: Variable, ref: Ref, value: Ref, span: Span) -> None:
+    def _define(self, variable: Variable, offset: int, value: Ref, span: Span) -> None:
+        ref = self.sheet.refs(variable)[offset]
         if ref in self.definitions:
-            name = _scalar_name(variable, self.sheet.refs(variable).index(ref))
             first = [("the first definition is here", self.definitions[ref][1])]
-            raise ProgramError(f"`{name}` is defined twice", span, related=first)
+            raise ProgramError(f"`{self._scalar_name(variable, offset)}` is defined twice", span, related=first)
         self.definitions[ref] = (value, span)
 
     def _join(self, join: typed.Join) -> None:
-        sheet, target, definitions = self.sheet, join.target, self.definitions
-        copies = [sheet.refs(share.copy) for share in join.shares]
-        spans = [[definitions[ref][1] for ref in column if ref in definitions] for column in zip(*copies)]
-        outside, names = self.writer.value(join.original), [suffix for suffix, _ in types.leaves(target.type)]
-        for share, copy in zip(join.shares, copies):
-            fallback: list[Ref] = []
-            for offset, ref in enumerate(copy):
-                if ref in definitions:
-                    self.node.copies[ref] = target.name + names[offset]
-                elif not spans[offset] and not join.whole:
-                    definitions[ref] = (outside[offset], join.span)
-                elif share.fallback:
-                    fallback = fallback or self.writer.value(share.fallback)
-                    definitions[ref] = (fallback[offset], join.span)
-                else:
-                    hint = f"define it here too, or add `last {target.name} = ...;` so that it keeps its value"
-                    raise ProgramError(
-                        f"`{target.name + names[offset]}` has no equation in {share.place}", share.span, hint
-                    )
-        for ref, value, found in zip(sheet.refs(target), self.writer.value(join.value), spans):
-            if found or join.whole:
-                self._define(target, ref, value, found[0] if len(found) == 1 else join.span)
+        sheet, definitions, original = self.sheet, self.definitions, join.original
+        conditions = [self.writer.value(condition)[0] for condition in join.conditions]
+        extents = [self.source.copies[share.copy].offsets if share.copy else set() for share in join.shares]
+        for offset in range(original.type.width) if join.whole else sorted(set().union(*extents)):
+            own = [sheet.refs(s.copy)[offset] if s.copy and offset in e else None for s, e in zip(join.shares, extents)]
+            defined = [ref for ref in own if ref is not None and ref in definitions]
+            self.node.copies.update(dict.fromkeys(defined, self._scalar_name(original, offset)))
+            spans = [definitions[ref][1] for ref in defined]
+            if not defined and not join.whole:  # as off the diagonal of `a[i][i] = ...`
+                definitions.update({ref: (sheet.refs(original)[offset], join.span) for ref in own if ref is not None})
+                continue
+            values: list[Ref] = []
+            for share, ref in zip(join.shares, own):
+                values.append(ref if ref is not None and ref in defined else self._gap(join, share, offset, values))
+                if ref is not None and ref not in defined:
+                    definitions[ref] = (values[-1], join.span)
+            value, span = first_of(sheet.build, conditions, values), spans[0] if len(spans) == 1 else join.span
+            self._define(join.target, offset, value, span)
+
+    def _gap(self, join: typed.Join, share: typed.Share, offset: int, earlier: list[Ref]) -> Ref:
+        sheet, original = self.sheet, join.original
+        leaf = self._leaves_of(original)[offset][1]
+        match share.fallback:
+            case Variable():
+                return sheet.refs(share.fallback)[offset]
+            case typed.Gap.NIL:
+                return sheet.site(Cause.UNDEFINED, leaf, join.span, sheet.here())
+            case typed.Gap.PREVIOUS:
+                self.node.memory.append(join.span)
+                return sheet.site(Memory.PRE, leaf, join.span, sheet.here(original), (sheet.refs(original)[offset],))
+            case typed.Gap.SAME:
+                return earlier[-1]
+        hint = f"define it here too, or add `last {original.name} = ...;` so that it keeps its value"
+        raise ProgramError(
+            f"`{self._scalar_name(original, offset)}` has no equation in {share.place}", share.span, hint
+        )
+
+    def _leaves_of(self, variable: Variable) -> list[tuple[str, ScalarType]]:
+        if variable not in self._leaves:
+            self._leaves[variable] = types.leaves(variable.type)
+        return self._leaves[variable]
+
+    def _scalar_name(self, variable: Variable, offset: int) -> str:
+        return variable.name + self._leaves_of(variable)[offset][0]
 
     def _fill_gaps(self, variable: Variable) -> None:
         sheet, span, refs = self.sheet, variable.span, self.sheet.refs(variable)
@@ -171,7 +201,7 @@ class _NodeWriter:
         if last := self.source.lasts.get(variable):
             self.definitions.update({refs[offset]: (sheet.refs(last)[offset], span) for offset in missing})
             return
-        leaves: list[tuple[str, ScalarType]] = types.leaves(variable.type)
+        leaves = self._leaves_of(variable)
         for offset in missing:
             self.definitions[refs[offset]] = (sheet.site(Cause.UNDEFINED, leaves[offset][1], span, sheet.here()), span)
         name = variable.name + ("" if len(missing) == len(refs) else leaves[missing[0]][0])

@@ -7,9 +7,12 @@ from lustre_py.lustre.typed.expressions import Expr, If, Infix, Memory, Operator
 _MONOTONE = (Operator.AND, Operator.OR, Operator.IMPLIES)
 
 
-def witnessed(goal: Expr) -> set[Quantifier]:
-    """To prove a goal for an arbitrary `k` is to prove it for all, if `forall k` stands where truth is wanted."""
-    found, pending = set[Quantifier](), [(goal, True)]
+def witnessed(goal: Expr, to_hold: bool) -> set[Quantifier]:
+    """To prove a goal for an arbitrary `k` is to prove it for all, if `forall k` stands where truth is wanted.
+
+    Of a goal to reach, what is proved or refuted is that it never holds, so there the same goes for `exists`.
+    """
+    found, pending = set[Quantifier](), [(goal, to_hold)]
     while pending:
         part, wanted = pending.pop()
         match part:

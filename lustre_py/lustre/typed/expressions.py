@@ -290,10 +290,6 @@ class Choice(Expr, frozen=True):
     predicate: Expr | None
 
 
-class Undefined(Expr, frozen=True):
-    """What no equation gives."""
-
-
 class Running(Expr, frozen=True):
     """Whether the code around this advances at this step."""
 

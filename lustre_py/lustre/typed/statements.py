@@ -1,4 +1,4 @@
-"""Typed statements and nodes. Each pass of `reducing` removes some, until only `Core` statements are left."""
+"""Typed statements and nodes. Each pass of `reducing` removes some, and the last leaves only what `scalar` reads."""
 
 from __future__ import annotations
 
@@ -127,6 +127,7 @@ class Stated(Enum):
     OUTPUT_TYPE = auto()
     MODE_COVERAGE = auto()
     FREE_CONSTANT_TYPE = auto()
+    FIXED_INPUT = auto()  # a `const` input has the value that the node is specialised for
 
 
 class Claim(Statement, frozen=True):
@@ -158,22 +159,42 @@ class Guarded(Statement, frozen=True):
     body: list[Statement]
 
 
+class Naming(Statement, frozen=True):
+    """Names a value for the statements after it. Unlike an equation's, a constant value stays visible to folding."""
+
+    variables: list[Variable]
+    value: Expr
+
+
+class Copy(Struct, frozen=True):
+    """A branch's own version of some scalars of a variable. The others are those of `original`."""
+
+    original: Variable
+    offsets: set[int]
+
+
+class Gap(Enum):
+    NIL = auto()
+    PREVIOUS = auto()
+    SAME = auto()  # as the share before
+
+
 class Share(Form, frozen=True):
     """What one branch defines of a variable. Where it defines less than another, `fallback` fills in."""
 
-    copy: Variable
-    fallback: Expr | None
+    copy: Variable | None
+    fallback: Variable | Gap | None  # None makes that an error
     place: str
     span: Span
 
 
 class Join(Statement, frozen=True):
-    """Defines by `value` the scalars of `target` that some share defines; with `whole`, all of them."""
+    """Defines each scalar that some share defines, or with `whole` each one, by the first whose condition holds."""
 
-    target: Variable
-    original: Read  # `target` may itself be a branch's copy of it
+    target: Variable  # `original`, or the copy of it in a branch around
+    original: Variable
+    conditions: list[Expr]
     shares: list[Share]
-    value: Expr
     whole: bool = False
 
 
@@ -193,6 +214,7 @@ class Duty(Enum):
     CHOSEN = auto()  # assumed of the value of an `any`
     FIXED = auto()  # assumed at every step, even where its node is idle
     OWED = auto()
+    IGNORED = auto()  # but the calls in its condition still run
 
 
 class Obligation(Statement, frozen=True):
@@ -203,9 +225,6 @@ class Obligation(Statement, frozen=True):
     name: str
     condition: Expr
     premise: Expr | None = None
-
-
-Core = Equation | ForEach | Scoped | Guarded | Join | Cover | Obligation
 
 
 class Clock(Struct, frozen=True, eq=False):
@@ -241,6 +260,7 @@ class Node(Struct, frozen=True):
     body: list[Statement]
     samples: bool  # whether anything in it may be off the base clock
     clocks: Clocks = Clocks()
+    copies: dict[Variable, Copy] = {}
     automata: list[step.Automaton] = []
 
     @property

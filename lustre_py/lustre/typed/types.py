@@ -154,6 +154,10 @@ def is_settled(type_: Type) -> bool:
     return not any(isinstance(t, Open) or (isinstance(t, Array) and t.size is None) for t in within(type_))
 
 
+def has_reals(type_: Type) -> bool:
+    return any(isinstance(part, Basic) and part.sort is Sort.REAL for part in within(type_))
+
+
 def leaves(type_: Type) -> list[tuple[str, ScalarType]]:
     """The scalars of a settled type, in order, each with the suffix that names it."""
     if isinstance(type_, Basic):

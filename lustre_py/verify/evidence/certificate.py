@@ -9,9 +9,7 @@ from lustre_py.flat.step import Claim, ClaimKind
 from lustre_py.verify.evidence.explain import Names
 from lustre_py.verify.portfolio.messages import Knowledge
 from lustre_py.verify.smt.encoding import Encoding, conjunction, disjunction
-from lustre_py.verify.smt.terms import (
-    written,
-)
+from lustre_py.verify.smt.terms import written
 from lustre_py.verify.smt.unrolling import holding
 
 VERSION = 1

@@ -52,7 +52,7 @@ class Director:
         self.statuses = [Status() for _ in problem.properties]
         self.known = Knowledge(tuple(range(len(problem.properties))))
         self.notes: list[str] = []
-        self.interrupted = False
+        self.interrupted = self.timed_out = False
         self._waiting = sorted(slots, key=lambda slot: slot.start)
         self._running: dict[Host, Slot] = {}
         self._messages: queue.SimpleQueue[tuple[Host, Message]] = queue.SimpleQueue()
@@ -73,9 +73,12 @@ class Director:
     def idle(self) -> bool:
         return self._messages.empty()
 
-    def run(self, timeout: float, report: Callable[[Director], None] | None = None) -> None:
+    def run(self, timeout: float, report: Callable[[Director], None] | None = None, until_trace: bool = False) -> None:
         try:
-            while self._worth_waiting() and self.elapsed < timeout:
+            while self._worth_waiting() and not (until_trace and self._has_trace()):
+                if self.elapsed >= timeout:
+                    self.timed_out = True
+                    break
                 self._schedule()
                 due = min([timeout, self.elapsed + _HEARTBEAT, *(slot.start for slot in self._waiting[:1])])
                 with suppress(queue.Empty):
@@ -87,6 +90,9 @@ class Director:
         finally:
             for host in self._running:
                 host.stop()
+
+    def _has_trace(self) -> bool:
+        return any(status.inputs and self.elapsed > status.seconds + _PATIENCE for status in self.statuses)
 
     def _worth_waiting(self) -> bool:
         engines = {slot.engine for slot in [*self._running.values(), *self._waiting]}
