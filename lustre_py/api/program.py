@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from msgspec import Struct
@@ -37,7 +36,7 @@ def load(
     compositional: bool = False,
 ) -> Program:
     """Read and check a file. A bare name that is not in the current folder is looked up in the shipped library."""
-    found = locate(Path(path))
+    found = locate(os.fspath(path))
     return Program(read_source(found), found, Options(int_div, compositional), strict, externs)
 
 
@@ -53,16 +52,22 @@ def loads(
     return Program(Source("<text>", text), None, Options(int_div, compositional), strict, externs)
 
 
-def locate(path: Path) -> Path:
-    shipped = library_folder() / path
-    return shipped if len(path.parts) == 1 and not os.path.lexists(path) and os.path.isfile(shipped) else path
+def locate(path: str) -> str:
+    name = os.path.normpath(path)
+    shipped = os.path.join(library_folder(), name)
+    return shipped if not os.path.dirname(name) and not os.path.lexists(path) and os.path.isfile(shipped) else path
 
 
 class Program:
     """Made by `load` or `loads`. With `strict`, a warning is an error."""
 
     def __init__(
-        self, source: Source, path: Path | None, options: Options, strict: bool, externs: Bindings | None
+        self,
+        source: Source,
+        path: str | os.PathLike[str] | None,
+        options: Options,
+        strict: bool,
+        externs: Bindings | None,
     ) -> None:
         if options.int_div not in ("euclid", "trunc"):
             raise UsageError(f"int_div is `euclid` or `trunc`, not `{options.int_div}`")

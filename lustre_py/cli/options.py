@@ -6,7 +6,6 @@ import os
 import re
 import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar
 
 import click
@@ -96,7 +95,7 @@ class Loading(Struct, frozen=True):
     compositional: bool = False
 
     def program(self, file: str) -> Program:
-        if locate(Path(file)) != Path(file):
+        if locate(file) != file:
             note(f"{file} is not in this folder; using the one shipped with lsim")
         externs = _load_externs(self.extern) if self.extern else None
         return load(file, int_div=self.int_div, strict=self.strict, externs=externs, compositional=self.compositional)

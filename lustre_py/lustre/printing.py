@@ -5,7 +5,6 @@ from __future__ import annotations
 import sys
 from collections.abc import Iterator
 from enum import Enum
-from pathlib import Path
 
 from msgspec import Struct
 
@@ -119,6 +118,6 @@ def _clock(clock: Clock) -> str:
 
 if __name__ == "__main__":
     file, wanted, *chosen = sys.argv[1:]
-    for title, printed in passes(parse_with_includes(read_source(Path(file)), Path(file)), wanted).items():
+    for title, printed in passes(parse_with_includes(read_source(file), file), wanted).items():
         if title in chosen or not chosen:
             print(f"-- after {title}\n{printed}\n")

@@ -11,6 +11,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 _POSIX = os.name == "posix"
+# Z3 spends most of a short proof faulting in its first tables, a page at a time. Only glibc reads this.
+_LARGE_PAGES = {"GLIBC_TUNABLES": "glibc.malloc.hugetlb=1"}
 
 
 class Stopped(Exception):
@@ -46,8 +48,10 @@ class ProcessGroup:
             return self._members[-1]
 
     def _start(self, command: Sequence[str], group: int | None) -> subprocess.Popen[bytes]:
-        pipe = subprocess.PIPE
-        return subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, process_group=group)
+        pipe, environment = subprocess.PIPE, _LARGE_PAGES | dict(os.environ)
+        return subprocess.Popen(
+            command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, process_group=group, env=environment
+        )
 
     def lower_priority(self, niceness: int) -> None:
         with self._lock:
@@ -60,14 +64,17 @@ class ProcessGroup:
             with suppress(OSError):
                 os.setpriority(os.PRIO_PGRP, self._leader.pid, os.getpriority(os.PRIO_PROCESS, 0) + self._niceness)
 
-    def close(self) -> None:
+    def kill(self) -> None:
+        """Does not wait, so that several groups can die at once. Follow it with `close`."""
         with self._lock:
-            if self.closed:
-                return
+            if self._leader and not self.closed:
+                with suppress(OSError):
+                    os.killpg(self._leader.pid, signal.SIGKILL)
             self.closed = True
+
+    def close(self) -> None:
+        self.kill()
         if self._leader:
-            with suppress(OSError):
-                os.killpg(self._leader.pid, signal.SIGKILL)
             finish(self._leader)
         for member in self._members:
             member.kill()

@@ -89,6 +89,8 @@ class Director:
             self.interrupted = True
         finally:
             for host in self._running:
+                host.link.group.kill()
+            for host in self._running:
                 host.stop()
 
     def _has_trace(self) -> bool:
