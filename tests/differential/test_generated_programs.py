@@ -8,9 +8,11 @@ from tests.differential.checks.case import Case
 from tests.differential.checks.emitted_c import check_c, compile_together
 from tests.differential.checks.encoding import check_smt
 from tests.differential.checks.exhaustive import check_prover
+from tests.differential.faults import FAULTS
 from tests.differential.programs.features import F
 from tests.differential.programs.printer import text_of
 from tests.differential.programs.rewrites import inlined
+from tests.support import ROOT
 
 
 def check_programs(check, count, always=(), never=()):
@@ -128,3 +130,8 @@ def test_the_generator_reaches_every_construct():
     ]
     assert [pattern for pattern in constructs if sum(bool(re.search(pattern, c.text)) for c in cases) < 3] == []
     assert sum(text_of(inlined(case.program)) != case.text for case in cases) >= 10
+
+
+def test_each_fault_can_still_be_planted():
+    texts = {fault.title: (ROOT / "lustre_py" / fault.file).read_text().count(fault.right) for fault in FAULTS}
+    assert [title for title, count in texts.items() if count != 1] == []
