@@ -48,8 +48,5 @@ class Span(NamedTuple):
         """The spanned text on one line."""
         return " ".join(self.source.text[self.start : self.end].split())
 
-    def to(self, other: Span) -> Span:
-        return Span(self.source, self.start, other.end)
-
     def __str__(self) -> str:
         return f"{self.source.name}:{self.position}"

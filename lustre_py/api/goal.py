@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import time
 from collections.abc import Sequence
 from functools import cached_property
@@ -94,7 +95,7 @@ class Goal:
         claim = next((claim for claim in claims if claim.name == result.name), None)
         assert result.table
         if claim and (table := replay_by_name(step, claim, result.table, matching_flows(step, self.show))):
-            return replace(result, table=table)
+            return dataclasses.replace(result, table=table)
         unknown = Verdict.UNKNOWN.value
         return Result(result.name, result.node, result.location, unknown, kind=result.kind, depth=result.depth)
 

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
-
-from msgspec import Struct
 
 from lustre_py.errors import Diagnostic
 from lustre_py.flat.step import ClaimKind, Role
@@ -17,7 +16,8 @@ if TYPE_CHECKING:
     from lustre_py.traces.trace import Trace
 
 
-class Result(Struct, dict=True):
+@dataclass  # released as one
+class Result:
     """For a reachability check, `valid` means reachable and comes with a `witness`."""
 
     name: str
@@ -33,7 +33,7 @@ class Result(Struct, dict=True):
     vacuous: bool = False
     table: Table | None = None  # the counterexample or witness
     induction_table: Table | None = None  # for `unknown`: a path that defeats induction
-    invariants: list[str] = []  # with `explain`, in Lustre syntax
+    invariants: list[str] = field(default_factory=list)  # with `explain`, in Lustre syntax
     rounding: bool = False  # a test failed in floating point, but not in exact arithmetic
     detail: str = ""  # replaces the summary, for a test
     vacuity_depth: int | None = None  # if the search for a dead end ran out: some run has this many steps

@@ -1,5 +1,6 @@
 """What users' programs and files rely on. A release may add to these lists, and never take from them."""
 
+import dataclasses
 import inspect
 import json
 import subprocess
@@ -153,3 +154,9 @@ def test_counterexamples_whose_columns_have_since_changed_replay(kind, name):
     replayed = lustre_py.load(model).node().run(lustre_py.load_trace(file), check=True)
     assert (name, 0) in [(violation.name, violation.step) for violation in replayed.violations]
     assert f"`{name}` is false at step 0" in lsim("run", model, "--input", file).stderr
+
+
+def test_results_are_dataclasses_and_records_are_tuples():
+    node = lustre_py.load(MODEL).node()
+    assert dataclasses.asdict(lustre_py.load("edge.lus").node().prove()["safe"])["verdict"] == "valid"
+    assert all(isinstance(record, tuple) for record in (node.warnings[0], node.warnings[0].span, node.cost()[0]))

@@ -52,7 +52,6 @@ class Driven:
         self.watched = found[len(conditions) :]
         met = [build.or_(value, nil) for value, nil in found[: len(conditions)]]
         self.assumed, granted = met[: len(step.assumptions)], build.and_(*met[len(step.assumptions) :])
-        self.assumption_nil = build.or_(*[nil for _, nil in found[: len(step.assumptions)]])
         exhausted = build.op(Kind.LE, stimulus.word(RETRIES), refusals)
         self.stuck = exhausted if insist else build.false
         live = build.and_(build.op(Kind.LT, self.steps, target), build.not_(self.stuck))
