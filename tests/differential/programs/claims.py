@@ -91,6 +91,11 @@ class Claims:
         results = [call.defines for call in tree.parts(main.body, tree.Call) if call.node in holders]
         return [self._claim("check", _steady(v), v.clock) for v in main.outputs if v.name in results][:1]
 
+    def impure_twins(self, at):
+        """Two calls of a function that reads an imported node need not agree."""
+        impure = [n for n in self.make.callees if n.kind == "function" and self.make.has_external_state(n)]
+        return [claim for callee in impure[-1:] if (claim := self._twin_calls(at.seeing_everything(), callee))]
+
     def goal(self, at):
         return self._claim("check reachable", self._condition(at.seeing_everything()))
 
@@ -111,10 +116,10 @@ class Claims:
     def _unbounded(self, at):
         return self._claim("check", self.make.unbounded_quantifier(at, 1))
 
-    def _twin_calls(self, at):
+    def _twin_calls(self, at, callee=None):
         if not self.make.callees:
             return None
-        callee = self.chance.choice(self.make.callees)
+        callee = callee or self.chance.choice(self.make.callees)
         if self.make.has_external_state(callee) and not self.make.has(F.TWIN_IMPORTS):
             return None
         type_ = callee.outputs[0].type.replace(tree.GENERIC, "int")
@@ -156,6 +161,12 @@ class Claims:
             items += self._promises(node, at)
             items += self._imports(visible, at) if node.kind == "node" else []
         return items
+
+    def steadiness(self, output):
+        return self._claim("guarantee", _steady(output))
+
+    def triviality(self):
+        return self._claim("guarantee", Literal(True, "bool"))
 
     def _ports(self, inputs):
         return [v for v in inputs if v.clock and v.type == "int" and self.make.sometimes(F.CLOCKED_PORTS)]

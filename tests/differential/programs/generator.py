@@ -41,6 +41,7 @@ class Generator:
         makers = [maker for feature, maker in special if make.has(feature)]
         for maker in makers + [lambda: self._callee("node")] * self.chance.randint(0, 1 if makers else 2):
             make.callees.append(maker())
+        make.callees += self._wrappers() if make.sometimes(F.CONTRACTS, 0.4) else []
         return tree.Program(self.definitions, [*nodes, *make.callees, self._main()])
 
     # Constants
@@ -121,6 +122,23 @@ class Generator:
             self.claims.constrain(node.outputs)
         return node
 
+    def _wrappers(self):
+        """Callees of one equation and a true guarantee, which a compositional proof is sure to replace."""
+        make, wrappers = self.make, []
+        if make.has(F.CONST_INPUTS) and make.has(F.FLOWS_AS_CONSTANTS):
+            node = self._node("node", safe=True)
+            node.inputs.append(held := self._constant("int"))
+            node.outputs = [result := make.variable("int", safe=True)]
+            node.body, node.contract = [tree.Equation(result.name, Name(held.name))], [self.claims.steadiness(result)]
+            wrappers.append(node)
+        for sensor in filter(_is_plain_sensor, make.callees if make.has(F.IMPURE_FUNCTIONS) else []):
+            node = self._node("function", safe=True)
+            node.outputs = [result := make.variable(sensor.outputs[0].type)]
+            reading = tree.Call(sensor.name, [Name(variable.name) for variable in node.inputs], ())
+            node.body, node.contract = [tree.Equation(result.name, reading)], [self.claims.triviality()]
+            wrappers += [node] * (not sensor.outputs[0].clock)
+        return wrappers
+
     def _main(self):
         make, chance, node = self.make, self.chance, self._node("node", safe=self.chance.random() < 0.5)
         if not make.finite and chance.random() < 0.5:
@@ -140,7 +158,7 @@ class Generator:
             node.body += stated + ([self.claims.goal(at)] if chance.random() < 0.2 else [])
         if make.sometimes(F.ASSERTIONS, 0.7):
             node.body.append(self.claims.assertion(at, in_function=False))
-        node.body += self.known_facts + self.claims.steady_results(node)
+        node.body += self.known_facts + self.claims.steady_results(node) + self.claims.impure_twins(at)
         node.contract = self._contract(node, is_main=True)
         return node
 
@@ -202,4 +220,9 @@ class Generator:
         call = self.chance.random() < 0.5 and self.make.call(variable.type, at, self.chance.randint(0, 1))
         if call and not call.activation:
             call.defines = variable.name
+        if call and variable.type == "int" and not variable.clock:  # close the loop through a delayed input
+            formals = next(callee for callee in self.make.callees if callee.name == call.node).inputs
+            for position, formal in enumerate(formals):
+                if formal.delayed and (variable.safe or not formal.safe) and self.chance.random() < 0.6:
+                    call.arguments[position] = Name(variable.name)
         return [tree.Equation(variable.name, call)] if call else []
