@@ -17,6 +17,7 @@ from statistics import geometric_mean
 import numpy as np
 
 import lustre_py
+from benchmarks.bandwidth import Mover
 from benchmarks.common import CORPUS, print_header, print_row, random_inputs, seconds
 from lustre_py.emit.c import CProgram, Port
 from lustre_py.flat.circuit import BOOL
@@ -112,10 +113,13 @@ def main() -> None:
         "native, 1 thread",
         "numpy",
         "one long trace",
+        "memory's limit",
     ]
     print_header(titles)
     rows = []
     with tempfile.TemporaryDirectory() as folder:
+        os.environ["OMP_WAIT_POLICY"] = "passive"  # or the mover's idle threads would spin beside the next run
+        mover = Mover(Path(folder, "mover.so"))
         for model in map(Path, MODELS):  # type: ignore[arg-type]
             node = lustre_py.load(model).node()
             c = CompiledC(node, Path(folder, f"{model.stem}.so"))
@@ -123,6 +127,9 @@ def main() -> None:
                 node, c, STEPS, TRACES, [("native", ""), ("native", "1"), ("numpy", "")]
             )
             rows.append([*batch, _speed_ups(node, c, LONG_TRACE, 1, [("native", "")])[-1]])
+            inputs = random_inputs(node, STEPS, TRACES)
+            moving = mover.seconds(list(inputs.values()), node.run(inputs, show=node.outputs), REPEATS)
+            rows[-1].append(c_time * 1e-9 * STEPS * TRACES / moving)
             print_row([model.stem, c_time, c.compile_seconds, compiling, *rows[-1]])
     print_row(["geometric mean", "", "", "", *map(geometric_mean, zip(*rows))])
 

@@ -26,6 +26,8 @@ from lustre_py.flat.circuit import (
 
 Checks = dict[Ref, int]  # p: the value must lie in [-2**p, 2**p)
 _ROUNDS_BEFORE_CHECKING = 3
+STEPS_BETWEEN_SLOW_CHECKS = 1 << 27
+_SMALL_GAIN = 1 << 20
 
 
 class _TooWide(Exception):
@@ -49,9 +51,45 @@ def plan_checks(circuit: Circuit, bits: int) -> Checks | None:
         return None
 
 
+def slow_registers(circuit: Circuit, checks: Checks) -> Checks:
+    """The checks, among those for 64 bits, that need repeating only every `STEPS_BETWEEN_SLOW_CHECKS` steps.
+
+    They are of registers that take only each other's values, plus small constants. In that many steps they pass their
+    limit by a thousandth at most, and the magnitudes leave room for twice.
+    """
+    ops = circuit.ops
+    slow = {ref: power for ref, power in checks.items() if ops[ref].kind == REGISTER and power == _roomy(64)}
+    while slow:
+        gain: dict[Ref, int] = {}  # by how much a value can exceed the largest slow register
+        small: dict[Ref, int] = {}  # the magnitude of a choice among constants
+        for ref, op in enumerate(ops):
+            values = op.args[1:] if op.kind == ITE else op.args
+            if op.sort != INT:
+                continue
+            if op.kind == CONST:
+                gain[ref] = small[ref] = abs(int(op.constant))
+            elif ref in slow:
+                gain[ref] = 0
+            elif op.kind in (ITE, NEG):
+                for known in (gain, small):
+                    if all(value in known for value in values):
+                        known[ref] = max(known[value] for value in values)
+            elif op.kind in (ADD, SUB) and all(value in gain for value in values) and small.keys() & set(values):
+                gain[ref] = sum(gain[value] for value in values)
+        gains = {ref: gain.get(circuit.registers[ops[ref].number].next, _SMALL_GAIN) for ref in slow}
+        if max(gains.values()) < _SMALL_GAIN:
+            break
+        slow = {ref: power for ref, power in slow.items() if gains[ref] < _SMALL_GAIN}
+    return slow
+
+
+def _roomy(bits: int) -> int:
+    return bits - (6 if bits > 16 else 4)
+
+
 def _magnitudes(circuit: Circuit, bits: int, held: list[int]) -> tuple[Checks, list[int]]:
     ops, checks = circuit.ops, Checks()
-    largest, roomy, half = 1 << bits - 2, bits - (6 if bits > 16 else 4), (bits - 2) // 2
+    largest, roomy, half = 1 << bits - 2, _roomy(bits), (bits - 2) // 2
     size = [0] * len(ops)
 
     def narrow(ref: Ref, power: int) -> None:

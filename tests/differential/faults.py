@@ -21,7 +21,7 @@ class Fault(NamedTuple):
 
 INLINE, PORTS, INSTANCES = (f"lustre/lowering/{name}.py" for name in ("inline", "ports", "instances"))
 CONTRACTS, COMPILER = "lustre/reducing/contracts.py", "lustre/compiler.py"
-NUMPY, NATIVE = "sim/engines/numpy_engine.py", "sim/engines/llvm_ir.py"
+NUMPY, NATIVE = "sim/engines/numpy_engine.py", "sim/engines/native/ir.py"
 CALLEES = "contracts callee_guarantees functions"
 
 ENGINES = [

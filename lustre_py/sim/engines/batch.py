@@ -67,7 +67,7 @@ class Runnable:
 
             key = (name, bits, 0)
             return self._engines.get(key) or self._engines.setdefault(key, NumpyEngine(circuit, bits, checks))
-        from lustre_py.sim.engines.native_engine import NativeEngine, lane_count
+        from lustre_py.sim.engines.native.engine import NativeEngine, lane_count
 
         key = (name, bits, lane_count(bits, traces))
         return self._engines.get(key) or self._engines.setdefault(key, NativeEngine(circuit, bits, checks, key[2]))

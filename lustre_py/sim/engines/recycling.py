@@ -9,7 +9,8 @@ import numpy as np
 
 from lustre_py.traces.trace import Array
 
-_WORTH_REUSING = 1 << 20  # bytes
+_WORTH_REUSING = 1 << 16  # bytes
+_PAGE = 4096
 
 
 class _Lease:
@@ -23,10 +24,10 @@ class _Lease:
         self._home.append(self._memory)
 
 
-def aligned(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
-    """Starts on a cache line, so that no vector straddles two."""
-    memory = np.empty(math.prod(shape) * dtype.itemsize + 64, np.uint8)
-    return np.ndarray(shape, dtype, memory, -memory.ctypes.data % 64)
+def aligned(shape: tuple[int, ...], dtype: np.dtype[Any], line: int = 0) -> Array:
+    """Starts on the given cache line of a page, so that no vector straddles two lines."""
+    memory = np.empty(math.prod(shape) * dtype.itemsize + _PAGE, np.uint8)
+    return np.ndarray(shape, dtype, memory, (64 * line - memory.ctypes.data) % _PAGE)
 
 
 class Recycler:
@@ -43,7 +44,7 @@ class Recycler:
                 found.append(np.empty(shape, dtype))
                 continue
             fitting = next((n for n, old in enumerate(spare) if (old.shape, old.dtype) == (shape, dtype)), None)
-            found.append(
-                np.asarray(_Lease(aligned(shape, dtype) if fitting is None else spare.pop(fitting), self._free))
-            )
+            # Arrays that advance together would evict each other if all began alike in their pages.
+            memory = aligned(shape, dtype, line=9 + 5 * len(found)) if fitting is None else spare.pop(fitting)
+            found.append(np.asarray(_Lease(memory, self._free)))
         return found

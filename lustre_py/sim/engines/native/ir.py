@@ -15,6 +15,7 @@ from lustre_py.flat.meaning import to_float
 from lustre_py.flat.widths import Checks
 from lustre_py.sim.externs import maths_function
 
+CACHE_LINE = 64
 _INSTRUCTIONS = {Kind.ADD: "add", Kind.SUB: "sub", Kind.MUL: "mul", Kind.AND: "and", Kind.OR: "or"}
 _INSTRUCTIONS |= {Kind.BITAND: "and", Kind.BITOR: "or", Kind.BITXOR: "xor"}
 
@@ -33,6 +34,7 @@ class IrWriter:
         self.declarations: set[str] = set()
         self.names = [""] * len(circuit.ops)  # of each operation's value
         self.inputs = [op.number for op in circuit.ops if op.kind == Kind.INPUT]
+        self.lane = "%lane"  # where in a row the values of inputs and outputs are
         self._tests: dict[str, str] = {}
         self._excess: dict[tuple[int, int], str] = {}
 
@@ -75,7 +77,8 @@ class IrWriter:
         return self.emit(f"{'fcmp' if sort == REAL else 'icmp'} {predicate} {self.type(sort)} {a}, {b}")
 
     def select(self, test: str, sort: Sort, a: str, b: str) -> str:
-        return self.emit(f"select {self.vector('i1')} {test}, {self.type(sort)} {a}, {self.type(sort)} {b}")
+        hint = ", !unpredictable !{}" * (self.lanes == 1)  # or LLVM would make branches of some
+        return self.emit(f"select {self.vector('i1')} {test}, {self.type(sort)} {a}, {self.type(sort)} {b}{hint}")
 
     def test(self, mask: str) -> str:
         if self.lanes > 1 and mask not in self._tests:
@@ -179,7 +182,7 @@ class IrWriter:
         return {BOOL: "i8", INT: "i64"}.get(sort) or self.element(sort)
 
     def cell(self, array: int, sort: Sort) -> str:
-        return self.emit(f"getelementptr {self.stored_element(sort)}, ptr %row{array}, i64 %lane")
+        return self.emit(f"getelementptr {self.stored_element(sort)}, ptr %row{array}, i64 {self.lane}")
 
     def check(self, value: str, bits: int, power: int) -> None:
         type_ = self.vector(f"i{bits}")
@@ -208,27 +211,32 @@ class IrWriter:
             value = self.resize(value, self.element(sort), stored)
         if sort == BOOL:
             value = self.emit(f"and {self.vector(stored)} {value}, {self.splat(stored, 1)}")
-        how = "align 32, !nontemporal !0" if self.streaming and stored in ("i64", "double") else "align 1"
+        bypass = self.streaming and stored in ("i64", "double")
+        how = f"align {min(CACHE_LINE, 8 * self.lanes)}, !nontemporal !{{i32 1}}" if bypass else "align 1"
         self.lines.append(f"store {self.vector(stored)} {value}, ptr {self.cell(array, sort)}, {how}")
 
-    def compute(self, refs: Iterable[int], registers: dict[int, str], flags: str) -> str:
-        """Emit some operations. Returns the overflow flags, updated."""
-        self._excess = {}
+    def compute(self, refs: Iterable[int], registers: dict[int, str]) -> None:
         for ref in refs:
             op = self.circuit.ops[ref]
             if op.kind == Kind.CONST:
-                name = self.constant(op.sort, to_float(op.value) if op.sort == REAL else int(op.constant))
+                self.names[ref] = self.constant(op.sort, to_float(op.value) if op.sort == REAL else int(op.constant))
             elif op.kind == Kind.INPUT:
-                name = self.load_input(ref, op)
+                self.names[ref] = self.load_input(ref, op)
             else:
-                name = registers[op.number] if op.kind == Kind.REGISTER else self.operation(op)
-                if ref in self.checks:
-                    self.check(name, self.bits, self.checks[ref])
-            self.names[ref] = name
+                self.names[ref] = registers[op.number] if op.kind == Kind.REGISTER else self.operation(op)
+                self.check_result(ref)
+
+    def check_result(self, ref: int) -> None:
+        if ref in self.checks:
+            self.check(self.names[ref], self.bits, self.checks[ref])
+
+    def with_overflows(self, flags: str) -> str:
+        """The overflow flags, with the checks made since they were last updated."""
         for (bits, power), excess in self._excess.items():
             type_ = self.vector(f"i{bits}")
             beyond = self.emit(f"lshr {type_} {excess}, {self.splat(f'i{bits}', power + 1)}")
             if bits != self.bits:
                 beyond = self.resize(self.emit(f"icmp ne {type_} {beyond}, zeroinitializer"), "i1", f"i{self.bits}")
             flags = self.emit(f"or {self.type(INT)} {flags}, {beyond}")
+        self._excess = {}
         return flags

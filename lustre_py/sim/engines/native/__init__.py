@@ -1,0 +1,1 @@
+"""The native engine: machine code for a circuit, by way of LLVM."""
