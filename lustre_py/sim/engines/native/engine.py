@@ -109,9 +109,10 @@ class NativeEngine:
         strides = np.array([array.strides[0] for array in arrays], np.int64)
         stride_of_call = min(max(1, _WORK_PER_CALL * tiles // (size * traces)), STEPS_BETWEEN_SLOW_CHECKS)
         stop: list[str] = []
+        waiting = iter(range(tiles))  # shared, so that a thread that starts late takes fewer
 
-        def run_tiles(thread: int) -> None:
-            for tile in range(thread, tiles, threads):
+        def run_tiles() -> None:
+            for tile in waiting:
                 first, end = tile * blocks // tiles, (tile + 1) * blocks // tiles
                 step = 0
                 while step < steps and not stop:
@@ -123,9 +124,9 @@ class NativeEngine:
                     if self.bits < 64 and flags[first:end].any():
                         stop.append("overflow")
 
-        helpers = [_pool(thread_count(), os.getpid()).submit(run_tiles, thread) for thread in range(1, threads)]
+        helpers = [_pool(thread_count(), os.getpid()).submit(run_tiles) for _ in range(1, threads)]
         try:
-            run_tiles(0)
+            run_tiles()
         except BaseException:
             stop.append("interrupted")
             raise
