@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from lustre_py.api.front_end import Root
-from lustre_py.errors import Diagnostic, UsageError
+from lustre_py.errors import Diagnostic, InputError, UsageError
 from lustre_py.flat.step import StepFunction
 
 if TYPE_CHECKING:
@@ -77,6 +78,35 @@ class Node:
         return self.simulator.reading([str(name) for name in inputs or ()]).run(
             inputs, steps, traces, seed, engine, exact, as_list(show), check
         )
+
+    def replay(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        columns: Mapping[str, str] | None = None,
+        steps: int | None = None,
+        seed: int = 0,
+        engine: str = "auto",
+        exact: bool = False,
+        show: Sequence[str] = (),
+    ) -> Trace:
+        """Run on a recording, as `lsim run --input` does. `columns` maps inputs to the headers that they have there.
+
+        The trace's `notes` count the rows that were not steps, and its `violations` include false properties.
+        """
+        from lustre_py.sim.streaming import Stream, gathered
+        from lustre_py.traces.readers import open_sheet
+
+        if steps is not None and steps < 1:
+            raise UsageError("`steps` is at least 1")
+        with open_sheet(path, [flow.signal for flow in self.step.inputs], columns) as sheet:
+            stream = Stream(self.simulator, sheet, as_list(show), exact, engine, seed, timed=True)
+            stretches = list(stream.read(steps))
+            if not stretches or not stream.reader:
+                raise InputError(f"{sheet.name} has no steps")
+            trace = gathered(stretches)
+            trace.time, trace.notes = stream.reader.time_axis(), sheet.notes()
+        return trace
 
     def prove(
         self,

@@ -7,12 +7,12 @@ from typing import Any
 import click
 
 from lustre_py.cli.options import PICTURES, Loading, output_path, program_options, window_option
+from lustre_py.cli.output import note
 from lustre_py.cli.simulating import Request, simulation_options
 from lustre_py.errors import UsageError
-from lustre_py.sim.streaming import gathered
 from lustre_py.traces.recorded import load_trace
 
-_SAVED_TRACES = (".csv", ".tsv", ".txt", ".json", ".rif", ".npz", ".xlsx")
+_SAVED_TRACES = (".csv", ".tsv", ".txt", ".json", ".rif", ".npz", ".xlsx", ".jsonl", ".parquet", ".gz")
 
 
 @click.command("plot")
@@ -29,12 +29,17 @@ def command(file: str, output: str, window: tuple[int, int] | None, title: str |
     request = Request(*(options.pop(name) for name in Request.__struct_fields__))
     if file.lower().endswith(_SAVED_TRACES):
         first_steps = None if request.steps is None else (0, request.steps - 1)
-        load_trace(file).plot(output, request.show, window or first_steps, title)
+        if request.columns:
+            raise UsageError("--column goes with a program and --input, not with a saved trace")
+        trace = load_trace(file)
+        for text in trace.notes:
+            note(text)
+        trace.plot(output, request.show, window or first_steps, title)
         return 0
     loading = Loading(**options)
-    with request.started(loading.main_node(file), loading.strict) as run:
+    with request.started(loading.main_node(file), loading.strict, timed=True) as run:
         stretches = list(run.stretches)
-    if not stretches:
-        raise UsageError("there are no steps to draw")
-    gathered(stretches).plot(output, window=window, title=title)
+        if not stretches:
+            raise UsageError("there are no steps to draw")
+        run.whole(stretches).plot(output, window=window, title=title)
     return 0

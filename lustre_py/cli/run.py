@@ -21,7 +21,7 @@ from lustre_py.traces.readers import open_sheet
 from lustre_py.traces.recorded import Expectation
 from lustre_py.traces.table import EXACT_MARK
 from lustre_py.traces.trace import Trace
-from lustre_py.traces.writers import FORMATS, Writer, format_for, writing
+from lustre_py.traces.writers import BINARY_FORMATS, FORMATS, Writer, format_for, writing
 
 
 @click.command("run")
@@ -46,19 +46,22 @@ def command(
     request = Request(*(options.pop(name) for name in Request.__struct_fields__))
     plot, window, report = (options.pop(name) for name in ("plot", "window", "report"))
     loading, format = shared.Loading(**options), format_for(output, format)
-    if format == "npz" and not output:
-        raise UsageError("npz is not text", help="name a file with -o")
+    if format in BINARY_FORMATS and not output:
+        raise UsageError(f"{format} is not text", help="name a file with -o")
     node, kept, fault = loading.main_node(file), list[Stretch](), None
     if expect and not request.input_path and not request.traces and (node.inputs or request.steps is None):
         request = replace(request, input_path=expect)
     with ExitStack() as stack:
-        run = stack.enter_context(request.started(node, loading.strict))
-        expectation = expect and Expectation(
-            stack.enter_context(open_sheet(expect, run.signals)), run.signals, tolerance
-        )
+        run = stack.enter_context(request.started(node, loading.strict, timed=bool(plot)))
+        expectation = None
+        if expect:
+            sheet = stack.enter_context(open_sheet(expect, run.signals))
+            if expect == request.input_path and run.reader:
+                sheet = replace(sheet, titles=run.reader.sheet.titles)
+            expectation = Expectation(sheet, run.signals, tolerance)
         with writing(output, format, run.signals, node.name, run.batch) as writer:
             try:
-                _pump(run, writer, expectation or None, kept if plot or report else None)
+                _pump(run, writer, expectation, kept if plot or report else None)
             except LustreError as error:
                 if output:
                     raise
@@ -68,8 +71,10 @@ def command(
         if expectation:
             skipped = f"; it has no column for {', '.join(expectation.skipped)}" if expectation.skipped else ""
             note(f"{plural(expectation.steps, 'step')} agree with {expect}{skipped}")
-    if plot and kept:
-        gathered(kept).plot(plot, window=window)
+            for text in expectation.notes() if expect != request.input_path else []:
+                note(text)
+        if plot and kept:
+            run.whole(kept).plot(plot, window=window)
     if report and kept:
         _write_report(report, file, node, kept, run.exact)
     return 0

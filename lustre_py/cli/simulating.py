@@ -15,8 +15,22 @@ from lustre_py.errors import Diagnostic, RunError, UsageError, plural
 from lustre_py.flat.step import Signal
 from lustre_py.sim.kernel import AlarmKind
 from lustre_py.sim.simulator import DEFAULT_STEPS
-from lustre_py.sim.streaming import Stream, Stretch
+from lustre_py.sim.streaming import Stream, Stretch, gathered
 from lustre_py.traces.readers import open_sheet
+from lustre_py.traces.sheet import FlowReader
+from lustre_py.traces.trace import Trace
+
+
+def _columns(_context: click.Context, _option: click.Parameter, given: Sequence[str]) -> dict[str, str]:
+    columns: dict[str, str] = {}
+    for text in given:
+        name, _, header = (part.strip() for part in text.partition("="))
+        if not name or not header:
+            raise click.BadParameter(f"write INPUT=HEADER, not `{text}`")
+        if columns.setdefault(name, header) != header:
+            raise click.BadParameter(f"`{name}` is given two columns")
+    return columns
+
 
 simulation_options = stacked(
     click.option(
@@ -26,6 +40,14 @@ simulation_options = stacked(
         help=f"Default: all of --input, else {DEFAULT_STEPS}.",
     ),
     click.option("--input", "input_path", metavar="FILE|-", help="A table of inputs. Default: random inputs."),
+    click.option(
+        "--column",
+        "columns",
+        metavar="INPUT=HEADER",
+        multiple=True,
+        callback=_columns,
+        help="Read an input from the column or channel of this name. Repeatable.",
+    ),
     click.option("--traces", type=click.IntRange(1), metavar="N", help="How many random traces. Default: one."),
     seed_option,
     click.option("--exact", is_flag=True, help="Compute reals as fractions, not doubles."),
@@ -41,6 +63,13 @@ class Run(Struct, frozen=True):
     interactive: bool
     exact: bool
     stretches: Iterator[Stretch]
+    reader: FlowReader | None = None
+
+    def whole(self, stretches: Sequence[Stretch]) -> Trace:
+        """The stretches of this run as one trace, with the recording's times."""
+        trace = gathered(stretches)
+        trace.time = self.reader.time_axis() if self.reader else None
+        return trace
 
 
 class Request(Struct, frozen=True):
@@ -51,15 +80,18 @@ class Request(Struct, frozen=True):
     exact: bool
     engine: str
     show: Sequence[str]
+    columns: dict[str, str]
 
     @contextmanager
-    def started(self, node: Node, strict: bool) -> Iterator[Run]:
+    def started(self, node: Node, strict: bool, timed: bool = False) -> Iterator[Run]:
+        if self.columns and not self.input_path:
+            raise UsageError("--column names a column of --input, which is missing")
         if self.input_path and self.traces not in (None, 1):
             raise UsageError("--traces counts random traces, so it cannot go with --input")
         with ExitStack() as stack:
             wanted = [flow.signal for flow in node.step.inputs]
-            sheet = stack.enter_context(open_sheet(self.input_path, wanted)) if self.input_path else None
-            stream = Stream(node.simulator, sheet, self.show, self.exact, self.engine, self.seed)
+            sheet = stack.enter_context(open_sheet(self.input_path, wanted, self.columns)) if self.input_path else None
+            stream = Stream(node.simulator, sheet, self.show, self.exact, self.engine, self.seed, timed)
             if stream.reader and sheet:
                 if drawn := [signal.name for signal in wanted if signal not in stream.reader.signals]:
                     note(f"{', '.join(drawn)}: no column, so drawn at random with seed {self.seed}")
@@ -69,7 +101,10 @@ class Request(Struct, frozen=True):
                     sheet.interactive,
                     stream.exact,
                     self._watched(node, stream.read(self.steps), strict),
+                    stream.reader,
                 )
+                for text in sheet.notes():
+                    note(text)
                 return
             if wanted:
                 note(f"no --input, so the inputs are random, with seed {self.seed}")

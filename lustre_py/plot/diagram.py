@@ -20,6 +20,7 @@ from lustre_py.files import whole_file
 from lustre_py.plot import style
 from lustre_py.plot.lanes import Lanes
 from lustre_py.plot.layout import Row, arrange
+from lustre_py.plot.time_axis import use_time
 from lustre_py.traces.patterns import matching_names
 from lustre_py.traces.table import EXACT_MARK
 from lustre_py.traces.trace import Trace, Violation
@@ -57,6 +58,8 @@ def draw(
         if show
         else [n for n in trace if n != EXACT_MARK.name]
     )
+    if trace.time and not show:  # the axis needs no lane of its own
+        names = [name for name in names if name != trace.time.column] or names
     with matplotlib.rc_context(_SETTINGS):  # type: ignore[arg-type]
         figure = _figure(trace, names, first, last, title)
         if path:
@@ -83,6 +86,8 @@ def _figure(trace: Trace, names: list[str], first: int, last: int, title: str | 
     figure = Figure(size, dpi=130)
     axes = figure.add_axes((gutter / size[0], _FOOT / size[1], width / size[0], height / size[1]))
     _frame(axes, first, last, width, height)
+    if trace.time:
+        use_time(axes, trace.time, first, last, width)
     lanes = Lanes(axes, first, steps, width, batch, (failure.trace if failure else None) if batch else 0)
     for row in rows:
         _label(figure, axes, row)

@@ -31,8 +31,16 @@ class Stream:
     """Inputs come from `sheet`, or else from the seed. A fault is raised after the steps that precede it."""
 
     def __init__(
-        self, simulator: Simulator, sheet: Sheet | None, show: Sequence[str], exact: bool, engine: str, seed: int
+        self,
+        simulator: Simulator,
+        sheet: Sheet | None,
+        show: Sequence[str],
+        exact: bool,
+        engine: str,
+        seed: int,
+        timed: bool = False,
     ) -> None:
+        """With `timed`, the reader keeps the sheet's times, which takes memory."""
         header = sheet.header if sheet else []
         simulator = simulator.reading(header)
         self.simulator, self.engine, self.seed = simulator, engine, seed
@@ -42,7 +50,9 @@ class Stream:
         )
         known = [flow.name for flow in simulator.step.flows]
         self.reader = (
-            FlowReader(sheet, self.kernel.inputs, self.exact, known, optional=simulator.drawable) if sheet else None
+            FlowReader(sheet, self.kernel.inputs, self.exact, known, optional=simulator.drawable, timed=timed)
+            if sheet
+            else None
         )
         self.signals = [probe.signal for probe in self.kernel.probes]
         self._stretch = max(16, _CELLS_AT_ONCE // (len(self.signals) + len(self.kernel.inputs) + 1))
@@ -68,24 +78,23 @@ class Stream:
         reader = self.reader
         assert reader
         done = 0  # over all traces, so that `auto` learns how large the job is
-        simulator, given = self.simulator, set(reader.signals)
-        missing = [number for number, signal in enumerate(self.kernel.inputs) if signal not in given]
+        simulator, recorded = self.simulator, set(reader.signals)
+        missing = [number for number, signal in enumerate(self.kernel.inputs) if signal not in recorded]
         choices, solve = Choices(simulator.step, self.kernel, missing, simulator.bindings), simulator.new_solver()
-        for table in reader.tables(self._stretch, steps):
-            done += table.steps
-            if not table.first_step:
-                simulation = self._start(1 if reader.is_batch else None, table.trace, done)
-                numbers = range(table.trace, table.trace + 1)
-                chooser = Chooser(choices, self.seed, table.trace, solve)
+        for given in reader.inputs(self._stretch, steps):
+            done += given.steps
+            if not given.first_step:
+                simulation = self._start(1 if reader.is_batch else None, given.trace, done)
+                numbers = range(given.trace, given.trace + 1)
+                chooser = Chooser(choices, self.seed, given.trace, solve)
                 drawing = self.simulator.drawing(self.seed, numbers, self.engine, self.exact, 0) if missing else None
-            columns = {column.signal.name: column for column in (drawing.draw(table.steps) if drawing else [])}
-            for signal, cells in zip(table.signals, table.columns):
-                column = Column.of_cells(signal, cells, self.exact)
-                columns[signal.name] = (
-                    column if column.absent is not None else replace(column, absent=np.zeros((table.steps, 1), bool))
+            columns = {column.signal.name: column for column in (drawing.draw(given.steps) if drawing else [])}
+            for column in given.columns:
+                columns[column.signal.name] = (
+                    column if column.absent is not None else replace(column, absent=np.zeros((given.steps, 1), bool))
                 )
             inputs = chooser.mended([columns[signal.name] for signal in self.kernel.inputs])
-            yield Stretch(simulation.advance(inputs, table.steps, reader.locate), table.first_step, table.trace, inputs)
+            yield Stretch(simulation.advance(inputs, given.steps, reader.locate), given.first_step, given.trace, inputs)
             if simulation.fault:
                 raise simulation.fault
 

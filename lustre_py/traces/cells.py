@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 import numbers
 import re
-from collections.abc import Iterable
+from collections.abc import Callable
+from contextlib import suppress
+from enum import Enum, auto
 from fractions import Fraction
 from typing import Any
 
@@ -21,8 +23,9 @@ _FALSE = ("false", "f", "0", "0.0", "0,0", "no", "n", "off", "falsch", "faux", "
 _BOOLEANS = dict.fromkeys(_TRUE, True) | dict.fromkeys(_FALSE, False)
 _ABSENT = ("", "_")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,4})?", re.ASCII)
+_SURELY_DECIMAL = re.compile(r"-?\d{1,30}\.(\d{1,2}|\d{4,30})", re.ASCII)
 _SPACED_THOUSANDS = re.compile(r"[+-]?\d{1,3}([ \u00a0\u202f'\u2019]\d{3})+([.,]\d+)?", re.ASCII)
-_THOUSANDS = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(?P<rest>[.,]\d*)?", re.ASCII) for mark in ".,"}
+THOUSANDS = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(?P<rest>[.,]\d*)?", re.ASCII) for mark in ".,"}
 
 
 class BadCell(Exception):
@@ -31,23 +34,43 @@ class BadCell(Exception):
         self.help = help
 
 
-def decimal_mark(cells: Iterable[Any]) -> str:
-    """The decimal mark that some cells show beyond doubt, or "" if they show neither or both."""
-    shown = {
-        found[1]
-        for cell in cells
-        if isinstance(cell, str)
-        and (found := re.fullmatch(r"[+-]?\d*([.,])\d+(?:[eE][+-]?\d+)?", cell.strip()))
-        and not _THOUSANDS[found[1]].fullmatch(cell.strip())
-    }
-    return shown.pop() if len(shown) == 1 else ""
+class Mark(Enum):
+    """What a file shows of the mark in a number such as `1.300`."""
+
+    DECIMAL = auto()
+    GROUPING = auto()
+    UNKNOWN = auto()
+    DISPUTED = auto()
+
+
+class Uncomputed:
+    """A formula in a workbook that holds no result for it."""
+
+    def __str__(self) -> str:
+        return "(formula)"
 
 
 class CellReader:
-    """`decimal` is the file's decimal mark, if known. Only a recorded trace may hold nil."""
+    """`decimal` is the decimal mark, if the format fixes it. Only a recorded trace may hold nil.
 
-    def __init__(self, type_: ScalarType, exact: bool, decimal: str = "", recorded: bool = False) -> None:
+    `judge` is asked about a mark, and the number that holds it, when the mark might group thousands.
+    """
+
+    def __init__(
+        self,
+        type_: ScalarType,
+        exact: bool,
+        decimal: str = "",
+        recorded: bool = False,
+        judge: Callable[[str, str], Mark] | None = None,
+    ) -> None:
         self.type, self.exact, self.decimal, self.recorded = type_, exact, decimal, recorded
+        self._judge = judge or self._fixed_meaning
+
+    def _fixed_meaning(self, mark: str, number: str) -> Mark:
+        if not self.decimal:
+            return Mark.UNKNOWN
+        return Mark.DECIMAL if mark == self.decimal else Mark.DISPUTED
 
     def read(self, cell: Any) -> Any:
         """The value, or None for an empty cell."""
@@ -62,11 +85,13 @@ class CellReader:
             raise BadCell("an input cannot be nil")
         if cell is None or cell is NIL or (isinstance(cell, str) and cell in _ABSENT):
             return NIL if cell is NIL else None
+        if isinstance(cell, Uncomputed):
+            raise BadCell(
+                "the workbook holds no computed value for this formula",
+                "recalculate it in a spreadsheet and save it, or write values instead of formulas",
+            )
         if type_.sort == BOOL:
-            value = _BOOLEANS.get(str(cell).lower())
-            if value is None:
-                raise BadCell(f"`{_short(cell)}` is not a Boolean", "write true or false")
-            return value
+            return self._boolean(cell)
         if type_.members and isinstance(cell, str):
             alike = [n for n, member in enumerate(type_.members) if member.lower() == cell.lower()]
             if len(alike) != 1:
@@ -75,6 +100,14 @@ class CellReader:
                 )
             return alike[0]
         return self._real(cell) if type_.sort == REAL else self._integer(cell)
+
+    def _boolean(self, cell: Any) -> bool:
+        if (value := _BOOLEANS.get(str(cell).lower())) is not None:
+            return value
+        with suppress(BadCell):
+            if (number := self._number(cell)) in (0, 1):
+                return number == 1
+        raise BadCell(f"`{_short(cell)}` is not a Boolean", "write true or false")
 
     def _integer(self, cell: Any) -> int:
         number = self._number(cell)
@@ -94,6 +127,8 @@ class CellReader:
     def _real(self, cell: Any) -> float | Fraction:
         if isinstance(cell, float) and not self.exact:
             return cell
+        if not self.exact and isinstance(cell, str) and _SURELY_DECIMAL.fullmatch(cell):
+            return float(cell)  # the same value as below, without the cost of a fraction
         number = self._number(cell)
         if isinstance(number, float) and self.exact and not self.recorded:
             raise BadCell(f"`{cell}` is not a rational number")
@@ -124,17 +159,23 @@ class CellReader:
     def _without_grouping(self, text: str) -> str:
         if _SPACED_THOUSANDS.fullmatch(text):
             return re.sub(r"[^\d.,+-]", "", text).replace(",", ".")
-        for mark, pattern in _THOUSANDS.items():
+        for mark, pattern in THOUSANDS.items():
             found = pattern.fullmatch(text)
             if not found or (found["rest"] or "")[:1] == mark:
                 continue
             if found["rest"] or text.count(mark) > 1:
                 return text.replace(mark, "").replace(",", ".")
             # One mark before three digits: a thousand and more, or a fraction?
-            if self.decimal != mark and (mark == "," or self.decimal == "," or self.type.sort != REAL):
-                either = f"write {text.replace(mark, '')}" + f", or {text.replace(mark, '.')}0" * (
-                    self.type.sort == REAL
-                )
+            meaning = self._judge(mark, text)
+            if meaning == Mark.GROUPING:
+                return text.replace(mark, "")
+            likely = self.type.sort == BOOL or (self.type.sort == REAL and mark == ".")  # 1000 is no Boolean
+            if meaning == Mark.DISPUTED or (meaning == Mark.UNKNOWN and not likely):
+                either = f"write {text.replace(mark, '')}"
+                if self.type.sort == REAL:
+                    either += f", or {text.replace(mark, '.')}0"
+                elif text.endswith("000"):
+                    either += f", or {text[:-4]}"
                 raise BadCell(f"`{text}` is ambiguous: `{mark}` may separate thousands or decimals", either)
         return text.replace(",", ".")
 

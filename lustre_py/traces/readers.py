@@ -6,24 +6,29 @@ import io
 import os
 import re
 import sys
-import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import IO, Any
 
+from msgspec.structs import replace
+
 from lustre_py import limits
 from lustre_py.errors import InputError, LustreError
-from lustre_py.files import LEGACY_BYTES, encoding_of
 from lustre_py.flat.step import Role, Signal
-from lustre_py.traces.formats.delimited import is_event_log, read_delimited
+from lustre_py.traces.formats.delimited import is_remark, read_delimited
+from lustre_py.traces.reading.headers import is_event_log, titles_of_flows
+from lustre_py.traces.reading.source import PARQUET, ZIP, Source
 from lustre_py.traces.sheet import Sheet
 
 _RIF_PRAGMA = re.compile(r"(#@?|@#)(inputs|outputs)\s+\S+\s*:|#step \d|#outs\b|# lsim-rif")
+_JSON_START = re.compile(r'\s*(\[\s*[{\[\]]|\{\s*["}])')
 
 
 @contextmanager
-def open_sheet(path: str | os.PathLike[str], wanted: Sequence[Signal]) -> Iterator[Sheet]:
-    """`-` is standard input, where a table is read a line at a time unless it is a file."""
+def open_sheet(
+    path: str | os.PathLike[str], wanted: Sequence[Signal], columns: Mapping[str, str] | None = None
+) -> Iterator[Sheet]:
+    """`-` is standard input, which is read a line at a time unless it is a file. `columns` maps flows to headers."""
     piped = str(path) == "-"
     name = "standard input" if piped else str(path)
     with ExitStack() as stack:
@@ -31,39 +36,67 @@ def open_sheet(path: str | os.PathLike[str], wanted: Sequence[Signal]) -> Iterat
             raw: Any = sys.stdin.buffer if piped else stack.enter_context(open(path, "rb"))
         except OSError as fault:
             raise InputError(f"cannot read {name}: {fault.strerror}") from None
-        yield read_sheet(name, raw, wanted, stack)
+        yield read_sheet(name, raw, wanted, stack, columns)
 
 
-def read_sheet(name: str, raw: io.BufferedReader, wanted: Sequence[Signal], stack: ExitStack) -> Sheet:
-    head, names = raw.peek(64)[:4096], [signal.name for signal in wanted if signal.role != Role.CHOICE]
-    if head.startswith(b"PK\x03\x04"):
-        sheet = _read_archive(name, raw if raw.seekable() else io.BytesIO(raw.read()), names)
-    elif head.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{name} is an old Excel file", help="save it as .xlsx or CSV")
-    else:
-        text, start = io.TextIOWrapper(raw, encoding_of(head), LEGACY_BYTES), head.decode(encoding_of(head), "ignore")
-        stack.callback(text.detach)
-        if "\0" in start:
-            raise InputError(f"{name} is not a text file, a workbook or a numpy archive")
-        ending = os.path.splitext(name)[1].lower() if start.strip() else ""  # an empty file is a failed export
-        if re.match(r'\s*(\[\s*[{\]]|\{\s*["}])', start) or ending == ".json":
-            from lustre_py.traces.formats.json_format import read_json
-
-            sheet = read_json(name, text.read(), names)
-        elif ending == ".rif" or _RIF_PRAGMA.search(start):
-            from lustre_py.traces.formats.rif import read_rif
-
-            sheet = read_rif(name, text, names)
-        else:
-            sheet = read_delimited(name, text, names, not raw.seekable())
+def read_sheet(
+    name: str,
+    raw: io.BufferedReader,
+    wanted: Sequence[Signal],
+    stack: ExitStack,
+    columns: Mapping[str, str] | None = None,
+) -> Sheet:
+    titles = titles_of_flows(columns or {}, [signal.name for signal in wanted])
+    # Each format looks for the flows under the names that they have in the file.
+    sought = [replace(signal, name=titles.get(signal.name, signal.name)) for signal in wanted]
+    names = [signal.name for signal in sought if signal.role != Role.CHOICE]
+    source = Source(name, raw, stack, lambda start: _shows_format(start, names))
+    sheet = replace(_read(source, sought, names), titles=titles)
     if is_event_log(sheet.header, names):
         from lustre_py.traces.formats.events import as_steps
 
+        source.streamed = False
         return as_steps(sheet, wanted)
+    source.streamed = source.streamed and bool(wanted)  # a trace that is read without its program is kept whole
     return sheet
 
 
+def _shows_format(start: str, names: Sequence[str]) -> bool:
+    """Whether the start of a pipe holds a whole line that is more than a remark or an opening bracket."""
+    lines = re.split(r"[\r\n]", start)[:-1]
+    if _RIF_PRAGMA.search(start):
+        return True
+    return any(line.strip() not in ("", "[", "{") and not is_remark(line, names) for line in lines)
+
+
+def _read(source: Source, sought: Sequence[Signal], names: Sequence[str]) -> Sheet:
+    name, start = source.name, source.start
+    if source.head.startswith(ZIP):
+        return _read_archive(name, source.archive(), names)
+    if source.head.startswith(PARQUET):
+        from lustre_py.traces.formats.parquet import read_parquet
+
+        return read_parquet(name, source.archive(), names)
+    if source.head.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{name} is an old Excel file", help="save it as .xlsx or CSV")
+    if "\0" in start:
+        raise InputError(f"{name} is not a text file, a workbook, a numpy archive or a Parquet file")
+    # An empty file is a failed export, whatever its name.
+    ending = os.path.splitext(name.lower().removesuffix(".gz"))[1] if start.strip() else ""
+    if _JSON_START.match(start) or ending == ".json":
+        from lustre_py.traces.reading.json_steps import read_json
+
+        return read_json(name, source.text(), sought, source.piped)
+    if ending == ".rif" or _RIF_PRAGMA.search(start):
+        from lustre_py.traces.formats.rif import read_rif
+
+        return replace(read_rif(name, source.text(), names), interactive=source.piped)
+    return read_delimited(source, [signal for signal in sought if signal.role != Role.CHOICE])
+
+
 def _read_archive(name: str, file: IO[bytes], wanted: Sequence[str]) -> Sheet:
+    import zipfile
+
     try:
         members = zipfile.ZipFile(file).infolist()
         if sum(member.file_size for member in members) > limits.ARCHIVE_BYTES:

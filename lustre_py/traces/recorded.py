@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,9 +15,11 @@ from lustre_py.errors import InputError, RunError, plural
 from lustre_py.flat.circuit import BOOL, INT, REAL
 from lustre_py.flat.meaning import to_float
 from lustre_py.flat.step import Role, ScalarType, Signal
-from lustre_py.traces.cells import BadCell, CellReader, decimal_mark
+from lustre_py.traces.cells import BadCell, CellReader, Mark, Uncomputed
 from lustre_py.traces.readers import open_sheet
-from lustre_py.traces.sheet import FlowReader, Row, Sheet, find_columns
+from lustre_py.traces.reading.headers import find_columns, is_unit
+from lustre_py.traces.reading.notes import COMMENT, UNITS
+from lustre_py.traces.sheet import FlowReader, Row, Sheet, cell_at, cells_of, starts_as_comment
 from lustre_py.traces.table import EXACT_MARK, NIL, Table, cell_texts
 from lustre_py.traces.trace import Trace
 
@@ -30,17 +33,42 @@ def load_trace(path: str | os.PathLike[str]) -> Trace:
 
 
 def trace_of(sheet: Sheet) -> Trace:
-    rows = list(sheet.rows)
+    rows = _without_remarks(sheet, list(sheet.rows))
+    sheet = replace(sheet, rows=iter(rows), free_form=False, interactive=False, all_cells=lambda: cells_of(rows))
     signals = list(sheet.signals) or _inferred(sheet, rows)
     exact = EXACT_MARK.name in sheet.header or any(
         isinstance(cell, str) and "/" in cell for _, cells in rows for cell in cells
     )
-    reader = FlowReader(replace(sheet, rows=iter(rows)), signals, exact or sheet.exact, recorded=True)
+    reader = FlowReader(sheet, signals, exact or sheet.exact, recorded=True, timed=not sheet.signals)
     name = sheet.node or Path(sheet.name).name
     pieces: dict[int, list[Trace]] = {0: [Trace.of_table(Table(reader.signals, [[] for _ in reader.signals], 0), name)]}
     for table in reader.tables(_STRETCH):
         pieces.setdefault(table.trace, []).append(Trace.of_table(table, name))
-    return Trace.gathered(pieces.values(), reader.is_batch)
+    trace = Trace.gathered(pieces.values(), reader.is_batch)
+    trace.time, trace.notes = reader.time_axis(), sheet.notes()
+    return trace
+
+
+def _without_remarks(sheet: Sheet, rows: list[Row]) -> list[Row]:
+    """With no types to go by, comments and units are told by standing in columns of numbers."""
+    if not sheet.free_form:
+        return rows
+    sample = [cells for _, cells in rows[1:100] if not starts_as_comment(cells)]
+    numeric = [
+        position
+        for position in range(len(sheet.header))
+        if any(re.match(r"\s*([+-]?\.?\d|true|false)", str(cell_at(cells, position)), re.I) for cells in sample)
+    ]
+    kept: list[Row] = []
+    for number, cells in rows:
+        texts = [str(cell_at(cells, position)).strip() for position in numeric] if not kept else []
+        if starts_as_comment(cells) and 0 in numeric:
+            sheet.skipped.add(COMMENT, number)
+        elif any(map(is_unit, texts)) and all(text in ("", "-", "None") or is_unit(text) for text in texts):
+            sheet.skipped.add(UNITS, number)
+        else:
+            kept.append((number, cells))
+    return kept
 
 
 def _inferred(sheet: Sheet, rows: list[Row]) -> list[Signal]:
@@ -50,9 +78,11 @@ def _inferred(sheet: Sheet, rows: list[Row]) -> list[Signal]:
         for position, name in enumerate(sheet.header)
         if name and position >= skipped
     }
-    decimal = sheet.decimal or decimal_mark(cell for column in columns.values() for cell in column[:1000])
+    for name, column in columns.items():
+        if any(isinstance(cell, Uncomputed) for cell in column):
+            raise InputError(f"{sheet.name}, column `{name}`: the workbook holds no computed value for a formula")
     texts = {name: ["" if cell is None else str(cell).strip() for cell in column] for name, column in columns.items()}
-    types = {name: _type_of(set(column) - {"", "_", "nil", "(nil)"}, decimal) for name, column in texts.items()}
+    types = {name: _type_of(set(column) - {"", "_", "nil", "(nil)"}) for name, column in texts.items()}
     ticking = {
         tuple(text[:1].lower() == "t" for text in texts[name]): name for name in texts if types[name].sort == BOOL
     }
@@ -68,14 +98,15 @@ def _inferred(sheet: Sheet, rows: list[Row]) -> list[Signal]:
     return signals
 
 
-def _type_of(texts: set[str], decimal: str) -> ScalarType:
+def _type_of(texts: set[str]) -> ScalarType:
     if (texts and {text.lower() for text in texts} <= {"true", "false"}) or (texts and texts <= {"t", "f", "T", "F"}):
         return ScalarType(BOOL)
     if all(text.lstrip("+-").isdigit() for text in texts):
         return ScalarType(INT)
     try:
+        reader = CellReader(ScalarType(REAL), False, judge=lambda _mark, _number: Mark.DECIMAL)  # a number either way
         for text in texts:
-            CellReader(ScalarType(REAL), False, decimal).read(text)
+            reader.read(text)
     except BadCell:
         return ScalarType(INT, tuple(sorted(texts)))
     return ScalarType(REAL)
@@ -87,7 +118,9 @@ class Expectation:
     def __init__(self, sheet: Sheet, signals: Sequence[Signal], tolerance: float) -> None:
         names = [signal.name for signal in signals]
         computed = [signal for signal in signals if signal.role not in (Role.INPUT, Role.CONSTANT, Role.CHOICE)]
-        self.compared = [signal for signal in computed if find_columns(sheet.header, signal.name, names)]
+        taken = set(sheet.titles.values())  # such a column is an input, even if an output has its name
+        header = [title for title in sheet.header if title not in taken]
+        self.compared = [signal for signal in computed if find_columns(header, signal.name, names)]
         self.skipped = [
             signal.name for signal in computed if signal not in self.compared and signal.role == Role.OUTPUT
         ]
@@ -95,6 +128,7 @@ class Expectation:
             raise InputError(
                 f"{sheet.name} has no column for any output", help=f"the outputs are: {', '.join(self.skipped)}"
             )
+        self.notes = sheet.notes
         self.name, self.tolerance, self.steps = sheet.name, tolerance, 0
         self._reader = FlowReader(sheet, self.compared, True, names, recorded=True)
         self._rows = self._recorded()

@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Collection, Iterator, Sequence
-from itertools import chain, islice
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+from itertools import groupby
+from typing import Any, cast
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from lustre_py.errors import InputError, did_you_mean
-from lustre_py.flat.step import Signal
-from lustre_py.traces.cells import BadCell, CellReader, decimal_mark
+from lustre_py.flat.circuit import REAL
+from lustre_py.flat.step import ScalarType, Signal
+from lustre_py.traces.cells import BadCell, CellReader
+from lustre_py.traces.reading.decimals import Cells, DecimalMarks
+from lustre_py.traces.reading.headers import TIME, find_columns, find_time, is_unit
+from lustre_py.traces.reading.notes import COMMENT, UNITS, Skipped
+from lustre_py.traces.reading.plain import Block
+from lustre_py.traces.reading.times import TimeAxis, time_axis
 from lustre_py.traces.table import Table
+from lustre_py.traces.trace import Column
 
 Row = tuple[int, Sequence[Any]]  # its number in the file, and its cells
-_ROWS_SAMPLED = 1000
 
 
 class Sheet(Struct, frozen=True):
@@ -28,22 +35,38 @@ class Sheet(Struct, frozen=True):
     node: str = ""
     row_word: str = "row"
     exact: bool = False  # its reals are fractions
+    skipped: Skipped = field(default_factory=Skipped)  # complete once the rows have been read
+    remarks: list[str] = field(default_factory=list)
+    free_form: bool = False  # people may have put units or comments among its rows
+    blocks: Iterator[Row | Block] | None = None  # the rows again, plain ones in bulk; use either this or `rows`
+    all_cells: Callable[[], Cells] | None = None  # a fresh pass over the file, to find its decimal mark
+    titles: Mapping[str, str] = {}  # the columns that the user chose for some flows
+    time_column: int | None = None  # if the format fixes it
+
+    def notes(self) -> list[str]:
+        return self.skipped.notes(self.name) + [f"{self.name}: {remark}" for remark in self.remarks]
 
 
-def _loosely(name: str) -> str:
-    return re.sub(r"[\s_-]+", "", name).casefold()
+class Inputs(Struct, frozen=True):
+    """A stretch of one trace, as the engines take it."""
+
+    columns: list[Column]
+    steps: int
+    first_step: int
+    trace: int
 
 
-def find_columns(header: Sequence[str], name: str, others: Sequence[str] = ()) -> list[int]:
-    """An exact name wins; else case, spacing and units are ignored, in columns that name no other flow."""
-    exact = [position for position, title in enumerate(header) if title == name]
-    if exact or "@" in name:
-        return exact
-    free = [(position, title) for position, title in enumerate(header) if title not in others]
-    for same in (str.casefold, _loosely, lambda text: _loosely(re.sub(r"\s*\([^()]*\)$|\s+\[[^\[\]\d]*\]$", "", text))):
-        if found := [position for position, title in free if same(title) == same(name)]:
-            return found
-    return []
+def cells_of(pieces: Iterable[Row | Block]) -> Cells:
+    for piece in pieces:
+        yield from piece.shapes() if isinstance(piece, Block) else enumerate(piece[1])
+
+
+def cell_at(cells: Sequence[Any], position: int) -> Any:
+    return cells[position] if position < len(cells) else None
+
+
+def starts_as_comment(cells: Sequence[Any]) -> bool:
+    return bool(cells) and isinstance(cells[0], str) and (cells[0].startswith("# ") or cells[0] == "#")
 
 
 class FlowReader:
@@ -57,10 +80,11 @@ class FlowReader:
         known: Sequence[str] = (),
         recorded: bool = False,
         optional: Collection[str] = (),
+        timed: bool = False,
     ) -> None:
-        """The flows in `optional` may have no column."""
-        self.sheet, header = sheet, list(sheet.header)
-        names = {*known, *(signal.name for signal in signals)}
+        """The flows in `optional` may have no column. With `timed`, the times are kept for `time_axis`."""
+        self.sheet, self._exact, header = sheet, exact, list(sheet.header)
+        names = {*known, *(signal.name for signal in signals), *sheet.titles.values()}
         # Our own files start with `step` and, for a batch, `trace`; a flow may have those names too.
         self._trace_column = None
         for position, word in enumerate(("step", "trace")):
@@ -69,29 +93,48 @@ class FlowReader:
             header[position], self._trace_column = "", position or None
         self.signals: list[Signal] = []
         self._positions: list[int] = []
+        claimed: set[int] = set()  # two flows share a column only if the user says so
         for signal in signals:
-            found = find_columns(header, signal.name, list(names))
-            if len(found) > 1 or (found and found[0] in self._positions):
+            chosen = signal.name in sheet.titles
+            found = self._find(header, signal.name, names, chosen or signal.name not in optional)
+            if len(found) > 1 or (not chosen and claimed.intersection(found)):
                 raise InputError(
                     f"{sheet.name}: it is not clear which column is `{signal.name}`",
-                    help="give one column exactly that name",
+                    help="give one column exactly that name, or choose one with --column",
                 )
-            if not found and signal.name not in optional:
-                hint = did_you_mean(signal.name, [title for title in header if title not in names])
-                raise InputError(
-                    f"{sheet.name}: no column for `{signal.name}`",
-                    help=hint or f"its columns are: {', '.join(sheet.header)[:200]}",
-                )
+            claimed.update([] if chosen else found)
             self.signals += [signal] * len(found)
             self._positions += found
-        self._rows, decimal = sheet.rows, sheet.decimal
-        if not decimal and not sheet.interactive:
-            sample = list(islice(sheet.rows, _ROWS_SAMPLED))
-            decimal = decimal_mark(cell for _, cells in sample for cell in cells)
-            self._rows = chain(sample, sheet.rows)
-        self._readers = [CellReader(signal.type, exact, decimal, recorded) for signal in self.signals]
-        self._row_numbers: list[int] = []
+        self._marks = DecimalMarks(self._positions, sheet.all_cells)
+        self._readers = [
+            self._cell_reader(position, signal.type, exact, recorded)
+            for position, signal in zip(self._positions, self.signals)
+        ]
+        self.time_column = self._find_time(header, names) if timed else None
+        self._times: list[Any] = []
+        self._row_numbers: Sequence[int] = []
         self._first_step = 0
+
+    def _find(self, header: list[str], name: str, names: set[str], needed: bool) -> list[int]:
+        title = self.sheet.titles.get(name, name)
+        found = find_columns(header, title, names)
+        if needed and not found:
+            hint = did_you_mean(title, [other for other in header if other not in names])
+            hint = hint or f"its columns are: {', '.join(self.sheet.header)[:200]};"
+            raise InputError(
+                f"{self.sheet.name}: no column for `{name}`" + (f": none is called `{title}`" if title != name else ""),
+                help=f"{hint} choose one with --column {name}=HEADER",
+            )
+        return found
+
+    def _find_time(self, header: list[str], names: set[str]) -> int | None:
+        if self.sheet.time_column is not None:
+            return self.sheet.time_column
+        return self._find(header, TIME, set(), True)[0] if TIME in self.sheet.titles else find_time(header, names)
+
+    def _cell_reader(self, position: int, type_: ScalarType, exact: bool, recorded: bool) -> CellReader:
+        judge = None if self.sheet.decimal else partial(self._marks.meaning, position)
+        return CellReader(type_, exact, self.sheet.decimal, recorded, judge)
 
     @property
     def is_batch(self) -> bool:
@@ -102,14 +145,99 @@ class FlowReader:
         return self._place(self._row_numbers[step - self._first_step], name)
 
     def _place(self, row: int, name: str) -> str:
-        return f"{self.sheet.name}, {self.sheet.row_word} {row}, column `{name}`"
+        return f"{self.sheet.name}, {self.sheet.row_word} {row}, column `{self.sheet.titles.get(name, name)}`"
+
+    def time_axis(self) -> TimeAxis | None:
+        """The times of the steps read so far; in a batch, those of the first trace."""
+        if self.time_column is None or len(self._times) < 2:
+            return None
+        title = self.sheet.header[self.time_column] or TIME
+        try:
+            return time_axis(title, self._times, self._cell_reader(self.time_column, ScalarType(REAL), False, False))
+        except BadCell as fault:
+            self.sheet.remarks.append(f"the axis counts steps, since `{title}` cannot serve: {fault}")
+            return None
 
     def tables(self, stretch: int, steps: int | None = None) -> Iterator[Table]:
         """With `steps`, the rest of each trace is left unread."""
+        return self._tables(self._data_rows(self.sheet.rows, True), stretch, steps, 0)
+
+    def inputs(self, stretch: int, steps: int | None = None) -> Iterator[Inputs]:
+        """The same as `tables`, as arrays. Blocks of plain cells are never taken apart."""
+        if self.sheet.blocks is None or self.is_batch:
+            yield from map(self._as_inputs, self.tables(stretch, steps))
+            return
+        done = 0
+        for piece in _runs(self.sheet.blocks):
+            if isinstance(piece, Block) and (steps is None or done + piece.count <= steps):
+                plain = self._plain(piece, done)
+            else:
+                plain = None
+            rows = self._data_rows(piece.rows() if isinstance(piece, Block) else piece, not done)
+            for inputs in [plain] if plain else map(self._as_inputs, self._tables(rows, stretch, steps, done)):
+                done += inputs.steps
+                yield inputs
+            if done == steps:
+                return
+
+    def _as_inputs(self, table: Table) -> Inputs:
+        columns = [Column.of_cells(signal, cells, self._exact) for signal, cells in zip(table.signals, table.columns)]
+        return Inputs(columns, table.steps, table.first_step, table.trace)
+
+    def _plain(self, block: Block, first_step: int) -> Inputs | None:
+        if not first_step and self._is_units(next(block.rows())[1]):
+            return None
+        columns = []
+        for signal, position, reader in zip(self.signals, self._positions, self._readers):
+            if (column := block.column(position, signal, reader)) is None:
+                return None
+            columns.append(column)
+        self._row_numbers, self._first_step = range(block.first_row, block.first_row + block.count), first_step
+        if self.time_column is not None:
+            self._times += block.texts(self.time_column)
+        return Inputs(columns, block.count, first_step, 0)
+
+    def _data_rows(self, rows: Iterable[Row], at_top: bool) -> Iterator[Row]:
+        sheet = self.sheet
+        watched = not sheet.decimal and not sheet.all_cells
+        for row in rows:
+            number, cells = row
+            if watched:
+                self._marks.watch(sheet.name, f"{sheet.row_word} {number}", cells)
+            if sheet.free_form and starts_as_comment(cells) and (0 in self._positions or not self._has_value(cells)):
+                sheet.skipped.add(COMMENT, number)
+            elif sheet.free_form and at_top and self._is_units(cells):
+                sheet.skipped.add(UNITS, number)
+            else:
+                at_top = False
+                yield row
+
+    def _has_value(self, cells: Sequence[Any]) -> bool:
+        for position, reader in zip(self._positions, self._readers):
+            cell = cell_at(cells, position)
+            if str(cell).strip().lstrip("+-.")[:1].isdigit() and not is_unit(str(cell).strip()):
+                return True  # even if it is out of range or ambiguous, which must be reported
+            with suppress(BadCell):
+                if reader.read(cell) is not None:
+                    return True
+        return False
+
+    def _is_units(self, cells: Sequence[Any]) -> bool:
+        """Only known units count, so that a slip in the first row of values is still an error."""
+        texts = ["" if cell is None else str(cell).strip() for cell in cells]
+        read = [cell_at(texts, position) or "" for position in self._positions]
+        return (
+            any(map(is_unit, texts))
+            and all(text in ("", "-") or is_unit(text) for text in read)
+            and not any(text.lstrip("+-.")[:1].isdigit() and not is_unit(text) for text in texts)
+            and not self._has_value(cells)
+        )
+
+    def _tables(self, source: Iterable[Row], stretch: int, steps: int | None, done: int) -> Iterator[Table]:
         rows: list[Row] = []
-        label, labels, done = None, set[str](), 0
-        for row in self._rows:
-            if self._trace_column is not None and (found := str(row[1][1:2])) != label:
+        label, labels = None, set[str]()
+        for row in source:
+            if self._trace_column is not None and (found := str(cell_at(row[1], 1)).strip()) != label:
                 if found in labels:
                     raise InputError(f"{self._place(row[0], 'trace')}: the rows of one trace must stand together")
                 if rows:
@@ -142,4 +270,15 @@ class FlowReader:
                 except BadCell as fault:
                     raise InputError(f"{self._place(number, signal.name)}: {fault}", help=fault.help) from None
             columns.append(column)
+        if self.time_column is not None and not trace:
+            self._times += [cell_at(cells, self.time_column) for _, cells in rows]
         return Table(self.signals, columns, len(rows), first_step, trace)
+
+
+def _runs(pieces: Iterator[Row | Block]) -> Iterator[Block | Iterator[Row]]:
+    """Each block, and each run of rows between blocks."""
+    for is_block, run in groupby(pieces, lambda piece: isinstance(piece, Block)):
+        if is_block:
+            yield from cast(Iterator[Block], run)
+        else:
+            yield cast(Iterator[Row], run)

@@ -16,6 +16,7 @@ from lustre_py.errors import InputError, UsageError, did_you_mean
 from lustre_py.flat.circuit import INT, REAL, Sort
 from lustre_py.flat.step import Signal
 from lustre_py.traces import painter
+from lustre_py.traces.reading.times import TimeAxis
 from lustre_py.traces.table import NIL, Table
 
 Array = NDArray[Any]
@@ -94,6 +95,8 @@ class Trace(Mapping[str, "np.ma.MaskedArray[Any, Any]"]):
         self.traces = traces  # None for a single run, which has no axis of traces
         self.name = name
         self.violations = list(violations)
+        self.time: TimeAxis | None = None  # from a recording's time column
+        self.notes: list[str] = []  # what was passed over in reading it
 
     @classmethod
     def of_table(cls, table: Table, name: str = "", violations: Sequence[Violation] = ()) -> Trace:
@@ -188,9 +191,10 @@ class Trace(Mapping[str, "np.ma.MaskedArray[Any, Any]"]):
         if not 0 <= trace < (self.traces or 1):
             raise UsageError(f"there is no trace {trace} among {self.traces or 1}")
         columns = [column.part(traces=slice(trace, trace + 1)) for column in self.columns.values()]
-        return Trace(
-            columns, self.steps, None, self.name, [v._replace(trace=0) for v in self.violations if v.trace == trace]
-        )
+        violations = [v._replace(trace=0) for v in self.violations if v.trace == trace]
+        picked = Trace(columns, self.steps, None, self.name, violations)
+        picked.time = None if trace else self.time
+        return picked
 
     def save(self, path: str | os.PathLike[str], format: str | None = None) -> None:
         """Write the trace; without `format`, the file name's ending decides."""

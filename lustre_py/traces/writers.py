@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import sys
 from collections.abc import Iterator, Sequence
@@ -22,8 +23,10 @@ _WRITERS = {
     "rif": ("rif", "RifWriter"),
     "vcd": ("vcd_format", "VcdWriter"),
     "npz": ("npz_format", "NpzWriter"),
+    "parquet": ("parquet", "ParquetWriter"),
 }
 FORMATS = tuple(_WRITERS)
+BINARY_FORMATS = ("npz", "parquet")
 
 
 class Writer(Protocol):
@@ -34,11 +37,17 @@ class Writer(Protocol):
 
 
 def format_for(path: str | os.PathLike[str] | None, format: str | None) -> str:
-    ending = Path(path).suffix[1:].lower() if path else "table"
+    ending = Path(str(path).lower().removesuffix(".gz")).suffix[1:] if path else "table"
     chosen = format or {"": "csv", "txt": "table"}.get(ending, ending)
     if chosen not in _WRITERS:
         raise UsageError(f"cannot write traces as `{chosen}`", help=f"the formats are {', '.join(FORMATS)}")
+    if chosen in BINARY_FORMATS and _is_gzip(path):
+        raise UsageError(f"{chosen} is compressed already", help="drop `.gz` from the name")
     return chosen
+
+
+def _is_gzip(path: str | os.PathLike[str] | None) -> bool:
+    return str(path).lower().endswith(".gz")
 
 
 @contextmanager
@@ -49,7 +58,14 @@ def writing(
     module, name = _WRITERS[format_for(path, format)]
     with ExitStack() as stack:
         out = sys.stdout
-        if path:
+        if path and _is_gzip(path):
+            import gzip
+
+            file = stack.enter_context(stack.enter_context(whole_file(path)).open("wb"))
+            # With no name or date in it, the same trace gives the same bytes.
+            packed = gzip.GzipFile("", "wb", compresslevel=4, fileobj=file, mtime=0)
+            out = stack.enter_context(io.TextIOWrapper(packed, encoding="utf-8", newline=""))
+        elif path:
             out = stack.enter_context(stack.enter_context(whole_file(path)).open("w", encoding="utf-8", newline=""))
         writer: Writer = getattr(import_module(f"lustre_py.traces.formats.{module}"), name)(out, signals, node, batch)
         yield writer

@@ -3,37 +3,28 @@
 from __future__ import annotations
 
 import csv
+import io
+import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
-from typing import Any
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import chain, islice
+from typing import IO, Any
 
+from lustre_py import limits
 from lustre_py.errors import InputError
 from lustre_py.flat.step import Signal
-from lustre_py.traces.sheet import Row, Sheet, find_columns
+from lustre_py.traces.reading import kind2
+from lustre_py.traces.reading.decimals import Cells
+from lustre_py.traces.reading.headers import FORMULA_STARTS, TITLE_ROWS, header_score, header_titles, is_event_log
+from lustre_py.traces.reading.notes import ABOVE_HEADER, BLANK, COMMENT, Skipped
+from lustre_py.traces.reading.plain import Block
+from lustre_py.traces.reading.source import Source
+from lustre_py.traces.sheet import Row, Sheet, cells_of, starts_as_comment
 from lustre_py.traces.table import Table, cell_texts
 
 _SEPARATORS = ",;\t| "
-TITLE_ROWS = 50
-EVENT_COLUMNS = ("time", "channel", "value")
-_FORMULA_STARTS = ("=", "+", "-", "@")
-
-
-def header_score(cells: Sequence[Any], wanted: Sequence[str]) -> int:
-    """How many of the wanted flows a row names."""
-    titles = header_titles(cells)
-    present = set(titles)
-    return sum(name in present or bool(find_columns(titles, name)) for name in wanted)
-
-
-def is_event_log(header: Sequence[str], wanted: Sequence[str]) -> bool:
-    return all(find_columns(header, word) for word in EVENT_COLUMNS) and header_score(header, wanted) < len(wanted)
-
-
-def header_titles(cells: Sequence[Any]) -> list[str]:
-    titles = ["" if cell is None else str(cell).strip() for cell in cells]
-    titles[:1] = [title.lstrip("#% \ufeff") for title in titles[:1]]  # numpy and MATLAB comment the header out
-    return [title[1:] if title.startswith("'") and title[1:].startswith(_FORMULA_STARTS) else title for title in titles]
+BLOCK_CHARACTERS = 1 << 19
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -45,58 +36,153 @@ def _split(line: str, separator: str) -> list[str]:
         return []
 
 
-def read_delimited(name: str, lines: Iterable[str], wanted: Sequence[str], interactive: bool = False) -> Sheet:
-    """The header is the first line that names every wanted flow, else the line that names most."""
-    stream, seen, separators = iter(lines), list[str](), _SEPARATORS
+def _header_merit(cells: list[str], separator: str, wanted: Sequence[str]) -> int:
+    """Without flows to look for, the line that splits best is the header. A space is the last resort."""
+    if is_event_log(header_titles(cells), wanted):
+        named = len(wanted)
+    else:
+        named = header_score(cells, wanted) if wanted else min(len(cells), 2)
+    return 2 * named - (separator == " " and len(cells) > max(len(wanted), 2))
+
+
+def is_remark(line: str, wanted: Sequence[str]) -> bool:
+    """Whether a line is a comment, and not a header that is commented out."""
+    if not line.startswith("#"):
+        return False
+    return all(_header_merit(_split(line, separator), separator, wanted) <= 0 for separator in _SEPARATORS)
+
+
+def _lines(name: str, text: IO[str]) -> Iterator[str]:
+    while line := text.readline(limits.LINE_CHARACTERS):
+        if len(line) == limits.LINE_CHARACTERS:
+            raise InputError(f"{name} has a line of more than {limits.LINE_CHARACTERS:,} characters")
+        yield line
+
+
+def _find_header(name: str, lines: Iterator[str], wanted: Sequence[str], piped: bool) -> tuple[list[str], int, str]:
+    """The lines read, the header's number and the separator.
+
+    The header is the first line that names every wanted flow, else the line that names most.
+    """
+    seen, separators = list[str](), _SEPARATORS
     best = (-1, 0, ",")
-    for line in stream:
+    for line in lines:
         seen.append(line)
         if declared := re.fullmatch(r'"?sep=(.)"?\s*', line):
             separators = declared[1]
-        elif line.strip("".join(_SEPARATORS) + "\r\n"):
+        elif line.strip(_SEPARATORS + "\r\n"):
             for separator in separators:
-                cells = _split(line, separator)
-                # Without flows to look for, the line that splits best is the header. A space is the last resort.
-                score = 2 * header_score(cells, wanted) if wanted else min(len(cells), 2) * 2
-                score = 2 * len(wanted) if is_event_log(header_titles(cells), wanted) else score
-                score -= separator == " " and len(cells) > max(len(wanted), 2)
-                if score > best[0]:
-                    best = (score, len(seen), separator)
-            if best[0] >= 2 * (len(wanted) or 2) or interactive or len(seen) >= TITLE_ROWS:
+                merit = _header_merit(_split(line, separator), separator, wanted)
+                if merit > best[0]:
+                    best = (merit, len(seen), separator)
+            waited_for = piped and not is_remark(line, wanted)
+            if best[0] >= 2 * (len(wanted) or 2) or waited_for or len(seen) >= TITLE_ROWS:
                 break
     if best[0] < 0:
         raise InputError(f"{name} is empty", help=f"it needs a header line that names: {', '.join(wanted)}")
-    _, number, separator = best
-    header = header_titles(_split(seen[number - 1], separator))
-    rows = _rows(name, chain(seen[number:], stream), separator, number, header)
-    return Sheet(name, header, rows, interactive=interactive)
+    return seen, best[1], best[2]
 
 
-def _rows(name: str, lines: Iterator[str], separator: str, above: int, header: list[str]) -> Iterator[Row]:
-    reader = csv.reader(
-        map(str.strip, lines) if separator == " " else lines, delimiter=separator, skipinitialspace=True, strict=True
-    )
-    while True:
-        number = above + reader.line_num + 1
-        try:
-            cells = next(reader, None)
-        except csv.Error as fault:
-            raise InputError(f"{name}, row {number}: {fault}", help="is a quote left open?") from None
-        if cells is None:
-            return
-        if not "".join(cells).strip("\x1a \t\u00a0") or cells[0].startswith("# ") or cells[0] == "#":
-            continue
-        if "".join(cells[len(header) :]).strip():
-            hint = "a decimal comma needs quotes, or `;` between columns" if separator == "," else ""
-            raise InputError(f"{name}, row {number}: {len(cells)} cells, but the header has {len(header)}", help=hint)
-        yield number, cells
+def read_delimited(source: Source, wanted: Sequence[Signal]) -> Sheet:
+    name, names, text = source.name, [signal.name for signal in wanted], source.text()
+    lines = _lines(name, text)
+    top = _through_next_filled(lines)
+    if top and kind2.is_variable_row(top[-1], wanted):
+        below = _through_next_filled(lines)
+        top += below
+        if not "".join(below).strip() or below[-1].partition(",")[0].strip() in names:
+            return kind2.read_variable_rows(name, chain(top, lines), wanted)
+    unread = iter(top)
+    seen, number, separator = _find_header(name, chain(unread, lines), names, source.piped)
+    header, ahead = header_titles(_split(seen[number - 1], separator)), [*seen[number:], *unread]
+    body = _Body(name, separator, len(header), number)
+    body.skipped.add(ABOVE_HEADER, 1, number - 1)
+    if source.piped:
+        rows = body.rows(chain(ahead, lines))
+        return Sheet(name, header, rows, interactive=True, skipped=body.skipped, free_form=True)
+
+    def all_cells() -> Cells:
+        again = source.text()
+        for _ in islice(_lines(name, again), number):
+            pass
+        with suppress(InputError):  # the rows themselves report it, if the run gets that far
+            yield from cells_of(_Body(name, separator, len(header), number, strict=False).blocks("", again))
+
+    source.streamed = True
+    rows, blocks = body.rows(chain(ahead, lines)), body.blocks("".join(ahead), text)
+    return Sheet(name, header, rows, skipped=body.skipped, free_form=True, blocks=blocks, all_cells=all_cells)
+
+
+def _through_next_filled(lines: Iterator[str]) -> list[str]:
+    taken = []
+    for line in lines:
+        taken.append(line)
+        if line.strip():
+            break
+    return taken
+
+
+class _Body:
+    """The lines under the header. Each becomes a row, or is counted in `skipped`, or is an error."""
+
+    def __init__(self, name: str, separator: str, columns: int, above: int, strict: bool = True) -> None:
+        self.name, self.separator, self.columns, self.strict = name, separator, columns, strict
+        self.skipped = Skipped()
+        self._done = above  # lines
+        self._latest = ""
+
+    def blocks(self, ahead: str, text: IO[str]) -> Iterator[Row | Block]:
+        lines = _lines(self.name, text)
+        while chunk := ahead + text.read(BLOCK_CHARACTERS) + next(lines, ""):
+            ahead = ""
+            if block := Block.of_text(chunk, self.separator, self.columns, self._done + 1):
+                self._done += block.count
+                yield block
+            else:
+                own = io.StringIO(chunk).readlines()
+                yield from self.rows(chain(own, lines), self._done + len(own))  # a quoted cell may run past the chunk
+
+    def rows(self, lines: Iterator[str], last: float = math.inf) -> Iterator[Row]:
+        reader = csv.reader(self._counted(lines), delimiter=self.separator, skipinitialspace=True, strict=self.strict)
+        while self._done < last:
+            number = self._done + 1
+            try:
+                cells = next(reader, None)
+            except csv.Error as fault:
+                raise InputError(f"{self.name}, row {number}: {fault}", help="is a quote left open?") from None
+            if cells is None:
+                return
+            if kind := self._why_skipped(cells):
+                self.skipped.add(kind, number, self._done - number + 1)
+            elif self.strict and "".join(cells[self.columns :]).strip():
+                hint = "a decimal comma needs quotes, or `;` between columns" if self.separator == "," else ""
+                raise InputError(
+                    f"{self.name}, row {number}: {len(cells)} cells, but the header has {self.columns}", help=hint
+                )
+            else:
+                yield number, cells
+
+    def _counted(self, lines: Iterator[str]) -> Iterator[str]:
+        for line in lines:
+            self._done, self._latest = self._done + 1, line
+            yield line.strip() if self.separator == " " else line
+
+    def _why_skipped(self, cells: list[str]) -> str:
+        if not "".join(cells).strip("\x1a \t\u00a0"):
+            # With one column, `""` is how a missing value is told from a blank line.
+            return "" if self.columns == 1 and '"' in self._latest else BLANK
+        if starts_as_comment(cells):
+            # A full row may be data with an odd label; the reader of its cells decides.
+            is_full = len(cells) >= self.columns > 1 and not "".join(cells[self.columns :]).strip()
+            return "" if is_full and self.separator != " " else COMMENT
+        return ""
 
 
 class CsvWriter:
     def __init__(self, out: Any, signals: Sequence[Signal], node: str, batch: bool) -> None:
         self.out, self.batch = out, batch
         # A spreadsheet would run a title that starts like a formula.
-        titles = ["'" * signal.name.startswith(_FORMULA_STARTS) + signal.name for signal in signals]
+        titles = ["'" * signal.name.startswith(FORMULA_STARTS) + signal.name for signal in signals]
         csv.writer(out, lineterminator="\n").writerow(["step", *["trace"] * batch, *titles])
 
     def write(self, table: Table) -> None:

@@ -8,23 +8,39 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
-from datetime import datetime
-from itertools import groupby
+from functools import partial
+from itertools import groupby, pairwise
 from typing import Any
+
+from msgspec import Struct
 
 from lustre_py.errors import InputError, did_you_mean
 from lustre_py.flat.circuit import BOOL, REAL
 from lustre_py.flat.step import Role, ScalarType, Signal
-from lustre_py.traces.cells import BadCell, CellReader, decimal_mark
-from lustre_py.traces.formats.delimited import EVENT_COLUMNS
-from lustre_py.traces.sheet import Row, Sheet, find_columns
+from lustre_py.traces.cells import BadCell, CellReader
+from lustre_py.traces.reading.decimals import DecimalMarks
+from lustre_py.traces.reading.headers import EVENT_COLUMNS, find_columns, is_unit
+from lustre_py.traces.reading.notes import COMMENT, UNITS
+from lustre_py.traces.reading.times import TimeKind, read_time
+from lustre_py.traces.sheet import Row, Sheet, cell_at, starts_as_comment
 
-_Event = tuple[Any, int, Signal, Any]  # time, row, input and value
+_HALF_A_DAY = 12 * 3600
+
+
+class _Event(Struct, frozen=True):
+    time: Any
+    shown_time: Any
+    kind: TimeKind
+    row: int
+    signal: Signal
+    value: Any
 
 
 def as_steps(log: Sheet, inputs: Sequence[Signal]) -> Sheet:
     inputs = [signal for signal in inputs if signal.role != Role.CHOICE]
-    return Sheet(log.name, ["step", *(signal.name for signal in inputs)], _steps(log, inputs), ".", log.interactive)
+    header = ["step", *(signal.name for signal in inputs), ""]
+    rows = _steps(log, inputs)
+    return Sheet(log.name, header, rows, ".", log.interactive, skipped=log.skipped, time_column=len(header) - 1)
 
 
 def _tick(text: str) -> tuple[str, Any]:
@@ -33,37 +49,91 @@ def _tick(text: str) -> tuple[str, Any]:
     return (case[2], case[1]) if case else (text.removeprefix("not "), not text.startswith("not "))
 
 
+class _Channels:
+    """Finds the inputs that a channel feeds."""
+
+    def __init__(self, log: Sheet, inputs: Sequence[Signal]) -> None:
+        self._log, self._titles = log, {signal: log.titles.get(signal.name, signal.name) for signal in inputs}
+        self._found: dict[str, tuple[list[Signal], int]] = {}  # with the channel's first row
+
+    def inputs(self, channel: str, row: int) -> list[Signal]:
+        if not channel:
+            raise BadCell("the channel is missing")
+        if channel not in self._found:
+            titles = set(self._titles.values())
+            fed = [signal for signal, title in self._titles.items() if find_columns([channel], title, titles)]
+            if len({self._titles[signal] for signal in fed}) > 1:
+                raise BadCell(f"it is not clear which input `{channel}` is", "choose one with --column")
+            self._found[channel] = fed, row
+        return self._found[channel][0]
+
+    def check_spelling(self) -> None:
+        """Other channels are passed over, unless one seems meant for an input that has no event, or none is used."""
+        heard = {signal for fed, _ in self._found.values() for signal in fed}
+        silent = [title for signal, title in self._titles.items() if signal not in heard]
+        others = [(channel, row) for channel, (fed, row) in self._found.items() if not fed]
+        misspelt = [(channel, row) for channel, row in others if did_you_mean(channel, silent)]
+        for channel, row in misspelt or ([] if heard else others):
+            raise InputError(
+                f"{self._log.name}, row {row}, column `channel`: `{channel}` is not an input",
+                help=f"{did_you_mean(channel, silent)} tie it to one with --column INPUT={channel}".strip(),
+            )
+
+
 def _events(log: Sheet, inputs: Sequence[Signal]) -> Iterator[_Event]:
-    rows = log.rows if log.interactive else list(log.rows)
-    decimal = log.decimal or ("" if log.interactive else decimal_mark(cell for _, cells in rows for cell in cells))
-    positions, names = [find_columns(log.header, word)[0] for word in EVENT_COLUMNS], [signal.name for signal in inputs]
-    for number, cells in rows:
-        time, channel, value = (cells[position] if position < len(cells) else None for position in positions)
-        column = "time"
+    positions = [find_columns(log.header, word)[0] for word in EVENT_COLUMNS]
+    time_at, _, value_at = positions
+    marks, channels = DecimalMarks([time_at, value_at], log.all_cells), _Channels(log, inputs)
+
+    def reader(position: int, type_: ScalarType, exact: bool) -> CellReader:
+        return CellReader(type_, exact, log.decimal, judge=None if log.decimal else partial(marks.meaning, position))
+
+    times, first_kind = reader(time_at, ScalarType(REAL), True), None
+    for number, cells in log.rows:
+        time, channel, value = (cell_at(cells, position) for position in positions)
+        channel = "" if channel is None else str(channel).strip()
+        if not log.decimal and not log.all_cells:
+            marks.watch(log.name, f"row {number}", cells)
+        if starts_as_comment(cells) and not str(time).strip()[:1].isdigit():
+            log.skipped.add(COMMENT, number)
+            continue
+        if first_kind is None and is_unit(str(time).strip()):
+            log.skipped.add(UNITS, number)
+            continue
+        column = "channel"
         try:
-            moment = _moment(time, decimal)
-            column, found = "channel", find_columns(names, str(channel).strip())
-            if len(found) != 1:
-                raise BadCell(f"`{channel}` is not an input", did_you_mean(str(channel), names))
-            column, signal = "value", inputs[found[0]]
-            read = CellReader(signal.type, signal.type.sort != REAL or "/" in str(value), decimal).read(value)
-            if read is None and signal.type.sort != BOOL:
-                raise BadCell(f"`{signal.name}` has no value")
+            fed = channels.inputs(channel, number)
+            if not fed:
+                log.skipped.add("of channels that are not inputs", number, name=ascii(channel[:40])[1:-1])
+                continue
+            column = "time"
+            kind, moment = read_time(time, times)
+            first_kind = first_kind or kind
+            if kind != first_kind:
+                raise BadCell(f"this is {kind}, but the first time is {first_kind}", "write all the times alike")
+            column = "value"
+            for signal in fed:
+                read = reader(value_at, signal.type, signal.type.sort != REAL or "/" in str(value)).read(value)
+                if read is None and signal.type.sort != BOOL:
+                    raise BadCell(f"`{signal.name}` has no value")
+                if signal.type.members:
+                    read = signal.type.members[read]
+                yield _Event(moment, moment if kind == TimeKind.NUMBER else time, kind, number, signal, read)
         except BadCell as fault:
             raise InputError(f"{log.name}, row {number}, column `{column}`: {fault}", help=fault.help) from None
-        yield moment, number, signal, signal.type.members[read] if signal.type.members else read
+    channels.check_spelling()
 
 
-def _moment(cell: Any, decimal: str) -> Any:
-    if isinstance(cell, datetime) or re.match(r"\s*\d{4}-\d\d-\d\d", str(cell)):
-        try:
-            return datetime.fromisoformat(str(cell).strip()).timestamp()
-        except (ValueError, OverflowError, OSError):
-            raise BadCell(f"`{cell}` is not a date and time") from None
-    moment = CellReader(ScalarType(REAL), True, decimal).read(cell)
-    if moment is None:
-        raise BadCell("the time is missing")
-    return moment
+def _in_order(log: Sheet, events: list[_Event]) -> list[_Event]:
+    ordered = sorted(events, key=lambda event: event.time)
+    if events and events[0].kind == TimeKind.CLOCK and ordered[-1].time - ordered[0].time > _HALF_A_DAY:
+        for before, event in pairwise(events):
+            if event.time < before.time:
+                raise InputError(
+                    f"{log.name}, row {event.row}, column `time`: the clock goes back, perhaps past midnight",
+                    help="add the date to each time, or sort the rows",
+                )
+    return ordered
 
 
 def _steps(log: Sheet, inputs: Sequence[Signal]) -> Iterator[Row]:
@@ -73,11 +143,10 @@ def _steps(log: Sheet, inputs: Sequence[Signal]) -> Iterator[Row]:
         idle |= {name: value is False and idle.get(name, True)} if isinstance(value, bool) else {}
     kept: dict[str, Any] = {signal.name: False for signal in inputs if signal.type.sort == BOOL} | idle
     latest = None
-    for time, group in groupby(
-        events if log.interactive else sorted(events, key=lambda event: event[0]), lambda event: event[0]
-    ):
+    for time, group in groupby(events if log.interactive else _in_order(log, list(events)), lambda event: event.time):
         now: dict[str, Any] = {}
-        for _, number, signal, value in group:
+        for event in group:
+            number, signal, value = event.row, event.signal, event.value
             if latest is not None and time < latest:
                 raise InputError(f"{log.name}, row {number}, column `time`: the time goes back")
             for name, wanted in [*map(_tick, signal.clock), (signal.name, True if value is None else value)]:
@@ -87,4 +156,5 @@ def _steps(log: Sheet, inputs: Sequence[Signal]) -> Iterator[Row]:
                 kept[signal.name] = value
         latest, now = time, kept | now
         present = [all(now.get(name) == value for name, value in map(_tick, signal.clock)) for signal in inputs]
-        yield number, ["", *(now.get(signal.name) if here else None for signal, here in zip(inputs, present))]
+        cells = [now.get(signal.name) if here else None for signal, here in zip(inputs, present)]
+        yield number, ["", *cells, event.shown_time]

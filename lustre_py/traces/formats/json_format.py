@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import json
 import math
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
 from lustre_py.errors import InputError
 from lustre_py.flat.circuit import INT, Sort
 from lustre_py.flat.step import Role, ScalarType, Signal
-from lustre_py.traces.sheet import Sheet
 from lustre_py.traces.table import NIL, Table, nil_text, real_text
 
 FORMAT, VERSION = "lsim-trace", 1
@@ -87,61 +85,3 @@ class JsonWriter:
     def close(self) -> None:
         self.out.write("\n]]}\n" if self.batch else "\n]}\n")
         self.out.flush()
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    if len(found := dict(pairs)) < len(pairs):
-        raise ValueError("an object has the same key twice")
-    return found
-
-
-def _documents(file: str, text: str) -> list[Any]:
-    """One document, or one a line. Numbers stay text, so that they are read exactly."""
-    # Kind 2 writes tuples in parentheses.
-    text = re.sub(r'"(?:[^"\\]|\\.)*"?|[()]', lambda found: {"(": "[", ")": "]"}.get(found[0], found[0]), text)
-    decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=_without_repeats)
-    documents, position = [], 0
-    try:
-        while found := re.compile(r"[^\s\x1a]").search(text, position):
-            document, position = decoder.raw_decode(text, found.start())
-            documents.append(document)
-    except json.JSONDecodeError as fault:
-        raise InputError(f"{file}, line {fault.lineno}, column {fault.colno}: not JSON: {fault.msg}") from None
-    except (ValueError, RecursionError) as fault:
-        raise InputError(f"{file}: not a JSON trace: {fault}") from None
-    return documents
-
-
-def _cells(step: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    pending = list(reversed(step.items()))
-    while pending:
-        name, value = pending.pop()
-        if isinstance(value, dict):
-            pending += [(f"{name}.{key}", item) for key, item in reversed(value.items())]
-        elif isinstance(value, list):
-            pending += reversed([(f"{name}[{number}]", item) for number, item in enumerate(value)])
-        else:
-            yield name, value
-
-
-def read_json(file: str, text: str, wanted: Sequence[str]) -> Sheet:
-    documents = _documents(file, text)
-    top: Any = documents[0] if len(documents) == 1 else documents
-    ours = isinstance(top, dict) and top.get("format") == FORMAT
-    signals, batch = signals_of(file, top) if ours else [], ours and "traces" in top
-    traces = top["traces"] if batch else [top.get("steps") if ours else [top] if isinstance(top, dict) else top]
-    if not isinstance(traces, list) or not all(
-        isinstance(t, list) and all(isinstance(s, dict) for s in t) for t in traces
-    ):
-        raise InputError(f"{file}: expected a list with one object for each step")
-    steps = [
-        (trace, number, dict(_cells(step))) for trace, listed in enumerate(traces) for number, step in enumerate(listed)
-    ]
-    keys = list(
-        dict.fromkeys([signal.name for signal in signals] + [key for _, _, step in steps for key in step])
-    ) or list(wanted)
-    # The items of a tuple come as an array, or under the keys "0", "1", ...
-    tuple_items = {re.sub(r"\.%(\d+)", form, name): name for name in wanted for form in (r"[\1]", r".\1")}
-    header = ["step", *["trace"] * batch, *(tuple_items.get(key, key) for key in keys)]
-    rows = ((number, [number, *[trace] * batch, *map(step.get, keys)]) for trace, number, step in steps)
-    return Sheet(file, header, rows, ".", signals=signals, node=top["node"] if ours else "", row_word="step")

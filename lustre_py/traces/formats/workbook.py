@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import re
 import warnings
-from collections.abc import Sequence
-from itertools import islice
+import zipfile
+from collections.abc import Iterator, Sequence
+from datetime import time, timedelta
+from itertools import islice, pairwise
 from typing import IO, Any
 
 import openpyxl
 
 from lustre_py.errors import InputError
-from lustre_py.traces.formats.delimited import TITLE_ROWS, header_score, header_titles, is_event_log
-from lustre_py.traces.sheet import Row, Sheet
+from lustre_py.traces.cells import Uncomputed
+from lustre_py.traces.reading.headers import TITLE_ROWS, header_score, header_titles, is_event_log
+from lustre_py.traces.reading.notes import ABOVE_HEADER, BLANK, Skipped
+from lustre_py.traces.sheet import Row, Sheet, cells_of
 
 _LAST_ROW = 1_048_576
 
@@ -20,6 +25,35 @@ def _filled(rows: Any) -> list[Row]:
     return [
         (n, cells) for n, cells in enumerate(rows, 1) if any(cell is not None and str(cell).strip() for cell in cells)
     ]
+
+
+def _awaits_calculation(file: IO[bytes]) -> bool:
+    """A library that cannot compute formulas asks the spreadsheet to do so on loading, and may store 0 meanwhile."""
+    archive = zipfile.ZipFile(file)
+    parts = [archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml")]
+    return any(re.search(rb"fullCalcOnLoad=.(1|true)", part) for part in parts)
+
+
+def _values(file: IO[bytes], saved: Any) -> Iterator[Sequence[Any]]:
+    """The rows of a page. openpyxl shows either formulas or their results, so a page with formulas is read twice."""
+    page = openpyxl.load_workbook(file, read_only=True, keep_links=False)[saved.title]
+    page.reset_dimensions()
+    results, zero_is_placeholder = enumerate(saved.rows), _awaits_calculation(file)
+    for number, cells in enumerate(islice(page.rows, _LAST_ROW)):
+        values = [cell.value for cell in cells]
+        if formulas := [position for position, cell in enumerate(cells) if cell.data_type == "f"]:
+            computed = next(row for at, row in results if at == number)
+            values = [cell.value for cell in computed]
+            for position in formulas:
+                result = computed[position]
+                is_missing = result.value is None and result.data_type == "n"  # an empty text is a result
+                if is_missing or (zero_is_placeholder and result.data_type != "b" and _is_zero(result.value)):
+                    values[position] = Uncomputed()
+        yield values
+
+
+def _is_zero(value: Any) -> bool:
+    return value in (0, time(0), timedelta(0))
 
 
 def read_workbook(name: str, file: IO[bytes], wanted: Sequence[str]) -> Sheet:
@@ -40,5 +74,10 @@ def read_workbook(name: str, file: IO[bytes], wanted: Sequence[str]) -> Sheet:
         rivals = {other.title for score, other, _, _ in headers if score == best == len(wanted) > 0}
         if len(rivals) > 1:
             raise InputError(f"{name}: several sheets have these inputs: {', '.join(sorted(rivals))}", help="keep one")
-        rows = [row for row in _filled(islice(page.values, _LAST_ROW)) if row[0] > number]
-    return Sheet(f"{name}, sheet {page.title}", titles, iter(rows))
+        rows = [row for row in _filled(_values(file, page)) if row[0] > number]
+    skipped = Skipped()
+    skipped.add(ABOVE_HEADER, 1, number - 1)
+    for above, below in pairwise([number, *(row[0] for row in rows)]):
+        skipped.add(BLANK, above + 1, below - above - 1)
+    place = f"{name}, sheet {page.title}"
+    return Sheet(place, titles, iter(rows), skipped=skipped, free_form=True, all_cells=lambda: cells_of(rows))
