@@ -55,6 +55,12 @@ class Lanes:
     def _binned(self, function: np.ufunc, values: Array) -> Array:
         return function.reduceat(values, self.starts) if self.binned else values
 
+    def _inches(self, start: int, end: int) -> float:
+        """The width of some bins. On an axis of time, they differ."""
+        scale = self.axes.xaxis.get_transform()
+        first, left, right, last = scale.transform(self.edges[[0, start, end, -1]])
+        return self.bin_inches * len(self.starts) * float((right - left) / (last - first))
+
     def _text(self, x: float, y: float, text: str, **options: Any) -> None:
         settings: dict[str, Any] = {"ha": "center", "va": "center", "color": style.INK, "fontsize": style.SMALL_POINTS}
         self.axes.text(x, y, text, **settings | options)
@@ -63,7 +69,7 @@ class Lanes:
         spans = [(self.edges[start], self.edges[end] - self.edges[start]) for start, end in runs]
         self.axes.broken_barh(spans, (top, bottom - top), **look)
         for (start, end), (left, width) in zip(runs, spans):
-            room = int(((end - start) * self.bin_inches - 0.03) / style.text_inches("x", style.SMALL_POINTS))
+            room = int((self._inches(start, end) - 0.03) / style.text_inches("x", style.SMALL_POINTS))
             if label and room >= min(len(label), 2):
                 self._text(
                     left + width / 2, (top + bottom) / 2, label if room >= len(label) else label[: room - 1] + "…"
@@ -195,9 +201,8 @@ class Lanes:
         labels = [
             (n, _short(c)) for n, c in enumerate(cells) if not missing[n] and c == c and (not n or c != cells[n - 1])
         ]
-        return (
-            labels if all(style.text_inches(t, style.SMALL_POINTS) < self.bin_inches - 0.03 for _, t in labels) else []
-        )
+        fits = all(style.text_inches(text, style.SMALL_POINTS) < self._inches(n, n + 1) - 0.03 for n, text in labels)
+        return labels if fits else []
 
     def _scale(self, column: Column, low: float, high: float, height: Any) -> None:
         assert self.axes.figure

@@ -47,7 +47,7 @@ class Uncomputed:
     """A formula in a workbook that holds no result for it."""
 
     def __str__(self) -> str:
-        return "(formula)"
+        return "=formula"
 
 
 class CellReader:

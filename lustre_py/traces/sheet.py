@@ -105,6 +105,8 @@ class FlowReader:
             claimed.update([] if chosen else found)
             self.signals += [signal] * len(found)
             self._positions += found
+        # `# 2nd try` can be a label, but not a flow, a step or a time: there, the row is commented out.
+        self._has_labels = 0 not in (*self._positions, find_time(header, ())) and sheet.header[:1] != ["step"]
         self._marks = DecimalMarks(self._positions, sheet.all_cells)
         self._readers = [
             self._cell_reader(position, signal.type, exact, recorded)
@@ -204,7 +206,7 @@ class FlowReader:
             number, cells = row
             if watched:
                 self._marks.watch(sheet.name, f"{sheet.row_word} {number}", cells)
-            if sheet.free_form and starts_as_comment(cells) and (0 in self._positions or not self._has_value(cells)):
+            if sheet.free_form and starts_as_comment(cells) and not (self._has_labels and self._has_value(cells)):
                 sheet.skipped.add(COMMENT, number)
             elif sheet.free_form and at_top and self._is_units(cells):
                 sheet.skipped.add(UNITS, number)

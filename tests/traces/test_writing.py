@@ -15,7 +15,7 @@ let late = pre (k when c); y = half(r when c); big = step * {}; b = pre c; tel""
 MAIN = node(TEXT.replace("{}", "100000000000000000000"))
 
 
-@pytest.mark.parametrize("format", ["csv", "json", "rif", "npz"])
+@pytest.mark.parametrize("format", ["csv", "json", "rif", "npz", "parquet", "csv.gz", "json.gz"])
 @pytest.mark.parametrize("traces", [None, 3])
 @pytest.mark.parametrize("exact", [False, True])
 def test_each_format_round_trips_absent_nil_and_every_type(tmp_path, format, traces, exact):

@@ -18,10 +18,8 @@ def frame_steps(file: str, top: dict[str, Any], wanted: Sequence[str]) -> list[A
         return None
     if top.keys() - {"index"} == {"columns", "data"}:
         return _from_rows(file, top["columns"], top["data"])
-    if wanted:
-        is_by_column = header_score(list(top), wanted) > 0
-    else:
-        is_by_column = not all(key.isdigit() for key in top)
+    rows_are_numbered = all(key.isdigit() for key in top)
+    is_by_column = header_score(list(top), wanted) > 0 if wanted else not rows_are_numbered
     if is_by_column:
         return _from_columns(file, top)
     wholes = {re.split(r"[.\[]", name)[0] for name in wanted}

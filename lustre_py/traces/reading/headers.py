@@ -18,6 +18,7 @@ _WORD = (
     r"(?i:(?:milli|micro|nano|kilo)?(?:sec|second|volt|amp|ampere|watt|ohm|meter|metre)s?"
     r"|deg ?[cf]?|degrees?|rpm|mph|kph|psi|ppm|percent|counts?|bool|boolean|bit|int|real|enum|units?)"
 )
+_MISSING = ("n/a", "na", "nan", "nil", "null", "none", "blank", "missing", "absent", "error")
 _FACTOR = rf"(?:{_SYMBOL}|{_WORD})(?:\^?-?\d|[²³])?"
 _UNIT = rf"\[[^\[\]]*\]|\([^()]*\)|(?![\d/]+$){_FACTOR}(?:[/*· ]{_FACTOR}){{0,4}}"
 # Digits alone in brackets are the cell of an array; only a spaced `[1]` is a unit.
@@ -25,7 +26,10 @@ _BRACKETED_UNIT = r"/?\s?\((?:[^()]|\([^()]*\))*\)$|\[(?!\s*\d+\s*\])[^\[\]]*\]$
 
 
 def is_unit(text: str) -> bool:
-    return bool(re.fullmatch(_UNIT, text))
+    """Brackets also hold negative numbers in accounts, and marks of a missing value."""
+    inside = text.strip("()[] ")
+    is_value = inside.lower() in _MISSING or (inside != "1" and re.fullmatch(r"[+-]?[\d.,]+", inside))
+    return not is_value and bool(re.fullmatch(_UNIT, text))
 
 
 def _loosely(name: str) -> str:
@@ -77,7 +81,7 @@ def is_event_log(header: Sequence[str], wanted: Sequence[str]) -> bool:
 
 def titles_of_flows(columns: Mapping[str, str], flows: Sequence[str]) -> dict[str, str]:
     """The user's choice of columns, for each scalar: naming an array or a record names all its parts."""
-    titles = {}
+    titles: dict[str, str] = {}
     for name, title in sorted(columns.items(), key=lambda item: len(item[0])):  # so that a part overrides its whole
         parts = [flow for flow in flows if flow == name or flow.startswith((f"{name}[", f"{name}."))]
         if not parts and name != TIME:

@@ -76,7 +76,7 @@ class Source:
         shutil.copyfileobj(self._pipe, self.file)
 
     def _bytes(self) -> io.BufferedReader:
-        stored = io.BufferedReader(_Pulled(self._stored), 1 << 16)
+        stored: Any = io.BufferedReader(_Pulled(self._stored), 1 << 16)
         return io.BufferedReader(_Pulled(self._unpacker(stored)), 1 << 16) if self._packed else stored
 
     def _stored(self, offset: int, size: int) -> bytes:
