@@ -68,12 +68,12 @@ class Lanes:
     def _bars(self, runs: list[tuple[int, int]], top: float, bottom: float, label: str = "", **look: Any) -> None:
         spans = [(self.edges[start], self.edges[end] - self.edges[start]) for start, end in runs]
         self.axes.broken_barh(spans, (top, bottom - top), **look)
-        for (start, end), (left, width) in zip(runs, spans):
+        scale = self.axes.xaxis.get_transform()
+        for start, end in runs if label else []:
             room = int((self._inches(start, end) - 0.03) / style.text_inches("x", style.SMALL_POINTS))
-            if label and room >= min(len(label), 2):
-                self._text(
-                    left + width / 2, (top + bottom) / 2, label if room >= len(label) else label[: room - 1] + "…"
-                )
+            if room >= min(len(label), 2):
+                middle = scale.inverted().transform(scale.transform(self.edges[[start, end]]).mean(keepdims=True))[0]
+                self._text(middle, (top + bottom) / 2, label if room >= len(label) else label[: room - 1] + "…")
 
     def clock(self, row: Row) -> None:
         self.axes.axhspan(row.top + 0.02, row.top + row.height - 0.02, color=style.PANEL, lw=0, zorder=0.6)

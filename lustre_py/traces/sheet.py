@@ -55,6 +55,11 @@ class Inputs(Struct, frozen=True):
     first_step: int
     trace: int
 
+    def split(self, stretch: int) -> Iterator[Inputs]:
+        for start in range(0, self.steps, stretch):
+            columns = [column.part(slice(start, start + stretch)) for column in self.columns]
+            yield Inputs(columns, min(stretch, self.steps - start), self.first_step + start, self.trace)
+
 
 def cells_of(pieces: Iterable[Row | Block]) -> Cells:
     for piece in pieces:
@@ -176,7 +181,8 @@ class FlowReader:
             else:
                 plain = None
             rows = self._data_rows(piece.rows() if isinstance(piece, Block) else piece, not done)
-            for inputs in [plain] if plain else map(self._as_inputs, self._tables(rows, stretch, steps, done)):
+            careful = map(self._as_inputs, self._tables(rows, stretch, steps, done))
+            for inputs in plain.split(stretch) if plain else careful:
                 done += inputs.steps
                 yield inputs
             if done == steps:

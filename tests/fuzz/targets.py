@@ -9,6 +9,7 @@ from lustre_py.traces.readers import read_sheet
 from lustre_py.traces.recorded import trace_of
 from lustre_py.traces.sheet import FlowReader
 from tests.support import ROOT
+from tests.traces.test_no_row_vanishes import Pipe
 from tests.traces.test_reading import FORMS, MAIN
 
 INPUTS = [flow.signal for flow in MAIN.step.inputs]
@@ -28,6 +29,13 @@ def lustre(data):
 def traces(data, name="input"):
     with suppress(lustre_py.LustreError), ExitStack() as stack:
         list(FlowReader(read_sheet(name, io.BufferedReader(io.BytesIO(data)), INPUTS, stack), INPUTS, False).tables(8))
+    for kind in (io.BytesIO, Pipe):
+        with suppress(lustre_py.LustreError), ExitStack() as stack:
+            reader = FlowReader(
+                read_sheet(name, io.BufferedReader(kind(data)), INPUTS, stack), INPUTS, False, timed=True
+            )
+            list(reader.inputs(8))
+            reader.time_axis()
     with suppress(lustre_py.LustreError), ExitStack() as stack:
         trace_of(read_sheet(name, io.BufferedReader(io.BytesIO(data)), [], stack))
 
@@ -50,14 +58,17 @@ def _own_json():
     with tempfile.TemporaryDirectory() as folder:
         MAIN.run(steps=2, traces=2).save(f"{folder}/t.json")
         with open(f"{folder}/t.json", "rb") as file:
-            return [file.read(), *_forms("Kind 2")()]
+            return [file.read(), *_forms("Kind 2", "pandas", "pandas split", "JSON lines", "Kind 2 output")()]
 
 
 # Each target, and its first inputs.
 TARGETS = {
     "lustre": (lustre, _lustre_seeds),
-    "table": (traces, _forms("plain", "utf-16", "decimal commas", "loose header", "aligned", "events")),
+    "table": (
+        traces,
+        _forms("plain", "utf-16", "decimal commas", "loose header", "aligned", "events", "timed", "Kind 2 rows"),
+    ),
     "json": (lambda data: traces(data, "input.json"), _own_json),
     "rif": (lambda data: traces(data, "input.rif"), _forms("RIF")),
-    "archive": (traces, _forms("workbook", "npz batch")),
+    "archive": (traces, _forms("workbook", "npz batch", "gzip")),
 }

@@ -1,3 +1,4 @@
+import gzip
 import io
 
 import numpy as np
@@ -39,6 +40,21 @@ def archive(**arrays):
 
 FORMS = {
     "plain": PLAIN,
+    "gzip": gzip.compress(PLAIN.encode(), mtime=0),
+    "timed": "time,on,count,wheel_speed,g\n,-,,[m/s],\n"
+    "9:59,1,1200,1.5,Low\n10:00,0,,.25,High\n10:01,1,-3,1234.5,High\n",
+    "Kind 2 rows": "wheel_speed,1.5,1/4,1234.5\non,true,false,true\ncount,1200,_,-3\ng,Low,High,High\n",
+    "Kind 2 output": '[{"objectType": "execution", "trace": [{"streams": ['
+    '{"name": "on", "class": "input", "instantValues": [[0, true], [1, false], [2, true]]},'
+    '{"name": "count", "class": "input", "instantValues": [[0, 1200], [2, -3]]},'
+    '{"name": "wheel_speed", "class": "input", "instantValues": [[0, 1.5], [1, {"num": 1, "den": 4}], [2, 1234.5]]},'
+    '{"name": "g", "class": "input", "instantValues": [[0, "Low"], [1, "High"], [2, "High"]]}]}]}]',
+    "pandas": '{"on":{"0":true,"1":false,"2":true},"count":{"0":1200.0,"1":null,"2":-3.0},'
+    '"wheel_speed":{"0":1.5,"1":0.25,"2":1234.5},"g":{"0":"Low","1":"High","2":"High"}}',
+    "pandas split": '{"columns":["on","count","wheel_speed","g"],"index":[0,1,2],'
+    '"data":[[true,1200,1.5,"Low"],[false,null,0.25,"High"],[true,-3,1234.5,"High"]]}',
+    "JSON lines": '{"on":1,"count":1200,"wheel_speed":1.5,"g":"Low"}\n{"on":0,"wheel_speed":0.25,"g":"High"}\n'
+    '{"on":1,"count":-3,"wheel_speed":1234.5,"g":"High"}\n',
     "utf-16": PLAIN.replace("\n", "\r\n").encode("utf-16"),
     "mark and old Mac line ends": PLAIN.replace("\n", "\r").encode("utf-8-sig"),
     "latin-1 title": ("Essai n° 4, été\n\n" + PLAIN + ",,,\n\n").encode("latin-1"),

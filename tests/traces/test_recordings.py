@@ -35,7 +35,7 @@ def kind2(*traces):
         {"objectType": "property", "name": f"p{n}", "counterExample": [{"streams": [stream(*s) for s in t.items()]}]}
         for n, t in enumerate(traces)
     ]
-    return json.dumps([{"objectType": "log", "value": "kind2"}, *found], indent=1)
+    return json.dumps([{"objectType": "log", "value": "kind2"}, *found], indent=1).replace("kind2", "kind\n2")
 
 
 FORMS = {
@@ -48,6 +48,7 @@ FORMS = {
     "row of units": "time,v,k,b\ns,km/h,1/min,-\n0,1.5,2,1\n1,1300,-3,0\n",
     "row commented out": "time,v,k,b\n0,1.5,2,1\n# 1,9,9,1\n2,1300,-3,0\n",
     "clock times": "time,channel,value\n9:59:59.5,v,1.5\n9:59:59.5,k,2\n9:59:59.5,b,\n10:00,v,1300\n10:00:00,k,-3\n",
+    "another channel is no number": "time,channel,value\n0,v,1.500\n0,k,2\n0,b,\n0,ip,10.100.100.200\n1,v,1300\n1,k,-3",
     "Kind 2 rows": "v, 3/2, 1300.0\nk,2,-3\nb,true,false\n",
     "Kind 2 JSON": kind2({"v": [{"num": 3, "den": 2}, {"num": 1300, "den": 1}], "k": [2, -3], "b": [True, False]}),
     "packed JSON": gzip.compress(b'{"v":{"0":1.5,"1":1300},"k":{"0":2,"1":-3},"b":{"0":true,"1":false}}'),
@@ -91,6 +92,7 @@ LOG = "time,channel,value\n"
         ("v,1,2\nk,1\nb,true,true\n", "row 2: `k` has 1 values"),
         (kind2({"other": [1]}), "inputs that this node lacks: other"),
         (kind2(), "no counterexample"),
+        ('{"v":{"1":1,"0":2},"k":{"1":1,"0":2},"b":{"1":1,"0":0}}', "labelled `1` is out of order"),
         ("[[1.5, 2, true]]", "one object for each step"),
         (gzip.compress(b"v,k,b\n1,2,1\n")[:-6], "damaged gzip"),
         (b"PAR1\x15 broken", "not a readable Parquet"),
@@ -99,6 +101,11 @@ LOG = "time,channel,value\n"
 def test_what_is_in_doubt_is_refused(write, content, says):
     with pytest.raises(InputError, match=f"inputs.*{says}"):
         MAIN.replay(write("inputs", content))
+
+
+def test_a_missing_value_deep_in_a_long_file_is_located(write):
+    with pytest.raises(InputError, match="row 120002, column `k`: `k` has no value"):
+        MAIN.replay(write("long.csv", "v,k,b\n" + "1,2,1\n" * 120_000 + "1,,1\n"))
 
 
 def test_a_formula_counts_as_its_stored_result(write):

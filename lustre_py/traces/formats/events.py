@@ -18,7 +18,7 @@ from lustre_py.errors import InputError, did_you_mean
 from lustre_py.flat.circuit import BOOL, REAL
 from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.traces.cells import BadCell, CellReader
-from lustre_py.traces.reading.decimals import DecimalMarks
+from lustre_py.traces.reading.decimals import Cells, DecimalMarks
 from lustre_py.traces.reading.headers import EVENT_COLUMNS, find_columns, is_unit
 from lustre_py.traces.reading.notes import COMMENT, UNITS
 from lustre_py.traces.reading.times import TimeKind, read_time
@@ -54,24 +54,28 @@ class _Channels:
 
     def __init__(self, log: Sheet, inputs: Sequence[Signal]) -> None:
         self._log, self._titles = log, {signal: log.titles.get(signal.name, signal.name) for signal in inputs}
-        self._found: dict[str, tuple[list[Signal], int]] = {}  # with the channel's first row
+        self._fed: dict[str, list[Signal]] = {}
+        self._first_rows: dict[str, int] = {}
+
+    def fed(self, channel: str) -> list[Signal]:
+        if channel not in self._fed:
+            titles = set(self._titles.values())
+            self._fed[channel] = [s for s, title in self._titles.items() if find_columns([channel], title, titles)]
+        return self._fed[channel]
 
     def inputs(self, channel: str, row: int) -> list[Signal]:
         if not channel:
             raise BadCell("the channel is missing")
-        if channel not in self._found:
-            titles = set(self._titles.values())
-            fed = [signal for signal, title in self._titles.items() if find_columns([channel], title, titles)]
-            if len({self._titles[signal] for signal in fed}) > 1:
-                raise BadCell(f"it is not clear which input `{channel}` is", "choose one with --column")
-            self._found[channel] = fed, row
-        return self._found[channel][0]
+        if len({self._titles[signal] for signal in self.fed(channel)}) > 1:
+            raise BadCell(f"it is not clear which input `{channel}` is", "choose one with --column")
+        self._first_rows.setdefault(channel, row)
+        return self.fed(channel)
 
     def check_spelling(self) -> None:
         """Other channels are passed over, unless one seems meant for an input that has no event, or none is used."""
-        heard = {signal for fed, _ in self._found.values() for signal in fed}
+        heard = {signal for channel in self._first_rows for signal in self.fed(channel)}
         silent = [title for signal, title in self._titles.items() if signal not in heard]
-        others = [(channel, row) for channel, (fed, row) in self._found.items() if not fed]
+        others = [(channel, row) for channel, row in self._first_rows.items() if not self.fed(channel)]
         misspelt = [(channel, row) for channel, row in others if did_you_mean(channel, silent)]
         for channel, row in misspelt or ([] if heard else others):
             raise InputError(
@@ -82,18 +86,30 @@ class _Channels:
 
 def _events(log: Sheet, inputs: Sequence[Signal]) -> Iterator[_Event]:
     positions = [find_columns(log.header, word)[0] for word in EVENT_COLUMNS]
-    time_at, _, value_at = positions
-    marks, channels = DecimalMarks([time_at, value_at], log.all_cells), _Channels(log, inputs)
+    time_at, channel_at, value_at = positions
+    channels, rows = _Channels(log, inputs), log.rows if log.interactive else list(log.rows)
+
+    def evidence(cells: Sequence[Any]) -> list[Any]:
+        """The value of another channel stands apart, as a column that is not read: it need not be a number."""
+        if channels.fed(str(cell_at(cells, channel_at)).strip()):
+            return list(cells)
+        padded = [cell_at(cells, position) for position in range(len(log.header))]
+        return [*padded[:value_at], None, *padded[value_at + 1 :], padded[value_at]]
+
+    def all_cells() -> Cells:
+        return (cell for _, cells in rows for cell in enumerate(evidence(cells)))
+
+    marks = DecimalMarks([time_at, value_at], None if log.interactive else all_cells)
 
     def reader(position: int, type_: ScalarType, exact: bool) -> CellReader:
         return CellReader(type_, exact, log.decimal, judge=None if log.decimal else partial(marks.meaning, position))
 
     times, first_kind = reader(time_at, ScalarType(REAL), True), None
-    for number, cells in log.rows:
+    for number, cells in rows:
         time, channel, value = (cell_at(cells, position) for position in positions)
         channel = "" if channel is None else str(channel).strip()
-        if not log.decimal and not log.all_cells:
-            marks.watch(log.name, f"row {number}", cells)
+        if log.interactive and not log.decimal:
+            marks.watch(log.name, f"row {number}", evidence(cells))
         if starts_as_comment(cells) and not str(time).strip()[:1].isdigit():
             log.skipped.add(COMMENT, number)
             continue

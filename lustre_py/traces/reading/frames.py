@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import Any
 
 from lustre_py.errors import InputError
@@ -25,14 +26,24 @@ def frame_steps(file: str, top: dict[str, Any], wanted: Sequence[str]) -> list[A
     wholes = {re.split(r"[.\[]", name)[0] for name in wanted}
     if wholes & top.keys() or not all(isinstance(value, dict) for value in top.values()):
         return None
-    return [top[label] for label in _in_order(list(top))]
+    return [top[label] for label in _in_order(file, list(top))]
 
 
-def _in_order(labels: list[str]) -> list[str]:
-    """Rows stay as they stand, unless a tool has sorted their numbers as text: 0, 1, 10, 2."""
-    if all(re.fullmatch(r"[0-9]{1,30}", label) for label in labels) and labels == sorted(labels):
-        return sorted(labels, key=int)
-    return labels
+def _in_order(file: str, labels: list[str]) -> list[str]:
+    """A tool may have reordered the keys, so numbers or dates that do not rise leave the order of rows in doubt."""
+    if all(re.fullmatch(r"-?[0-9]{1,30}(\.[0-9]{1,30})?", label) for label in labels):
+        rising = sorted(labels, key=Fraction)
+    elif all(re.match(r"\d{4}-\d\d-\d\d", label) for label in labels):
+        rising = sorted(labels)
+    else:
+        return labels
+    if labels not in (rising, sorted(labels)):  # sorted as text, they run 0, 1, 10, 2
+        stray = next(label for label, due in zip(labels, rising) if label != due)
+        raise InputError(
+            f"{file}: the row labelled `{stray[:40]}` is out of order",
+            help='sort the index, or keep this order with to_json(orient="records")',
+        )
+    return rising
 
 
 def _from_rows(file: str, titles: Any, rows: Any) -> list[Any]:
@@ -54,4 +65,4 @@ def _from_columns(file: str, top: dict[str, Any]) -> list[Any]:
     for name, column in columns.items():
         if column.keys() != labels.keys():
             raise InputError(f"{file}: the columns `{first}` and `{name}` do not have the same rows")
-    return [{name: column[label] for name, column in columns.items()} for label in _in_order(list(labels))]
+    return [{name: column[label] for name, column in columns.items()} for label in _in_order(file, list(labels))]

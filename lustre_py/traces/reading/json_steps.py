@@ -28,7 +28,10 @@ def _documents(file: str, text: str, above: int = 0) -> list[Any]:
     """One document, or one a line. Numbers stay text, so that they are read exactly."""
     # Kind 2 writes tuples in parentheses.
     text = re.sub(r'"(?:[^"\\]|\\.)*"?|[()]', lambda found: {"(": "[", ")": "]"}.get(found[0], found[0]), text)
-    decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=_without_repeats)
+    # It also breaks lines inside strings, which `strict` would refuse.
+    decoder = json.JSONDecoder(
+        strict=False, parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=_without_repeats
+    )
     documents, position = [], 0
     try:
         while found := re.compile(r"[^\s\x1a]").search(text, position):
