@@ -23,7 +23,7 @@ _FALSE = ("false", "f", "0", "0.0", "0,0", "no", "n", "off", "falsch", "faux", "
 _BOOLEANS = dict.fromkeys(_TRUE, True) | dict.fromkeys(_FALSE, False)
 _ABSENT = ("", "_")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,4})?", re.ASCII)
-_SURELY_DECIMAL = re.compile(r"-?\d{1,30}\.(\d{1,2}|\d{4,30})", re.ASCII)
+_ONE_MARK = re.compile(r"-?\d{1,30}[.,]\d{1,30}", re.ASCII)
 _SPACED_THOUSANDS = re.compile(r"[+-]?\d{1,3}([ \u00a0\u202f'\u2019]\d{3})+([.,]\d+)?", re.ASCII)
 THOUSANDS = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(?P<rest>[.,]\d*)?", re.ASCII) for mark in ".,"}
 
@@ -127,8 +127,8 @@ class CellReader:
     def _real(self, cell: Any) -> float | Fraction:
         if isinstance(cell, float) and not self.exact:
             return cell
-        if not self.exact and isinstance(cell, str) and _SURELY_DECIMAL.fullmatch(cell):
-            return float(cell)  # the same value as below, without the cost of a fraction
+        if not self.exact and isinstance(cell, str) and _ONE_MARK.fullmatch(cell):
+            return float(self._without_grouping(cell))  # as below, without the cost of a fraction
         number = self._number(cell)
         if isinstance(number, float) and self.exact and not self.recorded:
             raise BadCell(f"`{cell}` is not a rational number")

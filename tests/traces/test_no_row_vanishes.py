@@ -136,8 +136,26 @@ PLAIN_CELLS = [
     st.floats(allow_nan=False).map(repr) | st.floats(-2000, 2000).map("{:.3f}".format),
     st.sampled_from(["Low", "Overdrive_2", "low", ""]),
 ]
-ODD_CELLS = st.text("0129.,-+e_ ", max_size=7) | st.sampled_from(
-    ["nil", "nan", "1e999", "1e00001", "-0", "1/3", "0x1F", "256", "-5001", "9" * 19, "1.234,5", "1,500", "é", '"1"']
+ODD_CELLS = st.text('0129.,-+e_ "', max_size=7) | st.sampled_from(
+    [
+        "nil",
+        "nan",
+        "1e999",
+        "1e00001",
+        "-0",
+        "1/3",
+        "0x1F",
+        "256",
+        "-5001",
+        "9" * 19,
+        "1.234,5",
+        "1,500",
+        "é",
+        '"1"',
+        '""',
+        '"1,5"',
+        '"1\n"',
+    ]
 )
 
 

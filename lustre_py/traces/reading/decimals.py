@@ -11,7 +11,8 @@ from lustre_py.traces.cells import THOUSANDS, Mark
 
 Cells = Iterable[tuple[int, Any]]  # each with the position of its column
 _OTHER = {".": ",", ",": "."}
-_FRACTIONAL = re.compile(r"[+\u2212-]?(?:\d*|\d{1,3}(?:[ \u00a0\u202f'\u2019]\d{3})+)([.,])\d+(?:[eE][+-]?\d+)?")
+_TO_SHAPE, _SHAPES_KEPT = str.maketrans("23456789\u2212", "11111111-"), 20_000
+_FRACTIONAL = re.compile(r"[+-]?(?:\d*|\d{1,3}(?:[ \u00a0\u202f'\u2019]\d{3})+)([.,])\d+(?:[eE][+-]?\d+)?")
 
 
 class DecimalMarks:
@@ -27,6 +28,7 @@ class DecimalMarks:
         self._grouping: set[str] = set()
         self._decided: dict[tuple[int, str], tuple[Mark, str, str]] = {}  # with the first such number, and its place
         self._place = ""
+        self._shapes: set[tuple[int, str]] = set()  # of the cells seen, which a long file repeats
 
     def meaning(self, position: int, mark: str, number: str) -> Mark:
         if self._whole_file:
@@ -52,7 +54,11 @@ class DecimalMarks:
     def _learn(self, position: int, cell: Any) -> None:
         if not isinstance(cell, str) or ("." not in cell and "," not in cell):
             return
-        text = cell.strip().replace("\u2212", "-")
+        text = cell.translate(_TO_SHAPE).strip()
+        if (position, text) in self._shapes:
+            return
+        if len(self._shapes) < _SHAPES_KEPT and len(text) < 40:
+            self._shapes.add((position, text))
         for mark, pattern in THOUSANDS.items():
             if found := pattern.fullmatch(text):
                 has_fraction = (found["rest"] or "").startswith(_OTHER[mark])

@@ -21,7 +21,7 @@ _ZERO, _MINUS, _SPACE, _NEWLINE = b"0- \n"
 
 
 class Block:
-    """Whole lines with no quotes, each with the same number of cells. `rows` gives them as any sheet does."""
+    """Whole lines, each with the same number of cells. `rows` gives them as any sheet does."""
 
     def __init__(self, data: bytes, ends: Array, first_row: int, separator: str) -> None:
         self._data, self._separator = data, separator
@@ -31,9 +31,13 @@ class Block:
 
     @classmethod
     def of_text(cls, text: str, separator: str, columns: int, first_row: int) -> Block | None:
-        if separator == " " or not separator.isascii() or any(mark in text for mark in '"#\0'):
+        if separator == " " or not separator.isascii() or "#" in text or "\0" in text:
             return None
         data = text.encode() if text.endswith("\n") else text.encode() + b"\n"
+        if b'"' in data:
+            if not _quotes_are_needless(np.frombuffer(data, np.uint8), ord(separator)):
+                return None
+            data = data.replace(b'"', b"")
         codes = np.frombuffer(data, np.uint8)
         is_newline = codes == _NEWLINE
         ends = np.flatnonzero(is_newline | (codes == ord(separator)))
@@ -117,6 +121,18 @@ class Block:
         matrix = self._windows(f"S{width}")[starts].view(np.uint8).reshape(-1, width)
         matrix *= np.tri(width + 1, width, -1, np.uint8).take(lengths, axis=0)
         return matrix
+
+
+def _quotes_are_needless(codes: Array, separator: int) -> bool:
+    """Whether each pair of quotes stands around one whole cell, with no separator or line end in it."""
+    quotes = np.flatnonzero(codes == ord('"'))
+    if len(quotes) % 2:
+        return False
+    opening, closing = quotes[0::2], quotes[1::2]
+    is_end = (codes == _NEWLINE) | (codes == separator)
+    ends = np.flatnonzero(is_end)
+    # Before the first byte comes, for numpy, the last, which is a line end.
+    return bool(is_end[opening - 1].all() and (ends[np.searchsorted(ends, opening)] == closing + 1).all())
 
 
 def _as_strings(matrix: Array) -> Array:
