@@ -98,7 +98,7 @@ def test_every_form_of_a_table_gives_the_same_run(write, form):
         (PLAIN.replace("1.5", '"1.5'), "row 2: unexpected end"),
         (PLAIN.replace("on,", "On,ON,", 1), "not clear which column is `on`"),
         ("", "is empty"),
-        ('[{"on": true,}]', "line 1, column 14: not JSON"),
+        ('[{"on": true; }]', "line 1, column 13: not JSON"),
         ("#step 1\nt 1 1.5\n#step 2\n", "line 1: 3 values for 4 inputs"),
         ("time,channel,value\n0,cont,1\n", "row 2, column `channel`: `cont` is not an input"),
         ("time,channel,value\n0,count,1\n0,count,2\n", "row 3: `count` gets two values"),
