@@ -38,13 +38,14 @@ def completed(step: StepFunction, wishes: Sequence[list[Any]]) -> list[list[Any]
                 row, state = [*wished, *undefined], interpreter.state
                 if not all(interpreter.step(row)):
                     fixed = [_equal(register, value) for register, value in zip(encoding.registers, state)]
-                    if not path.allows(conjunction(fixed)):
+                    if not (allowed := path.rational_inputs(conjunction(fixed))):
                         break
-                    found, numbers = path.inputs()[0], [number for number in encoding.inputs if number < len(wished)]
+                    found, numbers = allowed[0], [number for number in encoding.inputs if number < len(wished)]
                     turn = len(rows) % max(len(numbers), 1)  # so that each input gets its way in turn
                     for number in (numbers[turn:] + numbers[:turn])[:_WISHES_TRIED]:
-                        if path.allows(conjunction([*fixed, wish := _equal(encoding.inputs[number], row[number])])):
-                            fixed, found = [*fixed, wish], path.inputs()[0]
+                        wish = _equal(encoding.inputs[number], row[number])
+                        if allowed := path.rational_inputs(conjunction([*fixed, wish])):
+                            fixed, found = [*fixed, wish], allowed[0]
                     row, interpreter.state = [found.get(number, value) for number, value in enumerate(row)], state
                     interpreter.step(row)
                 rows.append(row[: len(wished)])
@@ -80,8 +81,8 @@ class StepSolver:
         path.extend()
         for number in range(len(circuit.outputs)):
             with suppress(SolverFailure):
-                if path.allows(holding([number], 0)):
-                    found = path.inputs()[0]
+                if allowed := path.rational_inputs(holding([number], 0)):
+                    found = allowed[0]
                     solver.assume(holding([number], 0))
         solver.send("(pop 1)\n")
         return found

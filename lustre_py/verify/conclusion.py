@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 _VACUITY_SECONDS = 1.0
 _REPLAY_AFTER = 0.25  # seconds; most proofs are over by then, or have found a shorter counterexample
 _FAILURES_EXPLAINED = 8
+_ONLY_IRRATIONAL = "the trace found for `{name}`, to step {step}, needs an irrational number, so it cannot be replayed"
 
 
 class Conclusion:
@@ -83,6 +84,11 @@ class Conclusion:
             Diagnostic("note", f"time ran out before a trace found for `{result.name}` could be replayed")
             for result, status in zip(results, director.statuses)
             if status.inputs and result.table is None
+        ]
+        diagnostics += [
+            Diagnostic("note", _ONLY_IRRATIONAL.format(name=results[number].name, step=results[number].depth))
+            for number in director.known.unwitnessed
+            if results[number].verdict == Verdict.UNKNOWN
         ]
         certificate = self._certificate() if with_certificate and director.known.valid else ""
         if undecided:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import site
 import sys
 from collections.abc import Iterator, Sequence
 from functools import cache
@@ -25,15 +26,29 @@ class SolverFailure(Exception):
     """The solver died, refused its input, or answered `unknown`. Never a verdict."""
 
 
+class Irrational(SolverFailure):
+    """The solver is well, but its model gives `term` a value that no trace can hold."""
+
+    def __init__(self, term: str) -> None:
+        super().__init__("the solver's model needs an irrational number")
+        self.term = term
+
+
+def _program_folders() -> list[str]:
+    """Wheels put their programs beside Python or in `bin`, on PATH or not. On Windows those are two folders."""
+    prefixes = [sys.prefix, site.getuserbase()] if site.ENABLE_USER_SITE else [sys.prefix]
+    folders = [os.path.dirname(sys.executable), *(os.path.join(prefix, "bin") for prefix in prefixes)]
+    return [folder for folder in folders + os.get_exec_path() if os.path.isabs(folder)]
+
+
 @cache
 def command(name: str) -> list[str] | None:
     """How to start a solver, or None if it is not installed. `pysmt-NAME` is any solver that pysmt drives."""
     family, _, backend = name.partition("-")
     if name in _PROGRAMS:
         program, *options = _PROGRAMS[name]
-        beside_python = os.path.dirname(sys.executable)  # wheels put their programs there, on PATH or not
-        for folder in filter(os.path.isabs, [beside_python, *os.get_exec_path()]):
-            path = os.path.join(folder, program + ".exe" * (os.name == "nt"))
+        for folder in _program_folders():
+            path = os.path.join(folder, f"{program}.exe" if sys.platform == "win32" else program)
             if os.path.isfile(path) and os.access(path, os.X_OK):
                 return [path, *options]
     from importlib.util import find_spec
@@ -110,13 +125,20 @@ class Solver:
         return answer == "sat"
 
     def values(self, terms: Sequence[tuple[str, Sort]]) -> list[Scalar]:
-        """The model's value for each term, given with its sort."""
+        """The model's exact value for each term, given with its sort."""
         if not terms:
             return []
         pairs = sexpr.parse(self.ask(f"(get-value ({' '.join([term for term, _ in terms])}))"))[0]
         try:
-            return [sexpr.value(pair[1], sort) for pair, (_, sort) in zip(pairs, terms, strict=True)]
-        except sexpr.NotRational:
-            raise SolverFailure("the solver's model needs an irrational number") from None
+            return [self._exact(term, sort, pair[1]) for pair, (term, sort) in zip(pairs, terms, strict=True)]
         except (KeyError, ValueError, TypeError, ZeroDivisionError):
             raise SolverFailure(f"{self.name} gave a model that is not all values") from None
+
+    def _exact(self, term: str, sort: Sort, answer: sexpr.Sexpr) -> Scalar:
+        # Yices writes a rational as a quotient, so a decimal is an algebraic number that it has rounded.
+        if self.name == "yices" and "." in sexpr.written(answer):
+            raise Irrational(term)
+        try:
+            return sexpr.value(answer, sort)
+        except sexpr.NotRational:
+            raise Irrational(term) from None

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 from lustre_py.verify.portfolio.messages import Link, Proved, Stuck
 from lustre_py.verify.smt.encoding import at, conjunction
 from lustre_py.verify.smt.terms import (
@@ -9,6 +11,7 @@ from lustre_py.verify.smt.terms import (
     written,
 )
 from lustre_py.verify.smt.unrolling import Unrolling, holding
+from lustre_py.verify.solver import Irrational
 
 _PATHS_REPORTED = _FEW = 8
 
@@ -30,7 +33,8 @@ def run(link: Link) -> None:
             facts |= news
             if not k and len(known.undecided) > _FEW:
                 continue  # it takes a query to rule each one out, and k = 1 proves all that k = 0 would
-            if proved := _inductive_subset(link, path, known.undecided, k):
+            with_base_cases = [number for number in known.undecided if number not in known.unwitnessed]
+            if proved := _inductive_subset(link, path, with_base_cases, k):
                 link.send(Proved(proved, k))
                 while proved[0] in known.open:
                     known = link.knowledge(wait=True)
@@ -40,7 +44,11 @@ def _inductive_subset(link: Link, path: Unrolling, properties: list[int], k: int
     """The most properties that, holding together for k steps, hold at the next."""
     reports = 0
     while properties and path.allows(f"(and {holding(properties, *range(k))} (not {holding(properties, k)}))"):
-        failed, states = path.false_among(properties, k), path.states() if k else []
+        failed = path.false_among(properties, k)
+        try:
+            states = path.states() if k else []
+        except Irrational:  # such a path can be neither compressed nor shown
+            states = []
         # A shortest counterexample never repeats a state, so a path that does proves nothing.
         first_visit: dict[tuple[object, ...], int] = {}
         repeats = [
@@ -49,8 +57,9 @@ def _inductive_subset(link: Link, path: Unrolling, properties: list[int], k: int
             if (seen := first_visit.setdefault(tuple(state), step)) != step
         ]
         if not repeats:
-            if 1 <= k <= 2 and (reports := reports + 1) <= _PATHS_REPORTED:
-                link.send(Stuck(failed, states[0], path.inputs()))
+            if states and k <= 2 and (reports := reports + 1) <= _PATHS_REPORTED:
+                with suppress(Irrational):
+                    link.send(Stuck(failed, states[0], path.inputs()))
             properties = [number for number in properties if number not in failed]
         for pair in repeats:
             path.solver.assume(link.encoding.differ(*pair))

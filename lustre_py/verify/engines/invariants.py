@@ -27,6 +27,7 @@ from lustre_py.verify.smt.terms import (
     written,
 )
 from lustre_py.verify.smt.unrolling import Unrolling, holding
+from lustre_py.verify.solver import Irrational
 
 _TRACES, _EPOCHS = 1024, [1] * 4 + [2] * 4 + [4] * 28 + [16] * 2 + [1024]
 _WORK_AFTER_A_COUNTEREXAMPLE = 3000
@@ -155,8 +156,12 @@ class _Miner:
             broken = disjunction(f"(not c{numbers[fact]}_1)" for fact in facts)
             if not path.allows(f"(and (or outside_0 {held}) (not outside_1) {broken})"):
                 return facts
-            reached = solver.values([(at(name, 1), sort) for name, sort in encoding.registers])
-            self._observe(self._onwards(reached, path.inputs()[0]), bounds, equalities)
+            try:
+                reached = solver.values([(at(name, 1), sort) for name, sort in encoding.registers])
+                row = path.inputs()[0]
+            except Irrational:  # nothing is observed, so the next round drops the facts that this model breaks
+                continue
+            self._observe(self._onwards(reached, row), bounds, equalities)
 
     def _onwards(self, state: State, row: Row) -> list[State]:
         """The candidates cannot exclude this state, nor so the ones it leads to; each of those saves a query."""

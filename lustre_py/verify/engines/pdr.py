@@ -56,7 +56,7 @@ def _attempt(link: Link, numbers: list[int], seconds: float) -> str:
     """Spacer's answer on the conjunction of some properties: `sat` means proved. No seconds means no limit."""
     known = link.knowledge()
     problem, moved = link.problem.only(numbers)
-    encoding = Encoding(problem)
+    encoding = Encoding(problem).for_solver(link.solver_name)  # which has to read the invariant
     in_slice = {  # the number there of each register that the slice keeps
         op.number: problem.circuit.ops[moved[ref]].number
         for ref, op in enumerate(link.problem.circuit.ops)

@@ -12,7 +12,7 @@ from lustre_py.verify.problem import Problem
 from lustre_py.verify.processes import Stopped
 from lustre_py.verify.smt.encoding import at, conjunction
 from lustre_py.verify.smt.unrolling import Unrolling
-from lustre_py.verify.solver import SolverFailure
+from lustre_py.verify.solver import Irrational, SolverFailure
 
 DEEPEST = 1024
 
@@ -47,7 +47,8 @@ def _search(path: Unrolling, found: Vacuity, deadline: Deadline) -> None:
         if not allows(path.steps):
             break
         assumed, found.alive = range(found.alive, path.steps), path.steps
-        found.endless = len(set(map(tuple, path.states()))) < path.steps  # it can go round again
+        with suppress(Irrational):
+            found.endless = len(set(map(tuple, path.states()))) < path.steps  # it can go round again
         if found.endless or found.alive >= DEEPEST:
             return
         path.solver.assume(conjunction(f"a_{step}" for step in assumed))

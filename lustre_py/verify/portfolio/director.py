@@ -21,6 +21,7 @@ from lustre_py.verify.portfolio.messages import (
     Refuted,
     Stuck,
     Task,
+    Unwitnessed,
 )
 from lustre_py.verify.portfolio.schedule import Slot
 from lustre_py.verify.problem import Problem, Row
@@ -136,11 +137,13 @@ class Director:
             self._need_base_cases()
         elif isinstance(message, Refuted):
             self._refuted(host.engine, message)
+        elif isinstance(message, Unwitnessed):
+            self.known = replace(self.known, unwitnessed=(*self.known.unwitnessed, message.property))
         elif isinstance(message, Proved):
             self._proved(host.engine, message)
         elif isinstance(message, Clear) and message.steps > self.known.clear:
             self.known = replace(self.known, clear=message.steps)
-            for number in self.known.open:
+            for number in set(self.known.open).difference(self.known.unwitnessed):
                 self.statuses[number].clear = message.steps
         still_open = [n for n in self.known.open if self.statuses[n].verdict == Verdict.UNKNOWN or self._may_shorten(n)]
         self.known = replace(

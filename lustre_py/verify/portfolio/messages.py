@@ -31,8 +31,14 @@ class Refutable(Struct, frozen=True):
     properties: list[int]  # one of them fails
 
 
+class Unwitnessed(Struct, frozen=True):
+    """The property fails over the reals, but only irrational inputs were found, and no trace can hold those."""
+
+    property: int
+
+
 class Clear(Struct, frozen=True):
-    """No property that is still open fails within the first `steps` steps."""
+    """No property that is still open fails within the first `steps` steps, the unwitnessed ones apart."""
 
     steps: int
 
@@ -57,7 +63,7 @@ class Ended(Struct, frozen=True):
     reason: str = ""  # empty if the engine simply has nothing more to try
 
 
-Message = Refuted | Refutable | Clear | Proved | Stuck | Ended
+Message = Refuted | Refutable | Unwitnessed | Clear | Proved | Stuck | Ended
 
 
 class Knowledge(Struct, frozen=True):
@@ -68,6 +74,7 @@ class Knowledge(Struct, frozen=True):
     lemmas: tuple[Term, ...] = ()
     clear: int = 0
     refuted: tuple[int, ...] = ()  # false, but left open in the hope of a shorter counterexample
+    unwitnessed: tuple[int, ...] = ()  # `clear` does not speak of these; open in the hope of a rational trace
 
     @property
     def facts(self) -> list[Term]:
@@ -91,7 +98,7 @@ class Link:
     def __init__(self, task: Task, send: Callable[[Message], None], encoding: Encoding | None = None) -> None:
         self.problem, self.solver_name, self._known = task.problem, task.solver, task.knowledge
         self.send = send
-        self.encoding = encoding or Encoding(task.problem)
+        self.encoding = (encoding or Encoding(task.problem)).for_solver(task.solver)
         self.group = ProcessGroup()
         self.inbox: queue.SimpleQueue[Knowledge | None] = queue.SimpleQueue()
 
@@ -105,6 +112,6 @@ class Link:
         return self._known
 
     def solver(self) -> Solver:
-        solver = Solver(self.solver_name, self.group)
+        solver = Solver(self.solver_name, self.group, self.encoding.options(self.solver_name))
         solver.send(self.encoding.preamble())
         return solver

@@ -45,6 +45,7 @@ from lustre_py.flat.circuit import (
     is_signed,
 )
 from lustre_py.verify.problem import Problem
+from lustre_py.verify.smt.bitwise import number_of_word, word_of_number
 
 _INLINE_DEPTH = 24
 _ON_ANY_SORT = {NOT: "not", AND: "and", OR: "or", ITE: "ite", EQ: "="}
@@ -89,12 +90,15 @@ def at(template: str, step: int | str) -> str:
     return template.replace("@", str(step))
 
 
-def _conversion(source: Sort, target: Sort, value: str) -> str:
+def _conversion(source: Sort, target: Sort, value: str, bit_by_bit: bool) -> str:
     if REAL in (source, target):
         return f"({'to_real' if target == REAL else 'to_int'} {value})"
     if source == INT:
-        return f"((_ int2bv {MACHINE_BITS[target]}) {value})"
+        width = MACHINE_BITS[target]
+        return word_of_number(value, width) if bit_by_bit else f"((_ int2bv {width}) {value})"
     bits = MACHINE_BITS[source]
+    if target == INT and bit_by_bit:
+        return number_of_word(value, bits, is_signed(source))
     if target == INT:
         half = 1 << bits - 1  # flipping the sign bit adds half the range
         return (
@@ -105,7 +109,7 @@ def _conversion(source: Sort, target: Sort, value: str) -> str:
     return f"((_ {'sign' if is_signed(source) else 'zero'}_extend {MACHINE_BITS[target] - bits}) {value})"
 
 
-def term(op: Op, source: Sort, args: Sequence[str]) -> str:
+def term(op: Op, source: Sort, args: Sequence[str], bit_by_bit: bool = False) -> str:
     """`source` is the sort of the first argument. A zero divisor needs no care: lowering guards each one."""
     if op.kind == CONST:
         return literal(op.sort, op.constant)
@@ -114,7 +118,7 @@ def term(op: Op, source: Sort, args: Sequence[str]) -> str:
     if op.kind == REGISTER:
         return f"r{op.value}_@"
     if op.kind == CONVERT:
-        return _conversion(source, op.sort, args[0])
+        return _conversion(source, op.sort, args[0], bit_by_bit)
     if op.kind in _ON_ANY_SORT:
         name = _ON_ANY_SORT[op.kind]
     elif source in MACHINE_BITS:
@@ -125,7 +129,7 @@ def term(op: Op, source: Sort, args: Sequence[str]) -> str:
 
 
 class Encoding:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, for_yices: bool = False) -> None:
         self.problem, circuit = problem, problem.circuit
         ops = circuit.ops
         self.registers = [(f"r{n}_@", register.sort) for n, register in enumerate(circuit.registers)]
@@ -136,7 +140,8 @@ class Encoding:
         texts: list[str] = []
         depths: list[int] = []
         for ref, op in enumerate(ops):
-            text = term(op, ops[op.args[0]].sort if op.args else op.sort, [texts[arg] for arg in op.args])
+            source = ops[op.args[0]].sort if op.args else op.sort
+            text = term(op, source, [texts[arg] for arg in op.args], bit_by_bit=for_yices)
             depth = 1 + max([depths[arg] for arg in op.args]) if op.args else 0
             if depth and (uses[ref] > 1 or depth > _INLINE_DEPTH):
                 self.definitions.append((f"t{ref}_@", op.sort, text))
@@ -147,7 +152,7 @@ class Encoding:
         self.definitions += [(f"p{n}_@", BOOL, texts[ref]) for n, ref in enumerate(problem.properties)]
         self.definitions.append(("a_@", BOOL, conjunction(texts[ref] for ref in problem.assumptions)))
         self.nexts = [texts[register.next] for register in circuit.registers]
-        self.logic = _logic(problem)
+        self.logic = _logic(problem, for_yices)
         self._functions = {}
         for a in problem.applications:
             domain = " ".join(sort_name(ops[ref].sort) for ref in a.arguments)
@@ -164,6 +169,17 @@ class Encoding:
         self._link = "".join(
             f"(assert (= {name[:-1]}$ {value}))\n" for (name, _), value in zip(self.registers, self.nexts)
         )
+
+    def for_solver(self, name: str) -> Encoding:
+        """Yices has no `bv2nat` or `int2bv`, and takes the logic ALL to be linear. The names stay the same."""
+        return Encoding(self.problem, for_yices=True) if name == "yices" and self.logic == "ALL" else self
+
+    def options(self, solver: str) -> str:
+        """In the logic ALL, cvc5 looks for an irrational model for ever, unless it may use algebraic coverings."""
+        if solver != "cvc5" or self.logic != "ALL":
+            return ""
+        has_reals = any(op.sort == REAL for op in self.problem.circuit.ops)
+        return "(set-option :nl-cov true)\n" if has_reals and _is_nonlinear(self.problem) else ""
 
     def preamble(self) -> str:
         return f"(set-logic {self.logic})\n" + "".join(self._functions.values())
@@ -192,22 +208,27 @@ class Encoding:
         return disjunction(f"(not (= {at(name, first)} {at(name, second)}))" for name, _ in self.registers)
 
 
-def _logic(problem: Problem) -> str:
+def _is_nonlinear(problem: Problem) -> bool:
+    ops = problem.circuit.ops
+
+    def varies(ref: Ref) -> bool:
+        return ops[ref].kind != CONST
+
+    return any(
+        all(map(varies, op.args)) if op.kind == MUL else varies(op.args[1]) or not ops[op.args[1]].value
+        for op in ops
+        if op.kind in (MUL, DIV, MOD)
+    )
+
+
+def _logic(problem: Problem, for_yices: bool) -> str:
     ops = problem.circuit.ops
     sorts = {op.sort for op in ops}
     integers, reals, words = INT in sorts, REAL in sorts, bool(sorts & MACHINE_BITS.keys())
     if words:
         return "ALL" if integers or reals else "QF_UFBV" if problem.applications else "QF_BV"
-
-    def varies(ref: Ref) -> bool:
-        return ops[ref].kind != CONST
-
-    nonlinear = any(
-        all(map(varies, op.args)) if op.kind == MUL else varies(op.args[1]) or not ops[op.args[1]].value
-        for op in ops
-        if op.kind in (MUL, DIV, MOD)
-    )
-    if integers and reals and (problem.applications or nonlinear):
+    nonlinear = _is_nonlinear(problem)
+    if integers and reals and (problem.applications or nonlinear) and not for_yices:
         return "ALL"
     numbers = "I" * (integers or not reals) + "R" * reals
     return f"QF_{'UF' * bool(problem.applications)}{'N' if nonlinear else 'L'}{numbers}A"

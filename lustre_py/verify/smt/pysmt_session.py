@@ -51,6 +51,8 @@ class Session:
         return BVType(int(sort[2])) if isinstance(sort, list) else {"Bool": BOOL, "Int": INT, "Real": REAL}[sort]
 
     def _text(self, constant: Any) -> str:
+        if constant.is_algebraic_constant():
+            return "(irrational)"
         if constant.is_bv_constant():
             return f"#b{constant.bv_bin_str()}"
         return literal(Sort(str(constant.constant_type()).lower()), Fraction(constant.constant_value()))

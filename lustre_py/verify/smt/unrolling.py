@@ -7,7 +7,10 @@ from collections.abc import Sequence
 from lustre_py.flat.circuit import BOOL, Scalar, Sort
 from lustre_py.verify.problem import Row
 from lustre_py.verify.smt.encoding import Encoding, at, conjunction
-from lustre_py.verify.solver import Solver
+from lustre_py.verify.solver import Irrational, Solver
+
+_PLAIN_REALS = ("0.0", "1.0", "(- 1.0)", "2.0", "(- 2.0)", "(/ 1.0 2.0)")
+_MOST_ATTEMPTS = 40
 
 
 class Unrolling:
@@ -48,6 +51,20 @@ class Unrolling:
 
     def inputs(self) -> list[Row]:
         return [dict(zip(self.encoding.inputs, row)) for row in self._table(list(self.encoding.inputs.values()))]
+
+    def rational_inputs(self, formula: str) -> list[Row] | None:
+        """Inputs that meet a formula, with plain numbers tried in place of irrational ones. None proves nothing."""
+        attempts = [[formula]]
+        for _ in range(_MOST_ATTEMPTS):
+            if not attempts:
+                break
+            wanted = attempts.pop()
+            try:
+                if self.allows(conjunction(wanted)):
+                    return self.inputs()
+            except Irrational as irrational:
+                attempts += [[*wanted, f"(= {irrational.term} {plain})"] for plain in reversed(_PLAIN_REALS)]
+        return None
 
     def states(self) -> list[list[Scalar]]:
         return self._table(self.encoding.registers)
