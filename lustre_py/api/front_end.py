@@ -23,7 +23,7 @@ from lustre_py.source import Span
 
 T = TypeVar("T")
 _FRAMES = 15 * limits.NESTING
-_STACK_BYTES = 256 << 20  # reserved, not used, unless the source is that deep
+_STACK_BYTES = 255 << 20  # used only if the source is that deep; CPython on Windows refuses 256 MiB and more
 _MANY_OBJECTS = 100_000
 _one_at_a_time = threading.Lock()  # the settings below belong to the whole interpreter
 
