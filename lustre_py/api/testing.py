@@ -19,6 +19,8 @@ from lustre_py.sim.drawing.campaign import Campaign, Plan, Tally
 from lustre_py.sim.drawing.shrink import shortened
 from lustre_py.sim.drawing.stimulus import Shaping
 from lustre_py.sim.externs import Bindings
+from lustre_py.sim.kernel import build_kernel, matching_flows, require_bindings
+from lustre_py.sim.scalar import ScalarRun
 from lustre_py.sim.simulator import Simulator
 from lustre_py.traces.patterns import matching_names
 from lustre_py.traces.table import EXACT_MARK, Table
@@ -81,6 +83,12 @@ class Tester:
         self.failures: dict[int, Result] = {}
         self._tried = [0] * len(claims)
         self._started = time.monotonic()
+        self.patterns: Sequence[str] = ()
+
+    def show(self, patterns: Sequence[str]) -> None:
+        """Counterexamples also get the flows that these patterns name."""
+        matching_flows(self.plan.step, patterns)  # a wrong name is an error before any time is spent
+        self.patterns = patterns
 
     def run(self, traces: int, scheduler: str | None, progress: Callable[[int, int], None] | None) -> TestReport:
         """Ctrl-C ends the campaign early, with a report of what ran."""
@@ -199,9 +207,21 @@ class Tester:
         except RunError as error:
             error.diagnostics[0] = error.diagnostics[0]._replace(message=error.diagnostics[0].message + where)
             raise
+        table = self._with_shown_flows(table, rows, exact)
         if exact and any(op.sort == REAL for op in step.circuit.ops):
             return replace(table, signals=[*table.signals, EXACT_MARK], columns=[*table.columns, [True] * table.steps])
         return table
+
+    def _with_shown_flows(self, table: Table, rows: Rows, exact: bool) -> Table:
+        step, present = self.plan.step, {signal.name for signal in table.signals}
+        more = [flow for flow in matching_flows(step, self.patterns) if flow.name not in present]
+        if not more:
+            return table
+        kernel = build_kernel(step, more, exact)
+        require_bindings(step, kernel.circuit, self.plan.bindings)
+        run = ScalarRun(kernel, self.plan.bindings)
+        columns = [list(column) for column in zip(*map(run.step, rows))]
+        return replace(table, signals=table.signals + [flow.signal for flow in more], columns=table.columns + columns)
 
     def _report(self, interrupted: bool) -> TestReport:
         plan, results, diagnostics = self.plan, [], []
@@ -258,7 +278,8 @@ class Tester:
             Claim(str(n), build.not_(goal), build.true, point.span, ClaimKind.REACHABLE)
             for n, (point, goal) in enumerate(missed)
         ]
-        results = prove(replace(self.plan.step, circuit=build.circuit([])), claims, Settings(timeout)) if claims else {}
+        step = replace(self.plan.step, circuit=build.circuit([]))
+        results = prove(step, claims, Settings(timeout), self.patterns) if claims else {}
         for (point, _), result in zip(missed, results.values()):
             point.status = {"valid": "reachable", "falsified": "unreachable"}.get(result.verdict, "missed")
             result.name = f"{point.kind} {point.label} on line {point.span.line}"

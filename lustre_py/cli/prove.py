@@ -4,18 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import closing
+from functools import partial
 from typing import Any
 
 import click
 
 from lustre_py.api.proving import ProgramProof
+from lustre_py.cli.excerpt import Source
 from lustre_py.cli.options import Loading, json_option, output_path, program_options, scheduler_option, show_option
 from lustre_py.cli.output import note, report
 from lustre_py.cli.progress import live, proof_table
 from lustre_py.cli.verdicts import Artefacts, artefact_options, exit_code, print_json, print_result
 from lustre_py.files import write_text
 from lustre_py.verify.portfolio.schedule import ENGINES
-from lustre_py.verify.prove import Settings
+from lustre_py.verify.prove import Settings, select
 from lustre_py.verify.results import Result, Results
 
 
@@ -48,13 +50,13 @@ def command(
     found: list[tuple[str, Result]] = []
     proofs, remarks = list[str](), list[str]()
     outcomes = _on_cluster(plans, scheduler) if scheduler else _here(plans)
-    for file, by_node in zip(files, outcomes, strict=True):
+    for file, plan, by_node in zip(files, plans, outcomes, strict=True):
         for results in filter(None, by_node):
             found += [(file, result) for result in results.values()]
             if not as_json and (len(files) > 1 or len(by_node) > 1):
                 click.echo(f"{file}, node {found[-1][1].node}")
             for result in [] if as_json else results.values():
-                print_result(result)
+                print_result(result, partial(_source, plan))
             report(results.diagnostics)
             remarks += [diagnostic.message for diagnostic in results.diagnostics]
             proofs.append(results.certificate)
@@ -67,6 +69,12 @@ def command(
     goals = [(file, goal) for file, plan in zip(files, plans) for goal in plan.agenda.goals if artefacts.report]
     artefacts.save(found, {(file, goal.node.name): goal.node for file, goal in goals}, remarks=remarks)
     return exit_code(found)
+
+
+def _source(plan: ProgramProof, result: Result) -> Source:
+    goal = next(goal for goal in plan.agenda.goals if goal.results.get(result.name) is result)
+    step, claims = select(goal.node.step, goal.names)
+    return Source(step, next(claim for claim in claims if claim.name == result.name), goal.show)
 
 
 def _here(plans: list[ProgramProof]) -> Iterator[list[Results]]:

@@ -7,12 +7,14 @@ import threading
 from collections import Counter
 from collections.abc import Callable
 from fractions import Fraction
-from typing import Any, TypeVar
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
 from lustre_py.api.coverage import TestReport
 from lustre_py.cli import options as shared
+from lustre_py.cli.excerpt import Source, what_decided
 from lustre_py.cli.output import note, report
 from lustre_py.cli.progress import live, steps_bar
 from lustre_py.cli.verdicts import (
@@ -24,7 +26,11 @@ from lustre_py.cli.verdicts import (
     print_result,
 )
 from lustre_py.errors import Diagnostic, plural
-from lustre_py.traces.formats.text_table import sideways
+from lustre_py.flat.step import Claim
+from lustre_py.verify.results import Result
+
+if TYPE_CHECKING:
+    from lustre_py.api.testing import Tester
 
 F = TypeVar("F", bound=Callable[..., Any])
 _MISSES_SHOWN = 20
@@ -64,15 +70,17 @@ def _range(text: str) -> tuple[Fraction, Fraction]:
 @shared.scheduler_option
 @shared.json_option
 @artefact_options
+@shared.show_option
 @shared.extern_option
 @shared.program_options
 def command(file: str, names: list[str], timeout: float | None, cover: bool, as_json: bool, **options: Any) -> int:
     """Test properties on random traces."""
     artefacts = Artefacts(*(options.pop(name) for name in Artefacts.__struct_fields__))
-    traces, scheduler = options.pop("traces"), options.pop("scheduler")
+    traces, scheduler, show = options.pop("traces"), options.pop("scheduler"), options.pop("show")
     arguments = [options.pop(name) for name in ("steps", "seed", "engine", "range", "probability", "hold")]
     node = shared.Loading(**options).main_node(file)
     tester = node.tester(names, *arguments)
+    tester.show(show)
     alarm = threading.Timer(timeout or 0, _thread.interrupt_main)
     try:
         with live(steps_bar) as progress:
@@ -87,15 +95,22 @@ def command(file: str, names: list[str], timeout: float | None, cover: bool, as_
         tester.cover(results, 60 if timeout is None else timeout)
     report(results.diagnostics + [Diagnostic("warning", f"`{node.name}` has no property to test")] * (not results))
     found = [(file, result) for result in results.values()]
+    summary = _summary(tester, results) if artefacts.report or not as_json else []
     if as_json:
         print_json(found, **_statistics(file, results))
     else:
         for result in results.values():
-            print_result(result)
-        click.echo("\n".join(_summary(results)))
+            print_result(result, partial(_source, tester))
+        click.echo("\n".join(summary))
     witnesses = [(file, point.proof) for point in results.coverage if point.proof]
-    artefacts.save(found, {(file, node.name): node}, witnesses, _summary(results))
+    artefacts.save(found, {(file, node.name): node}, witnesses, summary)
     return EXIT_CODES.get(results.verdict, 0)
+
+
+def _source(tester: Tester, result: Result) -> Source:
+    plan = tester.plan
+    claim = next(claim for claim in plan.claims if claim.name == result.name)
+    return Source(plan.step, claim, tester.patterns, plan.bindings)
 
 
 def _statistics(file: str, results: TestReport) -> dict[str, Any]:
@@ -111,7 +126,7 @@ def _statistics(file: str, results: TestReport) -> dict[str, Any]:
     }
 
 
-def _summary(results: TestReport) -> list[str]:
+def _summary(tester: Tester, results: TestReport) -> list[str]:
     lines = []
     helped = f" ({results.traces_by_solver} completed by a solver)" if results.traces_by_solver else ""
     met = f"{results.steps_tested:,} of {results.steps_planned:,} steps met the assertions"
@@ -120,11 +135,14 @@ def _summary(results: TestReport) -> list[str]:
     covered = Counter(point.kind for point in results.coverage if point.status == "covered")
     if totals:
         lines.append("coverage: " + ", ".join(f"{kind} {covered[kind]}/{total}" for kind, total in totals.items()))
-    missed = [point for point in results.coverage if point.status != "covered"]
-    for point in missed[:_MISSES_SHOWN]:
+    missed = [(point, goal) for point, goal in zip(results.coverage, tester.plan.goals) if point.status != "covered"]
+    for point, goal in missed[:_MISSES_SHOWN]:
         lines.append(f"  {point.span}: {point.kind} `{point.label}` {point.status}")
         if point.proof and point.proof.table:
-            lines += [f"    {line}" for line in sideways(point.proof.table)]
+            reached = Claim("", goal, goal, point.span)
+            lines += what_decided(
+                point.proof.table, partial(Source, tester.plan.step, reached, tester.patterns)
+            ).lines()
     if len(missed) > _MISSES_SHOWN:
         lines.append(f"  and {len(missed) - _MISSES_SHOWN} more; --json lists them all")
     return lines

@@ -3,44 +3,42 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import click
 from msgspec import Struct
 
 from lustre_py.api.node import Node
+from lustre_py.cli.excerpt import Source, what_decided, what_defeats_induction
 from lustre_py.cli.options import output_path, plot_option, report_option, stacked
 from lustre_py.cli.output import coloured, note
 from lustre_py.files import write_text
 from lustre_py.flat.step import ClaimKind
-from lustre_py.traces.table import Table
 from lustre_py.verify.results import Result
 from lustre_py.verify.verdict import Verdict
 
 EXIT_CODES: dict[str, int] = {Verdict.UNKNOWN: 30, Verdict.FALSIFIED: 40}
 
 
-def print_table(table: Table) -> None:
-    from lustre_py.traces.formats.text_table import sideways
-
-    click.echo("".join(f"    {line}\n" for line in sideways(table)), nl=False)
-
-
-def print_result(result: Result) -> None:
+def print_result(result: Result, source_of: Callable[[Result], Source]) -> None:
     how = f"{result.engine}, {result.seconds:.2f} s; " if result.engine else ""
     click.echo(f"{coloured(result.verdict, 9)}  {result.name}  ({how}{result.summary})")
     for invariant in result.invariants:
         click.echo(f"    invariant {invariant}")
     if result.table:
-        print_table(result.table)
-    if result.undefined_values:
-        click.echo(
-            f"    This depends on values that the program leaves undefined: {', '.join(result.undefined_values)}"
-        )
+        excerpt = what_decided(result.table, lambda: source_of(result))
+        click.echo("\n".join(excerpt.lines()))
+        if undefined := result.undefined_values:
+            shown = {signal.name for signal in excerpt.table.signals}
+            listed = [name for name in undefined if name in shown]
+            if hidden := len(undefined) - len(listed):
+                listed.append(f"{hidden:,} among the flows not shown")
+            click.echo(f"    This depends on values that the program leaves undefined: {', '.join(listed)}")
     if result.induction_table:
         click.echo("    Induction fails on these steps, which start in a state that may be unreachable:")
-        print_table(result.induction_table)
+        excerpt = what_defeats_induction(result.induction_table, result.name, result.induction_causes)
+        click.echo("\n".join(excerpt.lines()))
 
 
 def as_record(file: str, result: Result) -> dict[str, Any]:

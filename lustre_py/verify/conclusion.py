@@ -120,7 +120,10 @@ class Conclusion:
         stuck = [(n, s.stuck) for n, s in enumerate(self.director.statuses) if s.verdict == Verdict.UNKNOWN and s.stuck]
         for number, path in stuck[:_FAILURES_EXPLAINED]:
             if self.deadline.left:
-                results[number].induction_table = induction_table(self._names, number, results[number].name, path)
+                result = results[number]
+                result.induction_table, result.induction_causes = induction_table(
+                    self._names, number, result.name, path
+                )
 
     def _add_vacuity(self, results: list[Result], seconds: float) -> list[Diagnostic]:
         from lustre_py.verify.evidence import vacuity

@@ -37,6 +37,7 @@ class Result:
     rounding: bool = False  # a test failed in floating point, but not in exact arithmetic
     detail: str = ""  # replaces the summary, for a test
     vacuity_depth: int | None = None  # if the search for a dead end ran out: some run has this many steps
+    induction_causes: list[str] = field(default_factory=list)  # the flows of `induction_table` that decided it
 
     @cached_property
     def trace(self) -> Trace | None:

@@ -10,6 +10,7 @@ from lustre_py.flat.circuit import BOOL, Kind, Op, Ref
 from lustre_py.flat.passes import with_outputs
 from lustre_py.flat.step import Role, ScalarType, Signal, StepFunction
 from lustre_py.sim.engines.interpreter import Interpreter
+from lustre_py.sim.relevance import deciding_operations, truth_of
 from lustre_py.traces.table import Table, real_text
 from lustre_py.verify.deadline import Deadline
 from lustre_py.verify.portfolio.messages import Knowledge, Link, Stuck, Task
@@ -175,8 +176,11 @@ def needed_lemmas(problem: Problem, known: Knowledge, number: int, k: int, deadl
         return list(known.lemmas)
 
 
-def induction_table(names: Names, number: int, title: str, stuck: Stuck) -> Table:
-    """The steps that defeat induction: the property's inputs and state, and the property itself."""
+def induction_table(names: Names, number: int, title: str, stuck: Stuck) -> tuple[Table, list[str]]:
+    """The steps that defeat induction: the property's inputs and state, and the property itself.
+
+    With them come the names of the flows that decided the property, nearest first.
+    """
     problem, cone = names.problem, names.problem.only([number])[1]
     shown = {ref: names.signals[ref] for ref in cone if names.ops[ref].kind == Kind.INPUT}
     for ref in (ref for ref in cone if names.ops[ref].kind == Kind.REGISTER):
@@ -186,5 +190,10 @@ def induction_table(names: Names, number: int, title: str, stuck: Stuck) -> Tabl
     shown[problem.properties[number]] = Signal(title, ScalarType(BOOL), Role.PROPERTY)
     interpreter = Interpreter(with_outputs(problem.circuit, shown), exact=True)
     interpreter.state = stuck.state
-    rows = [interpreter.step([row.get(n) for n in range(len(problem.inputs))]) for row in stuck.inputs]
-    return Table(list(shown.values()), [list(column) for column in zip(*rows)], len(rows))
+    rows, truths = [], []
+    for row in stuck.inputs:
+        rows.append(interpreter.step([row.get(n) for n in range(len(problem.inputs))]))
+        truths.append(truth_of(interpreter.values))
+    deciding = deciding_operations(problem.circuit, truths, [problem.properties[number]])
+    table = Table(list(shown.values()), [list(column) for column in zip(*rows)], len(rows))
+    return table, [shown[ref].name for ref in deciding if ref in shown]
