@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 _VACUITY_SECONDS = 1.0
 _REPLAY_AFTER = 0.25  # seconds; most proofs are over by then, or have found a shorter counterexample
 _FAILURES_EXPLAINED = 8
+_ONLY_IRRATIONAL = "the trace found for `{name}`, to step {step}, needs an irrational number, so it cannot be replayed"
 
 
 class Conclusion:
@@ -84,6 +85,11 @@ class Conclusion:
             for result, status in zip(results, director.statuses)
             if status.inputs and result.table is None
         ]
+        diagnostics += [
+            Diagnostic("note", _ONLY_IRRATIONAL.format(name=results[number].name, step=results[number].depth))
+            for number in director.known.unwitnessed
+            if results[number].verdict == Verdict.UNKNOWN
+        ]
         certificate = self._certificate() if with_certificate and director.known.valid else ""
         if undecided:
             self._add_induction_failures(results)
@@ -114,7 +120,10 @@ class Conclusion:
         stuck = [(n, s.stuck) for n, s in enumerate(self.director.statuses) if s.verdict == Verdict.UNKNOWN and s.stuck]
         for number, path in stuck[:_FAILURES_EXPLAINED]:
             if self.deadline.left:
-                results[number].induction_table = induction_table(self._names, number, results[number].name, path)
+                result = results[number]
+                result.induction_table, result.induction_causes = induction_table(
+                    self._names, number, result.name, path
+                )
 
     def _add_vacuity(self, results: list[Result], seconds: float) -> list[Diagnostic]:
         from lustre_py.verify.evidence import vacuity
