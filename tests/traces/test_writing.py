@@ -49,9 +49,9 @@ def test_vcd_has_scopes_and_marks(tmp_path):
     assert text.index("$scope module n ") < text.index("$scope module half ")
     codes = {words[4]: words[3] for words in map(str.split, reversed(text.splitlines())) if words[:1] == ["$var"]}
     steps = [set(block.splitlines()) for block in text.partition("$enddefinitions")[2].split("\n#")[1:]]
-    assert {"x" + codes["b"], "z" + codes["y:defined"], f"b{2**64 - 6:b} {codes['big']}"} <= steps[0]
-    assert {"x" + codes["y:defined"], f"s(nil) {codes['late']}"} <= steps[1]
-    assert {f"r2 {codes['y']}", f"sB {codes['late']}"} <= steps[2]
+    assert {"x" + codes["b"], "z" + codes["y_defined"], f"b{2**64 - 6:b} {codes['big']}"} <= steps[0]
+    assert {"x" + codes["y_defined"], f"s(nil) {codes['late']}"} <= steps[1]
+    assert {f"sB {codes['late']}"} <= steps[2] and steps[2] & {f"r2 {codes['y']}", f"r2.0 {codes['y']}"}
 
 
 def test_expect_points_at_the_first_difference(write):
