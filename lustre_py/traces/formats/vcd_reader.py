@@ -1,0 +1,111 @@
+"""Reads a value change dump as a sheet. Another tool's dump is sampled at each change of an input."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from typing import IO, Any
+
+from msgspec.structs import replace
+
+from lustre_py.errors import InputError, plural
+from lustre_py.traces.formats.vcd_own import read_own
+from lustre_py.traces.formats.vcd_probes import Finder, Probe, whole
+from lustre_py.traces.formats.vcd_syntax import Dump
+from lustre_py.traces.formats.vcd_values import UNKNOWN, as_boolean
+from lustre_py.traces.sheet import Row, Sheet, find_columns
+from lustre_py.traces.table import NIL
+
+_START = re.compile(r"\ufeff?(META .*\n)?\s*\$(date|version|timescale|comment|scope|var)\s")
+
+
+def is_vcd(start: str) -> bool:
+    return bool(_START.match(start))
+
+
+def read_vcd(name: str, text: IO[str], wanted: Sequence[str], inputs: Sequence[str] | None = None) -> Sheet:
+    """`inputs` are the wanted names whose changes make a step: by default, all. Wanting none gives every signal."""
+    dump = Dump(name, text)
+    if mark := re.fullmatch(r"lsim-vcd (\d{1,9})", dump.version):
+        return read_own(dump, int(mark[1]), bool(wanted))
+    if not dump.variables:
+        raise InputError(f"{name} declares no signal")
+    finder = Finder(dump, wanted)
+    columns = [(title, probe) for title in dict.fromkeys(wanted) if (probe := finder.find(title))]
+    titles = [title for title, _ in columns]
+    own_times = find_columns([*titles, *(variable.name for variable in dump.variables if not wanted)], "time")
+    timed = dump.timescale is not None and not own_times
+    given = [*titles, *(title for title in wanted if timed and find_columns(["time"], title))]
+    inputs = wanted if inputs is None else inputs
+    watched = [position for position, title in enumerate(titles) if title in inputs]
+    if not watched or any(title not in given for title in inputs):
+        # Any signal may yet be taken for an input, so no change can be passed over.
+        others = _by_path(dump) if wanted else _by_short_name(dump)
+        columns += [(title, probe) for title, probe in others if title not in titles]
+        watched = list(range(len(columns)))
+    notes: list[str] = []
+    probes = [probe for _, probe in columns]
+    rows = _rows(dump, probes, watched, timed, notes)
+    if not wanted:
+        rows = _with_booleans(rows, [False] * timed + [variable.width == 1 for variable in dump.variables])
+    header = ["time"] * timed + [title for title, _ in columns]
+    return Sheet(name, header, rows, ".", row_word="line", notes=notes)
+
+
+def _by_path(dump: Dump) -> list[tuple[str, Probe]]:
+    return [(variable.path, whole(variable)) for variable in dump.variables]
+
+
+def _by_short_name(dump: Dump) -> list[tuple[str, Probe]]:
+    """With no program to give types, a vector is unsigned, as viewers show it."""
+    uses = Counter(variable.name for variable in dump.variables)
+    uses.update(["step", "trace"])  # a sheet keeps these titles for its counters
+    columns = []
+    for variable in dump.variables:
+        probe = whole(variable)
+        title = variable.name if uses[variable.name] == 1 else variable.path
+        columns.append((title, replace(probe, signed=bool(probe.signed))))
+    return columns
+
+
+def _with_booleans(rows: Iterator[Row], is_bit: Sequence[bool]) -> Iterator[Row]:
+    for line, cells in rows:
+        yield line, [as_boolean(cell) if bit else cell for cell, bit in zip(cells, is_bit)]
+
+
+def _rows(dump: Dump, probes: Sequence[Probe], watched: Sequence[int], timed: bool, notes: list[str]) -> Iterator[Row]:
+    values = {code: UNKNOWN for probe in probes for code in probe.codes}
+    events = {variable.code for variable in dump.variables if variable.kind == "event" and variable.code in values}
+    watched_events = events.intersection(code for position in watched for code in probes[position].codes)
+    at_rest = dict.fromkeys(events, "b0")
+    latest: list[Any] | None = None
+    undefined = unchanged = 0
+    for moment in dump.moments(values):
+        values |= at_rest | moment.values
+        cells = [probe.cell(values) for probe in probes]
+        sample = [cells[position] for position in watched]
+        if latest is None and all(cell is NIL for cell in sample):
+            undefined += 1
+        elif sample == latest and watched_events.isdisjoint(moment.values):
+            unchanged += 1
+        else:
+            yield moment.line, [_seconds(dump, moment.time), *cells] if timed else cells
+            values |= at_rest
+            latest = [probes[position].cell(values) for position in watched] if events else sample
+    if latest is None:
+        raise dump.fault("the file ends before any signal that is read has a value")
+    if undefined:
+        notes.append(f"{dump.name}: no step for {plural(undefined, 'time')} before any input has a value")
+    if unchanged:
+        notes.append(f"{dump.name}: no step for {plural(unchanged, 'time')} at which no input changes")
+    if dump.pauses:
+        notes.append(f"{dump.name}: no step for what happened in {plural(dump.pauses, 'pause')} (`$dumpoff`)")
+    if dump.ends_in_a_word:
+        notes.append(f"{dump.name}: its last line has no end, so it may be cut short")
+
+
+def _seconds(dump: Dump, time: int) -> str:
+    multiple, exponent = dump.timescale or (1, 0)
+    return format(Decimal(f"{time * multiple}e{exponent}"), "f")
