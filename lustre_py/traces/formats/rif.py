@@ -2,100 +2,197 @@
 
 from __future__ import annotations
 
+import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from typing import Any
 
-from lustre_py.errors import InputError
+from lustre_py.errors import InputError, plural
 from lustre_py.flat.circuit import BOOL, REAL
 from lustre_py.flat.step import Role, Signal
-from lustre_py.traces.sheet import Row, Sheet
+from lustre_py.traces.formats.rif_syntax import SECTIONS, VALUE_MARKS, Token, declarations, tokens_of
+from lustre_py.traces.sheet import Row, Sheet, find_columns
 from lustre_py.traces.table import Table, cell_texts
 
-VERSION = 1
-_SECTIONS = {"inputs": 0, "outputs": 1, "locals": 2}
-_VALUE_MARKS = {"outs": 1, "locs": 2}
-_DECLARATION = re.compile(r'(?:"([^"]*)"|([^\s:"]+))\s*:\s*\S+')
-_Token = tuple[int, str, str]  # line, kind ("value" or a pragma), text
+VERSION = 2
+_BATCH_MARK = "lsim-batch"
+_MAY_SHAPE_THE_HEADER = re.compile(r"[@:]|inputs|outputs|locals|reset|lsim-")
 
 
-def _tokens(lines: Iterable[str]) -> Iterator[_Token]:
-    block: list[str] | None = None  # a pragma or comment that spans lines
-    for number, line in enumerate(lines, 1):
-        while line:
-            if block is not None:
-                inside, *after = re.split(r"@#|#@", line, maxsplit=1)
-                block.append(inside)
-                line = "".join(after)
-                if after:
-                    word, _, rest = " ".join(" ".join(block).split()).partition(" ")
-                    block = None
-                    yield number, word if word in _SECTIONS else "comment", rest
-                continue
-            values, mark, line = (*re.split(r"(#@|@#|#)", line, maxsplit=1), "", "")[:3]
-            yield from ((number, "value", value) for value in values.split())
-            pragma = re.match(r"(inputs|outputs|locals|outs|locs|step|reset)\b", line)
-            if len(mark) == 2:
-                block = []
-            elif pragma and pragma[1] in _VALUE_MARKS:
-                yield number, pragma[1], ""
-                line = line[pragma.end() :]
-            else:
-                yield number, pragma[1] if pragma else "comment", line[pragma.end() if pragma else 0 :].strip()
-                line = ""
+class _Layout:
+    """What the pragmas say of the whole file."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.declared: dict[str, list[tuple[str, str]]] = {}  # the name and type of each flow, by section
+        self.version = 0  # of lsim's own files
+        self.batch = False
+
+    def learn(self, token: Token) -> None:
+        line, kind, text = token
+        if kind in SECTIONS:
+            flows = declarations(self.name, token)
+            if self.declared.setdefault(kind, flows) != flows:
+                raise InputError(f"{self.name}, line {line}: this `#{kind}` differs from an earlier one")
+        elif kind == "reset" or (kind, text) == ("comment", _BATCH_MARK):
+            self.batch = True
+        elif kind == "comment" and (stamp := re.fullmatch(r"lsim-rif (\d{1,9})", text)):
+            self.version = int(stamp[1])
+            if self.version > VERSION:
+                raise InputError(f"{self.name} was written by a newer lsim (RIF version {stamp[1]})")
 
 
 def read_rif(name: str, lines: Iterable[str], wanted: Sequence[str]) -> Sheet:
     """Without an `#inputs` pragma, the values follow the order of the node's inputs."""
-    tokens = list(_tokens(lines))
-    sections: list[list[str]] = [[], [], []]
-    for _, kind, text in tokens:
-        if kind in _SECTIONS:
-            sections[_SECTIONS[kind]] = [quoted or bare for quoted, bare in _DECLARATION.findall(text)]
-        elif kind == "comment" and (stamp := re.fullmatch(r"lsim-rif (\d{1,9})", text)) and int(stamp[1]) > VERSION:
-            raise InputError(f"{name} was written by a newer lsim (RIF version {stamp[1]})")
-    if not any(kind == "inputs" for _, kind, _ in tokens):
-        sections[0] = list(wanted)
-    batch = any(kind == "reset" for _, kind, _ in tokens)
-    header = ["step", *["trace"] * batch, *chain(*sections)]
-    return Sheet(name, header, _rows(name, tokens, sections, batch), ".", row_word="line")
+    layout, piped = _Layout(name), True
+    if isinstance(lines, io.IOBase) and lines.seekable():
+        start, piped = lines.tell(), False
+        _survey(layout, lines)
+        lines.seek(start)
+    tokens: Iterator[Token] = tokens_of(name, lines)
+    for token in tokens:
+        if token[1] in ("value", "step", *VALUE_MARKS):
+            tokens = chain([token], tokens)
+            break
+        layout.learn(token)
+    if piped and layout.version == 1:  # which does not say at its start whether it is a batch
+        held = list(tokens)
+        for token in held:
+            layout.learn(token)
+        tokens, piped = iter(held), False
+    layout.declared.setdefault("inputs", [(flow, "") for flow in wanted])
+    names = [[flow for flow, _ in layout.declared.get(section, [])] for section in SECTIONS]
+    if piped and wanted and not any(find_columns(names[1] + names[2], flow, names[0]) for flow in wanted):
+        names = names[:1]  # so that a step need not wait for its outputs
+    header = ["step", *["trace"] * layout.batch, *chain(*names)]
+    steps = _Steps(layout, len(names), piped)
+    rows = steps.rows(tokens)
+    return Sheet(name, header, rows, ".", piped, row_word="line", notes=steps.notes, ignores_unclocked=True)
 
 
-def _rows(name: str, tokens: list[_Token], sections: list[list[str]], batch: bool) -> Iterator[Row]:
-    values: list[list[Any]] = [[], [], []]
-    line = trace = section = 0  # `line` is where the step under way began, or 0
-    numbered = any(kind == "step" for _, kind, _ in tokens)
-    for number, kind, text in [*tokens, (0, "step", "")]:
-        ends = kind == "value" and text == "q" and len(values[0]) in (0, len(sections[0]))
-        full = kind == "value" and not numbered and len(values[section]) == len(sections[section]) and bool(sections[0])
-        if line and (kind in ("step", "reset") or full or ends):
-            for given, declared, word in zip(values, sections, _SECTIONS):
-                needed = word == "inputs" or (given and declared)
-                # A log may end with the number of a step that never came.
-                if needed and len(given) != len(declared) and (number or any(values)):
-                    raise InputError(f"{name}, line {line}: {len(given)} values for {len(declared)} {word}")
-            if any(values) or not sections[0]:
-                padded = [
-                    (given + [None] * len(declared))[: len(declared)] for given, declared in zip(values, sections)
-                ]
-                yield line, ["", *[trace] * batch, *chain(*padded)]
-            values, line, section = [[], [], []], 0, 0
-        if ends:
+def _survey(layout: _Layout, lines: Iterable[str]) -> None:
+    """A first pass over a file, for pragmas that come after the first step."""
+    sifted = (line if _MAY_SHAPE_THE_HEADER.search(line) else "" for line in lines)
+    for token in tokens_of(layout.name, sifted):
+        layout.learn(token)
+
+
+class _Steps:
+    """Groups values into steps. A row holds the first `shown` sections."""
+
+    def __init__(self, layout: _Layout, shown: int, piped: bool) -> None:
+        self.notes: list[str] = []
+        self._layout, self._shown, self._piped = layout, shown, piped
+        self._flows = [layout.declared.get(section, []) for section in SECTIONS]
+        self._numbered = False
+        self._trace = self._unnamed = 0
+        self._clear()
+
+    def _clear(self) -> None:
+        self._values: list[list[Any]] = [[], [], []]
+        self._line = 0  # where the step under way began
+        self._section = 0
+        self._answered = False
+
+    def rows(self, tokens: Iterator[Token]) -> Iterator[Row]:
+        for token in tokens:
+            line, kind, text = token
+            if kind == "value":
+                if self._quits(text):
+                    self._note_the_rest(line, tokens)
+                    break
+                if not self._numbered and self._flows[self._section] and self._is_full(self._section):
+                    yield from self._finish()
+                self._take(line, text)
+            elif kind == "newline":
+                if self._piped and self._line and not self._answered and self._is_ready():
+                    self._answered = True
+                    yield self._row()
+                if not self._numbered and self._section and not self._flows[self._section]:
+                    yield from self._finish()  # nothing else says how many values there are
+            elif kind in VALUE_MARKS:
+                if not self._numbered and self._values[VALUE_MARKS[kind]]:
+                    yield from self._finish()
+                self._section, self._line = VALUE_MARKS[kind], self._line or line
+            elif kind == "step":
+                yield from self._finish()
+                self._numbered, self._line = True, line
+            elif kind == "reset":
+                yield from self._finish()
+                if not self._layout.batch:
+                    raise InputError(
+                        f"{self._layout.name}, line {line}: `#reset` in a stream that began as one trace",
+                        help=f"start the stream with `# {_BATCH_MARK}`, or give it as a file",
+                    )
+                self._trace += 1
+            elif kind in SECTIONS and declarations(self._layout.name, token) != self._flows[SECTIONS.index(kind)]:
+                raise InputError(f"{self._layout.name}, line {line}: `#{kind}` must come before the first step")
+        if self._line and self._flows[0] and not any(self._values):
+            self.notes.append(f"{self._layout.name}, line {self._line}: the last step has no values, and is left out")
+        else:
+            yield from self._finish()
+        if self._unnamed:
+            left_out = plural(self._unnamed, "value")
+            self.notes.append(f"{self._layout.name}: left out {left_out} of outputs or locals that it does not declare")
+
+    def _is_full(self, section: int) -> bool:
+        return len(self._values[section]) >= len(self._flows[section])
+
+    def _is_ready(self) -> bool:
+        return all(map(self._is_full, range(self._shown)))
+
+    def _may_be_a_member(self) -> bool:
+        """Whether the next value is declared as an enum, whose members may be called `q` or `absent`."""
+        flows, position = self._flows[self._section], len(self._values[self._section])
+        if self._is_full(self._section):
+            flows, position = ([] if self._numbered else self._flows[0]), 0
+        return bool(flows) and flows[position][1] not in ("", "bool", "int", "real")
+
+    def _quits(self, text: str) -> bool:
+        return text == "q" and (not self._values[0] or self._is_full(0)) and not self._may_be_a_member()
+
+    def _note_the_rest(self, line: int, tokens: Iterator[Token]) -> None:
+        rest = 0 if self._piped else sum(kind == "value" for _, kind, _ in tokens)
+        if rest or self._piped:
+            left_out = plural(rest, "value") if rest else "anything"
+            self.notes.append(f"{self._layout.name}, line {line}: left out {left_out} after `q`")
+
+    def _take(self, line: int, text: str) -> None:
+        self._line = self._line or line
+        if self._section and not self._flows[self._section]:
+            self._unnamed += 1
             return
-        trace += kind == "reset"
-        section = _VALUE_MARKS.get(kind, section)
-        line = line or number * (kind in ("step", "value"))
-        values[section] += [None if text == "absent" else text] if kind == "value" else []
+        absent = text == "?" or (text == "absent" and not self._layout.version and not self._may_be_a_member())
+        self._values[self._section].append(None if absent else text)
+
+    def _finish(self) -> Iterator[Row]:
+        if self._line:
+            row = self._row()
+            if not self._answered:
+                yield row
+        self._clear()
+
+    def _row(self) -> Row:
+        for given, flows, section in zip(self._values, self._flows, SECTIONS):
+            if len(given) != len(flows) and (given or section == "inputs"):
+                counts = f"{len(given)} values for {len(flows)} {section}"
+                raise InputError(f"{self._layout.name}, line {self._line}: {counts}")
+        cells: list[Any] = ["", self._trace] if self._layout.batch else [""]
+        for given, flows in zip(self._values[: self._shown], self._flows):
+            cells += given or [None] * len(flows)
+        return self._line, cells
 
 
 class RifWriter:
-    """An absent value is `_`; `#reset` starts the next trace of a batch."""
+    """An absent value is `?`; `#reset` starts the next trace of a batch."""
 
     def __init__(self, out: Any, signals: Sequence[Signal], node: str, batch: bool) -> None:
         self.out, self._trace = out, 0
         self._is_input = [signal.role in (Role.INPUT, Role.CONSTANT, Role.CHOICE, Role.UNKNOWN) for signal in signals]
         out.write(f"# lsim-rif {VERSION}\n")
+        if batch:
+            out.write(f"# {_BATCH_MARK}\n")
         for word, is_input in (("inputs", True), ("outputs", False)):
             own = [signal for signal, flag in zip(signals, self._is_input) if flag == is_input]
             out.write(f"#{word} {' '.join(map(_declaration, own))}\n")
@@ -103,7 +200,7 @@ class RifWriter:
     def write(self, table: Table) -> None:
         self.out.write("#reset\n" * (table.trace != self._trace))
         self._trace = table.trace
-        columns = [cell_texts(signal.type, column, "_") for signal, column in zip(table.signals, table.columns)]
+        columns = [cell_texts(signal.type, column, "?") for signal, column in zip(table.signals, table.columns)]
         for position, signal in enumerate(table.signals):
             if signal.type.sort == BOOL:
                 columns[position] = [{"true": "t", "false": "f"}.get(text, text) for text in columns[position]]
