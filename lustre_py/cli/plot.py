@@ -12,7 +12,7 @@ from lustre_py.errors import UsageError
 from lustre_py.sim.streaming import gathered
 from lustre_py.traces.recorded import load_trace
 
-_SAVED_TRACES = (".csv", ".tsv", ".txt", ".json", ".rif", ".npz", ".xlsx")
+_SAVED_TRACES = (".csv", ".tsv", ".txt", ".json", ".rif", ".vcd", ".npz", ".xlsx")
 
 
 @click.command("plot")

@@ -70,6 +70,8 @@ class Request(Struct, frozen=True):
                     stream.exact,
                     self._watched(node, stream.read(self.steps), strict),
                 )
+                for text in sheet.notes:
+                    note(text)
                 return
             if wanted:
                 note(f"no --input, so the inputs are random, with seed {self.seed}")

@@ -32,6 +32,7 @@ class Simulation:
         self.batch = Batch(runnable, 1 if traces is None else traces, engine, expected_steps)
         self.broken: dict[Claim, Violation] = {}
         self.fault: LustreError | None = None
+        self.ignores_unclocked = False
 
     def advance(self, inputs: Sequence[Column], steps: int, locate: Locate | None = None) -> Trace:
         """Run more steps. After a fault, which `fault` holds, the result stops short of the faulty step."""
@@ -79,6 +80,8 @@ class Simulation:
         if given.absent is None or signal.role == Role.UNKNOWN:
             return None
         wrong = given.absent if absent is None else given.absent != absent
+        if self.ignores_unclocked:
+            wrong = wrong & given.absent
         if signal.role == Role.CONSTANT:
             wrong = wrong[: 0 if start else 1]
         first = _first(wrong)

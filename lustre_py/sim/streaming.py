@@ -84,6 +84,7 @@ class Stream:
                 columns[signal.name] = (
                     column if column.absent is not None else replace(column, absent=np.zeros((table.steps, 1), bool))
                 )
+            simulation.ignores_unclocked = reader.sheet.ignores_unclocked
             inputs = chooser.mended([columns[signal.name] for signal in self.kernel.inputs])
             yield Stretch(simulation.advance(inputs, table.steps, reader.locate), table.first_step, table.trace, inputs)
             if simulation.fault:

@@ -31,6 +31,13 @@ class BadCell(Exception):
         self.help = help
 
 
+class OpenCell:
+    """A cell whose value depends on the type of the flow that reads it."""
+
+    def as_type(self, type_: ScalarType) -> Any:
+        raise NotImplementedError
+
+
 def decimal_mark(cells: Iterable[Any]) -> str:
     """The decimal mark that some cells show beyond doubt, or "" if they show neither or both."""
     shown = {
@@ -52,6 +59,8 @@ class CellReader:
     def read(self, cell: Any) -> Any:
         """The value, or None for an empty cell."""
         type_ = self.type
+        if isinstance(cell, OpenCell):
+            cell = cell.as_type(type_)
         if isinstance(cell, str):
             cell = cell.strip()
             if cell in type_.members:

@@ -46,6 +46,11 @@ def read_sheet(name: str, raw: io.BufferedReader, wanted: Sequence[Signal], stac
         if "\0" in start:
             raise InputError(f"{name} is not a text file, a workbook or a numpy archive")
         ending = os.path.splitext(name)[1].lower() if start.strip() else ""  # an empty file is a failed export
+        from lustre_py.traces.formats.vcd_reader import is_vcd, read_vcd
+
+        if is_vcd(start) or ending == ".vcd":
+            inputs = [signal.name for signal in wanted if signal.role in (Role.INPUT, Role.CONSTANT)]
+            return read_vcd(name, text, names, inputs)
         if re.match(r'\s*(\[\s*[{\]]|\{\s*["}])', start) or ending == ".json":
             from lustre_py.traces.formats.json_format import read_json
 

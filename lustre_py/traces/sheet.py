@@ -28,6 +28,8 @@ class Sheet(Struct, frozen=True):
     node: str = ""
     row_word: str = "row"
     exact: bool = False  # its reals are fractions
+    notes: Sequence[str] = ()  # what the reader left out; complete once the rows are read
+    ignores_unclocked: bool = False  # a value on a false clock is no fault
 
 
 def _loosely(name: str) -> str:
