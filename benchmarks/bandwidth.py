@@ -1,4 +1,4 @@
-"""How long this machine takes just to move a run's bytes: no simulator that fills the same arrays can be faster."""
+"""How long this machine takes just to read a run's inputs and write its outputs."""
 
 from __future__ import annotations
 
@@ -18,10 +18,10 @@ _SOURCE = b"""
 long move(char **arrays, long *widths, long inputs, long count, long cells) {
   long total = 0;
 #pragma omp parallel for reduction(+ : total)
-  for (long first = 0; first < cells; first += 64) {
+  for (long first = 0; first < cells; first += 1024) {
     __m256i seen = _mm256_setzero_si256();
     for (long n = 0; n < count; n++) {
-      __m256i *at = (__m256i *)(arrays[n] + first * widths[n]), *end = at + 2 * widths[n];
+      __m256i *at = (__m256i *)(arrays[n] + first * widths[n]), *end = at + 32 * widths[n];
       if (n < inputs) while (at < end) seen = _mm256_xor_si256(seen, _mm256_loadu_si256(at++));
       else while (at < end) _mm256_stream_si256(at++, seen);
     }
@@ -42,7 +42,7 @@ class Mover:
         self._move.argtypes = [ctypes.c_void_p, ctypes.c_void_p, *[ctypes.c_long] * 3]
 
     def seconds(self, inputs: list[Array], result: Trace, repeats: int) -> float:
-        """Overwrites the result, whose cells must be a multiple of 64 in number."""
+        """Overwrites the result, whose cells must be a multiple of 1,024 in number."""
         parts = [part for column in result.columns.values() for part in (column.values, column.nil, column.absent)]
         written = {part.ctypes.data: part for part in parts if part is not None and part.flags.writeable}
         arrays = [*inputs, *written.values()]

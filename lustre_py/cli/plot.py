@@ -12,7 +12,7 @@ from lustre_py.cli.simulating import Request, simulation_options
 from lustre_py.errors import UsageError
 from lustre_py.traces.recorded import load_trace
 
-_SAVED_TRACES = (".csv", ".tsv", ".txt", ".json", ".rif", ".npz", ".xlsx", ".jsonl", ".parquet", ".gz")
+_SAVED_TRACES = (".csv", ".tsv", ".txt", ".json", ".rif", ".vcd", ".npz", ".xlsx", ".jsonl", ".parquet", ".gz")
 
 
 @click.command("plot")

@@ -93,6 +93,7 @@ class Stream:
                 columns[column.signal.name] = (
                     column if column.absent is not None else replace(column, absent=np.zeros((given.steps, 1), bool))
                 )
+            simulation.ignores_unclocked = reader.sheet.ignores_unclocked
             inputs = chooser.mended([columns[signal.name] for signal in self.kernel.inputs])
             yield Stretch(simulation.advance(inputs, given.steps, reader.locate), given.first_step, given.trace, inputs)
             if simulation.fault:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
 from enum import Enum, auto
@@ -43,6 +44,13 @@ class Mark(Enum):
     DISPUTED = auto()
 
 
+class OpenCell(ABC):
+    """A cell whose value depends on the type of the flow that reads it."""
+
+    @abstractmethod
+    def as_type(self, type_: ScalarType) -> Any: ...
+
+
 class Uncomputed:
     """A formula in a workbook that holds no result for it."""
 
@@ -75,6 +83,8 @@ class CellReader:
     def read(self, cell: Any) -> Any:
         """The value, or None for an empty cell."""
         type_ = self.type
+        if isinstance(cell, OpenCell):
+            cell = cell.as_type(type_)
         if isinstance(cell, str):
             cell = cell.strip()
             if cell in type_.members:

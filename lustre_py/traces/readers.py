@@ -21,6 +21,7 @@ from lustre_py.traces.reading.source import PARQUET, ZIP, Source
 from lustre_py.traces.sheet import Sheet
 
 _RIF_PRAGMA = re.compile(r"(#@?|@#)(inputs|outputs)\s+\S+\s*:|#step \d|#outs\b|# lsim-rif")
+_VCD_START = re.compile(r"\ufeff?(META .*\n)?\s*\$(date|version|timescale|comment|scope|var)\s")
 _JSON_START = re.compile(r'\s*(\[\s*[{\[\]]|\{\s*["}])')
 
 
@@ -83,6 +84,12 @@ def _read(source: Source, sought: Sequence[Signal], names: Sequence[str]) -> She
         raise InputError(f"{name} is not a text file, a workbook, a numpy archive or a Parquet file")
     # An empty file is a failed export, whatever its name.
     ending = os.path.splitext(name.lower().removesuffix(".gz"))[1] if start.strip() else ""
+    if ending == ".vcd" or _VCD_START.match(start):
+        from lustre_py.traces.formats.vcd.reader import read_vcd
+
+        source.streamed = True
+        inputs = [signal.name for signal in sought if signal.role in (Role.INPUT, Role.CONSTANT)]
+        return read_vcd(name, source.text(), names, inputs)
     if _JSON_START.match(start) or ending == ".json":
         from lustre_py.traces.reading.json_steps import read_json
 
@@ -90,7 +97,8 @@ def _read(source: Source, sought: Sequence[Signal], names: Sequence[str]) -> She
     if ending == ".rif" or _RIF_PRAGMA.search(start):
         from lustre_py.traces.formats.rif import read_rif
 
-        return replace(read_rif(name, source.text(), names), interactive=source.piped)
+        source.take_if_complete()  # so that a `#reset` can still make it a batch
+        return read_rif(source, names)
     return read_delimited(source, [signal for signal in sought if signal.role != Role.CHOICE])
 
 

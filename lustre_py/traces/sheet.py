@@ -42,6 +42,7 @@ class Sheet(Struct, frozen=True):
     all_cells: Callable[[], Cells] | None = None  # a fresh pass over the file, to find its decimal mark
     titles: Mapping[str, str] = {}  # the columns that the user chose for some flows
     time_column: int | None = None  # if the format fixes it
+    ignores_unclocked: bool = False  # a value on a false clock is no fault
 
     def notes(self) -> list[str]:
         return self.skipped.notes(self.name) + [f"{self.name}: {remark}" for remark in self.remarks]

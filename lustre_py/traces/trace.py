@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from lustre_py.traces.table import NIL, Table
 Array = NDArray[Any]
 
 
+@cache
 def storage(sort: Sort) -> np.dtype[Any]:
     return np.dtype({INT: "int64", REAL: "float64"}.get(sort, str(sort)))
 

@@ -21,7 +21,7 @@ _WRITERS = {
     "csv": ("delimited", "CsvWriter"),
     "json": ("json_format", "JsonWriter"),
     "rif": ("rif", "RifWriter"),
-    "vcd": ("vcd_format", "VcdWriter"),
+    "vcd": ("vcd.writer", "VcdWriter"),
     "npz": ("npz_format", "NpzWriter"),
     "parquet": ("parquet", "ParquetWriter"),
 }

@@ -23,6 +23,7 @@ CHECKS = {
     "stepper": (runs.check_stepper, 4),
     "numpy": (runs.check_numpy_engine, 2),
     "native": (runs.check_native_engine, 10),
+    "long": (runs.check_long_native_trace, 10),
     "c": (check_c, 10),
     "smt": (check_smt, 10),
     "rewritten": (runs.check_rewritten, 4),

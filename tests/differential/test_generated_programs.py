@@ -35,6 +35,7 @@ def check_programs(check, count, always=(), never=()):
         (runs.check_stepper, 20),
         (runs.check_numpy_engine, 100),
         (runs.check_native_engine, 80),
+        (runs.check_long_native_trace, 60),
     ],
     ids=["python", "stepper", "numpy", "native"],
 )

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import lustre_py
+from lustre_py.sim.engines.batch import Batch
 from tests.support import ENGINES, expect, node, texts
 
 EDGES = [
@@ -120,3 +121,26 @@ def test_random_inputs_depend_on_seed_and_trace_alone_and_meet_assertions():
     assert not runs[0].violations
     assert set(runs[0]["s"].flat) == {3, 4, 5}
     assert set(runs[0]["k"].flat) == {"A", "B", "C"}
+
+
+@pytest.mark.parametrize("gain", ["1", "(if up then 1048575 else -3)", "1099511627776", "pre n"])
+def test_one_trace_notices_an_overflow_however_slowly_it_comes(gain):
+    start = 2**58 - 2**22
+    main = node(f"node m(up: bool) returns (n, big: int); let n = {start} -> pre n + {gain}; big = 16 * n; tel")
+    inputs = {"up": np.ones(300, bool)}
+    assert main.run(inputs, engine="native", exact=True) == main.run(inputs, engine="python", exact=True)
+
+
+def test_a_counter_that_was_checked_only_on_entry_stays_exact_over_many_stretches():
+    main = node(f"node f(up: bool) returns (n, m: int); let m = {2**58 - 9} -> pre m + 1048575; n = 8 * m; tel")
+    kernel, runnable = main.simulator.kernel(["n"], True)
+    batch = Batch(runnable, 1, "native")
+    found = [batch.advance([np.ones((5, 1), bool)], 5)[kernel.probes[0].value][-1, 0] for _ in range(3)]
+    assert found == [8 * (2**58 - 9 + 1048575 * step) for step in (4, 9, 14)]
+    assert batch._scalar  # the second stretch began past the limit
+
+
+@pytest.mark.parametrize("traces", [31, 32, 63, 64, 65, 130])
+def test_batches_around_the_width_of_a_vector(traces):
+    main = lustre_py.load("pong.lus").node()
+    assert main.run(steps=40, traces=traces, engine="native") == main.run(steps=40, traces=traces, engine="numpy")

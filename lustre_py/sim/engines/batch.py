@@ -104,7 +104,7 @@ class Batch:
         64 bits, and an exact real, comes and goes in an array of objects.
         """
         runnable, circuit = self.runnable, self.runnable.circuit
-        rows = {n: np.broadcast_to(inputs[n], (steps, self.traces)) for n in runnable.inputs}
+        rows = {n: _spread(inputs[n], (steps, self.traces)) for n in runnable.inputs}
         shape = (1 if last_only else steps, self.traces)
         results = runnable.recycler.arrays(shape, [self._dtype(circuit.ops[ref].sort) for ref in runnable.computed])
         if steps and self.traces:
@@ -158,7 +158,7 @@ class Batch:
     def _run_vectors(self, name: str, inputs: dict[int, Array], results: list[Array], steps: int) -> Sequence[int]:
         """Returns the traces left for the python engine."""
         assert self._state is not None
-        outputs = [as_strided(r, (steps, self.traces), (r.strides[0] * (len(r) > 1), r.itemsize)) for r in results]
+        outputs = [r if len(r) == steps else as_strided(r, (steps, self.traces), (0, r.itemsize)) for r in results]
         while True:
             engine, bits = self.runnable.engine(name, self.traces)
             if engine is None:
@@ -191,6 +191,10 @@ class Batch:
             values = _packed(column[-len(results[number]) :], results[number].dtype)
             results[number] = results[number].astype(values.dtype, copy=False)
             results[number][:, trace] = values
+
+
+def _spread(array: Array, shape: tuple[int, int]) -> Array:
+    return array if array.shape == shape else np.broadcast_to(array, shape)
 
 
 def _packed(values: Sequence[object], dtype: np.dtype[np.generic]) -> Array:

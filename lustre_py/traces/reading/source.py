@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import io
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from select import select
 from typing import IO, Any
 
 from lustre_py import limits
@@ -12,6 +13,7 @@ from lustre_py.errors import InputError
 from lustre_py.files import LEGACY_BYTES, encoding_of
 
 _HEAD_BYTES = 4096
+_PROMPT_BYTES, _PAUSE_SECONDS = 1 << 24, 0.1
 _GZIP = b"\x1f\x8b"
 ZIP, PARQUET = b"PK\x03\x04", b"PAR1\x15"
 
@@ -55,7 +57,7 @@ class Source:
 
     @property
     def start(self) -> str:
-        return self.head.decode(encoding_of(self.head), "ignore")
+        return self.head[:_HEAD_BYTES].decode(encoding_of(self.head), "ignore")
 
     def text(self) -> io.TextIOWrapper:
         return io.TextIOWrapper(self._bytes(), encoding_of(self.head), LEGACY_BYTES)
@@ -66,6 +68,17 @@ class Source:
             return io.BytesIO(self._bytes().read())
         self.file.seek(self._start)
         return self.file
+
+    def take_if_complete(self) -> None:
+        """Treat a pipe as a file if its writer ends without a pause, as `cat` does. Windows cannot tell."""
+        taken = bytearray(self.head)
+        with suppress(OSError):
+            while self.piped and len(taken) < _PROMPT_BYTES and select([self._pipe], [], [], _PAUSE_SECONDS)[0]:
+                more = self._pipe.read1(_PROMPT_BYTES)
+                taken += more
+                if not more:
+                    self.file, self.piped = io.BytesIO(taken), False
+        self.head = bytes(taken)
 
     def _spool(self, stack: ExitStack) -> None:
         import shutil

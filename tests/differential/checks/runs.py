@@ -90,6 +90,22 @@ def check_native_engine(case):
     return _check_batch(case, "native", case.chance("batch").choice([_BATCH, _BATCH, RUNS]))
 
 
+def check_long_native_trace(case):
+    """The inputs hold still while the engine learns which choices to make branches of, and then change."""
+    if case.externs:
+        return False
+    rows, outcomes = case.runs[0][0], []
+    inputs = case.arrays(rows[:1] * 200 + rows * 3)
+    for engine in ("python", "native"):
+        try:
+            trace = case.node.run(inputs, engine=engine, check=True)
+        except lustre_py.RunError:  # a number outgrew its array
+            return False
+        outcomes.append((trace, trace.violations))
+    case.require(outcomes[0] == outcomes[1], f"native and python differ on 200 times the first of\n{rows}")
+    return True
+
+
 def check_rewritten(case):
     """Renaming, reordering equations and inlining by hand change nothing."""
     subject = Subject(rewrites.renamed(rewrites.reordered(rewrites.inlined(case.program), case.chance("order"))))
