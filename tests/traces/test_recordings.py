@@ -201,3 +201,15 @@ def test_a_time_column_is_the_axis_of_a_plot(write):
         assert starts[2] - starts[1] == pytest.approx(3 * (starts[1] - starts[0]))
     unordered = MAIN.replay(write("u.csv", "time,v,k,b\n5,1,1,1\n4,2,1,0\n"))
     assert unordered.plot().axes[0].get_xlabel() == "step" and "do not increase" in unordered.notes[0]
+
+
+def test_a_stored_zero_counts_if_other_formulas_have_results(write):
+    saved = io.BytesIO()
+    with xlsxwriter.Workbook(saved) as book:
+        page = book.add_worksheet()
+        page.write_row(0, 0, ["v", "k", "b"])
+        for row, result in enumerate([0, 1], 1):
+            page.write_row(row, 0, [1.5, None, True])
+            page.write_formula(row, 1, "=ROW()-2", None, result)
+    trace = MAIN.replay(write("f.xlsx", saved.getvalue()))
+    assert texts(trace, "k") == "0 1" and "stored 0 of 1 formula as computed (first at row 2)" in trace.notes[0]

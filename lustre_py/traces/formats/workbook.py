@@ -5,14 +5,14 @@ from __future__ import annotations
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from datetime import time, timedelta
 from itertools import islice, pairwise
 from typing import IO, Any
 
 import openpyxl
 
-from lustre_py.errors import InputError
+from lustre_py.errors import InputError, plural
 from lustre_py.traces.cells import Uncomputed
 from lustre_py.traces.reading.headers import TITLE_ROWS, header_score, header_titles, is_event_log
 from lustre_py.traces.reading.notes import ABOVE_HEADER, BLANK, Skipped
@@ -34,11 +34,14 @@ def _awaits_calculation(file: IO[bytes]) -> bool:
     return any(re.search(rb"fullCalcOnLoad=.(1|true)", part) for part in parts)
 
 
-def _values(file: IO[bytes], saved: Any) -> Iterator[Sequence[Any]]:
+def _values(file: IO[bytes], saved: Any, remarks: list[str]) -> list[list[Any]]:
     """The rows of a page. openpyxl shows either formulas or their results, so a page with formulas is read twice."""
     page = openpyxl.load_workbook(file, read_only=True, keep_links=False)[saved.title]
     page.reset_dimensions()
-    results, zero_is_placeholder = enumerate(saved.rows), _awaits_calculation(file)
+    results = enumerate(saved.rows)
+    rows: list[list[Any]] = []
+    zeros: list[tuple[int, int]] = []
+    has_results = False
     for number, cells in enumerate(islice(page.rows, _LAST_ROW)):
         values = [cell.value for cell in cells]
         if formulas := [position for position, cell in enumerate(cells) if cell.data_type == "f"]:
@@ -46,10 +49,23 @@ def _values(file: IO[bytes], saved: Any) -> Iterator[Sequence[Any]]:
             values = [cell.value for cell in computed]
             for position in formulas:
                 result = computed[position]
-                is_missing = result.value is None and result.data_type == "n"  # an empty text is a result
-                if is_missing or (zero_is_placeholder and result.data_type != "b" and _is_zero(result.value)):
+                if result.value is None and result.data_type == "n":  # an empty text is a result
                     values[position] = Uncomputed()
-        yield values
+                elif result.data_type != "b" and _is_zero(result.value):
+                    zeros.append((number, position))
+                else:
+                    has_results = True
+        rows.append(values)
+    if zeros and _awaits_calculation(file):
+        if has_results:  # its writer did store results, though perhaps not for every formula
+            remarks.append(
+                f"took the stored 0 of {plural(len(zeros), 'formula')} as computed (first at row {zeros[0][0] + 1}); "
+                "to be sure, recalculate the workbook and save it"
+            )
+        else:
+            for number, position in zeros:
+                rows[number][position] = Uncomputed()
+    return rows
 
 
 def _is_zero(value: Any) -> bool:
@@ -74,10 +90,13 @@ def read_workbook(name: str, file: IO[bytes], wanted: Sequence[str]) -> Sheet:
         rivals = {other.title for score, other, _, _ in headers if score == best == len(wanted) > 0}
         if len(rivals) > 1:
             raise InputError(f"{name}: several sheets have these inputs: {', '.join(sorted(rivals))}", help="keep one")
-        rows = [row for row in _filled(_values(file, page)) if row[0] > number]
+        remarks: list[str] = []
+        rows = [row for row in _filled(_values(file, page, remarks)) if row[0] > number]
     skipped = Skipped()
     skipped.add(ABOVE_HEADER, 1, number - 1)
     for above, below in pairwise([number, *(row[0] for row in rows)]):
         skipped.add(BLANK, above + 1, below - above - 1)
     place = f"{name}, sheet {page.title}"
-    return Sheet(place, titles, iter(rows), skipped=skipped, free_form=True, all_cells=lambda: cells_of(rows))
+    return Sheet(
+        place, titles, iter(rows), skipped=skipped, remarks=remarks, free_form=True, all_cells=lambda: cells_of(rows)
+    )
