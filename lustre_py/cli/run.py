@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from pathlib import Path
 from typing import Any
 
 import click
@@ -51,13 +52,20 @@ def command(
     node, kept, fault = loading.main_node(file), list[Stretch](), None
     if expect and not request.input_path and not request.traces and (node.inputs or request.steps is None):
         request = replace(request, input_path=expect)
+    if expect and expect == request.input_path and (_is_pipe(expect)):
+        raise UsageError("a pipe cannot give both the inputs and the expected outputs", help="save it to a file first")
     with ExitStack() as stack:
         run = stack.enter_context(request.started(node, loading.strict, timed=bool(plot)))
         expectation = None
         if expect:
-            sheet = stack.enter_context(open_sheet(expect, run.signals))
-            if expect == request.input_path and run.reader:
-                sheet = replace(sheet, titles=run.reader.sheet.titles)
+            wanted, columns = run.signals, {}
+            if expect == request.input_path:
+                # In a VCD or an event log the inputs make the steps, so both readings must find the same ones.
+                inputs = [flow.signal for flow in node.step.inputs]
+                names = {signal.name for signal in inputs}
+                wanted = inputs + [signal for signal in run.signals if signal.name not in names]
+                columns = request.columns
+            sheet = stack.enter_context(open_sheet(expect, wanted, columns))
             expectation = Expectation(sheet, run.signals, tolerance)
         with writing(output, format, run.signals, node.name, run.batch) as writer:
             try:
@@ -78,6 +86,12 @@ def command(
     if report and kept:
         _write_report(report, file, node, kept, run.exact)
     return 0
+
+
+def _is_pipe(path: str) -> bool:
+    with suppress(OSError):  # opening the file reports it
+        return path == "-" or Path(path).is_fifo()
+    return False
 
 
 def _pump(run: Run, writer: Writer, expectation: Expectation | None, kept: list[Stretch] | None) -> None:

@@ -119,3 +119,17 @@ def test_outputs_are_compared_where_inputs_change_and_other_times_are_counted(wr
 def test_rows_come_before_the_file_ends():
     endless = (HEADER if time < 0 else f"#{time} {time % 2}!\n" for time in count(-1))
     assert [cells[1] for _, cells in islice(read_vcd("w", endless, ["clk"]).rows, 3)] == [0, 1, 0]
+
+
+@pytest.mark.parametrize(
+    ("name", "options"), [("n", ["--show", "speed"]), ("x", ["--column", "x=n"]), ("x", ["--column", "x=top.n"])]
+)
+def test_expected_outputs_are_sampled_at_the_steps_of_the_inputs(write, name, options):
+    source = write("m.lus", f"node m({name}: int) returns (speed: real); let speed = real({name}); tel")
+    dump = write("w.vcd", HEADER + "#0 b1 # r1 $ 0! #1 1! #2 b10 # r2 $ #3 0!\n")
+    assert "2 steps agree" in lsim("run", source, "--expect", dump, *options).stderr
+
+
+def test_one_pipe_cannot_be_read_twice(write):
+    source = write("m.lus", "node m(n: int) returns (y: int); let y = n; tel")
+    assert "a pipe cannot give both" in lsim("run", source, "--expect", "-", stdin="n,y\n1,1\n", code=2).stderr
