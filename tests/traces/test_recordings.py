@@ -213,3 +213,10 @@ def test_a_stored_zero_counts_if_other_formulas_have_results(write):
             page.write_formula(row, 1, "=ROW()-2", None, result)
     trace = MAIN.replay(write("f.xlsx", saved.getvalue()))
     assert texts(trace, "k") == "0 1" and "stored 0 of 1 formula as computed (first at row 2)" in trace.notes[0]
+
+
+def test_an_event_log_keeps_every_digit_for_an_exact_run(write):
+    main = node("node n(x: real) returns (same: bool); let same = x = 0.1; tel")
+    log = write("log.csv", LOG + "0,x,0.10000000000000000001\n1,x,0.1\n")
+    assert texts(main.replay(log, exact=True), "same") == "f t"
+    assert texts(main.replay(log), "same") == "t t"

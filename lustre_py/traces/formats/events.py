@@ -7,6 +7,7 @@ event. A Boolean channel with no value is true for that step. Any other input ke
 from __future__ import annotations
 
 import re
+import sys
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import groupby, pairwise
@@ -47,6 +48,11 @@ def _tick(text: str) -> tuple[str, Any]:
     """The input and value that make a clock, as a Signal spells it, true."""
     case = re.fullmatch(r"(.+)\((.+)\)", text)
     return (case[2], case[1]) if case else (text.removeprefix("not "), not text.startswith("not "))
+
+
+def _outgrows_a_double(text: str) -> bool:
+    """Such a real stays a fraction, in case the run is exact. A zero never does, so as to keep its sign."""
+    return "/" in text or (len(text) > sys.float_info.dig and bool(re.search("[1-9]", text)))
 
 
 class _Channels:
@@ -129,7 +135,9 @@ def _events(log: Sheet, inputs: Sequence[Signal]) -> Iterator[_Event]:
                 raise BadCell(f"this is {kind}, but the first time is {first_kind}", "write all the times alike")
             column = "value"
             for signal in fed:
-                read = reader(value_at, signal.type, signal.type.sort != REAL or "/" in str(value)).read(value)
+                read = reader(value_at, signal.type, signal.type.sort != REAL or _outgrows_a_double(str(value))).read(
+                    value
+                )
                 if read is None and signal.type.sort != BOOL:
                     raise BadCell(f"`{signal.name}` has no value")
                 if signal.type.members:
