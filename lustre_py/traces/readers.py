@@ -16,7 +16,7 @@ from lustre_py import limits
 from lustre_py.errors import InputError, LustreError
 from lustre_py.flat.step import Role, Signal
 from lustre_py.traces.formats.delimited import is_remark, read_delimited
-from lustre_py.traces.reading.headers import is_event_log, titles_of_flows
+from lustre_py.traces.reading.headers import TIME, is_event_log, titles_of_flows
 from lustre_py.traces.reading.source import PARQUET, ZIP, Source
 from lustre_py.traces.sheet import Sheet
 
@@ -52,7 +52,7 @@ def read_sheet(
     sought = [replace(signal, name=titles.get(signal.name, signal.name)) for signal in wanted]
     names = [signal.name for signal in sought if signal.role != Role.CHOICE]
     source = Source(name, raw, stack, lambda start: _shows_format(start, names))
-    sheet = replace(_read(source, sought, names), titles=titles)
+    sheet = replace(_read(source, sought, names, titles.get(TIME)), titles=titles)
     if is_event_log(sheet.header, names):
         from lustre_py.traces.formats.events import as_steps
 
@@ -70,7 +70,7 @@ def _shows_format(start: str, names: Sequence[str]) -> bool:
     return any(line.strip() not in ("", "[", "{") and not is_remark(line, names) for line in lines)
 
 
-def _read(source: Source, sought: Sequence[Signal], names: Sequence[str]) -> Sheet:
+def _read(source: Source, sought: Sequence[Signal], names: Sequence[str], time_title: str | None) -> Sheet:
     name, start = source.name, source.start
     if source.head.startswith(ZIP):
         return _read_archive(name, source.archive(), names)
@@ -89,7 +89,7 @@ def _read(source: Source, sought: Sequence[Signal], names: Sequence[str]) -> She
 
         source.streamed = True
         inputs = [signal.name for signal in sought if signal.role in (Role.INPUT, Role.CONSTANT)]
-        return read_vcd(name, source.text(), names, inputs)
+        return read_vcd(name, source.text(), [*names, time_title] if time_title else names, inputs)
     if _JSON_START.match(start) or ending == ".json":
         from lustre_py.traces.reading.json_steps import read_json
 

@@ -133,3 +133,9 @@ def test_expected_outputs_are_sampled_at_the_steps_of_the_inputs(write, name, op
 def test_one_pipe_cannot_be_read_twice(write):
     source = write("m.lus", "node m(n: int) returns (y: int); let y = n; tel")
     assert "a pipe cannot give both" in lsim("run", source, "--expect", "-", stdin="n,y\n1,1\n", code=2).stderr
+
+
+def test_a_signal_can_be_chosen_as_the_time(write):
+    dump = write("w.vcd", HEADER + "#0 b1 # r0 $ #1 r1 $ #2 b10 # r2.5 $\n")
+    trace = node("node m(n: int) returns (); let tel").replay(dump, columns={"time": "speed"})
+    assert texts(trace, "n") == "1 2" and trace.time.values.tolist() == [0, 2.5]
