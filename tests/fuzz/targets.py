@@ -11,6 +11,7 @@ from lustre_py.traces.sheet import FlowReader
 from tests.support import ROOT
 from tests.traces.test_no_row_vanishes import Pipe
 from tests.traces.test_reading import FORMS, MAIN
+from tests.traces.test_vcd_reading import HEADER
 
 INPUTS = [flow.signal for flow in MAIN.step.inputs]
 
@@ -52,13 +53,24 @@ def _forms(*names):
     return lambda: [form if isinstance(form, bytes) else form.encode() for form in map(FORMS.get, names)]
 
 
-def _own_json():
+def _own(ending, traces=None):
     import tempfile
 
     with tempfile.TemporaryDirectory() as folder:
-        MAIN.run(steps=2, traces=2).save(f"{folder}/t.json")
-        with open(f"{folder}/t.json", "rb") as file:
-            return [file.read(), *_forms("Kind 2", "pandas", "pandas split", "JSON lines", "Kind 2 output")()]
+        MAIN.run(steps=2, traces=traces).save(f"{folder}/t.{ending}")
+        with open(f"{folder}/t.{ending}", "rb") as file:
+            return file.read()
+
+
+def _json_seeds():
+    return [_own("json", 2), *_forms("Kind 2", "pandas", "pandas split", "JSON lines", "Kind 2 output")()]
+
+
+def _vcd_seeds():
+    return [
+        _own("vcd"),
+        (HEADER + '#0 b1 # 0! bx1 " r1.5 $ #1 1! 1% #2 $dumpoff x! $end #3 $dumpon 0! $end\n').encode(),
+    ]
 
 
 # Each target, and its first inputs.
@@ -68,7 +80,9 @@ TARGETS = {
         traces,
         _forms("plain", "utf-16", "decimal commas", "loose header", "aligned", "events", "timed", "Kind 2 rows"),
     ),
-    "json": (lambda data: traces(data, "input.json"), _own_json),
+    "json": (lambda data: traces(data, "input.json"), _json_seeds),
     "rif": (lambda data: traces(data, "input.rif"), _forms("RIF")),
     "archive": (traces, _forms("workbook", "npz batch", "gzip")),
+    "vcd": (lambda data: traces(data, "input.vcd"), _vcd_seeds),
+    "parquet": (traces, lambda: [_own("parquet"), _own("parquet", 2)]),
 }
