@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
-from lustre_py.flat.circuit import AND, CONST, INPUT, ITE, OR, REGISTER, Circuit, Ref
-from lustre_py.flat.step import Claim, StepFunction
+from lustre_py.flat.circuit import AND, CALL, CONST, INPUT, ITE, OR, REGISTER, Circuit, Ref
+from lustre_py.flat.step import Claim, Flow, Role, ScalarType, Signal, StepFunction
 from lustre_py.sim.externs import Bindings
 from lustre_py.sim.kernel import Kernel, build_kernel
 from lustre_py.sim.scalar import ScalarRun, with_calls_unknown
@@ -21,10 +21,11 @@ def deciding_flows(step: StepFunction, claim: Claim, table: Table, bindings: Bin
     Without `bindings`, the results of external code are read from the table, as the prover records them.
     """
     recorded = {signal.name: column for signal, column in zip(table.signals, table.columns)}
+    arguments = _arguments_of_recorded_calls(step, recorded.keys())
     step = with_calls_unknown(step, bindings)
     given = [number for number, unknown in enumerate(step.unknowns) if unknown.name in recorded]
     flows = [claim.flow, *(flow for flow in step.flows if flow.name in recorded)]
-    kernel = build_kernel(step, flows, EXACT_MARK.name in recorded, given)
+    kernel = build_kernel(step, flows + [flow for _, flow in arguments], EXACT_MARK.name in recorded, given)
     run, truths = ScalarRun(kernel, bindings), []
     for number in range(table.steps):
         cells = [recorded[signal.name][number] for signal in kernel.inputs]
@@ -34,8 +35,25 @@ def deciding_flows(step: StepFunction, claim: Claim, table: Table, bindings: Bin
     names, failing = _names(kernel), kernel.probes[0]
     # Why the claim is not nil counts too: the stand-in for a nil operand can look as if it decided.
     wanted = [kernel.circuit.outputs[output] for output in (failing.value, failing.nil) if output is not None]
-    deciding = deciding_operations(kernel.circuit, truths, wanted)
+    refs = {name: ref for ref in names if kernel.circuit.ops[ref].kind == INPUT for name in names[ref]}
+    calls: dict[Ref, list[Ref]] = {}
+    for (result, _), probe in zip(arguments, kernel.probes[len(flows) :]):
+        if result in refs:
+            calls.setdefault(refs[result], []).append(kernel.circuit.outputs[probe.value])
+    deciding = deciding_operations(kernel.circuit, truths, wanted, calls)
     return list(dict.fromkeys(name for ref in deciding for name in names.get(ref, ()) if name in recorded))
+
+
+def _arguments_of_recorded_calls(step: StepFunction, recorded: Collection[str]) -> list[tuple[str, Flow]]:
+    """Each argument as a nameless flow, with the name of the result that it goes into."""
+    ops, found = step.circuit.ops, []
+    for op in ops:
+        if op.kind == CALL and (result := step.unknowns[op.extern.unknown]).name in recorded:
+            ticks, _, *arguments = op.args
+            for ref in arguments:
+                signal = Signal("", ScalarType(ops[ref].sort), Role.LOCAL)
+                found.append((result.name, Flow(signal, ref, ticks, result.span)))
+    return found
 
 
 def truth_of(values: Sequence[object]) -> bytes:
@@ -43,11 +61,16 @@ def truth_of(values: Sequence[object]) -> bytes:
     return bytes(map(bool, values))
 
 
-def deciding_operations(circuit: Circuit, truths: Sequence[bytes], roots: list[Ref]) -> list[Ref]:
-    """The operations that, at some step, helped to give the roots their last values; nearest first."""
+def deciding_operations(
+    circuit: Circuit, truths: Sequence[bytes], roots: list[Ref], calls: Mapping[Ref, Sequence[Ref]]
+) -> list[Ref]:
+    """The operations that, at some step, helped to give the roots their last values; nearest first.
+
+    `calls` gives the arguments behind each input that stands for the result of external code.
+    """
     found: dict[Ref, None] = {}
     for truth in reversed(truths):
-        walk = _Walk(circuit, truth)
+        walk = _Walk(circuit, truth, calls)
         walk.follow(roots)
         found |= walk.reached
         roots = walk.stored_earlier()
@@ -67,8 +90,8 @@ def _names(kernel: Kernel) -> dict[Ref, list[str]]:
 class _Walk:
     """Goes back through one step. `truth` says which of its Boolean operations were true."""
 
-    def __init__(self, circuit: Circuit, truth: bytes) -> None:
-        self.circuit, self.truth = circuit, truth
+    def __init__(self, circuit: Circuit, truth: bytes, calls: Mapping[Ref, Sequence[Ref]]) -> None:
+        self.circuit, self.truth, self.calls = circuit, truth, calls
         self.reached: dict[Ref, None] = {}
 
     def follow(self, roots: Iterable[Ref]) -> None:
@@ -98,7 +121,7 @@ class _Walk:
             return (condition, then if truth[condition] else otherwise), False
         if (op.kind == AND and not truth[ref]) or (op.kind == OR and truth[ref]):
             return tuple(arg for arg in op.args if truth[arg] == truth[ref]), True
-        return op.args, False
+        return tuple(self.calls.get(ref, op.args)), False
 
     def _novelty(self, start: Ref) -> int:
         """Roughly how many more inputs and registers an operand would bring in."""

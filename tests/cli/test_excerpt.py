@@ -81,3 +81,10 @@ def test_a_witness_of_coverage_is_cut_down(write):
 def test_an_undefined_value_is_followed(write):
     printed = lsim("prove", write("table.lus", TABLE.format("pre table[0].used or table[1].used")), code=40).stdout
     assert [name.partition("@")[0] for name in flows(printed)] == ["table[1].used", "ok", "pre"]
+
+
+@pytest.mark.parametrize("kind", ["function", "node"])
+def test_the_arguments_of_imported_code_are_followed(write, kind):
+    program = f"{kind} imported f(x: int) returns (y: int);" + TABLE.format("f(table[2].size + k) <> 3")
+    printed = lsim("prove", write("table.lus", program), code=40).stdout
+    assert [name.partition("@")[0] for name in flows(printed)] == ["k", "table[2].size", "ok", "f.extern"]

@@ -194,6 +194,7 @@ def induction_table(names: Names, number: int, title: str, stuck: Stuck) -> tupl
     for row in stuck.inputs:
         rows.append(interpreter.step([row.get(n) for n in range(len(problem.inputs))]))
         truths.append(truth_of(interpreter.values))
-    deciding = deciding_operations(problem.circuit, truths, [problem.properties[number]])
+    calls = {application.result: application.arguments for application in problem.applications}
+    deciding = deciding_operations(problem.circuit, truths, [problem.properties[number]], calls)
     table = Table(list(shown.values()), [list(column) for column in zip(*rows)], len(rows))
     return table, [shown[ref].name for ref in deciding if ref in shown]
