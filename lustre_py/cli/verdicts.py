@@ -31,10 +31,10 @@ def print_result(result: Result, source_of: Callable[[Result], Source]) -> None:
         click.echo("\n".join(excerpt.lines()))
         if undefined := result.undefined_values:
             shown = {signal.name for signal in excerpt.table.signals}
-            listed = [name for name in undefined if name in shown]
-            if hidden := len(undefined) - len(listed):
-                listed.append(f"{hidden:,} among the flows not shown")
-            click.echo(f"    This depends on values that the program leaves undefined: {', '.join(listed)}")
+            if listed := [name for name in undefined if name in shown]:
+                click.echo(f"    This depends on values that the program leaves undefined: {', '.join(listed)}")
+            if hidden := len(undefined) - len(listed):  # the failure need not depend on these
+                click.echo(f"    The flows not shown include {hidden:,} that the program leaves undefined.")
     if result.induction_table:
         click.echo("    Induction fails on these steps, which start in a state that may be unreachable:")
         excerpt = what_defeats_induction(result.induction_table, result.name, result.induction_causes)

@@ -88,3 +88,11 @@ def test_the_arguments_of_imported_code_are_followed(write, kind):
     program = f"{kind} imported f(x: int) returns (y: int);" + TABLE.format("f(table[2].size + k) <> 3")
     printed = lsim("prove", write("table.lus", program), code=40).stdout
     assert [name.partition("@")[0] for name in flows(printed)] == ["k", "table[2].size", "ok", "f.extern"]
+
+
+def test_an_undefined_value_that_did_not_decide_is_not_blamed(write):
+    program = TABLE.format("table[1].used; assert pre table[0].used")
+    printed = lsim("prove", write("table.lus", program), code=40).stdout
+    assert flows(printed) == ["table[1].used", "ok"]
+    assert "This depends on" not in printed
+    assert "The flows not shown include 1 that the program leaves undefined." in printed
