@@ -37,7 +37,7 @@ def check_programs(check, count, always=(), never=()):
         (runs.check_native_engine, 80),
         (runs.check_long_native_trace, 60),
     ],
-    ids=["python", "stepper", "numpy", "native"],
+    ids=["python", "stepper", "numpy", "native", "long native"],
 )
 def test_the_engines_agree_with_the_reference(check, count):
     check_programs(check, count)
