@@ -11,9 +11,10 @@ from msgspec import Struct
 from lustre_py.api.front_end import Root, with_deep_stack
 from lustre_py.api.node import Node
 from lustre_py.errors import Diagnostic, ProgramError, UsageError, did_you_mean
+from lustre_py.includes import library_folder, read_source
 from lustre_py.lustre.pipeline import Pipeline
 from lustre_py.lustre.syntax import tree
-from lustre_py.lustre.syntax.loader import library_folder, parse_with_includes, read_source
+from lustre_py.lustre.syntax.loader import parse_with_includes
 from lustre_py.source import Source, Span
 
 if TYPE_CHECKING:

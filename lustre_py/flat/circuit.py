@@ -43,6 +43,7 @@ class Sort(StrEnum):
     UINT16 = auto()
     UINT32 = auto()
     UINT64 = auto()
+    TEXT = auto()  # only in the traces of `.frp` nodes, never in a circuit
 
 
 BOOL, INT, REAL = Sort.BOOL, Sort.INT, Sort.REAL

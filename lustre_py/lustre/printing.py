@@ -8,6 +8,7 @@ from enum import Enum
 
 from msgspec import Struct
 
+from lustre_py.includes import read_source
 from lustre_py.lustre.forms import Form
 from lustre_py.lustre.names.scopes import Missing
 from lustre_py.lustre.pipeline import Pipeline
@@ -16,7 +17,7 @@ from lustre_py.lustre.reducing.blocks import without_blocks
 from lustre_py.lustre.reducing.contracts import View, without_contracts
 from lustre_py.lustre.scalar.form import ScalarNode
 from lustre_py.lustre.syntax import tree
-from lustre_py.lustre.syntax.loader import Parsed, parse_with_includes, read_source
+from lustre_py.lustre.syntax.loader import Parsed, parse_with_includes
 from lustre_py.lustre.typed import types
 from lustre_py.lustre.typed.expressions import Constant, Expr, Signature, Variable
 from lustre_py.lustre.typed.statements import Clock, Clocks, Node

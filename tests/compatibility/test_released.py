@@ -140,9 +140,7 @@ def test_a_verdict_says_how_far_vacuity_was_searched():
 
 def test_waveforms_keep_their_form():
     written = lsim("run", MODEL, "--input", STORED / "trace-1.csv", "--format", "vcd").stdout
-    assert (
-        written.split() == (STORED / "waveform-2.vcd").read_text().split()
-    )  # GTKWave refuses version 1
+    assert written.split() == (STORED / "waveform-2.vcd").read_text().split()  # GTKWave refuses version 1
 
 
 def test_a_stored_certificate_checks():

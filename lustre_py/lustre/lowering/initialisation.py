@@ -11,7 +11,7 @@ from lustre_py.flat.circuit import ITE, REGISTER, UNKNOWN, Circuit, Ref
 from lustre_py.flat.guards import drop_unseen_unknowns
 from lustre_py.flat.passes import influenced, with_outputs
 from lustre_py.flat.step import Cause, StepFunction
-from lustre_py.lustre.syntax.loader import is_shipped
+from lustre_py.includes import is_shipped
 from lustre_py.source import Span
 
 # When each is nil, and the way out.

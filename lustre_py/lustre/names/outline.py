@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from lustre_py.errors import Diagnostic
+from lustre_py.includes import is_shipped
 from lustre_py.lustre.forms import Form, rewritten
 from lustre_py.lustre.names.scopes import SPACE_OF_STATIC, EnumMember, Scope, Space
 from lustre_py.lustre.syntax import tree
-from lustre_py.lustre.syntax.loader import Parsed, is_shipped
+from lustre_py.lustre.syntax.loader import Parsed
 
 Named = tree.Constant | tree.TypeDeclaration | tree.Node | tree.Package
 

@@ -1,0 +1,103 @@
+"""RT-FRP (Wan, Taha and Hudak), section 4: no signal reads its own present, and jumps are in tail position."""
+
+from __future__ import annotations
+
+from lustre_py.errors import Diagnostic, ProgramError
+from lustre_py.reactive import types
+from lustre_py.reactive.calculi.calculus import Calculus
+from lustre_py.reactive.terms import (
+    Binder,
+    Continue,
+    Copy,
+    Label,
+    LetSignal,
+    Local,
+    Mode,
+    Previous,
+    Switch,
+    Term,
+    Until,
+    binders_of,
+    bound_by,
+    children,
+    descendants,
+)
+from lustre_py.source import Span
+
+
+class Present:
+    """Finds the variables whose values now a signal's value now depends on, each with one place that reads it."""
+
+    def __init__(self) -> None:
+        self._known: dict[Term, dict[Binder, Span]] = {}
+
+    def reads(self, signal: Term) -> dict[Binder, Span]:
+        if signal not in self._known:
+            found = {signal.binder: signal.span} if isinstance(signal, Local) else {}
+            for part in self._parts_read(signal):
+                found |= self.reads(part)
+            for binder in bound_by(signal):
+                found.pop(binder, None)
+            self._known[signal] = found
+        return self._known[signal]
+
+    def _parts_read(self, signal: Term) -> list[Term]:
+        match signal:
+            case Previous():
+                return [signal.initial]
+            case LetSignal():
+                return [signal.body, signal.signal] if signal.binder in self.reads(signal.body) else [signal.body]
+            case Switch():
+                return [signal.first, signal.second]
+            case Until():
+                return [signal.signal]
+        return list(children(signal))
+
+
+class RealTime(Calculus):
+    name = "rtfrp"
+    promise = "the signals take constant time and space at each step"
+    guard = "give a signal a past with `delay`"
+
+    def check_definition(self, body: Term) -> None:
+        present = Present()
+        for term in descendants(body):
+            if isinstance(term, LetSignal) and (reading := present.reads(term.signal).get(term.binder)):
+                name = term.binder.name
+                message = f"the value of `{name}` now depends on its own value now"
+                hint = f"read its past instead: `delay v {name}`"
+                raise ProgramError(message, term.binder.span, hint, [("it is read here", reading)])
+        _check_jumps(body, frozenset())
+
+    def check_typed(self, body: Term) -> None:
+        for term in descendants(body):
+            if isinstance(term, Previous):
+                self._warn_if_unbounded(term.type, "this `delay`", term.span)
+            for binder in binders_of(term.parameter) if isinstance(term, Mode) else ():
+                self._warn_if_unbounded(binder.type, f"`{binder.name}`", binder.span)
+
+    def _warn_if_unbounded(self, kept: types.Type | None, what: str, span: Span) -> None:
+        """The paper's bound is on the signals, and holds only if the values in them do not grow."""
+        if kept and types.can_grow(kept):
+            message = f"{what} keeps a `{types.shown(kept)[0]}`, which can grow, so its space is not promised"
+            self.warnings.append(Diagnostic("warning", message, span, "keep numbers, or data that is not recursive"))
+
+
+def _check_jumps(signal: Term, allowed: frozenset[Label]) -> None:
+    """`allowed` has the continuations for which this is a tail position."""
+    in_tail: list[Term] = []
+    match signal:
+        case Until():
+            for exit in signal.exits:
+                if exit.label not in allowed:
+                    message = (
+                        f"the jump to `{exit.label.name}` is not in tail position, so each would nest a signal more"
+                    )
+                    hint = "make this `until` the whole of its continuation, and list all the events in it"
+                    raise ProgramError(message, exit.span, hint)
+        case Continue():
+            in_tail, allowed = [*signal.modes, signal.body], allowed.union(signal.labels)
+        case LetSignal() | Mode() | Copy():
+            in_tail = [signal.body]
+    for part in children(signal):
+        _check_jumps(part, allowed if part in in_tail else frozenset())

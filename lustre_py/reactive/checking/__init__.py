@@ -1,0 +1,1 @@
+"""The checks that every calculus shares: types, patterns and recursion."""

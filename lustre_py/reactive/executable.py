@@ -1,0 +1,102 @@
+"""A checked node with its flows, and the machines that run it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from lustre_py.errors import ProgramError
+from lustre_py.flat.step import Role
+from lustre_py.graphs import components
+from lustre_py.reactive import terms, types
+from lustre_py.reactive.lowering.signals import as_stream, size_bound
+from lustre_py.reactive.machine.asynchronous import Asynchronous
+from lustre_py.reactive.machine.base import Machine
+from lustre_py.reactive.machine.code import Code
+from lustre_py.reactive.machine.compiler import Compiler
+from lustre_py.reactive.machine.synchronous import OneStream, Synchronous, WithPermissions
+from lustre_py.reactive.machine.values import operators
+from lustre_py.reactive.pipeline import Checked, definitions_used
+from lustre_py.reactive.ports import Shape, shape_of
+from lustre_py.reactive.terms import Definition, Line, LineKind
+
+_MACHINES = {"bounded": WithPermissions, "rtfrp": OneStream, "rizzo": Asynchronous}
+_ROLES = {LineKind.LET: Role.LOCAL, LineKind.OUTPUT: Role.OUTPUT}
+
+
+class Executable:
+    def __init__(self, program: Checked, node: terms.Node, truncating: bool = False) -> None:
+        self.program, self.node, self.calculus, self._truncating = program, node, program.calculus, truncating
+        self.is_asynchronous = asynchronous = self.calculus.stream is types.SIGNAL
+        self.inputs = [shape_of(p.binder.name, p.type, Role.INPUT, p.binder.span, asynchronous) for p in node.inputs]
+        self.flows = {line: shape for line in node.lines if (shape := self._shape(line))}
+        own_values = [d for d in program.own if asynchronous and not isinstance(d.body, terms.Function)]
+        self._groups = components([*own_values, *definitions_used(node)], definitions_used)
+        self._channels = self._channel_types() if asynchronous else {}
+        self._code: dict[bool, Code] = {}
+
+    def _shape(self, line: Line) -> Shape | None:
+        """None for a `let` that is no flow."""
+        binder, stream = line.binder, self.calculus.stream
+        assert binder.type
+        head = types.head_of(binder.type)
+        if head is not stream if stream else head is types.FUNCTION and line.kind == LineKind.LET:
+            return None
+        each = types.arguments_of(binder.type)[0] if stream else binder.type
+        return shape_of(binder.name, each, _ROLES.get(line.kind, Role.PROPERTY), binder.span)
+
+    @property
+    def cell_bound(self) -> int | None:
+        """The most cells that can be live, where the calculus promises a number."""
+        if self.calculus.stream is None:
+            return size_bound(self.node.body)
+        return len(self.node.cells) if types.CELL in self.calculus.heads else None
+
+    def machine(self, observed: Sequence[Line], exact: bool) -> Machine:
+        if exact not in self._code:
+            self._code[exact] = self._compiled(exact)
+        numbers = {line: number for number, line in enumerate(self.node.lines)}
+        kind = _MACHINES.get(self.calculus.name, Synchronous)
+        machine = kind(
+            self._code[exact], operators(exact, self._truncating), [numbers[n] for n in observed], self.node.span
+        )
+        if isinstance(machine, Asynchronous):
+            machine.start([port.binder.name for port in self.node.inputs])
+        return machine
+
+    def _compiled(self, exact: bool) -> Code:
+        node, made_once = self.node, dict[Definition, list[Definition]]()
+        for group in self._groups if self.is_asynchronous else ():
+            made_once |= {member: group for member in group if not isinstance(member.body, terms.Function)}
+        body = node.body if self.calculus.stream else as_stream(node)
+        inputs = [port.binder for port in node.inputs]
+        return Compiler(exact, self._truncating, made_once).compiled(inputs, node.cells, body)
+
+    # Channels that are made at run time
+
+    def _channel_types(self) -> dict[str | None, terms.Primitive]:
+        """One use of `chan` for each name; under None, for the names that are computed."""
+        bodies = [*(definition.body for group in self._groups for definition in group), self.node.body]
+        found: dict[str | None, terms.Primitive] = {}
+        for site in (term for body in bodies for term in terms.descendants(body)):
+            if isinstance(site, terms.Primitive) and site.name == "chan":
+                family = str(site.operands[0].value) if isinstance(site.operands[0], terms.Literal) else None
+                first = found.setdefault(family, site)
+                if self.channel_at(site, "chan").signals != self.channel_at(first, "chan").signals:
+                    what = "whose names are computed" if family is None else f"called `{family}`"
+                    message = f"the channels {what} must all carry one type, so that a trace can be read"
+                    raise ProgramError(
+                        message, site.span, "give each type its own name", [("another is here", first.span)]
+                    )
+        return found
+
+    def channel_at(self, site: terms.Primitive, name: str) -> Shape:
+        assert site.type
+        (carried,) = types.arguments_of(types.arguments_of(site.type)[1])
+        return shape_of(name, carried, Role.INPUT, site.span, is_channel=True)
+
+    def channel(self, name: str) -> Shape | None:
+        """The flows of a channel such as `field#2`, if the program can make one of that name."""
+        family, _, number = name.rpartition("#")
+        site = self._channels.get(family) or self._channels.get(None)
+        is_numbered = "#" in name and number.isascii() and number.isdigit() and number[0] != "0" and len(number) < 19
+        return self.channel_at(site, name) if site and is_numbered else None

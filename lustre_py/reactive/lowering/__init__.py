@@ -1,0 +1,1 @@
+"""Reduces checked terms to the few forms that the machines run."""

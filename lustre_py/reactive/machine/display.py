@@ -1,0 +1,59 @@
+"""Spells a value as the language would, for the flows that a trace holds as text."""
+
+from __future__ import annotations
+
+import json
+from fractions import Fraction
+from typing import Any
+
+from lustre_py.reactive.machine.asynchronous import Channel, Later, Signal
+from lustre_py.reactive.machine.values import UNDEFINED, Fault
+from lustre_py.reactive.names.datatypes import LIST
+from lustre_py.reactive.types import STREAM, Constructor
+from lustre_py.traces.table import real_text
+
+_MOST_PARTS = 1_000_000  # a value can share its parts, and so be far larger as text
+
+
+def text_of(value: Any) -> str:
+    parts = iter(range(_MOST_PARTS))
+
+    def text(value: Any, as_field: bool = False) -> str:
+        if next(parts, None) is None:
+            raise Fault(f"an output has more than {_MOST_PARTS:,} parts, which is too many to show")
+        if isinstance(value, Signal):
+            return text(value.value, as_field)
+        if not isinstance(value, tuple):
+            plain = _plain(value)
+            return (
+                f"({plain})"
+                if as_field and (plain.startswith("-") or (isinstance(value, Fraction) and "/" in plain))
+                else plain
+            )
+        if not value or not isinstance(value[0], Constructor):
+            return f"({', '.join([text(item) for item in value])})"
+        constructor, *fields = value
+        if constructor.head is STREAM:
+            return text(fields[0], as_field)
+        if constructor.head is LIST:
+            items = []
+            while len(value) > 1:
+                _, item, value = value
+                items.append(text(item))
+            return f"[{', '.join(items)}]"
+        words = " ".join([constructor.name, *[text(field, True) for field in fields]])
+        return f"({words})" if as_field and fields else words
+
+    return text(value)
+
+
+def _plain(value: Any) -> str:
+    if value is UNDEFINED:
+        return "nil"
+    if isinstance(value, bool | str):
+        return json.dumps(value, ensure_ascii=False)
+    if isinstance(value, int | float | Fraction):
+        return str(value) if isinstance(value, int) else real_text(value)
+    if isinstance(value, Channel):
+        return value.name
+    return "<later>" if isinstance(value, list | Later) else "<function>"

@@ -1,0 +1,100 @@
+"""Values at run time, and the operators that Python's own do not match.
+
+A number, a Boolean, a string and a tuple are Python's. Data, and a stream, is a tuple that starts with its
+constructor. A function takes one argument, and a box takes none.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+from lustre_py.flat.meaning import to_float
+
+_LARGEST_BITS = 1 << 20
+
+
+class Fault(Exception):
+    """Stops a run. The machine adds the place and the step."""
+
+    def __init__(self, message: str, help: str = "") -> None:
+        super().__init__(message)
+        self.help = help
+
+
+class Undefined:
+    """Lustre's nil, which a zero divisor gives. It spreads through operators, so that they need not look for it."""
+
+    def _spread(self, _other: object = None) -> Any:
+        return self
+
+    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = __floordiv__ = __mod__ = _spread
+    __lt__ = __le__ = __gt__ = __ge__ = __eq__ = __ne__ = __neg__ = __abs__ = __xor__ = _spread
+
+    def __and__(self, other: object) -> Any:
+        return False if other is False else self
+
+    def __or__(self, other: object) -> Any:
+        return True if other is True else self
+
+    __rand__, __ror__ = __and__, __or__
+
+    def __bool__(self) -> bool:
+        raise Fault("this choice depends on a nil, from a division by zero", "test the divisor first")
+
+
+UNDEFINED = Undefined()
+
+
+def _limited(number: Any) -> Any:
+    if isinstance(number, int | Fraction):
+        size = number.numerator.bit_length() + number.denominator.bit_length()
+        if size > _LARGEST_BITS:
+            raise Fault(f"a number has grown past {_LARGEST_BITS:,} bits")
+    return number
+
+
+def _equal(a: Any, b: Any) -> Any:
+    """Part by part, since Python would take a NaN in a tuple to equal itself."""
+    pending, result = [(a, b)], True
+    while pending:
+        a, b = pending.pop()
+        if type(a) is not tuple:
+            result &= a == b
+        elif len(a) == len(b):
+            pending += reversed(list(zip(a, b)))
+        else:
+            return False
+        if result is False:
+            return False
+    return result
+
+
+def _choosing(first_if: Callable[[Any, Any], bool]) -> Callable[[Any, Any], Any]:
+    return lambda a, b: UNDEFINED if a is UNDEFINED or b is UNDEFINED else a if first_if(a, b) else b
+
+
+def operators(exact: bool, truncating: bool) -> dict[str, Any]:
+    def divide(a: Any, b: Any) -> Any:
+        if a is UNDEFINED or b is UNDEFINED or not b:
+            return UNDEFINED
+        if type(b) is not int:
+            return _limited(a / b)
+        return -divide(-a, b) if truncating and a < 0 else (a - a % abs(b)) // b
+
+    def real(number: Any) -> Any:
+        return number if number is UNDEFINED else Fraction(number) if exact else to_float(number)
+
+    return {
+        "UNDEFINED": UNDEFINED,
+        "multiply": lambda a, b: _limited(a * b),
+        "divide": divide,
+        "remainder": lambda a, b: a - b * divide(a, b),
+        "equal": _equal,
+        "least": _choosing(lambda a, b: a < b),
+        "greatest": _choosing(lambda a, b: a > b),
+        "real": real,
+        "floor": lambda number: math.floor(number) if (number - number == 0) is True else UNDEFINED,
+    }

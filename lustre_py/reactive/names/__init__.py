@@ -1,0 +1,1 @@
+"""Ties each name to its declaration, and removes the shorthands."""

@@ -1,0 +1,149 @@
+"""Resolves RT-FRP's signals, and copies each top-level `signal` into the places that use it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from lustre_py import limits
+from lustre_py.errors import ProgramError, did_you_mean, plural
+from lustre_py.reactive import terms
+from lustre_py.reactive.names.datatypes import require_distinct
+from lustre_py.reactive.names.expressions import Resolver
+from lustre_py.reactive.names.modules import Module
+from lustre_py.reactive.syntax import tree
+from lustre_py.reactive.terms import Apply, Binder, Label, Mode, Signal, Term
+from lustre_py.source import Span
+
+_USAGES = {"ext": "ext e", "delay": "delay v s"}
+
+
+class _Place(NamedTuple):
+    module: Module
+    scope: dict[str, Any]
+    copying: tuple[tree.SignalDefinition, ...]
+
+
+class _Argument(NamedTuple):
+    """A signal that was given for a parameter. Each use of the parameter is a copy of it."""
+
+    term: Term
+    place: _Place
+
+
+class SignalResolver(Resolver):
+    clock: Binder | None = None  # what `time` means
+    _copying: tuple[tree.SignalDefinition, ...] = ()
+    _copied = 0  # terms
+
+    def signal(self, term: Term) -> Term:
+        match term:
+            case terms.LetSignal():
+                binder = Binder(term.binder.name, term.binder.span)
+                with self.within([(binder.name, binder)]):
+                    return terms.LetSignal(term.span, binder, self.signal(term.signal), self.signal(term.body))
+            case terms.Switch():
+                return terms.Switch(
+                    term.span, self.signal(term.first), self.signal(term.event), self._mode(term.second)
+                )
+            case terms.Until():
+                signal = self.signal(term.signal)
+                exits = [terms.Exit(exit.span, self.signal(exit.event), self._label(exit.label)) for exit in term.exits]
+                return terms.Until(term.span, signal, exits)
+            case terms.Continue():
+                labels = [Label(label.name, label.span) for label in term.labels]
+                require_distinct((tree.Name(label.span, label.name) for label in labels), "the continuation")
+                with self.within((label.name, label) for label in labels):
+                    modes = [self._mode(mode) for mode in term.modes]
+                    return terms.Continue(term.span, labels, modes, self.signal(term.body))
+            case tree.Name():
+                return self._named(term, [], term.span) or self.term(term)
+            case Apply(function=tree.Name() as name):
+                return self._named(name, term.arguments, term.span) or self.term(term)
+        return self.term(term)
+
+    def term(self, term: Term) -> Term:
+        self._count_copy(term.span)
+        if isinstance(term, Signal):
+            raise _misplaced(term.span)
+        return super().term(term)
+
+    def call(self, name: tree.Name, written: list[Term], span: Span) -> Term:
+        meaning = self.scope.get(name.text)
+        if isinstance(meaning, Label):
+            raise ProgramError(
+                f"`{name.text}` is a continuation", span, f"jump to it: `s until {{ e => {name.text} }}`"
+            )
+        if isinstance(meaning, _Argument):
+            if isinstance(plain := self._given(meaning), Signal):
+                raise _misplaced(meaning.term.span, f", as the parameter `{name.text}` does")
+            return self.applied(plain, written, span)
+        if name.text == "time" and self.clock and not meaning and not self.module.declaring("time"):
+            return self.applied(terms.Local(name.span, self.clock), written, span)
+        if self._named(name, written, span):
+            raise _misplaced(span)
+        return super().call(name, written, span)
+
+    def _named(self, name: tree.Name, written: list[Term], span: Span) -> Term | None:
+        """None if the name is that of a plain value."""
+        text = name.text
+        if text in self.scope:
+            meaning = self.scope[text]
+            return self._given(meaning) if isinstance(meaning, _Argument) and not written else None
+        if module := self.module.declaring(text):
+            return self._copy(module, module.signals[text], written, span) if text in module.signals else None
+        if text not in _USAGES:
+            return None
+        if len(written) != _USAGES[text].count(" "):
+            hint = f"write `{_USAGES[text]}`, with parentheses around each operand that is more than a name"
+            raise ProgramError(f"`{text}` cannot take {plural(len(written), 'operand')}", span, hint)
+        plain = self.term(written[0])
+        return plain if text == "ext" else terms.Previous(span, plain, self.signal(written[1]))
+
+    def _copy(self, module: Module, definition: tree.SignalDefinition, written: list[Term], span: Span) -> Term:
+        name, parameters = definition.name.text, definition.parameters
+        if any(definition is other for other in self._copying):
+            hint = "read a signal's past with `let signal`, and repeat with `switch` or `let continue`"
+            raise ProgramError(f"the signal `{name}` uses itself, but each use is a copy", span, hint)
+        if len(written) != len(parameters):
+            raise ProgramError(f"`{name}` takes {plural(len(parameters), 'signal')}, not {len(written)}", span)
+        here = _Place(self.module, dict(self.scope) if written else {}, self._copying)
+        scope = {parameter.text: _Argument(argument, here) for parameter, argument in zip(parameters, written)}
+        with self._at(_Place(module, scope, (*self._copying, definition))):
+            self._count_copy(span)
+            return terms.Copy(span, name, self.signal(definition.body))
+
+    def _given(self, argument: _Argument) -> Term:
+        self._count_copy(argument.term.span)
+        with self._at(argument.place._replace(scope=dict(argument.place.scope))):
+            return self.signal(argument.term)
+
+    @contextmanager
+    def _at(self, place: _Place) -> Iterator[None]:
+        before = self.module, self.scope, self._copying
+        self.module, self.scope, self._copying = place
+        yield
+        self.module, self.scope, self._copying = before
+
+    def _count_copy(self, span: Span) -> None:
+        self._copied += 1
+        if self._copied > limits.SIGNAL_TERMS:
+            raise ProgramError(f"the signals unroll to more than {limits.SIGNAL_TERMS:,} terms", span)
+
+    def _mode(self, mode: Mode) -> Mode:
+        (parameter,) = self.patterns([mode.parameter])
+        with self.within((binder.name, binder) for binder in terms.binders_of(parameter)):
+            return Mode(mode.span, mode.name, parameter, self.signal(mode.body))
+
+    def _label(self, written: Label) -> Label:
+        if isinstance(found := self.scope.get(written.name), Label):
+            return found
+        known = [name for name, meaning in self.scope.items() if isinstance(meaning, Label)]
+        hint = did_you_mean(written.name, known) or f"define it: `let continue {{ {written.name} x = ... }} in ...`"
+        raise ProgramError(f"`{written.name}` is not a continuation", written.span, hint)
+
+
+def _misplaced(span: Span, how: str = "") -> ProgramError:
+    hint = "name its value first: `let signal x = ... in ext (... x ...)`"
+    return ProgramError(f"a signal cannot stand inside a plain expression{how}", span, hint)

@@ -1,0 +1,106 @@
+"""The passes of the `.frp` front end, in order. Run them with room for deep recursion."""
+
+from __future__ import annotations
+
+import os
+from functools import cache
+
+from lustre_py.errors import Diagnostic, ProgramError, did_you_mean
+from lustre_py.graphs import components
+from lustre_py.includes import Include, library_folder, read_source, with_includes
+from lustre_py.reactive import terms, types
+from lustre_py.reactive.calculi import CALCULI
+from lustre_py.reactive.calculi.calculus import Calculus
+from lustre_py.reactive.checking.coverage import check_patterns
+from lustre_py.reactive.checking.inference import Inference
+from lustre_py.reactive.checking.recursion import check_local_recursion, check_recursion
+from lustre_py.reactive.lowering.hoisting import hoisted
+from lustre_py.reactive.names.datatypes import LIST, MAYBE, TypeScope
+from lustre_py.reactive.names.modules import Module
+from lustre_py.reactive.names.program import Resolved
+from lustre_py.reactive.syntax import tree
+from lustre_py.reactive.syntax.parser import calculus_line, parse
+from lustre_py.reactive.terms import Definition, Term
+from lustre_py.source import Source
+
+
+class Checked:
+    """A program that keeps to its calculus.
+
+    Two switches show what the calculi prevent. Without `rules`, only the simple types and the patterns are checked.
+    Without `hoisting`, the operand of `adv` is evaluated a step late, as on the machine of Simply RaTT.
+    """
+
+    def __init__(
+        self, source: Source, path: str | os.PathLike[str] | None = None, rules: bool = True, hoisting: bool = True
+    ) -> None:
+        self.calculus = calculus = _calculus_of(source)()
+        self.warnings: list[Diagnostic] = []
+        self._rules, self._hoisting = rules, hoisting
+        prelude = _prelude(calculus.name)
+        resolved = Resolved(calculus, Module(_declarations(source, path, type(calculus)), prelude.types, prelude))
+        self.nodes, self.own = resolved.nodes, resolved.own
+        self.groups = components([*resolved.definitions, *resolved.signals], definitions_used)
+        inference = Inference(calculus, _built_in_types(type(calculus)))
+        for group in self.groups:
+            if rules:
+                for definition in group:
+                    calculus.check_definition(definition.body)
+                check_recursion({definition: definition.body for definition in group}, calculus)
+            inference.definitions(group)
+            for definition in group:
+                definition.body = self._after_inference(definition.body)
+        for node in self.nodes:
+            if rules:
+                calculus.check_node([port.binder for port in node.inputs], node.body)
+            inference.node(node)
+            node.body = self._after_inference(node.body)
+        self.warnings = list(dict.fromkeys(self.warnings + calculus.warnings))
+
+    def _after_inference(self, body: Term) -> Term:
+        self.warnings += check_patterns(body)
+        if self._rules:
+            check_local_recursion(body, self.calculus)
+        if self._hoisting and self.calculus.stream is types.STREAM:
+            body = hoisted(body)
+        if self._rules:
+            self.calculus.check_typed(body)  # after hoisting, which takes operands out of the arms of an `if`
+        return body
+
+
+def definitions_used(user: Definition | terms.Node) -> list[Definition]:
+    return [term.definition for term in terms.descendants(user.body) if isinstance(term, terms.Global)]
+
+
+def _calculus_of(source: Source) -> type[Calculus]:
+    line = calculus_line(source)
+    if line and line.text not in CALCULI:
+        hint = did_you_mean(line.text, CALCULI) or f"choose from {', '.join(CALCULI)}"
+        raise ProgramError(f"unknown calculus `{line.text}`", line.span, hint)
+    return CALCULI[line.text if line else "rattus"]
+
+
+def _declarations(source: Source, path: str | os.PathLike[str] | None, rules: type[Calculus]) -> list[tree.Declaration]:
+    """An included file that names no calculus takes that of the main file."""
+
+    def declared(text: Source) -> list[tree.Declaration | Include]:
+        if (line := calculus_line(text)) and line.text != rules.name:
+            raise ProgramError(f"this file is included in one of `calculus {rules.name}`", line.span)
+        found = list(parse(text, with_signals=rules.stream is None))
+        for include in found:
+            if isinstance(include, Include) and include.path.lower().endswith(".lus"):
+                raise ProgramError("a `.frp` file can include only `.frp` files", include.span)
+        return found
+
+    return with_includes(source, path, declared)
+
+
+def _built_in_types(rules: type[Calculus]) -> TypeScope:
+    return TypeScope([types.INT, types.REAL, types.BOOL, types.STRING, MAYBE, LIST, *rules.heads])
+
+
+@cache
+def _prelude(name: str) -> Module:
+    rules = CALCULI[name]
+    path = os.path.join(library_folder(), "prelude", f"{rules.name}.frp")
+    return Module(_declarations(read_source(path), path, rules), _built_in_types(rules), None)

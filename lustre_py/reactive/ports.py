@@ -1,0 +1,144 @@
+"""How a node's values appear in a trace: as which flows, and in which cells."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from lustre_py import limits
+from lustre_py.errors import ProgramError
+from lustre_py.flat.circuit import Sort
+from lustre_py.flat.step import Role, ScalarType, Signal
+from lustre_py.reactive import types
+from lustre_py.reactive.machine.display import text_of
+from lustre_py.reactive.machine.values import UNDEFINED
+from lustre_py.reactive.names.datatypes import JUST, MAYBE, NOTHING
+from lustre_py.reactive.types import Type
+from lustre_py.source import Span
+from lustre_py.traces.table import NIL
+
+_SORTS = {types.INT: Sort.INT, types.REAL: Sort.REAL, types.BOOL: Sort.BOOL, types.STRING: Sort.TEXT}
+_UNIT = types.tuple_head(0)
+
+
+class NoValue(Exception):
+    """A flow lacks a value that its input needs."""
+
+    def __init__(self, flow: Signal) -> None:
+        self.flow = flow
+
+
+class Shape:
+    """As it stands, that of a value that is its own cell."""
+
+    def __init__(self, *signals: Signal) -> None:
+        self.signals = list(signals)
+
+    def cells(self, value: Any) -> list[Any]:
+        return [NIL if value is UNDEFINED else value]
+
+    def value(self, cells: Sequence[Any]) -> Any:
+        if cells[0] is None or cells[0] is NIL:
+            raise NoValue(self.signals[0])
+        return cells[0]
+
+    def event(self, cells: Sequence[Any]) -> Any:
+        """The value, or None where the cells show none."""
+        return None if all(cell is None for cell in cells) else self.value(cells)
+
+
+class _Unit(Shape):
+    """`()` is a Boolean that is true when it is there."""
+
+    def cells(self, value: Any) -> list[Any]:
+        return [True]
+
+    def value(self, cells: Sequence[Any]) -> Any:
+        return ()
+
+    def event(self, cells: Sequence[Any]) -> Any:
+        return () if cells[0] else None
+
+
+class _Enum(Shape):
+    def __init__(self, signal: Signal, head: types.Head) -> None:
+        super().__init__(signal)
+        self._members = head.constructors
+        self._numbers = {member: number for number, member in enumerate(head.constructors)}
+
+    def cells(self, value: Any) -> list[Any]:
+        return [self._numbers[value[0]]]
+
+    def value(self, cells: Sequence[Any]) -> Any:
+        return (self._members[super().value(cells)],)
+
+
+class _Text(Shape):
+    def cells(self, value: Any) -> list[Any]:
+        return [text_of(value)]
+
+
+class _Tuple(Shape):
+    def __init__(self, parts: list[Shape]) -> None:
+        super().__init__(*(signal for part in parts for signal in part.signals))
+        self._parts = parts
+
+    def cells(self, value: Any) -> list[Any]:
+        return [cell for part, item in zip(self._parts, value) for cell in part.cells(item)]
+
+    def value(self, cells: Sequence[Any]) -> Any:
+        rest = iter(cells)
+        return tuple([part.value([next(rest) for _ in part.signals]) for part in self._parts])
+
+
+class _Optional(Shape):
+    def __init__(self, inner: Shape) -> None:
+        super().__init__(*inner.signals)
+        self._inner = inner
+
+    def cells(self, value: Any) -> list[Any]:
+        return self._inner.cells(value[1]) if value[0] is JUST else [None] * len(self.signals)
+
+    def value(self, cells: Sequence[Any]) -> Any:
+        found = self._inner.event(cells)
+        return (NOTHING,) if found is None else (JUST, found)
+
+
+def shape_of(name: str, type_: Type, role: Role, span: Span, is_channel: bool = False) -> Shape:
+    """A `Maybe`, and a channel, is on a clock of its own, which is called after it with a `?`."""
+    flows = iter(range(limits.FLOWS_IN_A_PORT))
+
+    def shape(name: str, type_: Type, clock: tuple[str, ...]) -> Shape:
+        if next(flows, None) is None:
+            raise ProgramError(f"this has more than {limits.FLOWS_IN_A_PORT:,} parts", span)
+        head, arguments = types.head_of(type_) or _UNIT, types.arguments_of(type_)
+
+        def signal(sort: Sort, members: tuple[str, ...] = ()) -> Signal:
+            return Signal(name, ScalarType(sort, members), role, clock)
+
+        if head in _SORTS:
+            return Shape(signal(_SORTS[head]))
+        if head is _UNIT:
+            return _Unit(signal(Sort.BOOL))
+        if head.is_tuple:
+            return _Tuple([shape(f"{name}.%{number}", part, clock) for number, part in enumerate(arguments)])
+        if head is MAYBE and not clock:
+            return _Optional(shape(name, arguments[0], (f"{name}?",)))
+        if head.constructors and not any(constructor.fields for constructor in head.constructors):
+            return _Enum(signal(Sort.INT, tuple(constructor.name for constructor in head.constructors)), head)
+        if role == Role.INPUT:
+            raise _no_input(name, type_, span, is_channel)
+        return _Text(signal(Sort.TEXT))
+
+    return shape(name, type_, (f"{name}?",) if is_channel else ())
+
+
+def _no_input(name: str, type_: Type, span: Span, is_channel: bool) -> ProgramError:
+    head = types.head_of(type_)
+    if head in (types.STREAM, types.SIGNAL, types.CHANNEL):
+        hint = "give the type of one value, as in `x : Int`"
+    elif head is MAYBE:
+        hint = "a channel is absent where it has no event already" if is_channel else "a flow has one way to be absent"
+    else:
+        hint = "an input is an `Int`, `Real`, `Bool` or `String`, data of bare constructors, or a tuple of those"
+    return ProgramError(f"`{name}` cannot be read from a trace, as it is a `{types.shown(type_)[0]}`", span, hint)

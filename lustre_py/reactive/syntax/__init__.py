@@ -1,0 +1,1 @@
+"""From text to terms whose names are not yet resolved."""

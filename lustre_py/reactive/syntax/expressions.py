@@ -1,0 +1,152 @@
+"""The grammar of expressions. RT-FRP's signals are read as expressions, and told apart when names are resolved."""
+
+from __future__ import annotations
+
+from lustre_py.errors import ProgramError
+from lustre_py.reactive import terms
+from lustre_py.reactive.syntax.cursor import Cursor
+from lustre_py.reactive.syntax.tokens import Kind
+from lustre_py.reactive.syntax.tree import EMPTY_LIST, LONGER_LIST, NEGATION, Equation, LocalDefinition, Name, Typed
+from lustre_py.reactive.terms import Apply, Binder, Case, Clause, Term
+
+_LOOSEST_FIRST = ("::", "|>", "<*> <#> <@>", "||", "&&", "== /= < <= > >=", "+ -", "* / div mod")
+_LEVELS = {operator: level for level, operators in enumerate(_LOOSEST_FIRST) for operator in operators.split()}
+_TO_THE_RIGHT = ("::", "|>")
+SIGNAL_KEYWORDS = frozenset({"signal", "continue", "switch", "until"})
+
+
+class Expressions(Cursor):
+    def expression(self) -> Term:
+        start, found = self.next.span, self._operators(0)
+        while self._accept_keyword("until"):
+            self.expect("{", "write `until { event => continuation }`")
+            exits = self.listed(self._exit, ";", "}")
+            found = terms.Until(self.since(start), found, exits)
+        if self._accept_keyword("switch"):
+            self.expect("on", "write `first switch on x = event in second`")
+            parameter = self.pattern()
+            self.expect("=")
+            event, second = self.expression(), self._body()
+            found = terms.Switch(self.since(start), found, event, terms.Mode(parameter.span, "", parameter, second))
+        return found
+
+    def _accept_keyword(self, word: str) -> bool:
+        return word in self.keywords and self.accept(word)
+
+    def _operators(self, loosest: int) -> Term:
+        start, left = self.next.span, self._operand()
+        while (level := _LEVELS.get(self.next.text, -1)) >= loosest:
+            _, text, span = self.take()
+            right = self._operators(level + (text not in _TO_THE_RIGHT))
+            left = Apply(self.since(start), Name(span, text), [left, right])
+            if level == _LEVELS["=="] == _LEVELS.get(self.next.text):
+                raise ProgramError("comparisons do not chain", self.next.span, "write `a < b && b < c`")
+        return left
+
+    def _operand(self) -> Term:
+        start = self.next.span
+        if self.accept("\\"):
+            patterns = self.simple_patterns() or self.fail("a parameter")
+            self.expect("->")
+            body = self.expression()
+            return terms.Function(self.since(start), [Clause(self.since(start), patterns, body)])
+        if self.accept("if"):
+            condition = self.expression()
+            self.expect("then")
+            then = self.expression()
+            self.expect("else")
+            otherwise = self.expression()
+            return terms.If(self.since(start), condition, then, otherwise)
+        if self.accept("case"):
+            subject = self.expression()
+            self.expect("of")
+            self.expect("{", "write `case e of { pattern -> e; pattern -> e }`")
+            span = self.since(start)
+            return Case(span, subject, self.listed(self._alternative, ";", "}") or self.fail("a pattern"))
+        if self.accept("let"):
+            return self._let()
+        if self.accept("-"):  # as in Lustre, it binds tighter than `div` and `mod`
+            operand = self._operand()
+            return Apply(self.since(start), Name(start, NEGATION), [operand])
+        function, arguments = self._atom(), []
+        while self.at_name() or self.at_literal() or self.next.kind == Kind.CAPITALISED or self.next.text in ("(", "["):
+            arguments.append(self._atom())
+        return Apply(self.since(start), function, arguments) if arguments else function
+
+    def _atom(self) -> Term:
+        start = self.next.span
+        if self.at_literal():
+            return terms.Literal(start, self.literal())
+        if self.next.text == "(" and self.ahead(1).text in _LEVELS and self.ahead(2).text == ")":
+            _, operator, _ = self.take(), self.take(), self.take()
+            return Name(self.since(start), operator.text)
+        if self.accept("("):
+            items = self.listed(self._annotated, ",", ")")
+            return items[0] if len(items) == 1 else terms.tuple_of(self.since(start), items)
+        if self.accept("["):
+            items = self.listed(self.expression, ",", "]")
+            rest: Term = Name(self.since(start), EMPTY_LIST)
+            for item in reversed(items):
+                rest = Apply(rest.span, Name(rest.span, LONGER_LIST), [item, rest])
+            return rest
+        return Name(start, self.take().text) if self.next.kind == Kind.CAPITALISED else self.name("an expression")
+
+    def _annotated(self) -> Term:
+        found = self.expression()
+        return Typed(found.span, found, self.type()) if self.accept(":") else found
+
+    def _alternative(self) -> Clause:
+        pattern = self.pattern()
+        self.expect("->")
+        return Clause(pattern.span, [pattern], self.expression())
+
+    def _let(self) -> Term:
+        start = self.next.span
+        if self._accept_keyword("signal"):
+            name = self.name()
+            self.expect("=")
+            return terms.LetSignal(name.span, Binder(name.text, name.span), self.expression(), self._body())
+        if self._accept_keyword("continue"):
+            self.expect("{", "write `let continue { k x = signal } in signal`")
+            modes = self.listed(self._mode, ";", "}")
+            return terms.Continue(start, [terms.Label(mode.name, mode.span) for mode in modes], modes, self._body())
+        binding = self.binding()
+        (binding.clauses[0] if isinstance(binding, Case) else binding).body = self._body()
+        return binding
+
+    def _body(self) -> Term:
+        self.expect("in")
+        return self.expression()
+
+    def binding(self) -> LocalDefinition | Case:
+        """What follows `let`. The caller puts in the body."""
+        start = self.next.span
+        missing = Term(start)
+        if self.accept("{"):
+            return LocalDefinition(start, self.listed(self.equation, ";", "}") or self.fail("a definition"), missing)
+        if self.at_name() and self.next.text != "_" and self.ahead(1).text != "::":
+            return LocalDefinition(start, [self.equation()], missing)
+        pattern = self.pattern()
+        self.expect("=")
+        return Case(pattern.span, self.expression(), [Clause(pattern.span, [pattern], missing)])
+
+    def equation(self) -> Equation:
+        name, patterns, initial = self.name(), self.simple_patterns(), None
+        if self.accept("#"):
+            initial = len(patterns)
+            patterns += self.simple_patterns()
+        span = self.since(name.span)
+        self.expect("=", "a signature is written `name : Type`, at the top level" * (self.next.text in (":", "::")))
+        return Equation(name, Clause(span, patterns, self.expression()), initial)
+
+    def _mode(self) -> terms.Mode:
+        name = self.name("the name of a continuation")
+        parameter = terms.Wildcard(name.span) if self.next.text == "=" else self.pattern()
+        self.expect("=", "a continuation has one parameter, which may be a tuple")
+        return terms.Mode(name.span, name.text, parameter, self.expression())
+
+    def _exit(self) -> terms.Exit:
+        event = self.expression()
+        self.expect("=>")
+        name = self.name("the name of a continuation")
+        return terms.Exit(name.span, event, terms.Label(name.text, name.span))
