@@ -95,13 +95,12 @@ def test_unguarded_higher_order_is_refused_and_never_ends():
     ("output", "definitions"),
     [
         ("prefixes x (keep x u) 0 1 v", "keep : Str a -> Cell -> Str (Str a)\nkeep xs u = cons u xs (keep xs u)"),
-        ("prefixes x (constant x u) 0 1 v", ""),
         ("let rest = hold x in cons u 0 (adv rest)", "hold : Str a -> Later (Str a)\nhold xs = delay xs"),
     ],
-    ids=["diag over constantly_leak", "constant of a stream", "a delay for streams"],
+    ids=["diag over constantly_leak", "a delay for streams"],
 )
 def test_keeping_a_stream_is_refused_and_reads_the_dropped_heap(output, definitions):
-    text = refused(output, PREFIXES + definitions, "`xs` is a stream|`constant` .* needs a stable type")
+    text = refused(output, PREFIXES + definitions, "`xs` is a stream")
     with pytest.raises(Stuck, match="dropped"):
         run(text, INPUTS, rules=False)
 
@@ -133,6 +132,11 @@ def test_reusing_a_permission_is_refused_and_outgrows_the_cells(definition, word
     result = steps_of(refused("grow u", ADD + definition, words), INPUTS, rules=False)
     assert result.live_cells == sorted(set(result.live_cells))
     assert result.live_cells[-1] > 4
+
+
+def test_constant_cannot_keep_a_stream():
+    with pytest.raises(ProgramError, match="`constant` keeps a value for later steps"):
+        checked(program("constant x u"))
 
 
 def test_a_stream_without_a_permission_is_refused():

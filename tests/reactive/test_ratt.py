@@ -156,14 +156,18 @@ PROBE = "probe # n (s :: ss) = n :: delay (adv probe (head (adv (tail s))) (adv 
         ("unbox keep x", "keep # s = s :: (keep <#> s)", "needs a stable type"),
         ("unbox keep x", "keep # s = s :: (keep <*> delay s)", "needs a stable type"),
         ("unbox (const (box x))", "", "`x` is not initial"),
-        ("unbox (iter (box (\\s -> s))) x", "", "needs a stable type"),
     ],
-    ids=["scary_const", "a delay for any type", "a box for any type", "iter over streams"],
+    ids=["scary_const", "a delay for any type", "a box for any type"],
 )
 def test_keeping_a_stream_is_refused_and_reads_the_dropped_heap(output, definitions, words):
     text = refused(f"unbox probe 0 ({output})", PROBE + definitions, words)
     with pytest.raises(Stuck, match="dropped"):
         run(text, INPUTS, rules=False)
+
+
+def test_iter_cannot_keep_a_stream():
+    with pytest.raises(ProgramError, match="`iter` keeps a value for later steps"):
+        checked(program("unbox (iter (box (\\s -> s))) x"))
 
 
 def test_reading_the_future_is_refused_and_gets_stuck():

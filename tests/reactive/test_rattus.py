@@ -224,7 +224,6 @@ REFUSED = {
         "`v`.*cannot be kept past this `delay`",
         DROPPED,
     ),
-    "const of a stream": ("probe 0 (const x)", PROBE, "needs a stable type", DROPPED),
     "a stream in a box": ("probe 0 (constBox (box x))", PROBE, "`x` is a stream.*in this `box`", DROPPED),
     "leakyMap": (
         "probe 0 (each (\\_ -> x) x)",
@@ -268,6 +267,11 @@ def test_what_the_paper_rejects_is_refused_and_does_go_wrong(name):
         checked(text)
     with pytest.raises(fault, match=words):
         run(text, INPUTS, rules=False)
+
+
+def test_const_cannot_keep_a_stream():
+    with pytest.raises(ProgramError, match="`const` keeps a value for later steps"):
+        checked(program("const x"))
 
 
 def test_the_counter_agrees_with_lustre():
