@@ -4,31 +4,54 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from lustre_py.api.front_end import Root
 from lustre_py.errors import Diagnostic, InputError, UsageError
-from lustre_py.flat.step import StepFunction
+from lustre_py.flat.step import Signal, StepFunction
+from lustre_py.source import Span
 
 if TYPE_CHECKING:
     from lustre_py.api.coverage import TestReport
+    from lustre_py.api.reactive.streaming import MachineStream
+    from lustre_py.api.reactive.testing import MachineTester
     from lustre_py.api.testing import Tester
     from lustre_py.sim.cost import Cost
     from lustre_py.sim.externs import Bindings
     from lustre_py.sim.simulator import Simulator
     from lustre_py.sim.stepper import Stepper
+    from lustre_py.sim.streaming import Stream
+    from lustre_py.traces.sheet import Sheet
     from lustre_py.traces.trace import Trace
     from lustre_py.verify.results import Results
+
+
+class Promise(NamedTuple):
+    """What the calculus of a `.frp` node guarantees."""
+
+    calculus: str
+    text: str
+    cells: int | None  # the most that can be live, where it gives a number
 
 
 class Node:
     """Made by `Program.node`. Compiled engines are kept, so later runs start at once."""
 
+    test_traces = 100_000  # by default
+
     def __init__(self, lowered: Callable[[bool], StepFunction], externs: Bindings, root: Root | None = None) -> None:
         """`lowered(True)` is the step function for tests. `root` is its Lustre source, if it has one."""
         self._lowered, self.externs, self.root = lowered, externs, root
-        self.step = lowered(False)
+        self._step = lowered(False)
+
+    @property
+    def step(self) -> StepFunction:
+        return self._step
+
+    def require_lustre(self, what: str, help: str = "") -> None:
+        """Raises a usage error about `what`, unless this is a Lustre node."""
 
     @property
     def name(self) -> str:
@@ -36,7 +59,16 @@ class Node:
 
     @property
     def inputs(self) -> list[str]:
-        return [flow.name for flow in self.step.inputs]
+        return [signal.name for signal in self.input_signals]
+
+    @property
+    def input_signals(self) -> list[Signal]:
+        return [flow.signal for flow in self.step.inputs]
+
+    @property
+    def drawable(self) -> set[str]:
+        """The inputs that a run may leave to chance."""
+        return self.step.drawable
 
     @property
     def outputs(self) -> list[str]:
@@ -45,6 +77,17 @@ class Node:
     @property
     def properties(self) -> list[str]:
         return [claim.name for claim in self.step.properties]
+
+    @property
+    def claim_spans(self) -> dict[tuple[str, str], Span]:
+        """By the kind and the name of a violation."""
+        spans = {("assertion", claim.name): claim.span for claim in self.step.assumptions}
+        return spans | {("property", claim.name): claim.span for claim in self.step.properties}
+
+    @property
+    def promise(self) -> Promise | None:
+        """None for Lustre, where `cost` gives exact figures."""
+        return None
 
     @cached_property
     def warnings(self) -> list[Diagnostic]:
@@ -69,12 +112,15 @@ class Node:
         exact: bool = False,
         show: Sequence[str] = (),
         check: bool = False,
+        stats: bool = False,
     ) -> Trace:
         """Run on arrays of shape (steps,) or (steps, traces), or on a Trace. Without inputs, draw them from `seed`.
 
         With `exact`, reals are Fractions and integers may pass 64 bits. `show` picks flows by name or glob.
         The trace's `violations` list broken assertions, and with `check` also false properties.
+        With `stats`, a `.frp` node adds the flow `live cells`.
         """
+        _refuse_machine(engine, stats)
         return self.simulator.reading([str(name) for name in inputs or ()]).run(
             inputs, steps, traces, seed, engine, exact, as_list(show), check
         )
@@ -89,24 +135,40 @@ class Node:
         engine: str = "auto",
         exact: bool = False,
         show: Sequence[str] = (),
+        stats: bool = False,
     ) -> Trace:
         """Run on a recording, as `lsim run --input` does. `columns` maps inputs to the headers that they have there.
 
         The trace's `notes` count the rows that were not steps, and its `violations` include false properties.
         """
-        from lustre_py.sim.streaming import Stream, gathered
-        from lustre_py.traces.readers import open_sheet
+        from lustre_py.sim.streaming import gathered
 
         if steps is not None and steps < 1:
             raise UsageError("`steps` is at least 1")
-        with open_sheet(path, [flow.signal for flow in self.step.inputs], columns) as sheet:
-            stream = Stream(self.simulator, sheet, as_list(show), exact, engine, seed, timed=True)
+        with self.open_inputs(path, columns) as sheet:
+            stream = self.stream(sheet, as_list(show), exact, engine, seed, timed=True, stats=stats)
             stretches = list(stream.read(steps))
             if not stretches or not stream.reader:
                 raise InputError(f"{sheet.name} has no steps")
             trace = gathered(stretches)
             trace.time, trace.notes = stream.reader.time_axis(), sheet.notes()
         return trace
+
+    def open_inputs(
+        self, path: str | os.PathLike[str], columns: Mapping[str, str] | None
+    ) -> AbstractContextManager[Sheet]:
+        from lustre_py.traces.readers import open_sheet
+
+        return open_sheet(path, self.input_signals, columns)
+
+    def stream(
+        self, sheet: Sheet | None, show: Sequence[str], exact: bool, engine: str, seed: int, timed: bool, stats: bool
+    ) -> Stream | MachineStream:
+        """A run in stretches, on a sheet from `open_inputs` or on random inputs."""
+        from lustre_py.sim.streaming import Stream
+
+        _refuse_machine(engine, stats)
+        return Stream(self.simulator, sheet, show, exact, engine, seed, timed)
 
     def prove(
         self,
@@ -128,7 +190,7 @@ class Node:
     def test(
         self,
         *properties: str,
-        traces: int = 100_000,
+        traces: int | None = None,
         steps: int = 100,
         seed: int = 0,
         engine: str = "auto",
@@ -139,21 +201,35 @@ class Node:
         scheduler: str | None = None,
     ) -> TestReport:
         """Test on random traces. `cover` is how many seconds the prover may spend on what they miss."""
+        if cover:
+            self.require_lustre("`cover`")
         tester = self.tester(properties, steps, seed, engine, ranges or {}, probabilities or {}, holds or {})
-        report = tester.run(traces, scheduler, None)
+        report = tester.run(self.test_traces if traces is None else traces, scheduler, None)
         if cover:
             tester.cover(report, cover)
         return report
 
-    def tester(self, names: Sequence[str], steps: int, seed: int, engine: str, *shaping: Mapping[str, Any]) -> Tester:
+    def tester(
+        self, names: Sequence[str], steps: int, seed: int, engine: str, *shaping: Mapping[str, Any]
+    ) -> Tester | MachineTester:
         from lustre_py.api.testing import Tester, shaping_for
         from lustre_py.verify.prove import select
 
+        _refuse_machine(engine)
         step, claims = select(self._lowered(True), names)
-        return Tester(step, claims, shaping_for(step, *shaping), seed, steps, engine, self.externs)
+        return Tester(
+            step,
+            claims,
+            shaping_for([flow.signal for flow in step.inputs], *shaping),
+            seed,
+            steps,
+            engine,
+            self.externs,
+        )
 
     def emit(self, target: str = "c", *, driver: bool = False) -> str:
         """The node as C99, with `driver` also a main(); or for the target `dot`, as Graphviz graphs."""
+        self.require_lustre("`emit`")
         if target == "dot":
             from lustre_py.emit.dot import graph
 
@@ -177,6 +253,17 @@ class Node:
 
     def __repr__(self) -> str:
         return f"<Node {self.name}({', '.join(self.inputs)}) returns ({', '.join(self.outputs)})>"
+
+
+def lustre_only(what: str, help: str = "") -> UsageError:
+    return UsageError(f"{what} works on Lustre nodes only", help=help)
+
+
+def _refuse_machine(engine: str, stats: bool = False) -> None:
+    if engine == "machine":
+        raise UsageError("the engine `machine` runs `.frp` nodes only", help="use auto, python, numpy or native")
+    if stats:
+        raise UsageError("only a `.frp` node has live cells to count", help="`lsim check --cost` gives a node's state")
 
 
 def as_list(names: Sequence[str]) -> list[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, TypeVar
 
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from lustre_py.sim.externs import Bindings
 
 T = TypeVar("T")
+_CALCULUS_LINE = re.compile(r"\ufeff?(?:\s|--.*)*+calculus\s")
 
 
 class Options(Struct, frozen=True):
@@ -38,7 +40,8 @@ def load(
 ) -> Program:
     """Read and check a file. A bare name that is not in the current folder is looked up in the shipped library."""
     found = locate(os.fspath(path))
-    return Program(read_source(found), found, Options(int_div, compositional), strict, externs)
+    kind = _program_class("frp" if found.lower().endswith(".frp") else "lustre")
+    return kind(read_source(found), found, Options(int_div, compositional), strict, externs)
 
 
 def loads(
@@ -48,9 +51,21 @@ def loads(
     strict: bool = False,
     externs: Bindings | None = None,
     compositional: bool = False,
+    language: str | None = None,
 ) -> Program:
-    """Check a program given as text."""
-    return Program(Source("<text>", text), None, Options(int_div, compositional), strict, externs)
+    """Check a program given as text. `language` is "lustre" or "frp"; by default, a `calculus` line means "frp"."""
+    kind = _program_class(language or ("frp" if _CALCULUS_LINE.match(text) else "lustre"))
+    return kind(Source("<text>", text), None, Options(int_div, compositional), strict, externs)
+
+
+def _program_class(language: str) -> type[Program]:
+    if language == "frp":
+        from lustre_py.api.reactive.program import ReactiveProgram
+
+        return ReactiveProgram
+    if language != "lustre":
+        raise UsageError(f"language is `lustre` or `frp`, not `{language}`")
+    return Program
 
 
 def locate(path: str) -> str:
@@ -73,11 +88,13 @@ class Program:
         if options.int_div not in ("euclid", "trunc"):
             raise UsageError(f"int_div is `euclid` or `trunc`, not `{options.int_div}`")
         self.source, self.options, self.strict, self.externs = source, options, strict, dict(externs or {})
-        self._pipeline = self._front_end(
-            lambda: Pipeline(parse_with_includes(source, path), options.int_div == "trunc")
-        )
-        self._nodes: dict[tree.Node, Node] = {}
+        self._check(path)
         self.enforce(self.warnings)
+
+    def _check(self, path: str | os.PathLike[str] | None) -> None:
+        truncating = self.options.int_div == "trunc"
+        self._pipeline = self._front_end(lambda: Pipeline(parse_with_includes(self.source, path), truncating))
+        self._nodes: dict[tree.Node, Node] = {}
 
     def _front_end(self, work: Callable[[], T]) -> T:
         return with_deep_stack(work, Span(self.source, 0, 0))
@@ -101,14 +118,17 @@ class Program:
         if name is not None:
             found = self._pipeline.find(name)
             if found is None:
-                hint = did_you_mean(name, self.names) or f"its nodes are: {', '.join(self.names)}"
-                raise UsageError(f"{self.source.name} has no node `{name}`", help=hint)
+                raise self._no_node(name)
             return self._node(found)
         defined = self._defined()
         candidates = self._marked() or list(filter(self._pipeline.is_concrete, defined)) or defined
         if not candidates:
             raise ProgramError("there is no node with a body in this file", Span(self.source, 0, 0))
         return self._node(candidates[-1])
+
+    def _no_node(self, name: str) -> UsageError:
+        hint = did_you_mean(name, self.names) or f"its nodes are: {', '.join(self.names)}"
+        return UsageError(f"{self.source.name} has no node `{name}`", help=hint)
 
     def _defined(self) -> list[tree.Node]:
         return [node for node in self._pipeline.nodes if node.body is not None or node.alias]

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from lustre_py.api.coverage import CoveragePoint, TestReport, coverage_points
 from lustre_py.api.solving import SolverOnDemand
 from lustre_py.errors import Diagnostic, RunError, UsageError, plural
-from lustre_py.flat.circuit import BOOL, REAL, zero
+from lustre_py.flat.circuit import BOOL, REAL, Sort, zero
 from lustre_py.flat.meaning import exact_value
 from lustre_py.flat.step import Claim, ClaimKind, Signal, StepFunction
 from lustre_py.sim.drawing.campaign import Campaign, Plan, Tally
@@ -33,10 +33,10 @@ Rows = list[list[Any]]
 
 
 def shaping_for(
-    step: StepFunction, ranges: Mapping[str, Any], probabilities: Mapping[str, float], holds: Mapping[str, float]
+    inputs: Sequence[Signal], ranges: Mapping[str, Any], probabilities: Mapping[str, float], holds: Mapping[str, float]
 ) -> Shaping:
     """Checks the user's wishes, whose keys are input names or globs."""
-    signals = {flow.name: flow.signal for flow in step.inputs}
+    signals = {signal.name: signal for signal in inputs}
 
     def expanded(given: Mapping[str, Any], what: str, fits: Callable[[Signal, Any], bool]) -> dict[str, Any]:
         found = {name: value for pattern, value in given.items() for name in matching_names(list(signals), [pattern])}
@@ -47,7 +47,12 @@ def shaping_for(
     def holds_values(signal: Signal, ends: tuple[Fraction, Fraction]) -> bool:
         (low, high), whole = signal.type.bounds, all(end.denominator == 1 for end in ends)
         inside = (low is None or ends[0] >= low) and (high is None or ends[1] <= high)
-        return signal.type.sort != BOOL and ends[0] <= ends[1] and inside and (whole or signal.type.sort == REAL)
+        return (
+            signal.type.sort not in (BOOL, Sort.TEXT)
+            and ends[0] <= ends[1]
+            and inside
+            and (whole or signal.type.sort == REAL)
+        )
 
     exact = {pattern: tuple(Fraction(str(end)) for end in ends) for pattern, ends in ranges.items()}
     return Shaping(
@@ -60,6 +65,12 @@ def shaping_for(
         ),
         expanded(holds, "hold time: it is at least 1", lambda _, steps: steps >= 1),
     )
+
+
+def ended_early(traces: int) -> list[Diagnostic]:
+    message = f"{plural(traces, 'trace')} ended early, because no inputs were found that meet the assertions"
+    hint = "--range and --probability can steer the inputs towards them"
+    return [Diagnostic("warning", message, help=hint)] if traces else []
 
 
 class Tester:
@@ -224,7 +235,7 @@ class Tester:
         return replace(table, signals=table.signals + [flow.signal for flow in more], columns=table.columns + columns)
 
     def _report(self, interrupted: bool) -> TestReport:
-        plan, results, diagnostics = self.plan, [], []
+        plan, results = self.plan, []
         for number, claim in enumerate(plan.claims):
             tested = (
                 len(plan.claims) + number in self.happened
@@ -244,20 +255,13 @@ class Tester:
             if number in self.happened:
                 result.detail = "a failure was seen, but not confirmed"
             results.append(self.failures.get(number, result))
-        if self.stuck:
-            message = (
-                f"{plural(self.stuck, 'trace')} ended early, because no inputs were found that meet the assertions"
-            )
-            diagnostics.append(
-                Diagnostic("warning", message, help="--range and --probability can steer the inputs towards them")
-            )
         points: list[CoveragePoint] = self.points
         for position, point in enumerate(points):
             point.status = "covered" if self.campaign.first_goal + position in self.happened else "missed"
         seconds = time.monotonic() - self._started
         return TestReport(
             results,
-            diagnostics,
+            ended_early(self.stuck),
             interrupted,
             self.traces,
             self.traces * plan.steps,

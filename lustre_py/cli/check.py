@@ -14,7 +14,11 @@ from lustre_py.errors import Diagnostic, ProgramError, plural
 
 @click.command("check")
 @click.argument("file")
-@click.option("--cost", is_flag=True, help="Report the state and the operations per step of each instance.")
+@click.option(
+    "--cost",
+    is_flag=True,
+    help="Report the state and the operations per step of each instance, or what a calculus promises.",
+)
 @json_option
 @program_options
 def command(file: str, cost: bool, as_json: bool, **options: Any) -> int:
@@ -55,12 +59,19 @@ def _description(node: Node, with_cost: bool) -> dict[str, Any]:
         "properties": node.properties,
     }
     fields = ("instance", "node", "registers", "state_bytes", "operations")
+    if with_cost and (promise := node.promise):
+        record |= {"calculus": promise.calculus, "promise": promise.text, "cells": promise.cells}
     return record | (
         {"cost": [{name: getattr(cost, name) for name in fields} for cost in node.cost()]} if with_cost else {}
     )
 
 
 def _print_cost(node: Node) -> None:
+    if promise := node.promise:
+        click.echo(f"\n{node.name}, in calculus {promise.calculus}: {promise.text}")
+        if promise.cells is not None:
+            click.echo(f"at most {plural(promise.cells, 'live cell')}")
+        return
     rows = [("instance", "operations", "state bytes", "registers")]
     for cost in node.cost():
         name = "  " * min(cost.depth, 20) + (cost.instance.rpartition(".")[2] or cost.node)

@@ -38,14 +38,15 @@ class Excerpt(Struct, frozen=True):
         return [f"    {line}" for line in [*sideways(self.table), *self.remarks]]
 
 
-def what_decided(table: Table, source_of: Callable[[], Source]) -> Excerpt:
+def what_decided(table: Table, source_of: Callable[[], Source | None]) -> Excerpt:
     """`source_of` is called only for a wide table, because it may have to inline a node."""
     if len(_flow_names(table)) <= _SHOWN_WHOLE:
         return Excerpt(table)
     from lustre_py.sim.kernel import matching_flows
     from lustre_py.sim.relevance import deciding_flows
 
-    source = source_of()
+    if (source := source_of()) is None:
+        return Excerpt(table)
     always = {source.claim.name, *(flow.name for flow in matching_flows(source.step, source.show))}
     deciding = deciding_flows(source.step, source.claim, table, source.bindings)
     return _excerpt(table, always, deciding, _THE_REST)

@@ -17,7 +17,7 @@ from lustre_py.cli.output import note, report
 from lustre_py.errors import InputError, UsageError
 
 Command = TypeVar("Command", bound=Callable[..., Any])
-SIMULATION_ENGINES = ("auto", "python", "numpy", "native")
+SIMULATION_ENGINES = ("auto", "python", "numpy", "native", "machine")
 PICTURES = (".png", ".svg", ".pdf")
 
 

@@ -31,6 +31,8 @@ def command(file: str, output: str, window: tuple[int, int] | None, title: str |
         first_steps = None if request.steps is None else (0, request.steps - 1)
         if request.columns:
             raise UsageError("--column goes with a program and --input, not with a saved trace")
+        if request.stats:
+            raise UsageError("--stats goes with a program, not with a saved trace")
         trace = load_trace(file)
         for text in trace.notes:
             note(text)

@@ -50,6 +50,8 @@ def command(
     if format in BINARY_FORMATS and not output:
         raise UsageError(f"{format} is not text", help="name a file with -o")
     node, kept, fault = loading.main_node(file), list[Stretch](), None
+    if report:
+        node.require_lustre("--report", "--plot draws the trace")
     if expect and not request.input_path and not request.traces and (node.inputs or request.steps is None):
         request = replace(request, input_path=expect)
     if expect and expect == request.input_path and (_is_pipe(expect)):
@@ -61,7 +63,7 @@ def command(
             wanted, columns = run.signals, {}
             if expect == request.input_path:
                 # In a VCD or an event log the inputs make the steps, so both readings must find the same ones.
-                inputs = [flow.signal for flow in node.step.inputs]
+                inputs = node.input_signals
                 names = {signal.name for signal in inputs}
                 wanted = inputs + [signal for signal in run.signals if signal.name not in names]
                 columns = request.columns

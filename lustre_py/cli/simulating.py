@@ -15,9 +15,9 @@ from lustre_py.errors import Diagnostic, RunError, UsageError, plural
 from lustre_py.flat.step import Signal
 from lustre_py.sim.kernel import AlarmKind
 from lustre_py.sim.simulator import DEFAULT_STEPS
-from lustre_py.sim.streaming import Stream, Stretch, gathered
-from lustre_py.traces.readers import open_sheet
+from lustre_py.sim.streaming import Stretch, gathered
 from lustre_py.traces.sheet import FlowReader
+from lustre_py.traces.table import LIVE_CELLS
 from lustre_py.traces.trace import Trace
 
 
@@ -51,6 +51,7 @@ simulation_options = stacked(
     click.option("--traces", type=click.IntRange(1), metavar="N", help="How many random traces. Default: one."),
     seed_option,
     click.option("--exact", is_flag=True, help="Compute reals as fractions, not doubles."),
+    click.option("--stats", is_flag=True, help="For .frp: add the live heap cells at each step."),
     engine_option,
     show_option,
     extern_option,
@@ -81,6 +82,7 @@ class Request(Struct, frozen=True):
     engine: str
     show: Sequence[str]
     columns: dict[str, str]
+    stats: bool
 
     @contextmanager
     def started(self, node: Node, strict: bool, timed: bool = False) -> Iterator[Run]:
@@ -89,9 +91,9 @@ class Request(Struct, frozen=True):
         if self.input_path and self.traces not in (None, 1):
             raise UsageError("--traces counts random traces, so it cannot go with --input")
         with ExitStack() as stack:
-            wanted = [flow.signal for flow in node.step.inputs]
-            sheet = stack.enter_context(open_sheet(self.input_path, wanted, self.columns)) if self.input_path else None
-            stream = Stream(node.simulator, sheet, self.show, self.exact, self.engine, self.seed, timed)
+            wanted = node.input_signals
+            sheet = stack.enter_context(node.open_inputs(self.input_path, self.columns)) if self.input_path else None
+            stream = node.stream(sheet, self.show, self.exact, self.engine, self.seed, timed, self.stats)
             if stream.reader and sheet:
                 if drawn := [signal.name for signal in wanted if signal not in stream.reader.signals]:
                     note(f"{', '.join(drawn)}: no column, so drawn at random with seed {self.seed}")
@@ -113,12 +115,15 @@ class Request(Struct, frozen=True):
             yield Run(stream.signals, traces is not None, False, stream.exact, self._watched(node, stretches, strict))
 
     def _watched(self, node: Node, stretches: Iterator[Stretch], strict: bool) -> Iterator[Stretch]:
-        spans = {(AlarmKind.ASSERTION.value, c.name): c.span for c in node.step.assumptions}
-        spans |= {(AlarmKind.PROPERTY.value, claim.name): claim.span for claim in node.step.properties}
-        steps = 0
+        spans, steps = node.claim_spans, 0
+        peak, peak_step = -1, 0
         for stretch in stretches:
             yield stretch
             steps = stretch.first_step + stretch.trace.steps
+            if self.stats and stretch.trace.steps:
+                live = stretch.trace.columns[LIVE_CELLS.name].values[:, 0]
+                if live.max() > peak:
+                    peak, peak_step = int(live.max()), stretch.first_step + int(live.argmax())
             for found in stretch.trace.violations:
                 span = spans.pop((found.kind, found.name), None)
                 where = f"step {found.step}" + ("" if stretch.trace.traces is None else f" of trace {found.trace}")
@@ -129,5 +134,7 @@ class Request(Struct, frozen=True):
                     if strict:
                         raise RunError(f"assertion broken at {where}", span, hint)
                     report([Diagnostic("warning", f"assertion broken at {where}", span, hint)])
+        if peak >= 0:
+            note(f"the peak is {plural(peak, 'live cell')}, first at step {peak_step}")
         if self.input_path and steps < (1 if self.steps is None else self.steps):
             report([Diagnostic("warning", f"the input ends after {plural(steps, 'step')}")])

@@ -12,8 +12,10 @@ import click
 from lustre_py.cli.options import PICTURES, Loading, extern_option, program_options, seed_option, show_option
 from lustre_py.cli.output import note, report
 from lustre_py.errors import LustreError, UsageError, plural
+from lustre_py.flat.circuit import BOOL
 from lustre_py.sim.stepper import Stepper
 from lustre_py.traces.formats.text_table import sideways
+from lustre_py.traces.text import QUOTED, spelt, unquoted
 
 _HELP = """  x=1 on=true   set some inputs and take a step; the others keep their values
   1 true        set every input, in order, and take a step
@@ -22,6 +24,10 @@ _HELP = """  x=1 on=true   set some inputs and take a step; the others keep thei
   show          print the trace so far
   save FILE     write the trace, or draw it if FILE is a picture
   quit"""
+_HELP_FOR_EVENTS = """  x=1 click     take a step with these events; a channel made at run time is like field#1="some text"
+  1 _           give every input, in order; `_` is no event
+  (empty line)  take a step with no event
+""" + _HELP[_HELP.index("  back") :]
 
 
 @click.command("step")
@@ -37,14 +43,14 @@ def command(file: str, show: list[str], exact: bool, seed: int, **options: Any) 
     session = _Session(
         node.stepper(show=[*node.inputs, *node.outputs, *show] if show else (), exact=exact, seed=seed),
         node.inputs,
-        node.step.drawable,
+        node.drawable,
     )
     at_terminal, failed = sys.stdin.isatty(), False
     if at_terminal:
         with suppress(ImportError):
             import readline  # noqa: F401 - gives input() its line editing
-        typed = (f"{s.name}: {'|'.join(s.type.members) or s.type.sort}" for s in session.stepper.kernel.inputs)
-        click.echo(f"{node.name}({', '.join(typed)})\n{_HELP}")
+        typed = (f"{s.name}: {'|'.join(s.type.members) or s.type.sort}" for s in session.stepper.inputs)
+        click.echo(f"{node.name}({', '.join(typed)})\n{session.help}")
     with suppress(EOFError):
         while (line := input(f"step {session.stepper.steps}> " * at_terminal).strip()) not in ("quit", "exit"):
             try:
@@ -58,6 +64,7 @@ def command(file: str, show: list[str], exact: bool, seed: int, **options: Any) 
 class _Session:
     def __init__(self, stepper: Stepper, inputs: list[str], drawable: set[str]) -> None:
         self.stepper, self.inputs = stepper, inputs
+        self.help = _HELP_FOR_EVENTS if stepper.takes_events else _HELP
         self.needed = [name for name in inputs if name not in drawable]
         self.given: list[dict[str, str]] = [{}]  # the inputs so far; the last is what an empty line repeats
 
@@ -65,7 +72,7 @@ class _Session:
         word, _, rest = line.partition(" ")
         rest = rest.strip()
         if word in ("help", "?") or (word == "show" and not rest):
-            click.echo(_HELP if word != "show" else "\n".join(sideways(self.stepper.trace().table())))
+            click.echo(self.help if word != "show" else "\n".join(sideways(self.stepper.trace().table())))
         elif word == "back" and re.fullmatch(r"\d{0,9}", rest, re.ASCII):
             self.stepper.back(int(rest or 1))
             del self.given[self.stepper.steps + 1 :]
@@ -74,10 +81,13 @@ class _Session:
             (trace.plot if rest.lower().endswith(PICTURES) else trace.save)(rest)
             click.echo(f"saved {plural(trace.steps, 'step')} to {rest}")
         else:
-            self._step(re.sub(r"\s*=\s*", "=", line).replace(", ", " ").split())
+            self._step(_words(line))
 
     def _step(self, words: list[str]) -> None:
-        if all("=" in word for word in words):
+        if self.stepper.takes_events:
+            flags = {signal.name for signal in self.stepper.inputs if signal.type.sort == BOOL}
+            words = [f"{word}=()" if word in flags or re.fullmatch(r"\w+#\d+", word) else word for word in words]
+        if all(re.match(r'[^"]*=', word) for word in words):
             changes = {name: value for name, _, value in (word.partition("=") for word in words)}
         elif len(words) == len(self.inputs):
             changes = dict(zip(self.inputs, words))
@@ -88,13 +98,30 @@ class _Session:
                 f"give name=value pairs, or a value for each of: {' '.join(self.needed or self.inputs)}",
                 help="`help` lists the commands",
             )
-        flows = self.stepper.step(self.given[-1] | changes)
-        self.given.append(self.given[-1] | changes)
-        texts = {True: "true", False: "false", None: "_"}
-        shown = {
-            name: texts[value] if value is None or isinstance(value, bool) else value for name, value in flows.items()
-        }
-        click.echo("  ".join(f"{name} = {value}" for name, value in shown.items()))
+        given = changes if self.stepper.takes_events else self.given[-1] | changes
+        flows = self.stepper.step({name: _value(word) for name, word in given.items()})
+        self.given.append(given)
+        click.echo("  ".join(f"{name} = {_shown(value)}" for name, value in flows.items()))
         for violation in self.stepper.violations:
             if violation.step == self.stepper.steps - 1:
                 note(f"{violation.location}: {violation.kind} `{violation.name}` is false")
+
+
+def _words(line: str) -> list[str]:
+    """Quotes keep their text together."""
+    if '"' in re.sub(QUOTED, "", line):
+        raise UsageError("a quote is left open")
+    line = re.sub(rf"({QUOTED})|\s*(=)\s*|, ", lambda found: found[1] or found[2] or " ", line)
+    return re.findall(rf"(?:{QUOTED}|\S)+", line)
+
+
+def _value(word: str) -> Any:
+    if word in ("", "_"):
+        return None
+    return True if word == "()" else unquoted(word)
+
+
+def _shown(value: Any) -> str:
+    if value is None or isinstance(value, bool):
+        return {True: "true", False: "false", None: "_"}[value]
+    return spelt(value) if isinstance(value, str) else str(value)

@@ -8,11 +8,12 @@ from collections import Counter
 from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import click
 
 from lustre_py.api.coverage import TestReport
+from lustre_py.api.testing import Tester
 from lustre_py.cli import options as shared
 from lustre_py.cli.excerpt import Source, what_decided
 from lustre_py.cli.output import note, report
@@ -28,9 +29,6 @@ from lustre_py.cli.verdicts import (
 from lustre_py.errors import Diagnostic, plural
 from lustre_py.flat.step import Claim
 from lustre_py.verify.results import Result
-
-if TYPE_CHECKING:
-    from lustre_py.api.testing import Tester
 
 F = TypeVar("F", bound=Callable[..., Any])
 _MISSES_SHOWN = 20
@@ -53,7 +51,7 @@ def _range(text: str) -> tuple[Fraction, Fraction]:
 
 @click.command("test")
 @click.argument("file")
-@click.option("--traces", type=click.IntRange(1), default=100_000, metavar="N", help="Default: 100,000.")
+@click.option("--traces", type=click.IntRange(1), metavar="N", help="Default: 100,000; for .frp, 1,000.")
 @click.option("--steps", type=click.IntRange(1, 2**32 - 1), default=100, metavar="K", help="Per trace. Default: 100.")
 @shared.seed_option
 @click.option(
@@ -79,6 +77,9 @@ def command(file: str, names: list[str], timeout: float | None, cover: bool, as_
     traces, scheduler, show = options.pop("traces"), options.pop("scheduler"), options.pop("show")
     arguments = [options.pop(name) for name in ("steps", "seed", "engine", "range", "probability", "hold")]
     node = shared.Loading(**options).main_node(file)
+    for option, given in (("--cover", cover), ("--scheduler", scheduler), ("--report", artefacts.report)):
+        if given:
+            node.require_lustre(option, "`lsim test` works without it")
     tester = node.tester(names, *arguments)
     tester.show(show)
     alarm = threading.Timer(timeout or 0, _thread.interrupt_main)
@@ -86,7 +87,7 @@ def command(file: str, names: list[str], timeout: float | None, cover: bool, as_
         with live(steps_bar) as progress:
             if timeout is not None:
                 alarm.start()
-            results = tester.run(traces, scheduler, progress)
+            results = tester.run(traces or node.test_traces, scheduler, progress)
     finally:
         alarm.cancel()
     if results.interrupted:
@@ -95,19 +96,22 @@ def command(file: str, names: list[str], timeout: float | None, cover: bool, as_
         tester.cover(results, 60 if timeout is None else timeout)
     report(results.diagnostics + [Diagnostic("warning", f"`{node.name}` has no property to test")] * (not results))
     found = [(file, result) for result in results.values()]
-    summary = _summary(tester, results) if artefacts.report or not as_json else []
+    flat = tester if isinstance(tester, Tester) else None  # only a step function has coverage and excerpts
+    summary = [_totals(results), *(_coverage(flat, results) if flat and (artefacts.report or not as_json) else [])]
     if as_json:
         print_json(found, **_statistics(file, results))
     else:
         for result in results.values():
-            print_result(result, partial(_source, tester))
+            print_result(result, partial(_source, flat))
         click.echo("\n".join(summary))
     witnesses = [(file, point.proof) for point in results.coverage if point.proof]
     artefacts.save(found, {(file, node.name): node}, witnesses, summary)
     return EXIT_CODES.get(results.verdict, 0)
 
 
-def _source(tester: Tester, result: Result) -> Source:
+def _source(tester: Tester | None, result: Result) -> Source | None:
+    if tester is None:
+        return None
     plan = tester.plan
     claim = next(claim for claim in plan.claims if claim.name == result.name)
     return Source(plan.step, claim, tester.patterns, plan.bindings)
@@ -126,11 +130,14 @@ def _statistics(file: str, results: TestReport) -> dict[str, Any]:
     }
 
 
-def _summary(tester: Tester, results: TestReport) -> list[str]:
-    lines = []
+def _totals(results: TestReport) -> str:
     helped = f" ({results.traces_by_solver} completed by a solver)" if results.traces_by_solver else ""
     met = f"{results.steps_tested:,} of {results.steps_planned:,} steps met the assertions"
-    lines.append(f"{plural(results.traces, 'trace')}{helped} in {results.seconds:.2f} s; {met}")
+    return f"{plural(results.traces, 'trace')}{helped} in {results.seconds:.2f} s; {met}"
+
+
+def _coverage(tester: Tester, results: TestReport) -> list[str]:
+    lines = []
     totals = Counter(point.kind for point in results.coverage)
     covered = Counter(point.kind for point in results.coverage if point.status == "covered")
     if totals:

@@ -21,7 +21,7 @@ from lustre_py.verify.verdict import Verdict
 EXIT_CODES: dict[str, int] = {Verdict.UNKNOWN: 30, Verdict.FALSIFIED: 40}
 
 
-def print_result(result: Result, source_of: Callable[[Result], Source]) -> None:
+def print_result(result: Result, source_of: Callable[[Result], Source | None]) -> None:
     how = f"{result.engine}, {result.seconds:.2f} s; " if result.engine else ""
     click.echo(f"{coloured(result.verdict, 9)}  {result.name}  ({how}{result.summary})")
     for invariant in result.invariants:

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import warnings
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.transforms import ScaledTranslation
 
-from lustre_py.flat.circuit import BOOL, REAL
+from lustre_py.flat.circuit import BOOL, REAL, Sort
 from lustre_py.flat.meaning import to_float
 from lustre_py.plot import style
 from lustre_py.plot.layout import Row
+from lustre_py.traces.text import spelt
 from lustre_py.traces.trace import Array, Column
 
 _BINS = 1200  # past this many steps, each bin is drawn from its least and greatest value, so spikes stay
@@ -96,7 +98,9 @@ class Lanes:
         assert column
         top, bottom = row.top + 0.07, row.top + row.height - 0.07
         one = None if self.featured is None else column.part(traces=slice(self.featured, self.featured + 1))
-        if column.signal.type.members:
+        if column.signal.type.sort == Sort.TEXT:
+            self._texts(one or column, top, bottom)
+        elif column.signal.type.members:
             split = bottom if not self.batch else top if one is None else (top + bottom) / 2
             if one:
                 self._bands(one, top, split - 0.02 * self.batch)
@@ -108,6 +112,19 @@ class Lanes:
             self.drew_nil, middle = True, (top + bottom) / 2
             look = {"facecolor": "#fff3dc", "edgecolor": style.NIL, "hatch": "////", "lw": 0.8, "zorder": 2.5}
             self._bars(_runs(self._binned(np.logical_or, one.nil[:, 0])), middle - 0.11, middle + 0.11, "nil", **look)
+
+    def _texts(self, column: Column, top: float, bottom: float) -> None:
+        """A band for each run of one text. A bin shows its first step, and a batch its first trace."""
+        cells, start = column.cells(0), 0
+        runs: dict[str, list[tuple[int, int]]] = {}
+        for cell, same in groupby(cells[step] for step in self.starts):
+            end = start + len(list(same))
+            if isinstance(cell, str):
+                runs.setdefault(cell, []).append((start, end))
+            start = end
+        for number, (text, spans) in enumerate(runs.items()):
+            look = {"facecolor": style.BANDS[number % len(style.BANDS)], "lw": 0.8 * (self.bin_inches > 0.03)}
+            self._bars(spans, top, bottom, spelt(text), edgecolor="white", **look)
 
     def _bands(self, column: Column, top: float, bottom: float) -> None:
         values, members = column.values[:, 0], column.signal.type.members

@@ -34,6 +34,11 @@ class Executable:
         self._channels = self._channel_types() if asynchronous else {}
         self._code: dict[bool, Code] = {}
 
+    def all_terms(self) -> list[terms.Term]:
+        """Those of the node, and of the definitions that it needs."""
+        bodies = [*(definition.body for group in self._groups for definition in group), self.node.body]
+        return [term for body in bodies for term in terms.descendants(body)]
+
     def _shape(self, line: Line) -> Shape | None:
         """None for a `let` that is no flow."""
         binder, stream = line.binder, self.calculus.stream
@@ -73,11 +78,14 @@ class Executable:
 
     # Channels that are made at run time
 
+    @property
+    def makes_channels(self) -> bool:
+        return bool(self._channels)
+
     def _channel_types(self) -> dict[str | None, terms.Primitive]:
         """One use of `chan` for each name; under None, for the names that are computed."""
-        bodies = [*(definition.body for group in self._groups for definition in group), self.node.body]
         found: dict[str | None, terms.Primitive] = {}
-        for site in (term for body in bodies for term in terms.descendants(body)):
+        for site in self.all_terms():
             if isinstance(site, terms.Primitive) and site.name == "chan":
                 family = str(site.operands[0].value) if isinstance(site.operands[0], terms.Literal) else None
                 first = found.setdefault(family, site)

@@ -116,8 +116,7 @@ class Simulator:
         show: Sequence[str],
         check: bool,
     ) -> Trace:
-        if (steps is not None and steps < 0) or (traces is not None and traces < 1):
-            raise UsageError("`steps` cannot be negative, and `traces` is at least 1")
+        check_size(steps, traces)
         given = self.recorded_unknowns(list(inputs or ()))
         exact = exact or EXACT_MARK.name in (inputs or ())
         kernel, runnable = self.kernel(show, exact, given, check)
@@ -135,11 +134,16 @@ class Simulator:
         if simulation.fault:
             raise simulation.fault
         if not exact:
-            trace.columns = {name: _in_64_bits(column) for name, column in trace.columns.items()}
+            trace.columns = {name: in_64_bits(column) for name, column in trace.columns.items()}
         return trace
 
 
-def _in_64_bits(column: Column) -> Column:
+def check_size(steps: int | None, traces: int | None) -> None:
+    if (steps is not None and steps < 0) or (traces is not None and traces < 1):
+        raise UsageError("`steps` cannot be negative, and `traces` is at least 1")
+
+
+def in_64_bits(column: Column) -> Column:
     if column.values.dtype != object or column.signal.type.sort != INT:
         return column
     values = column.values if column.missing is None else np.where(column.missing, 0, column.values)

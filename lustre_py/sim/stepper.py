@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from lustre_py.errors import InputError, RunError, UsageError, did_you_mean
-from lustre_py.flat.step import Role
+from lustre_py.flat.step import Role, Signal
 from lustre_py.sim.drawing.choices import Chooser
 from lustre_py.sim.externs import Bindings
 from lustre_py.sim.kernel import AlarmKind, Kernel
@@ -21,7 +21,8 @@ class Stepper:
 
     def __init__(self, name: str, kernel: Kernel, bindings: Bindings, history: bool, chooser: Chooser | None) -> None:
         self.name, self.kernel, self.history = name, kernel, history
-        self.steps = 0
+        self.steps, self.inputs = 0, kernel.inputs
+        self.takes_events = False  # whether an input lasts for one step only
         self.violations: list[Violation] = []  # the first time each assertion or property is false
         self._run = ScalarRun(kernel, bindings)
         self._readers = {signal.name: CellReader(signal.type, kernel.exact) for signal in kernel.inputs}
@@ -38,7 +39,7 @@ class Stepper:
         given = dict(_flattened("", {**(inputs or {}), **named}))
         for name in given.keys() - self._readers.keys():
             raise InputError(f"there is no input `{name}`", help=did_you_mean(name, self._readers))
-        row = [self._read(name, given.get(name)) for name in self._readers]
+        row = [read_input(name, reader, given.get(name)) for name, reader in self._readers.items()]
         before = [interpreter.state for interpreter in self._interpreters]
         try:
             row = self._with_choices(row)
@@ -49,12 +50,7 @@ class Stepper:
             raise
         self.steps += 1
         self._past += [(before, cells)] * self.history
-        members = [probe.signal.type.members for probe in self.kernel.probes]
-        shown = [
-            names[cell] if names and cell is not None and cell is not NIL else cell
-            for names, cell in zip(members, cells)
-        ]
-        return dict(zip((probe.signal.name for probe in self.kernel.probes), shown))
+        return named_cells([probe.signal for probe in self.kernel.probes], cells)
 
     __call__ = step
 
@@ -70,12 +66,6 @@ class Stepper:
     def _restore(self, states: list[Sequence[Any]]) -> None:
         for interpreter, state in zip(self._interpreters, states):
             interpreter.state = state
-
-    def _read(self, name: str, value: Any) -> Any:
-        try:
-            return self._readers[name].read(value)
-        except BadCell as fault:
-            raise InputError(f"input `{name}`: {fault}", help=fault.help) from None
 
     def _check(self, row: list[Any]) -> None:
         for signal, value, absent in zip(self.kernel.inputs, row, self.kernel.input_absent):
@@ -104,6 +94,21 @@ class Stepper:
         signals = [probe.signal for probe in self.kernel.probes]
         columns = [[cells[number] for _, cells in self._past] for number in range(len(signals))]
         return Trace.of_table(Table(signals, columns, self.steps), self.name, self.violations)
+
+
+def read_input(name: str, reader: CellReader, value: Any) -> Any:
+    try:
+        return reader.read(value)
+    except BadCell as fault:
+        raise InputError(f"input `{name}`: {fault}", help=fault.help) from None
+
+
+def named_cells(signals: Sequence[Signal], cells: Sequence[Any]) -> dict[str, Any]:
+    """By flow, with enum values by name."""
+    return {
+        signal.name: signal.type.members[cell] if signal.type.members and cell is not None and cell is not NIL else cell
+        for signal, cell in zip(signals, cells)
+    }
 
 
 def _flattened(prefix: str, value: Any) -> list[tuple[str, Any]]:

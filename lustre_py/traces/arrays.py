@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lustre_py.errors import InputError, did_you_mean
-from lustre_py.flat.circuit import BOOL, REAL
+from lustre_py.flat.circuit import BOOL, REAL, Sort
 from lustre_py.flat.step import Signal
 from lustre_py.traces.cells import BadCell, CellReader
 from lustre_py.traces.trace import Array, Column, Trace, storage
@@ -71,7 +71,7 @@ def _column(signal: Signal, array: Array, shape: tuple[int, int], exact: bool) -
     absent = np.ma.getmaskarray(array) if np.ma.isMaskedArray(array) else None
     values, type_ = np.ma.getdata(array), signal.type
     if (
-        values.dtype.kind in {BOOL: "b", REAL: "" if exact else "fiu"}.get(type_.sort, "iu")
+        values.dtype.kind in {BOOL: "b", Sort.TEXT: "", REAL: "" if exact else "fiu"}.get(type_.sort, "iu")
         and values.dtype != np.uint64
     ):
         low, high = type_.bounds
@@ -90,7 +90,7 @@ def _column(signal: Signal, array: Array, shape: tuple[int, int], exact: bool) -
 
 
 def _cell_by_cell(signal: Signal, values: Array, absent: Array | None, shape: tuple[int, int], exact: bool) -> Column:
-    reader, cells = CellReader(signal.type, exact), []
+    reader, cells = CellReader(signal.type, exact, verbatim=True), []
     for (step, trace), cell in np.ndenumerate(values.astype(object)):
         try:
             cells.append(None if absent is not None and absent[step, trace] else reader.read(cell))

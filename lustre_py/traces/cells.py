@@ -14,10 +14,11 @@ from typing import Any
 
 from lustre_py import limits
 from lustre_py.errors import did_you_mean
-from lustre_py.flat.circuit import BOOL, REAL
+from lustre_py.flat.circuit import BOOL, REAL, Sort
 from lustre_py.flat.meaning import to_float
 from lustre_py.flat.step import ScalarType
 from lustre_py.traces.table import NIL, nil_text
+from lustre_py.traces.text import unquoted
 
 _TRUE = ("true", "t", "1", "1.0", "1,0", "yes", "y", "on", "wahr", "vrai", "verdadero", "vero")
 _FALSE = ("false", "f", "0", "0.0", "0,0", "no", "n", "off", "falsch", "faux", "falso")
@@ -62,6 +63,7 @@ class CellReader:
     """`decimal` is the decimal mark, if the format fixes it. Only a recorded trace may hold nil.
 
     `judge` is asked about a mark, and the number that holds it, when the mark might group thousands.
+    With `verbatim`, the format has strings of its own, so text is never quoted, nor a mark of absence.
     """
 
     def __init__(
@@ -71,8 +73,10 @@ class CellReader:
         decimal: str = "",
         recorded: bool = False,
         judge: Callable[[str, str], Mark] | None = None,
+        verbatim: bool = False,
     ) -> None:
         self.type, self.exact, self.decimal, self.recorded = type_, exact, decimal, recorded
+        self._verbatim = verbatim
         self._judge = judge or self._fixed_meaning
 
     def _fixed_meaning(self, mark: str, number: str) -> Mark:
@@ -85,6 +89,8 @@ class CellReader:
         type_ = self.type
         if isinstance(cell, OpenCell):
             cell = cell.as_type(type_)
+        if type_.sort == Sort.TEXT and cell is not None and cell is not NIL and not isinstance(cell, Uncomputed):
+            return self._text(cell)
         if isinstance(cell, str):
             cell = cell.strip()
             if cell in type_.members:
@@ -110,6 +116,20 @@ class CellReader:
                 )
             return alike[0]
         return self._real(cell) if type_.sort == REAL else self._integer(cell)
+
+    def _text(self, cell: Any) -> Any:
+        if self.recorded and (cell is False if self._verbatim else cell == "nil"):
+            return NIL
+        if not isinstance(cell, str):
+            if isinstance(cell, bool) or not isinstance(cell, int):  # its spelling is lost
+                raise BadCell(f"`{_short(cell)}` is not text", "store it as text")
+            return str(cell)
+        if not self._verbatim and cell in _ABSENT:
+            return None
+        text = str(cell) if self._verbatim else unquoted(cell)
+        if re.search("[\ud800-\udfff]", text):
+            raise BadCell(f"`{_short(cell)}` is not valid Unicode")
+        return text
 
     def _boolean(self, cell: Any) -> bool:
         if (value := _BOOLEANS.get(str(cell).lower())) is not None:

@@ -6,7 +6,7 @@ import io
 import os
 import re
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import IO, Any
 
@@ -20,6 +20,7 @@ from lustre_py.traces.reading.headers import TIME, is_event_log, titles_of_flows
 from lustre_py.traces.reading.source import PARQUET, ZIP, Source
 from lustre_py.traces.sheet import Sheet
 
+Channels = Callable[[Sequence[str]], list[Signal]]  # the further inputs that some channels of an event log stand for
 _RIF_PRAGMA = re.compile(r"(#@?|@#)(inputs|outputs)\s+\S+\s*:|#step \d|#outs\b|# lsim-rif")
 _VCD_START = re.compile(r"\ufeff?(META .*\n)?\s*\$(date|version|timescale|comment|scope|var)\s")
 _JSON_START = re.compile(r'\s*(\[\s*[{\[\]]|\{\s*["}])')
@@ -27,7 +28,10 @@ _JSON_START = re.compile(r'\s*(\[\s*[{\[\]]|\{\s*["}])')
 
 @contextmanager
 def open_sheet(
-    path: str | os.PathLike[str], wanted: Sequence[Signal], columns: Mapping[str, str] | None = None
+    path: str | os.PathLike[str],
+    wanted: Sequence[Signal],
+    columns: Mapping[str, str] | None = None,
+    channels: Channels | None = None,
 ) -> Iterator[Sheet]:
     """`-` is standard input, which is read a line at a time unless it is a file. `columns` maps flows to headers."""
     piped = str(path) == "-"
@@ -37,7 +41,7 @@ def open_sheet(
             raw: Any = sys.stdin.buffer if piped else stack.enter_context(open(path, "rb"))
         except OSError as fault:
             raise InputError(f"cannot read {name}: {fault.strerror}") from None
-        yield read_sheet(name, raw, wanted, stack, columns)
+        yield read_sheet(name, raw, wanted, stack, columns, channels)
 
 
 def read_sheet(
@@ -46,6 +50,7 @@ def read_sheet(
     wanted: Sequence[Signal],
     stack: ExitStack,
     columns: Mapping[str, str] | None = None,
+    channels: Channels | None = None,
 ) -> Sheet:
     titles = titles_of_flows(columns or {}, [signal.name for signal in wanted])
     # Each format looks for the flows under the names that they have in the file.
@@ -53,10 +58,14 @@ def read_sheet(
     names = [signal.name for signal in sought if signal.role != Role.CHOICE]
     source = Source(name, raw, stack, lambda start: _shows_format(start, names))
     sheet = replace(_read(source, sought, names, titles.get(TIME)), titles=titles)
-    if is_event_log(sheet.header, names):
-        from lustre_py.traces.formats.events import as_steps
+    if is_event_log(sheet.header, [*names, *["#"] * bool(channels)]):
+        from lustre_py.traces.formats.events import as_steps, channel_names
 
         source.streamed = False
+        if channels:  # they become columns, so all must be known before the first step
+            rows = list(sheet.rows)
+            found = channels([name for name in channel_names(sheet, rows) if name not in titles.values()])
+            sheet, wanted = replace(sheet, rows=iter(rows), interactive=False), list(dict.fromkeys([*wanted, *found]))
         return as_steps(sheet, wanted)
     source.streamed = source.streamed and bool(wanted)  # a trace that is read without its program is kept whole
     return sheet

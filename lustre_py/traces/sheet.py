@@ -11,7 +11,7 @@ from typing import Any, cast
 from msgspec import Struct, field
 
 from lustre_py.errors import InputError, did_you_mean
-from lustre_py.flat.circuit import REAL
+from lustre_py.flat.circuit import REAL, Sort
 from lustre_py.flat.step import ScalarType, Signal
 from lustre_py.traces.cells import BadCell, CellReader
 from lustre_py.traces.reading.decimals import Cells, DecimalMarks
@@ -43,6 +43,7 @@ class Sheet(Struct, frozen=True):
     titles: Mapping[str, str] = {}  # the columns that the user chose for some flows
     time_column: int | None = None  # if the format fixes it
     ignores_unclocked: bool = False  # a value on a false clock is no fault
+    verbatim: bool = False  # the format has strings of its own: see `CellReader`
 
     def notes(self) -> list[str]:
         return self.skipped.notes(self.name) + [f"{self.name}: {remark}" for remark in self.remarks]
@@ -113,7 +114,8 @@ class FlowReader:
             self._positions += found
         # `# 2nd try` can be a label, but not a flow, a step or a time: there, the row is commented out.
         self._has_labels = 0 not in (*self._positions, find_time(header, ())) and sheet.header[:1] != ["step"]
-        self._marks = DecimalMarks(self._positions, sheet.all_cells)
+        numeric = [at for at, signal in zip(self._positions, self.signals) if signal.type.sort != Sort.TEXT]
+        self._marks = DecimalMarks(numeric, sheet.all_cells)
         self._readers = [
             self._cell_reader(position, signal.type, exact, recorded)
             for position, signal in zip(self._positions, self.signals)
@@ -142,7 +144,7 @@ class FlowReader:
 
     def _cell_reader(self, position: int, type_: ScalarType, exact: bool, recorded: bool) -> CellReader:
         judge = None if self.sheet.decimal else partial(self._marks.meaning, position)
-        return CellReader(type_, exact, self.sheet.decimal, recorded, judge)
+        return CellReader(type_, exact, self.sheet.decimal, recorded, judge, self.sheet.verbatim)
 
     @property
     def is_batch(self) -> bool:

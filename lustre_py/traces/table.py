@@ -9,8 +9,9 @@ from typing import Any
 
 from msgspec import Struct
 
-from lustre_py.flat.circuit import BOOL, REAL
+from lustre_py.flat.circuit import BOOL, INT, REAL, Sort
 from lustre_py.flat.step import Role, ScalarType, Signal
+from lustre_py.traces.text import spelt
 
 
 class Nil(Enum):
@@ -25,6 +26,7 @@ class Nil(Enum):
 NIL = Nil.NIL
 # A column under this name tells `lsim run` that the reals in the file are exact.
 EXACT_MARK = Signal("exact@", ScalarType(BOOL), Role.UNKNOWN)
+LIVE_CELLS = Signal("live cells", ScalarType(INT), Role.LOCAL)  # on the heap of a `.frp` node
 
 
 class Table(Struct, frozen=True):
@@ -53,8 +55,8 @@ def nil_text(type_: ScalarType) -> str:
     return "(nil)" if "nil" in type_.members else "nil"
 
 
-def cell_texts(type_: ScalarType, column: list[Any], absent: str = "") -> list[str]:
-    show: Callable[[Any], str] = str
+def cell_texts(type_: ScalarType, column: list[Any], absent: str = "", text: Callable[[str], str] = spelt) -> list[str]:
+    show: Callable[[Any], str] = text if type_.sort == Sort.TEXT else str
     if type_.sort == BOOL or type_.members:
         show = (type_.members or ("false", "true")).__getitem__
     elif type_.sort == REAL:

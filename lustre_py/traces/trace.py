@@ -25,7 +25,7 @@ Array = NDArray[Any]
 
 @cache
 def storage(sort: Sort) -> np.dtype[Any]:
-    return np.dtype({INT: "int64", REAL: "float64"}.get(sort, str(sort)))
+    return np.dtype({INT: "int64", REAL: "float64", Sort.TEXT: "object"}.get(sort, str(sort)))
 
 
 class Column(Struct, frozen=True):
@@ -59,7 +59,8 @@ class Column(Struct, frozen=True):
         exact = sort == REAL and (exact or Fraction in set(map(type, cells)))
         if None in cells or NIL in cells:
             nil, absent = (np.array([cell is mark for cell in cells])[:, None] for mark in (NIL, None))
-            cells = [(Fraction(0) if exact else 0) if cell is None or cell is NIL else cell for cell in cells]
+            blank = "" if sort == Sort.TEXT else Fraction(0) if exact else 0
+            cells = [blank if cell is None or cell is NIL else cell for cell in cells]
         try:
             values = np.array(cells, object if exact else storage(sort))
         except OverflowError:

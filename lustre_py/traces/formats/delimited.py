@@ -13,7 +13,8 @@ from typing import IO, Any
 
 from lustre_py import limits
 from lustre_py.errors import InputError
-from lustre_py.flat.step import Signal
+from lustre_py.flat.circuit import Sort
+from lustre_py.flat.step import Role, Signal
 from lustre_py.traces.reading import kind2
 from lustre_py.traces.reading.decimals import Cells
 from lustre_py.traces.reading.headers import FORMULA_STARTS, TITLE_ROWS, header_score, header_titles, is_event_log
@@ -22,6 +23,7 @@ from lustre_py.traces.reading.plain import Block
 from lustre_py.traces.reading.source import Source
 from lustre_py.traces.sheet import Row, Sheet, cells_of, starts_as_comment
 from lustre_py.traces.table import Table, cell_texts
+from lustre_py.traces.text import QUOTED, spelt
 
 _SEPARATORS = ",;\t| "
 BLOCK_CHARACTERS = 1 << 19
@@ -96,6 +98,9 @@ def read_delimited(source: Source, wanted: Sequence[Signal]) -> Sheet:
     seen, number, separator = _find_header(name, chain(unread, lines), names, source.piped)
     header, ahead = header_titles(_split(seen[number - 1], separator)), [*seen[number:], *unread]
     body = _Body(name, separator, len(header), number)
+    body.has_text = any(signal.type.sort == Sort.TEXT for signal in wanted) or "#" in "".join(header)
+    inputs = [signal for signal in wanted if signal.role == Role.INPUT]
+    body.has_idle_steps = bool(inputs) and all("".join(signal.clock).endswith("?") for signal in inputs)
     body.skipped.add(ABOVE_HEADER, 1, number - 1)
     if source.piped:
         rows = body.rows(chain(ahead, lines))
@@ -128,6 +133,8 @@ class _Body:
     def __init__(self, name: str, separator: str, columns: int, above: int, strict: bool = True) -> None:
         self.name, self.separator, self.columns, self.strict = name, separator, columns, strict
         self.skipped = Skipped()
+        self.has_text = False  # then quotes among blanks are those of a JSON string, and the cell keeps them
+        self.has_idle_steps = False  # every input is an event, so a row of empty cells is a step
         self._done = above  # lines
         self._latest = ""
 
@@ -165,10 +172,14 @@ class _Body:
     def _counted(self, lines: Iterator[str]) -> Iterator[str]:
         for line in lines:
             self._done, self._latest = self._done + 1, line
+            if self.separator == " " and '"' in line and (self.has_text or '\\"' in line):
+                line = re.sub(rf"(?<!\S){QUOTED}(?!\S)", lambda found: _in_quotes(found[0]), line)
             yield line.strip() if self.separator == " " else line
 
     def _why_skipped(self, cells: list[str]) -> str:
         if not "".join(cells).strip("\x1a \t\u00a0"):
+            if self.has_idle_steps and len(cells) >= self.columns > 1:
+                return ""
             # With one column, `""` is how a missing value is told from a blank line.
             return "" if self.columns == 1 and '"' in self._latest else BLANK
         if starts_as_comment(cells):
@@ -176,6 +187,15 @@ class _Body:
             is_full = len(cells) >= self.columns > 1 and not "".join(cells[self.columns :]).strip()
             return "" if is_full and self.separator != " " else COMMENT
         return ""
+
+
+def _in_quotes(cell: str) -> str:
+    return '"' + cell.replace('"', '""') + '"'
+
+
+def _text_cell(text: str) -> str:
+    cell = spelt(text)
+    return _in_quotes(cell) if re.search('[,;"]', cell) else cell
 
 
 class CsvWriter:
@@ -188,7 +208,9 @@ class CsvWriter:
     def write(self, table: Table) -> None:
         columns = [list(map(str, range(table.first_step, table.first_step + table.steps)))]
         columns += [[str(table.trace)] * table.steps] * self.batch
-        columns += [cell_texts(signal.type, column) for signal, column in zip(table.signals, table.columns)]
+        columns += [
+            cell_texts(signal.type, column, "", _text_cell) for signal, column in zip(table.signals, table.columns)
+        ]
         self.out.write("\n".join([*map(",".join, zip(*columns)), ""]))
 
     def close(self) -> None:

@@ -16,7 +16,7 @@ from typing import Any
 from msgspec import Struct
 
 from lustre_py.errors import InputError, did_you_mean
-from lustre_py.flat.circuit import BOOL, REAL
+from lustre_py.flat.circuit import BOOL, REAL, Sort
 from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.traces.cells import BadCell, CellReader
 from lustre_py.traces.reading.decimals import Cells, DecimalMarks
@@ -41,7 +41,14 @@ def as_steps(log: Sheet, inputs: Sequence[Signal]) -> Sheet:
     inputs = [signal for signal in inputs if signal.role != Role.CHOICE]
     header = ["step", *(signal.name for signal in inputs), ""]
     rows = _steps(log, inputs)
-    return Sheet(log.name, header, rows, ".", log.interactive, skipped=log.skipped, time_column=len(header) - 1)
+    return Sheet(
+        log.name, header, rows, ".", log.interactive, skipped=log.skipped, time_column=len(header) - 1, verbatim=True
+    )
+
+
+def channel_names(log: Sheet, rows: Sequence[Row]) -> list[str]:
+    position = find_columns(log.header, "channel")[0]
+    return [str(cell_at(cells, position)).strip() for _, cells in rows if not starts_as_comment(cells)]
 
 
 def _tick(text: str) -> tuple[str, Any]:
@@ -97,7 +104,7 @@ def _events(log: Sheet, inputs: Sequence[Signal]) -> Iterator[_Event]:
 
     def evidence(cells: Sequence[Any]) -> list[Any]:
         """The value of another channel stands apart, as a column that is not read: it need not be a number."""
-        if channels.fed(str(cell_at(cells, channel_at)).strip()):
+        if any(s.type.sort != Sort.TEXT for s in channels.fed(str(cell_at(cells, channel_at)).strip())):
             return list(cells)
         padded = [cell_at(cells, position) for position in range(len(log.header))]
         return [*padded[:value_at], None, *padded[value_at + 1 :], padded[value_at]]
@@ -108,7 +115,13 @@ def _events(log: Sheet, inputs: Sequence[Signal]) -> Iterator[_Event]:
     marks = DecimalMarks([time_at, value_at], None if log.interactive else all_cells)
 
     def reader(position: int, type_: ScalarType, exact: bool) -> CellReader:
-        return CellReader(type_, exact, log.decimal, judge=None if log.decimal else partial(marks.meaning, position))
+        return CellReader(
+            type_,
+            exact,
+            log.decimal,
+            judge=None if log.decimal else partial(marks.meaning, position),
+            verbatim=log.verbatim,
+        )
 
     times, first_kind = reader(time_at, ScalarType(REAL), True), None
     for number, cells in rows:

@@ -52,6 +52,8 @@ def _describe(signal: Signal) -> dict[str, Any]:
 
 def json_cell(type_: ScalarType, cell: Any) -> Any:
     """What JSON numbers cannot hold exactly is written as text."""
+    if cell is NIL and type_.sort == Sort.TEXT:
+        return False  # any string would be a value
     if cell is None or cell is NIL:
         return cell and nil_text(type_)
     if type_.members:

@@ -10,7 +10,7 @@ from typing import IO, Any
 import numpy as np
 
 from lustre_py.errors import InputError
-from lustre_py.flat.circuit import REAL
+from lustre_py.flat.circuit import REAL, Sort
 from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.traces.arrays import find_array
 from lustre_py.traces.formats.json_format import description, signals_of
@@ -25,6 +25,8 @@ def write_npz(out: IO[bytes], trace: Trace) -> None:
     about = description(trace.signals, trace.name) | {"steps": trace.steps}
     arrays: dict[str, Array] = {_DESCRIPTION: np.array(json.dumps(about))}
     for name, column in trace.columns.items():
+        if column.signal.type.sort == Sort.TEXT and any(text.endswith("\0") for text in column.values.flat):
+            raise InputError(f"npz cannot keep the NUL that ends a text of `{name}`", help="choose another format")
         values = (
             column.values
             if column.missing is None
@@ -91,4 +93,14 @@ def read_npz(name: str, file: IO[bytes], wanted: Sequence[str]) -> Sheet:
 
     exact = any(signal.type.sort == REAL and flows[signal.name].dtype.kind == "U" for signal in signals)
     header = ["step", *["trace"] * (len(shape) - 1), *columns]
-    return Sheet(name, header, rows(), ".", signals=signals, node=about.get("node", ""), row_word="step", exact=exact)
+    return Sheet(
+        name,
+        header,
+        rows(),
+        ".",
+        signals=signals,
+        node=about.get("node", ""),
+        row_word="step",
+        exact=exact,
+        verbatim=True,
+    )

@@ -12,7 +12,7 @@ from fractions import Fraction
 from typing import IO, Any
 
 from lustre_py.errors import InputError, LustreError, UsageError
-from lustre_py.flat.circuit import BOOL, REAL
+from lustre_py.flat.circuit import BOOL, REAL, Sort
 from lustre_py.flat.step import Signal
 from lustre_py.traces.formats.json_format import description, signals_of
 from lustre_py.traces.sheet import Row, Sheet, cells_of
@@ -40,7 +40,7 @@ class ParquetWriter:
         self._about = description(signals, node) | {"batch": batch}
         self._waiting, self._stretches = tempfile.TemporaryFile(), 0  # noqa: SIM115
         self._with_nil: set[str] = set()
-        self._as_text: set[str] = set()
+        self._as_text = {signal.name for signal in signals if signal.type.sort == Sort.TEXT}
 
     def write(self, table: Table) -> None:
         for signal, cells in zip(self.signals, table.columns):
@@ -134,6 +134,7 @@ def read_parquet(name: str, file: IO[bytes], wanted: Sequence[str]) -> Sheet:
         node=about.get("node", ""),
         row_word="step",
         exact=exact,
+        verbatim=True,
         all_cells=lambda: cells_of(rows()),
     )
 

@@ -8,13 +8,14 @@ from itertools import chain
 from typing import Any
 
 from lustre_py.errors import InputError, plural
-from lustre_py.flat.circuit import BOOL, REAL
+from lustre_py.flat.circuit import BOOL, REAL, Sort
 from lustre_py.flat.step import Role, Signal
 from lustre_py.traces.formats.rif_syntax import SECTIONS, VALUE_MARKS, Token, declarations, tokens_of
 from lustre_py.traces.reading.headers import find_columns
 from lustre_py.traces.reading.source import Source
 from lustre_py.traces.sheet import Row, Sheet
 from lustre_py.traces.table import Table, cell_texts
+from lustre_py.traces.text import quoted
 
 VERSION = 2
 _BATCH_MARK = "lsim-batch"
@@ -200,7 +201,9 @@ class RifWriter:
     def write(self, table: Table) -> None:
         self.out.write("#reset\n" * (table.trace != self._trace))
         self._trace = table.trace
-        columns = [cell_texts(signal.type, column, "?") for signal, column in zip(table.signals, table.columns)]
+        columns = [
+            cell_texts(signal.type, column, "?", _one_word) for signal, column in zip(table.signals, table.columns)
+        ]
         for position, signal in enumerate(table.signals):
             if signal.type.sort == BOOL:
                 columns[position] = [{"true": "t", "false": "f"}.get(text, text) for text in columns[position]]
@@ -214,6 +217,12 @@ class RifWriter:
         self.out.flush()
 
 
+def _one_word(text: str) -> str:
+    """With nothing that would end a value or start a pragma."""
+    return re.sub("[ #]", lambda found: f"\\u{ord(found[0]):04x}", quoted(text))
+
+
 def _declaration(signal: Signal) -> str:
     sort = "enum" if signal.type.members else signal.type.sort if signal.type.sort in (BOOL, REAL) else "int"
+    sort = "string" if signal.type.sort == Sort.TEXT else sort
     return '"{}":{}'.format(signal.name.replace('"', "'"), sort)

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from lustre_py.errors import InputError
+from lustre_py.traces.text import QUOTED
 
 SECTIONS = ("inputs", "outputs", "locals")
 VALUE_MARKS = {"outs": 1, "locs": 2}  # the section that each starts
@@ -32,7 +33,7 @@ def tokens_of(name: str, lines: Iterable[str]) -> Iterator[Token]:
                     block = None
                     yield opened, word if word in SECTIONS else "comment", rest
                 continue
-            for value in before.split():
+            for value in re.findall(rf"{QUOTED}|\S+", before) if '"' in before else before.split():
                 yield number, "value", value
             if not mark:
                 break

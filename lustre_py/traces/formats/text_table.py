@@ -7,6 +7,7 @@ from typing import Any
 
 from lustre_py.flat.step import Signal
 from lustre_py.traces.table import EXACT_MARK, Table, cell_texts
+from lustre_py.traces.text import quoted, spelt
 
 ABSENT = "_"
 _HEAD_AND_TAIL = (4, 8)
@@ -24,7 +25,9 @@ class TextWriter:
     def write(self, table: Table) -> None:
         columns = [list(map(str, range(table.first_step, table.first_step + table.steps)))]
         columns += [[str(table.trace)] * table.steps] * self.batch
-        columns += [cell_texts(signal.type, column, ABSENT) for signal, column in zip(table.signals, table.columns)]
+        columns += [
+            cell_texts(signal.type, column, ABSENT, _one_cell) for signal, column in zip(table.signals, table.columns)
+        ]
         self.widths = [max([width, *map(len, column)]) for width, column in zip(self.widths, columns)]
         line = "  ".join(f"{{:>{width}}}" for width in self.widths) + "\n"
         self.out.write(
@@ -38,6 +41,10 @@ class TextWriter:
         self.out.flush()
 
 
+def _one_cell(text: str) -> str:
+    return quoted(text) if " " in text else spelt(text)
+
+
 def sideways(table: Table) -> list[str]:
     """One line a flow, as counterexamples are read. A long trace shows its first and last steps."""
     head, tail = _HEAD_AND_TAIL
@@ -47,7 +54,9 @@ def sideways(table: Table) -> list[str]:
 
     rows = [["step", *map(str, shown(list(range(table.steps))))]]
     rows += [
-        [s.name, *cell_texts(s.type, shown(c), ABSENT)] for s, c in zip(table.signals, table.columns) if s != EXACT_MARK
+        [s.name, *cell_texts(s.type, shown(c), ABSENT, _one_cell)]
+        for s, c in zip(table.signals, table.columns)
+        if s != EXACT_MARK
     ]
     if len(rows[0]) <= table.steps:
         for row in rows:

@@ -121,7 +121,18 @@ def read_json(file: str, text: IO[str], wanted: Sequence[Signal], piped: bool) -
     header = ["step", *["trace"] * batch, *(tuple_items.get(key, key) for key in keys)]
     rows = ((number, [number, *[trace] * batch, *map(step.get, keys)]) for trace, number, step in steps)
     node, exact = top["node"] if ours else "", not ours and from_kind2  # Kind 2 computes with fractions
-    return Sheet(file, header, rows, ".", signals=signals, node=node, row_word="step", exact=exact, remarks=remarks)
+    return Sheet(
+        file,
+        header,
+        rows,
+        ".",
+        signals=signals,
+        node=node,
+        row_word="step",
+        exact=exact,
+        remarks=remarks,
+        verbatim=True,
+    )
 
 
 def _is_one_step(file: str, line: str, wanted: Sequence[str]) -> bool:
@@ -154,11 +165,11 @@ def _line_by_line(file: str, lines: Iterator[str], wanted: Sequence[Signal]) -> 
     def rows() -> Iterator[Row]:
         for number, step in chain([first], later):
             for key in step.keys() - keys.keys():
-                if key in names or re.search(r"@(\d|$)", key):
+                if key in names or re.search(r"@(\d|$)|#\d+(\.%|$)", key):
                     raise InputError(
                         f"{file}, line {number}: `{key}` is not in the first line",
                         help="give it there, if only as null",
                     )
             yield number, [number, *map(step.get, keys)]
 
-    return Sheet(file, ["step", *keys], rows(), ".", interactive=True, row_word="line")
+    return Sheet(file, ["step", *keys], rows(), ".", interactive=True, row_word="line", verbatim=True)

@@ -13,11 +13,11 @@ from lustre_py.errors import InputError, plural
 from lustre_py.traces.formats.json_format import signals_of
 from lustre_py.traces.formats.vcd.syntax import Dump, Variable
 from lustre_py.traces.formats.vcd.values import UNKNOWN, EitherSign, as_boolean, cell_of
-from lustre_py.traces.formats.vcd.writer import ABSENT_TEXT, NIL_TEXT, VERSION
+from lustre_py.traces.formats.vcd.writer import ABSENT_TEXT, EMPTY_TEXT, NIL_TEXT, VERSION
 from lustre_py.traces.sheet import Row, Sheet
 from lustre_py.traces.table import NIL
 
-_GAPS = {f"s{NIL_TEXT}": NIL, f"s{ABSENT_TEXT}": None}
+_GAPS = {f"s{NIL_TEXT}": NIL, f"s{ABSENT_TEXT}": None, f"s{EMPTY_TEXT}": ""}
 
 
 class _IntOrUint64(EitherSign):
@@ -72,7 +72,7 @@ def _described(dump: Dump) -> Sheet:
         )
     header = ["step", *(signal.name for signal in signals)]
     rows = _rows(dump, flows, steps)
-    return Sheet(dump.name, header, rows, ".", signals=signals, node=node, row_word="line", exact=exact)
+    return Sheet(dump.name, header, rows, ".", signals=signals, node=node, row_word="line", exact=exact, verbatim=True)
 
 
 def _first_version(dump: Dump, typed: bool) -> Sheet:

@@ -11,7 +11,7 @@ from typing import Any
 from urllib.parse import quote
 
 from lustre_py.errors import UsageError
-from lustre_py.flat.circuit import BOOL, MACHINE_BITS, REAL, is_signed
+from lustre_py.flat.circuit import BOOL, MACHINE_BITS, REAL, Sort, is_signed
 from lustre_py.flat.meaning import to_float
 from lustre_py.flat.step import Signal
 from lustre_py.traces.formats.json_format import description
@@ -19,6 +19,7 @@ from lustre_py.traces.table import NIL, Table, real_text
 
 VERSION = 2
 NIL_TEXT, ABSENT_TEXT = "(nil)", "(absent)"
+EMPTY_TEXT = "(empty)"
 _MARKS = {NIL_TEXT: "x", ABSENT_TEXT: "z"}
 _CODE_LETTERS = [chr(number) for number in range(33, 127) if chr(number) not in "$#"]
 _BYTES_IN_MEMORY = 1 << 20
@@ -55,7 +56,7 @@ class _Wave:
         if sort in MACHINE_BITS:
             # GTKWave shows only an `integer` in decimal, and takes its top bit for a sign.
             self.width = MACHINE_BITS[sort] if is_signed(sort) else min(MACHINE_BITS[sort] + 1, 64)
-        if signal.type.members:
+        if signal.type.members or sort == Sort.TEXT:
             self._show_as_text()
 
     def _show_as_text(self) -> None:
@@ -72,6 +73,8 @@ class _Wave:
             return ABSENT_TEXT if cell is None else NIL_TEXT
         if self.signal.type.members:
             return quote(self.signal.type.members[cell], safe=":'")
+        if self.signal.type.sort == Sort.TEXT:
+            return quote(cell, safe=":',[]") or EMPTY_TEXT
         if self.signal.type.sort == REAL:
             if isinstance(cell, Fraction):
                 self.is_exact = True

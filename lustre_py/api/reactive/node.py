@@ -1,0 +1,159 @@
+"""A `.frp` node, ready to run and test."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING, Any, NoReturn
+
+from lustre_py.api.node import Node, Promise, as_list, lustre_only
+from lustre_py.api.reactive.interface import CLAIM_KINDS, Interface
+from lustre_py.errors import UsageError
+from lustre_py.flat.step import Signal
+from lustre_py.reactive.executable import Executable
+from lustre_py.reactive.terms import LineKind
+from lustre_py.source import Span
+
+if TYPE_CHECKING:
+    from lustre_py.api.reactive.streaming import MachineStream
+    from lustre_py.api.reactive.testing import MachineTester
+    from lustre_py.sim.cost import Cost
+    from lustre_py.sim.stepper import Stepper
+    from lustre_py.traces.sheet import Sheet
+    from lustre_py.traces.trace import Trace
+
+
+def cannot_prove() -> UsageError:
+    return lustre_only("`prove`", "`lsim test` tries the checks of a `.frp` node on random traces")
+
+
+class ReactiveNode(Node):
+    test_traces = 1000
+
+    def __init__(self, executable: Executable) -> None:
+        self.externs, self.root, self._interface = {}, None, Interface(executable)
+
+    @property
+    def step(self) -> NoReturn:
+        raise lustre_only("what needs a step function")
+
+    def require_lustre(self, what: str, help: str = "") -> NoReturn:
+        raise lustre_only(what, help)
+
+    @property
+    def name(self) -> str:
+        return self._interface.name
+
+    @property
+    def input_signals(self) -> list[Signal]:
+        return self._interface.inputs
+
+    @property
+    def outputs(self) -> list[str]:
+        return [signal.name for signal in self._interface.outputs]
+
+    @property
+    def properties(self) -> list[str]:
+        return [line.binder.name for line in self._interface.lines(LineKind.CHECK)]
+
+    @property
+    def drawable(self) -> set[str]:
+        return set()
+
+    @property
+    def claim_spans(self) -> dict[tuple[str, str], Span]:
+        return {(CLAIM_KINDS[line.kind], line.binder.name): line.span for line in self._interface.lines(*CLAIM_KINDS)}
+
+    @property
+    def promise(self) -> Promise:
+        executable = self._interface.executable
+        calculus = executable.calculus
+        return Promise(calculus.name, calculus.promise, self._interface.deeply(lambda: executable.cell_bound))
+
+    def cost(self) -> list[Cost]:
+        """No instances to list: see `promise`."""
+        return []
+
+    def run(
+        self,
+        inputs: Mapping[str, Any] | None = None,
+        *,
+        steps: int | None = None,
+        traces: int | None = None,
+        seed: int = 0,
+        engine: str = "auto",
+        exact: bool = False,
+        show: Sequence[str] = (),
+        check: bool = False,
+        stats: bool = False,
+    ) -> Trace:
+        from lustre_py.api.reactive.streaming import MachineStream
+        from lustre_py.sim.simulator import DEFAULT_STEPS, check_size, in_64_bits
+        from lustre_py.sim.streaming import gathered
+        from lustre_py.traces.arrays import columns_from_arrays
+        from lustre_py.traces.table import EXACT_MARK
+
+        _check_engine(engine)
+        check_size(steps, traces)
+        names = [str(name) for name in (() if inputs is None else inputs)]
+        exact, channels = exact or EXACT_MARK.name in names, self._interface.channels_among(names)
+        stream = MachineStream(self._interface, channels, as_list(show), exact, seed, stats)
+        if inputs is None:
+            stretches = stream.drawn(DEFAULT_STEPS if steps is None else steps, traces)
+        else:
+            signals = self.input_signals + channels
+            columns, steps, traces = columns_from_arrays(inputs, signals, steps, traces, exact, ())
+            stretches = stream.given(list(filter(None, columns)), DEFAULT_STEPS if steps is None else steps, traces)
+        trace = gathered(list(stretches))
+        earliest = sorted(trace.violations, key=lambda found: (found.step, found.trace), reverse=True)
+        firsts = {(found.kind, found.location): found for found in earliest if check or found.kind == "assertion"}
+        trace.violations = sorted(firsts.values(), key=lambda found: (found.kind, found.step))
+        if not exact:
+            trace.columns = {name: in_64_bits(column) for name, column in trace.columns.items()}
+        return trace
+
+    def open_inputs(
+        self, path: str | os.PathLike[str], columns: Mapping[str, str] | None
+    ) -> AbstractContextManager[Sheet]:
+        from lustre_py.traces.readers import open_sheet
+
+        interface = self._interface
+        wanted = self.input_signals + interface.channels_among(columns or ())
+        return open_sheet(
+            path, wanted, columns, interface.channels_among if interface.executable.makes_channels else None
+        )
+
+    def stream(
+        self, sheet: Sheet | None, show: Sequence[str], exact: bool, engine: str, seed: int, timed: bool, stats: bool
+    ) -> MachineStream:
+        from lustre_py.api.reactive.streaming import MachineStream
+
+        _check_engine(engine)
+        titles = [*sheet.titles, *(t for t in sheet.header if t not in sheet.titles.values())] if sheet else []
+        stream = MachineStream(self._interface, self._interface.channels_among(titles), show, exact, seed, stats)
+        if sheet:
+            stream.attach(sheet, timed)
+        return stream
+
+    def tester(
+        self, names: Sequence[str], steps: int, seed: int, engine: str, *shaping: Mapping[str, Any]
+    ) -> MachineTester:
+        from lustre_py.api.reactive.testing import MachineTester
+        from lustre_py.api.testing import shaping_for
+
+        _check_engine(engine)
+        return MachineTester(self._interface, names, shaping_for(self.input_signals, *shaping), seed, steps)
+
+    def stepper(self, *, exact: bool = False, show: Sequence[str] = (), history: bool = True, seed: int = 0) -> Stepper:
+        from lustre_py.api.reactive.stepper import MachineStepper
+
+        return MachineStepper(self._interface, as_list(show), exact, history)
+
+    def prove(self, *properties: str, **settings: Any) -> NoReturn:
+        raise cannot_prove()
+
+
+def _check_engine(engine: str) -> None:
+    if engine not in ("auto", "machine"):
+        raise UsageError(f"a `.frp` node cannot run on the engine `{engine}`", help="use `machine` or `auto`")

@@ -1,0 +1,53 @@
+"""A checked `.frp` program."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+
+from lustre_py.api.node import Node
+from lustre_py.api.program import Program
+from lustre_py.api.reactive.node import ReactiveNode, cannot_prove
+from lustre_py.errors import Diagnostic, ProgramError, UsageError
+from lustre_py.reactive import terms
+from lustre_py.reactive.executable import Executable
+from lustre_py.reactive.pipeline import Checked
+from lustre_py.source import Span
+
+
+class ReactiveProgram(Program):
+    def _check(self, path: str | os.PathLike[str] | None) -> None:
+        if self.externs:
+            raise UsageError("external code works on Lustre nodes only")
+        self._checked = self._front_end(lambda: Checked(self.source, path))
+        self._made: dict[terms.Node, Node] = {}
+
+    @property
+    def warnings(self) -> list[Diagnostic]:
+        return self._checked.warnings
+
+    @property
+    def names(self) -> list[str]:
+        return [node.name for node in self._checked.nodes]
+
+    def node(self, name: str | None = None) -> Node:
+        """The named node, else the last."""
+        found = [node for node in self._checked.nodes if name in (None, node.name)]
+        if not self._checked.nodes:
+            raise ProgramError("there is no node in this file", Span(self.source, 0, 0))
+        if not found:
+            raise self._no_node(str(name))
+        return self._runnable(found[-1])
+
+    def _runnable(self, node: terms.Node) -> Node:
+        if node not in self._made:
+            truncating = self.options.int_div == "trunc"
+            self._made[node] = self._front_end(lambda: ReactiveNode(Executable(self._checked, node, truncating)))
+        return self._made[node]
+
+    def roots(self) -> list[Node]:
+        """Every node, since none calls another."""
+        return list(map(self._runnable, self._checked.nodes))
+
+    def nodes_to_prove(self, names: Sequence[str] = ()) -> list[Node]:
+        raise cannot_prove()
