@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from lustre_py.traces.trace import Trace
     from lustre_py.verify.results import Results
 
+CANNOT_PROVE = ("`prove`", "`lsim test` tries the checks of a `.frp` node on random traces")
+
 
 class Promise(NamedTuple):
     """What the calculus of a `.frp` node guarantees."""

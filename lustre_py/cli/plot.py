@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import click
+from msgspec.structs import replace
 
 from lustre_py.cli.options import PICTURES, Loading, output_path, program_options, window_option
 from lustre_py.cli.output import note
@@ -39,7 +40,10 @@ def command(file: str, output: str, window: tuple[int, int] | None, title: str |
         trace.plot(output, request.show, window or first_steps, title)
         return 0
     loading = Loading(**options)
-    with request.started(loading.main_node(file), loading.strict, timed=True) as run:
+    node = loading.main_node(file)
+    if node.promise and not request.show:  # the picture shows whether it is kept
+        request = replace(request, stats=True)
+    with request.started(node, loading.strict, timed=True) as run:
         stretches = list(run.stretches)
         if not stretches:
             raise UsageError("there are no steps to draw")

@@ -63,7 +63,7 @@ def command(
             wanted, columns = run.signals, {}
             if expect == request.input_path:
                 # In a VCD or an event log the inputs make the steps, so both readings must find the same ones.
-                inputs = node.input_signals
+                inputs = list(dict.fromkeys([*node.input_signals, *(run.reader.signals if run.reader else ())]))
                 names = {signal.name for signal in inputs}
                 wanted = inputs + [signal for signal in run.signals if signal.name not in names]
                 columns = request.columns

@@ -24,7 +24,8 @@ _HELP = """  x=1 on=true   set some inputs and take a step; the others keep thei
   show          print the trace so far
   save FILE     write the trace, or draw it if FILE is a picture
   quit"""
-_HELP_FOR_EVENTS = """  x=1 click     take a step with these events; a channel made at run time is like field#1="some text"
+_HELP_FOR_EVENTS = """  x=1 click     take a step with these events
+  field#1="a b" an event on a channel that was made at run time
   1 _           give every input, in order; `_` is no event
   (empty line)  take a step with no event
 """ + _HELP[_HELP.index("  back") :]

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from msgspec import Struct
 from msgspec.structs import replace
 
-from lustre_py.flat.circuit import BOOL
+from lustre_py.flat.circuit import BOOL, Sort
 from lustre_py.traces.trace import Column
 
 _CLOCK_HEIGHT, _LOGIC_HEIGHT, _NUMBER_HEIGHT = 0.27, 0.36, 0.72
@@ -43,7 +43,7 @@ def arrange(columns: Sequence[Column], batch: bool) -> list[Row]:
         rows.append(Row(label, len(clock), top, _CLOCK_HEIGHT, next(iter(groups[clock]), None)))
         top += _CLOCK_HEIGHT
         for column in groups[clock]:
-            is_logic = column.signal.type.sort == BOOL or column.signal.type.members
+            is_logic = column.signal.type.sort in (BOOL, Sort.TEXT) or column.signal.type.members
             height = _NUMBER_HEIGHT if not is_logic else _LOGIC_HEIGHT * (1.5 if batch else 1)
             rows.append(Row(column.signal.name, len(clock), top, height, column))
             top += height

@@ -57,7 +57,7 @@ def read_sheet(
     sought = [replace(signal, name=titles.get(signal.name, signal.name)) for signal in wanted]
     names = [signal.name for signal in sought if signal.role != Role.CHOICE]
     source = Source(name, raw, stack, lambda start: _shows_format(start, names))
-    sheet = replace(_read(source, sought, names, titles.get(TIME)), titles=titles)
+    sheet = replace(_read(source, sought, names, titles.get(TIME), bool(channels)), titles=titles)
     if is_event_log(sheet.header, [*names, *["#"] * bool(channels)]):
         from lustre_py.traces.formats.events import as_steps, channel_names
 
@@ -79,7 +79,9 @@ def _shows_format(start: str, names: Sequence[str]) -> bool:
     return any(line.strip() not in ("", "[", "{") and not is_remark(line, names) for line in lines)
 
 
-def _read(source: Source, sought: Sequence[Signal], names: Sequence[str], time_title: str | None) -> Sheet:
+def _read(
+    source: Source, sought: Sequence[Signal], names: Sequence[str], time_title: str | None, has_channels: bool
+) -> Sheet:
     name, start = source.name, source.start
     if source.head.startswith(ZIP):
         return _read_archive(name, source.archive(), names)
@@ -98,7 +100,7 @@ def _read(source: Source, sought: Sequence[Signal], names: Sequence[str], time_t
 
         source.streamed = True
         inputs = [signal.name for signal in sought if signal.role in (Role.INPUT, Role.CONSTANT)]
-        return read_vcd(name, source.text(), [*names, time_title] if time_title else names, inputs)
+        return read_vcd(name, source.text(), [*names, time_title] if time_title else names, inputs, has_channels)
     if _JSON_START.match(start) or ending == ".json":
         from lustre_py.traces.reading.json_steps import read_json
 

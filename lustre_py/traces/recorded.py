@@ -12,7 +12,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from lustre_py.errors import InputError, RunError, plural
-from lustre_py.flat.circuit import BOOL, INT, REAL
+from lustre_py.flat.circuit import BOOL, INT, REAL, Sort
 from lustre_py.flat.meaning import to_float
 from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.traces.cells import BadCell, CellReader, Mark, Uncomputed
@@ -36,8 +36,11 @@ def trace_of(sheet: Sheet) -> Trace:
     rows = _without_remarks(sheet, list(sheet.rows))
     sheet = replace(sheet, rows=iter(rows), free_form=False, interactive=False, all_cells=lambda: cells_of(rows))
     signals = list(sheet.signals) or _inferred(sheet, rows)
+    texts = {signal.name for signal in signals if signal.type.sort == Sort.TEXT}
     exact = EXACT_MARK.name in sheet.header or any(
-        isinstance(cell, str) and "/" in cell for _, cells in rows for cell in cells
+        isinstance(cell, str) and "/" in cell and title not in texts
+        for _, cells in rows
+        for title, cell in zip(sheet.header, cells)
     )
     reader = FlowReader(sheet, signals, exact or sheet.exact, recorded=True, timed=not sheet.signals)
     name = sheet.node or Path(sheet.name).name
@@ -108,6 +111,8 @@ def _type_of(texts: set[str]) -> ScalarType:
         for text in texts:
             reader.read(text)
     except BadCell:
+        if any(text.startswith(('"', "[")) for text in texts):  # as lsim writes a string or a list
+            return ScalarType(Sort.TEXT)
         return ScalarType(INT, tuple(sorted(texts)))
     return ScalarType(REAL)
 

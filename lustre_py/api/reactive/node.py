@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from lustre_py.api.node import Node, Promise, as_list, lustre_only
+from lustre_py.api.node import CANNOT_PROVE, Node, Promise, as_list, lustre_only
 from lustre_py.api.reactive.interface import CLAIM_KINDS, Interface
 from lustre_py.errors import UsageError
 from lustre_py.flat.step import Signal
@@ -22,10 +22,6 @@ if TYPE_CHECKING:
     from lustre_py.sim.stepper import Stepper
     from lustre_py.traces.sheet import Sheet
     from lustre_py.traces.trace import Trace
-
-
-def cannot_prove() -> UsageError:
-    return lustre_only("`prove`", "`lsim test` tries the checks of a `.frp` node on random traces")
 
 
 class ReactiveNode(Node):
@@ -151,7 +147,7 @@ class ReactiveNode(Node):
         return MachineStepper(self._interface, as_list(show), exact, history)
 
     def prove(self, *properties: str, **settings: Any) -> NoReturn:
-        raise cannot_prove()
+        raise lustre_only(*CANNOT_PROVE)
 
 
 def _check_engine(engine: str) -> None:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 
-from lustre_py.api.node import Node
+from lustre_py.api.node import CANNOT_PROVE, Node, lustre_only
 from lustre_py.api.program import Program
-from lustre_py.api.reactive.node import ReactiveNode, cannot_prove
+from lustre_py.api.reactive.node import ReactiveNode
 from lustre_py.errors import Diagnostic, ProgramError, UsageError
 from lustre_py.reactive import terms
 from lustre_py.reactive.executable import Executable
@@ -50,4 +50,4 @@ class ReactiveProgram(Program):
         return list(map(self._runnable, self._checked.nodes))
 
     def nodes_to_prove(self, names: Sequence[str] = ()) -> list[Node]:
-        raise cannot_prove()
+        raise lustre_only(*CANNOT_PROVE)

@@ -12,6 +12,7 @@ from lustre_py.flat.circuit import BOOL, REAL, Sort
 from lustre_py.flat.step import Signal
 from lustre_py.sim.drawing.stimulus import Shaping
 
+_LARGEST = 10**300  # fits a double
 _WORDS = ("a", "b", "hello", "two words", "")
 
 
@@ -83,7 +84,8 @@ class Stimulus:
         random, unit = self.random, Fraction(1, 100) if is_real else 1
         if habit.special and random.random() < habit.special:
             near = random.choice([*self._numbers, *(ends or ())]) + random.choice((0, 0, 1, -1)) * unit
-            if ends[0] <= near <= ends[1] if ends else abs(near) < 1e300:
+            low, high = ends or (-_LARGEST, _LARGEST)
+            if low <= near <= high:
                 return near
         if ends and is_real:
             return ends[0] + (ends[1] - ends[0]) * Fraction(random.randint(0, 10_000), 10_000)

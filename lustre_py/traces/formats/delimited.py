@@ -22,7 +22,7 @@ from lustre_py.traces.reading.notes import ABOVE_HEADER, BLANK, COMMENT, Skipped
 from lustre_py.traces.reading.plain import Block
 from lustre_py.traces.reading.source import Source
 from lustre_py.traces.sheet import Row, Sheet, cells_of, starts_as_comment
-from lustre_py.traces.table import Table, cell_texts
+from lustre_py.traces.table import LIVE_CELLS, Table, cell_texts
 from lustre_py.traces.text import QUOTED, spelt
 
 _SEPARATORS = ",;\t| "
@@ -44,7 +44,8 @@ def _header_merit(cells: list[str], separator: str, wanted: Sequence[str]) -> in
         named = len(wanted)
     else:
         named = header_score(cells, wanted) if wanted else min(len(cells), 2)
-    return 2 * named - (separator == " " and len(cells) > max(len(wanted), 2))
+    is_our_table = not wanted and cells[:1] == ["step"]
+    return 2 * named - (separator == " " and not is_our_table and len(cells) > max(len(wanted), 2))
 
 
 def is_remark(line: str, wanted: Sequence[str]) -> bool:
@@ -97,8 +98,11 @@ def read_delimited(source: Source, wanted: Sequence[Signal]) -> Sheet:
     unread = iter(top)
     seen, number, separator = _find_header(name, chain(unread, lines), names, source.piped)
     header, ahead = header_titles(_split(seen[number - 1], separator)), [*seen[number:], *unread]
+    if separator == " " and header[-2:] == LIVE_CELLS.name.split():
+        header[-2:] = [LIVE_CELLS.name]
     body = _Body(name, separator, len(header), number)
-    body.has_text = any(signal.type.sort == Sort.TEXT for signal in wanted) or "#" in "".join(header)
+    body.has_text = any(signal.type.sort == Sort.TEXT for signal in wanted)
+    body.has_text |= header[:1] == ["step"] and (not wanted or "#" in "".join(header))  # our table, of unknown flows
     inputs = [signal for signal in wanted if signal.role == Role.INPUT]
     body.has_idle_steps = bool(inputs) and all("".join(signal.clock).endswith("?") for signal in inputs)
     body.skipped.add(ABOVE_HEADER, 1, number - 1)

@@ -20,13 +20,21 @@ from lustre_py.traces.sheet import Row, Sheet
 from lustre_py.traces.table import NIL
 
 
-def read_vcd(name: str, text: IO[str], wanted: Sequence[str], inputs: Sequence[str] | None = None) -> Sheet:
-    """`inputs` are the wanted names whose changes make a step: by default, all. Wanting none gives every signal."""
+def read_vcd(
+    name: str, text: IO[str], wanted: Sequence[str], inputs: Sequence[str] | None = None, has_channels: bool = False
+) -> Sheet:
+    """`inputs` are the wanted names whose changes make a step: by default, all. Wanting none gives every signal.
+
+    With `has_channels`, a signal with a name like `field#1` is an input too.
+    """
     dump = Dump(name, text)
     if mark := re.fullmatch(r"lsim-vcd (\d{1,9})", dump.version):
         return read_own(dump, int(mark[1]), bool(wanted))
     if not dump.variables:
         raise InputError(f"{name} declares no signal")
+    if has_channels:
+        channels = [variable.name for variable in dump.variables if re.search(r"#\d", variable.name)]
+        wanted, inputs = [*wanted, *channels], [*(inputs or ()), *channels]
     finder = Finder(dump, wanted)
     columns = [(title, probe) for title in dict.fromkeys(wanted) if (probe := finder.find(title))]
     titles = [title for title, _ in columns]
