@@ -27,8 +27,6 @@ if TYPE_CHECKING:
     from lustre_py.traces.trace import Trace
     from lustre_py.verify.results import Results
 
-CANNOT_PROVE = ("`prove`", "`lsim test` tries the checks of a `.frp` node on random traces")
-
 
 class Promise(NamedTuple):
     """What the calculus of a `.frp` node guarantees."""
@@ -192,7 +190,7 @@ class Node:
     def test(
         self,
         *properties: str,
-        traces: int | None = None,
+        traces: int = test_traces,
         steps: int = 100,
         seed: int = 0,
         engine: str = "auto",
@@ -206,7 +204,7 @@ class Node:
         if cover:
             self.require_lustre("`cover`")
         tester = self.tester(properties, steps, seed, engine, ranges or {}, probabilities or {}, holds or {})
-        report = tester.run(self.test_traces if traces is None else traces, scheduler, None)
+        report = tester.run(traces, scheduler, None)
         if cover:
             tester.cover(report, cover)
         return report
@@ -255,10 +253,6 @@ class Node:
 
     def __repr__(self) -> str:
         return f"<Node {self.name}({', '.join(self.inputs)}) returns ({', '.join(self.outputs)})>"
-
-
-def lustre_only(what: str, help: str = "") -> UsageError:
-    return UsageError(f"{what} works on Lustre nodes only", help=help)
 
 
 def _refuse_machine(engine: str, stats: bool = False) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from lustre_py.api.agenda import Agenda
-from lustre_py.api.node import CANNOT_PROVE
+from lustre_py.api.lustre_only import CANNOT_PROVE
 from lustre_py.api.program import Program
 from lustre_py.errors import Diagnostic
 from lustre_py.source import Span

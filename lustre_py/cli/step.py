@@ -12,7 +12,7 @@ import click
 from lustre_py.cli.options import PICTURES, Loading, extern_option, program_options, seed_option, show_option
 from lustre_py.cli.output import note, report
 from lustre_py.errors import LustreError, UsageError, plural
-from lustre_py.flat.circuit import BOOL
+from lustre_py.flat.circuit import BOOL, Sort
 from lustre_py.sim.stepper import Stepper
 from lustre_py.traces.formats.text_table import sideways
 from lustre_py.traces.text import QUOTED, spelt, unquoted
@@ -102,7 +102,8 @@ class _Session:
         given = changes if self.stepper.takes_events else self.given[-1] | changes
         flows = self.stepper.step({name: _value(word) for name, word in given.items()})
         self.given.append(given)
-        click.echo("  ".join(f"{name} = {_shown(value)}" for name, value in flows.items()))
+        texts = {signal.name for signal in self.stepper.shown if signal.type.sort == Sort.TEXT}
+        click.echo("  ".join(f"{name} = {_shown(value, name in texts)}" for name, value in flows.items()))
         for violation in self.stepper.violations:
             if violation.step == self.stepper.steps - 1:
                 note(f"{violation.location}: {violation.kind} `{violation.name}` is false")
@@ -122,7 +123,7 @@ def _value(word: str) -> Any:
     return True if word == "()" else unquoted(word)
 
 
-def _shown(value: Any) -> str:
+def _shown(value: Any, is_text: bool) -> str:
     if value is None or isinstance(value, bool):
         return {True: "true", False: "false", None: "_"}[value]
-    return spelt(value) if isinstance(value, str) else str(value)
+    return spelt(value) if is_text and isinstance(value, str) else str(value)

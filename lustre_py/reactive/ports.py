@@ -34,6 +34,11 @@ class Shape:
     def __init__(self, *signals: Signal) -> None:
         self.signals = list(signals)
 
+    @property
+    def units(self) -> list[Signal]:
+        """The flows that stand for a `()`."""
+        return []
+
     def cells(self, value: Any) -> list[Any]:
         return [NIL if value is UNDEFINED else value]
 
@@ -49,6 +54,10 @@ class Shape:
 
 class _Unit(Shape):
     """`()` is a Boolean that is true when it is there."""
+
+    @property
+    def units(self) -> list[Signal]:
+        return self.signals
 
     def cells(self, value: Any) -> list[Any]:
         return [True]
@@ -83,6 +92,10 @@ class _Tuple(Shape):
         super().__init__(*(signal for part in parts for signal in part.signals))
         self._parts = parts
 
+    @property
+    def units(self) -> list[Signal]:
+        return [signal for part in self._parts for signal in part.units]
+
     def cells(self, value: Any) -> list[Any]:
         return [cell for part, item in zip(self._parts, value) for cell in part.cells(item)]
 
@@ -95,6 +108,10 @@ class _Optional(Shape):
     def __init__(self, inner: Shape) -> None:
         super().__init__(*inner.signals)
         self._inner = inner
+
+    @property
+    def units(self) -> list[Signal]:
+        return self._inner.units
 
     def cells(self, value: Any) -> list[Any]:
         return self._inner.cells(value[1]) if value[0] is JUST else [None] * len(self.signals)

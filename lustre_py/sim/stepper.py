@@ -22,6 +22,7 @@ class Stepper:
     def __init__(self, name: str, kernel: Kernel, bindings: Bindings, history: bool, chooser: Chooser | None) -> None:
         self.name, self.kernel, self.history = name, kernel, history
         self.steps, self.inputs = 0, kernel.inputs
+        self.shown = [probe.signal for probe in kernel.probes]
         self.takes_events = False  # whether an input lasts for one step only
         self.violations: list[Violation] = []  # the first time each assertion or property is false
         self._run = ScalarRun(kernel, bindings)
@@ -50,7 +51,7 @@ class Stepper:
             raise
         self.steps += 1
         self._past += [(before, cells)] * self.history
-        return named_cells([probe.signal for probe in self.kernel.probes], cells)
+        return named_cells(self.shown, cells)
 
     __call__ = step
 
@@ -91,9 +92,8 @@ class Stepper:
     def trace(self) -> Trace:
         if not self.history:
             raise UsageError("this stepper keeps no history")
-        signals = [probe.signal for probe in self.kernel.probes]
-        columns = [[cells[number] for _, cells in self._past] for number in range(len(signals))]
-        return Trace.of_table(Table(signals, columns, self.steps), self.name, self.violations)
+        columns = [[cells[number] for _, cells in self._past] for number in range(len(self.shown))]
+        return Trace.of_table(Table(self.shown, columns, self.steps), self.name, self.violations)
 
 
 def read_input(name: str, reader: CellReader, value: Any) -> Any:

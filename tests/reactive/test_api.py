@@ -120,6 +120,10 @@ def test_failures_are_shrunk_and_replay():
     assert node(TOTAL).test("small", traces=5, steps=10, ranges={"x": (0, 4)}).verdict == "passed"
 
 
+def test_a_random_event_of_no_value_is_never_false():
+    assert set(node(FORM).run()["add"].tolist()) == {True, None}
+
+
 def test_run_time_channels_are_tested():
     assert node(FORM).test()["polite"].counterexample["field#1"].tolist() == [None, "hello"]
 

@@ -52,7 +52,7 @@ class Driver:
 
     def _scouted(self, patient: bool) -> Row:
         for attempt in range(_DRAWS_FOR_THE_SCOUT):
-            row = self._stimulus.row(self._interface.inputs, patient and attempt < 2)
+            row = self._stimulus.row(self._interface.executable.inputs, patient and attempt < 2)
             if not self._scout:
                 return row
             self._scout.play([row])
@@ -70,5 +70,5 @@ class Driver:
         live = list(machine.channels)
         chosen = self._stimulus.random.sample(live, min(len(live), 3))
         shapes = filter(None, map(self._interface.executable.channel, chosen))
-        row = self._stimulus.row([signal for shape in shapes for signal in shape.signals])
+        row = self._stimulus.row(shapes)
         return {name: cell for name, cell in row.items() if cell is not None}

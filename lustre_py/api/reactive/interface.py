@@ -49,7 +49,7 @@ class Interface:
     def lets_among(self, signals: Iterable[Signal]) -> list[Line]:
         return list(dict.fromkeys(self._lets[signal] for signal in signals if signal in self._lets))
 
-    def channels_among(self, titles: Iterable[str]) -> list[Signal]:
+    def channels_among(self, titles: Iterable[str], file: str = "") -> list[Signal]:
         """The flows of the run-time channels that these titles name. Other titles are passed over."""
         found: list[Signal] = []
         for title in dict.fromkeys(titles) if self.executable.is_asynchronous else ():
@@ -59,7 +59,7 @@ class Interface:
                 if not shape or title not in names:
                     hint = '`chan "field"` makes field#1, field#2, ...'
                     raise InputError(
-                        f"`{self.name}` can make no channel with a flow `{title}`",
+                        f"{file}: " * bool(file) + f"`{self.name}` can make no channel with a flow `{title}`",
                         help=f"give its parts: {', '.join(names)}" if names else hint,
                     )
                 found += shape.signals

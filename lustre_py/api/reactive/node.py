@@ -5,9 +5,11 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
+from functools import partial
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from lustre_py.api.node import CANNOT_PROVE, Node, Promise, as_list, lustre_only
+from lustre_py.api.lustre_only import CANNOT_PROVE, lustre_only
+from lustre_py.api.node import Node, Promise, as_list
 from lustre_py.api.reactive.interface import CLAIM_KINDS, Interface
 from lustre_py.errors import UsageError
 from lustre_py.flat.step import Signal
@@ -16,6 +18,7 @@ from lustre_py.reactive.terms import LineKind
 from lustre_py.source import Span
 
 if TYPE_CHECKING:
+    from lustre_py.api.coverage import TestReport
     from lustre_py.api.reactive.streaming import MachineStream
     from lustre_py.api.reactive.testing import MachineTester
     from lustre_py.sim.cost import Cost
@@ -116,9 +119,8 @@ class ReactiveNode(Node):
 
         interface = self._interface
         wanted = self.input_signals + interface.channels_among(columns or ())
-        return open_sheet(
-            path, wanted, columns, interface.channels_among if interface.executable.makes_channels else None
-        )
+        channels = partial(interface.channels_among, file="standard input" if str(path) == "-" else str(path))
+        return open_sheet(path, wanted, columns, channels if interface.executable.makes_channels else None)
 
     def stream(
         self, sheet: Sheet | None, show: Sequence[str], exact: bool, engine: str, seed: int, timed: bool, stats: bool
@@ -127,10 +129,14 @@ class ReactiveNode(Node):
 
         _check_engine(engine)
         titles = [*sheet.titles, *(t for t in sheet.header if t not in sheet.titles.values())] if sheet else []
-        stream = MachineStream(self._interface, self._interface.channels_among(titles), show, exact, seed, stats)
+        channels = self._interface.channels_among(titles, sheet.name if sheet else "")
+        stream = MachineStream(self._interface, channels, show, exact, seed, stats)
         if sheet:
             stream.attach(sheet, timed)
         return stream
+
+    def test(self, *properties: str, traces: int = test_traces, **settings: Any) -> TestReport:
+        return super().test(*properties, traces=traces, **settings)
 
     def tester(
         self, names: Sequence[str], steps: int, seed: int, engine: str, *shaping: Mapping[str, Any]

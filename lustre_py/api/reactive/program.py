@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 
-from lustre_py.api.node import CANNOT_PROVE, Node, lustre_only
+from lustre_py.api.lustre_only import CANNOT_PROVE, lustre_only
+from lustre_py.api.node import Node
 from lustre_py.api.program import Program
 from lustre_py.api.reactive.node import ReactiveNode
 from lustre_py.errors import Diagnostic, ProgramError, UsageError

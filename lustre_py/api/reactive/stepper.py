@@ -20,7 +20,7 @@ class MachineStepper(Stepper):
     def __init__(self, interface: Interface, show: Sequence[str], exact: bool, history: bool) -> None:
         self.name, self.history, self.steps, self.violations = interface.name, history, 0, []
         self.inputs, self.takes_events = interface.inputs, interface.executable.is_asynchronous
-        self._interface, self._exact, self._shown = interface, exact, interface.shown(show)
+        self._interface, self._exact, self.shown = interface, exact, interface.shown(show)
         self._rows: list[Row] = []
         self._flows: list[Row] = []
         self._playing: Playing | None = self._replayed()
@@ -42,8 +42,8 @@ class MachineStepper(Stepper):
         cells = [column[0] for column in table.columns]
         if self.history:
             self._rows.append(row)
-            self._flows.append(row | {signal.name: cell for signal, cell in zip(self._shown, cells)})
-        return named_cells(self._shown, cells)
+            self._flows.append(row | {signal.name: cell for signal, cell in zip(self.shown, cells)})
+        return named_cells(self.shown, cells)
 
     __call__ = step
 
@@ -56,7 +56,7 @@ class MachineStepper(Stepper):
     def _replayed(self) -> Playing:
         if len(self._rows) < self.steps:
             raise UsageError("this stepper keeps no history, so it cannot go on after an error")
-        playing = self._interface.deeply(lambda: Playing(self._interface, self._shown, self._exact))
+        playing = self._interface.deeply(lambda: Playing(self._interface, self.shown, self._exact))
         for done in range(0, self.steps, STEPS_AT_ONCE):
             self._interface.deeply(partial(playing.play, self._rows[done : done + STEPS_AT_ONCE]))
         return playing
@@ -74,7 +74,7 @@ class MachineStepper(Stepper):
         if not self.history:
             raise UsageError("this stepper keeps no history")
         columns = as_columns(self._flows)
-        signals = self._shown + self._interface.channels_among(columns)
+        signals = self.shown + self._interface.channels_among(columns)
         table = Table(signals, [columns.get(signal.name, []) for signal in signals], self.steps)
         return Trace.of_table(table, self.name, self.violations)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from random import Random
 from typing import Any, NamedTuple
@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from lustre_py.api.reactive.playing import Row
 from lustre_py.flat.circuit import BOOL, REAL, Sort
 from lustre_py.flat.step import Signal
+from lustre_py.reactive.ports import Shape
 from lustre_py.sim.drawing.stimulus import Shaping
 
 _LARGEST = 10**300  # fits a double
@@ -35,17 +36,19 @@ class Stimulus:
         self._habits: dict[str, _Habit] = {}
         self.previous: Row = {}
 
-    def row(self, signals: Sequence[Signal], patient: bool = True) -> Row:
+    def row(self, shapes: Iterable[Shape], patient: bool = True) -> Row:
         """An impatient draw drops the trace's habits, which the assumptions may keep refusing."""
-        clocks = dict.fromkeys(signal.clock[0] for signal in signals if signal.clock)
-        ticks = {clock: self.random.random() < self._habit(clock, patient).bias for clock in clocks}
-        row = {}
-        for signal in signals:
-            if signal.clock and signal.name in self._shaping.probabilities and signal.name + "?" in ticks:
-                present = self.random.random() < self._shaping.probabilities[signal.name]
-                row[signal.name] = present or None
-            else:
-                row[signal.name] = self._cell(signal, patient) if all(map(ticks.get, signal.clock)) else None
+        row: Row = {}
+        ticks: dict[tuple[str, ...], bool] = {(): True}
+        for shape in shapes:
+            units = shape.units
+            for signal in shape.signals:
+                if signal.clock not in ticks:
+                    bias = self._habit(signal.clock[0], patient).bias
+                    if signal in units:  # it is true whenever it is present
+                        bias = self._shaping.probabilities.get(signal.name, bias)
+                    ticks[signal.clock] = self.random.random() < bias
+                row[signal.name] = (signal in units or self._cell(signal, patient)) if ticks[signal.clock] else None
         return row
 
     def _habit(self, name: str, patient: bool) -> _Habit:

@@ -52,12 +52,10 @@ class MachineStream:
                 yield from self._advance(playing, inputs, count, traces is not None)
 
     def _draw(self, stimulus: Stimulus, driver: Driver | None, steps: int) -> dict[str, list[Any]]:
+        shapes = self._interface.executable.inputs
         # The run meets the driver's fault in its turn, and reports it.
         return as_columns(
-            [
-                driver.step()[0] if driver and not driver.playing.fault else stimulus.row(self._inputs)
-                for _ in range(steps)
-            ]
+            [driver.step()[0] if driver and not driver.playing.fault else stimulus.row(shapes) for _ in range(steps)]
         )
 
     def read(self, steps: int | None) -> Iterator[Stretch]:

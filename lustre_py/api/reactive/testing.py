@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any, NoReturn
 
 from lustre_py.api.coverage import TestReport
-from lustre_py.api.node import lustre_only
+from lustre_py.api.lustre_only import lustre_only
 from lustre_py.api.reactive.driver import Driver
 from lustre_py.api.reactive.interface import STEPS_AT_ONCE, Interface
 from lustre_py.api.reactive.playing import Playing, Row, as_columns
