@@ -17,6 +17,7 @@ from msgspec.structs import replace
 
 from lustre_py.errors import UsageError
 from lustre_py.files import whole_file
+from lustre_py.flat.circuit import Sort
 from lustre_py.plot import style
 from lustre_py.plot.lanes import Lanes
 from lustre_py.plot.layout import Row, arrange
@@ -96,6 +97,7 @@ def _figure(trace: Trace, names: list[str], first: int, last: int, title: str | 
     notes = [
         f"{trace.traces or 1:,} traces: median, 25-75 %, 5-95 % and range; Booleans as the share that is true"
     ] * batch
+    notes += ["text from one trace"] * (batch and any(signal.type.sort == Sort.TEXT for signal in trace.signals))
     notes += ["gap: absent"] * any(row.depth for row in rows) + ["hatched: nil"] * lanes.drew_nil
     notes += [f"first {MOST_FLOWS} of {len(names):,} flows"] * (len(names) > MOST_FLOWS)
     heading = title or ": ".join(filter(None, [trace.name, failure and _event(failure, batch)]))

@@ -34,6 +34,9 @@ class Executable:
         self._channels = self._channel_types() if asynchronous else {}
         self._code: dict[bool, Code] = {}
 
+    def variant(self, node: terms.Node) -> Executable:
+        return Executable(self.program, node, self._truncating)
+
     def all_terms(self) -> list[terms.Term]:
         """Those of the node, and of the definitions that it needs."""
         bodies = [*(definition.body for group in self._groups for definition in group), self.node.body]

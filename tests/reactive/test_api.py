@@ -139,6 +139,15 @@ def test_an_assumption_about_the_past_is_met_by_replaying():
     assert report.verdict == "passed" and report.steps_tested > 250
 
 
+@pytest.mark.parametrize("guard", ["x /= 0", "x /= 0 && not (was && x > 0)", "x /= 0 && (was || x > 0) && x < 2"])
+def test_a_fault_counts_only_where_the_assumptions_hold(guard):
+    lines = ["let was = delay false (ext (x > 0))", 'output s = ext (if 10 div x > 0 then "+" else "-")']
+    guarded = node(signals("x : Int", *lines, f"assume ext ({guard})", 'check "c" ext true'))
+    assert guarded.test(traces=30, steps=20).verdict == "passed"
+    with pytest.raises(lustre_py.RunError, match=r"division by zero.*of seed 0"):
+        node(signals("x : Int", *lines, "assume ext (x >= 0)", 'check "c" ext true')).test(traces=30)
+
+
 def test_rounding_is_no_failure():
     result = node(signals("r : Real", 'check "c" ext (r + 0.1 - 0.1 == r)')).test(traces=5)["c"]
     assert (result.verdict, result.rounding) == ("unknown", True)

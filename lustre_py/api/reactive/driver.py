@@ -1,7 +1,7 @@
 """Drives one trace with random inputs that meet the assumptions, where drawing can.
 
 A machine cannot undo a step, so a refused draw costs a replay of the trace. A scout spares most of those: it is a
-second machine that takes every draw, and so judges rightly any assumption about the present step alone.
+machine for the assumptions alone that takes every draw, and so judges rightly those about the present step.
 """
 
 from __future__ import annotations
@@ -29,7 +29,7 @@ class Driver:
         self._interface, self._stimulus, self._exact, self._testing = interface, stimulus, exact, testing
         self._is_constrained = bool(interface.lines(LineKind.ASSUME) and interface.inputs)
         self.playing = Playing(interface, shown, exact)
-        self._scout = Playing(interface, (), exact) if self._is_constrained else None
+        self._scout = Playing(interface.assumptions, (), exact) if self._is_constrained else None
         self._replays_left = _STEPS_REPLAYED
         self.rows: list[Row] = []
 
@@ -38,7 +38,9 @@ class Driver:
         for attempt in range(_DRAWS_FOR_A_STEP + 1):
             row = self._scouted(attempt < 2) | self._events()
             table = self.playing.play([row])
-            is_settled = self.playing.meets_assumptions or self.playing.fault or not self._is_constrained
+            if self.playing.fault and self._is_constrained:
+                self._excuse_fault(row)
+            is_settled = self.playing.meets_assumptions or not self._is_constrained
             if is_settled or attempt == _DRAWS_FOR_A_STEP or self._replays_left < self.playing.steps:
                 break
             self._replays_left -= self.playing.steps
@@ -50,6 +52,14 @@ class Driver:
             self.rows.append(row)
         return row, table
 
+    def _excuse_fault(self, row: Row) -> None:
+        """A fault does not count at a step that breaks an assumption, such as one against dividing by zero."""
+        # Without its other lines, a node may number its run-time channels differently.
+        if len(self.rows) == self.playing.steps and not self._interface.assumptions.executable.makes_channels:
+            judge = Playing(self._interface.assumptions, (), self._exact)
+            judge.play([*self.rows, row])
+            self.playing.violations |= judge.violations
+
     def _scouted(self, patient: bool) -> Row:
         for attempt in range(_DRAWS_FOR_THE_SCOUT):
             row = self._stimulus.row(self._interface.executable.inputs, patient and attempt < 2)
@@ -58,7 +68,7 @@ class Driver:
             self._scout.play([row])
             if self._scout.fault:
                 break
-            if all(False not in cells for line, cells in self._scout.claims.items() if line.kind == LineKind.ASSUME):
+            if all(False not in cells for cells in self._scout.claims.values()):
                 return row
         self._scout = None  # a refused draw has led it astray
         return row

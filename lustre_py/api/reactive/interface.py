@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 from typing import Any, TypeVar
 
 from lustre_py.api.front_end import with_deep_stack
+from lustre_py.api.reactive.assumptions import only_assumptions
 from lustre_py.errors import InputError
 from lustre_py.flat.step import Signal
 from lustre_py.reactive.executable import Executable
@@ -33,6 +35,11 @@ class Interface:
         self.all_flows = [*self.inputs, *self.outputs, *self._lets]
         literals = (term.value for term in executable.all_terms() if isinstance(term, Literal))
         self.constants: list[Any] = list(dict.fromkeys(literals))  # worth trying as inputs
+
+    @cached_property
+    def assumptions(self) -> Interface:
+        """Needs room for deep recursion."""
+        return Interface(self.executable.variant(only_assumptions(self.executable.node)))
 
     def lines(self, *kinds: LineKind) -> list[Line]:
         return [line for line in self.executable.flows if line.kind in kinds]

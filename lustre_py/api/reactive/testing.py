@@ -87,7 +87,7 @@ class MachineTester:
                     self._confirm(name, trace, driver.rows[:steps])
             if not any(map(self._is_open, self._names)):
                 return
-        if error := driver.playing.fault:
+        if (error := driver.playing.fault) and driver.playing.meets_assumptions:
             first = error.diagnostics[0]
             error.diagnostics[0] = first._replace(message=f"{first.message} (trace {trace} of seed {self._seed})")
             raise error
