@@ -2,6 +2,7 @@
 
 import pytest
 
+import lustre_py
 from lustre_py.errors import InputError, ProgramError, RunError
 from tests.reactive.support import checked, run, steps_of
 from tests.support import ROOT
@@ -33,7 +34,7 @@ def gui(definitions, *rows):
 
 
 def test_the_whole_prelude_is_accepted():
-    assert checked((ROOT / "nodes/prelude/rizzo.frp").read_text()).warnings == []
+    assert lustre_py.load(ROOT / "nodes/prelude/rizzo.frp").warnings == []
 
 
 # Section 1

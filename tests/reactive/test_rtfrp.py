@@ -2,6 +2,7 @@
 
 import pytest
 
+import lustre_py
 from lustre_py.errors import ProgramError, RunError
 from tests.reactive.support import checked, executable, run, steps_of
 from tests.support import ROOT
@@ -29,7 +30,7 @@ def example(name, inputs=None, steps=None):
 
 
 def test_the_whole_prelude_is_accepted():
-    assert checked((ROOT / "nodes/prelude/rtfrp.frp").read_text()).warnings == []
+    assert lustre_py.load(ROOT / "nodes/prelude/rtfrp.frp").warnings == []
 
 
 # Section 2: the FRP programs, by way of section 6
