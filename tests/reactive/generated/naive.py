@@ -1,0 +1,39 @@
+"""The reference for the stream calculi: a `delay` is a memoised thunk, and there is no heap to drop."""
+
+from functools import cache
+
+from tests.reactive.generated.terms import INPUTS, MAYBE
+
+
+def _fix(step):
+    return lambda argument: step(_fix(step))(argument)
+
+
+def _fold(combine, empty, items):
+    return combine(items[0], _fold(combine, empty, items[1])) if items else empty
+
+
+HELPERS = {"cache": cache, "fix": _fix, "fold": _fold}
+
+
+def value_of(name, cell):
+    """`Just v` is `(v,)`, and `Nothing` is `()`."""
+    return cell if INPUTS[name] != MAYBE else () if cell is None else (cell,)
+
+
+def _stream(values):
+    return values[0], lambda: _stream(values[1:])
+
+
+def _taken(stream, steps):
+    values = [stream[0]]
+    while len(values) < steps:
+        stream = stream[1]()
+        values.append(stream[0])
+    return values
+
+
+def outputs(statements, inputs):
+    names = {**HELPERS, **{name: _stream([value_of(name, cell) for cell in inputs[name]]) for name in INPUTS}}
+    exec("\n".join(statements), names)
+    return {name: _taken(value, len(inputs["x"])) for name, value in names.items() if name.startswith("y")}

@@ -1,0 +1,151 @@
+"""Random well-typed terms of the language that the five calculi share."""
+
+import random
+from itertools import count
+
+from tests.reactive.generated.terms import BOOL, INT, LIST, MAYBE, Term, applied, form, shown, word
+
+_OPERATORS = {
+    INT: [
+        ("{0} + {1}", "{0} + {1}", INT, INT),
+        ("{0} + {1}", "{0} + {1}", INT, INT),
+        ("{0} - {1}", "{0} - {1}", INT, INT),
+        ("{0} * 3 mod 7", "{0} * 3 % 7", INT),
+        ("max {0} {1}", "max({0}, {1})", INT, INT),
+    ],
+    BOOL: [
+        ("{0} < {1}", "{0} < {1}", INT, INT),
+        ("{0} mod 2 == 0", "{0} % 2 == 0", INT),
+        ("{0} == {1}", "{0} == {1}", MAYBE, MAYBE),
+        ("{0} || not {1}", "{0} or not {1}", BOOL, BOOL),
+    ],
+}
+
+
+class NoTerm(Exception):
+    """The context has nothing to make the type from, so another rule must be tried."""
+
+
+class Plain:
+    """A rule takes a type, a context and a size, and gives a term. At size 0, only introductions are used."""
+
+    def __init__(self, seed):
+        self.chance, self.declarations, self.python = random.Random(seed), [], []
+        self._numbers = count()
+
+    def fresh(self, prefix="v"):
+        return word(f"{prefix}{next(self._numbers)}")
+
+    def maybe(self, probability=0.5):
+        return self.chance.random() < probability
+
+    def some_type(self, context, depth=2):
+        if depth == 0 or self.maybe(0.3):
+            return self.chance.choice([INT, INT, INT, BOOL, MAYBE, LIST])
+        head = self.chance.choice(self.heads(context))
+        return (head, *(self.some_type(context, depth - 1) for _ in range(2 if head in ("->", ",") else 1)))
+
+    def heads(self, context):
+        return ["->", ",", "Maybe"]
+
+    def rules(self, type_, context):
+        """With their weights."""
+        shared = {self.introduce: 6, self.let: 2, self.branch: 2, self.match: 1, self.fold: 0.3}
+        return {**shared, self.call: 0.5, self.call_variable: 4}
+
+    def term(self, type_, context, size):
+        rules = {self.atom: 4, **self.rules(type_, context)} if size > 0 else {self.atom: 12, self.introduce: 1}
+        cells = context.cells.copy()
+        while rules:
+            (rule,) = self.chance.choices(list(rules), list(rules.values()))
+            try:
+                return rule(type_, context, size - 1)
+            except NoTerm:
+                del rules[rule]
+                context.cells[:] = cells
+        raise NoTerm
+
+    def one_of(self, items):
+        """Later items are likelier, so that what was just bound is used."""
+        if not items:
+            raise NoTerm
+        return items[max(self.chance.randrange(len(items)) for _ in range(2))]
+
+    def atom(self, type_, context, size):
+        return self.one_of([atom for atom in context.atoms if atom.type == type_]).term
+
+    def introduce(self, type_, context, size):
+        head, *parts = type_
+        if type_ in _OPERATORS and size >= 0:
+            text, python, *operands = self.chance.choice(_OPERATORS[type_])
+            return form(text, python, *(self.term(operand, context, size) for operand in operands))
+        if type_ == INT:
+            return word(str(self.chance.randrange(10)))
+        if type_ == BOOL:
+            return self.chance.choice([Term("true", "True"), Term("false", "False")])
+        if head == "Maybe" and self.maybe(0.3):
+            return Term(f"(Nothing : {shown(type_)})", "()")
+        if head == "Maybe":
+            return form("Just {0}", "{0},", self.term(parts[0], context, size))
+        if head == "List" and size >= 0:
+            return form("Cons {0} {1}", "{0}, {1}", self.term(INT, context, size), self.term(LIST, context, size))
+        if head == "List":
+            return Term("[1, 2]", "(1, (2, ()))")
+        if head == ",":
+            return form("{0}, {1}", "{0}, {1}", *(self.term(part, context, size) for part in parts))
+        assert head == "->", type_
+        name = self.fresh()
+        body = self.term(parts[1], context.bind(name, parts[0]).without_cells(), size + 1)
+        return form("\\{0} -> {1}", "lambda {0}: {1}", name, body)
+
+    def let(self, type_, context, size):
+        name, bound = self.fresh(), self.some_type(context)
+        value = self.term(bound, context, size)
+        body = self.term(type_, context.bind(name, bound), size)
+        return form("let {0} = {1} in {2}", "(lambda {0}: {2})({1})", name, value, body)
+
+    def alternatives(self, type_, first, second, size):
+        """Each may spend the same permissions."""
+        cells = first.cells.copy()
+        one = self.term(type_, first, size)
+        left, first.cells[:] = first.cells.copy(), cells
+        other = self.term(type_, second, size)
+        first.cells[:] = [cell for cell in first.cells if cell in left]
+        return one, other
+
+    def branch(self, type_, context, size):
+        condition = self.term(BOOL, context, min(size, 1))
+        arms = self.alternatives(type_, context, context, size)
+        return form("if {0} then {1} else {2}", "{1} if {0} else {2}", condition, *arms)
+
+    def match(self, type_, context, size):
+        name, known = self.fresh(), [atom.type for atom in context.atoms if atom.type[0] == "Maybe"]
+        maybe = self.one_of([("Maybe", self.some_type(context, 1)), *known])
+        subject = self.term(maybe, context, min(size, 1))
+        arms = self.alternatives(type_, context.bind(name, maybe[1]), context, size)
+        python = "(lambda m: (lambda {1}: {2})(*m) if m else {3})({0})"
+        return form("case {0} of {{ Just {1} -> {2}; Nothing -> {3} }}", python, subject, name, *arms)
+
+    def in_local_function(self, context):
+        return context
+
+    def fold(self, type_, context, size):
+        """Structural recursion, to a number that is then in scope."""
+        function, item, rest, total = (self.fresh() for _ in range(4))
+        inside = self.in_local_function(context)
+        empty, longer = self.term(INT, inside, 0), self.term(INT, inside.bind(item, INT).bind(total, INT), 1)
+        items, body = self.term(LIST, context, min(size, 1)), self.term(type_, context.bind(total, INT), size)
+        text = "let {3} = (let {{ {0} [] = {4}; {0} (Cons {1} {2}) = let {3} = {0} {2} in {5} }} in {0} {6}) in {7}"
+        python = "(lambda {3}: {7})(fold(lambda {1}, {3}: {5}, {4}, {6}))"
+        return form(text, python, function, item, rest, total, empty, longer, items, body)
+
+    def call(self, type_, context, size):
+        argument = self.some_type(context, 1)
+        return applied(self.term(("->", argument, type_), context, size), self.term(argument, context, size))
+
+    def call_variable(self, type_, context, size):
+        function = self.one_of([atom for atom in context.atoms if atom.type[::2] == ("->", type_)])
+        return applied(function.term, self.term(function.type[1], context, size))
+
+    def source(self, calculus, header, lines):
+        return "\n".join([f"calculus {calculus}", *self.declarations, f"node main {header}", *lines, ""])
