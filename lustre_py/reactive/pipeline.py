@@ -14,6 +14,7 @@ from lustre_py.reactive.calculi.calculus import Calculus
 from lustre_py.reactive.checking.coverage import check_patterns
 from lustre_py.reactive.checking.inference import Inference
 from lustre_py.reactive.checking.recursion import check_local_recursion, check_recursion
+from lustre_py.reactive.depth import too_deep_at
 from lustre_py.reactive.lowering.hoisting import hoisted
 from lustre_py.reactive.names.datatypes import LIST, MAYBE, TypeScope
 from lustre_py.reactive.names.modules import Module
@@ -43,18 +44,20 @@ class Checked:
         self.groups = components([*resolved.definitions, *resolved.signals], definitions_used)
         inference = Inference(calculus, _built_in_types(type(calculus)))
         for group in self.groups:
-            if rules:
+            with too_deep_at(group[0].span):
+                if rules:
+                    for definition in group:
+                        calculus.check_definition(definition.body)
+                    check_recursion({definition: definition.body for definition in group}, calculus)
+                inference.definitions(group)
                 for definition in group:
-                    calculus.check_definition(definition.body)
-                check_recursion({definition: definition.body for definition in group}, calculus)
-            inference.definitions(group)
-            for definition in group:
-                definition.body = self._after_inference(definition.body)
+                    definition.body = self._after_inference(definition.body)
         for node in self.nodes:
-            if rules:
-                calculus.check_node([port.binder for port in node.inputs], node.body)
-            inference.node(node)
-            node.body = self._after_inference(node.body)
+            with too_deep_at(node.span):
+                if rules:
+                    calculus.check_node([port.binder for port in node.inputs], node.body)
+                inference.node(node)
+                node.body = self._after_inference(node.body)
         self.warnings = list(dict.fromkeys(self.warnings + calculus.warnings))
 
     def _after_inference(self, body: Term) -> Term:

@@ -53,9 +53,20 @@ def check_recursion(group: Mapping[Member, Term], calculus: Calculus) -> None:
 
 
 def check_local_recursion(body: Term, calculus: Calculus) -> None:
-    for term in terms.descendants(body):
-        if isinstance(term, terms.LetRecursive):
-            check_recursion({term.binder: term.function}, calculus)
+    """Each function is searched with all those inside it, so their depth is limited."""
+    pending, found = [(body, 0)], list[terms.LetRecursive]()
+    while pending:
+        term, depth = pending.pop()
+        if not isinstance(term, terms.LetRecursive):
+            pending += [(child, depth) for child in terms.children(term)][::-1]
+        elif depth < limits.LOCAL_RECURSION_DEPTH:
+            found.append(term)
+            pending += [(term.body, depth), (term.function, depth + 1)]
+        else:
+            message = f"local recursive functions are nested more than {limits.LOCAL_RECURSION_DEPTH} deep"
+            raise ProgramError(message, term.span, "define some at the top level")
+    for local in found:
+        check_recursion({local.binder: local.function}, calculus)
 
 
 def _then(first: Call, second: Call) -> Call:

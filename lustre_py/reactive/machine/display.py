@@ -53,7 +53,10 @@ def _plain(value: Any) -> str:
     if isinstance(value, bool | str):
         return json.dumps(value, ensure_ascii=False)
     if isinstance(value, int | float | Fraction):
-        return str(value) if isinstance(value, int) else real_text(value)
+        try:
+            return str(value) if isinstance(value, int) else real_text(value)
+        except ValueError:  # the commands lift Python's limit, but a program that imports lsim may not
+            raise Fault("an output holds a number with more digits than `sys.get_int_max_str_digits()`") from None
     if isinstance(value, Channel):
         return value.name
     return "<later>" if isinstance(value, list | Later) else "<function>"

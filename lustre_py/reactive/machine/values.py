@@ -57,16 +57,17 @@ def _limited(number: Any) -> Any:
 
 
 def _equal(a: Any, b: Any) -> Any:
-    """Part by part, since Python would take a NaN in a tuple to equal itself."""
-    pending, result = [(a, b)], True
+    """Part by part, since Python would take a NaN in a tuple to equal itself. Shared parts are compared once."""
+    pending, result, seen = [(a, b)], True, set[tuple[int, int]]()
     while pending:
         a, b = pending.pop()
         if type(a) is not tuple:
             result &= a == b
-        elif len(a) == len(b):
-            pending += reversed(list(zip(a, b)))
-        else:
+        elif len(a) != len(b):
             return False
+        elif (pair := (id(a), id(b))) not in seen:
+            seen.add(pair)
+            pending += reversed(list(zip(a, b)))
         if result is False:
             return False
     return result

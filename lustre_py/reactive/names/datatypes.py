@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from functools import cache
 
+from lustre_py import limits
 from lustre_py.errors import ProgramError, did_you_mean, plural
 from lustre_py.reactive import types
 from lustre_py.reactive.checking.data import settle_traits
@@ -95,8 +96,18 @@ class TypeScope:
         if len(arguments) != len(parameters):
             raise ProgramError(f"`{name}` takes {plural(len(parameters), 'argument')}, not {len(arguments)}", span)
         if name in self._aliases:
-            return types.substituted(self._aliases[name][1], dict(zip(parameters, arguments)))
+            return self._expanded(written, arguments)
         return self.heads[name](*arguments)
+
+    def _expanded(self, alias: tree.WrittenType, arguments: list[Type]) -> Type:
+        """An alias that uses another twice is twice its size."""
+        parameters, meaning = self._aliases[alias.name]
+        if not parameters:
+            return meaning
+        if sum(1 for _ in types.parts_of(meaning)) > limits.ALIAS_PARTS:
+            message = f"`{alias.name}` stands for a type of more than {limits.ALIAS_PARTS:,} parts"
+            raise ProgramError(message, alias.span, "make it a `data` type")
+        return types.substituted(meaning, dict(zip(parameters, arguments)))
 
     def signature(self, signature: tree.Signature) -> Type:
         variables: dict[str, Variable] = {}

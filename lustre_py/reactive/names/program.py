@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import count
 
 from lustre_py.errors import ProgramError
 from lustre_py.reactive import terms, types
 from lustre_py.reactive.calculi.calculus import Calculus
+from lustre_py.reactive.depth import too_deep_at
 from lustre_py.reactive.names.datatypes import require_distinct
 from lustre_py.reactive.names.expressions import Resolver, let
 from lustre_py.reactive.names.modules import Module
@@ -17,7 +19,7 @@ from lustre_py.reactive.terms import Binder, Case, Clause, Definition, Line, Lin
 
 class Resolved:
     def __init__(self, calculus: Calculus, module: Module) -> None:
-        self._calculus = calculus
+        self._calculus, self._copied = calculus, count(1)
         self._definitions: dict[tuple[Module, str], Definition] = {}
         self._waiting: list[tuple[Module, Definition]] = []
         self.own = [self._definition(module, name) for name in module.equations]
@@ -28,7 +30,12 @@ class Resolved:
         self.definitions = list(self._definitions.values())
 
     def _resolver(self, module: Module) -> Resolver:
-        return (Resolver if self._calculus.stream else SignalResolver)(self._calculus, module, self._definition)
+        if self._calculus.stream:
+            return Resolver(self._calculus, module, self._definition)
+        return self._signal_resolver(module)
+
+    def _signal_resolver(self, module: Module) -> SignalResolver:
+        return SignalResolver(self._calculus, module, self._definition, copied=self._copied)
 
     def _definition(self, module: Module, name: str) -> Definition:
         if (module, name) not in self._definitions:
@@ -40,16 +47,17 @@ class Resolved:
 
     def _resolve_waiting(self) -> None:
         for module, definition in self._waiting:  # which grows meanwhile
-            definition.body = self._resolver(module).defined_by(module.equations[definition.name])
+            with too_deep_at(definition.span):
+                definition.body = self._resolver(module).defined_by(module.equations[definition.name])
         self._waiting.clear()
 
     def _as_function(self, module: Module, signal: tree.SignalDefinition) -> Definition:
         """Only for checking, so that a fault in a `signal` is found where it is, even if nothing uses it."""
         require_distinct(signal.parameters, "the parameter")
-        resolver, span = SignalResolver(self._calculus, module, self._definition), signal.name.span
+        resolver, span = self._signal_resolver(module), signal.name.span
         parameters = [Binder(name.text, name.span) for name in signal.parameters]
         resolver.clock = Binder("time", span, types.REAL())
-        with resolver.within((binder.name, binder) for binder in parameters):
+        with too_deep_at(span), resolver.within((binder.name, binder) for binder in parameters):
             clause = Clause(span, [terms.Bind(span, binder) for binder in parameters], resolver.signal(signal.body))
         return Definition(signal.name.text, span, terms.Function(span, [clause]))
 
@@ -64,7 +72,10 @@ class _NodeResolver:
         resolver.scope = {binder.name: binder for binder in [*(port.binder for port in inputs), *cells]}
         clock = self._start_clock(inputs, written.name) if isinstance(resolver, SignalResolver) else None
         self._lines: list[Line] = []
-        wrappers = [self._line(line) for line in written.lines]
+        wrappers = []
+        for line in written.lines:
+            with too_deep_at(line.span):
+                wrappers.append(self._line(line))
         body: Term = terms.Results(written.name.span, [line.binder for line in self._lines])
         for wrap in reversed(wrappers):
             body = wrap(body)

@@ -33,11 +33,17 @@ class _Argument(NamedTuple):
 
 
 class SignalResolver(Resolver):
-    clock: Binder | None = None  # what `time` means
-    _copying: tuple[tree.SignalDefinition, ...] = ()
-    _copied = 0  # terms
+    """`copied` counts the terms that copies have made, in the whole program."""
+
+    def __init__(self, *arguments: Any, copied: Iterator[int]) -> None:
+        super().__init__(*arguments)
+        self.clock: Binder | None = None  # what `time` means
+        self._copying: tuple[tree.SignalDefinition, ...] = ()
+        self._copied = copied
+        self._outermost_use: Span | None = None
 
     def signal(self, term: Term) -> Term:
+        self._count_copy()
         match term:
             case terms.LetSignal():
                 binder = Binder(term.binder.name, term.binder.span)
@@ -64,7 +70,7 @@ class SignalResolver(Resolver):
         return self.term(term)
 
     def term(self, term: Term) -> Term:
-        self._count_copy(term.span)
+        self._count_copy()
         if isinstance(term, Signal):
             raise _misplaced(term.span)
         return super().term(term)
@@ -110,12 +116,13 @@ class SignalResolver(Resolver):
             raise ProgramError(f"`{name}` takes {plural(len(parameters), 'signal')}, not {len(written)}", span)
         here = _Place(self.module, dict(self.scope) if written else {}, self._copying)
         scope = {parameter.text: _Argument(argument, here) for parameter, argument in zip(parameters, written)}
+        outer, self._outermost_use = self._outermost_use, self._outermost_use or span
         with self._at(_Place(module, scope, (*self._copying, definition))):
-            self._count_copy(span)
-            return terms.Copy(span, name, self.signal(definition.body))
+            body = self.signal(definition.body)
+        self._outermost_use = outer
+        return terms.Copy(span, name, body)
 
     def _given(self, argument: _Argument) -> Term:
-        self._count_copy(argument.term.span)
         with self._at(argument.place._replace(scope=dict(argument.place.scope))):
             return self.signal(argument.term)
 
@@ -126,10 +133,10 @@ class SignalResolver(Resolver):
         yield
         self.module, self.scope, self._copying = before
 
-    def _count_copy(self, span: Span) -> None:
-        self._copied += 1
-        if self._copied > limits.SIGNAL_TERMS:
-            raise ProgramError(f"the signals unroll to more than {limits.SIGNAL_TERMS:,} terms", span)
+    def _count_copy(self) -> None:
+        if self._outermost_use and next(self._copied) > limits.SIGNAL_TERMS:
+            message = f"the signals unroll to more than {limits.SIGNAL_TERMS:,} terms"
+            raise ProgramError(message, self._outermost_use, "each use is a copy; share one with `let signal`")
 
     def _mode(self, mode: Mode) -> Mode:
         (parameter,) = self.patterns([mode.parameter])

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from fractions import Fraction
 from typing import NoReturn, TypeVar
 
@@ -23,6 +24,7 @@ _HINTS = {"where": "write `let ... in ...` before the expression", "|": "there a
 class Cursor:
     def __init__(self, tokens: list[Token], keywords: frozenset[str]) -> None:
         self.tokens, self.position, self.keywords = tokens, 0, keywords
+        self._depth = 0
 
     @property
     def next(self) -> Token:
@@ -50,6 +52,14 @@ class Cursor:
             help = help or "a line that goes on with a declaration must be indented"
             raise ProgramError(f"expected {wanted}, but the declaration ends here", token.span, help)
         raise ProgramError(f"expected {wanted}, found `{token.text[:40]}`", token.span, _HINTS.get(token.text, help))
+
+    @contextmanager
+    def nested(self) -> Iterator[None]:
+        self._depth += 1
+        if self._depth > limits.NESTING:
+            raise ProgramError(f"this is nested more than {limits.NESTING:,} deep", self.next.span)
+        yield
+        self._depth -= 1
 
     def since(self, start: Span) -> Span:
         return Span(start.source, start.start, max(start.end, self.tokens[self.position - 1].span.end))
@@ -119,10 +129,11 @@ class Cursor:
 
     def type(self) -> WrittenType:
         start = self.next.span
-        left = self.applied_type() if self.next.kind == Kind.CAPITALISED else self._simple_type()
-        if not self.accept("->"):
-            return left
-        right = self.type()
+        with self.nested():
+            left = self.applied_type() if self.next.kind == Kind.CAPITALISED else self._simple_type()
+            if not self.accept("->"):
+                return left
+            right = self.type()
         return WrittenType(self.since(start), "->", [left, right])
 
     def applied_type(self) -> WrittenType:
@@ -143,6 +154,10 @@ class Cursor:
     # Patterns
 
     def pattern(self) -> Pattern:
+        with self.nested():
+            return self._pattern()
+
+    def _pattern(self) -> Pattern:
         start = self.next.span
         left: Pattern
         if self.next.kind == Kind.CAPITALISED:

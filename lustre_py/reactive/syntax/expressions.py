@@ -17,6 +17,10 @@ SIGNAL_KEYWORDS = frozenset({"signal", "continue", "switch", "until"})
 
 class Expressions(Cursor):
     def expression(self) -> Term:
+        with self.nested():
+            return self._expression()
+
+    def _expression(self) -> Term:
         start, found = self.next.span, self._operators(0)
         while self._accept_keyword("until"):
             self.expect("{", "write `until { event => continuation }`")
@@ -37,7 +41,11 @@ class Expressions(Cursor):
         start, left = self.next.span, self._operand()
         while (level := _LEVELS.get(self.next.text, -1)) >= loosest:
             _, text, span = self.take()
-            right = self._operators(level + (text not in _TO_THE_RIGHT))
+            if text in _TO_THE_RIGHT:
+                with self.nested():
+                    right = self._operators(level)
+            else:
+                right = self._operators(level + 1)
             left = Apply(self.since(start), Name(span, text), [left, right])
             if level == _LEVELS["=="] == _LEVELS.get(self.next.text):
                 raise ProgramError("comparisons do not chain", self.next.span, "write `a < b && b < c`")
@@ -66,7 +74,8 @@ class Expressions(Cursor):
         if self.accept("let"):
             return self._let()
         if self.accept("-"):  # as in Lustre, it binds tighter than `div` and `mod`
-            operand = self._operand()
+            with self.nested():
+                operand = self._operand()
             return Apply(self.since(start), Name(start, NEGATION), [operand])
         function, arguments = self._atom(), []
         while self.at_name() or self.at_literal() or self.next.kind == Kind.CAPITALISED or self.next.text in ("(", "["):

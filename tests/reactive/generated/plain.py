@@ -55,13 +55,13 @@ class Plain:
 
     def term(self, type_, context, size):
         rules = {self.atom: 4, **self.rules(type_, context)} if size > 0 else {self.atom: 12, self.introduce: 1}
-        cells = context.cells.copy()
+        cells, declared, meant = context.cells.copy(), len(self.declarations), len(self.python)
         while rules:
             (rule,) = self.chance.choices(list(rules), list(rules.values()))
             try:
                 return rule(type_, context, size - 1)
             except NoTerm:
-                del rules[rule]
+                del rules[rule], self.declarations[declared:], self.python[meant:]
                 context.cells[:] = cells
         raise NoTerm
 

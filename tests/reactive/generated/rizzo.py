@@ -50,7 +50,7 @@ class Rizzo(Streams):
         return super().introduce(type_, context, size)
 
     def cons(self, type_, context, size, rest=None):
-        return form("{0} :: {1}", "", self.term(type_[1], context, size), self.mapped(type_, context, size, rest))
+        return form("{0} :: {1}", "", self.element(type_[1], context, size), self.mapped(type_, context, size, rest))
 
     def later(self, type_, context, size):
         if size < 0 and type_ == INT and self.maybe(0.8):

@@ -6,6 +6,7 @@ from functools import partial
 from tests.reactive.generated import naive
 from tests.reactive.generated.plain import NoTerm, Plain
 from tests.reactive.generated.terms import (
+    BOOL,
     CELL,
     INPUTS,
     INT,
@@ -34,11 +35,11 @@ class Streams(Plain):
         for number in range(last := self.chance.randint(2, 3)):
             is_output = number == last - 1 or self.maybe(0.3)
             type_ = (self.stream, INT if is_output else self.some_type(context, 1))
-            name = self.fresh("y" if is_output else "v")
+            name, cells = self.fresh("y" if is_output else "v"), context.cells.copy()
             try:
-                value = (self.recursion if self.maybe(0.7) else self.term)(type_, context, 2)
+                value = (self.recursion if self.maybe(0.8) else self.term)(type_, context, 2)
             except NoTerm:
-                type_, value = NUMBERS, self.atom(NUMBERS, context, 0)
+                type_, value, context.cells[:] = NUMBERS, self.atom(NUMBERS, context, 0), cells
             self.python.append(f"{name.text} = {value.python}")
             context = context.bind(name, type_)
             yield f"  {'output' if is_output else 'let'} {name.text} = {value.text}"
@@ -47,7 +48,7 @@ class Streams(Plain):
         if size < 0:
             return [INT]
         streams = [atom.type for atom in context.atoms if atom.type[0] == self.stream]
-        return [self.some_type(context, 1), self.one_of([(self.stream, INT), *streams])]
+        return [self.some_type(context, 1), self.one_of([*streams, (self.stream, INT)])]
 
     def in_function(self, name, types, result, context):
         """Its parameters, and the context of its body."""
@@ -62,12 +63,20 @@ class Streams(Plain):
             return self.term(type_, context, size)
         return self.cons(type_, context, size, self.recur)
 
+    def element(self, type_, context, size):
+        """A number mixes in a variable where it can, so that few streams are constant."""
+        value, numbers = self.term(type_, context, size), [atom for atom in context.atoms if atom.type == INT]
+        return form("{0} + {1}", "{0} + {1}", self.one_of(numbers).term, value) if type_ == INT and numbers else value
+
     def recur(self, type_, context, size):
         if not context.callable or context.callable.result != type_:
             raise NoTerm
         function, types, _ = context.callable
         once = replace(context, callable=None)  # or the work could double at each step
-        return applied(function, *(self.term(part, once, min(size, 1)) for part in types))
+        return applied(function, *(self.argument(part, once, size) for part in types))
+
+    def argument(self, type_, context, size):
+        return self.element(type_, context, min(size, 1))
 
     def defined(self, name, parameters, body, type_, is_local, arguments):
         left = " ".join(part.text for part in (name, *parameters))
@@ -132,7 +141,7 @@ class Rattus(Streams):
         return context.boxed()
 
     def cons(self, type_, context, size, rest=None):
-        head = self.term(type_[1], context, size)
+        head = self.element(type_[1], context, size)
         tail = self.delay(type_, context, size, rest) if rest else self.term(("Later", type_), context, size + 1)
         return form("{0} :: {1}", "{0}, {1}", head, tail)
 
@@ -150,6 +159,12 @@ class Rattus(Streams):
 
     def advance(self, type_, context, size):
         return form("adv {0}", "{0}()", self.term(("Later", type_), replace(context.before, defining=None), size))
+
+    def argument(self, type_, context, size):
+        """Often an `adv` of a compound operand, which is what the machine must evaluate early."""
+        if size > 0 and type_ != CELL and self.maybe(0.3):
+            return self.advance(type_, context, 1)
+        return super().argument(type_, context, size)
 
     def unbox(self, type_, context, size):
         return form("unbox {0}", "{0}()", self.term(("Box", type_), context, size))
@@ -193,7 +208,7 @@ class Bounded(Rattus):
 
     def cons(self, type_, context, size, rest=None):
         cell = self.term(CELL, context, 0)
-        head = self.term(type_[1], context, size)
+        head = self.element(type_[1], context, size)
         tail = (rest or self.term)(type_, replace(context.ticked(), cells=[cell]), size)
         return form("cons {0} {1} {2}", "{1}, cache(lambda: {2})", cell, head, tail)
 
@@ -210,7 +225,7 @@ class Bounded(Rattus):
         going_on = self.cons(type_, replace(context, cells=context.cells.copy()), size, self.recur)
         if size <= 0 or self.maybe(0.6):
             return going_on
-        condition = self.term(("Bool",), context.without_cells(), 1)
+        condition = self.term(BOOL, context.without_cells(), 1)
         return form(
             "if {0} then {1} else {2}", "{1} if {0} else {2}", condition, self.term(type_, context, 2), going_on
         )
