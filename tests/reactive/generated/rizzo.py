@@ -1,9 +1,11 @@
-"""The generator for Rizzo. Its terms have no meaning in Python."""
+"""The generator for Rizzo."""
 
 from dataclasses import replace
+from functools import partial
 
+from tests.reactive.generated import histories
 from tests.reactive.generated.streams import Streams
-from tests.reactive.generated.terms import BOOL, INT, Context, Program, form, shown, word
+from tests.reactive.generated.terms import BOOL, INT, Context, Program, Term, form, shown, word
 
 CHANNELS = {"x": INT, "on": BOOL, "event": INT}
 FAMILY = "made"
@@ -18,7 +20,7 @@ class Rizzo(Streams):
         for name, type_ in CHANNELS.items():
             context = context.bind(word(name), ("Chan", type_))
         header = "(" + ", ".join(f"{name} : {shown(type_)}" for name, type_ in CHANNELS.items()) + ")"
-        return Program(self.source("rizzo", header, list(self.lines(context))), None)
+        return Program(self.source("rizzo", header, list(self.lines(context))), partial(histories.outputs, self.python))
 
     def heads(self, context):
         return ["Sig", "Sig", "Later", "Next", "->", ",", "Maybe"]
@@ -33,7 +35,7 @@ class Rizzo(Streams):
         return {**super().rules(type_, context), self.head: 0.7, self.recur: 12}
 
     def head(self, type_, context, size):
-        return form("head {0}", "", self.term(("Sig", type_), context, size))
+        return form("head {0}", "{0}[0]", self.term(("Sig", type_), context, size))
 
     def introduce(self, type_, context, size):
         if type_[0] == "Sig":
@@ -41,27 +43,32 @@ class Rizzo(Streams):
         if type_[0] == "Later":
             return self.later(type_[1], context, size)
         if type_[0] == "Chan":
-            return word(f'(chan "{FAMILY}" : Chan Int)')
+            return Term(f'(chan "{FAMILY}" : Chan Int)', "never")
         if type_[0] == "Next" and size >= 0 and self.maybe():
             function = self.term(("Next", ("->", INT, type_[1])), context, size)
-            return form("{0} <*> {1}", "", function, self.term(("Next", INT), context, size))
+            return form("{0} <*> {1}", "lambda: {0}()({1}())", function, self.term(("Next", INT), context, size))
         if type_[0] == "Next":
-            return form("delay {0}", "", self.term(type_[1], _guarded(context), size))
+            return form("delay {0}", "lambda: {0}", self.term(type_[1], _guarded(context), size))
         return super().introduce(type_, context, size)
 
     def cons(self, type_, context, size, rest=None):
-        return form("{0} :: {1}", "", self.element(type_[1], context, size), self.mapped(type_, context, size, rest))
+        return form(
+            "{0} :: {1}",
+            "signal({0}, {1})",
+            self.element(type_[1], context, size),
+            self.mapped(type_, context, size, rest),
+        )
 
     def later(self, type_, context, size):
         if size < 0 and type_ == INT and self.maybe(0.8):
-            return form("wait {0}", "", self.term(("Chan", INT), context, 0))
+            return form("wait {0}", "{0}", self.term(("Chan", INT), context, 0))
         if size < 0:
-            return word(f"(never : Later {shown(type_)})")
+            return Term(f"(never : Later {shown(type_)})", "never")
         if self.maybe(0.3):
-            return form("watch {0}", "", self.recursion(("Sig", ("Maybe", type_)), context, size - 1))
+            return form("watch {0}", "watch({0})", self.recursion(("Sig", ("Maybe", type_)), context, size - 1))
         if self.maybe(0.3):
             function = self.term(("Next", ("->", INT, type_)), context, size)
-            return form("{0} <@> {1}", "", function, self.term(("Later", INT), context, size))
+            return form("{0} <@> {1}", "mapped({0}, {1})", function, self.term(("Later", INT), context, size))
         return self.mapped(type_, context, size)
 
     def clock(self, context, size):
@@ -75,14 +82,17 @@ class Rizzo(Streams):
         rule, inside, a, b = rule or self.term, _guarded(context), self.fresh(), self.fresh()
         first, brings = self.clock(context, size)
         if size < 0 or self.maybe(0.6):
-            return form("(\\{0} -> {1}) |> {2}", "", a, rule(type_, inside.bind(a, brings), size), first)
+            python = "mapped(lambda: lambda {0}: {1}, {2})"
+            return form("(\\{0} -> {1}) |> {2}", python, a, rule(type_, inside.bind(a, brings), size), first)
         second, other = self.clock(context, size)
         arms = [
             rule(type_, inside.bind(a, brings), size - 1),
             self.term(type_, inside.bind(b, other), 1 if rule != self.term else size),
             rule(type_, inside.bind(a, brings).bind(b, other), size - 1),
         ]
-        return form(_SYNC, "", a, b, *arms, first, second)
+        return form(
+            _SYNC, "sync({5}, {6}, lambda {0}: {2}, lambda {1}: {3}, lambda {0}, {1}: {4})", a, b, *arms, first, second
+        )
 
 
 def _guarded(context):

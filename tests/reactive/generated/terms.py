@@ -59,7 +59,7 @@ _PARTS = {
     "Str": _STREAM_PARTS,
     "Sig": _STREAM_PARTS,
     ",": [("fst {0}", "{0}[0]", lambda type_: type_[1]), ("snd {0}", "{0}[1]", lambda type_: type_[2])],
-    "Chan": [("wait {0}", "", lambda type_: ("Later", type_[1]))],
+    "Chan": [("wait {0}", "{0}", lambda type_: ("Later", type_[1]))],
 }
 
 

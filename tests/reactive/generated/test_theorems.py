@@ -99,7 +99,7 @@ def test_permissions_that_are_spent_twice_are_refused_and_would_pass_the_bound()
     assert "too large" in kinds(sharing, rules=False)
 
 
-@pytest.mark.parametrize("calculus", ["rattus", "ratt", "bounded", "rtfrp"])
+@pytest.mark.parametrize("calculus", GENERATORS)
 def test_the_references_notice_a_wrong_answer(calculus):
     assert "wrong" in kinds(mutants(calculus, r" \+ ", " - "))
 

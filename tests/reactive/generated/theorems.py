@@ -10,6 +10,7 @@ from lustre_py.source import Source
 from tests.reactive.generated.rizzo import FAMILY, Rizzo
 from tests.reactive.generated.rtfrp import RealTime
 from tests.reactive.generated.streams import Bounded, Ratt, Rattus
+from tests.reactive.generated.terms import INPUTS
 from tests.reactive.support import deeply
 
 GENERATORS = {"rattus": Rattus, "ratt": Ratt, "bounded": Bounded, "rtfrp": RealTime, "rizzo": Rizzo}
@@ -41,8 +42,10 @@ def _breach_in_runs(node, reference, chance):
         return f"{type(run.fault).__name__}: {run.fault}"
     if node.cell_bound is not None and max(run.live_cells) > node.cell_bound:
         return f"too large: {max(run.live_cells)} cells are live, of {node.cell_bound}"
-    if reference and run.flows != (expected := reference(inputs)):
-        return f"wrong: {run.flows} for {inputs}, and not {expected}"
+    declared = {name: inputs[name] for name in INPUTS}
+    flows = run.flows if declared == inputs else Runner(node).advance(declared, STEPS).flows
+    if reference and flows != (expected := reference(declared)):
+        return f"wrong: {flows} for {declared}, and not {expected}"
     cut, other = chance.randrange(1, STEPS), _columns(chance, node.is_asynchronous)
     changed = {name: column[:cut] + other.get(name, [None] * STEPS)[cut:] for name, column in inputs.items()}
     again = Runner(node).advance(changed, STEPS)
