@@ -70,7 +70,8 @@ class Constructor(Struct, eq=False):
     fields: list[Type]  # in terms of the head's parameters
 
     def fields_in(self, type_: Applied) -> list[Type]:
-        return [substituted(part, dict(zip(self.head.parameters, type_.arguments))) for part in self.fields]
+        given = dict(zip(self.head.parameters, type_.arguments))
+        return [substituted(part, given) for part in self.fields]
 
     def __repr__(self) -> str:
         return self.name
@@ -139,11 +140,13 @@ def parts_of(type_: Type) -> Iterator[Type]:
 
 
 def substituted(type_: Type, replacements: Mapping[Variable, Type]) -> Type:
-    done: dict[Type, Type] = dict(replacements.items())
+    done: dict[Type, Type] = {}
 
     def copy(part: Type) -> Type:
         part = resolved(part)
-        if part not in done and isinstance(part, Applied) and part.arguments:
+        if isinstance(part, Variable):
+            return replacements.get(part, part)
+        if part not in done and part.arguments:
             done[part] = part.head(*[copy(argument) for argument in part.arguments])
         return done.get(part, part)
 

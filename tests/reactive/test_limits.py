@@ -42,12 +42,17 @@ NESTED = {
     "types": lambda n: value("1", "type T = " + "Maybe (" * n + "Int" + ")" * n),
     "parentheses in a pattern": lambda n: value("let " + "(" * n + "a" + ")" * n + " = 1 in a"),
     "delays": lambda n: signal("delay 1 (" * n + "x" + ")" * n),
+    "continuations": lambda n: signal("let continue { k a = x } in " * n + "x until { Just 1 => k }"),
     "switches": lambda n: signal("x switch on a = Just 1 in " * n + "x"),
 }
 LONG = {
     "list": value("if [" + "1, " * 3_000 + "1] == [] then 0 else 1"),
     "sum": value("1" + " + 0" * 3_000),
     "clauses": value("f 1", numbered("f {n} = {n}", 2_000) + "f _ = 0"),
+    "constructors": value(
+        "f C1", "data T =\n" + numbered("  C{n} |", 5_000) + "  C\n" + numbered("f C{n} = {n}", 5_000) + "f C = 0"
+    ),
+    "tuple": value("let t = (" + "1, " * 10_000 + "1) in 1"),
     "definitions": value(f"f{DEEP} 1", "f0 a = a\n" + numbered("f{next} a = f{n} a", DEEP)),
     "lines": "node main (x : Int)\n  let a = x\n" + "  let a = a\n" * 2_000 + "  output y = a",
     "lines of signals": "calculus rtfrp\nnode main (x : Int)\n"
@@ -80,7 +85,7 @@ TOO_MUCH = {
     "doubling outputs": (value("let a = 1 in " + "let a = (a, a) in " * 15 + "a"), "more than 10,000 parts"),
     "doubling copies": (signal("x", COPIES + numbered("signal s{next} a = s{n} (s{n} a)", 40)), "signals unroll"),
     "many small copies": (signal("x", COPIES + numbered("signal s{next} a = s{n} a", 200)), "signals unroll"),
-    "signals in signals": (signal("let signal a = " * 200 + "x" + " in a" * 200), "signals of this node are nested"),
+    "signals in signals": (signal("let signal a = " * 200 + "x" + " in a" * 200), "signals of this node need"),
     "a ring of calls": (value("1", numbered("f{n} (Just a) = f{next} a", 100) + "f100 a = f0 a"), "too intricate"),
 }
 
@@ -116,7 +121,7 @@ def test_long_programs_work(kind):
 
 @pytest.mark.parametrize("kind", TOO_MUCH)
 def test_past_a_limit_the_program_is_refused(kind, monkeypatch):
-    for name in ("TYPE_STEPS", "SIGNAL_TERMS", "CALL_CHAINS"):
+    for name in ("TYPE_STEPS", "SIGNAL_TERMS", "SIGNAL_VARIABLES", "CALL_CHAINS"):
         monkeypatch.setattr(limits, name, 3_000)
     text, says = TOO_MUCH[kind]
     assert says in refusal(text).message
@@ -129,8 +134,9 @@ def test_past_a_limit_the_program_is_refused(kind, monkeypatch):
         (value("[" + "1, " * 5_000 + "1]"), "output y"),
         (signal("big", "signal big = 1" + " + 0" * 5_000), "big"),
         (DOUBLING_TYPES, "f1"),
+        (signal("x switch on a = Just 1 in " * 400 + "x"), "main"),
     ],
-    ids=["definition", "line", "signal", "type"],
+    ids=["definition", "line", "signal", "type", "translation"],
 )
 def test_what_overflows_the_stack_is_refused_at_its_definition(text, place, small_stack):
     fault = refusal(text)

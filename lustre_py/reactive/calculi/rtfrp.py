@@ -67,7 +67,7 @@ class RealTime(Calculus):
                 message = f"the value of `{name}` now depends on its own value now"
                 hint = f"read its past instead: `delay v {name}`"
                 raise ProgramError(message, term.binder.span, hint, [("it is read here", reading)])
-        _check_jumps(body, frozenset())
+        _check_jumps(body, body, {})
 
     def check_typed(self, body: Term) -> None:
         for term in descendants(body):
@@ -83,21 +83,22 @@ class RealTime(Calculus):
             self.warnings.append(Diagnostic("warning", message, span, "keep numbers, or data that is not recursive"))
 
 
-def _check_jumps(signal: Term, allowed: frozenset[Label]) -> None:
-    """`allowed` has the continuations for which this is a tail position."""
-    in_tail: list[Term] = []
+def _check_jumps(signal: Term, whole: Term, homes: dict[Label, Term]) -> None:
+    """`whole` is the largest signal of which this is a tail position, and `homes` has that for each continuation."""
+    in_tail: set[Term] = set()
     match signal:
         case Until():
             for exit in signal.exits:
-                if exit.label not in allowed:
+                if homes[exit.label] is not whole:
                     message = (
                         f"the jump to `{exit.label.name}` is not in tail position, so each would nest a signal more"
                     )
                     hint = "make this `until` the whole of its continuation, and list all the events in it"
                     raise ProgramError(message, exit.span, hint)
         case Continue():
-            in_tail, allowed = [*signal.modes, signal.body], allowed.union(signal.labels)
+            in_tail = {*signal.modes, signal.body}
+            homes |= dict.fromkeys(signal.labels, whole)
         case LetSignal() | Mode() | Copy():
-            in_tail = [signal.body]
+            in_tail = {signal.body}
     for part in children(signal):
-        _check_jumps(part, allowed if part in in_tail else frozenset())
+        _check_jumps(part, whole if part in in_tail else part, homes)

@@ -52,11 +52,15 @@ class _Search:
             return None
         if (key := _key(wanted[0])) is not None:
             return self._starting_with(key, rows, wanted)
-        present = dict.fromkeys(key for row in rows if (key := _key(row[0])) is not None)
+        present: dict[Any, list[Row]] = {}
+        for row in rows:
+            present.setdefault(_key(row[0]), []).append(row)
+        general = present.pop(None, [])
         absent = _an_absent_value(present)
         if absent is None:
-            return next(filter(None, (self._starting_with(key, rows, wanted) for key in present)), None)
-        rest = self.escapes([row[1:] for row in rows if _key(row[0]) is None], wanted[1:])
+            found = (self._starting_with(key, own + general, wanted) for key, own in present.items())
+            return next(filter(None, found), None)
+        rest = self.escapes([row[1:] for row in general], wanted[1:])
         return None if rest is None else [absent, *rest]
 
     def _starting_with(self, key: Any, rows: list[Row], wanted: Row) -> list[str] | None:
@@ -75,7 +79,7 @@ def _key(pattern: Pattern | None) -> Any:
     return pattern.value if isinstance(pattern, Equals) else None
 
 
-def _an_absent_value(present: dict[Any, None]) -> str | None:
+def _an_absent_value(present: dict[Any, list[Row]]) -> str | None:
     first = next(iter(present), None)
     if isinstance(first, Constructor):
         absent = [_spelt(other, ["_"] * len(other.fields)) for other in first.head.constructors if other not in present]

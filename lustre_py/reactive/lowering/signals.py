@@ -13,6 +13,7 @@ from lustre_py import limits
 from lustre_py.errors import ProgramError
 from lustre_py.reactive import terms, types
 from lustre_py.reactive.calculi.rtfrp import Present
+from lustre_py.reactive.depth import too_deep_at
 from lustre_py.reactive.names.datatypes import JUST
 from lustre_py.reactive.terms import Binder, Continue, Copy, LetSignal, Pattern, Previous, Switch, Term, Until
 
@@ -43,7 +44,8 @@ def size_bound(term: Term) -> int:
 
 def as_stream(node: terms.Node) -> Term:
     """The first call of a recursive function. Its stream holds the values of the lines, and last the state."""
-    return _Translation(node).stream()
+    with too_deep_at(node.span):
+        return _Translation(node).stream()
 
 
 class _Translation:
@@ -191,8 +193,9 @@ class _Translation:
 
     def _binders(self, count: int) -> list[Binder]:
         self._made += count
-        if self._made > 5 * limits.SIGNAL_TERMS:
-            raise ProgramError("the signals of this node are nested too deeply", self._span)
+        if self._made > limits.SIGNAL_VARIABLES:
+            message = f"the signals of this node need more than {limits.SIGNAL_VARIABLES:,} variables"
+            raise ProgramError(message, self._span, "use fewer signals, or nest them less deeply")
         return [Binder("", self._span) for _ in range(count)]
 
     def _term(self, part: Term | Binder | int) -> Term:

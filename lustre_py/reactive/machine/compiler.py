@@ -11,6 +11,7 @@ from fractions import Fraction
 
 from lustre_py.flat.meaning import to_float
 from lustre_py.reactive import terms, types
+from lustre_py.reactive.depth import too_deep_at
 from lustre_py.reactive.machine.code import Code, SourceWriter
 from lustre_py.reactive.machine.primitives import SCALARS, template_of
 from lustre_py.reactive.terms import Binder, Clause, Definition, Function, Pattern, Term
@@ -32,7 +33,7 @@ class Compiler(SourceWriter):
         self._stream_tails: list[str] = []
 
     def compiled(self, inputs: list[Binder], cells: list[Binder], body: Term) -> Code:
-        with self.function("start") as start:
+        with too_deep_at(body.span), self.function("start") as start:
             parameters = [self.variable(binder) for binder in inputs]
             start.names |= dict.fromkeys(cells, "True")  # a permission is nothing at run time
             for definition in self._made_once:
@@ -42,7 +43,7 @@ class Compiler(SourceWriter):
         self.define(start, parameters, body.span)
         for definition in self._waiting:  # which grows meanwhile
             self._compiling = definition
-            with self.function(self._globals[definition]) as function:
+            with too_deep_at(definition.span), self.function(self._globals[definition]) as function:
                 parameters = self._function_body(definition.body)
             self.define(function, parameters, definition.span)
         return self.code(self._stream_tails)
