@@ -12,6 +12,7 @@ from lustre_py.errors import InputError, did_you_mean
 from lustre_py.flat.circuit import BOOL, REAL, Sort
 from lustre_py.flat.step import Signal
 from lustre_py.traces.cells import BadCell, CellReader
+from lustre_py.traces.table import is_event
 from lustre_py.traces.trace import Array, Column, Trace, storage
 
 
@@ -90,7 +91,7 @@ def _column(signal: Signal, array: Array, shape: tuple[int, int], exact: bool) -
 
 
 def _cell_by_cell(signal: Signal, values: Array, absent: Array | None, shape: tuple[int, int], exact: bool) -> Column:
-    reader, cells = CellReader(signal.type, exact, verbatim=True), []
+    reader, cells = CellReader(signal.type, exact, verbatim=True, event=is_event(signal)), []
     for (step, trace), cell in np.ndenumerate(values.astype(object)):
         try:
             cells.append(None if absent is not None and absent[step, trace] else reader.read(cell))

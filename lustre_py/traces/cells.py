@@ -64,6 +64,7 @@ class CellReader:
 
     `judge` is asked about a mark, and the number that holds it, when the mark might group thousands.
     With `verbatim`, the format has strings of its own, so text is never quoted, nor a mark of absence.
+    An `event` that carries nothing may be written `()`.
     """
 
     def __init__(
@@ -74,9 +75,10 @@ class CellReader:
         recorded: bool = False,
         judge: Callable[[str, str], Mark] | None = None,
         verbatim: bool = False,
+        event: bool = False,
     ) -> None:
         self.type, self.exact, self.decimal, self.recorded = type_, exact, decimal, recorded
-        self._verbatim = verbatim
+        self._verbatim, self._event = verbatim, event
         self._judge = judge or self._fixed_meaning
 
     def _fixed_meaning(self, mark: str, number: str) -> Mark:
@@ -132,6 +134,8 @@ class CellReader:
         return text
 
     def _boolean(self, cell: Any) -> bool:
+        if self._event and str(cell) == "()":
+            return True
         if (value := _BOOLEANS.get(str(cell).lower())) is not None:
             return value
         with suppress(BadCell):

@@ -19,7 +19,7 @@ from lustre_py.traces.reading.headers import TIME, find_columns, find_time, is_u
 from lustre_py.traces.reading.notes import COMMENT, UNITS, Skipped
 from lustre_py.traces.reading.plain import Block
 from lustre_py.traces.reading.times import TimeAxis, time_axis
-from lustre_py.traces.table import Table
+from lustre_py.traces.table import Table, is_event
 from lustre_py.traces.trace import Column
 
 Row = tuple[int, Sequence[Any]]  # its number in the file, and its cells
@@ -117,7 +117,7 @@ class FlowReader:
         numeric = [at for at, signal in zip(self._positions, self.signals) if signal.type.sort != Sort.TEXT]
         self._marks = DecimalMarks(numeric, sheet.all_cells)
         self._readers = [
-            self._cell_reader(position, signal.type, exact, recorded)
+            self._cell_reader(position, signal.type, exact, recorded, is_event(signal))
             for position, signal in zip(self._positions, self.signals)
         ]
         self.time_column = self._find_time(header, names) if timed else None
@@ -142,9 +142,11 @@ class FlowReader:
             return self.sheet.time_column
         return self._find(header, TIME, set(), True)[0] if TIME in self.sheet.titles else find_time(header, names)
 
-    def _cell_reader(self, position: int, type_: ScalarType, exact: bool, recorded: bool) -> CellReader:
+    def _cell_reader(
+        self, position: int, type_: ScalarType, exact: bool, recorded: bool, event: bool = False
+    ) -> CellReader:
         judge = None if self.sheet.decimal else partial(self._marks.meaning, position)
-        return CellReader(type_, exact, self.sheet.decimal, recorded, judge, self.sheet.verbatim)
+        return CellReader(type_, exact, self.sheet.decimal, recorded, judge, self.sheet.verbatim, event)
 
     @property
     def is_batch(self) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from enum import Enum
 from fractions import Fraction
 from typing import Any
@@ -49,6 +49,15 @@ def real_text(value: float | Fraction) -> str:
         return str(value)
     text = str(abs(scaled.numerator)).rjust(digits + 1, "0")
     return "-" * (value < 0) + f"{text[:-digits]}.{text[-digits:].rstrip('0') or '0'}"
+
+
+def is_event(signal: Signal) -> bool:
+    """Whether it is a `Maybe` or a channel of a `.frp` node: those are on a clock that has no column."""
+    return "".join(signal.clock).endswith("?")
+
+
+def takes_only_events(signals: Iterable[Signal]) -> bool:
+    return all(is_event(signal) for signal in signals if signal.role == Role.INPUT)
 
 
 def nil_text(type_: ScalarType) -> str:

@@ -151,3 +151,8 @@ def test_a_fault_counts_only_where_the_assumptions_hold(guard):
 def test_rounding_is_no_failure():
     result = node(signals("r : Real", 'check "c" ext (r + 0.1 - 0.1 == r)')).test(traces=5)["c"]
     assert (result.verdict, result.rounding) == ("unknown", True)
+
+
+def test_an_event_may_be_given_as_unit():
+    trace = lustre_py.loads(FORM).node().run({"add": [(), None, ()], "on": [None] * 3})
+    assert trace["clicks"].tolist() == [1, 1, 2]

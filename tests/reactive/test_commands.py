@@ -100,3 +100,35 @@ def test_each_language_has_its_engines(here):
     assert "use `machine`" in here("run total.frp --engine numpy", code=2).stderr
     assert "`.frp` nodes only" in here("run edge.lus --engine machine", code=2).stderr
     assert "live cells" in here("run edge.lus --stats", code=2).stderr
+
+
+@pytest.mark.parametrize("source", ["-", "in.csv"])
+def test_a_gap_in_one_column_is_not_dropped(here, tmp_path, source):
+    (tmp_path / "m.frp").write_text(signals("x : Maybe Int", "output y = x"))
+
+    def run(text, code):
+        (tmp_path / "in.csv").write_text(text)
+        return here(f"run m.frp --input {source} --format csv --show y", stdin=text, code=code)
+
+    assert "row 3: it is not clear whether this blank line is a step" in run("x\n1\n\n2\n", 3).stderr
+    assert run("x\n1\n_\n2\n\n", 0).stdout == "step,y\n0,1\n1,\n2,2\n"
+
+
+@pytest.mark.parametrize("text", ["add,on\n(),\n(),\n", "time,channel,value\n1,add,()\n2,add,()\n"])
+def test_an_event_may_be_written_as_unit(here, text):
+    assert here("run form.frp --input - --format csv --show clicks", stdin=text).stdout == "step,clicks\n0,1\n1,2\n"
+
+
+def test_absence_in_a_log_is_not_true(here):
+    assert "leave the row out" in here("run form.frp --input -", stdin="time,channel,value\n1,on,_\n", code=3).stderr
+
+
+def test_a_late_key_is_a_channel_only_for_channels(here):
+    lines = '{"x": 1}\n{"x": 2, "field#1": "a"}\n'
+    assert here("run plain.frp --input - --format csv --show y", stdin=lines).stdout == "step,y\n0,1\n1,2\n"
+    assert (
+        "not in the first line"
+        in here(
+            "run form.frp --input -", stdin=lines.replace('"x"', '"t"').replace("1}", '1, "add": true}'), code=3
+        ).stderr
+    )

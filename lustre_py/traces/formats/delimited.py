@@ -22,7 +22,7 @@ from lustre_py.traces.reading.notes import ABOVE_HEADER, BLANK, COMMENT, Skipped
 from lustre_py.traces.reading.plain import Block
 from lustre_py.traces.reading.source import Source
 from lustre_py.traces.sheet import Row, Sheet, cells_of, starts_as_comment
-from lustre_py.traces.table import LIVE_CELLS, Table, cell_texts
+from lustre_py.traces.table import LIVE_CELLS, Table, cell_texts, takes_only_events
 from lustre_py.traces.text import QUOTED, spelt
 
 _SEPARATORS = ",;\t| "
@@ -103,8 +103,7 @@ def read_delimited(source: Source, wanted: Sequence[Signal]) -> Sheet:
     body = _Body(name, separator, len(header), number)
     body.has_text = any(signal.type.sort == Sort.TEXT for signal in wanted)
     body.has_text |= header[:1] == ["step"] and (not wanted or "#" in "".join(header))  # our table, of unknown flows
-    inputs = [signal for signal in wanted if signal.role == Role.INPUT]
-    body.has_idle_steps = bool(inputs) and all("".join(signal.clock).endswith("?") for signal in inputs)
+    body.has_idle_steps = takes_only_events(wanted) and any(signal.role == Role.INPUT for signal in wanted)
     body.skipped.add(ABOVE_HEADER, 1, number - 1)
     if source.piped:
         rows = body.rows(chain(ahead, lines))
@@ -141,6 +140,7 @@ class _Body:
         self.has_idle_steps = False  # every input is an event, so a row of empty cells is a step
         self._done = above  # lines
         self._latest = ""
+        self._gap = 0  # a blank line that may have been meant as a step
 
     def blocks(self, ahead: str, text: IO[str]) -> Iterator[Row | Block]:
         lines = _lines(self.name, text)
@@ -165,6 +165,13 @@ class _Body:
                 return
             if kind := self._why_skipped(cells):
                 self.skipped.add(kind, number, self._done - number + 1)
+                if kind == BLANK and self.has_idle_steps and self.columns == 1:
+                    self._gap = self._gap or number
+            elif self._gap:
+                raise InputError(
+                    f"{self.name}, row {self._gap}: it is not clear whether this blank line is a step",
+                    help="write `_` for a step with no value, or delete the line",
+                )
             elif self.strict and "".join(cells[self.columns :]).strip():
                 hint = "a decimal comma needs quotes, or `;` between columns" if self.separator == "," else ""
                 raise InputError(

@@ -24,6 +24,7 @@ from lustre_py.traces.reading.headers import EVENT_COLUMNS, find_columns, is_uni
 from lustre_py.traces.reading.notes import COMMENT, UNITS
 from lustre_py.traces.reading.times import TimeKind, read_time
 from lustre_py.traces.sheet import Row, Sheet, cell_at, starts_as_comment
+from lustre_py.traces.table import is_event
 
 _HALF_A_DAY = 12 * 3600
 
@@ -114,13 +115,14 @@ def _events(log: Sheet, inputs: Sequence[Signal]) -> Iterator[_Event]:
 
     marks = DecimalMarks([time_at, value_at], None if log.interactive else all_cells)
 
-    def reader(position: int, type_: ScalarType, exact: bool) -> CellReader:
+    def reader(position: int, type_: ScalarType, exact: bool, event: bool = False) -> CellReader:
         return CellReader(
             type_,
             exact,
             log.decimal,
             judge=None if log.decimal else partial(marks.meaning, position),
             verbatim=log.verbatim,
+            event=event,
         )
 
     times, first_kind = reader(time_at, ScalarType(REAL), True), None
@@ -148,9 +150,10 @@ def _events(log: Sheet, inputs: Sequence[Signal]) -> Iterator[_Event]:
                 raise BadCell(f"this is {kind}, but the first time is {first_kind}", "write all the times alike")
             column = "value"
             for signal in fed:
-                read = reader(value_at, signal.type, signal.type.sort != REAL or _outgrows_a_double(str(value))).read(
-                    value
-                )
+                exact = signal.type.sort != REAL or _outgrows_a_double(str(value))
+                read = reader(value_at, signal.type, exact, is_event(signal)).read(value)
+                if is_event(signal) and read is None and str(value).strip() == "_":  # a Boolean would become true
+                    raise BadCell(f"`{signal.name}` has no value", "where there is no event, leave the row out")
                 if read is None and signal.type.sort != BOOL:
                     raise BadCell(f"`{signal.name}` has no value")
                 if signal.type.members:

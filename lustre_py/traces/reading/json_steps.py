@@ -16,6 +16,7 @@ from lustre_py.traces.reading.frames import frame_steps
 from lustre_py.traces.reading.headers import find_columns
 from lustre_py.traces.reading.kind2 import is_kind2_output, kind2_steps
 from lustre_py.traces.sheet import Row, Sheet
+from lustre_py.traces.table import takes_only_events
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -161,11 +162,13 @@ def _line_by_line(file: str, lines: Iterator[str], wanted: Sequence[Signal]) -> 
     first = next(later)
     clocked = [signal.name for signal in wanted if signal.clock and signal.role in (Role.INPUT, Role.OUTPUT)]
     keys = dict.fromkeys([*first[1], *clocked])
+    # These may be inputs too: an unknown such as `pre@1`, or a channel that is made at run time.
+    unlisted = re.compile(r"@(\d|$)" + r"|#\d+(\.%|$)" * takes_only_events(wanted))
 
     def rows() -> Iterator[Row]:
         for number, step in chain([first], later):
             for key in step.keys() - keys.keys():
-                if key in names or re.search(r"@(\d|$)|#\d+(\.%|$)", key):
+                if key in names or unlisted.search(key):
                     raise InputError(
                         f"{file}, line {number}: `{key}` is not in the first line",
                         help="give it there, if only as null",
