@@ -156,3 +156,15 @@ def test_rounding_is_no_failure():
 def test_an_event_may_be_given_as_unit():
     trace = lustre_py.loads(FORM).node().run({"add": [(), None, ()], "on": [None] * 3})
     assert trace["clicks"].tolist() == [1, 1, 2]
+
+
+def test_a_nil_check_does_not_pass_in_silence():
+    main = lustre_py.loads(signals("x : Int", 'check "whole" ext (x div x == 1)', 'check "sure" ext true')).node()
+    (warning,) = main.test(traces=20, steps=20).diagnostics
+    assert "`whole` was nil" in warning.message
+
+
+def test_a_fault_in_a_batch_names_its_trace():
+    main = lustre_py.loads(signals("x : Int", "output y = ext (if 1 div x > 0 then [1] else [])")).node()
+    with pytest.raises(lustre_py.LustreError, match=r"at step 1 \(trace 2\)"):
+        main.run({"x": [[1, 1, 1], [1, 1, 0]]})

@@ -20,6 +20,13 @@ def as_columns(rows: Sequence[Row]) -> dict[str, list[Any]]:
     return {name: [row.get(name) for row in rows] for name in dict.fromkeys(name for row in rows for name in row)}
 
 
+def placed(fault: LustreError, where: str) -> LustreError:
+    """The machine knows the step of a fault, but not its trace."""
+    first = fault.diagnostics[0]
+    fault.diagnostics[0] = first._replace(message=f"{first.message} ({where})")
+    return fault
+
+
 class Playing:
     """Like a `Runner`, it needs room for deep recursion, and cannot go on after a `fault`."""
 

@@ -8,8 +8,9 @@ from typing import Any
 
 from lustre_py.api.reactive.driver import Driver
 from lustre_py.api.reactive.interface import STEPS_AT_ONCE, Interface
-from lustre_py.api.reactive.playing import Playing, as_columns
+from lustre_py.api.reactive.playing import Playing, as_columns, placed
 from lustre_py.api.reactive.stimulus import Stimulus
+from lustre_py.errors import RunError
 from lustre_py.flat.step import Signal
 from lustre_py.reactive.runner import Locate
 from lustre_py.reactive.terms import LineKind
@@ -87,6 +88,8 @@ class MachineStream:
         new = [found for found in playing.violations.values() if found.step >= table.first_step]
         trace = Trace(columns, table.steps, 1 if batch else None, self._interface.name, new)
         yield Stretch(trace, table.first_step, playing.trace, [])
+        if batch and isinstance(playing.fault, RunError):
+            raise placed(playing.fault, f"trace {playing.trace}")
         if playing.fault:
             raise playing.fault
 

@@ -12,16 +12,17 @@ from lustre_py.api.coverage import TestReport
 from lustre_py.api.lustre_only import lustre_only
 from lustre_py.api.reactive.driver import Driver
 from lustre_py.api.reactive.interface import STEPS_AT_ONCE, Interface
-from lustre_py.api.reactive.playing import Playing, Row, as_columns
+from lustre_py.api.reactive.playing import Playing, Row, as_columns, placed
 from lustre_py.api.reactive.shrink import shrunk
 from lustre_py.api.reactive.stimulus import Stimulus
 from lustre_py.api.testing import ended_early
-from lustre_py.errors import UsageError, did_you_mean
+from lustre_py.errors import Diagnostic, UsageError, did_you_mean
 from lustre_py.flat.circuit import BOOL
 from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.reactive.terms import LineKind
 from lustre_py.sim.drawing.stimulus import Shaping
-from lustre_py.traces.table import EXACT_MARK, Table
+from lustre_py.source import Span
+from lustre_py.traces.table import EXACT_MARK, NIL, Table
 from lustre_py.verify.results import Result
 from lustre_py.verify.verdict import Verdict
 
@@ -45,6 +46,7 @@ class MachineTester:
         self._watched = [flags[name] for name in self._names if name not in self._checks]
         self._more: list[Signal] = []
         self._tested: set[str] = set()
+        self._nil: dict[str, None] = {}  # the properties that had no verdict at some step
         self._suspects = dict.fromkeys(self._names, 0)
         self._failures: dict[str, Result] = {}
         self._traces = self._steps = self._stuck = 0
@@ -88,9 +90,7 @@ class MachineTester:
             if not any(map(self._is_open, self._names)):
                 return
         if (error := driver.playing.fault) and driver.playing.meets_assumptions:
-            first = error.diagnostics[0]
-            error.diagnostics[0] = first._replace(message=f"{first.message} (trace {trace} of seed {self._seed})")
-            raise error
+            raise placed(error, f"trace {trace} of seed {self._seed}")
         self._stuck += not driver.playing.meets_assumptions
 
     def _run_stretch(self, driver: Driver, failed: dict[str, int]) -> None:
@@ -106,6 +106,8 @@ class MachineTester:
                     self._suspects[name] += 1
                 elif cell is True:
                     self._tested.add(name)
+                elif cell is NIL:
+                    self._nil[name] = None
 
     def _cells(self, name: str, playing: Playing, table: Table) -> list[Any]:
         if name in self._checks:
@@ -159,8 +161,10 @@ class MachineTester:
         return Table([*table.signals, *more], [*table.columns, *more.values()], table.steps)
 
     def _result(self, name: str, verdict: Verdict) -> Result:
-        span = self._checks[name].span if name in self._checks else self._interface.executable.node.span
-        return Result(name, self._interface.name, str(span), verdict.value)
+        return Result(name, self._interface.name, str(self._span(name)), verdict.value)
+
+    def _span(self, name: str) -> Span:
+        return self._checks[name].span if name in self._checks else self._interface.executable.node.span
 
     def _unrefuted(self, name: str) -> Result:
         if self._suspects[name]:
@@ -176,9 +180,11 @@ class MachineTester:
     def _report(self, interrupted: bool) -> TestReport:
         results = [self._failures.get(name) or self._unrefuted(name) for name in self._names]
         planned, seconds = self._traces * self._length, time.monotonic() - self._started
-        return TestReport(
-            results, ended_early(self._stuck), interrupted, self._traces, planned, self._steps, 0, seconds, []
-        )
+        warnings = ended_early(self._stuck)
+        for name in self._nil:
+            message = f"`{name}` was nil at some steps, which do not count as failures"
+            warnings.append(Diagnostic("warning", message, self._span(name), "test the divisor first"))
+        return TestReport(results, warnings, interrupted, self._traces, planned, self._steps, 0, seconds, [])
 
 
 def _with_reals(rows: list[Row], exact: bool) -> list[Row]:
