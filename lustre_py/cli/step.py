@@ -90,6 +90,8 @@ class _Session:
             words = [f"{word}=()" if word in flags or re.fullmatch(r"\w+#\d+", word) else word for word in words]
         if all(re.match(r'[^"]*=', word) for word in words):
             changes = {name: value for name, _, value in (word.partition("=") for word in words)}
+            if self.stepper.takes_events and len(changes) < len(words):
+                raise UsageError("a channel has one event in a step", help="give the other on the next line")
         elif len(words) == len(self.inputs):
             changes = dict(zip(self.inputs, words))
         elif len(words) == len(self.needed):
@@ -99,7 +101,9 @@ class _Session:
                 f"give name=value pairs, or a value for each of: {' '.join(self.needed or self.inputs)}",
                 help="`help` lists the commands",
             )
-        given = changes if self.stepper.takes_events else self.given[-1] | changes
+        # `p=_` replaces the parts of `p` that were given before.
+        kept = {name: word for name, word in self.given[-1].items() if name.partition(".%")[0] not in changes}
+        given = changes if self.stepper.takes_events else kept | changes
         flows = self.stepper.step({name: _value(word) for name, word in given.items()})
         self.given.append(given)
         texts = {signal.name for signal in self.stepper.shown if signal.type.sort == Sort.TEXT}

@@ -132,3 +132,17 @@ def test_a_late_key_is_a_channel_only_for_channels(here):
             "run form.frp --input -", stdin=lines.replace('"x"', '"t"').replace("1}", '1, "add": true}'), code=3
         ).stderr
     )
+
+
+def test_step_refuses_two_events_on_one_channel(here):
+    done = here("step form.frp", stdin="add add\nadd\n", code=1)
+    assert (
+        "one event in a step" in done.stderr and done.stdout.count("clicks = 1") == len(done.stdout.splitlines()) == 1
+    )
+
+
+def test_a_tuple_is_absent_as_a_whole(here, tmp_path):
+    (tmp_path / "p.frp").write_text(signals("p : Maybe (Int, Int)", "output y = p"))
+    done = here("step p.frp", stdin="1 2\np=_\n3 4\np=5\n", code=1)
+    assert [line.split()[-1] for line in done.stdout.splitlines()] == ["2", "_", "4"]
+    assert "give its parts: p.%0, p.%1" in done.stderr

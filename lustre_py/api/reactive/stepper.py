@@ -31,7 +31,11 @@ class MachineStepper(Stepper):
         channels = self._interface.channels_among(given)
         signals = {signal.name: signal for signal in [*self.inputs, *channels]}
         for name in given.keys() - signals.keys():
-            raise InputError(f"there is no input `{name}`", help=did_you_mean(name, signals))
+            parts = [part for part in signals if part.startswith(f"{name}.%")]
+            if not parts:
+                raise InputError(f"there is no input `{name}`", help=did_you_mean(name, signals))
+            if given[name] is not None:  # a tuple may be absent as a whole
+                raise InputError(f"input `{name}` is a tuple", help=f"give its parts: {', '.join(parts)}")
         row = {name: self._cell(signal, given.get(name)) for name, signal in signals.items()}
         playing = self._playing or self._replayed()
         self._playing = None  # until the step has succeeded
