@@ -29,7 +29,8 @@ node main (increment : Bool, reset : Bool)
     "counter, by `scan` and `zip`": (
         _COUNTER.format("if reset then 0 else (0 -> pre count) + (if increment then 1 else 0)"),
         """node main (increment : Bool, reset : Bool)
-  output count = scan (box (\\n (up, zero) -> if zero then 0 else n + (if up then 1 else 0))) 0 (zip increment reset)""",
+  let counted = box (\\n (up, zero) -> if zero then 0 else n + (if up then 1 else 0))
+  output count = scan counted 0 (zip increment reset)""",
     ),
     "filter": (
         _FILTER.format("0.75 * (0.0 -> pre y) + 0.25 * x"),

@@ -44,11 +44,7 @@ class Node:
     def __init__(self, lowered: Callable[[bool], StepFunction], externs: Bindings, root: Root | None = None) -> None:
         """`lowered(True)` is the step function for tests. `root` is its Lustre source, if it has one."""
         self._lowered, self.externs, self.root = lowered, externs, root
-        self._step = lowered(False)
-
-    @property
-    def step(self) -> StepFunction:
-        return self._step
+        self.step = lowered(False)
 
     def require_lustre(self, what: str, help: str = "") -> None:
         """Raises a usage error about `what`, unless this is a Lustre node."""

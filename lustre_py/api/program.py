@@ -88,13 +88,13 @@ class Program:
         if options.int_div not in ("euclid", "trunc"):
             raise UsageError(f"int_div is `euclid` or `trunc`, not `{options.int_div}`")
         self.source, self.options, self.strict, self.externs = source, options, strict, dict(externs or {})
+        self._nodes: dict[tree.Node, Node] = {}
         self._check(path)
         self.enforce(self.warnings)
 
     def _check(self, path: str | os.PathLike[str] | None) -> None:
         truncating = self.options.int_div == "trunc"
         self._pipeline = self._front_end(lambda: Pipeline(parse_with_includes(self.source, path), truncating))
-        self._nodes: dict[tree.Node, Node] = {}
 
     def _front_end(self, work: Callable[[], T]) -> T:
         return with_deep_stack(work, Span(self.source, 0, 0))
@@ -153,6 +153,12 @@ class Program:
         """The marked and the uncalled nodes. Between them they cover every node that can run."""
         uncalled = filter(self._pipeline.is_concrete, self._uncalled())
         return [self._node(node) for node in dict.fromkeys([*self._marked(), *uncalled])]
+
+    def replaced_nodes(self) -> list[Node]:
+        """With `compositional`: the callees, under the nodes made so far, that their contracts may replace."""
+        mains = [node.root for node in self._nodes.values() if node.root]
+        callees = {signature: main.callee(signature) for main in mains for signature in main.contracted_callees()}
+        return [Node(root.step, self.externs, root) for root in callees.values()]
 
     def nodes_to_prove(self, names: Sequence[str] = ()) -> list[Node]:
         """The nodes marked `--%MAIN`, else each uncalled node with properties; with `names`, those that have them."""

@@ -36,6 +36,7 @@ class Result:
     invariants: list[str] = field(default_factory=list)  # with `explain`, in Lustre syntax
     rounding: bool = False  # a test failed in floating point, but not in exact arithmetic
     detail: str = ""  # replaces the summary, for a test
+    unproved: list[str] = field(default_factory=list)  # the contracts for which `Results.withhold` took a proof back
     vacuity_depth: int | None = None  # if the search for a dead end ran out: some run has this many steps
     induction_causes: list[str] = field(default_factory=list)  # the flows of `induction_table` that decided it
 
@@ -69,6 +70,8 @@ class Result:
         """How the verdict came about, in a few words."""
         if self.detail:
             return self.detail
+        if self.unproved:
+            return f"holds if the contract of {' and '.join(self.unproved)} does, which is not proved"
         if self.table:
             event = "reached" if self.kind == ClaimKind.REACHABLE else "fails"
             return f"{event} at step {self.table.steps - 1}" + (
@@ -119,6 +122,13 @@ class Results(Mapping[str, Result]):
     def all_hold(self) -> bool:
         """Whether every invariant is proved, whatever became of the reachability checks."""
         return all(result.verdict == Verdict.VALID for result in self.values() if result.kind != ClaimKind.REACHABLE)
+
+    def withhold(self, contracts: set[str]) -> bool:
+        """Make the proofs `unknown`, as they assume these unproved contracts. Returns whether there were any."""
+        proofs = [result for result in self.values() if result.verdict == Verdict.VALID and contracts]
+        for result in proofs:
+            result.verdict, result.unproved, self.certificate = Verdict.UNKNOWN.value, sorted(contracts), ""
+        return bool(proofs)
 
     def __getitem__(self, name: str) -> Result:
         return self._results[name]

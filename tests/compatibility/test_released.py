@@ -160,3 +160,12 @@ def test_results_are_dataclasses_and_records_are_tuples():
     node = lustre_py.load(MODEL).node()
     assert dataclasses.asdict(lustre_py.load("edge.lus").node().prove()["safe"])["verdict"] == "valid"
     assert all(isinstance(record, tuple) for record in (node.warnings[0], node.warnings[0].span, node.cost()[0]))
+
+
+def test_a_proof_can_be_withheld_for_the_contracts_that_it_replaces():
+    callee = "node f(x: int) returns (y: int); (*@contract guarantee y > x; *) let y = x + 1; tel\n"
+    program = lustre_py.loads(callee + 'node m(x: int) returns (); let check "p" f(x) > x; tel', compositional=True)
+    results = program.node().prove("p")
+    assert [node.name for node in program.replaced_nodes()] == ["f"]
+    assert not results.withhold(set()) and results["p"].verdict == "valid"
+    assert results.withhold({"f"}) and (results["p"].verdict, results["p"].unproved) == ("unknown", ["f"])

@@ -5,14 +5,14 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from lustre_py.api.lustre_only import CANNOT_PROVE, lustre_only
 from lustre_py.api.node import Node, Promise, as_list
 from lustre_py.api.reactive.interface import CLAIM_KINDS, Interface
 from lustre_py.errors import UsageError
-from lustre_py.flat.step import Signal
+from lustre_py.flat.step import Signal, StepFunction
 from lustre_py.reactive.executable import Executable
 from lustre_py.reactive.terms import LineKind
 from lustre_py.source import Span
@@ -33,8 +33,8 @@ class ReactiveNode(Node):
     def __init__(self, executable: Executable) -> None:
         self.externs, self.root, self._interface = {}, None, Interface(executable)
 
-    @property
-    def step(self) -> NoReturn:
+    @cached_property
+    def step(self) -> StepFunction:  # type: ignore[override]
         raise lustre_only("what needs a step function")
 
     def require_lustre(self, what: str, help: str = "") -> NoReturn:
