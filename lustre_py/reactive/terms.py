@@ -171,6 +171,7 @@ class Unbox(Term):
 
 class Progress(Term):
     operand: Term
+    type: Type | None = None
 
 
 class Promote(Term):

@@ -195,7 +195,10 @@ class Inference(Solver):
                 self.check(term.operand, LATER(expected))
             case terms.Unbox():
                 self.check(term.operand, BOX(expected))
-            case terms.Progress() | terms.Promote():
+            case terms.Progress():
+                term.type = expected
+                self.check(term.operand, expected)
+            case terms.Promote():
                 self.check(term.operand, expected)
             case terms.Fix():
                 (value,) = self._inside(BOX, span, expected)

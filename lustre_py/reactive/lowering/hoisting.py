@@ -8,6 +8,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from lustre_py.reactive import terms
+from lustre_py.reactive.syntax.tokens import clipped
 from lustre_py.reactive.terms import Advance, Binder, Local, Term
 
 
@@ -28,7 +29,10 @@ def hoisted(term: Term, tick: _Tick | None = None) -> Term:
         case Advance() | terms.Progress() if tick:
             operand = hoisted(term.operand, tick.outer)
             if not isinstance(operand, Local):
-                tick.operands.append((binder := Binder("", span), operand))
+                binder = Binder("", span)
+                if isinstance(term, terms.Progress):  # it may be a permission, which `bounded` must still see
+                    binder = Binder(clipped(span.text), span, term.type)
+                tick.operands.append((binder, operand))
                 operand = Local(span, binder)
             return Advance(span, operand) if isinstance(term, Advance) else operand
         case terms.Box() | terms.Fix():

@@ -38,6 +38,11 @@ _COMMENT_MARK = re.compile(r"\{-|-\}")
 _STRAY = {'"': "close the string on its line", "!": "write `not`, or `/=`", "&": "write `&&`", "%": "write `mod`"}
 
 
+def clipped(text: str) -> str:
+    """For a message, since a name can be of any length."""
+    return text if len(text) <= 40 else f"{text[:40]}..."
+
+
 def declarations_of(source: Source) -> Iterator[list[Token]]:
     tokens: list[Token] = []
     for token in _tokens(source):
