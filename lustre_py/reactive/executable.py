@@ -92,7 +92,7 @@ class Executable:
             if isinstance(site, terms.Primitive) and site.name == "chan":
                 family = str(site.operands[0].value) if isinstance(site.operands[0], terms.Literal) else None
                 first = found.setdefault(family, site)
-                if self.channel_at(site, "chan").signals != self.channel_at(first, "chan").signals:
+                if not self.channel_at(site, "chan").reads_like(self.channel_at(first, "chan")):
                     what = "whose names are computed" if family is None else f"called `{family}`"
                     message = f"the channels {what} must all carry one type, so that a trace can be read"
                     raise ProgramError(

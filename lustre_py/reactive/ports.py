@@ -39,6 +39,10 @@ class Shape:
         """The flows that stand for a `()`."""
         return []
 
+    def reads_like(self, other: Shape) -> bool:
+        """A `()` and a `Bool` have the same flow, but not the same values."""
+        return (self.signals, self.units) == (other.signals, other.units)
+
     def cells(self, value: Any) -> list[Any]:
         return [NIL if value is UNDEFINED else value]
 
@@ -128,7 +132,8 @@ def shape_of(name: str, type_: Type, role: Role, span: Span, is_channel: bool = 
     def shape(name: str, type_: Type, clock: tuple[str, ...]) -> Shape:
         if next(flows, None) is None:
             raise ProgramError(f"this has more than {limits.FLOWS_IN_A_PORT:,} parts", span)
-        head, arguments = types.head_of(type_) or _UNIT, types.arguments_of(type_)
+        head = types.head_of(type_) or (types.INT if types.is_number(type_) else _UNIT)
+        arguments = types.arguments_of(type_)
 
         def signal(sort: Sort, members: tuple[str, ...] = ()) -> Signal:
             return Signal(name, ScalarType(sort, members), role, clock)

@@ -116,7 +116,7 @@ def _with_events(
                 message, help=f"before this step, the program has made {plural(made, 'channel')} `{family}`"
             )
         if (channel := machine.channels.get(name)) and channel.site:  # or else nothing waits for it any more
-            if node.channel_at(channel.site, name).signals != signals:
+            if not node.channel_at(channel.site, name).reads_like(late[name]):
                 raise RunError(f"another `chan` makes channels `{family}` of another type", channel.site.span)
             machine.fire(channel, value)
 

@@ -128,6 +128,12 @@ def arguments_of(type_: Type) -> tuple[Type, ...]:
     return found.arguments if isinstance(found, Applied) else ()
 
 
+def is_number(type_: Type | None) -> bool:
+    """Whether it is `Int` or `Real`, or a variable that can stand only for those."""
+    found = type_ and resolved(type_)
+    return Trait.NUMBER in found.needs if isinstance(found, Variable) else head_of(found) in (INT, REAL)
+
+
 def parts_of(type_: Type) -> Iterator[Type]:
     """The type and all that is written in it. A part that is shared comes once."""
     pending, seen = [type_], set[Type]()
