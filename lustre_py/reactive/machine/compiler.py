@@ -13,7 +13,7 @@ from lustre_py.flat.meaning import to_float
 from lustre_py.reactive import terms, types
 from lustre_py.reactive.depth import too_deep_at
 from lustre_py.reactive.machine.code import Code, SourceWriter
-from lustre_py.reactive.machine.primitives import SCALARS, template_of
+from lustre_py.reactive.machine.primitives import template_of
 from lustre_py.reactive.terms import Binder, Clause, Definition, Function, Pattern, Term
 from lustre_py.source import Span
 
@@ -94,7 +94,7 @@ class Compiler(SourceWriter):
 
     def _if(self, term: terms.If, sink: str) -> None:
         condition, span, word = self._value(term.condition), term.condition.span, "if"
-        if types.head_of(term.type) in SCALARS:
+        if types.is_number(term.type) or types.head_of(term.type) is types.BOOL:
             self.line(f"if {condition} is UNDEFINED: {sink}UNDEFINED", span)
             word = "elif"
         with self.block(f"{word} {condition}:", span):
