@@ -15,9 +15,9 @@ from lustre_py.reactive.machine.code import Code
 from lustre_py.reactive.machine.compiler import Compiler
 from lustre_py.reactive.machine.synchronous import OneStream, Synchronous, WithPermissions
 from lustre_py.reactive.machine.values import operators
-from lustre_py.reactive.pipeline import Checked, definitions_used
+from lustre_py.reactive.pipeline import Checked
 from lustre_py.reactive.ports import Shape, shape_of
-from lustre_py.reactive.terms import Definition, Line, LineKind
+from lustre_py.reactive.terms import Definition, Line, LineKind, definitions_used
 
 _MACHINES = {"bounded": WithPermissions, "rtfrp": OneStream, "rizzo": Asynchronous}
 _ROLES = {LineKind.LET: Role.LOCAL, LineKind.OUTPUT: Role.OUTPUT}

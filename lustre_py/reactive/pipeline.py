@@ -8,7 +8,7 @@ from functools import cache
 from lustre_py.errors import Diagnostic, ProgramError, did_you_mean
 from lustre_py.graphs import components
 from lustre_py.includes import Include, library_folder, read_source, with_includes
-from lustre_py.reactive import terms, types
+from lustre_py.reactive import types
 from lustre_py.reactive.calculi import CALCULI
 from lustre_py.reactive.calculi.calculus import Calculus
 from lustre_py.reactive.checking.coverage import check_patterns
@@ -21,7 +21,7 @@ from lustre_py.reactive.names.modules import Module
 from lustre_py.reactive.names.program import Resolved
 from lustre_py.reactive.syntax import tree
 from lustre_py.reactive.syntax.parser import calculus_line, parse
-from lustre_py.reactive.terms import Definition, Term
+from lustre_py.reactive.terms import Term, definitions_used
 from lustre_py.source import Source
 
 
@@ -69,10 +69,6 @@ class Checked:
         if self._rules:
             self.calculus.check_typed(body)  # after hoisting, which takes operands out of the arms of an `if`
         return body
-
-
-def definitions_used(user: Definition | terms.Node) -> list[Definition]:
-    return [term.definition for term in terms.descendants(user.body) if isinstance(term, terms.Global)]
 
 
 def _calculus_of(source: Source) -> type[Calculus]:

@@ -318,6 +318,10 @@ def descendants(term: Term) -> Iterator[Term]:
         pending += reversed(list(children(found)))
 
 
+def definitions_used(user: Definition | Node) -> list[Definition]:
+    return [term.definition for term in descendants(user.body) if isinstance(term, Global)]
+
+
 def with_children(term: Term, change: Callable[[Term], Term]) -> Any:
     parts: list[Any] = []
     for part in astuple(term):

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from fractions import Fraction
 
 from lustre_py.errors import ProgramError
+from lustre_py.graphs import components
 from lustre_py.reactive import terms, types
 from lustre_py.reactive.calculi.calculus import SHARED_PRIMITIVES, Calculus
 from lustre_py.reactive.checking import messages
@@ -30,7 +31,18 @@ class Inference(Solver):
         self._labels: dict[terms.Label, Type] = {}
 
     def definitions(self, group: Sequence[Definition]) -> None:
-        """The members of a group may call each other."""
+        """The members of a group may call each other. As in Haskell, a call to one with a signature ties no types."""
+        unsigned = {definition for definition in group if not definition.signature}
+
+        def needed(user: Definition) -> list[Definition]:
+            return [definition for definition in terms.definitions_used(user) if definition in unsigned]
+
+        for definition in group:
+            definition.type = definition.signature
+        for together in components(group, needed) if len(group) > 1 else [group]:
+            self._infer_together(together)
+
+    def _infer_together(self, group: Sequence[Definition]) -> None:
         with self._deeper():
             for definition in group:
                 definition.type = definition.signature or self.fresh()

@@ -141,6 +141,8 @@ class _Calls:
                 self._parts[pattern.constructor, *binders] = part
 
     def _part(self, term: Term) -> Part | None:
+        if isinstance(term, terms.Annotated):
+            return self._part(term.term)
         if isinstance(term, terms.Construct):
             return self._parts.get((term.constructor, *map(_referred_to, term.fields)))
         return self._parts.get(_referred_to(term))
