@@ -21,6 +21,7 @@ from lustre_py.reactive.names.modules import Module
 from lustre_py.reactive.names.program import Resolved
 from lustre_py.reactive.syntax import tree
 from lustre_py.reactive.syntax.parser import calculus_line, parse
+from lustre_py.reactive.syntax.tokens import clipped
 from lustre_py.reactive.terms import Term, definitions_used
 from lustre_py.source import Source
 
@@ -75,7 +76,7 @@ def _calculus_of(source: Source) -> type[Calculus]:
     line = calculus_line(source)
     if line and line.text not in CALCULI:
         hint = did_you_mean(line.text, CALCULI) or f"choose from {', '.join(CALCULI)}"
-        raise ProgramError(f"unknown calculus `{line.text}`", line.span, hint)
+        raise ProgramError(f"unknown calculus `{clipped(line.text)}`", line.span, hint)
     return CALCULI[line.text if line else "rattus"]
 
 

@@ -11,6 +11,7 @@ from lustre_py.reactive import types
 from lustre_py.reactive.checking.data import settle_traits
 from lustre_py.reactive.syntax import tree
 from lustre_py.reactive.syntax.parser import parse
+from lustre_py.reactive.syntax.tokens import clipped
 from lustre_py.reactive.types import GENERIC, Constructor, Head, Need, Trait, Type, Variable
 from lustre_py.source import Source
 
@@ -85,13 +86,13 @@ class TypeScope:
         if not name[0].isupper():
             if closed and name not in variables:
                 hint = did_you_mean(name, self.heads) or "name it as a parameter, left of the `=`"
-                raise ProgramError(f"unknown type variable `{name}`", span, hint)
+                raise ProgramError(f"unknown type variable `{clipped(name)}`", span, hint)
             return variables.setdefault(name, Variable(GENERIC, name=name))
         self._read_alias(tree.Name(span, name))
         if name not in self._aliases and name not in self.heads:
             known = [*self.heads, *self._aliases]
             hint = did_you_mean(name, known) or f"this file's types are: {', '.join(known)[:200]}"
-            raise ProgramError(f"unknown type `{name}`", span, hint)
+            raise ProgramError(f"unknown type `{clipped(name)}`", span, hint)
         parameters = self._aliases[name][0] if name in self._aliases else self.heads[name].parameters
         if len(arguments) != len(parameters):
             raise ProgramError(f"`{name}` takes {plural(len(parameters), 'argument')}, not {len(arguments)}", span)

@@ -16,6 +16,7 @@ from lustre_py.reactive.names.datatypes import LIST, require_distinct
 from lustre_py.reactive.names.modules import Module, clauses_together
 from lustre_py.reactive.syntax import tree
 from lustre_py.reactive.syntax.parser import parse_signature
+from lustre_py.reactive.syntax.tokens import clipped
 from lustre_py.reactive.terms import Apply, Bind, Binder, Clause, Definition, Function, Local, Pattern, Term
 from lustre_py.source import Span
 
@@ -172,7 +173,7 @@ class Resolver:
         known = [*self.scope, *self.module.names(), *self._primitives, *self.calculus.forms, "true", "false"]
         kind = "constructor" if text[0].isupper() else "name"
         hint = did_you_mean(text, [*known, *self.module.types.constructors])
-        raise ProgramError(f"unknown {kind} `{text}`", name.span, hint)
+        raise ProgramError(f"unknown {kind} `{clipped(text)}`", name.span, hint)
 
     # Patterns
 

@@ -13,6 +13,7 @@ from lustre_py.reactive.names.datatypes import require_distinct
 from lustre_py.reactive.names.expressions import Resolver
 from lustre_py.reactive.names.modules import Module
 from lustre_py.reactive.syntax import tree
+from lustre_py.reactive.syntax.tokens import clipped
 from lustre_py.reactive.terms import Apply, Binder, Label, Mode, Signal, Term
 from lustre_py.source import Span
 
@@ -41,6 +42,7 @@ class SignalResolver(Resolver):
         self._copying: tuple[tree.SignalDefinition, ...] = ()
         self._copied = copied
         self._outermost_use: Span | None = None
+        self._arguments_used: set[Term] = set()
 
     def signal(self, term: Term) -> Term:
         self._count_copy()
@@ -119,10 +121,14 @@ class SignalResolver(Resolver):
         outer, self._outermost_use = self._outermost_use, self._outermost_use or span
         with self._at(_Place(module, scope, (*self._copying, definition))):
             body = self.signal(definition.body)
+        for argument in written:
+            if argument not in self._arguments_used:  # nothing runs it, but its names must exist
+                self.signal(argument)
         self._outermost_use = outer
         return terms.Copy(span, name, body)
 
     def _given(self, argument: _Argument) -> Term:
+        self._arguments_used.add(argument.term)
         with self._at(argument.place._replace(scope=dict(argument.place.scope))):
             return self.signal(argument.term)
 
@@ -147,8 +153,8 @@ class SignalResolver(Resolver):
         if isinstance(found := self.scope.get(written.name), Label):
             return found
         known = [name for name, meaning in self.scope.items() if isinstance(meaning, Label)]
-        hint = did_you_mean(written.name, known) or f"define it: `let continue {{ {written.name} x = ... }} in ...`"
-        raise ProgramError(f"`{written.name}` is not a continuation", written.span, hint)
+        hint = did_you_mean(written.name, known) or "define it: `let continue { k x = ... } in ...`"
+        raise ProgramError(f"`{clipped(written.name)}` is not a continuation", written.span, hint)
 
 
 def _misplaced(span: Span, how: str = "") -> ProgramError:
