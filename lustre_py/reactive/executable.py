@@ -8,6 +8,7 @@ from lustre_py.errors import ProgramError
 from lustre_py.flat.step import Role
 from lustre_py.graphs import components
 from lustre_py.reactive import terms, types
+from lustre_py.reactive.depth import too_deep_at
 from lustre_py.reactive.lowering.signals import as_stream, size_bound
 from lustre_py.reactive.machine.asynchronous import Asynchronous
 from lustre_py.reactive.machine.base import Machine
@@ -56,12 +57,14 @@ class Executable:
     def cell_bound(self) -> int | None:
         """The most cells that can be live, where the calculus promises a number."""
         if self.calculus.stream is None:
-            return size_bound(self.node.body)
+            with too_deep_at(self.node.span):
+                return size_bound(self.node.body)
         return len(self.node.cells) if types.CELL in self.calculus.heads else None
 
     def machine(self, observed: Sequence[Line], exact: bool) -> Machine:
         if exact not in self._code:
-            self._code[exact] = self._compiled(exact)
+            with too_deep_at(self.node.span):
+                self._code[exact] = self._compiled(exact)
         numbers = {line: number for number, line in enumerate(self.node.lines)}
         kind = _MACHINES.get(self.calculus.name, Synchronous)
         machine = kind(

@@ -10,6 +10,7 @@ from lustre_py.errors import ProgramError
 from lustre_py.flat.circuit import Sort
 from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.reactive import types
+from lustre_py.reactive.depth import too_deep_at
 from lustre_py.reactive.machine.display import text_of
 from lustre_py.reactive.machine.values import UNDEFINED
 from lustre_py.reactive.names.datatypes import JUST, MAYBE, NOTHING
@@ -152,7 +153,8 @@ def shape_of(name: str, type_: Type, role: Role, span: Span, is_channel: bool = 
             raise _no_input(name, type_, span, is_channel)
         return _Text(signal(Sort.TEXT))
 
-    return shape(name, type_, (f"{name}?",) if is_channel else ())
+    with too_deep_at(span):
+        return shape(name, type_, (f"{name}?",) if is_channel else ())
 
 
 def _no_input(name: str, type_: Type, span: Span, is_channel: bool) -> ProgramError:

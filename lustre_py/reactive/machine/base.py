@@ -50,6 +50,11 @@ class Machine:
             raise Stuck(f"this reads the heap that was dropped, at step {self.steps}", self._place(fault)) from None
         except LookupError as fault:
             raise Stuck(f"{fault}, at step {self.steps}", self._place(fault)) from None
+        except (NameError, TypeError) as fault:
+            if [frame for frame, _ in walk_tb(fault.__traceback__)][-1].f_code.co_filename != FILE_NAME:
+                raise  # not the program's doing
+            what = "a value that is not there yet" if isinstance(fault, NameError) else "a value of the wrong form"
+            raise Stuck(f"this reads {what}, at step {self.steps}", self._place(fault)) from None
 
     def _place(self, fault: BaseException) -> Span:
         lines = [line for frame, line in walk_tb(fault.__traceback__) if frame.f_code.co_filename == FILE_NAME]
