@@ -6,9 +6,23 @@ A context is initial (no token), now (a `#`), or later (a `#` and one tick).
 from __future__ import annotations
 
 from lustre_py.errors import ProgramError
+from lustre_py.includes import is_shipped
 from lustre_py.reactive.calculi.calculus import prefix
 from lustre_py.reactive.calculi.contexts import Fitch, Token, tick
-from lustre_py.reactive.terms import Binder, Box, Delay, Fix, Function, Global, Local, Progress, Promote, Term, Unbox
+from lustre_py.reactive.terms import (
+    Binder,
+    Box,
+    Definition,
+    Delay,
+    Fix,
+    Function,
+    Global,
+    Local,
+    Progress,
+    Promote,
+    Term,
+    Unbox,
+)
 
 _INITIAL_ONLY = "as initial data it cannot be used after a `#`, in a `box` or in a node's lines"
 
@@ -58,8 +72,7 @@ class SimplyRatt(Fitch):
                 self.keep(operand, "it cannot be promoted")
                 self.visit(operand, None)
             case Global(definition=definition) if context:
-                name = definition.name
-                self.keep(term, _INITIAL_ONLY, f"define it as `{name} = box (...)`, and write `unbox {name}` here")
+                self.keep(term, _INITIAL_ONLY, _way_to_use(definition))
             case _:
                 super().visit(term, context)
 
@@ -73,3 +86,12 @@ class SimplyRatt(Fitch):
             f"pass it to the unboxed function, as in `unbox f {name}`",
             [(f"`{name}` is bound here", use.binder.span)],
         )
+
+
+def _way_to_use(definition: Definition) -> str:
+    name, body = definition.name, definition.body
+    if isinstance(body, Function) and isinstance(body.clauses[0].body, Box | Fix):
+        return f"give it its initial arguments inside an `unbox`: `unbox ({name} ...)`"
+    if is_shipped(definition.span.source):
+        return f"the prelude's `{name}` takes initial data only; for other data, write your own as `box (\\x -> ...)`"
+    return f"define it as `{name} = box (...)`, and write `unbox {name}` here"

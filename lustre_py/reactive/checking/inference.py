@@ -29,6 +29,7 @@ class Inference(Solver):
         self._primitives: dict[str, Type] = {}
         self._polymorphic: set[Binder] = set()
         self._labels: dict[terms.Label, Type] = {}
+        self._pinned: dict[Type, str] = {}  # each variable that a `chan` keeps from being generic, and whose it is
 
     def definitions(self, group: Sequence[Definition]) -> None:
         """The members of a group may call each other. As in Haskell, a call to one with a signature ties no types."""
@@ -51,7 +52,13 @@ class Inference(Solver):
                 self.check(definition.body, self.rigid(definition.type, definition.span))
         for definition in group:
             assert definition.type
-            self.generalise(definition.type, definition.span)
+            self._generalise_for(definition.name, definition.type, definition.span)
+
+    def _generalise_for(self, name: str, type_: Type, span: Span) -> None:
+        self.generalise(type_, span)
+        for part in types.parts_of(type_) if "chan" in self._primitives else ():
+            if isinstance(part, types.Variable) and part.level == 0:
+                self._pinned.setdefault(part, name)
 
     def node(self, node: terms.Node) -> None:
         with self._deeper():
@@ -68,7 +75,7 @@ class Inference(Solver):
             self.unify(found, expected, span)
         except Mismatch as fault:
             asynchronous = self._calculus.stream is types.SIGNAL
-            raise messages.mismatch(span, found, expected, asynchronous, str(fault) or hint) from None
+            raise messages.mismatch(span, found, expected, asynchronous, str(fault) or hint, self._pinned) from None
 
     def _inside(self, head: Head, span: Span, expected: Type) -> tuple[Type, ...]:
         """The arguments of the expected type, for a term or pattern whose type has this head."""
@@ -116,7 +123,7 @@ class Inference(Solver):
                 with self._deeper():
                     term.binder.type = own = self.fresh()
                     self.check(term.value if isinstance(term, terms.Let) else term.function, own)
-                self.generalise(own, span)
+                self._generalise_for(term.binder.name, own, span)
                 self._polymorphic.add(term.binder)
                 self.check(term.body, expected)
             case terms.Annotated():

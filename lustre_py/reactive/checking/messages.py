@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 from lustre_py.errors import ProgramError
 from lustre_py.reactive import types
+from lustre_py.reactive.syntax.tokens import clipped
 from lustre_py.reactive.types import BOX, FUNCTION, LATER, NEXT, STREAM, Need, Trait, Type, Variable, head_of, shown
 from lustre_py.source import Span
 
@@ -25,7 +28,7 @@ def subject_of(span: Span) -> str:
     return f"`{span.text}`" if span.end - span.start < 40 else "this"
 
 
-def lacks_trait(whole: Type, culprit: Type, trait: Trait, need: Need) -> ProgramError:
+def lacks_trait(whole: Type, culprit: Type, trait: Trait, need: Need, given: Span | None = None) -> ProgramError:
     """A need with no subject comes from a use of a polymorphic name, which its `consequence` then is."""
     text, head = shown(whole)[0], head_of(culprit)
     if isinstance(culprit, Variable):
@@ -35,18 +38,34 @@ def lacks_trait(whole: Type, culprit: Type, trait: Trait, need: Need) -> Program
     else:
         hint = need.help or (_WAYS_TO_KEEP.get(head, "") if head and trait == Trait.STABLE else "")
     if not need.subject:
-        return ProgramError(f"`{need.consequence}` {_USES[trait]}, but gets a `{text}`", need.span, hint)
+        named = f"`{clipped(given.text)}`, " if given and given != need.span and given.text.isidentifier() else ""
+        return ProgramError(f"`{need.consequence}` {_USES[trait]}, but gets {named}a `{text}`", need.span, hint)
     kind = _KINDS.get(head) if head and types.resolved(whole) is culprit else None
     message = f"{need.subject} is {kind or f'of type `{text}`'}, which is not stable, so {need.consequence}"
     return ProgramError(message, need.span, hint)
 
 
-def mismatch(span: Span, found: Type, expected: Type, asynchronous: bool, hint: str) -> ProgramError:
+def mismatch(
+    span: Span, found: Type, expected: Type, asynchronous: bool, hint: str, pinned: Mapping[Type, str]
+) -> ProgramError:
     texts = shown(found, expected)
     if texts[0] == texts[1]:
         hint = "they are two types of one name, such as the prelude's and this file's"
     message = f"{subject_of(span)} has type `{texts[0]}`, but `{texts[1]}` is expected"
-    return ProgramError(message, span, hint or _way_out(found, expected, asynchronous))
+    return ProgramError(
+        message, span, hint or _one_channel_type(found, expected, pinned) or _way_out(found, expected, asynchronous)
+    )
+
+
+def _one_channel_type(found: Type, expected: Type, pinned: Mapping[Type, str]) -> str:
+    """For types that differ just where an earlier use has fixed what a channel carries."""
+    if head_of(found) is head_of(expected):
+        inner = [_one_channel_type(a, b, pinned) for a, b in zip(*map(types.arguments_of, (found, expected)))]
+        return next(filter(None, inner), "")
+    for variable, name in pinned.items():
+        if head_of(variable) and types.resolved(variable) in map(types.resolved, (found, expected)):
+            return f"`{name}` makes a channel, so all its uses share one type; for another type, pass the channel in"
+    return ""
 
 
 def _way_out(found: Type, expected: Type, asynchronous: bool) -> str:

@@ -31,6 +31,7 @@ class Solver:
         return parts
 
     def unify(self, one: Type, other: Type, span: Span) -> None:
+        """`one` is the type of what stands at `span`."""
         pending, seen = [(one, other)], set[tuple[Type, Type]]()
         while pending:
             a, b = map(resolved, pending.pop())
@@ -39,14 +40,14 @@ class Solver:
             if isinstance(a, Variable) and not a.rigid:
                 self._bind(a, b, span)
             elif isinstance(b, Variable) and not b.rigid:
-                self._bind(b, a, span)
+                self._bind(b, a, span, span if a is resolved(one) else None)
             elif isinstance(a, Applied) and isinstance(b, Applied) and a.head is b.head:
                 seen.add((a, b))
                 pending += reversed(list(zip(a.arguments, b.arguments)))
             else:
                 raise Mismatch
 
-    def _bind(self, variable: Variable, type_: Type, span: Span) -> None:
+    def _bind(self, variable: Variable, type_: Type, span: Span, given: Span | None = None) -> None:
         for part in self._parts(type_, span):
             if part is variable:
                 raise Mismatch("no type can contain itself, except through a `data` declaration")
@@ -56,9 +57,10 @@ class Solver:
                 part.level = variable.level
         variable.link = type_
         for trait, need in variable.needs.items():
-            self.require(type_, trait, need)
+            self.require(type_, trait, need, given)
 
-    def require(self, type_: Type, trait: Trait, need: Need) -> None:
+    def require(self, type_: Type, trait: Trait, need: Need, given: Span | None = None) -> None:
+        """`given` is a term that has the type, if one is known."""
         pending, seen = [type_], set[Type]()
         while pending:
             part = resolved(pending.pop())
@@ -69,15 +71,15 @@ class Solver:
                 if not part.rigid:
                     part.needs.setdefault(trait, need)
                 elif not _is_promised(part, trait):
-                    raise lacks_trait(type_, part, trait, need)
+                    raise lacks_trait(type_, part, trait, need, given)
             elif trait == Trait.SHAREABLE:
                 if part.head is types.CELL:
-                    raise lacks_trait(type_, part, trait, need)
+                    raise lacks_trait(type_, part, trait, need, given)
                 pending += part.arguments if part.head.is_tuple else ()
             elif trait in part.head.traits:
                 pending += [part.arguments[position] for position in part.head.traits[trait]]
             else:
-                raise lacks_trait(type_, part, trait, need)
+                raise lacks_trait(type_, part, trait, need, given)
 
     def generalise(self, type_: Type, span: Span) -> None:
         for part in self._parts(type_, span):
