@@ -3,7 +3,8 @@
 import pytest
 
 import lustre_py
-from lustre_py.errors import ProgramError, RunError
+from lustre_py.errors import ProgramError
+from lustre_py.reactive.machine.base import Stuck
 from tests.reactive.support import checked, executable, run, steps_of
 from tests.support import ROOT
 
@@ -117,7 +118,6 @@ def test_the_first_listed_event_wins_a_jump():
     assert values(signal, e=[_, 6, _]) == [0, 1, 1]
 
 
-STUCK = (RunError, NameError)  # the compiled step reads a variable that has no value yet
 READS_ITSELF = program("let signal echo = ext echo in ext (echo + 0)")
 GROWS = "let continue { again _ = %s } in 0 until { e => again }"
 NESTED_IN_A_LET = program(GROWS % "let signal b = (delay 0 1) until { e => again } in delay 0 (ext (b + 1))", ["e"])
@@ -127,7 +127,7 @@ NESTED_IN_A_DELAY = program(GROWS % "delay 0 (1 until { e => again })", ["e"])
 def test_a_signal_may_not_read_its_own_present():
     with pytest.raises(ProgramError, match="`echo` now depends on its own value now"):
         checked(READS_ITSELF)
-    with pytest.raises(STUCK):
+    with pytest.raises(Stuck):
         run(READS_ITSELF, steps=1, rules=False)
 
 
@@ -142,7 +142,7 @@ def test_a_signal_may_not_read_its_own_present():
 def test_nor_may_it_after_a_switch_or_through_a_name(signal):
     with pytest.raises(ProgramError, match="`v` now depends on its own value now"):
         checked(program(signal, ["e"]))
-    with pytest.raises(STUCK):
+    with pytest.raises(Stuck):
         run(program(signal, ["e"]), {"e": [1, _]}, rules=False)
 
 
@@ -150,6 +150,11 @@ def test_nor_may_it_after_a_switch_or_through_a_name(signal):
 def test_a_signal_may_not_wrap_itself_at_each_event(text):
     with pytest.raises(ProgramError, match="`again` is not in tail position"):
         checked(text)
+
+
+def test_without_that_rule_the_machine_is_stuck():
+    with pytest.raises(Stuck):
+        run(NESTED_IN_A_LET, {"e": [1] * 5}, rules=False)
 
 
 def test_such_a_signal_grows_in_a_calculus_that_allows_it():
