@@ -8,6 +8,7 @@ from lustre_py.errors import ProgramError
 from lustre_py.flat.step import Role
 from lustre_py.graphs import components
 from lustre_py.reactive import terms, types
+from lustre_py.reactive.depth import too_deep_at
 from lustre_py.reactive.lowering.signals import as_stream, size_bound
 from lustre_py.reactive.machine.asynchronous import Asynchronous
 from lustre_py.reactive.machine.base import Machine
@@ -15,9 +16,9 @@ from lustre_py.reactive.machine.code import Code
 from lustre_py.reactive.machine.compiler import Compiler
 from lustre_py.reactive.machine.synchronous import OneStream, Synchronous, WithPermissions
 from lustre_py.reactive.machine.values import operators
-from lustre_py.reactive.pipeline import Checked, definitions_used
+from lustre_py.reactive.pipeline import Checked
 from lustre_py.reactive.ports import Shape, shape_of
-from lustre_py.reactive.terms import Definition, Line, LineKind
+from lustre_py.reactive.terms import Definition, Line, LineKind, definitions_used
 
 _MACHINES = {"bounded": WithPermissions, "rtfrp": OneStream, "rizzo": Asynchronous}
 _ROLES = {LineKind.LET: Role.LOCAL, LineKind.OUTPUT: Role.OUTPUT}
@@ -56,12 +57,14 @@ class Executable:
     def cell_bound(self) -> int | None:
         """The most cells that can be live, where the calculus promises a number."""
         if self.calculus.stream is None:
-            return size_bound(self.node.body)
+            with too_deep_at(self.node.span):
+                return size_bound(self.node.body)
         return len(self.node.cells) if types.CELL in self.calculus.heads else None
 
     def machine(self, observed: Sequence[Line], exact: bool) -> Machine:
         if exact not in self._code:
-            self._code[exact] = self._compiled(exact)
+            with too_deep_at(self.node.span):
+                self._code[exact] = self._compiled(exact)
         numbers = {line: number for number, line in enumerate(self.node.lines)}
         kind = _MACHINES.get(self.calculus.name, Synchronous)
         machine = kind(
@@ -92,7 +95,7 @@ class Executable:
             if isinstance(site, terms.Primitive) and site.name == "chan":
                 family = str(site.operands[0].value) if isinstance(site.operands[0], terms.Literal) else None
                 first = found.setdefault(family, site)
-                if self.channel_at(site, "chan").signals != self.channel_at(first, "chan").signals:
+                if not self.channel_at(site, "chan").reads_like(self.channel_at(first, "chan")):
                     what = "whose names are computed" if family is None else f"called `{family}`"
                     message = f"the channels {what} must all carry one type, so that a trace can be read"
                     raise ProgramError(

@@ -10,6 +10,7 @@ from lustre_py.errors import ProgramError
 from lustre_py.flat.circuit import Sort
 from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.reactive import types
+from lustre_py.reactive.depth import too_deep_at
 from lustre_py.reactive.machine.display import text_of
 from lustre_py.reactive.machine.values import UNDEFINED
 from lustre_py.reactive.names.datatypes import JUST, MAYBE, NOTHING
@@ -38,6 +39,10 @@ class Shape:
     def units(self) -> list[Signal]:
         """The flows that stand for a `()`."""
         return []
+
+    def reads_like(self, other: Shape) -> bool:
+        """A `()` and a `Bool` have the same flow, but not the same values."""
+        return (self.signals, self.units) == (other.signals, other.units)
 
     def cells(self, value: Any) -> list[Any]:
         return [NIL if value is UNDEFINED else value]
@@ -128,7 +133,8 @@ def shape_of(name: str, type_: Type, role: Role, span: Span, is_channel: bool = 
     def shape(name: str, type_: Type, clock: tuple[str, ...]) -> Shape:
         if next(flows, None) is None:
             raise ProgramError(f"this has more than {limits.FLOWS_IN_A_PORT:,} parts", span)
-        head, arguments = types.head_of(type_) or _UNIT, types.arguments_of(type_)
+        head = types.head_of(type_) or (types.INT if types.is_number(type_) else _UNIT)
+        arguments = types.arguments_of(type_)
 
         def signal(sort: Sort, members: tuple[str, ...] = ()) -> Signal:
             return Signal(name, ScalarType(sort, members), role, clock)
@@ -147,7 +153,8 @@ def shape_of(name: str, type_: Type, role: Role, span: Span, is_channel: bool = 
             raise _no_input(name, type_, span, is_channel)
         return _Text(signal(Sort.TEXT))
 
-    return shape(name, type_, (f"{name}?",) if is_channel else ())
+    with too_deep_at(span):
+        return shape(name, type_, (f"{name}?",) if is_channel else ())
 
 
 def _no_input(name: str, type_: Type, span: Span, is_channel: bool) -> ProgramError:

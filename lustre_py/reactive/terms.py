@@ -171,6 +171,7 @@ class Unbox(Term):
 
 class Progress(Term):
     operand: Term
+    type: Type | None = None
 
 
 class Promote(Term):
@@ -315,6 +316,10 @@ def descendants(term: Term) -> Iterator[Term]:
     while pending:
         yield (found := pending.pop())
         pending += reversed(list(children(found)))
+
+
+def definitions_used(user: Definition | Node) -> list[Definition]:
+    return [term.definition for term in descendants(user.body) if isinstance(term, Global)]
 
 
 def with_children(term: Term, change: Callable[[Term], Term]) -> Any:

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from fractions import Fraction
 
 from lustre_py.errors import ProgramError
+from lustre_py.graphs import components
 from lustre_py.reactive import terms, types
 from lustre_py.reactive.calculi.calculus import SHARED_PRIMITIVES, Calculus
 from lustre_py.reactive.checking import messages
@@ -28,9 +29,21 @@ class Inference(Solver):
         self._primitives: dict[str, Type] = {}
         self._polymorphic: set[Binder] = set()
         self._labels: dict[terms.Label, Type] = {}
+        self._pinned: dict[Type, str] = {}  # each variable that a `chan` keeps from being generic, and whose it is
 
     def definitions(self, group: Sequence[Definition]) -> None:
-        """The members of a group may call each other."""
+        """The members of a group may call each other. As in Haskell, a call to one with a signature ties no types."""
+        unsigned = {definition for definition in group if not definition.signature}
+
+        def needed(user: Definition) -> list[Definition]:
+            return [definition for definition in terms.definitions_used(user) if definition in unsigned]
+
+        for definition in group:
+            definition.type = definition.signature
+        for together in components(group, needed) if len(group) > 1 else [group]:
+            self._infer_together(together)
+
+    def _infer_together(self, group: Sequence[Definition]) -> None:
         with self._deeper():
             for definition in group:
                 definition.type = definition.signature or self.fresh()
@@ -39,7 +52,13 @@ class Inference(Solver):
                 self.check(definition.body, self.rigid(definition.type, definition.span))
         for definition in group:
             assert definition.type
-            self.generalise(definition.type, definition.span)
+            self._generalise_for(definition.name, definition.type, definition.span)
+
+    def _generalise_for(self, name: str, type_: Type, span: Span) -> None:
+        self.generalise(type_, span)
+        for part in types.parts_of(type_) if "chan" in self._primitives else ():
+            if isinstance(part, types.Variable) and part.level == 0:
+                self._pinned.setdefault(part, name)
 
     def node(self, node: terms.Node) -> None:
         with self._deeper():
@@ -56,7 +75,7 @@ class Inference(Solver):
             self.unify(found, expected, span)
         except Mismatch as fault:
             asynchronous = self._calculus.stream is types.SIGNAL
-            raise messages.mismatch(span, found, expected, asynchronous, str(fault) or hint) from None
+            raise messages.mismatch(span, found, expected, asynchronous, str(fault) or hint, self._pinned) from None
 
     def _inside(self, head: Head, span: Span, expected: Type) -> tuple[Type, ...]:
         """The arguments of the expected type, for a term or pattern whose type has this head."""
@@ -104,7 +123,7 @@ class Inference(Solver):
                 with self._deeper():
                     term.binder.type = own = self.fresh()
                     self.check(term.value if isinstance(term, terms.Let) else term.function, own)
-                self.generalise(own, span)
+                self._generalise_for(term.binder.name, own, span)
                 self._polymorphic.add(term.binder)
                 self.check(term.body, expected)
             case terms.Annotated():
@@ -195,7 +214,10 @@ class Inference(Solver):
                 self.check(term.operand, LATER(expected))
             case terms.Unbox():
                 self.check(term.operand, BOX(expected))
-            case terms.Progress() | terms.Promote():
+            case terms.Progress():
+                term.type = expected
+                self.check(term.operand, expected)
+            case terms.Promote():
                 self.check(term.operand, expected)
             case terms.Fix():
                 (value,) = self._inside(BOX, span, expected)
