@@ -5,14 +5,11 @@ First beside the python engine on the same programs in Lustre, and then each lea
 
 from __future__ import annotations
 
-import os
 import sys
 from functools import partial
-from pathlib import Path
 
 import lustre_py
-from benchmarks.common import ROOT, print_header, print_row, random_inputs, seconds
-from benchmarks.replay import measured
+from benchmarks.common import ROOT, measured, print_header, print_row, random_inputs, seconds
 
 STEPS, REPEATS = 100_000, 7
 _LEAK_FREE = "counter filter pong arrows lustre streams integral thermostat operators signals"
@@ -61,8 +58,8 @@ def beside_the_python_engine() -> None:
 def growth(examples: list[str]) -> None:
     print_header(["example", f"{STEPS:,} steps, s", "MB", "time at 10 times", "memory at 10 times"])
     for name in examples:
-        model = ROOT / "nodes" / f"{name}.frp"
-        short, long = (measured(model, ["--steps", str(steps)], Path(os.devnull)) for steps in (STEPS, 10 * STEPS))
+        command = ["run", str(ROOT / "nodes" / f"{name}.frp"), "--format", "csv", "--steps"]
+        short, long = (measured([*command, str(steps)]) for steps in (STEPS, 10 * STEPS))
         print_row([name, short[0], short[2], long[0] / short[0], long[2] / short[2]])
 
 

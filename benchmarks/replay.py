@@ -6,32 +6,17 @@ Each model runs for STEPS (default 200,000) and ten times as many, so that growt
 from __future__ import annotations
 
 import filecmp
-import os
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
-from benchmarks.common import ROOT, print_header, print_row
+from benchmarks.common import ROOT, measured, print_header, print_row
 
 _WRITTEN_HERE = {
     "reals": "node n(x, y: real) returns (z: real); let z = x + 0.5 * (0.0 -> pre y); tel",
     "clocked": "node n(c: bool; k: int when c; x: real when c) returns (y: real when c); "
     "let y = if k > 0 then x else 0.0; tel",
 }
-
-
-def measured(model: Path, flags: list[str], output: Path) -> tuple[float, float, float]:
-    """Elapsed seconds, processor seconds and peak megabytes of one `lsim run`."""
-    command = [sys.executable, "-m", "lustre_py", "run", str(model), "--format", "csv", *flags]
-    start = time.perf_counter()
-    with output.open("wb") as out:
-        process = subprocess.Popen(command, stdout=out, stderr=subprocess.DEVNULL)
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"failed: {' '.join(command)}")
-    return time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
 
 
 def main(steps: int) -> None:
@@ -44,8 +29,8 @@ def main(steps: int) -> None:
         written, replayed = folder / "written.csv", folder / "replayed.csv"
         for model in models:
             for count in (steps, 10 * steps):
-                write = measured(model, ["--steps", str(count)], written)
-                replay = measured(model, ["--input", str(written)], replayed)
+                write = measured(["run", str(model), "--format", "csv", "--steps", str(count)], written)
+                replay = measured(["run", str(model), "--format", "csv", "--input", str(written)], replayed)
                 if not filecmp.cmp(written, replayed, shallow=False):
                     raise SystemExit(f"the replay of {model.name} differs from its recording")
                 ratios = [replay[0] / write[0], replay[1] / write[1]]

@@ -2,12 +2,7 @@
 
 from __future__ import annotations
 
-import os
-import subprocess
-import sys
-import time
-
-from benchmarks.common import print_header, print_row
+from benchmarks.common import measured, print_header, print_row
 
 JOBS = (
     ("test pong.lus --steps 100 --traces {}", 500_000),
@@ -16,20 +11,12 @@ JOBS = (
 )
 
 
-def measure(arguments: str) -> tuple[float, float]:
-    start, quiet = time.perf_counter(), subprocess.DEVNULL
-    process = subprocess.Popen([sys.executable, "-m", "lustre_py", *arguments.split()], stdout=quiet, stderr=quiet)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"`lsim {arguments}` failed")
-    return time.perf_counter() - start, usage.ru_maxrss / 1024
-
-
 def main() -> None:
     print_header(["command", "N", "s", "MiB", "time at 10 N", "memory at 10 N"])
     for arguments, size in JOBS:
-        small, large = measure(arguments.format(size)), measure(arguments.format(10 * size))
-        print_row([f"`lsim {arguments.format('N')}`", f"{size:,}", *small, large[0] / small[0], large[1] / small[1]])
+        small, large = (measured(arguments.format(count).split()) for count in (size, 10 * size))
+        ratios = large[0] / small[0], large[2] / small[2]
+        print_row([f"`lsim {arguments.format('N')}`", f"{size:,}", small[0], small[2], *ratios])
 
 
 if __name__ == "__main__":

@@ -1,13 +1,17 @@
 """What the five calculi share, and the places where their features meet."""
 
+import gc
+
 import pytest
 
+import lustre_py
 from lustre_py.api import front_end
 from lustre_py.errors import ProgramError, RunError
 from lustre_py.reactive.pipeline import Checked
 from lustre_py.source import Source
 from lustre_py.traces.table import NIL
 from tests.reactive.support import checked, deeply, executable, run
+from tests.support import ROOT
 
 HOLD = "calculus rizzo\nhold x d = x :: ((\\y -> hold y d) |> d)\n"
 
@@ -210,3 +214,20 @@ def test_a_port_too_deep_for_the_stack_is_placed(monkeypatch):
     monkeypatch.setattr(front_end, "_FRAMES", 2_000)
     aliases = "type T0 = Int\n" + "".join(f"type T{n + 1} = (T{n}, Int)\n" for n in range(3_000))
     assert refusal(aliases + "node main (deep : T3000)").span.text == "deep"
+
+
+@pytest.mark.parametrize("example", sorted(path.name for path in (ROOT / "nodes").glob("*.frp")))
+def test_steps_make_no_cycles_since_nothing_collects_them_during_a_run(example):
+    node = lustre_py.load(example).node()
+
+    def garbage_after(steps):
+        gc.collect()
+        gc.disable()
+        try:
+            node.run(steps=steps)
+            return gc.collect()
+        finally:
+            gc.enable()
+
+    garbage_after(1)
+    assert garbage_after(120) - garbage_after(20) < 100

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
@@ -16,35 +17,32 @@ _MOST_PARTS = 1_000_000  # a value can share its parts, and so be far larger as 
 
 
 def text_of(value: Any) -> str:
-    parts = iter(range(_MOST_PARTS))
+    return _text(value, iter(range(_MOST_PARTS)))
 
-    def text(value: Any, as_field: bool = False) -> str:
-        if next(parts, None) is None:
-            raise Fault(f"an output has more than {_MOST_PARTS:,} parts, which is too many to show")
-        if isinstance(value, Signal):
-            return text(value.value, as_field)
-        if not isinstance(value, tuple):
-            plain = _plain(value)
-            return (
-                f"({plain})"
-                if as_field and (plain.startswith("-") or (isinstance(value, Fraction) and "/" in plain))
-                else plain
-            )
-        if not value or not isinstance(value[0], Constructor):
-            return f"({', '.join([text(item) for item in value])})"
-        constructor, *fields = value
-        if constructor.head is STREAM:
-            return text(fields[0], as_field)
-        if constructor.head is LIST:
-            items = []
-            while len(value) > 1:
-                _, item, value = value
-                items.append(text(item))
-            return f"[{', '.join(items)}]"
-        words = " ".join([constructor.name, *[text(field, True) for field in fields]])
-        return f"({words})" if as_field and fields else words
 
-    return text(value)
+def _text(value: Any, parts: Iterator[int], as_field: bool = False) -> str:
+    """Not a closure, which would refer to itself: the machines run with the collector of cycles off."""
+    if next(parts, None) is None:
+        raise Fault(f"an output has more than {_MOST_PARTS:,} parts, which is too many to show")
+    if isinstance(value, Signal):
+        return _text(value.value, parts, as_field)
+    if not isinstance(value, tuple):
+        plain = _plain(value)
+        is_compound = plain.startswith("-") or (isinstance(value, Fraction) and "/" in plain)
+        return f"({plain})" if as_field and is_compound else plain
+    if not value or not isinstance(value[0], Constructor):
+        return f"({', '.join([_text(item, parts) for item in value])})"
+    constructor, *fields = value
+    if constructor.head is STREAM:
+        return _text(fields[0], parts, as_field)
+    if constructor.head is LIST:
+        items = []
+        while len(value) > 1:
+            _, item, value = value
+            items.append(_text(item, parts))
+        return f"[{', '.join(items)}]"
+    words = " ".join([constructor.name, *[_text(field, parts, True) for field in fields]])
+    return f"({words})" if as_field and fields else words
 
 
 def _plain(value: Any) -> str:
