@@ -26,7 +26,7 @@ _ROLES = {LineKind.LET: Role.LOCAL, LineKind.OUTPUT: Role.OUTPUT}
 
 class Executable:
     def __init__(self, program: Checked, node: terms.Node, truncating: bool = False) -> None:
-        self.program, self.node, self.calculus, self._truncating = program, node, program.calculus, truncating
+        self.program, self.node, self.calculus, self.truncating = program, node, program.calculus, truncating
         self.is_asynchronous = asynchronous = self.calculus.stream is types.SIGNAL
         self.inputs = [shape_of(p.binder.name, p.type, Role.INPUT, p.binder.span, asynchronous) for p in node.inputs]
         self.flows = {line: shape for line in node.lines if (shape := self._shape(line))}
@@ -36,7 +36,7 @@ class Executable:
         self._code: dict[bool, Code] = {}
 
     def variant(self, node: terms.Node) -> Executable:
-        return Executable(self.program, node, self._truncating)
+        return Executable(self.program, node, self.truncating)
 
     def all_terms(self) -> list[terms.Term]:
         """Those of the node, and of the definitions that it needs."""
@@ -68,19 +68,23 @@ class Executable:
         numbers = {line: number for number, line in enumerate(self.node.lines)}
         kind = _MACHINES.get(self.calculus.name, Synchronous)
         machine = kind(
-            self._code[exact], operators(exact, self._truncating), [numbers[n] for n in observed], self.node.span
+            self._code[exact], operators(exact, self.truncating), [numbers[n] for n in observed], self.node.span
         )
         if isinstance(machine, Asynchronous):
             machine.start([port.binder.name for port in self.node.inputs])
         return machine
 
+    @property
+    def made_once(self) -> dict[Definition, list[Definition]]:
+        """Rizzo's top-level values, in the order of their making, each with its recursive group."""
+        groups = self._groups if self.is_asynchronous else []
+        return {member: group for group in groups for member in group if not isinstance(member.body, terms.Function)}
+
     def _compiled(self, exact: bool) -> Code:
-        node, made_once = self.node, dict[Definition, list[Definition]]()
-        for group in self._groups if self.is_asynchronous else ():
-            made_once |= {member: group for member in group if not isinstance(member.body, terms.Function)}
+        node = self.node
         body = node.body if self.calculus.stream else as_stream(node)
         inputs = [port.binder for port in node.inputs]
-        return Compiler(exact, self._truncating, made_once).compiled(inputs, node.cells, body)
+        return Compiler(exact, self.truncating, self.made_once).compiled(inputs, node.cells, body)
 
     # Channels that are made at run time
 

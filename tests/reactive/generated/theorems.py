@@ -46,7 +46,7 @@ def _breach_in_runs(node, reference, chance):
     flows = run.flows if declared == inputs else Runner(node).advance(declared, STEPS).flows
     if reference and flows != (expected := reference(declared)):
         return f"wrong: {flows} for {declared}, and not {expected}"
-    cut, other = chance.randrange(1, STEPS), _columns(chance, node.is_asynchronous)
+    cut, other = chance.randrange(1, STEPS), random_columns(chance, node.is_asynchronous)
     changed = {name: column[:cut] + other.get(name, [None] * STEPS)[cut:] for name, column in inputs.items()}
     again = Runner(node).advance(changed, STEPS)
     if again.fault:
@@ -56,7 +56,7 @@ def _breach_in_runs(node, reference, chance):
     return None
 
 
-def _columns(chance, as_events):
+def random_columns(chance, as_events):
     def column(values, may_be_absent):
         return [None if may_be_absent and chance.random() < 0.5 else chance.choice(values) for _ in range(STEPS)]
 
@@ -66,7 +66,7 @@ def _columns(chance, as_events):
 
 def inputs_for(node, chance):
     """For Rizzo, a first run finds which channels have been made by each step, so that they can have events."""
-    inputs = _columns(chance, node.is_asynchronous)
+    inputs = random_columns(chance, node.is_asynchronous)
     if node.is_asynchronous and node.channel(f"{FAMILY}#1"):
         runner = Runner(node)
         for step in range(STEPS):

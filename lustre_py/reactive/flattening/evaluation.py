@@ -1,0 +1,203 @@
+"""Evaluates core terms on symbolic values, taking both ways of every choice that depends on an input."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from lustre_py.flat.circuit import BOOL, Ref
+from lustre_py.reactive import terms, types
+from lustre_py.reactive.flattening.operators import Operators
+from lustre_py.reactive.flattening.values import Budget, Form, Impossible, Key, Value
+from lustre_py.reactive.lowering.signals import JUMP, MODE
+from lustre_py.reactive.terms import Binder, Clause, Pattern, Term
+from lustre_py.source import Span
+
+Scope = dict[Binder, Value]
+Fields = tuple[Value, ...]
+_PARTS = {"fst": 0, "snd": 1, "head": 0, "tail": 1}
+
+
+class Captures(dict[Term, list[Binder]]):
+    """The free variables of each term that is kept for later."""
+
+    def __missing__(self, term: Term) -> list[Binder]:
+        parts = list(terms.descendants(term))
+        bound = {binder for part in parts for binder in terms.bound_by(part)}
+        used = (part.binder for part in parts if isinstance(part, terms.Local) and part.binder not in bound)
+        return self.setdefault(term, list(dict.fromkeys(used)))
+
+
+class Evaluation(Operators):
+    """One step of the synchronous machine. `inputs` has each input's stream as it is now."""
+
+    def __init__(self, budget: Budget, truncating: bool, captures: Captures) -> None:
+        super().__init__(budget, truncating)
+        self.inputs: list[Value] = []
+        self.decisions: dict[Ref, Span] = {}  # the conditions that stop the machine if they are nil
+        self._captures = captures
+        self._results: dict[tuple[Key, Fields], Value] = {}
+
+    def data(self, constructor: types.Constructor, fields: Sequence[Value]) -> Value:
+        """RT-FRP's modes have states of different forms, so their numbers keep them apart."""
+        number = self.build.value(fields[0]) if constructor in (MODE, JUMP) and isinstance(fields[0], int) else None
+        return self.single(Key(Form.DATA, constructor, (len(fields), number)), fields)
+
+    def unit(self) -> Value:
+        return self.data(types.tuple_head(0).constructors[0], ())
+
+    def part(self, value: Value, position: int) -> Value:
+        def of(key: Key, fields: Fields) -> Value:
+            if key.form != Form.DATA or len(fields) <= position:
+                raise Impossible
+            return fields[position]
+
+        return self.across(value, of)
+
+    def value(self, term: Term, scope: Scope) -> Value:
+        self.budget.spend()
+        match term:
+            case terms.Local():
+                return scope[term.binder]
+            case terms.Literal():
+                return self.literal(term.value)
+            case terms.Global():
+                return self.top_level(term.definition)
+            case terms.Construct():
+                return self.data(term.constructor, [self.value(field, scope) for field in term.fields])
+            case terms.Primitive():
+                return self.primitive(term, [self.value(operand, scope) for operand in term.operands])
+            case terms.Apply():
+                result = self.value(term.function, scope)
+                for argument in term.arguments:
+                    result = self.applied(result, self.value(argument, scope))
+                return result
+            case terms.Function():
+                return self._closure(Key(Form.FUNCTION, term, (None, 0)), scope)
+            case terms.Case():
+                return self._clauses(term.clauses, [self.value(term.subject, scope)], scope)
+            case terms.If():
+                return self._if(term, scope)
+            case terms.Let():
+                scope[term.binder] = self.value(term.value, scope)
+                return self.value(term.body, scope)
+            case terms.LetRecursive():
+                scope[term.binder] = self._closure(Key(Form.FUNCTION, term.function, (term.binder, 0)), scope)
+                return self.value(term.body, scope)
+            case terms.Annotated():
+                return self.value(term.term, scope)
+            case terms.Results():
+                return self.value(terms.tuple_of(term.span, [terms.Local(term.span, b) for b in term.binders]), scope)
+        return self._modal(term, scope)
+
+    def _modal(self, term: Term, scope: Scope) -> Value:
+        match term:
+            case terms.Delay() | terms.Box() | terms.Next():
+                return self._closure(Key(Form.SUSPENDED, term.body), scope)
+            case terms.Fix():
+                return self._closure(Key(Form.FIXED, term), scope)
+            case terms.Advance() | terms.Unbox():
+                return self.forced(self.value(term.operand, scope))
+            case terms.Progress() | terms.Promote():
+                return self.value(term.operand, scope)
+            case terms.Spend():
+                scope[term.renewed] = self.unit()
+                tail = self._closure(Key(Form.SUSPENDED, term.tail), scope)
+                return self.data(types.STREAM.constructors[0], [self.value(term.head, scope), tail])
+        raise AssertionError(f"{type(term).__name__} was left in a checked program")
+
+    def top_level(self, definition: terms.Definition) -> Value:
+        return self.forced(self.single(Key(Form.SUSPENDED, definition.body)))
+
+    def primitive(self, term: terms.Primitive, operands: list[Value]) -> Value:
+        if term.name in _PARTS:
+            return self.part(operands[0], _PARTS[term.name])
+        return self.operator(term.name, operands, term.span)
+
+    # Closures
+
+    def _captured(self, key: Key) -> list[Binder]:
+        itself = key.detail[0] if key.form == Form.FUNCTION else None
+        return [binder for binder in self._captures[key.what] if binder is not itself]
+
+    def _closure(self, key: Key, scope: Scope) -> Value:
+        return self.single(key, [scope[binder] for binder in self._captured(key)])
+
+    def forget_results(self) -> None:
+        self._results.clear()
+
+    def _once(self, key: Key, fields: Fields, work: Callable[[], Value]) -> Value:
+        if (key, fields) not in self._results:
+            self._results[key, fields] = work()
+        return self._results[key, fields]
+
+    def forced(self, suspended: Value) -> Value:
+        return self.across(suspended, self.force)
+
+    def force(self, key: Key, fields: Fields) -> Value:
+        if key.form == Form.INPUT:
+            return self.inputs[key.what]
+        if key.form not in (Form.SUSPENDED, Form.FIXED):
+            raise Impossible
+        scope, body = dict(zip(self._captured(key), fields)), key.what
+        if key.form == Form.FIXED:
+            scope[body.binder], body = self.single(key, fields), body.body
+        return self._once(key, fields, partial(self.value, body, scope))
+
+    def applied(self, function: Value, argument: Value) -> Value:
+        return self.across(function, lambda key, fields: self._call(key, (*fields, argument)))
+
+    def _call(self, key: Key, fields: Fields) -> Value:
+        if key.form != Form.FUNCTION:
+            raise Impossible
+        (itself, given), clauses, captured = key.detail, key.what.clauses, self._captured(key)
+        if given + 1 < len(clauses[0].patterns):
+            return self.single(key._replace(detail=(itself, given + 1)), fields)
+        scope = dict(zip(captured, fields))
+        if itself:
+            scope[itself] = self.single(key._replace(detail=(itself, 0)), fields[: len(captured)])
+        return self._once(key, fields, partial(self._clauses, clauses, fields[len(captured) :], scope))
+
+    # Choices
+
+    def _if(self, term: terms.If, scope: Scope) -> Value:
+        build, condition = self.build, self.scalar(self.value(term.condition, scope), BOOL)
+        arms = [(condition, term.then), (build.true, term.otherwise)]
+        result = self.first_of((guard, partial(self.value, arm, scope)) for guard, arm in arms)
+        if not (types.is_number(term.type) or types.head_of(term.type) is types.BOOL):
+            self.decisions.setdefault(condition, term.condition.span)
+        elif isinstance(result, int) and build.ops[result].args[:1] != (condition,):
+            return build.ite(condition, result, result)  # where the arms agree, a nil condition must still spread
+        return result
+
+    def _clauses(self, clauses: list[Clause], subjects: Sequence[Value], scope: Scope) -> Value:
+        def guard(clause: Clause) -> Ref:
+            return self._all_match(clause.patterns, subjects, scope)
+
+        return self.first_of((guard(clause), partial(self.value, clause.body, scope)) for clause in clauses)
+
+    def _all_match(self, patterns: Sequence[Pattern], values: Sequence[Value], scope: Scope) -> Ref:
+        return self.build.and_(*[self._matches(pattern, value, scope) for pattern, value in zip(patterns, values)])
+
+    def _matches(self, pattern: Pattern, value: Value, scope: Scope) -> Ref:
+        build = self.build
+        if isinstance(pattern, terms.Equals):
+            same = self.equal(value, self.literal(pattern.value))
+            self.decisions.setdefault(same, pattern.span)
+            return same
+        if isinstance(pattern, terms.Bind):
+            scope[pattern.binder] = value
+        if not isinstance(pattern, terms.Destructure):
+            return build.true
+        ways = []
+        for key, one in self.alternatives(self.opened(pattern.constructor, value)).items():
+            if key.what is pattern.constructor and len(one.fields) == len(pattern.fields):
+                bound: Scope = {}
+                if (fits := self._all_match(pattern.fields, one.fields, bound)) != build.false:
+                    scope |= bound
+                    ways.append(build.and_(one.guard, fits))
+        return build.or_(*ways)
+
+    def opened(self, constructor: types.Constructor, value: Value) -> Value:
+        """The value as a pattern with this constructor sees it."""
+        return value

@@ -1,0 +1,79 @@
+"""Symbolic values as the flows of the step function, in the order of `ports`.
+
+An input that can be absent gets one more Boolean input, named after its clock, which says where it is present.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from lustre_py.flat.circuit import BOOL, INT, Kind, Op, Ref, Sort, zero
+from lustre_py.flat.step import Flow, Role, ScalarType, Signal
+from lustre_py.reactive import types
+from lustre_py.reactive.flattening.evaluation import Evaluation
+from lustre_py.reactive.flattening.values import Alternative, Form, Key, NotFlat, Value
+from lustre_py.reactive.names.datatypes import JUST, MAYBE, NOTHING
+from lustre_py.reactive.ports import Shape
+from lustre_py.reactive.terms import Port
+
+_UNIT = types.tuple_head(0)
+
+
+def read_input(port: Port, shape: Shape, is_channel: bool, flows: list[Flow], evaluation: Evaluation) -> Value:
+    """Adds the input's flows. A channel's value is a `Maybe`."""
+    build, signals, span = evaluation.build, list(reversed(shape.signals)), port.binder.span
+
+    def flow(signal: Signal, clock: Ref) -> Ref:
+        if signal.type.sort == Sort.TEXT:
+            raise NotFlat(f"its input `{signal.name}` is text", span)
+        flows.append(Flow(signal, build.add(Op(Kind.INPUT, signal.type.sort, (), len(flows))), clock, span))
+        return flows[-1].value
+
+    def optional(inner: types.Type) -> Value:
+        present = flow(Signal(signals[-1].clock[0], ScalarType(BOOL), Role.INPUT), build.true)
+        just = evaluation.data(JUST, [read(inner, present)])
+        if (types.head_of(inner) or _UNIT) is _UNIT:
+            present = build.and_(present, flows[-1].value)
+        return evaluation.merged(present, just, evaluation.data(NOTHING, ()))
+
+    def read(type_: types.Type, clock: Ref) -> Value:
+        head, arguments = types.head_of(type_) or _UNIT, types.arguments_of(type_)
+        if head is MAYBE:
+            return optional(arguments[0])
+        if head.is_tuple and arguments:
+            return evaluation.data(head.constructors[0], [read(argument, clock) for argument in arguments])
+        value = flow(signals.pop(), clock)
+        if not head.constructors:
+            return value
+        guards = [build.op(Kind.EQ, value, build.const(INT, number)) for number in range(len(head.constructors) - 1)]
+        guards.append(build.not_(build.or_(*guards)))
+        members = (Key(Form.DATA, constructor, (0, None)) for constructor in head.constructors)
+        return evaluation.choice({key: Alternative(guard, ()) for key, guard in zip(members, guards)})
+
+    return optional(port.type) if is_channel else read(port.type, build.true)
+
+
+def cells_of(value: Value, type_: types.Type, shape: Shape, evaluation: Evaluation) -> list[tuple[Ref, Ref]]:
+    """The value and the clock of each flow of an output that has no text."""
+    build, signals = evaluation.build, iter(shape.signals)
+
+    def cells(value: Value | None, type_: types.Type, clock: Ref) -> Iterator[tuple[Ref, Ref]]:
+        head, arguments = types.head_of(type_) or _UNIT, types.arguments_of(type_)
+        taken = {} if value is None else evaluation.alternatives(value)
+        by_kind = {key.what: one for key, one in taken.items()}
+        if head is MAYBE or (head.is_tuple and arguments):
+            found = by_kind.get(JUST if head is MAYBE else head.constructors[0])
+            clock = (found.guard if found else build.false) if head is MAYBE else clock
+            for number, argument in enumerate(arguments):
+                yield from cells(found.fields[number] if found else None, argument, clock)
+            return
+        sort = next(signals).type.sort
+        cell = build.true if head is _UNIT else build.const(sort, zero(sort))
+        if value is not None and sort in by_kind:
+            cell = evaluation.scalar(value, sort)
+        for number, member in enumerate(head.constructors):
+            if number and member in by_kind:
+                cell = build.ite(by_kind[member].guard, build.const(INT, number), cell)
+        yield cell, clock
+
+    return list(cells(value, type_, build.true))

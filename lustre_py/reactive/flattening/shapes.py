@@ -1,0 +1,153 @@
+"""The shape of a state: the alternatives that each part can take, and which scalars need registers.
+
+A shape starts as that of one state, and is widened until the state after any step fits it. Parts stay shared, and
+scalars constant, for as long as every state has them so.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable
+
+from msgspec import Struct
+
+from lustre_py.flat.circuit import BOOL, INT, Kind, Ref, Scalar, Sort, zero
+from lustre_py.reactive.flattening.values import Alternative, Form, Key, Value, Values
+
+
+class Slot(Struct, eq=False):
+    sort: Sort
+    constant: Scalar | None
+
+
+class Branching(Struct, eq=False):
+    alternatives: dict[Key, list[Shape]]
+    depth: int
+
+
+Shape = Slot | Branching
+Filling = dict[Shape, Value]  # a part that a state lacks is under an alternative that it does not take
+
+
+def filling(shape: Shape, state: Value, values: Values) -> Filling | None:
+    """None if the state does not fit."""
+    found, pending = Filling(), [(shape, state)]
+    while pending:
+        part, value = pending.pop()
+        if part in found:
+            if found[part] != value:
+                return None
+            continue
+        found[part] = value
+        if isinstance(part, Slot):
+            if not isinstance(value, int) or values.build.sort(value) != part.sort:
+                return None
+            if part.constant is not None and values.build.value(value) != part.constant:
+                return None
+            continue
+        for key, one in values.alternatives(value).items():
+            if key not in part.alternatives:
+                return None
+            pending += zip(part.alternatives[key], one.fields)
+    return found
+
+
+def widened(shape: Shape | None, state: Value, values: Values, hurried: bool) -> Shape:
+    """If `hurried`, every scalar gets its own register at once: along a line of delays, each round would part one."""
+    done: dict[tuple[Shape | None, Value | None], Shape] = {}
+    images: dict[Shape, Shape] = {}
+
+    def join(old: Shape | None, value: Value | None) -> Shape:
+        values.budget.spend()
+        if old and value is None:
+            return images.get(old, old)
+        assert value is not None
+        is_slot = isinstance(old, Slot | None) and isinstance(value, int)
+        if isinstance(value, int) and is_slot and (not isinstance(old, Slot) or old.sort == values.build.sort(value)):
+            constant = values.build.value(value)
+            stays = not hurried and (not isinstance(old, Slot) or old.constant == constant)
+            slot = Slot(values.build.sort(value), constant if stays else None)
+            return slot if hurried else done.setdefault((old, value), slot)
+        if (old, value) not in done:
+            done[old, value] = branching(old, value)
+            images.update({old: done[old, value]} if isinstance(old, Branching) else {})
+        return done[old, value]
+
+    def branching(old: Shape | None, value: Value) -> Shape:
+        before = {Key(Form.SCALAR, old.sort): [old]} if isinstance(old, Slot) else old.alternatives if old else {}
+        now, parts = values.alternatives(value), {}
+        for key in {**before, **now}:
+            fields = now[key].fields if key in now else [None] * len(before[key])
+            olds = before[key] if key in before else [None] * len(fields)
+            parts[key] = [join(one, field) for one, field in zip(olds, fields)]
+        return Branching(parts, 1 + max((depth_of(part) for fields in parts.values() for part in fields), default=0))
+
+    return join(shape, state)
+
+
+def depth_of(shape: Shape) -> int:
+    return shape.depth if isinstance(shape, Branching) else 0
+
+
+def most_nested(shape: Shape) -> Key:
+    """What recurs most on the way to the deepest part, with code before data."""
+    counts = Counter[Key]()
+    while isinstance(shape, Branching) and shape.depth > 1:
+        key, shape = max(((k, p) for k, parts in shape.alternatives.items() for p in parts), key=lambda kp: depth_of(kp[1]))
+        counts[key] += 1
+    return max(counts, key=lambda key: (counts[key] > 3 and key.form in (Form.SUSPENDED, Form.FUNCTION), counts[key]))
+
+
+class Registers:
+    """A state of this shape in registers. `read` may put another value in the place of one."""
+
+    def __init__(self, shape: Shape, values: Values, read: Callable[[Shape, Ref], Ref] = lambda _, held: held) -> None:
+        self._values, self._read = values, read
+        self._registers: dict[Shape, Ref] = {}
+        self._known: dict[Shape, Value] = {}
+        self.state = self._value(shape)
+
+    def _register(self, shape: Shape, sort: Sort) -> Ref:
+        self._registers[shape] = self._values.build.register(sort, zero(sort))
+        return self._read(shape, self._registers[shape])
+
+    def _value(self, shape: Shape) -> Value:
+        if shape not in self._known:
+            self._values.budget.spend()
+            self._known[shape] = self._slot(shape) if isinstance(shape, Slot) else self._choice(shape)
+        return self._known[shape]
+
+    def _slot(self, slot: Slot) -> Ref:
+        return self._register(slot, slot.sort) if slot.constant is None else self._values.build.const(slot.sort, slot.constant)
+
+    def _choice(self, shape: Branching) -> Value:
+        build, count = self._values.build, len(shape.alternatives)
+        if count > 2:
+            tag = self._register(shape, INT)
+            guards = [build.op(Kind.EQ, tag, build.const(INT, number)) for number in range(count - 1)]
+        else:
+            guards = [self._register(shape, BOOL) for _ in range(count - 1)]
+        guards.append(build.not_(build.or_(*guards)))
+        parts = [tuple([self._value(part) for part in fields]) for fields in shape.alternatives.values()]
+        return self._values.choice(dict(zip(shape.alternatives, map(Alternative, guards, parts))))
+
+    def connect(self, first: Ref, at_first: Filling, later: Filling) -> None:
+        build = self._values.build
+        for shape, register in self._registers.items():
+            nexts = [stored(shape, state[shape], self._values) for state in (at_first, later) if shape in state]
+            if nexts:
+                build.connect(register, nexts[0] if nexts[0] == nexts[-1] else build.ite(first, *nexts))
+
+
+def stored(shape: Shape, value: Value, values: Values) -> Ref:
+    """What the register of this part holds for a value: the scalar, or which alternative it takes."""
+    build = values.build
+    if isinstance(shape, Slot):
+        return values.scalar(value, shape.sort)
+    keys, taken = list(shape.alternatives), values.alternatives(value)
+    if len(keys) == 2:
+        return taken[keys[0]].guard if keys[0] in taken else build.false
+    *others, (_, tag) = [(one.guard, build.const(INT, keys.index(key))) for key, one in taken.items()]
+    for guard, number in others:
+        tag = build.ite(guard, number, tag)
+    return tag

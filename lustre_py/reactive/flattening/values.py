@@ -1,0 +1,142 @@
+"""Symbolic values. A scalar is an operation of the circuit; anything else is one of some guarded alternatives.
+
+Evaluation is pure, so a delayed computation or a signal needs no identity: it is its code and what that captures.
+Equal values are one object, which keeps what is shared in the program shared in the circuit.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from enum import Enum, auto
+from functools import partial
+from typing import Any, NamedTuple
+
+from msgspec import Struct
+
+from lustre_py import limits
+from lustre_py.flat.builder import Builder
+from lustre_py.flat.circuit import Ref
+from lustre_py.source import Span
+
+
+class NotFlat(Exception):
+    """Why a node stays on the machine."""
+
+    def __init__(self, reason: str, span: Span | None = None) -> None:
+        super().__init__(reason)
+        self.span = span
+
+
+class Impossible(Exception):
+    """Values of the wrong types meet. Alternatives are merged part by part, so this happens on paths that no run takes."""
+
+
+class Form(Enum):
+    DATA = auto()  # `what` is a constructor
+    TEXT = auto()
+    SCALAR = auto()  # of the sort `what`, where polymorphic code has other types in other alternatives
+    FUNCTION = auto()  # `detail` has the name that it calls itself by, and how many arguments it has got
+    SUSPENDED = auto()  # a box, a `Next`, or a location on the heap
+    FIXED = auto()  # a fixed point, as a box or as its own variable
+    INPUT = auto()  # the future of input number `what`
+    BUILT_IN = auto()  # what one of Rizzo's primitives gives
+
+
+class Key(NamedTuple):
+    form: Form
+    what: Any
+    detail: Any = None
+
+
+class Alternative(NamedTuple):
+    guard: Ref
+    fields: tuple[Value, ...]
+
+
+class Choice(Struct, eq=False):
+    """Wherever this value is used, exactly one guard is true."""
+
+    alternatives: dict[Key, Alternative]
+
+
+Value = Ref | Choice
+
+
+class Budget:
+    def __init__(self) -> None:
+        self._left = limits.LOWERING_STEPS
+
+    def spend(self) -> None:
+        self._left -= 1
+        if self._left < 0:
+            raise NotFlat(f"finding its states takes more than {limits.LOWERING_STEPS:,} steps")
+
+
+class Values:
+    def __init__(self, budget: Budget) -> None:
+        self.build, self.budget = Builder(keep_nil=True), budget
+        self._choices: dict[frozenset[tuple[Key, Alternative]], Choice] = {}
+        self._merged: dict[tuple[Ref, Value, Value], Value] = {}
+
+    def choice(self, alternatives: Mapping[Key, Alternative]) -> Choice:
+        live = {key: one for key, one in alternatives.items() if one.guard != self.build.false}
+        if not live:
+            raise Impossible
+        if len(live) == 1:
+            live = {key: Alternative(self.build.true, one.fields) for key, one in live.items()}
+        return self._choices.setdefault(frozenset(live.items()), Choice(live))
+
+    def single(self, key: Key, fields: Iterable[Value] = ()) -> Choice:
+        return self.choice({key: Alternative(self.build.true, tuple(fields))})
+
+    def alternatives(self, value: Value) -> dict[Key, Alternative]:
+        if isinstance(value, Choice):
+            return value.alternatives
+        return {Key(Form.SCALAR, self.build.sort(value)): Alternative(self.build.true, (value,))}
+
+    def merged(self, condition: Ref, then: Value, otherwise: Value) -> Value:
+        build = self.build
+        if then == otherwise or condition in (build.true, build.false):
+            return otherwise if condition == build.false else then
+        if isinstance(then, int) and isinstance(otherwise, int) and build.sort(then) == build.sort(otherwise):
+            return build.ite(condition, then, otherwise)
+        if (condition, then, otherwise) not in self._merged:
+            self.budget.spend()
+            left, right, found = self.alternatives(then), self.alternatives(otherwise), {}
+            for key in left | right:
+                if key not in right:
+                    found[key] = Alternative(build.and_(condition, left[key].guard), left[key].fields)
+                elif key not in left:
+                    found[key] = Alternative(build.and_(build.not_(condition), right[key].guard), right[key].fields)
+                else:
+                    guards, pairs = (left[key].guard, right[key].guard), zip(left[key].fields, right[key].fields)
+                    guard = guards[0] if guards[0] == guards[1] else build.ite(condition, *guards)
+                    found[key] = Alternative(guard, tuple([self.merged(condition, a, b) for a, b in pairs]))
+            self._merged[condition, then, otherwise] = self.choice(found)
+        return self._merged[condition, then, otherwise]
+
+    def first_of(self, cases: Iterable[tuple[Ref, Callable[[], Value]]]) -> Value:
+        """The result of the first case whose guard is true, given that one is."""
+        results = []
+        for guard, result in cases:
+            if guard != self.build.false:
+                with suppress(Impossible):
+                    results.append((guard, result()))
+            if guard == self.build.true:
+                break
+        if not results:
+            raise Impossible
+        value = results.pop()[1]
+        for guard, earlier in reversed(results):
+            value = self.merged(guard, earlier, value)
+        return value
+
+    def across(self, value: Value, work: Callable[[Key, tuple[Value, ...]], Value]) -> Value:
+        return self.first_of((one.guard, partial(work, key, one.fields)) for key, one in self.alternatives(value).items())
+
+    def scalar(self, value: Value, sort: Any) -> Ref:
+        found = self.alternatives(value).get(Key(Form.SCALAR, sort))
+        if found is None or not isinstance(found.fields[0], int):
+            raise Impossible
+        return found.fields[0]
