@@ -1,8 +1,6 @@
-"""The refusal of what needs a step function, which a `.frp` node does not have."""
+"""The refusal of what a `.frp` node cannot do."""
 
 from lustre_py.errors import UsageError
-
-CANNOT_PROVE = ("`prove`", "`lsim test` tries the checks of a `.frp` node on random traces")
 
 
 def lustre_only(what: str, help: str = "") -> UsageError:

@@ -46,6 +46,11 @@ class Node:
         self._lowered, self.externs, self.root = lowered, externs, root
         self.step = lowered(False)
 
+    @property
+    def flat(self) -> Node:
+        """The node that the provers and emitters take: this one, unless it is a `.frp` node, which is lowered."""
+        return self
+
     def require_lustre(self, what: str, help: str = "") -> None:
         """Raises a usage error about `what`, unless this is a Lustre node."""
 
@@ -181,7 +186,7 @@ class Node:
         from lustre_py.verify.prove import Settings
 
         settings = Settings(timeout, as_list(engines), solver, explain, certificate)
-        return Agenda([self], properties, settings, as_list(show)).run()[-1]
+        return Agenda([self.flat], properties, settings, as_list(show)).run()[-1]
 
     def test(
         self,
@@ -225,7 +230,6 @@ class Node:
 
     def emit(self, target: str = "c", *, driver: bool = False) -> str:
         """The node as C99, with `driver` also a main(); or for the target `dot`, as Graphviz graphs."""
-        self.require_lustre("`emit`")
         if target == "dot":
             from lustre_py.emit.dot import graph
 

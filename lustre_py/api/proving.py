@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from lustre_py.api.agenda import Agenda
-from lustre_py.api.lustre_only import CANNOT_PROVE
 from lustre_py.api.program import Program
 from lustre_py.errors import Diagnostic
 from lustre_py.source import Span
@@ -17,9 +16,7 @@ class ProgramProof:
         self, program: Program, main: str | None, names: Sequence[str], settings: Settings, show: Sequence[str]
     ) -> None:
         mains = [program.node(main)] if main else program.nodes_to_prove(names)
-        for node in mains:
-            node.require_lustre(*CANNOT_PROVE)
-        self.agenda = Agenda(mains, names, settings, show)
+        self.agenda = Agenda([node.flat for node in mains], names, settings, show)
         self.warnings = list(dict.fromkeys(program.warnings + [w for node in mains for w in node.warnings]))
         if not names:
             self.warnings += program.unchecked_properties(mains, among_callees=bool(main))

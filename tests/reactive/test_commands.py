@@ -83,9 +83,6 @@ def test_the_plot_has_text_and_live_cells(here, tmp_path):
 @pytest.mark.parametrize(
     "command",
     [
-        "prove total.frp",
-        "prove total.frp --node main",
-        "emit total.frp --target c",
         "run total.frp --report r.html",
         "test total.frp --report r.html",
         "test total.frp --cover",
@@ -97,7 +94,7 @@ def test_what_needs_lustre_says_so(here, command):
 
 
 def test_each_language_has_its_engines(here):
-    assert "use `machine`" in here("run total.frp --engine numpy", code=2).stderr
+    assert "use `machine`" in here("test total.frp --engine numpy", code=2).stderr
     assert "`.frp` nodes only" in here("run edge.lus --engine machine", code=2).stderr
     assert "live cells" in here("run edge.lus --stats", code=2).stderr
 

@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from lustre_py.api.lustre_only import CANNOT_PROVE, lustre_only
+from lustre_py.api.lustre_only import lustre_only
 from lustre_py.api.node import Node, Promise, as_list
 from lustre_py.api.reactive.interface import CLAIM_KINDS, Interface
 from lustre_py.errors import UsageError
@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from lustre_py.traces.sheet import Sheet
     from lustre_py.traces.trace import Trace
 
+_ON_THE_MACHINE = ("auto", "machine")
+
 
 class ReactiveNode(Node):
     test_traces = 1000
@@ -34,8 +36,20 @@ class ReactiveNode(Node):
         self.externs, self.root, self._interface = {}, None, Interface(executable)
 
     @cached_property
+    def flat(self) -> Node:
+        from lustre_py.reactive.flattening.flatten import flattened
+        from lustre_py.reactive.flattening.values import NotFlat
+
+        try:
+            step = self._interface.deeply(lambda: flattened(self._interface.executable))
+        except NotFlat as refusal:
+            hint = "it still runs with `--engine machine`, and `lsim test` tries its checks"
+            raise UsageError(f"`{self.name}` has no flat step function: {refusal}", refusal.span, hint) from None
+        return Node(lambda _testing: step, {})
+
+    @cached_property
     def step(self) -> StepFunction:  # type: ignore[override]
-        raise lustre_only("what needs a step function")
+        return self.flat.step
 
     def require_lustre(self, what: str, help: str = "") -> NoReturn:
         raise lustre_only(what, help)
@@ -87,17 +101,15 @@ class ReactiveNode(Node):
         check: bool = False,
         stats: bool = False,
     ) -> Trace:
-        from lustre_py.api.reactive.streaming import MachineStream
         from lustre_py.sim.simulator import DEFAULT_STEPS, check_size, in_64_bits
         from lustre_py.sim.streaming import gathered
         from lustre_py.traces.arrays import columns_from_arrays
         from lustre_py.traces.table import EXACT_MARK
 
-        _check_engine(engine)
         check_size(steps, traces)
         names = [str(name) for name in (() if inputs is None else inputs)]
         exact, channels = exact or EXACT_MARK.name in names, self._interface.channels_among(names)
-        stream = MachineStream(self._interface, channels, as_list(show), exact, seed, stats)
+        stream = self._stream(engine, channels, as_list(show), exact, seed, stats)
         if inputs is None:
             stretches = stream.drawn(DEFAULT_STEPS if steps is None else steps, traces)
         else:
@@ -125,14 +137,24 @@ class ReactiveNode(Node):
     def stream(
         self, sheet: Sheet | None, show: Sequence[str], exact: bool, engine: str, seed: int, timed: bool, stats: bool
     ) -> MachineStream:
-        from lustre_py.api.reactive.streaming import MachineStream
-
-        _check_engine(engine)
         titles = [*sheet.titles, *(t for t in sheet.header if t not in sheet.titles.values())] if sheet else []
         channels = self._interface.channels_among(titles, sheet.name if sheet else "")
-        stream = MachineStream(self._interface, channels, show, exact, seed, stats)
+        stream = self._stream(engine, channels, show, exact, seed, stats)
         if sheet:
             stream.attach(sheet, timed)
+        return stream
+
+    def _stream(
+        self, engine: str, channels: Sequence[Signal], show: Sequence[str], exact: bool, seed: int, stats: bool
+    ) -> MachineStream:
+        from lustre_py.api.reactive.streaming import MachineStream
+
+        if engine in _ON_THE_MACHINE:
+            return MachineStream(self._interface, channels, show, exact, seed, stats)
+        from lustre_py.api.reactive.flat_streaming import FlatStream
+
+        stream = FlatStream(self._interface, channels, show, exact, seed, stats)
+        stream.use(self.flat, engine)
         return stream
 
     def test(self, *properties: str, traces: int = test_traces, **settings: Any) -> TestReport:
@@ -144,7 +166,8 @@ class ReactiveNode(Node):
         from lustre_py.api.reactive.testing import MachineTester
         from lustre_py.api.testing import shaping_for
 
-        _check_engine(engine)
+        if engine not in _ON_THE_MACHINE:
+            raise UsageError(f"a `.frp` node is not tested on the engine `{engine}`", help="use `machine` or `auto`")
         return MachineTester(self._interface, names, shaping_for(self.input_signals, *shaping), seed, steps)
 
     def stepper(self, *, exact: bool = False, show: Sequence[str] = (), history: bool = True, seed: int = 0) -> Stepper:
@@ -152,10 +175,7 @@ class ReactiveNode(Node):
 
         return MachineStepper(self._interface, as_list(show), exact, history)
 
-    def prove(self, *properties: str, **settings: Any) -> NoReturn:
-        raise lustre_only(*CANNOT_PROVE)
-
-
-def _check_engine(engine: str) -> None:
-    if engine not in ("auto", "machine"):
-        raise UsageError(f"a `.frp` node cannot run on the engine `{engine}`", help="use `machine` or `auto`")
+    def emit(self, target: str = "c", *, driver: bool = False) -> str:
+        for left_out in (name for name in self.outputs if name not in self.flat.outputs):
+            raise UsageError(f"the output `{left_out}` is text, which a step function cannot give")
+        return self.flat.emit(target, driver=driver)

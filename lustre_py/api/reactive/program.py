@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 
-from lustre_py.api.lustre_only import CANNOT_PROVE, lustre_only
 from lustre_py.api.node import Node
 from lustre_py.api.program import Program
 from lustre_py.api.reactive.node import ReactiveNode
@@ -51,4 +50,10 @@ class ReactiveProgram(Program):
         return list(map(self._runnable, self._checked.nodes))
 
     def nodes_to_prove(self, names: Sequence[str] = ()) -> list[Node]:
-        raise lustre_only(*CANNOT_PROVE)
+        """Those with a `check`; with `names`, those that have them, or else the last."""
+        stating = [node for node in self.roots() if node.properties and set(node.properties) >= set(names)]
+        return stating or [self.node()] * bool(names)
+
+    def unchecked_properties(self, proved: Sequence[Node], among_callees: bool) -> list[Diagnostic]:
+        """None, since no node calls another."""
+        return []

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -19,6 +19,8 @@ from lustre_py.sim.streaming import Stretch
 from lustre_py.traces.sheet import FlowReader, Sheet
 from lustre_py.traces.table import EXACT_MARK, LIVE_CELLS
 from lustre_py.traces.trace import Column, Trace
+
+Advance = Callable[[Mapping[str, list[Any]], int, Locate | None], Iterator[Stretch]]  # runs more steps of one trace
 
 
 class MachineStream:
@@ -40,17 +42,15 @@ class MachineStream:
     def drawn(self, steps: int, traces: int | None) -> Iterator[Stretch]:
         interface = self._interface
         for trace in range(traces or 1):
-            playing, stimulus = (
-                self._start(trace),
-                Stimulus(Shaping(), interface.constants, self._seed, trace, self.exact),
-            )
+            advance = self._start(trace, traces is not None)
+            stimulus = Stimulus(Shaping(), interface.constants, self._seed, trace, self.exact)
             driver = None
             if interface.lines(LineKind.ASSUME) and interface.inputs:
                 driver = interface.deeply(partial(Driver, interface, stimulus, (), self.exact, False))
             for done in range(0, max(steps, 1), STEPS_AT_ONCE):
                 count = min(STEPS_AT_ONCE, steps - done)
                 inputs = interface.deeply(partial(self._draw, stimulus, driver, count))
-                yield from self._advance(playing, inputs, count, traces is not None)
+                yield from advance(inputs, count, None)
 
     def _draw(self, stimulus: Stimulus, driver: Driver | None, steps: int) -> dict[str, list[Any]]:
         shapes = self._interface.executable.inputs
@@ -64,24 +64,25 @@ class MachineStream:
         assert reader
         for table in reader.tables(STEPS_AT_ONCE, steps):
             if not table.first_step:
-                playing = self._start(table.trace)
+                advance = self._start(table.trace, reader.is_batch)
             inputs = {signal.name: column for signal, column in zip(table.signals, table.columns)}
-            yield from self._advance(playing, inputs, table.steps, reader.is_batch, reader.locate)
+            yield from advance(inputs, table.steps, reader.locate)
 
     def given(self, columns: Sequence[Column], steps: int, traces: int | None) -> Iterator[Stretch]:
         for trace in range(traces or 1):
-            playing = self._start(trace)
+            advance = self._start(trace, traces is not None)
             locate = partial(_place, "" if traces is None else f" of trace {trace}")
             for done in range(0, max(steps, 1), STEPS_AT_ONCE):
                 count = min(STEPS_AT_ONCE, steps - done)
                 inputs = {c.signal.name: c.part(slice(done, done + count)).cells(trace) for c in columns}
-                yield from self._advance(playing, inputs, count, traces is not None, locate)
+                yield from advance(inputs, count, locate)
 
-    def _start(self, trace: int) -> Playing:
-        return self._interface.deeply(lambda: Playing(self._interface, self.signals, self.exact, trace))
+    def _start(self, trace: int, batch: bool) -> Advance:
+        playing = self._interface.deeply(lambda: Playing(self._interface, self.signals, self.exact, trace))
+        return partial(self._advance, playing, batch)
 
     def _advance(
-        self, playing: Playing, inputs: Mapping[str, list[Any]], steps: int, batch: bool, locate: Locate | None = None
+        self, playing: Playing, batch: bool, inputs: Mapping[str, list[Any]], steps: int, locate: Locate | None
     ) -> Iterator[Stretch]:
         table = self._interface.deeply(lambda: playing.advance(inputs, steps, locate))
         columns = [Column.of_cells(signal, cells, self.exact) for signal, cells in zip(table.signals, table.columns)]

@@ -191,7 +191,7 @@ class Evaluation(Operators):
             return build.true
         ways = []
         for key, one in self.alternatives(self.opened(pattern.constructor, value)).items():
-            if key.what is pattern.constructor and len(one.fields) == len(pattern.fields):
+            if key.what is pattern.constructor and _may_fit(key, pattern):
                 bound: Scope = {}
                 if (fits := self._all_match(pattern.fields, one.fields, bound)) != build.false:
                     scope |= bound
@@ -201,3 +201,11 @@ class Evaluation(Operators):
     def opened(self, constructor: types.Constructor, value: Value) -> Value:
         """The value as a pattern with this constructor sees it."""
         return value
+
+
+def _may_fit(key: Key, pattern: terms.Destructure) -> bool:
+    arity, number = key.detail
+    first = pattern.fields[0] if pattern.fields else None
+    return arity == len(pattern.fields) and (
+        number is None or not isinstance(first, terms.Equals) or first.value == number
+    )

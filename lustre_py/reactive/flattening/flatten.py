@@ -79,7 +79,9 @@ class _Flattening:
         """The streams or signals to follow."""
         scope = dict(zip((port.binder for port in self._node.inputs), inputs))
         lines = run.value(self._body, scope | dict.fromkeys(self._node.cells, run.unit()))
-        return [run.part(lines, position) for position in self._positions] if self._executable.calculus.stream else [lines]
+        return (
+            [run.part(lines, position) for position in self._positions] if self._executable.calculus.stream else [lines]
+        )
 
     def _synchronous(self, run: Evaluation, shape: shapes.Shape | None) -> _Round:
         def state(streams: list[Value]) -> Value:
@@ -118,7 +120,9 @@ class _Flattening:
             return _Round(start)
 
         def read(part: shapes.Shape, held: Ref) -> Ref:
-            return run.build.ite(self._first, shapes.stored(part, initial[part], run), held) if part in initial else held
+            return (
+                run.build.ite(self._first, shapes.stored(part, initial[part], run), held) if part in initial else held
+            )
 
         registers = shapes.Registers(shape, run, read)
         run.begin_step({name: run.part(registers.state, n) for n, name in enumerate(made_once, len(signals))})
@@ -152,7 +156,18 @@ class _Flattening:
         whole = Instance("", node.name, -1, list(range(len(circuit.ops))))
         properties, assumptions = claims.values()
         return StepFunction(
-            node.name, node.span, circuit, self._inputs, flows, run.unknowns, properties, assumptions, [], [], [], [whole]
+            node.name,
+            node.span,
+            circuit,
+            self._inputs,
+            flows,
+            run.unknowns,
+            properties,
+            assumptions,
+            [],
+            [],
+            [],
+            [whole],
         )
 
     def _growth(self, key: Key) -> NotFlat:

@@ -26,7 +26,11 @@ class Operators(Values):
         self._at_each_place: dict[Span, int] = {}
 
     def literal(self, value: terms.Constant) -> Value:
-        return self.single(Key(Form.TEXT, value)) if isinstance(value, str) else self.build.const(_SORTS[type(value)], value)
+        return (
+            self.single(Key(Form.TEXT, value))
+            if isinstance(value, str)
+            else self.build.const(_SORTS[type(value)], value)
+        )
 
     def operator(self, name: str, operands: list[Value], span: Span) -> Value:
         if name in ("==", "/="):
@@ -34,7 +38,9 @@ class Operators(Values):
             return same if name == "==" else self.build.not_(same)
 
         def on_one_sort(key: Key, _fields: tuple[Value, ...]) -> Value:
-            if key.form != Form.SCALAR or key.what not in ([_ON_ONE_SORT[name]] if name in _ON_ONE_SORT else (INT, REAL)):
+            if key.form != Form.SCALAR or key.what not in (
+                [_ON_ONE_SORT[name]] if name in _ON_ONE_SORT else (INT, REAL)
+            ):
                 raise Impossible
             return self._arithmetic(name, [self.scalar(operand, key.what) for operand in operands], span)
 

@@ -93,7 +93,9 @@ def most_nested(shape: Shape) -> Key:
     """What recurs most on the way to the deepest part, with code before data."""
     counts = Counter[Key]()
     while isinstance(shape, Branching) and shape.depth > 1:
-        key, shape = max(((k, p) for k, parts in shape.alternatives.items() for p in parts), key=lambda kp: depth_of(kp[1]))
+        key, shape = max(
+            ((k, p) for k, parts in shape.alternatives.items() for p in parts), key=lambda kp: depth_of(kp[1])
+        )
         counts[key] += 1
     return max(counts, key=lambda key: (counts[key] > 3 and key.form in (Form.SUSPENDED, Form.FUNCTION), counts[key]))
 
@@ -118,7 +120,11 @@ class Registers:
         return self._known[shape]
 
     def _slot(self, slot: Slot) -> Ref:
-        return self._register(slot, slot.sort) if slot.constant is None else self._values.build.const(slot.sort, slot.constant)
+        return (
+            self._register(slot, slot.sort)
+            if slot.constant is None
+            else self._values.build.const(slot.sort, slot.constant)
+        )
 
     def _choice(self, shape: Branching) -> Value:
         build, count = self._values.build, len(shape.alternatives)

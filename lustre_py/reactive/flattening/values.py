@@ -133,7 +133,9 @@ class Values:
         return value
 
     def across(self, value: Value, work: Callable[[Key, tuple[Value, ...]], Value]) -> Value:
-        return self.first_of((one.guard, partial(work, key, one.fields)) for key, one in self.alternatives(value).items())
+        return self.first_of(
+            (one.guard, partial(work, key, one.fields)) for key, one in self.alternatives(value).items()
+        )
 
     def scalar(self, value: Value, sort: Any) -> Ref:
         found = self.alternatives(value).get(Key(Form.SCALAR, sort))
