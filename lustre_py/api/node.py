@@ -47,8 +47,8 @@ class Node:
         self.step = lowered(False)
 
     @property
-    def flat(self) -> Node:
-        """The node that the provers and emitters take: this one, unless it is a `.frp` node, which is lowered."""
+    def provable(self) -> Node:
+        """The node that the provers take: this one, unless it is a `.frp` node, which is lowered."""
         return self
 
     def require_lustre(self, what: str, help: str = "") -> None:
@@ -186,7 +186,7 @@ class Node:
         from lustre_py.verify.prove import Settings
 
         settings = Settings(timeout, as_list(engines), solver, explain, certificate)
-        return Agenda([self.flat], properties, settings, as_list(show)).run()[-1]
+        return Agenda([self.provable], properties, settings, as_list(show)).run()[-1]
 
     def test(
         self,

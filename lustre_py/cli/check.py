@@ -71,7 +71,8 @@ def _print_cost(node: Node) -> None:
         click.echo(f"\n{node.name}, in calculus {promise.calculus}: {promise.text}")
         if promise.cells is not None:
             click.echo(f"at most {plural(promise.cells, 'live cell')}")
-        return
+        if not node.cost():
+            return
     rows = [("instance", "operations", "state bytes", "registers")]
     for cost in node.cost():
         name = "  " * min(cost.depth, 20) + (cost.instance.rpartition(".")[2] or cost.node)

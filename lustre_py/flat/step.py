@@ -163,6 +163,13 @@ class Instance(Struct, frozen=True):
     operations: list[Ref]
 
 
+class Horizon(Struct, frozen=True):
+    """The circuit follows its program for so many steps only, and then its flows are absent."""
+
+    steps: int
+    reason: str
+
+
 class StepFunction(Struct, frozen=True):
     name: str
     span: Span
@@ -177,6 +184,7 @@ class StepFunction(Struct, frozen=True):
     automata: list[Automaton]
     instances: list[Instance]
     ties: tuple[Tie, ...] = ()
+    horizon: Horizon | None = None  # only for the provers, which then prove nothing
 
     @property
     def drawable(self) -> set[str]:

@@ -10,14 +10,15 @@ from msgspec.structs import replace
 from lustre_py.errors import UsageError, did_you_mean
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import BOOL
-from lustre_py.flat.step import Claim, Flow, StepFunction
+from lustre_py.flat.step import Claim, Flow, Horizon, StepFunction
 from lustre_py.verify import solver as solvers
 from lustre_py.verify.conclusion import Conclusion, result_of
 from lustre_py.verify.deadline import Deadline, OutOfTime
 from lustre_py.verify.portfolio.director import Director, Status
 from lustre_py.verify.portfolio.schedule import plan
 from lustre_py.verify.problem import pose
-from lustre_py.verify.results import Results
+from lustre_py.verify.results import Result, Results
+from lustre_py.verify.verdict import Verdict
 
 Progress = Callable[[list[tuple[str, Status]]], None]
 
@@ -81,4 +82,20 @@ def prove(
         conclusion.replay_while_idle()
 
     director.run(limit.left, meanwhile, settings.until_trace)
-    return conclusion.results(settings.explain, settings.certificate)
+    results = conclusion.results(settings.explain, settings.certificate)
+    return _within(step.horizon, results) if step.horizon else results
+
+
+def _within(horizon: Horizon, results: Results) -> Results:
+    """What holds of a circuit that stops following its program says nothing of later steps."""
+
+    def limited(result: Result) -> Result:
+        if result.table and result.table.steps <= horizon.steps:
+            return result
+        depth = horizon.steps if result.verdict == Verdict.VALID else min(result.depth, horizon.steps)
+        unknown = Result(result.name, result.node, result.location, Verdict.UNKNOWN.value, depth=depth)
+        unknown.detail = f"{unknown.summary}; {horizon.reason}"
+        return unknown
+
+    limited_results = [limited(result) for result in results.values()]
+    return Results(limited_results, results.diagnostics, results.interrupted, timed_out=results.timed_out)

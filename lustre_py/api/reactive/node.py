@@ -14,6 +14,7 @@ from lustre_py.api.reactive.interface import CLAIM_KINDS, Interface
 from lustre_py.errors import UsageError
 from lustre_py.flat.step import Signal, StepFunction
 from lustre_py.reactive.executable import Executable
+from lustre_py.reactive.flattening.values import NotFlat
 from lustre_py.reactive.terms import LineKind
 from lustre_py.source import Span
 
@@ -36,15 +37,34 @@ class ReactiveNode(Node):
         self.externs, self.root, self._interface = {}, None, Interface(executable)
 
     @cached_property
-    def flat(self) -> Node:
+    def _lowering(self) -> Node | NotFlat:
         from lustre_py.reactive.flattening.flatten import flattened
-        from lustre_py.reactive.flattening.values import NotFlat
 
         try:
             step = self._interface.deeply(lambda: flattened(self._interface.executable))
         except NotFlat as refusal:
+            return refusal.with_traceback(None)
+        return Node(lambda _testing: step, {})
+
+    @property
+    def flat(self) -> Node:
+        if isinstance(found := self._lowering, NotFlat):
             hint = "it still runs with `--engine machine`, and `lsim test` tries its checks"
-            raise UsageError(f"`{self.name}` has no flat step function: {refusal}", refusal.span, hint) from None
+            raise UsageError(f"`{self.name}` has no flat step function: {found}", found.span, hint)
+        return found
+
+    @cached_property
+    def provable(self) -> Node:
+        """If its state is not bounded, this is its first steps alone."""
+        from lustre_py.reactive.flattening.flatten import unrolled
+
+        if not isinstance(found := self._lowering, NotFlat):
+            return found
+        reason = str(found) + (f" ({found.span})" if found.span else "")
+        try:
+            step = self._interface.deeply(lambda: unrolled(self._interface.executable, reason))
+        except NotFlat:  # not even its inputs fit a circuit
+            return self.flat
         return Node(lambda _testing: step, {})
 
     @cached_property
@@ -85,8 +105,8 @@ class ReactiveNode(Node):
         return Promise(calculus.name, calculus.promise, self._interface.deeply(lambda: executable.cell_bound))
 
     def cost(self) -> list[Cost]:
-        """No instances to list: see `promise`."""
-        return []
+        """That of its step function. Empty if it has none: see `promise`."""
+        return [] if isinstance(self._lowering, NotFlat) else self._lowering.cost()
 
     def run(
         self,

@@ -28,13 +28,13 @@ class Asynchronous(Evaluation):
         self._afresh = afresh
         self.made_once: dict[Definition, Value] = {}
         self._updating = False  # whether `made_once` is as the step before left it
-        self._updated: dict[Value, Value] = {}
-        self._ticking: dict[Value, Ref] = {}
-        self._arrived: dict[Value, Value] = {}
 
     def begin_step(self, made_once: dict[Definition, Value]) -> None:
         self.made_once, self._updating = made_once, True
         self.forget_results()  # a call may read a top-level signal, which now changes
+        self._updated: dict[Value, Value] = {}
+        self._ticking: dict[Value, Ref] = {}
+        self._arrived: dict[Value, Value] = {}
 
     def value(self, term: terms.Term, scope: dict[terms.Binder, Value]) -> Value:
         if isinstance(term, terms.Global) and term.definition in self.made_once and term not in self._afresh:
@@ -73,8 +73,10 @@ class Asynchronous(Evaluation):
         return self._updated.get(value, value)
 
     def _after_its_tick(self, unchanged: Value, future: Value) -> Fields:
-        cases = [(self._ticks(future), partial(self._advanced, future)), (self.build.true, lambda: unchanged)]
-        signal = self._fields_of(self.first_of(cases), _SIGNAL) or self._fields_of(unchanged, _SIGNAL)
+        after = self.first_of(
+            [(self._ticks(future), lambda: self._advanced(future)), (self.build.true, lambda: unchanged)]
+        )
+        signal = self._fields_of(after, _SIGNAL) or self._fields_of(unchanged, _SIGNAL)
         assert signal
         return signal.fields
 

@@ -53,7 +53,7 @@ def read_input(port: Port, shape: Shape, is_channel: bool, flows: list[Flow], ev
     return optional(port.type) if is_channel else read(port.type, build.true)
 
 
-def cells_of(value: Value, type_: types.Type, shape: Shape, evaluation: Evaluation) -> list[tuple[Ref, Ref]]:
+def cells_of(value: Value | None, type_: types.Type, shape: Shape, evaluation: Evaluation) -> list[tuple[Ref, Ref]]:
     """The value and the clock of each flow of an output that has no text."""
     build, signals = evaluation.build, iter(shape.signals)
 

@@ -29,7 +29,7 @@ class NotFlat(Exception):
 
 
 class Impossible(Exception):
-    """Values of the wrong types meet. Alternatives are merged part by part, so this happens on paths that no run takes."""
+    """Values of the wrong types meet. Alternatives are merged part by part, so this happens where no run goes."""
 
 
 class Form(Enum):

@@ -1,0 +1,133 @@
+"""One circuit under construction for a node: its inputs, its steps on symbolic states, and its flows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from lustre_py.flat.circuit import Kind, Ref, Sort
+from lustre_py.flat.passes import influenced
+from lustre_py.flat.step import Claim, Flow, Instance, StepFunction
+from lustre_py.reactive import terms, types
+from lustre_py.reactive.executable import Executable
+from lustre_py.reactive.flattening.asynchronous import Asynchronous
+from lustre_py.reactive.flattening.evaluation import Captures, Evaluation
+from lustre_py.reactive.flattening.flows import cells_of, read_input
+from lustre_py.reactive.flattening.values import Budget, Form, Key, NotFlat, Value
+from lustre_py.reactive.lowering.signals import as_stream
+from lustre_py.reactive.terms import Line, LineKind
+
+
+class Stepped(NamedTuple):
+    state: Value
+    values: list[Value] | None  # of the lines that are followed; None before the first step
+
+
+class Plan:
+    """What every circuit for one node shares. Outputs that are text are not followed."""
+
+    def __init__(self, executable: Executable) -> None:
+        self.executable, self.node, self.budget, self.captures = executable, executable.node, Budget(), Captures()
+        self.body = self.node.body if executable.calculus.stream else as_stream(self.node)
+        self.followed = {
+            position: line
+            for position, line in enumerate(self.node.lines)
+            if line.kind != LineKind.LET and all(s.type.sort != Sort.TEXT for s in executable.flows[line].signals)
+        }
+        self.made_once = executable.made_once
+        self.within_themselves: set[terms.Term] = {
+            term
+            for group in self.made_once.values()
+            for member in group
+            for term in terms.descendants(member.body)
+            if isinstance(term, terms.Global) and term.definition in group
+        }
+
+
+class SymbolicNode:
+    def __init__(self, plan: Plan) -> None:
+        self._plan, executable = plan, plan.executable
+        self._has_streams = executable.calculus.stream is not None
+        kind = Asynchronous if executable.is_asynchronous else Evaluation
+        self.run = run = kind(plan.budget, executable.truncating, plan.captures)
+        self._inputs: list[Flow] = []
+        for number, (port, shape) in enumerate(zip(plan.node.inputs, executable.inputs)):
+            value = read_input(port, shape, executable.is_asynchronous, self._inputs, run)
+            stream = [value, run.single(Key(Form.INPUT, number))]
+            run.inputs.append(value if executable.is_asynchronous else run.data(types.STREAM.constructors[0], stream))
+
+    def start(self) -> Stepped:
+        """Streams take their first step in starting. Signals wait for their first events."""
+        run = self.run
+        if not isinstance(run, Asynchronous):
+            return self._heads_and_tails(self._lines(run.inputs))
+        run.prepare(self._plan.within_themselves)
+        for definition in self._plan.made_once:
+            run.made_once[definition] = run.top_level(definition)
+        signals = self._lines([run.single(Key(Form.INPUT, number)) for number in range(len(run.inputs))])
+        return Stepped(self._bundle([*signals, *run.made_once.values()]), None)
+
+    def step(self, state: Value) -> Stepped:
+        run, count = self.run, len(self._plan.followed) if self._has_streams else 1
+        if not isinstance(run, Asynchronous):
+            return self._heads_and_tails([run.forced(run.part(state, number)) for number in range(count)])
+        run.begin_step({name: run.part(state, number) for number, name in enumerate(self._plan.made_once, count)})
+        after = run.updated(state)
+        return Stepped(after, [run.part(run.part(after, number), 0) for number in range(count)])
+
+    def _lines(self, inputs: list[Value]) -> list[Value]:
+        run, node = self.run, self._plan.node
+        scope = dict(zip((port.binder for port in node.inputs), inputs)) | dict.fromkeys(node.cells, run.unit())
+        lines = run.value(self._plan.body, scope)
+        return [run.part(lines, position) for position in self._plan.followed] if self._has_streams else [lines]
+
+    def _heads_and_tails(self, streams: list[Value]) -> Stepped:
+        run = self.run
+        heads = [run.part(stream, 0) for stream in streams]
+        values = heads if self._has_streams else [run.part(heads[0], position) for position in self._plan.followed]
+        return Stepped(self._bundle([run.part(stream, 1) for stream in streams]), values)
+
+    def _bundle(self, parts: list[Value]) -> Value:
+        return self.run.data(types.tuple_head(len(parts)).constructors[0], parts)
+
+    def step_function(self, phases: Sequence[tuple[Ref, list[Value]]]) -> StepFunction:
+        """The lines have the values of the first phase whose condition is true. With none, they are absent."""
+        build, node = self.run.build, self._plan.node
+        flows, claims = list(self._inputs), {kind: list[Claim]() for kind in (LineKind.CHECK, LineKind.ASSUME)}
+        for number, line in enumerate(self._plan.followed.values()):
+            found = self._flows(line, [(condition, values[number]) for condition, values in phases])
+            if line.kind in claims:
+                holds = build.implies(found[0].clock, found[0].value)
+                claims[line.kind].append(Claim(line.binder.name, holds, found[0].clock, line.span))
+            else:
+                flows += found
+        circuit, (properties, assumptions) = build.circuit([]), claims.values()
+        whole = [Instance("", node.name, -1, list(range(len(circuit.ops))))]
+        unknowns = self.run.unknowns
+        return StepFunction(
+            node.name, node.span, circuit, self._inputs, flows, unknowns, properties, assumptions, [], [], [], whole
+        )
+
+    def _flows(self, line: Line, phases: list[tuple[Ref, Value]]) -> list[Flow]:
+        assert line.binder.type
+        type_ = types.arguments_of(line.binder.type)[0] if self._has_streams else line.binder.type
+        shape, build = self._plan.executable.flows[line], self.run.build
+        cells = [
+            (value, build.false) for value, _ in cells_of(phases[-1][1] if phases else None, type_, shape, self.run)
+        ]
+
+        def either(condition: Ref, then: Ref, otherwise: Ref) -> Ref:
+            return then if then == otherwise else build.ite(condition, then, otherwise)
+
+        for condition, value in reversed(phases):
+            own = cells_of(value, type_, shape, self.run)
+            cells = [(either(condition, a[0], b[0]), either(condition, a[1], b[1])) for a, b in zip(own, cells)]
+        return [Flow(signal, value, clock, line.span) for signal, (value, clock) in zip(shape.signals, cells)]
+
+    def require_defined_choices(self) -> None:
+        """The machine stops where a nil decides between data, but a circuit would go on."""
+        circuit = self.run.build.circuit([])
+        may_be_nil = influenced(circuit, (ref for ref, op in enumerate(circuit.ops) if op.kind == Kind.UNKNOWN))
+        for condition, span in self.run.decisions.items():
+            if condition in may_be_nil:
+                raise NotFlat("this choice depends on a division whose divisor is not a constant", span)

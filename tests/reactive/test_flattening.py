@@ -1,0 +1,143 @@
+import itertools
+import shutil
+import subprocess
+import textwrap
+
+import numpy as np
+import pytest
+
+import lustre_py
+from tests.reactive.generated.flat import disagreement
+from tests.reactive.generated.theorems import GENERATORS, program_of
+from tests.support import ENGINES, lsim
+
+FLAT_EXAMPLES = ["arrows", "counter", "filter", "integral", "lustre", "operators", "signals", "streams", "thermostat"]
+
+
+def node(text, **options):
+    return lustre_py.loads(textwrap.dedent(text), language="frp", **options).node()
+
+
+def operations(main):
+    return main.cost()[0].operations
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("example", FLAT_EXAMPLES)
+def test_the_examples_run_alike_on_every_engine(example, engine):
+    main = lustre_py.load(f"{example}.frp").node()
+    expected = main.run(steps=30, traces=5, seed=2, engine="machine")
+    assert main.run(expected, engine=engine) == expected
+    assert main.run(steps=30, traces=5, seed=2, engine=engine) == expected
+
+
+@pytest.mark.parametrize("calculus", GENERATORS)
+def test_generated_programs_agree_with_the_machine(calculus):
+    found = {}
+    for seed in range(25):
+        try:
+            found[seed] = disagreement(program_of(calculus, seed), seed)
+        except lustre_py.UsageError as refusal:
+            assert "has no flat step function" in str(refusal)
+    assert len(found) >= 12 and not any(found.values())
+
+
+def test_independent_switches_cost_their_sum():
+    def switches(count):
+        inputs = ", ".join(f"go{n} : Bool" for n in range(count))
+        fresh = "(box (\\b -> if b then Just (from 100) else Nothing))"
+        lines = "".join(f"  output y{n} = switch (from {n}) (map {fresh} go{n})\n" for n in range(count))
+        return operations(node(f"node main ({inputs})\n{lines}"))
+
+    assert switches(32) <= 40 * switches(1)
+
+
+def test_a_stream_that_is_read_twice_is_computed_once():
+    lines = "".join(f"  let s{n + 1} = scan (box (+)) 0 (zipWith (box (+)) s{n} s{n})\n" for n in range(30))
+    assert operations(node(f"node main (s0 : Int)\n{lines}  output y = s30")) < 30 * 10
+
+
+def test_a_long_line_of_delays_beside_modes():
+    main = node(f"""
+        calculus rtfrp
+        node main (x : Int, e : Maybe Int)
+          output late = {"delay 0 (" * 40}x{")" * 40}
+          output y = let continue {{ a n = (delay n x) until {{ e => b }}; b n = (ext (n * 2)) until {{ e => a }} }} in
+            late until {{ e => a }}
+        """)
+    assert main.run(steps=60, engine="python") == main.run(steps=60, engine="machine")
+
+
+def test_one_function_at_two_types_in_alternatives():
+    main = node("""
+        counted : Stable a => Box (a -> a) -> Box (a -> Int) -> a -> Str Int
+        counted next shown x = unbox shown x :: delay (counted next shown (unbox next x))
+        node main (k : Int)
+          output y =
+            if head k > 3 then counted (box (\\r -> r + 0.5)) (box floor) 0.0
+            else if head k > 0 then counted (box not) (box (\\b -> if b then 1 else 0)) true
+            else counted (box (\\(a, b) -> (b, a + b))) (box fst) (0, 1)
+        """)
+    found = main.run({"k": np.array([[5, 2, 0]] * 6)}, engine="numpy")["y"].T.tolist()
+    assert found == [[0, 0, 1, 1, 2, 2], [1, 0, 1, 0, 1, 0], [0, 1, 1, 2, 3, 5]]
+
+
+@pytest.mark.parametrize("int_div", ["euclid", "trunc"])
+def test_division_and_its_nil(int_div):
+    text = "calculus rtfrp\nnode main (a : Int, b : Int)\n  output y = (a div b, a mod b, if a / b > 0 then 1 else 1)"
+    main, (a, b) = node(text, int_div=int_div), zip(*itertools.product(range(-4, 5), repeat=2))
+    found = main.run({"a": a, "b": b}, engine="python")
+    assert found == main.run({"a": a, "b": b}, engine="machine") and found.nil("y.%2").sum() == 9
+
+
+def test_a_choice_of_data_on_a_possible_nil_stays_on_the_machine():
+    main = node("calculus rtfrp\nnode main (b : Int)\n  output y = if 1 div b > 0 then Just 1 else Nothing")
+    with pytest.raises(lustre_py.UsageError, match="depends on a division"):
+        main.run(steps=1, engine="numpy")
+
+
+def test_verdicts_and_a_counterexample_that_replays_on_the_machine(tmp_path):
+    main = node("""
+        data Key = Up | Down | Stay
+        node main (key : Maybe Key)
+          let move = box (\\n k -> case k of { Just Up -> min 3 (n + 1); Just Down -> max 0 (n - 1); _ -> n })
+          output level = scan move 0 key
+          check "in_range" map (box (\\n -> 0 <= n && n <= 3)) level
+          check "low" map (box (\\n -> n < 3)) level
+        """)
+    results = main.prove()
+    assert (results["in_range"].verdict, results["low"].verdict) == ("valid", "falsified")
+    results["low"].counterexample.save(tmp_path / "low.csv")
+    assert [(v.name, v.step) for v in main.replay(tmp_path / "low.csv").violations] == [("low", 2)]
+
+
+def test_a_growing_program_can_be_falsified_but_is_never_proved():
+    results = node("""
+        slow = 0 :: delay (map (box (\\n -> n + 1)) slow)
+        node main ()
+          output small = map (box (\\n -> n < 30)) slow
+          check "soon" map (box (\\n -> n < 5)) slow
+          check "late" small
+          check "always" map (box (\\n -> n >= 0)) slow
+        """).prove("soon", "late", "always", "small", certificate=True)
+    assert [result.verdict for result in results.values()] == ["falsified", "unknown", "unknown", "unknown"]
+    assert results["soon"].counterexample.steps == 6 and not results.certificate
+    assert "holds in the first 24 steps" in results["late"].summary and "`map`" in results["late"].summary
+
+
+@pytest.mark.skipif(not shutil.which("gcc"), reason="needs gcc")
+def test_emitted_c_counts_as_the_machine_does(tmp_path):
+    lsim("emit", "counter.frp", "--target", "c", "--driver", "-o", tmp_path / "counter.c")
+    subprocess.run(["gcc", "-std=c99", "-o", tmp_path / "counter", tmp_path / "counter.c", "-lm"], check=True)
+    recording = lsim("run", "counter.frp", "--format", "csv").stdout
+    printed = subprocess.run([tmp_path / "counter"], input=recording, capture_output=True, text=True).stdout
+    assert [line.split(",")[-1] for line in printed.split()] == [line.split(",")[-1] for line in recording.split()]
+
+
+def test_text_is_for_the_machine_alone():
+    main = node("node main (x : Int)\n  output y = map (box (\\n -> [n])) x\n  output z = x")
+    with pytest.raises(lustre_py.UsageError, match="`y` is text"):
+        main.emit()
+    with pytest.raises(lustre_py.UsageError, match="only the machine can show it"):
+        main.run(steps=2, engine="numpy")
+    assert main.run({"x": [4]}, engine="numpy", show=["z"])["z"].tolist() == [4]
