@@ -27,7 +27,7 @@ def operations(main):
 def test_the_examples_run_alike_on_every_engine(example, engine):
     main = lustre_py.load(f"{example}.frp").node()
     expected = main.run(steps=30, traces=5, seed=2, engine="machine")
-    assert main.run(expected, engine=engine) == expected
+    assert main.run(expected, traces=5, engine=engine) == expected
     assert main.run(steps=30, traces=5, seed=2, engine=engine) == expected
 
 
