@@ -168,3 +168,12 @@ def test_a_fault_in_a_batch_names_its_trace():
     main = lustre_py.loads(signals("x : Int", "output y = ext (if 1 div x > 0 then [1] else [])")).node()
     with pytest.raises(lustre_py.LustreError, match=r"at step 1 \(trace 2\)"):
         main.run({"x": [[1, 1, 1], [1, 1, 0]]})
+
+
+def test_auto_lowers_a_large_batch_if_it_can(monkeypatch):
+    monkeypatch.setattr("lustre_py.api.reactive.node._WORTH_LOWERING", 100)
+    counter, leak = (lustre_py.load(name).node() for name in ("counter.frp", "leak.frp"))
+    ones = np.ones((10, 10), bool)
+    assert counter.run({"increment": ones, "reset": ~ones})["count"][-1].tolist() == [10] * 10
+    assert "simulator" in vars(counter.flat)
+    assert leak.run({"x": ones.astype(int)}) == leak.run({"x": ones.astype(int)}, engine="machine")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from lustre_py.traces.sheet import Sheet
     from lustre_py.traces.trace import Trace
 
+_WORTH_LOWERING = 1_000_000  # steps of all traces, given as arrays; drawing and reading cost more than the machine
 _ON_THE_MACHINE = ("auto", "machine")
 
 
@@ -129,12 +130,16 @@ class ReactiveNode(Node):
         check_size(steps, traces)
         names = [str(name) for name in (() if inputs is None else inputs)]
         exact, channels = exact or EXACT_MARK.name in names, self._interface.channels_among(names)
-        stream = self._stream(engine, channels, as_list(show), exact, seed, stats)
+        stream_on = partial(self._stream, channels=channels, show=as_list(show), exact=exact, seed=seed, stats=stats)
+        stream = stream_on(engine)
         if inputs is None:
             stretches = stream.drawn(DEFAULT_STEPS if steps is None else steps, traces)
         else:
             signals = self.input_signals + channels
             columns, steps, traces = columns_from_arrays(inputs, signals, steps, traces, exact, ())
+            if engine == "auto" and (steps or 0) * (traces or 1) >= _WORTH_LOWERING:
+                with suppress(UsageError):  # then it needs the machine
+                    stream = stream_on("native")
             stretches = stream.given(list(filter(None, columns)), DEFAULT_STEPS if steps is None else steps, traces)
         trace = gathered(list(stretches))
         earliest = sorted(trace.violations, key=lambda found: (found.step, found.trace), reverse=True)
