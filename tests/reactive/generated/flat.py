@@ -4,6 +4,7 @@
 import csv
 import itertools
 import random
+import re
 import subprocess
 import sys
 import tempfile
@@ -81,7 +82,11 @@ def _wrong_verdict(text, table, calculus):
         return None
     checks = {name: f"n /= ({value})" for name, value in (("seen", cells[-1]), ("far", -77))}
     lines = [f'  check "{name}" {_CHECKS[calculus].format(test, signal.name, name)}' for name, test in checks.items()]
-    node = lustre_py.loads("\n".join([text.replace(") cells ", ") cells seen, far, "), *lines]), language="frp").node()
+    if calculus == "bounded":
+        text = re.sub(
+            r"(?m)^node .*", lambda line: line[0] + (", " if "cells" in line[0] else " cells ") + "seen, far", text
+        )
+    node = lustre_py.loads("\n".join([text, *lines]), language="frp").node()
     absent = [None] * (calculus == "rizzo")
     rows = list(itertools.product([5, *(absent or [0])], [True, *(absent or [False])], [None, 1]))
     runs = [dict(zip(("x", "on", "event"), zip(*trace))) for trace in itertools.product(rows, repeat=SEARCHED_STEPS)]
