@@ -15,7 +15,7 @@ from lustre_py.errors import Diagnostic, ProgramError, UsageError, did_you_mean
 from lustre_py.includes import library_folder, read_source
 from lustre_py.lustre.pipeline import Pipeline
 from lustre_py.lustre.syntax import tree
-from lustre_py.lustre.syntax.loader import parse_with_includes
+from lustre_py.lustre.syntax.loader import Foreign, parse_with_includes
 from lustre_py.source import Source, Span
 
 if TYPE_CHECKING:
@@ -94,7 +94,15 @@ class Program:
 
     def _check(self, path: str | os.PathLike[str] | None) -> None:
         truncating = self.options.int_div == "trunc"
-        self._pipeline = self._front_end(lambda: Pipeline(parse_with_includes(self.source, path), truncating))
+
+        def translate(sources: list[Source]) -> Foreign:
+            from lustre_py.api.reactive.included import translated
+
+            return translated(sources, truncating)
+
+        self._pipeline = self._front_end(
+            lambda: Pipeline(parse_with_includes(self.source, path, translate), truncating)
+        )
 
     def _front_end(self, work: Callable[[], T]) -> T:
         return with_deep_stack(work, Span(self.source, 0, 0))

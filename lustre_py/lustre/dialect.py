@@ -25,7 +25,8 @@ def standardise(parsed: Parsed) -> Parsed:
     sampling: dict[str, str | None] = {
         _as_callee(node.name): None for node in nodes if any(output.clock for output in node.outputs)
     }
-    return Parsed(parsed.source, [_declaration(d, sampling, diagnostics) for d in parsed.declarations], diagnostics)
+    declarations = [_declaration(d, sampling, diagnostics) for d in parsed.declarations]
+    return replace(parsed, declarations=declarations, diagnostics=diagnostics)
 
 
 def _as_callee(name: str) -> str:

@@ -22,6 +22,10 @@ class Outline:
         for declaration in parsed.declarations:
             shipped = declaration.span.source is not parsed.source and is_shipped(declaration.span.source)
             self._declare(declaration, library if shipped else self.scope, [] if shipped else self.own)
+        if parsed.foreign:  # like the library's nodes, these are never roots
+            library.refused = parsed.foreign.refused
+            for declaration in parsed.foreign.declarations:
+                self._declare(declaration, library, [])
         packages = [declaration for declaration in self.homes if isinstance(declaration, tree.Package)]
         instantiated = {package.instance_of.name for package in packages if package.instance_of}
         for package in packages:

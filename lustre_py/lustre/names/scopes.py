@@ -79,6 +79,7 @@ class Scope:
         self.provides: set[str] | None = None
         self.needs: dict[tuple[Space, str], Form] = {}  # the parameters of a model
         self.holes: list[tree.Hole] = []
+        self.refused: dict[str, str] = {}  # why each of these included nodes cannot be called
 
     def bind(self, space: Space, name: str, meaning: Form, span: Span, errors: list[Diagnostic]) -> bool:
         if first := self.declared.get((space, name)):
@@ -106,6 +107,9 @@ class Scope:
         """Like `find`, but reaches into packages, and gives a `Missing` where it finds nothing."""
         if found := self.find(space, name):
             return found
+        for scope in self._outwards() if space is Space.NODE else ():
+            if name in scope.refused:
+                return Missing(space, name, span, self, scope.refused[name])
         package_name, _, member = name.partition("::")
         package = self.find(Space.PACKAGE, package_name) if member else None
         if not isinstance(package, tree.Package):

@@ -3,26 +3,56 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 
 from msgspec import Struct
 
-from lustre_py.errors import Diagnostic
+from lustre_py.errors import Diagnostic, ProgramError
 from lustre_py.includes import Include, with_includes
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.syntax.parser import parse
 from lustre_py.source import Source
 
 
+class Foreign(Struct, frozen=True):
+    """What the included `.frp` files offer."""
+
+    declarations: list[tree.Declaration]
+    refused: dict[str, str]  # the message for a call of each node that has no Lustre form
+    warnings: list[Diagnostic]
+
+
 class Parsed(Struct, frozen=True):
     source: Source
     declarations: list[tree.Declaration]
     diagnostics: list[Diagnostic]
+    foreign: Foreign | None = None
 
 
-def parse_with_includes(source: Source, path: str | os.PathLike[str] | None = None) -> Parsed:
+def parse_with_includes(
+    source: Source,
+    path: str | os.PathLike[str] | None = None,
+    translate: Callable[[list[Source]], Foreign] | None = None,
+) -> Parsed:
+    """Without `translate`, including a `.frp` file is an error."""
     diagnostics: list[Diagnostic] = []
+    reactive: list[Source] = []
+
+    def included(include: tree.Include) -> Include:
+        if translate is None and _is_reactive(include.path):
+            raise ProgramError("a `.frp` file cannot be included here", include.span)
+        return Include(include.path, include.span)
 
     def declarations(text: Source) -> list[tree.Declaration | Include]:
-        return [Include(d.path, d.span) if isinstance(d, tree.Include) else d for d in parse(text, diagnostics)]
+        if text is not source and _is_reactive(text.name):
+            reactive.append(text)
+            return []
+        return [included(d) if isinstance(d, tree.Include) else d for d in parse(text, diagnostics)]
 
-    return Parsed(source, with_includes(source, path, declarations), diagnostics)
+    found = with_includes(source, path, declarations)
+    foreign = translate(reactive) if translate and reactive else None
+    return Parsed(source, found, diagnostics + (foreign.warnings if foreign else []), foreign)
+
+
+def _is_reactive(path: str) -> bool:
+    return path.lower().endswith(".frp")
