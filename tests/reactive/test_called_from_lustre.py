@@ -5,6 +5,7 @@ import pytest
 import lustre_py
 from lustre_py.lustre.syntax.loader import parse_with_includes
 from lustre_py.source import Source
+from tests.reactive.generated.theorems import GENERATORS, program_of, random_columns
 from tests.support import ENGINES, texts
 
 SUM = "node total (x : Int)\n  output y = scan (box (\\a b -> a + b)) 0 x\n"
@@ -76,7 +77,7 @@ def test_the_caller_must_prove_an_assumption(caller, argument, verdict):
         caller(reactive, f'node main(x: int) returns (y: int); let y = f({argument}); check "p" y > 0; tel')
     )
     assert len(found) == 3 and set(found.values()) == {verdict}
-    assert any('a " *) b' in name for name in found) and any("assume" in name for name in found)
+    assert any('a " *) b' in name for name in found) and "f.assume x > 0" in found
 
 
 def test_included_nodes_are_no_roots(caller):
@@ -99,18 +100,32 @@ def test_the_front_end_alone_refuses_the_include():
         parse_with_includes(Source("p", 'include "counter.frp"'))
 
 
-@pytest.mark.parametrize("example", ["arrows", "counter", "filter", "integral", "operators", "streams", "thermostat"])
-def test_the_examples_equal_the_machine(example):
-    machine = lustre_py.load(f"{example}.frp").node()
-    called = lustre_py.loads(f'include "{example}.frp"').node(machine.name)
-    trace = called.run(steps=20, seed=1)
-    if set(called.inputs) == set(machine.inputs):
-        expected = machine.run({name: trace[name] for name in machine.inputs}, steps=20, engine="machine")
-        assert all(texts(trace, name) == texts(expected, name) for name in set(machine.outputs) - gaps(called))
+@pytest.mark.parametrize("calculus", GENERATORS)
+def test_generated_programs_equal_the_machine(caller, calculus):
+    compared = 0
+    for seed in range(25):
+        text = program_of(calculus, seed).text
+        machine = lustre_py.loads(text, language="frp").node()
+        try:
+            called = caller(text, "").node(machine.name)
+        except lustre_py.UsageError:
+            assert not machine.cost(), text
+            continue
+        columns = random_columns(random.Random(seed), calculus == "rizzo")
+        given = {name: [cell or 0 for cell in column] for name, column in columns.items()}
+        given |= {f"{name}_present": [cell is not None for cell in column] for name, column in columns.items()}
+        trace = called.run({name: given[name] for name in called.inputs})
+        expected = machine.run(columns, engine="machine")
+        for name in machine.outputs:
+            assert with_gaps(trace, name, called.outputs) == texts(expected, name), text
+        compared += 1
+    assert compared >= 5
 
 
-def gaps(node):
-    return {name.removesuffix("_present") for name in node.outputs if name.endswith("_present")}
+def with_gaps(trace, name, outputs):
+    cells = texts(trace, name.replace(".%", "_")).split()
+    present = trace[f"{name}_present"] if f"{name}_present" in outputs else [True] * len(cells)
+    return " ".join(cell if is_there else "_" for cell, is_there in zip(cells, present))
 
 
 def test_ratts_operators_equal_lustres():

@@ -42,14 +42,15 @@ class _Writer:
         self._meanings: dict[str, str | Scalar] = {}
         self._taken = {identifier(member) for members in enums for member in members}
         self._body: list[tuple[str, Span]] = []
-        self._read: dict[Ref, str] = {}
+        self._read: dict[Ref, str] = {}  # the expression for each input
+        self._locals: dict[Ref, str] = {}
 
     def node(self) -> tree.Node:
         step, ops = self._step, self._step.circuit.ops
         inputs = self._inputs()
         shown = self._shown()
         outputs = [self._flow(name) for name, _, _ in shown]
-        claims = [*(replace(c, name=f"assume {c.name}") for c in step.assumptions), *step.properties]
+        claims = [*step.assumptions, *step.properties]
         roots = [ref for _, flow, _ in shown for ref in (flow.value, flow.clock)] + [claim.holds for claim in claims]
         needed = cone(step.circuit, roots)
         self._locals = {ref: self._flow(f"_{ref}") for ref in needed}
@@ -155,8 +156,8 @@ class _Writer:
             if (name := getattr(form, "name", "")) in self._meanings:
                 changes["name"] = meaning = self._meanings[name]
                 if not isinstance(meaning, str):
-                    assert span
-                    return tree.Literal(meaning, span)  # type: ignore[arg-type]
+                    assert span and not isinstance(meaning, float)
+                    return tree.Literal(meaning, span)
             return replace(form, **changes)
 
         faults: list[Diagnostic] = []
