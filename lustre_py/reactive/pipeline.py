@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterator
 from functools import cache
 
 from lustre_py.errors import Diagnostic, ProgramError, did_you_mean
@@ -23,7 +24,7 @@ from lustre_py.reactive.syntax import tree
 from lustre_py.reactive.syntax.parser import calculus_line, parse
 from lustre_py.reactive.syntax.tokens import clipped
 from lustre_py.reactive.terms import Term, definitions_used
-from lustre_py.source import Source
+from lustre_py.source import Source, Span
 
 
 class Checked:
@@ -31,16 +32,21 @@ class Checked:
 
     Two switches show what the calculi prevent. Without `rules`, only the simple types and the patterns are checked.
     Without `hoisting`, the operand of `adv` is evaluated a step late, as on the machine of Simply RaTT.
+    `truncating` is how included Lustre divides integers.
     """
 
     def __init__(
-        self, source: Source, path: str | os.PathLike[str] | None = None, rules: bool = True, hoisting: bool = True
+        self,
+        source: Source,
+        path: str | os.PathLike[str] | None = None,
+        rules: bool = True,
+        hoisting: bool = True,
+        truncating: bool = False,
     ) -> None:
         self.calculus = calculus = _calculus_of(source)()
         self.warnings: list[Diagnostic] = []
         self._rules, self._hoisting = rules, hoisting
-        prelude = _prelude(calculus.name)
-        resolved = Resolved(calculus, Module(_declarations(source, path, type(calculus)), prelude.types, prelude))
+        resolved = Resolved(calculus, _module(source, path, calculus, truncating))
         self.nodes, self.own = resolved.nodes, resolved.own
         self.groups = components([*resolved.definitions, *resolved.signals], definitions_used)
         inference = Inference(calculus, _built_in_types(type(calculus)))
@@ -80,19 +86,35 @@ def _calculus_of(source: Source) -> type[Calculus]:
     return CALCULI[line.text if line else "rattus"]
 
 
-def _declarations(source: Source, path: str | os.PathLike[str] | None, rules: type[Calculus]) -> list[tree.Declaration]:
-    """An included file that names no calculus takes that of the main file."""
+def _declarations(
+    source: Source, path: str | os.PathLike[str] | None, rules: type[Calculus]
+) -> tuple[list[tree.Declaration], list[tuple[Source, Span]]]:
+    """Also the Lustre files, each with its `include`. A file that names no calculus takes that of the main file."""
+    lustre: list[tuple[Source, Span]] = []
+    followed: list[Include] = []
 
-    def declared(text: Source) -> list[tree.Declaration | Include]:
+    def declared(text: Source) -> Iterator[tree.Declaration | Include]:
+        if followed and followed[-1].path.lower().endswith(".lus"):
+            lustre.append((text, followed[-1].span))
+            return
         if (line := calculus_line(text)) and line.text != rules.name:
             raise ProgramError(f"this file is included in one of `calculus {rules.name}`", line.span)
-        found = list(parse(text, with_signals=rules.stream is None))
-        for include in found:
-            if isinstance(include, Include) and include.path.lower().endswith(".lus"):
-                raise ProgramError("a `.frp` file can include only `.frp` files", include.span)
-        return found
+        for declaration in list(parse(text, with_signals=rules.stream is None)):
+            if isinstance(declaration, Include):
+                followed.append(declaration)  # its file is read before the next declaration is asked for
+            yield declaration
 
-    return with_includes(source, path, declared)
+    return with_includes(source, path, declared), lustre
+
+
+def _module(source: Source, path: str | os.PathLike[str] | None, calculus: Calculus, truncating: bool) -> Module:
+    outer = _prelude(calculus.name)
+    declarations, lustre = _declarations(source, path, type(calculus))
+    if lustre:
+        from lustre_py.reactive.calling.module import LustreModule
+
+        outer = LustreModule(lustre, outer, calculus, truncating)
+    return Module(declarations, outer.types, outer)
 
 
 def _built_in_types(rules: type[Calculus]) -> TypeScope:
@@ -103,4 +125,4 @@ def _built_in_types(rules: type[Calculus]) -> TypeScope:
 def _prelude(name: str) -> Module:
     rules = CALCULI[name]
     path = os.path.join(library_folder(), "prelude", f"{rules.name}.frp")
-    return Module(_declarations(read_source(path), path, rules), _built_in_types(rules), None)
+    return Module(_declarations(read_source(path), path, rules)[0], _built_in_types(rules), None)

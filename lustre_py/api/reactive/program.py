@@ -19,7 +19,8 @@ class ReactiveProgram(Program):
     def _check(self, path: str | os.PathLike[str] | None) -> None:
         if self.externs:
             raise UsageError("external code works on Lustre nodes only")
-        self._checked = self._front_end(lambda: Checked(self.source, path))
+        truncating = self.options.int_div == "trunc"
+        self._checked = self._front_end(lambda: Checked(self.source, path, truncating=truncating))
         self._made: dict[terms.Node, Node] = {}
 
     @property

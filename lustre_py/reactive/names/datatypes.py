@@ -37,6 +37,9 @@ class TypeScope:
         self._aliases: dict[str, tuple[list[Variable], Type]] = {}
         self._waiting: dict[str, tree.Alias | None] = {}  # None while it is being read
 
+    def names(self) -> list[str]:
+        return [*self.heads, *self._aliases]
+
     def extended(self, declarations: Sequence[tree.Data | tree.Alias]) -> TypeScope:
         scope = TypeScope()
         scope.heads, scope.constructors, scope._aliases = dict(self.heads), dict(self.constructors), dict(self._aliases)
@@ -90,7 +93,7 @@ class TypeScope:
             return variables.setdefault(name, Variable(GENERIC, name=name))
         self._read_alias(tree.Name(span, name))
         if name not in self._aliases and name not in self.heads:
-            known = [*self.heads, *self._aliases]
+            known = self.names()
             hint = did_you_mean(name, known) or f"this file's types are: {', '.join(known)[:200]}"
             raise ProgramError(f"unknown type `{clipped(name)}`", span, hint)
         parameters = self._aliases[name][0] if name in self._aliases else self.heads[name].parameters

@@ -1,0 +1,98 @@
+"""A `.frp` file includes Lustre, and uses its nodes as stream functions."""
+
+import pytest
+
+import lustre_py
+from lustre_py.errors import ProgramError, RunError
+
+A, B = [7, -7, 0, -7, 5, 3], [2, 2, 0, -2, -3, 0]
+CALLS = {
+    "rattus": "node main (a : Int, b : Int)\n  output y = f a b",
+    "ratt": "node main (a : Int, b : Int)\n  output y = unbox f a b",
+    "bounded": "node main (a : Int, b : Int) cells u\n  output y = f a b u",
+}
+NODES = [
+    "returns (y: int); let y = a + (0 -> pre y); tel",
+    "returns (y: int); let y = pre pre a - -3; tel",
+    "returns (y: int); let y = 100 * (a div b) + a mod b + a div -2; tel",
+    "returns (y: bool); let y = pre (a > 0) or b > 0; tel",
+    "returns (y: int); var c: bool; let c = b < 0; y = current (a when c); tel",
+    "returns (y: real); let y = real(a) / real(b) + 1.0 / 3.0 + (0.1 -> pre real(a) * 0.1); tel",
+]
+
+
+def program(folder, lustre, text, **options):
+    (folder / "x.lus").write_text(lustre)
+    (folder / "main.frp").write_text(text)
+    return lustre_py.load(folder / "main.frp", **options)
+
+
+def column(node, name="y", **options):
+    return [str(value) for value in node.run({"a": A, "b": B}, **options)[name]]
+
+
+@pytest.mark.parametrize("int_div", ["euclid", "trunc"])
+@pytest.mark.parametrize("calculus", CALLS)
+@pytest.mark.parametrize("node", NODES)
+def test_values_and_nils_are_those_of_lustre(tmp_path, node, calculus, int_div):
+    lustre = f"node f(a, b: int) {node}"
+    caller = program(tmp_path, lustre, f'calculus {calculus}\ninclude "x.lus"\n{CALLS[calculus]}', int_div=int_div)
+    for exact in (False, True):
+        expected = column(lustre_py.loads(lustre, int_div=int_div).node(), engine="python", exact=exact)
+        for engine in ("machine", "python"):
+            assert column(caller.node(), engine=engine, exact=exact) == expected
+
+
+def test_each_spawn_has_a_fresh_state():
+    inputs = {"launch": [True, False, True, False], "retire": [False, False, False, True], "pulse": [True] * 4}
+    assert list(lustre_py.load("fleet.frp").node().run(inputs)["counts"]) == ["[1]", "[2]", "[3, 1]", "[2]"]
+
+
+def test_a_proof_goes_through_a_call():
+    text = """calculus rattus
+include "counter.lus"
+node main (a : Bool, b : Bool)
+  check "natural" map (box (\\n -> n >= 0)) (counter a b)
+  check "small" map (box (\\n -> n < 3)) (counter a b)"""
+    results = lustre_py.loads(text).node().prove()
+    assert [results[name].verdict for name in ("natural", "small")] == ["valid", "falsified"]
+
+
+def test_enumerations_clocks_records_constants_and_names(tmp_path):
+    lustre = """type mode = enum { off, lit }; type pair = struct { l: int; r: int };
+node Pick(const k: int; m: mode; p: pair) returns (n: mode; c: bool; y: int when c);
+let n = off -> pre m; c = m = lit; y = (k + p.l - p.r) when c; tel"""
+    text = """include "x.lus"
+node main (a : Int, b : Int)
+  let all = _Pick 10 (map (box (\\v -> if v > 0 then Lit else Off)) a) (zip a b)
+  output y = map (box (\\(n, _, v) -> withDefault (if n == Lit then 1 else 0) v)) all"""
+    assert column(program(tmp_path, lustre, text).node()) == ["15", "1", "0", "0", "18", "13"]
+
+
+def test_a_nil_clock_stops_the_run(tmp_path):
+    lustre = "node f(a, b: int) returns (y: int); var c: bool; let c = pre a > 0; y = 0 -> current (a when c); tel"
+    with pytest.raises(RunError, match="nil"):
+        column(program(tmp_path, lustre, f'include "x.lus"\n{CALLS["rattus"]}').node())
+
+
+@pytest.mark.parametrize(
+    ("lustre", "reason"),
+    [
+        ("node f(a, b: int8) returns (y: int8); let y = a + b; tel", "machine integer"),
+        ("function imported f(a, b: int) returns (y: int);", "cannot call"),
+        ("const k: int; node f(a, b: int) returns (y: int); let y = a + k; tel", "free constant"),
+        ("node f(a, b: int) returns (y: int); let y = any { v: int | v > a }; tel", "`any`"),
+        ("node f<<type t>>(a, b: t) returns (y: t); let y = a; tel", "left open"),
+    ],
+)
+def test_a_node_is_refused_only_if_it_is_used(tmp_path, lustre, reason):
+    program(tmp_path, lustre, 'include "x.lus"\nnode main (a : Int)\n  output y = a')
+    with pytest.raises(ProgramError, match=reason) as refusal:
+        program(tmp_path, lustre, f'include "x.lus"\n{CALLS["rattus"]}')
+    assert refusal.value.diagnostics[0].span.source.name.endswith("x.lus")
+
+
+@pytest.mark.parametrize("calculus", ["rtfrp", "rizzo"])
+def test_a_calculus_without_streams_refuses_the_include(calculus):
+    with pytest.raises(ProgramError, match="cannot include Lustre"):
+        lustre_py.loads(f'calculus {calculus}\ninclude "counter.lus"')
