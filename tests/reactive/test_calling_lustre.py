@@ -1,9 +1,13 @@
 """A `.frp` file includes Lustre, and uses its nodes as stream functions."""
 
+import re
+from itertools import groupby
+
 import pytest
 
 import lustre_py
 from lustre_py.errors import ProgramError, RunError
+from tests.differential.checks.case import Case, cells_of, fits_64_bits
 
 A, B = [7, -7, 0, -7, 5, 3], [2, 2, 0, -2, -3, 0]
 CALLS = {
@@ -96,3 +100,51 @@ def test_a_node_is_refused_only_if_it_is_used(tmp_path, lustre, reason):
 def test_a_calculus_without_streams_refuses_the_include(calculus):
     with pytest.raises(ProgramError, match="cannot include Lustre"):
         lustre_py.loads(f'calculus {calculus}\ninclude "counter.lus"')
+
+
+def caller_of(node, path, text):
+    """A program that passes its inputs to the node, whose enumerations are named as in `text`."""
+
+    def type_of(signal):
+        name = signal.type.sort
+        if signal.type.members:
+            name = re.search(rf"type (\w+) = enum \{{ ?{signal.type.members[0]}\b", text)[1]
+        return "Maybe " * bool(signal.clock) + name.capitalize()
+
+    ports = groupby((flow.signal for flow in node.step.inputs), lambda signal: re.match(r"\w+", signal.name)[0])
+    inputs = [f"p{n} : ({', '.join(map(type_of, port))})" for n, (_, port) in enumerate(ports)]
+    call = " ".join([node.step.name, *(port.split()[0] for port in inputs)])
+    text = f'calculus rattus\ninclude "{path}"\nnode caller ({", ".join(inputs)})\n  output y = {call}'
+    return lustre_py.loads(text).node()
+
+
+def require_same_runs(node, caller, inputs, steps):
+    for exact in (False, True):
+        expected = node.run(inputs, steps=steps, engine="python", exact=exact)
+        given = {own: inputs[name] for own, name in zip(caller.inputs, node.inputs, strict=True)}
+        found = caller.run(given, steps=steps, engine="machine", exact=exact)
+        for own, name in zip(caller.outputs, node.outputs, strict=True):
+            assert str(cells_of(found, own)) == str(cells_of(expected, name))
+
+
+@pytest.mark.parametrize("example", ["counter.lus", "edge.lus", "stopwatch.lus", "thermostat.lus"])
+def test_shipped_nodes_give_the_same_values(example):
+    loaded = lustre_py.load(example)
+    node = loaded.node()
+    drawn = node.run(steps=40)
+    inputs = {name: cells_of(drawn, name) for name in node.inputs}
+    require_same_runs(node, caller_of(node, example, loaded.source.text), inputs, 40)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_generated_nodes_give_the_same_values(tmp_path, seed):
+    case = Case(seed)
+    if case.externs or any(flow.signal.role != "input" for flow in case.node.step.inputs):
+        pytest.skip("it needs more than streams")
+    if any(flow.signal.type.sort not in ("bool", "int", "real") for flow in case.node.step.flows):
+        pytest.skip("it has machine integers")
+    (tmp_path / "x.lus").write_text(case.text)
+    caller = caller_of(case.node, (tmp_path / "x.lus").as_posix(), case.text)
+    for run, (rows, _) in enumerate(case.runs):
+        if rows and all(fits_64_bits(cell) for name in case.outputs for cell in case.expected(name, run)):
+            require_same_runs(case.node, caller, case.columns(rows), len(rows))
