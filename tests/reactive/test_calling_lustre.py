@@ -7,7 +7,7 @@ import pytest
 
 import lustre_py
 from lustre_py.errors import ProgramError, RunError
-from tests.differential.checks.case import Case, cells_of, fits_64_bits
+from tests.differential.checks.case import Case, cells_of
 
 A, B = [7, -7, 0, -7, 5, 3], [2, 2, 0, -2, -3, 0]
 CALLS = {
@@ -120,7 +120,13 @@ def caller_of(node, path, text):
 
 def require_same_runs(node, caller, inputs, steps):
     for exact in (False, True):
-        expected = node.run(inputs, steps=steps, engine="python", exact=exact)
+        try:
+            expected = node.run(inputs, steps=steps, engine="python", exact=exact)
+        except RunError as error:
+            assert "does not fit 64 bits" in str(error)
+            continue
+        if any(flow.signal.type.members and expected.nil(flow.name).any() for flow in node.step.outputs):
+            continue  # data cannot be nil, so the caller stops
         given = {own: inputs[name] for own, name in zip(caller.inputs, node.inputs, strict=True)}
         found = caller.run(given, steps=steps, engine="machine", exact=exact)
         for own, name in zip(caller.outputs, node.outputs, strict=True):
@@ -145,6 +151,6 @@ def test_generated_nodes_give_the_same_values(tmp_path, seed):
         pytest.skip("it has machine integers")
     (tmp_path / "x.lus").write_text(case.text)
     caller = caller_of(case.node, (tmp_path / "x.lus").as_posix(), case.text)
-    for run, (rows, _) in enumerate(case.runs):
-        if rows and all(fits_64_bits(cell) for name in case.outputs for cell in case.expected(name, run)):
+    for rows, _ in case.runs:
+        if rows:
             require_same_runs(case.node, caller, case.columns(rows), len(rows))
