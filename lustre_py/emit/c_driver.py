@@ -64,7 +64,13 @@ def _table(port: Port) -> str:
     return "(const char *const[]){" + ", ".join(f'"{member}"' for member in _members(port)) + "}"
 
 
-def _reading(number: int, port: Port) -> list[str]:
+def _presence(port: Port, columns: list[Port]) -> str:
+    """A `.frp` input's `x?` is not recorded. It is true where any cell of `x` is filled."""
+    parts = (number for number, part in enumerate(columns) if port.signal.name in part.signal.clock)
+    return f"in.{port.value} = " + " || ".join(f"*lsim_cells[column[{number}]] != 0" for number in parts) + ";"
+
+
+def _reading(number: int, port: Port, presences: dict[str, Port]) -> list[str]:
     sort, target = port.signal.type.sort, f"in.{port.value}"
     lines = [f"cell = lsim_cells[column[{number}]];"]
     if _members(port):
@@ -76,6 +82,8 @@ def _reading(number: int, port: Port) -> list[str]:
             f"{{ char *end; errno = 0; {target} = {call}; "
             f'if (end == cell || *end{wrong}) lsim_fail("not a value of its type: ", cell, 3); }}'
         )
+    if presence := next((presences[name] for name in port.signal.clock if name in presences), None):
+        return [*lines, f"if (in.{presence.value}) {read}"]
     may_be_empty = port.signal.clock or port.signal.role == Role.CONSTANT
     return [*lines, "if (*cell) " * bool(may_be_empty) + read]
 
@@ -98,7 +106,8 @@ def _printing(port: Port) -> str:
 
 def driver(program: CProgram) -> str:
     """Flow and enum names need no escaping: the lexer admits no quote or backslash in them."""
-    prefix, inputs = program.prefix, program.inputs
+    presences = {port.signal.name: port for port in program.inputs if port.signal.name.endswith("?")}
+    prefix, inputs = program.prefix, [port for port in program.inputs if port.signal.name not in presences]
     start = [f"static {prefix}_state state;", f"static {prefix}_inputs in;", f"static {prefix}_outputs out;"]
     start.append(f"long long steps = argc > 1 ? atoll(argv[1]) : {-1 if inputs else 0};")
     each = []
@@ -107,7 +116,8 @@ def driver(program: CProgram) -> str:
         start += [f'column[{number}] = lsim_column(width, "{port.signal.name}");' for number, port in enumerate(inputs)]
         each += ["char *cell;", "int count = lsim_read();", "if (!count) break;"]
         each += ['if (count != width) lsim_fail("the row and the header differ in length", "", 3);']
-        each += [line for number, port in enumerate(inputs) for line in _reading(number, port)]
+        each += [_presence(port, inputs) for port in presences.values()]
+        each += [line for number, port in enumerate(inputs) for line in _reading(number, port, presences)]
     header = "".join(f",{port.signal.name}" for port in program.outputs)
     start += [f'puts("step{header}");', f"{prefix}_reset(&state);"]
     each += [
@@ -126,5 +136,5 @@ def driver(program: CProgram) -> str:
         "}",
         "return 0;",
     ]
-    support = _SUPPORT % {"columns": len(inputs) + len(program.outputs) + 256}
+    support = _SUPPORT % {"columns": len(program.inputs) + len(program.outputs) + 256}
     return support + "\nint main(int argc, char **argv) {\n" + "".join(f"  {line}\n" for line in body) + "}\n"

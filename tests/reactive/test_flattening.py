@@ -141,3 +141,74 @@ def test_text_is_for_the_machine_alone():
     with pytest.raises(lustre_py.UsageError, match="only the machine can show it"):
         main.run(steps=2, engine="numpy")
     assert main.run({"x": [4]}, engine="numpy", show=["z"])["z"].tolist() == [4]
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize(("start", "grown", "last"), [("2", "n * n", 256), ("250", "n + n", 1000)])
+def test_the_numbers_of_a_stream_that_was_left_stop_growing(start, grown, last, engine):
+    main = node(f"""
+        grow n = if n > 1000 then const 0 else n :: delay (grow ({grown}))
+        node main ()
+          output y = grow {start}
+        """)
+    found = main.run(steps=200, engine=engine)["y"].tolist()
+    assert max(found) == last and not any(found[4:])
+
+
+def test_a_nil_condition_spreads_through_arms_that_agree():
+    main = node("""
+        calculus rtfrp
+        node main (a : Int)
+          output y = let c = 1 div a > 0 in let d = c || a == 0 in if c then d else d
+        """)
+    assert main.run({"a": [0, 1]}, engine="python").nil("y").tolist() == [True, False]
+
+
+def test_a_nil_condition_spreads_at_two_types():
+    main = node("""
+        f : (Num a, Stable a) => Box (a -> Int) -> a -> Str Int -> Str Int
+        f shown v (x :: xs) = unbox shown (if 1 div x > 0 then v else v) :: delay (f shown v (adv xs))
+        node main (a : Int)
+          output y = if head a > 0 then f (box floor) 1.5 a else f (box (\\n -> n)) 2 a
+        """)
+    assert main.run({"a": [1, 0, 1]}, engine="python").nil("y").tolist() == [False, True, False]
+
+
+def test_each_division_is_undefined_in_its_own_way():
+    results = node("""
+        calculus rtfrp
+        node main (a : Int, b : Int)
+          check "same" (a div b == a div b)
+          check "chain" (b /= 0 || a div b div b == 0)
+        """).prove(timeout=20)
+    assert [result.verdict for result in results.values()] == ["falsified", "falsified"]
+    names = results["same"].undefined_values
+    assert len(set(names)) == len(names) >= 2
+
+
+def test_a_state_too_deep_for_the_stack_is_searched_as_far_as_it_goes(monkeypatch):
+    monkeypatch.setattr("lustre_py.api.front_end._FRAMES", 3000)
+    main = node("""
+        joined Nil ys = ys
+        joined (Cons x xs) ys = Cons x (joined xs ys)
+        doubling n xs = n :: delay (doubling (n + 1) (joined xs xs))
+        node main ()
+          check "early" map (box (\\n -> n < 2)) (doubling 0 [1])
+        """)
+    assert main.cost() == [] and main.prove(timeout=20)["early"].counterexample.steps == 3
+
+
+@pytest.mark.skipif(not shutil.which("gcc"), reason="needs gcc")
+def test_the_c_driver_reads_inputs_that_can_be_absent(tmp_path):
+    main = node("""
+        calculus rtfrp
+        data Key = Up | Down | Stay
+        node main (key : Maybe Key, pair : Maybe (Int, Bool), click : Maybe ())
+          output y = delay (Nothing, Nothing, Nothing) (key, pair, click)
+        """)
+    (tmp_path / "main.c").write_text(main.emit(driver=True))
+    subprocess.run(["gcc", "-std=c99", "-o", tmp_path / "main", tmp_path / "main.c", "-lm"], check=True)
+    main.run(steps=30, seed=1).save(tmp_path / "run.csv")
+    recording = (tmp_path / "run.csv").read_text()
+    printed = subprocess.run([tmp_path / "main"], input=recording, capture_output=True, text=True).stdout
+    assert [line.split(",")[1:] for line in printed.split()] == [line.split(",")[-4:] for line in recording.split()]

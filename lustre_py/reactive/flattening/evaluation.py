@@ -166,9 +166,16 @@ class Evaluation(Operators):
         result = self.first_of((guard, partial(self.value, arm, scope)) for guard, arm in arms)
         if not (types.is_number(term.type) or types.head_of(term.type) is types.BOOL):
             self.decisions.setdefault(condition, term.condition.span)
-        elif isinstance(result, int) and build.ops[result].args[:1] != (condition,):
-            return build.ite(condition, result, result)  # where the arms agree, a nil condition must still spread
-        return result
+            return result
+
+        def spread(key: Key, fields: Fields) -> Value:
+            """Where the arms agree, a nil condition must still spread. Where they differ, this folds away."""
+            if key.form != Form.SCALAR:
+                raise Impossible
+            scalar = self.scalar(fields[0], key.what)
+            return build.ite(condition, scalar, scalar)
+
+        return self.across(result, spread)
 
     def _clauses(self, clauses: list[Clause], subjects: Sequence[Value], scope: Scope) -> Value:
         def guard(clause: Clause) -> Ref:

@@ -25,6 +25,13 @@ _PATIENT_ROUNDS = 20
 
 def flattened(executable: Executable) -> StepFunction:
     """Raises `NotFlat`."""
+    try:
+        return _at_a_fixed_shape(executable)
+    except RecursionError:  # a list that doubles gets there in a few rounds
+        raise NotFlat("its state nests too deeply to follow") from None
+
+
+def _at_a_fixed_shape(executable: Executable) -> StepFunction:
     plan, shape, deepenings = Plan(executable), None, 0
     for number in count():
         node = SymbolicNode(plan)
@@ -70,7 +77,7 @@ def _tick(node: SymbolicNode, after: Ref | None) -> Ref:
 def unrolled(executable: Executable, reason: str) -> StepFunction:
     """The first steps alone, each with registers of its own, for a bounded search. There may be none."""
     node, phases = SymbolicNode(Plan(executable)), list[tuple[Ref, list[Value]]]()
-    with suppress(NotFlat):
+    with suppress(NotFlat, RecursionError):
         stepped = node.start()
         stepped = node.step(stepped.state) if stepped.values is None else stepped
         while len(phases) < limits.UNROLLED_STEPS:

@@ -58,9 +58,10 @@ def cells_of(value: Value | None, type_: types.Type, shape: Shape, evaluation: E
     build, signals = evaluation.build, iter(shape.signals)
 
     def cells(value: Value | None, type_: types.Type, clock: Ref) -> Iterator[tuple[Ref, Ref]]:
-        head, arguments = types.head_of(type_) or _UNIT, types.arguments_of(type_)
+        head = types.head_of(type_) or (types.INT if types.is_number(type_) else _UNIT)
+        arguments = types.arguments_of(type_)
         taken = {} if value is None else evaluation.alternatives(value)
-        by_kind = {key.what: one for key, one in taken.items()}
+        by_kind = {key.what: one for key, one in taken.items() if key.form != Form.TEXT}
         if head is MAYBE or (head.is_tuple and arguments):
             found = by_kind.get(JUST if head is MAYBE else head.constructors[0])
             clock = (found.guard if found else build.false) if head is MAYBE else clock

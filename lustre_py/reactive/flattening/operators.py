@@ -22,8 +22,8 @@ class Operators(Values):
         super().__init__(budget)
         self.unknowns: list[Unknown] = []
         self._truncating = truncating
-        self._quotients: dict[tuple[str, Ref, Ref], Ref] = {}
-        self._at_each_place: dict[Span, int] = {}
+        self._quotients: dict[tuple[Span, str, Ref, Ref], Ref] = {}
+        self._at_each_place: dict[str, int] = {}  # by line and column, which is all that an unknown's name has
 
     def literal(self, value: terms.Constant) -> Value:
         return (
@@ -71,10 +71,10 @@ class Operators(Values):
                 return build.ite(build.op(Kind.LE, first, nought), build.op(Kind.SUB, nought, first), first)
             case "real" | "floor":
                 return build.make(Kind.CONVERT, REAL if name == "real" else INT, (first,))
-            case "/" | "div" | "mod":
-                if (name, first, last) not in self._quotients:
-                    self._quotients[name, first, last] = self._divided(name == "mod", first, last, span)
-                return self._quotients[name, first, last]
+            case "/" | "div" | "mod":  # as in Lustre, divisions at two places are undefined independently
+                if (span, name, first, last) not in self._quotients:
+                    self._quotients[span, name, first, last] = self._divided(name == "mod", first, last, span)
+                return self._quotients[span, name, first, last]
         return build.op(_KINDS[name], *refs)
 
     def _zero(self, like: Ref) -> Ref:
@@ -88,7 +88,7 @@ class Operators(Values):
             result = build.ite(build.op(Kind.LT, a, self._zero(a)), mirrored, result)
         if to_float(build.value(b) or 0):
             return result
-        ordinal = self._at_each_place[span] = self._at_each_place.get(span, 0) + 1
+        ordinal = self._at_each_place[span.position] = self._at_each_place.get(span.position, 0) + 1
         nil = build.add(Op(Kind.UNKNOWN, sort, (), len(self.unknowns)))
         self.unknowns.append(Unknown("", ordinal, ScalarType(sort), Cause.DIVISION, span))
         return build.ite(build.op(Kind.EQ, b, self._zero(b)), nil, result)

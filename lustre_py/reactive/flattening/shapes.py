@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 from msgspec import Struct
 
-from lustre_py.flat.circuit import BOOL, INT, Kind, Ref, Scalar, Sort, zero
+from lustre_py.flat.circuit import BOOL, INT, Kind, Op, Ref, Scalar, Sort, zero
 from lustre_py.reactive.flattening.values import Alternative, Form, Key, Value, Values
 
 
@@ -139,10 +139,39 @@ class Registers:
 
     def connect(self, first: Ref, at_first: Filling, later: Filling) -> None:
         build = self._values.build
+        in_use, compounding = _in_use(later, self._values), _compounding(build.ops)
         for shape, register in self._registers.items():
             nexts = [stored(shape, state[shape], self._values) for state in (at_first, later) if shape in state]
+            if isinstance(shape, Slot) and shape in later and nexts[-1] in compounding:
+                # The code of an alternative runs even after it is left, and its numbers could grow until they overflow.
+                nexts[-1] = build.ite(in_use[shape], nexts[-1], build.const(shape.sort, zero(shape.sort)))
             if nexts:
                 build.connect(register, nexts[0] if nexts[0] == nexts[-1] else build.ite(first, *nexts))
+
+
+def _compounding(ops: list[Op]) -> set[Ref]:
+    """The numbers that scale a register or add two up. Fed back, the others grow by a bounded amount at each step."""
+    held, found = set[Ref](), set[Ref]()
+    for ref, op in enumerate(ops):
+        if op.sort == BOOL or not (op.kind == Kind.REGISTER or held.intersection(op.args)):
+            continue
+        held.add(ref)
+        scales = op.kind == Kind.MUL or (op.kind == Kind.DIV and op.sort != INT)
+        if scales or (op.kind in (Kind.ADD, Kind.SUB) and held.issuperset(op.args)) or found.intersection(op.args):
+            found.add(ref)
+    return found
+
+
+def _in_use(state: Filling, values: Values) -> dict[Shape, Ref]:
+    """For each part, whether the state takes the alternatives on some way to it."""
+    build, found = values.build, dict[Shape, Ref]()
+    for shape in sorted(state, key=depth_of, reverse=True):  # each before its parts
+        used = found.setdefault(shape, build.true)
+        if isinstance(shape, Branching):
+            for key, one in values.alternatives(state[shape]).items():
+                for part in shape.alternatives[key]:
+                    found[part] = build.or_(found.get(part, build.false), build.and_(used, one.guard))
+    return found
 
 
 def stored(shape: Shape, value: Value, values: Values) -> Ref:
