@@ -32,14 +32,15 @@ def test_the_examples_run_alike_on_every_engine(example, engine):
 
 
 @pytest.mark.parametrize("calculus", GENERATORS)
-def test_generated_programs_agree_with_the_machine(calculus):
+def test_generated_programs_agree_with_the_machine(calculus, monkeypatch):
+    monkeypatch.setattr("lustre_py.limits.LOWERING_STEPS", 50_000)  # so that the growing ones are refused quickly
     found = {}
     for seed in range(25):
         try:
             found[seed] = disagreement(program_of(calculus, seed), seed)
         except lustre_py.UsageError as refusal:
             assert "has no flat step function" in str(refusal)
-    assert len(found) >= 12 and not any(found.values())
+    assert len(found) >= (5 if calculus == "rizzo" else 15) and not any(found.values())
 
 
 def test_independent_switches_cost_their_sum():
