@@ -46,7 +46,9 @@ class Checked:
         self.calculus = calculus = _calculus_of(source)()
         self.warnings: list[Diagnostic] = []
         self._rules, self._hoisting = rules, hoisting
-        resolved = Resolved(calculus, _module(source, path, calculus, truncating))
+        declarations, lustre = _declarations(source, path, type(calculus))
+        self.lustre_includes = [span for _, span in lustre]
+        resolved = Resolved(calculus, _module(declarations, lustre, calculus, truncating))
         self.nodes, self.own = resolved.nodes, resolved.own
         self.groups = components([*resolved.definitions, *resolved.signals], definitions_used)
         inference = Inference(calculus, _built_in_types(type(calculus)))
@@ -107,9 +109,10 @@ def _declarations(
     return with_includes(source, path, declared), lustre
 
 
-def _module(source: Source, path: str | os.PathLike[str] | None, calculus: Calculus, truncating: bool) -> Module:
+def _module(
+    declarations: list[tree.Declaration], lustre: list[tuple[Source, Span]], calculus: Calculus, truncating: bool
+) -> Module:
     outer = _prelude(calculus.name)
-    declarations, lustre = _declarations(source, path, type(calculus))
     if lustre:
         from lustre_py.reactive.calling.module import LustreModule
 

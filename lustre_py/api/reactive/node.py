@@ -8,11 +8,14 @@ from contextlib import AbstractContextManager, suppress
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NoReturn
 
+from msgspec.structs import replace
+
+from lustre_py import limits
 from lustre_py.api.lustre_only import lustre_only
 from lustre_py.api.node import Node, Promise, as_list
 from lustre_py.api.reactive.interface import CLAIM_KINDS, Interface
 from lustre_py.errors import UsageError
-from lustre_py.flat.step import Signal, StepFunction
+from lustre_py.flat.step import Horizon, Signal, StepFunction
 from lustre_py.reactive.executable import Executable
 from lustre_py.reactive.flattening.values import NotFlat
 from lustre_py.reactive.terms import LineKind
@@ -60,12 +63,23 @@ class ReactiveNode(Node):
         from lustre_py.reactive.flattening.flatten import unrolled
 
         if not isinstance(found := self._lowering, NotFlat):
-            return found
+            return self._wary_of_nil(found)
         reason = str(found) + (f" ({found.span})" if found.span else "")
         try:
             step = self._interface.deeply(lambda: unrolled(self._interface.executable, reason))
         except NotFlat:  # not even its inputs fit a circuit
             return self.flat
+        return Node(lambda _testing: step, {})
+
+    def _wary_of_nil(self, flat: Node) -> Node:
+        """Where instances may share a nil, a counterexample is still real, but a proof is not."""
+        from lustre_py.reactive.calling.nils import include_of_nil
+
+        roots = [claim.holds for claim in (*flat.step.assumptions, *flat.step.properties)]
+        if not (span := include_of_nil(flat.step, roots, self._interface.executable.program.lustre_includes)):
+            return flat
+        reason = f"a nil of included Lustre may reach a `check` or an `assume` ({span})"
+        step = replace(flat.step, horizon=Horizon(limits.UNROLLED_STEPS, reason))
         return Node(lambda _testing: step, {})
 
     @cached_property

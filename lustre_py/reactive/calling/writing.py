@@ -26,6 +26,7 @@ _INFIX |= {Kind.ADD: "+", Kind.SUB: "-", Kind.MUL: "*"}
 _FORMS = {Kind.NOT: "not {}", Kind.NEG: "-{}", Kind.ITE: "if {} then {} else {}"}
 _CONVERSIONS = {(INT, REAL): "real", (REAL, INT): "floor"}
 _LOOP = "lustre'step"
+_FIRST_DIVIDEND = 7_391_846_205_113
 
 
 class Enumeration(NamedTuple):
@@ -184,7 +185,8 @@ class Writer:
         return name
 
     def _nil(self, sort: Sort, number: int) -> str:
-        """Each has its own dividend, or a proof would take two of them to be equal."""
+        """Lowering merges equal divisions, so each has a dividend of its own, far from any in a user's `n div 0`."""
+        number += _FIRST_DIVIDEND
         return f"({number}.0 / 0.0)" if sort == REAL else f"({number} div 0{' == 0' * (sort == BOOL)})"
 
     def _refusal(self, reason: str, span: Span) -> ProgramError:

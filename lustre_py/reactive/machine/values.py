@@ -25,7 +25,7 @@ class Fault(Exception):
 
 
 class Undefined:
-    """Lustre's nil, which a zero divisor gives. It spreads through operators, so that they need not look for it."""
+    """Lustre's nil, from a zero divisor or a Lustre node. It spreads through operators, which need not look for it."""
 
     def _spread(self, _other: object = None) -> Any:
         return self
@@ -42,7 +42,7 @@ class Undefined:
     __rand__, __ror__ = __and__, __or__
 
     def __bool__(self) -> bool:
-        raise Fault("this choice depends on a nil, from a division by zero", "test the divisor first")
+        raise Fault("this choice depends on a nil", "test each divisor first; in included Lustre, guard each `pre` too")
 
 
 UNDEFINED = Undefined()
