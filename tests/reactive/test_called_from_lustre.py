@@ -3,6 +3,7 @@ import random
 import pytest
 
 import lustre_py
+from lustre_py.errors import ProgramError
 from lustre_py.lustre.syntax.loader import parse_with_includes
 from lustre_py.source import Source
 from tests.reactive.generated.theorems import GENERATORS, program_of, random_columns
@@ -131,3 +132,26 @@ def with_gaps(trace, name, outputs):
 def test_ratts_operators_equal_lustres():
     found = verdicts(lustre_py.load("equivalence.lus"))
     assert {"edge", "counter", "when", "current"} <= found.keys() and set(found.values()) == {"valid"}
+
+
+THROUGH = 'include "inner.lus"\nnode middle (a : Int)\n  output y = f a\n'
+OUTER = "node main(a: int) returns (y: int); let y = middle(a); tel"
+
+
+@pytest.mark.parametrize(("int_div", "expected"), [("euclid", "-4 3"), ("trunc", "-3 3")])
+def test_the_rule_of_division_reaches_lustre_that_is_included_in_turn(caller, tmp_path, int_div, expected):
+    (tmp_path / "inner.lus").write_text("node f(a: int) returns (y: int); let y = a div 2; tel")
+    assert texts(caller(THROUGH, OUTER, int_div=int_div).node().run({"a": [-7, 7]}), "y") == expected
+
+
+@pytest.mark.parametrize(
+    ("inner", "reason"),
+    [
+        ("node f(a: int) returns (y: int); let y = pre a; tel", "a nil of the Lustre that it includes"),
+        ('include "x.frp"', "cannot be included here"),
+    ],
+)
+def test_a_nil_or_a_cycle_through_both_languages_is_refused(caller, tmp_path, inner, reason):
+    (tmp_path / "inner.lus").write_text(inner)
+    with pytest.raises(ProgramError, match=reason):
+        caller(THROUGH, OUTER).node()

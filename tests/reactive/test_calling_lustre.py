@@ -62,6 +62,21 @@ node main (a : Bool, b : Bool)
     assert [results[name].verdict for name in ("natural", "small")] == ["valid", "falsified"]
 
 
+@pytest.mark.parametrize(
+    ("body", "verdict"),
+    [("pre a", "unknown"), ("1 div a", "unknown"), ("0 -> pre a", "valid"), ("if a <> 0 then 1 div a else 0", "valid")],
+)
+def test_two_instances_are_not_proved_to_agree_on_a_nil(tmp_path, body, verdict):
+    text = """include "x.lus"
+node main (a : Int)
+  output own = map (box (\\_ -> 0 div 0)) a
+  check "same" zipWith (box (\\p q -> p == q)) (f a) (f a)
+  check "zero" map (box (\\p -> p == 0)) (f a)"""
+    results = program(tmp_path, f"node f(a: int) returns (y: int); let y = {body}; tel", text).node().prove()
+    assert [results[name].verdict for name in ("same", "zero")] == [verdict, "falsified"]
+    assert ("nil" in results["same"].summary) == (verdict == "unknown")
+
+
 def test_enumerations_clocks_records_constants_and_names(tmp_path):
     lustre = """type mode = enum { off, lit }; type pair = struct { l: int; r: int };
 node Pick(const k: int; m: mode; p: pair) returns (n: mode; c: bool; y: int when c);
@@ -75,7 +90,7 @@ node main (a : Int, b : Int)
 
 def test_a_nil_clock_stops_the_run(tmp_path):
     lustre = "node f(a, b: int) returns (y: int); var c: bool; let c = pre a > 0; y = 0 -> current (a when c); tel"
-    with pytest.raises(RunError, match="nil"):
+    with pytest.raises(RunError, match=r"(?s)depends on a nil, at step 0.*`pre`"):
         column(program(tmp_path, lustre, f'include "x.lus"\n{CALLS["rattus"]}').node())
 
 

@@ -69,7 +69,7 @@ class ReactiveNode(Node):
             step = self._interface.deeply(lambda: unrolled(self._interface.executable, reason))
         except NotFlat:  # not even its inputs fit a circuit
             return self.flat
-        return Node(lambda _testing: step, {})
+        return self._wary_of_nil(Node(lambda _testing: step, {}))
 
     def _wary_of_nil(self, flat: Node) -> Node:
         """Where instances may share a nil, a counterexample is still real, but a proof is not."""
@@ -78,8 +78,9 @@ class ReactiveNode(Node):
         roots = [claim.holds for claim in (*flat.step.assumptions, *flat.step.properties)]
         if not (span := include_of_nil(flat.step, roots, self._interface.executable.program.lustre_includes)):
             return flat
-        reason = f"a nil of included Lustre may reach a `check` or an `assume` ({span})"
-        step = replace(flat.step, horizon=Horizon(limits.UNROLLED_STEPS, reason))
+        reason = f"that takes instances of included Lustre to agree where they are nil, and they need not ({span})"
+        steps, earlier = (known.steps, [known.reason]) if (known := flat.step.horizon) else (limits.UNROLLED_STEPS, [])
+        step = replace(flat.step, horizon=Horizon(steps, "; ".join([reason, *earlier])))
         return Node(lambda _testing: step, {})
 
     @cached_property
