@@ -94,7 +94,7 @@ def test_what_needs_lustre_says_so(here, command):
 
 
 def test_each_language_has_its_engines(here):
-    assert "use `machine`" in here("test total.frp --engine numpy", code=2).stderr
+    assert "no flat step function" in here("test leak.frp --engine numpy", code=2).stderr
     assert "`.frp` nodes only" in here("run edge.lus --engine machine", code=2).stderr
     assert "live cells" in here("run edge.lus --stats", code=2).stderr
 

@@ -213,3 +213,16 @@ def test_the_c_driver_reads_inputs_that_can_be_absent(tmp_path):
     recording = (tmp_path / "run.csv").read_text()
     printed = subprocess.run([tmp_path / "main"], input=recording, capture_output=True, text=True).stdout
     assert [line.split(",")[1:] for line in printed.split()] == [line.split(",")[-4:] for line in recording.split()]
+
+
+def test_random_testing_on_a_fast_engine_finds_a_failure_that_replays():
+    main = node("""
+        node main (x : Maybe Int)
+          output total = scan (box (\\n m -> n + withDefault 0 m)) 0 x
+          assume map (box (\\m -> withDefault 0 m >= 0)) x
+          check "natural" map (box (\\n -> n >= 0)) total
+          check "small" map (box (\\n -> n < 20)) total
+        """)
+    report = main.test(traces=200, steps=30, engine="numpy")
+    assert (report["natural"].verdict, report["small"].verdict) == ("passed", "falsified")
+    assert [found.name for found in main.run(report["small"].counterexample, check=True).violations] == ["small"]

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from lustre_py.api.coverage import TestReport
     from lustre_py.api.reactive.streaming import MachineStream
     from lustre_py.api.reactive.testing import MachineTester
+    from lustre_py.api.testing import Tester
     from lustre_py.sim.cost import Cost
     from lustre_py.sim.stepper import Stepper
     from lustre_py.traces.sheet import Sheet
@@ -202,12 +203,12 @@ class ReactiveNode(Node):
 
     def tester(
         self, names: Sequence[str], steps: int, seed: int, engine: str, *shaping: Mapping[str, Any]
-    ) -> MachineTester:
+    ) -> Tester | MachineTester:
         from lustre_py.api.reactive.testing import MachineTester
         from lustre_py.api.testing import shaping_for
 
         if engine not in _ON_THE_MACHINE:
-            raise UsageError(f"a `.frp` node is not tested on the engine `{engine}`", help="use `machine` or `auto`")
+            return self.flat.tester(names, steps, seed, engine, *shaping)
         return MachineTester(self._interface, names, shaping_for(self.input_signals, *shaping), seed, steps)
 
     def stepper(self, *, exact: bool = False, show: Sequence[str] = (), history: bool = True, seed: int = 0) -> Stepper:
