@@ -144,7 +144,7 @@ def test_a_fault_counts_only_where_the_assumptions_hold(guard):
     lines = ["let was = delay false (ext (x > 0))", 'output s = ext (if 10 div x > 0 then "+" else "-")']
     guarded = node(signals("x : Int", *lines, f"assume ext ({guard})", 'check "c" ext true'))
     assert guarded.test(traces=30, steps=20).verdict == "passed"
-    with pytest.raises(lustre_py.RunError, match=r"division by zero.*of seed 0"):
+    with pytest.raises(lustre_py.RunError, match=r"depends on a nil.*of seed 0"):
         node(signals("x : Int", *lines, "assume ext (x >= 0)", 'check "c" ext true')).test(traces=30)
 
 
