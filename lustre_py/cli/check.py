@@ -67,14 +67,15 @@ def _description(node: Node, with_cost: bool) -> dict[str, Any]:
 
 
 def _print_cost(node: Node) -> None:
+    costs = node.cost()
     if promise := node.promise:
         click.echo(f"\n{node.name}, in calculus {promise.calculus}: {promise.text}")
         if promise.cells is not None:
             click.echo(f"at most {plural(promise.cells, 'live cell')}")
-        if not node.cost():
-            return
+    if not costs:
+        return
     rows = [("instance", "operations", "state bytes", "registers")]
-    for cost in node.cost():
+    for cost in costs:
         name = "  " * min(cost.depth, 20) + (cost.instance.rpartition(".")[2] or cost.node)
         registers = ", ".join(f"{count:,} {sort}" for sort, count in cost.registers.items())
         rows.append((name, f"{cost.operations:,}", f"{cost.state_bytes:,}", registers or "none"))

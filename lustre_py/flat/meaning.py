@@ -54,12 +54,16 @@ def exact_value(value: Any) -> Any:
     return Fraction(repr(value)) if isinstance(value, float) else value
 
 
-def _euclidean_div(a: int, b: int) -> int:
+def size_in_bits(number: int | Fraction) -> int:
+    return number.numerator.bit_length() + number.denominator.bit_length()
+
+
+def euclidean_div(a: int, b: int) -> int:
     return (a - a % abs(b)) // b if b else 0
 
 
-def _truncating_div(a: int, b: int) -> int:
-    return _euclidean_div(a, b) if a >= 0 else -_euclidean_div(-a, b)
+def truncating_div(a: int, b: int) -> int:
+    return euclidean_div(a, b) if a >= 0 else -euclidean_div(-a, b)
 
 
 def _floor(value: Any) -> int:
@@ -89,8 +93,8 @@ def _on_machine_integers(kind: Kind, sort: Sort) -> Function:
     mask = (1 << bits) - 1
     unwrapped: dict[Kind, Function] = {
         **_ANY_SORT,
-        DIV: _truncating_div,
-        MOD: lambda a, b: a - b * _truncating_div(a, b) if b else 0,
+        DIV: truncating_div,
+        MOD: lambda a, b: a - b * truncating_div(a, b) if b else 0,
         CONVERT: int,
         BITNOT: operator.invert,
         SHL: lambda a, b: a << min(b & mask, bits),
@@ -107,7 +111,7 @@ def meaning(kind: Kind, sort: Sort, exact: bool = True) -> Function:
         return _on_machine_integers(kind, sort)
     nought = Fraction(0) if exact else 0.0
     by_sort: dict[tuple[Kind, Sort], Function] = {
-        (DIV, INT): _euclidean_div,
+        (DIV, INT): euclidean_div,
         (MOD, INT): lambda a, b: a % abs(b) if b else 0,
         (CONVERT, INT): _floor,
         (DIV, REAL): lambda a, b: a / b if b else nought,

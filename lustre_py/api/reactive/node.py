@@ -49,7 +49,7 @@ class ReactiveNode(Node):
             step = self._interface.deeply(lambda: flattened(self._interface.executable))
         except NotFlat as refusal:
             return refusal.with_traceback(None)
-        return Node(lambda _testing: step, {})
+        return _node_of(step)
 
     @property
     def flat(self) -> Node:
@@ -70,7 +70,7 @@ class ReactiveNode(Node):
             step = self._interface.deeply(lambda: unrolled(self._interface.executable, reason))
         except NotFlat:  # not even its inputs fit a circuit
             return self.flat
-        return self._wary_of_nil(Node(lambda _testing: step, {}))
+        return self._wary_of_nil(_node_of(step))
 
     def _wary_of_nil(self, flat: Node) -> Node:
         """Where instances may share a nil, a counterexample is still real, but a proof is not."""
@@ -82,7 +82,7 @@ class ReactiveNode(Node):
         reason = f"that takes instances of included Lustre to agree where they are nil, and they need not ({span})"
         steps, earlier = (known.steps, [known.reason]) if (known := flat.step.horizon) else (limits.UNROLLED_STEPS, [])
         step = replace(flat.step, horizon=Horizon(steps, "; ".join([reason, *earlier])))
-        return Node(lambda _testing: step, {})
+        return _node_of(step)
 
     @cached_property
     def step(self) -> StepFunction:  # type: ignore[override]
@@ -220,3 +220,8 @@ class ReactiveNode(Node):
         for left_out in (name for name in self.outputs if name not in self.flat.outputs):
             raise UsageError(f"the output `{left_out}` is text, which a step function cannot give")
         return self.flat.emit(target, driver=driver)
+
+
+def _node_of(step: StepFunction) -> Node:
+    """One step function serves for tests too."""
+    return Node(lambda _testing: step, {})

@@ -5,10 +5,11 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 
+from lustre_py.api.lustre_only import lustre_only
 from lustre_py.api.node import Node
 from lustre_py.api.program import Program
 from lustre_py.api.reactive.node import ReactiveNode
-from lustre_py.errors import Diagnostic, ProgramError, UsageError
+from lustre_py.errors import Diagnostic, ProgramError
 from lustre_py.reactive import terms
 from lustre_py.reactive.executable import Executable
 from lustre_py.reactive.pipeline import Checked
@@ -18,7 +19,7 @@ from lustre_py.source import Span
 class ReactiveProgram(Program):
     def _check(self, path: str | os.PathLike[str] | None) -> None:
         if self.externs:
-            raise UsageError("external code works on Lustre nodes only")
+            raise lustre_only("external code")
         truncating = self.options.int_div == "trunc"
         self._checked = self._front_end(lambda: Checked(self.source, path, truncating=truncating))
         self._made: dict[terms.Node, Node] = {}

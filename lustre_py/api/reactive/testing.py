@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Sequence
-from fractions import Fraction
 from functools import partial
 from typing import Any, NoReturn
 
@@ -18,6 +17,7 @@ from lustre_py.api.reactive.stimulus import Stimulus
 from lustre_py.api.testing import ended_early
 from lustre_py.errors import Diagnostic, UsageError, did_you_mean
 from lustre_py.flat.circuit import BOOL
+from lustre_py.flat.meaning import exact_value
 from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.reactive.terms import LineKind
 from lustre_py.sim.drawing.stimulus import Shaping
@@ -188,7 +188,4 @@ class MachineTester:
 
 
 def _with_reals(rows: list[Row], exact: bool) -> list[Row]:
-    """An exact real is the decimal that a file shows for the double."""
-    if not exact:
-        return rows
-    return [{name: Fraction(repr(c)) if isinstance(c, float) else c for name, c in row.items()} for row in rows]
+    return [{name: exact_value(cell) for name, cell in row.items()} for row in rows] if exact else rows

@@ -42,12 +42,8 @@ class Writer:
     ) -> None:
         self._step, self._enums, self._calculus, self._truncating = step, enums, calculus, truncating
         self.numbers: dict[str, int | Fraction] = {}
-        names = {flow.name for flow in step.flows}
-        self._inputs = {
-            number: flow
-            for number, flow in enumerate(step.inputs)
-            if flow.signal.role == Role.INPUT or (flow.signal.role == Role.CONSTANT and flow.name in names)
-        }
+        drawable = step.drawable
+        self._inputs = {number: flow for number, flow in enumerate(step.inputs) if flow.name not in drawable}
         self._outputs = [flow for flow in step.outputs if not flow.signal.instance]
         roots = [ref for flow in self._outputs for ref in (flow.value, flow.clock)]
         roots += [claim.holds for claim in step.clocks]

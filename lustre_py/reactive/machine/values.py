@@ -11,9 +11,8 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
-from lustre_py.flat.meaning import to_float
-
-_LARGEST_BITS = 1 << 20
+from lustre_py import limits
+from lustre_py.flat.meaning import euclidean_div, size_in_bits, to_float, truncating_div
 
 
 class Fault(Exception):
@@ -49,10 +48,8 @@ UNDEFINED = Undefined()
 
 
 def _limited(number: Any) -> Any:
-    if isinstance(number, int | Fraction):
-        size = number.numerator.bit_length() + number.denominator.bit_length()
-        if size > _LARGEST_BITS:
-            raise Fault(f"a number has grown past {_LARGEST_BITS:,} bits")
+    if isinstance(number, int | Fraction) and size_in_bits(number) > limits.PRODUCT_BITS:
+        raise Fault(f"a number has grown past {limits.PRODUCT_BITS:,} bits")
     return number
 
 
@@ -78,12 +75,12 @@ def _choosing(first_if: Callable[[Any, Any], bool]) -> Callable[[Any, Any], Any]
 
 
 def operators(exact: bool, truncating: bool) -> dict[str, Any]:
+    quotient = truncating_div if truncating else euclidean_div
+
     def divide(a: Any, b: Any) -> Any:
         if a is UNDEFINED or b is UNDEFINED or not b:
             return UNDEFINED
-        if type(b) is not int:
-            return _limited(a / b)
-        return -divide(-a, b) if truncating and a < 0 else (a - a % abs(b)) // b
+        return quotient(a, b) if type(b) is int else _limited(a / b)
 
     def real(number: Any) -> Any:
         return number if number is UNDEFINED else Fraction(number) if exact else to_float(number)

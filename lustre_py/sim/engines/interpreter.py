@@ -6,18 +6,17 @@ from collections.abc import Callable, Sequence
 from operator import itemgetter
 from typing import Any
 
+from lustre_py import limits
 from lustre_py.errors import RunError
 from lustre_py.flat.circuit import CALL, CONST, INPUT, INT, MUL, REAL, REGISTER, Circuit, Scalar, Sort
-from lustre_py.flat.meaning import meaning, to_float
+from lustre_py.flat.meaning import meaning, size_in_bits, to_float
 from lustre_py.sim.externs import Bindings, ExternalCalls
-
-_LARGEST_PRODUCT_BITS = 1 << 20
 
 
 def _product(a: Any, b: Any) -> Any:
     result = a * b
-    if result.numerator.bit_length() + result.denominator.bit_length() > _LARGEST_PRODUCT_BITS:
-        raise RunError(f"a number has grown past {_LARGEST_PRODUCT_BITS:,} bits")
+    if size_in_bits(result) > limits.PRODUCT_BITS:
+        raise RunError(f"a number has grown past {limits.PRODUCT_BITS:,} bits")
     return result
 
 
