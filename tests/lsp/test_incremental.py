@@ -6,6 +6,7 @@ import pytest
 
 import lustre_py
 from lustre_py.errors import LustreError
+from lustre_py.lsp.checking import screen
 from lustre_py.lsp.checking.checker import Checker, findings_of
 from lustre_py.lsp.files import Files
 
@@ -65,7 +66,33 @@ let
   check y > k;
 tel
 """
+KIND2_V3 = """node inc(x: int) returns (y: int);
+let
+  y = x + 1;
+tel
+node delay(x: int) returns (y: int);
+var z: int;
+let
+  z = when x > 0 then 1 else 2;
+  y = 0 -> pre x + z;
+tel
+node other(x: int) returns (y: int);
+let
+  check -7 mod 2 = -1;
+  y = inc(x);
+tel
+node main(c: bool; x: int) returns (y: int);
+var z: int;
+let
+  z = delay(y);
+  y = z + other(x);
+tel
+"""
 VALUES = [
+    "when x > 1 then x else 0",
+    "when x != 1 then x else 0",
+    "if x != 1 then x else 0",
+    "x div (-7 mod 2 + 1)",
     "x",
     "pre x",
     "0 -> pre x",
@@ -117,9 +144,9 @@ def checked_from_nothing(path, files):
     return findings_of(found, path, texts)
 
 
-def compare(path, seed, edits):
+def compare(path, seed, edits, program=PROGRAM):
     """Returns how many of the analyses were incremental."""
-    chance, checker, good, incremental = random.Random(seed), Checker(path), PROGRAM, 0
+    chance, checker, good, incremental = random.Random(seed), Checker(path), program, 0
     text = good
     for _ in range(edits):
         analysis = checker.analyse(files := Files({path: text}))
@@ -133,6 +160,18 @@ def compare(path, seed, edits):
 @pytest.mark.parametrize("seed", range(3))
 def test_random_edits(tmp_path, seed):
     assert compare(str(tmp_path / "a.lus"), seed, 50) >= 20
+
+
+@pytest.mark.parametrize("small", [0, 12])
+def test_random_edits_of_nodes_that_are_screened(tmp_path, monkeypatch, small):
+    monkeypatch.setattr(screen, "SMALL", small)
+    monkeypatch.setattr(screen.Screen, "is_worth_trying", lambda *_: True)
+    assert compare(str(tmp_path / "a.lus"), small, 80, PROGRAM.replace("pre x > 0", "x > 0")) >= 30
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_random_edits_of_a_file_that_only_kind_2_v3_reads(tmp_path, seed):
+    assert compare(str(tmp_path / "a.lus"), seed, 60, KIND2_V3) >= 20
 
 
 def test_only_the_edited_node_is_checked_again(tmp_path):

@@ -9,9 +9,9 @@ from lustre_py.errors import Diagnostic
 from lustre_py.lsp.checking.compiler import KeepingCompiler
 from lustre_py.lsp.checking.patched import PatchedSource
 from lustre_py.lsp.checking.reparsing import Reparser
+from lustre_py.lsp.checking.screen import Screen
 from lustre_py.lsp.checking.specialiser import KeepingSpecialiser
 from lustre_py.lustre.budget import Budget
-from lustre_py.lustre.dialect import standardise
 from lustre_py.lustre.names.outline import Outline
 from lustre_py.lustre.pipeline import Pipeline, specifies
 from lustre_py.lustre.scalar.evaluator import Evaluator
@@ -31,12 +31,14 @@ class KeepingPipeline(Pipeline):
     compiler: KeepingCompiler
 
     def __init__(self, parsed: Parsed, source: PatchedSource, dialect: Dialect) -> None:
-        parsed = standardise(parsed)
+        self._reparser = Reparser(parsed, source, dialect)
+        parsed = self.parsed
         self.budget, self._start, self._patches = Budget(), Span(source, 0, 0), 0
-        self.outline, self._reparser = Outline(parsed), Reparser(parsed, source, dialect)
+        self.outline = Outline(parsed)
         self.specialiser = KeepingSpecialiser(self.outline, Evaluator(self.budget, False, self._start), self.budget)
         rules = Rules(False, any(map(specifies, parsed.declarations)), self.budget)
         self.compiler = KeepingCompiler(self.specialiser, rules)
+        self.screen = Screen(self.compiler)
         self._lowered: dict[Signature, tuple[object, list[Diagnostic]]] = {}
 
     @property
@@ -58,7 +60,7 @@ class KeepingPipeline(Pipeline):
         return self.compiler.rules.gaps_allowed == any(map(specifies, self.parsed.declarations))
 
     def warnings_of_roots(self) -> list[Diagnostic]:
-        """Inlines each root that has changed. Raises what only that can find, such as a cycle."""
+        """Inlines each root that has changed and is not clear. Raises what only that can find, such as a cycle."""
         found: list[Diagnostic] = []
         for node in self.roots():
             signature = self._concrete.get(node) or with_deep_stack(partial(self.main, node), self._start)
@@ -67,7 +69,12 @@ class KeepingPipeline(Pipeline):
             revisions = [self.compiler.revisions[callee] for callee in inlined]
             kept, warnings = self._lowered.get(signature, (None, []))
             if kept != revisions or any(" on line " in warning.message for warning in warnings):  # lines move
-                warnings = Root(self, signature, self.name_of(node), False).warnings()
+                is_clear = with_deep_stack(partial(self._is_clear, signature), self._start)
+                warnings = [] if is_clear else Root(self, signature, self.name_of(node), False).warnings()
                 self._lowered[signature] = revisions, warnings
             found += warnings
         return found
+
+    def _is_clear(self, root: Signature) -> bool:
+        plan = self.plan(root, False, ())
+        return self.screen.is_worth_trying(plan) and self.screen.passes(plan)

@@ -12,33 +12,42 @@ from lustre_py.lsp.checking.patched import PatchedSource
 from lustre_py.lustre.dialect import standardise
 from lustre_py.lustre.forms import Form, rewritten, walk
 from lustre_py.lustre.syntax import tree
-from lustre_py.lustre.syntax.dialects import SURELY_LUSTREC, Dialect, read
+from lustre_py.lustre.syntax.dialects import SURELY_LUSTREC, Dialect, by_ending, read
 from lustre_py.lustre.syntax.loader import Parsed
+from lustre_py.lustre.syntax.parser import parse
 from lustre_py.source import Source, Span
 
-# In the others, what a node means depends on the text of the nodes around it.
-_SEPARABLE = (Dialect.AUTO, Dialect.V4, Dialect.V6, Dialect.JKIND, Dialect.KIND2_V2, Dialect.VELUS)
+# In these, what a node means depends on the text of the nodes around it.
+_INSEPARABLE = {Dialect.HEPTAGON, Dialect.LUSTREC}
 _INSIDE: dict[str, Any] = {"contract": (), "constants": (), "variables": (), "body": [], "main": False}
 _BLOCK_ANNOTATION = re.compile(r"[(/]\*[%@!]")
 
 
 class Reparser:
-    """Keeps `parsed`, which is standardised, up to date. An edited node stays the same object."""
+    """Standardises `parsed`, and keeps it up to date. An edited node stays the same object."""
 
     def __init__(self, parsed: Parsed, source: PatchedSource, wanted: Dialect) -> None:
-        self.parsed, self._source, self._wanted = parsed, source, wanted
+        self._source, self._dialect = source, parsed.dialects[source]
+        nodes = [d for d in _members(parsed) if isinstance(d, tree.Node)]
+        self._is_separable = not (
+            _INSEPARABLE & {*parsed.dialects.values(), by_ending(source) if wanted is Dialect.AUTO else None}
+            or any(node.infers_clocks for node in nodes)
+            or any(isinstance(d, tree.Node | tree.TypeDeclaration) and d.may_be_finite for d in parsed.declarations)
+        )
+        self.parsed = parsed = standardise(parsed)
         own = [declaration for declaration in parsed.declarations if declaration.span.source is source]
         source.cut_at(sorted({0, *(source.text.rfind("\n", 0, d.span.start) + 1 for d in own)}))
         self._nodes = {source.section_of(d.span.start): d for d in own if isinstance(d, tree.Node)}
-        nodes = [
-            d for top in parsed.declarations for d in getattr(top, "declarations", [top]) if isinstance(d, tree.Node)
-        ]
         self._sampling: list[tree.Declaration] = [
             replace(node, alias=None, **_INSIDE) for node in nodes if any(output.clock for output in node.outputs)
         ]
-        dialects = set(parsed.dialects.values())
-        self._is_separable = parsed.dialects[source] is wanted and dialects <= set(_SEPARABLE)
-        self._is_separable &= not any(node.infers_clocks for node in nodes)
+        self._telling = None if self._dialect is wanted or not self._is_separable else self._first_uncommon_section()
+
+    def _first_uncommon_section(self) -> int:
+        """The one that makes this a file of Kind 2 v3, since the common grammar fails there."""
+        found: list[Diagnostic] = []
+        parse(self._source, found)
+        return self._source.section_at(min(d.span.start for d in found if d.severity == "error" and d.span))
 
     def update(self, edited: Source) -> tree.Node | None:
         """The node that has changed; or None, with nothing changed, if the whole file must be parsed."""
@@ -54,13 +63,23 @@ class Reparser:
             return None
         noted: list[Diagnostic] = []
         old = self._alone(before[start:end], [])
-        new = self._alone(edited.text[start : end + len(edited.text) - len(before)], noted)
+        new = self._alone(text := edited.text[start : end + len(edited.text) - len(before)], noted)
         if not (old and new and node.body is not None and old.name == node.name and _header(old) == _header(new)):
             return None
-        if any(found.severity == "error" for found in noted) and re.search(SURELY_LUSTREC, edited.text):
+        is_broken = any(found.severity == "error" for found in noted)
+        if is_broken and re.search(SURELY_LUSTREC, edited.text):
+            return None
+        if self._telling is not None and not self._stays_kind2_v3(section, text, is_broken):
             return None
         self._graft(node, new, source.patch(section, edited), kept, noted)
         return node
+
+    def _stays_kind2_v3(self, section: int, text: str, is_broken: bool) -> bool:
+        """Detection takes the grammar that reads furthest."""
+        assert self._telling is not None
+        if is_broken:
+            return section > self._telling and not _reads(text, Dialect.LUSTREC)
+        return section != self._telling or not _reads(text, Dialect.V4)
 
     def _is_confined(self, section: int, after: str) -> bool:
         before, (start, end) = self._source.current.text, self._source.bounds(section)
@@ -75,10 +94,10 @@ class Reparser:
     def _alone(self, text: str, noted: list[Diagnostic]) -> tree.Node | None:
         """The one node of a section, unless something in it may reach outside."""
         try:
-            declarations, dialect = read(section := Source(self._source.name, text), self._wanted, noted)
+            declarations, dialect = read(section := Source(self._source.name, text), self._dialect, noted)
         except ProgramError:
             return None
-        if dialect is not self._wanted or len(declarations) != 1 or section.text != text:
+        if dialect is not self._dialect or len(declarations) != 1 or section.text != text:
             return None
         node = declarations[0]
         if not isinstance(node, tree.Node) or node.body is None or _leaves_annotation_open(text):
@@ -103,6 +122,19 @@ class Reparser:
         ]
         kept += [found for found in alone.diagnostics if found.span and found.span.start >= at]
         self.parsed = replace(self.parsed, diagnostics=kept)
+
+
+def _members(parsed: Parsed) -> list[tree.Declaration]:
+    return [member for top in parsed.declarations for member in getattr(top, "declarations", [top])]
+
+
+def _reads(text: str, dialect: Dialect) -> bool:
+    found: list[Diagnostic] = []
+    try:
+        read(Source("", text), dialect, found)
+    except ProgramError:
+        return False
+    return not any(diagnostic.severity == "error" for diagnostic in found)
 
 
 def _shared_prefix(a: str, b: str) -> int:

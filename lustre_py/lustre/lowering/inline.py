@@ -78,7 +78,8 @@ class Inliner:
             if self.plan.testing:
                 self._points(instance)
             self.extents.append((start, len(self.netlist.cells)))
-            self._calls(instance, number)
+            for call, paths in zip(instance.node.calls, instance.callee_paths()):
+                self._call(instance, number, call, paths)
             self.clocks += [Claim(name, wire, wire, span) for wire, (name, span) in instance.conditions.items()]
             self.automata += [replace(a, name=instance.prefix + a.name) for a in instance.node.automata]
         self._free_quantifiers()
@@ -244,26 +245,25 @@ class Inliner:
             if point.kind and point.condition > 1:  # the two Boolean constants come first
                 self.points.append(step.Point(point.kind, point.label, reached[-1], point.span))
 
-    def _calls(self, caller: Instance, number: int) -> None:
-        cells = self.netlist.cells
-        for call, (path, former_path) in zip(caller.node.calls, caller.callee_paths()):
-            signature, timing = call.written.callee, caller.at(call.place)
-            circumstances = _circumstances(caller.circumstances, call, len(cells), self.plan)
-            # A contract is proved for constant `const` inputs, and with its node's assertions in force.
-            is_quantified = circumstances.under_quantifier or timing.under_binder
-            stand_in = circumstances.rigid and not is_quantified and self.plan.stand_ins.get(signature)
-            if stand_in:
-                self.replaced[signature] = None
-            node = stand_in.node if stand_in else self.plan.callee(signature)
-            callee = Instance(self.netlist, node, path, number, timing)
-            callee.former_path, callee.circumstances = former_path, circumstances
-            self.instances.append(callee)
-            if signature.is_imported and not signature.is_function:
-                self._note_open(callee, timing, call.written.span)
-            for formal, actual in zip(node.inputs, call.arguments):
-                cells[callee.base + formal] = caller.base + actual
-            for formal, actual in zip(node.outputs, call.results):
-                cells[caller.base + actual] = callee.base + formal
+    def _call(self, caller: Instance, number: int, call: form.Call, paths: tuple[str, str]) -> None:
+        cells, (path, former_path) = self.netlist.cells, paths
+        signature, timing = call.written.callee, caller.at(call.place)
+        circumstances = _circumstances(caller.circumstances, call, len(cells), self.plan)
+        # A contract is proved for constant `const` inputs, and with its node's assertions in force.
+        is_quantified = circumstances.under_quantifier or timing.under_binder
+        stand_in = circumstances.rigid and not is_quantified and self.plan.stand_ins.get(signature)
+        if stand_in:
+            self.replaced[signature] = None
+        node = stand_in.node if stand_in else self.plan.callee(signature)
+        callee = Instance(self.netlist, node, path, number, timing)
+        callee.former_path, callee.circumstances = former_path, circumstances
+        self.instances.append(callee)
+        if signature.is_imported and not signature.is_function:
+            self._note_open(callee, timing, call.written.span)
+        for formal, actual in zip(node.inputs, call.arguments):
+            cells[callee.base + formal] = caller.base + actual
+        for formal, actual in zip(node.outputs, call.results):
+            cells[caller.base + actual] = callee.base + formal
 
 
 def _circumstances(outer: Circumstances, call: form.Call, base: Wire, plan: Plan) -> Circumstances:

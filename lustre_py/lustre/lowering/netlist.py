@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from functools import reduce
+from operator import or_
 
 from msgspec import Struct
 
@@ -87,16 +89,28 @@ class Netlist:
                 if pending[-1] in wanted:
                     return True
                 cell = self.cells[pending.pop()]
-                if isinstance(cell, Delay):
-                    inputs: Iterable[Wire] = (cell.stored, cell.enable) if through_delays else ()
-                else:
-                    inputs = cell.args if isinstance(cell, Op) else (cell,)
+                inputs = (cell.stored, cell.enable) if through_delays and isinstance(cell, Delay) else _read_now(cell)
                 pending += [found for found in inputs if found not in seen and found not in clear]
                 seen.update(inputs)
             clear.update(seen)
             return False
 
         return [search(wire) for wire in wires]
+
+    def supports(self, wires: list[Wire], among: list[Wire]) -> list[int]:
+        """For each wire, a bit for each of `among` that it reads within a step. There must be no cycle."""
+        masks, pending = {wire: 1 << position for position, wire in enumerate(among)}, list(wires)
+        while pending:
+            inputs = () if pending[-1] in masks else _read_now(self.cells[pending[-1]])
+            if waiting := [wire for wire in inputs if wire not in masks]:
+                pending += waiting
+            else:
+                masks.setdefault(pending.pop(), reduce(or_, [masks[wire] for wire in inputs], 0))
+        return [masks[wire] for wire in wires]
+
+
+def _read_now(cell: Op | Delay | Wire) -> tuple[Wire, ...]:
+    return (cell,) if isinstance(cell, int) else cell.args if isinstance(cell, Op) else ()
 
 
 def schedule(

@@ -18,7 +18,7 @@ from lustre_py.lustre.lowering.instances import Instance
 from lustre_py.lustre.lowering.lower import lower
 from lustre_py.lustre.lowering.netlist import Wire
 from lustre_py.lustre.pipeline import Pipeline
-from lustre_py.lustre.scalar.form import Place
+from lustre_py.lustre.scalar.form import Call, Place
 from lustre_py.lustre.switching.annotations import listed_flows
 from lustre_py.lustre.switching.antecedents import Implications
 from lustre_py.lustre.syntax import tree
@@ -66,10 +66,9 @@ class _Switchboard(Inliner):
         super()._claims(instance)
         self._stated_in |= {id(c): (c, instance) for c in self.properties[owed:] + self.assumptions[assumed:]}
 
-    def _calls(self, caller: Instance, number: int) -> None:
-        first = len(self.instances)
-        super()._calls(caller, number)
-        self._called_at.update(zip(self.instances[first:], (call.written.span for call in caller.node.calls)))
+    def _call(self, caller: Instance, number: int, call: Call, paths: tuple[str, str]) -> None:
+        super()._call(caller, number, call, paths)
+        self._called_at[self.instances[-1]] = call.written.span
 
     def _instance_of(self, claim: Claim) -> Instance:
         return self._stated_in[id(claim)][1]
