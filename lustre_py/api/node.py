@@ -60,7 +60,9 @@ class Node:
         """The node that has the step function: this one, unless it is a `.frp` node."""
         return self
 
-    def best_for_test(self, engine: str, work: int, flows: Sequence[str], probabilities: Collection[str]) -> Node:
+    def best_for_test(
+        self, engine: str, work: int, flows: Sequence[str], probabilities: Collection[str], on_cluster: bool
+    ) -> Node:
         """The node to test for `work` steps in all, if the test names these flows: a `.frp` node may be lowered."""
         return self
 

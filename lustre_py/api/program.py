@@ -147,8 +147,6 @@ class Program:
     def requirements(self, name: str | None = None) -> Requirements:
         from lustre_py.api.realizing import Requirements
 
-        if not hasattr(self, "_pipeline"):
-            raise UsageError("only a Lustre program has requirements to realize")
         return Requirements(self._pipeline, Span(self.source, 0, 0), name)
 
     def realize(self, name: str | None = None, *, timeout: float = 60.0) -> list[Realizability]:
@@ -170,7 +168,7 @@ class Program:
         return node
 
     def _contract_to_run(self, name: str | None) -> tree.Node | None:
-        if not hasattr(self, "_pipeline") or not (bodiless := self._bodiless()):
+        if not (bodiless := self._bodiless()):
             return None
         if name is None:
             candidates = self._marked() or self._defined() or bodiless

@@ -38,7 +38,7 @@ class Excerpt(Struct, frozen=True):
         return [f"    {line}" for line in [*sideways(self.table), *self.remarks]]
 
 
-def what_decided(table: Table, source_of: Callable[[], Source | None]) -> Excerpt:
+def what_decided(table: Table, source_of: Callable[[], Source | None], the_rest: str = _THE_REST) -> Excerpt:
     """`source_of` is called only for a wide table, because it may have to inline a node."""
     if len(_flow_names(table)) <= _SHOWN_WHOLE:
         return Excerpt(table)
@@ -49,7 +49,7 @@ def what_decided(table: Table, source_of: Callable[[], Source | None]) -> Excerp
         return Excerpt(table)
     always = {source.claim.name, *(flow.name for flow in matching_flows(source.step, source.show))}
     deciding = deciding_flows(source.step, source.claim, table, source.bindings)
-    return _excerpt(table, always, deciding, _THE_REST)
+    return _excerpt(table, always, deciding, the_rest)
 
 
 def what_defeats_induction(table: Table, property_name: str, deciding: Sequence[str]) -> Excerpt:

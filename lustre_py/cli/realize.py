@@ -85,8 +85,8 @@ def _print(found: _Found) -> None:
     if not result.table or not result.broken:
         return
     broken = next(claim for claim in step.properties if claim.name == result.broken.name)
-    excerpt = what_decided(result.table, lambda: Source(step, broken))
-    click.echo("\n".join(line.replace("--show FLOW,... adds others, and ", "") for line in excerpt.lines()))
+    excerpt = what_decided(result.table, lambda: Source(step, broken), "--cex FILE saves them all.")
+    click.echo("\n".join(excerpt.lines()))
     what = "No value meets" if result.kind in ("type", "any") else "At the last step, no outputs meet"
     click.echo(f"    {what} {'this' if len(result.conflict) == 1 else 'all of these'}:")
     for guarantee in result.conflict:

@@ -87,9 +87,9 @@ def command(file: str, names: list[str], timeout: float | None, cover: bool, as_
         node.require_lustre("--cover", "`lsim test` works without it")
     if artefacts.report:
         node = shared.reportable(node, engine)
-    if scheduler and engine != "machine":
-        node = node.flat
-    node = node.best_for_test(engine, (traces or node.test_traces) * steps, [*names, *show], probabilities)
+    node = node.best_for_test(
+        engine, (traces or node.test_traces) * steps, [*names, *show], probabilities, bool(scheduler)
+    )
     if traces is None and node.root and is_unbounded(node.step.circuit):
         traces = _TRACES_WITH_TABLES
     tester = node.tester(names, steps, seed, engine, ranges, probabilities, holds)

@@ -58,6 +58,20 @@ CASES = {
     "types": ("type A = subtype {v: int | v > 0}; type B = subtype {v: A | v < 1};", [YES, NO]),
     "a refined output": ("node imported n(x: int) returns (y: subtype {v: int | 0 < v and v < x});", [NO]),
     "any in context": (body("assert x > 1; y = any {v: int | 0 < v and v < x}; z = 0;"), [YES]),
+    "an assertion about an any": (body("y = any {v: int | 0 < v and v < x}; z = 0; assert y > 0 and x > 5;"), [YES]),
+    "an assertion through an any": (
+        body("y = any {v: int | 0 < v and v < x}; z = y + 1; assert 2 < z and z < x;"),
+        [YES],
+    ),
+    "an assertion that leaves an any empty": (body("y = any {v: int | 0 < v and v < x}; z = 0; assert y < x;"), [NO]),
+    "an any cannot escape by breaking an assertion": (
+        body("z = 0 -> pre z + 1; y = any {v: int | 0 < v and v < 9 - z}; assert y < 3;"),
+        [NO],
+    ),
+    "inputs that no choice can serve are ruled out": (
+        body("z = 9 -> pre x; y = any {v: int | 0 < v and v < z}; assert y < x;"),
+        [YES],
+    ),
     "two empty anys": (body("y = any {v: int | 0 < v and v < x}; z = any {v: int | 0 < v and v < x};"), [NO, NO]),
     "any after any": (body("y = any {v: int | v > 1}; z = any {v: int | 0 < v and v < y};"), [YES, YES]),
     "a chain of anys": (

@@ -69,8 +69,10 @@ class ReactiveNode(Node):
         # `floor` of an infinity is nil, and only the machine stops where that decides between data.
         return None if any((op.kind, op.sort) == (Kind.CONVERT, INT) for op in found.step.circuit.ops) else found
 
-    def best_for_test(self, engine: str, work: int, flows: Sequence[str], probabilities: Collection[str]) -> Node:
-        if engine != "auto":
+    def best_for_test(
+        self, engine: str, work: int, flows: Sequence[str], probabilities: Collection[str], on_cluster: bool
+    ) -> Node:
+        if engine != "auto" or on_cluster:
             return self if engine == "machine" else self.flat
         # The step function has no `let` and no text, and draws the presence of an input apart from its value.
         if any(signal.clock and signal.name in probabilities for signal in self.input_signals):
@@ -212,8 +214,7 @@ class ReactiveNode(Node):
             self.require_lustre("`cover`")
         if settings.get("suite") is not None:
             self.require_lustre("`suite`")
-        node = self.best_for_test(engine, work, properties, probabilities)
-        node = self.flat if settings.get("scheduler") and engine != "machine" else node
+        node = self.best_for_test(engine, work, properties, probabilities, bool(settings.get("scheduler")))
         return Node.test(node, *properties, traces=node.test_traces if traces is None else traces, **settings)
 
     def tester(

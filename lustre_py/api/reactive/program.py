@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from typing import NoReturn
 
 from lustre_py.api.lustre_only import lustre_only
 from lustre_py.api.node import Node
 from lustre_py.api.program import Program
 from lustre_py.api.reactive.node import ReactiveNode
-from lustre_py.errors import Diagnostic, ProgramError
+from lustre_py.errors import Diagnostic, ProgramError, UsageError
 from lustre_py.reactive import terms
 from lustre_py.reactive.executable import Executable
 from lustre_py.reactive.pipeline import Checked
@@ -40,6 +41,12 @@ class ReactiveProgram(Program):
         if not found:
             raise self._no_node(str(name))
         return self._runnable(found[-1])
+
+    def runnable(self, name: str | None = None, *, timeout: float = 60.0) -> Node:
+        return self.node(name)
+
+    def requirements(self, name: str | None = None) -> NoReturn:
+        raise UsageError("only a Lustre program has requirements to realize")
 
     def _runnable(self, node: terms.Node) -> Node:
         if node not in self._made:

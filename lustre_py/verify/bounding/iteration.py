@@ -14,12 +14,13 @@ from msgspec import Struct
 
 from lustre_py.flat.circuit import BOOL, REAL
 from lustre_py.sim.engines.interpreter import Interpreter
-from lustre_py.verify.bounding.pieces import ONE, Form, Piece, combination, piece_at
+from lustre_py.verify.bounding.pieces import ONE, Form, Piece, piece_at
 from lustre_py.verify.bounding.templates import Direction, Template
 from lustre_py.verify.deadline import Deadline
 from lustre_py.verify.problem import Problem
 from lustre_py.verify.processes import ProcessGroup
 from lustre_py.verify.smt.encoding import Encoding, conjunction, disjunction, literal
+from lustre_py.verify.smt.sums import combined
 from lustre_py.verify.smt.unrolling import Unrolling
 from lustre_py.verify.solver import Solver, SolverFailure
 
@@ -80,7 +81,7 @@ class _Iteration:
         interpreter, row = self.interpreter, self.path.inputs()[0]
         interpreter.state = self.path.states()[0]
         source, _ = self._split(interpreter.state)
-        interpreter.step([row.get(number) for number in range(len(self.problem.inputs))])
+        interpreter.step(self.problem.inputs_from(row))
         mode, after = self._split(interpreter.state)
         piece, is_new = piece_at(self.problem, interpreter.values), mode not in self.bounds
         bounds = self.bounds.setdefault(mode, [Fraction(0)] * len(self.template))
@@ -118,7 +119,7 @@ class _Iteration:
             return _sum(terms)
 
         def along(direction: Direction, forms: list[Form]) -> str:
-            return written(combination(list(zip(forms, direction))))
+            return written(combined(*zip(direction, forms)))
 
         rows = [f"(<= {name} {literal(REAL, _ENDLESS)})", f"(<= {name} {along(choice.direction, piece.after)})"]
         rows += [f"(<= {written(guard)} 0.0)" for guard in piece.guards]

@@ -10,6 +10,7 @@ from msgspec import Struct
 
 from lustre_py.flat.circuit import ADD, AND, BOOL, COMPARISONS, CONST, DIV, EQ, ITE, MUL, NEG, OR, REAL, SUB, Ref
 from lustre_py.verify.problem import Problem
+from lustre_py.verify.smt.sums import combined
 
 ONE = -1
 Form = dict[Ref, Fraction]  # coefficients of inputs and registers, and of `ONE`
@@ -21,14 +22,6 @@ class Piece(Struct, frozen=True):
     guards: list[Form]  # none is positive
     state: list[Form]
     after: list[Form]
-
-
-def combination(terms: Sequence[tuple[Form, Fraction | int]]) -> Form:
-    total: Form = {}
-    for form, factor in terms:
-        for key, coefficient in form.items() if factor else ():
-            total[key] = total.get(key, 0) + factor * coefficient
-    return {key: coefficient for key, coefficient in total.items() if coefficient}
 
 
 def piece_at(problem: Problem, values: Sequence[Any]) -> Piece:
@@ -53,8 +46,8 @@ def piece_at(problem: Problem, values: Sequence[Any]) -> Piece:
             low, high = op.args if values[op.args[0]] <= values[op.args[1]] else op.args[::-1]
             if op.kind != EQ:
                 low, high = op.args if values[ref] else op.args[::-1]
-            guards.append(combination([(forms[low], 1), (forms[high], -1)]))
-            guards += [combination([(guards[-1], -1)])] * (op.kind == EQ and values[ref])
+            guards.append(combined((1, forms[low]), (-1, forms[high])))
+            guards += [combined((-1, guards[-1]))] * (op.kind == EQ and values[ref])
         elif op.sort == BOOL:
             continue
         elif not op.args:
@@ -64,10 +57,10 @@ def piece_at(problem: Problem, values: Sequence[Any]) -> Piece:
         elif op.kind in (MUL, DIV):
             varying, constant = op.args if ops[op.args[1]].kind == CONST else op.args[::-1]
             factor = Fraction(values[constant])
-            forms[ref] = combination([(forms[varying], factor if op.kind == MUL else 1 / factor)])
+            forms[ref] = combined((factor if op.kind == MUL else 1 / factor, forms[varying]))
         else:
             signs = {ADD: (1, 1), SUB: (1, -1), NEG: (-1,)}.get(op.kind, (1,))
-            forms[ref] = combination([(forms[arg], sign) for arg, sign in zip(op.args, signs)])
+            forms[ref] = combined(*((sign, forms[arg]) for arg, sign in zip(op.args, signs)))
     reals = [(ref, register.next) for ref, register in zip(held, circuit.registers) if register.sort == REAL]
     guards = [guard for guard in guards if guard.keys() - {ONE}]
     return Piece(guards, [forms[ref] for ref, _ in reals], [forms[after] for _, after in reals])

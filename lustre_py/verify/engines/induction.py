@@ -101,7 +101,7 @@ class _Induction:
             ]
             if not repeats:
                 self._reports += 1
-                if states and k <= 2 and self._reports <= _PATHS_REPORTED:
+                if states and k <= 2 and not path.is_rough and self._reports <= _PATHS_REPORTED:
                     with suppress(Irrational):
                         link.send(Stuck(failed, states[0], path.inputs()))
                 return failed

@@ -200,7 +200,7 @@ class _Miner:
 
     def _onwards(self, state: State, row: Row) -> list[State]:
         """The candidates cannot exclude this state, nor so the ones it leads to; each of those saves a query."""
-        states, count = [state], len(self.problem.inputs)
+        states = [state]
         steps = (
             0 if self.problem.applications else min(12, _WORK_AFTER_A_COUNTEREXAMPLE // len(self.problem.circuit.ops))
         )
@@ -208,7 +208,7 @@ class _Miner:
             if number > 2 and self.rows and self.random.random() < 0.7:
                 row = self.random.choice(self.rows)
             self.stepper.state = states[-1]
-            if all(self.stepper.step([row.get(n) for n in range(count)])):
+            if all(self.stepper.step(self.problem.inputs_from(row))):
                 after: Any = self.stepper.state
                 if satisfied(self.premise, as_matrix([after])).all() and max(map(_size, after)) < 200:
                     states.append(after)

@@ -192,7 +192,7 @@ def induction_table(names: Names, number: int, title: str, stuck: Stuck) -> tupl
     interpreter.state = stuck.state
     rows, truths = [], []
     for row in stuck.inputs:
-        rows.append(interpreter.step([row.get(n) for n in range(len(problem.inputs))]))
+        rows.append(interpreter.step(problem.inputs_from(row)))
         truths.append(truth_of(interpreter.values))
     calls = {application.result: application.arguments for application in problem.applications}
     deciding = deciding_operations(problem.circuit, truths, [problem.properties[number]], calls)

@@ -14,6 +14,8 @@ from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import BOOL, INT, REAL, Circuit, Kind, Op, Ref
 from lustre_py.flat.passes import copy_into, with_outputs
 from lustre_py.verify.problem import Problem
+from lustre_py.verify.reducing.abstraction import is_first_step
+from lustre_py.verify.smt.sums import combined
 
 Sum = tuple[tuple[int, int], ...]  # (register, coefficient) pairs; a Boolean register counts as 0 or 1
 _Linear = dict[int, Fraction]  # coefficients by register, with the constant under -1
@@ -63,11 +65,7 @@ class Features:
         self.constants = sorted(
             {Fraction(op.constant) for op in ops if op.kind == Kind.CONST and op.sort in (INT, REAL)} | {Fraction(0)}
         )
-        self.clocks = [
-            n
-            for n, r in enumerate(circuit.registers)
-            if r.initial is True and ops[r.next] == Op(Kind.CONST, BOOL, (), False)
-        ]
+        self.clocks = [op.number for op in ops if is_first_step(circuit, op)]
         self._needs: dict[tuple[Ref, bool], frozenset[tuple[Ref, bool]]] = {}
         needed = [self._needed(problem.properties[number], False) for number in properties]
         shared = sorted(needed[0].intersection(*needed)) if needed else []
@@ -96,7 +94,7 @@ class Features:
     def _comparison(self, op: Op, forms: dict[Ref, _Linear]) -> Condition | None:
         if op.kind not in (Kind.EQ, Kind.LT, Kind.LE) or not all(arg in forms for arg in op.args):
             return None
-        difference = _combined(forms[op.args[0]], forms[op.args[1]], -1)
+        difference = combined((1, forms[op.args[0]]), (-1, forms[op.args[1]]))
         constant = difference.pop(-1, Fraction(0))
         if not difference:
             return None
@@ -146,11 +144,6 @@ class Features:
         return build, copy_into(build, with_outputs(self.circuit, roots), opened)
 
 
-def _combined(a: _Linear, b: _Linear, factor: Fraction | int) -> _Linear:
-    total = {key: a.get(key, 0) + factor * b.get(key, Fraction(0)) for key in {*a, *b}}
-    return {key: value for key, value in total.items() if value}
-
-
 def _normalised(form: Mapping[int, Fraction | int]) -> tuple[Sum, Fraction]:
     """With coprime integer coefficients, the first positive; also the factor that this took."""
     pairs = sorted(form.items())
@@ -173,7 +166,7 @@ def _linear_forms(circuit: Circuit, variables: dict[Ref, int]) -> dict[Ref, _Lin
         ):
             a, b = forms[op.args[0]], forms[op.args[-1]]
             if op.kind != Kind.MUL:
-                forms[ref] = _combined({} if op.kind == Kind.NEG else a, b, 1 if op.kind == Kind.ADD else -1)
+                forms[ref] = combined((0 if op.kind == Kind.NEG else 1, a), (1 if op.kind == Kind.ADD else -1, b))
             elif set(a) <= {-1} or set(b) <= {-1}:
-                forms[ref] = _combined({}, b, a.get(-1, 0)) if set(a) <= {-1} else _combined({}, a, b.get(-1, 0))
+                forms[ref] = combined((a.get(-1, 0), b) if set(a) <= {-1} else (b.get(-1, 0), a))
     return forms

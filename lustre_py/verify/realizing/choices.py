@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator
+from functools import partial
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import BOOL, Kind
+from lustre_py.flat.circuit import BOOL, Kind, Ref
 from lustre_py.flat.passes import cone
-from lustre_py.flat.step import Role, StepFunction
+from lustre_py.flat.step import Flow, Role, StepFunction
 from lustre_py.source import Span
 from lustre_py.verify.realizing.specification import Specification
 
@@ -51,18 +52,46 @@ def choice_specifications(step: StepFunction) -> Iterator[Specification]:
         if not choice.claims:
             continue
         earlier = sources[n].union(first[: first.index(n)] if n in asserted else first)
-        build, assumptions = Builder.extending(step.circuit), []
-        for number, claim in enumerate(step.assumptions):
-            if number in choice.claims:
-                continue
-            # Of a choice that is not made first, only the past counts: two empty ones must not excuse each other.
-            if n in reads[number] or (number in chooser and chooser[number] not in earlier):
-                build.connect(held := build.register(BOOL, True), claim.holds)
-                claim = replace(claim, holds=held, active=build.true)
+        # Of a choice that is not made first, only the past counts: two empty ones must not excuse each other.
+        later = {c for c, other in chooser.items() if other != n and (n in reads[c] or other not in earlier)}
+        asserting = {c for c, read in enumerate(reads) if n in read and c not in chooser}
+        yield Specification(choice.name, "any", choice.span, _game(step, choice, later, asserting), choice.inputs)
+
+
+def _game(step: StepFunction, choice: _Choice, later: set[int], asserting: set[int]) -> StepFunction:
+    """The environment must show a rival value that meets the assertions about the choice, or its inputs are ruled out.
+
+    If the rival meets the predicate too, the choice owes those assertions: it may not escape by ending the run.
+    """
+    build, inputs, assumptions = Builder.extending(step.circuit), list(step.inputs), []
+    of_rival = partial(_of_a_rival, build, choice, inputs, {})
+    owed = [step.assumptions[number] for number in sorted(choice.claims)]
+    rival_fits = build.and_(*(of_rival(claim.holds) for claim in owed)) if asserting else build.false
+    for number, claim in enumerate(step.assumptions):
+        if number in later or number in asserting:
+            build.connect(held := build.register(BOOL, True), claim.holds)
+            if number in asserting:
+                held = build.and_(held, of_rival(claim.holds))
+                owed.append(replace(claim, holds=build.implies(rival_fits, claim.holds)))
+            assumptions.append(replace(claim, holds=held, active=build.true))
+        elif number not in choice.claims:
             assumptions.append(claim)
-        owed = [step.assumptions[number] for number in sorted(choice.claims)]
-        own = replace(step, circuit=build.circuit([]), properties=owed, assumptions=assumptions)
-        yield Specification(choice.name, "any", choice.span, own, choice.inputs)
+    return replace(step, circuit=build.circuit([]), inputs=inputs, properties=owed, assumptions=assumptions)
+
+
+def _of_a_rival(build: Builder, choice: _Choice, inputs: list[Flow], copies: dict[Ref, Ref], holds: Ref) -> Ref:
+    """A condition, with a value from the environment in place of the choice. Adds that to `inputs`."""
+    for ref in cone(build.circuit([]), [holds], through_registers=False):
+        op = build.ops[ref]
+        if ref in copies:
+            continue
+        if op.kind == Kind.INPUT and op.number in choice.inputs:
+            flow, copies[ref] = inputs[op.number], build.add(replace(op, value=len(inputs)))
+            signal = replace(flow.signal, name=f"{flow.name} as asserted")
+            inputs.append(replace(flow, signal=signal, value=copies[ref]))
+        elif any(arg in copies for arg in op.args):
+            copies[ref] = build.add(replace(op, args=tuple(copies.get(arg, arg) for arg in op.args)))
+    return copies.get(holds, holds)
 
 
 def _choices(step: StepFunction) -> list[_Choice]:

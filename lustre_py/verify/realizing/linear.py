@@ -7,6 +7,7 @@ from fractions import Fraction
 import z3
 
 from lustre_py.verify.realizing.terms import Reads, Substitution, Term, holds
+from lustre_py.verify.smt.sums import combined
 
 Sum = dict[int, Fraction]  # coefficients, by the id of a term that is not taken apart
 Constraint = tuple[Sum, str]  # the sum is "<", "<=" or "=" to zero
@@ -26,16 +27,8 @@ def linear_witness(model: z3.ModelRef, variables: list[Term], formula: Term, rea
         return []
 
 
-def _combined(*weighted: tuple[Fraction | int, Sum]) -> Sum:
-    total: Sum = {}
-    for weight, terms in weighted:
-        for key, coefficient in terms.items():
-            total[key] = total.get(key, 0) + weight * coefficient
-    return {key: coefficient for key, coefficient in total.items() if coefficient}
-
-
 def _replaced(terms: Sum, key: int, value: Sum) -> Sum:
-    return _combined((1, terms), (terms[key], value), (-terms[key], {key: Fraction(1)})) if key in terms else terms
+    return combined((1, terms), (terms[key], value), (-terms[key], {key: Fraction(1)})) if key in terms else terms
 
 
 class _Cell:
@@ -67,14 +60,14 @@ class _Cell:
         elif z3.is_bool(children[0]):
             self._pending += children
         elif kind == z3.Z3_OP_EQ:
-            difference = _combined((1, self._sum(children[0])), (-1, self._sum(children[1])))
+            difference = combined((1, self._sum(children[0])), (-1, self._sum(children[1])))
             value = self._value(difference)
-            self.constraints.append((_combined((-1 if value > 0 else 1, difference)), "<" if value else "="))
+            self.constraints.append((combined((-1 if value > 0 else 1, difference)), "<" if value else "="))
         elif kind in _RELATIONS:
             sign, relation = _RELATIONS[kind]
             if not holds(self.model, term):
                 sign, relation = -sign, "<" if relation == "<=" else "<="
-            difference = _combined((sign, self._sum(children[0])), (-sign, self._sum(children[1])))
+            difference = combined((sign, self._sum(children[0])), (-sign, self._sum(children[1])))
             self.constraints.append((difference, relation))
         else:
             raise _NotLinear
@@ -94,13 +87,13 @@ class _Cell:
         if kind in (z3.Z3_OP_ADD, z3.Z3_OP_SUB, z3.Z3_OP_UMINUS, z3.Z3_OP_MUL, z3.Z3_OP_DIV):
             first, *rest = map(self._sum, term.children())
             if kind == z3.Z3_OP_UMINUS:
-                return _combined((-1, first))
+                return combined((-1, first))
             if kind in (z3.Z3_OP_ADD, z3.Z3_OP_SUB):
-                return _combined((1, first), *((1 if kind == z3.Z3_OP_ADD else -1, other) for other in rest))
+                return combined((1, first), *((1 if kind == z3.Z3_OP_ADD else -1, other) for other in rest))
             if len(rest) == 1 and rest[0].keys() == {_ONE} and (factor := rest[0][_ONE]):
-                return _combined((factor if kind == z3.Z3_OP_MUL else 1 / factor, first))
+                return combined((factor if kind == z3.Z3_OP_MUL else 1 / factor, first))
             if len(rest) == 1 and kind == z3.Z3_OP_MUL and first.keys() == {_ONE}:
-                return _combined((first[_ONE], rest[0]))
+                return combined((first[_ONE], rest[0]))
         value = self.model.eval(term, True)
         if (term.num_args() and self._matters(term)) or not (z3.is_int_value(value) or z3.is_rational_value(value)):
             raise _NotLinear
@@ -117,7 +110,7 @@ class _Cell:
             if not all(atom.is_int() for atom in self.atoms.values()):
                 raise _NotLinear
             self.constraints = [
-                (_combined((1, terms), (1, {_ONE: Fraction(1)})), "<=") if relation == "<" else (terms, relation)
+                (combined((1, terms), (1, {_ONE: Fraction(1)})), "<=") if relation == "<" else (terms, relation)
                 for terms, relation in self.constraints
             ]
         for variable in self.variables:
@@ -136,7 +129,7 @@ class _Cell:
         sides: dict[int, list[tuple[Fraction, bool, Sum]]] = {1: [], -1: []}  # lower bounds, and upper
         for terms, relation in self.constraints:
             if key in terms:
-                bound = _combined((-1 / terms[key], terms), (1, {key: Fraction(1)}))
+                bound = combined((-1 / terms[key], terms), (1, {key: Fraction(1)}))
                 if relation == "=":
                     return bound
                 side = 1 if terms[key] < 0 else -1
@@ -146,5 +139,5 @@ class _Cell:
             if not strict:
                 return bound
         if len(tightest) == 2:
-            return _combined(*((Fraction(1, 2), bound) for _, _, bound in tightest.values()))
-        return _combined(*(p for side, (_, _, b) in tightest.items() for p in ((1, b), (side, {_ONE: Fraction(1)}))))
+            return combined(*((Fraction(1, 2), bound) for _, _, bound in tightest.values()))
+        return combined(*(p for side, (_, _, b) in tightest.items() for p in ((1, b), (side, {_ONE: Fraction(1)}))))

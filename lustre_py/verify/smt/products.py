@@ -84,7 +84,7 @@ class Products:
             own = [points[number] for number in stage]
             choices = [habit, *[_PLAIN] * _GUESSES, ()] if any(point[0].is_input for point in own) else [()]
             ways = [*(self._guessed(own, values) for values in choices), [_pinned(point, 1) for point in own]]
-            way = next((way for way in ways if linearly(conjunction([*fixed, *way]))), None)
+            way = next((way for way in dict.fromkeys(map(tuple, ways)) if linearly(conjunction([*fixed, *way]))), None)
             if way is None:
                 return False
             fixed += way
