@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import Any
 
 import lustre_py
-from lustre_py.cli.verdicts import as_record
+from lustre_py.cli.showing.verdicts import as_record
 from lustre_py.lustre.forms import walk
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.syntax.dialects import Dialect

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import lustre_py
-from lustre_py.cli import progress
+from lustre_py.cli.showing import progress
 from lustre_py.verify.portfolio.director import Status
 from lustre_py.verify.solver import command
 from tests.support import expect, lsim, node, texts, verdicts

@@ -17,8 +17,8 @@ from lustre_py.source import Span
 
 if TYPE_CHECKING:
     from lustre_py.api.coverage import TestReport
-    from lustre_py.api.reactive.streaming import MachineStream
-    from lustre_py.api.reactive.testing import MachineTester
+    from lustre_py.api.reactive.on_machine.streaming import MachineStream
+    from lustre_py.api.reactive.on_machine.testing import MachineTester
     from lustre_py.api.suites.suite import Suite
     from lustre_py.api.testing import Tester
     from lustre_py.sim.cost import Cost
@@ -206,7 +206,7 @@ class Node:
         for each division, index, cast, overflow and nil that could be seen. `core` finds the statements that each
         proof needs, and `cut_sets` the sets of `weakly` clauses whose failure breaks a property.
         """
-        from lustre_py.api.agenda import Agenda
+        from lustre_py.api.proofs.agenda import Agenda
         from lustre_py.verify.prove import Settings
 
         settings = Settings(timeout, as_list(engines), solver, explain, certificate, numbers=numbers, faults=faults)

@@ -22,7 +22,7 @@ from lustre_py.lustre.syntax.loader import Foreign
 from lustre_py.source import Source, Span
 
 if TYPE_CHECKING:
-    from lustre_py.api.realizing import Requirements
+    from lustre_py.api.requirements.realizing import Requirements
     from lustre_py.sim.externs import Bindings
     from lustre_py.verify.realizing.results import Realizability
 
@@ -145,7 +145,7 @@ class Program:
         return self._node(candidates[-1])
 
     def requirements(self, name: str | None = None) -> Requirements:
-        from lustre_py.api.realizing import Requirements
+        from lustre_py.api.requirements.realizing import Requirements
 
         return Requirements(self._pipeline, Span(self.source, 0, 0), name)
 
@@ -162,7 +162,7 @@ class Program:
             with suppress(RunError):  # raised if it has no external code
                 (node := self._node(found)).simulator.kernel((), False)
                 return node
-        from lustre_py.api.implementing import implementation
+        from lustre_py.api.requirements.implementing import implementation
 
         self.enforce((node := implementation(self._pipeline, found, self.externs, timeout)).warnings)
         return node
@@ -188,7 +188,7 @@ class Program:
         imports = any(unknown.cause is Cause.EXTERN for node in proved for unknown in node.step.unknowns)
         if not chooses and not imports:
             return []
-        from lustre_py.api.realizing import unrealizable_premises
+        from lustre_py.api.requirements.realizing import unrealizable_premises
 
         with suppress(ProgramError):  # a contract that can be assumed may still be too much for `realize`
             return unrealizable_premises(self._pipeline, proved, seconds)

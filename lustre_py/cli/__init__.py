@@ -12,7 +12,7 @@ from typing import NoReturn
 import click
 
 from lustre_py import __version__
-from lustre_py.cli.output import report
+from lustre_py.cli.showing.output import report
 from lustre_py.errors import Diagnostic, LustreError
 
 COMMANDS = ("check", "run", "prove", "realize", "test", "plot", "emit", "step", "lsp")

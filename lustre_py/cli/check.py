@@ -8,7 +8,7 @@ import click
 
 from lustre_py.api.node import Node
 from lustre_py.cli.options import Loading, json_option, program_options
-from lustre_py.cli.output import report
+from lustre_py.cli.showing.output import report
 from lustre_py.errors import Diagnostic, ProgramError, plural
 
 

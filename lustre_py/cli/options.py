@@ -13,7 +13,7 @@ from msgspec import Struct
 
 from lustre_py.api.node import Node
 from lustre_py.api.program import Program, load, locate
-from lustre_py.cli.output import note, report
+from lustre_py.cli.showing.output import note, report
 from lustre_py.errors import InputError, UsageError
 from lustre_py.lustre.syntax.dialects import Dialect
 

@@ -8,7 +8,7 @@ import click
 from msgspec.structs import replace
 
 from lustre_py.cli.options import PICTURES, Loading, output_path, program_options, window_option
-from lustre_py.cli.output import note
+from lustre_py.cli.showing.output import note
 from lustre_py.cli.simulating import Request, simulation_options
 from lustre_py.errors import UsageError
 from lustre_py.traces.recorded import load_trace

@@ -9,15 +9,15 @@ from typing import Any
 
 import click
 
-from lustre_py.api.goal import Goal
 from lustre_py.api.node import Node
-from lustre_py.api.obligations import NUMBERS
-from lustre_py.api.proving import ProgramProof
-from lustre_py.cli.excerpt import Source
+from lustre_py.api.proofs.goal import Goal
+from lustre_py.api.proofs.obligations import NUMBERS
+from lustre_py.api.proofs.proving import ProgramProof
 from lustre_py.cli.options import Loading, json_option, output_path, program_options, scheduler_option, show_option
-from lustre_py.cli.output import note, report
-from lustre_py.cli.progress import live, proof_table
-from lustre_py.cli.verdicts import Artefacts, artefact_options, exit_code, print_json, print_result
+from lustre_py.cli.showing.excerpt import Source
+from lustre_py.cli.showing.output import note, report
+from lustre_py.cli.showing.progress import live, proof_table
+from lustre_py.cli.showing.verdicts import Artefacts, artefact_options, exit_code, print_json, print_result
 from lustre_py.files import write_text
 from lustre_py.verify.portfolio.schedule import ENGINES
 from lustre_py.verify.prove import Settings, select
@@ -72,7 +72,7 @@ def command(
                 print_result(result, partial(_source, plan))
             uncovered += [element.as_record() | {"node": found[-1][1].node} for element in results.uncovered]
             if results.uncovered and not as_json:
-                from lustre_py.cli.cores import uncovered_lines
+                from lustre_py.cli.showing.cores import uncovered_lines
 
                 click.echo("\n".join(uncovered_lines(results)))
             report(results.diagnostics)

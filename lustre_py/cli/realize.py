@@ -10,10 +10,10 @@ import click
 from msgspec import Struct
 from msgspec.structs import asdict
 
-from lustre_py.cli.excerpt import Source, what_decided
 from lustre_py.cli.options import Loading, json_option, program_options
-from lustre_py.cli.output import coloured, note, report
-from lustre_py.cli.verdicts import EXIT_CODES, Artefacts, artefact_options, numbered
+from lustre_py.cli.showing.excerpt import Source, what_decided
+from lustre_py.cli.showing.output import coloured, note, report
+from lustre_py.cli.showing.verdicts import EXIT_CODES, Artefacts, artefact_options, numbered
 from lustre_py.files import write_text
 from lustre_py.flat.step import Role
 from lustre_py.verify.realizing.host import Host
@@ -118,7 +118,7 @@ def _save(found: Sequence[_Found], artefacts: Artefacts, title: str) -> None:
     if artefacts.report:
         _write_report(artefacts.report, found, title)
     if artefacts.junit:
-        from lustre_py.cli.junit import write_junit
+        from lustre_py.cli.showing.junit import write_junit
 
         write_junit(artefacts.junit, [(one.file, _as_property(one)) for one in found])
     if not artefacts.cex and not artefacts.plot:

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from lustre_py.api.node import Node
 from lustre_py.cli import options as shared
-from lustre_py.cli.output import note
+from lustre_py.cli.showing.output import note
 from lustre_py.cli.simulating import Request, Run, simulation_options
 from lustre_py.errors import LustreError, UsageError, plural
 from lustre_py.files import write_text

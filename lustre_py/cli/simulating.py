@@ -10,7 +10,7 @@ from msgspec import Struct
 
 from lustre_py.api.node import Node
 from lustre_py.cli.options import engine_option, extern_option, seed_option, show_option, stacked
-from lustre_py.cli.output import note, report
+from lustre_py.cli.showing.output import note, report
 from lustre_py.errors import Diagnostic, RunError, UsageError, plural
 from lustre_py.flat.step import Signal
 from lustre_py.sim.kernel import AlarmKind

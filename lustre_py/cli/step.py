@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from lustre_py.cli.options import PICTURES, Loading, extern_option, program_options, seed_option, show_option
-from lustre_py.cli.output import note, report
+from lustre_py.cli.showing.output import note, report
 from lustre_py.errors import LustreError, UsageError, plural
 from lustre_py.flat.circuit import BOOL, Sort
 from lustre_py.sim.stepper import Stepper

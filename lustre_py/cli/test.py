@@ -13,10 +13,10 @@ import click
 from lustre_py.api.coverage import TestReport
 from lustre_py.api.testing import Tester
 from lustre_py.cli import options as shared
-from lustre_py.cli.excerpt import Source, what_decided
-from lustre_py.cli.output import note, report
-from lustre_py.cli.progress import live, steps_bar
-from lustre_py.cli.verdicts import (
+from lustre_py.cli.showing.excerpt import Source, what_decided
+from lustre_py.cli.showing.output import note, report
+from lustre_py.cli.showing.progress import live, steps_bar
+from lustre_py.cli.showing.verdicts import (
     EXIT_CODES,
     Artefacts,
     artefact_options,
@@ -111,7 +111,7 @@ def command(file: str, names: list[str], timeout: float | None, cover: bool, as_
     summary = [_totals(results), *(_coverage(flat, results) if flat and (artefacts.report or not as_json) else [])]
     goals: list[tuple[str, Result]] = []
     if results.suite:
-        from lustre_py.cli import suites
+        from lustre_py.cli.showing import suites
 
         summary += suites.summary(results.suite, folder)
         goals = [(f"{file} (suite)", case) for case in suites.as_cases(results.suite)]

@@ -3,8 +3,8 @@
 import pytest
 
 import lustre_py
-from lustre_py.api import goal
-from lustre_py.api.proving import ProgramProof
+from lustre_py.api.proofs import goal
+from lustre_py.api.proofs.proving import ProgramProof
 from lustre_py.verify.prove import Settings
 from lustre_py.verify.results import Result, Results
 from tests.support import node, proved, texts, verdicts

@@ -234,7 +234,7 @@ PROOFS = [
     ),
     Fault(
         "compositional: a weak contract's trace is reported",
-        "api/goal.py",
+        "api/proofs/goal.py",
         "if result.table and self._replaced]",
         "if False]",
         "compositional",

@@ -5,7 +5,7 @@ import random
 import sys
 
 import lustre_py
-from lustre_py.api.obligations import with_obligations
+from lustre_py.api.proofs.obligations import with_obligations
 from lustre_py.flat.passes import with_outputs
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.verify.doubles.bounds import range_of_port

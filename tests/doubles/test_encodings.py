@@ -14,12 +14,12 @@ from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.kernel import build_kernel
 from lustre_py.sim.scalar import ScalarRun
 from lustre_py.traces.table import NIL
-from lustre_py.verify.doubles.abstraction import Abstraction
 from lustre_py.verify.doubles.bounds import Bounds
 from lustre_py.verify.doubles.ieee import Ieee, constant
 from lustre_py.verify.doubles.maths import EXACT_AND_MONOTONE
 from lustre_py.verify.doubles.model import Port
 from lustre_py.verify.doubles.prove import COARSE, FINE, FINEST
+from lustre_py.verify.doubles.rounding.abstraction import Abstraction
 from lustre_py.verify.processes import ProcessGroup
 from lustre_py.verify.solver import Solver
 from tests.differential.checks.case import Case

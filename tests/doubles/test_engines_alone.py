@@ -10,10 +10,10 @@ from lustre_py.verify.deadline import Deadline
 from lustre_py.verify.doubles.bit_precise import BitPreciseProver
 from lustre_py.verify.doubles.bounds import Bounds
 from lustre_py.verify.doubles.findings import Findings
-from lustre_py.verify.doubles.linear import LinearProver
 from lustre_py.verify.doubles.model import model_of, with_limits
 from lustre_py.verify.doubles.prove import COARSE, ENVELOPED, FINE, FINEST
 from lustre_py.verify.doubles.replay import replay
+from lustre_py.verify.doubles.rounding.linear import LinearProver
 from lustre_py.verify.doubles.search import Search
 from lustre_py.verify.prove import Settings
 

@@ -292,7 +292,7 @@ def test_auto_lowers_a_long_run_unless_a_shown_flow_needs_the_machine(monkeypatc
     main = node("node main (x : Maybe Int)\n  let v = map (box (withDefault 1)) x\n  output y = scan (box (+)) 0 v")
     expected = main.run(steps=50, engine="machine")
     assert main.run(steps=50, show=["v", "y"])["y"].tolist() == expected["y"].tolist()
-    monkeypatch.setattr("lustre_py.api.reactive.streaming.Playing", None)
+    monkeypatch.setattr("lustre_py.api.reactive.on_machine.streaming.Playing", None)
     assert main.run(steps=50) == main.run(expected) == expected
 
 

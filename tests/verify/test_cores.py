@@ -4,7 +4,7 @@ import pytest
 
 import lustre_py
 from benchmarks.cores import faults_of
-from lustre_py.cli.verdicts import as_record
+from lustre_py.cli.showing.verdicts import as_record
 from tests.support import ROOT, node
 
 
@@ -93,7 +93,7 @@ def test_a_core_that_needs_lemmas_passes_the_rewriting_check_and_wrong_ones_do_n
 
 
 def test_without_time_a_core_is_sufficient_and_not_called_minimal(monkeypatch):
-    from lustre_py.api import cores
+    from lustre_py.api.proofs import cores
     from lustre_py.verify.deadline import Deadline
 
     monkeypatch.setattr(cores, "Deadline", lambda _seconds: Deadline(0))
@@ -162,7 +162,7 @@ def test_weakly_gets_a_warning_where_it_is_ignored(clause):
 
 
 def test_ctrl_c_before_a_search_keeps_the_verdicts(monkeypatch):
-    from lustre_py.api import cores
+    from lustre_py.api.proofs import cores
 
     def interrupt(*_):
         raise KeyboardInterrupt

@@ -12,7 +12,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from lustre_py.api.node import Node
-from lustre_py.api.reactive.streaming import Advance, MachineStream
+from lustre_py.api.reactive.on_machine.streaming import Advance, MachineStream
 from lustre_py.errors import UsageError
 from lustre_py.flat.circuit import BOOL
 from lustre_py.flat.step import Role, ScalarType, Signal

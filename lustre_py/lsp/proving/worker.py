@@ -9,9 +9,9 @@ from collections.abc import Iterator
 
 import msgspec
 
-from lustre_py.api.goal import Goal
 from lustre_py.api.program import load
-from lustre_py.api.proving import ProgramProof
+from lustre_py.api.proofs.goal import Goal
+from lustre_py.api.proofs.proving import ProgramProof
 from lustre_py.errors import LustreError, ProgramError
 from lustre_py.flat.step import ClaimKind, Role, StepFunction
 from lustre_py.lsp.checking.checker import Locator

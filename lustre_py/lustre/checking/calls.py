@@ -8,9 +8,9 @@ from functools import cached_property
 from lustre_py import limits
 from lustre_py.errors import Diagnostic, ProgramError, plural
 from lustre_py.lustre.budget import require_width
-from lustre_py.lustre.checking import data, operators
 from lustre_py.lustre.checking.environment import Callee, Known, OpenNode, Static
 from lustre_py.lustre.checking.inference import inferred
+from lustre_py.lustre.checking.operations import data, operators
 from lustre_py.lustre.checking.quantifiers import QuantifierChecker
 from lustre_py.lustre.checking.statics import as_expression, positions
 from lustre_py.lustre.names.scopes import SPACE_OF_STATIC, Missing

@@ -8,8 +8,8 @@ from functools import partial
 from msgspec.structs import replace
 
 from lustre_py.flat.step import Role
-from lustre_py.lustre.checking import operators
 from lustre_py.lustre.checking.environment import Environment
+from lustre_py.lustre.checking.operations import operators
 from lustre_py.lustre.checking.statements import StatementChecker
 from lustre_py.lustre.checking.statics import as_expression
 from lustre_py.lustre.names.scopes import Missing

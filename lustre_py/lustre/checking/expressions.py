@@ -10,9 +10,9 @@ from msgspec.structs import replace
 
 from lustre_py.errors import ProgramError, did_you_mean
 from lustre_py.lustre.budget import require_width
-from lustre_py.lustre.checking import bitwise, collections, data, numbers, operators, words
 from lustre_py.lustre.checking.environment import Environment, Known
 from lustre_py.lustre.checking.inference import inferred
+from lustre_py.lustre.checking.operations import bitwise, collections, data, numbers, operators, words
 from lustre_py.lustre.checking.statics import StaticChecker, as_expression
 from lustre_py.lustre.forms import Form
 from lustre_py.lustre.names.scopes import EnumMember, ImportedMode, Missing

@@ -9,9 +9,9 @@ from lustre_py import limits
 from lustre_py.errors import Diagnostic, ProgramError
 from lustre_py.flat.circuit import Sort
 from lustre_py.flat.step import Role
-from lustre_py.lustre.checking import collections
 from lustre_py.lustre.checking.environment import Environment
 from lustre_py.lustre.checking.expressions import ExpressionChecker
+from lustre_py.lustre.checking.operations import collections
 from lustre_py.lustre.forms import Form, walk
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.typed import expressions as typed

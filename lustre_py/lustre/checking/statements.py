@@ -11,9 +11,9 @@ from lustre_py.errors import Diagnostic, ProgramError, did_you_mean, plural
 from lustre_py.flat.circuit import Sort
 from lustre_py.flat.step import PointKind, Role
 from lustre_py.lustre.budget import require_width
-from lustre_py.lustre.checking import collections, data, operators
 from lustre_py.lustre.checking.calls import CallChecker
 from lustre_py.lustre.checking.expressions import case_label
+from lustre_py.lustre.checking.operations import collections, data, operators
 from lustre_py.lustre.checking.statics import positions
 from lustre_py.lustre.forms import Form, walk
 from lustre_py.lustre.names.scopes import IndexVariable, Missing

@@ -15,7 +15,6 @@ from lustre_py import limits
 from lustre_py.errors import Diagnostic, ProgramError, plural
 from lustre_py.flat.circuit import Sort
 from lustre_py.flat.step import Role
-from lustre_py.lustre.checking import collections, operators, words
 from lustre_py.lustre.checking.environment import (
     Callee,
     Calls,
@@ -26,6 +25,7 @@ from lustre_py.lustre.checking.environment import (
     OpenNode,
     Static,
 )
+from lustre_py.lustre.checking.operations import collections, operators, words
 from lustre_py.lustre.names.resolve import Resolution
 from lustre_py.lustre.names.scopes import Missing
 from lustre_py.lustre.scalar.evaluator import constants_under, is_open, steadiness

@@ -16,14 +16,14 @@ from lustre_py.sim.kernel import matching_flows
 from lustre_py.traces.table import Table
 from lustre_py.verify import solver as solvers
 from lustre_py.verify.deadline import Deadline, OutOfTime
-from lustre_py.verify.doubles.abstraction import Precision
 from lustre_py.verify.doubles.bit_precise import BitPreciseProver
 from lustre_py.verify.doubles.bounds import COUNTED_STEPS, Bounds, envelope, while_counters_are_small
 from lustre_py.verify.doubles.findings import Findings
 from lustre_py.verify.doubles.limits import INPUT_POWER
-from lustre_py.verify.doubles.linear import LinearProver
 from lustre_py.verify.doubles.model import Rows, model_of, with_limits
 from lustre_py.verify.doubles.replay import replay
+from lustre_py.verify.doubles.rounding.abstraction import Precision
+from lustre_py.verify.doubles.rounding.linear import LinearProver
 from lustre_py.verify.doubles.search import Search
 from lustre_py.verify.portfolio.schedule import plan
 from lustre_py.verify.prove import Progress, Settings

@@ -11,14 +11,14 @@ from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import BOOL, REAL, Ref, zero
 from lustre_py.flat.passes import cone
 from lustre_py.verify.deadline import NEVER, Deadline
-from lustre_py.verify.maths.curves import CURVES, Curve, exponential_curve, power_curve
 from lustre_py.verify.maths.definitions import DEFINITIONS
-from lustre_py.verify.maths.enclosure import Unsure
+from lustre_py.verify.maths.functions.curves import CURVES, Curve, exponential_curve, power_curve
+from lustre_py.verify.maths.functions.enclosure import Unsure
+from lustre_py.verify.maths.functions.values import Undefined, true_value
 from lustre_py.verify.maths.lines import curve_bounds, is_in_domain
 from lustre_py.verify.maths.relations import INVERSES, Point, between_points, identities, on_circle
 from lustre_py.verify.maths.surfaces import SURFACES, Visited
 from lustre_py.verify.maths.terms import Term
-from lustre_py.verify.maths.values import Undefined, true_value
 from lustre_py.verify.problem import Application, Refinement
 
 _PAIRS = 200  # for one function; past that, each call is related to its nearest neighbours only

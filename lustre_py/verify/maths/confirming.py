@@ -14,7 +14,7 @@ from msgspec import Struct
 
 from lustre_py.errors import RunError
 from lustre_py.verify.deadline import Deadline
-from lustre_py.verify.maths.enclosure import Unsure, rounded_down
+from lustre_py.verify.maths.functions.enclosure import Unsure, rounded_down
 from lustre_py.verify.maths.running import OPEN, EnclosingRun, LibraryRun, MathsRun
 from lustre_py.verify.problem import Problem, Row
 

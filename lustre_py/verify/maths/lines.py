@@ -6,11 +6,11 @@ from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from itertools import pairwise
 
-from lustre_py.verify.maths.curves import Curve, Span
-from lustre_py.verify.maths.elementary import Function
-from lustre_py.verify.maths.enclosure import Enclosure, Unsure, rounded_down, shortened
+from lustre_py.verify.maths.functions.curves import Curve, Span
+from lustre_py.verify.maths.functions.elementary import Function
+from lustre_py.verify.maths.functions.enclosure import Enclosure, Unsure, rounded_down, shortened
+from lustre_py.verify.maths.functions.values import Undefined
 from lustre_py.verify.maths.terms import Term
-from lustre_py.verify.maths.values import Undefined
 
 End = Fraction | None  # None is infinite
 

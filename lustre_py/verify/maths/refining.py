@@ -8,8 +8,8 @@ from typing import TypeVar
 
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.verify.deadline import Deadline
-from lustre_py.verify.maths.enclosure import Unsure, rounded_down, shortened
-from lustre_py.verify.maths.values import Undefined, true_value
+from lustre_py.verify.maths.functions.enclosure import Unsure, rounded_down, shortened
+from lustre_py.verify.maths.functions.values import Undefined, true_value
 from lustre_py.verify.problem import Problem, Refinement, Row
 
 _NEW_POINTS = 4  # for one call from one trace, the worst first

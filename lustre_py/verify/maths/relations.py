@@ -7,11 +7,11 @@ from fractions import Fraction
 
 from msgspec import Struct
 
-from lustre_py.verify.maths.curves import Curve
-from lustre_py.verify.maths.enclosure import rounded_down, shortened
+from lustre_py.verify.maths.functions.curves import Curve
+from lustre_py.verify.maths.functions.enclosure import rounded_down, shortened
+from lustre_py.verify.maths.functions.values import true_value
 from lustre_py.verify.maths.lines import lies_in
 from lustre_py.verify.maths.terms import Term
-from lustre_py.verify.maths.values import true_value
 
 # Each point of the first function, mirrored, is one of the second.
 INVERSES = {

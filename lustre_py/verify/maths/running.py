@@ -16,8 +16,8 @@ from lustre_py.flat.circuit import AND, CALL, ITE, MUL, OR, Circuit, Extern, Op
 from lustre_py.flat.meaning import exact_value, to_float
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.externs import maths_function
-from lustre_py.verify.maths.enclosure import Enclosure, Unsure, rounded_down
-from lustre_py.verify.maths.values import Undefined, is_defined, true_value
+from lustre_py.verify.maths.functions.enclosure import Enclosure, Unsure, rounded_down
+from lustre_py.verify.maths.functions.values import Undefined, is_defined, true_value
 from lustre_py.verify.problem import Problem, Row
 
 

@@ -8,10 +8,10 @@ from fractions import Fraction
 from itertools import pairwise, product
 
 from lustre_py.verify.maths.definitions import trunc
-from lustre_py.verify.maths.elementary import PI
-from lustre_py.verify.maths.enclosure import Enclosure, Unsure, hull, rounded_down, rounded_up, shortened
+from lustre_py.verify.maths.functions.elementary import PI
+from lustre_py.verify.maths.functions.enclosure import Enclosure, Unsure, hull, rounded_down, rounded_up, shortened
+from lustre_py.verify.maths.functions.values import Undefined, true_value
 from lustre_py.verify.maths.terms import Term
-from lustre_py.verify.maths.values import Undefined, true_value
 
 Visited = Sequence[tuple[Fraction, ...]]  # arguments
 

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import ADD, CONVERT, EQ, INT, LE, LT, MUL, NEG, REAL, SUB, Kind, Ref
-from lustre_py.verify.maths.enclosure import Enclosure, shortened
+from lustre_py.verify.maths.functions.enclosure import Enclosure, shortened
 
 
 class Term:

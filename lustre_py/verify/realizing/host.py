@@ -23,7 +23,7 @@ class Host:
     def start(self) -> subprocess.Popen[bytes]:
         """The worker loads Z3 while its owner does something else."""
         if self._worker is None or self._worker.poll() is not None:
-            self._worker = self._group.spawn(python_module("lustre_py.verify.realizing.worker"))
+            self._worker = self._group.spawn(python_module("lustre_py.verify.realizing.solving.worker"))
         return self._worker
 
     def close(self) -> None:

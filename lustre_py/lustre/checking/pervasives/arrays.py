@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 from lustre_py.errors import ProgramError
 from lustre_py.lustre.budget import require_width
-from lustre_py.lustre.checking import data, operators
 from lustre_py.lustre.checking.environment import Callee
+from lustre_py.lustre.checking.operations import data, operators
 from lustre_py.lustre.checking.pervasives.use import Use
 from lustre_py.lustre.typed import expressions as typed
 from lustre_py.lustre.typed import types

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from lustre_py.errors import ProgramError
-from lustre_py.lustre.checking import operators
+from lustre_py.lustre.checking.operations import operators
 from lustre_py.lustre.checking.pervasives.use import Use
 from lustre_py.lustre.typed import expressions as typed
 from lustre_py.lustre.typed import types

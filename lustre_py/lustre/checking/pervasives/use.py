@@ -7,8 +7,8 @@ from collections.abc import Callable
 from msgspec import Struct
 
 from lustre_py.errors import ProgramError, plural
-from lustre_py.lustre.checking import operators
 from lustre_py.lustre.checking.environment import Callee, Known, Static
+from lustre_py.lustre.checking.operations import operators
 from lustre_py.lustre.typed import expressions as typed
 from lustre_py.lustre.typed.expressions import Expr, Variable
 from lustre_py.lustre.typed.types import INT, Type

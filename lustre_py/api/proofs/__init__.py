@@ -1,0 +1,1 @@
+"""Plans the proofs of a program, and shares the time among them."""

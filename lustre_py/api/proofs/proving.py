@@ -1,0 +1,43 @@
+"""Proves a whole program: chooses its main nodes, and says what their proofs leave out."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from lustre_py.api.program import Program
+from lustre_py.api.proofs.agenda import Agenda
+from lustre_py.errors import Diagnostic
+from lustre_py.source import Span
+from lustre_py.verify.prove import Settings
+from lustre_py.verify.results import Results
+from lustre_py.verify.verdict import Verdict
+
+_GRACE_SECONDS = 0.5
+
+
+class ProgramProof:
+    def __init__(
+        self, program: Program, main: str | None, names: Sequence[str], settings: Settings, show: Sequence[str]
+    ) -> None:
+        mains = [program.node(main)] if main else program.nodes_to_prove(names, settings.faults)
+        self.agenda = Agenda(mains, names, settings, show)
+        self.warnings = list(dict.fromkeys(program.warnings + [w for node in mains for w in node.warnings]))
+        if not names:
+            self.warnings += program.unchecked_properties(mains, among_callees=bool(main))
+        if not names and not any(node.properties for node in mains) and not self.agenda.has_properties:
+            hint = "state one with `--%PROPERTY e;` or `check e;`, or name a Boolean flow with --prop"
+            hint += "; `lsim realize` checks whether contracts can be met"
+            self.warnings.append(
+                Diagnostic("warning", "there is no property to prove", Span(program.source, 0, 0), hint)
+            )
+        program.enforce(self.warnings)
+        self._program, self._mains, self._timeout = program, mains, settings.timeout
+
+    def doubts(self, outcomes: Sequence[Results]) -> list[Diagnostic]:
+        """Warnings of proofs that assume something unrealizable."""
+        results = [result for by_name in outcomes for result in by_name.values()]
+        proved = {result.node for result in results if result.verdict == Verdict.VALID and result.table is None}
+        if any(by_name.interrupted for by_name in outcomes):
+            return []
+        left = max(self._timeout - max((result.seconds for result in results), default=0), _GRACE_SECONDS)
+        return self._program.unrealizable_premises([node for node in self._mains if node.name in proved], left)

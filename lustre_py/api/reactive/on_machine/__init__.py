@@ -1,0 +1,1 @@
+"""Runs and tests a `.frp` node on its machine."""

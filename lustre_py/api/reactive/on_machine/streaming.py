@@ -1,0 +1,99 @@
+"""Runs of any length on the machine, a stretch at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+from lustre_py.api.reactive.on_machine.driver import Driver
+from lustre_py.api.reactive.on_machine.interface import STEPS_AT_ONCE, Interface
+from lustre_py.api.reactive.on_machine.playing import Playing, as_columns, placed
+from lustre_py.api.reactive.on_machine.stimulus import Stimulus
+from lustre_py.errors import RunError
+from lustre_py.flat.step import Signal
+from lustre_py.reactive.runner import Locate
+from lustre_py.reactive.terms import LineKind
+from lustre_py.sim.drawing.stimulus import Shaping
+from lustre_py.sim.streaming import Stretch
+from lustre_py.traces.sheet import FlowReader, Sheet
+from lustre_py.traces.table import EXACT_MARK, LIVE_CELLS
+from lustre_py.traces.trace import Column, Trace
+
+Advance = Callable[[Mapping[str, list[Any]], int, Locate | None], Iterator[Stretch]]  # runs more steps of one trace
+
+
+class MachineStream:
+    """As `Stream`. `channels` are the run-time channels that the inputs have events for."""
+
+    def __init__(
+        self, interface: Interface, channels: Sequence[Signal], show: Sequence[str], exact: bool, seed: int, stats: bool
+    ) -> None:
+        self._interface, self.exact, self._seed = interface, exact, seed
+        self._inputs = [*interface.inputs, *channels]
+        self.signals = interface.shown(show, channels) + [LIVE_CELLS] * stats
+        self.reader: FlowReader | None = None
+
+    def attach(self, sheet: Sheet, timed: bool) -> None:
+        self.exact = self.exact or sheet.exact or EXACT_MARK.name in sheet.header
+        known = [signal.name for signal in self._interface.all_flows]
+        self.reader = FlowReader(sheet, self._inputs, self.exact, known, timed=timed)
+
+    def drawn(self, steps: int, traces: int | None) -> Iterator[Stretch]:
+        interface = self._interface
+        for trace in range(traces or 1):
+            advance = self._start(trace, traces is not None)
+            stimulus = Stimulus(Shaping(), interface.constants, self._seed, trace, self.exact)
+            driver = None
+            if interface.lines(LineKind.ASSUME) and interface.inputs:
+                driver = interface.deeply(partial(Driver, interface, stimulus, (), self.exact, False))
+            for done in range(0, max(steps, 1), STEPS_AT_ONCE):
+                count = min(STEPS_AT_ONCE, steps - done)
+                inputs = interface.deeply(partial(self._draw, stimulus, driver, count))
+                yield from advance(inputs, count, None)
+
+    def _draw(self, stimulus: Stimulus, driver: Driver | None, steps: int) -> dict[str, list[Any]]:
+        shapes = self._interface.executable.inputs
+        # The run meets the driver's fault in its turn, and reports it.
+        return as_columns(
+            [driver.step()[0] if driver and not driver.playing.fault else stimulus.row(shapes) for _ in range(steps)]
+        )
+
+    def read(self, steps: int | None) -> Iterator[Stretch]:
+        reader = self.reader
+        assert reader
+        for table in reader.tables(STEPS_AT_ONCE, steps):
+            if not table.first_step:
+                advance = self._start(table.trace, reader.is_batch)
+            inputs = {signal.name: column for signal, column in zip(table.signals, table.columns)}
+            yield from advance(inputs, table.steps, reader.locate)
+
+    def given(self, columns: Sequence[Column], steps: int, traces: int | None) -> Iterator[Stretch]:
+        for trace in range(traces or 1):
+            advance = self._start(trace, traces is not None)
+            locate = partial(_place, "" if traces is None else f" of trace {trace}")
+            for done in range(0, max(steps, 1), STEPS_AT_ONCE):
+                count = min(STEPS_AT_ONCE, steps - done)
+                inputs = {c.signal.name: c.part(slice(done, done + count)).cells(trace) for c in columns}
+                yield from advance(inputs, count, locate)
+
+    def _start(self, trace: int, batch: bool) -> Advance:
+        playing = self._interface.deeply(lambda: Playing(self._interface, self.signals, self.exact, trace))
+        return partial(self._advance, playing, batch)
+
+    def _advance(
+        self, playing: Playing, batch: bool, inputs: Mapping[str, list[Any]], steps: int, locate: Locate | None
+    ) -> Iterator[Stretch]:
+        table = self._interface.deeply(lambda: playing.advance(inputs, steps, locate))
+        columns = [Column.of_cells(signal, cells, self.exact) for signal, cells in zip(table.signals, table.columns)]
+        new = [found for found in playing.violations.values() if found.step >= table.first_step]
+        trace = Trace(columns, table.steps, 1 if batch else None, self._interface.name, new)
+        yield Stretch(trace, table.first_step, playing.trace, [])
+        if batch and isinstance(playing.fault, RunError):
+            raise placed(playing.fault, f"trace {playing.trace}")
+        if playing.fault:
+            raise playing.fault
+
+
+def _place(which_trace: str, _name: str, step: int) -> str:
+    return f"step {step}{which_trace}"

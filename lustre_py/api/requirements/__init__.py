@@ -1,0 +1,1 @@
+"""Checks that contracts can be met, and runs them."""

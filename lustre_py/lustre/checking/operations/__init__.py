@@ -1,0 +1,1 @@
+"""The types that each family of operators takes and gives."""

@@ -1,0 +1,1 @@
+"""Proofs over the rationals, with each rounding error as a bounded input."""

@@ -1,0 +1,1 @@
+"""The true functions, known through rational enclosures."""

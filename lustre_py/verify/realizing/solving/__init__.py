@@ -1,0 +1,1 @@
+"""Solves a game with Z3, in the worker's process."""
