@@ -14,7 +14,6 @@ from lustre_py.files import decode
 from lustre_py.source import Source, Span
 
 T = TypeVar("T")
-_readers: list[Callable[[str, Span | None], Source]] = []
 
 
 class Include(NamedTuple):
@@ -34,29 +33,47 @@ def is_shipped(source: Source) -> bool:
     return source.name.startswith(library_folder() + os.sep)
 
 
+def without_installation(text: str) -> str:
+    """Where lsim is installed is no business of whoever reads a report."""
+    return text.replace(library_folder() + os.sep, "library/")
+
+
+class Disk:
+    """Where the front ends get their files."""
+
+    def has(self, path: str) -> bool:
+        return os.path.isfile(path)
+
+    def read(self, path: str, included_at: Span | None = None) -> Source:
+        try:
+            with open(path, "rb") as file:
+                data = file.read(limits.SOURCE_BYTES + 1)
+        except (OSError, ValueError) as fault:
+            raise ProgramError(f"cannot read {path}: {getattr(fault, 'strerror', fault)}", included_at) from None
+        if len(data) > limits.SOURCE_BYTES:
+            raise ProgramError(f"{path} is larger than {limits.SOURCE_BYTES >> 20} MiB", included_at)
+        return Source(path, decode(data))
+
+
+_disks = [Disk()]
+
+
 @contextmanager
-def reading_with(reader: Callable[[str, Span | None], Source]) -> Iterator[None]:
-    """Lets an editor's buffers stand in for files. It holds for every thread."""
-    _readers.append(reader)
+def reading_from(disk: Disk) -> Iterator[None]:
+    """It holds for every thread."""
+    _disks.append(disk)
     try:
         yield
     finally:
-        _readers.pop()
+        _disks.pop()
+
+
+def is_source(path: str) -> bool:
+    return _disks[-1].has(path)
 
 
 def read_source(path: str, included_at: Span | None = None) -> Source:
-    return (_readers[-1] if _readers else read_saved)(path, included_at)
-
-
-def read_saved(path: str, included_at: Span | None = None) -> Source:
-    try:
-        with open(path, "rb") as file:
-            data = file.read(limits.SOURCE_BYTES + 1)
-    except (OSError, ValueError) as fault:
-        raise ProgramError(f"cannot read {path}: {getattr(fault, 'strerror', fault)}", included_at) from None
-    if len(data) > limits.SOURCE_BYTES:
-        raise ProgramError(f"{path} is larger than {limits.SOURCE_BYTES >> 20} MiB", included_at)
-    return Source(path, decode(data))
+    return _disks[-1].read(path, included_at)
 
 
 def with_includes(
@@ -88,7 +105,7 @@ def with_includes(
 
 def _find(include: Include, folder: str, chain: list[str]) -> str:
     candidates = [os.path.join(start, include.path.removeprefix("./")) for start in (folder, library_folder())]
-    existing = [candidate for candidate in candidates if os.path.isfile(candidate)]
+    existing = [candidate for candidate in candidates if is_source(candidate)]
     if not existing:
         where = "lsim looks beside the including file, then in its own library"
         raise ProgramError(f"cannot find the included file `{include.path}`", include.span, where)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -62,6 +63,9 @@ class TestReport(Results):
         self.traces, self.steps_planned, self.seconds, self.coverage = traces, steps_planned, seconds, coverage
         self.steps_tested = steps_tested  # those that met the assertions
         self.traces_by_solver = traces_by_solver
+
+    def revise(self, results: Iterable[Result]) -> None:
+        self._results |= {result.name: result for result in results}
 
     @property
     def verdict(self) -> str:

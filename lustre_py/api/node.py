@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from lustre_py.api.coverage import TestReport
     from lustre_py.api.reactive.on_machine.streaming import MachineStream
     from lustre_py.api.reactive.on_machine.testing import MachineTester
-    from lustre_py.api.suites.suite import Suite
     from lustre_py.api.testing import Tester
     from lustre_py.sim.cost import Cost
     from lustre_py.sim.externs import Bindings
@@ -238,29 +237,35 @@ class Node:
         if cover:
             tester.cover(report, cover)
         if write_suite:
-            report.suite = write_suite(tester, traces, cover or None)
+            write_suite(tester, report, traces, cover or None)
         return report
 
-    def suite_writer(self, folder: str | os.PathLike[str], what: str) -> Callable[[Any, int, float | None], Suite]:
-        """Checks the folder at once. The result takes a tester, a number of traces, and the prover's seconds."""
+    def suite_writer(
+        self, folder: str | os.PathLike[str], what: str
+    ) -> Callable[[Any, TestReport, int, float | None], None]:
+        """Checks the folder at once. The result takes a tester, its report, the traces, and the prover's seconds."""
         from lustre_py.api.suites.generating import PROVER_SECONDS, destination, write_suite
 
         self.require_lustre(what)
         root, path = self.root, destination(folder)
         if root is None:
             raise UsageError(f"{what} is for Lustre nodes")
-        return lambda tester, traces, seconds: write_suite(
-            root, self.simulator, tester.plan, traces, PROVER_SECONDS if seconds is None else seconds, path
-        )
+
+        def write(tester: Tester, report: TestReport, traces: int, seconds: float | None) -> None:
+            seconds = PROVER_SECONDS if seconds is None else seconds
+            report.suite = write_suite(root, self.simulator, tester.plan, traces, seconds, path)
+            tester.examine(report, {name: trace.table() for name, trace in report.suite.tests.items()})
+
+        return write
 
     def tester(
         self, names: Sequence[str], steps: int, seed: int, engine: str, *shaping: Mapping[str, Any]
     ) -> Tester | MachineTester:
-        from lustre_py.api.testing import Tester, shaping_for
+        from lustre_py.api.testing import Tester, owing_guarantees, shaping_for
         from lustre_py.verify.prove import select
 
         _refuse_machine(engine)
-        step, claims = select(self._lowered(True), names)
+        step, claims = select(owing_guarantees(self._lowered(True), self.externs), names)
         return Tester(
             step,
             claims,

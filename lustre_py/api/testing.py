@@ -13,18 +13,18 @@ from lustre_py.api.alarm import interrupted_after
 from lustre_py.api.coverage import CoveragePoint, TestReport, coverage_points
 from lustre_py.api.solving import SolverOnDemand
 from lustre_py.errors import Diagnostic, RunError, UsageError, plural
-from lustre_py.flat.circuit import BOOL, REAL, Sort, zero
+from lustre_py.flat.circuit import BOOL, CALL, REAL, Sort, zero
 from lustre_py.flat.meaning import exact_value
 from lustre_py.flat.step import Claim, ClaimKind, Signal, StepFunction
 from lustre_py.sim.drawing.campaign import Campaign, Plan, Tally
 from lustre_py.sim.drawing.shrink import shortened
 from lustre_py.sim.drawing.stimulus import Shaping
-from lustre_py.sim.externs import Bindings
+from lustre_py.sim.externs import Bindings, bound_function
 from lustre_py.sim.kernel import build_kernel, matching_flows, require_bindings
 from lustre_py.sim.scalar import ScalarRun
 from lustre_py.sim.simulator import Simulator
 from lustre_py.traces.patterns import matching_names
-from lustre_py.traces.table import EXACT_MARK, Table
+from lustre_py.traces.table import EXACT_MARK, Table, input_rows
 from lustre_py.verify.results import Result
 from lustre_py.verify.verdict import Verdict
 
@@ -55,7 +55,10 @@ def shaping_for(
             and (whole or signal.type.sort == REAL)
         )
 
-    exact = {pattern: tuple(Fraction(str(end)) for end in ends) for pattern, ends in ranges.items()}
+    try:
+        exact = {pattern: (Fraction(str(low)), Fraction(str(high))) for pattern, (low, high) in ranges.items()}
+    except (TypeError, ValueError):
+        raise UsageError("a range is a pair of numbers: (low, high)") from None
     return Shaping(
         True,
         expanded(exact, "range: it needs low <= high, both of the input's type", holds_values),
@@ -66,6 +69,18 @@ def shaping_for(
         ),
         expanded(holds, "hold time: it is at least 1", lambda _, steps: steps >= 1),
     )
+
+
+def owing_guarantees(step: StepFunction, bindings: Bindings) -> StepFunction:
+    """Proofs assume the contract of an imported node. Where its code runs, that code is what is being tested."""
+    owed = _of_external_code(step.assumptions, step, bindings)
+    return replace(step, properties=step.properties + owed, assumptions=[c for c in step.assumptions if c not in owed])
+
+
+def _of_external_code(claims: list[Claim], step: StepFunction, bindings: Bindings) -> list[Claim]:
+    calls = (op for op in step.circuit.ops if op.kind == CALL and bound_function(op, bindings))
+    paths = tuple({step.unknowns[call.extern.unknown].prefix for call in calls})
+    return [claim for claim in claims if claim.kind == ClaimKind.GUARANTEE and claim.name.startswith(paths)]
 
 
 def ended_early(traces: int) -> list[Diagnostic]:
@@ -149,7 +164,7 @@ class Tester:
         for number in range(len(self.plan.claims)):
             for trace in tally.seen.get(number, []):
                 if self._is_open(number) and self._tried[number] < _SUSPECTS_TRIED:
-                    self._confirm(number, trace, self.campaign.inputs_of(trace, number))
+                    self._confirm(number, f"trace {trace}", self.campaign.inputs_of(trace, number))
         for trace, done in tally.early_stuck.items():
             if not self._all_failed():
                 self._complete(trace, done)
@@ -173,17 +188,29 @@ class Tester:
         ]
         rows = completed(plan.step, [[column[step] for column in columns] for step in range(steps)])
         if len(rows) > done:
-            events = self.campaign.events_in(rows)
             self.steps, self.solved, self.stuck = (
                 self.steps + len(rows) - done,
                 self.solved + 1,
                 self.stuck - (len(rows) == plan.steps),
             )
-            self.happened |= events
-            for number in filter(self._is_open, events & set(range(len(plan.claims)))):
-                self._confirm(number, trace, rows)
+            self.happened |= self._judged(rows, f"trace {trace}")
 
-    def _confirm(self, number: int, trace: int, rows: Rows) -> None:
+    def _judged(self, rows: Rows, origin: str) -> set[int]:
+        """Confirms the failures on some exact inputs, and returns all that happens there."""
+        events = self.campaign.events_in(rows)
+        for number in filter(self._is_open, sorted(events.intersection(range(len(self.plan.claims))))):
+            self._confirm(number, origin, rows)
+        return events
+
+    def examine(self, report: TestReport, tables: Mapping[str, Table]) -> None:
+        """A trace that was found for coverage may break a property that no random one did."""
+        signals = [flow.signal for flow in self.plan.step.inputs]
+        for origin, table in tables.items():
+            if any(map(self._is_open, range(len(self.plan.claims)))):
+                self._judged([list(map(exact_value, row)) for row in input_rows(table, signals)], origin)
+        report.revise(self.failures.values())
+
+    def _confirm(self, number: int, origin: str, rows: Rows) -> None:
         claim, plan = self.plan.claims[number], self.plan
         self._tried[number] += 1
         for exact in (True, False)[: 1 + (number not in self.failures)]:
@@ -207,7 +234,7 @@ class Tester:
                 result.table, result.rounding = self._table(short, claim, exact), not exact
                 result.detail = (
                     f"{'reached' if claim.kind == ClaimKind.REACHABLE else 'fails'} at "
-                    f"step {len(short) - 1}, shrunk from trace {trace}"
+                    f"step {len(short) - 1}, shrunk from {origin}"
                 )
                 result.detail += "; only floating-point rounding causes this" * (not exact)
                 self.failures[number] = result
@@ -290,10 +317,13 @@ class Tester:
             Claim(str(n), build.not_(goal), build.true, point.span, ClaimKind.REACHABLE)
             for n, (point, goal) in enumerate(missed)
         ]
-        step = replace(self.plan.step, circuit=build.circuit([]))
+        step = self.plan.step
+        assumed = step.assumptions + _of_external_code(step.properties, step, self.plan.bindings)
+        step = replace(step, circuit=build.circuit([]), assumptions=assumed)
         settings = Settings(timeout, bound=frozenset(self.plan.bindings))
         results = prove(step, claims, settings, self.patterns) if claims else {}
         for (point, _), result in zip(missed, results.values()):
             point.status = {"valid": "reachable", "falsified": "unreachable"}.get(result.verdict, "missed")
             result.name = f"{point.kind} {point.label} on line {point.span.line}"
             point.proof = result
+        self.examine(report, {f"the trace to {r.name}": r.table for r in results.values() if r.table})

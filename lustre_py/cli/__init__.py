@@ -30,7 +30,7 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(__version__, prog_name="lsim")
 def lsim() -> None:
-    """Simulate, prove, test and plot Lustre programs."""
+    """Simulate, prove, test and plot Lustre programs, and reactive ones (.frp)."""
 
 
 def invoke(arguments: list[str]) -> int:

@@ -89,3 +89,5 @@ def _print_cost(node: Node) -> None:
         )
     width = max(len(row[0]) for row in rows)
     click.echo("\n" + "\n".join(f"{name:{width}}  {a:>10}  {b:>11}  {registers}" for name, a, b, registers in rows))
+    if left_out := [name for name in node.outputs if name not in node.flat.outputs]:
+        click.echo(f"This leaves out what only the machine computes: {', '.join(left_out)}")

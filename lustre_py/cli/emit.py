@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from lustre_py.cli.options import Loading, output_path, program_options
+from lustre_py.cli.showing.output import note
 from lustre_py.files import write_text
 
 
@@ -20,6 +21,8 @@ from lustre_py.files import write_text
 @program_options
 def command(file: str, target: str, driver: bool, output: str | None, **options: Any) -> int:
     """Write a node as C, or as a graph."""
+    if driver and target != "c":
+        note("--driver is for --target c")
     text = Loading(**options).main_node(file).emit(target, driver=driver)
     if output:
         write_text(output, text)

@@ -6,6 +6,7 @@ import os
 import re
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import click
@@ -15,11 +16,14 @@ from lustre_py.api.node import Node
 from lustre_py.api.program import Program, load, locate
 from lustre_py.cli.showing.output import note, report
 from lustre_py.errors import InputError, UsageError
+from lustre_py.includes import Disk, reading_from
 from lustre_py.lustre.syntax.dialects import Dialect
+from lustre_py.source import Source, Span
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 SIMULATION_ENGINES = ("auto", "python", "numpy", "native", "machine")
 PICTURES = (".png", ".svg", ".pdf")
+_OUTPUTS = "lsim.outputs"
 
 
 def stacked(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
@@ -46,7 +50,7 @@ program_options = stacked(
         metavar="NAME",
         help=f"One of {', '.join(Dialect)}. Default: auto, by the file's ending and syntax.",
     ),
-    click.option("--strict", is_flag=True, help="Treat warnings as errors."),
+    click.option("--strict", is_flag=True, help="Make the warnings of `check` errors."),
 )
 extern_option = click.option("--extern", metavar="FILE.py", help="Python code for imported nodes and functions.")
 seed_option = click.option("--seed", type=int, default=0, metavar="S", help="The seed of random inputs. Default: 0.")
@@ -67,16 +71,34 @@ show_option = click.option(
 def output_path(*endings: str) -> Callable[[click.Context, click.Parameter, str | None], str | None]:
     """Checks where a result will go before any time is spent on it."""
 
-    def check(_context: click.Context, _option: click.Parameter, path: str | None) -> str | None:
+    def check(context: click.Context, _option: click.Parameter, path: str | None) -> str | None:
         if path and endings and not path.lower().endswith(endings):
             raise click.BadParameter(f"the name must end in {' or '.join(endings)}")
         if path and os.path.isdir(path):
             raise click.BadParameter(f"{path} is a folder")
         if path and not os.path.isdir(folder := os.path.dirname(os.path.normpath(path)) or "."):
             raise click.BadParameter(f"there is no folder {folder}")
+        context.meta.setdefault(_OUTPUTS, []).extend([path] if path else [])
         return path
 
     return check
+
+
+class _GuardedDisk(Disk):
+    """Refuses a program that the command's results would replace a part of."""
+
+    def __init__(self) -> None:
+        self._outputs = click.get_current_context().meta.get(_OUTPUTS, [])
+
+    def guard(self, path: str) -> None:
+        for output in self._outputs:
+            with suppress(OSError, ValueError):  # one of them does not exist
+                if os.path.samefile(path, output):
+                    raise UsageError(f"{output} is part of the program, so no result is written there")
+
+    def read(self, path: str, included_at: Span | None = None) -> Source:
+        self.guard(path)
+        return super().read(path, included_at)
 
 
 plot_option = click.option(
@@ -88,6 +110,8 @@ def _window(_context: click.Context, _option: click.Parameter, text: str | None)
     found = re.fullmatch(r"(\d{0,18}):(\d{0,18})", text or "", re.ASCII)
     if text and not found:
         raise click.BadParameter("write FIRST:LAST, such as 100:200")
+    if found and found[1] and found[2] and int(found[1]) > int(found[2]):
+        raise click.BadParameter("FIRST is after LAST")
     return found and (int(found[1] or 0), int(found[2] or sys.maxsize))
 
 
@@ -106,15 +130,17 @@ class Loading(Struct, frozen=True):
     def program(self, file: str) -> Program:
         if locate(file) != file:
             note(f"{file} is not in this folder; using the one shipped with lsim")
+        (disk := _GuardedDisk()).guard(self.extern or "")
         externs = _load_externs(self.extern) if self.extern else None
-        return load(
-            file,
-            int_div=self.int_div,
-            strict=self.strict,
-            externs=externs,
-            compositional=self.compositional,
-            dialect=self.dialect,
-        )
+        with reading_from(disk):
+            return load(
+                file,
+                int_div=self.int_div,
+                strict=self.strict,
+                externs=externs,
+                compositional=self.compositional,
+                dialect=self.dialect,
+            )
 
     def main_node(self, file: str, or_contract: bool = False) -> Node:
         program = self.program(file)

@@ -32,7 +32,7 @@ _ON_DOUBLES = "reals are IEEE doubles, and integers have the limits of the emitt
     "--prop", "names", multiple=True, metavar="NAME", help="A property or Boolean flow. Default: all properties."
 )
 @click.option("--timeout", type=click.FloatRange(0), default=60.0, metavar="S", help="Seconds per file. Default: 60.")
-@click.option("--engine", "engines", multiple=True, type=click.Choice(list(ENGINES)), help="Default: all of them.")
+@click.option("--engine", "engines", multiple=True, type=click.Choice(list(ENGINES)), help="Repeatable. Default: all.")
 @click.option("--solver", default="auto", metavar="NAME", help="z3, yices, cvc5, pysmt or pysmt-NAME. Default: auto.")
 @click.option("--explain", is_flag=True, help="Print the invariants that each proof rests on.")
 @click.option("--certificate", metavar="FILE", callback=output_path(), help="Write the proofs as SMT-LIB obligations.")

@@ -49,6 +49,8 @@ def command(
     loading, format = shared.Loading(**options), format_for(output, format)
     if format in BINARY_FORMATS and not output:
         raise UsageError(f"{format} is not text", help="name a file with -o")
+    if window and not plot:
+        note("--window is for --plot, which is missing")
     node, kept, fault = loading.main_node(file, or_contract=True), list[Stretch](), None
     if report and shared.reportable(node, request.engine) is not node and request.engine == "auto":
         request = replace(request, engine="python")
@@ -80,7 +82,7 @@ def command(
             raise fault
         if expectation:
             skipped = f"; it has no column for {', '.join(expectation.skipped)}" if expectation.skipped else ""
-            note(f"{plural(expectation.steps, 'step')} agree with {expect}{skipped}")
+            note(f"{plural(expectation.steps, 'step')} agree{'s' * (expectation.steps == 1)} with {expect}{skipped}")
             for text in expectation.notes() if expect != request.input_path else []:
                 note(text)
         if plot and kept:

@@ -27,6 +27,7 @@ from lustre_py.cli.showing.verdicts import (
 from lustre_py.errors import Diagnostic, plural
 from lustre_py.flat.circuit import is_unbounded
 from lustre_py.flat.step import Claim
+from lustre_py.includes import without_installation
 from lustre_py.verify.results import Result
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -101,7 +102,7 @@ def command(file: str, names: list[str], timeout: float | None, cover: bool, as_
     if cover:
         tester.cover(results, 60 if timeout is None else timeout)
     if write_suite:
-        results.suite = write_suite(tester, traces or node.test_traces, timeout)
+        write_suite(tester, results, traces or node.test_traces, timeout)
     report(
         results.diagnostics
         + [Diagnostic("warning", f"`{node.name}` has no property to test")] * (not results and not write_suite)
@@ -164,7 +165,7 @@ def _coverage(tester: Tester, results: TestReport) -> list[str]:
         lines.append("coverage: " + ", ".join(f"{kind} {covered[kind]}/{total}" for kind, total in totals.items()))
     missed = [(point, goal) for point, goal in zip(results.coverage, tester.plan.goals) if point.status != "covered"]
     for point, goal in missed[:_MISSES_SHOWN]:
-        lines.append(f"  {point.span}: {point.kind} `{point.label}` {point.status}")
+        lines.append(f"  {without_installation(str(point.span))}: {point.kind} `{point.label}` {point.status}")
         if point.proof and point.proof.table:
             reached = Claim("", goal, goal, point.span)
             lines += what_decided(

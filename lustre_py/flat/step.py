@@ -37,7 +37,7 @@ class Cause(StrEnum):
 
 class ClaimKind(StrEnum):
     PROPERTY = auto()
-    GUARANTEE = auto()  # a callee's
+    GUARANTEE = auto()  # a callee's, or an imported node's
     REACHABLE = auto()  # `holds` is the negation of the goal
     FAULT = auto()  # no nil or wrong number from some place is seen
     LIMIT = auto()  # some of the checks pass at which the emitted C returns LSIM_OVERFLOW
@@ -205,6 +205,7 @@ class StepFunction(Struct, frozen=True):
     horizon: Horizon | None = None  # only for the provers, which then prove nothing
     sizes: tuple[Ref, ...] = ()  # of the arrays whose sizes are not known, which a counterexample keeps small
     quotes: dict[str, list[Quote]] = {}  # for the flows that blocks and automata define
+    labels: dict[Ref, Signal] = {}  # names for what automata remember, which no trace shows
 
     @property
     def drawable(self) -> set[str]:

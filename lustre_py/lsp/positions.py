@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from bisect import bisect_right
 from collections.abc import Mapping
@@ -10,7 +9,7 @@ from collections.abc import Mapping
 from lsprotocol import types as lsp
 from pygls import uris
 
-from lustre_py.lsp.files import Files, Place
+from lustre_py.lsp.files import Files, Place, canonical
 
 _CODECS = {"utf-8": ("utf-8", 1), "utf-16": ("utf-16-le", 2), "utf-32": ("utf-32-le", 4)}
 _LINE_END = re.compile(r"\r\n?|\n")  # `str.splitlines` knows more than the protocol does
@@ -19,7 +18,7 @@ _LINE_END = re.compile(r"\r\n?|\n")  # `str.splitlines` knows more than the prot
 def path_of(uri: str) -> str:
     """A buffer that has no file gets a name in the current folder, where its includes are looked for."""
     path = uris.to_fs_path(uri) if uri.startswith("file:") else None
-    return os.path.realpath(path or re.sub(r"[^\w.]", "_", uri))
+    return canonical(path or re.sub(r"[^\w.]", "_", uri))
 
 
 class Lines:

@@ -6,9 +6,11 @@ import os
 import re
 from collections.abc import Iterator
 
-from lustre_py.lsp.files import ENDINGS, Files
+from lustre_py.lsp.files import ENDINGS, Files, canonical
 from lustre_py.lsp.program import EditedProgram
 from lustre_py.lsp.symbols.index import Symbol
+
+_INCLUDE = re.compile(r'\binclude\s*"([^"\n]+)"')
 
 
 class Project:
@@ -27,14 +29,19 @@ class Project:
     def seeing(self, symbol: Symbol, path: str, files: Files, folders: list[str]) -> list[EditedProgram]:
         """The program of `path`, and each other one in which the symbol may be used."""
         found = [self.program(path)]
-        if symbol.scope:
+        if symbol.scope and not symbol.yields_to_globals:
             return found
         declaring = symbol.place.path
         for other in _mentioning(declaring, files, [*folders, *map(os.path.dirname, (path, declaring))]):
             program = self.program(other) if other in files.buffers else EditedProgram(other, self.dialect)
-            if other != path and (declaring in program.analyse(files).texts or _may_hide_includes(program, files)):
+            if other != path and (names_read(program, files, declaring) or _may_hide_includes(program, files)):
                 found.append(program)
         return found
+
+
+def names_read(program: EditedProgram, files: Files, path: str) -> list[str]:
+    """Those under which the program reads a file."""
+    return [name for name in program.analyse(files).texts if os.path.realpath(name) == os.path.realpath(path)]
 
 
 def _may_hide_includes(program: EditedProgram, files: Files) -> bool:
@@ -44,13 +51,20 @@ def _may_hide_includes(program: EditedProgram, files: Files) -> bool:
 
 def _mentioning(path: str, files: Files, folders: list[str]) -> list[str]:
     """A file, those that name it as an `include` or a module would, those that name them, and so on."""
-    candidates = {*files.buffers, *(file for folder in set(folders) for file in _sources_under(folder))} - {path}
-    texts, found = {file: files.text(file) or "" for file in sorted(candidates)}, [path]
+    candidates = sorted({*files.buffers, *(file for folder in set(folders) for file in _sources_under(folder))})
+    texts, included, found = dict[str, str](), dict[str, set[str]](), [path]
+    for file in candidates:  # grows by what they include, which may have any ending
+        if file not in texts and file != path:
+            texts[file] = files.text(file) or ""
+            beside = (os.path.join(os.path.dirname(file), name) for name in _INCLUDE.findall(texts[file]))
+            candidates += (own := [canonical(name) for name in beside if files.has(name)])
+            included[file] = set(map(os.path.realpath, own))
     for file in found:  # grows
         stem = os.path.splitext(os.path.basename(file))[0]
         written, module = re.escape(stem), re.escape(stem[:1].upper() + stem[1:])
         mention = re.compile(rf'["</\\]{written}(?:\.\w+)?[">]|\bopen\s+{module}\b|\b{module}\s*\.')
-        found += (more := [other for other, text in texts.items() if mention.search(text)])
+        real = os.path.realpath(file)
+        found += (more := [other for other, text in texts.items() if real in included[other] or mention.search(text)])
         for other in more:
             del texts[other]
     return found
@@ -60,4 +74,4 @@ def _sources_under(folder: str) -> Iterator[str]:
     for parent, folders, names in os.walk(folder):
         folders[:] = [name for name in folders if not name.startswith(".") and name != "node_modules"]
         paths = (os.path.join(parent, name) for name in names if name.lower().endswith(ENDINGS))
-        yield from (os.path.realpath(path) for path in paths if os.path.isfile(path))
+        yield from (canonical(path) for path in paths if os.path.isfile(path))

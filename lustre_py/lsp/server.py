@@ -111,9 +111,8 @@ def _buffers(session: Session) -> None:
         session.closed(params.text_document.uri)
 
     @session.feature(lsp.WORKSPACE_DID_CHANGE_WATCHED_FILES)
-    def disk_changed(params: lsp.DidChangeWatchedFilesParams) -> None:
-        if any(path_of(change.uri) not in session.files.buffers for change in params.changes):
-            session.disk_changed()
+    def disk_changed(_: lsp.DidChangeWatchedFilesParams) -> None:
+        session.disk_changed()
 
 
 def _questions(session: Session) -> None:

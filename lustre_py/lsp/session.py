@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -13,9 +14,9 @@ from pygls.lsp.server import LanguageServer
 
 from lustre_py import __version__
 from lustre_py.lsp.answers.diagnostics import by_file
-from lustre_py.lsp.answers.question import Question
+from lustre_py.lsp.answers.question import Question, Refusal
 from lustre_py.lsp.checking.checker import Analysis, Finding
-from lustre_py.lsp.files import Files, Place
+from lustre_py.lsp.files import Basis, Files, Place
 from lustre_py.lsp.positions import Lines, View, path_of
 from lustre_py.lsp.project import Project
 from lustre_py.lsp.proving.desk import Desk
@@ -84,14 +85,15 @@ class Session(LanguageServer):
 
     def saved(self, uri: str) -> None:
         path = path_of(uri)
-        self.disk_changed(keeping=path)
+        self.disk_changed()
         for main in [path, *self._users(path)]:
             self.prove(main)
 
     def closed(self, uri: str) -> None:
-        path = path_of(uri)
+        if self._uris.get(path := path_of(uri)) != uri:
+            return
         self.files = Files({other: text for other, text in self.files.buffers.items() if other != path})
-        self.desk.drop(lambda proof: proof.path == path or not self.files.still_have(proof.news.texts))
+        self.desk.drop(lambda proof: proof.path == path or not self.files.still_have(proof.news.basis))
         self._analyst.submit(self.project.forget, path)
         self.versions.pop(path, None)
         self._waiting.pop(path, None)
@@ -99,16 +101,24 @@ class Session(LanguageServer):
         self._uris.pop(path, None)
         self._check(self._users(path))
 
-    def disk_changed(self, keeping: str = "") -> None:
-        """A new file may be the include that was missing, which no analysis has on its list."""
+    def disk_changed(self) -> None:
         self.desk.current(self.files)
-        others = [path for path in self.files.buffers if path != keeping]
-        for path in others:
-            self._analyst.submit(self.project.forget, path)
-        self._check(others)
+        self._check(main for main, (analysis, _) in self._checked.items() if not self.files.still_have(analysis.basis))
 
     def _users(self, path: str) -> list[str]:
-        return [main for main, (analysis, _) in self._checked.items() if path in analysis.texts and main != path]
+        """The other open programs that read the file, under any name, or that looked for it."""
+        real = os.path.realpath(path)
+        return [
+            main
+            for main, (analysis, _) in self._checked.items()
+            if main != path and real in map(_real_path, [*analysis.texts, *analysis.basis.found])
+        ]
+
+    def _buffer_of(self, uri: str) -> str:
+        """There is one buffer for a file, even where a linked folder gives it two URIs: the one that changed last."""
+        if self._uris.get(path := path_of(uri), uri) != uri:
+            raise Refusal(f"this file is also open as {self._uris[path]}")
+        return path
 
     # Diagnostics
 
@@ -125,7 +135,7 @@ class Session(LanguageServer):
             analysis = await asyncio.wrap_future(self._analyst.submit(self._analysis, path, files))
             if path not in self.files.buffers:
                 continue
-            if any(files.buffers.get(read) != self.files.buffers.get(read) for read in analysis.texts):
+            if files is not self.files and not self.files.still_have(analysis.basis):
                 self._waiting.setdefault(path)
                 continue
             before = self._checked[path][1] if path in self._checked else {}
@@ -137,7 +147,7 @@ class Session(LanguageServer):
             return self.project.program(path).analyse(files)
         except Exception as fault:
             finding = Finding("error", f"internal error: {fault!r}", Place(path, 0, 0))
-            return Analysis(path, {path: files.text(path) or ""}, [finding])
+            return Analysis(path, Basis({path: files.text(path) or ""}), [finding])
 
     def _publish(self, paths: set[str]) -> None:
         """A file shows what each open program that includes it finds there, if that was found in its current text."""
@@ -154,7 +164,7 @@ class Session(LanguageServer):
     # Questions
 
     async def ask(self, uri: str, position: lsp.Position | None, answer: Callable[[Question], T]) -> T:
-        path, files = path_of(uri), self.files
+        path, files = self._buffer_of(uri), self.files
         folders = [folder.uri for folder in self.workspace.folders.values()] or [self.workspace.root_uri or ""]
         viewing = partial(View, files=files, opened=dict(self._uris), encoding=self._encoding)
 
@@ -173,7 +183,10 @@ class Session(LanguageServer):
             self.desk.start(Request(path, self.files.buffers, self.settings.dialect, self.settings.timeout))
 
     def verdicts(self, uri: str) -> Verdicts:
-        return Verdicts(self.desk.current(self.files), path_of(uri), self.view({}, self.files))
+        path = path_of(uri)
+        return Verdicts(
+            self.desk.current(self.files) if self._uris.get(path) == uri else [], path, self.view({}, self.files)
+        )
 
     def _verdicts_changed(self, failure: str) -> None:
         if failure:
@@ -182,3 +195,7 @@ class Session(LanguageServer):
             self.workspace_inlay_hint_refresh(None)
         if self.supports("workspace.code_lens.refresh_support"):
             self.workspace_code_lens_refresh(None)
+
+
+def _real_path(name: str) -> str:
+    return name if "\0" in name else os.path.realpath(name)

@@ -118,6 +118,8 @@ def _clock(clock: Clock) -> str:
 
 
 if __name__ == "__main__":
+    if len(sys.argv) < 3:
+        sys.exit("usage: python -m lustre_py.lustre.printing FILE NODE [PASS...]")
     file, wanted, *chosen = sys.argv[1:]
     for title, printed in passes(parse_with_includes(read_source(file), file), wanted).items():
         if title in chosen or not chosen:

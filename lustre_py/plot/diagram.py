@@ -51,6 +51,8 @@ def draw(
     format = Path(path).suffix[1:].lower() if path else "png"
     if format not in _NO_DATE:
         raise UsageError(f"cannot draw `{path}`", help="end the name in .png, .svg or .pdf")
+    if window and (len(window) != 2 or any(isinstance(end, str) for end in window)):
+        raise UsageError("a window is a pair of steps: (first, last)")
     first, last = max(window[0], 0) if window else 0, min(window[1] if window else trace.steps, trace.steps - 1)
     if first > last:
         raise UsageError(f"there are no steps to draw: the trace has {trace.steps:,}")

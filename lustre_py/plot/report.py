@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 from collections import deque
 from collections.abc import Sequence
 from importlib.resources import files
@@ -14,7 +13,7 @@ from msgspec import Struct
 from lustre_py.flat.circuit import BOOL
 from lustre_py.flat.step import Flow, StepFunction
 from lustre_py.flat.switches import Element
-from lustre_py.includes import library_folder
+from lustre_py.includes import without_installation
 from lustre_py.plot.quoting import conditions, quoted
 from lustre_py.sim.causes import causes
 from lustre_py.sim.externs import Bindings
@@ -63,11 +62,11 @@ def page(title: str, entries: Sequence[Entry], remarks: Sequence[str] = ()) -> s
         if entry.table and entry.table.steps and sum("trace" in other for other in rows) < _MOST_TRACES:
             rows[-1]["trace"] = _trace(entry, entry.table, place)
     data = {
-        "title": _without_installation(title),
-        "remarks": [_without_installation(remark) for remark in remarks],
+        "title": without_installation(title),
+        "remarks": [without_installation(remark) for remark in remarks],
         "entries": rows,
         "elements": [{"place": place(element.span), "text": element.text[:_LONGEST_QUOTE]} for element in elements],
-        "sources": [{"name": _without_installation(s.name), "text": s.text} for s in sources],
+        "sources": [{"name": without_installation(s.name), "text": s.text} for s in sources],
     }
     text = (
         json.dumps(data, separators=(",", ":")).replace("<", "\\u003c").replace(">", "\\u003e").replace("&", "\\u0026")
@@ -83,11 +82,6 @@ def page(title: str, entries: Sequence[Entry], remarks: Sequence[str] = ()) -> s
         f'<body><script id="data" type="application/json">{text}</script>\n'
         f"<script>{script}\n{cores}</script></body></html>\n"
     )
-
-
-def _without_installation(text: str) -> str:
-    """Where lsim is installed is no business of whoever is sent the page."""
-    return text.replace(library_folder() + os.sep, "library/")
 
 
 def _trace(entry: Entry, table: Table, place: Any) -> dict[str, Any]:

@@ -79,18 +79,18 @@ class ExternalCalls:
                 self.objects.pop(extern.site, None)
             if not ticks:
                 return idle
+            hint = "both branches of `if` are computed; only a clock skips a call"
             try:
                 # Under a binder, the outputs are computed in any order and for many arguments.
                 if makes_the_call or (extern.pure and self._arguments.get(extern.site) != arguments):
                     self._results[extern.site] = _flattened(self._callable(target, extern.site)(*arguments))
                     self._arguments[extern.site] = arguments
-                results = self._results[extern.site]
+                results, hint = self._results[extern.site], ""
                 if len(results) != extern.outputs:
                     raise ValueError(f"it returned {len(results)} values, not {extern.outputs}")
                 return self._converted(results[extern.output], call)
             except Exception as fault:
                 shown = ", ".join(map(str, arguments))
-                hint = "both branches of `if` are computed; only a clock skips a call"
                 raise RunError(f"external `{extern.name}({shown})` failed: {fault}", help=hint) from fault
 
         return run

@@ -15,7 +15,7 @@ def matching_names(names: Sequence[str], patterns: Sequence[str]) -> list[str]:
         found = [name for name in names if name == pattern] or [
             name for name in names if any(fnmatchcase(name, glob + rest) for rest in ("", ".*", "[[]*"))
         ]
-        if not found:
+        if not found and pattern != "*":
             raise UsageError(f"no flow matches `{pattern}`", help=did_you_mean(pattern, names))
         chosen |= dict.fromkeys(found)
     return list(chosen)

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from enum import Enum
 from fractions import Fraction
 from typing import Any
 
 from msgspec import Struct
 
-from lustre_py.flat.circuit import BOOL, INT, REAL, Sort
+from lustre_py.flat.circuit import BOOL, INT, REAL, Sort, zero
 from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.traces.text import spelt
 
@@ -72,3 +72,14 @@ def cell_texts(type_: ScalarType, column: list[Any], absent: str = "", text: Cal
         show = real_text
     nil = nil_text(type_)
     return [absent if cell is None else nil if cell is NIL else show(cell) for cell in column]
+
+
+def input_rows(table: Table, inputs: Sequence[Signal]) -> list[list[Any]]:
+    """A row of these inputs for each step, with zero for one that the table gives no value."""
+    columns = {signal.name: column for signal, column in zip(table.signals, table.columns)}
+
+    def cell(signal: Signal, step: int) -> Any:
+        found = columns[signal.name][step] if signal.name in columns else None
+        return zero(signal.type.sort) if found is None or found is NIL else found
+
+    return [[cell(signal, step) for signal in inputs] for step in range(table.steps)]

@@ -74,6 +74,12 @@ def candidates(name: str, logic: str) -> Iterator[str]:
 
 
 def require(name: str) -> None:
+    if name.startswith("pysmt-") and command(name):
+        from pysmt.environment import get_env
+
+        if name.removeprefix("pysmt-") not in (driven := get_env().factory.all_solvers()):
+            hint = f"it finds the Python bindings of: {', '.join(driven)}"
+            raise UsageError(f"pysmt has no solver `{name.removeprefix('pysmt-')}`", help=hint)
     if command("z3" if name == "auto" else name) is None:
         installed = ", ".join(solver for solver in SOLVERS if command(solver))
         extra = f"; add it with the `{name}` extra" if name in ("yices", "cvc5") else ""

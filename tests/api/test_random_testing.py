@@ -148,3 +148,26 @@ def test_a_cluster_gives_the_local_result_even_when_a_worker_is_killed(cluster, 
 
     found = json.loads(lsim("prove", "edge.lus", model, "--json", "--scheduler", address, code=40).stdout)["properties"]
     assert [(p["name"], p["verdict"]) for p in found] == [("safe", "valid"), ("rare", "falsified"), ("fine", "valid")]
+
+
+@pytest.mark.parametrize("main", ["f", "main"])
+def test_external_code_is_tested_against_its_contract(main):
+    text = """const k: subrange [0, 3] of int;
+    node imported f(x: int) returns (y: int); (*@contract assume x > -9; guarantee "same" y = x; *)
+    node main(x: subrange [0, 9] of int) returns (y: int); let y = f(x) + k; tel"""
+    name = "same" if main == "f" else "f.same"
+    assert node(text, main, externs={"f": lambda x: max(x, -8)}).test(traces=50)[name].verdict == "passed"
+    failure = node(text, main, externs={"f": lambda x: x if x < 5 else 0}).test(traces=50)[name]
+    assert failure.verdict == "falsified" and failure.counterexample["x"][-1] >= 5
+
+
+def test_a_trace_that_is_found_for_coverage_counts_against_the_properties(tmp_path):
+    main = node('node m(x: int) returns (y: int); let y = if x * 7 + 3 = 86418 then 1 else 0; check "p" y = 0; tel')
+    assert main.test(traces=20).verdict == "passed"
+    for report in main.test(traces=20, cover=30), main.test(traces=20, suite=tmp_path / "suite"):
+        assert report.verdict == "falsified" and report["p"].counterexample["x"].tolist() == [12345]
+
+
+def test_a_range_that_is_no_pair_is_a_usage_error():
+    with pytest.raises(lustre_py.UsageError, match="pair"):
+        node(SUM.format("")).test(ranges={"x": "0:3"})

@@ -175,7 +175,9 @@ def test_no_run_of_a_generated_program_meets_an_uncoverable_goal(seed, tmp_path)
     main = Case(seed).node
 
     def made(traces, steps, seconds):
-        return main.suite_writer(tmp_path, "suite")(main.tester((), steps, seed, "numpy", {}, {}, {}), traces, seconds)
+        report = (tester := main.tester((), steps, seed, "numpy", {}, {}, {})).run(0, None, None)
+        main.suite_writer(tmp_path, "suite")(tester, report, traces, seconds)
+        return report.suite
 
     proved, simulated = made(2, 4, 1), made(256, 20, 0)
     assert simulated.having("covered")

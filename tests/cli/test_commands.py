@@ -95,3 +95,29 @@ def test_a_failed_run_leaves_the_old_output_file(write):
     lsim("run", "edge.lus", "--input", write("i.csv", "b\ntrue\n7\n"), "-o", output, code=3)
     assert output.read_text() == "precious"
     assert sorted(path.name for path in output.parent.iterdir()) == ["i.csv", "out.csv"]
+
+
+@pytest.mark.parametrize("target", ["main.lus", "part.lus", "link.txt"])
+@pytest.mark.parametrize("command", ["emit --target c -o", "prove --junit", "prove --certificate", "test --report"])
+def test_no_result_replaces_the_program(tmp_path, command, target):
+    texts = {"part.lus": "const k = 1;", "main.lus": 'include "part.lus" node m() returns (y: int); let y = k; tel'}
+    for name, text in texts.items():
+        (tmp_path / name).write_text(text)
+    (tmp_path / "link.txt").symlink_to("main.lus")
+    assert "part of the program" in lsim(*command.split(), target, "main.lus", cwd=tmp_path, code=2).stderr
+    assert {name: (tmp_path / name).read_text() for name in texts} == texts
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code", "message"),
+    [
+        ("run edge.lus --window 5:2 --plot a.png", 2, "FIRST is after LAST"),
+        ("prove edge.lus --solver pysmt-none", 2, "pysmt has no solver `none`"),
+        ("run edge.lus --input scope.csv", 3, "its columns are: Time [s], CH1 [V];"),
+        ("check form.frp --cost", 0, "leaves out what only the machine computes: fields"),
+    ],
+)
+def test_messages_name_the_cause(tmp_path, arguments, code, message):
+    (tmp_path / "scope.csv").write_text("Time [s];CH1 [V]\n0,0;1,5\n")
+    done = lsim(*arguments.split(), cwd=tmp_path, code=code)
+    assert message in done.stdout + done.stderr

@@ -101,7 +101,8 @@ class Editor:
 
     async def hints(self, path):
         hints = await self.client.text_document_inlay_hint_async(lsp.InlayHintParams(self.named(path), EVERYTHING))
-        return {hint.position.line: hint.label for hint in hints}
+        lines = {hint.position.line for hint in hints}
+        return {line: " | ".join(hint.label for hint in hints if hint.position.line == line) for line in lines}
 
     async def hints_with(self, path, word):
         async def shown():

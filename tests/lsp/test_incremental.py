@@ -8,7 +8,7 @@ import lustre_py
 from lustre_py.errors import LustreError
 from lustre_py.lsp.checking import screen
 from lustre_py.lsp.checking.checker import Checker, findings_of
-from lustre_py.lsp.files import Files
+from lustre_py.lsp.files import Basis, Files
 
 PROGRAM = """include "temporal.lus"
 const k = 2;
@@ -133,15 +133,15 @@ def edited(text, chance):
 
 
 def checked_from_nothing(path, files):
-    texts = {}
+    basis = Basis()
     try:
-        with files.read_into(texts):
+        with files.read_into(basis):
             program = lustre_py.load(path)
         roots = program.roots()
         found = program.warnings + [warning for node in roots for warning in node.warnings]
     except LustreError as error:
         found = error.diagnostics
-    return findings_of(found, path, texts)
+    return findings_of(found, path, basis.texts)
 
 
 def compare(path, seed, edits, program=PROGRAM):

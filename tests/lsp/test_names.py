@@ -178,3 +178,66 @@ async def test_rename_reaches_the_other_language(editor, write):
     write("user.frp", 'include "lib.lus"\nnode main (x : Int)\n  output y = double x\n')
     await editor.open(path := write("lib.lus", "node double(x: int) returns (y: int); let y = 2 * x; tel"))
     assert "y = twice x" in (await editor.renamed(path, "$double", "twice"))["user.frp"]
+
+
+async def test_a_lustre_node_does_not_hide_a_built_in_of_frp(editor, write):
+    write("a.frp", 'calculus rtfrp\ninclude "l.lus"\nnode main ()\n  output y = max 1 2\n')
+    await editor.open(path := write("l.lus", "node max(a, b: int) returns (y: int); let y = 100; tel"))
+    with pytest.raises(JsonRpcException, match="cannot tell whether"):
+        await editor.renamed(path, "$max", "peak")
+
+
+CAPTURES = {
+    "time": ({"a.frp": "calculus rtfrp\nsignal s = time\nnode main (t : Real)\n  output y = s\n"}, "($t :", "time"),
+    "a constructor": (
+        {
+            "l.lus": "type mode = enum {idle, off}; node f() returns (m: mode); let m = off; tel",
+            "a.frp": 'calculus rtfrp\ninclude "l.lus"\nnode main ()\n  let m = f\n'
+            "  output y = ext (case m of { Off -> 0; _ -> 1 })\n",
+        },
+        "$idle",
+        "Off",
+    ),
+    "an index": (
+        {
+            "l.lus": "node f(x: int) returns (y: int^2); let y[i] = x + i; tel",
+            "m.lus": 'include "l.lus" const n = 1;',
+        },
+        "[$i]",
+        "n",
+    ),
+}
+
+
+@pytest.mark.parametrize(("files", "old", "new"), CAPTURES.values(), ids=CAPTURES)
+async def test_a_rename_into_a_name_that_means_something_is_refused(editor, write, files, old, new):
+    path, *_ = (write(name, text) for name, text in files.items())
+    assert await editor.open(path) == []
+    with pytest.raises(JsonRpcException, match="would c"):
+        await editor.renamed(path, old, new)
+
+
+async def test_rename_follows_includes_of_any_ending_but_no_link(editor, write, tmp_path):
+    write("defs.inc", 'include "lib.lus"')
+    write("main.lus", 'include "defs.inc" const b = a;')
+    await editor.open(path := write("lib.lus", "const a = 1;"))
+    assert (await editor.renamed(path, "$a =", "c"))["main.lus"].endswith("b = c;")
+    (tmp_path / "alias.lus").symlink_to(path)
+    write("other.lus", 'include "alias.lus" const b = a;')
+    with pytest.raises(JsonRpcException, match="through a link"):
+        await editor.renamed(path, "$a =", "c")
+
+
+async def test_hover_follows_an_include_of_a_broken_file(editor, write):
+    write("l.frp", "inc : Int -> Int\ninc x = x\n")
+    await editor.open(path := write("a.frp", 'include "l.frp"\none = inc 0\nbad = ('))
+    assert "Int -> Int" in await editor.hover(path, "$inc 0")
+    write("l.frp", "inc : Bool -> Bool\ninc x = x\n")
+    assert "Bool -> Bool" in await editor.hover(path, "$inc 0")
+
+
+async def test_hover_keeps_type_variables_apart_and_comments_out(editor, write):
+    await editor.open(path := write("a.frp", "swap (x, y) = (y, x)\n"))
+    assert "y : b" in await editor.hover(path, "($y")
+    await editor.open(path := write("a.lus", "const c = 1 -- one\n + 2;"))
+    assert "const c: int = 1 + 2" in await editor.hover(path, "$c =")

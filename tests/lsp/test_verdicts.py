@@ -128,3 +128,61 @@ async def test_options(write):
         assert await editor.open(path) == []
         editor.save(path)
         assert (await editor.hints_with(path, "unknown")).keys() == {3}
+
+
+async def test_a_new_file_that_hides_an_include_takes_the_verdicts_away(editor, write):
+    text = 'include "edge.lus"\nnode top(x: bool) returns (y: bool); let y = edge(x); check y => x; tel'
+    await editor.open(path := write("top.lus", text))
+    editor.save(path)
+    await editor.hints_with(path, "valid")
+    write("edge.lus", "node edge(x: bool) returns (y: int); let y = 1; tel")
+    assert await editor.hints(path) == {}
+    editor.save(path)
+    assert "int" in (await until(lambda: editor.diagnostics(path)))[0].message
+
+
+async def test_a_link_to_a_program_takes_the_includes_beside_the_link(editor, write, tmp_path):
+    real = write("main.lus", 'include "k.lus"\nnode m() returns (y: int); let y = k; check y > 0; tel')
+    (tmp_path / "variant").mkdir()
+    write("k.lus", "const k = 1;"), write("variant/k.lus", "const k = -1;")
+    (link := tmp_path / "variant/main.lus").symlink_to(real)
+    for path, verdict in (link, "falsified"), (real, "valid"):
+        await editor.open(path)
+        editor.save(path)
+        await editor.hints_with(path, verdict)
+
+
+@pytest.mark.parametrize("linked", ["file", "folder"])
+async def test_a_verdict_is_not_shown_beside_another_text_of_the_file(editor, write, tmp_path, linked):
+    path = write("a.lus", "node m() returns (y: int); let y = 1; check y > 0; tel")
+    (link := tmp_path / "b.lus").symlink_to(path if linked == "file" else tmp_path)
+    link = link if linked == "file" else link / "a.lus"
+    await editor.open(path)
+    await editor.edit(path, ">", "<")
+    await editor.open(link)
+    editor.save(link)
+    await editor.hints_with(link, "valid")
+    assert "valid" not in str(await editor.hints(path))
+
+
+async def test_an_open_buffer_counts_as_a_file(editor, write, tmp_path):
+    path = write("m.lus", 'include "k.lus"\nnode m() returns (); let check k > 0; tel')
+    assert await editor.open(path)
+    await editor.open(tmp_path / "k.lus", "const k = 1;")
+    await until(lambda: not editor.diagnostics(path))
+    editor.save(path)
+    await editor.hints_with(path, "valid")
+
+
+async def test_labels_tell_verdicts_apart(editor, write):
+    text = """node f(x: int) returns (y: int); let y = x; check y > 0; tel
+    node a() returns (y: int); let y = f(1);
+      check "f.mine" y = 1; tel
+    node b(x: int) returns (y: int); let y = f(-1); assert x > 0 and x < 0; tel
+    node c(x: int) returns (); let check "one" x = x; check "other" x > 0; tel"""
+    await editor.open(path := write("labels.lus", text))
+    editor.save(path)
+    hints = await editor.hints_with(path, "falsified")
+    assert "vacuous" in hints[0] and "as called from b" in hints[0] and "as called" not in hints[2]
+    lenses = await editor.client.text_document_code_lens_async(lsp.CodeLensParams(editor.named(path)))
+    assert [lens.command.title.split(": ")[:2] for lens in lenses[2:]] == [["one", "valid"], ["other", "falsified"]]

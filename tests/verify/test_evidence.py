@@ -51,3 +51,19 @@ def test_the_certificate_of_an_unreachable_goal_says_so():
     assert "The goals are unreachable if" in alone and "hold" not in alone and "the goal seven is not met" in alone
     assert "The properties hold and the goals are unreachable if" in both
     assert answers("z3", alone) == ["unsat", "unsat"]
+
+
+def test_what_an_automaton_remembers_is_shown_by_name():
+    text = """node door(ask: bool) returns (n: int);
+    let
+      automaton gate
+        state Shut do n = 0; until ask then Open
+        state Open do n = 0 -> pre n + 2; unless not ask then Shut
+      end;
+      check "p" n <> -1;
+    tel"""
+    result = node(text).prove(explain=True)["p"]
+    assert result.verdict == "valid" and not any("..." in invariant for invariant in result.invariants)
+    stuck = node(text).prove(engines=["kind"], timeout=1)["p"].induction_table
+    assert stuck.columns[(names := [signal.name for signal in stuck.signals]).index("pre gate.next")][-1] == 1
+    assert max(map(len, names)) < 50

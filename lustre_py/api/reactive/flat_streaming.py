@@ -37,7 +37,7 @@ class FlatStream(MachineStream):
     def use(self, flat: Node, engine: str) -> None:
         for signal in self._missing_from(flat):
             message = f"`{signal.name}` is not a flow of the step function, so only the machine can show it"
-            raise UsageError(message, help="--show inputs and outputs that are not text, or use the machine")
+            raise UsageError(message, help="--show inputs and outputs that are not text; or drop --engine and --report")
         self._flat, self._engine = flat, engine
 
     def use_if(self, offer: Callable[[int], Node | None]) -> None:

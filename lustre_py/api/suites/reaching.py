@@ -16,10 +16,10 @@ from lustre_py.flat.circuit import REAL, zero
 from lustre_py.flat.meaning import to_float
 from lustre_py.flat.passes import influenced
 from lustre_py.flat.step import Claim, ClaimKind
-from lustre_py.traces.table import NIL, Table
+from lustre_py.traces.table import Table, input_rows
 from lustre_py.verify.deadline import Deadline
 from lustre_py.verify.portfolio.messages import Knowledge, Link, Task
-from lustre_py.verify.problem import pose
+from lustre_py.verify.problem import Row, pose
 from lustre_py.verify.prove import Settings, prove
 from lustre_py.verify.results import Result, Results
 from lustre_py.verify.smt.unrolling import Unrolling, holding
@@ -98,12 +98,10 @@ class Reacher:
                 self.repeatable = False
 
     def _rows_of(self, table: Table) -> Rows:
-        columns = {signal.name: column for signal, column in zip(table.signals, table.columns)}
-        return [self._filled([columns[f.name][step] for f in self._step.inputs]) for step in range(table.steps)]
+        return input_rows(table, [flow.signal for flow in self._step.inputs])
 
-    def _filled(self, row: list[Any]) -> list[Any]:
-        sorts = (flow.signal.type.sort for flow in self._step.inputs)
-        return [zero(sort) if cell is None or cell is NIL else cell for cell, sort in zip(row, sorts)]
+    def _filled(self, row: Row) -> list[Any]:
+        return [row.get(number, zero(flow.signal.type.sort)) for number, flow in enumerate(self._step.inputs)]
 
     def _shortest_traces(self, depths: dict[int, int]) -> Iterator[tuple[int, Rows]]:
         """For goals that are known to be reachable within these depths, from one solver that is asked in order."""
@@ -124,7 +122,7 @@ class Reacher:
                         return
                     if goal in self.missed and (rows := path.rational_inputs(f"(not {holding([number], step)})")):
                         del pending[number]
-                        yield goal, [self._filled(list(map(row.get, range(len(self._step.inputs))))) for row in rows]
+                        yield goal, [self._filled(row) for row in rows]
 
     def _on_doubles(self, goals: list[int]) -> None:
         """Rounding can reach what exact arithmetic cannot, and the reverse."""

@@ -7,12 +7,12 @@ import re
 from bisect import bisect_left
 from collections import defaultdict
 
-from lustre_py.api.front_end import Root
-from lustre_py.flat.circuit import Written
 from lustre_py.includes import is_shipped
+from lustre_py.lsp.answers.meanings import meaning_of
 from lustre_py.lsp.answers.question import Question, Refusal
 from lustre_py.lsp.files import Files, Place
 from lustre_py.lsp.program import EditedProgram
+from lustre_py.lsp.project import names_read
 from lustre_py.lsp.symbols.comments import code_of
 from lustre_py.lsp.symbols.index import Index, Symbol
 from lustre_py.source import Source
@@ -50,7 +50,8 @@ def places_to_rename(question: Question, name: str) -> dict[str, list[Place]]:
         if error := _first_error(after, renamed):
             raise Refusal(f"renaming `{symbol.name}` to `{name}` would cause an error: {error}")
         expected = _bindings(program.index(files), places, len(name) - len(symbol.name))
-        if _bindings(after.index(renamed), {}, 0) != expected or _circuits(after) != _circuits(program):
+        binds_alike = _bindings(after.index(renamed), {}, 0) == expected
+        if not binds_alike or meaning_of(after, renamed) != meaning_of(program, files):
             raise Refusal(
                 f"renaming `{symbol.name}` to `{name}` would change what a name means in {_file(program.path)}"
             )
@@ -74,6 +75,8 @@ def _all_uses(program: EditedProgram, files: Files, symbol: Symbol) -> list[Plac
     """Refuses unless every word that is spelt like the symbol is known to be it, or known to be something else."""
     if error := _first_error(program, files):
         raise Refusal(f"an error may hide uses of `{symbol.name}`; mend it first: {error}")
+    for name in set(names_read(program, files, symbol.place.path)) - {symbol.place.path}:
+        raise Refusal(f"{_file(program.path)} reads the declaration of `{symbol.name}` through a link: {name}")
     index, word = program.index(files), re.compile(rf"(?<![\w']){re.escape(symbol.name)}(?![\w'])")
     uses = index.uses_of(symbol.place)
     doubtful = [place for place in uses if len(index.uses[place]) > 1]
@@ -98,16 +101,3 @@ def _bindings(index: Index, renamed: dict[str, list[Place]], growth: int) -> set
         return place.path, place.start + growth * bisect_left(renamed.get(place.path, []), place)
 
     return {(moved(place), moved(symbol.place)) for place, symbols in index.uses.items() for symbol in symbols}
-
-
-def _circuits(program: EditedProgram) -> list[object]:
-    """Some meanings go by name and not by scope, such as the static arguments that a call passes on unwritten."""
-    found: list[object] = []
-    if pipeline := program.pipeline:
-        for node in pipeline.roots():
-            step = Root(pipeline, pipeline.main(node), node.name, False).step()
-            found.append(
-                [(op.kind, op.sort, op.args, isinstance(op.value, Written) or op.value) for op in step.circuit.ops]
-            )
-            found.append([flow.value for flow in step.flows] + [claim.holds for claim in step.properties])
-    return found

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping
 from functools import cache
 
@@ -13,7 +12,7 @@ from lustre_py.api.program import Options
 from lustre_py.errors import Diagnostic, LustreError
 from lustre_py.lsp.checking.patched import PatchedSource
 from lustre_py.lsp.checking.pipeline import KeepingPipeline
-from lustre_py.lsp.files import Files, Place, is_reactive
+from lustre_py.lsp.files import Basis, Files, Place, canonical, is_reactive
 from lustre_py.lustre.pipeline import checked_program
 from lustre_py.lustre.syntax.dialects import Dialect
 from lustre_py.lustre.syntax.loader import Foreign, Parsed
@@ -30,16 +29,20 @@ class Finding(Struct, frozen=True):
 
 class Analysis(Struct, frozen=True, eq=False):
     path: str
-    texts: dict[str, str]  # of every file that it rests on
+    basis: Basis
     findings: list[Finding]
     is_incremental: bool = False
+
+    @property
+    def texts(self) -> dict[str, str]:
+        return self.basis.texts
 
 
 class Locator:
     """Gives the place of a span, unless that is in no file, as in a translation between the languages."""
 
     def __init__(self, texts: Mapping[str, str]) -> None:
-        self._texts, self._real_path = texts, cache(os.path.realpath)
+        self._texts, self._canonical = texts, cache(canonical)
         self._paths: dict[Source, str | None] = {}
 
     def __call__(self, span: Span) -> Place | None:
@@ -47,7 +50,7 @@ class Locator:
         if isinstance(source, PatchedSource):
             return Place(source.name, source.now(start), source.now(start) + end - start)
         if source not in self._paths:
-            path = self._real_path(source.name)
+            path = self._canonical(source.name)
             self._paths[source] = path if self._texts.get(path) == source.text else None
         return Place(found, start, end) if (found := self._paths[source]) else None
 
@@ -71,8 +74,8 @@ class Checker:
         self._latest: Analysis | None = None
 
     def analyse(self, files: Files) -> Analysis:
-        source, latest = files.source(self.path), self._latest
-        if latest and not files.still_have({path: text for path, text in latest.texts.items() if path != self.path}):
+        source, latest = files.read(self.path), self._latest
+        if latest and not files.still_have(latest.basis, but=self.path):
             latest = None
         if latest and latest.texts[self.path] == source.text:
             return latest
@@ -92,17 +95,17 @@ class Checker:
             diagnostics = error.diagnostics
         if pipeline.budget.is_overdrawn or any(found.span == start for found in diagnostics):
             return None  # a limit was reached, perhaps only by the work on earlier versions
-        texts = latest.texts | {self.path: source.text}
-        return Analysis(self.path, texts, findings_of(diagnostics, self.path, texts), is_incremental=True)
+        basis = Basis(latest.texts | {self.path: source.text}, latest.basis.found)
+        return Analysis(self.path, basis, findings_of(diagnostics, self.path, basis.texts), is_incremental=True)
 
     def _afresh(self, source: Source, files: Files) -> Analysis:
-        texts, self.pipeline = {self.path: source.text}, None
+        basis, self.pipeline = Basis({self.path: source.text}), None
         try:
-            with files.read_into(texts):
+            with files.read_into(basis):
                 diagnostics = self._reactive(source) if is_reactive(self.path) else self._lustre(source)
         except LustreError as error:
             diagnostics = error.diagnostics
-        return Analysis(self.path, texts, findings_of(diagnostics, self.path, texts))
+        return Analysis(self.path, basis, findings_of(diagnostics, self.path, basis.texts))
 
     def _reactive(self, source: Source) -> list[Diagnostic]:
         from lustre_py.api.reactive.program import ReactiveProgram

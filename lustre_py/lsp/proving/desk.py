@@ -46,7 +46,7 @@ class Desk:
             self._changed("")
 
     def current(self, files: Files) -> list[Proof]:
-        self.drop(lambda proof: not files.still_have(proof.news.texts))
+        self.drop(lambda proof: not files.still_have(proof.news.basis))
         return list(self._proofs.values())
 
     def traced(self, files: Files, arguments: list[object]) -> tuple[Proof, Outcome]:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from msgspec import Struct
+from msgspec import Struct, field
 
-from lustre_py.lsp.files import Place
+from lustre_py.lsp.files import Basis, Place
 
 PROVING, UNCHECKED = "proving", "not checked"
 
@@ -39,9 +39,9 @@ class Outcome(Struct, frozen=True):
 
 
 class News(Struct, frozen=True):
-    """All that is known so far. It holds only while the files have these texts."""
+    """All that is known so far. It holds only while the files are as in `basis`."""
 
-    texts: dict[str, str] = {}
+    basis: Basis = field(default_factory=Basis)
     outcomes: list[Outcome] = []
     failure: str = ""
     is_final: bool = False

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 from lsprotocol import types as lsp
 
@@ -25,8 +25,9 @@ class Verdicts:
         self._proofs, self._path, self._view, self._lines = proofs, path, view, view.lines(path)
         self._by_place: dict[Place, list[tuple[Proof, Outcome]]] = defaultdict(list)
         found = [(proof, outcome) for proof in proofs for outcome in proof.news.outcomes if outcome.place.path == path]
-        for proof, outcome in sorted(found, key=lambda pair: (pair[1].place, _WORST_FIRST.index(pair[1].verdict))):
+        for proof, outcome in sorted(found, key=lambda pair: _order(pair[1])):
             self._by_place[outcome.place].append((proof, outcome))
+        self._on_line = Counter(self._lines.position(place.end).line for place in self._by_place)
 
     def hints(self, within: lsp.Range) -> list[lsp.InlayHint]:
         hints = [
@@ -42,11 +43,14 @@ class Verdicts:
         found = self._by_place[place]
         worst = found[0][1]
         label = f"{worst.verdict}: {worst.summary}" if worst.summary else worst.verdict
+        if worst.node and self._on_line[self._lines.position(place.end).line] > 1:
+            label = f"{worst.name}: {label}"
         if len(found) > 1:
             label += f" ({sum(outcome.verdict == worst.verdict for _, outcome in found)} of {len(found)})"
         if worst.is_in_callee:
             label += f", as called from {worst.node}"
-        return label + (f", with {plural(len(worst.warnings), 'warning')}" if worst.warnings else "")
+        warnings = {warning for _, outcome in found for warning in outcome.warnings}
+        return label + (f", with {plural(len(warnings), 'warning')}" if warnings else "")
 
     def _values(self) -> list[lsp.InlayHint]:
         """Of one run only: the one that the user chose, or else the first counterexample."""
@@ -91,6 +95,11 @@ class Verdicts:
                         _command(f"Show the values of the {_trace_of(outcome)}", SHOW_VALUES, proof, outcome)
                     )
         return commands
+
+
+def _order(outcome: Outcome) -> tuple[Place, int, bool]:
+    """A proof with a warning, as a vacuous one has, is worse than one without."""
+    return outcome.place, _WORST_FIRST.index(outcome.verdict), not outcome.warnings
 
 
 def _trace_of(outcome: Outcome) -> str:

@@ -15,7 +15,7 @@ from lustre_py.api.proofs.proving import ProgramProof
 from lustre_py.errors import LustreError, ProgramError
 from lustre_py.flat.step import ClaimKind, Role, StepFunction
 from lustre_py.lsp.checking.checker import Locator
-from lustre_py.lsp.files import Files, Place
+from lustre_py.lsp.files import Basis, Files, Place
 from lustre_py.lsp.program import EditedProgram
 from lustre_py.lsp.proving.messages import PROVING, UNCHECKED, News, Outcome, Request, Values
 from lustre_py.traces.table import Table, cell_texts
@@ -30,9 +30,9 @@ _MOST_VALUES = 5000
 class _Prover:
     def __init__(self, request: Request) -> None:
         self._request, self._files = request, Files(request.buffers)
-        self._texts: dict[str, str] = {}
-        self._locate, self._edited = Locator(self._texts), EditedProgram(request.path, request.dialect)
-        with self._files.read_into(self._texts):
+        self._basis = Basis()
+        self._locate, self._edited = Locator(self._basis.texts), EditedProgram(request.path, request.dialect)
+        with self._files.read_into(self._basis):
             self._program = load(request.path, dialect=request.dialect)
 
     def news(self) -> Iterator[News]:
@@ -42,7 +42,7 @@ class _Prover:
             plan = ProgramProof(self._program, None, (), Settings(timeout=seconds), ["*"])
             if is_first := not known:
                 known = {(outcome.node, outcome.name): outcome for outcome in self._stated(plan)}
-                yield News(self._texts, list(known.values()))
+                yield News(self._basis, list(known.values()))
             by_node = plan.agenda.run()
             doubts = [found.message for found in plan.doubts(by_node)]
             goes_on = is_first and seconds < timeout and any(goal.wants_more for goal in plan.agenda.goals)
@@ -52,7 +52,7 @@ class _Prover:
                     earlier = known.get((goal.step.name, result.name))
                     if result.verdict != Verdict.UNKNOWN or not (goes_on or (earlier and earlier.verdict != PROVING)):
                         known[goal.step.name, result.name] = self._outcome(goal, result, warnings)
-            yield News(self._texts, list(known.values()), is_final=not goes_on)
+            yield News(self._basis, list(known.values()), is_final=not goes_on)
             if not goes_on:
                 return
 
@@ -62,7 +62,7 @@ class _Prover:
                 yield Outcome(self._place(goal.step, claim.name), claim.name, goal.step.name, PROVING)
         for warning in plan.warnings:
             if warning.message.endswith(UNCHECKED) and warning.span and (place := self._locate(warning.span)):
-                yield Outcome(place, str(warning.span), "", UNCHECKED, "no main node reaches it", [])
+                yield Outcome(place, str(warning.span), "", UNCHECKED, "no main node checks it", [])
 
     def _place(self, step: StepFunction, name: str) -> Place:
         spans = [*(claim.span for claim in step.properties if claim.name == name), step.span]
@@ -78,7 +78,7 @@ class _Prover:
             report = page(os.path.basename(self._request.path), [entry], warnings)
             values = list(self._values(step, result.table))[:_MOST_VALUES]
         place = self._place(step, result.name)
-        is_in_callee = any(result.name.startswith(f"{call.path}.") for call in step.instances if call.path)
+        is_in_callee = _is_in_callee(goal, result.name)
         return Outcome(
             place, result.name, step.name, result.verdict, result.summary, warnings, report, values, is_in_callee
         )
@@ -91,6 +91,14 @@ class _Prover:
             if flow and signal.role is not Role.PROPERTY and (declared := self._locate(flow.span)):
                 cells = cell_texts(signal.type, column, absent="_")
                 yield from (Values(place, signal.name, cells) for place in equations.get(declared, [declared]))
+
+
+def _is_in_callee(goal: Goal, name: str) -> bool:
+    """The name of a node's own property may look like a path."""
+    root = goal.node.root
+    if root and any(claim.name == name for claim in root.pipeline.compiler.main(root.signature).claims):
+        return False
+    return any(name.startswith(f"{call.path}.") for call in goal.step.instances if call.path)
 
 
 def _news(request: Request) -> Iterator[News]:

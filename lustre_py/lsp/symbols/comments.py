@@ -6,6 +6,7 @@ import re
 from functools import lru_cache
 
 from lustre_py.lsp.files import is_reactive
+from lustre_py.source import Span
 
 # An annotation is code.
 _LUSTRE = re.compile(
@@ -23,6 +24,14 @@ def _pattern(path: str) -> re.Pattern[str]:
 def code_of(path: str, text: str) -> str:
     """The text with blanks for its comments and strings."""
     return _pattern(path).sub(lambda found: re.sub(r"[^\n]", " ", found[0]), text)
+
+
+def one_line(span: Span) -> str:
+    """Without its comments, which would swallow the lines after them."""
+    text = span.source.text[span.start : span.end]
+    return " ".join(
+        _pattern(span.source.name).sub(lambda found: found[0] if found[0][0] in "\"'" else " ", text).split()
+    )
 
 
 def is_in_comment(path: str, text: str, offset: int) -> bool:

@@ -35,6 +35,7 @@ class Symbol(Struct, eq=False):
     inferred: Callable[[], tuple[str, str]] | None = None  # a fuller declaration, and its clock
     qualifier: str = ""  # needed outside its package
     is_listed: bool = True  # in the outline
+    yields_to_globals: bool = False  # a constant of this name, even an includer's, would take its place
     fixed_because: str = ""  # if it cannot be renamed
 
 

@@ -11,7 +11,7 @@ from lustre_py.lsp.checking.checker import Locator
 from lustre_py.lsp.checking.pipeline import KeepingPipeline
 from lustre_py.lsp.files import Place
 from lustre_py.lsp.symbols import lustre_types as spelling
-from lustre_py.lsp.symbols.comments import code_of
+from lustre_py.lsp.symbols.comments import code_of, one_line
 from lustre_py.lsp.symbols.index import Index, Kind, Symbol
 from lustre_py.lustre.forms import Form, walk
 from lustre_py.lustre.names.outline import Named
@@ -133,7 +133,9 @@ class _Indexer:
         if isinstance(top, tree.Package):
             return declare(Kind.PACKAGE, f"{'package' if top.needs is None else 'model'} {top.name}")
         if isinstance(top, tree.TypeDeclaration):
-            return declare(Kind.TYPE, f"type {top.name}" + (f" = {top.definition.span.text}" if top.definition else ""))
+            return declare(
+                Kind.TYPE, f"type {top.name}" + (f" = {one_line(top.definition.span)}" if top.definition else "")
+            )
         if isinstance(top, tree.Constant):
             if symbol := declare(Kind.CONSTANT, spelling.constant_text(top)):
                 symbol.inferred = partial(spelling.inferred_constant, self._pipeline, top, None)
@@ -153,7 +155,7 @@ class _Indexer:
                         symbol.scope = None
             case tree.EnumOf(members):
                 for member in members:
-                    text = f"{member.name}: {owner.name if owner.kind is Kind.TYPE else form.span.text}"
+                    text = f"{member.name}: {owner.name if owner.kind is Kind.TYPE else one_line(form.span)}"
                     if symbol := self._declare(member, member.name, member.span, Kind.MEMBER, text, owner):
                         symbol.qualifier, symbol.scope = owner.qualifier, None
             case tree.Quantifier(_, variables):
@@ -161,7 +163,7 @@ class _Indexer:
                     self._bound(bound, bound.name, bound.span, spelling.variable_text(bound), owner, form.span)
             case tree.RefinementOf(name, base):
                 self._bound(
-                    form, name, self._first_word(form.span, name), f"{name}: {base.span.text}", owner, form.span
+                    form, name, self._first_word(form.span, name), f"{name}: {one_line(base.span)}", owner, form.span
                 )
             case tree.Variable(name):
                 symbol = self._declare(form, name, form.span, Kind.VARIABLE, spelling.variable_text(form), owner)
@@ -231,6 +233,8 @@ class _Indexer:
             case IndexVariable(name, hidden):
                 if owner and name not in self._symbols:
                     self._bound(name, name.name, name.span, f"{name.name}: int", owner, name.span)
+                if name in self._symbols:
+                    self._symbols[name].yields_to_globals = True
                 forms = [name, hidden]
             case Missing(Space.VALUE, name):
                 return self._members_named(name, at)

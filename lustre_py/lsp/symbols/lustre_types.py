@@ -6,6 +6,7 @@ from contextlib import suppress
 
 from lustre_py.errors import ProgramError
 from lustre_py.lsp.checking.pipeline import KeepingPipeline
+from lustre_py.lsp.symbols.comments import one_line
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.typed import expressions as typed
 from lustre_py.lustre.typed import types
@@ -13,14 +14,18 @@ from lustre_py.lustre.typed.statements import Clock
 
 
 def written_clock(clock: tree.Expr) -> str:
-    text = clock.span.text
+    text = one_line(clock.span)
     is_whenot = isinstance(clock, tree.Unary) and clock.operand.span == clock.span
     return f"when not {text}" if is_whenot else f"when {text}"
 
 
 def written_type(type_: tree.TypeExpr, name: str) -> str:
     """The span of `x: int | x > 0` has the name in it."""
-    return type_.span.text.removeprefix(name).lstrip(" :") if isinstance(type_, tree.RefinementOf) else type_.span.text
+    return (
+        one_line(type_.span).removeprefix(name).lstrip(" :")
+        if isinstance(type_, tree.RefinementOf)
+        else one_line(type_.span)
+    )
 
 
 def variable_text(variable: tree.Variable) -> str:
@@ -33,21 +38,21 @@ def constant_text(constant: tree.Constant, inferred: str = "") -> str:
     return (
         f"const {constant.name}"
         + f": {type_}" * bool(type_)
-        + (f" = {constant.value.span.text}" if constant.value else "")
+        + (f" = {one_line(constant.value.span)}" if constant.value else "")
     )
 
 
 def node_text(node: tree.Node) -> str:
     statics = f"<<{'; '.join(map(parameter_text, node.parameters))}>>" if node.parameters else ""
     if node.alias:
-        return f"{node.kind} {node.name}{statics} = {node.alias.span.text}"
+        return f"{node.kind} {node.name}{statics} = {one_line(node.alias.span)}"
     inputs, outputs = ("; ".join(map(variable_text, ports)) for ports in (node.inputs, node.outputs))
     return f"{node.kind} {node.name}{statics}({inputs}) returns ({outputs})"
 
 
 def parameter_text(parameter: tree.StaticParameter) -> str:
     if parameter.kind is tree.StaticKind.CONSTANT and parameter.type:
-        return f"const {parameter.name}: {parameter.type.span.text}"
+        return f"const {parameter.name}: {one_line(parameter.type.span)}"
     return f"{parameter.kind} {parameter.name}"
 
 

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Iterable, Mapping
 from functools import cache
 
-from lustre_py.lsp.files import Place
+from lustre_py.lsp.files import Place, canonical
+from lustre_py.lsp.symbols.comments import one_line
 from lustre_py.lsp.symbols.index import Index, Kind, Symbol
 from lustre_py.lsp.symbols.reactive_reading import Reading
 from lustre_py.reactive import terms
 from lustre_py.reactive.calculi.calculus import SHARED_PRIMITIVES
+from lustre_py.reactive.calling.module import spelling
 from lustre_py.reactive.syntax import tree
 from lustre_py.reactive.syntax.cursor import KEYWORDS
 from lustre_py.source import Span
@@ -31,7 +32,8 @@ def reactive_index(reading: Reading, types: Mapping[tuple[str, int], str], lustr
         index.texts |= included.texts
         index.uses |= included.uses
         index.symbols |= included.symbols
-        indexer.values |= {s.name: s for s in included.symbols.values() if s.parameters is not None and not s.owner}
+        nodes = (symbol for symbol in included.symbols.values() if symbol.parameters is not None and not symbol.owner)
+        indexer.values |= {spelling(node.name, reading.calculus): node for node in nodes}
     indexer.module(reading.own)
     return index
 
@@ -53,13 +55,13 @@ def _with_body(term: terms.Clause | terms.Mode) -> Span:
 
 class _Indexer:
     def __init__(self, index: Index, types: Mapping[tuple[str, int], str]) -> None:
-        self._index, self._inferred, self._real_path = index, types, cache(os.path.realpath)
+        self._index, self._inferred, self._canonical = index, types, cache(canonical)
         self.values: dict[str, Symbol] = {}  # and constructors
         self._types: dict[str, Symbol] = {}
         self._owner: Symbol | None = None
 
     def _whole(self, span: Span) -> Place:
-        self._index.texts.setdefault(path := self._real_path(span.source.name), span.source.text)
+        self._index.texts.setdefault(path := self._canonical(span.source.name), span.source.text)
         return Place(path, span.start, span.end)
 
     def _place(self, span: Span, name: str) -> Place | None:
@@ -99,12 +101,12 @@ class _Indexer:
     def _top_level(self, declaration: tree.Declaration, whole: Span, own: dict[str, Symbol]) -> Symbol | None:
         name, span = declaration.name.text, declaration.name.span
         if isinstance(declaration, tree.Node):
-            inputs = ", ".join(f"{port.text} : {type_.span.text}" for port, type_ in declaration.inputs)
+            inputs = ", ".join(f"{port.text} : {one_line(type_.span)}" for port, type_ in declaration.inputs)
             return self._declare(name, span, Kind.NODE, f"node {name} ({inputs})").get(name)
         if isinstance(declaration, tree.Data | tree.Alias):
-            self._types |= self._declare(name, span, Kind.TYPE, whole.text)
+            self._types |= self._declare(name, span, Kind.TYPE, one_line(whole))
             for written in declaration.constructors if isinstance(declaration, tree.Data) else ():
-                fields = tuple(field.span.text for field in written.arguments)
+                fields = tuple(one_line(field.span) for field in written.arguments)
                 built = " ".join([name, *(parameter.text for parameter in declaration.parameters)])
                 text = f"{written.name} : {' -> '.join([*fields, built])}"
                 for member in self._declare(written.name, written.span, Kind.MEMBER, text).values():
@@ -114,7 +116,10 @@ class _Indexer:
             own |= self._declare(name, span, Kind.FUNCTION)
         self._use(name, span, symbol := own.get(name))
         if symbol and isinstance(declaration, tree.Signature):
-            symbol.declaration, symbol.parameters = whole.text, _parameters(whole.text.partition(":")[2]) or None
+            symbol.declaration, symbol.parameters = (
+                one_line(whole),
+                _parameters(one_line(whole).partition(":")[2]) or None,
+            )
         elif symbol and isinstance(declaration, tree.SignalDefinition):
             symbol.parameters = tuple(parameter.text for parameter in declaration.parameters)
             symbol.declaration = " ".join(["signal", name, *symbol.parameters])
@@ -142,7 +147,7 @@ class _Indexer:
             if name.text == "time":
                 scope["time"].fixed_because = "in RT-FRP, the input of this name gives the time"
             if scope[name.text].declaration == name.text:
-                scope[name.text].declaration += f" : {type_.span.text}"
+                scope[name.text].declaration += f" : {one_line(type_.span)}"
         for name in node.cells:
             scope |= self._local(name.text, name.span, whole, is_listed=True)
         for line in node.lines:

@@ -111,13 +111,13 @@ def inferred_types(source: Source) -> dict[tuple[str, int], str]:
 
 
 def _types_in(checked: Checked) -> dict[tuple[str, int], str]:
-    definitions = [definition for group in checked.groups for definition in group]
-    typed: list[terms.Definition | terms.Binder] = [*definitions]
-    typed += [port.binder for node in checked.nodes for port in node.inputs]
-    for body in [*(definition.body for definition in definitions), *(node.body for node in checked.nodes)]:
-        typed += [binder for term in terms.descendants(body) for binder in terms.bound_by(term)]
     found: dict[tuple[str, int], str] = {}
-    for named in typed:
-        if named.type:
-            found.setdefault((named.span.source.name, named.span.start), types.shown(named.type)[0])
+    tops: list[terms.Definition | terms.Node] = [*(d for group in checked.groups for d in group), *checked.nodes]
+    for top in tops:
+        named: list[terms.Definition | terms.Binder] = []
+        named += [top] if isinstance(top, terms.Definition) else [port.binder for port in top.inputs]
+        named += [binder for term in terms.descendants(top.body) for binder in terms.bound_by(term)]
+        typed = [(name.span, name.type) for name in named if name.type]
+        for (span, _), text in zip(typed, types.shown(*(type_ for _, type_ in typed))):  # with one set of letters
+            found.setdefault((span.source.name, span.start), text)
     return found

@@ -90,7 +90,8 @@ class CallChecker(QuantifierChecker):
         operator = _LUSTRE_PACKAGE.get(plain) if qualified else name
         if operator in _ARITY and (qualified or name != "neg"):
             return Callee(operator)
-        raise missing.error(*_HIGHER_ORDER, "floor")
+        declaration = f"if it is external code, declare it: `extern function {name}(x: real) returns (y: real);`"
+        raise missing.error(*_HIGHER_ORDER, "floor", otherwise=declaration)
 
     def _completed(
         self, node: tree.Node, given: tuple[Static, ...], actual: list[Type], span: Span
@@ -239,6 +240,8 @@ class CallChecker(QuantifierChecker):
             self.quantified |= {carried}
 
         def instance() -> Expr:
+            if carried and not cells and callee.target in _ARITY and 1 not in _ARITY[callee.target]:
+                raise ProgramError(f"`{kind}` of `{callee.target}` takes a first value, and then an array", span)
             result = self._apply(callee, [typed.read(carried), *cells] if carried else cells, span)
             if carried:
                 first = types.grouped(types.items(result.type)[:1])

@@ -122,7 +122,8 @@ class ExpressionChecker(StaticChecker):
 
     def value_of(self, meaning: Form, name: str, span: Span) -> Expr:
         if isinstance(meaning, Missing):
-            raise meaning.error("true", "false")
+            hint = "if this is a map of Kind 2 v3, pass `--dialect kind2-v3`" if name == "map" else ""
+            raise meaning.error("true", "false", help=hint)
         if isinstance(meaning, EnumMember):
             return typed.literal(self.declarations.named_type(meaning.enum, ()), meaning.position, span)
         if isinstance(meaning, tree.StaticParameter):

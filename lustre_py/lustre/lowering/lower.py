@@ -76,9 +76,10 @@ def lower(plan: Plan, inlined: Inliner | None = None) -> Lowered:
         _require_closed(function, [([placed[wire] for wire in read], span) for read, span in open_values])
         function = closed(function)
     elif inliner.automata or any(instance.node.joins for instance in inliner.instances):
-        from lustre_py.lustre.lowering.quotes import quotes
+        from lustre_py.lustre.lowering.quotes import labels, quotes
 
         function.quotes.update(quotes(inliner, placed))
+        function.labels.update(labels(inliner, placed))
     return Lowered(function, inliner.warnings, list(inliner.replaced))
 
 

@@ -1,15 +1,18 @@
-"""Notes which equation or transition gives a flow its value, where several can."""
+"""What explanations need of blocks and automata: which statement gives a flow its value, and names for their state."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 
-from lustre_py.flat.circuit import NOT, Op, Ref
-from lustre_py.flat.step import PointKind, Quote, Role
+from msgspec.structs import replace
+
+from lustre_py.flat.circuit import BOOL, NOT, Op, Ref
+from lustre_py.flat.step import PointKind, Quote, Role, ScalarType, Signal
 from lustre_py.lustre.lowering.inline import Inliner
 from lustre_py.lustre.lowering.instances import Instance
 from lustre_py.lustre.lowering.netlist import Wire
 from lustre_py.lustre.scalar.form import ScalarNode
+from lustre_py.lustre.typed.expressions import Memory
 from lustre_py.source import Span
 
 _Tests = tuple[tuple[Wire, bool], ...]
@@ -42,6 +45,21 @@ def quotes(inliner: Inliner, placed: list[Ref]) -> dict[str, list[Quote]]:
             if around:
                 add(max(around, key=lambda flow: flow.span.start).name, span, tests, label.rpartition(" -> ")[2])
     return found
+
+
+def labels(inliner: Inliner, placed: list[Ref]) -> dict[Ref, Signal]:
+    found = {
+        wire: Signal(f"unstarted({timing.names[-1]})", ScalarType(BOOL), Role.LOCAL)
+        for wire, timing in inliner.ports.unstarted.items()
+        if timing.names and timing.reset != inliner.netlist.false
+    }
+    for instance in inliner.instances:
+        found |= {instance.base + r: replace(s, name=instance.prefix + s.name) for r, s in instance.node.labels.items()}
+        for site in (site for site in instance.node.sites if isinstance(site.source, Memory)):
+            if (name := instance.node.copies.get(site.args[-1])) and (names := instance.at(site.place).names):
+                sampled = f"({instance.prefix}{name} when {names[-1]})"
+                found[instance.base + site.args[-1]] = Signal(sampled, site.type, Role.LOCAL)
+    return {placed[wire]: label for wire, label in found.items() if placed[wire] >= 0}
 
 
 def _branches(node: ScalarNode, ref: Ref) -> Iterator[tuple[Span, _Tests]]:

@@ -56,7 +56,7 @@ class Missing(Form, frozen=True):
     scope: Scope
     reason: str = ""
 
-    def error(self, *built_in: str, message: str = "", otherwise: str = "") -> ProgramError:
+    def error(self, *built_in: str, message: str = "", otherwise: str = "", help: str = "") -> ProgramError:
         """`otherwise` is the help to give when no known name is close."""
         if self.scope.may_be_in_a_hole(self.name):
             return ProgramError.of([])  # the syntax error says enough
@@ -64,7 +64,7 @@ class Missing(Form, frozen=True):
         if self.space is Space.VALUE and self.scope.find(Space.NODE, self.name):
             hint = f"`{self.name}` is a node: call it as `{self.name}(...)`"
         return ProgramError(
-            self.reason or message or f"unknown {self.space} `{self.name}`", self.span, hint or otherwise
+            self.reason or message or f"unknown {self.space} `{self.name}`", self.span, help or hint or otherwise
         )
 
 

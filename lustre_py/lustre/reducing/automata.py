@@ -9,8 +9,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from lustre_py.flat import step
-from lustre_py.flat.circuit import zero
-from lustre_py.flat.step import PointKind
+from lustre_py.flat.circuit import Sort, zero
+from lustre_py.flat.step import PointKind, Role, ScalarType, Signal
 from lustre_py.lustre.forms import walk
 from lustre_py.lustre.reducing.rewriter import Rewriter
 from lustre_py.lustre.typed import expressions as typed
@@ -28,13 +28,14 @@ _STATE, _RESTART, _PARAMETERS = 0, 1, 2
 def without_automata(node: Node) -> Node:
     remover = _Remover(node)
     contract, body = remover.all(node.contract), remover.all(node.body)
-    return remover.finished(contract=contract, body=body, automata=remover.described)
+    return remover.finished(contract=contract, body=body, automata=remover.described, labels=remover.labels)
 
 
 class _Remover(Rewriter):
     def __init__(self, node: Node) -> None:
         super().__init__(node)
         self.described: list[step.Automaton] = []
+        self.labels: dict[Variable, Signal] = {}
 
     def rewrite(self, statement: Statement) -> Sequence[Statement]:
         if not isinstance(statement, stated.Automaton):
@@ -76,12 +77,18 @@ class _Translation:
         nowhere: _Place = [typed.literal(INT, 0, self.span), self.false, *zeros]
         first = self._staying(self._follow(self.automaton.initial, None, nowhere, self.body)[0])
         chosen = [self._helper(part.type) for part in first]
+        self._label(chosen)
         start = [self._named(self.remover.delayed(self.clock, a, read(b), self.span)) for a, b in zip(first, chosen)]
         active = self._strong_transitions(start) if any(state.strong for state in self.states) else start
         following = self._bodies(active)
         self.body += [defining(variable, value, self.span) for variable, value in zip(chosen, following)]
         self.body.append(defining(self.automaton.flow, self._shown(active[_STATE]), self.span))
         return stated.Scoped(self.span, [self.automaton.flow, *self.helpers], self.body)
+
+    def _label(self, chosen: list[Variable]) -> None:
+        name, states = self.automaton.flow.name, tuple(state.name for state in self.states)
+        self.remover.labels[chosen[_STATE]] = Signal(f"{name}.next", ScalarType(Sort.INT, states), Role.LOCAL)
+        self.remover.labels[chosen[_RESTART]] = Signal(f"{name}.restarts", ScalarType(Sort.BOOL), Role.LOCAL)
 
     def _helper(self, type_: types.Type) -> Variable:
         self.helpers.append(self.remover.helper(self.clock, type_, self.span))

@@ -100,7 +100,8 @@ class _Remover(Rewriter):
         if self.view.is_called and (how is Stated.GUARANTEE or (how is Stated.OUTPUT_TYPE and duty is Duty.ASSUMED)):
             self.premise = self.premise or typed.helper(BOOL, self.span)
             return Obligation(claim.span, duty, ClaimKind.GUARANTEE, claim.name, condition, read(self.premise))
-        return Obligation(claim.span, duty, kind, claim.name, condition)
+        is_trusted = self.view.is_trusted and how in (Stated.GUARANTEE, Stated.OUTPUT_TYPE)
+        return Obligation(claim.span, duty, ClaimKind.GUARANTEE if is_trusted else kind, claim.name, condition)
 
     def _claim(self, claim: Claim) -> list[Statement]:
         span, condition, found = claim.span, claim.condition, list[Statement]()

@@ -129,6 +129,7 @@ class ScalarNode(Struct, frozen=True, eq=False):
     points: list[Point] = []
     selections: list[Selection] = []
     automata: list[step.Automaton] = []
+    labels: dict[Ref, step.Signal] = {}
     sizes: dict[Size, Ref] = {}
     memory: list[Span] = []  # where the user's text keeps state
     constants: dict[typed.Constant, list[Call]] = {}  # those it reads, each with the calls that compute it

@@ -268,6 +268,7 @@ class Node(Struct, frozen=True):
     clocks: Clocks = Clocks()
     copies: dict[Variable, Copy] = {}
     automata: list[step.Automaton] = []
+    labels: dict[Variable, step.Signal] = {}  # names for the helpers that automata remember
 
     @property
     def variables(self) -> list[Variable]:

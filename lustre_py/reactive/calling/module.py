@@ -45,12 +45,11 @@ class LustreModule(Module):
         self._enums: dict[tuple[str, ...], Enumeration] = {}
         self._callees: dict[str, dict[tuple[str, int], _Callee]] = {}
         self._translated: dict[str, Module] = {}
-        reserved = {*KEYWORDS, *map(str, LineKind), *SHARED_PRIMITIVES, *calculus.primitives, *calculus.forms}
         for source, span in files:
             pipeline = checked_program(source, source.name, truncating)
             self._declare_enumerations(pipeline, span)
             for node in pipeline.nodes:
-                namesakes = self._callees.setdefault(_spelling(pipeline.name_of(node), reserved), {})
+                namesakes = self._callees.setdefault(spelling(pipeline.name_of(node), type(calculus)), {})
                 place = os.path.realpath(node.span.source.name), node.span.start  # two files may include a third
                 namesakes.setdefault(place, _Callee(pipeline, node, span))
 
@@ -90,7 +89,9 @@ class LustreModule(Module):
         return Module(_placed(written, span, writer.numbers), self.types, None)
 
 
-def _spelling(name: str, reserved: Collection[str]) -> str:
+def spelling(name: str, calculus: type[Calculus]) -> str:
+    """What a `.frp` program calls a Lustre node."""
+    reserved = {*KEYWORDS, *map(str, LineKind), *SHARED_PRIMITIVES, *calculus.primitives, *calculus.forms}
     name = re.sub(r"\W+", "_", name)
     return f"_{name}" if name[0].isupper() or name in reserved or name in ("true", "false", "_") else name
 

@@ -83,7 +83,10 @@ def _find_header(name: str, lines: Iterator[str], wanted: Sequence[str], piped: 
                 break
     if best[0] < 0:
         raise InputError(f"{name} is empty", help=f"it needs a header line that names: {', '.join(wanted)}")
-    return seen, best[1], best[2]
+    _, number, separator = best
+    if not best[0] and separator not in seen[number - 1]:  # it names no flow, and the error will list its columns
+        separator = max(separators.strip(" ") or separators, key=seen[number - 1].count)
+    return seen, number, separator
 
 
 def read_delimited(source: Source, wanted: Sequence[Signal]) -> Sheet:

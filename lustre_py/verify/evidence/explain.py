@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import operator
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from fractions import Fraction
 
@@ -41,6 +42,7 @@ _SPELLING = {
     "distinct": "<>",
 }
 _SPELLING |= {"bvult": "<", "bvslt": "<", "bvule": "<=", "bvsle": "<="}
+_ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _DEEPEST = 4
 
 
@@ -50,9 +52,10 @@ class Names:
     def __init__(self, step: StepFunction, problem: Problem, origin: Origin) -> None:
         self.problem, self.ops = problem, problem.circuit.ops
         self.signals = {ref: problem.inputs[op.number] for ref, op in enumerate(self.ops) if op.kind == Kind.INPUT}
-        for flow in step.flows:  # the main node's come first
-            if (ref := origin.moved.get(flow.value)) is not None and self.ops[ref].kind != Kind.CONST:
-                self.signals.setdefault(ref, flow.signal)
+        # The main node's flows come first.
+        for value, signal in [*((flow.value, flow.signal) for flow in step.flows), *step.labels.items()]:
+            if (ref := origin.moved.get(value)) is not None and self.ops[ref].kind != Kind.CONST:
+                self.signals.setdefault(ref, signal)
         self.enums = {signal.name: signal.type.members for signal in self.signals.values()}
 
     def stored(self, register: int, depth: int = 0) -> Sexpr:
@@ -101,6 +104,9 @@ class Names:
             return real_text(Fraction(args[0]) / Fraction(args[1]))
         if head in ("=", "<>") and isinstance(args[0], str) and (members := self.enums.get(args[0])):
             args[1] = next((name for number, name in enumerate(members) if args[1] == str(number)), args[1])
+        members = self.enums.get(args[0]) if head in _ORDERS and isinstance(args[0], str) else None
+        if members and (bound := _whole_number(args[1])) is not None:
+            return self.text(_among(args[0], members, lambda number: _ORDERS[head](number, bound)), level)
         own = _LEVELS.get(head, 9)
         if head == "ite":
             own, text = 0, "if {} then {} else {}".format(*map(self.text, args))
@@ -121,6 +127,16 @@ class Names:
         else:
             text = f"{head}({', '.join(map(self.text, args))})"
         return f"({text})" if own < level else text
+
+
+def _whole_number(expression: Sexpr) -> int | None:
+    text = expression if isinstance(expression, str) else "".join(map(str, expression))
+    return int(text) if text.removeprefix("-").isdecimal() else None
+
+
+def _among(name: Sexpr, members: Sequence[str], holds: Callable[[int], bool]) -> Sexpr:
+    """The engines order an enum's values by their numbers, which the program cannot see."""
+    return _simplified(["or", *(["=", name, member] for number, member in enumerate(members) if holds(number))])
 
 
 def _simplified(expression: Sexpr) -> Sexpr:

@@ -142,10 +142,12 @@ class Rounds:
             source, status = self._settled.get(claim, latest), self._statuses[claim]
             result = concluded[source][claim.name] if claim in source.claims else None
             results.append(result or result_of(self.step, claim, status, None))
-            if claim not in self._settled:
+            spurious = Diagnostic("note", SPURIOUS.format(name=claim.name))
+            if claim in self._settled:
+                notes = [note for note in notes if note.message != spurious.message]
+            else:
                 results[-1].depth = status.clear
-                if self._refinements[claim]:
-                    notes.append(Diagnostic("note", SPURIOUS.format(name=claim.name)))
+                notes += [spurious] if self._refinements[claim] else []
         certificate = "".join(found.certificate for found in concluded.values())
         timed_out |= concluded[latest].timed_out
         return Results(results, list(dict.fromkeys(notes)), latest.director.interrupted, certificate, timed_out)

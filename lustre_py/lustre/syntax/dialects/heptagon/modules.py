@@ -8,7 +8,7 @@ from enum import Enum, auto
 
 from lustre_py import limits
 from lustre_py.errors import ProgramError
-from lustre_py.includes import read_source
+from lustre_py.includes import is_source, read_source
 from lustre_py.lustre.syntax import tree
 from lustre_py.source import Source, Span
 
@@ -65,7 +65,7 @@ class Modules:
         stem = name[0].lower() + name[1:]
         for folder in (_LIBRARY,) if name == "Iostream" else (self._folder, _LIBRARY):
             for file in (f"{stem}.ept", f"{name}.ept", f"{stem}.epi", f"{name}.epi"):
-                if os.path.isfile(path := os.path.join(folder, file)):
+                if is_source(path := os.path.join(folder, file)):
                     return path
         raise ProgramError(
             f"cannot find the module `{name}`", span, f"put `{stem}.ept` or `{stem}.epi` beside this file"

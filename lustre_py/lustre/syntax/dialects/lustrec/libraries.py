@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 
 from lustre_py.errors import Diagnostic, ProgramError
-from lustre_py.includes import library_folder, read_source
+from lustre_py.includes import is_source, library_folder, read_source
 from lustre_py.lustre.syntax.dialects.lustrec.lexer import tokenize
 from lustre_py.source import Span
 
@@ -15,7 +15,7 @@ _SHIPPED = {"math": "math", "lustrec_math": "math", "conv": "conv", "simulink_ma
 def opened(module: str, is_local: bool, span: Span, warnings: list[Diagnostic]) -> str:
     """A module's source is preferred to its header, since only the source says what its nodes do."""
     folder = os.path.dirname(span.source.name)
-    beside = [path for path in (f"{module}.lus", f"{module}.lusi") if os.path.isfile(os.path.join(folder, path))]
+    beside = [path for path in (f"{module}.lus", f"{module}.lusi") if is_source(os.path.join(folder, path))]
     if beside and (is_local or module not in _SHIPPED):
         if len(beside) > 1:
             warnings += _about_specifications(os.path.join(folder, beside[1]), beside[0], span)
