@@ -6,7 +6,10 @@ vim.api.nvim_create_autocmd({ "BufReadPost", "BufNewFile" }, {
   pattern = files,
   callback = function(event)
     local settings = { name = "lsim", cmd = { "lsim", "lsp" }, init_options = { dialect = "auto", timeout = 60 } }
-    client = client or (vim.lsp.start or vim.lsp.start_client)(settings)
+    if not (client and vim.lsp.get_client_by_id(client)) then
+      if vim.fn.executable("lsim") == 0 then return vim.notify_once("lsim is not on PATH", vim.log.levels.WARN) end
+      client = (vim.lsp.start or vim.lsp.start_client)(settings)
+    end
     vim.lsp.buf_attach_client(event.buf, client)
     if vim.lsp.inlay_hint then vim.lsp.inlay_hint.enable(true, { bufnr = event.buf }) end
   end,

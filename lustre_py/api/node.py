@@ -253,8 +253,8 @@ class Node:
 
         def write(tester: Tester, report: TestReport, traces: int, seconds: float | None) -> None:
             seconds = PROVER_SECONDS if seconds is None else seconds
-            report.suite = write_suite(root, self.simulator, tester.plan, traces, seconds, path)
-            tester.examine(report, {name: trace.table() for name, trace in report.suite.tests.items()})
+            report.suite, tables = write_suite(root, self.simulator, tester.plan, traces, seconds, path)
+            tester.examine(report, tables)
 
         return write
 

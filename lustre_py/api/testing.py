@@ -14,7 +14,7 @@ from lustre_py.api.coverage import CoveragePoint, TestReport, coverage_points
 from lustre_py.api.solving import SolverOnDemand
 from lustre_py.errors import Diagnostic, RunError, UsageError, plural
 from lustre_py.flat.circuit import BOOL, CALL, REAL, Sort, zero
-from lustre_py.flat.meaning import exact_value
+from lustre_py.flat.meaning import exact_value, to_float
 from lustre_py.flat.step import Claim, ClaimKind, Signal, StepFunction
 from lustre_py.sim.drawing.campaign import Campaign, Plan, Tally
 from lustre_py.sim.drawing.shrink import shortened
@@ -81,6 +81,10 @@ def _of_external_code(claims: list[Claim], step: StepFunction, bindings: Binding
     calls = (op for op in step.circuit.ops if op.kind == CALL and bound_function(op, bindings))
     paths = tuple({step.unknowns[call.extern.unknown].prefix for call in calls})
     return [claim for claim in claims if claim.kind == ClaimKind.GUARANTEE and claim.name.startswith(paths)]
+
+
+def _converted(rows: Rows, exact: bool) -> Rows:
+    return [[exact_value(v) if exact else to_float(v) if isinstance(v, Fraction) else v for v in row] for row in rows]
 
 
 def ended_early(traces: int) -> list[Diagnostic]:
@@ -193,11 +197,11 @@ class Tester:
                 self.solved + 1,
                 self.stuck - (len(rows) == plan.steps),
             )
-            self.happened |= self._judged(rows, f"trace {trace}")
+            self.happened |= self._judged(rows, f"trace {trace}", exact=True)
 
-    def _judged(self, rows: Rows, origin: str) -> set[int]:
-        """Confirms the failures on some exact inputs, and returns all that happens there."""
-        events = self.campaign.events_in(rows)
+    def _judged(self, rows: Rows, origin: str, exact: bool) -> set[int]:
+        """Confirms the failures on some inputs, and returns all that happens there."""
+        events = self.campaign.events_in(_converted(rows, exact), exact)
         for number in filter(self._is_open, sorted(events.intersection(range(len(self.plan.claims))))):
             self._confirm(number, origin, rows)
         return events
@@ -206,19 +210,15 @@ class Tester:
         """A trace that was found for coverage may break a property that no random one did."""
         signals = [flow.signal for flow in self.plan.step.inputs]
         for origin, table in tables.items():
-            if any(map(self._is_open, range(len(self.plan.claims)))):
-                self._judged([list(map(exact_value, row)) for row in input_rows(table, signals)], origin)
+            for exact in (True, False) if any(map(self._is_open, range(len(self.plan.claims)))) else ():
+                self._judged(input_rows(table, signals), origin, exact)
         report.revise(self.failures.values())
 
     def _confirm(self, number: int, origin: str, rows: Rows) -> None:
         claim, plan = self.plan.claims[number], self.plan
         self._tried[number] += 1
         for exact in (True, False)[: 1 + (number not in self.failures)]:
-            convert: Callable[[Any], Any] = (
-                exact_value if exact else lambda v: float(v) if isinstance(v, Fraction) else v
-            )
-            plainest = [convert(self._plainest(flow.signal)) for flow in plan.step.inputs]
-            given = [list(map(convert, row)) for row in rows]
+            plainest, *given = _converted([[self._plainest(flow.signal) for flow in plan.step.inputs], *rows], exact)
             if short := shortened(self.campaign.judge(claim, exact), given, exact, plainest, plan.bindings):
                 found = Verdict.PASSED if claim.kind == ClaimKind.REACHABLE else Verdict.FALSIFIED
                 verdict = found if exact else Verdict.UNKNOWN

@@ -127,6 +127,12 @@ class Loading(Struct, frozen=True):
     extern: str | None = None
     compositional: bool = False
 
+    @property
+    def replaying_flags(self) -> list[str]:
+        """Those without which `lsim run` would read another program."""
+        given = {"--int-div": self.int_div, "--dialect": self.dialect, "--extern": self.extern}
+        return [f"{flag} {value}" for flag, value in given.items() if value not in (None, "euclid", "auto")]
+
     def program(self, file: str) -> Program:
         if locate(file) != file:
             note(f"{file} is not in this folder; using the one shipped with lsim")

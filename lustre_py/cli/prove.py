@@ -87,7 +87,7 @@ def command(
     elif certificate:
         note("nothing was proved, so there is no certificate")
     goals = [(file, goal) for file, plan in zip(files, plans) for goal in plan.agenda.goals if artefacts.report]
-    artefacts.save(found, {(file, goal.node.name): _as_proved(goal) for file, goal in goals}, remarks=remarks)
+    artefacts.save(found, {(file, goal.node.name): _as_proved(goal) for file, goal in goals}, loading, remarks=remarks)
     return exit_code(found)
 
 

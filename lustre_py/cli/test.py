@@ -82,7 +82,7 @@ def command(file: str, names: list[str], timeout: float | None, cover: bool, as_
     steps, seed, engine = (options.pop(name) for name in ("steps", "seed", "engine"))
     ranges, probabilities, holds = (options.pop(name) for name in ("range", "probability", "hold"))
     folder = options.pop("suite")
-    node = shared.Loading(**options).main_node(file)
+    node = (loading := shared.Loading(**options)).main_node(file)
     write_suite = None if folder is None else node.suite_writer(folder, "--suite")
     if cover:
         node.require_lustre("--cover", "`lsim test` works without it")
@@ -123,7 +123,7 @@ def command(file: str, names: list[str], timeout: float | None, cover: bool, as_
             print_result(result, partial(_source, flat))
         click.echo("\n".join(summary))
     witnesses = [(file, point.proof) for point in results.coverage if point.proof]
-    artefacts.save(found, {(file, node.name): node}, witnesses, summary, goals)
+    artefacts.save(found, {(file, node.name): node}, loading, witnesses, summary, goals)
     if results.suite and not results:  # with no property, the suite is all that was asked for
         return 0 if results.suite.tests else EXIT_CODES[results.verdict]
     return EXIT_CODES.get(results.verdict, 0)

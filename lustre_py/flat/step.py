@@ -205,7 +205,7 @@ class StepFunction(Struct, frozen=True):
     horizon: Horizon | None = None  # only for the provers, which then prove nothing
     sizes: tuple[Ref, ...] = ()  # of the arrays whose sizes are not known, which a counterexample keeps small
     quotes: dict[str, list[Quote]] = {}  # for the flows that blocks and automata define
-    labels: dict[Ref, Signal] = {}  # names for what automata remember, which no trace shows
+    labels: dict[Ref, Signal] = {}  # for some registers of blocks and automata: a name for what they store
 
     @property
     def drawable(self) -> set[str]:

@@ -58,6 +58,9 @@ class Files(Disk):
         real = os.path.realpath(path)
         return next((text for other, text in self.buffers.items() if os.path.realpath(other) == real), None)
 
+    def is_open_under_another_name(self, path: str) -> bool:
+        return path not in self.buffers and self._buffer(path) is not None
+
     def read(self, path: str, included_at: Span | None = None) -> Source:
         return super().read(path, included_at) if (text := self._buffer(path)) is None else Source(path, text)
 

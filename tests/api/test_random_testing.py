@@ -171,3 +171,15 @@ def test_a_trace_that_is_found_for_coverage_counts_against_the_properties(tmp_pa
 def test_a_range_that_is_no_pair_is_a_usage_error():
     with pytest.raises(lustre_py.UsageError, match="pair"):
         node(SUM.format("")).test(ranges={"x": "0:3"})
+
+
+def test_a_suite_that_breaks_a_property_on_doubles_alone_is_no_pass(tmp_path):
+    text = 'node m(r: real) returns (y: int); let y = if r * 3.0 + 17.0 = 1018.0 then 1 else 0; check "p" y = 0; tel'
+    assert node(text).test(traces=30, steps=20, suite=tmp_path / "suite")["p"].verdict in ("falsified", "unknown")
+
+
+def test_a_trace_that_a_suite_cannot_use_still_counts_against_external_code(tmp_path):
+    text = """function imported f(x: int) returns (y: int); (*@contract guarantee "same" y = x; *)
+    node m(x: int) returns (y: int); let y = if x * 7 + 3 = 86418 then f(x) else 0; tel"""
+    main = node(text, externs={"f": lambda x: 0 if x == 12345 else x})
+    assert main.test(traces=20, suite=tmp_path / "suite")["f.same"].counterexample["x"].tolist() == [12345]

@@ -121,3 +121,14 @@ def test_messages_name_the_cause(tmp_path, arguments, code, message):
     (tmp_path / "scope.csv").write_text("Time [s];CH1 [V]\n0,0;1,5\n")
     done = lsim(*arguments.split(), cwd=tmp_path, code=code)
     assert message in done.stdout + done.stderr
+
+
+def test_the_hint_for_a_counterexample_replays_it(tmp_path):
+    (tmp_path / "f.py").write_text("def f(x): return x")
+    text = (
+        "extern function f(x: int) returns (y: int); node m(x: int) returns (); let check f(x) / 2 <> 0 or x >= 0; tel"
+    )
+    (tmp_path / "m.lus").write_text(text)
+    flags = "--extern f.py --int-div trunc --traces 50 --cex bad.csv"
+    hint = lsim("test", "m.lus", *flags.split(), cwd=tmp_path, code=40).stderr.rpartition("`lsim ")[2].strip("`\n")
+    assert "is false at step 0" in lsim(*hint.split(), cwd=tmp_path).stderr

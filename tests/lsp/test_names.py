@@ -241,3 +241,19 @@ async def test_hover_keeps_type_variables_apart_and_comments_out(editor, write):
     assert "y : b" in await editor.hover(path, "($y")
     await editor.open(path := write("a.lus", "const c = 1 -- one\n + 2;"))
     assert "const c: int = 1 + 2" in await editor.hover(path, "$c =")
+
+
+async def test_no_edit_is_sent_to_a_link_whose_file_is_open(editor, write, tmp_path):
+    (tmp_path / "link.lus").symlink_to(real := write("real.lus", "const a = 1;"))
+    await editor.open(real, "(* unsaved *) const a = 1;")
+    await editor.open(path := write("m.lus", 'include "link.lus" const b = a;'))
+    with pytest.raises(JsonRpcException, match="through a link"):
+        await editor.renamed(path, "= $a", "c")
+
+
+async def test_nested_comments_and_slices(editor, write):
+    text = "fun f(z: int) returns (y: int) let (* a (* b *) z *) y = z tel"
+    await editor.open(path := write("a.ept", text))
+    assert await editor.renamed(path, "f($z", "w") == {"a.ept": text.replace("(z", "(w").replace("= z", "= w")}
+    await editor.open(path := write("a.lus", "const K = 1; node f(x: int^3) returns (y: int^2); let y = x[0..K]; tel"))
+    assert "K" in [item.label for item in await editor.ask("completion", path, "0..K$")]

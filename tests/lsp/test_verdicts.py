@@ -186,3 +186,12 @@ async def test_labels_tell_verdicts_apart(editor, write):
     assert "vacuous" in hints[0] and "as called from b" in hints[0] and "as called" not in hints[2]
     lenses = await editor.client.text_document_code_lens_async(lsp.CodeLensParams(editor.named(path)))
     assert [lens.command.title.split(": ")[:2] for lens in lenses[2:]] == [["one", "valid"], ["other", "falsified"]]
+
+
+async def test_each_file_shows_the_values_of_its_own_counterexample(editor, write):
+    for name in "ab":
+        await editor.open(
+            path := write(f"{name}.lus", f"node m() returns ({name}: int); let {name} = 1; check false; tel")
+        )
+        editor.save(path)
+        assert f"{name} = 1" in (await editor.hints_with(path, "falsified"))[0]

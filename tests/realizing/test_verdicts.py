@@ -72,6 +72,23 @@ CASES = {
         body("z = 9 -> pre x; y = any {v: int | 0 < v and v < z}; assert y < x;"),
         [YES],
     ),
+    "nor by breaking a later any": (body("y = any {v: int | true -> false}; z = any {v: int | v > y};"), [NO, YES]),
+    "nor by breaking an assertion about its past": (
+        body("z = 0 -> pre z + 1; y = any {v: int | 0 < v and v < 9 - z}; assert true -> pre y < 3;"),
+        [NO],
+    ),
+    "a later any does not choose for an earlier one": (
+        body("y = any {v: int | 0 <= v and v <= 1 and (true -> pre y = 0)}; z = any {v: int | v = y}; assert z = y;"),
+        [YES, YES],
+    ),
+    "a dead end that an assertion about the past may rule out": (
+        body("z = 9 -> pre x; y = any {v: int | 0 < v and v < z}; assert true -> pre y < pre x;"),
+        ["unknown"],
+    ),
+    "or that it could avoid through a later any": (
+        body("y = any {v: int | true -> pre z = 0}; z = any {v: int | v = y};"),
+        ["unknown", YES],
+    ),
     "two empty anys": (body("y = any {v: int | 0 < v and v < x}; z = any {v: int | 0 < v and v < x};"), [NO, NO]),
     "any after any": (body("y = any {v: int | v > 1}; z = any {v: int | 0 < v and v < y};"), [YES, YES]),
     "a chain of anys": (

@@ -67,3 +67,17 @@ def test_what_an_automaton_remembers_is_shown_by_name():
     stuck = node(text).prove(engines=["kind"], timeout=1)["p"].induction_table
     assert stuck.columns[(names := [signal.name for signal in stuck.signals]).index("pre gate.next")][-1] == 1
     assert max(map(len, names)) < 50
+
+
+def test_states_that_compute_alike_keep_their_own_names():
+    text = """node m(x: int; a: bool) returns (k: int); var n: int;
+    let
+      automaton g
+        state A do n = x + 1; k = 1 -> pre n; until a continue B
+        state B do n = x + 1; k = -1 -> pre n; until a continue A
+      end;
+      assert if g = A then x > 0 else x < -5;
+      check "p" g = A => k >= 0;
+    tel"""
+    invariants = " ".join(node(text).prove(explain=True, engines=["pdr"])["p"].invariants)
+    assert "(n when g = A)" in invariants and "(n when g = B)" not in invariants

@@ -20,6 +20,7 @@ from lustre_py.flat.step import Role
 from lustre_py.sim.drawing.campaign import Plan
 from lustre_py.sim.drawing.random_inputs import Drawing, RandomInputs
 from lustre_py.sim.simulator import Simulator
+from lustre_py.traces.table import Table
 from lustre_py.traces.trace import Trace
 
 PROVER_SECONDS = 20.0
@@ -36,8 +37,13 @@ def destination(path: str | os.PathLike[str]) -> Path:
     return Path(path)
 
 
-def write_suite(root: Root, simulator: Simulator, plan: Plan, traces: int, seconds: float, path: Path) -> Suite:
-    """`plan` is that of the random test, for its seed, steps, engine and shaping. `seconds` bounds the prover."""
+def write_suite(
+    root: Root, simulator: Simulator, plan: Plan, traces: int, seconds: float, path: Path
+) -> tuple[Suite, dict[str, Table]]:
+    """`plan` is that of the random test, for its seed, steps, engine and shaping. `seconds` bounds the prover.
+
+    With the suite come its traces, and those of the prover that it has no use for.
+    """
     model = Model(root, plan.bindings)
     measurer = Measurer(model, plan.engine)
     candidates = _drawn(measurer, plan, traces)
@@ -54,7 +60,11 @@ def write_suite(root: Root, simulator: Simulator, plan: Plan, traces: int, secon
         trace = suite.tests[name] = _recorded(simulator, candidate.rows)
         _credit(suite, name, measurer, trace)
     folder.write(suite, path)
-    return suite
+    signals = [flow.signal for flow in model.plain.inputs]
+    tables = {name: trace.table() for name, trace in suite.tests.items()}
+    for number, rows in enumerate(reacher.unused, 1):
+        tables[f"the prover's trace {number}"] = Table(signals, list(map(list, zip(*rows))), len(rows))
+    return suite, tables
 
 
 def _drawn(measurer: Measurer, plan: Plan, traces: int) -> list[Candidate]:

@@ -27,6 +27,7 @@ from lustre_py.verify.solver import Solver, SolverFailure, Undecided
 from lustre_py.verify.verdict import Verdict
 
 _EFFORT = "(set-option :rlimit 50000000)\n"  # counted and not timed, so that the traces are the same everywhere
+_MISSES = "the prover's trace misses it on doubles or with the external code, or passes the limits of the emitted C"
 _STEPS_HELD = 4  # after a goal, so that a delayed effect can reach an output
 
 
@@ -37,6 +38,7 @@ class Reacher:
         self.measurer, self.model, self.missed = measurer, measurer.model, list(missed)
         self.deadline = Deadline(seconds)
         self.found: list[Candidate] = []
+        self.unused: list[Rows] = []  # these met no goal, perhaps because external code broke its contract
         self.uncoverable: set[int] = set()
         self.reasons = dict.fromkeys(missed, "the prover was given no time")
         self.repeatable = True
@@ -60,7 +62,7 @@ class Reacher:
             elif result.verdict == Verdict.FALSIFIED:
                 self._rule_out(goal, "proved unreachable")
             elif result.table:
-                self.reasons[goal] = "the prover's trace misses it on doubles, or passes the limits of the emitted C"
+                self.reasons[goal] = _MISSES
             else:
                 self.reasons[goal], self.repeatable = result.summary, False
         searched: set[int] = set()
@@ -89,6 +91,7 @@ class Reacher:
         left = [goal for goal in self.missed if (Aim.MET, goal, 0) not in candidate.merits]
         is_useful, self.missed = left != self.missed, left
         self.found += [candidate] * is_useful
+        self.unused += [rows] * (not is_useful)
         return is_useful
 
     def _take_witnesses(self, results: dict[int, Result]) -> None:

@@ -11,7 +11,7 @@ import click
 from msgspec import Struct
 
 from lustre_py.api.node import Node
-from lustre_py.cli.options import output_path, plot_option, report_option, stacked
+from lustre_py.cli.options import Loading, output_path, plot_option, report_option, stacked
 from lustre_py.cli.showing.excerpt import Source, what_decided, what_defeats_induction
 from lustre_py.cli.showing.output import coloured, note
 from lustre_py.files import write_text
@@ -110,6 +110,7 @@ class Artefacts(Struct, frozen=True):
         self,
         found: Sequence[tuple[str, Result]],
         nodes: Mapping[tuple[str, str], Node],
+        loading: Loading,
         witnesses: Sequence[tuple[str, Result]] = (),
         remarks: Sequence[str] = (),
         more_cases: Sequence[tuple[str, Result]] = (),
@@ -153,7 +154,8 @@ class Artefacts(Struct, frozen=True):
             assert result.trace is not None
             if self.cex:
                 result.trace.save(saved := numbered(self.cex, number))
-                how = f"replay with `lsim run {file} --node {result.node} --input {saved}`"
+                flags = " ".join([f"--node {result.node}", *loading.replaying_flags, f"--input {saved}"])
+                how = f"replay with `lsim run {file} {flags}`"
                 if result.node.endswith((">>", ")")):  # an instance of a generic node has no name to give
                     how = f"{saved} has the inputs of `{result.node}`; declare a node for that instance to replay them"
                 note(f"`{result.name}`: {how}")

@@ -31,7 +31,7 @@ def completion(question: Question) -> list[lsp.CompletionItem]:
     assert typed
     replaced = question.view.range(Place(path, offset - len(typed[0]), offset))
     visible, before = question.index.visible(path, offset), line[: typed.start()]
-    if before.endswith("."):
+    if before.endswith(".") and not before.endswith(".."):
         offered, keywords = _after_dot(before, visible), []
     else:
         offered = {name: s for name, symbols in visible.items() for s in reversed(symbols) if _fits(s, path)}

@@ -42,6 +42,8 @@ def places_to_rename(question: Question, name: str) -> dict[str, list[Place]]:
     places: dict[str, list[Place]] = defaultdict(list)
     for place in sorted({place for program in programs for place in _all_uses(program, files, symbol)}):
         places[place.path].append(place)
+    for path in filter(files.is_open_under_another_name, places):
+        raise Refusal(f"{_file(path)} is open under another name, through a link")
     renamed = Files(
         files.buffers | {path: _with_name(files.text(path) or "", own, name) for path, own in places.items()}
     )

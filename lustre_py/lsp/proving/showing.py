@@ -53,8 +53,13 @@ class Verdicts:
         return label + (f", with {plural(len(warnings), 'warning')}" if warnings else "")
 
     def _values(self) -> list[lsp.InlayHint]:
-        """Of one run only: the one that the user chose, or else the first counterexample."""
-        traced = [(proof, outcome) for proof in self._proofs for outcome in proof.news.outcomes if outcome.values]
+        """Of one run only: the one that the user chose, or else the first counterexample, the file's own first."""
+        traced = [
+            (proof, outcome)
+            for proof in sorted(self._proofs, key=lambda proof: proof.path != self._path)
+            for outcome in proof.news.outcomes
+            if any(values.place.path == self._path for values in outcome.values)
+        ]
         chosen = [outcome for proof, outcome in traced if proof.shown == (outcome.node, outcome.name)]
         chosen += [outcome for _, outcome in traced if outcome.verdict == Verdict.FALSIFIED]
         by_line: dict[tuple[int, int], list[str]] = defaultdict(list)

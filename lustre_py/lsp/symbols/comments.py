@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 from lustre_py.lsp.files import is_reactive
 from lustre_py.source import Span
@@ -12,12 +12,14 @@ from lustre_py.source import Span
 _LUSTRE = re.compile(
     r"""'\\?.'|"[^"\n]*"|--(?![%@!]).*|//.*|\(\*(?![%@!])(?s:.*?)(?:\*\)|\Z)|/\*(?![%@!])(?s:.*?)(?:\*/|\Z)"""
 )
+_NESTED = reduce(lambda inner, _: rf"\(\*(?:{inner}|(?!\*\))(?s:.))*+(?:\*\)|\Z)", range(8), r"(?!)")
+_HEPTAGON = re.compile(rf"{_NESTED}|{_LUSTRE.pattern}")
 _REACTIVE = re.compile(r'"(?:[^"\\\n]|\\.)*"|--.*|\{-(?s:.*?)(?:-\}|\Z)')
 _MARKS = re.compile(r"\A\s*(?:--+|//+|[(/]\*+|\{-)[ ]?|\s*(?:\*+[)/]|-\})\s*\Z")
 
 
 def _pattern(path: str) -> re.Pattern[str]:
-    return _REACTIVE if is_reactive(path) else _LUSTRE
+    return _REACTIVE if is_reactive(path) else _HEPTAGON if path.lower().endswith((".ept", ".epi")) else _LUSTRE
 
 
 @lru_cache(maxsize=16)

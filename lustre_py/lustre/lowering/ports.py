@@ -26,7 +26,7 @@ class Ports:
         self.inputs: list[Flow] = []
         self.unknowns: list[Unknown] = []
         self.ties: list[Tie] = []
-        self.unstarted: dict[Wire, Timing] = {}  # true from the start or a reset until the next tick
+        self.unstarted: dict[Wire, Timing] = {}  # the registers behind `is_first`
         self._first: dict[tuple[Wire, Wire], Wire] = {}
         self._free: dict[tuple[Constant, str, str, int], Wire] = {}
         self._names: dict[tuple[Constant, str], str] = {}
@@ -41,8 +41,9 @@ class Ports:
         net, key = self.netlist, (timing.enable, timing.reset)
         if key not in self._first:
             untouched = net.reserve()
-            self._first[key] = first = net.or_(net.delay(BOOL, True, untouched, net.true), timing.reset)
-            self.unstarted[untouched] = timing
+            register = net.delay(BOOL, True, untouched, net.true)
+            self._first[key] = first = net.or_(register, timing.reset)
+            self.unstarted[register] = timing
             net.cells[untouched] = net.and_(first, net.not_(timing.enable))
         return self._first[key]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator
 
 from msgspec.structs import replace
@@ -12,7 +13,6 @@ from lustre_py.lustre.lowering.inline import Inliner
 from lustre_py.lustre.lowering.instances import Instance
 from lustre_py.lustre.lowering.netlist import Wire
 from lustre_py.lustre.scalar.form import ScalarNode
-from lustre_py.lustre.typed.expressions import Memory
 from lustre_py.source import Span
 
 _Tests = tuple[tuple[Wire, bool], ...]
@@ -48,17 +48,18 @@ def quotes(inliner: Inliner, placed: list[Ref]) -> dict[str, list[Quote]]:
 
 
 def labels(inliner: Inliner, placed: list[Ref]) -> dict[Ref, Signal]:
-    found = {
-        wire: Signal(f"unstarted({timing.names[-1]})", ScalarType(BOOL), Role.LOCAL)
-        for wire, timing in inliner.ports.unstarted.items()
-        if timing.names and timing.reset != inliner.netlist.false
-    }
-    for instance in inliner.instances:
-        found |= {instance.base + r: replace(s, name=instance.prefix + s.name) for r, s in instance.node.labels.items()}
-        for site in (site for site in instance.node.sites if isinstance(site.source, Memory)):
-            if (name := instance.node.copies.get(site.args[-1])) and (names := instance.at(site.place).names):
-                sampled = f"({instance.prefix}{name} when {names[-1]})"
-                found[instance.base + site.args[-1]] = Signal(sampled, site.type, Role.LOCAL)
+    net, found, seen = inliner.netlist, dict[Wire, Signal](), Counter[tuple[str, ...]]()
+    for register, timing in inliner.ports.unstarted.items():
+        if timing.names and timing.reset != net.false:
+            seen[timing.names] += 1
+            number = f"#{seen[timing.names]}" if seen[timing.names] > 1 else ""
+            found[register] = Signal(f"unstarted{number}({' and '.join(timing.names)})", ScalarType(BOOL), Role.LOCAL)
+    for register, (instance, site) in inliner.delays.items():
+        stored, conditions = site.args[-1], " and ".join(instance.at(site.place).names)
+        if label := instance.node.labels.get(stored):
+            found[register] = replace(label, name=instance.prefix + label.name)
+        elif conditions and (name := instance.node.copies.get(stored)):
+            found[register] = Signal(f"(current ({instance.prefix}{name} when {conditions}))", site.type, Role.LOCAL)
     return {placed[wire]: label for wire, label in found.items() if placed[wire] >= 0}
 
 

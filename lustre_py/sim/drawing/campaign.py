@@ -155,10 +155,10 @@ class Campaign:
             build.circuit([build.or_(*pair) for pair in found[:split]] + [build.not_(nil) for _, nil in found[split:]])
         )[0]
 
-    def events_in(self, rows: list[list[Any]]) -> set[int]:
-        """What happens on given inputs, in exact arithmetic."""
-        build, found = self._plain(True, _events(self.plan))
+    def events_in(self, rows: list[list[Any]], exact: bool) -> set[int]:
+        """What happens on given inputs."""
+        build, found = self._plain(exact, _events(self.plan))
         interpreter = Interpreter(
-            sliced(build.circuit(_happening(self.plan, build, found)))[0], True, self.plan.bindings
+            sliced(build.circuit(_happening(self.plan, build, found)))[0], exact, self.plan.bindings
         )
         return {event for row in rows for event, happens in enumerate(interpreter.step(row)) if happens}

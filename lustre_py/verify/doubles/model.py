@@ -55,6 +55,7 @@ class Model(Struct, frozen=True):
     ties: list[Tie]
     flows: list[Flow]  # only to name things by
     library: set[int]  # the unknowns of the calls that are of the maths library
+    labels: dict[Ref, Signal] = {}
 
 
 def with_limits(step: StepFunction, claims: Sequence[Claim]) -> tuple[StepFunction, list[Ref], Ref]:
@@ -91,6 +92,7 @@ def model_of(
         closing.ties,
         [Flow(flow.signal, moved[flow.value], true, flow.span) for flow in step.flows if flow.value in moved],
         {op.extern.unknown for op in step.circuit.ops if op.kind == CALL and maths_name(step.circuit, op, bound)},
+        {moved[ref]: label for ref, label in step.labels.items() if ref in moved},
     )
 
 

@@ -52,19 +52,25 @@ class Names:
     def __init__(self, step: StepFunction, problem: Problem, origin: Origin) -> None:
         self.problem, self.ops = problem, problem.circuit.ops
         self.signals = {ref: problem.inputs[op.number] for ref, op in enumerate(self.ops) if op.kind == Kind.INPUT}
-        # The main node's flows come first.
-        for value, signal in [*((flow.value, flow.signal) for flow in step.flows), *step.labels.items()]:
-            if (ref := origin.moved.get(value)) is not None and self.ops[ref].kind != Kind.CONST:
-                self.signals.setdefault(ref, signal)
-        self.enums = {signal.name: signal.type.members for signal in self.signals.values()}
+        self._on_clock: dict[tuple[Ref, Ref | None], str] = {}  # flows on different clocks may share an operation
+        for flow in step.flows:  # the main node's come first
+            if (ref := origin.moved.get(flow.value)) is not None and self.ops[ref].kind != Kind.CONST:
+                self.signals.setdefault(ref, flow.signal)
+                self._on_clock.setdefault((ref, origin.moved.get(flow.clock)), flow.name)
+        labelled = [(self.ops[origin.moved[ref]], label) for ref, label in step.labels.items() if ref in origin.moved]
+        self.labels = {op.number: label for op, label in labelled if op.kind == Kind.REGISTER}
+        self.enums = {signal.name: signal.type.members for signal in [*self.signals.values(), *self.labels.values()]}
 
     def stored(self, register: int, depth: int = 0) -> Sexpr:
         """What a register takes at the end of a step."""
+        if label := self.labels.get(register):
+            return label.name
         ref = self.problem.circuit.registers[register].next
         op = self.ops[ref]
         holds_itself = [arg for arg in op.args if self.ops[arg] == Op(Kind.REGISTER, op.sort, (), register)]
         if ref not in self.signals and holds_itself and op.kind == Kind.ITE:
-            return ["current", self._expression(op.args[1 if op.args[2] in holds_itself else 2], depth + 1)]
+            value = op.args[1 if op.args[2] in holds_itself else 2]
+            return ["current", self._on_clock.get((value, op.args[0])) or self._expression(value, depth + 1)]
         if ref not in self.signals and holds_itself and op.kind == Kind.AND:
             return ["historically", self._expression(max(set(op.args) - set(holds_itself)), depth + 1)]
         return self._expression(ref, depth)
@@ -200,7 +206,8 @@ def induction_table(names: Names, number: int, title: str, stuck: Stuck) -> tupl
     problem, cone = names.problem, names.problem.only([number])[1]
     shown = {ref: names.signals[ref] for ref in cone if names.ops[ref].kind == Kind.INPUT}
     for ref in (ref for ref in cone if names.ops[ref].kind == Kind.REGISTER):
-        op, stored = names.ops[ref], names.signals.get(problem.circuit.registers[names.ops[ref].number].next)
+        op = names.ops[ref]
+        stored = names.labels.get(op.number) or names.signals.get(problem.circuit.registers[op.number].next)
         members = stored.type.members if stored and 0 <= stuck.state[op.number] < len(stored.type.members) else ()
         shown[ref] = Signal(names.text(names.held(op.number)), ScalarType(op.sort, members), Role.LOCAL)
     shown[problem.properties[number]] = Signal(title, ScalarType(BOOL), Role.PROPERTY)

@@ -11,12 +11,13 @@ from msgspec.structs import replace
 
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import BOOL, Kind, Ref
-from lustre_py.flat.passes import cone
-from lustre_py.flat.step import Flow, Role, StepFunction
+from lustre_py.flat.passes import cone, influenced
+from lustre_py.flat.step import Claim, Flow, Role, StepFunction
 from lustre_py.source import Span
 from lustre_py.verify.realizing.specification import Specification
 
 _NAME = re.compile(r".*any@[\d:]+(?:#\d+)?")
+_GIVEN = (Kind.INPUT, Kind.UNKNOWN, Kind.CALL)
 
 
 class _Choice(Struct, frozen=True):
@@ -54,29 +55,53 @@ def choice_specifications(step: StepFunction) -> Iterator[Specification]:
         earlier = sources[n].union(first[: first.index(n)] if n in asserted else first)
         # Of a choice that is not made first, only the past counts: two empty ones must not excuse each other.
         later = {c for c, other in chooser.items() if other != n and (n in reads[c] or other not in earlier)}
-        asserting = {c for c, read in enumerate(reads) if n in read and c not in chooser}
-        yield Specification(choice.name, "any", choice.span, _game(step, choice, later, asserting), choice.inputs)
+        yield _specification(step, choice, later, set(range(len(reads))) - chooser.keys())
 
 
-def _game(step: StepFunction, choice: _Choice, later: set[int], asserting: set[int]) -> StepFunction:
-    """The environment must show a rival value that meets the assertions about the choice, or its inputs are ruled out.
+def _specification(step: StepFunction, choice: _Choice, later: set[int], asserted: set[int]) -> Specification:
+    """No assumption may read the choice, or it could win by ending the run.
 
-    If the rival meets the predicate too, the choice owes those assertions: it may not escape by ending the run.
+    So they speak of a rival value, which the environment must show to justify its inputs. An assertion about earlier
+    values of the choice is dropped, and then a dead end may be out of reach.
     """
-    build, inputs, assumptions = Builder.extending(step.circuit), list(step.inputs), []
+    circuit, ops = step.circuit, step.circuit.ops
+    following = influenced(circuit, (step.inputs[number].value for number in choice.inputs))
+    remembering = influenced(circuit, (ref for ref in following if ops[ref].kind == Kind.REGISTER))
+    build, inputs, assumptions = Builder.extending(circuit), list(step.inputs), []
     of_rival = partial(_of_a_rival, build, choice, inputs, {})
     owed = [step.assumptions[number] for number in sorted(choice.claims)]
-    rival_fits = build.and_(*(of_rival(claim.holds) for claim in owed)) if asserting else build.false
+    others = [c for number, c in enumerate(step.assumptions) if number in later | asserted and c.holds in following]
+    is_exact = not any(claim.holds in remembering for claim in owed + others)
     for number, claim in enumerate(step.assumptions):
-        if number in later or number in asserting:
-            build.connect(held := build.register(BOOL, True), claim.holds)
-            if number in asserting:
-                held = build.and_(held, of_rival(claim.holds))
-                owed.append(replace(claim, holds=build.implies(rival_fits, claim.holds)))
+        if number in later or (number in choice.claims and others and claim.holds not in remembering):
+            build.connect(held := build.register(BOOL, True), of_rival(claim.holds))
             assumptions.append(replace(claim, holds=held, active=build.true))
+        elif number in asserted and claim.holds in following:
+            if claim.holds not in remembering:
+                assumptions.append(replace(claim, holds=of_rival(claim.holds), active=build.true))
         elif number not in choice.claims:
             assumptions.append(claim)
-    return replace(step, circuit=build.circuit([]), inputs=inputs, properties=owed, assumptions=assumptions)
+    game = replace(step, circuit=build.circuit([]), inputs=inputs, properties=owed, assumptions=assumptions)
+    # A later choice follows the rival, where it should follow the choice.
+    loose = [claim for claim in others if not is_exact or step.assumptions.index(claim) in later]
+    is_doubtful = _share_inputs(step, choice, owed, loose)
+    doubt = "the dead end that was found may break an assertion or another `any` on its way" if is_doubtful else ""
+    return Specification(choice.name, "any", choice.span, game, choice.inputs, doubts_a_later_loss=doubt)
+
+
+def _share_inputs(step: StepFunction, choice: _Choice, owed: list[Claim], others: list[Claim]) -> bool:
+    """Whether `others` can restrict what `owed` reads, directly or through more assumptions."""
+
+    def given(claim: Claim) -> set[Ref]:
+        ops = ((ref, step.circuit.ops[ref]) for ref in cone(step.circuit, [claim.holds]))
+        return {
+            ref for ref, op in ops if op.kind in _GIVEN and (op.kind != Kind.INPUT or op.number not in choice.inputs)
+        }
+
+    reached, groups = set[Ref]().union(*map(given, owed)), list(map(given, step.assumptions))
+    while joining := [group for group in groups if group & reached and group - reached]:
+        reached = reached.union(*joining)
+    return any(given(claim) & reached for claim in others)
 
 
 def _of_a_rival(build: Builder, choice: _Choice, inputs: list[Flow], copies: dict[Ref, Ref], holds: Ref) -> Ref:

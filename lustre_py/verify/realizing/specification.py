@@ -23,6 +23,7 @@ class Specification(Struct, frozen=True):
     step: StepFunction
     controlled: frozenset[int]
     unsupported: str = ""
+    doubts_a_later_loss: str = ""
 
 
 class Posed(Struct, frozen=True):
@@ -42,7 +43,7 @@ def posed(specification: Specification, deadline: Deadline) -> Posed:
     for ref, op in enumerate(ops):
         if (op.kind == Kind.INPUT and op.number in controlled) or not reading.isdisjoint(op.args):
             reading.add(ref)
-    win, loss, later = specification.unsupported, "", ""
+    win, loss, later = specification.unsupported, "", specification.doubts_a_later_loss
     if circular := [claim for claim in step.assumptions if claim.holds in reading]:
         loss = f"`{circular[0].name}` reads a current output, so it is not assumed"
     # `pose` would assume that an enum is in range, which is the component's duty here.

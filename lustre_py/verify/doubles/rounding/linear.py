@@ -135,6 +135,7 @@ class LinearProver:
             [],
             tied,
             step.horizon,
+            labels={at[ref]: label for ref, label in model.labels.items() if ref in at},
         )
         return abstract, claims
 
