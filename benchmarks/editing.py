@@ -76,13 +76,15 @@ class _Client:
         else:
             self._send("textDocument/didChange", {"textDocument": document, "contentChanges": [{"text": text}]})
         found = self._receive()["params"]
-        assert found["version"] == self._version and bool(found["diagnostics"]) == is_wrong, found
+        has_error = any(diagnostic["severity"] == 1 for diagnostic in found["diagnostics"])
+        assert found["version"] == self._version and has_error == is_wrong, found
         return time.perf_counter() - start
 
 
 def main() -> None:
     print_header(["program", "lines", "edit", "lsim check, s", "diagnostics, s", "ratio"])
-    for shape, text in {"many roots": program(False), "one root": program(True)}.items():
+    with_nil = program(True).replace("low = x -> if", "low = if", 1)
+    for shape, text in {"many roots": program(False), "one root": program(True), "and a nil": with_nil}.items():
         command = [sys.executable, "-m", "lustre_py", "lsp"]
         with (
             tempfile.TemporaryDirectory() as folder,

@@ -58,7 +58,7 @@ def beside_the_python_engine() -> None:
 def growth(examples: list[str]) -> None:
     print_header(["example", f"{STEPS:,} steps, s", "MB", "time at 10 times", "memory at 10 times"])
     for name in examples:
-        command = ["run", str(ROOT / "nodes" / f"{name}.frp"), "--format", "csv", "--steps"]
+        command = ["run", str(ROOT / "nodes" / f"{name}.frp"), "--engine", "machine", "--format", "csv", "--steps"]
         short, long = (measured([*command, str(steps)]) for steps in (STEPS, 10 * STEPS))
         print_row([name, short[0], short[2], long[0] / short[0], long[2] / short[2]])
 

@@ -18,7 +18,7 @@ from lustre_py.traces.patterns import matching_names
 
 T = TypeVar("T")
 CLAIM_KINDS = {LineKind.ASSUME: "assertion", LineKind.CHECK: "property"}
-STEPS_AT_ONCE = 2048  # between these, Ctrl-C is heard and garbage is collected
+STEPS_AT_ONCE = 8192  # between these, garbage is collected; each stretch pays for starting a thread
 _LIKE_A_CHANNEL = re.compile(r".*#\s*-?\d+(\.%\d+)*", re.DOTALL)
 
 
