@@ -7,18 +7,20 @@ import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 from msgspec import Struct
 
-from lustre_py.api.node import Node
-from lustre_py.api.program import Program, load, locate
 from lustre_py.cli.showing.output import note, report
 from lustre_py.errors import InputError, UsageError
 from lustre_py.includes import Disk, reading_from
 from lustre_py.lustre.syntax.dialects import Dialect
 from lustre_py.source import Source, Span
+
+if TYPE_CHECKING:
+    from lustre_py.api.node import Node
+    from lustre_py.api.program import Program
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 SIMULATION_ENGINES = ("auto", "python", "numpy", "native", "machine")
@@ -134,6 +136,8 @@ class Loading(Struct, frozen=True):
         return [f"{flag} {value}" for flag, value in given.items() if value not in (None, "euclid", "auto")]
 
     def program(self, file: str) -> Program:
+        from lustre_py.api.program import load, locate  # late, so that `realize` can start its worker first
+
         if locate(file) != file:
             note(f"{file} is not in this folder; using the one shipped with lsim")
         (disk := _GuardedDisk()).guard(self.extern or "")

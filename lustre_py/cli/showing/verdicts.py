@@ -5,12 +5,11 @@ from __future__ import annotations
 import dataclasses
 import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 from msgspec import Struct
 
-from lustre_py.api.node import Node
 from lustre_py.cli.options import Loading, output_path, plot_option, report_option, stacked
 from lustre_py.cli.showing.excerpt import Source, what_decided, what_defeats_induction
 from lustre_py.cli.showing.output import coloured, note
@@ -18,6 +17,9 @@ from lustre_py.files import write_text
 from lustre_py.flat.step import ClaimKind
 from lustre_py.verify.results import Result
 from lustre_py.verify.verdict import Verdict
+
+if TYPE_CHECKING:
+    from lustre_py.api.node import Node
 
 EXIT_CODES: dict[str, int] = {Verdict.UNKNOWN: 30, Verdict.FALSIFIED: 40}
 
