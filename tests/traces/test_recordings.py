@@ -94,7 +94,7 @@ LOG = "time,channel,value\n"
         (kind2(), "no counterexample"),
         ('{"v":{"1":1,"0":2},"k":{"1":1,"0":2},"b":{"1":1,"0":0}}', "labelled `1` is out of order"),
         ("[[1.5, 2, true]]", "one object for each step"),
-        (gzip.compress(b"v,k,b\n1,2,1\n")[:-6], "damaged gzip"),
+        (gzip.compress(b"v,k,b\n1,2,1\n", mtime=0)[:-6], "damaged gzip"),
         (b"PAR1\x15 broken", "not a readable Parquet"),
     ],
 )
