@@ -26,7 +26,7 @@ CALLEES = "contracts callee_guarantees functions"
 
 ENGINES = [
     Fault("a delay ignores its clock", INLINE, "late, timing.enable)", "late, net.true)", "python"),
-    Fault("a reset misses `->`", PORTS, "net.true), timing.reset)", "net.true), net.false)", "python"),
+    Fault("a reset misses `->`", PORTS, "(register, timing.reset)", "(register, net.false)", "python"),
     Fault(
         "a reset is lost while the clock is false",
         PORTS,
