@@ -136,3 +136,11 @@ def test_attempts_end_with_the_limit(monkeypatch):
     given, found = shares(monkeypatch, [9999, 9999, 0], 900)
     assert given == [("n0", 30), ("n1", 44), ("n2", 83), ("n0", 413), ("n1", 413)]
     assert found == ["unknown", "unknown", "valid"]
+
+
+def test_no_property_is_listed_under_two_names_once_a_contract_proves_too_weak():
+    text = """node imported g(x: int) returns (y: int); (*@contract assume "any" x = x; guarantee y = x; *)
+    node f(x: int) returns (y: int); (*@contract guarantee y >= g(x); *) let y = g(x); tel
+    node m(x: int) returns (); let check "same" f(x) = x; tel"""
+    results = node(text, compositional=True).prove()
+    assert results.verdict == "valid" and set(results) == set(node(text).prove())

@@ -117,8 +117,15 @@ class Goal:
 
 
 def _merged(earlier: Results, attempt: Results, replayed: dict[str, Result], replaced: list[Signature]) -> Results:
-    """What is settled stays. An open property that the attempt lacks was of a callee that is now proved apart."""
-    found = {name: r for name, r in earlier.items() if r.verdict != Verdict.UNKNOWN or name in attempt}
+    """What is settled stays. An open property that the attempt lacks was of a callee that is now proved apart.
+
+    A proof that an attempt on every body lacks has another name there: `f.g` is `f.g#1` once the body calls `g` too.
+    """
+    found = {
+        name: r
+        for name, r in earlier.items()
+        if name in attempt or r.table or (replaced and r.verdict != Verdict.UNKNOWN)
+    }
     proves_more = False
     for name, result in {**attempt, **replayed}.items():
         old = found.get(name)
