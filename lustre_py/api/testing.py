@@ -14,7 +14,7 @@ from lustre_py.api.coverage import CoveragePoint, TestReport, coverage_points
 from lustre_py.api.solving import SolverOnDemand
 from lustre_py.errors import Diagnostic, RunError, UsageError, plural
 from lustre_py.flat.circuit import BOOL, CALL, REAL, Sort, zero
-from lustre_py.flat.meaning import exact_value, to_float
+from lustre_py.flat.meaning import double_value, exact_value
 from lustre_py.flat.step import Claim, ClaimKind, Signal, StepFunction
 from lustre_py.sim.drawing.campaign import Campaign, Plan, Tally
 from lustre_py.sim.drawing.shrink import shortened
@@ -84,7 +84,7 @@ def _of_external_code(claims: list[Claim], step: StepFunction, bindings: Binding
 
 
 def _converted(rows: Rows, exact: bool) -> Rows:
-    return [[exact_value(v) if exact else to_float(v) if isinstance(v, Fraction) else v for v in row] for row in rows]
+    return [list(map(exact_value if exact else double_value, row)) for row in rows]
 
 
 def ended_early(traces: int) -> list[Diagnostic]:

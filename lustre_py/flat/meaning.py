@@ -53,6 +53,11 @@ def to_float(value: Any) -> float:
         return math.inf if value > 0 else -math.inf
 
 
+def double_value(value: Any) -> Any:
+    """The reverse of `exact_value`."""
+    return to_float(value) if isinstance(value, Fraction) else value
+
+
 def exact_value(value: Any) -> Any:
     """A double stands for the decimal that prints it, as it would after a trip through a file."""
     return Fraction(repr(value)) if isinstance(value, float) else value

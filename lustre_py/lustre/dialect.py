@@ -21,10 +21,8 @@ _LAST_OPERAND: dict[type, str] = {tree.Binary: "right", tree.Unary: "operand", t
 
 def standardise(parsed: Parsed) -> Parsed:
     diagnostics = list(parsed.diagnostics)
-    members = [member for d in parsed.declarations for member in getattr(d, "declarations", [d])]
-    nodes = [member for member in members if isinstance(member, tree.Node)]
     sampling: dict[str, str | None] = {
-        _as_callee(node.name): None for node in nodes if any(output.clock for output in node.outputs)
+        _as_callee(node.name): None for node in parsed.nodes if any(output.clock for output in node.outputs)
     }
     unknown = {source for source, dialect in parsed.dialects.items() if dialect is Dialect.AUTO}
     declarations = [

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
-from fractions import Fraction
 from typing import Any
 
 from msgspec.structs import replace
@@ -13,7 +12,7 @@ from lustre_py.api.suites.measuring import Aim, Candidate, Measurer, Rows
 from lustre_py.errors import ProgramError, RunError
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import REAL, zero
-from lustre_py.flat.meaning import to_float
+from lustre_py.flat.meaning import double_value
 from lustre_py.flat.passes import influenced
 from lustre_py.flat.step import Claim, ClaimKind
 from lustre_py.traces.table import Table, input_rows
@@ -87,7 +86,7 @@ class Reacher:
     def _try(self, rows: Rows) -> bool:
         """A trace counts only for what it meets on doubles."""
         rows = rows + rows[-1:] * _STEPS_HELD
-        candidate = self.measurer.of_rows([[to_float(v) if isinstance(v, Fraction) else v for v in r] for r in rows])
+        candidate = self.measurer.of_rows([list(map(double_value, row)) for row in rows])
         left = [goal for goal in self.missed if (Aim.MET, goal, 0) not in candidate.merits]
         is_useful, self.missed = left != self.missed, left
         self.found += [candidate] * is_useful

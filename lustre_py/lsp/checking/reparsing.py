@@ -28,7 +28,7 @@ class Reparser:
 
     def __init__(self, parsed: Parsed, source: PatchedSource, wanted: Dialect) -> None:
         self._source, self._dialect = source, parsed.dialects[source]
-        nodes = [d for d in _members(parsed) if isinstance(d, tree.Node)]
+        nodes = parsed.nodes
         self._is_separable = not (
             _INSEPARABLE & {*parsed.dialects.values(), by_ending(source) if wanted is Dialect.AUTO else None}
             or any(node.infers_clocks for node in nodes)
@@ -122,10 +122,6 @@ class Reparser:
         ]
         kept += [found for found in alone.diagnostics if found.span and found.span.start >= at]
         self.parsed = replace(self.parsed, diagnostics=kept)
-
-
-def _members(parsed: Parsed) -> list[tree.Declaration]:
-    return [member for top in parsed.declarations for member in getattr(top, "declarations", [top])]
 
 
 def _reads(text: str, dialect: Dialect) -> bool:

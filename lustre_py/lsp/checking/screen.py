@@ -6,6 +6,7 @@ from contextlib import suppress
 
 from msgspec import Struct
 
+from lustre_py.graphs import components
 from lustre_py.lsp.checking.compiler import KeepingCompiler
 from lustre_py.lustre.lowering.inline import Plan
 from lustre_py.lustre.lowering.screening import Reads, Unclear, screened
@@ -34,15 +35,9 @@ class Screen:
         """Whether inlining it is sure to find nothing."""
         compiler = self._compiler
         reads: dict[Signature, Reads | None] = {}
-        pending = _callees([root.main, *root.constants])
-        while pending:
-            node = compiler.callee(signature := pending[-1])
-            if signature in reads:
-                pending.pop()
-            elif waiting := [callee for callee in _callees([node]) if callee not in reads]:
-                pending += waiting
-            else:
-                reads[signature] = self._reads(Plan(node, compiler.callee), reads, is_root=False)
+        called = _callees([root.main, *root.constants])
+        for (signature,) in components(called, lambda caller: _callees([compiler.callee(caller)])):
+            reads[signature] = self._reads(Plan(compiler.callee(signature), compiler.callee), reads, is_root=False)
         return self._reads(root, reads, is_root=True) is not None
 
     def _reads(self, plan: Plan, below: dict[Signature, Reads | None], is_root: bool) -> Reads | None:

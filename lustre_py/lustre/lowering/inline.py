@@ -62,7 +62,7 @@ class Inliner:
         self.warnings: list[Diagnostic] = []
         self.extents: list[tuple[Wire, Wire]] = []  # the wires each instance added beside its own operations
         self.table_names: dict[Wire, tuple[str, Span]] = {}
-        self.delays: dict[Wire, tuple[Instance, Site]] = {}
+        self.delays: dict[Wire, tuple[Instance, Site]] = {}  # in the nodes whose registers may get labels
         self._leaves: dict[Variable, list[tuple[str, ScalarType]]] = {}
         self._choices: list[tuple[Wire, Span]] = []  # the predicate of each
         self._under_binders: list[tuple[Instance, Timing, Span]] = []
@@ -196,7 +196,8 @@ class Inliner:
         if operator is _ARROW:
             return net.ite(sort, first, early, late)
         stored = net.delay(sort, zero(sort), late, timing.enable)
-        self.delays[stored] = instance, site
+        if instance.node.labels or instance.node.copies:
+            self.delays[stored] = instance, site
         if operator is _FBY:
             return net.ite(sort, first, early, stored)
         previous = net.ite(sort, first, self.ports.nil(instance, site.type, _CAUSES[operator], site.span), stored)

@@ -30,6 +30,12 @@ class Parsed(Struct, frozen=True):
     dialects: dict[Source, Dialect] = {}
     known_by_ending: Collection[Source] = ()
 
+    @property
+    def nodes(self) -> list[tree.Node]:
+        """Those in packages too."""
+        members = (member for top in self.declarations for member in getattr(top, "declarations", [top]))
+        return [member for member in members if isinstance(member, tree.Node)]
+
 
 def parse_with_includes(
     source: Source,

@@ -7,9 +7,8 @@ none is part of a cycle. A location on the synchronous heap is a list: its value
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from fractions import Fraction
 
-from lustre_py.flat.meaning import to_float
+from lustre_py.flat.meaning import double_value
 from lustre_py.reactive import terms, types
 from lustre_py.reactive.depth import too_deep_at
 from lustre_py.reactive.machine.code import Code, SourceWriter
@@ -195,7 +194,7 @@ class Compiler(SourceWriter):
         raise AssertionError(f"{type(term).__name__} was left in a checked program")
 
     def _literal(self, value: terms.Constant) -> str:
-        return self.constant(to_float(value) if isinstance(value, Fraction) and not self._exact else value)
+        return self.constant(value if self._exact else double_value(value))
 
     def _operands(self, operands: list[Term]) -> list[str]:
         return [self._literal(t.value) if isinstance(t, terms.Literal) else self._value(t) for t in operands]

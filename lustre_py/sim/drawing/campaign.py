@@ -75,6 +75,7 @@ class Campaign:
         self._watch(list(range(len(self._ever))))
         self._trace_steps = 0
         self._reached: set[int] = set()
+        self._event_circuits: dict[bool, Circuit] = {}  # by whether they are exact
         self._recording = Runnable(
             model.circuit([model.accepted, model.stuck, *model.inputs, *self._ever[: self.first_goal]]),
             False,
@@ -157,8 +158,8 @@ class Campaign:
 
     def events_in(self, rows: list[list[Any]], exact: bool) -> set[int]:
         """What happens on given inputs."""
-        build, found = self._plain(exact, _events(self.plan))
-        interpreter = Interpreter(
-            sliced(build.circuit(_happening(self.plan, build, found)))[0], exact, self.plan.bindings
-        )
+        if exact not in self._event_circuits:
+            build, found = self._plain(exact, _events(self.plan))
+            self._event_circuits[exact] = sliced(build.circuit(_happening(self.plan, build, found)))[0]
+        interpreter = Interpreter(self._event_circuits[exact], exact, self.plan.bindings)
         return {event for row in rows for event, happens in enumerate(interpreter.step(row)) if happens}

@@ -18,7 +18,7 @@ from msgspec.structs import replace
 
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import INT, REAL, Circuit, Kind, Op, Ref, Scalar, Sort
-from lustre_py.flat.meaning import to_float
+from lustre_py.flat.meaning import double_value
 from lustre_py.flat.passes import cone, copy_into, influenced, sliced, with_outputs
 from lustre_py.flat.step import StepFunction
 from lustre_py.sim.drawing.driven import asserted_ranges
@@ -157,7 +157,7 @@ class Chooser:
         if all(build.value(ref) is not None for ref in met):  # as for a free constant, after the first step
             return {}
         found = self._solve(sliced(build.circuit([build.and_(*in_range), *met, *unchanged]))[0])
-        return {n: to_float(v) if isinstance(v, Fraction) and not choices.exact else v for n, v in found.items()}
+        return {n: v if choices.exact else double_value(v) for n, v in found.items()}
 
 
 def _constant(build: Builder, sort: Sort, value: Any) -> Ref:

@@ -70,8 +70,8 @@ def _specification(step: StepFunction, choice: _Choice, later: set[int], asserte
     build, inputs, assumptions = Builder.extending(circuit), list(step.inputs), []
     of_rival = partial(_of_a_rival, build, choice, inputs, {})
     owed = [step.assumptions[number] for number in sorted(choice.claims)]
-    others = [c for number, c in enumerate(step.assumptions) if number in later | asserted and c.holds in following]
-    is_exact = not any(claim.holds in remembering for claim in owed + others)
+    others = {n: step.assumptions[n] for n in later | asserted if step.assumptions[n].holds in following}
+    is_exact = not any(claim.holds in remembering for claim in [*owed, *others.values()])
     for number, claim in enumerate(step.assumptions):
         if number in later or (number in choice.claims and others and claim.holds not in remembering):
             build.connect(held := build.register(BOOL, True), of_rival(claim.holds))
@@ -83,8 +83,8 @@ def _specification(step: StepFunction, choice: _Choice, later: set[int], asserte
             assumptions.append(claim)
     game = replace(step, circuit=build.circuit([]), inputs=inputs, properties=owed, assumptions=assumptions)
     # A later choice follows the rival, where it should follow the choice.
-    loose = [claim for claim in others if not is_exact or step.assumptions.index(claim) in later]
-    is_doubtful = _share_inputs(step, choice, owed, loose)
+    loose = [claim for number, claim in others.items() if not is_exact or number in later]
+    is_doubtful = bool(loose) and _share_inputs(step, choice, owed, loose)
     doubt = "the dead end that was found may break an assertion or another `any` on its way" if is_doubtful else ""
     return Specification(choice.name, "any", choice.span, game, choice.inputs, doubts_a_later_loss=doubt)
 

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from fractions import Fraction
 
 from msgspec.structs import replace
 
 from lustre_py.flat.circuit import INPUT, REAL, Op, Ref
-from lustre_py.flat.meaning import to_float
+from lustre_py.flat.meaning import double_value
 from lustre_py.flat.step import Claim, Flow, Role, ScalarType, Signal, StepFunction, Tie
 from lustre_py.traces.table import Table
 from lustre_py.verify.deadline import Deadline
@@ -147,5 +146,5 @@ def _is_about_the_program(severity: str, message: str) -> bool:
 
 def _in_doubles(table: Table) -> Table:
     kept = [number for number, signal in enumerate(table.signals) if not signal.name.startswith(_CHOICE)]
-    columns = [[to_float(cell) if isinstance(cell, Fraction) else cell for cell in table.columns[n]] for n in kept]
+    columns = [list(map(double_value, table.columns[n])) for n in kept]
     return Table([table.signals[number] for number in kept], columns, table.steps)
