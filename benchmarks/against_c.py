@@ -20,7 +20,7 @@ import lustre_py
 from benchmarks.bandwidth import Mover
 from benchmarks.common import CORPUS, print_header, print_row, random_inputs, seconds
 from lustre_py.emit.c import CProgram, Port
-from lustre_py.flat.circuit import BOOL
+from lustre_py.flat.sorts import BOOL
 from lustre_py.traces.trace import Array, storage
 
 MODELS = (

@@ -13,8 +13,9 @@ from lustre_py.api.alarm import interrupted_after
 from lustre_py.api.coverage import CoveragePoint, TestReport, coverage_points
 from lustre_py.api.solving import SolverOnDemand
 from lustre_py.errors import Diagnostic, RunError, UsageError, plural
-from lustre_py.flat.circuit import BOOL, CALL, REAL, Sort, zero
+from lustre_py.flat.circuit import CALL
 from lustre_py.flat.meaning import double_value, exact_value
+from lustre_py.flat.sorts import BOOL, REAL, Sort, zero
 from lustre_py.flat.step import Claim, ClaimKind, Signal, StepFunction
 from lustre_py.sim.drawing.campaign import Campaign, Plan, Tally
 from lustre_py.sim.drawing.shrink import shortened

@@ -10,6 +10,7 @@ from lustre_py.api.node import Node
 from lustre_py.cli.options import Loading, json_option, program_options
 from lustre_py.cli.showing.output import report
 from lustre_py.errors import Diagnostic, ProgramError, plural
+from lustre_py.flat.sorts import Sort
 
 
 @click.command("check")
@@ -77,8 +78,7 @@ def _print_cost(node: Node) -> None:
     rows = [("instance", "operations", "state bytes", "registers")]
     for cost in costs:
         name = "  " * min(cost.depth, 20) + (cost.instance.rpartition(".")[2] or cost.node)
-        counted = ((count, f"table of {sort}" if ">" in sort else sort) for sort, count in cost.registers.items())
-        registers = ", ".join(f"{count:,} {sort.replace('>', ' to ')}" for count, sort in counted)
+        registers = ", ".join(f"{count:,} {_spelt(Sort.parse(sort))}" for sort, count in cost.registers.items())
         rows.append(
             (
                 name,
@@ -91,3 +91,7 @@ def _print_cost(node: Node) -> None:
     click.echo("\n" + "\n".join(f"{name:{width}}  {a:>10}  {b:>11}  {registers}" for name, a, b, registers in rows))
     if left_out := [name for name in node.outputs if name not in node.flat.outputs]:
         click.echo(f"This leaves out what only the machine computes: {', '.join(left_out)}")
+
+
+def _spelt(sort: Sort) -> str:
+    return "table of " + " to ".join([*sort.keys, sort.cell]) if sort.is_array else sort

@@ -12,7 +12,7 @@ import click
 from lustre_py.cli.options import PICTURES, Loading, extern_option, program_options, seed_option, show_option
 from lustre_py.cli.showing.output import note, report
 from lustre_py.errors import LustreError, UsageError, plural
-from lustre_py.flat.circuit import BOOL, Sort
+from lustre_py.flat.sorts import BOOL, Sort
 from lustre_py.sim.stepper import Stepper
 from lustre_py.traces.formats.text_table import sideways
 from lustre_py.traces.text import QUOTED, spelt, unquoted

@@ -10,9 +10,10 @@ from msgspec.structs import replace
 from lustre_py.emit.c_externals import Externals
 from lustre_py.emit.c_terms import HELPERS, Identifiers, c_type, comment_text, expression, literal
 from lustre_py.errors import ProgramError
-from lustre_py.flat.circuit import BOOL, Kind, Ref, is_unbounded
+from lustre_py.flat.circuit import Kind, Ref, is_unbounded
 from lustre_py.flat.odd_words import container, in_native_words
 from lustre_py.flat.passes import compose
+from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import Signal, StepFunction
 from lustre_py.flat.widths import plan_checks
 from lustre_py.sim.kernel import AlarmKind, Kernel, build_kernel

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from lustre_py.emit.c import CProgram, Port
-from lustre_py.flat.circuit import BOOL, REAL, is_signed, machine_range
 from lustre_py.flat.odd_words import container
+from lustre_py.flat.sorts import BOOL, REAL, machine_range
 from lustre_py.flat.step import Role
 from lustre_py.traces.table import nil_text
 
@@ -77,8 +77,8 @@ def _reading(number: int, port: Port, presences: dict[str, Port]) -> list[str]:
     if _members(port):
         read = f"{target} = lsim_member(cell, {_table(port)}, {len(_members(port))});"
     else:
-        call = "strtod(cell, &end)" if sort == REAL else f"strto{'' if is_signed(sort) else 'u'}ll(cell, &end, 10)"
-        wrong = "" if sort == REAL else f" || errno || {target} != {call}" + " || *cell == '-'" * (not is_signed(sort))
+        call = "strtod(cell, &end)" if sort == REAL else f"strto{'' if sort.is_signed else 'u'}ll(cell, &end, 10)"
+        wrong = "" if sort == REAL else f" || errno || {target} != {call}" + " || *cell == '-'" * (not sort.is_signed)
         if container(sort) != sort:
             wrong += " || {0} < {1} || {0} > {2}".format(target, *machine_range(sort))
         read = (
@@ -100,7 +100,7 @@ def _printing(port: Port) -> str:
     else:
         shown = (
             f'printf(",%lld", (long long){value});'
-            if is_signed(sort)
+            if sort.is_signed
             else f'printf(",%llu", (unsigned long long){value});'
         )
     marks = [(port.absent, ""), (port.nil, nil_text(port.signal.type))]

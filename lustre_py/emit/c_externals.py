@@ -7,7 +7,8 @@ resets. Or, if the user defines a macro as the type of an instance's state, as a
 from __future__ import annotations
 
 from lustre_py.emit.c_terms import Identifiers, c_type, comment_text
-from lustre_py.flat.circuit import BOOL, Circuit, Kind, Op
+from lustre_py.flat.circuit import Circuit, Kind, Op
+from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import StepFunction
 from lustre_py.sim.externs import maths_function
 

@@ -6,9 +6,10 @@ import math
 import re
 from collections.abc import Sequence
 
-from lustre_py.flat.circuit import BOOL, INT, MACHINE_BITS, REAL, Kind, Op, Scalar, Sort, is_signed
+from lustre_py.flat.circuit import Kind, Op, Scalar
 from lustre_py.flat.meaning import to_float
 from lustre_py.flat.odd_words import container
+from lustre_py.flat.sorts import BOOL, INT, REAL, UINT64, Sort
 
 _RESERVED = (
     "auto bool break case char const continue default do double else enum extern false float for goto if inline int "
@@ -88,7 +89,7 @@ def literal(sort: Sort, value: Scalar) -> str:
     elif value == -(2**63):
         return "INT64_MIN"
     else:
-        text = str(value) if -(2**31) < value < 2**31 else f"{'U' * (sort == Sort.UINT64)}INT64_C({value})"
+        text = str(value) if -(2**31) < value < 2**31 else f"{'U' * (sort == UINT64)}INT64_C({value})"
     return f"({text})" if text.startswith("-") else text
 
 
@@ -101,11 +102,11 @@ def expression(op: Op, source: Op, last: Op, args: Sequence[str]) -> str:
     if kind == Kind.NOT:
         return f"(!{args[0]})"
     if kind == Kind.CONVERT:
-        helper = {REAL: "lsim_floor", Sort.UINT64: "lsim_widen"}.get(source.sort) if sort == INT else None
+        helper = {REAL: "lsim_floor", UINT64: "lsim_widen"}.get(source.sort) if sort == INT else None
         return f"{helper}({args[0]})" if helper else f"(({type_}){args[0]})"
-    if sort in MACHINE_BITS:  # unsigned arithmetic wraps where signed would be undefined
+    if sort.is_word:  # unsigned arithmetic wraps where signed would be undefined
         if kind in (Kind.DIV, Kind.MOD, Kind.SHL, Kind.SHR):
-            sign = "" if kind == Kind.SHL else "s" if is_signed(sort) else "u"
+            sign = "" if kind == Kind.SHL else "s" if sort.is_signed else "u"
             return f"(({type_})lsim_{sign}{kind}({', '.join(args)}))"
         wide = [f"(uint64_t){arg}" for arg in args]
         if kind in _INFIX:

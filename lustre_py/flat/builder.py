@@ -13,7 +13,6 @@ from lustre_py.flat.circuit import (
     BITAND,
     BITOR,
     BITXOR,
-    BOOL,
     CALL,
     COMPARISONS,
     CONST,
@@ -27,7 +26,6 @@ from lustre_py.flat.circuit import (
     NOT,
     ON_TABLES,
     OR,
-    REAL,
     REGISTER,
     SUB,
     UNKNOWN,
@@ -38,9 +36,9 @@ from lustre_py.flat.circuit import (
     Ref,
     Register,
     Scalar,
-    Sort,
 )
 from lustre_py.flat.meaning import meaning
+from lustre_py.flat.sorts import BOOL, REAL, Sort
 
 _COMMUTATIVE = {AND, OR, EQ, ADD, MUL, BITAND, BITOR, BITXOR}
 _NOT_FOLDED = {CONST, INPUT, REGISTER, UNKNOWN, CALL, *ON_TABLES}
@@ -122,7 +120,7 @@ class Builder:
         return self.op(ITE, condition, then, otherwise)
 
     def select(self, table: Ref, key: Ref) -> Ref:
-        sort = Sort(self.sort(table).partition(">")[2])
+        sort = self.sort(table).element
         if self.ops[table].kind == CONST and not self.keep_nil:
             return self.const(sort, self.value(table))
         return self.add(Op(Kind.SELECT, sort, (table, key)))

@@ -21,8 +21,8 @@ clock is one more Boolean value, and `flat.nil` derives nil conditions from the 
 | select                      | a table's cell at a key; with several keys, the table that is left          |
 | pack, unpack                | the text of a collection from its sizes and tables; one table from its text |
 
-A table has a cell for every key, and its sort is written `int>bool`. A constant one has `value` in every cell. No root
-and no register depends on a variable outside its binder.
+An array has a cell for every key, as in SMT-LIB. A constant one has `value` in every cell. No root and no register
+depends on a variable outside its binder.
 
 A call is made where `ticks` holds. `fresh` is true from the start or a reset up to and including the instance's next
 tick; for a function it is the constant false.
@@ -30,13 +30,13 @@ tick; for a function it is the constant false.
 
 from __future__ import annotations
 
-import re
-from collections.abc import Sequence
 from enum import StrEnum, auto
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, TypeAlias, cast
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 from msgspec import Struct
+
+from lustre_py.flat.sorts import Sort
 
 if TYPE_CHECKING:
     from lustre_py.flat.tables.layout import Layout, Part
@@ -45,42 +45,6 @@ if TYPE_CHECKING:
 Ref = int  # the position of an operation in its circuit
 Scalar = bool | int | float | Fraction
 Attribute: TypeAlias = "Scalar | Extern | Layout | Part | Written | None"
-
-
-class Sort(StrEnum):
-    BOOL = auto()
-    INT = auto()
-    REAL = auto()
-    INT8 = auto()
-    INT16 = auto()
-    INT32 = auto()
-    INT64 = auto()
-    UINT8 = auto()
-    UINT16 = auto()
-    UINT32 = auto()
-    UINT64 = auto()
-    TEXT = auto()  # what a trace shows of a collection, or of the data of a `.frp` node
-
-    @classmethod
-    def _missing_(cls, value: object) -> Sort | None:
-        """Tables and machine integers of other widths are made as they are named."""
-        word = re.fullmatch(r"u?int([1-9]\d{0,3})", str(value), re.ASCII)
-        if not word and not (">" in str(value) and all(cls(part) for part in str(value).split(">"))):
-            return None
-        made = str.__new__(cls, value)
-        made._name_, made._value_ = str(value).upper(), str(value)
-        cls._value2member_map_[value] = made
-        if word:
-            MACHINE_BITS[made] = int(word[1])
-        return made
-
-    def __reduce_ex__(self, _protocol: Any) -> Any:
-        return Sort, (str(self),)
-
-
-BOOL, INT, REAL = Sort.BOOL, Sort.INT, Sort.REAL
-MACHINE_BITS = {Sort(f"{sign}int{bits}"): bits for sign in ("", "u") for bits in (8, 16, 32, 64)}
-NATIVE_WORDS = tuple(MACHINE_BITS)
 
 
 class Kind(StrEnum):
@@ -206,35 +170,6 @@ class Circuit(Struct, frozen=True):
     outputs: list[Ref]
 
 
-def is_signed(sort: Sort) -> bool:
-    return not sort.startswith("u")
-
-
-def machine_range(sort: Sort) -> tuple[int, int]:
-    bits = MACHINE_BITS[sort]
-    return (-(1 << bits - 1), (1 << bits - 1) - 1) if is_signed(sort) else (0, (1 << bits) - 1)
-
-
-def zero(sort: Sort) -> Scalar:
-    return False if sort.endswith(BOOL) else Fraction(0) if sort.endswith(REAL) else 0
-
-
-def table_of(keys: Sequence[Sort], cell: Sort) -> Sort:
-    return Sort(">".join([*keys, cell]))
-
-
-def is_table(sort: Sort) -> bool:
-    return ">" in sort
-
-
-def keys_of(sort: Sort) -> list[Sort]:
-    return [Sort(key) for key in sort.split(">")[:-1]]
-
-
-def cell_of(sort: Sort) -> Sort:
-    return Sort(sort.rpartition(">")[2])
-
-
 def is_unbounded(circuit: Circuit) -> bool:
     """Whether it has a collection, or a quantifier that is not unrolled."""
-    return any(op.kind in ON_TABLES or ">" in op.sort or op.sort is Sort.TEXT for op in circuit.ops)
+    return any(op.kind in ON_TABLES or op.sort.is_array or op.sort is Sort.TEXT for op in circuit.ops)

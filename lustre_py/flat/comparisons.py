@@ -7,7 +7,8 @@ branches leaves only tests of `s` itself, which spares a solver most of its arit
 from __future__ import annotations
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import CONST, EQ, INT, ITE, LE, LT, Kind, Op, Ref
+from lustre_py.flat.circuit import CONST, EQ, ITE, LE, LT, Kind, Op, Ref
+from lustre_py.flat.sorts import INT
 
 
 class ComparisonPusher:

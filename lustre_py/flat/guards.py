@@ -8,8 +8,9 @@ is read. The unknowns that survive are those worth a warning, a nil condition an
 from __future__ import annotations
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import AND, BOOL, CALL, CONST, ITE, NOT, OR, REGISTER, UNKNOWN, Circuit, Kind, Op, Ref
+from lustre_py.flat.circuit import AND, CALL, CONST, ITE, NOT, OR, REGISTER, UNKNOWN, Circuit, Kind, Op, Ref
 from lustre_py.flat.passes import compose, cone, rebuilt, sliced
+from lustre_py.flat.sorts import BOOL
 
 _SELECT = Kind.SELECT
 _GUARDS_TRACKED = 2048  # keeps the sweep linear; an untracked guard only costs precision

@@ -19,24 +19,20 @@ from lustre_py.flat.circuit import (
     CONVERT,
     DIV,
     EQ,
-    INT,
     ITE,
     LE,
     LT,
-    MACHINE_BITS,
     MOD,
     MUL,
     NEG,
     NOT,
     OR,
-    REAL,
     SHL,
     SHR,
     SUB,
     Kind,
-    Sort,
-    machine_range,
 )
+from lustre_py.flat.sorts import INT, REAL, Sort, machine_range
 
 Function = Callable[..., Any]
 
@@ -98,7 +94,7 @@ _ANY_SORT: dict[Kind, Function] = {
 
 
 def _on_machine_integers(kind: Kind, sort: Sort) -> Function:
-    bits, (low, _) = MACHINE_BITS[sort], machine_range(sort)
+    bits, (low, _) = sort.bits, machine_range(sort)
     mask = (1 << bits) - 1
     unwrapped: dict[Kind, Function] = {
         **_ANY_SORT,
@@ -116,7 +112,7 @@ def _on_machine_integers(kind: Kind, sort: Sort) -> Function:
 @cache
 def meaning(kind: Kind, sort: Sort, exact: bool = True) -> Function:
     """The function of an operator whose result has `sort`. Reals are Fractions if `exact`, else floats."""
-    if sort in MACHINE_BITS and kind not in (ITE, BITAND, BITOR, BITXOR):
+    if sort.is_word and kind not in (ITE, BITAND, BITOR, BITXOR):
         return _on_machine_integers(kind, sort)
     nought = Fraction(0) if exact else 0.0
     by_sort: dict[tuple[Kind, Sort], Function] = {

@@ -7,15 +7,12 @@ from collections.abc import Mapping
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import (
     AND,
-    BOOL,
     CALL,
     CONVERT,
     EQ,
     INPUT,
-    INT,
     ITE,
     OR,
-    REAL,
     REGISTER,
     SUB,
     UNKNOWN,
@@ -23,10 +20,10 @@ from lustre_py.flat.circuit import (
     Kind,
     Op,
     Ref,
-    zero,
 )
 from lustre_py.flat.guards import drop_unseen_unknowns
 from lustre_py.flat.passes import compose, copy_into, influenced
+from lustre_py.flat.sorts import BOOL, INT, REAL, zero
 from lustre_py.flat.tables import nil as tables
 from lustre_py.flat.tables.binding import free_variables
 

@@ -3,27 +3,17 @@
 from __future__ import annotations
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import (
-    ITE,
-    MACHINE_BITS,
-    NATIVE_WORDS,
-    REGISTER,
-    Circuit,
-    Kind,
-    Op,
-    Ref,
-    Sort,
-    is_signed,
-)
+from lustre_py.flat.circuit import ITE, REGISTER, Circuit, Kind, Op, Ref
 from lustre_py.flat.passes import rebuilt
+from lustre_py.flat.sorts import NATIVE_WORDS, Sort
 
 
 def container(sort: Sort) -> Sort | None:
     """The sort that holds its values: itself unless it is such an integer, and none if it is wider than all."""
-    if sort not in MACHINE_BITS:
+    if not sort.is_word:
         return sort
-    fitting = (word for word in NATIVE_WORDS if is_signed(word) == is_signed(sort))
-    return next((word for word in fitting if MACHINE_BITS[word] >= MACHINE_BITS[sort]), None)
+    fitting = (word for word in NATIVE_WORDS if word.is_signed == sort.is_signed)
+    return next((word for word in fitting if word.bits >= sort.bits), None)
 
 
 def in_native_words(circuit: Circuit) -> tuple[Circuit, dict[Ref, Ref]] | None:
@@ -43,7 +33,7 @@ def in_native_words(circuit: Circuit) -> tuple[Circuit, dict[Ref, Ref]] | None:
         result = build.make(op.kind, word, args, op.value)
         if op.kind == ITE:
             return result
-        spare = build.const(word, MACHINE_BITS[word] - MACHINE_BITS[op.sort])
+        spare = build.const(word, word.bits - op.sort.bits)
         return build.op(Kind.SHR, build.op(Kind.SHL, result, spare), spare)
 
     result, moved = rebuilt(build, circuit, widened)

@@ -6,7 +6,8 @@ from enum import StrEnum, auto
 
 from msgspec import Struct
 
-from lustre_py.flat.circuit import BOOL, MACHINE_BITS, Circuit, Ref, Sort, is_table, machine_range
+from lustre_py.flat.circuit import Circuit, Ref
+from lustre_py.flat.sorts import BOOL, Sort, machine_range
 from lustre_py.flat.tables.layout import Layout, bare
 from lustre_py.source import Span
 
@@ -66,7 +67,7 @@ class ScalarType(Struct, frozen=True):
     def bounds(self) -> tuple[int | None, int | None]:
         if self.members:
             return 0, len(self.members) - 1
-        return machine_range(self.sort) if self.sort in MACHINE_BITS else (self.low, self.high)
+        return machine_range(self.sort) if self.sort.is_word else (self.low, self.high)
 
 
 class Signal(Struct, frozen=True):
@@ -113,7 +114,7 @@ class Unknown(Struct, frozen=True):
     @property
     def signal(self) -> Signal:
         sort, members = self.type.sort, self.type.members
-        shown = ScalarType(Sort.TEXT, layout=bare(sort, members)) if is_table(sort) else self.type
+        shown = ScalarType(Sort.TEXT, layout=bare(sort, members)) if sort.is_array else self.type
         return Signal(self.name, shown, Role.UNKNOWN)
 
 

@@ -8,7 +8,8 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import replace
 
-from lustre_py.flat.circuit import BOOL, CONST, REGISTER, UNKNOWN, Op, Ref
+from lustre_py.flat.circuit import CONST, REGISTER, UNKNOWN, Op, Ref
+from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import Point, StepFunction
 from lustre_py.source import Span
 

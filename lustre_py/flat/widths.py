@@ -7,22 +7,8 @@ only too large for this width, and is run again in a wider one.
 
 from __future__ import annotations
 
-from lustre_py.flat.circuit import (
-    ADD,
-    CONST,
-    CONVERT,
-    DIV,
-    INT,
-    ITE,
-    MACHINE_BITS,
-    MOD,
-    MUL,
-    NEG,
-    REGISTER,
-    SUB,
-    Circuit,
-    Ref,
-)
+from lustre_py.flat.circuit import ADD, CONST, CONVERT, DIV, ITE, MOD, MUL, NEG, REGISTER, SUB, Circuit, Ref
+from lustre_py.flat.sorts import INT
 
 Checks = dict[Ref, int]  # p: the value must lie in [-2**p, 2**p)
 _ROUNDS_BEFORE_CHECKING = 3
@@ -125,7 +111,7 @@ def _magnitudes(circuit: Circuit, bits: int, held: list[int]) -> tuple[Checks, l
         elif op.kind == ITE:
             size[ref] = max(size[op.args[1]], size[op.args[2]])
         else:
-            source_bits = MACHINE_BITS.get(ops[op.args[0]].sort, bits) if op.kind == CONVERT else bits
+            source_bits = (ops[op.args[0]].sort.bits or bits) if op.kind == CONVERT else bits
             size[ref] = held[op.number] if op.kind == REGISTER else 1 << source_bits
             narrow(ref, roomy)
     return checks, size

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import ADD, CONST, CONVERT, ITE, MACHINE_BITS, MUL, NEG, SUB, Ref, Sort
+from lustre_py.flat.circuit import ADD, CONST, CONVERT, ITE, MUL, NEG, SUB, Ref
+from lustre_py.flat.sorts import Sort
 
 _COMMUTE_WITH_WRAPPING = (NEG, ADD, SUB, MUL)
 _DEEPEST = 50
@@ -17,7 +18,7 @@ def wrapped(build: Builder, value: Ref, sort: Sort) -> Ref | None:
         op = build.ops[ref]
         if op.kind == CONST:
             return build.make(CONVERT, sort, (ref,))
-        if op.kind == CONVERT and (source := build.sort(op.args[0])) in MACHINE_BITS:
+        if op.kind == CONVERT and (source := build.sort(op.args[0])).is_word:
             return op.args[0] if source == sort else build.make(CONVERT, sort, op.args)
         if ref not in done and op.kind in (*_COMMUTE_WITH_WRAPPING, ITE) and depth < _DEEPEST:
             kept = int(op.kind == ITE)

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from msgspec import Struct
 
 from lustre_py.errors import Diagnostic, ProgramError
-from lustre_py.flat.circuit import Sort
+from lustre_py.flat.sorts import Sort
 from lustre_py.lustre.budget import Budget
 from lustre_py.lustre.checking.environment import Callee, Calls, Known, Static
 from lustre_py.lustre.checking.nodes import NodeChecker

@@ -17,7 +17,7 @@ from msgspec.structs import replace
 
 from lustre_py.errors import UsageError
 from lustre_py.files import whole_file
-from lustre_py.flat.circuit import Sort
+from lustre_py.flat.sorts import Sort
 from lustre_py.plot import style
 from lustre_py.plot.lanes import Lanes
 from lustre_py.plot.layout import Row, arrange

@@ -10,8 +10,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.transforms import ScaledTranslation
 
-from lustre_py.flat.circuit import BOOL, REAL, Sort
 from lustre_py.flat.meaning import to_float
+from lustre_py.flat.sorts import BOOL, REAL, Sort
 from lustre_py.plot import style
 from lustre_py.plot.layout import Row
 from lustre_py.traces.text import spelt

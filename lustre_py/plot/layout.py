@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from msgspec import Struct
 from msgspec.structs import replace
 
-from lustre_py.flat.circuit import BOOL, Sort
+from lustre_py.flat.sorts import BOOL, Sort
 from lustre_py.traces.trace import Column
 
 _CLOCK_HEIGHT, _LOGIC_HEIGHT, _NUMBER_HEIGHT = 0.27, 0.36, 0.72

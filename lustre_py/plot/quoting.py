@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from lustre_py.flat.circuit import BOOL, Ref
+from lustre_py.flat.circuit import Ref
+from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import Flow, Quote, Role, ScalarType, Signal, StepFunction
 from lustre_py.source import Span
 

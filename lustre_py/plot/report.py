@@ -10,7 +10,7 @@ from typing import Any
 
 from msgspec import Struct
 
-from lustre_py.flat.circuit import BOOL
+from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import Flow, StepFunction
 from lustre_py.flat.switches import Element
 from lustre_py.includes import without_installation

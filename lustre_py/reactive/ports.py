@@ -7,7 +7,7 @@ from typing import Any
 
 from lustre_py import limits
 from lustre_py.errors import ProgramError
-from lustre_py.flat.circuit import Sort
+from lustre_py.flat.sorts import Sort
 from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.reactive import types
 from lustre_py.reactive.depth import too_deep_at

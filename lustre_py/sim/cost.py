@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections import Counter
 from typing import NamedTuple
 
-from lustre_py.flat.circuit import BOOL, MACHINE_BITS, Kind, Sort, is_table
+from lustre_py.flat.circuit import Kind
 from lustre_py.flat.odd_words import container
+from lustre_py.flat.sorts import BOOL, Sort
 from lustre_py.flat.step import StepFunction
 from lustre_py.sim.kernel import build_kernel
 
@@ -23,16 +24,16 @@ class Cost(NamedTuple):
     @property
     def state_bytes(self) -> int:
         """With a byte for a Boolean, and eight for an int or a real. Tables are left out."""
-        return sum(count * _bytes(Sort(sort)) for sort, count in self.registers.items())
+        return sum(count * _bytes(Sort.parse(sort)) for sort, count in self.registers.items())
 
     @property
     def is_bounded(self) -> bool:
         """False if its state has a set, a map or an array of unknown size."""
-        return not any(is_table(Sort(sort)) for sort in self.registers)
+        return not any(Sort.parse(sort).is_array for sort in self.registers)
 
 
 def _bytes(sort: Sort) -> int:
-    return 0 if is_table(sort) else 1 if sort == BOOL else (MACHINE_BITS.get(container(sort) or sort, 64) + 7) // 8
+    return 0 if sort.is_array else 1 if sort == BOOL else (((container(sort) or sort).bits or 64) + 7) // 8
 
 
 def costs(step: StepFunction) -> list[Cost]:

@@ -11,8 +11,9 @@ from functools import cache
 from typing import Any
 
 from lustre_py.errors import RunError
-from lustre_py.flat.circuit import BOOL, MACHINE_BITS, REAL, Circuit, Kind, Op, Scalar, zero
+from lustre_py.flat.circuit import Circuit, Kind, Op, Scalar
 from lustre_py.flat.meaning import meaning, to_float
+from lustre_py.flat.sorts import BOOL, REAL, zero
 
 Bindings = Mapping[str, Callable[..., Any]]
 
@@ -112,7 +113,7 @@ class ExternalCalls:
         if call.sort == BOOL and value in (False, True):
             return bool(value)
         if call.sort not in (BOOL, REAL) and isinstance(value, numbers.Integral):
-            return meaning(Kind.CONVERT, call.sort)(value) if call.sort in MACHINE_BITS else int(value)
+            return meaning(Kind.CONVERT, call.sort)(value) if call.sort.is_word else int(value)
         raise ValueError(f"{value!r} is not of type {call.sort}")
 
 

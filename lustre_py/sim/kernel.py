@@ -9,9 +9,10 @@ from msgspec import Struct
 
 from lustre_py.errors import RunError
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import Circuit, Kind, Op, Ref, Sort, is_table
+from lustre_py.flat.circuit import Circuit, Kind, Op, Ref
 from lustre_py.flat.nil import copy_with_nil
 from lustre_py.flat.passes import compose, sliced, with_outputs
+from lustre_py.flat.sorts import Sort
 from lustre_py.flat.step import Claim, ClaimKind, Flow, Role, Signal, StepFunction
 from lustre_py.flat.tables.layout import Part
 from lustre_py.sim.externs import Bindings, bound_function, maths_function
@@ -87,7 +88,7 @@ def build_kernel(
     probes = []
     for flow in shown:
         (value, nil), (clock, _) = found[flow.value], found[flow.clock]
-        if is_table(build.sort(value)):  # an unknown that is given
+        if build.sort(value).is_array:  # an unknown that is given
             value = build.make(Kind.PACK, Sort.TEXT, (value,), flow.signal.type.layout)
         probes.append(
             Probe(flow.signal, output(value), condition(build.and_(nil, clock)), condition(build.not_(clock)))
@@ -107,7 +108,7 @@ def require_bindings(step: StepFunction, circuit: Circuit, bindings: Bindings) -
         if op.kind != Kind.CALL:
             continue
         name, span = op.extern.name, step.unknowns[op.extern.unknown].span
-        if is_table(op.sort) or any(is_table(circuit.ops[arg].sort) for arg in op.args):
+        if op.sort.is_array or any(circuit.ops[arg].sort.is_array for arg in op.args):
             message = f"external code cannot take or give a set, a map or an array of unknown size, as `{name}` does"
             raise RunError(message, span, "give it a body in Lustre, or use `lsim prove`")
         if not bound_function(op, bindings) and not maths_function(circuit, op):

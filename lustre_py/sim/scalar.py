@@ -7,8 +7,9 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from lustre_py.flat.circuit import Kind, Op, zero
+from lustre_py.flat.circuit import Kind, Op
 from lustre_py.flat.meaning import to_float
+from lustre_py.flat.sorts import zero
 from lustre_py.flat.step import StepFunction
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.externs import Bindings, bound_function, maths_function

@@ -9,7 +9,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from lustre_py.errors import RunError, UsageError
-from lustre_py.flat.circuit import INT
+from lustre_py.flat.sorts import INT
 from lustre_py.flat.step import Cause, Claim, ClaimKind, StepFunction
 from lustre_py.sim.drawing.choices import Choices, Chooser, Solve
 from lustre_py.sim.drawing.random_inputs import Drawing, RandomInputs

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lustre_py.errors import InputError, did_you_mean
-from lustre_py.flat.circuit import BOOL, REAL, Sort
+from lustre_py.flat.sorts import BOOL, REAL, Sort
 from lustre_py.flat.step import Signal
 from lustre_py.traces.cells import BadCell, CellReader
 from lustre_py.traces.table import is_event

@@ -14,8 +14,8 @@ from typing import Any
 
 from lustre_py import limits
 from lustre_py.errors import did_you_mean
-from lustre_py.flat.circuit import BOOL, REAL, Sort
 from lustre_py.flat.meaning import to_float
+from lustre_py.flat.sorts import BOOL, REAL, Sort
 from lustre_py.flat.step import ScalarType
 from lustre_py.traces.table import NIL, nil_text
 from lustre_py.traces.text import unquoted

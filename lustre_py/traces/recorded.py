@@ -12,8 +12,8 @@ from typing import Any
 from msgspec.structs import replace
 
 from lustre_py.errors import InputError, RunError, plural
-from lustre_py.flat.circuit import BOOL, INT, REAL, Sort
 from lustre_py.flat.meaning import to_float
+from lustre_py.flat.sorts import BOOL, INT, REAL, Sort
 from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.traces.cells import BadCell, CellReader, Mark, Uncomputed
 from lustre_py.traces.readers import open_sheet

@@ -11,7 +11,7 @@ from typing import Any, cast
 from msgspec import Struct, field
 
 from lustre_py.errors import InputError, did_you_mean
-from lustre_py.flat.circuit import REAL, Sort
+from lustre_py.flat.sorts import REAL, Sort
 from lustre_py.flat.step import ScalarType, Signal
 from lustre_py.traces.cells import BadCell, CellReader
 from lustre_py.traces.reading.decimals import Cells, DecimalMarks

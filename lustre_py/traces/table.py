@@ -9,7 +9,7 @@ from typing import Any
 
 from msgspec import Struct
 
-from lustre_py.flat.circuit import BOOL, INT, REAL, Sort, zero
+from lustre_py.flat.sorts import BOOL, INT, REAL, Sort, zero
 from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.traces.text import spelt
 

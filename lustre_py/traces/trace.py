@@ -14,8 +14,8 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from lustre_py.errors import InputError, UsageError, did_you_mean
-from lustre_py.flat.circuit import INT, REAL, Sort
 from lustre_py.flat.odd_words import container
+from lustre_py.flat.sorts import INT, REAL, Sort
 from lustre_py.flat.step import Signal
 from lustre_py.traces import painter
 from lustre_py.traces.reading.times import TimeAxis

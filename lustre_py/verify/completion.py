@@ -7,8 +7,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-from lustre_py.flat.circuit import CALL, Circuit, Scalar, Sort, is_unbounded, zero
+from lustre_py.flat.circuit import CALL, Circuit, Scalar, is_unbounded
 from lustre_py.flat.passes import with_outputs
+from lustre_py.flat.sorts import Sort, zero
 from lustre_py.flat.step import StepFunction
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.verify.portfolio.messages import Knowledge, Link, Task

@@ -14,10 +14,8 @@ from lustre_py.flat.circuit import (
     CALL,
     CONVERT,
     INPUT,
-    INT,
     LE,
     LT,
-    MACHINE_BITS,
     REGISTER,
     UNKNOWN,
     Circuit,
@@ -25,14 +23,12 @@ from lustre_py.flat.circuit import (
     Op,
     Ref,
     Scalar,
-    is_table,
     is_unbounded,
-    keys_of,
-    table_of,
 )
 from lustre_py.flat.comparisons import ComparisonPusher
 from lustre_py.flat.guards import drop_unseen_unknowns
 from lustre_py.flat.passes import compose, copy_into, sliced, with_outputs
+from lustre_py.flat.sorts import INT, array_sort
 from lustre_py.flat.step import Claim, Signal, StepFunction, Tie
 from lustre_py.flat.tables.binding import for_all, free_variables, selected
 from lustre_py.flat.tables.layout import Part
@@ -139,7 +135,7 @@ def pose(
     parts: list[tuple[int, Part]] = []
 
     def apply(function: object, ticks: Ref, arguments: tuple[Ref, ...], result: Ref, name: str = "") -> None:
-        if any(is_table(build.sort(ref)) for ref in (result, *arguments)):
+        if any(build.sort(ref).is_array for ref in (result, *arguments)):
             untied.append(function)  # so it may give anything, which only makes proofs harder
             return
         key = (function, *map(build.sort, (result, *arguments)))
@@ -148,7 +144,7 @@ def pose(
 
     def as_input(op: Op, ref: Ref, args: tuple[Ref, ...]) -> Ref | None:
         deadline.check()
-        if op.kind == CONVERT and op.sort in MACHINE_BITS and build.sort(args[0]) == INT:
+        if op.kind == CONVERT and op.sort.is_word and build.sort(args[0]) == INT:
             return wrapped(build, args[0], op.sort)
         if op.kind == Kind.UNPACK:
             parts.append((build.ops[args[0]].number, op.part))
@@ -159,7 +155,7 @@ def pose(
         signals.append(step.unknowns[unknowns[-1]].signal)
         bounds = [build.add(circuit.ops[variable]) for variable in free[ref]] if free else []
         untied.extend(bounds)
-        sort = table_of([build.sort(variable) for variable in bounds], op.sort) if bounds else op.sort
+        sort = array_sort([build.sort(variable) for variable in bounds], op.sort) if bounds else op.sort
         result = selected(build, build.add(Op(INPUT, sort, (), len(signals) - 1)), bounds)
         name = _maths_name(circuit, op, bound) if op.kind == CALL and not bounds else ""
         if op.kind == CALL and (op.extern.pure or name):
@@ -174,7 +170,7 @@ def pose(
     ranges = []
     for ref, op in enumerate(list(build.ops)):
         if op.kind == INPUT and (count := len(members[op.number])):
-            keys = [build.add(Op(Kind.BOUND, key, (), -1 - n)) for n, key in enumerate(keys_of(op.sort))]
+            keys = [build.add(Op(Kind.BOUND, key, (), -1 - n)) for n, key in enumerate(op.sort.keys)]
             cell = selected(build, ref, keys)
             tests = build.op(LE, build.const(INT, 0), cell), build.op(LT, cell, build.const(INT, count))
             ranges += [for_all(build, keys, test) for test in tests]

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from lustre_py.errors import UsageError, did_you_mean
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import BOOL
+from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import Claim, Flow, Horizon, StepFunction
 from lustre_py.verify import solver as solvers
 from lustre_py.verify.conclusion import Conclusion, Progress, result_of

@@ -10,7 +10,8 @@ from functools import cache
 from typing import Self
 
 from lustre_py.errors import UsageError
-from lustre_py.flat.circuit import Scalar, Sort
+from lustre_py.flat.circuit import Scalar
+from lustre_py.flat.sorts import Sort
 from lustre_py.verify.processes import ProcessGroup, finish, python_module
 from lustre_py.verify.smt import sexpr
 

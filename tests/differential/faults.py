@@ -56,7 +56,7 @@ ENGINES = [
     Fault(
         "native: comparisons are unsigned",
         NATIVE,
-        'Kind.EQ else "s" if is_signed(source) else "u"',
+        'Kind.EQ else "s" if source.is_signed else "u"',
         'Kind.EQ else "u"',
         "native",
     ),
@@ -128,7 +128,7 @@ RUNS = [
     Fault(
         "a shift amount wraps",
         "lustre/scalar/operators.py",
-        "if given == INT or MACHINE_BITS[given] > bits:",
+        "if given == INT or given.bits > bits:",
         "if False:",
         "python",
         "machine_integers wide_shifts",

@@ -10,7 +10,7 @@ from fractions import Fraction
 import pytest
 
 import lustre_py
-from lustre_py.flat.circuit import BOOL, REAL
+from lustre_py.flat.sorts import BOOL, REAL
 from tests.support import ROOT, lsim, node, texts
 from tests.traces.replaying import replay
 

@@ -6,7 +6,8 @@ from msgspec.structs import replace
 import lustre_py
 from lustre_py.api.node import Node
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import BOOL, INT, Extern, Kind, Op
+from lustre_py.flat.circuit import Extern, Kind, Op
+from lustre_py.flat.sorts import BOOL, INT
 from lustre_py.flat.step import Cause, Claim, Flow, Role, ScalarType, Signal, StepFunction, Tie, Unknown
 from lustre_py.sim.streaming import Stream, gathered
 from lustre_py.source import Source, Span

@@ -2,7 +2,7 @@
 
 import pytest
 
-from lustre_py.flat.circuit import INT
+from lustre_py.flat.sorts import INT
 from lustre_py.verify.engines.certify import certify
 from lustre_py.verify.portfolio.messages import Knowledge, Link, Task
 from lustre_py.verify.problem import pose

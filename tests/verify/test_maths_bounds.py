@@ -6,7 +6,8 @@ from fractions import Fraction
 import pytest
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import BOOL, INPUT, REAL, Op
+from lustre_py.flat.circuit import INPUT, Op
+from lustre_py.flat.sorts import BOOL, REAL
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.externs import _MATHS, _c_function
 from lustre_py.verify.maths.bounds import bounds

@@ -12,8 +12,9 @@ from collections.abc import Collection, Mapping
 from msgspec.structs import replace
 
 from lustre_py.errors import Diagnostic, ProgramError
-from lustre_py.flat.circuit import BOOL, INT, REAL, Kind, Op, Ref, Scalar, zero
+from lustre_py.flat.circuit import Kind, Op, Ref, Scalar
 from lustre_py.flat.passes import cone
+from lustre_py.flat.sorts import BOOL, INT, REAL, zero
 from lustre_py.flat.step import Claim, Flow, ScalarType, Signal, StepFunction
 from lustre_py.lustre.forms import Form, rewritten
 from lustre_py.lustre.syntax import tree

@@ -14,7 +14,7 @@ from msgspec.structs import replace
 from lustre_py.api.node import Node
 from lustre_py.api.reactive.on_machine.streaming import Advance, MachineStream
 from lustre_py.errors import UsageError
-from lustre_py.flat.circuit import BOOL
+from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.reactive.runner import Locate
 from lustre_py.sim.simulation import Simulation

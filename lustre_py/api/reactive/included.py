@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from lustre_py.api.reactive.as_lustre import identifier, lustre_node
 from lustre_py.errors import ProgramError
-from lustre_py.flat.circuit import Sort
+from lustre_py.flat.sorts import Sort
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.syntax.loader import Foreign
 from lustre_py.reactive import types

@@ -13,7 +13,8 @@ from lustre_py.api.lustre_only import lustre_only
 from lustre_py.api.node import DEFAULT_TEST_STEPS, Node, Promise, as_list
 from lustre_py.api.reactive.on_machine.interface import CLAIM_KINDS, Interface
 from lustre_py.errors import UsageError
-from lustre_py.flat.circuit import INT, Kind
+from lustre_py.flat.circuit import Kind
+from lustre_py.flat.sorts import INT
 from lustre_py.flat.step import Signal, StepFunction
 from lustre_py.reactive.executable import Executable
 from lustre_py.reactive.flattening.values import NotFlat, OutOfTime

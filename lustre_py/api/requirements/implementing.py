@@ -11,7 +11,7 @@ from lustre_py.api.node import Node
 from lustre_py.api.requirements.realizing import contract_of
 from lustre_py.api.solving import SolverOnDemand
 from lustre_py.errors import Diagnostic, RunError
-from lustre_py.flat.circuit import REAL
+from lustre_py.flat.sorts import REAL
 from lustre_py.flat.step import Cause, StepFunction
 from lustre_py.lustre.pipeline import Pipeline
 from lustre_py.lustre.syntax import tree

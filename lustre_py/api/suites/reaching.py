@@ -11,9 +11,9 @@ from msgspec.structs import replace
 from lustre_py.api.suites.measuring import Aim, Candidate, Measurer, Rows
 from lustre_py.errors import ProgramError, RunError
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import REAL, zero
 from lustre_py.flat.meaning import double_value
 from lustre_py.flat.passes import influenced
+from lustre_py.flat.sorts import REAL, zero
 from lustre_py.flat.step import Claim, ClaimKind
 from lustre_py.traces.table import Table, input_rows
 from lustre_py.verify.deadline import Deadline

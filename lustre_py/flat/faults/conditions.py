@@ -7,27 +7,9 @@ import sys
 from fractions import Fraction
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import (
-    ADD,
-    CALL,
-    CONST,
-    CONVERT,
-    DIV,
-    EQ,
-    INT,
-    LE,
-    LT,
-    MACHINE_BITS,
-    MUL,
-    NEG,
-    REAL,
-    SUB,
-    Ref,
-    Sort,
-    is_signed,
-    machine_range,
-)
+from lustre_py.flat.circuit import ADD, CALL, CONST, CONVERT, DIV, EQ, LE, LT, MUL, NEG, SUB, Ref
 from lustre_py.flat.meaning import to_float
+from lustre_py.flat.sorts import INT, REAL, machine_range, word_sort
 
 _LARGEST = Fraction(sys.float_info.max)
 
@@ -51,7 +33,7 @@ def leaves_the_doubles(build: Builder, ref: Ref) -> Ref:
 
 def cast_wraps(build: Builder, ref: Ref) -> Ref:
     op = build.ops[ref]
-    if op.kind != CONVERT or op.sort not in MACHINE_BITS:
+    if op.kind != CONVERT or not op.sort.is_word:
         return build.false
     (value,), (low, high) = op.args, machine_range(op.sort)
     source = build.sort(value)
@@ -62,17 +44,17 @@ def cast_wraps(build: Builder, ref: Ref) -> Ref:
 
 def arithmetic_wraps(build: Builder, ref: Ref) -> Ref:
     op = build.ops[ref]
-    if op.sort not in MACHINE_BITS or op.kind not in (NEG, ADD, SUB, MUL, DIV):
+    if not op.sort.is_word or op.kind not in (NEG, ADD, SUB, MUL, DIV):
         return build.false
-    a, b, signed = op.args[0], op.args[-1], is_signed(op.sort)
+    a, b, signed = op.args[0], op.args[-1], op.sort.is_signed
     nought, least = build.const(op.sort, 0), build.const(op.sort, machine_range(op.sort)[0])
     if op.kind == NEG:
         return build.op(EQ, a, least) if signed else build.op(LT, nought, a)
     if op.kind == DIV:
         return build.and_(build.op(EQ, a, least), build.op(EQ, b, build.const(op.sort, -1))) if signed else build.false
     if op.kind == MUL:
-        bits = 2 * MACHINE_BITS[op.sort]
-        wide = Sort(f"{'' if signed else 'u'}int{bits}") if bits < 10_000 else INT
+        bits = 2 * op.sort.bits
+        wide = word_sort(bits, signed) if bits < 10_000 else INT
         left, right, result = (build.make(CONVERT, wide, (value,)) for value in (a, b, ref))
         return build.not_(build.op(EQ, build.op(MUL, left, right), result))
     should_fall = build.op(LT, b, nought) if op.kind == ADD else build.op(LT, nought, b)

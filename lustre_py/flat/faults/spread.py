@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import AND, BOOL, ITE, OR, REGISTER, Ref
+from lustre_py.flat.circuit import AND, ITE, OR, REGISTER, Ref
 from lustre_py.flat.passes import cone
+from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import StepFunction
 
 Flags = Mapping[Ref, Ref]  # for some operations, the condition under which each is spoilt; the others never are

@@ -7,21 +7,9 @@ from collections import Counter
 from msgspec.structs import replace
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import (
-    BINDERS,
-    BOOL,
-    BOUND,
-    ITE,
-    REGISTER,
-    UNKNOWN,
-    Circuit,
-    Kind,
-    Op,
-    Ref,
-    is_table,
-    table_of,
-)
+from lustre_py.flat.circuit import BINDERS, BOUND, ITE, REGISTER, UNKNOWN, Circuit, Kind, Op, Ref
 from lustre_py.flat.passes import copy_into, with_outputs
+from lustre_py.flat.sorts import BOOL, array_sort
 from lustre_py.flat.step import Cause, Claim, Flow, StepFunction
 
 Free = tuple[Ref, ...]
@@ -51,7 +39,7 @@ def selected(build: Builder, table: Ref, keys: list[Ref]) -> Ref:
 
 def tabulated(build: Builder, bounds: list[Ref], body: Ref) -> Ref:
     for bound in reversed(bounds):
-        body = build.make(Kind.LAMBDA, table_of([build.sort(bound)], build.sort(body)), (bound, body))
+        body = build.make(Kind.LAMBDA, array_sort([build.sort(bound)], build.sort(body)), (bound, body))
     return body
 
 
@@ -76,7 +64,7 @@ def closed(step: StepFunction) -> StepFunction:
     def as_table(op: Op, ref: Ref, _args: tuple[Ref, ...]) -> Ref | None:
         if not (bounds := bounds_of(free[ref] if op.kind == REGISTER else own_nils.get(ref, ()))):
             return None
-        sort = table_of([build.sort(bound) for bound in bounds], op.sort)
+        sort = array_sort([build.sort(bound) for bound in bounds], op.sort)
         if op.kind == REGISTER:
             held.append((table := build.register(sort, circuit.registers[op.number].initial), ref))
         else:
@@ -125,7 +113,7 @@ def _own_nils(step: StepFunction, free: list[Free]) -> dict[Ref, Free]:
     return {
         arg: scalars
         for ref, op in enumerate(ops)
-        if op.kind == ITE and (scalars := tuple(bound for bound in free[ref] if not is_table(ops[bound].sort)))
+        if op.kind == ITE and (scalars := tuple(bound for bound in free[ref] if not ops[bound].sort.is_array))
         for arg in op.args[1:]
         if ops[arg].kind == UNKNOWN and uses[arg] == 1 and step.unknowns[ops[arg].number].cause in _ONE_FOR_EACH_VALUE
     }

@@ -6,7 +6,7 @@ from enum import Enum, auto
 
 from msgspec import Struct
 
-from lustre_py.flat.circuit import BOOL, INT, Sort, cell_of, keys_of, table_of
+from lustre_py.flat.sorts import BOOL, INT, Sort, array_sort
 
 
 class Shape(Enum):
@@ -60,7 +60,7 @@ class Leaf(Struct, frozen=True):
 
     @property
     def sort(self) -> Sort:
-        return table_of([key.sort for key in self.keys], self.cell.sort)
+        return array_sort([key.sort for key in self.keys], self.cell.sort)
 
 
 class Part(Struct, frozen=True):
@@ -77,8 +77,8 @@ def scalar(sort: Sort, members: tuple[str, ...] = ()) -> Layout:
 
 def bare(sort: Sort, members: tuple[str, ...] = ()) -> Layout:
     """That of a table on its own."""
-    found = scalar(cell_of(sort), members)
-    for key in reversed(keys_of(sort)):
+    found = scalar(sort.cell, members)
+    for key in reversed(sort.keys):
         found = Layout(Shape.TABLE, (scalar(key), found))
     return found
 

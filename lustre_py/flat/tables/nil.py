@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import BOOL, Kind, Op, Ref, Sort, is_table, keys_of, table_of
+from lustre_py.flat.circuit import Kind, Op, Ref
+from lustre_py.flat.sorts import BOOL, Sort, array_sort
 from lustre_py.flat.tables.binding import for_all, selected, tabulated
 from lustre_py.flat.tables.layout import Shape
 
@@ -11,12 +12,12 @@ _UNUSED = -(1 << 40)  # no other bound variable has such a number
 
 
 def concerns(op: Op) -> bool:
-    return is_table(op.sort) or op.kind in (Kind.SELECT, Kind.FORALL, Kind.PACK, Kind.BOUND)
+    return op.sort.is_array or op.kind in (Kind.SELECT, Kind.FORALL, Kind.PACK, Kind.BOUND)
 
 
 def condition(build: Builder, op: Op, values: tuple[Ref, ...], nils: list[Ref]) -> Ref:
     """`values` and `nils` are those of the arguments. Where one is never nil, its condition is plain false."""
-    sort = table_of(keys_of(op.sort), BOOL)
+    sort = array_sort(op.sort.keys, BOOL)
     everywhere, nils = build.const(sort, True), [_shaped(build, nil, build.sort(v)) for nil, v in zip(nils, values)]
     match op.kind:
         case Kind.UNKNOWN:
@@ -57,9 +58,9 @@ def value(build: Builder, op: Op, values: tuple[Ref, ...], nils: list[Ref]) -> R
 def anywhere(build: Builder, nil: Ref) -> Ref:
     if nil <= build.true or (constant := build.value(nil)) is not None:
         return nil if nil <= build.true else build.const(BOOL, constant)
-    bounds = [build.add(Op(Kind.BOUND, key, (), _UNUSED - n)) for n, key in enumerate(keys_of(build.sort(nil)))]
+    bounds = [build.add(Op(Kind.BOUND, key, (), _UNUSED - n)) for n, key in enumerate(build.sort(nil).keys)]
     return build.not_(for_all(build, bounds, build.not_(selected(build, nil, bounds))))
 
 
 def _shaped(build: Builder, nil: Ref, sort: Sort) -> Ref:
-    return build.const(table_of(keys_of(sort), BOOL), False) if nil == build.false else nil
+    return build.const(array_sort(sort.keys, BOOL), False) if nil == build.false else nil

@@ -8,7 +8,7 @@ from typing import Any
 
 from msgspec import Struct
 
-from lustre_py.flat.circuit import Sort, keys_of
+from lustre_py.flat.sorts import Sort
 
 
 class Table(Struct, frozen=True):
@@ -25,7 +25,7 @@ class Table(Struct, frozen=True):
 
 
 def filled(sort: Sort, cell: Any) -> Any:
-    for _ in keys_of(sort):
+    for _ in sort.keys:
         cell = Table((), (), (cell,))
     return cell
 

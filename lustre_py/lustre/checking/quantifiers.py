@@ -7,7 +7,7 @@ from itertools import product
 
 from lustre_py import limits
 from lustre_py.errors import Diagnostic, ProgramError
-from lustre_py.flat.circuit import Sort
+from lustre_py.flat.sorts import Sort
 from lustre_py.flat.step import Role
 from lustre_py.lustre.checking.environment import Environment
 from lustre_py.lustre.checking.expressions import ExpressionChecker

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from functools import cached_property
 
 from lustre_py.errors import Diagnostic, ProgramError, did_you_mean, plural
-from lustre_py.flat.circuit import Sort
+from lustre_py.flat.sorts import Sort
 from lustre_py.flat.step import PointKind, Role
 from lustre_py.lustre.budget import require_width
 from lustre_py.lustre.checking.calls import CallChecker

@@ -13,7 +13,7 @@ from msgspec.structs import replace
 
 from lustre_py import limits
 from lustre_py.errors import Diagnostic, ProgramError, plural
-from lustre_py.flat.circuit import Sort
+from lustre_py.flat.sorts import Sort
 from lustre_py.flat.step import Role
 from lustre_py.lustre.checking.environment import (
     Callee,

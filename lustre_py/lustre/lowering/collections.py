@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from lustre_py.flat.circuit import BOOL, Kind, Sort, table_of
+from lustre_py.flat.circuit import Kind
+from lustre_py.flat.sorts import BOOL, Sort, array_sort
 from lustre_py.flat.step import ScalarType, Signal
 from lustre_py.flat.tables.layout import Layout, Part
 from lustre_py.lustre.lowering.netlist import Netlist, Wire
@@ -36,7 +37,7 @@ def unpacked(
         def cell(other: int, keys: list[Wire] = keys) -> Wire:
             wire, rest = given[other], leaves[other].sort
             for key in keys[: len(leaves[other].keys)]:
-                wire = net.add(Kind.SELECT, rest := Sort(rest.partition(">")[2]), wire, key)
+                wire = net.add(Kind.SELECT, rest := rest.element, wire, key)
             return wire
 
         present, sort = net.true, leaf.cell.sort
@@ -44,5 +45,5 @@ def unpacked(
             present = net.add(Kind.AND, BOOL, present, cell(other))
         tables[number] = net.ite(sort, present, cell(number), nil(ScalarType(sort, leaf.cell.names)))
         for key, key_sort in zip(reversed(keys), reversed(sorts)):
-            tables[number] = net.add(Kind.LAMBDA, sort := table_of([key_sort], sort), key, tables[number])
+            tables[number] = net.add(Kind.LAMBDA, sort := array_sort([key_sort], sort), key, tables[number])
     return tables

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from lustre_py.errors import Diagnostic
 from lustre_py.flat import step
-from lustre_py.flat.circuit import zero
+from lustre_py.flat.sorts import zero
 from lustre_py.flat.step import Cause, Claim, ClaimKind, Flow, Role, ScalarType, Signal
 from lustre_py.lustre.lowering.collections import packed
 from lustre_py.lustre.lowering.instances import Circumstances, Instance, Timing

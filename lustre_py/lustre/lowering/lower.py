@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from lustre_py.errors import Diagnostic, ProgramError
 from lustre_py.flat import step
-from lustre_py.flat.circuit import Kind, is_table
+from lustre_py.flat.circuit import Kind
 from lustre_py.flat.step import Claim, Flow, StepFunction, Tie
 from lustre_py.flat.tables.binding import closed, free_variables
 from lustre_py.lustre.lowering.inline import Inliner, Plan
@@ -90,7 +90,7 @@ def _require_closed(function: StepFunction, open_values: list[tuple[list[int], S
         if any(free[ref] for ref in refs):
             raise ProgramError("this would need its own value for each of infinitely many indices", span, hint)
     registers = [ref for ref, op in enumerate(circuit.ops) if op.kind == Kind.REGISTER]
-    if any(is_table(circuit.ops[bound].sort) for ref in registers for bound in free[ref]):
+    if any(circuit.ops[bound].sort.is_array for ref in registers for bound in free[ref]):
         raise ProgramError("a node with memory is given a cell of the array that it defines", function.span, hint)
     if any(free[ref] for ref, op in enumerate(circuit.ops) if op.kind == Kind.FIX):
         raise ProgramError("an array that is defined by its own cells depends on an index", function.span, hint)

@@ -10,7 +10,8 @@ from msgspec import Struct
 
 from lustre_py.errors import ProgramError
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import AND, BOOL, CONST, ITE, NOT, OR, Attribute, Kind, Op, Scalar, Sort, Written
+from lustre_py.flat.circuit import AND, CONST, ITE, NOT, OR, Attribute, Kind, Op, Scalar, Written
+from lustre_py.flat.sorts import BOOL, Sort
 from lustre_py.source import Span
 
 Wire = int  # the position of a cell in a netlist

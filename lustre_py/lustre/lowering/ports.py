@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Collection, Hashable
 
-from lustre_py.flat.circuit import BOOL, CALL, INPUT, UNKNOWN, Extern, Op, Sort, zero
+from lustre_py.flat.circuit import CALL, INPUT, UNKNOWN, Extern, Op
+from lustre_py.flat.sorts import BOOL, Sort, zero
 from lustre_py.flat.step import Cause, Flow, Role, ScalarType, Signal, Tie, Unknown
 from lustre_py.lustre.lowering.collections import packed, unpacked
 from lustre_py.lustre.lowering.instances import Instance, Timing

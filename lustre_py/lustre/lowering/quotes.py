@@ -7,7 +7,8 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
-from lustre_py.flat.circuit import BOOL, NOT, Op, Ref
+from lustre_py.flat.circuit import NOT, Op, Ref
+from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import PointKind, Quote, Role, ScalarType, Signal
 from lustre_py.lustre.lowering.inline import Inliner
 from lustre_py.lustre.lowering.instances import Instance

@@ -14,29 +14,25 @@ from msgspec import Struct
 from lustre_py.flat.circuit import (
     ADD,
     AND,
-    BOOL,
     CONST,
     CONVERT,
     DIV,
     EQ,
-    INT,
     ITE,
     LE,
     LT,
-    MACHINE_BITS,
     MOD,
     MUL,
     NEG,
     NOT,
     OR,
-    REAL,
     REGISTER,
     SUB,
     Circuit,
     Op,
     Ref,
-    machine_range,
 )
+from lustre_py.flat.sorts import BOOL, INT, REAL, machine_range
 
 _DEPTH, _FACTS_RECALLED, _EFFORT, _REGISTERS_AT_ONCE = 12, 60, 1000, 2
 _HUGE = 10**150  # a product of two still compares with, and adds to, an infinite float
@@ -192,7 +188,7 @@ class Ranges:
         if depth <= 0 or self._effort <= 0:
             return found
         computed = (self._held(ref) if op.kind == REGISTER else self._computed(op, known, depth - 1)).modest
-        if op.sort in MACHINE_BITS:
+        if op.sort.is_word:
             word = Interval(*machine_range(op.sort))
             computed = computed if word.low <= computed.low and computed.high <= word.high else word
         found &= computed

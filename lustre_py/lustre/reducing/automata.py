@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from lustre_py.flat import step
-from lustre_py.flat.circuit import Sort, zero
+from lustre_py.flat.sorts import Sort, zero
 from lustre_py.flat.step import PointKind, Role, ScalarType, Signal
 from lustre_py.lustre.forms import walk
 from lustre_py.lustre.reducing.rewriter import Rewriter

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from lustre_py.flat.circuit import INT, Kind, Ref, zero
+from lustre_py.flat.circuit import Kind, Ref
+from lustre_py.flat.sorts import INT, zero
 from lustre_py.flat.step import Cause
 from lustre_py.flat.tables.binding import for_all, selected, tabulated
 from lustre_py.lustre.scalar import operators

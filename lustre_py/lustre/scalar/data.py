@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from typing import TypeVar
 
 from lustre_py.errors import ProgramError
-from lustre_py.flat.circuit import INT, Kind, Ref
+from lustre_py.flat.circuit import Kind, Ref
+from lustre_py.flat.sorts import INT
 from lustre_py.flat.step import Cause
 from lustre_py.lustre.scalar import operators
 from lustre_py.lustre.scalar.sheet import Sheet

@@ -6,7 +6,8 @@ from collections.abc import Container, Iterator
 
 from msgspec import Struct
 
-from lustre_py.flat.circuit import BOOL, INT, Kind, Op, Ref
+from lustre_py.flat.circuit import Kind, Op, Ref
+from lustre_py.flat.sorts import BOOL, INT
 from lustre_py.flat.step import PointKind, ScalarType
 from lustre_py.lustre.scalar.expressions import ExpressionWriter
 from lustre_py.lustre.scalar.form import Place

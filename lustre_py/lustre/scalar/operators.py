@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import INT, MACHINE_BITS, REAL, Kind, Ref, Sort, zero
+from lustre_py.flat.circuit import Kind, Ref
+from lustre_py.flat.sorts import INT, REAL, Sort, zero
 from lustre_py.lustre.typed.expressions import Operator
 
 PREFIXES = {Operator.NOT: Kind.NOT, Operator.NEGATE: Kind.NEG, Operator.BIT_NOT: Kind.BITNOT}
@@ -26,8 +27,8 @@ def _mirrored(kind: Kind) -> _Binary:
 def _shift(kind: Kind) -> _Binary:
     def shift(build: Builder, value: Ref, amount: Ref) -> Ref:
         sort, given = build.sort(value), build.sort(amount)
-        bits, converted = MACHINE_BITS[sort], cast(build, amount, sort)
-        if given == INT or MACHINE_BITS[given] > bits:  # converting could wrap a large amount to a small one
+        bits, converted = sort.bits, cast(build, amount, sort)
+        if given == INT or given.bits > bits:  # converting could wrap a large amount to a small one
             converted = build.ite(is_below(build, amount, bits), converted, build.const(sort, bits))
         return build.op(kind, value, converted)
 

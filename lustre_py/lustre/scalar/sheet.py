@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import BOOL, Kind, Op, Ref, Sort
+from lustre_py.flat.circuit import Kind, Op, Ref
+from lustre_py.flat.sorts import BOOL, Sort
 from lustre_py.flat.step import Cause, PointKind, ScalarType
 from lustre_py.lustre.budget import Budget
 from lustre_py.lustre.scalar import form, operators

@@ -8,7 +8,8 @@ from functools import cache
 
 from msgspec.structs import replace
 
-from lustre_py.flat.circuit import BOOL, UNKNOWN
+from lustre_py.flat.circuit import UNKNOWN
+from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import Cause, Claim, Point, PointKind, ScalarType, Unknown
 from lustre_py.flat.switches import Element, Switched
 from lustre_py.includes import is_shipped

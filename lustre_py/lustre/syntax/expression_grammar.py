@@ -7,7 +7,7 @@ from fractions import Fraction
 from msgspec.structs import replace
 
 from lustre_py.errors import ProgramError
-from lustre_py.flat.circuit import NATIVE_WORDS, Sort, machine_range
+from lustre_py.flat.sorts import NATIVE_WORDS, Sort, machine_range
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.syntax.lexer import Token, number_value
 from lustre_py.lustre.syntax.type_grammar import TypeGrammar
@@ -251,7 +251,7 @@ class ExpressionGrammar(TypeGrammar):
         if suffix == "f" or (suffix == "l" and not is_whole):
             type_ = "real"
         elif is_whole and suffix in _TYPES_OF_SUFFIX:
-            type_ = next((t for t in _TYPES_OF_SUFFIX[suffix] if literal.value <= machine_range(Sort(t))[1]), "")
+            type_ = next((t for t in _TYPES_OF_SUFFIX[suffix] if literal.value <= machine_range(Sort.parse(t))[1]), "")
         else:
             return literal
         if not type_:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from lustre_py.flat.circuit import Sort
+from lustre_py.flat.sorts import Sort
 from lustre_py.flat.step import ScalarType
 from lustre_py.flat.tables.layout import Layout, Shape
 from lustre_py.lustre.typed import types

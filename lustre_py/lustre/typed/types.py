@@ -8,7 +8,7 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import replace
 
-from lustre_py.flat.circuit import Sort, table_of
+from lustre_py.flat.sorts import NATIVE_WORDS, Sort, array_sort
 from lustre_py.flat.step import ScalarType
 from lustre_py.lustre.typed.sizes import Size
 
@@ -84,7 +84,7 @@ class Constrained(Struct, frozen=True):
 
 Type = Basic | Open | Array | Collection | Record | Group | Constrained
 
-BUILT_IN = {str(sort): Basic(str(sort), sort) for sort in Sort if sort is not Sort.TEXT}
+BUILT_IN = {str(sort): Basic(str(sort), sort) for sort in (Sort.BOOL, Sort.INT, Sort.REAL, *NATIVE_WORDS)}
 BOOL, INT, REAL = BUILT_IN["bool"], BUILT_IN["int"], BUILT_IN["real"]
 
 
@@ -227,7 +227,7 @@ def leaves(type_: Type) -> list[tuple[str, ScalarType]]:
     if isinstance(type_, Collection):
         keys = [leaf.sort for _, leaf in leaves(type_.key)]
         cells = [("", ScalarType(Sort.BOOL))] * (not type_.size) + (leaves(type_.element) if type_.element else [])
-        return [(suffix, ScalarType(table_of(keys, leaf.sort), leaf.members)) for suffix, leaf in cells]
+        return [(suffix, ScalarType(array_sort(keys, leaf.sort), leaf.members)) for suffix, leaf in cells]
     return [(prefix + suffix, leaf) for prefix, field in fields_of(type_) for suffix, leaf in leaves(field)]
 
 

@@ -14,10 +14,11 @@ from typing import NamedTuple
 
 from lustre_py.errors import ProgramError
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import BOOL, INT, REAL, Kind, Op, Scalar, Sort
+from lustre_py.flat.circuit import Kind, Op, Scalar
 from lustre_py.flat.guards import drop_unseen_unknowns
 from lustre_py.flat.meaning import to_float
 from lustre_py.flat.passes import sliced, with_outputs
+from lustre_py.flat.sorts import BOOL, INT, REAL, Sort
 from lustre_py.flat.step import Cause, Flow, Role, StepFunction
 from lustre_py.source import Span
 

@@ -9,7 +9,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 
-from lustre_py.flat.circuit import BOOL, Ref
+from lustre_py.flat.circuit import Ref
+from lustre_py.flat.sorts import BOOL
 from lustre_py.reactive import terms, types
 from lustre_py.reactive.flattening.evaluation import Evaluation, Fields
 from lustre_py.reactive.flattening.values import Alternative, Choice, Form, Impossible, Key, NotFlat, Value

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from lustre_py.flat.circuit import BOOL, Ref
+from lustre_py.flat.circuit import Ref
+from lustre_py.flat.sorts import BOOL
 from lustre_py.reactive import terms, types
 from lustre_py.reactive.flattening.division import MayDivideByZero
 from lustre_py.reactive.flattening.operators import Operators

@@ -7,8 +7,9 @@ from collections.abc import MutableMapping
 from itertools import islice, product
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import BOOL, INT, Kind, Ref, Scalar, Sort, zero
+from lustre_py.flat.circuit import Kind, Ref, Scalar
 from lustre_py.flat.passes import cone
+from lustre_py.flat.sorts import BOOL, INT, Sort, zero
 
 _TRIES_FOR_A_VALUE, _COPIES_FOR_AN_OPERATION = 48, 50
 

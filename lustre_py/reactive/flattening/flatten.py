@@ -15,7 +15,8 @@ from msgspec.structs import replace
 
 from lustre_py import limits
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import BOOL, Ref
+from lustre_py.flat.circuit import Ref
+from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import Horizon, StepFunction
 from lustre_py.reactive import terms
 from lustre_py.reactive.executable import Executable

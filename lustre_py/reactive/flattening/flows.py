@@ -7,7 +7,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from lustre_py.flat.circuit import BOOL, INT, Kind, Op, Ref, Sort, zero
+from lustre_py.flat.circuit import Kind, Op, Ref
+from lustre_py.flat.sorts import BOOL, INT, Sort, zero
 from lustre_py.flat.step import Flow, Role, ScalarType, Signal
 from lustre_py.reactive import types
 from lustre_py.reactive.flattening.evaluation import Evaluation

@@ -6,8 +6,9 @@ from fractions import Fraction
 from itertools import count
 from typing import Any
 
-from lustre_py.flat.circuit import BOOL, INT, REAL, Kind, Op, Ref, zero
+from lustre_py.flat.circuit import Kind, Op, Ref
 from lustre_py.flat.meaning import meaning, to_float
+from lustre_py.flat.sorts import BOOL, INT, REAL, zero
 from lustre_py.flat.step import Cause, ScalarType, Unknown
 from lustre_py.reactive import terms
 from lustre_py.reactive.flattening.values import Budget, Form, Impossible, Key, Value, Values

@@ -6,8 +6,9 @@ from collections.abc import Iterable
 
 import z3
 
-from lustre_py.flat.circuit import BOOL, INT, Kind, Op, Ref
+from lustre_py.flat.circuit import Kind, Op, Ref
 from lustre_py.flat.passes import cone
+from lustre_py.flat.sorts import BOOL, INT
 from lustre_py.reactive.flattening.values import Alternative, Choice, Value, Values
 
 _EFFORT = 2_000_000  # in the solver's own units, so that the result is the same on every machine

@@ -11,7 +11,8 @@ from collections.abc import Callable
 
 from msgspec import Struct
 
-from lustre_py.flat.circuit import BOOL, INT, Kind, Op, Ref, Scalar, Sort, zero
+from lustre_py.flat.circuit import Kind, Op, Ref, Scalar
+from lustre_py.flat.sorts import BOOL, INT, Sort, zero
 from lustre_py.reactive.flattening.first_step import FirstStep
 from lustre_py.reactive.flattening.values import Alternative, Form, Key, Value, Values
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from lustre_py.flat.circuit import Kind, Ref, Sort
+from lustre_py.flat.circuit import Kind, Ref
 from lustre_py.flat.passes import influenced
+from lustre_py.flat.sorts import Sort
 from lustre_py.flat.step import Claim, Flow, Instance, StepFunction
 from lustre_py.reactive import terms, types
 from lustre_py.reactive.executable import Executable

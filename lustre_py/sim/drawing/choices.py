@@ -17,9 +17,10 @@ import numpy as np
 from msgspec.structs import replace
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import INT, REAL, Circuit, Kind, Op, Ref, Scalar, Sort
+from lustre_py.flat.circuit import Circuit, Kind, Op, Ref, Scalar
 from lustre_py.flat.meaning import double_value
 from lustre_py.flat.passes import cone, copy_into, influenced, sliced, with_outputs
+from lustre_py.flat.sorts import INT, REAL, Sort
 from lustre_py.flat.step import StepFunction
 from lustre_py.sim.drawing.driven import asserted_ranges
 from lustre_py.sim.drawing.random_inputs import Drawing, RandomInputs

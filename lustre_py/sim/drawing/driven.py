@@ -8,9 +8,10 @@ from typing import Any
 from msgspec.structs import replace
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import BOOL, REAL, Circuit, Kind, Op, Ref, Sort
+from lustre_py.flat.circuit import Circuit, Kind, Op, Ref
 from lustre_py.flat.nil import copy_with_nil
 from lustre_py.flat.passes import cone, sliced, with_outputs
+from lustre_py.flat.sorts import BOOL, REAL, Sort
 from lustre_py.flat.step import StepFunction
 from lustre_py.sim.drawing.stimulus import WORD, Shaping, Stimulus
 

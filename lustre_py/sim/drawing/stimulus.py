@@ -16,11 +16,12 @@ import numpy as np
 from msgspec import Struct
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import BOOL, INT, MACHINE_BITS, REAL, Kind, Op, Ref, Sort, zero
+from lustre_py.flat.circuit import Kind, Op, Ref
+from lustre_py.flat.sorts import BOOL, INT, REAL, UINT16, UINT32, UINT64, Sort, zero
 from lustre_py.flat.step import Signal
 from lustre_py.traces.trace import Array, storage
 
-WORD = Sort.UINT32
+WORD = UINT32
 CERTAIN = 1 << 16  # probabilities are out of this
 _SPECIALS_PER_TRACE = 2
 
@@ -105,7 +106,7 @@ class Stimulus:
         return self.build.op(Kind.SHR, self.build.op(Kind.MUL, self._draw(), limit), self.word(16))
 
     def _as_int(self, small: Ref) -> Ref:
-        return self.build.make(Kind.CONVERT, INT, (self.build.make(Kind.CONVERT, Sort.UINT16, (small,)),))
+        return self.build.make(Kind.CONVERT, INT, (self.build.make(Kind.CONVERT, UINT16, (small,)),))
 
     def inputs(self, signals: Sequence[Signal], constants: Mapping[str, Sequence[Any]]) -> list[Ref]:
         """One value per signal. `constants` gives, by name, the numbers worth trying for it."""
@@ -212,15 +213,15 @@ class Stimulus:
         build, count = self.build, high - low + 1
         if count <= 1 << 12:
             offset = self._as_int(self._below(self.word(count)))
-        elif MACHINE_BITS.get(sort, 65) <= 64:
-            wide = build.const(Sort.UINT64, 0)
+        elif (sort.bits or 65) <= 64:
+            wide = build.const(UINT64, 0)
             for _ in range(4):
                 wide = build.op(
                     Kind.BITOR,
-                    build.op(Kind.SHL, wide, build.const(Sort.UINT64, 16)),
-                    build.make(Kind.CONVERT, Sort.UINT64, (self._draw(),)),
+                    build.op(Kind.SHL, wide, build.const(UINT64, 16)),
+                    build.make(Kind.CONVERT, UINT64, (self._draw(),)),
                 )
-            wide = build.op(Kind.MOD, wide, build.const(Sort.UINT64, count)) if count < 2**64 else wide
+            wide = build.op(Kind.MOD, wide, build.const(UINT64, count)) if count < 2**64 else wide
             return build.op(Kind.ADD, build.make(Kind.CONVERT, sort, (wide,)), build.const(sort, low))
         else:
             offset = self._as_int(self._draw())

@@ -15,9 +15,10 @@ from msgspec.structs import replace
 from numpy.lib.stride_tricks import as_strided
 
 from lustre_py.errors import BadCollection, TooManyCases, UsageError
-from lustre_py.flat.circuit import INT, MACHINE_BITS, REAL, Circuit, Kind, Sort, is_unbounded
+from lustre_py.flat.circuit import Circuit, Kind, is_unbounded
 from lustre_py.flat.meaning import to_float
 from lustre_py.flat.odd_words import container, in_native_words
+from lustre_py.flat.sorts import INT, REAL, Sort
 from lustre_py.flat.widths import Checks, plan_checks
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.engines.recycling import Recycler
@@ -52,7 +53,7 @@ class Runnable:
         sorts = [op.sort for op in self.circuit.ops]
         reals = sorts.count(REAL) / len(sorts)  # each takes several registers when the other words are narrow
         least = 64 if reals > 0.45 else 32 if reals > 0.15 else 16 if reals or INT in sorts else 8
-        return max(least, *(MACHINE_BITS.get(sort, 0) for sort in set(sorts)))
+        return max(least, *(sort.bits for sort in set(sorts)))
 
     def engine(self, name: str, traces: int) -> tuple[VectorEngine | None, int]:
         """An engine and its word size; no engine if even 64 bits cannot hold the constants."""

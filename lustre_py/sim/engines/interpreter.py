@@ -9,25 +9,9 @@ from typing import Any
 
 from lustre_py import limits
 from lustre_py.errors import NumberTooLarge
-from lustre_py.flat.circuit import (
-    BINDERS,
-    CALL,
-    CONST,
-    DIV,
-    INPUT,
-    INT,
-    MUL,
-    ON_TABLES,
-    REAL,
-    REGISTER,
-    Circuit,
-    Kind,
-    Op,
-    Scalar,
-    Sort,
-    is_table,
-)
+from lustre_py.flat.circuit import BINDERS, CALL, CONST, DIV, INPUT, MUL, ON_TABLES, REGISTER, Circuit, Kind, Op, Scalar
 from lustre_py.flat.meaning import meaning, size_in_bits, to_float
+from lustre_py.flat.sorts import INT, REAL, Sort
 from lustre_py.flat.tables.values import filled
 from lustre_py.sim.externs import Bindings, ExternalCalls
 
@@ -45,8 +29,8 @@ class Interpreter:
 
     def __init__(self, circuit: Circuit, exact: bool, bindings: Bindings | None = None) -> None:
         def stored(sort: Sort, value: Scalar) -> Any:
-            value = to_float(value) if sort.endswith(REAL) and not exact else value
-            return filled(sort, value) if is_table(sort) else value
+            value = to_float(value) if sort.cell is REAL and not exact else value
+            return filled(sort, value) if sort.is_array else value
 
         self.initial = [stored(register.sort, register.initial) for register in circuit.registers]
         self.state: Sequence[Scalar] = self.initial

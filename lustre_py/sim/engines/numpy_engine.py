@@ -9,8 +9,9 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from lustre_py.flat.circuit import BOOL, INT, MACHINE_BITS, REAL, Circuit, Kind, Op, Sort, is_signed
+from lustre_py.flat.circuit import Circuit, Kind, Op
 from lustre_py.flat.meaning import to_float
+from lustre_py.flat.sorts import BOOL, INT, REAL, Sort
 from lustre_py.flat.widths import Checks
 from lustre_py.sim.externs import maths_function
 from lustre_py.traces.trace import Array, storage
@@ -144,14 +145,14 @@ class NumpyEngine:
         if op.kind == Kind.ITE:
             return self._select(op, *args)
         if op.kind == Kind.CONVERT:
-            fits = op.sort != INT or MACHINE_BITS.get(self.circuit.ops[op.args[0]].sort, 64) < self.bits
+            fits = op.sort != INT or (self.circuit.ops[op.args[0]].sort.bits or 64) < self.bits
             return self._call(_cast if fits else _saturate(1 << self.bits - 2), dtype, *args)
         if op.kind == Kind.CALL:
             ticks, _, *arguments = args
             return self._call(_maths(maths_function(self.circuit, op), len(arguments)), dtype, ticks, *arguments)
         if op.kind in (Kind.DIV, Kind.MOD):
             divisor = self._constants.get(args[1].number)
-            if divisor is None or divisor <= 0 or (op.sort in MACHINE_BITS and is_signed(op.sort)):
+            if divisor is None or divisor <= 0 or (op.sort.is_word and op.sort.is_signed):
                 return self._call(_divide(op.kind, op.sort), dtype, *args)
             quotient = self._call(np.true_divide if op.sort == REAL else np.floor_divide, dtype, *args)
             if op.kind == Kind.DIV:

@@ -13,7 +13,7 @@ from typing import IO, Any
 
 from lustre_py import limits
 from lustre_py.errors import InputError
-from lustre_py.flat.circuit import Sort
+from lustre_py.flat.sorts import Sort
 from lustre_py.flat.step import Role, Signal
 from lustre_py.traces.reading import kind2
 from lustre_py.traces.reading.decimals import Cells

@@ -16,7 +16,7 @@ from typing import Any
 from msgspec import Struct
 
 from lustre_py.errors import InputError, did_you_mean
-from lustre_py.flat.circuit import BOOL, REAL, Sort
+from lustre_py.flat.sorts import BOOL, REAL, Sort
 from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.traces.cells import BadCell, CellReader
 from lustre_py.traces.reading.decimals import Cells, DecimalMarks

@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import Any
 
 from lustre_py.errors import InputError
-from lustre_py.flat.circuit import INT, Sort
+from lustre_py.flat.sorts import INT, Sort
 from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.traces.table import NIL, Table, nil_text, real_text
 
@@ -28,7 +28,7 @@ def signals_of(file: str, about: Any) -> list[Signal]:
         signals = [
             Signal(
                 f["name"],
-                ScalarType(Sort(f["type"]), tuple(f.get("members", ()))),
+                ScalarType(Sort.parse(f["type"]), tuple(f.get("members", ()))),
                 Role(f["role"]),
                 tuple(f.get("clock", ())),
                 f.get("instance", ""),

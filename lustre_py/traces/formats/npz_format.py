@@ -10,7 +10,7 @@ from typing import IO, Any
 import numpy as np
 
 from lustre_py.errors import InputError
-from lustre_py.flat.circuit import REAL, Sort
+from lustre_py.flat.sorts import REAL, Sort
 from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.traces.arrays import find_array
 from lustre_py.traces.formats.json_format import description, signals_of

@@ -12,7 +12,7 @@ from fractions import Fraction
 from typing import IO, Any
 
 from lustre_py.errors import InputError, LustreError, UsageError
-from lustre_py.flat.circuit import BOOL, REAL, Sort
+from lustre_py.flat.sorts import BOOL, REAL, Sort
 from lustre_py.flat.step import Signal
 from lustre_py.traces.formats.json_format import description, signals_of
 from lustre_py.traces.sheet import Row, Sheet, cells_of

@@ -8,7 +8,7 @@ from itertools import chain
 from typing import Any
 
 from lustre_py.errors import InputError, plural
-from lustre_py.flat.circuit import BOOL, REAL, Sort
+from lustre_py.flat.sorts import BOOL, REAL, Sort
 from lustre_py.flat.step import Role, Signal
 from lustre_py.traces.formats.rif_syntax import SECTIONS, VALUE_MARKS, Token, declarations, tokens_of
 from lustre_py.traces.reading.headers import find_columns

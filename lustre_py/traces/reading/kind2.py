@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from lustre_py.errors import InputError
-from lustre_py.flat.circuit import BOOL
+from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import Role, Signal
 from lustre_py.traces.reading.notes import BLANK, Skipped
 from lustre_py.traces.sheet import Sheet

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lustre_py.flat.circuit import BOOL, REAL
+from lustre_py.flat.sorts import BOOL, REAL
 from lustre_py.flat.step import Signal
 from lustre_py.traces.cells import BadCell, CellReader
 from lustre_py.traces.trace import Array, Column, storage

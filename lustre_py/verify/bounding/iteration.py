@@ -12,7 +12,7 @@ from typing import Any
 
 from msgspec import Struct
 
-from lustre_py.flat.circuit import BOOL, REAL
+from lustre_py.flat.sorts import BOOL, REAL
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.verify.bounding.pieces import ONE, Form, Piece, piece_at
 from lustre_py.verify.bounding.templates import Direction, Template

@@ -8,23 +8,9 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import (
-    BOOL,
-    CONST,
-    CONVERT,
-    DIV,
-    EQ,
-    INT,
-    ITE,
-    MACHINE_BITS,
-    MOD,
-    REAL,
-    REGISTER,
-    Circuit,
-    Op,
-    Ref,
-)
+from lustre_py.flat.circuit import CONST, CONVERT, DIV, EQ, ITE, MOD, REGISTER, Circuit, Op, Ref
 from lustre_py.flat.passes import cone, sliced
+from lustre_py.flat.sorts import BOOL, INT, REAL
 from lustre_py.verify.bounding.retiming import narrowest_cut
 from lustre_py.verify.problem import Problem
 from lustre_py.verify.reducing.abstraction import is_first_step, nearby, with_cuts
@@ -100,7 +86,7 @@ def _choices(circuit: Circuit, state: list[Ref], roots: list[Ref]) -> list[Ref]:
 def _is_not_linear(ops: Sequence[Op], ref: Ref) -> bool:
     op = ops[ref]
     rounds = op.sort == INT and op.kind in (DIV, MOD, CONVERT)
-    return rounds or is_nonlinear(ops, op) or any(ops[arg].sort in MACHINE_BITS for arg in op.args)
+    return rounds or is_nonlinear(ops, op) or any(ops[arg].sort.is_word for arg in op.args)
 
 
 def _with_state(

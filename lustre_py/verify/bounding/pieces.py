@@ -8,7 +8,8 @@ from typing import Any
 
 from msgspec import Struct
 
-from lustre_py.flat.circuit import ADD, AND, BOOL, COMPARISONS, CONST, DIV, EQ, ITE, MUL, NEG, OR, REAL, SUB, Ref
+from lustre_py.flat.circuit import ADD, AND, COMPARISONS, CONST, DIV, EQ, ITE, MUL, NEG, OR, SUB, Ref
+from lustre_py.flat.sorts import BOOL, REAL
 from lustre_py.verify.problem import Problem
 from lustre_py.verify.smt.sums import combined
 

@@ -8,8 +8,9 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Sequence
 
-from lustre_py.flat.circuit import CONST, ITE, REAL, Circuit, Ref
+from lustre_py.flat.circuit import CONST, ITE, Circuit, Ref
 from lustre_py.flat.passes import cone
+from lustre_py.flat.sorts import REAL
 
 _LARGEST_TERM = 400  # written out as a tree, which is how lemmas travel
 _Vertex = tuple[Ref, bool]  # an operation's way in, or its way out

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
-from lustre_py.flat.circuit import BOOL
+from lustre_py.flat.sorts import BOOL
 from lustre_py.verify.cores.paths import SwitchedPath
 from lustre_py.verify.smt.encoding import at, conjunction, disjunction
 

@@ -7,7 +7,8 @@ from fractions import Fraction
 from random import Random
 
 from lustre_py.errors import NumberTooLarge
-from lustre_py.flat.circuit import BOOL, INPUT, REAL, Scalar
+from lustre_py.flat.circuit import INPUT, Scalar
+from lustre_py.flat.sorts import BOOL, REAL
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.verify.deadline import Deadline
 from lustre_py.verify.problem import Problem, Row

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-from lustre_py.flat.circuit import REAL
 from lustre_py.flat.passes import cone
+from lustre_py.flat.sorts import REAL
 from lustre_py.flat.step import StepFunction
 from lustre_py.verify.deadline import Deadline
 from lustre_py.verify.doubles.bounds import Bounds

@@ -17,7 +17,6 @@ from lustre_py.flat.circuit import (
     DIV,
     EQ,
     INPUT,
-    INT,
     ITE,
     LT,
     MOD,
@@ -25,14 +24,13 @@ from lustre_py.flat.circuit import (
     NEG,
     NOT,
     OR,
-    REAL,
     REGISTER,
     SUB,
     Op,
     Ref,
-    Sort,
 )
 from lustre_py.flat.meaning import to_float
+from lustre_py.flat.sorts import INT, REAL, Sort
 from lustre_py.flat.widths import slow_registers
 from lustre_py.sim.externs import maths_function
 from lustre_py.verify.deadline import NEVER, Deadline

@@ -13,22 +13,20 @@ from lustre_py.flat.circuit import (
     DIV,
     EQ,
     INPUT,
-    INT,
     ITE,
     LE,
     LT,
     MUL,
     NEG,
-    REAL,
     REGISTER,
     SUB,
     Op,
     Ref,
     Scalar,
-    Sort,
 )
 from lustre_py.flat.meaning import to_float
 from lustre_py.flat.passes import cone
+from lustre_py.flat.sorts import INT, INT64, REAL, UINT64, Sort
 from lustre_py.verify.doubles.bounds import Bounds, range_of_port
 from lustre_py.verify.doubles.maths import ROUNDINGS, promise_of
 from lustre_py.verify.doubles.model import Model
@@ -73,7 +71,7 @@ class Ieee:
         self._model, self._bounds, self._ops = model, bounds.of, model.circuit.ops
         self._live = cone(model.circuit, [*roots, *model.assumptions])
         inputs = [self._ops[ref] for ref in self._live if self._ops[ref].kind == INPUT]
-        self.inputs = {op.number: Sort.UINT64 if op.sort == REAL else op.sort for op in inputs}
+        self.inputs = {op.number: UINT64 if op.sort == REAL else op.sort for op in inputs}
 
     def path(self, steps: int, from_start: bool) -> str:
         """Steps that meet the assertions."""
@@ -131,5 +129,5 @@ def _converted(op: Op, name: str, given: str) -> str:
     if op.sort == REAL:
         fits = _inside(given, INT, Range(-_WORD, _WORD - 1))
         return f"(=> {fits} (= {name} ({_FROM_BITS} RNE ((_ int2bv 64) {given}))))"
-    floor = term(op, Sort.INT64, [f"((_ fp.to_sbv 64) RTN {given})"])
+    floor = term(op, INT64, [f"((_ fp.to_sbv 64) RTN {given})"])
     return f"(=> (fp.lt (fp.abs {given}) {constant(REAL, _WORD)}) (= {name} {floor}))"

@@ -6,27 +6,13 @@ from fractions import Fraction
 
 from lustre_py.errors import ProgramError
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import (
-    CALL,
-    CONVERT,
-    INPUT,
-    INT,
-    LE,
-    LT,
-    REAL,
-    REGISTER,
-    UNKNOWN,
-    Circuit,
-    Op,
-    Ref,
-    is_unbounded,
-    zero,
-)
+from lustre_py.flat.circuit import CALL, CONVERT, INPUT, LE, LT, REGISTER, UNKNOWN, Circuit, Op, Ref, is_unbounded
 from lustre_py.flat.faults.claims import with_claims
 from lustre_py.flat.faults.owners import Owner, owners
 from lustre_py.flat.guards import drop_unseen_unknowns
 from lustre_py.flat.odd_words import container, in_native_words
 from lustre_py.flat.passes import compose, copy_into, influenced, with_outputs
+from lustre_py.flat.sorts import INT, REAL, zero
 from lustre_py.flat.step import Claim, ClaimKind, StepFunction
 from lustre_py.flat.widths import plan_checks
 from lustre_py.sim.kernel import build_kernel

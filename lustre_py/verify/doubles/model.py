@@ -8,28 +8,11 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import (
-    BOOL,
-    CALL,
-    CONVERT,
-    DIV,
-    EQ,
-    INPUT,
-    INT,
-    LT,
-    MOD,
-    NEG,
-    REAL,
-    UNKNOWN,
-    Circuit,
-    Op,
-    Ref,
-    Scalar,
-    zero,
-)
+from lustre_py.flat.circuit import CALL, CONVERT, DIV, EQ, INPUT, LT, MOD, NEG, UNKNOWN, Circuit, Op, Ref, Scalar
 from lustre_py.flat.faults.conditions import is_finite
 from lustre_py.flat.guards import drop_unseen_unknowns
 from lustre_py.flat.passes import compose, copy_into, with_outputs
+from lustre_py.flat.sorts import BOOL, INT, REAL, zero
 from lustre_py.flat.step import Cause, Claim, ClaimKind, Flow, Role, ScalarType, Signal, StepFunction, Tie
 from lustre_py.sim.externs import maths_name
 from lustre_py.verify.doubles.limits import limit_checks

@@ -9,8 +9,9 @@ from functools import partial
 from msgspec.structs import replace
 
 from lustre_py.errors import Diagnostic
-from lustre_py.flat.circuit import CONST, DIV, MUL, REAL, REGISTER
+from lustre_py.flat.circuit import CONST, DIV, MUL, REGISTER
 from lustre_py.flat.passes import cone, influenced
+from lustre_py.flat.sorts import REAL
 from lustre_py.flat.step import Claim, ClaimKind, StepFunction
 from lustre_py.sim.kernel import matching_flows
 from lustre_py.traces.table import Table

@@ -9,8 +9,9 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import replace
 
-from lustre_py.flat.circuit import ADD, BOOL, DIV, MACHINE_BITS, MOD, MUL, REAL, SUB, Kind, Scalar, Sort, machine_range
+from lustre_py.flat.circuit import ADD, DIV, MOD, MUL, SUB, Kind, Scalar
 from lustre_py.flat.meaning import to_float
+from lustre_py.flat.sorts import BOOL, REAL, Sort, machine_range
 from lustre_py.verify.doubles.maths import LARGEST
 
 INF = math.inf
@@ -61,7 +62,7 @@ class Range(Struct, frozen=True):
 
 
 def everything(sort: Sort) -> Range:
-    if sort in MACHINE_BITS:
+    if sort.is_word:
         return of_integers(*machine_range(sort))
     return Range(0, 1) if sort == BOOL else Range(-INF, INF, sort == REAL)
 

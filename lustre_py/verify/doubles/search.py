@@ -9,9 +9,10 @@ from contextlib import suppress
 from typing import Any
 
 from lustre_py.errors import RunError
-from lustre_py.flat.circuit import BOOL, CONST, INPUT, REAL, Scalar, Sort
+from lustre_py.flat.circuit import CONST, INPUT, Scalar
 from lustre_py.flat.meaning import to_float
 from lustre_py.flat.passes import with_outputs
+from lustre_py.flat.sorts import BOOL, REAL, Sort
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.verify.deadline import Deadline
 from lustre_py.verify.doubles.bounds import Bounds, range_of_port

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from lustre_py.flat.circuit import REAL
+from lustre_py.flat.sorts import REAL
 from lustre_py.verify.engines.turns import Turn, turns
 from lustre_py.verify.portfolio.messages import Clear, Link, Refuted, Unwitnessed
 from lustre_py.verify.smt.terms import all_of, written

@@ -7,8 +7,9 @@ from fractions import Fraction
 from msgspec.structs import replace
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import ADD, EQ, LE, MUL, REAL, Ref
+from lustre_py.flat.circuit import ADD, EQ, LE, MUL, Ref
 from lustre_py.flat.passes import cone
+from lustre_py.flat.sorts import REAL
 from lustre_py.verify.bounding.iteration import Bounds, least_bounds
 from lustre_py.verify.bounding.loops import Loop, feedback_groups, loop_of
 from lustre_py.verify.bounding.templates import STAGES, WITH_CHOICES, Template, template

@@ -14,9 +14,10 @@ from msgspec.structs import replace
 
 from lustre_py.errors import NumberTooLarge
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import INT, REAL, Kind
+from lustre_py.flat.circuit import Kind
 from lustre_py.flat.meaning import exact_value
 from lustre_py.flat.passes import cone, with_outputs
+from lustre_py.flat.sorts import INT, REAL
 from lustre_py.flat.step import Claim, Flow, StepFunction
 from lustre_py.sim.drawing.driven import Driven
 from lustre_py.sim.drawing.shrink import shortened

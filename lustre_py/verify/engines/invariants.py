@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from lustre_py.flat.circuit import BOOL, INT, REAL, REGISTER
+from lustre_py.flat.circuit import REGISTER
 from lustre_py.flat.passes import influenced, with_outputs
+from lustre_py.flat.sorts import BOOL, INT, REAL
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.traces.trace import Array
 from lustre_py.verify.engines.certify import certify

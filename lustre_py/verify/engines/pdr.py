@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
-from lustre_py.flat.circuit import BOOL, REAL
+from lustre_py.flat.sorts import BOOL, REAL
 from lustre_py.verify.engines.certify import certify
 from lustre_py.verify.portfolio.messages import Link, Proved, Refutable
 from lustre_py.verify.problem import Problem

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 from msgspec.structs import replace
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import BOOL, CONST, EQ, INPUT, Circuit, Op, Ref
+from lustre_py.flat.circuit import CONST, EQ, INPUT, Circuit, Op, Ref
 from lustre_py.flat.passes import influenced, sliced
+from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.verify.problem import Problem, Row

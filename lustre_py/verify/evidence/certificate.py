@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from itertools import combinations
 
-from lustre_py.flat.circuit import is_table
 from lustre_py.flat.step import Claim, ClaimKind
 from lustre_py.verify.evidence.explain import Names
 from lustre_py.verify.portfolio.messages import Knowledge
@@ -46,7 +45,7 @@ def certificate(node: str, claims: Sequence[Claim], names: Names, known: Knowled
     ]
     legend += [f"i{number}: {names.problem.inputs[number].name}" for number in encoding.inputs]
     legend += [
-        f"{'q' if is_table(register.sort) else 'r'}{number}: {names.text(names.held(number))}"
+        f"{'q' if register.sort.is_array else 'r'}{number}: {names.text(names.held(number))}"
         for number, register in enumerate(names.problem.circuit.registers)
     ]
     early_failure = disjunction(

@@ -7,8 +7,9 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from fractions import Fraction
 
-from lustre_py.flat.circuit import BOOL, ON_TABLES, Kind, Op, Ref, is_table
+from lustre_py.flat.circuit import ON_TABLES, Kind, Op, Ref
 from lustre_py.flat.passes import with_outputs
+from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import Role, ScalarType, Signal, StepFunction
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.relevance import deciding_operations, truth_of
@@ -79,7 +80,7 @@ class Names:
         op = self.ops[ref]
         if ref in self.signals:
             return self.signals[ref].name
-        if (depth > _DEEPEST and op.kind != Kind.CONST) or op.kind in ON_TABLES or is_table(op.sort):
+        if (depth > _DEEPEST and op.kind != Kind.CONST) or op.kind in ON_TABLES or op.sort.is_array:
             return "..."
         if op.kind == Kind.REGISTER:
             return self.held(op.number, depth + 1)

@@ -6,8 +6,9 @@ from collections.abc import Container, Sequence
 from typing import Any
 
 from lustre_py.errors import RunError
-from lustre_py.flat.circuit import BOOL, REAL, Kind, Op
+from lustre_py.flat.circuit import Kind, Op
 from lustre_py.flat.passes import with_outputs
+from lustre_py.flat.sorts import BOOL, REAL
 from lustre_py.flat.step import Cause, Claim, Flow, Role, StepFunction
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.kernel import Kernel, build_kernel, counterexample_flows

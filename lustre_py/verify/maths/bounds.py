@@ -8,8 +8,9 @@ from fractions import Fraction
 from itertools import product
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import BOOL, REAL, Ref, zero
+from lustre_py.flat.circuit import Ref
 from lustre_py.flat.passes import cone
+from lustre_py.flat.sorts import BOOL, REAL, zero
 from lustre_py.verify.deadline import NEVER, Deadline
 from lustre_py.verify.maths.definitions import DEFINITIONS
 from lustre_py.verify.maths.functions.curves import CURVES, Curve, exponential_curve, power_curve

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from lustre_py.errors import Diagnostic, RunError
-from lustre_py.flat.circuit import CONST, DIV, MUL, REAL
+from lustre_py.flat.circuit import CONST, DIV, MUL
+from lustre_py.flat.sorts import REAL
 from lustre_py.flat.step import Claim, Flow, StepFunction
 from lustre_py.verify.conclusion import Progress, result_of
 from lustre_py.verify.deadline import Deadline, OutOfTime

@@ -5,7 +5,8 @@ from __future__ import annotations
 from fractions import Fraction
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import ADD, CONVERT, EQ, INT, LE, LT, MUL, NEG, REAL, SUB, Kind, Ref
+from lustre_py.flat.circuit import ADD, CONVERT, EQ, LE, LT, MUL, NEG, SUB, Kind, Ref
+from lustre_py.flat.sorts import INT, REAL
 from lustre_py.verify.maths.functions.enclosure import Enclosure, shortened
 
 

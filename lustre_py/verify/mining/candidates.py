@@ -14,8 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from lustre_py.flat.circuit import BOOL, INT, REAL, Scalar, Sort
+from lustre_py.flat.circuit import Scalar
 from lustre_py.flat.meaning import to_float
+from lustre_py.flat.sorts import BOOL, INT, REAL, Sort
 from lustre_py.traces.trace import Array
 from lustre_py.verify.mining.features import Condition, Sum
 from lustre_py.verify.smt.terms import (

@@ -11,8 +11,9 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import BOOL, INT, REAL, Circuit, Kind, Op, Ref
+from lustre_py.flat.circuit import Circuit, Kind, Op, Ref
 from lustre_py.flat.passes import copy_into, with_outputs
+from lustre_py.flat.sorts import BOOL, INT, REAL
 from lustre_py.verify.problem import Problem
 from lustre_py.verify.reducing.abstraction import is_first_step
 from lustre_py.verify.smt.sums import combined

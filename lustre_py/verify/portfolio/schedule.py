@@ -8,7 +8,8 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from lustre_py.errors import UsageError
-from lustre_py.flat.circuit import REAL, Register
+from lustre_py.flat.circuit import Register
+from lustre_py.flat.sorts import REAL
 from lustre_py.machine import core_count
 
 ENGINES = {

@@ -10,8 +10,9 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import BOOL, Kind, Ref
+from lustre_py.flat.circuit import Kind, Ref
 from lustre_py.flat.passes import cone, influenced
+from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import Claim, Flow, Role, StepFunction
 from lustre_py.source import Span
 from lustre_py.verify.realizing.specification import Specification

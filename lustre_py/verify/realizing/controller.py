@@ -5,8 +5,9 @@ from __future__ import annotations
 from msgspec.structs import replace
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import Circuit, Kind, Op, Ref, zero
+from lustre_py.flat.circuit import Circuit, Kind, Op, Ref
 from lustre_py.flat.passes import copy_into, with_outputs
+from lustre_py.flat.sorts import zero
 from lustre_py.flat.step import Claim, StepFunction
 from lustre_py.verify.problem import Problem
 

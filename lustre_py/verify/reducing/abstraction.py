@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterable, Sequence
 
 from msgspec.structs import replace
 
-from lustre_py.flat.circuit import BOOL, CONST, INPUT, REAL, REGISTER, Circuit, Op, Ref
+from lustre_py.flat.circuit import CONST, INPUT, REGISTER, Circuit, Op, Ref
 from lustre_py.flat.passes import cone
+from lustre_py.flat.sorts import BOOL, REAL
 from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.verify.problem import Problem
 from lustre_py.verify.reducing.view import View, register_numbers

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Container, Sequence
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import BOOL, CONST, EQ, INPUT, REGISTER, Circuit, Op, Ref
+from lustre_py.flat.circuit import CONST, EQ, INPUT, REGISTER, Circuit, Op, Ref
+from lustre_py.flat.sorts import BOOL
 from lustre_py.verify.reducing.conjuncts import Literal
 
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import BOOL, REGISTER, Circuit, Op, Ref
+from lustre_py.flat.circuit import REGISTER, Circuit, Op, Ref
 from lustre_py.flat.passes import copy_into, with_outputs
+from lustre_py.flat.sorts import BOOL
 
 _MOST_WORK = 200_000  # operations copied; a long delay line would take a round for each of its cells
 STEADY = -1

@@ -8,8 +8,9 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import INPUT, Circuit, Ref, Scalar, zero
+from lustre_py.flat.circuit import INPUT, Circuit, Ref, Scalar
 from lustre_py.flat.passes import sliced, with_outputs
+from lustre_py.flat.sorts import zero
 from lustre_py.verify.problem import Problem, Row
 from lustre_py.verify.processes import ProcessGroup
 from lustre_py.verify.reducing.conjuncts import conjuncts

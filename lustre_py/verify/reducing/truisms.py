@@ -11,7 +11,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from fractions import Fraction
 
-from lustre_py.flat.circuit import BOOL, CONST, DIV, EQ, MUL, REAL, Op, Ref
+from lustre_py.flat.circuit import CONST, DIV, EQ, MUL, Op, Ref
+from lustre_py.flat.sorts import BOOL, REAL
 from lustre_py.verify.processes import ProcessGroup
 from lustre_py.verify.reducing.conjuncts import Literal
 from lustre_py.verify.smt.encoding import term

@@ -19,33 +19,28 @@ from lustre_py.flat.circuit import (
     BITNOT,
     BITOR,
     BITXOR,
-    BOOL,
     CONST,
     CONVERT,
     DIV,
     EQ,
     INPUT,
-    INT,
     ITE,
     LE,
     LT,
-    MACHINE_BITS,
     MOD,
     MUL,
     NEG,
     NOT,
     OR,
-    REAL,
     REGISTER,
     SHL,
     SHR,
     SUB,
     Op,
     Scalar,
-    Sort,
-    is_signed,
 )
 from lustre_py.flat.passes import cone
+from lustre_py.flat.sorts import BOOL, INT, REAL, Sort
 from lustre_py.verify.problem import Problem
 from lustre_py.verify.smt.bitwise import number_of_word, word_of_number
 
@@ -59,14 +54,14 @@ _ON_UNSIGNED = {LT: "bvult", LE: "bvule", DIV: "bvudiv", MOD: "bvurem", SHR: "bv
 
 
 def sort_name(sort: Sort) -> str:
-    return f"(_ BitVec {MACHINE_BITS[sort]})" if sort in MACHINE_BITS else sort.capitalize()
+    return f"(_ BitVec {sort.bits})" if sort.is_word else sort.capitalize()
 
 
 def literal(sort: Sort, value: Scalar) -> str:
     if sort == BOOL:
         return "true" if value else "false"
-    if sort in MACHINE_BITS:
-        return "#b" + format(int(value) % 2 ** MACHINE_BITS[sort], f"0{MACHINE_BITS[sort]}b")
+    if sort.is_word:
+        return "#b" + format(int(value) % 2**sort.bits, f"0{sort.bits}b")
     size = abs(Fraction(value))
     text = (
         str(size)
@@ -96,19 +91,19 @@ def _conversion(source: Sort, target: Sort, value: str, bit_by_bit: bool) -> str
     if REAL in (source, target):
         return f"({'to_real' if target == REAL else 'to_int'} {value})"
     if source == INT:
-        width = MACHINE_BITS[target]
+        width = target.bits
         return word_of_number(value, width) if bit_by_bit else f"((_ int2bv {width}) {value})"
-    bits = MACHINE_BITS[source]
+    bits = source.bits
     if target == INT and bit_by_bit:
-        return number_of_word(value, bits, is_signed(source))
+        return number_of_word(value, bits, source.is_signed)
     if target == INT:
         half = 1 << bits - 1  # flipping the sign bit adds half the range
         return (
-            f"(- (bv2nat (bvxor {value} {literal(source, half)})) {half})" if is_signed(source) else f"(bv2nat {value})"
+            f"(- (bv2nat (bvxor {value} {literal(source, half)})) {half})" if source.is_signed else f"(bv2nat {value})"
         )
-    if MACHINE_BITS[target] <= bits:
-        return f"((_ extract {MACHINE_BITS[target] - 1} 0) {value})"
-    return f"((_ {'sign' if is_signed(source) else 'zero'}_extend {MACHINE_BITS[target] - bits}) {value})"
+    if target.bits <= bits:
+        return f"((_ extract {target.bits - 1} 0) {value})"
+    return f"((_ {'sign' if source.is_signed else 'zero'}_extend {target.bits - bits}) {value})"
 
 
 def term(op: Op, source: Sort, args: Sequence[str], bit_by_bit: bool = False) -> str:
@@ -123,8 +118,8 @@ def term(op: Op, source: Sort, args: Sequence[str], bit_by_bit: bool = False) ->
         return _conversion(source, op.sort, args[0], bit_by_bit)
     if op.kind in _ON_ANY_SORT:
         name = _ON_ANY_SORT[op.kind]
-    elif source in MACHINE_BITS:
-        name = _ON_WORDS.get(op.kind) or (_ON_SIGNED if is_signed(source) else _ON_UNSIGNED)[op.kind]
+    elif source.is_word:
+        name = _ON_WORDS.get(op.kind) or (_ON_SIGNED if source.is_signed else _ON_UNSIGNED)[op.kind]
     else:
         name = "/" if (op.kind, source) == (DIV, REAL) else _ON_NUMBERS[op.kind]
     return f"({name} {' '.join(args)})"
@@ -279,7 +274,7 @@ def _products(problem: Problem, texts: Sequence[str]) -> list[Product]:
 def _logic(problem: Problem, for_yices: bool) -> str:
     ops = problem.circuit.ops
     sorts = {op.sort for op in ops}
-    integers, reals, words = INT in sorts, REAL in sorts, bool(sorts & MACHINE_BITS.keys())
+    integers, reals, words = INT in sorts, REAL in sorts, any(sort.is_word for sort in sorts)
     if words:
         return "ALL" if integers or reals else "QF_UFBV" if problem.applications else "QF_BV"
     nonlinear = _is_nonlinear(problem)

@@ -12,7 +12,7 @@ from fractions import Fraction
 from itertools import filterfalse, groupby
 from typing import Any
 
-from lustre_py.flat.circuit import REAL, Sort
+from lustre_py.flat.sorts import REAL, Sort
 from lustre_py.verify.smt.encoding import Product, at, conjunction, literal
 from lustre_py.verify.solver import Solver, Undecided
 

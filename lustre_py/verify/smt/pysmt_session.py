@@ -9,7 +9,7 @@ from typing import Any
 from pysmt.environment import get_env
 from pysmt.typing import BOOL, INT, REAL, BVType, FunctionType
 
-from lustre_py.flat.circuit import Sort
+from lustre_py.flat.sorts import Sort
 from lustre_py.verify.smt import sexpr
 from lustre_py.verify.smt.encoding import literal
 from lustre_py.verify.smt.sexpr import Sexpr
@@ -55,7 +55,7 @@ class Session:
             return "(irrational)"
         if constant.is_bv_constant():
             return f"#b{constant.bv_bin_str()}"
-        return literal(Sort(str(constant.constant_type()).lower()), Fraction(constant.constant_value()))
+        return literal(Sort.parse(str(constant.constant_type()).lower()), Fraction(constant.constant_value()))
 
     def _term(self, term: Sexpr) -> Any:
         make = self.make

@@ -6,8 +6,9 @@ import re
 from fractions import Fraction
 from typing import Any
 
-from lustre_py.flat.circuit import BOOL, INT, REAL, Kind, Scalar, Sort
+from lustre_py.flat.circuit import Kind, Scalar
 from lustre_py.flat.meaning import meaning
+from lustre_py.flat.sorts import BOOL, INT, REAL, Sort
 
 Sexpr = Any  # a string, or a list of S-expressions
 _TOKEN = re.compile(r'[()]|"[^"]*"|\|[^|]*\||[^\s()]+')

@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from msgspec import Struct
 
-from lustre_py.flat.circuit import REGISTER, Op, Ref, Scalar, Sort
+from lustre_py.flat.circuit import REGISTER, Op, Ref, Scalar
+from lustre_py.flat.sorts import Sort
 from lustre_py.verify.smt import encoding, sexpr
 from lustre_py.verify.smt.sexpr import Sexpr
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from lustre_py.flat.circuit import BOOL, Scalar, Sort
+from lustre_py.flat.circuit import Scalar
+from lustre_py.flat.sorts import BOOL, Sort
 from lustre_py.verify.deadline import Deadline
 from lustre_py.verify.problem import Row
 from lustre_py.verify.smt.encoding import Encoding, at, conjunction

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from lustre_py.flat.circuit import BOOL, CONST, INPUT, REGISTER, Circuit, Kind, Op, Register, is_table
+from lustre_py.flat.circuit import CONST, INPUT, REGISTER, Circuit, Kind, Op, Register
+from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.flat.tables.binding import free_variables
 from lustre_py.verify.problem import Problem
@@ -15,17 +16,17 @@ def without_tables(problem: Problem) -> Problem:
     circuit, inputs, ops = problem.circuit, list(problem.inputs), list[Op]()
     free = free_variables(circuit)
     for ref, op in enumerate(circuit.ops):
-        if op.kind == REGISTER and is_table(op.sort):
+        if op.kind == REGISTER and op.sort.is_array:
             op = Op(REGISTER, BOOL, (), op.number)
-        elif is_table(op.sort) or free[ref]:
+        elif op.sort.is_array or free[ref]:
             op = _UNUSED
         elif op.kind in (Kind.SELECT, Kind.FORALL):
             op = Op(INPUT, op.sort, (), len(inputs))
             inputs.append(Signal(f"read {ref}", ScalarType(op.sort), Role.UNKNOWN))
         ops.append(op)
     inputs = [Signal(s.name, ScalarType(BOOL), s.role) if s.type.layout else s for s in inputs]
-    registers = [Register(BOOL, False, 0) if is_table(r.sort) else r for r in circuit.registers]
+    registers = [Register(BOOL, False, 0) if r.sort.is_array else r for r in circuit.registers]
     applications = [a for a in problem.applications if not free[a.result]]
-    watched = [ref for ref, op in enumerate(circuit.ops) if op.kind == REGISTER and not is_table(op.sort)]
+    watched = [ref for ref, op in enumerate(circuit.ops) if op.kind == REGISTER and not op.sort.is_array]
     scalar = Circuit(ops, registers, [*circuit.outputs, *watched])
     return Problem(scalar, inputs, problem.properties, problem.assumptions, applications, watched=watched)

@@ -7,7 +7,8 @@ from itertools import count
 from typing import Any
 
 from lustre_py import limits
-from lustre_py.flat.circuit import Kind, Sort, is_table, keys_of
+from lustre_py.flat.circuit import Kind
+from lustre_py.flat.sorts import Sort
 from lustre_py.flat.tables.values import of_entries
 from lustre_py.verify.portfolio.messages import Clear, Link, Refuted, Unwitnessed
 from lustre_py.verify.problem import Row
@@ -54,7 +55,7 @@ def _rows(solver: Solver, encoding: TableEncoding, steps: int) -> list[Row] | No
     for step in range(steps if problem.replays else 0):
         row: dict[int, Any] = {}
         for number, (name, sort) in encoding.inputs.items():
-            if is_table(sort):
+            if sort.is_array:
                 column, part = problem.parts.get(number, (number, 0))
                 row.setdefault(column, {})[part] = _table(solver, encoding, at(name, step), sort)
             else:
@@ -64,6 +65,6 @@ def _rows(solver: Solver, encoding: TableEncoding, steps: int) -> list[Row] | No
 
 
 def _table(solver: Solver, encoding: TableEncoding, name: str, sort: Sort) -> Any:
-    (default, *rest), depth = solver.values(encoding.unknowns_of(name, sort)), len(keys_of(sort))
+    (default, *rest), depth = solver.values(encoding.unknowns_of(name, sort)), len(sort.keys)
     entries = [(tuple(rest[n : n + depth]), rest[n + depth]) for n in range(0, len(rest), depth + 1)]
     return of_entries(entries, default, depth)

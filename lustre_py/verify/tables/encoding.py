@@ -9,7 +9,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from lustre_py.flat.circuit import BOOL, CONST, INPUT, REGISTER, Kind, Op, Ref, Sort, cell_of, is_table, keys_of
+from lustre_py.flat.circuit import CONST, INPUT, REGISTER, Kind, Op, Ref
+from lustre_py.flat.sorts import BOOL, Sort
 from lustre_py.flat.tables.binding import free_variables
 from lustre_py.verify.problem import Problem
 from lustre_py.verify.smt.encoding import Encoding, at, conjunction, literal, sort_name, term
@@ -21,11 +22,11 @@ class TableEncoding(Encoding):
     def __init__(self, problem: Problem, entries: int = 0) -> None:
         self.problem, self.entries, self.logic = problem, entries, "ALL"
         circuit, self._ops = problem.circuit, problem.circuit.ops
-        self._free = [[b for b in free if not is_table(self._ops[b].sort)] for free in free_variables(circuit)]
-        self._held = [(f"{'q' if is_table(r.sort) else 'r'}{n}_@", r) for n, r in enumerate(circuit.registers)]
+        self._free = [[b for b in free if not self._ops[b].sort.is_array] for free in free_variables(circuit)]
+        self._held = [(f"{'q' if r.sort.is_array else 'r'}{n}_@", r) for n, r in enumerate(circuit.registers)]
         # Lemmas come from `abstraction`, where a register that holds a table is a flag that stays false.
-        self._flags = "".join(_macro(f"r{name[1:]}", [], BOOL, "false") for name, r in self._held if is_table(r.sort))
-        self.registers = [(name, register.sort) for name, register in self._held if not is_table(register.sort)]
+        self._flags = "".join(_macro(f"r{name[1:]}", [], BOOL, "false") for name, r in self._held if r.sort.is_array)
+        self.registers = [(name, register.sort) for name, register in self._held if not register.sort.is_array]
         self.inputs = {op.number: (f"i{op.value}_@", op.sort) for op in self._ops if op.kind == INPUT}
         self.texts = [self.applied(ref, []) for ref in range(len(self._ops))]
         lines = [self._declared(name, sort) for name, sort in self.inputs.values()]
@@ -49,10 +50,10 @@ class TableEncoding(Encoding):
     def applied(self, ref: Ref, keys: Sequence[str]) -> str:
         op = self._ops[ref]
         if op.kind == CONST:
-            return literal(cell_of(op.sort), op.constant)
+            return literal(op.sort.cell, op.constant)
         if op.kind in (INPUT, REGISTER):
             return _call(self._held[op.number][0] if op.kind == REGISTER else self.inputs[op.number][0], keys)
-        if op.kind == Kind.BOUND and not is_table(op.sort):
+        if op.kind == Kind.BOUND and not op.sort.is_array:
             return f"b{ref}"
         return _call(f"t{ref}_@", [*(f"b{bound}" for bound in self._free[ref]), *keys])
 
@@ -63,12 +64,12 @@ class TableEncoding(Encoding):
         keys = _keys(op.sort)
         names = [name for name, _ in keys]
         match op.kind:
-            case Kind.BOUND if is_table(op.sort) and self.entries and len(keys) == 1:
-                cells, rest = [f"t{ref}_@c{n}" for n in range(self.entries)], literal(cell_of(op.sort), 0)
+            case Kind.BOUND if op.sort.is_array and self.entries and len(keys) == 1:
+                cells, rest = [f"t{ref}_@c{n}" for n in range(self.entries)], literal(op.sort.cell, 0)
                 for n, cell in enumerate(cells):
                     rest = f"(ite (= k0 {n}) {cell} {rest})"
-                return [*(self._declared(c, cell_of(op.sort)) for c in cells), _macro(f"t{ref}_@", keys, op.sort, rest)]
-            case Kind.BOUND if is_table(op.sort):
+                return [*(self._declared(c, op.sort.cell) for c in cells), _macro(f"t{ref}_@", keys, op.sort, rest)]
+            case Kind.BOUND if op.sort.is_array:
                 return [self._declared(f"t{ref}_@", op.sort)]
             case Kind.CONST | Kind.INPUT | Kind.REGISTER | Kind.BOUND:
                 return []
@@ -85,16 +86,16 @@ class TableEncoding(Encoding):
             case Kind.SELECT:
                 body = self.applied(op.args[0], [self.texts[op.args[1]], *names])
             case _:
-                args = [self.applied(arg, names if is_table(self._ops[arg].sort) else []) for arg in op.args]
+                args = [self.applied(arg, names if self._ops[arg].sort.is_array else []) for arg in op.args]
                 body = term(op, self._ops[op.args[0]].sort, args)
         return [_macro(f"t{ref}_@", [*self._parameters(ref), *keys], op.sort, body)]
 
     def _declared(self, name: str, sort: Sort) -> str:
-        if not is_table(sort):
+        if not sort.is_array:
             return f"(declare-fun {name} () {sort_name(sort)})\n"
         keys = _keys(sort)
         if not self.entries:
-            array, cell = sort_name(cell_of(sort)), f"{name}a"
+            array, cell = sort_name(sort.cell), f"{name}a"
             for (key, _), (_, inner_sort) in zip(keys, reversed(keys)):
                 array, cell = f"(Array {sort_name(inner_sort)} {array})", f"(select {cell} {key})"
             return f"(declare-fun {name}a () {array})\n" + _macro(name, keys, sort, cell)
@@ -104,16 +105,16 @@ class TableEncoding(Encoding):
             *places, (value, _) = entries[start : start + len(keys) + 1]
             hit = conjunction(f"(= {key} {place})" for (key, _), (place, _) in zip(keys, places))
             cell = f"(ite {hit} {value} {cell})"
-        finite = f"(assert (not {default}))\n" if cell_of(sort) == BOOL else ""
+        finite = f"(assert (not {default}))\n" if sort.cell == BOOL else ""
         return "".join(self._declared(*unknown) for unknown in unknowns) + finite + _macro(name, keys, sort, cell)
 
     def unknowns_of(self, name: str, sort: Sort) -> list[tuple[str, Sort]]:
         """What fixes a free table: its usual cell, then the keys and the cell of each entry."""
-        sorts = [cell_of(sort), *[*keys_of(sort), cell_of(sort)] * self.entries]
+        sorts = [sort.cell, *[*sort.keys, sort.cell] * self.entries]
         return [(f"{name}e{number}", part) for number, part in enumerate(sorts)]
 
     def initial_state(self) -> str:
-        cells = ((name, r.sort, literal(cell_of(r.sort), r.initial)) for name, r in self._held)
+        cells = ((name, r.sort, literal(r.sort.cell, r.initial)) for name, r in self._held)
         return at("".join(_macro(name, _keys(sort), sort, cell) for name, sort, cell in cells) + self._flags, 0)
 
     def any_state(self) -> str:
@@ -132,7 +133,7 @@ class TableEncoding(Encoding):
 
 
 def _keys(sort: Sort) -> list[tuple[str, Sort]]:
-    return [(f"k{number}", key) for number, key in enumerate(keys_of(sort))]
+    return [(f"k{number}", key) for number, key in enumerate(sort.keys)]
 
 
 def _listed(parameters: Sequence[tuple[str, Sort]]) -> str:
@@ -140,7 +141,7 @@ def _listed(parameters: Sequence[tuple[str, Sort]]) -> str:
 
 
 def _macro(name: str, parameters: Sequence[tuple[str, Sort]], sort: Sort, body: str) -> str:
-    return f"(define-fun {name} {_listed(parameters)} {sort_name(cell_of(sort))} {body})\n"
+    return f"(define-fun {name} {_listed(parameters)} {sort_name(sort.cell)} {body})\n"
 
 
 def _call(name: str, arguments: Sequence[str]) -> str:

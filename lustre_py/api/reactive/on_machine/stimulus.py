@@ -8,7 +8,7 @@ from random import Random
 from typing import Any, NamedTuple
 
 from lustre_py.api.reactive.on_machine.playing import Row
-from lustre_py.flat.circuit import BOOL, REAL, Sort
+from lustre_py.flat.sorts import BOOL, REAL, Sort
 from lustre_py.flat.step import Signal
 from lustre_py.reactive.ports import Shape
 from lustre_py.sim.drawing.stimulus import Shaping

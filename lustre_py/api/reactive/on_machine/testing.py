@@ -17,8 +17,8 @@ from lustre_py.api.reactive.on_machine.shrink import shrunk
 from lustre_py.api.reactive.on_machine.stimulus import Stimulus
 from lustre_py.api.testing import ended_early
 from lustre_py.errors import Diagnostic, UsageError, did_you_mean
-from lustre_py.flat.circuit import BOOL
 from lustre_py.flat.meaning import exact_value
+from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.reactive.terms import LineKind
 from lustre_py.sim.drawing.stimulus import Shaping

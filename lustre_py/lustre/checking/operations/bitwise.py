@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from lustre_py.errors import ProgramError
-from lustre_py.flat.circuit import MACHINE_BITS, is_signed, machine_range
+from lustre_py.flat.sorts import machine_range
 from lustre_py.lustre.checking.operations.operators import INTEGERS, kind_of
 from lustre_py.lustre.scalar.evaluator import Evaluator, steadiness
 from lustre_py.lustre.typed import expressions as typed
@@ -26,7 +26,7 @@ def binary(word: str, left: Expr, right: Expr, evaluator: Evaluator, span: Span)
     if word in _SHIFTS:
         type_, operands = widened[0], [left]
     else:
-        type_, operands = max(widened, key=lambda t: (MACHINE_BITS[t.sort], not is_signed(t.sort))), [left, right]
+        type_, operands = max(widened, key=lambda t: (t.sort.bits, not t.sort.is_signed)), [left, right]
         right = typed.Cast(type_, right.span, right)
     for operand in operands:
         _require_room(word, operand, type_, evaluator)
@@ -48,13 +48,13 @@ def _widened(word: str, operand: Expr, span: Span) -> Basic:
         raise ProgramError(f"`{word}` needs integers, not {describe(type_)}", span)
     if type_ == INT and isinstance(operand, typed.Literal) and operand.span.text[:1].isdigit():
         return _type_of_literal(operand)
-    return type_ if MACHINE_BITS.get(type_.sort, 0) >= MACHINE_BITS[_INT32.sort] else _INT32
+    return type_ if (type_.sort.bits or 0) >= _INT32.sort.bits else _INT32
 
 
 def _require_room(word: str, operand: Expr, type_: Basic, evaluator: Evaluator) -> None:
     """C would give a large constant a wider type. A negative one becomes unsigned there too."""
     known = evaluator.known(operand) if operand.type == INT and steadiness(operand) is typed.Steadiness.RIGID else None
-    bits = MACHINE_BITS[type_.sort]
+    bits = type_.sort.bits
     if known and not -(1 << bits - 1) <= int(known[0]) <= machine_range(type_.sort)[1]:
         message = f"this constant does not fit {type_.name}, on which `{word}` works here"
         raise ProgramError(message, operand.span, "convert an operand, as in `(e : int64)`")

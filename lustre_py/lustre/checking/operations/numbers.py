@@ -5,7 +5,7 @@ from __future__ import annotations
 from fractions import Fraction
 
 from lustre_py.errors import Diagnostic, ProgramError
-from lustre_py.flat.circuit import MACHINE_BITS, machine_range
+from lustre_py.flat.sorts import machine_range
 from lustre_py.lustre.checking.environment import Known
 from lustre_py.lustre.checking.operations.operators import COMPARISONS, is_number
 from lustre_py.lustre.syntax import tree
@@ -38,17 +38,17 @@ def common_type(written: tree.Binary, left: Type, right: Type, warnings: list[Di
         return REAL
     if value is None or not isinstance(other, Basic):
         return None
-    if other.sort not in MACHINE_BITS:
+    if not other.sort.is_word:
         return REAL if other == REAL else None
     low, high = machine_range(other.sort)
     # C widens a narrow word before it computes, so Vélus would not wrap where we do.
-    is_as_in_c = operator in COMPARISONS or MACHINE_BITS[other.sort] >= _BITS_OF_C_INT
+    is_as_in_c = operator in COMPARISONS or other.sort.bits >= _BITS_OF_C_INT
     return other if is_as_in_c and low <= value <= high else None
 
 
 def is_narrow(type_: Type) -> bool:
     """Whether C would make it an `int` before it computes."""
-    return isinstance(type_, Basic) and MACHINE_BITS.get(type_.sort, _BITS_OF_C_INT) < _BITS_OF_C_INT
+    return isinstance(type_, Basic) and (type_.sort.bits or _BITS_OF_C_INT) < _BITS_OF_C_INT
 
 
 def _literal_value(written: tree.Expr) -> int | None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from lustre_py.errors import ProgramError
-from lustre_py.flat.circuit import MACHINE_BITS
 from lustre_py.lustre.budget import require_width
 from lustre_py.lustre.checking.operations import words
 from lustre_py.lustre.typed import expressions as typed
@@ -38,7 +37,7 @@ MEMORIES = {str(memory): memory for memory in Memory}
 
 def kind_of(type_: Type) -> str:
     """The name of a scalar type, but one for all the machine integers."""
-    return "" if not isinstance(type_, Basic) else _WORD if type_.sort in MACHINE_BITS else type_.name
+    return "" if not isinstance(type_, Basic) else _WORD if type_.sort.is_word else type_.name
 
 
 def conversion_hint(found: Type, expected: Type) -> str:

@@ -6,7 +6,7 @@ import re
 
 from lustre_py import limits
 from lustre_py.errors import ProgramError
-from lustre_py.flat.circuit import MACHINE_BITS, NATIVE_WORDS, Sort, is_signed
+from lustre_py.flat.sorts import NATIVE_WORDS, word_sort
 from lustre_py.lustre.typed import expressions as typed
 from lustre_py.lustre.typed.expressions import Expr, Operator
 from lustre_py.lustre.typed.types import INT, Basic, describe
@@ -22,7 +22,7 @@ def named(name: str, span: Span) -> Basic | None:
 def word(signed: bool, bits: int, span: Span) -> Basic:
     if not 1 <= bits <= limits.WORD_BITS:
         raise ProgramError(f"a machine integer has between 1 and {limits.WORD_BITS:,} bits", span)
-    sort = Sort(f"{'' if signed else 'u'}int{bits}")
+    sort = word_sort(bits, signed)
     return Basic(str(sort) if sort in NATIVE_WORDS else f"{'s' if signed else 'u'}int<{bits}>", sort)
 
 
@@ -43,6 +43,6 @@ def extracted(operand: Expr, high: int, low: int, span: Span) -> Expr:
 
 def _bits(operand: Expr, what: str) -> int:
     type_ = operand.type
-    if not isinstance(type_, Basic) or type_.sort not in MACHINE_BITS or is_signed(type_.sort):
+    if not isinstance(type_, Basic) or not type_.sort.is_word or type_.sort.is_signed:
         raise ProgramError(f"{what} needs an unsigned machine integer, not {describe(type_)}", operand.span)
-    return MACHINE_BITS[type_.sort]
+    return type_.sort.bits

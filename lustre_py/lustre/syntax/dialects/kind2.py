@@ -8,7 +8,7 @@ from typing import TypeVar
 from msgspec.structs import replace
 
 from lustre_py.errors import ProgramError
-from lustre_py.flat.circuit import NATIVE_WORDS
+from lustre_py.flat.sorts import NATIVE_WORDS
 from lustre_py.lustre.forms import walk
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.syntax.expression_grammar import AND, IMPLIES, JOIN_BITS, MEMBER, OR, PRODUCT, SUM, starts_operand

@@ -9,7 +9,8 @@ from functools import cache
 
 import numpy as np
 
-from lustre_py.flat.circuit import BOOL, INT, Circuit, Kind
+from lustre_py.flat.circuit import Circuit, Kind
+from lustre_py.flat.sorts import BOOL, INT
 from lustre_py.flat.widths import STEPS_BETWEEN_SLOW_CHECKS, Checks
 from lustre_py.machine import core_count
 from lustre_py.sim.engines.native.habits import habits_of

@@ -9,8 +9,9 @@ from itertools import pairwise
 from msgspec import Struct
 
 from lustre_py.errors import RunError
-from lustre_py.flat.circuit import AND, BOOL, CONST, INPUT, ITE, REAL, REGISTER, Circuit, Ref
+from lustre_py.flat.circuit import AND, CONST, INPUT, ITE, REGISTER, Circuit, Ref
 from lustre_py.flat.passes import influenced, with_outputs
+from lustre_py.flat.sorts import BOOL, REAL
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.traces.trace import Array
 

@@ -10,8 +10,9 @@ import ctypes
 import struct
 from collections.abc import Iterable
 
-from lustre_py.flat.circuit import BOOL, INT, MACHINE_BITS, REAL, Circuit, Kind, Op, Sort, is_signed
+from lustre_py.flat.circuit import Circuit, Kind, Op
 from lustre_py.flat.meaning import to_float
+from lustre_py.flat.sorts import BOOL, INT, REAL, Sort
 from lustre_py.flat.widths import Checks
 from lustre_py.sim.externs import maths_function
 
@@ -22,7 +23,7 @@ _INSTRUCTIONS |= {Kind.BITAND: "and", Kind.BITOR: "or", Kind.BITXOR: "xor"}
 
 def element_bits(sort: Sort, bits: int) -> int:
     """The width of one lane of a register."""
-    return 64 if sort == REAL else MACHINE_BITS.get(sort, bits)
+    return 64 if sort == REAL else (sort.bits or bits)
 
 
 class IrWriter:
@@ -99,7 +100,7 @@ class IrWriter:
         if op.kind == Kind.ITE:
             return self.select(self.test(args[0]), sort, args[1], args[2])
         if op.kind in (Kind.EQ, Kind.LT, Kind.LE):
-            prefix = "o" if source == REAL else "" if op.kind == Kind.EQ else "s" if is_signed(source) else "u"
+            prefix = "o" if source == REAL else "" if op.kind == Kind.EQ else "s" if source.is_signed else "u"
             return self.resize(self.compare(prefix + op.kind, source, *args), "i1", self.element(BOOL))
         if op.kind in (Kind.DIV, Kind.MOD):
             divisor = self.circuit.ops[op.args[1]]
@@ -116,7 +117,7 @@ class IrWriter:
         if sort == REAL:
             quotient = self.emit(f"fdiv {type_} {a}, {b}")
             return quotient if plain else self.select(by_zero, sort, nought, quotient)
-        signed, safe = is_signed(sort), b
+        signed, safe = sort.is_signed, b
         if not plain:  # the processor traps on 0, and on the least integer divided by -1
             safe = self.select(by_zero, sort, one, b)
             if signed:
@@ -139,9 +140,9 @@ class IrWriter:
         return self.select(by_zero, sort, nought, quotient)
 
     def shift(self, kind: Kind, sort: Sort, a: str, amount: str) -> str:
-        top = self.constant(sort, MACHINE_BITS[sort] - 1)
+        top = self.constant(sort, sort.bits - 1)
         in_range = self.compare("ule", sort, amount, top)
-        instruction = "shl" if kind == Kind.SHL else "ashr" if is_signed(sort) else "lshr"
+        instruction = "shl" if kind == Kind.SHL else "ashr" if sort.is_signed else "lshr"
         shifted = self.emit(f"{instruction} {self.type(sort)} {a}, {self.select(in_range, sort, amount, top)}")
         return shifted if instruction == "ashr" else self.select(in_range, sort, shifted, self.constant(sort, 0))
 
@@ -149,13 +150,13 @@ class IrWriter:
         limit = 1 << self.bits - 2
         if sort == REAL:
             return self.emit(f"sitofp {self.type(source)} {value} to {self.type(REAL)}")
-        if sort == INT and MACHINE_BITS.get(source, 64) >= self.bits:  # saturate, so that the range check sees it
-            prefix = "o" if source == REAL else "s" if is_signed(source) else "u"
+        if sort == INT and (source.bits or 64) >= self.bits:  # saturate, so that the range check sees it
+            prefix = "o" if source == REAL else "s" if source.is_signed else "u"
             for predicate, bound in (("gt", limit), ("lt", -limit))[: 1 + (prefix != "u")]:
                 edge = self.constant(source, bound)
                 value = self.select(self.compare(prefix + predicate, source, value, edge), source, edge, value)
         if source != REAL:
-            return self.resize(value, self.element(source), self.element(sort), is_signed(source))
+            return self.resize(value, self.element(source), self.element(sort), source.is_signed)
         real = self.type(REAL)
         floor = f"@llvm.floor.{'' if self.lanes == 1 else f'v{self.lanes}'}f64"
         self.declarations.add(f"declare {real} {floor}({real})")

@@ -13,8 +13,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import accumulate
 
-from lustre_py.flat.circuit import BOOL, INT, Kind
+from lustre_py.flat.circuit import Kind
 from lustre_py.flat.passes import influenced
+from lustre_py.flat.sorts import BOOL, INT
 from lustre_py.sim.engines.native.ir import CACHE_LINE, IrWriter, element_bits
 from lustre_py.traces.trace import storage
 

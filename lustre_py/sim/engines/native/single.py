@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from lustre_py.flat.circuit import REAL, Circuit
+from lustre_py.flat.circuit import Circuit
+from lustre_py.flat.sorts import REAL
 from lustre_py.flat.widths import Checks, slow_registers
 from lustre_py.sim.engines.native.branches import Branch, Region, arranged
 from lustre_py.sim.engines.native.habits import Habits

@@ -11,20 +11,9 @@ from msgspec import Struct
 
 from lustre_py import limits
 from lustre_py.errors import TooManyCases
-from lustre_py.flat.circuit import (
-    BOOL,
-    COMPARISONS,
-    INT,
-    MACHINE_BITS,
-    REAL,
-    Circuit,
-    Kind,
-    Op,
-    Ref,
-    Written,
-    machine_range,
-)
+from lustre_py.flat.circuit import COMPARISONS, Circuit, Kind, Op, Ref, Written
 from lustre_py.flat.meaning import to_float
+from lustre_py.flat.sorts import BOOL, INT, REAL, machine_range
 from lustre_py.flat.tables.binding import free_variables
 from lustre_py.flat.tables.values import Table, filled
 from lustre_py.sim.engines.tables import stretches
@@ -130,7 +119,7 @@ class Binders:
         (variable, body), depth = op.args, len(frame.bound)
         self._enter(op)
         sort = self._ops[variable].sort
-        low, high = machine_range(sort) if sort in MACHINE_BITS else (-math.inf, math.inf)
+        low, high = machine_range(sort) if sort.is_word else (-math.inf, math.inf)
         pending: list[Any] = [True, False] if sort == BOOL else [Stretch(low - 1, high + 1, sort != REAL, depth)]
         while pending:
             case = pending.pop()

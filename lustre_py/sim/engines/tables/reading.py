@@ -11,8 +11,8 @@ from typing import Any
 
 from lustre_py import limits
 from lustre_py.errors import BadCollection, plural
-from lustre_py.flat.circuit import BOOL, MACHINE_BITS, REAL, machine_range
 from lustre_py.flat.meaning import Seed, to_float
+from lustre_py.flat.sorts import BOOL, REAL, machine_range
 from lustre_py.flat.tables.layout import Layout, Part, Shape
 from lustre_py.flat.tables.values import Table, filled, of_entries
 
@@ -158,7 +158,7 @@ class _Reading(_Source):
         number = Fraction(word) if _NUMBER.fullmatch(word) and not re.search(r"/0+$", word) else None
         if number is None or (sort != REAL and number.denominator != 1):
             raise self._unexpected("a number" if sort == REAL else "an integer")
-        if sort in MACHINE_BITS and not machine_range(sort)[0] <= number <= machine_range(sort)[1]:
+        if sort.is_word and not machine_range(sort)[0] <= number <= machine_range(sort)[1]:
             raise self._error(f"{word} is no {sort}")
         self._tokens.pop()
         return int(number) if sort != REAL else number if self._exact else to_float(number)

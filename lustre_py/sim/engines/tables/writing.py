@@ -9,7 +9,7 @@ from typing import Any
 
 from lustre_py import limits
 from lustre_py.errors import TooManyCases
-from lustre_py.flat.circuit import BOOL, MACHINE_BITS, REAL, machine_range
+from lustre_py.flat.sorts import BOOL, REAL, machine_range
 from lustre_py.flat.tables.layout import Layout, Shape
 from lustre_py.flat.tables.values import Table
 
@@ -77,7 +77,7 @@ def _true_at(table: Any, keys: list[Layout]) -> Iterator[tuple[Any, ...]]:
         yield from [()] * bool(table)
         return
     key = keys[0]
-    whole = (0, 1) if key.sort == BOOL else machine_range(key.sort) if key.sort in MACHINE_BITS else None
+    whole = (0, 1) if key.sort == BOOL else machine_range(key.sort) if key.sort.is_word else None
     low, high = (0, len(key.names) - 1) if key.names else whole or (-math.inf, math.inf)
     if not isinstance(table, Table):
         raise _too_many()

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from lustre_py import limits
-from lustre_py.flat.circuit import BOOL
+from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import ScalarType
 from lustre_py.traces.cells import BadCell, OpenCell
 from lustre_py.traces.table import NIL

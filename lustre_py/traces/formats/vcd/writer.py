@@ -11,8 +11,8 @@ from typing import Any
 from urllib.parse import quote
 
 from lustre_py.errors import UsageError
-from lustre_py.flat.circuit import BOOL, MACHINE_BITS, REAL, Sort, is_signed
 from lustre_py.flat.meaning import to_float
+from lustre_py.flat.sorts import BOOL, REAL, Sort
 from lustre_py.flat.step import Signal
 from lustre_py.traces.formats.json_format import description
 from lustre_py.traces.table import NIL, Table, real_text
@@ -53,9 +53,9 @@ class _Wave:
         self.has_gaps = self.is_exact = False
         self._defined = ""
         self.kind, self.width = ("wire", 1) if sort == BOOL else ("real", 64) if sort == REAL else ("integer", 64)
-        if sort in MACHINE_BITS:
+        if sort.is_word:
             # GTKWave shows only an `integer` in decimal, and takes its top bit for a sign.
-            self.width = MACHINE_BITS[sort] if is_signed(sort) else min(MACHINE_BITS[sort] + 1, 64)
+            self.width = sort.bits if sort.is_signed else min(sort.bits + 1, 64)
         if signal.type.members or sort == Sort.TEXT:
             self._show_as_text()
 

@@ -16,7 +16,6 @@ from msgspec import Struct
 
 from lustre_py.flat.circuit import (
     ADD,
-    BOOL,
     CALL,
     COMPARISONS,
     CONST,
@@ -24,12 +23,10 @@ from lustre_py.flat.circuit import (
     DIV,
     EQ,
     INPUT,
-    INT,
     ITE,
     LT,
     MUL,
     NEG,
-    REAL,
     REGISTER,
     SUB,
     Kind,
@@ -38,6 +35,7 @@ from lustre_py.flat.circuit import (
 )
 from lustre_py.flat.meaning import to_float
 from lustre_py.flat.passes import cone
+from lustre_py.flat.sorts import BOOL, INT, REAL
 from lustre_py.verify.deadline import NEVER, Deadline
 from lustre_py.verify.doubles import ranges
 from lustre_py.verify.doubles.bounds import Bounds

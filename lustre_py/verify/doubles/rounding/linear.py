@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from lustre_py.flat.circuit import INPUT, REAL, Op, Ref
+from lustre_py.flat.circuit import INPUT, Op, Ref
 from lustre_py.flat.meaning import double_value
+from lustre_py.flat.sorts import REAL
 from lustre_py.flat.step import Claim, Flow, Role, ScalarType, Signal, StepFunction, Tie
 from lustre_py.traces.table import Table
 from lustre_py.verify.deadline import Deadline

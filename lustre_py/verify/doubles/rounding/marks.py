@@ -9,8 +9,9 @@ import math
 from collections.abc import Sequence
 from itertools import islice, product
 
-from lustre_py.flat.circuit import ADD, COMPARISONS, DIV, ITE, MUL, NEG, REAL, REGISTER, SUB, Circuit, Ref
+from lustre_py.flat.circuit import ADD, COMPARISONS, DIV, ITE, MUL, NEG, REGISTER, SUB, Circuit, Ref
 from lustre_py.flat.meaning import meaning
+from lustre_py.flat.sorts import REAL
 from lustre_py.verify.doubles.maths import LARGEST
 from lustre_py.verify.doubles.ranges import Range
 

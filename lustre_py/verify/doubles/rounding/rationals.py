@@ -7,7 +7,8 @@ from fractions import Fraction
 from msgspec import Struct
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import ADD, CONST, EQ, INPUT, LE, LT, MUL, NEG, REAL, Op, Ref, Sort
+from lustre_py.flat.circuit import ADD, CONST, EQ, INPUT, LE, LT, MUL, NEG, Op, Ref
+from lustre_py.flat.sorts import REAL, Sort
 
 
 class Double(Struct, frozen=True):

@@ -7,7 +7,8 @@ from itertools import combinations
 
 import z3
 
-from lustre_py.flat.circuit import MACHINE_BITS, Kind, Scalar, Sort, is_signed
+from lustre_py.flat.circuit import Kind, Scalar
+from lustre_py.flat.sorts import Sort
 from lustre_py.verify.problem import Row
 from lustre_py.verify.realizing.messages import Game
 from lustre_py.verify.realizing.solving.terms import Reads, Term, Undecided, every, satisfiable, substituted
@@ -84,7 +85,7 @@ class Arena:
 def scalar(value: Term, sort: Sort) -> Scalar:
     if sort == Sort.BOOL:
         return bool(z3.is_true(value))
-    if sort in MACHINE_BITS and is_signed(sort):
+    if sort.is_word and sort.is_signed:
         return int(value.as_signed_long())
     if sort != Sort.REAL:
         return int(value.as_long())

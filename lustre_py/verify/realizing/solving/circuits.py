@@ -7,7 +7,8 @@ from functools import reduce
 import z3
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import BOOL, INT, REAL, Circuit, Kind, Op, Ref
+from lustre_py.flat.circuit import Circuit, Kind, Op, Ref
+from lustre_py.flat.sorts import BOOL, INT, REAL
 from lustre_py.verify.realizing.solving.arena import Arena, scalar
 from lustre_py.verify.realizing.solving.terms import Term, Undecided
 from lustre_py.verify.realizing.solving.words import unsigned, word_operation

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import z3
 
-from lustre_py.flat.circuit import INT, REAL
+from lustre_py.flat.sorts import INT, REAL
 from lustre_py.verify.realizing.solving.arena import Arena
 from lustre_py.verify.realizing.solving.terms import Term, every, holds, satisfiable, solver_of
 

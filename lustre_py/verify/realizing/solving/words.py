@@ -7,7 +7,8 @@ from functools import reduce
 import z3
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import INT, Kind, Ref
+from lustre_py.flat.circuit import Kind, Ref
+from lustre_py.flat.sorts import INT
 from lustre_py.verify.realizing.solving.terms import Term
 
 _WRAPPING = {z3.Z3_OP_BADD: Kind.ADD, z3.Z3_OP_BSUB: Kind.SUB, z3.Z3_OP_BMUL: Kind.MUL}
