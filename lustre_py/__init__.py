@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from lustre_py.traces.recorded import load_trace
     from lustre_py.traces.table import NIL
     from lustre_py.traces.trace import Trace
-    from lustre_py.verify.realizing.results import Realizability
+    from lustre_py.verify.realizability.results import Realizability
     from lustre_py.verify.results import Result, Results
 
 __version__ = "0.1.0"
@@ -54,7 +54,7 @@ _MODULES = {
     "traces.recorded": ("load_trace",),
     "traces.table": ("NIL",),
     "traces.trace": ("Trace",),
-    "verify.realizing.results": ("Realizability",),
+    "verify.realizability.results": ("Realizability",),
     "verify.results": ("Result", "Results"),
 }
 

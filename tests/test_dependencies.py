@@ -10,7 +10,7 @@ import pytest
 import lustre_py
 from lustre_py.cli.showing import progress
 from lustre_py.verify.portfolio.director import Status
-from lustre_py.verify.solver import command
+from lustre_py.verify.smt.solver import command
 from tests.support import expect, lsim, node, texts, verdicts
 
 COUNTER = """

@@ -6,7 +6,7 @@ import threading
 
 import pytest
 
-from lustre_py.verify import solver
+from lustre_py.verify.smt import solver
 from tests.support import node
 
 

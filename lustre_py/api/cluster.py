@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 from lustre_py.errors import LustreError, RunError, UsageError
 
 if TYPE_CHECKING:
-    from lustre_py.sim.drawing.campaign import Plan, Tally
+    from lustre_py.sim.random_testing.campaign import Plan, Tally
 
 _CONNECT_SECONDS, _WORKER_SECONDS = 10, 60
 _latest = threading.local()  # each worker thread keeps its compiled campaign between tasks
@@ -69,7 +69,7 @@ def _finishes(future: Any) -> bool:
 
 
 def _tally(plan: bytes, traces: range, all_traces: int) -> Tally:
-    from lustre_py.sim.drawing.campaign import Campaign
+    from lustre_py.sim.random_testing.campaign import Campaign
 
     key = hashlib.sha256(plan).digest()
     if getattr(_latest, "key", None) != key:

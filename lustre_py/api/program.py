@@ -24,7 +24,7 @@ from lustre_py.source import Source, Span
 if TYPE_CHECKING:
     from lustre_py.api.requirements.realizing import Requirements
     from lustre_py.sim.externs import Bindings
-    from lustre_py.verify.realizing.results import Realizability
+    from lustre_py.verify.realizability.results import Realizability
 
 T = TypeVar("T")
 _CALCULUS_LINE = re.compile(r"\ufeff?(?:\s|--.*)*+calculus\s")

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cached_property
 
 from lustre_py.flat.circuit import Circuit, Scalar
-from lustre_py.sim.drawing.choices import Solve
+from lustre_py.sim.random_testing.choices import Solve
 
 
 class SolverOnDemand:
@@ -13,7 +13,7 @@ class SolverOnDemand:
 
     @cached_property
     def _solve(self) -> Solve:
-        from lustre_py.verify.completion import StepSolver
+        from lustre_py.verify.analyses.completion import StepSolver
 
         return StepSolver()
 

@@ -17,11 +17,11 @@ from lustre_py.flat.circuit import CALL
 from lustre_py.flat.meaning import double_value, exact_value
 from lustre_py.flat.sorts import BOOL, REAL, Sort, zero
 from lustre_py.flat.step import Claim, ClaimKind, Signal, StepFunction
-from lustre_py.sim.drawing.campaign import Campaign, Plan, Tally
-from lustre_py.sim.drawing.shrink import shortened
-from lustre_py.sim.drawing.stimulus import Shaping
 from lustre_py.sim.externs import Bindings, bound_function
 from lustre_py.sim.kernel import build_kernel, matching_flows, require_bindings
+from lustre_py.sim.random_testing.campaign import Campaign, Plan, Tally
+from lustre_py.sim.random_testing.shrink import shortened
+from lustre_py.sim.random_testing.stimulus import Shaping
 from lustre_py.sim.scalar import ScalarRun
 from lustre_py.sim.simulator import Simulator
 from lustre_py.traces.patterns import matching_names
@@ -182,8 +182,8 @@ class Tester:
 
     def _complete(self, trace: int, done: int) -> None:
         """Let a solver meet the assertions where drawing could not."""
-        from lustre_py.sim.drawing.random_inputs import Drawing, RandomInputs
-        from lustre_py.verify.completion import completed
+        from lustre_py.sim.random_testing.random_inputs import Drawing, RandomInputs
+        from lustre_py.verify.analyses.completion import completed
 
         plan = self.plan
         steps = min(plan.steps, _STEPS_BY_SOLVER)
@@ -221,7 +221,7 @@ class Tester:
         for exact in (True, False)[: 1 + (number not in self.failures)]:
             plainest, *given = _converted([[self._plainest(flow.signal) for flow in plan.step.inputs], *rows], exact)
             if short := shortened(self.campaign.judge(claim, exact), given, exact, plainest, plan.bindings):
-                found = Verdict.PASSED if claim.kind == ClaimKind.REACHABLE else Verdict.FALSIFIED
+                found = Verdict.PASSED if claim.is_goal else Verdict.FALSIFIED
                 verdict = found if exact else Verdict.UNKNOWN
                 result = Result(
                     claim.name,
@@ -234,8 +234,7 @@ class Tester:
                 )
                 result.table, result.rounding = self._table(short, claim, exact), not exact
                 result.detail = (
-                    f"{'reached' if claim.kind == ClaimKind.REACHABLE else 'fails'} at "
-                    f"step {len(short) - 1}, shrunk from {origin}"
+                    f"{'reached' if claim.is_goal else 'fails'} at step {len(short) - 1}, shrunk from {origin}"
                 )
                 result.detail += "; only floating-point rounding causes this" * (not exact)
                 self.failures[number] = result
@@ -273,11 +272,7 @@ class Tester:
     def _report(self, interrupted: bool) -> TestReport:
         plan, results = self.plan, []
         for number, claim in enumerate(plan.claims):
-            tested = (
-                len(plan.claims) + number in self.happened
-                and number not in self.happened
-                and claim.kind != ClaimKind.REACHABLE
-            )
+            tested = len(plan.claims) + number in self.happened and number not in self.happened and not claim.is_goal
             result = Result(
                 claim.name,
                 plan.step.name,
@@ -285,9 +280,7 @@ class Tester:
                 (Verdict.PASSED if tested else Verdict.UNKNOWN).value,
                 kind=claim.kind.value,
             )
-            result.detail = (
-                "no failure found" if tested else "not reached" if claim.kind == ClaimKind.REACHABLE else "never tested"
-            )
+            result.detail = "no failure found" if tested else "not reached" if claim.is_goal else "never tested"
             if number in self.happened:
                 result.detail = "a failure was seen, but not confirmed"
             results.append(self.failures.get(number, result))

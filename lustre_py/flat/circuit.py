@@ -39,7 +39,7 @@ from msgspec import Struct
 from lustre_py.flat.sorts import Sort
 
 if TYPE_CHECKING:
-    from lustre_py.flat.tables.layout import Layout, Part
+    from lustre_py.flat.arrays.layout import Layout, Part
     from lustre_py.source import Span
 
 Ref = int  # the position of an operation in its circuit

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from lustre_py.flat.arrays import nil as tables
+from lustre_py.flat.arrays.binding import free_variables
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import (
     AND,
@@ -24,8 +26,6 @@ from lustre_py.flat.circuit import (
 from lustre_py.flat.guards import drop_unseen_unknowns
 from lustre_py.flat.passes import compose, copy_into, influenced
 from lustre_py.flat.sorts import BOOL, INT, REAL, zero
-from lustre_py.flat.tables import nil as tables
-from lustre_py.flat.tables.binding import free_variables
 
 
 def copy_with_nil(

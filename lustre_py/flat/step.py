@@ -6,9 +6,9 @@ from enum import StrEnum, auto
 
 from msgspec import Struct
 
+from lustre_py.flat.arrays.layout import Layout, bare
 from lustre_py.flat.circuit import Circuit, Ref
 from lustre_py.flat.sorts import BOOL, Sort, machine_range
-from lustre_py.flat.tables.layout import Layout, bare
 from lustre_py.source import Span
 
 
@@ -42,6 +42,21 @@ class ClaimKind(StrEnum):
     REACHABLE = auto()  # `holds` is the negation of the goal
     FAULT = auto()  # no nil or wrong number from some place is seen
     LIMIT = auto()  # some of the checks pass at which the emitted C returns LSIM_OVERFLOW
+
+    @property
+    def is_goal(self) -> bool:
+        """The polarity: a run that makes `holds` false is wanted of a goal, and breaks every other claim."""
+        return self is ClaimKind.REACHABLE
+
+
+class Premise(StrEnum):
+    """Why a proof may assume a claim."""
+
+    ASSERTION = auto()
+    ASSUMPTION = auto()  # of the main node's contract
+    GUARANTEE = auto()  # of a callee whose body the step function lacks
+    TYPE = auto()  # of an input, a free constant, or a result of such a callee
+    CHOICE = auto()  # the condition of an `any`
 
 
 class PointKind(StrEnum):
@@ -127,6 +142,11 @@ class Claim(Struct, frozen=True):
     span: Span
     kind: ClaimKind = ClaimKind.PROPERTY
     stated_as: str = ""  # the name that it shares with other claims, if `name` had to be numbered
+    premise: Premise = Premise.ASSERTION  # of an assumption
+
+    @property
+    def is_goal(self) -> bool:
+        return self.kind.is_goal
 
     @property
     def flow(self) -> Flow:

@@ -19,9 +19,9 @@ from lustre_py.lsp.checking.checker import Analysis, Finding
 from lustre_py.lsp.files import Basis, Files, Place
 from lustre_py.lsp.positions import Lines, View, path_of
 from lustre_py.lsp.project import Project
-from lustre_py.lsp.proving.desk import Desk
 from lustre_py.lsp.proving.messages import Request
 from lustre_py.lsp.proving.showing import Verdicts
+from lustre_py.lsp.proving.store import Desk
 from lustre_py.lsp.settings import Settings
 
 T = TypeVar("T")

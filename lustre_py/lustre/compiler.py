@@ -9,9 +9,9 @@ from lustre_py.errors import Diagnostic, ProgramError
 from lustre_py.flat.step import Cause
 from lustre_py.lustre import cautions
 from lustre_py.lustre.constants import concerns_claims
+from lustre_py.lustre.desugaring.contracts import View, assumptions, promises, without_contracts
 from lustre_py.lustre.lowering.inline import Plan, StandIn
 from lustre_py.lustre.lowering.lower import reading_outputs
-from lustre_py.lustre.reducing.contracts import View, assumptions, promises, without_contracts
 from lustre_py.lustre.scalar.form import Outside, ScalarNode
 from lustre_py.lustre.scalar.statements import Rules, scalarise
 from lustre_py.lustre.specialise import Checked, Specialiser
@@ -177,8 +177,8 @@ class Compiler:
 def _reduced(node: stated.Node) -> stated.Node:
     if all(isinstance(statement, _PLAIN) for statement in (*node.contract, *node.body)):
         return node
-    from lustre_py.lustre.reducing.automata import without_automata  # start-up counts
-    from lustre_py.lustre.reducing.blocks import without_blocks
+    from lustre_py.lustre.desugaring.automata import without_automata  # start-up counts
+    from lustre_py.lustre.desugaring.blocks import without_blocks
 
     return without_blocks(without_automata(node))
 

@@ -9,10 +9,10 @@ from msgspec.structs import replace
 
 from lustre_py.flat.step import PointKind, StepFunction
 from lustre_py.lustre.budget import Budget
+from lustre_py.lustre.desugaring.contracts import View
 from lustre_py.lustre.lowering.inline import Plan
 from lustre_py.lustre.lowering.lower import lower
 from lustre_py.lustre.pipeline import Pipeline
-from lustre_py.lustre.reducing.contracts import View
 from lustre_py.lustre.scalar.decisions import DecisionWriter, Mutants, is_decision
 from lustre_py.lustre.scalar.form import ScalarNode
 from lustre_py.lustre.scalar.statements import scalarise

@@ -24,12 +24,12 @@ from lustre_py.lustre import cautions
 from lustre_py.lustre.budget import Budget
 from lustre_py.lustre.compiler import Compiler
 from lustre_py.lustre.constants import ConstantClaims, is_constrained
+from lustre_py.lustre.desugaring.contracts import View, without_contracts
 from lustre_py.lustre.dialect import standardise
 from lustre_py.lustre.lowering.inline import Plan
 from lustre_py.lustre.lowering.lower import Lowered, lower
 from lustre_py.lustre.names.outline import Named, Outline
 from lustre_py.lustre.names.scopes import Space
-from lustre_py.lustre.reducing.contracts import View, without_contracts
 from lustre_py.lustre.scalar.evaluator import Evaluator
 from lustre_py.lustre.scalar.statements import Rules, scalarise
 from lustre_py.lustre.specialise import Specialiser

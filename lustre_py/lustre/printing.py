@@ -9,12 +9,12 @@ from enum import Enum
 from msgspec import Struct
 
 from lustre_py.includes import read_source
+from lustre_py.lustre.desugaring.automata import without_automata
+from lustre_py.lustre.desugaring.blocks import without_blocks
+from lustre_py.lustre.desugaring.contracts import View, without_contracts
 from lustre_py.lustre.forms import Form
 from lustre_py.lustre.names.scopes import Missing
 from lustre_py.lustre.pipeline import Pipeline
-from lustre_py.lustre.reducing.automata import without_automata
-from lustre_py.lustre.reducing.blocks import without_blocks
-from lustre_py.lustre.reducing.contracts import View, without_contracts
 from lustre_py.lustre.scalar.form import ScalarNode
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.syntax.loader import Parsed, parse_with_includes

@@ -9,11 +9,11 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from lustre_py.errors import ProgramError, did_you_mean
-from lustre_py.flat.step import ClaimKind, Role, StepFunction
+from lustre_py.flat.step import Role, StepFunction
+from lustre_py.lustre.desugaring.contracts import View, without_contracts
 from lustre_py.lustre.lowering.inline import Plan
 from lustre_py.lustre.lowering.lower import lower
 from lustre_py.lustre.pipeline import Pipeline
-from lustre_py.lustre.reducing.contracts import View, without_contracts
 from lustre_py.lustre.scalar.form import Outside, ScalarNode, Site
 from lustre_py.lustre.scalar.statements import scalarise
 from lustre_py.lustre.syntax import tree
@@ -64,7 +64,7 @@ def open_contract(pipeline: Pipeline, signature: Signature) -> Open:
     owed = {
         (item.name, item.span)
         for item in _obligations(node.body)
-        if item.kind is not ClaimKind.REACHABLE and item.span != signature.span
+        if not item.kind.is_goal and item.span != signature.span
     }
     owed |= {(f"{port.name} in its type", port.span) for port in signature.outputs}
     scalar = scalarise(node, False, pipeline.compiler.rules)
@@ -116,7 +116,7 @@ def open_annotated(pipeline: Pipeline, signature: Signature, given: Collection[s
     claims = [
         replace(claim, duty=Duty.OWED) if claim.span in spans else claim
         for claim in scalar.claims
-        if claim.duty is not Duty.OWED or (claim.span in written and claim.kind is not ClaimKind.REACHABLE)
+        if claim.duty is not Duty.OWED or (claim.span in written and not claim.kind.is_goal)
     ]
     found = _controlling(_lowered(pipeline, replace(scalar, claims=claims)), spans)
     collections = any(types.has_collections(port.type) for port in ports)

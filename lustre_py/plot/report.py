@@ -10,9 +10,9 @@ from typing import Any
 
 from msgspec import Struct
 
+from lustre_py.flat.activation import Element
 from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import Flow, StepFunction
-from lustre_py.flat.switches import Element
 from lustre_py.includes import without_installation
 from lustre_py.plot.quoting import conditions, quoted
 from lustre_py.sim.causes import causes

@@ -8,13 +8,13 @@ from enum import StrEnum, auto
 from msgspec import Struct
 
 from lustre_py.errors import RunError
+from lustre_py.flat.arrays.layout import Part
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import Circuit, Kind, Op, Ref
 from lustre_py.flat.nil import copy_with_nil
 from lustre_py.flat.passes import compose, sliced, with_outputs
 from lustre_py.flat.sorts import Sort
-from lustre_py.flat.step import Claim, ClaimKind, Flow, Role, Signal, StepFunction
-from lustre_py.flat.tables.layout import Part
+from lustre_py.flat.step import Claim, Flow, Role, Signal, StepFunction
 from lustre_py.sim.externs import Bindings, bound_function, maths_function
 from lustre_py.traces.patterns import matching_names
 
@@ -125,7 +125,7 @@ def default_flows(step: StepFunction) -> list[Flow]:
 
 def counterexample_flows(step: StepFunction, claim: Claim | None, more: Sequence[Flow] = ()) -> list[Flow]:
     flows = {flow.name: flow for flow in [*default_flows(step), *more]}
-    if claim and claim.kind != ClaimKind.REACHABLE:
+    if claim and not claim.is_goal:
         flows.setdefault(claim.name, claim.flow)
     return list(flows.values())
 

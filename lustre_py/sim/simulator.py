@@ -10,10 +10,7 @@ from msgspec.structs import replace
 
 from lustre_py.errors import RunError, UsageError
 from lustre_py.flat.sorts import INT
-from lustre_py.flat.step import Cause, Claim, ClaimKind, StepFunction
-from lustre_py.sim.drawing.choices import Choices, Chooser, Solve
-from lustre_py.sim.drawing.random_inputs import Drawing, RandomInputs
-from lustre_py.sim.drawing.stimulus import Shaping
+from lustre_py.flat.step import Cause, Claim, StepFunction
 from lustre_py.sim.engines.batch import Runnable
 from lustre_py.sim.externs import Bindings
 from lustre_py.sim.kernel import (
@@ -24,6 +21,9 @@ from lustre_py.sim.kernel import (
     matching_flows,
     require_bindings,
 )
+from lustre_py.sim.random_testing.choices import Choices, Chooser, Solve
+from lustre_py.sim.random_testing.random_inputs import Drawing, RandomInputs
+from lustre_py.sim.random_testing.stimulus import Shaping
 from lustre_py.sim.scalar import with_calls_unknown
 from lustre_py.sim.simulation import Simulation
 from lustre_py.sim.stepper import Stepper
@@ -47,7 +47,7 @@ class Simulator:
     ) -> tuple[Kernel, Runnable]:
         key, step = (tuple(show), exact, tuple(given), properties), self.step
         if key not in self._kernels:
-            claims = [claim for claim in step.properties if properties and claim.kind != ClaimKind.REACHABLE]
+            claims = [claim for claim in step.properties if properties and not claim.is_goal]
             kernel = build_kernel(
                 step, matching_flows(step, show) if show else default_flows(step), exact, given, claims
             )

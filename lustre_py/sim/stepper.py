@@ -7,9 +7,9 @@ from typing import Any
 
 from lustre_py.errors import InputError, RunError, UsageError, did_you_mean
 from lustre_py.flat.step import Role, Signal
-from lustre_py.sim.drawing.choices import Chooser
 from lustre_py.sim.externs import Bindings
 from lustre_py.sim.kernel import AlarmKind, Kernel
+from lustre_py.sim.random_testing.choices import Chooser
 from lustre_py.sim.scalar import ScalarRun
 from lustre_py.traces.cells import BadCell, CellReader
 from lustre_py.traces.table import NIL, Table

@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from lustre_py.sim.drawing.choices import Choices, Chooser
+from lustre_py.sim.random_testing.choices import Choices, Chooser
 from lustre_py.sim.simulation import Simulation
 from lustre_py.sim.simulator import Simulator
 from lustre_py.traces.sheet import FlowReader, Sheet

@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING
 from msgspec.structs import replace
 
 from lustre_py.errors import Diagnostic, NumberTooLarge, TooManyCases
-from lustre_py.flat.step import Claim, ClaimKind, Flow, StepFunction
+from lustre_py.flat.step import Claim, Flow, StepFunction
 from lustre_py.traces.table import Table
-from lustre_py.verify.deadline import Deadline, OutOfTime
+from lustre_py.verify.budget import Deadline, OutOfTime
 from lustre_py.verify.portfolio.director import Director, Status
 from lustre_py.verify.problem import Origin, Row
 from lustre_py.verify.results import Result, Results
 from lustre_py.verify.verdict import Verdict
 
 if TYPE_CHECKING:
-    from lustre_py.verify.evidence.explain import Names
+    from lustre_py.verify.analyses.explain import Names
 
 Progress = Callable[[list[tuple[str, Status]]], None]
 
@@ -64,7 +64,7 @@ class Conclusion:
         return sorted(numbers, key=self.tables.__contains__)
 
     def _table(self, number: int, rows: list[Row]) -> Table:
-        from lustre_py.verify.evidence.replay import replay, require_functions
+        from lustre_py.verify.replay import replay, require_functions
 
         require_functions(self.director.problem, self.claims[number], rows, self.deadline)
         return replay(self.step, self.claims[number], self.origin.unknowns, rows, self.shown, self.deadline)
@@ -128,19 +128,19 @@ class Conclusion:
 
     @cached_property
     def _names(self) -> Names:
-        from lustre_py.verify.evidence.explain import Names
+        from lustre_py.verify.analyses.explain import Names
 
         return Names(self.step, self.director.problem, self.origin)
 
     def _certificate(self) -> str:
-        from lustre_py.verify.evidence.certificate import certificate
+        from lustre_py.verify.analyses.certificate import certificate
 
         known = self.director.known
         deepest = max(self.director.statuses[number].k for number in known.valid)
         return certificate(self.step.name, self.claims, self._names, known, deepest)
 
     def _add_induction_failures(self, results: list[Result]) -> None:
-        from lustre_py.verify.evidence.explain import induction_table
+        from lustre_py.verify.analyses.explain import induction_table
 
         stuck = [(n, s.stuck) for n, s in enumerate(self.director.statuses) if s.verdict == Verdict.UNKNOWN and s.stuck]
         for number, path in stuck[:_FAILURES_EXPLAINED]:
@@ -151,7 +151,7 @@ class Conclusion:
                     result.induction_table, result.induction_causes = shown
 
     def _add_vacuity(self, results: list[Result], seconds: float) -> list[Diagnostic]:
-        from lustre_py.verify.evidence import vacuity
+        from lustre_py.verify.analyses import vacuity
 
         found = vacuity.search(self.director.problem, self.director.first_solver, Deadline(seconds))
         for number in self.director.known.valid:
@@ -168,7 +168,7 @@ class Conclusion:
         ]
 
     def _add_invariants(self, results: list[Result]) -> list[Diagnostic]:
-        from lustre_py.verify.evidence.explain import needed_lemmas
+        from lustre_py.verify.analyses.explain import needed_lemmas
 
         problem, known, spelt = self.director.problem, self.director.known, cache(self._names.invariant)
         for number, status in enumerate(self.director.statuses):
@@ -191,7 +191,7 @@ def result_of(step: StepFunction, claim: Claim, status: Status, table: Table | N
         result.table, result.shortest = table, table.steps <= status.clear + 1
     else:  # a counterexample counts only once it has replayed
         return result
-    wanted = table is not None if claim.kind == ClaimKind.REACHABLE else table is None
+    wanted = table is not None if claim.is_goal else table is None
     result.verdict = (Verdict.VALID if wanted else Verdict.FALSIFIED).value
     result.engine, result.seconds = status.engine, status.seconds
     return result

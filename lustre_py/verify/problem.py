@@ -9,6 +9,8 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import replace
 
+from lustre_py.flat.arrays.binding import for_all, free_variables, selected
+from lustre_py.flat.arrays.layout import Part
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import (
     CALL,
@@ -30,10 +32,8 @@ from lustre_py.flat.guards import drop_unseen_unknowns
 from lustre_py.flat.passes import compose, copy_into, sliced, with_outputs
 from lustre_py.flat.sorts import INT, array_sort
 from lustre_py.flat.step import Claim, Signal, StepFunction, Tie
-from lustre_py.flat.tables.binding import for_all, free_variables, selected
-from lustre_py.flat.tables.layout import Part
 from lustre_py.flat.words import wrapped
-from lustre_py.verify.deadline import NEVER, Deadline
+from lustre_py.verify.budget import NEVER, Deadline
 
 Row = dict[int, Scalar]  # one step's inputs, by number
 
@@ -178,7 +178,7 @@ def pose(
     for tie in ties:
         apply(tie.function, posed[tie.ticks], tuple(posed[ref] for ref in tie.arguments), posed[tie.result])
     if any(application.name for application in applications):
-        from lustre_py.verify.maths.bounds import bounds
+        from lustre_py.verify.abstractions.libm.bounds import bounds
 
         ranges.append(bounds(build, applications, refinement or Refinement({}, {}), deadline))
     outputs = [posed[ref] for ref in claimed]

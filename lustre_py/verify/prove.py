@@ -10,14 +10,14 @@ from lustre_py.errors import UsageError, did_you_mean
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import Claim, Flow, Horizon, StepFunction
-from lustre_py.verify import solver as solvers
+from lustre_py.verify.budget import Deadline, OutOfTime
 from lustre_py.verify.conclusion import Conclusion, Progress, result_of
-from lustre_py.verify.deadline import Deadline, OutOfTime
 from lustre_py.verify.portfolio.director import Director, Status
 from lustre_py.verify.portfolio.schedule import plan
 from lustre_py.verify.problem import pose
 from lustre_py.verify.results import Result, Results
 from lustre_py.verify.settings import Settings
+from lustre_py.verify.smt import solver as solvers
 from lustre_py.verify.verdict import Verdict
 
 __all__ = ["Progress", "Settings", "prove", "select"]
@@ -65,7 +65,7 @@ def prove(
         untried = Results([result_of(step, claim, Status(), None) for claim in claims], [], timed_out=True)
         return _within(step.horizon, untried) if step.horizon else untried
     if any(application.name for application in problem.applications):
-        from lustre_py.verify.maths.rounds import Rounds
+        from lustre_py.verify.abstractions.libm.rounds import Rounds
 
         refined = Rounds(step, claims, settings, shown, progress, limit, last_moment).run(problem, origin)
         return _within(step.horizon, refined) if step.horizon else refined
@@ -80,7 +80,7 @@ def prove(
     director.run(limit.left, meanwhile, settings.until_trace)
     results = conclusion.results(settings.explain, settings.certificate)
     if settings.core or settings.cut_sets:
-        from lustre_py.verify.cores.hints import leave_hint
+        from lustre_py.verify.analyses.cores.hints import leave_hint
 
         leave_hint(results, step, director, origin)
     return _within(step.horizon, results) if step.horizon else results

@@ -15,9 +15,9 @@ from lustre_py.traces.table import Table
 from lustre_py.verify.verdict import Verdict
 
 if TYPE_CHECKING:
-    from lustre_py.flat.switches import Element
+    from lustre_py.flat.activation import Element
     from lustre_py.traces.trace import Trace
-    from lustre_py.verify.cores.hints import Hint
+    from lustre_py.verify.analyses.cores.hints import Hint
 
 
 class CutSet(Struct, frozen=True):
@@ -62,24 +62,28 @@ class Result:
     cut_sets_complete: bool = False
     hint: Hint | None = field(default=None, repr=False, compare=False)
 
+    @property
+    def is_goal(self) -> bool:
+        return ClaimKind(self.kind).is_goal
+
     @cached_property
     def trace(self) -> Trace | None:
         from lustre_py.traces.trace import Trace, Violation
 
         if self.table is None:
             return None
-        kind = "goal" if self.kind == ClaimKind.REACHABLE else "property"
+        kind = "goal" if self.is_goal else "property"
         return Trace.of_table(
             self.table, self.node, [Violation(kind, self.name, self.location, self.table.steps - 1, 0)]
         )
 
     @property
     def counterexample(self) -> Trace | None:
-        return self.trace if self.kind != ClaimKind.REACHABLE else None
+        return self.trace if not self.is_goal else None
 
     @property
     def witness(self) -> Trace | None:
-        return self.trace if self.kind == ClaimKind.REACHABLE else None
+        return self.trace if self.is_goal else None
 
     @property
     def undefined_values(self) -> list[str]:
@@ -95,13 +99,13 @@ class Result:
         if self.unproved:
             return f"holds if the contract of {' and '.join(self.unproved)} does, which is not proved"
         if self.table:
-            event = "reached" if self.kind == ClaimKind.REACHABLE else "fails"
+            event = "reached" if self.is_goal else "fails"
             return f"{event} at step {self.table.steps - 1}" + (
                 "" if self.shortest else ", not known to be the earliest"
             )
         if self.verdict == Verdict.UNKNOWN:
-            return f"{'not reached' if self.kind == ClaimKind.REACHABLE else 'holds'} in the first {self.depth:,} steps"
-        if self.kind == ClaimKind.REACHABLE:
+            return f"{'not reached' if self.is_goal else 'holds'} in the first {self.depth:,} steps"
+        if self.is_goal:
             return "unreachable" + self._vacuity
         return (f"k = {self.k}" if self.k or self.engine == "kind" else "by invariants") + self._vacuity
 
@@ -143,7 +147,7 @@ class Results(Mapping[str, Result]):
     @property
     def all_hold(self) -> bool:
         """Whether every invariant is proved, whatever became of the reachability checks."""
-        return all(result.verdict == Verdict.VALID for result in self.values() if result.kind != ClaimKind.REACHABLE)
+        return all(result.verdict == Verdict.VALID for result in self.values() if not result.is_goal)
 
     @property
     def uncovered(self) -> list[Element]:

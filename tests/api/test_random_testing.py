@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import lustre_py
-from lustre_py.sim.drawing.campaign import Plan
+from lustre_py.sim.random_testing.campaign import Plan
 from tests.support import ENGINES, ENVIRONMENT, LSIM, lsim, node, texts
 
 SUM = "node n(x: int; on: bool) returns (s: int); let s = (0 -> pre s) + (if on then x else 0); {} tel"

@@ -12,7 +12,7 @@ import pytest
 
 import lustre_py
 from lustre_py import cli
-from lustre_py.verify.solver import command
+from lustre_py.verify.smt.solver import command
 from tests.support import lsim, texts
 
 STORED = Path(__file__).parent / "stored"

@@ -7,7 +7,7 @@ import pytest
 
 import lustre_py
 from lustre_py.errors import InputError, RunError, UsageError
-from lustre_py.verify.solver import command
+from lustre_py.verify.smt.solver import command
 from tests.dialects.generated import disagreement
 from tests.support import lsim, node, rejection, texts, verdicts, warnings
 

@@ -20,7 +20,7 @@ class Fault(NamedTuple):
 
 
 INLINE, PORTS, INSTANCES = (f"lustre/lowering/{name}.py" for name in ("inline", "ports", "instances"))
-CONTRACTS, COMPILER = "lustre/reducing/contracts.py", "lustre/compiler.py"
+CONTRACTS, COMPILER = "lustre/desugaring/contracts.py", "lustre/compiler.py"
 NUMPY, NATIVE = "sim/engines/numpy_engine.py", "sim/engines/native/ir.py"
 CALLEES = "contracts callee_guarantees functions"
 
@@ -94,7 +94,7 @@ ENGINES = [
 RUNS = [
     Fault(
         "`unless` guards keep their memory on a fresh entry",
-        "lustre/reducing/automata.py",
+        "lustre/desugaring/automata.py",
         "if number in restarted and",
         "if False and",
         "python",
@@ -102,7 +102,7 @@ RUNS = [
     ),
     Fault(
         "`last x = e` in one state freezes it in the others",
-        "lustre/reducing/blocks.py",
+        "lustre/desugaring/blocks.py",
         "self._lasts[variable] = defining(self.node.lasts[variable], previous, span)\n                return []",
         "return [defining(self.node.lasts[variable], previous, span)]",
         "python",

@@ -14,14 +14,14 @@ from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.kernel import build_kernel
 from lustre_py.sim.scalar import ScalarRun
 from lustre_py.traces.table import NIL
-from lustre_py.verify.doubles.bounds import Bounds
-from lustre_py.verify.doubles.ieee import Ieee, constant
-from lustre_py.verify.doubles.maths import EXACT_AND_MONOTONE
-from lustre_py.verify.doubles.model import Port
-from lustre_py.verify.doubles.prove import COARSE, FINE, FINEST
-from lustre_py.verify.doubles.rounding.abstraction import Abstraction
-from lustre_py.verify.processes import ProcessGroup
-from lustre_py.verify.solver import Solver
+from lustre_py.verify.abstractions.floats.bounds import Bounds
+from lustre_py.verify.abstractions.floats.ieee import Ieee, constant
+from lustre_py.verify.abstractions.floats.maths import EXACT_AND_MONOTONE
+from lustre_py.verify.abstractions.floats.model import Port
+from lustre_py.verify.abstractions.floats.prove import COARSE, FINE, FINEST
+from lustre_py.verify.abstractions.floats.rounding.abstraction import Abstraction
+from lustre_py.verify.smt.solver import Solver
+from lustre_py.verify.workers import ProcessGroup
 from tests.differential.checks.case import Case
 from tests.differential.programs.features import F
 from tests.doubles.programs import admitted_run, drawn, edgy_node, model_for

@@ -6,15 +6,15 @@ import random
 import pytest
 
 import lustre_py
-from lustre_py.verify.deadline import Deadline
-from lustre_py.verify.doubles.bit_precise import BitPreciseProver
-from lustre_py.verify.doubles.bounds import Bounds
-from lustre_py.verify.doubles.findings import Findings
-from lustre_py.verify.doubles.model import model_of, with_limits
-from lustre_py.verify.doubles.prove import COARSE, ENVELOPED, FINE, FINEST
-from lustre_py.verify.doubles.replay import replay
-from lustre_py.verify.doubles.rounding.linear import LinearProver
-from lustre_py.verify.doubles.search import Search
+from lustre_py.verify.abstractions.floats.bit_precise import BitPreciseProver
+from lustre_py.verify.abstractions.floats.bounds import Bounds
+from lustre_py.verify.abstractions.floats.findings import Findings
+from lustre_py.verify.abstractions.floats.model import model_of, with_limits
+from lustre_py.verify.abstractions.floats.prove import COARSE, ENVELOPED, FINE, FINEST
+from lustre_py.verify.abstractions.floats.replay import replay
+from lustre_py.verify.abstractions.floats.rounding.linear import LinearProver
+from lustre_py.verify.abstractions.floats.search import Search
+from lustre_py.verify.budget import Deadline
 from lustre_py.verify.prove import Settings
 
 LITERALS = ("0.1", "0.2", "0.3", "1.0", "3.0", "1.0e16", "1.0e308", "(-1.0e308)", "0.0", "5.0e-324")

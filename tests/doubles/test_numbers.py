@@ -9,7 +9,7 @@ import subprocess
 import pytest
 
 import lustre_py
-from lustre_py.verify.solver import command
+from lustre_py.verify.smt.solver import command
 from tests.support import compiled, lsim, node
 
 IMPORTS = "".join(f"function imported {name}(x: real) returns (y: real);\n" for name in ("sin", "sqrt", "f"))

@@ -6,8 +6,8 @@ from contextlib import closing
 from itertools import product
 
 import lustre_py
-from lustre_py.verify.realizing.decide import decide_all
-from lustre_py.verify.realizing.host import Host
+from lustre_py.verify.realizability.decide import decide_all
+from lustre_py.verify.realizability.host import Host
 
 BOOLS, INTS = (False, True), (0, 1, 2)
 INPUTS, OUTPUTS = {"a": BOOLS, "n": INTS}, {"x": BOOLS, "y": BOOLS, "m": INTS}

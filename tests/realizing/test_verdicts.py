@@ -3,8 +3,8 @@ from contextlib import closing
 import pytest
 
 import lustre_py
-from lustre_py.verify.realizing.decide import decide_all
-from lustre_py.verify.realizing.host import Host
+from lustre_py.verify.realizability.decide import decide_all
+from lustre_py.verify.realizability.host import Host
 from tests.realizing.games import compare
 
 YES, NO, OPEN = "realizable", "unrealizable", "unknown"

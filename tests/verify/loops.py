@@ -13,7 +13,7 @@ from unittest.mock import patch
 
 import lustre_py
 from lustre_py.verify.portfolio import director
-from lustre_py.verify.solver import command
+from lustre_py.verify.smt.solver import command
 
 ENGINES = ("bounds", "kind", "pdr", "invariants", "simulate")
 CLAMP = "function clamp(v, m: real) returns (r: real); let r = if v > m then m else if v < -m then -m else v; tel"

@@ -12,8 +12,8 @@ from lustre_py.flat.step import Cause, Claim, Flow, Role, ScalarType, Signal, St
 from lustre_py.sim.streaming import Stream, gathered
 from lustre_py.source import Source, Span
 from lustre_py.traces.readers import open_sheet
-from lustre_py.verify.evidence.replay import require_functions
 from lustre_py.verify.problem import pose
+from lustre_py.verify.replay import require_functions
 from tests.support import texts
 
 SPAN = Span(Source("built", " "), 0, 1)

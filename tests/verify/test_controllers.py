@@ -3,9 +3,9 @@
 import pytest
 
 from lustre_py.verify.portfolio import director
+from lustre_py.verify.preprocess.simplify import simplified
 from lustre_py.verify.problem import pose
-from lustre_py.verify.processes import ProcessGroup
-from lustre_py.verify.reducing.simplify import simplified
+from lustre_py.verify.workers import ProcessGroup
 from tests.support import node, texts, verdicts
 from tests.verify import loops
 

@@ -94,7 +94,7 @@ def test_a_core_that_needs_lemmas_passes_the_rewriting_check_and_wrong_ones_do_n
 
 def test_without_time_a_core_is_sufficient_and_not_called_minimal(monkeypatch):
     from lustre_py.api.proofs import cores
-    from lustre_py.verify.deadline import Deadline
+    from lustre_py.verify.budget import Deadline
 
     monkeypatch.setattr(cores, "Deadline", lambda _seconds: Deadline(0))
     (result,) = node(main("a = 1; b = 2; y = if c then a else a + 0 * b; check y > 0;")).prove(core=True).values()

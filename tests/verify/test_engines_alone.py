@@ -6,8 +6,8 @@ from lustre_py.flat.sorts import INT
 from lustre_py.verify.engines.certify import certify
 from lustre_py.verify.portfolio.messages import Knowledge, Link, Task
 from lustre_py.verify.problem import pose
+from lustre_py.verify.smt.solver import SolverFailure, command
 from lustre_py.verify.smt.terms import Held, apply, constant
-from lustre_py.verify.solver import SolverFailure, command
 from tests.support import node, texts, verdicts
 
 WRAPS = 'node n(c: bool) returns (k: int); let k = 0 -> if c then (pre k + 1) mod 6 else pre k; check "p" {}; tel'

@@ -2,9 +2,9 @@
 
 import time
 
+from lustre_py.verify.preprocess.conjuncts import conjuncts
+from lustre_py.verify.preprocess.equations import definitions
 from lustre_py.verify.problem import pose
-from lustre_py.verify.reducing.conjuncts import conjuncts
-from lustre_py.verify.reducing.equations import definitions
 from tests.support import node
 
 

@@ -3,7 +3,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from lustre_py.verify.solver import command
+from lustre_py.verify.smt.solver import command
 from tests.support import lsim, node, verdicts
 from tests.verify.test_engines_alone import PARITY, TOKENS, WRAPS
 

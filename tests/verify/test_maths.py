@@ -10,7 +10,7 @@ import pytest
 import z3
 
 from lustre_py.sim.externs import _MATHS
-from lustre_py.verify.maths.running import with_true_results
+from lustre_py.verify.abstractions.libm.running import with_true_results
 from lustre_py.verify.problem import pose
 from tests.support import ENVIRONMENT, lsim, node, texts, verdicts
 
@@ -185,7 +185,7 @@ def test_other_programs_do_not_import_the_package():
     script = f"import sys, lustre_py; lustre_py.loads({text!r}).node('m').prove(); print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script], env=ENVIRONMENT, text=True).split()
     assert "lustre_py.verify.prove" in modules
-    assert "lustre_py.verify.maths" not in modules
+    assert "lustre_py.verify.abstractions.libm" not in modules
 
 
 def test_a_negative_power_of_zero_is_arbitrary():

@@ -10,10 +10,10 @@ from lustre_py.flat.circuit import INPUT, Op
 from lustre_py.flat.sorts import BOOL, REAL
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.externs import _MATHS, _c_function
-from lustre_py.verify.maths.bounds import bounds
-from lustre_py.verify.maths.functions.elementary import PI
-from lustre_py.verify.maths.functions.enclosure import Enclosure, Unsure, rounded_down, rounded_up
-from lustre_py.verify.maths.functions.values import Undefined, true_value
+from lustre_py.verify.abstractions.libm.bounds import bounds
+from lustre_py.verify.abstractions.libm.functions.elementary import PI
+from lustre_py.verify.abstractions.libm.functions.enclosure import Enclosure, Unsure, rounded_down, rounded_up
+from lustre_py.verify.abstractions.libm.functions.values import Undefined, true_value
 from lustre_py.verify.problem import Application, Refinement
 
 FUNCTIONS = sorted(set(_MATHS.values()))

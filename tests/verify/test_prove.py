@@ -3,8 +3,8 @@ from msgspec.structs import replace
 
 import lustre_py
 from lustre_py.flat.step import ClaimKind
-from lustre_py.verify.evidence.replay import replay
 from lustre_py.verify.prove import select
+from lustre_py.verify.replay import replay
 from tests.support import node, texts, verdicts
 
 COUNT = "node n(c: bool) returns (k: int); let k = 0 -> if c then pre k + 1 else pre k; {} tel"

@@ -2,7 +2,7 @@
 
 import pytest
 
-from lustre_py.verify.solver import command
+from lustre_py.verify.smt.solver import command
 from tests.support import node, verdicts
 
 

@@ -2,7 +2,7 @@
 
 import time
 
-from lustre_py.verify.evidence import replay
+from lustre_py.verify import replay
 from tests.support import node
 
 NEVER_SETTLED = 'k = 0 -> pre k + 1; check "far" k < 1000000000;'

@@ -9,15 +9,14 @@ from msgspec.structs import replace
 
 from lustre_py.api.front_end import Root, with_deep_stack
 from lustre_py.errors import Diagnostic, UsageError
-from lustre_py.flat.step import ClaimKind
-from lustre_py.flat.switches import Switched, in_source_order
-from lustre_py.lustre.switching.switchboard import switched
+from lustre_py.flat.activation import Switched, in_source_order
+from lustre_py.lustre.activation.literals import switched
 from lustre_py.lustre.typed.expressions import Signature
-from lustre_py.verify.cores.cautions import about_antecedents, about_core
-from lustre_py.verify.cores.cut_sets import cut_sets
-from lustre_py.verify.cores.judge import Judge
-from lustre_py.verify.cores.minimising import CoreSearch, minimise
-from lustre_py.verify.deadline import Deadline
+from lustre_py.verify.analyses.cores.cautions import about_antecedents, about_core
+from lustre_py.verify.analyses.cores.cut_sets import cut_sets
+from lustre_py.verify.analyses.cores.judge import Judge
+from lustre_py.verify.analyses.cores.minimising import CoreSearch, minimise
+from lustre_py.verify.budget import Deadline
 from lustre_py.verify.prove import Settings, select
 from lustre_py.verify.results import CutSet, Result, Results
 from lustre_py.verify.verdict import Verdict
@@ -53,9 +52,9 @@ def add_cores(goals: Sequence[Goal], settings: Settings, seconds: float) -> None
     for goal in goals:
         by_contracts: dict[tuple[Signature, ...], list[Result]] = {}
         for result in goal.results.values():
-            if result.kind != ClaimKind.REACHABLE and result.verdict == Verdict.VALID:
+            if not result.is_goal and result.verdict == Verdict.VALID:
                 by_contracts.setdefault(goal.proved_with[result.name], []).append(result)
-            elif result.kind != ClaimKind.REACHABLE and result.table and settings.cut_sets:
+            elif not result.is_goal and result.table and settings.cut_sets:
                 result.cut_sets, result.cut_sets_complete = [CutSet([], True, result)], True
         tasks += [(goal, *group, weak_only) for group in by_contracts.items() for weak_only in analyses]
     interrupted = any(goal.results.interrupted for goal in goals)

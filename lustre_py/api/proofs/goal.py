@@ -105,7 +105,7 @@ class Goal:
     def _on_real_bodies(self, result: Result) -> Result:
         """A trace of the contracts counts only if the program itself can make it."""
         from lustre_py.sim.kernel import matching_flows
-        from lustre_py.verify.evidence.replay import replay_by_name
+        from lustre_py.verify.replay import replay_by_name
 
         step, claims = select(self.node.step, self.names)
         claim = next((claim for claim in claims if claim.name == result.name), None)

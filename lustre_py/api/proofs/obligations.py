@@ -16,7 +16,7 @@ def with_obligations(step: StepFunction, settings: Settings) -> StepFunction:
     if settings.numbers not in NUMBERS:
         raise UsageError(f"numbers is `exact` or `c`, not `{settings.numbers}`")
     if settings.numbers == "c":
-        from lustre_py.verify.doubles.limits import require_c, with_limit_claims
+        from lustre_py.verify.abstractions.floats.limits import require_c, with_limit_claims
 
         require_c(step)
     if not settings.faults:
@@ -32,6 +32,6 @@ def settle(
 ) -> Results:
     if settings.numbers == "exact":
         return prove(step, claims, settings, show, progress)
-    from lustre_py.verify.doubles.prove import prove_on_doubles
+    from lustre_py.verify.abstractions.floats.prove import prove_on_doubles
 
     return prove_on_doubles(step, claims, settings, show, progress)

@@ -15,13 +15,13 @@ from lustre_py.flat.sorts import REAL
 from lustre_py.flat.step import Cause, StepFunction
 from lustre_py.lustre.pipeline import Pipeline
 from lustre_py.lustre.syntax import tree
-from lustre_py.sim.drawing.playing import ContractSimulator
 from lustre_py.sim.externs import Bindings
-from lustre_py.verify.deadline import Deadline
-from lustre_py.verify.realizing.controller import controller
-from lustre_py.verify.realizing.decide import decide
-from lustre_py.verify.realizing.host import Host
-from lustre_py.verify.realizing.messages import Won
+from lustre_py.sim.random_testing.playing import ContractSimulator
+from lustre_py.verify.budget import Deadline
+from lustre_py.verify.realizability.controller import controller
+from lustre_py.verify.realizability.decide import decide
+from lustre_py.verify.realizability.host import Host
+from lustre_py.verify.realizability.messages import Won
 
 
 class Implementation(Node):

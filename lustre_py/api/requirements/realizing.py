@@ -15,11 +15,11 @@ from lustre_py.lustre.pipeline import Pipeline
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.typed.expressions import Signature
 from lustre_py.source import Span
-from lustre_py.verify.realizing.choices import choice_specifications
-from lustre_py.verify.realizing.decide import decide_all
-from lustre_py.verify.realizing.host import Host
-from lustre_py.verify.realizing.results import UNREALIZABLE, Realizability
-from lustre_py.verify.realizing.specification import Specification
+from lustre_py.verify.realizability.choices import choice_specifications
+from lustre_py.verify.realizability.decide import decide_all
+from lustre_py.verify.realizability.host import Host
+from lustre_py.verify.realizability.results import UNREALIZABLE, Realizability
+from lustre_py.verify.realizability.specification import Specification
 
 if TYPE_CHECKING:
     from lustre_py.api.node import Node

@@ -9,16 +9,16 @@ import numpy as np
 
 from lustre_py.api.front_end import Root
 from lustre_py.api.suites import folder
-from lustre_py.api.suites.choosing import chosen
 from lustre_py.api.suites.measuring import Aim, Candidate, Measurer, Rows
 from lustre_py.api.suites.model import Model
 from lustre_py.api.suites.reaching import Reacher
+from lustre_py.api.suites.set_cover import chosen
 from lustre_py.api.suites.suite import Status, Suite
 from lustre_py.errors import RunError, UsageError
 from lustre_py.flat.circuit import is_unbounded
 from lustre_py.flat.step import Role
-from lustre_py.sim.drawing.campaign import Plan
-from lustre_py.sim.drawing.random_inputs import Drawing, RandomInputs
+from lustre_py.sim.random_testing.campaign import Plan
+from lustre_py.sim.random_testing.random_inputs import Drawing, RandomInputs
 from lustre_py.sim.simulator import Simulator
 from lustre_py.traces.table import Table
 from lustre_py.traces.trace import Trace

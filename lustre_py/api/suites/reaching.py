@@ -16,13 +16,13 @@ from lustre_py.flat.passes import influenced
 from lustre_py.flat.sorts import REAL, zero
 from lustre_py.flat.step import Claim, ClaimKind
 from lustre_py.traces.table import Table, input_rows
-from lustre_py.verify.deadline import Deadline
+from lustre_py.verify.budget import Deadline
 from lustre_py.verify.portfolio.messages import Knowledge, Link, Task
 from lustre_py.verify.problem import Row, pose
 from lustre_py.verify.prove import Settings, prove
 from lustre_py.verify.results import Result, Results
+from lustre_py.verify.smt.solver import Solver, SolverFailure, Undecided
 from lustre_py.verify.smt.unrolling import Unrolling, holding
-from lustre_py.verify.solver import Solver, SolverFailure, Undecided
 from lustre_py.verify.verdict import Verdict
 
 _EFFORT = "(set-option :rlimit 50000000)\n"  # counted and not timed, so that the traces are the same everywhere
@@ -128,8 +128,8 @@ class Reacher:
 
     def _on_doubles(self, goals: list[int]) -> None:
         """Rounding can reach what exact arithmetic cannot, and the reverse."""
-        from lustre_py.verify.doubles.limits import require_c
-        from lustre_py.verify.doubles.prove import prove_on_doubles
+        from lustre_py.verify.abstractions.floats.limits import require_c
+        from lustre_py.verify.abstractions.floats.prove import prove_on_doubles
 
         if not goals:
             return

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from lustre_py.cli.showing.excerpt import what_decided
-from lustre_py.flat.switches import Element
+from lustre_py.flat.activation import Element
 from lustre_py.traces.formats.json_format import json_steps
 from lustre_py.verify.results import Result, Results
 

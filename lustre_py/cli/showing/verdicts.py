@@ -14,7 +14,6 @@ from lustre_py.cli.options import Loading, output_path, plot_option, report_opti
 from lustre_py.cli.showing.excerpt import Source, what_decided, what_defeats_induction
 from lustre_py.cli.showing.output import coloured, note
 from lustre_py.files import write_text
-from lustre_py.flat.step import ClaimKind
 from lustre_py.verify.results import Result
 from lustre_py.verify.verdict import Verdict
 
@@ -68,7 +67,7 @@ def as_record(file: str, result: Result) -> dict[str, Any]:
     )
     record = {name: getattr(result, name) for name in fields} | {"file": file, "seconds": round(result.seconds, 3)}
     if result.table:
-        record["witness" if result.kind == ClaimKind.REACHABLE else "counterexample"] = json_steps(result.table)
+        record["witness" if result.is_goal else "counterexample"] = json_steps(result.table)
         record |= {"shortest": result.shortest, "undefined_values": result.undefined_values}
     if result.induction_table:
         record["induction_counterexample"] = json_steps(result.induction_table)
@@ -131,7 +130,7 @@ class Artefacts(Struct, frozen=True):
                     n.step,
                     n.externs,
                     r.table,
-                    r.name * (r.kind != ClaimKind.REACHABLE),
+                    r.name * (not r.is_goal),
                     r.core,
                     r.core_minimal,
                     r.core_candidates,

@@ -13,7 +13,7 @@ from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import CALL, CONVERT, INPUT, UNKNOWN, Ref, is_unbounded
 from lustre_py.flat.faults.conditions import arithmetic_wraps, cast_wraps, is_finite, leaves_the_doubles
 from lustre_py.flat.faults.owners import owners
-from lustre_py.flat.faults.spread import Flags, Spread, observed
+from lustre_py.flat.faults.taint import Flags, Spread, observed
 from lustre_py.flat.guards import drop_unseen_unknowns
 from lustre_py.flat.nil import copy_with_nil
 from lustre_py.flat.passes import with_outputs

@@ -8,8 +8,8 @@ from msgspec import Struct
 
 from lustre_py.errors import Diagnostic
 from lustre_py.lustre.compiler import Compiler
+from lustre_py.lustre.desugaring.contracts import View
 from lustre_py.lustre.lowering.inline import Plan
-from lustre_py.lustre.reducing.contracts import View
 from lustre_py.lustre.scalar.statements import Rules
 from lustre_py.lustre.specialise import Checked, Specialiser
 from lustre_py.lustre.typed import statements as stated

@@ -11,7 +11,7 @@ from itertools import count
 import msgspec
 
 from lustre_py.lsp.proving.messages import News, Request
-from lustre_py.verify.processes import ProcessGroup, Stopped, finish, python_module
+from lustre_py.verify.workers import ProcessGroup, Stopped, finish, python_module
 
 _serials = count(1)
 

@@ -13,7 +13,7 @@ from lustre_py.api.program import load
 from lustre_py.api.proofs.goal import Goal
 from lustre_py.api.proofs.proving import ProgramProof
 from lustre_py.errors import LustreError, ProgramError
-from lustre_py.flat.step import ClaimKind, Role, StepFunction
+from lustre_py.flat.step import Role, StepFunction
 from lustre_py.lsp.checking.checker import Locator
 from lustre_py.lsp.files import Basis, Files, Place
 from lustre_py.lsp.program import EditedProgram
@@ -73,7 +73,7 @@ class _Prover:
         if result.table:
             from lustre_py.plot.report import Entry, page
 
-            failing = result.name * (result.kind != ClaimKind.REACHABLE)
+            failing = result.name * (not result.is_goal)
             entry = Entry(result.name, result.verdict, result.summary, step, {}, result.table, failing)
             report = page(os.path.basename(self._request.path), [entry], warnings)
             values = list(self._values(step, result.table))[:_MOST_VALUES]

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from lustre_py.flat.arrays.layout import Layout, Part
 from lustre_py.flat.circuit import Kind
 from lustre_py.flat.sorts import BOOL, Sort, array_sort
 from lustre_py.flat.step import ScalarType, Signal
-from lustre_py.flat.tables.layout import Layout, Part
 from lustre_py.lustre.lowering.netlist import Netlist, Wire
 from lustre_py.source import Span
 

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from lustre_py.errors import Diagnostic
 from lustre_py.flat import step
 from lustre_py.flat.sorts import zero
-from lustre_py.flat.step import Cause, Claim, ClaimKind, Flow, Role, ScalarType, Signal
+from lustre_py.flat.step import Cause, Claim, Flow, Role, ScalarType, Signal
 from lustre_py.lustre.lowering.collections import packed
 from lustre_py.lustre.lowering.instances import Circumstances, Instance, Timing
 from lustre_py.lustre.lowering.netlist import Netlist, Wire
@@ -215,7 +215,7 @@ class Inliner:
                 self._choices.append((condition, claim.span))
             if claim.premise is not None:
                 active = net.and_(active, instance.base + claim.premise)
-            holds = net.or_(net.not_(active), net.not_(condition) if claim.kind is ClaimKind.REACHABLE else condition)
+            holds = net.or_(net.not_(active), net.not_(condition) if claim.kind.is_goal else condition)
             lowered = Claim(instance.prefix + claim.name, holds, active, claim.span, claim.kind)
             (self.properties if claim.duty is Duty.OWED else self.assumptions).append(lowered)
             if claim.duty in (Duty.ASSERTED, Duty.CHOSEN, Duty.FIXED) and instance.circumstances.under_quantifier:

@@ -8,9 +8,9 @@ from msgspec import Struct
 
 from lustre_py.errors import Diagnostic, ProgramError
 from lustre_py.flat import step
+from lustre_py.flat.arrays.binding import closed, free_variables
 from lustre_py.flat.circuit import Kind
 from lustre_py.flat.step import Claim, Flow, StepFunction, Tie
-from lustre_py.flat.tables.binding import closed, free_variables
 from lustre_py.lustre.lowering.inline import Inliner, Plan
 from lustre_py.lustre.lowering.netlist import Wire, schedule
 from lustre_py.lustre.typed.expressions import Signature

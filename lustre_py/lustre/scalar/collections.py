@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from lustre_py.flat.arrays.binding import for_all, selected, tabulated
 from lustre_py.flat.circuit import Kind, Ref
 from lustre_py.flat.sorts import INT, zero
 from lustre_py.flat.step import Cause
-from lustre_py.flat.tables.binding import for_all, selected, tabulated
 from lustre_py.lustre.scalar import operators
 from lustre_py.lustre.scalar.form import Outside
 from lustre_py.lustre.scalar.sheet import Sheet

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import product
 from typing import Any, TypeVar
 
+from lustre_py.flat.arrays.binding import for_all
 from lustre_py.flat.circuit import Kind, Ref, Scalar
 from lustre_py.flat.passes import cone
 from lustre_py.flat.sorts import INT, Sort
 from lustre_py.flat.step import Cause, ClaimKind, PointKind, ScalarType
-from lustre_py.flat.tables.binding import for_all
 from lustre_py.lustre.scalar import data, form, operators
 from lustre_py.lustre.scalar.collections import Collections
 from lustre_py.lustre.scalar.form import Outside, Place

@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from lustre_py.errors import Diagnostic, ProgramError
 from lustre_py.flat.circuit import Ref
-from lustre_py.flat.step import Cause, ClaimKind, Role, ScalarType
+from lustre_py.flat.step import Cause, Role, ScalarType
 from lustre_py.lustre.budget import Budget
 from lustre_py.lustre.scalar import data, form
 from lustre_py.lustre.scalar.expressions import ExpressionWriter
@@ -118,7 +118,7 @@ class _NodeWriter:
     def _obligation(self, obligation: typed.Obligation) -> None:
         writer, span = self.writer, obligation.span
         never_assumed = obligation.duty in (typed.Duty.OWED, typed.Duty.IGNORED)
-        to_hold = obligation.kind is not ClaimKind.REACHABLE
+        to_hold = not obligation.kind.is_goal
         writer.witnessed = witnessed(obligation.condition, to_hold) if never_assumed else set()
         condition = writer.value(obligation.condition)[0]
         if obligation.duty is typed.Duty.IGNORED:

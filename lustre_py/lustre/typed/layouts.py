@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from lustre_py.flat.arrays.layout import Layout, Shape
 from lustre_py.flat.sorts import Sort
 from lustre_py.flat.step import ScalarType
-from lustre_py.flat.tables.layout import Layout, Shape
 from lustre_py.lustre.typed import types
 from lustre_py.lustre.typed.sizes import Size
 from lustre_py.lustre.typed.types import Array, Collection, Constrained, Record, Type

@@ -9,10 +9,10 @@ from typing import Any
 
 from lustre_py import limits
 from lustre_py.errors import NumberTooLarge
+from lustre_py.flat.arrays.values import filled
 from lustre_py.flat.circuit import BINDERS, CALL, CONST, DIV, INPUT, MUL, ON_TABLES, REGISTER, Circuit, Kind, Op, Scalar
 from lustre_py.flat.meaning import meaning, size_in_bits, to_float
 from lustre_py.flat.sorts import INT, REAL, Sort
-from lustre_py.flat.tables.values import filled
 from lustre_py.sim.externs import Bindings, ExternalCalls
 
 
@@ -43,7 +43,7 @@ class Interpreter:
         self.calls = ExternalCalls(circuit, bindings or {}, exact)
         self._exact, binders = exact, None
         if any(op.kind in ON_TABLES for op in circuit.ops):
-            from lustre_py.sim.engines.tables.binders import Binders
+            from lustre_py.sim.engines.arrays.binders import Binders
 
             binders = Binders(circuit, exact, self._function)
         for ref, op in enumerate(circuit.ops):
@@ -63,8 +63,8 @@ class Interpreter:
         if op.kind == DIV and op.sort == REAL and self._exact:
             return partial(_limited, meaning(DIV, REAL, True))
         if op.kind in ON_TABLES:
-            from lustre_py.sim.engines.tables.reading import unpacked
-            from lustre_py.sim.engines.tables.writing import packed
+            from lustre_py.sim.engines.arrays.reading import unpacked
+            from lustre_py.sim.engines.arrays.writing import packed
 
             return partial(packed, op.layout) if op.kind == Kind.PACK else partial(unpacked, op.part, self._exact)
         return meaning(op.kind, op.sort, self._exact)

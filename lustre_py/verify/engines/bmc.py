@@ -5,9 +5,9 @@ from __future__ import annotations
 from lustre_py.flat.sorts import REAL
 from lustre_py.verify.engines.turns import Turn, turns
 from lustre_py.verify.portfolio.messages import Clear, Link, Refuted, Unwitnessed
+from lustre_py.verify.smt.solver import Irrational, Undecided
 from lustre_py.verify.smt.terms import all_of, written
 from lustre_py.verify.smt.unrolling import Unrolling, holding
-from lustre_py.verify.solver import Irrational, Undecided
 
 
 def run(link: Link) -> None:

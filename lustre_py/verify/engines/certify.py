@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 from lustre_py.verify.portfolio.messages import Link
 from lustre_py.verify.smt.encoding import Encoding
+from lustre_py.verify.smt.solver import SolverFailure
 from lustre_py.verify.smt.terms import (
     Term,
     all_of,
     written,
 )
 from lustre_py.verify.smt.unrolling import Unrolling, holding
-from lustre_py.verify.solver import SolverFailure
 
 
 def certify(link: Link, lemmas: Sequence[Term], properties: Sequence[int]) -> None:

@@ -7,9 +7,9 @@ from contextlib import suppress
 from lustre_py.verify.engines.turns import Turn, turns
 from lustre_py.verify.portfolio.messages import Knowledge, Link, Proved, Stuck
 from lustre_py.verify.smt.encoding import at, conjunction
+from lustre_py.verify.smt.solver import Irrational, Undecided
 from lustre_py.verify.smt.terms import Term, written
 from lustre_py.verify.smt.unrolling import Unrolling, holding
-from lustre_py.verify.solver import Irrational, Undecided
 
 _PATHS_REPORTED = _FEW = 8
 _DEEPEST_ROUGH = 3

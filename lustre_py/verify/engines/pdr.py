@@ -6,13 +6,14 @@ from collections.abc import Iterable, Iterator
 
 from lustre_py.flat.sorts import BOOL, REAL
 from lustre_py.verify.engines.certify import certify
+from lustre_py.verify.engines.localization import MUCH_SMALLER, WIDEST_ASSUMPTION, around, reads_reals, with_cuts
 from lustre_py.verify.portfolio.messages import Link, Proved, Refutable
+from lustre_py.verify.preprocess.view import View
 from lustre_py.verify.problem import Problem
-from lustre_py.verify.reducing.abstraction import MUCH_SMALLER, WIDEST_ASSUMPTION, around, reads_reals, with_cuts
-from lustre_py.verify.reducing.view import View
 from lustre_py.verify.smt import sexpr
 from lustre_py.verify.smt.encoding import Encoding, at, conjunction, has_products, is_nonlinear, literal, sort_name
 from lustre_py.verify.smt.sexpr import Sexpr
+from lustre_py.verify.smt.solver import Solver, SolverFailure
 from lustre_py.verify.smt.terms import (
     Held,
     Term,
@@ -21,7 +22,6 @@ from lustre_py.verify.smt.terms import (
     written,
 )
 from lustre_py.verify.smt.unrolling import holding
-from lustre_py.verify.solver import Solver, SolverFailure
 
 # Without these transformations the answer speaks of our registers.
 _OPTIONS = "".join(f"(set-option :fp.xform.{name} false)\n" for name in ("slice", "inline_linear", "inline_eager"))

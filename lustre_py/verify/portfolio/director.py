@@ -28,10 +28,10 @@ from lustre_py.verify.portfolio.messages import (
 )
 from lustre_py.verify.portfolio.schedule import Slot, suited
 from lustre_py.verify.problem import Problem, Row
-from lustre_py.verify.processes import ProcessGroup
 from lustre_py.verify.smt.encoding import Encoding, encoded
-from lustre_py.verify.solver import candidates
+from lustre_py.verify.smt.solver import candidates
 from lustre_py.verify.verdict import Verdict
+from lustre_py.verify.workers import ProcessGroup
 
 if TYPE_CHECKING:
     from lustre_py.verify.portfolio.translation import Translation
@@ -64,7 +64,7 @@ class Director:
         self._engines_encoding = self.encoding
         self._scalar_encoding = self.encoding  # for the engines that know no tables
         if problem.has_tables:
-            from lustre_py.verify.tables.abstraction import without_tables
+            from lustre_py.verify.engines.arrays.abstraction import without_tables
 
             self._scalar_encoding = Encoding(without_tables(problem))
             slots = [slot for slot in slots if slot.engine not in ("simulate", "bounds")]
@@ -138,7 +138,7 @@ class Director:
 
     def _simplify(self) -> None:
         from lustre_py.verify.portfolio.translation import Translation
-        from lustre_py.verify.reducing.simplify import simplified
+        from lustre_py.verify.preprocess.simplify import simplified
 
         self._simplify_at = math.inf
         with closing(ProcessGroup()) as group:

@@ -17,17 +17,23 @@ from functools import partial
 from importlib import import_module
 
 from lustre_py.verify.portfolio.messages import Ended, Knowledge, Link, Message, Task
-from lustre_py.verify.processes import Stopped, finish, python_module
 from lustre_py.verify.smt.encoding import Encoding
-from lustre_py.verify.solver import SolverFailure
+from lustre_py.verify.smt.solver import SolverFailure
+from lustre_py.verify.workers import Stopped, finish, python_module
 
+_MODULES = {
+    "invariants": "invariant_generation.houdini",
+    "bounds": "policy_iteration.engine",
+    "simulate": "simulation.engine",
+}
 _IN_A_WORKER = ("invariants", "simulate")
 
 
 def _run(engine: str, link: Link) -> None:
     reason = ""
     try:
-        import_module(f"lustre_py.verify.{'tables' if link.problem.has_tables else 'engines'}.{engine}").run(link)
+        module = f"arrays.{engine}" if link.problem.has_tables else _MODULES.get(engine, engine)
+        import_module(f"lustre_py.verify.engines.{module}").run(link)
     except Stopped:
         pass
     except SolverFailure as failure:
@@ -83,7 +89,7 @@ def main() -> None:
     """The worker's side of `_relay`."""
     import pickle
 
-    from lustre_py.verify.embedded import EmbeddedZ3, library
+    from lustre_py.verify.smt.embedded import EmbeddedZ3, library
 
     os.environ.update(OPENBLAS_NUM_THREADS="1", LSIM_THREADS="1")  # the other cores belong to the other engines
     gc.set_threshold(200_000)

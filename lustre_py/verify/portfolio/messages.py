@@ -10,13 +10,13 @@ from msgspec import Struct
 
 from lustre_py.flat.circuit import Scalar
 from lustre_py.verify.problem import Problem, Row
-from lustre_py.verify.processes import ProcessGroup, Stopped
 from lustre_py.verify.smt.encoding import Encoding, encoded, has_products
+from lustre_py.verify.smt.solver import Solver
 from lustre_py.verify.smt.terms import (
     Holds,
     Term,
 )
-from lustre_py.verify.solver import Solver
+from lustre_py.verify.workers import ProcessGroup, Stopped
 
 
 class Refuted(Struct, frozen=True):

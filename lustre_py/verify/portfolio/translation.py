@@ -5,8 +5,8 @@ from __future__ import annotations
 from msgspec.structs import replace
 
 from lustre_py.verify.portfolio.messages import Knowledge, Link, Message, Proved, Refuted, Stuck, Task
-from lustre_py.verify.reducing.simplify import Simplified
-from lustre_py.verify.reducing.view import View
+from lustre_py.verify.preprocess.simplify import Simplified
+from lustre_py.verify.preprocess.view import View
 from lustre_py.verify.smt.terms import Term
 
 

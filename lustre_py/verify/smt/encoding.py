@@ -230,7 +230,7 @@ class Encoding:
 def encoded(problem: Problem) -> Encoding:
     if not problem.has_tables:
         return Encoding(problem)
-    from lustre_py.verify.tables.encoding import TableEncoding
+    from lustre_py.verify.smt.array_encoding import TableEncoding
 
     return TableEncoding(problem)
 

@@ -14,7 +14,7 @@ from typing import Any
 
 from lustre_py.flat.sorts import REAL, Sort
 from lustre_py.verify.smt.encoding import Product, at, conjunction, literal
-from lustre_py.verify.solver import Solver, Undecided
+from lustre_py.verify.smt.solver import Solver, Undecided
 
 _ROUNDS, _MOST_STAGES, _GUESSES = 10, 24, 3
 _FEW = 16  # so many products in a step get the planes at these points from the start

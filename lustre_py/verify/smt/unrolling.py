@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 from lustre_py.flat.circuit import Scalar
 from lustre_py.flat.sorts import BOOL, Sort
-from lustre_py.verify.deadline import Deadline
+from lustre_py.verify.budget import Deadline
 from lustre_py.verify.problem import Row
 from lustre_py.verify.smt.encoding import Encoding, at, conjunction
-from lustre_py.verify.solver import SLOWEST, Irrational, Solver, Undecided
+from lustre_py.verify.smt.solver import SLOWEST, Irrational, Solver, Undecided
 
 _PLAIN_REALS = ("0.0", "1.0", "(- 1.0)", "2.0", "(- 2.0)", "(/ 1.0 2.0)")
 _MOST_ATTEMPTS = 40

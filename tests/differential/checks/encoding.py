@@ -10,10 +10,10 @@ from lustre_py.flat.circuit import Op
 from lustre_py.flat.step import Claim
 from lustre_py.verify.portfolio.messages import Knowledge, Link, Task
 from lustre_py.verify.problem import pose
-from lustre_py.verify.processes import ProcessGroup
 from lustre_py.verify.smt.encoding import at, conjunction, literal
+from lustre_py.verify.smt.solver import Solver
 from lustre_py.verify.smt.unrolling import Unrolling
-from lustre_py.verify.solver import Solver
+from lustre_py.verify.workers import ProcessGroup
 from tests.differential.checks.case import scalar_of
 from tests.differential.programs.tree import COLOURS
 from tests.differential.reference.operators import NIL

@@ -11,7 +11,7 @@ from lustre_py.api.reactive.on_machine.playing import Row
 from lustre_py.flat.sorts import BOOL, REAL, Sort
 from lustre_py.flat.step import Signal
 from lustre_py.reactive.ports import Shape
-from lustre_py.sim.drawing.stimulus import Shaping
+from lustre_py.sim.random_testing.stimulus import Shaping
 
 _LARGEST = 10**300  # fits a double
 _WORDS = ("a", "b", "hello", "two words", "")

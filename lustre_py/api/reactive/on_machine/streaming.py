@@ -14,7 +14,7 @@ from lustre_py.errors import RunError
 from lustre_py.flat.step import Signal
 from lustre_py.reactive.runner import Locate
 from lustre_py.reactive.terms import LineKind
-from lustre_py.sim.drawing.stimulus import Shaping
+from lustre_py.sim.random_testing.stimulus import Shaping
 from lustre_py.sim.streaming import Stretch
 from lustre_py.traces.sheet import FlowReader, Sheet
 from lustre_py.traces.table import EXACT_MARK, LIVE_CELLS

@@ -21,7 +21,7 @@ from lustre_py.flat.meaning import exact_value
 from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.reactive.terms import LineKind
-from lustre_py.sim.drawing.stimulus import Shaping
+from lustre_py.sim.random_testing.stimulus import Shaping
 from lustre_py.source import Span
 from lustre_py.traces.table import EXACT_MARK, NIL, Table
 from lustre_py.verify.results import Result

@@ -13,10 +13,10 @@ from lustre_py.flat.circuit import Circuit, Kind
 from lustre_py.flat.sorts import BOOL, INT
 from lustre_py.flat.widths import STEPS_BETWEEN_SLOW_CHECKS, Checks
 from lustre_py.machine import core_count
-from lustre_py.sim.engines.native.habits import habits_of
 from lustre_py.sim.engines.native.ir import CACHE_LINE
 from lustre_py.sim.engines.native.jit import MachineCode, vector_bits
 from lustre_py.sim.engines.native.loops import ModuleWriter
+from lustre_py.sim.engines.native.profile import habits_of
 from lustre_py.sim.engines.native.single import SingleTraceWriter
 from lustre_py.sim.engines.recycling import aligned
 from lustre_py.traces.trace import Array, storage

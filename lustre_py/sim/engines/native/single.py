@@ -6,8 +6,8 @@ from lustre_py.flat.circuit import Circuit
 from lustre_py.flat.sorts import REAL
 from lustre_py.flat.widths import Checks, slow_registers
 from lustre_py.sim.engines.native.branches import Branch, Region, arranged
-from lustre_py.sim.engines.native.habits import Habits
 from lustre_py.sim.engines.native.loops import FLAGS, ModuleWriter
+from lustre_py.sim.engines.native.profile import Habits
 
 _WORTH_SKIPPING = 3  # operations
 # It adds no instruction, but stops LLVM from turning a branch back into selects.

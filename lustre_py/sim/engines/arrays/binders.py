@@ -1,0 +1,236 @@
+"""Evaluates the operations that bind a variable, by cutting its values into stretches on which the body is constant."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+from typing import Any
+
+from msgspec import Struct
+
+from lustre_py import limits
+from lustre_py.errors import TooManyCases
+from lustre_py.flat.arrays.binding import free_variables
+from lustre_py.flat.arrays.values import Table, filled
+from lustre_py.flat.circuit import COMPARISONS, Circuit, Kind, Op, Ref, Written
+from lustre_py.flat.meaning import to_float
+from lustre_py.flat.sorts import BOOL, INT, REAL, machine_range
+from lustre_py.sim.engines.arrays import stretches
+from lustre_py.sim.engines.arrays.stretches import Linear, Split, Stretch, Stuck
+from lustre_py.source import Span
+
+
+def _undecided(span: Span | None) -> TooManyCases:
+    hint = "bound its variables with guards, such as `0 <= i and i < n`, or use `lsim prove`"
+    return TooManyCases("a quantifier or an array has too many cases to try", span, hint)
+
+
+class _Frame(Struct):
+    closed: list[Any]  # this step's value of each operation that has no free variable
+    known: dict[Ref, Any]  # of the others, under the present bindings
+    bound: dict[Ref, Any]
+
+    def binding(self, variable: Ref, value: Any) -> _Frame:
+        bound = {**self.bound, variable: value}
+        return _Frame(self.closed, dict(bound), bound)
+
+
+class Rule(Struct, frozen=True, eq=False):
+    """A table that is not constant on stretches, kept as its definition."""
+
+    at: Callable[[Any], Any]
+
+
+class Binders:
+    def __init__(self, circuit: Circuit, exact: bool, function_of: Callable[[Op], Callable[..., Any]]) -> None:
+        self._ops, self._exact = circuit.ops, exact
+        self.free = free_variables(circuit)
+        self._functions = {
+            ref: function_of(op)
+            for ref, op in enumerate(circuit.ops)
+            if (self.free[ref] or op.kind == Kind.PACK) and op.args and op.kind not in _OWN_RULES
+        }
+        self._cases_left = 0
+        self._outermost: Span | None = None  # of the binders that the present evaluation has entered
+
+    def evaluate(self, ref: Ref, closed: list[Any]) -> Any:
+        self._cases_left, self._outermost = limits.CASES_IN_A_STEP, None
+        try:
+            return self._computed(ref, _Frame(closed, {}, {}))
+        except (Stuck, RecursionError):
+            raise _undecided(self._outermost) from None
+
+    def _enter(self, binder: Op) -> None:
+        if self._outermost is None and isinstance(variable := self._ops[binder.args[0]].value, Written):
+            self._outermost = variable.span
+
+    def _value(self, ref: Ref, frame: _Frame) -> Any:
+        if not self.free[ref]:
+            return frame.closed[ref]
+        if ref not in frame.known:
+            frame.known[ref] = self._computed(ref, frame)
+        return frame.known[ref]
+
+    def _computed(self, ref: Ref, frame: _Frame) -> Any:
+        op = self._ops[ref]
+        if rule := _OWN_RULES.get(op.kind):
+            return rule(self, op, frame)
+        args = [self._value(arg, frame) for arg in op.args]
+        if not any(isinstance(arg, Linear) for arg in args):
+            return self._functions[ref](*args)
+        if op.kind in COMPARISONS:
+            return stretches.compared(self._functions[ref], *args)
+        if op.sort == INT or (op.sort == REAL and self._exact):
+            match op.kind, args:
+                case Kind.ADD | Kind.SUB, [a, b]:
+                    return stretches.combined(a, 1 if op.kind == Kind.ADD else -1, b)
+                case Kind.NEG, [a]:
+                    return stretches.combined(0, -1, a)
+                case Kind.MUL, [a, b] if not (isinstance(a, Linear) and isinstance(b, Linear)):
+                    return stretches.combined(0, *((b, a) if isinstance(a, Linear) else (a, b)))
+                case Kind.CONVERT, [a] if self._ops[op.args[0]].sort != REAL:
+                    return a
+        raise stretches.stuck_on(*args)
+
+    def _ite(self, op: Op, frame: _Frame) -> Any:
+        return self._value(op.args[1] if self._value(op.args[0], frame) else op.args[2], frame)
+
+    def _junction(self, op: Op, frame: _Frame) -> bool:
+        """Either operand may settle it, whatever the other is."""
+        settling, stuck = op.kind == Kind.OR, None
+        for arg in op.args:
+            try:
+                if self._value(arg, frame) == settling:
+                    return settling
+            except Stuck as found:
+                stuck = stuck or found
+        if stuck:
+            raise stuck
+        return not settling
+
+    def _select(self, op: Op, frame: _Frame) -> Any:
+        table, key = (self._value(arg, frame) for arg in op.args)
+        is_stretch = isinstance(key, Linear) and isinstance(table, Table)
+        return stretches.looked_up(table, key) if is_stretch else table.at(key)
+
+    def _cases(self, op: Op, frame: _Frame) -> Iterator[tuple[Any, Any]]:
+        """Points and stretches in order, each with the value of the body there, or a `Stuck`."""
+        (variable, body), depth = op.args, len(frame.bound)
+        self._enter(op)
+        sort = self._ops[variable].sort
+        low, high = machine_range(sort) if sort.is_word else (-math.inf, math.inf)
+        pending: list[Any] = [True, False] if sort == BOOL else [Stretch(low - 1, high + 1, sort != REAL, depth)]
+        while pending:
+            case = pending.pop()
+            is_stretch = isinstance(case, Stretch)
+            if is_stretch and case.count < 2:
+                pending += range(case.low + 1, case.high)
+                continue
+            self._cases_left -= 1
+            if self._cases_left < 0:
+                raise _undecided(self._outermost)
+            try:
+                found = self._value(body, frame.binding(variable, Linear(case, 1, 0) if is_stretch else case))
+                if isinstance(found, Linear):
+                    raise stretches.stuck_on(found)
+                if is_stretch and _has_rule(found):  # it may read the stretch, which a stored table outlives
+                    raise Stuck(case)
+            except Split as split:
+                if split.variable is not case:
+                    raise
+                for above, below in pairwise([case.high, *reversed(split.points), case.low]):
+                    pending += [Stretch(below, above, case.whole, depth), below]
+                pending.pop()
+                continue
+            except Stuck as stuck:
+                if isinstance(case, Stretch) and stuck.variable is case and case.count <= limits.CASES_IN_A_STRETCH:
+                    pending += range(case.high - 1, case.low, -1)
+                    continue
+                found = stuck
+            yield case, found
+
+    def _for_all(self, op: Op, frame: _Frame) -> bool:
+        stuck = None
+        for case, found in self._cases(op, frame):
+            if isinstance(found, Stuck) and isinstance(case, Stretch) and found.variable is case:
+                found = False if self._has_exception(op, frame, case) else Stuck(None)
+            if isinstance(found, Stuck):
+                stuck = stuck if stuck and stuck.variable else found
+            elif not found:
+                return False
+        if stuck:
+            raise stuck
+        return True
+
+    def _has_exception(self, op: Op, frame: _Frame, stretch: Stretch) -> bool:
+        samples = stretch.samples()
+        if not stretch.whole and not self._exact:
+            samples = [near for near in map(to_float, samples) if stretch.low < near < stretch.high]
+        for sample in samples:
+            try:
+                if not self._value(op.args[1], frame.binding(op.args[0], sample)):
+                    return True
+            except Stuck:
+                continue
+        return False
+
+    def _lambda(self, op: Op, frame: _Frame) -> Table | Rule:
+        points, cells, gaps = list[Any](), list[Any](), list[Any]()
+        for case, found in self._cases(op, frame):
+            if isinstance(found, Stuck):
+                return self._rule(op, _Frame(list(frame.closed), {}, frame.bound))
+            if isinstance(case, Stretch):
+                gaps.append(found)
+                continue
+            gaps += (gaps[-1:] or [found]) * (
+                len(points) + 1 - len(gaps)
+            )  # no key lies between the last point and this
+            points.append(case)
+            cells.append(found)
+        gaps += gaps[-1:] * (len(points) + 1 - len(gaps))
+        needed = [n for n, cell in enumerate(cells) if not _same(gaps[n], cell) or not _same(cell, gaps[n + 1])]
+        kept_gaps = (*(gaps[n] for n in needed), gaps[-1])
+        return Table(tuple(points[n] for n in needed), tuple(cells[n] for n in needed), kept_gaps)
+
+    def _rule(self, op: Op, frame: _Frame) -> Rule:
+        def at(key: Any) -> Any:
+            self._enter(op)
+            return self._value(op.args[1], frame.binding(op.args[0], key))
+
+        return Rule(at)
+
+    def _fix(self, op: Op, frame: _Frame) -> Any:
+        """Each cell reads only earlier ones, so each round settles at least one more."""
+        found = filled(op.sort, 0)
+        while not _same(found, following := self._value(op.args[1], frame.binding(op.args[0], found))):
+            if _has_rule(following):
+                raise _undecided(self._outermost)
+            found = following
+        return found
+
+    def _let(self, op: Op, frame: _Frame) -> Any:
+        return self._value(op.args[2], frame.binding(op.args[0], self._value(op.args[1], frame)))
+
+
+def _has_rule(cell: Any) -> bool:
+    return isinstance(cell, Rule) or (isinstance(cell, Table) and any(map(_has_rule, cell.cells + cell.gaps)))
+
+
+def _same(a: Any, b: Any) -> bool:
+    """Unlike `==`, this tells 0.0 from -0.0, and takes a NaN for itself."""
+    if isinstance(a, Table) and isinstance(b, Table):
+        return a is b or (a.points == b.points and all(map(_same, a.cells + a.gaps, b.cells + b.gaps)))
+    return repr(a) == repr(b) if isinstance(a, float) or isinstance(b, float) else bool(a == b)
+
+
+_OWN_RULES: dict[Kind, Callable[[Binders, Op, _Frame], Any]] = {
+    Kind.ITE: Binders._ite,
+    Kind.AND: Binders._junction,
+    Kind.OR: Binders._junction,
+    Kind.SELECT: Binders._select,
+    Kind.FORALL: Binders._for_all,
+    Kind.LAMBDA: Binders._lambda,
+    Kind.FIX: Binders._fix,
+    Kind.LET: Binders._let,
+}

@@ -1,0 +1,165 @@
+"""Random testing's inner loop: runs a range of traces with inputs drawn inside the kernel, and keeps only a tally."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from msgspec import Struct
+
+from lustre_py.flat.builder import Builder
+from lustre_py.flat.circuit import Circuit, Kind, Op, Ref
+from lustre_py.flat.nil import copy_with_nil
+from lustre_py.flat.passes import sliced, with_outputs
+from lustre_py.flat.step import Claim, StepFunction
+from lustre_py.sim.engines.batch import Batch, Runnable
+from lustre_py.sim.engines.interpreter import Interpreter
+from lustre_py.sim.externs import Bindings
+from lustre_py.sim.kernel import require_bindings
+from lustre_py.sim.random_testing.driven import Driven
+from lustre_py.sim.random_testing.stimulus import Shaping
+
+SUSPECTS_KEPT = 8  # per property and range of traces; more than one, because rounding alone may explain some
+HELPED_TRACES = 16  # those numbered below this get a solver when drawing fails
+_COMPILATION_IN_TRACE_STEPS = 1 << 25
+
+
+class Plan(Struct, frozen=True):
+    """Everything that decides what trace i is, and what is watched in it. It can be sent to another machine."""
+
+    step: StepFunction
+    claims: list[Claim]
+    goals: list[Ref]  # one per coverage point
+    shaping: Shaping
+    seed: int
+    steps: int
+    engine: str
+    bindings: Bindings
+
+    @property
+    def traces_at_once(self) -> int:
+        return min(max((1 << 23) // self.steps, 256), 16_384) // 256 * 256
+
+
+class Tally(Struct, frozen=True):
+    """Events are numbered: each claim failing, then each claim being tested, a nil clock, and each goal."""
+
+    traces: int = 0
+    steps: int = 0  # those that met the assertions
+    stuck: int = 0  # traces cut short because no draw met them
+    seen: Mapping[int, list[int]] = {}  # the first traces in which each event happened
+    early_stuck: Mapping[int, int] = {}  # for the solver: trace and steps done
+
+
+def _events(plan: Plan) -> list[Ref]:
+    watched = [c.holds for c in plan.claims] + [c.active for c in plan.claims] + [c.holds for c in plan.step.clocks]
+    return watched + plan.goals
+
+
+def _happening(plan: Plan, build: Builder, watched: list[tuple[Ref, Ref]]) -> list[Ref]:
+    count, first_goal = len(plan.claims), len(watched) - len(plan.goals)
+    failing = [build.not_(build.or_(holds, nil)) for holds, nil in watched[:count]]
+    tested = [build.and_(active, build.not_(nil)) for (_, nil), (active, _) in zip(watched[:count], watched[count:])]
+    nil_clock = build.or_(*[nil for _, nil in watched[2 * count : first_goal]])
+    return [*failing, *tested, nil_clock, *(build.and_(hit, build.not_(nil)) for hit, nil in watched[first_goal:])]
+
+
+class Campaign:
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.model = model = Driven(plan.step, plan.shaping, _events(plan))
+        self._ever = [model.ever(event) for event in _happening(plan, model.build, model.watched)]
+        self.first_goal = 2 * len(plan.claims) + 1
+        self._watch(list(range(len(self._ever))))
+        self._trace_steps = 0
+        self._reached: set[int] = set()
+        self._event_circuits: dict[bool, Circuit] = {}  # by whether they are exact
+        self._recording = Runnable(
+            model.circuit([model.accepted, model.stuck, *model.inputs, *self._ever[: self.first_goal]]),
+            False,
+            plan.bindings,
+        )
+
+    def _watch(self, events: list[int]) -> None:
+        circuit = self.model.circuit(
+            [self.model.steps_after, self.model.stuck, *(self._ever[event] for event in events)]
+        )
+        require_bindings(self.plan.step, circuit, self.plan.bindings)
+        self._watched, self._runnable = events, Runnable(circuit, False, self.plan.bindings)
+
+    def _inputs(self, traces: range) -> list[Any]:
+        numbers = np.arange(traces.start, traces.stop)
+        return [
+            np.full(len(traces), self.plan.steps, np.uint32),
+            *self.model.stimulus.parameters(self.plan.seed, numbers),
+        ]
+
+    def run(self, traces: range, all_traces: int) -> Iterator[Tally]:
+        """The tally so far, several times a second; the last is final."""
+        plan = self.plan
+        # Once a long campaign has covered most points, it pays to compile again without them.
+        left = [event for event in self._watched if event not in self._reached]
+        if self._trace_steps > _COMPILATION_IN_TRACE_STEPS and 2 * len(left) < len(self._watched):
+            self._watch(left)
+        batch = Batch(self._runnable, len(traces), plan.engine, plan.steps * max(all_traces // len(traces), 1))
+        inputs, rounds, remaining = self._inputs(traces), 128, plan.steps
+        while remaining:
+            started = time.monotonic()
+            done, stuck, *events = (
+                row[0] for row in batch.advance(inputs, min(rounds, remaining + 15), last_only=True)
+            )
+            rounds *= 4 if time.monotonic() - started < 0.1 else 1
+            remaining = plan.steps - int(done[~stuck].min(initial=plan.steps))
+            remaining = remaining and max(remaining, 16) + (batch.steps_done > plan.steps) * remaining
+            seen = {
+                event: (np.flatnonzero(flags)[:SUSPECTS_KEPT] + traces.start).tolist()
+                for event, flags in zip(self._watched, events)
+                if flags.any()
+            }
+            early = {
+                traces.start + int(n): int(done[n])
+                for n in np.flatnonzero(stuck[: max(HELPED_TRACES - traces.start, 0)])
+            }
+            self._reached |= {event for event in seen if event >= self.first_goal}
+            yield Tally(len(traces), int(done.sum()), int(stuck.sum()), seen, early)
+        self._trace_steps += len(traces) * plan.steps
+
+    def inputs_of(self, trace: int, until_event: int | None = None) -> list[list[Any]]:
+        """One trace's accepted inputs, a row a step, up to an event or its end."""
+        batch, inputs, rows = Batch(self._recording, 1), self._inputs(range(trace, trace + 1)), list[list[Any]]()
+        count, rounds = len(self.model.inputs), 8
+        while len(rows) < self.plan.steps:
+            accepted, stuck, *columns = (column[:, 0] for column in batch.advance(inputs, rounds))
+            kept, happened = np.flatnonzero(accepted), until_event is not None and columns[count + until_event]
+            if finished := happened is not False and happened.any():
+                kept = kept[kept <= happened.argmax()]
+            values = [column[kept].tolist() for column in columns[:count]]
+            rows += [[column[n] for column in values] for n in range(len(kept))]
+            if finished or stuck[-1]:
+                break
+            rounds = min(2 * rounds, 1 << 16)
+        return rows
+
+    def _plain(self, exact: bool, roots: list[Ref]) -> tuple[Builder, list[tuple[Ref, Ref]]]:
+        build, step = Builder(exact=exact), self.plan.step
+        feeds = {n: build.add(Op(Kind.INPUT, flow.signal.type.sort, (), n)) for n, flow in enumerate(step.inputs)}
+        return build, copy_with_nil(build, with_outputs(step.circuit, roots), feeds)
+
+    def judge(self, claim: Claim, exact: bool) -> Circuit:
+        """For `shrink`: whether the claim is not false, and whether the inputs are allowed."""
+        step = self.plan.step
+        build, found = self._plain(exact, [c.holds for c in [claim, *step.assumptions, *step.clocks]])
+        split = 1 + len(step.assumptions)
+        return sliced(
+            build.circuit([build.or_(*pair) for pair in found[:split]] + [build.not_(nil) for _, nil in found[split:]])
+        )[0]
+
+    def events_in(self, rows: list[list[Any]], exact: bool) -> set[int]:
+        """What happens on given inputs."""
+        if exact not in self._event_circuits:
+            build, found = self._plain(exact, _events(self.plan))
+            self._event_circuits[exact] = sliced(build.circuit(_happening(self.plan, build, found)))[0]
+        interpreter = Interpreter(self._event_circuits[exact], exact, self.plan.bindings)
+        return {event for row in rows for event, happens in enumerate(interpreter.step(row)) if happens}

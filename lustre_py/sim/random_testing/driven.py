@@ -1,0 +1,131 @@
+"""A step function driven by random inputs, which redraws each step until the assertions accept it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from msgspec.structs import replace
+
+from lustre_py.flat.builder import Builder
+from lustre_py.flat.circuit import Circuit, Kind, Op, Ref
+from lustre_py.flat.nil import copy_with_nil
+from lustre_py.flat.passes import cone, sliced, with_outputs
+from lustre_py.flat.sorts import BOOL, REAL, Sort
+from lustre_py.flat.step import StepFunction
+from lustre_py.sim.random_testing.stimulus import WORD, Shaping, Stimulus
+
+RETRIES = 64
+_RETRIES_FOR_A_WISH = 12
+_CONSTANTS_PER_INPUT = 24
+
+
+class Driven:
+    """One round of this circuit is one attempt at a step; registers advance only when it is `accepted`.
+
+    Input 0 is the number of steps after which a trace waits; the stimulus's parameters follow. Callers add what
+    they want to know to `build`, and then call `circuit`. After RETRIES refusals a trace is `stuck`, unless
+    `insist` is false, in which case the last draw stands. `wishes` are worth a few redraws, but no more.
+    """
+
+    def __init__(
+        self,
+        step: StepFunction,
+        shaping: Shaping,
+        watched: Sequence[Ref] = (),
+        exact: bool = False,
+        insist: bool = True,
+        wishes: Sequence[Ref] = (),
+    ) -> None:
+        self.build = build = Builder(exact=exact)
+        target = build.add(Op(Kind.INPUT, WORD, (), 0))
+        self.steps, retries = build.register(WORD, 0), build.register(WORD, 0)
+        zero, one = build.const(WORD, 0), build.const(WORD, 1)
+        refusals = retries if step.assumptions or wishes else zero
+        shaping = replace(shaping, ranges={**asserted_ranges(step), **shaping.ranges})
+        self.stimulus = stimulus = Stimulus(build, shaping, build.op(Kind.EQ, self.steps, zero), refusals, 1)
+        constants = _constants_near_inputs(step, None if shaping.varied else [c.holds for c in step.assumptions])
+        self.inputs = stimulus.inputs([flow.signal for flow in step.inputs], constants)
+
+        first_own = len(build.ops)
+        conditions = [claim.holds for claim in step.assumptions] + list(wishes)
+        found = copy_with_nil(build, with_outputs(step.circuit, [*conditions, *watched]), dict(enumerate(self.inputs)))
+        self.watched = found[len(conditions) :]
+        met = [build.or_(value, nil) for value, nil in found[: len(conditions)]]
+        self.assumed, granted = met[: len(step.assumptions)], build.and_(*met[len(step.assumptions) :])
+        exhausted = build.op(Kind.LE, stimulus.word(RETRIES), refusals)
+        self.stuck = exhausted if insist else build.false
+        live = build.and_(build.op(Kind.LT, self.steps, target), build.not_(self.stuck))
+        good = build.and_(
+            *self.assumed, build.or_(granted, build.op(Kind.LE, stimulus.word(_RETRIES_FOR_A_WISH), refusals))
+        )
+        self.accepted = build.and_(live, build.or_(good, exhausted))
+
+        for ref in range(first_own, len(build.ops)):
+            op = build.ops[ref]
+            if op.kind == Kind.REGISTER:
+                build.connect(ref, build.ite(self.accepted, build.registers[op.number].next, ref))
+        for register, value in stimulus.previous:
+            build.connect(register, build.ite(self.accepted, value, register))
+        self.steps_after = build.ite(self.accepted, build.op(Kind.ADD, self.steps, one), self.steps)
+        build.connect(self.steps, self.steps_after)
+        build.connect(
+            retries, build.ite(self.accepted, zero, build.ite(live, build.op(Kind.ADD, retries, one), retries))
+        )
+        build.connect(stimulus.counter, build.ite(live, stimulus.next_counter, stimulus.counter))
+
+    def ever(self, condition: Ref) -> Ref:
+        """Whether a condition has held at an accepted step, this one included."""
+        before = self.build.register(BOOL, False)
+        now = self.build.or_(before, self.build.and_(self.accepted, condition))
+        self.build.connect(before, now)
+        return now
+
+    def circuit(self, outputs: Sequence[Ref]) -> Circuit:
+        return sliced(self.build.circuit(outputs))[0]
+
+
+def asserted_ranges(step: StepFunction) -> dict[str, tuple[Any, Any]]:
+    """Bounds that the assertions plainly put on inputs. Drawing inside them saves most redraws."""
+    ops, pending, seen = step.circuit.ops, [claim.holds for claim in step.assumptions], set[Ref]()
+    flows = {flow.value: flow for flow in step.inputs if flow.signal.type.sort != BOOL}
+    found: dict[str, list[Any]] = {}
+    while pending:
+        op = ops[ref := pending.pop()]
+        pending += op.args if op.kind == Kind.AND and ref not in seen else ()
+        seen.add(ref)
+        for side in (0, 1) if op.kind in (Kind.LT, Kind.LE) else ():
+            flow, limit = flows.get(op.args[1 - side]), ops[op.args[side]]
+            if flow and limit.kind == Kind.CONST:
+                ends = found.setdefault(flow.name, list(flow.signal.type.bounds))
+                end = limit.constant + (op.kind == Kind.LT and limit.sort != REAL) * (1 - 2 * side)
+                ends[side] = end if ends[side] is None else (max, min)[side](ends[side], end)
+    return {name: (low, high) for name, (low, high) in found.items() if None in (low, high) or low <= high}
+
+
+def _constants_near_inputs(step: StepFunction, roots: list[Ref] | None) -> dict[str, list[Any]]:
+    """For each numeric input, the constants it is compared with; failing that, the program's constants."""
+    ops = step.circuit.ops
+    refs = range(len(ops)) if roots is None else cone(step.circuit, roots)
+    sources: dict[Ref, frozenset[int]] = {}
+    compared: dict[int, dict[Any, None]] = {}
+    everywhere: dict[Sort, dict[Any, None]] = {}
+    for ref in refs:
+        op = ops[ref]
+        reads = [sources[arg] for arg in op.args if arg in sources and len(sources[arg]) <= 4]
+        if op.kind == Kind.CONST and op.sort != BOOL and -(1 << 53) < op.constant < 1 << 53:
+            everywhere.setdefault(op.sort, {})[op.value] = None
+        elif op.kind == Kind.INPUT and op.sort != BOOL:
+            sources[ref] = frozenset([op.number])
+        elif op.sort != BOOL and reads:
+            sources[ref] = frozenset().union(*reads)
+        elif op.kind in (Kind.EQ, Kind.LT, Kind.LE):
+            for number in frozenset[int]().union(*reads):
+                sort = step.inputs[number].signal.type.sort
+                near = [ops[a].value for a in op.args if ops[a].kind == Kind.CONST and ops[a].sort == sort]
+                compared.setdefault(number, {}).update(dict.fromkeys(near))
+    found = {}
+    for number, flow in enumerate(step.inputs):
+        close = list(compared.get(number, ()))[:_CONSTANTS_PER_INPUT]
+        found[flow.name] = close * 4 + list(everywhere.get(flow.signal.type.sort, ()))[:_CONSTANTS_PER_INPUT]
+    return found

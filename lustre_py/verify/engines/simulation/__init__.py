@@ -1,0 +1,1 @@
+"""Falsification by guided random simulation."""

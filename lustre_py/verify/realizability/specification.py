@@ -1,0 +1,81 @@
+"""What is asked about, and how it becomes a game."""
+
+from __future__ import annotations
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from lustre_py.flat.circuit import Kind, Ref
+from lustre_py.flat.passes import cone
+from lustre_py.flat.step import Cause, ScalarType, StepFunction
+from lustre_py.source import Span
+from lustre_py.verify.budget import Deadline
+from lustre_py.verify.problem import pose
+from lustre_py.verify.realizability.messages import Game
+
+
+class Specification(Struct, frozen=True):
+    """The properties of `step` are the guarantees, and the component picks the inputs in `controlled`."""
+
+    name: str
+    kind: str  # contract, annotation, type or any
+    span: Span
+    step: StepFunction
+    controlled: frozenset[int]
+    unsupported: str = ""
+    doubts_a_later_loss: str = ""
+
+
+class Posed(Struct, frozen=True):
+    """Where the game only approximates the specification, one verdict or both would mean nothing."""
+
+    game: Game
+    step: StepFunction  # with only the assumptions that the game has
+    unknowns: list[int]
+    doubts_a_win: str  # and then a loss too
+    doubts_a_loss: str
+    doubts_a_later_loss: str  # after the first step
+
+
+def posed(specification: Specification, deadline: Deadline) -> Posed:
+    step, controlled = specification.step, specification.controlled
+    ops, reading = step.circuit.ops, set[Ref]()
+    for ref, op in enumerate(ops):
+        if (op.kind == Kind.INPUT and op.number in controlled) or not reading.isdisjoint(op.args):
+            reading.add(ref)
+    win, loss, later = specification.unsupported, "", specification.doubts_a_later_loss
+    if circular := [claim for claim in step.assumptions if claim.holds in reading]:
+        loss = f"`{circular[0].name}` reads a current output, so it is not assumed"
+    # `pose` would assume that an enum is in range, which is the component's duty here.
+    inputs = [
+        replace(flow, signal=replace(flow.signal, type=ScalarType(flow.signal.type.sort))) if n in controlled else flow
+        for n, flow in enumerate(step.inputs)
+    ]
+    step = replace(step, assumptions=[claim for claim in step.assumptions if claim.holds not in reading])
+    problem, origin = pose(replace(step, inputs=inputs), step.properties, deadline)
+    read = set(cone(step.circuit, [claim.holds for claim in step.properties + step.assumptions]))
+    late = [f"`{ops[ref].extern.name}`" for ref in sorted(read & reading) if ops[ref].kind == Kind.CALL]
+    late += ["a function" for tie in step.ties if tie.result in read and reading & {tie.ticks, *tie.arguments}]
+    late += [
+        f"input `{flow.name}`"
+        for number, flow in enumerate(step.inputs)
+        if number not in controlled and flow.clock in reading and flow.value in read and specification.kind != "any"
+    ]
+    if late:
+        win = f"{late[0]} depends on a current output"
+    if any(step.unknowns[number].cause is Cause.ARBITRARY and _is_witness(step, number) for number in origin.unknowns):
+        win = "a guarantee has a quantifier without bounds"
+    if problem.has_tables:
+        win = "it has a collection, or a quantifier without bounds"
+    if problem.applications:
+        later = "the dead end that was found may need a function to change its results"
+    if name := next((application.name for application in problem.applications if application.name), ""):
+        loss = loss or f"the dead end that was found rests on bounds for `{name}`"
+    game = Game(problem, {number: len(step.inputs[number].signal.type.members) for number in controlled})
+    return Posed(game, step, origin.unknowns, win, loss, later)
+
+
+def _is_witness(step: StepFunction, unknown: int) -> bool:
+    """The other arbitrary values are free constants, which no guarantee contains."""
+    span = step.unknowns[unknown].span
+    return not any(claim.span == span for claim in step.assumptions)

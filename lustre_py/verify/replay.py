@@ -1,0 +1,130 @@
+"""Replays a counterexample on the exact interpreter, from the step function and not from the solver's problem."""
+
+from __future__ import annotations
+
+from collections.abc import Container, Sequence
+from typing import Any
+
+from lustre_py.errors import RunError
+from lustre_py.flat.circuit import Kind, Op
+from lustre_py.flat.passes import with_outputs
+from lustre_py.flat.sorts import BOOL, REAL
+from lustre_py.flat.step import Cause, Claim, Flow, Role, StepFunction
+from lustre_py.sim.engines.interpreter import Interpreter
+from lustre_py.sim.kernel import Kernel, build_kernel, counterexample_flows
+from lustre_py.sim.scalar import ScalarRun, with_calls_unknown
+from lustre_py.traces.table import EXACT_MARK, NIL, Table
+from lustre_py.verify.budget import NEVER, Deadline
+from lustre_py.verify.problem import Problem, Row
+
+_TAKEN_AT_TIMES = (Cause.PRE, Cause.CURRENT, Cause.DIVISION, Cause.ARBITRARY)
+
+
+def _run_exactly(kernel: Kernel, rows: Sequence[Row], deadline: Deadline) -> list[list[Any]]:
+    """The cells of each of the kernel's probes."""
+    run, cells = ScalarRun(kernel), []
+    for row in rows:
+        deadline.check()
+        cells.append(run.step(list(map(row.get, range(len(kernel.inputs))))))
+    return [list(column) for column in zip(*cells)]
+
+
+def require_functions(problem: Problem, claim: Claim, rows: Sequence[Row], deadline: Deadline = NEVER) -> None:
+    """A replay takes external results as given, so this checks that equal arguments gave equal results."""
+    if not problem.applications:
+        return
+    interpreter = Interpreter(with_outputs(problem.circuit, []), exact=True)
+    values, results = interpreter.values, dict[tuple[Any, ...], Any]()
+    for row in rows:
+        deadline.check()
+        interpreter.step(problem.inputs_from(row))
+        for a in problem.applications:
+            key = (a.function, *(values[ref] for ref in a.arguments))
+            if values[a.ticks] and results.setdefault(key, values[a.result]) != values[a.result]:
+                raise _does_not_replay(claim)
+
+
+def replay(
+    step: StepFunction,
+    claim: Claim,
+    unknowns: list[int],
+    rows: list[Row],
+    shown: Sequence[Flow] = (),
+    deadline: Deadline = NEVER,
+    computed: Container[int] = (),
+    recorded_always: Container[int] = (),
+) -> Table:
+    """The counterexample as a table, with a column for each undefined value that it depends on.
+
+    The calls behind the `computed` unknowns are made, and get no column. Those `recorded_always` get one in any case.
+    """
+    step = with_calls_unknown(step, but=computed)
+    flows = counterexample_flows(step, claim, shown)
+    checks = [c.flow for c in [claim, *step.assumptions, *step.clocks]]
+    # Every read of a collection has an undefined value behind it, which few failures need.
+    every = [number for number in unknowns if number not in computed]
+    usual = [number for number in every if step.unknowns[number].cause is not Cause.ABSENT]
+    fewest = [number for number in every if number in recorded_always]
+    for given in map(list, dict.fromkeys(map(tuple, (fewest, usual, every)))):
+        wanted, first = set(given), len(step.inputs)
+        columns_of = [*range(first), *(first + n for n, number in enumerate(unknowns) if number in wanted)]
+        own_rows = [{at: row[column] for at, column in enumerate(columns_of) if column in row} for row in rows]
+        recorded = flows + _unknown_flows(step, given)
+        deadline.check()
+        columns = _run_exactly(build_kernel(step, recorded + checks, True, given), own_rows, deadline)
+        holds, *assumed = columns[len(recorded) :]
+        assumed, clocks = assumed[: len(step.assumptions)], assumed[len(step.assumptions) :]
+        failed = holds[-1] is False and all(cell in (True, None) for column in assumed for cell in column)
+        if failed and (given == every or not any(NIL in column for column in clocks)):
+            kept = [
+                (f.signal, c) for f, c in zip(recorded, columns) if f.signal.role != Role.UNKNOWN or set(c) != {None}
+            ]
+            if any(op.sort == REAL for op in step.circuit.ops):
+                kept.append((EXACT_MARK, [True] * len(rows)))
+            return Table([signal for signal, _ in kept], [column for _, column in kept], len(rows))
+    raise _does_not_replay(claim)
+
+
+def replay_by_name(step: StepFunction, claim: Claim, other: Table, shown: Sequence[Flow]) -> Table | None:
+    """The same failure on the inputs of another step function's counterexample, if they make one here too.
+
+    The values of functions are not carried over: their arguments may differ here.
+    """
+    columns = {signal.name: column for signal, column in zip(other.signals, other.columns)}
+    read = {op.number for op in step.circuit.ops if op.kind == Kind.UNKNOWN}
+    unknowns = [
+        n for n in sorted(read) if step.unknowns[n].cause in _TAKEN_AT_TIMES and step.unknowns[n].name in columns
+    ]
+    signals = [flow.signal for flow in step.inputs] + [step.unknowns[number].signal for number in unknowns]
+    rows: list[Row] = [{} for _ in range(other.steps)]
+    for number, signal in enumerate(signals):
+        for row, cell in zip(rows, columns.get(signal.name, ())):
+            row.update({} if cell is None or cell is NIL else {number: cell})
+    try:
+        return replay(step, claim, unknowns, rows, shown)
+    except RunError:
+        return None
+
+
+def _does_not_replay(claim: Claim) -> RunError:
+    return RunError(
+        f"internal error: the counterexample to `{claim.name}` does not replay", claim.span, "please report this"
+    )
+
+
+def _unknown_flows(step: StepFunction, given: list[int]) -> list[Flow]:
+    """Each unknown as a flow, present at the steps where a `pre`, `current`, division or witness takes its value."""
+    ops, wanted = step.circuit.ops, set(given)
+    refs = {op.number: ref for ref, op in enumerate(ops) if op.kind == Kind.UNKNOWN and op.value in wanted}
+    guards: dict[int, set[int]] = {ref: set() for ref in refs.values()}
+    always = next(ref for ref, op in enumerate(ops) if op == Op(Kind.CONST, BOOL, (), True))
+    for op in ops:
+        for position, arg in enumerate(op.args):
+            if arg in guards:
+                guards[arg].add(op.args[0] if op.kind == Kind.ITE and position == 1 else always)
+    flows = []
+    for number in given:
+        unknown, used = step.unknowns[number], guards[refs[number]]
+        clock = min(used) if len(used) == 1 and unknown.cause in _TAKEN_AT_TIMES else always
+        flows.append(Flow(unknown.signal, refs[number], clock, unknown.span))
+    return flows
