@@ -143,6 +143,7 @@ class Claim(Struct, frozen=True):
     kind: ClaimKind = ClaimKind.PROPERTY
     stated_as: str = ""  # the name that it shares with other claims, if `name` had to be numbered
     premise: Premise = Premise.ASSERTION  # of an assumption
+    callee: str = ""  # of an assumed guarantee or output type of a call: the `Unknown.prefix` of its results
 
     @property
     def is_goal(self) -> bool:

@@ -48,7 +48,7 @@ class ContractChecker(StatementChecker):
         if holds is None or self.evaluator.certain(holds) == (True,):
             return []
         how = Stated.PROPERTY if constant.value else Stated.FREE_CONSTANT_TYPE
-        return [stated.Claim(constant.span, how, f"{constant.name} in its type", holds)]
+        return [stated.Claim(constant.span, how, f"{constant.name} in its type", holds, of_type=True)]
 
     def _declare_items(self, items: Sequence[tree.ContractItem], prefix: str) -> list[_Step]:
         here, constants = self.environment, [item for item in items if isinstance(item, tree.Constant)]

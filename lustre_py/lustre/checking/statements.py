@@ -128,7 +128,7 @@ class StatementChecker(CallChecker):
         if variable.declared is variable.type and not types.is_constrained(variable.type):
             return []
         holds = self.constraint(variable.declared, typed.read(variable))
-        return [stated.Claim(variable.span, how, f"{variable.name} in its type", holds)] if holds else []
+        return [stated.Claim(variable.span, how, f"{variable.name} in its type", holds, of_type=True)] if holds else []
 
     def scoped(
         self, written: Sequence[tree.Variable], variables: list[Variable], body: list[tree.Statement]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from enum import Enum, auto
 
-from lustre_py.flat.step import ClaimKind
+from lustre_py.flat.step import ClaimKind, Premise
 from lustre_py.lustre.desugaring.rewriter import Rewriter
 from lustre_py.lustre.typed import expressions as typed
 from lustre_py.lustre.typed import statements as stated
@@ -54,6 +54,14 @@ def _duty(how: Stated, view: View) -> Duty:
             return Duty.ASSUMED if view is View.MAIN else Duty.IGNORED
 
 
+def _premise(claim: Claim) -> Premise:
+    if claim.of_type:
+        return Premise.TYPE
+    if claim.stated in (Stated.ASSUMPTION, Stated.FIXED_INPUT):
+        return Premise.ASSUMPTION
+    return Premise.GUARANTEE if claim.stated is Stated.GUARANTEE else Premise.ASSERTION
+
+
 def assumptions(node: Node) -> list[Claim]:
     return [item for item in node.contract if isinstance(item, Claim) and item.stated is Stated.ASSUMPTION]
 
@@ -70,7 +78,7 @@ def without_contracts(node: Node, view: View, circular: Collection[Claim] = ()) 
     """`circular` has the assumptions that read a current output: a node may not lean on those to keep its promises."""
     remover = _Remover(node, view, circular)
     contract = remover.all(node.contract)
-    contract += remover.premise_and_modes()
+    contract += remover.guard_and_modes()
     body, own = (remover.all(node.body), node.locals) if view.has_body else ([], [])
     return remover.finished(
         contract=[], body=contract + body, locals=own, automata=node.automata if view.has_body else []
@@ -83,7 +91,7 @@ class _Remover(Rewriter):
         self.view, self.circular, self.span = view, circular, node.signature.span
         self.assumed: list[Expr] = []
         self.modes: list[Expr] = []
-        self.premise: typed.Variable | None = None
+        self.assumed_so_far: typed.Variable | None = None
 
     def rewrite(self, statement: Statement) -> Sequence[Statement]:
         if isinstance(statement, Claim):
@@ -93,15 +101,18 @@ class _Remover(Rewriter):
         return [self.inside(statement)]
 
     def _obligation(self, claim: Claim, condition: Expr) -> Statement:
-        duty, how = _duty(claim.stated, self.view), claim.stated
+        duty, how, premise = _duty(claim.stated, self.view), claim.stated, _premise(claim)
         if duty is Duty.ASSUMED and claim in self.circular:
             duty = Duty.IGNORED
         kind = ClaimKind.REACHABLE if how is Stated.REACHABLE else ClaimKind.PROPERTY
         if self.view.is_called and (how is Stated.GUARANTEE or (how is Stated.OUTPUT_TYPE and duty is Duty.ASSUMED)):
-            self.premise = self.premise or typed.helper(BOOL, self.span)
-            return Obligation(claim.span, duty, ClaimKind.GUARANTEE, claim.name, condition, read(self.premise))
+            self.assumed_so_far = self.assumed_so_far or typed.helper(BOOL, self.span)
+            return Obligation(
+                claim.span, duty, ClaimKind.GUARANTEE, claim.name, condition, read(self.assumed_so_far), premise
+            )
         is_trusted = self.view.is_trusted and how in (Stated.GUARANTEE, Stated.OUTPUT_TYPE)
-        return Obligation(claim.span, duty, ClaimKind.GUARANTEE if is_trusted else kind, claim.name, condition)
+        kind = ClaimKind.GUARANTEE if is_trusted else kind
+        return Obligation(claim.span, duty, kind, claim.name, condition, None, premise)
 
     def _claim(self, claim: Claim) -> list[Statement]:
         span, condition, found = claim.span, claim.condition, list[Statement]()
@@ -141,13 +152,15 @@ class _Remover(Rewriter):
             found.append(self._obligation(promise, self.on(self.clocks.of(promise.condition), condition)))
         return found
 
-    def premise_and_modes(self) -> list[Statement]:
+    def guard_and_modes(self) -> list[Statement]:
         """A callee keeps its promises while its assumptions have held, each on its own clock, up to this very step."""
         span, true, found = self.span, typed.literal(BOOL, True, self.span), list[Statement]()
-        if self.premise:
+        if self.assumed_so_far:
             remembers = self.assumed and not self.node.signature.forgets_assumptions
-            before = [self.delayed(None, true, read(self.premise), span, True)] if remembers else [true]
-            found.append(defining(self.premise, typed.boolean(Operator.AND, [*self.assumed, *before], span), span))
+            before = [self.delayed(None, true, read(self.assumed_so_far), span, True)] if remembers else [true]
+            found.append(
+                defining(self.assumed_so_far, typed.boolean(Operator.AND, [*self.assumed, *before], span), span)
+            )
         if self.modes:
             some = typed.boolean(Operator.OR, self.modes, span)
             found += self._claim(Claim(span, Stated.MODE_COVERAGE, "one mode is active", some))

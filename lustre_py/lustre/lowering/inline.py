@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from lustre_py.errors import Diagnostic
 from lustre_py.flat import step
 from lustre_py.flat.sorts import zero
-from lustre_py.flat.step import Cause, Claim, Flow, Role, ScalarType, Signal
+from lustre_py.flat.step import Cause, Claim, ClaimKind, Flow, Role, ScalarType, Signal
 from lustre_py.lustre.lowering.collections import packed
 from lustre_py.lustre.lowering.instances import Circumstances, Instance, Timing
 from lustre_py.lustre.lowering.netlist import Netlist, Wire
@@ -210,13 +210,15 @@ class Inliner:
         for claim in instance.node.claims:
             condition = instance.base + claim.condition
             timing = None if claim.duty is Duty.FIXED else instance.at(claim.place)
-            active = net.and_(timing.enable, timing.premise) if timing else net.true
+            active = net.and_(timing.enable, timing.guard) if timing else net.true
             if claim.duty is Duty.CHOSEN:
                 self._choices.append((condition, claim.span))
-            if claim.premise is not None:
-                active = net.and_(active, instance.base + claim.premise)
+            if claim.guard is not None:
+                active = net.and_(active, instance.base + claim.guard)
             holds = net.or_(net.not_(active), net.not_(condition) if claim.kind.is_goal else condition)
-            lowered = Claim(instance.prefix + claim.name, holds, active, claim.span, claim.kind)
+            callee = instance.prefix if claim.duty is Duty.ASSUMED and claim.kind is ClaimKind.GUARANTEE else ""
+            name = instance.prefix + claim.name
+            lowered = Claim(name, holds, active, claim.span, claim.kind, premise=claim.premise, callee=callee)
             (self.properties if claim.duty is Duty.OWED else self.assumptions).append(lowered)
             if claim.duty in (Duty.ASSERTED, Duty.CHOSEN, Duty.FIXED) and instance.circumstances.under_quantifier:
                 self._under_quantifiers.append((lowered, claim.duty, instance.circumstances))

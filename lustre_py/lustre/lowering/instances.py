@@ -18,7 +18,7 @@ class Timing(Struct, frozen=True):
     enable: Wire
     reset: Wire
     names: tuple[str, ...]
-    premise: Wire = 1  # its claims count only where this holds; a netlist's second wire is true
+    guard: Wire = 1  # its claims count only where this holds; a netlist's second wire is true
     under_binder: bool = False  # it is written once for infinitely many indices
 
 
@@ -54,7 +54,7 @@ class Instance:
     def open(self) -> None:
         """Wire up the regions; each comes after its parent."""
         net = self.netlist
-        self._regions = [Timing(net.true, self.timing.reset, (), self.timing.premise, self.timing.under_binder)]
+        self._regions = [Timing(net.true, self.timing.reset, (), self.timing.guard, self.timing.under_binder)]
         for region in self.node.regions[1:]:
             outer = self._regions[region.parent]
             enable, reset, names = outer.enable, outer.reset, outer.names
@@ -66,8 +66,8 @@ class Instance:
                 now = net.and_(outer.enable, self._present_and_true(*region.reset))
                 self.conditions.setdefault(now, ("this reset condition", region.span))
                 reset = net.or_(reset, now)
-            premise = outer.premise if region.premise is None else net.and_(outer.premise, self.base + region.premise)
-            self._regions.append(Timing(enable, reset, names, premise, outer.under_binder or region.binds))
+            guard = outer.guard if region.guard is None else net.and_(outer.guard, self.base + region.guard)
+            self._regions.append(Timing(enable, reset, names, guard, outer.under_binder or region.binds))
 
     def enabled(self, region: int) -> Wire:
         """Whether a region is chosen, whatever the clocks."""
@@ -98,7 +98,7 @@ class Instance:
         enable = self.netlist.and_(outer.enable, own.enable)
         if clock is not None:
             self.conditions.setdefault(enable, (f"the clock `{clock.text}`", clock.span))
-        return Timing(enable, outer.reset, own.names + outer.names, outer.premise, outer.under_binder)
+        return Timing(enable, outer.reset, own.names + outer.names, outer.guard, outer.under_binder)
 
     def callee_paths(self) -> list[tuple[str, str]]:
         """`f` for the only call of `f`, else `f#1`, `f#2`, ... Each comes with the path that release 0.1 gave it.

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from lustre_py.errors import Diagnostic, ProgramError
 from lustre_py.flat import step
@@ -43,7 +44,9 @@ def lower(plan: Plan, inlined: Inliner | None = None) -> Lowered:
 
     def claims(listed: list[Claim], names: list[str]) -> list[Claim]:
         return [
-            Claim(name, placed[c.holds], placed[c.active], c.span, c.kind, "" if name == c.name else c.name)
+            replace(
+                c, name=name, holds=placed[c.holds], active=placed[c.active], stated_as="" if name == c.name else c.name
+            )
             for c, name in zip(listed, names)
         ]
 

@@ -11,7 +11,7 @@ from lustre_py.flat.arrays.binding import for_all
 from lustre_py.flat.circuit import Kind, Ref, Scalar
 from lustre_py.flat.passes import cone
 from lustre_py.flat.sorts import INT, Sort
-from lustre_py.flat.step import Cause, ClaimKind, PointKind, ScalarType
+from lustre_py.flat.step import Cause, ClaimKind, PointKind, Premise, ScalarType
 from lustre_py.lustre.scalar import data, form, operators
 from lustre_py.lustre.scalar.collections import Collections
 from lustre_py.lustre.scalar.form import Outside, Place
@@ -174,10 +174,10 @@ class ExpressionWriter:
             result = [build.ite(tests[n // share], a, b) for n, (a, b) in enumerate(zip(refs, result))]
         return result
 
-    def _provided(self, premise: Ref, expression: Expr) -> list[Ref]:
-        if premise == self.build.true:
+    def _provided(self, guard: Ref, expression: Expr) -> list[Ref]:
+        if guard == self.build.true:
             return self.value(expression)
-        with self.sheet.provided(premise, expression.span):
+        with self.sheet.provided(guard, expression.span):
             return self.value(expression)
 
     def _temporal(self, temporal: typed.Temporal) -> list[Ref]:
@@ -392,7 +392,8 @@ class ExpressionWriter:
         sheet.values[choice.variable] = refs
         if choice.predicate:
             holds = self.value(choice.predicate)[0]
-            self.node.claims.append(form.Claim(Duty.CHOSEN, ClaimKind.PROPERTY, span.text, holds, None, place, span))
+            chosen = form.Claim(Duty.CHOSEN, ClaimKind.PROPERTY, span.text, holds, None, place, span, Premise.CHOICE)
+            self.node.claims.append(chosen)
         return refs
 
     def _running(self, running: typed.Running) -> list[Ref]:

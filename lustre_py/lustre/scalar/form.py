@@ -42,7 +42,7 @@ class Region(Struct, frozen=True):
     reset: tuple[Ref, SubClock | None] | None
     label: str
     span: Span
-    premise: Ref | None = None  # its claims count only where this holds
+    guard: Ref | None = None  # its claims count only where this holds
     binds: bool = False  # it is the body of an unbounded quantifier, or of an array of unknown size
 
 
@@ -86,9 +86,10 @@ class Claim(Struct, frozen=True):
     kind: step.ClaimKind
     name: str
     condition: Ref
-    premise: Ref | None
+    guard: Ref | None
     place: Place
     span: Span
+    premise: step.Premise = step.Premise.ASSERTION  # if it is assumed
 
 
 class Point(Struct, frozen=True):

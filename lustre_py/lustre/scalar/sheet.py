@@ -99,9 +99,9 @@ class Sheet:
         return refs
 
     @contextmanager
-    def provided(self, premise: Ref, span: Span, binds: bool = False) -> Iterator[None]:
-        """What is written inside advances as before, but its claims count only where `premise` holds."""
-        self.node.regions.append(form.Region(self.region, None, None, "", span, premise, binds))
+    def provided(self, guard: Ref, span: Span, binds: bool = False) -> Iterator[None]:
+        """What is written inside advances as before, but its claims count only where `guard` holds."""
+        self.node.regions.append(form.Region(self.region, None, None, "", span, guard, binds))
         outer, self.region = self.region, len(self.node.regions) - 1
         try:
             yield

@@ -123,10 +123,12 @@ class _NodeWriter:
         condition = writer.value(obligation.condition)[0]
         if obligation.duty is typed.Duty.IGNORED:
             return
-        premise = writer.value(obligation.premise)[0] if obligation.premise else None
+        guard = writer.value(obligation.guard)[0] if obligation.guard else None
         place = self.sheet.here(obligation.condition)
         self.node.claims.append(
-            form.Claim(obligation.duty, obligation.kind, obligation.name, condition, premise, place, span)
+            form.Claim(
+                obligation.duty, obligation.kind, obligation.name, condition, guard, place, span, obligation.premise
+            )
         )
 
     def _equation(self, equation: typed.Equation, done: set[Ref]) -> None:

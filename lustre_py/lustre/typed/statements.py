@@ -139,6 +139,7 @@ class Claim(Statement, frozen=True):
     provided: Expr | None = None
     earliest: int = 0
     latest: int | None = None
+    of_type: bool = False  # it says that a value is in its declared type
 
 
 class Mode(Statement, frozen=True):
@@ -221,13 +222,14 @@ class Duty(Enum):
 
 
 class Obligation(Statement, frozen=True):
-    """Assumed or owed at each tick of its condition where `premise` holds."""
+    """Assumed or owed at each tick of its condition where `guard` holds."""
 
     duty: Duty
     kind: step.ClaimKind
     name: str
     condition: Expr
-    premise: Expr | None = None
+    guard: Expr | None = None
+    premise: step.Premise = step.Premise.ASSERTION  # if it is assumed
 
 
 class Clock(Struct, frozen=True, eq=False):

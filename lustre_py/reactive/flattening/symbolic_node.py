@@ -8,7 +8,7 @@ from typing import NamedTuple
 from lustre_py.flat.circuit import Kind, Ref
 from lustre_py.flat.passes import influenced
 from lustre_py.flat.sorts import Sort
-from lustre_py.flat.step import Claim, Flow, Instance, StepFunction
+from lustre_py.flat.step import Claim, Flow, Instance, Premise, StepFunction
 from lustre_py.reactive import terms, types
 from lustre_py.reactive.executable import Executable
 from lustre_py.reactive.flattening.asynchronous import Asynchronous
@@ -105,7 +105,9 @@ class SymbolicNode:
             found = self._flows(line, own, lasting[number] if lasting else None)
             if line.kind in claims:
                 holds = build.implies(found[0].clock, found[0].value)
-                claims[line.kind].append(Claim(line.binder.name, holds, found[0].clock, line.span))
+                claims[line.kind].append(
+                    Claim(line.binder.name, holds, found[0].clock, line.span, premise=Premise.ASSUMPTION)
+                )
             else:
                 flows += found
         circuit, (properties, assumptions) = build.circuit([]), claims.values()
