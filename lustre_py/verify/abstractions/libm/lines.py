@@ -1,4 +1,4 @@
-"""Bounds a curve by tangents and secants, on each stretch between two neighbouring points."""
+"""Incremental linearisation, after Cimatti et al.: tangent and secant lemmas for a function of one argument."""
 
 from __future__ import annotations
 
@@ -29,19 +29,19 @@ def is_in_domain(x: Term, curve: Curve) -> Term:
 
 
 def knots(curve: Curve, visited: Iterable[Fraction]) -> list[Fraction]:
-    """Each visited point also halves the stretches beside it, so that a solver cannot creep along a bound."""
+    """The breakpoints. Each visited point also bisects the intervals beside it, so that refinement converges."""
     ends = [Fraction(end) for end in (0, curve.domain.low, curve.domain.high) if end is not None]
     points = {point for point in (*curve.points, *ends) if point in curve.domain}
     for point in visited:
         if point in curve.domain:
             below = max((other for other in points if other < point), default=point - 2 * abs(point) - 2)
             above = min((other for other in points if other > point), default=point + 2 * abs(point) + 2)
-            halves = (_plain_point(below, point), _plain_point(point, above))
+            halves = (_short_midpoint(below, point), _short_midpoint(point, above))
             points.update(new for new in (point, *halves) if new in curve.domain)
     return sorted(points)
 
 
-def _plain_point(low: Fraction, high: Fraction) -> Fraction:
+def _short_midpoint(low: Fraction, high: Fraction) -> Fraction:
     """One with few digits, near the middle."""
     middle = (low + high) / 2
     near = (rounded_down(middle, digits) for digits in range(1, 13))
@@ -58,6 +58,7 @@ def _over(function: Function, low: End, high: End) -> Enclosure | None:
 
 
 def curve_bounds(curve: Curve, x: Term, y: Term, visited: Iterable[Fraction]) -> Iterator[Term]:
+    """Linear facts about `y = f(x)`, which are tight at the `visited` arguments."""
     yield is_in_domain(x, curve).implies(lies_in(y, curve.range))
     points = knots(curve, visited)
     values = {point: _over(curve.value, point, point) for point in points}
@@ -68,10 +69,10 @@ def curve_bounds(curve: Curve, x: Term, y: Term, visited: Iterable[Fraction]) ->
     last: list[End] = [None] if curve.domain.high is None else []
     for low, high in pairwise([*first, *points, *last]):
         at_low, at_high = (None if end is None else values[end] for end in (low, high))
-        yield lies_in(x, Span(low, high, is_open=True)).implies(*_on_stretch(curve, x, y, low, high, at_low, at_high))
+        yield lies_in(x, Span(low, high, is_open=True)).implies(*_on_interval(curve, x, y, low, high, at_low, at_high))
 
 
-def _on_stretch(
+def _on_interval(
     curve: Curve, x: Term, y: Term, low: End, high: End, at_low: Enclosure | None, at_high: Enclosure | None
 ) -> Iterator[Term]:
     """What holds strictly between `low` and `high`, which lie on one side of zero."""

@@ -1,4 +1,4 @@
-"""What ties one call to another: monotonicity, steepness, symmetry, inverses and the unit circle."""
+"""Lemmas that relate two calls: congruence, monotonicity, Lipschitz bounds, parity, inverses, sin^2 + cos^2 = 1."""
 
 from __future__ import annotations
 
@@ -46,7 +46,7 @@ def between_points(curve: Curve, a: Point, b: Point) -> Term:
 
 
 def on_circle(sine: Point, cosine: Point, visited: Iterable[tuple[Fraction, Fraction]], algebraic: bool) -> Term:
-    """Of one angle, they lie between two polygons. These touch the circle in the directions of `visited`."""
+    """The sine and cosine of one angle lie between two polygons, which touch the unit circle near `visited`."""
     up, across = abs(sine.y), abs(cosine.y)
     rays = {(Fraction(a), Fraction(b)) for a, b in ((0, 1), (5, 12), (1, 1), (12, 5), (1, 0))}
     for a, b in visited:

@@ -1,4 +1,4 @@
-"""Linear bounds on the functions of two arguments."""
+"""Incremental linearisation of the functions of two arguments: fmod, hypot, atan2 and pow."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from lustre_py.verify.abstractions.libm.terms import Term
 Visited = Sequence[tuple[Fraction, ...]]  # arguments
 
 
-def _with_halves(start: Iterable[Fraction | int], visited: Iterable[Fraction]) -> list[Fraction]:
+def _breakpoints(start: Iterable[Fraction | int], visited: Iterable[Fraction]) -> list[Fraction]:
     points = set(map(Fraction, start))
     for point in map(rounded_down, visited):
         below = max((other for other in points if other < point), default=None)
@@ -44,11 +44,11 @@ def _fmod(x: Term, y: Term, result: Term, visited: Visited) -> Iterator[Term]:
 
 
 def _hypot(x: Term, y: Term, result: Term, visited: Visited) -> Iterator[Term]:
-    """It is convex, and grows in proportion along each ray, so planes through the origin bound it."""
+    """It is convex and homogeneous, so planes through the origin bound it."""
     is_flat = abs(y) <= abs(x)
     long, short = is_flat.choose(abs(x), abs(y)), is_flat.choose(abs(y), abs(x))
     seen = (min(abs(a), abs(b)) / max(abs(a), abs(b)) for a, b in visited if a or b)
-    ratios = _with_halves((0, Fraction(5, 12), Fraction(3, 4), 1), seen)
+    ratios = _breakpoints((0, Fraction(5, 12), Fraction(3, 4), 1), seen)
     lengths = {ratio: shortened(true_value("hypot", 1, ratio)).high for ratio in ratios}
     for ratio, length in lengths.items():
         yield result * length >= long + short * ratio
@@ -64,7 +64,7 @@ def _atan2(y: Term, x: Term, result: Term, visited: Visited) -> Iterator[Term]:
     yield angle <= rounded_up(PI.high)
     yield y.equals(0).implies((x < 0).choose(result.inside(PI), result.equals(0)))
     sides = [angle > 0]
-    for run in _with_halves((-3, -1, Fraction(-1, 3), 0, Fraction(1, 3), 1, 3), (b / abs(a) for a, b in visited if a)):
+    for run in _breakpoints((-3, -1, Fraction(-1, 3), 0, Fraction(1, 3), 1, 3), (b / abs(a) for a, b in visited if a)):
         ray = shortened(true_value("atan2", 1, run))
         sides += [(x <= abs(y) * run).implies(angle >= ray.low), (x >= abs(y) * run).implies(angle <= ray.high)]
     yield (~y.equals(0)).implies(*sides)
@@ -77,7 +77,7 @@ def _pow(x: Term, y: Term, result: Term, visited: Visited) -> Iterator[Term]:
     yield (x > 0).implies(result > 0)
     for base, grows in ((x > 1, True), ((x > 0) & (x < 1), False)):
         for exponent, level in ((0, 1), (1, x)):
-            higher, lower = (result > level, result < level)[:: 1 if grows else -1]
+            higher, lower = (result > level, result < level) if grows else (result < level, result > level)
             yield base.implies((y > exponent).implies(higher), (y < exponent).implies(lower))
     for a, b in visited:
         with suppress(Unsure, Undefined):
@@ -103,7 +103,7 @@ def _pow_around(x: Term, y: Term, result: Term, a: Fraction, b: Fraction) -> Ite
 
 
 def _pow_on_box(x: Term, y: Term, result: Term, bases: Enclosure, exponents: Enclosure) -> Term:
-    """From each corner, it moves no faster and no slower than its slopes on the box allow."""
+    """Planes through each corner of a box, by the mean value theorem."""
     along_x = shortened(exponents * true_value("pow", bases, exponents - 1))
     along_y = shortened(true_value("log", bases) * true_value("pow", bases, exponents))
     facts, corners = [], []
@@ -111,10 +111,8 @@ def _pow_on_box(x: Term, y: Term, result: Term, bases: Enclosure, exponents: Enc
         ((bases.low, 1), (bases.high, -1)), ((exponents.low, 1), (exponents.high, -1))
     ):
         corners.append(corner := shortened(true_value("pow", a, b)))
-        (least_x, most_x), (least_y, most_y) = (
-            (along_x.low, along_x.high)[::x_way],
-            (along_y.low, along_y.high)[::y_way],
-        )
+        least_x, most_x = (along_x.low, along_x.high)[::x_way]
+        least_y, most_y = (along_y.low, along_y.high)[::y_way]
         facts.append(result >= (x - a) * least_x + (y - b) * least_y + corner.low)
         facts.append(result <= (x - a) * most_x + (y - b) * most_y + corner.high)
     box = (x >= bases.low) & (x <= bases.high) & (y >= exponents.low) & (y <= exponents.high)

@@ -1,4 +1,4 @@
-"""Lets bounds be written as formulas, which add their operations to a circuit."""
+"""Operator overloading on a `Builder`, so that lemmas can be written as formulas."""
 
 from __future__ import annotations
 

@@ -1,1 +1,1 @@
-"""Guesses invariants from simulated states. Nothing here is trusted: a solver checks every guess."""
+"""Invariant generation: candidates from simulation, as in Daikon, and then Houdini. No candidate is trusted."""

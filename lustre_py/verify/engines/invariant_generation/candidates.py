@@ -1,7 +1,7 @@
-"""Candidate invariants: the strongest facts of a few shapes that every state seen so far satisfies.
+"""Two abstract domains, each of which turns a set of states into the strongest candidate invariants of its shape.
 
-Each new state can only weaken them, and each can weaken only so often, so feeding them the solver's
-counterexamples to induction ends at an inductive set.
+A new state can only weaken the candidates, and only finitely often. So joining in the solver's counterexamples to
+induction ends at an inductive set.
 """
 
 from __future__ import annotations
@@ -19,14 +19,7 @@ from lustre_py.flat.meaning import to_float
 from lustre_py.flat.sorts import BOOL, INT, REAL, Sort
 from lustre_py.traces.trace import Array
 from lustre_py.verify.engines.invariant_generation.features import Condition, Sum
-from lustre_py.verify.smt.terms import (
-    FALSE,
-    Held,
-    Term,
-    all_of,
-    apply,
-    constant,
-)
+from lustre_py.verify.smt.terms import FALSE, Held, Term, all_of, apply, constant
 
 _COMPARE = {
     "<=": np.less_equal,
@@ -36,7 +29,7 @@ _COMPARE = {
     "=": np.equal,
     "!=": np.not_equal,
 }
-_EXACT_RAISES, _RAISES = 1, 2  # how often a bound moves to a value seen, and how often at all
+_EXACT_JOINS, _JOINS = 1, 2  # how often a bound moves to a value seen, and how often at all
 _LARGEST_COEFFICIENT = 10_000
 State = Sequence[Scalar]
 
@@ -54,7 +47,7 @@ def term_values(terms: Sequence[Sum], states: Array) -> Array:
 
 
 def satisfied(conditions: Sequence[Condition], states: Array) -> Array:
-    """One column per condition."""
+    """A Boolean matrix, with a row for each state and a column for each condition."""
     values = term_values([condition.term for condition in conditions], states)
     columns = [_COMPARE[c.relation](values[:, n], to_float(c.bound)) for n, c in enumerate(conditions)]
     return np.array(columns, bool).reshape(len(conditions), len(states)).T
@@ -77,10 +70,10 @@ def guarded(conditions: Sequence[Condition], fact: Term, sorts: Sequence[Sort]) 
     return apply("=>", all_of(as_lemma(c, sorts) for c in conditions), fact) if conditions else fact
 
 
-class Bounds:
-    """For each mode, the least and greatest value of each term. Mode 0 is every state.
+class TemplateBounds:
+    """Template polyhedra, widened with the program's constants as thresholds: the range of each term in each mode.
 
-    Booleans are terms too, so this covers their implications and equivalences.
+    Mode 0 is every state. Booleans are terms too, so this covers their implications and equivalences.
     """
 
     def __init__(
@@ -96,7 +89,7 @@ class Bounds:
         )
         # Columns hold the upper bound of each term, then of its negation.
         self.limits = np.full((len(modes) + 1, 2 * len(terms)), -np.inf)
-        self._raises = np.zeros(self.limits.shape, int)
+        self._joins = np.zeros(self.limits.shape, int)
         self._facts: dict[tuple[int, int, float], Term] = {}
 
     def _peaks(self, states: Array) -> Array:
@@ -112,7 +105,7 @@ class Bounds:
         return np.where(np.isinf(peaks), peaks, self._thresholds[np.searchsorted(self._thresholds, peaks)])
 
     def start(self, few: Array, all_states: Array) -> None:
-        """A bound that a part of the simulation does not already reach is probably still on its way up."""
+        """Sets the bounds from simulation. One that `few` states do not already reach is widened at once."""
         early, peaks = self._peaks(few), self._peaks(all_states)
         settled = (early == peaks) & ~self._real & (np.abs(peaks) <= 4 * self._thresholds[-2] + 4)
         self.limits = np.where(settled, peaks, self._rounded_up(peaks))
@@ -120,13 +113,13 @@ class Bounds:
     def observe(self, states: Array) -> None:
         peaks = self._peaks(states)
         broken = peaks > self.limits
-        self._raises += broken
-        exactly = (self._raises <= _EXACT_RAISES) & ~self._real & (np.abs(peaks) <= 4 * self._thresholds[-2] + 4)
-        raised = np.where(self._raises > _RAISES, np.inf, np.where(exactly, peaks, self._rounded_up(peaks)))
+        self._joins += broken
+        exactly = (self._joins <= _EXACT_JOINS) & ~self._real & (np.abs(peaks) <= 4 * self._thresholds[-2] + 4)
+        raised = np.where(self._joins > _JOINS, np.inf, np.where(exactly, peaks, self._rounded_up(peaks)))
         self.limits = np.where(broken, raised, self.limits)
 
     def drop(self, facts: set[Term]) -> None:
-        """For facts that a state breaks by less than floating point can see."""
+        """Gives up facts that a state breaks by less than floating point can see."""
         for (mode, column, limit), fact in self._facts.items():
             if fact in facts and self.limits[mode, column] == limit:
                 self.limits[mode, column] = np.inf
@@ -170,13 +163,14 @@ class Bounds:
         parts = np.zeros((2 * count, 2 * count))
         for n, term in enumerate(self.terms):
             for register, coefficient in term if len(term) > 1 else ():
-                same, opposite = (single[register] + count * (coefficient * sign < 0) for sign in (1, -1))
+                upper, lower = single[register], single[register] + count
+                same, opposite = (upper, lower) if coefficient > 0 else (lower, upper)
                 parts[same, n] = parts[opposite, n + count] = abs(coefficient)
         return parts
 
 
 class Equalities:
-    """The linear equations, and the congruences, that hold between registers of one sort in one mode."""
+    """Karr's affine equalities, and congruences, between the registers of one sort in one mode."""
 
     def __init__(self, mode: list[Condition], registers: list[int], sorts: list[Sort]) -> None:
         self.mode, self.registers, self.sorts = mode, registers, sorts

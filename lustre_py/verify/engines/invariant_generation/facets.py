@@ -1,4 +1,4 @@
-"""Finds the sums of registers that the simulated states press against: likely linear inequalities."""
+"""Guesses linear inequalities: the facets of the convex hull of simulated states that have coefficients of 1 or -1."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ _MOST_DIRECTIONS, _MOST_TESTED, _MOST_KEPT, _POINTS = 4000, 150, 24, 1500
 
 
 def facets(states: Array, registers: list[int]) -> list[Sum]:
-    """Sums of three or more registers, with signs, whose extreme is met by states that span a whole face."""
+    """The normals of those facets that involve three or more of the registers."""
     points = states[:: len(states) // _POINTS + 1, registers]
     if len(points) < 20:
         return []

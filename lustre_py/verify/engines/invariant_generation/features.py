@@ -1,4 +1,4 @@
-"""Reads off a problem what its invariants are likely to speak of: linear terms, conditions and constants."""
+"""Syntactic mining: the linear terms, conditions and constants of a problem, from which candidates are built."""
 
 from __future__ import annotations
 
@@ -41,9 +41,9 @@ def flag(register: int, value: bool) -> Condition:
 
 
 class Features:
-    """`premise` holds in the states that matter: past the first step, with a property's hypotheses met so far.
+    """`premise` guards every candidate: the first step is past, and the properties' hypotheses have held so far.
 
-    `wishes` are the operations that keep it true for one more step.
+    `hypotheses` are the literals that keep it true for one more step.
     """
 
     def __init__(self, problem: Problem, properties: list[int]) -> None:
@@ -66,13 +66,13 @@ class Features:
         self.constants = sorted(
             {Fraction(op.constant) for op in ops if op.kind == Kind.CONST and op.sort in (INT, REAL)} | {Fraction(0)}
         )
-        self.clocks = [op.number for op in ops if is_first_step(circuit, op)]
-        self._needs: dict[tuple[Ref, bool], frozenset[tuple[Ref, bool]]] = {}
-        needed = [self._needed(problem.properties[number], False) for number in properties]
-        shared = sorted(needed[0].intersection(*needed)) if needed else []
-        hypotheses = {literal: c for literal in shared if (c := self._lasting_condition(*literal))}
-        self.wishes = list(hypotheses)
-        self.premise = [flag(number, False) for number in self.clocks[:1]] + list(hypotheses.values())
+        self._first_step_flags = [op.number for op in ops if is_first_step(circuit, op)]
+        self._implications: dict[tuple[Ref, bool], frozenset[tuple[Ref, bool]]] = {}
+        on_failure = [self._implied(problem.properties[number], False) for number in properties]
+        shared = sorted(frozenset.intersection(*on_failure)) if on_failure else []
+        hypotheses = {literal: c for literal in shared if (c := self._latched_condition(*literal))}
+        self.hypotheses = list(hypotheses)
+        self.premise = [flag(number, False) for number in self._first_step_flags[:1]] + list(hypotheses.values())
 
     def terms(self) -> list[Sum]:
         """Single registers first, then the program's own sums, then sums and differences of pairs."""
@@ -103,28 +103,28 @@ class Features:
         relation = {Kind.EQ: "=", Kind.LT: "<", Kind.LE: "<="}[op.kind]
         return Condition(term, relation if scale > 0 else relation.replace("<", ">"), -constant * scale)
 
-    def _needed(self, ref: Ref, value: bool, depth: int = 0) -> frozenset[tuple[Ref, bool]]:
-        """Values that some operations must have for this one to have its value."""
+    def _implied(self, ref: Ref, value: bool, depth: int = 0) -> frozenset[tuple[Ref, bool]]:
+        """The literals that follow from this one by the Boolean structure alone."""
         op = self.circuit.ops[ref]
-        if (ref, value) not in self._needs:
+        if (ref, value) not in self._implications:
             found = frozenset[tuple[Ref, bool]]()
             if op.kind in (Kind.NOT, Kind.AND, Kind.OR) and depth < _DEEPEST_HYPOTHESIS:
-                parts = [self._needed(arg, value != (op.kind == Kind.NOT), depth + 1) for arg in op.args]
+                parts = [self._implied(arg, value != (op.kind == Kind.NOT), depth + 1) for arg in op.args]
                 found = parts[0] | parts[-1] if op.kind == (Kind.AND if value else Kind.OR) else parts[0] & parts[-1]
-            self._needs[ref, value] = found | {(ref, value)}
-        return self._needs[ref, value]
+            self._implications[ref, value] = found | {(ref, value)}
+        return self._implications[ref, value]
 
-    def _lasting_condition(self, ref: Ref, value: bool) -> Condition | None:
+    def _latched_condition(self, ref: Ref, value: bool) -> Condition | None:
         """The literal as a condition on the next state, if once it is false it stays false."""
         if ref in self._stored_in:
             register = self._stored_in[ref]
-            build, moved = self._past_the_start([ref], {register: not value})
+            build, moved = self._cofactor([ref], {register: not value})
             return flag(register, value) if build.value(moved[ref]) is (not value) else None
         condition = self._comparison(self.circuit.ops[ref], self._after)
         if condition is None:
             return None
         nexts = [self.circuit.registers[register].next for register, _ in condition.term]
-        build, moved = self._past_the_start(nexts, {})
+        build, moved = self._cofactor(nexts, {})
         if any(build.ops[moved[n]] != self._held(r) for n, (r, _) in zip(nexts, condition.term)):
             return None
         return condition if value else condition.negated()
@@ -133,9 +133,9 @@ class Features:
         """Stands for whatever a register holds. A problem has no unknowns of its own."""
         return Op(Kind.UNKNOWN, self.sorts[register], (), register)
 
-    def _past_the_start(self, roots: list[Ref], fixed: dict[int, bool]) -> tuple[Builder, dict[Ref, Ref]]:
-        """One step's logic with some flags fixed; the other registers become free."""
-        build, values = Builder(exact=True), dict.fromkeys(self.clocks, False) | fixed
+    def _cofactor(self, roots: list[Ref], fixed: dict[int, bool]) -> tuple[Builder, dict[Ref, Ref]]:
+        """The roots' logic after the first step, with some Boolean registers fixed and the other registers free."""
+        build, values = Builder(exact=True), dict.fromkeys(self._first_step_flags, False) | fixed
 
         def opened(op: Op, *_: object) -> Ref | None:
             if op.kind != Kind.REGISTER:
@@ -163,7 +163,7 @@ def _linear_forms(circuit: Circuit, variables: dict[Ref, int]) -> dict[Ref, _Lin
         elif op.kind == Kind.CONST:
             forms[ref] = {-1: Fraction(op.constant)}
         elif op.kind in (Kind.ADD, Kind.SUB, Kind.NEG, Kind.MUL) and all(
-            len(forms.get(a, range(99))) <= _LONGEST_TERM for a in op.args
+            arg in forms and len(forms[arg]) <= _LONGEST_TERM for arg in op.args
         ):
             a, b = forms[op.args[0]], forms[op.args[-1]]
             if op.kind != Kind.MUL:

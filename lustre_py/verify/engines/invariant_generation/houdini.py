@@ -1,4 +1,4 @@
-"""Invariants learnt from simulation: guess from thousands of runs, and keep the part that is inductive."""
+"""Houdini: weakens the candidates that simulation suggests until they are inductive, and sends those as lemmas."""
 
 from __future__ import annotations
 
@@ -9,21 +9,22 @@ from typing import Any
 import numpy as np
 
 from lustre_py.flat.circuit import REGISTER
+from lustre_py.flat.meaning import size_in_bits
 from lustre_py.flat.passes import influenced, with_outputs
 from lustre_py.flat.sorts import BOOL, INT, REAL
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.traces.trace import Array
 from lustre_py.verify.engines.certify import certify
 from lustre_py.verify.engines.invariant_generation.candidates import (
-    Bounds,
     Equalities,
     State,
+    TemplateBounds,
     as_matrix,
     guarded,
     satisfied,
 )
 from lustre_py.verify.engines.invariant_generation.facets import facets
-from lustre_py.verify.engines.invariant_generation.features import Condition, Features, Sum, flag
+from lustre_py.verify.engines.invariant_generation.features import Condition, Sum, flag
 from lustre_py.verify.engines.localization import (
     MUCH_SMALLER,
     WIDEST_ASSUMPTION,
@@ -38,12 +39,7 @@ from lustre_py.verify.portfolio.translation import AbstractLink
 from lustre_py.verify.problem import Row
 from lustre_py.verify.smt.encoding import at, conjunction, disjunction
 from lustre_py.verify.smt.solver import Irrational
-from lustre_py.verify.smt.terms import (
-    FALSE,
-    Term,
-    all_of,
-    written,
-)
+from lustre_py.verify.smt.terms import FALSE, Term, all_of, written
 from lustre_py.verify.smt.unrolling import Unrolling, holding
 
 _TRACES, _EPOCHS = 1024, [1] * 4 + [2] * 4 + [4] * 28 + [16] * 2 + [1024]
@@ -60,7 +56,7 @@ def run(link: Link) -> None:
 
 
 def _without_reals(link: Link) -> Link | None:
-    """The mode logic of a controller, if that is a small part of it."""
+    """The problem with its real arithmetic cut away, if little is left: a controller's mode logic."""
     if link.problem.watched or not any(op.sort == REAL for op in link.problem.circuit.ops):
         return None
     problem = with_cuts(link.problem, reads_reals)
@@ -84,7 +80,7 @@ def _mine(link: Link) -> None:
     # From cheap to dear; what each stage proves is a lemma for the next, and for the other engines.
     none: list[Condition] = []
     stages = (none, terms, none), (modes, singles, none), (flags, terms, flags), (modes, terms, none)
-    for is_rough in [True] * (link.linear is not None) + [False]:
+    for is_rough in (False,) if link.linear is None else (True, False):
         for cases, sums, cases_with_equations in stages:
             if not miner.learn(cases, sums, cases_with_equations, is_rough):
                 return
@@ -93,18 +89,18 @@ def _mine(link: Link) -> None:
 class _Miner:
     def __init__(self, link: Link) -> None:
         self.link, self.problem = link, link.problem
-        self.features = Features(link.problem, link.knowledge().undecided)
+        explorer = Explorer(link)
+        self.features = explorer.features
         self.sorts, self.premise = self.features.sorts, self.features.premise
         self.lemmas: dict[Term, None] = {}
         self.facts: set[Term] = set()  # the lemmas, without their premise
         self.settled: set[int] = set()
         self.stepper = Interpreter(with_outputs(self.problem.circuit, self.problem.assumptions), exact=True)
         self.random = random.Random(0)
-        self.states, self.rows = self._sample()
+        self.states, self.rows = self._sample(explorer)
 
-    def _sample(self) -> tuple[Array, list[Row]]:
+    def _sample(self, explorer: Explorer) -> tuple[Array, list[Row]]:
         """Distinct states that meet the premise, early steps first, and some inputs that kept it."""
-        explorer = Explorer(self.link)
         states, rows = explorer.explore(0, _TRACES, _EPOCHS)
         if not self.problem.watched:  # otherwise it is an abstraction, whose failures say nothing
             self.settled |= explorer.refuted
@@ -113,18 +109,14 @@ class _Miner:
         return states[np.sort(np.unique(fingerprints, return_index=True)[1])], rows
 
     def modes(self) -> tuple[list[Condition], list[Condition]]:
-        """Conditions that split the states: the flags and small enumerations, then those with the comparisons."""
-        flags = []
+        """Conditions for case splits: the flags and small enumerations; and those with the comparisons added."""
+        flags, constants = [], {float(c) for c in self.features.constants if abs(c) < 2**52}
         for number, sort in enumerate(self.sorts):
             values = np.unique(self.states[:, number])
-            if (
-                sort == BOOL
-                and number in self.features.informative
-                and flag(number, True) not in self.premise
-                and flag(number, False) not in self.premise
-            ):
-                flags += [flag(number, True), flag(number, False)]
-            elif sort == INT and 1 < len(values) <= _MOST_VALUES_OF_A_MODE and self._is_enumeration(number):
+            both = [flag(number, True), flag(number, False)]
+            if sort == BOOL and number in self.features.informative and set(both).isdisjoint(self.premise):
+                flags += both
+            elif sort == INT and 1 < len(values) <= _MOST_VALUES_OF_A_MODE and constants.issuperset(values):
                 flags += [Condition(((number, 1),), "=", Fraction(int(value))) for value in values]
         compared = [c for condition in self.features.conditions for c in (condition, condition.negated())]
         seen: dict[bytes, Condition] = {}
@@ -134,9 +126,6 @@ class _Miner:
         distinct = set(seen.values())
         return [c for c in flags if c in distinct], list(seen.values())
 
-    def _is_enumeration(self, register: int) -> bool:
-        return set(np.unique(self.states[:, register])) <= {float(c) for c in self.features.constants if abs(c) < 2**52}
-
     def learn(
         self, modes: list[Condition], terms: list[Sum], modes_with_equations: list[Condition], is_rough: bool
     ) -> bool:
@@ -144,7 +133,7 @@ class _Miner:
         known = self.link.knowledge()
         if not (undecided := [number for number in known.undecided if number not in self.settled]):
             return False
-        bounds = Bounds(modes[: _MOST_BOUNDS // (len(terms) + 1)], terms, self.sorts, self.features.constants)
+        bounds = TemplateBounds(modes[: _MOST_BOUNDS // (len(terms) + 1)], terms, self.sorts, self.features.constants)
         bounds.start(self.states[: len(self.states) // 2], self.states)
         by_sort = [
             [n for n, s in enumerate(self.sorts) if s == sort][:_MOST_REGISTERS_IN_AN_EQUATION] for sort in (INT, REAL)
@@ -159,7 +148,7 @@ class _Miner:
             path.extend()
             solver.send(self.link.encoding.state_after(0))
             solver.assume(written(all_of([*known.facts, *self.lemmas]), 0))
-            facts = self._weakened_until_inductive(path, bounds, equalities)
+            facts = self._houdini(path, bounds, equalities)
             lemmas = [guarded(self.premise, fact, self.sorts) for fact in facts]
             solver.assume(written(all_of(lemmas), 0))
             while undecided and path.allows(f"(not {holding(undecided, 0)})"):
@@ -173,7 +162,8 @@ class _Miner:
             self.link.send(Proved(undecided, 0, tuple(lemmas)))
         return True
 
-    def _weakened_until_inductive(self, path: Unrolling, bounds: Bounds, equalities: list[Equalities]) -> list[Term]:
+    def _houdini(self, path: Unrolling, bounds: TemplateBounds, equalities: list[Equalities]) -> list[Term]:
+        """Joins in counterexamples to induction until there is none. Returns the candidates that are left."""
         solver, encoding = path.solver, self.link.encoding
         premise = guarded(self.premise, FALSE, self.sorts)
         solver.send(_definitions("outside", premise))
@@ -204,10 +194,10 @@ class _Miner:
                 row = path.inputs()[0]
             except Irrational:  # nothing is observed, so the next round drops the facts that this model breaks
                 continue
-            self._observe(self._onwards(reached, row), bounds, equalities)
+            self._observe(self._successors(reached, row), bounds, equalities)
 
-    def _onwards(self, state: State, row: Row) -> list[State]:
-        """The candidates cannot exclude this state, nor so the ones it leads to; each of those saves a query."""
+    def _successors(self, state: State, row: Row) -> list[State]:
+        """A counterexample to induction and some states after it. Each must be allowed too, and saves a query."""
         states = [state]
         steps = (
             0 if self.problem.applications else min(12, _WORK_AFTER_A_COUNTEREXAMPLE // len(self.problem.circuit.ops))
@@ -218,11 +208,11 @@ class _Miner:
             self.stepper.state = states[-1]
             if all(self.stepper.step(self.problem.inputs_from(row))):
                 after: Any = self.stepper.state
-                if satisfied(self.premise, as_matrix([after])).all() and max(map(_size, after)) < 200:
+                if satisfied(self.premise, as_matrix([after])).all() and max(map(size_in_bits, after)) < 200:
                     states.append(after)
         return states
 
-    def _observe(self, states: list[State], bounds: Bounds, equalities: list[Equalities]) -> None:
+    def _observe(self, states: list[State], bounds: TemplateBounds, equalities: list[Equalities]) -> None:
         matrix = as_matrix(states)
         inside = np.flatnonzero(satisfied(self.premise, matrix).all(axis=1))
         bounds.observe(matrix[inside])
@@ -233,7 +223,3 @@ class _Miner:
 def _definitions(name: str, fact: Term) -> str:
     """Names a fact before the step and after it."""
     return "".join(f"(define-fun {name}_{step} () Bool {written(fact, step)})\n" for step in (0, 1))
-
-
-def _size(value: Any) -> int:
-    return value.numerator.bit_length() + value.denominator.bit_length()

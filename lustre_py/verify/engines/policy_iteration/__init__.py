@@ -1,1 +1,1 @@
-"""Least linear bounds on the state of feedback loops over reals."""
+"""Policy iteration over template polyhedra: the least inductive linear bounds on each feedback loop over reals."""

@@ -1,4 +1,4 @@
-"""Bounds the state of each feedback loop over reals. Simulation seldom gets near these, so they are solved for."""
+"""Runs policy iteration on each loop with each template, in growing time slices, and sends the bounds as lemmas."""
 
 from __future__ import annotations
 
@@ -28,7 +28,8 @@ def run(link: Link) -> None:
     while waiting:
         unfinished = []
         for stage, group in waiting:
-            unfinished += [] if search.bound(stage, group, seconds) else [(stage, group)]
+            if not search.bound(stage, group, seconds):
+                unfinished.append((stage, group))
             if group is groups[-1]:
                 search.share()
         search.share()
@@ -44,7 +45,7 @@ class _Search:
         self._solved: dict[tuple[Template, int, int], Bounds] = {}  # instances of one node tend to have one answer
 
     def bound(self, stage: int, group: list[Ref], seconds: float) -> bool:
-        """False if it needs more time."""
+        """Bounds one loop with one stage's template. False if it needs more time."""
         problem = replace(self.link.problem, circuit=self.build.circuit([]))
         goals = [problem.properties[number] for number in self.link.knowledge().undecided]
         if group[0] not in cone(problem.circuit, goals):
@@ -99,7 +100,7 @@ class _Search:
         return True
 
     def share(self) -> None:
-        """Seldom, because other engines start afresh on each batch."""
+        """Sends the new lemmas. It is called seldom, because other engines restart on each batch."""
         if len(self.lemmas) > self._shared:
             self.link.send(Proved([], 0, tuple(self.lemmas)[self._shared :]))
             self._shared = len(self.lemmas)

@@ -1,7 +1,7 @@
-"""Policy iteration, after Gawlitza and Monniaux: the least bounds of a template that every step keeps.
+"""Max-policy iteration, after Gawlitza and Monniaux: the least inductive bounds of a template.
 
-The solver finds a step that leaves the bounds. Each bound that it breaks is then tied to that step's linear piece, and
-one linear program raises all the bounds as far as their pieces can take them, however slowly a run would get there.
+Policy improvement asks an SMT solver for a step that leaves the bounds, and ties each bound that it breaks to that
+step's linear piece. Value determination then raises all the bounds with one linear program, so nothing is widened.
 """
 
 from __future__ import annotations
@@ -26,7 +26,7 @@ from lustre_py.verify.workers import ProcessGroup
 
 Mode = tuple[bool, ...]  # the values of a loop's flags
 Bounds = dict[Mode, list[Fraction | None]]  # for each family, or None if it has none; other modes are never reached
-_ENDLESS = Fraction(10**30)
+_INFINITY = Fraction(10**30)
 
 
 class _Choice(Struct, frozen=True):
@@ -39,8 +39,8 @@ def least_bounds(problem: Problem, template: Template, group: ProcessGroup, dead
     with Solver("z3", group) as solver, Solver("z3", group) as optimiser:
         iteration = _Iteration(problem, template, solver, deadline)
         while iteration.escapes():
-            iteration.choose_again()
-            iteration.evaluate(optimiser)
+            iteration.improve_policy()
+            iteration.determine_values(optimiser)
         return iteration.bounds
 
 
@@ -56,7 +56,7 @@ class _Iteration:
         self.interpreter = Interpreter(problem.circuit, exact=True)
         first_mode, start = self._split(self.interpreter.initial)
         self.bounds: Bounds = {first_mode: [_furthest(family, start)[0] for family in template]}
-        self.choices: dict[tuple[Mode, int], _Choice] = {}
+        self.policy: dict[tuple[Mode, int], _Choice] = {}
 
     def _split(self, state: Sequence[Any]) -> tuple[Mode, Sequence[Any]]:
         return tuple(state[: self.flags]), state[self.flags :]
@@ -76,8 +76,8 @@ class _Iteration:
         formula = f"(and {self._within(0)} (not {self._within(1)}))"
         return self.path.allows(formula, self.deadline.left)
 
-    def choose_again(self) -> None:
-        """From the step that has just escaped."""
+    def improve_policy(self) -> None:
+        """Uses the solver's model of the step that has just left the bounds."""
         interpreter, row = self.interpreter, self.path.inputs()[0]
         interpreter.state = self.path.states()[0]
         source, _ = self._split(interpreter.state)
@@ -88,15 +88,15 @@ class _Iteration:
         for number, (family, bound) in enumerate(zip(self.template, bounds)):
             value, direction = _furthest(family, after)
             if is_new or (bound is not None and value > bound):
-                self.choices[mode, number] = _Choice(source, piece, direction)
+                self.policy[mode, number] = _Choice(source, piece, direction)
 
-    def evaluate(self, optimiser: Solver) -> None:
-        """A bound that reaches `_ENDLESS` is given up, and the others are then found without it."""
-        while self.choices:
+    def determine_values(self, optimiser: Solver) -> None:
+        """Solves the policy's linear program, and again without any bound that reaches `_INFINITY`."""
+        while self.policy:
             self.deadline.check()
-            names = {key: f"d{number}" for number, key in enumerate(self.choices)}
+            names = {key: f"d{number}" for number, key in enumerate(self.policy)}
             optimiser.send("(push 1)\n", *(f"(declare-fun {name} () Real)\n" for name in names.values()))
-            for key, choice in self.choices.items():
+            for key, choice in self.policy.items():
                 optimiser.send(*self._constraints(names[key], choice, names))
             optimiser.send(f"(maximize (+ 0.0 {' '.join(names.values())}))\n")
             if not optimiser.satisfiable(seconds=self.deadline.left):
@@ -104,10 +104,10 @@ class _Iteration:
             values = optimiser.values([(name, REAL) for name in names.values()])
             optimiser.send("(pop 1)\n")
             for (mode, number), value in zip(names, values):
-                self.bounds[mode][number] = Fraction(value) if value < _ENDLESS else None
-                if value >= _ENDLESS:
-                    del self.choices[mode, number]
-            if max(values) < _ENDLESS:
+                self.bounds[mode][number] = Fraction(value) if value < _INFINITY else None
+                if value >= _INFINITY:
+                    del self.policy[mode, number]
+            if max(values) < _INFINITY:
                 return
 
     def _constraints(self, name: str, choice: _Choice, names: dict[tuple[Mode, int], str]) -> list[str]:
@@ -121,7 +121,7 @@ class _Iteration:
         def along(direction: Direction, forms: list[Form]) -> str:
             return written(combined(*zip(direction, forms)))
 
-        rows = [f"(<= {name} {literal(REAL, _ENDLESS)})", f"(<= {name} {along(choice.direction, piece.after)})"]
+        rows = [f"(<= {name} {literal(REAL, _INFINITY)})", f"(<= {name} {along(choice.direction, piece.after)})"]
         rows += [f"(<= {written(guard)} 0.0)" for guard in piece.guards]
         for number, (family, bound) in enumerate(zip(self.template, self.bounds[choice.source])):
             if bound is not None:

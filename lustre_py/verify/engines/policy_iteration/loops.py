@@ -11,8 +11,9 @@ from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import CONST, CONVERT, DIV, EQ, ITE, MOD, REGISTER, Circuit, Op, Ref
 from lustre_py.flat.passes import cone, sliced
 from lustre_py.flat.sorts import BOOL, INT, REAL
+from lustre_py.graphs import components
 from lustre_py.verify.engines.localization import is_first_step, nearby, with_cuts
-from lustre_py.verify.engines.policy_iteration.retiming import narrowest_cut
+from lustre_py.verify.engines.policy_iteration.retiming import minimum_cut
 from lustre_py.verify.problem import Problem
 from lustre_py.verify.smt.encoding import is_nonlinear
 
@@ -30,26 +31,18 @@ class Loop(Struct, frozen=True):
 
 
 def feedback_groups(circuit: Circuit) -> list[list[Ref]]:
-    """Sets of real registers that feed one another, with the flags that they feed and read. Feeders come first."""
-    ops, registers = circuit.ops, circuit.registers
-    masks: list[int] = []
-    for op in ops:
-        mask = 1 << op.number if op.kind == REGISTER else 0
-        for arg in op.args:
-            mask |= masks[arg]
-        masks.append(mask)
-    refs = {op.number: ref for ref, op in enumerate(ops) if op.kind == REGISTER and op.sort in (REAL, BOOL)}
-    reach = {number: masks[registers[number].next] for number in refs}
-    for middle in refs:
-        for number, mask in reach.items():
-            if mask >> middle & 1:
-                reach[number] = mask | reach[middle]
-    groups: dict[int, list[Ref]] = {}
-    for number, mask in reach.items():
-        if mask >> number & 1:
-            groups.setdefault(mask, []).append(refs[number])
-    ordered = [groups[mask] for mask in sorted(groups, key=int.bit_count)]
-    return [group for group in ordered if any(ops[ref].sort == REAL for ref in group)]
+    """The strongly connected sets of real and Boolean registers that have a real, smallest cone of influence first."""
+    ops = circuit.ops
+
+    def reads(ref: Ref) -> Sequence[Ref]:
+        op = ops[ref]
+        return [circuit.registers[op.number].next] if op.kind == REGISTER and op.sort in (REAL, BOOL) else op.args
+
+    reals = [ref for ref, op in enumerate(ops) if op.kind == REGISTER and op.sort == REAL]
+    cycles = [part for part in components(reals, reads) if len(part) > 1 or part[0] in reads(part[0])]
+    groups = [sorted(ref for ref in cycle if ops[ref].kind == REGISTER) for cycle in cycles]
+    with_reals = [group for group in groups if any(ops[ref].sort == REAL for ref in group)]
+    return sorted(with_reals, key=lambda group: sum(ops[ref].kind == REGISTER for ref in cone(circuit, group)))
 
 
 def loop_of(problem: Problem, group: Sequence[Ref], facts: Sequence[Ref], with_choices: bool) -> Loop:
@@ -63,14 +56,14 @@ def loop_of(problem: Problem, group: Sequence[Ref], facts: Sequence[Ref], with_c
     circuit = cut.circuit
     nexts = {ref: circuit.registers[circuit.ops[ref].number].next for ref in own}
     assumed = nearby(circuit, nexts.values(), [*problem.assumptions, *facts], _WIDEST_ASSUMPTION)
-    reals = narrowest_cut(circuit, registers, flags, [*nexts.values(), *assumed])
+    reals = minimum_cut(circuit, registers, flags, [*nexts.values(), *assumed])
     derived = _choices(circuit, [*flags, *reals], list(nexts.values())) if with_choices else []
     small = _with_state(cut, [*flags, *reals], derived, nexts, assumed)
     return Loop(small, flags, reals + derived, len(derived), bool(firsts))
 
 
 def _choices(circuit: Circuit, state: list[Ref], roots: list[Ref]) -> list[Ref]:
-    """The whole `if` trees over the state that can give two of its reals."""
+    """The maximal `if` trees over the state that select among two or more of its reals."""
     ops, sizes, gives = circuit.ops, dict.fromkeys(state, 1), {ref: {ref} for ref in state}
     found = dict.fromkeys(roots)
     for ref in cone(circuit, roots, through_registers=False):

@@ -1,4 +1,4 @@
-"""The linear piece of a loop's step that one transition lies in."""
+"""Path focusing: from one concrete transition, the guards and affine updates of the path that it takes."""
 
 from __future__ import annotations
 
@@ -48,7 +48,8 @@ def piece_at(problem: Problem, values: Sequence[Any]) -> Piece:
             if op.kind != EQ:
                 low, high = op.args if values[ref] else op.args[::-1]
             guards.append(combined((1, forms[low]), (-1, forms[high])))
-            guards += [combined((-1, guards[-1]))] * (op.kind == EQ and values[ref])
+            if op.kind == EQ and values[ref]:
+                guards.append(combined((-1, guards[-1])))
         elif op.sort == BOOL:
             continue
         elif not op.args:

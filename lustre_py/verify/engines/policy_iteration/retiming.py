@@ -1,4 +1,4 @@
-"""Finds the fewest reals that say all that matters of a loop's state.
+"""Min-register retiming: the fewest reals that determine a loop's next step.
 
 `x = 0.0 -> pre x + 0.05 * (pre a - pre b)` has three registers, but a step reads only `x`, so bounds should be on `x`.
 """
@@ -17,15 +17,15 @@ _Vertex = tuple[Ref, bool]  # an operation's way in, or its way out
 _SOURCE, _SINK = (-1, True), (-2, False)
 
 
-def narrowest_cut(circuit: Circuit, registers: Sequence[Ref], flags: Sequence[Ref], roots: Sequence[Ref]) -> list[Ref]:
-    """Real operations on the state alone, through which the roots see the registers: a minimum cut, by maximum flow."""
-    ops, plenty = circuit.ops, len(registers) + 1
+def minimum_cut(circuit: Circuit, registers: Sequence[Ref], flags: Sequence[Ref], roots: Sequence[Ref]) -> list[Ref]:
+    """The fewest real operations on the state through which the roots read the registers, by Edmonds-Karp."""
+    ops, unlimited = circuit.ops, len(registers) + 1
     sizes = dict.fromkeys([*registers, *flags], 1)  # of the operations that read nothing but the state
-    fed, room = set(registers), dict[_Vertex, dict[_Vertex, int]]()
+    fed, residual = set(registers), dict[_Vertex, dict[_Vertex, int]]()
 
-    def join(start: _Vertex, end: _Vertex, capacity: int = plenty) -> None:
-        room.setdefault(start, {})[end] = capacity
-        room.setdefault(end, {}).setdefault(start, 0)
+    def join(start: _Vertex, end: _Vertex, capacity: int = unlimited) -> None:
+        residual.setdefault(start, {})[end] = capacity
+        residual.setdefault(end, {}).setdefault(start, 0)
 
     for ref in registers:
         join(_SOURCE, (ref, False))
@@ -33,26 +33,28 @@ def narrowest_cut(circuit: Circuit, registers: Sequence[Ref], flags: Sequence[Re
         op = ops[ref]
         if op.kind == CONST or (op.args and all(arg in sizes for arg in op.args)):
             size = 1 + sum(sizes[arg] for arg in op.args)
-            sizes.update({ref: size} if size <= _LARGEST_TERM else {})
+            if size <= _LARGEST_TERM:
+                sizes[ref] = size
         for arg in fed.intersection(op.args):
             join((arg, True), (ref, False) if ref in sizes else _SINK)
-            fed.update([ref] if ref in sizes else [])
+            if ref in sizes:
+                fed.add(ref)
         if ref in fed:
-            join((ref, False), (ref, True), 1 if op.sort == REAL else plenty)
+            join((ref, False), (ref, True), 1 if op.sort == REAL else unlimited)
     for ref in fed.intersection(roots):
         join((ref, True), _SINK)
-    while _SINK in (came_from := _reachable(room)):
+    while _SINK in (came_from := _reachable(residual)):
         vertex = _SINK
         while vertex != _SOURCE:
             before = came_from[vertex]
-            room[before][vertex] -= 1
-            room[vertex][before] += 1
+            residual[before][vertex] -= 1
+            residual[vertex][before] += 1
             vertex = before
     cut = [ref for ref in sorted(fed) if (ref, False) in came_from and (ref, True) not in came_from]
 
     def initialised(ref: Ref) -> Ref:
         """`start -> ref`, if nothing else reads it."""
-        readers = [reader for reader, _ in room[ref, True] if reader != ref]
+        readers = [reader for reader, _ in residual[ref, True] if reader != ref]
         op = ops[readers[0]] if len(readers) == 1 and readers[0] >= 0 else ops[ref]
         is_arrow = op.kind == ITE and op.args[0] in flags and ops[op.args[1]].kind == CONST and op.args[2] == ref
         return readers[0] if is_arrow else ref
@@ -60,11 +62,11 @@ def narrowest_cut(circuit: Circuit, registers: Sequence[Ref], flags: Sequence[Re
     return list(map(initialised, cut))
 
 
-def _reachable(room: dict[_Vertex, dict[_Vertex, int]]) -> dict[_Vertex, _Vertex]:
+def _reachable(residual: dict[_Vertex, dict[_Vertex, int]]) -> dict[_Vertex, _Vertex]:
     came_from, pending = {_SOURCE: _SOURCE}, deque([_SOURCE])
     while pending:
         vertex = pending.popleft()
-        for following, capacity in room[vertex].items():
+        for following, capacity in residual[vertex].items():
             if capacity and following not in came_from:
                 came_from[following] = vertex
                 pending.append(following)

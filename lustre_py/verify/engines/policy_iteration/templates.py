@@ -1,4 +1,4 @@
-"""The directions in which to bound a loop's state."""
+"""Templates: the linear forms to bound, from intervals to octagons."""
 
 from __future__ import annotations
 
@@ -13,9 +13,9 @@ WITH_CHOICES = 1  # the stage that also bounds derived reals
 
 
 def template(stage: int, size: int, derived: int) -> Template:
-    """From cheap to dear; empty if the stage does not suit a loop with so many reals.
+    """The template of a stage, cheapest first; empty if the stage does not suit a loop with so many reals.
 
-    Redundant channels are alike, and a shared bound makes their linear programs tiny.
+    Redundant channels are symmetric, so they share one bound, which makes their linear programs tiny.
     """
 
     def signed(weights: dict[int, int]) -> tuple[Direction, ...]:

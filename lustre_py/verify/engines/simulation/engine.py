@@ -7,7 +7,7 @@ from itertools import count
 from lustre_py.verify.engines.simulation.explorer import Explorer
 from lustre_py.verify.portfolio.messages import Link
 
-# Traces, the rounds in each epoch, and whether to seek new states in place of extremes.
+# Traces, the rounds in each epoch, and whether to select for novelty in place of extreme values.
 _SEARCHES = (
     (2048, [4] * 16 + [16] * 4 + [1024], False),
     (2048, [1] * 500, True),
@@ -23,7 +23,7 @@ def run(link: Link) -> None:
     if not all(application.name for application in link.problem.applications):
         return
     explorer = Explorer(link)
-    for seed in count(1) if explorer.steered.is_faithful else ():
-        if explorer.refuted.issuperset(link.knowledge().undecided):
+    for seed in count(1):
+        if not explorer.steered.is_faithful or explorer.refuted.issuperset(link.knowledge().undecided):
             return
         explorer.explore(seed, *_SEARCHES[(seed - 1) % len(_SEARCHES)])

@@ -1,8 +1,7 @@
-"""Explores a problem by simulation, for the engines that learn from runs.
+"""Guided random simulation by importance splitting. It reports counterexamples, and samples reachable states.
 
-Thousands of traces advance in epochs. After each, the traces that pushed some quantity furthest are copied over
-the others, and every trace takes new habits for its inputs. So the search climbs to extremes, and then holds its
-inputs there, far beyond what uniform inputs reach.
+Thousands of traces advance in epochs. After each, the traces with the most extreme values are cloned over others, and
+every trace draws a new input distribution, as in swarm testing. That reaches states that uniform inputs do not.
 """
 
 from __future__ import annotations
@@ -32,7 +31,7 @@ from lustre_py.verify.portfolio.messages import Link, Refuted
 from lustre_py.verify.problem import Row
 
 _NOWHERE = Span(Source("", ""), 0, 0)
-_COMPARISONS_FOLLOWED, _MOST_GOALS = 8, 48
+_COMPARISONS_FOLLOWED, _MOST_OBJECTIVES = 8, 48
 _SHRINKING = 100_000
 _ENDLESS = 2**32 - 1
 
@@ -40,16 +39,16 @@ _ENDLESS = 2**32 - 1
 class Explorer:
     def __init__(self, link: Link) -> None:
         self.link, self.steered = link, Steered(link.problem)
-        problem = self.steered.problem
-        wishes = Features(problem, link.knowledge().undecided).wishes
+        problem, self.features = self.steered.problem, Features(link.problem, link.knowledge().undecided)
+        hypotheses = [(self.steered.moved[ref], value) for ref, value in self.features.hypotheses]
         self.refuted: set[int] = set()
         build = Builder.extending(problem.circuit)
         self.drawn = sorted(op.number for op in build.ops if op.kind == Kind.INPUT)
         position = {number: place for place, number in enumerate(self.drawn)}
         build.ops = [replace(op, value=position[op.number]) if op.kind == Kind.INPUT else op for op in build.ops]
-        wanted = [ref if value else build.not_(ref) for ref, value in wishes]
+        wanted = [ref if value else build.not_(ref) for ref, value in hypotheses]
         stored = [register.next for register in problem.circuit.registers]
-        # What to push: the gaps in the comparisons nearest the properties, and the numeric state.
+        # The objectives: the branch distances of the comparisons nearest the properties, and the numeric state.
         nearest = [
             build.ops[ref] for ref in reversed(cone(problem.circuit, problem.properties, through_registers=False))
         ]
@@ -59,7 +58,9 @@ class Explorer:
             if op.kind in (Kind.EQ, Kind.LT, Kind.LE) and build.sort(op.args[0]) in (INT, REAL)
         ]
         gaps = [build.op(Kind.SUB, *args) for args in compared[:_COMPARISONS_FOLLOWED]]
-        self._goals = [n for n, ref in enumerate(stored + gaps) if build.sort(ref) in (INT, REAL)][-_MOST_GOALS:]
+        self._objectives = [n for n, ref in enumerate(stored + gaps) if build.sort(ref) in (INT, REAL)][
+            -_MOST_OBJECTIVES:
+        ]
         self._discrete = [n for n, ref in enumerate(stored) if build.sort(ref) != REAL]
         self._still = 0  # how many traces of the present search stand still
         watched = [*problem.properties, build.and_(*wanted), *stored, *gaps]
@@ -79,22 +80,22 @@ class Explorer:
         inputs = properties + len(self.drawn)
         return outputs[0], outputs[1], outputs[2:properties], outputs[properties:inputs], outputs[inputs:]
 
-    def _habits(self, seed: int, epoch: int, traces: Array) -> list[Array]:
+    def _stimulus_parameters(self, seed: int, epoch: int, traces: Array) -> list[Array]:
         steps = np.where(traces < self._still, 0, _ENDLESS).astype(np.uint32)
         return [steps, *self._model.stimulus.parameters(seed << 20 | epoch, traces)]
 
     def explore(
-        self, seed: int, traces: int, epochs: Sequence[int], is_curious: bool = False
+        self, seed: int, traces: int, epochs: Sequence[int], seeks_novelty: bool = False
     ) -> tuple[Array, list[Row]]:
         """Report the failures found. Returns the states at the ends of epochs, in order, and some inputs."""
         batch, random = Batch(self._runnable, traces, "native", inexact=True), np.random.default_rng(seed)
         registers = len(self.link.problem.circuit.registers)
-        archive = Archive(traces // 2, self._discrete, random) if is_curious and self._discrete else None
+        archive = Archive(traces // 2, self._discrete, random) if seeks_novelty and self._discrete else None
         self._still = archive.size if archive else 0
         parents: list[Array] = []
         states, rows = [np.empty((0, registers))], list[Row]()
         for epoch, rounds in enumerate(epochs):
-            outputs = batch.advance(self._habits(seed, epoch, np.arange(traces)), rounds, last_only=True)
+            outputs = batch.advance(self._stimulus_parameters(seed, epoch, np.arange(traces)), rounds, last_only=True)
             accepted, alive, failed, inputs, values = self._split([output[0] for output in outputs])
             for number in self.link.knowledge().undecided:
                 if number not in self.refuted and failed[number].any():
@@ -103,29 +104,27 @@ class Explorer:
                 break
             table = np.array(values, float).reshape(len(values), traces).T
             good = np.flatnonzero(accepted & np.isfinite(table).all(axis=1))
-            states += [] if archive else [table[good, :registers]]
-            good = good[alive[good]] if alive[good].any() else good
-            rows += [
-                {n: exact_value(column[trace].item()) for n, column in zip(self.drawn, inputs)}
-                for trace in good[: 0 if archive else 8]
-            ]
-            parents.append(archive.parents(table, good) if archive else self._parents(random, table, good, alive))
+            best = good[alive[good]] if alive[good].any() else good
+            if not archive:
+                states.append(table[good, :registers])
+                rows += [{n: exact_value(c[trace].item()) for n, c in zip(self.drawn, inputs)} for trace in best[:8]]
+            parents.append(archive.parents(table, best) if archive else self._parents(random, table, best, alive))
             batch.resample(parents[-1])
         return np.concatenate(states), rows if self.steered.problem is self.link.problem else []
 
     def _parents(self, random: np.random.Generator, table: Array, good: Array, alive: Array) -> Array:
-        """For each trace, the one it goes on from: half continue, and the rest take after the extreme ones."""
+        """For each trace, the one whose state it takes: half keep their own, and the rest clone an extreme one."""
         traces = len(table)
         if not len(good):
             return np.arange(traces)
         shuffled = random.permutation(good)
-        scores = table[shuffled][:, self._goals]
+        scores = table[shuffled][:, self._objectives]
         extreme = shuffled[np.concatenate([scores.argmax(axis=0), scores.argmin(axis=0), [0]])]
         parents = np.where(alive, np.arange(traces), random.choice(good, traces))
         return np.where(random.random(traces) < 0.5, parents, random.choice(extreme, traces))
 
     def _report(self, number: int, seed: int, epochs: Sequence[int], parents: list[Array], trace: int) -> None:
-        """Run a failing trace's line of descent again, shorten it, and report it if exact arithmetic agrees."""
+        """Replays a failing trace through its ancestors, shrinks it, and reports it if exact arithmetic agrees."""
         problem, line = self.link.problem, [trace]
         if not self.steered.is_faithful:
             return
@@ -134,7 +133,7 @@ class Explorer:
         width = 32  # enough copies to reuse the compiled vector code
         batch, rows = Batch(self._runnable, width, "native", inexact=True), list[Row]()
         for epoch, (rounds, ancestor) in enumerate(zip(epochs, line)):
-            outputs = batch.advance(self._habits(seed, epoch, np.full(width, ancestor)), rounds)
+            outputs = batch.advance(self._stimulus_parameters(seed, epoch, np.full(width, ancestor)), rounds)
             accepted, _, failed, inputs, _ = self._split([output[:, 0] for output in outputs])
             kept = np.flatnonzero(accepted)
             kept = kept[: failed[number][kept].argmax() + 1] if failed[number].any() else kept

@@ -1,4 +1,4 @@
-"""Steers random search through state machines, by going on from the states that showed something new.
+"""Novelty search of width two, as in Go-Explore: archives the states that are new, and restarts traces from them.
 
 A state is new if two of its discrete registers have values that were never seen together. That reaches the late phases
 of a mission, where keeping every distinct state would drown in the combinations of its concurrent machines.
@@ -15,7 +15,7 @@ _VALUES = _LARGEST_VALUE + 2  # all negative ones count as one
 
 
 class Archive:
-    """The first `size` traces of a batch stand still, and each keeps one such state."""
+    """The first `size` traces of a batch do not advance, and each stores one archived state."""
 
     def __init__(self, size: int, discrete: list[int], random: np.random.Generator) -> None:
         self.size, self._random = size, random

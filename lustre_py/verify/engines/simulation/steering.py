@@ -1,4 +1,4 @@
-"""Makes a problem fit for random search, which would hardly ever draw an input that equals some other flow."""
+"""Rewrites a problem so that random inputs can satisfy its equalities, which they would hardly ever do by chance."""
 
 from __future__ import annotations
 
@@ -27,22 +27,23 @@ class Steered:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = self._original = problem
+        self.moved: Sequence[Ref] = range(len(problem.circuit.ops))  # where each operation went
         self._completion: Circuit | None = None
         if problem.applications:
             self.problem = _with_maths(problem) if self.is_faithful else problem
             return
         ops = problem.circuit.ops
-        wishes = [
+        equalities = [
             (ref, True)
             for ref, op in enumerate(ops)
             if op.kind == EQ and ops[op.args[0]].sort != BOOL and all(ops[arg].kind != CONST for arg in op.args)
         ]
-        if wanted := dict(list(definitions(ops, wishes).items())[:_MOST_EQUATIONS]):
+        if wanted := dict(list(definitions(ops, equalities).items())[:_MOST_EQUATIONS]):
             self._add_switches(wanted)
 
     @property
     def is_faithful(self) -> bool:
-        """False if some results are drawn at random, and so are not those of any one function."""
+        """Whether its runs are real ones: false if the results of some function would have to be drawn at random."""
         ops, calls = self._original.circuit.ops, self._original.applications
         in_order = all(a.name and ops[a.result].kind == INPUT and a.result > max(a.ticks, *a.arguments) for a in calls)
         return in_order and len({a.result for a in calls}) == len(calls)
@@ -57,7 +58,7 @@ class Steered:
             defined[ref] = build.ite(switch, other, build.add(Op(INPUT, build.sort(ref), (), len(signals) - 1)))
         build, moved = substituted(build.circuit([]), [], defined)
         properties, assumptions = ([moved[ref] for ref in refs] for refs in (problem.properties, problem.assumptions))
-        circuit = build.circuit([])
+        circuit, self.moved = build.circuit([]), moved
         self.problem = replace(problem, circuit=circuit, inputs=signals, properties=properties, assumptions=assumptions)
         self._inputs = {op.number: moved[ref] for ref, op in enumerate(problem.circuit.ops) if op.kind == INPUT}
         self._completion = sliced(build.circuit(self._inputs.values()))[0]

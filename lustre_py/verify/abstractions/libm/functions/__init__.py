@@ -1,1 +1,1 @@
-"""The true functions, known through rational enclosures."""
+"""The real functions of <math.h>, by interval arithmetic on rationals. Proofs trust these enclosures."""

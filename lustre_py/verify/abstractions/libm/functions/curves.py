@@ -1,4 +1,4 @@
-"""The shape of each smooth function of one argument."""
+"""The domain, range, derivative, monotonicity and convexity of each smooth function of one argument."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Rigorous enclosures of the few functions from which the others follow. Each is exact at its rational points."""
+"""Rigorous enclosures of exp, log, roots, sin, cos, atan and erf. The other functions are built from these."""
 
 from __future__ import annotations
 
@@ -19,7 +19,8 @@ _ERF_IS_FLAT = 8  # 1 - erf(8) is below 1e-28
 Function = Callable[[Enclosure], Enclosure]
 
 
-def _rising(at: Callable[[Fraction], Enclosure]) -> Function:
+def _increasing(at: Callable[[Fraction], Enclosure]) -> Function:
+    """The interval extension of an increasing function."""
     remembered = lru_cache(4096)(at)
     return lambda x: Enclosure(remembered(x.low).low, remembered(x.high).high)
 
@@ -46,7 +47,7 @@ def _log(x: Fraction) -> Enclosure:
     return _by_decimal(Context.ln, x)
 
 
-def _whole_root(number: int, degree: int) -> int:
+def _integer_root(number: int, degree: int) -> int:
     root = 1 << -(-number.bit_length() // degree)
     while root**degree > number:
         root = ((degree - 1) * root + number // root ** (degree - 1)) // degree
@@ -60,7 +61,7 @@ def _root(x: Fraction, degree: int) -> Enclosure:
         return -_root(-x, degree)
     scale = x.denominator << 192
     scaled = x.numerator * scale**degree // x.denominator
-    root = _whole_root(scaled, degree)
+    root = _integer_root(scaled, degree)
     return Enclosure(Fraction(root, scale), Fraction(root + (root**degree != scaled), scale))
 
 
@@ -85,7 +86,7 @@ def _small_atan(x: Fraction) -> Enclosure:
     return _alternating(x, lambda n: square * (2 * n - 1) / (2 * n + 1))
 
 
-PI = 16 * _small_atan(Fraction(1, 5)) - 4 * _small_atan(Fraction(1, 239))
+PI = 16 * _small_atan(Fraction(1, 5)) - 4 * _small_atan(Fraction(1, 239))  # Machin's formula
 
 
 def _atan(x: Fraction) -> Enclosure:
@@ -106,8 +107,8 @@ def _erf(x: Fraction) -> Enclosure:
 
 
 @lru_cache(4096)
-def _wave_at(x: Fraction, quarters: int) -> Enclosure:
-    """The cosine of `x` less so many quarter turns."""
+def _shifted_cos_at(x: Fraction, quarters: int) -> Enclosure:
+    """cos(x - quarters * pi / 2), by argument reduction and Taylor series."""
     if not x:
         return enclosed(1 - quarters)
     half_turns = round(x / PI.low - Fraction(quarters, 2))
@@ -119,20 +120,21 @@ def _wave_at(x: Fraction, quarters: int) -> Enclosure:
     return (-cosine if half_turns % 2 else cosine).within(-1, 1)
 
 
-def _wave(x: Enclosure, quarters: int) -> Enclosure:
+def _shifted_cos(x: Enclosure, quarters: int) -> Enclosure:
     if x.is_exact:
-        return _wave_at(x.low, quarters)
+        return _shifted_cos_at(x.low, quarters)
     half_turns = x / PI - Fraction(quarters, 2)
     peaks = range(math.ceil(half_turns.low), math.floor(half_turns.high) + 1)[:2]
-    return hull(_wave_at(x.low, quarters), _wave_at(x.high, quarters), *(enclosed(1 - 2 * (n % 2)) for n in peaks))
+    ends = _shifted_cos_at(x.low, quarters), _shifted_cos_at(x.high, quarters)
+    return hull(*ends, *(enclosed(-1 if n % 2 else 1) for n in peaks))
 
 
 def sin(x: Enclosure) -> Enclosure:
-    return _wave(x, 1)
+    return _shifted_cos(x, 1)
 
 
 def cos(x: Enclosure) -> Enclosure:
-    return _wave(x, 0)
+    return _shifted_cos(x, 0)
 
 
 def root(x: Enclosure, degree: int) -> Enclosure:
@@ -143,4 +145,4 @@ def sqrt(x: Enclosure) -> Enclosure:
     return root(x, 2)
 
 
-exp, log, atan, erf = map(_rising, (_exp, _log, _atan, _erf))
+exp, log, atan, erf = map(_increasing, (_exp, _log, _atan, _erf))

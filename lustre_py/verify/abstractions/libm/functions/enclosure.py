@@ -1,4 +1,4 @@
-"""A real number that is only known to lie between two rationals, and arithmetic that keeps it between them."""
+"""Interval arithmetic on rationals, with outward rounding. An `Enclosure` holds one unknown real number."""
 
 from __future__ import annotations
 

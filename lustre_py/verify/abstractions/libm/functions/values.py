@@ -1,4 +1,4 @@
-"""The real function behind each name of the C maths library."""
+"""Maps each name of the C maths library to its domain, and to an enclosure of the real function."""
 
 from __future__ import annotations
 
