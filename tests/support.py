@@ -59,10 +59,10 @@ def lsim(*arguments, code=0, stdin="", cwd=None):
         text=True,
         cwd=cwd,
         env=ENVIRONMENT,
-        timeout=200,
+        timeout=600,
     )
     assert "Traceback" not in done.stderr
-    assert done.returncode == code, done.stderr + done.stdout
+    assert done.returncode in (code if isinstance(code, tuple) else [code]), done.stderr + done.stdout
     return done
 
 

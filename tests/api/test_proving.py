@@ -7,6 +7,7 @@ from lustre_py.api.proofs import goal
 from lustre_py.api.proofs.proving import ProgramProof
 from lustre_py.verify.prove import Settings
 from lustre_py.verify.results import Result, Results
+from tests.patience import decided, prove_until
 from tests.support import node, proved, texts, verdicts
 
 CLAMP = """node clamp(x: int) returns (y: int); (*@contract guarantee "range" 0 <= y and y <= 9; *)
@@ -92,7 +93,9 @@ def test_an_instance_is_proved_and_named_with_its_static_values(write):
 def test_a_hard_property_does_not_hold_up_the_refinement_of_an_easy_one():
     text = CLAMP.format('check "easy" y <= 5; check "hard" count() <> 1000000000;')
     text += " node count() returns (k: int); let k = 0 -> pre k + 1; tel"
-    assert verdicts(node(text, "n", compositional=True), "easy", "hard", timeout=4, engines=["kind"])["easy"] == "valid"
+    main = node(text, "n", compositional=True)
+    results = prove_until(decided("easy"), main, "easy", "hard", timeout=4, engines=["kind"])
+    assert (results["easy"].verdict, results["hard"].verdict) == ("valid", "unknown")
 
 
 def test_a_pure_function_stays_one_and_closes_no_cycle(monkeypatch):

@@ -10,15 +10,29 @@ import pytest
 
 import lustre_py
 from lustre_py.verify.smt.solver import command
+from tests.patience import decided, prove_until, searched, verdicts_of
 from tests.support import compiled, lsim, node
 
 IMPORTS = "".join(f"function imported {name}(x: real) returns (y: real);\n" for name in ("sin", "sqrt", "f"))
 UNIT = "0.0 <= x and x <= 1.0 and 0.0 <= y and y <= 1.0"
 
 
-def result_of(claim, assumption="true", **options):
-    text = f'{IMPORTS}node m(x, y: real; i: int) returns (); let assert {assumption}; check "p" {claim}; tel'
-    return node(text).prove(numbers="c", **{"timeout": 30} | options)["p"]
+def stating(claim, assumption="true", more=""):
+    return node(
+        f'{IMPORTS}node m(x, y: real; i: int) returns (); let assert {assumption}; check "p" {claim};{more} tel'
+    )
+
+
+def result_of(claim, assumption="true"):
+    return stating(claim, assumption).prove(numbers="c", timeout=600)["p"]
+
+
+def beside_a_failure(claim, assumption, failing):
+    """The verdict of a claim that may never be settled, given the time in which a like one is falsified."""
+    main = stating(claim, assumption, f'check "control" {failing};')
+    results = prove_until(decided("control"), main, numbers="c", timeout=1)
+    assert results["control"].verdict == "falsified"
+    return results["p"].verdict
 
 
 @pytest.mark.parametrize(
@@ -39,7 +53,8 @@ def result_of(claim, assumption="true", **options):
     ],
 )
 def test_what_holds_of_doubles(claim, assumption):
-    result = result_of(claim, assumption)
+    main = stating(claim, assumption)
+    result = prove_until(lambda found: found["p"].vacuity_depth is None, main, numbers="c", timeout=600)["p"]
     assert (result.verdict, result.vacuous, result.vacuity_depth) == ("valid", False, None)
 
 
@@ -67,13 +82,15 @@ def test_calls_on_zeros_of_either_sign_are_kept_apart():
     imports = "function imported abs(x: real) returns (y: real);\n"
     imports += "".join(f"function imported {name}(x, y: real) returns (z: real);\n" for name in ("atan2", "fmin"))
 
-    def verdict(left, right):
-        text = f"{imports}node m(x, y: real) returns (); let check atan2({left}, -1.0) = atan2({right}, -1.0); tel"
-        return node(text).prove(numbers="c", timeout=2).verdict
-
-    assert verdict("abs(x)", "if x < 0.0 then -x else x") == "falsified"
-    assert verdict("abs(x)", "abs(x)") == "valid"
-    assert verdict("fmin(x, y)", "if y < x or x <> x then y else x") != "valid"
+    pairs = {
+        "negated": ("abs(x)", "if x < 0.0 then -x else x"),
+        "same": ("abs(x)", "abs(x)"),
+        "least": ("fmin(x, y)", "if y < x or x <> x then y else x"),
+    }
+    checks = "".join(f'check "{name}" atan2({a}, -1.0) = atan2({b}, -1.0);' for name, (a, b) in pairs.items())
+    main = node(f"{imports}node m(x, y: real) returns (); let {checks} tel")
+    found = verdicts_of(prove_until(decided("negated", "same"), main, numbers="c", timeout=3))
+    assert (found["negated"], found["same"]) == ("falsified", "valid") and found["least"] != "valid"
 
 
 def test_a_name_bound_to_other_code_is_not_the_maths_library(tmp_path):
@@ -81,13 +98,13 @@ def test_a_name_bound_to_other_code_is_not_the_maths_library(tmp_path):
         f"{IMPORTS}node m(x, y: real) returns (); let assert {UNIT};\n"
         'check "bound" sin(x) <= 1.0; check "library" sqrt(x) <= 1.0; check "both" sqrt(x) < 0.5 or sin(x) < 2.0; tel'
     )
-    results = lustre_py.load(file, externs={"sin": lambda x: 5.0}).node().prove(numbers="c", timeout=4)
+    results = lustre_py.load(file, externs={"sin": lambda x: 5.0}).node().prove(numbers="c", timeout=600)
     assert [result.verdict for result in results.values()] == ["falsified", "valid", "falsified"]
 
 
 def test_a_trace_of_the_abstraction_alone_is_no_counterexample():
-    assert result_of("sin(x) < 0.9", UNIT, timeout=0.5).verdict == "unknown"
-    assert result_of("x = y => f(x) = f(y)", "x >= 1.0", timeout=0.5).verdict != "falsified"
+    assert beside_a_failure("sin(x) < 0.9", UNIT, "sin(x) < 0.8") == "unknown"
+    assert beside_a_failure("x = y => f(x) = f(y)", "x >= 1.0", "f(x) = f(y)") != "falsified"
     found = result_of("sin(x) < 0.5", UNIT).counterexample
     assert math.sin(found["x"][0]) >= 0.5
 
@@ -95,7 +112,7 @@ def test_a_trace_of_the_abstraction_alone_is_no_counterexample():
 @pytest.mark.parametrize(("claim", "engine"), [("x + y >= x", "kind"), ("x < y => x + 5.0e-324 <= y", "fp-kind")])
 def test_certificates_check(claim, engine):
     text = f'node m(x, y: real) returns (); let assert {UNIT}; check "p" {claim}; tel'
-    results = node(text).prove(numbers="c", certificate=True, engines=["kind"])
+    results = node(text).prove(numbers="c", certificate=True, engines=["kind"], timeout=600)
     answers = subprocess.run(command("z3"), input=results.certificate, capture_output=True, text=True).stdout.split()
     assert (results["p"].engine, set(answers)) == (engine, {"unsat"})
 
@@ -113,7 +130,7 @@ def test_a_run_ends_where_the_c_overflows():
 
 def test_a_guessed_range_counts_only_if_it_is_kept():
     text = 'node m() returns (y: real); let y = 1.0 -> pre y * 1.5; check "p" y * 1.0e-9 * 1.0e-9 < 1.0; tel'
-    assert node(text).prove(numbers="c", engines=["kind"], timeout=2).verdict != "valid"
+    assert prove_until(searched(8), node(text), numbers="c", engines=["kind"], timeout=2).verdict != "valid"
     assert lustre_py.load("thermostat.lus").node().prove(numbers="c", faults=True).verdict == "valid"
 
 

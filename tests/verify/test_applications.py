@@ -14,6 +14,7 @@ from lustre_py.source import Source, Span
 from lustre_py.traces.readers import open_sheet
 from lustre_py.verify.problem import pose
 from lustre_py.verify.replay import require_functions
+from tests.patience import decided, prove_until
 from tests.support import texts
 
 SPAN = Span(Source("built", " "), 0, 1)
@@ -52,12 +53,14 @@ class Model:
     def same_when_inputs_are(self, a, b):
         return self.node(self.build.implies(self.equal(self.x, self.y), self.equal(a, b)))
 
-    def node(self, holds):
+    def node(self, holds, control=None):
         true = self.build.true
         inputs = [
             Flow(Signal(n, ScalarType(INT), Role.INPUT), ref, true, SPAN) for n, ref in zip("xy", (self.x, self.y))
         ]
         claims = [Claim("p", holds, true, SPAN)]
+        if control is not None:
+            claims.append(Claim("control", control, true, SPAN))
         step = StepFunction(
             "n", SPAN, self.build.circuit([]), inputs, inputs, self.unknowns, claims, [], [], [], [], []
         )
@@ -94,7 +97,10 @@ def test_no_engine_refutes_with_results_that_no_function_gives(engine):
     model = Model()
     result = model.tied(0, model.x)
     unchanged = model.build.implies(model.equal(model.x, model.pre(model.x)), model.equal(result, model.pre(result)))
-    found = model.node(model.build.or_(model.first, unchanged)).prove(engines=[engine], timeout=1.5)["p"].verdict
+    main = model.node(model.build.or_(model.first, unchanged), control=model.first)
+    # pdr may search for ever, so it gets the time in which it refutes the control. The others end by themselves.
+    awaited = decided("control") if engine == "pdr" else lambda results: not results.timed_out
+    found = prove_until(awaited, main, engines=[engine], timeout=1.5)["p"].verdict
     assert found == "valid" if engine == "kind" else found != "falsified"
 
 
@@ -103,7 +109,7 @@ def test_no_engine_proves_that_a_function_is_constant(engine):
     model = Model()
     result = model.tied(0, model.x)
     main = model.node(model.build.or_(model.first, model.equal(result, model.pre(result))))
-    found = main.prove(engines=[engine], timeout=10)["p"].verdict
+    found = prove_until(lambda results: not results.timed_out, main, engines=[engine], timeout=10)["p"].verdict
     assert found != "valid" if engine == "invariants" else found == "falsified"
 
 

@@ -6,6 +6,7 @@ from lustre_py.verify.portfolio import director
 from lustre_py.verify.preprocess.simplify import simplified
 from lustre_py.verify.problem import pose
 from lustre_py.verify.workers import ProcessGroup
+from tests.patience import decided, patiently, prove_until, verdicts_of
 from tests.support import node, texts, verdicts
 from tests.verify import loops
 
@@ -50,14 +51,20 @@ def test_bounds_that_no_run_comes_near(program):
 
 
 def test_the_least_bound_is_not_undercut():
-    assert verdicts(LEAK.format("1999.0"), engines=["bounds"], timeout=1) == {"p": "unknown"}
+    main = node(LEAK.format('1999.0; check "least" far <= 2000.0'))
+    results = prove_until(decided("least"), main, engines=["bounds"], solver="z3", timeout=1.5)
+    assert verdicts_of(results) == {"p": "unknown", "least": "valid"}
 
 
 @pytest.mark.parametrize("engine", loops.ENGINES)
 def test_each_engine_agrees_with_exhaustive_search_on_simplified_loops(engine):
-    found = [loops.check(seed, engine, 1.5) for seed in range(2 if engine == "simulate" else 5)]
-    assert any(false == "falsified" for _, false in found)
-    assert engine == "simulate" or any(true == "valid" for true, _ in found)
+    def both_verdicts_came(found):
+        proved = engine == "simulate" or any(true == "valid" for true, _ in found)
+        return proved and any(false == "falsified" for _, false in found)
+
+    seeds = range(2 if engine == "simulate" else 5)
+    found = patiently(lambda _: [loops.check(seed, engine, 1.5) for seed in seeds], both_verdicts_came)
+    assert set(found) <= {(true, false) for true in ("valid", "unknown") for false in ("falsified", "unknown")}
 
 
 def test_wires_twins_and_laws_are_removed():
@@ -103,8 +110,8 @@ def test_a_hard_property_does_not_hold_up_the_others():
       check "late" k < 5;
       check "easy" k >= 0;
     tel"""
-    found = verdicts(text, engines=["kind"], solver="z3", timeout=8)
-    assert found == {"hard": "unknown", "late": "falsified", "easy": "valid"}
+    results = prove_until(decided("late", "easy"), node(text), engines=["kind"], solver="z3", timeout=8)
+    assert verdicts_of(results) == {"hard": "unknown", "late": "falsified", "easy": "valid"}
 
 
 def test_random_search_opens_a_combination_lock():

@@ -5,6 +5,7 @@ import pytest
 import lustre_py
 from benchmarks.cores import faults_of
 from lustre_py.cli.showing.verdicts import as_record
+from tests.patience import prove_until
 from tests.support import ROOT, node
 
 
@@ -86,10 +87,10 @@ def test_a_core_that_needs_lemmas_passes_the_rewriting_check_and_wrong_ones_do_n
     text = main("a = 0 -> pre a + 2;\nb = 0 -> pre b + x;\ny = 0 -> pre y + pre a;\nassert x > 0;\ncheck y >= 0;")
     record = as_record("", *node(text).prove(core=True, solver="z3").values())
     assert [element["line"] for element in record["core"]] == [3, 5]
-    assert faults_of(text, record, 10) == ([], 0)
-    assert faults_of(text, record | {"core": record["core"][:1]}, 10)[0] == ["not sufficient"]
+    assert faults_of(text, record, 600) == ([], 0)
+    assert faults_of(text, record | {"core": record["core"][:1]}, 600)[0] == ["not sufficient"]
     padded = [*record["core"], {"line": 6, "text": "assert x > 0"}]
-    assert faults_of(text, record | {"core": padded}, 10)[0] == ["line 6 is not needed"]
+    assert faults_of(text, record | {"core": padded}, 600)[0] == ["line 6 is not needed"]
 
 
 def test_without_time_a_core_is_sufficient_and_not_called_minimal(monkeypatch):
@@ -105,7 +106,7 @@ def test_without_time_a_core_is_sufficient_and_not_called_minimal(monkeypatch):
 def test_a_call_under_a_quantifier_keeps_its_equations():
     before = "function f(i: int) returns (o: int); let o = 1; tel"
     text = main("a = 0; b = 0; y = 0; ok = exists (i: int) f(i) = i; check ok;", "a, b: int; ok: bool", before)
-    (result,) = node(text).prove(core=True, timeout=5).values()
+    (result,) = prove_until(lambda found: len(found["ok"].core or ()) == 2, node(text), core=True, timeout=5).values()
     assert ([e.text for e in result.core], result.core_minimal) == (["o = 1", "ok = exists (i: int) f(i) = i"], False)
 
 

@@ -8,6 +8,7 @@ from lustre_py.verify.portfolio.messages import Knowledge, Link, Task
 from lustre_py.verify.problem import pose
 from lustre_py.verify.smt.solver import SolverFailure, command
 from lustre_py.verify.smt.terms import Held, apply, constant
+from tests.patience import decided, prove_until, verdicts_of
 from tests.support import node, texts, verdicts
 
 WRAPS = 'node n(c: bool) returns (k: int); let k = 0 -> if c then (pre k + 1) mod 6 else pre k; check "p" {}; tel'
@@ -46,7 +47,9 @@ def test_every_engine_refutes(engine):
 
 @pytest.mark.parametrize("engine", ["bmc", "simulate"])
 def test_searches_never_say_valid(engine):
-    assert verdicts(WRAPS.format("k < 6"), engines=[engine], timeout=2) == {"p": "unknown"}
+    main = node(WRAPS.format('k < 6; check "control" k < 5'))
+    results = prove_until(decided("control"), main, engines=[engine], timeout=2)
+    assert verdicts_of(results) == {"p": "unknown", "control": "falsified"}
 
 
 @pytest.mark.parametrize("program", [TOKENS, PARITY, BY_MODE], ids=["inequality", "congruence", "mode"])
@@ -57,7 +60,8 @@ def test_invariants_are_learnt(program):
 def test_what_simulation_never_sees_is_not_taken_for_an_invariant():
     text = """node n(x, y: int) returns (open: bool);
     let open = (3 * x + y = 1234577 and x - y = 998871) or (false -> pre open); check "p" true -> not pre open; tel"""
-    assert verdicts(text, engines=["invariants"]) == {"p": "unknown"}
+    results = prove_until(lambda found: not found.timed_out, node(text), engines=["invariants"])
+    assert verdicts_of(results) == {"p": "unknown"}
     assert verdicts(text) == {"p": "falsified"}
 
 

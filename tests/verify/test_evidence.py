@@ -4,6 +4,7 @@ from xml.etree import ElementTree
 import pytest
 
 from lustre_py.verify.smt.solver import command
+from tests.patience import patiently, prove_until
 from tests.support import lsim, node, verdicts
 from tests.verify.test_engines_alone import PARITY, TOKENS, WRAPS
 
@@ -33,14 +34,17 @@ def test_explained_invariants_are_lustre_and_carry_the_proof():
     invariants = node(TOKENS).prove(explain=True, engines=["invariants"])["p"].invariants
     assert any(all(name in text for name in ("idle", "busy", "done")) for text in invariants)
     helped = TOKENS.replace("check", "".join(f"check {text}; " for text in invariants) + "check")
-    assert set(verdicts(helped, engines=["kind"], timeout=20).values()) == {"valid"}
+    assert set(verdicts(helped, engines=["kind"]).values()) == {"valid"}
 
 
 def test_unknown_tells_its_depth_and_where_induction_fails(write, tmp_path):
     model = write("n.lus", PARITY.replace("tel", 'check "<&>" k <> 4; tel'))
-    done = lsim("prove", model, "--engine", "kind", "--timeout", 2, "--junit", tmp_path / "j.xml", code=40)
+    arguments = "prove", model, "--engine", "kind", "--junit", tmp_path / "j.xml"
+    done = patiently(
+        lambda slowdown: lsim(*arguments, "--timeout", 2 * slowdown, code=(30, 40)),
+        lambda done: done.returncode == 40 and "pre k" in done.stdout,
+    )
     assert "holds in the first" in done.stdout
-    assert "pre k" in done.stdout
     cases = ElementTree.parse(tmp_path / "j.xml").findall(".//testcase")
     assert {case.get("name"): case[0].tag for case in cases} == {"p": "error", "<&>": "failure"}
 
@@ -64,7 +68,8 @@ def test_what_an_automaton_remembers_is_shown_by_name():
     tel"""
     result = node(text).prove(explain=True)["p"]
     assert result.verdict == "valid" and not any("..." in invariant for invariant in result.invariants)
-    stuck = node(text).prove(engines=["kind"], timeout=1)["p"].induction_table
+    results = prove_until(lambda found: found["p"].induction_table, node(text), engines=["kind"], timeout=1)
+    stuck = results["p"].induction_table
     assert stuck.columns[(names := [signal.name for signal in stuck.signals]).index("pre gate.next")][-1] == 1
     assert max(map(len, names)) < 50
 

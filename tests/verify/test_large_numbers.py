@@ -3,6 +3,7 @@
 import pytest
 
 from lustre_py.verify.portfolio import director
+from tests.patience import decided, prove_until, searched
 from tests.support import node
 
 GROWING = {
@@ -12,20 +13,24 @@ GROWING = {
 }
 
 
+def gave_up_on_a_trace(results):
+    return searched(20)(results) and any("grows too large" in note.message for note in results.diagnostics)
+
+
 @pytest.mark.parametrize("start", GROWING.values(), ids=GROWING)
 def test_the_other_verdicts_stand(start, monkeypatch):
     monkeypatch.setattr(director, "_LARGE", 0)
     monkeypatch.setattr("lustre_py.limits.PRODUCT_BITS", 5000)
     text = f'{start} k = 0 -> pre k + 1; check "late" k < 20; check "soon" k < 3; check "true" k >= 0; tel'
-    results = node(text).prove(engines=["kind"], solver="z3", timeout=3)
+    results = prove_until(gave_up_on_a_trace, node(text), engines=["kind"], solver="z3", timeout=3)
     assert [results[name].verdict for name in ("late", "soon", "true")] == ["unknown", "falsified", "valid"]
     assert results["late"].depth == 20
-    assert any("grows too large" in note.message for note in results.diagnostics)
 
 
 def test_random_search_passes_over_such_a_trace():
     text = """node n(x: real) returns (k: int; y: real);
-    let y = 1.0 -> 0.3 * pre y * pre y + 0.1; k = 0 -> if x = y then pre k + 1 else 0; check "p" k < 40; tel"""
-    results = node(text).prove(engines=["simulate"], timeout=3)
-    assert results["p"].verdict == "unknown"
+    let y = 1.0 -> 0.3 * pre y * pre y + 0.1; k = 0 -> if x = y then pre k + 1 else 0; check "p" k < 40;
+    check "control" k < 3; tel"""
+    results = prove_until(decided("control"), node(text), engines=["simulate"], timeout=3)
+    assert (results["p"].verdict, results["control"].verdict) == ("unknown", "falsified")
     assert [note.message for note in results.diagnostics] == []

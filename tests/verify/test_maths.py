@@ -12,9 +12,10 @@ import z3
 from lustre_py.sim.externs import _MATHS
 from lustre_py.verify.abstractions.libm.running import with_true_results
 from lustre_py.verify.problem import pose
+from tests.patience import prove_until
 from tests.support import ENVIRONMENT, lsim, node, texts, verdicts
 
-OPTIONS = {"solver": "z3", "timeout": 20}
+OPTIONS = {"solver": "z3", "timeout": 600}
 
 
 def declared(text):
@@ -63,7 +64,7 @@ def test_valid(formula):
 )
 def test_a_counterexample_fails_in_a_run_of_its_inputs_alone(formula):
     main = node(stating(formula), "main")
-    result = main.prove(**OPTIONS)["ok"]
+    result = prove_until(lambda found: found["ok"].shortest or not found["ok"].table, main, **OPTIONS)["ok"]
     assert (result.verdict, result.undefined_values, result.shortest) == ("falsified", [], True)
     inputs = {name: texts(result.trace, name).split() for name in "xy"}
     assert texts(main.run(inputs, exact=True), "ok").endswith("f")
@@ -78,7 +79,8 @@ def test_rounding_alone_falsifies_nothing():
 
 
 def test_a_failure_that_rounding_hides_is_not_reported():
-    assert proved(stating("x = 1.0 / 3.0 => abs(x) <> x"))["ok"].verdict == "unknown"
+    results = proved(stating("x = 1.0 / 3.0 => abs(x) <> x"))
+    assert (results["ok"].verdict, results.timed_out) == ("unknown", False)
 
 
 @pytest.mark.parametrize("formula", ["sqrt(x) >= 0.0", "(if x >= 0.0 then sqrt(x) else -1.0) >= 0.0"])

@@ -5,6 +5,7 @@ import lustre_py
 from lustre_py.flat.step import ClaimKind
 from lustre_py.verify.prove import select
 from lustre_py.verify.replay import replay
+from tests.patience import prove_until, searched
 from tests.support import node, texts, verdicts
 
 COUNT = "node n(c: bool) returns (k: int); let k = 0 -> if c then pre k + 1 else pre k; {} tel"
@@ -17,8 +18,7 @@ def test_each_property_gets_its_own_verdict_and_a_false_one_is_no_lemma():
 
 def test_a_counterexample_is_shortest_and_replays():
     main = node(COUNT.format('check "p" k < 3;'))
-    result = main.prove()["p"]
-    assert result.shortest
+    result = prove_until(lambda found: found["p"].shortest, main)["p"]
     assert texts(result.counterexample, "k") == "0 1 2 3"
     assert texts(main.run(result.counterexample), "k") == "0 1 2 3"
 
@@ -37,7 +37,7 @@ def test_a_proved_property_is_a_lemma_for_the_others():
 
 def test_a_bound_or_a_time_out_is_never_valid():
     text = 'node n() returns (k: int); let k = 0 -> pre k + 1; check "p" k < 1000000000; tel'
-    result = node(text).prove(timeout=1.5, engines=["kind"])["p"]
+    result = prove_until(searched(10), node(text), timeout=1.5, engines=["kind"])["p"]
     assert (result.verdict, result.counterexample) == ("unknown", None)
 
 
@@ -76,10 +76,11 @@ def test_any_boolean_flow_can_be_proved_by_name():
 def test_an_assertion_outside_the_cone_still_counts():
     text = """node n(x: int) returns (); var k: int; let k = 0 -> pre k + 1; assert x > 0;
     assert k < 30; check "p" k < 40; tel"""
-    results = node(text).prove()
+    results = prove_until(lambda found: "no run meets the assertion `" in str(found.diagnostics), node(text))
     assert (results["p"].verdict, results["p"].vacuous) == ("valid", True)
     assert "2:5: warning: the proof is vacuous from step 30 on" in str(results.diagnostics[0])
-    assert not node(text.replace("k < 30", "k >= 0").replace("k < 40", "x >= 0")).prove()["p"].vacuous
+    endless = node(text.replace("k < 30", "k >= 0").replace("k < 40", "x >= 0"))
+    assert not prove_until(lambda found: found["p"].vacuity_depth not in range(31), endless)["p"].vacuous
 
 
 @pytest.mark.parametrize("solver", ["z3", "pysmt"])
@@ -100,7 +101,8 @@ def test_arithmetic_means_the_same_to_each_solver(solver):
 
 def test_a_search_for_a_dead_end_says_how_far_it_looked():
     text = 'node n(x: int) returns (k: int); let k = 0 -> pre k + 1; assert {}; check "p" k >= 0; tel'
-    far, endless = (node(text.format(assertion)).prove()["p"] for assertion in ("k < 5000", "x > 0"))
+    far = prove_until(lambda found: found["p"].vacuity_depth not in (0, 1), node(text.format("k < 5000")))["p"]
+    endless = prove_until(lambda found: found["p"].vacuity_depth is None, node(text.format("x > 0")))["p"]
     assert not far.vacuous and 2 <= far.vacuity_depth <= 1024
     assert far.summary.endswith(f"not vacuous in the first {far.vacuity_depth:,} steps")
     assert (endless.vacuous, endless.vacuity_depth, "vacu" in endless.summary) == (False, None, False)

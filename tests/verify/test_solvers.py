@@ -27,7 +27,7 @@ tel
 
 
 def test_an_irrational_counterexample_costs_no_other_verdict(solver):
-    results = node(ROOTS).prove(solver=solver, engines=["kind"], timeout=30)
+    results = node(ROOTS).prove(solver=solver, engines=["kind"], timeout=600)
     found = {name: result.verdict for name, result in results.items()}
     assert found == {"root": "unknown", "late_root": "unknown", "early": "falsified", "counts": "valid"}
     assert (results["root"].depth, results["late_root"].depth) == (0, 1)
@@ -66,7 +66,7 @@ def test_a_rational_counterexample_is_found_beside_irrational_ones(solver):
 def test_each_solver_gives_an_operator_its_meaning(solver, inputs, claim, only_failure):
     program = f"""node main({inputs}) returns ();
     let check "fails" {claim}; check "only_there" ({claim}) or int(x) = {only_failure}; tel"""
-    results = node(program).prove(solver=solver, engines=["kind"], timeout=30)
+    results = node(program).prove(solver=solver, engines=["kind"], timeout=600)
     assert (results["fails"].verdict, results["only_there"].verdict) == ("falsified", "valid")
     assert results["fails"].table.columns[0] == [only_failure]
 

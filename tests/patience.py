@@ -1,0 +1,52 @@
+"""Time limits that load cannot break: work that ran out too early is done again, on a slower clock.
+
+A test says what progress it needs, such as a depth or the verdict of an easy property. It judges the verdicts itself,
+and only once, so that no wrong answer is ever tried again.
+"""
+
+import threading
+import time
+from contextlib import contextmanager
+from unittest.mock import patch
+
+import pytest
+
+SLOWDOWNS = (1, 4, 16, 64)
+
+
+@contextmanager
+def slower_clock(factor):
+    """To this process, the machine seems `factor` times as fast. That stretches lsim's own fixed limits too."""
+    now, timer, start = time.monotonic, threading.Timer, time.monotonic()
+    with (
+        patch("time.monotonic", lambda: start + (now() - start) / factor),
+        patch("threading.Timer", lambda seconds, *rest: timer(min(seconds * factor, threading.TIMEOUT_MAX), *rest)),
+    ):
+        yield
+
+
+def patiently(attempt, got_far_enough):
+    """`attempt` takes the slowdown, with which to multiply a sleep or the limit of another process."""
+    for factor in SLOWDOWNS:
+        with slower_clock(factor):
+            outcome = attempt(factor)
+        if got_far_enough(outcome):
+            return outcome
+    return pytest.fail(f"{SLOWDOWNS[-1]} times the limit was not enough: {outcome}")
+
+
+def prove_until(got_far_enough, main, *names, **options):
+    return patiently(lambda _: main.prove(*names, **options), got_far_enough)
+
+
+def decided(*names):
+    return lambda results: all(results[name].verdict != "unknown" for name in names or results)
+
+
+def searched(steps):
+    """Each property has a verdict, or was searched so deep that its `unknown` is not for want of time."""
+    return lambda results: all(result.verdict != "unknown" or result.depth >= steps for result in results.values())
+
+
+def verdicts_of(results):
+    return {name: result.verdict for name, result in results.items()}
