@@ -3,9 +3,11 @@
 import math
 import random
 import sys
+from fractions import Fraction
 
 import lustre_py
 from lustre_py.api.proofs.obligations import with_obligations
+from lustre_py.flat.meaning import meaning
 from lustre_py.flat.passes import with_outputs
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.verify.abstractions.floats.bounds import range_of_port
@@ -76,3 +78,33 @@ def admitted_run(model, chance, steps):
         if len(run) == steps:
             break
     return run
+
+
+def true_choices(model, abstraction, values):
+    """The errors that the doubles made."""
+    chosen, ops = {}, model.circuit.ops
+    for ref in {*abstraction.errors, *abstraction.guesses}:
+        op, value, operands = ops[ref], values[ref], [values[arg] for arg in ops[ref].args]
+        if op.kind == "call":
+            parts = (
+                Fraction(value) if math.isfinite(value) else 0,
+                value != value,
+                value == math.inf,
+                value == -math.inf,
+            )
+            chosen |= zip(abstraction.guesses[ref].parts, parts)
+        elif all(isinstance(operand, int) or math.isfinite(operand) for operand in operands):
+            exact = meaning(op.kind, op.sort)(*map(Fraction, operands))
+            if ref in abstraction.guesses:
+                chosen[abstraction.guesses[ref].value] = exact
+            if ref in abstraction.errors and math.isfinite(value):
+                chosen[abstraction.errors[ref]] = Fraction(value) - exact
+    return [chosen.get(ref, 0) for ref in abstraction.terms.choices]
+
+
+def abstract_value(abstraction, values, ref):
+    """What an operation of the model stands at, given the values of the abstraction's operations."""
+    if ref not in abstraction.doubles:
+        return values[abstraction.plain[ref]]
+    value, nan, up, down = (values[part] for part in abstraction.doubles[ref].parts)
+    return math.nan if nan else math.inf if up else -math.inf if down else value

@@ -9,7 +9,6 @@ import pytest
 
 import lustre_py
 from lustre_py.flat.faults.claims import with_faults
-from lustre_py.flat.meaning import meaning
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.kernel import build_kernel
 from lustre_py.sim.scalar import ScalarRun
@@ -24,7 +23,7 @@ from lustre_py.verify.smt.solver import Solver
 from lustre_py.verify.workers import ProcessGroup
 from tests.differential.checks.case import Case
 from tests.differential.programs.features import F
-from tests.doubles.programs import admitted_run, drawn, edgy_node, model_for
+from tests.doubles.programs import abstract_value, admitted_run, drawn, edgy_node, model_for, true_choices
 from tests.support import compiled
 
 NOT_IN_C = (F.UNBOUNDED_QUANTIFIERS, F.IMPORTED_FUNCTIONS, F.IMPORTED_NODES)
@@ -53,28 +52,6 @@ def check_bounds(seed, model):
     return len(steps)
 
 
-def true_choices(model, abstraction, values):
-    """The errors that the doubles made."""
-    chosen, ops = {}, model.circuit.ops
-    for ref in {*abstraction.errors, *abstraction.guesses}:
-        op, value, operands = ops[ref], values[ref], [values[arg] for arg in ops[ref].args]
-        if op.kind == "call":
-            parts = (
-                Fraction(value) if math.isfinite(value) else 0,
-                value != value,
-                value == math.inf,
-                value == -math.inf,
-            )
-            chosen |= zip(abstraction.guesses[ref].parts, parts)
-        elif all(isinstance(operand, int) or math.isfinite(operand) for operand in operands):
-            exact = meaning(op.kind, op.sort)(*map(Fraction, operands))
-            if ref in abstraction.guesses:
-                chosen[abstraction.guesses[ref].value] = exact
-            if ref in abstraction.errors and math.isfinite(value):
-                chosen[abstraction.errors[ref]] = Fraction(value) - exact
-    return [chosen.get(ref, 0) for ref in abstraction.terms.choices]
-
-
 def check_abstraction(seed, model, precision):
     """With the true errors as its choices, it must follow the run on doubles."""
     abstraction = Abstraction(model, Bounds(model), [*model.owed, *model.holds, *model.assumptions], precision)
@@ -85,11 +62,8 @@ def check_abstraction(seed, model, precision):
             exact_row = [Fraction(cell) if isinstance(cell, float) else cell for cell in row]
             interpreter.step(exact_row + true_choices(model, abstraction, values))
             steps += 1
-            for ref, at in abstraction.plain.items():
-                found = interpreter.values[at]
-                if ref in abstraction.doubles:
-                    _, nan, up, down = (interpreter.values[part] for part in abstraction.doubles[ref].parts)
-                    found = math.nan if nan else math.inf if up else -math.inf if down else found
+            for ref in abstraction.plain:
+                found = abstract_value(abstraction, interpreter.values, ref)
                 assert found == values[ref] or (found != found and values[ref] != values[ref]), (seed, ref)
     return steps
 

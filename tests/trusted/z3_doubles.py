@@ -1,0 +1,66 @@
+"""Z3's theory of floating point, as the oracle for what an operation on doubles gives."""
+
+import math
+import struct
+import sys
+from fractions import Fraction
+from functools import cache
+
+import z3
+
+LARGEST, LEAST = sys.float_info.max, 5e-324
+DOUBLE, NEAREST = z3.Float64(), z3.RNE()
+
+
+@cache
+def literal(x):
+    return z3.simplify(z3.fpBVToFP(z3.BitVecVal(int.from_bytes(struct.pack(">d", x)), 64), DOUBLE))
+
+
+OPERATIONS = {
+    "add": lambda a, b: z3.fpAdd(NEAREST, a, b),
+    "sub": lambda a, b: z3.fpSub(NEAREST, a, b),
+    "mul": lambda a, b: z3.fpMul(NEAREST, a, b),
+    "div": lambda a, b: z3.If(z3.fpIsZero(b), literal(0.0), z3.fpDiv(NEAREST, a, b)),  # as in the emitted C
+    "neg": z3.fpNeg,
+    "eq": z3.fpEQ,
+    "lt": z3.fpLT,
+    "le": z3.fpLEQ,
+    "convert": lambda n: z3.fpRealToFP(NEAREST, n, DOUBLE),
+    "sqrt": lambda a: z3.fpSqrt(NEAREST, a),
+    "floor": lambda a: z3.fpRoundToIntegral(z3.RTN(), a),
+    "ceil": lambda a: z3.fpRoundToIntegral(z3.RTP(), a),
+    "trunc": lambda a: z3.fpRoundToIntegral(z3.RTZ(), a),
+    "round": lambda a: z3.fpRoundToIntegral(z3.RNA(), a),
+}
+
+
+@cache
+def evaluate(name, *operands):
+    """A float or a bool. No operation here tells the two zeros apart, so the cache need not."""
+    result = z3.simplify(OPERATIONS[name](*map(z3.RealVal if name == "convert" else literal, operands)))
+    if z3.is_bool(result):
+        return z3.is_true(result)
+    if result.isNaN():
+        return math.nan
+    return struct.unpack(">d", z3.simplify(z3.fpToIEEEBV(result)).as_long().to_bytes(8))[0]
+
+
+def is_member(x, values):
+    """Whether a `Range` allows a value."""
+    if x != x:
+        return values.nan
+    is_on_grid = not isinstance(x, float) or math.isinf(x) or Fraction(x) % Fraction(2) ** values.grain == 0
+    return values.low <= x <= values.high and is_on_grid
+
+
+def both_signs(*sizes):
+    return sorted({float(size) * side + 0.0 for size in sizes for side in (1, -1)})
+
+
+def above(x):
+    return math.nextafter(x, math.inf)
+
+
+def below(x):
+    return math.nextafter(x, -math.inf)
