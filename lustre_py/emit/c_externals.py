@@ -21,6 +21,12 @@ extern void {step}({macro} *, {parameters});
 extern void {plain}({parameters});
 #endif
 """
+_VARIANT = """/* Function {function}. Define this macro as a name, to give it code of its own. */
+#ifndef {own}
+#define {own} {shared}
+#endif
+extern void {own}({parameters});
+"""
 
 
 class Externals:
@@ -45,6 +51,11 @@ class Externals:
         self._shapes: dict[str, list[tuple[str, ...]]] = {}
         for name, shape in dict.fromkeys((call.extern.name, self._shape(call)) for call in self._supplied):
             self._shapes.setdefault(name, []).append(shape)
+        self._variants: dict[str, dict[int, int]] = {}  # by the C name of a function: a number for each, from 1
+        for call in self._supplied:
+            if call.extern.pure:
+                numbers = self._variants.setdefault(self._name("extern", call), {})
+                numbers.setdefault(call.extern.variant, len(numbers) + 1)
 
     def _can_restart(self, call: Op) -> bool:
         return self.circuit.ops[call.args[1]] != Op(Kind.CONST, BOOL, (), False)
@@ -53,6 +64,14 @@ class Externals:
         """Static variants share a function, unless their types differ: then those after the first are numbered."""
         number = self._shapes[call.extern.name].index(self._shape(call)) + 1
         return f"{self.prefix}_{role}_{Identifiers()(call.extern.name)}" + (f"_{number}" if number > 1 else "")
+
+    def _function(self, call: Op) -> str:
+        """What to call. Where static variants have one C name, each goes through a macro that defaults to it."""
+        shared = self._name("extern", call)
+        numbers = self._variants.get(shared, {})
+        if len(numbers) < 2 or not call.extern.pure:
+            return shared
+        return self._name(f"VARIANT{numbers[call.extern.variant]}", call)
 
     def _shape(self, call: Op) -> tuple[str, ...]:
         inputs = [c_type(self.circuit.ops[ref].sort) for ref in call.call_arguments]
@@ -64,6 +83,7 @@ class Externals:
     def function_names(self) -> list[str]:
         names = [maths.__name__ for call in self._calls if (maths := maths_function(self.circuit, call))]
         roles = ("extern", "INSTANCE", "instance_reset", "instance_step")
+        names += map(self._function, self._supplied)
         return names + [self._name(role, call) for call in self._supplied for role in roles]
 
     def declarations(self) -> list[str]:
@@ -71,6 +91,9 @@ class Externals:
         for call in self._supplied:
             plain, parameters = self._name("extern", call), ", ".join(self._shape(call))
             found[plain] = f"extern void {plain}({parameters});\n"
+            if (own := self._function(call)) != plain:
+                function = comment_text(call.extern.name + call.extern.statics)
+                found[own] = _VARIANT.format(function=function, own=own, shared=plain, parameters=parameters)
             if call.extern.site in self._handles:
                 found[plain] = _EITHER_FORM.format(
                     node=comment_text(call.extern.name),
@@ -110,7 +133,7 @@ class Externals:
             results[site] = [local(f"{op.extern.name}_result") for _ in types]
             lines += [f"{type_} {result} = 0;" for type_, result in zip(types, results[site])]
             passed = ", ".join(arguments + [f"&{result}" for result in results[site]])
-            plain = f"if ({ticks}) {self._name('extern', op)}({passed});"
+            plain = f"if ({ticks}) {self._function(op)}({passed});"
             if site in self._handles:
                 handle = f"&state->{self._handles[site]}"
                 lines += [

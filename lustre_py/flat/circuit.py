@@ -162,6 +162,7 @@ class Extern(Struct, frozen=True):
     pure: bool  # equal arguments give equal results
     unknown: int  # stands for the result in proofs and counterexamples
     variant: int = 0  # tells apart the functions that one declaration gives with different static arguments
+    statics: str = ""  # those arguments, as in `<<int, 2>>`
 
 
 class Circuit(Struct, frozen=True):

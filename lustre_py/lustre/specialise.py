@@ -141,12 +141,11 @@ class Specialiser:
         self, declaration: tree.Node, arguments: tuple[Static, ...], inputs: tuple[Known | None, ...], depth: int
     ) -> Signature:
         def check() -> Signature:
-            plain = tuple(types.erased(a) if isinstance(a, types.Type) else a for a in arguments)
-            variant = self.variant(declaration, plain)
+            variant = self.variant(declaration, arguments)
             waits = any(_is_open(argument) for argument in (*arguments, *inputs))
             checker = self._checker(declaration, depth, generic=waits)
             with self.defining(declaration), self._noting_needs(checker, declaration):
-                signature = checker.signature(declaration, arguments, inputs, variant)
+                signature = checker.signature(declaration, arguments, inputs, variant, _spelt_list(arguments))
             self._checkers[signature], self.declaration_of[signature] = checker, declaration
             if arguments or any(inputs):
                 self._arguments[signature] = arguments, inputs
@@ -201,6 +200,11 @@ def _spelt(argument: Static) -> str:
         return texts[0] if len(texts) == 1 else f"[{', '.join(texts)}]"
     if isinstance(argument, Callee):
         return str(getattr(argument.target, "name", argument.target)) + _spelt_list(argument.arguments)
+    if isinstance(argument, types.Constrained):
+        if argument.refinement:
+            return str(argument.refinement.syntax.span.text)
+        low, high = ("*" if end is None else end for end in (argument.low, argument.high))
+        return f"subrange [{low}, {high}] of int"
     return types.describe(argument)
 
 

@@ -43,7 +43,7 @@ def maths_name(circuit: Circuit, call: Op, bound: Container[str] = ()) -> str:
     name, arity = _MATHS.get(own_name, ("", -1))
     sorts = [call.sort, *(circuit.ops[arg].sort for arg in call.call_arguments)]
     fits = sorts == [REAL] * (arity + 1) and call.extern.outputs == 1
-    return name if fits and own_name not in bound and call.extern.name not in bound else ""
+    return name if fits and not any(known in bound for known in _binding_names(call)) else ""
 
 
 def maths_function(circuit: Circuit, call: Op) -> Any:
@@ -53,7 +53,13 @@ def maths_function(circuit: Circuit, call: Op) -> Any:
 
 
 def bound_function(call: Op, bindings: Bindings) -> Callable[..., Any] | None:
-    return bindings.get(call.extern.name) or bindings.get(call.extern.name.rpartition("::")[2])
+    return next((bindings[name] for name in _binding_names(call) if bindings.get(name)), None)
+
+
+def _binding_names(call: Op) -> list[str]:
+    """The most specific first: `f<<2>>` binds one static variant, and `f` all the others."""
+    names = call.extern.name, call.extern.name.rpartition("::")[2]
+    return [name + statics for statics in (call.extern.statics, "") for name in names]
 
 
 class ExternalCalls:

@@ -108,3 +108,13 @@ def test_variants_of_an_external_with_other_types_get_their_own_prototypes():
     node n(i: int; r: real) returns (j: int; s: real); let j = f(i); s = f(r); tel"""
     code = node(text).emit()
     assert "n_extern_f(int64_t, int64_t *);" in code and "n_extern_f_2(double, double *);" in code
+
+
+def test_a_static_variant_of_a_function_can_have_code_of_its_own(tmp_path):
+    text = """function imported f<<const k: int>>(x: int) returns (y: int);
+    node n(x: int) returns (a, b: int); let a = f<<1>>(x); b = f<<2>>(x); tel"""
+    functions = "void n_extern_f(int64_t x, int64_t *y) { *y = x; }\nvoid minus(int64_t x, int64_t *y) { *y = -x; }\n"
+    (tmp_path / "f.c").write_text(f"#include <stdint.h>\n{functions}")
+    assert compiled(node(text), tmp_path, tmp_path / "f.c")("x\n3\n").stdout.split()[1] == "0,3,3"
+    run = compiled(node(text), tmp_path, tmp_path / "f.c", "-Dn_VARIANT2_f=minus")
+    assert run("x\n3\n").stdout.split()[1] == "0,3,-3"

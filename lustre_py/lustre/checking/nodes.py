@@ -8,6 +8,7 @@ from lustre_py.errors import ProgramError
 from lustre_py.flat.step import Role
 from lustre_py.lustre.checking.contracts import ContractChecker
 from lustre_py.lustre.checking.environment import Known, Static
+from lustre_py.lustre.checking.statics import as_expression
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.typed import expressions as typed
 from lustre_py.lustre.typed import statements as stated
@@ -17,7 +18,12 @@ from lustre_py.lustre.typed.statements import Stated, Statement
 
 class NodeChecker(ContractChecker):
     def signature(
-        self, node: tree.Node, arguments: Sequence[Static] | None, known: Sequence[Known | None], variant: int
+        self,
+        node: tree.Node,
+        arguments: Sequence[Static] | None,
+        known: Sequence[Known | None],
+        variant: int,
+        statics: str = "",
     ) -> typed.Signature:
         """`known` has the value of each `const` input that the caller fixes."""
         self.bind_parameters(node.parameters, arguments)
@@ -25,16 +31,13 @@ class NodeChecker(ContractChecker):
         for port, value in zip(node.inputs, known):
             inputs.append(self.declare(port, Role.INPUT))
             if value and value.scalars and types.same(value.type, inputs[-1].type):
-                self.environment.bindings[port], self.unrolled = (
-                    typed.Literal(value.type, port.span, value.scalars),
-                    True,
-                )
+                self.environment.bindings[port], self.unrolled = as_expression(value, port.span), True
         outputs = [self.declare(port, Role.OUTPUT) for port in node.outputs]
         self.declare_clocks(node.inputs + node.outputs, inputs + outputs)
         is_function = node.kind is tree.NodeKind.FUNCTION and not node.unsafe
         name, samplings = self.declarations.name_of(node), dict(self.flows.samplings)
         kind = is_function, node.body is None, variant
-        return typed.Signature(name, inputs, outputs, samplings, *kind, node.span, node.forgets_assumptions)
+        return typed.Signature(name, inputs, outputs, samplings, *kind, node.span, node.forgets_assumptions, statics)
 
     def node(self, node: tree.Node, signature: typed.Signature) -> stated.Node:
         """Follows `signature`. The result is whole only if nothing `failed`."""
@@ -56,7 +59,7 @@ class NodeChecker(ContractChecker):
     def _fixed_inputs(self, node: tree.Node, signature: typed.Signature) -> list[Statement]:
         found: list[Statement] = []
         for written, port in zip(node.inputs, signature.inputs):
-            if isinstance(value := self.environment.bindings[written], typed.Literal):
+            if isinstance(value := self.environment.bindings[written], typed.Literal | typed.ConstantUse):
                 equal = typed.boolean(typed.Operator.EQUAL, [typed.read(port), value], port.span)
                 found.append(stated.Claim(port.span, Stated.FIXED_INPUT, f"{port.name} has its caller's value", equal))
         return found

@@ -32,7 +32,7 @@ class Ports:
         self._free: dict[tuple[Constant, str, str, int], Wire] = {}
         self._names: dict[tuple[Constant, str], str] = {}
         self._taken: dict[str, set[str]] = {}
-        self._occurrences = Counter[tuple[Instance, int]]()
+        self._occurrences = Counter[tuple[Instance, str]]()
         self._functions: dict[Hashable, int] = {}
         self._collections: dict[str, list[Wire]] = {}
         self._chosen: dict[Hashable, Wire] = {}
@@ -95,8 +95,8 @@ class Ports:
         return self._chosen[key]
 
     def _unknown(self, instance: Instance, type_: ScalarType, cause: Cause, span: Span) -> int:
-        self._occurrences[instance, span.start] += 1
-        ordinal = self._occurrences[instance, span.start]
+        key = instance, span.position  # as in its name, which does not tell one file from another
+        self._occurrences[key] = ordinal = self._occurrences[key] + 1
         former = None if instance.former_path == instance.path else f"{instance.former_path}."
         base_type = ScalarType(type_.sort, type_.members)
         self.unknowns.append(Unknown(instance.prefix, ordinal, base_type, cause, span, "", former))
@@ -153,9 +153,8 @@ class Ports:
         leaves, results = _output_types(instance), []
         for position, leaf in enumerate(leaves):
             unknown = self._unknown(instance, leaf, Cause.EXTERN, signature.span)
-            extern = Extern(
-                signature.name, position, len(leaves), number, signature.is_function, unknown, signature.variant
-            )
+            variant = signature.variant, signature.statics
+            extern = Extern(signature.name, position, len(leaves), number, signature.is_function, unknown, *variant)
             results.append(self.netlist.add(CALL, leaf.sort, timing.enable, fresh, *arguments, value=extern))
         return results
 
