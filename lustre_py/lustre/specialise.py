@@ -145,7 +145,8 @@ class Specialiser:
             waits = any(_is_open(argument) for argument in (*arguments, *inputs))
             checker = self._checker(declaration, depth, generic=waits)
             with self.defining(declaration), self._noting_needs(checker, declaration):
-                signature = checker.signature(declaration, arguments, inputs, variant, _spelt_list(arguments))
+                spelt = _spelt_list(arguments) if declaration.body is None else ""
+                signature = checker.signature(declaration, arguments, inputs, variant, spelt)
             self._checkers[signature], self.declaration_of[signature] = checker, declaration
             if arguments or any(inputs):
                 self._arguments[signature] = arguments, inputs

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support import node, texts, verdicts
+from tests.support import expect, node, texts, verdicts
 
 TYPES = """type small = subrange [0, 3] of int;
 type large = subrange [2, 7] of int;
@@ -40,3 +40,57 @@ def test_a_binding_for_one_variant():
     node n(x: int) returns (a, b: int); let a = f<<1>>(x); b = f<<2>>(x); tel"""
     trace = node(text, externs={"f": lambda x: x, "f<<2>>": lambda x: -x}).run({"x": [3]})
     assert (texts(trace, "a"), texts(trace, "b")) == ("3", "-3")
+
+
+CALLEES = """const third = 0.7 - 0.4;
+type pair = { low: real; high: real };
+node fixed(const k: real) returns (y: real); let y = k; tel
+node passed(const k: real) returns (y: real); let y = fixed(k * 3.0) / 3.0; tel
+node counted(const n: int) returns (y: real); let y = real(n); tel
+node tested(const b: bool) returns (y: real); let y = if b then 1.0 else 0.0; tel
+node field(const p: pair) returns (y: real); let y = p.high; tel
+node static<<const k: real>>() returns (y: real); let y = k; tel
+node relayed<<const k: real>>() returns (y: real); let y = static<<k>>(); tel
+node alias = static<<0.7 - 0.4>>;
+node same(x: real) returns (y: real); let y = x; tel
+"""
+
+
+@pytest.mark.parametrize(
+    ("call", "double", "exact"),
+    [
+        ("fixed(0.7 - 0.4)", 0.7 - 0.4, "0.3"),
+        ("fixed(third) - fixed(0.3)", 0.7 - 0.4 - 0.3, "0.0"),
+        ("passed(0.1)", 0.1 * 3.0 / 3.0, "0.1"),
+        ("counted(floor((0.7 - 0.4) * 10.0))", 2.0, "3.0"),
+        ("tested(third = 0.3)", 0.0, "1.0"),
+        ("field(pair { low = 0.0; high = third })", 0.7 - 0.4, "0.3"),
+        ("static<<0.7 - 0.4>>()", 0.7 - 0.4, "0.3"),
+        ("relayed<<third>>()", 0.7 - 0.4, "0.3"),
+        ("alias()", 0.7 - 0.4, "0.3"),
+        ("condact(true, fixed(0.7 - 0.4), 0.0)", 0.7 - 0.4, "0.3"),
+        ("condact<<same, 0.7 - 0.4>>(false, 1.0)", 0.7 - 0.4, "0.3"),
+        ("map<<fixed, 2>>([0.5, third])[1]", 0.7 - 0.4, "0.3"),
+        ("fixed(if third = 0.3 then 1.0 else x)", 5.0, "1.0"),
+        ("fixed(0.0 * (-1.0))", -0.0, "0.0"),
+        ("fixed(1.0e308 * 10.0 / 1.0e308)", float("inf"), "10.0"),
+    ],
+)
+def test_constant_arguments_are_computed_in_the_arithmetic_at_hand(call, double, exact):
+    text = f'{CALLEES}node top(x: real) returns (y: real); let y = {call}; check "p" y = {exact}; tel'
+    expect(text, {"x": "5.0"}, {"y": repr(double)})
+    assert verdicts(text, "p") == {"p": "valid"}
+
+
+def test_a_constant_argument_of_an_imported_contract_is_rounded_too():
+    text = """contract spec(const k: real) returns (y: real); let guarantee "g" y = k; tel
+    node top() returns (y: real); (*@contract import spec(0.7 - 0.4) returns (y); *) let y = 0.3; tel"""
+    assert verdicts(text) == {"spec::g": "valid"}
+    assert verdicts(text, numbers="c")["spec::g"] == "falsified"
+
+
+def test_static_arguments_that_round_alike_give_one_function():
+    text = """function imported f<<const k: real>>(x: int) returns (y: int);
+    node top(x: int) returns ();
+    let check "p" f<<0.7 - 0.4>>(x) = f<<0.7 - 0.4>>(x + 1 - 1) and f<<1.0 / 2.0>>(x) = f<<0.5>>(x + 1 - 1); tel"""
+    assert verdicts(text) == {"p": "valid"}

@@ -120,7 +120,7 @@ class CallChecker(QuantifierChecker):
                 return self.declarations.named_type(meaning, ())
             case tree.Node():
                 return self.declarations.aliased(meaning, ())
-        return self.static(self.value_of(meaning, parameter.name, span), f"static argument `{parameter.name}`")
+        return self.static_argument(self.value_of(meaning, parameter.name, span), f"static argument `{parameter.name}`")
 
     def call(self, written: tree.Call | tree.Activate | tree.Restart) -> Expr:
         modifiers: list[tree.Activate | tree.Restart] = []
@@ -266,7 +266,7 @@ class CallChecker(QuantifierChecker):
             raise ProgramError(message, span, related=[("it is declared here", node.span)])
         actual = [argument.type for argument in arguments]
         statics = self._completed(node, statics, actual, span)
-        known = tuple([self.known(a) if port.constant else None for port, a in zip(node.inputs, arguments)])
+        known = tuple([self.as_argument(a) if port.constant else None for port, a in zip(node.inputs, arguments)])
         if self.depth >= limits.STATIC_RECURSION:
             name, hint = self.declarations.name_of(node), "stop it with `with ... then ... else ...`"
             message = f"the static recursion of `{name}` does not end within {limits.STATIC_RECURSION:,} levels"

@@ -115,7 +115,7 @@ class ContractChecker(StatementChecker):
 
     def _port(self, port: tree.Variable, fixed: Expr | None, prefix: str) -> Variable:
         variable = self.declare(port, prefix=prefix)
-        if fixed and (known := self.known(fixed)):  # later types may take their size from it
+        if fixed and (known := self.as_argument(fixed)):  # later types may take their size from it
             self.environment.bindings[port] = as_expression(known, port.span)
         elif fixed and self.evaluator.is_rigid(fixed):
             variable = self.flows.variables[-1] = self.bind(port, replace(variable, constant=True))

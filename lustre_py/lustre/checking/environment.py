@@ -23,7 +23,8 @@ class Known(Struct, frozen=True):
     """A value that is fixed before the program runs. `scalars` is None while it waits for a static argument."""
 
     type: Type
-    scalars: tuple[Scalar, ...] | None
+    scalars: tuple[Scalar, ...] | None  # with exact reals
+    inexact: Constant | None = None  # computes it, if doubles give another value
 
 
 class OpenNode(Struct, frozen=True):

@@ -102,7 +102,7 @@ class ExpressionChecker(StaticChecker):
             operand = typed.Cast(type_, span, whole)
         operators.require(operand.type, type_, "this value", written.operand.span)
         named = typed.helper(type_, span, constant=steadiness(operand) is typed.Steadiness.RIGID)
-        with self.binding([named] * bool(self.quantified)):
+        with self.binding([named] if self.quantified else []):
             holds = self.constraint(declared, typed.read(named))
         if holds is None:
             return operand
@@ -147,7 +147,7 @@ class ExpressionChecker(StaticChecker):
         assert isinstance(found, Expr)
         found = replace(found, span=span)
         if binder.owner is not self:  # a type carried it here from the node that declares it
-            return as_expression(self.static(found, f"`{name}`, used in a type argument,"), span)
+            return as_expression(self.static_argument(found, f"`{name}`, used in a type argument,"), span)
         return found
 
     def _imported_mode(self, path: ImportedMode, name: str, span: Span) -> Expr:

@@ -13,6 +13,7 @@ from lustre_py.lustre.checking.environment import Environment
 from lustre_py.lustre.checking.expressions import ExpressionChecker
 from lustre_py.lustre.checking.operations import collections
 from lustre_py.lustre.forms import Form, walk
+from lustre_py.lustre.scalar.evaluator import free_variables
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.typed import expressions as typed
 from lustre_py.lustre.typed import types
@@ -174,20 +175,11 @@ class QuantifierChecker(ExpressionChecker):
         return found
 
 
-def _flows_read(predicate: Expr, inner: set[Variable]) -> list[Expr]:
-    """Those that the predicate of a `choose` is a function of, but for `inner`."""
-    parts = list(walk(predicate))
-    for part in parts:
+def _flows_read(predicate: Expr, given: set[Variable]) -> list[Expr]:
+    """Those that the predicate of a `choose` is a function of, but for `given`."""
+    for part in walk(predicate):
         match part:
-            case typed.Quantifier(variables=variables) | typed.Let(variables=variables):
-                inner.update(variables)
-            case typed.Iterate(index=index) | typed.Tabulate(index=index):
-                inner.add(index)
-            case typed.Case(taken=taken):
-                inner.add(taken)
             case typed.Temporal() | typed.Choice() | typed.History() | typed.Call(callee=Signature(is_function=False)):
                 message = "`choose` is a function of the present values, so its predicate must be one too"
                 raise ProgramError(message, part.span, "give this a name of its own, or use `any`")
-    inner.update(part.carried for part in parts if isinstance(part, typed.Iterate) and part.carried)
-    read = dict.fromkeys(part.variable for part in parts if isinstance(part, typed.Read))
-    return [typed.read(variable) for variable in read if variable not in inner]
+    return [typed.read(variable) for variable in free_variables(predicate) if variable not in given]

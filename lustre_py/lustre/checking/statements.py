@@ -284,7 +284,7 @@ class StatementChecker(CallChecker):
             index = meanings.get(selector.position) if isinstance(selector, tree.Index) else None
             if isinstance(index, IndexVariable) and index.hidden_input:
                 given = bindings.get(index.hidden_input)
-                if isinstance(given, typed.Literal):
+                if isinstance(given, typed.Literal | typed.ConstantUse):
                     bindings[index], index = given, None
             if not isinstance(index, IndexVariable):
                 path.append(self.selector(whole, selector, fixed=True))

@@ -28,7 +28,7 @@ from lustre_py.lustre.checking.environment import (
 from lustre_py.lustre.checking.operations import collections, operators, words
 from lustre_py.lustre.names.resolve import Resolution
 from lustre_py.lustre.names.scopes import Missing
-from lustre_py.lustre.scalar.evaluator import constants_under, is_open, steadiness
+from lustre_py.lustre.scalar.evaluator import constants_under, is_closed, is_open, steadiness
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.syntax.tree import StaticKind
 from lustre_py.lustre.typed import expressions as typed
@@ -109,6 +109,17 @@ class StaticChecker(ABC):
         if read & self._enumerable:
             raise NeedsValues(read & self._enumerable)
         return self._open(expression) if is_open(expression) or (self.generic and read) else None
+
+    def as_argument(self, expression: Expr) -> Known | None:
+        """As `known`, for a value that the callee must get in the arithmetic of the run or proof."""
+        found = self.known(expression)
+        if not found or not found.scalars or not (constant := self.evaluator.inexact(expression, found.scalars)):
+            return found
+        assert constant.value
+        return replace(found, inexact=constant) if is_closed(constant.value) else None
+
+    def static_argument(self, expression: Expr, role: str) -> Known:
+        return self.as_argument(expression) or self.static(expression, role)
 
     def _open(self, expression: Expr) -> Known:
         self.waits = True
@@ -352,6 +363,8 @@ class StaticChecker(ABC):
     def argument_for(self, parameter: tree.StaticParameter) -> Static:
         if binder := self.environment.binder_of(parameter):
             found = binder.bindings[parameter]
+            if isinstance(found, typed.ConstantUse):
+                return Known(found.type, self.evaluator.known(found), found.constant)
             if isinstance(found, Expr):
                 return Known(found.type, found.scalars if isinstance(found, typed.Literal) else None)
             assert isinstance(found, Type | Callee)
@@ -369,7 +382,7 @@ class StaticChecker(ABC):
 
     def _static_argument(self, kind: StaticKind, argument: tree.StaticArgument) -> Static:
         if kind is StaticKind.CONSTANT and argument.value:
-            return self.static(self.expression(argument.value), "a static argument")
+            return self.static_argument(self.expression(argument.value), "a static argument")
         if kind is StaticKind.TYPE and argument.type:
             return self.type(argument.type)
         if kind is StaticKind.NODE and isinstance(argument.type, tree.Reference):
@@ -378,6 +391,8 @@ class StaticChecker(ABC):
 
 
 def as_expression(known: Known, span: Span) -> Expr:
+    if known.inexact:
+        return typed.ConstantUse(known.type, span, known.inexact)
     return (
         typed.Parameter(known.type, span) if known.scalars is None else typed.Literal(known.type, span, known.scalars)
     )

@@ -2,11 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
+from contextlib import suppress
+from fractions import Fraction
+from functools import cached_property
+
+from lustre_py.errors import ProgramError
+from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import Ref, Scalar
 from lustre_py.lustre.budget import Budget
-from lustre_py.lustre.forms import Form, walk
+from lustre_py.lustre.forms import Form, rewritten, walk
 from lustre_py.lustre.scalar.expressions import ExpressionWriter
 from lustre_py.lustre.scalar.operators import DIVISIONS
+from lustre_py.lustre.scalar.rounding import RoundingBuilder, nearest_double
 from lustre_py.lustre.scalar.sheet import Sheet
 from lustre_py.lustre.typed import expressions as typed
 from lustre_py.lustre.typed import types
@@ -18,10 +26,11 @@ _VARYING = (typed.Temporal, typed.When, typed.Choice, typed.Activate, typed.Rest
 
 
 class Evaluator(ExpressionWriter):
-    def __init__(self, budget: Budget, truncating: bool, span: Span) -> None:
+    def __init__(self, budget: Budget, truncating: bool, span: Span, builder: type[Builder] = Builder) -> None:
         nobody = typed.Signature("", [], [], {}, False, False, 0, span)
-        super().__init__(Sheet(nobody, Clocks(), budget, exact=True), truncating)
+        super().__init__(Sheet(nobody, Clocks(), budget, builder(keep_nil=True, exact=True)), truncating)
         self.synonyms: dict[Variable, Expr] = {}  # what a `Let` around the expression will bind
+        self._inexact: dict[Hashable, typed.Constant] = {}
 
     def variable(self, variable: Variable) -> list[Ref]:
         return self.value(self.synonyms[variable]) if variable in self.synonyms else super().variable(variable)
@@ -44,6 +53,37 @@ class Evaluator(ExpressionWriter):
         finally:
             self.sheet.values = values
         return None if None in scalars else scalars
+
+    @cached_property
+    def _on_doubles(self) -> Evaluator:
+        return Evaluator(self.sheet.budget, self.truncating, self.node.signature.span, RoundingBuilder)
+
+    def inexact(self, expression: Expr, exact: tuple[Scalar, ...]) -> typed.Constant | None:
+        """A constant that computes a known value, if a run on doubles would not get the literal `exact` from it.
+
+        Expressions that agree in both arithmetics share one constant, so they count as equal static arguments.
+        """
+        parts = self._parts_and_constants(expression)
+        computes = any(isinstance(part, typed.Infix | typed.Prefix | typed.Cast) for part in parts)
+        if not computes or not any(types.has_reals(part.type) for part in parts):
+            return None
+        closed = self._without_synonyms(expression)
+        outcome: Hashable = expression.span
+        with suppress(OverflowError, ProgramError):
+            rounded = self._on_doubles.known(closed)
+            if rounded and not any(isinstance(scalar, Fraction) and not scalar for scalar in rounded):  # it may be -0.0
+                if rounded == tuple(map(nearest_double, exact)):
+                    return None
+                outcome = rounded
+        constant = typed.Constant(closed.span.text, closed.type, closed, Steadiness.RIGID, True, False, closed.span)
+        return self._inexact.setdefault((closed.type, exact, outcome), constant)
+
+    def _without_synonyms(self, expression: Expr) -> Expr:
+        def rule(old: Form, new: Form) -> Form:
+            named = self.synonyms.get(old.variable) if isinstance(old, typed.Read) else None
+            return self._without_synonyms(named) if named else new
+
+        return rewritten(expression, rule)
 
     def offset(self, selector: typed.Selector) -> int | None:
         """Where a field, or the cell at a constant position, starts among the scalars of the whole."""
@@ -115,6 +155,26 @@ def steadiness(expression: Expr) -> Steadiness:
         elif isinstance(part, typed.Call):
             found = max(found, Steadiness.COMPUTED)
     return found
+
+
+def free_variables(expression: Expr) -> list[Variable]:
+    """Those that it reads and does not bind itself."""
+    parts, bound = list(walk(expression)), set[Variable | None]()
+    for part in parts:
+        match part:
+            case typed.Quantifier(variables=variables) | typed.Let(variables=variables):
+                bound.update(variables)
+            case typed.Iterate(index=index, carried=other) | typed.Tabulate(index=index, itself=other):
+                bound.update((index, other))
+            case typed.Case(taken=variable) | typed.Choice(variable=variable):
+                bound.add(variable)
+    read = dict.fromkeys(part.variable for part in parts if isinstance(part, typed.Read))
+    return [variable for variable in read if variable not in bound]
+
+
+def is_closed(expression: Expr) -> bool:
+    """Whether any node can compute it: it has no free variable, no call and no memory."""
+    return steadiness(expression) is Steadiness.RIGID and not free_variables(expression)
 
 
 def constants_under(root: Form) -> set[typed.Constant]:

@@ -23,8 +23,8 @@ _INPUT = Kind.INPUT
 
 
 class Sheet:
-    def __init__(self, signature: Signature, clocks: Clocks, budget: Budget, exact: bool = False) -> None:
-        self.build = Builder(keep_nil=True, exact=exact)
+    def __init__(self, signature: Signature, clocks: Clocks, budget: Budget, build: Builder | None = None) -> None:
+        self.build = build or Builder(keep_nil=True)
         self.node = ScalarNode(signature, self.build.ops, [form.Region(0, None, None, "", signature.span)])
         self.clocks, self.budget = clocks, budget
         self.values: dict[Variable, list[Ref]] = {}

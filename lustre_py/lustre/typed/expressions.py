@@ -71,7 +71,7 @@ class Signature(Struct, frozen=True, eq=False):
     variant: int  # equal for signatures that differ only in the values of `const` inputs
     span: Span
     forgets_assumptions: bool = False  # its guarantees rest on the assumptions of the same step alone
-    statics: str = ""  # its static arguments, as in `<<int, 2>>`
+    statics: str = ""  # of an imported one: its static arguments, as in `<<int, 2>>`
 
 
 class Operator(StrEnum):

@@ -1,0 +1,21 @@
+"""Constant folding in IEEE double arithmetic, to tell when it parts from the exact value."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+
+from lustre_py.flat.builder import Builder
+from lustre_py.flat.circuit import Ref, Scalar
+from lustre_py.flat.sorts import Sort
+
+
+def nearest_double(value: Scalar) -> Scalar:
+    """Rounds a real, and raises `OverflowError` where that gives an infinity."""
+    return Fraction(float(value)) if isinstance(value, Fraction) else value
+
+
+class RoundingBuilder(Builder):
+    """Rounds each literal and each exact result, as IEEE arithmetic does."""
+
+    def const(self, sort: Sort, value: Scalar) -> Ref:
+        return super().const(sort, nearest_double(value))
