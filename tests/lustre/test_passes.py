@@ -55,7 +55,10 @@ def test_each_pass_removes_its_construct(printed, before, after, construct):
 
 def test_a_contract_becomes_obligations_and_then_scalars(printed):
     claims = [line for line in lines(printed["contracts"]) if line.startswith("Obligation")]
-    assert claims == ["Obligation ASSUMED PROPERTY assume x > 0", "Obligation OWED PROPERTY guarantee y > 0"]
+    assert claims == [
+        "Obligation ASSUMED PROPERTY assume x > 0 ASSUMPTION",
+        "Obligation OWED PROPERTY guarantee y > 0 GUARANTEE",
+    ]
     assert "int const 2" in printed["scalarise"]
 
 
