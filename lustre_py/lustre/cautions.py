@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 from lustre_py.errors import Diagnostic
-from lustre_py.lustre.forms import Form, walk
+from lustre_py.lustre.forms import walk
 from lustre_py.lustre.scalar.evaluator import steadiness
 from lustre_py.lustre.scalar.form import Outside, ScalarNode
 from lustre_py.lustre.typed import expressions as typed
@@ -25,32 +25,16 @@ def about_function(node: ScalarNode) -> list[Diagnostic]:
     ]
 
 
-def about_lazy_branches(node: stated.Node, has_memory: HasMemory) -> list[Diagnostic]:
-    branches: list[Form] = []
-    for form in (form for statement in node.contract + node.body for form in walk(statement)):
-        if isinstance(form, typed.If) and form.lazy and form.written:
-            branches += [*(value for _, value, _ in form.arms), form.otherwise]
-        elif isinstance(form, stated.IfBlock) and form.lazy:
-            branches += [*(statement for _, body in form.branches for statement in body), *form.otherwise]
-    message = "this keeps a state, which advances also at the steps where its lazy branch is not taken"
-    hint = "compute it outside the branch, or use `condact` to stop it"
-    return [Diagnostic("warning", message, part.span, hint) for part in _with_memory(branches, has_memory)]
-
-
 def about_constants(body: list[stated.Statement], has_memory: HasMemory) -> list[Diagnostic]:
     claims = [s for s in body if isinstance(s, stated.Claim) and s.stated is stated.Stated.FREE_CONSTANT_TYPE]
     message = "the type of this constant varies with time, so a run ends where its value stops fitting"
     return [
         Diagnostic("warning", message, claim.span, "let its predicate read only constants")
         for claim in claims
-        if steadiness(claim.condition) is typed.Steadiness.VARYING or _with_memory([claim.condition], has_memory)
+        if _varies(claim.condition, has_memory)
     ]
 
 
-def _with_memory(roots: Iterable[Form], has_memory: HasMemory) -> list[typed.Expr]:
-    """The first part of each that has any."""
-    found: list[typed.Expr] = []
-    for root in roots:
-        parts = (part for part in walk(root) if isinstance(part, typed.Temporal | typed.Call))
-        found += [part for part in parts if isinstance(part, typed.Temporal) or has_memory(part.callee)][:1]
-    return found
+def _varies(condition: typed.Expr, has_memory: HasMemory) -> bool:
+    varies = steadiness(condition) is typed.Steadiness.VARYING
+    return varies or any(isinstance(part, typed.Call) and has_memory(part.callee) for part in walk(condition))

@@ -87,8 +87,6 @@ class Compiler:
         self.warnings += cautions.about_constants(checked.node.contract + checked.node.body, self.has_memory)
         if signature.is_function:
             self.warnings += cautions.about_function(scalar)
-        if any(region.guard is not None for region in scalar.regions):
-            self.warnings += cautions.about_lazy_branches(checked.node, self.has_memory)
 
     def has_memory(self, signature: Signature) -> bool:
         return self.summaries[signature].stateful or (signature.is_imported and not signature.is_function)

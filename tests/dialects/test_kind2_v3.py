@@ -200,9 +200,6 @@ MAIN, COUNT = "node m(x: int; c: bool) returns (y: int);", "node g() returns (n:
         (f"const k: subtype {{ v: int | true -> v > pre v }}; {MAIN} let y = k; tel", "varies with time"),
         (f"{COUNT} const k: subtype {{ v: int | v > g() }}; {MAIN} let y = k; tel", "varies with time"),
         (f"{MAIN} const k: subtype {{ v: int | v > x }}; let y = k; tel", "varies with time"),
-        (f"{MAIN} let y = when c then 0 -> pre x else 1; tel", "advances also"),
-        (f"{COUNT} {MAIN} let y = if c and then g() > 0 then 0 else 1; tel", "advances also"),
-        (f"{MAIN} let when c then y = 1; else y = 0 -> pre x; end tel", "advances also"),
     ],
 )
 def test_what_has_no_intended_meaning_gets_a_warning(text, says):

@@ -1,10 +1,10 @@
-"""Puts the switches into the netlist, where each flow is still a wire of its own and nothing is folded across it."""
+"""Adds an activation literal for each statement to the netlist, before anything is folded across a flow."""
 
 from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Collection
-from functools import cache
+from functools import cache, reduce
 
 from msgspec.structs import replace
 
@@ -47,6 +47,18 @@ def switched(pipeline: Pipeline, plan: Plan, names: Collection[str], weak_only: 
     return Switched(replace(step, points=[]), board.switches, board.pinned, named, bool(board.listed), idle)
 
 
+def check_annotations(pipeline: Pipeline, main: Signature) -> None:
+    """Raises `ProgramError` for a wrong `--%IVC` in any node under `main`, whichever file it is in."""
+    pending, compiler = [main], pipeline.compiler
+    seen = {main}
+    for signature in pending:  # grows by callees
+        node = compiler.main(signature) if signature is main else compiler.callee(signature)
+        if not signature.is_imported:
+            listed_flows(pipeline.specialiser.declaration_of[signature], [flow.variable.name for flow in node.flows])
+        pending += [callee for callee in dict.fromkeys(c.written.callee for c in node.calls) if callee not in seen]
+        seen.update(call.written.callee for call in node.calls)
+
+
 class _Switchboard(Inliner):
     """All that it adds comes after the plain netlist, so the two step functions correspond wire by wire."""
 
@@ -58,7 +70,7 @@ class _Switchboard(Inliner):
         self.pinned: set[Element] = set()
         self.listed: dict[Signature, set[str]] = {}
         self._stated_in: dict[int, tuple[Claim, Instance]] = {}  # by identity, as two instances may make equal claims
-        self._called_at: dict[Instance, Span] = {}
+        self._called_at: dict[Instance, list[Span]] = {}  # the statements that make each call
         self._statements: dict[Instance, list[Element]] = {}
         self._leaves_of = cache(lambda variable: types.leaves(variable.type))
 
@@ -69,7 +81,7 @@ class _Switchboard(Inliner):
 
     def _call(self, caller: Instance, number: int, call: Call, paths: tuple[str, str]) -> None:
         super()._call(caller, number, call, paths)
-        self._called_at[self.instances[-1]] = call.written.span
+        self._called_at[self.instances[-1]] = call.statements
 
     def _instance_of(self, claim: Claim) -> Instance:
         return self._stated_in[id(claim)][1]
@@ -104,7 +116,7 @@ class _Switchboard(Inliner):
         self._read_source()
         for instance in self.instances:
             self._free_flows(instance)
-        self._note_calling_equations()
+        self._note_claiming_equations()
         for claim in [] if self.listed else self.assumptions:
             if (element := self.written.get(claim.span)) and element.kind != "equation":
                 self._note(self._instance_of(claim), element)
@@ -115,7 +127,8 @@ class _Switchboard(Inliner):
             exists[instance] = net.true
             if instance in self._called_at and not self.weak_only:
                 caller = self.instances[instance.parent]
-                exists[instance] = net.and_(exists[caller], self._switch_around(caller, self._called_at[instance]))
+                makers = [self._switch_around(caller, span) for span in self._called_at[instance]]
+                exists[instance] = net.and_(exists[caller], reduce(net.or_, makers))
 
         def is_stated(claim: Claim) -> Wire:
             instance = self._instance_of(claim)
@@ -148,7 +161,7 @@ class _Switchboard(Inliner):
                 self.listed |= {} if listed is None else {signature: listed}
 
     def _may_fail(self, claim: tree.Claim) -> bool:
-        return not self.weak_only or claim.span.text.startswith("weakly")
+        return not self.weak_only or claim.weak
 
     def _free_flows(self, instance: Instance) -> None:
         node, net = instance.node, self.netlist
@@ -170,13 +183,14 @@ class _Switchboard(Inliner):
             free = self._unknown(Unknown(instance.prefix, 1, ScalarType(leaf.sort, leaf.members), _FREE, span, label))
             net.cells[instance.base + ref] = net.ite(leaf.sort, switch, instance.base + value, free)
 
-    def _note_calling_equations(self) -> None:
-        """One that defines no flow, as `() = f(x)`, still brings in what its callee assumes and owes."""
+    def _note_claiming_equations(self) -> None:
+        """One that defines no flow, as `() = f(x)` or `_ = any {...}`, can still assume and owe things."""
         equations = sorted((e for e in self.written.values() if e.kind == "equation" and not self.listed), key=_start)
-        for instance, span in self._called_at.items():
-            caller = self.instances[instance.parent]
-            if not caller.timing.under_binder and (element := _around(equations, span)):
-                self._note(caller, element)
+        parts = [(self.instances[i.parent], span) for i, spans in self._called_at.items() for span in spans]
+        parts += [(instance, claim.span) for claim, instance in self._stated_in.values()]
+        for instance, span in parts:
+            if not instance.timing.under_binder and (element := _around(equations, span)):
+                self._note(instance, element)
 
     def _note(self, instance: Instance, element: Element) -> None:
         self._switch(element)

@@ -90,9 +90,9 @@ class QuantifierChecker(ExpressionChecker):
             unbound.update(body.variables)
             body = body.body
         guards: list[tuple[tree.Expr, Form, Environment]] = []
-        while quantifier.universal and isinstance(body, tree.Binary) and body.operator == "=>":
-            guards.append((body.left, variable, self.environment))
-            body = body.right
+        while quantifier.universal and (sides := _operands(body, "=>")):
+            guards.append((sides[0], variable, self.environment))
+            body = sides[1]
         guards += [] if quantifier.universal else [(body, variable, self.environment)]
         while isinstance(declared, types.Constrained) and (refinement := declared.refinement):
             if isinstance(refinement.syntax, tree.RefinementOf):
@@ -100,8 +100,8 @@ class QuantifierChecker(ExpressionChecker):
             declared = declared.base
         while guards:
             guard, subject, environment = guards.pop()
-            if isinstance(guard, tree.Binary) and guard.operator == "and":
-                guards += [(guard.left, subject, environment), (guard.right, subject, environment)]
+            if sides := _operands(guard, "and"):
+                guards += [(side, subject, environment) for side in sides]
             elif isinstance(guard, tree.Binary) and guard.operator in ("<", "<=", ">", ">="):
                 with self.inside(environment):
                     bounds = self._narrowed(guard, subject, unbound | {subject}, bounds)
@@ -173,6 +173,15 @@ class QuantifierChecker(ExpressionChecker):
                 if isinstance(argument, types.Type) and argument != types.erased(argument):
                     found.append(typed.literal(types.INT, self.declarations.variant(choice, (argument,)), part.span))
         return found
+
+
+def _operands(written: tree.Expr, operator: str) -> tuple[tree.Expr, tree.Expr] | None:
+    """Those of `and` or `=>`, eager or lazy."""
+    if isinstance(written, tree.Binary) and written.operator == operator:
+        return written.left, written.right
+    if isinstance(written, tree.If) and written.lazy and isinstance(settled := written.otherwise, tree.Literal):
+        return (written.condition, written.then) if settled.value is (operator == "=>") else None
+    return None
 
 
 def _flows_read(predicate: Expr, given: set[Variable]) -> list[Expr]:

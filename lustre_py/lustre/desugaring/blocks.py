@@ -50,7 +50,8 @@ class _Remover(Rewriter):
         super().__init__(node)
         self.copies: dict[Variable, stated.Copy] = {}
         self._branch: _Branch | None = None
-        self._in_frame = False
+        self._frame_level: list[Statement] | None = None  # in a frame: statements that tick whenever it does
+        self._in_lazy_branch = False  # of that frame
         self._kept: dict[Variable, Variable] = {}  # in a frame: the initial value at first, and then the previous
         self._lasts: dict[Variable, Statement] = {}
 
@@ -150,6 +151,8 @@ class _Remover(Rewriter):
     def _if(self, block: stated.IfBlock) -> list[Statement]:
         found: list[Statement] = []
         tests, branches, remaining = list[Expr](), [], found
+        in_lazy_branch = self._in_lazy_branch
+        self._in_lazy_branch |= block.lazy
         for condition, written in block.branches:
             span = condition.span
             test = self.helper(self.clocks.of(condition), types.BOOL, span)
@@ -166,28 +169,39 @@ class _Remover(Rewriter):
             remaining = later
         branch, body = self._as_branch(block.otherwise)
         remaining += body
-
         branches.append(branch)
-        gap = Gap.PREVIOUS if self._in_frame else Gap.NIL
+        self._in_lazy_branch = in_lazy_branch
+
         for variable in _defined_in(branches):
-            shares = [
-                Share(branch.copies.get(variable), self._kept.get(variable, gap), "", block.span) for branch in branches
-            ]
+            fallback = self._fallback(variable, block.span)
+            shares = [Share(branch.copies.get(variable), fallback, "", block.span) for branch in branches]
             found.append(self._join(variable, tests, shares, block.span))
         return found
 
+    def _fallback(self, variable: Variable, span: Span) -> Variable | Gap:
+        """The value of a variable where a branch of `if` leaves it alone."""
+        if variable in self._kept:
+            return self._kept[variable]
+        if self._frame_level is None:
+            return Gap.NIL
+        if not self._in_lazy_branch:
+            return Gap.PREVIOUS
+        previous = self.helper(self.clocks.of(variable), variable.type, span)  # a delay here would miss steps
+        self._frame_level.append(Join(span, previous, variable, [], [Share(None, Gap.PREVIOUS, "", span)], True))
+        return previous
+
     def _frame(self, frame: stated.Frame) -> list[Statement]:
         """Each variable takes its initial value first, and keeps its value where the body leaves it alone."""
-        span, in_frame = frame.span, self._in_frame
+        span, around = frame.span, (self._frame_level, self._in_lazy_branch)
         initial, found = self._as_branch(frame.initial)
         outer, kept = self._kept, dict[Variable, Variable]()
         for variable, copy in initial.copies.items() if frame.initial_fills_gaps else ():
             kept[variable] = self.helper(self.clocks.of(variable), variable.type, span)
             shares = [Share(None, Gap.PREVIOUS, "", span), Share(copy, Gap.SAME, "", span)]
             found.append(Join(span, kept[variable], variable, [self._after_first(variable, span)], shares, True))
-        self._in_frame, self._kept = True, outer | kept
+        self._frame_level, self._in_lazy_branch, self._kept = found, False, outer | kept
         later, body = self._as_branch(frame.body)
-        self._in_frame, self._kept = in_frame, outer
+        (self._frame_level, self._in_lazy_branch), self._kept = around, outer
         found += body
         for variable in dict.fromkeys([*frame.variables, *_defined_in([initial, later])]):
             conditions, shares = (

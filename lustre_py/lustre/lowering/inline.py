@@ -183,6 +183,8 @@ class Inliner:
         if source is Outside.FUNCTION:
             return ports.chosen(instance, site)
         if source is Outside.CHOICE:
+            if timing.lazy:  # it has no state to stop, and an input's clock can neither be nil nor vary with an index
+                timing = replace(timing, enable=self.netlist.true, names=())
             self._note_open(instance, timing, site.span)
             return ports.given(Signal(name, site.type, Role.CHOICE, timing.names), timing.enable, instance, site)
         self._witnesses.add(instance.base + site.ref)

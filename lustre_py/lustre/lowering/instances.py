@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from lustre_py.flat.circuit import Op, Ref
 from lustre_py.lustre.lowering.netlist import Netlist, Wire
@@ -20,6 +21,12 @@ class Timing(Struct, frozen=True):
     names: tuple[str, ...]
     guard: Wire = 1  # its claims count only where this holds; a netlist's second wire is true
     under_binder: bool = False  # it is written once for infinitely many indices
+    lazy: bool = False  # it is in a lazy branch
+
+    @property
+    def ties_at(self) -> Wire:
+        """Where a function's results are tied. Under a binder `enable` may vary with the index, and a tie may not."""
+        return 1 if self.under_binder else self.enable
 
 
 class Circumstances(Struct, frozen=True):
@@ -54,20 +61,22 @@ class Instance:
     def open(self) -> None:
         """Wire up the regions; each comes after its parent."""
         net = self.netlist
-        self._regions = [Timing(net.true, self.timing.reset, (), self.timing.guard, self.timing.under_binder)]
+        self._regions = [replace(self.timing, enable=net.true, names=())]
         for region in self.node.regions[1:]:
             outer = self._regions[region.parent]
             enable, reset, names = outer.enable, outer.reset, outer.names
             if region.enable:
                 enable = net.and_(enable, self._present_and_true(*region.enable))
                 names += (self.prefix + region.label,)
-                self.conditions[enable] = (f"the condition `{region.label}`", region.span)
+                if not region.lazy:
+                    self.conditions[enable] = (f"the condition `{region.label}`", region.span)
             if region.reset:
                 now = net.and_(outer.enable, self._present_and_true(*region.reset))
                 self.conditions.setdefault(now, ("this reset condition", region.span))
                 reset = net.or_(reset, now)
             guard = outer.guard if region.guard is None else net.and_(outer.guard, self.base + region.guard)
-            self._regions.append(Timing(enable, reset, names, guard, outer.under_binder or region.binds))
+            under_binder, lazy = outer.under_binder or region.binds, outer.lazy or region.lazy
+            self._regions.append(Timing(enable, reset, names, guard, under_binder, lazy))
 
     def enabled(self, region: int) -> Wire:
         """Whether a region is chosen, whatever the clocks."""
@@ -98,7 +107,7 @@ class Instance:
         enable = self.netlist.and_(outer.enable, own.enable)
         if clock is not None:
             self.conditions.setdefault(enable, (f"the clock `{clock.text}`", clock.span))
-        return Timing(enable, outer.reset, own.names + outer.names, outer.guard, outer.under_binder)
+        return Timing(enable, outer.reset, own.names + outer.names, outer.guard, outer.under_binder, outer.lazy)
 
     def callee_paths(self) -> list[tuple[str, str]]:
         """`f` for the only call of `f`, else `f#1`, `f#2`, ... Each comes with the path that release 0.1 gave it.

@@ -86,7 +86,7 @@ class Ports:
             wire = self.nil(instance, site.type, Cause.EXTERN, site.span)
             function = self._functions.setdefault(key, len(self._functions))
             self.ties.append(
-                Tie(function, instance.at(site.place).enable, tuple(instance.wires(list(site.args))), wire)
+                Tie(function, instance.at(site.place).ties_at, tuple(instance.wires(list(site.args))), wire)
             )
             return wire
         if key not in self._chosen:
@@ -110,7 +110,7 @@ class Ports:
 
     def _tie(self, instance: Instance, which: Hashable, result: Wire) -> None:
         function = self._functions.setdefault((instance.node.signature.variant, which), len(self._functions))
-        self.ties.append(Tie(function, instance.timing.enable, tuple(instance.wires(instance.node.inputs)), result))
+        self.ties.append(Tie(function, instance.timing.ties_at, tuple(instance.wires(instance.node.inputs)), result))
 
     def unknown_span(self, wire: Wire) -> Span:
         cell = self.netlist.cells[wire]

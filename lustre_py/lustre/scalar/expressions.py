@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack
 from itertools import product
 from typing import Any, TypeVar
 
@@ -77,6 +78,7 @@ class ExpressionWriter:
     def constant(self, constant: typed.Constant) -> list[Ref]:
         if constant not in self._constants:
             calls, lenient, self._dead_code_possible = len(self.node.calls), self._dead_code_possible, False
+            statement, self.sheet.statement = self.sheet.statement, constant.span
             with self.sheet.at(0, None):
                 if constant.value:
                     refs = self.value(constant.value)
@@ -84,7 +86,7 @@ class ExpressionWriter:
                     refs = self.sheet.inputs(
                         constant, constant.declared, constant.span, self.sheet.here(), "", self.size
                     )
-            self._constants[constant], self._dead_code_possible = refs, lenient
+            self._constants[constant], self._dead_code_possible, self.sheet.statement = refs, lenient, statement
             self.node.constants[constant] = self.node.calls[calls:]
         return self._constants[constant]
 
@@ -152,20 +154,24 @@ class ExpressionWriter:
 
     def _if(self, choice: typed.If) -> list[Ref]:
         sheet, build = self.sheet, self.build
-        outer, lenient, arms, untaken = sheet.branch, self._dead_code_possible, [], build.true
-        for condition, value, rest in choice.arms:
-            tests = self._provided(untaken, condition)
-            self._dead_code_possible |= build.value(tests[0]) is not None
-            otherwise = outer
-            if choice.written:
-                place = sheet.here(choice)
-                then = sheet.point(_BRANCH, "then", tests[0], place, value.span)
-                sheet.branch, otherwise = then, sheet.point(_BRANCH, "else", tests[0], place, rest, taken=False)
-            taken = build.and_(untaken, tests[0]) if choice.lazy else build.true
-            untaken = build.and_(untaken, build.not_(tests[0])) if choice.lazy else build.true
-            arms.append((tests, self._provided(taken, value)))
-            sheet.branch = otherwise
-        result = self._provided(untaken, choice.otherwise)
+        outer, lenient, arms = sheet.branch, self._dead_code_possible, []
+        with ExitStack() as untaken:
+            for condition, value, rest in choice.arms:
+                tests = self.value(condition)
+                self._dead_code_possible |= build.value(tests[0]) is not None
+                otherwise = outer
+                if choice.written:
+                    place = sheet.here(choice)
+                    then = sheet.point(_BRANCH, "then", tests[0], place, value.span)
+                    sheet.branch, otherwise = then, sheet.point(_BRANCH, "else", tests[0], place, rest, taken=False)
+                if choice.lazy and len(tests) == 1:
+                    with self._branch(choice, tests[0], condition, True):
+                        arms.append((tests, self.value(value)))
+                    untaken.enter_context(self._branch(choice, tests[0], condition, False))
+                else:
+                    arms.append((tests, self.value(value)))
+                sheet.branch = otherwise
+            result = self.value(choice.otherwise)
         sheet.branch, self._dead_code_possible = outer, lenient
         if len(result) > 1:
             sheet.budget.spend(len(result) * len(arms), choice.span)
@@ -174,11 +180,11 @@ class ExpressionWriter:
             result = [build.ite(tests[n // share], a, b) for n, (a, b) in enumerate(zip(refs, result))]
         return result
 
-    def _provided(self, guard: Ref, expression: Expr) -> list[Ref]:
-        if guard == self.build.true:
-            return self.value(expression)
-        with self.sheet.provided(guard, expression.span):
-            return self.value(expression)
+    def _branch(self, choice: typed.If, test: Ref, condition: Expr, taken: bool) -> AbstractContextManager[None]:
+        """The user's lazy branches stop their state. The range of a quantifier only guards what its body owes."""
+        if choice.written:
+            return self.sheet.lazily(test, condition, taken)
+        return self.sheet.provided(test if taken else self.build.not_(test), condition.span)
 
     def _temporal(self, temporal: typed.Temporal) -> list[Ref]:
         *early, late = temporal.operands
@@ -265,10 +271,11 @@ class ExpressionWriter:
             first = self._imported_calls.setdefault((callee, place, *arguments), len(self.node.calls))
             twin = first if first < len(self.node.calls) else None
         if twin is not None and callee.is_function:
+            self.node.calls[twin].statements.append(sheet.statement)
             return self.node.calls[twin].results
         sheet.budget.spend(len(arguments) + 1, call.span)
         results = sheet.open_value(call.type, call.span)
-        self.node.calls.append(form.Call(call, arguments, results, place, twin))
+        self.node.calls.append(form.Call(call, arguments, results, place, twin, [sheet.statement]))
         return results
 
     def _let(self, let: typed.Let) -> list[Ref]:

@@ -44,6 +44,7 @@ class Region(Struct, frozen=True):
     span: Span
     guard: Ref | None = None  # its claims count only where this holds
     binds: bool = False  # it is the body of an unbounded quantifier, or of an array of unknown size
+    lazy: bool = False  # it is a lazy branch, so a nil in `enable` spreads and does not stop the run
 
 
 class Outside(Enum):
@@ -79,6 +80,7 @@ class Call(Struct, frozen=True):
     results: list[Ref]
     place: Place
     twin: int | None  # an earlier call of the same imported node on the same arguments
+    statements: list[Span]  # those that make it; equal calls of an imported function are made once
 
 
 class Claim(Struct, frozen=True):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import Kind, Op, Ref
@@ -31,6 +31,7 @@ class Sheet:
         self.copies: dict[Variable, Copy] = {}
         self.region = 0
         self.branch: int | None = None  # the coverage point that the writer is inside
+        self.statement = signature.span  # the one being written
         self._carried: dict[Expr, list[Ref]] = {}  # the latest value of each expression that carries a clock
         self._awaited: dict[tuple[Expr, int], Ref] = {}  # scalars of those that a clock needed first
         self._sub_clocks: dict[tuple[SubClock | None, Ref, str], SubClock] = {}
@@ -98,10 +99,21 @@ class Sheet:
                 self.node.sites.append(form.Site(source, refs[-1], shown, args, place, span, label + suffix, part))
         return refs
 
-    @contextmanager
-    def provided(self, guard: Ref, span: Span, binds: bool = False) -> Iterator[None]:
+    def provided(self, guard: Ref, span: Span, binds: bool = False) -> AbstractContextManager[None]:
         """What is written inside advances as before, but its claims count only where `guard` holds."""
-        self.node.regions.append(form.Region(self.region, None, None, "", span, guard, binds))
+        return self._within(form.Region(self.region, None, None, "", span, guard, binds))
+
+    def lazily(self, test: Ref, condition: Expr, taken: bool) -> AbstractContextManager[None]:
+        """What is written inside ticks only where `condition`, whose scalar is `test`, has the value `taken`."""
+        enable, span = test if taken else self.build.not_(test), condition.span
+        label = span.text if taken else f"not ({span.text})"
+        return self._within(
+            form.Region(self.region, (enable, self.here(condition).clock), None, label, span, lazy=True)
+        )
+
+    @contextmanager
+    def _within(self, region: form.Region) -> Iterator[None]:
+        self.node.regions.append(region)
         outer, self.region = self.region, len(self.node.regions) - 1
         try:
             yield

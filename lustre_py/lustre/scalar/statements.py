@@ -79,6 +79,7 @@ class _NodeWriter:
             sheet.region, sheet.branch = region, branch
 
     def _statement(self, statement: typed.Statement) -> None:
+        self.sheet.statement = statement.span
         match statement:
             case typed.Equation():
                 self._equation(statement, set())
@@ -100,9 +101,7 @@ class _NodeWriter:
             case typed.Cover(span, kind, label, condition, taken, body, lazy):
                 test = self.writer.value(condition)[0]
                 self.sheet.branch = self.sheet.point(kind, label, test, self.sheet.here(condition), span, taken)
-                with (
-                    self.sheet.provided(test if taken else self.sheet.build.not_(test), span) if lazy else nullcontext()
-                ):
+                with self.sheet.lazily(test, condition, taken) if lazy else nullcontext():
                     self._statements(body)
             case _:
                 raise AssertionError(f"no pass removed {type(statement).__name__}")

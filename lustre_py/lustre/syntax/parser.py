@@ -240,11 +240,11 @@ class Parser(StatementGrammar):
     def contract_items(self) -> Sequence[tree.ContractItem]:
         """What one clause of a contract gives."""
         start = self.token.start
-        if self.accept("weakly") and not self.at("assume", "guarantee"):
+        if (weak := bool(self.accept("weakly"))) and not self.at("assume", "guarantee"):
             hint = "only `assume` and `guarantee` can be in a cut set"
             self.warnings.append(Diagnostic("warning", "`weakly` is ignored here", self.since(start), hint))
         if word := self.accept("assume", "guarantee"):
-            return [self.claim(tree.Claimed(word), start)]
+            return [replace(self.claim(tree.Claimed(word), start), weak=weak)]
         if self.accept("const"):
             return self._constant_group()
         if self.accept("var"):

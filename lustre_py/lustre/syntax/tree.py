@@ -52,7 +52,7 @@ class If(Form, frozen=True):
     span: Span
     static: bool = False  # V6's `with`
     parenthesised: bool = False
-    lazy: bool = False  # what a branch owes, it owes only where it is taken
+    lazy: bool = False  # a branch ticks only where it is taken
 
 
 class ItemsKind(StrEnum):
@@ -320,6 +320,7 @@ class Claim(Form, frozen=True):
     earliest: int = 0
     latest: int | None = None
     provided: Expr | None = None
+    weak: bool = False  # marked `weakly`, so it can be in a cut set
 
 
 class LastEquation(Form, frozen=True):

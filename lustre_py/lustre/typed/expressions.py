@@ -164,7 +164,7 @@ class If(Expr, frozen=True):
     arms: list[tuple[Expr, Expr, Span]]  # condition, value, and the span of what follows its `else`
     otherwise: Expr
     written: bool = False  # by the user, so that tests report its coverage
-    lazy: bool = False  # what an arm owes, it owes only where it is taken
+    lazy: bool = False  # an arm owes, and if `written` also ticks, only where it is taken
 
 
 class Temporal(Expr, frozen=True):

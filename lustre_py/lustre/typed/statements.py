@@ -1,4 +1,4 @@
-"""Typed statements and nodes. Each pass of `reducing` removes some, and the last leaves only what `scalar` reads."""
+"""Typed statements and nodes. Each pass of `desugaring` removes some, and the last leaves only what `scalar` reads."""
 
 from __future__ import annotations
 
@@ -89,11 +89,11 @@ class Switch(Statement, frozen=True):
 
 
 class IfBlock(Statement, frozen=True):
-    """Every branch advances at every step."""
+    """Every branch advances at every step, unless the block is lazy."""
 
     branches: list[tuple[Expr, list[Statement]]]
     otherwise: list[Statement]
-    lazy: bool = False  # what a branch owes, it owes only where it is taken
+    lazy: bool = False  # a branch ticks only where it is taken
 
 
 class Frame(Statement, frozen=True):
@@ -209,7 +209,7 @@ class Cover(Statement, frozen=True):
     condition: Expr
     taken: bool = True
     body: list[Statement] = []
-    lazy: bool = False  # the claims in `body` count only there
+    lazy: bool = False  # `body` ticks only there
 
 
 class Duty(Enum):

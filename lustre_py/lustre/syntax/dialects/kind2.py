@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from lustre_py.errors import ProgramError
 from lustre_py.flat.sorts import NATIVE_WORDS
-from lustre_py.lustre.forms import walk
+from lustre_py.lustre.forms import Form, walk
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.syntax.expression_grammar import AND, IMPLIES, JOIN_BITS, MEMBER, OR, PRODUCT, SUM, starts_operand
 from lustre_py.lustre.syntax.lexer import Lexicon, Token
@@ -18,6 +18,13 @@ from lustre_py.lustre.syntax.parser import Parser
 T = TypeVar("T")
 _EAGER = {"and then": "and", "or else": "or", "==>": "=>"}
 _WORDS = ("sint", "uint")
+
+
+def _notices_laziness(part: Form) -> bool:
+    """Whether it has state or a claim. For anything else, the eager operator gives the same."""
+    if isinstance(part, tree.Unary | tree.Binary):
+        return part.operator in ("pre", "current", "->", "fby")
+    return isinstance(part, tree.Call | tree.Ascription | tree.AnyValue | tree.HistoryOf)
 
 
 class Kind2(Parser):
@@ -101,9 +108,8 @@ class Kind2V3(Kind2):
     # Expressions
 
     def joined(self, operator: str, left: tree.Expr, right: tree.Expr, start: int) -> tree.Expr:
-        """Only a call, an ascription or a choice can tell whether it is evaluated."""
         span = self.since(start)
-        if operator in _EAGER and any(isinstance(p, tree.Call | tree.Ascription | tree.AnyValue) for p in walk(right)):
+        if operator in _EAGER and any(map(_notices_laziness, walk(right))):
             settled = tree.Literal(operator != "and then", left.span)
             then, otherwise = (settled, right) if operator == "or else" else (right, settled)
             return tree.If(left, then, otherwise, span, parenthesised=True, lazy=True)

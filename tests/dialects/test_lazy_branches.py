@@ -1,0 +1,80 @@
+"""State and calls in a lazy branch tick only while it is taken."""
+
+import pytest
+
+from tests.support import expect, node, texts, verdicts
+
+COUNT = "node count() returns (n: int); let n = 1 + (0 -> pre n); tel\n"
+V3 = {"dialect": "kind2-v3"}
+INPUTS = {"c": "t f f t f t", "d": "f t f f t f", "x": "1 2 3 4 5 6"}
+
+
+def top(body, before=COUNT):
+    return f"{before}node top(c, d: bool; x: int) returns (y: int); let {body} tel"
+
+
+@pytest.mark.parametrize(
+    ("body", "y"),
+    [
+        ("y = when c then count() else 0;", "1 0 0 2 0 3"),
+        ("y = when c then 0 else count();", "0 1 2 0 3 0"),
+        ("y = when c then (0 -> pre x) else 9;", "0 9 9 1 9 4"),
+        ("y = when c then 0 else when count() = 2 then 7 else count();", "0 1 7 0 2 0"),
+        ("y = when c then 0 else (if d then count() else 9);", "0 1 9 0 3 0"),
+        ("y = if c then count() else 0;", "1 0 0 4 0 6"),
+        ("y = when c then (restart count every d)() else 0;", "1 0 0 2 0 3"),
+        ("y = if c and then count() = 2 then 1 else 0;", "0 0 0 1 0 0"),
+        ("y = if c or else count() = 2 then 1 else 0;", "1 0 1 1 0 1"),
+        ("y = if c ==> count() = 2 then 1 else 0;", "0 1 1 1 1 0"),
+        ("y = if c ==> (0 -> pre x) = 1 then 1 else 0;", "0 1 1 1 1 0"),
+        ("y = if d and then (true -> false) then 1 else 0;", "0 1 0 0 0 0"),
+        ("when c then y = count(); else y = 0 -> pre x; end", "1 0 2 2 3 3"),
+        ("cond | c: y = 0; | count() = 2: y = 7; otherwise: y = 10 * count(); end", "0 10 7 0 20 0"),
+        ("when c then y = 0; else when d then y = count(); else y = 9; end end", "0 1 9 0 2 0"),
+        ("frame (y) let when c then y = x; else if d then y = 0; fi end tel", "1 0 0 4 0 6"),
+        ("frame (y) let when d then y = 0; else if c then y = x; fi end tel", "1 0 0 4 0 6"),
+        ("y = 0 -> when pre c then count() else 9;", "0 nil 9 9 nil 9"),
+        ("y = 0 -> when pre c then (7 -> 8) * 0 + x else 9;", "0 nil 9 9 5 9"),
+    ],
+)
+def test_runs(body, y):
+    expect(top(body), INPUTS, {"y": y}, **V3)
+
+
+def test_proofs_agree():
+    text = top("""y = when c then count() else 0;
+        check "ticks" c => y = sum(if c then 1 else 0); check "steps" c => y = count();""")
+    before = "node sum(k: int) returns (s: int); let s = k + (0 -> pre s); tel\n"
+    assert verdicts(node(before + text, **V3)) == {"ticks": "valid", "steps": "falsified"}
+
+
+def test_a_step_where_a_call_is_skipped_does_not_excuse_its_guarantee():
+    callee = 'node f(k: int) returns (r: int); con assume k > 0; guarantee "g" r = 1 -> r < 0; noc let r = 1; tel\n'
+    text = top("assert x = (0 -> 1); y = when x > 0 then f(x) else 0;", callee)
+    assert verdicts(node(text, **V3), "f.g") == {"f.g": "falsified"}
+
+
+def test_external_code_is_not_called():
+    text = top("y = when x <> 3 then f(x) else 0;", "function imported f(k: int) returns (r: int);\n")
+    main = node(text, externs={"f": lambda k: 6 // (k - 3)}, **V3)
+    assert texts(main.run({"c": [True] * 2, "d": [True] * 2, "x": [3, 5]}), "y") == "0 3"
+
+
+def test_a_nil_condition_stops_no_run():
+    text = top("y = 0 -> when pre c then same(x) else 9;", "function same(k: int) returns (r: int); let r = k; tel\n")
+    expect(text, INPUTS, {"y": "0 2 9 9 5 9", "same.r": "_ 2 _ _ 5 _"}, **V3)
+
+
+def test_a_lazy_guard_still_bounds_a_quantifier():
+    text = """node top(a: int^3) returns (ok: bool);
+    let ok = forall (i: int) 0 <= i and i < 3 ==> (true -> a[i] >= pre a[i]); tel"""
+    expect(text, {"a[0]": "1 2 2", "a[1]": "1 1 0", "a[2]": "0 0 0"}, {"ok": "t t f"}, **V3)
+
+
+@pytest.mark.parametrize("cell", ["f(7)", "g(7)", "g(a[i])", "any { v: int | v > 0 }"])
+def test_a_condition_on_the_index_of_an_array_of_unknown_size(cell):
+    text = f"""function imported g(k: int) returns (r: int); con guarantee r > 0; noc
+    function f(k: int) returns (r: int); let r = choose {{ v: int | v > k }}; tel
+    node top(const n: int; a: int^n) returns (b: int^n);
+    let b[i] = when i > 0 then {cell} else 1; check "p" n > 1 => b[0] > 0 and b[1] > 0; tel"""
+    assert verdicts(node(text, **V3)) == {"p": "valid"}
