@@ -17,9 +17,9 @@ from lustre_py.source import Span
 
 if TYPE_CHECKING:
     from lustre_py.api.coverage import TestReport
-    from lustre_py.api.reactive.on_machine.streaming import MachineStream
-    from lustre_py.api.reactive.on_machine.testing import MachineTester
+    from lustre_py.api.reactive.testing import MachineTester
     from lustre_py.api.testing import Tester
+    from lustre_py.reactive.simulation.streaming import MachineStream
     from lustre_py.sim.cost import Cost
     from lustre_py.sim.externs import Bindings
     from lustre_py.sim.simulator import Simulator

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, TypeVar
 
 from msgspec import Struct
 
-from lustre_py.api.front_end import Root, with_deep_stack
+from lustre_py.api.front_end import Root
 from lustre_py.api.node import Node
 from lustre_py.errors import Diagnostic, ProgramError, RunError, UsageError, did_you_mean
 from lustre_py.flat.step import Cause, Role
 from lustre_py.includes import library_folder, read_source
+from lustre_py.lustre.deep_stack import with_deep_stack
 from lustre_py.lustre.pipeline import checked_program
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.syntax.dialects import Dialect
@@ -106,7 +107,7 @@ class Program:
         truncating = self.options.int_div == "trunc"
 
         def translate(sources: list[Source]) -> Foreign:
-            from lustre_py.api.reactive.included import translated
+            from lustre_py.reactive.calling.included import translated
 
             return translated(sources, truncating)
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from lustre_py.api.front_end import with_deep_stack
 from lustre_py.lsp.checking.checker import Analysis, Checker
 from lustre_py.lsp.files import Basis, Files, canonical, is_reactive
 from lustre_py.lsp.symbols.index import Index
 from lustre_py.lsp.symbols.lustre import lustre_index
+from lustre_py.lustre.deep_stack import with_deep_stack
 from lustre_py.source import Source, Span
 
 

@@ -74,7 +74,7 @@ def _life(session: Session) -> None:
     @session.feature(lsp.SHUTDOWN)
     def shutdown(_: None) -> None:
         session.has_shut_down = True
-        session.desk.close()
+        session.proofs.close()
 
 
 def _is_running(process: int) -> bool:
@@ -88,7 +88,7 @@ def _is_running(process: int) -> bool:
 def _watch(session: Session, editor: int) -> None:
     """Our input ends with the editor, unless another of its children holds the pipe too."""
     if not _is_running(editor):
-        session.desk.close()
+        session.proofs.close()
         os._exit(1)
     asyncio.get_running_loop().call_later(_WATCH_SECONDS, _watch, session, editor)
 
@@ -167,7 +167,7 @@ def _verdicts(session: Session) -> None:
         session.prove(path)
 
     def open_report(*arguments: object) -> str:
-        uri = session.desk.report(session.files, list(arguments))
+        uri = session.proofs.report(session.files, list(arguments))
         if session.supports("window.show_document.support"):
             session.window_show_document(lsp.ShowDocumentParams(uri, external=True))
         else:
@@ -177,5 +177,5 @@ def _verdicts(session: Session) -> None:
     session.command(PROVE)(_answering(prove))
     session.command(OPEN_REPORT)(_answering(open_report))
     session.command(SHOW_VALUES)(
-        _answering(lambda *arguments: session.desk.show_values(session.files, list(arguments)))
+        _answering(lambda *arguments: session.proofs.show_values(session.files, list(arguments)))
     )

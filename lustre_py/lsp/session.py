@@ -21,7 +21,7 @@ from lustre_py.lsp.positions import Lines, View, path_of
 from lustre_py.lsp.project import Project
 from lustre_py.lsp.proving.messages import Request
 from lustre_py.lsp.proving.showing import Verdicts
-from lustre_py.lsp.proving.store import Desk
+from lustre_py.lsp.proving.store import ProofStore
 from lustre_py.lsp.settings import Settings
 
 T = TypeVar("T")
@@ -33,7 +33,7 @@ class Session(LanguageServer):
     def __init__(self) -> None:
         # Whole texts: pygls ends lines at form feeds too, so its copy of a buffer can go wrong under partial changes.
         super().__init__("lsim", __version__, text_document_sync_kind=lsp.TextDocumentSyncKind.Full)
-        self.settings, self.project, self.desk = Settings(), Project(), Desk(self._verdicts_changed)
+        self.settings, self.project, self.proofs = Settings(), Project(), ProofStore(self._verdicts_changed)
         self.files, self.has_shut_down = Files({}), False
         self.versions: dict[str, int] = {}
         self._uris: dict[str, str] = {}
@@ -60,7 +60,7 @@ class Session(LanguageServer):
 
     def shutdown(self) -> None:
         """Waits for no thread: the one that reads the input may never return."""
-        self.desk.close()
+        self.proofs.close()
 
     # Buffers
 
@@ -68,7 +68,7 @@ class Session(LanguageServer):
         path = path_of(uri)
         self._uris[path], self.versions[path] = uri, version
         self.files = Files(self.files.buffers | {path: text})
-        self.desk.current(self.files)
+        self.proofs.current(self.files)
         self._check([*self._users(path), path])
 
     def edited(self, uri: str, version: int, changes: Iterable[lsp.TextDocumentContentChangeEvent]) -> None:
@@ -80,7 +80,7 @@ class Session(LanguageServer):
             else:
                 text = change.text
         stale = [path, *self._users(path)]
-        self.desk.drop(lambda proof: proof.path in stale)
+        self.proofs.drop(lambda proof: proof.path in stale)
         self.opened(uri, version, text)
 
     def saved(self, uri: str) -> None:
@@ -93,7 +93,7 @@ class Session(LanguageServer):
         if self._uris.get(path := path_of(uri)) != uri:
             return
         self.files = Files({other: text for other, text in self.files.buffers.items() if other != path})
-        self.desk.drop(lambda proof: proof.path == path or not self.files.still_have(proof.news.basis))
+        self.proofs.drop(lambda proof: proof.path == path or not self.files.still_have(proof.news.basis))
         self._analyst.submit(self.project.forget, path)
         self.versions.pop(path, None)
         self._waiting.pop(path, None)
@@ -102,7 +102,7 @@ class Session(LanguageServer):
         self._check(self._users(path))
 
     def disk_changed(self) -> None:
-        self.desk.current(self.files)
+        self.proofs.current(self.files)
         self._check(main for main, (analysis, _) in self._checked.items() if not self.files.still_have(analysis.basis))
 
     def _users(self, path: str) -> list[str]:
@@ -180,12 +180,12 @@ class Session(LanguageServer):
 
     def prove(self, path: str) -> None:
         if path in self.files.buffers:
-            self.desk.start(Request(path, self.files.buffers, self.settings.dialect, self.settings.timeout))
+            self.proofs.start(Request(path, self.files.buffers, self.settings.dialect, self.settings.timeout))
 
     def verdicts(self, uri: str) -> Verdicts:
         path = path_of(uri)
         return Verdicts(
-            self.desk.current(self.files) if self._uris.get(path) == uri else [], path, self.view({}, self.files)
+            self.proofs.current(self.files) if self._uris.get(path) == uri else [], path, self.view({}, self.files)
         )
 
     def _verdicts_changed(self, failure: str) -> None:

@@ -18,7 +18,7 @@ from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.traces.cells import BadCell, CellReader, Mark, Uncomputed
 from lustre_py.traces.readers import open_sheet
 from lustre_py.traces.reading.headers import find_columns, is_unit
-from lustre_py.traces.reading.notes import COMMENT, UNITS
+from lustre_py.traces.reading.skipped_rows import COMMENT, UNITS
 from lustre_py.traces.sheet import FlowReader, Row, Sheet, cell_at, cells_of, starts_as_comment
 from lustre_py.traces.table import EXACT_MARK, NIL, Table, cell_texts
 from lustre_py.traces.trace import Trace

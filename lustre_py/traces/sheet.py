@@ -16,9 +16,9 @@ from lustre_py.flat.step import ScalarType, Signal
 from lustre_py.traces.cells import BadCell, CellReader
 from lustre_py.traces.reading.decimals import Cells, DecimalMarks
 from lustre_py.traces.reading.headers import TIME, find_columns, find_time, is_unit
-from lustre_py.traces.reading.notes import COMMENT, UNITS, Skipped
-from lustre_py.traces.reading.plain import Block
+from lustre_py.traces.reading.skipped_rows import COMMENT, UNITS, Skipped
 from lustre_py.traces.reading.times import TimeAxis, time_axis
+from lustre_py.traces.reading.vectorised import Block
 from lustre_py.traces.table import Table, is_event
 from lustre_py.traces.trace import Column
 

@@ -2,7 +2,7 @@
 
 import textwrap
 
-from lustre_py.api.front_end import with_deep_stack
+from lustre_py.lustre.deep_stack import with_deep_stack
 from lustre_py.reactive.executable import Executable
 from lustre_py.reactive.pipeline import Checked
 from lustre_py.reactive.runner import Runner

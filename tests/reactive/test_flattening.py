@@ -188,7 +188,7 @@ def test_each_division_is_undefined_in_its_own_way():
 
 
 def test_a_state_too_deep_for_the_stack_is_searched_as_far_as_it_goes(monkeypatch):
-    monkeypatch.setattr("lustre_py.api.front_end._FRAMES", 3000)
+    monkeypatch.setattr("lustre_py.lustre.deep_stack._FRAMES", 3000)
     main = node("""
         joined Nil ys = ys
         joined (Cons x xs) ys = Cons x (joined xs ys)
@@ -292,7 +292,7 @@ def test_auto_lowers_a_long_run_unless_a_shown_flow_needs_the_machine(monkeypatc
     main = node("node main (x : Maybe Int)\n  let v = map (box (withDefault 1)) x\n  output y = scan (box (+)) 0 v")
     expected = main.run(steps=50, engine="machine")
     assert main.run(steps=50, show=["v", "y"])["y"].tolist() == expected["y"].tolist()
-    monkeypatch.setattr("lustre_py.api.reactive.on_machine.streaming.Playing", None)
+    monkeypatch.setattr("lustre_py.reactive.simulation.streaming.TraceRun", None)
     assert main.run(steps=50) == main.run(expected) == expected
 
 

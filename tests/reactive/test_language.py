@@ -5,8 +5,8 @@ import gc
 import pytest
 
 import lustre_py
-from lustre_py.api import front_end
 from lustre_py.errors import ProgramError, RunError
+from lustre_py.lustre import deep_stack
 from lustre_py.reactive.pipeline import Checked
 from lustre_py.source import Source
 from lustre_py.traces.table import NIL
@@ -211,7 +211,7 @@ def test_an_unknown_name_is_cut_short(text):
 
 
 def test_a_port_too_deep_for_the_stack_is_placed(monkeypatch):
-    monkeypatch.setattr(front_end, "_FRAMES", 2_000)
+    monkeypatch.setattr(deep_stack, "_FRAMES", 2_000)
     aliases = "type T0 = Int\n" + "".join(f"type T{n + 1} = (T{n}, Int)\n" for n in range(3_000))
     assert refusal(aliases + "node main (deep : T3000)").span.text == "deep"
 

@@ -5,9 +5,9 @@ import sys
 import pytest
 
 from lustre_py import limits
-from lustre_py.api import front_end
 from lustre_py.errors import LustreError, ProgramError, RunError
 from lustre_py.includes import read_source
+from lustre_py.lustre import deep_stack
 from lustre_py.reactive.machine.base import Stuck
 from tests.reactive.support import checked, run, steps_of
 
@@ -100,7 +100,7 @@ def refusal(text):
 
 @pytest.fixture
 def small_stack(monkeypatch):
-    monkeypatch.setattr(front_end, "_FRAMES", 5_000)
+    monkeypatch.setattr(deep_stack, "_FRAMES", 5_000)
 
 
 @pytest.mark.parametrize("kind", NESTED)

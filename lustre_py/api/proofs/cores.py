@@ -7,10 +7,11 @@ from typing import Protocol
 
 from msgspec.structs import replace
 
-from lustre_py.api.front_end import Root, with_deep_stack
+from lustre_py.api.front_end import Root
 from lustre_py.errors import Diagnostic, UsageError
 from lustre_py.flat.activation import Switched, in_source_order
 from lustre_py.lustre.activation.literals import switched
+from lustre_py.lustre.deep_stack import with_deep_stack
 from lustre_py.lustre.typed.expressions import Signature
 from lustre_py.verify.analyses.cores.cautions import about_antecedents, about_core
 from lustre_py.verify.analyses.cores.cut_sets import cut_sets

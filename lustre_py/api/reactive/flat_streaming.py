@@ -12,11 +12,11 @@ import numpy as np
 from msgspec.structs import replace
 
 from lustre_py.api.node import Node
-from lustre_py.api.reactive.on_machine.streaming import Advance, MachineStream
 from lustre_py.errors import UsageError
 from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.reactive.runner import Locate
+from lustre_py.reactive.simulation.streaming import Advance, MachineStream
 from lustre_py.sim.simulation import Simulation
 from lustre_py.sim.streaming import Stretch
 from lustre_py.traces.trace import Column

@@ -11,21 +11,21 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 from lustre_py.api.lustre_only import lustre_only
 from lustre_py.api.node import DEFAULT_TEST_STEPS, Node, Promise, as_list
-from lustre_py.api.reactive.on_machine.interface import CLAIM_KINDS, Interface
 from lustre_py.errors import UsageError
 from lustre_py.flat.circuit import Kind
 from lustre_py.flat.sorts import INT
 from lustre_py.flat.step import Signal, StepFunction
 from lustre_py.reactive.executable import Executable
 from lustre_py.reactive.flattening.values import NotFlat, OutOfTime
+from lustre_py.reactive.simulation.interface import CLAIM_KINDS, Interface
 from lustre_py.reactive.terms import LineKind
 from lustre_py.source import Span
 
 if TYPE_CHECKING:
     from lustre_py.api.coverage import TestReport
-    from lustre_py.api.reactive.on_machine.streaming import MachineStream
-    from lustre_py.api.reactive.on_machine.testing import MachineTester
+    from lustre_py.api.reactive.testing import MachineTester
     from lustre_py.api.testing import Tester
+    from lustre_py.reactive.simulation.streaming import MachineStream
     from lustre_py.sim.cost import Cost
     from lustre_py.sim.stepper import Stepper
     from lustre_py.traces.sheet import Sheet
@@ -221,7 +221,7 @@ class ReactiveNode(Node):
     def tester(
         self, names: Sequence[str], steps: int, seed: int, engine: str, *shaping: Mapping[str, Any]
     ) -> Tester | MachineTester:
-        from lustre_py.api.reactive.on_machine.testing import MachineTester
+        from lustre_py.api.reactive.testing import MachineTester
         from lustre_py.api.testing import shaping_for
 
         if engine not in _ON_THE_MACHINE:
@@ -229,7 +229,7 @@ class ReactiveNode(Node):
         return MachineTester(self._interface, names, shaping_for(self.input_signals, *shaping), seed, steps)
 
     def stepper(self, *, exact: bool = False, show: Sequence[str] = (), history: bool = True, seed: int = 0) -> Stepper:
-        from lustre_py.api.reactive.on_machine.stepper import MachineStepper
+        from lustre_py.reactive.simulation.stepper import MachineStepper
 
         return MachineStepper(self._interface, as_list(show), exact, history)
 

@@ -6,17 +6,17 @@ from collections.abc import Mapping
 from contextlib import closing
 from typing import Any
 
-from lustre_py.api.front_end import with_deep_stack
 from lustre_py.api.node import Node
 from lustre_py.api.requirements.realizing import contract_of
 from lustre_py.api.solving import SolverOnDemand
 from lustre_py.errors import Diagnostic, RunError
 from lustre_py.flat.sorts import REAL
 from lustre_py.flat.step import Cause, StepFunction
+from lustre_py.lustre.deep_stack import with_deep_stack
 from lustre_py.lustre.pipeline import Pipeline
 from lustre_py.lustre.syntax import tree
 from lustre_py.sim.externs import Bindings
-from lustre_py.sim.random_testing.playing import ContractSimulator
+from lustre_py.sim.random_testing.contract_simulator import ContractSimulator
 from lustre_py.verify.budget import Deadline
 from lustre_py.verify.realizability.controller import controller
 from lustre_py.verify.realizability.decide import decide

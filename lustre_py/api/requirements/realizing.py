@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
-from lustre_py.api.front_end import with_deep_stack
 from lustre_py.errors import Diagnostic, ProgramError, UsageError, did_you_mean
 from lustre_py.lustre import requirements
+from lustre_py.lustre.deep_stack import with_deep_stack
 from lustre_py.lustre.pipeline import Pipeline
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.typed.expressions import Signature

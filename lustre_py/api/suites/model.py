@@ -7,7 +7,7 @@ from functools import partial
 from msgspec.structs import replace
 
 from lustre_py.api.coverage import coverage_points
-from lustre_py.api.front_end import Root, with_deep_stack
+from lustre_py.api.front_end import Root
 from lustre_py.api.suites.suite import Goal
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import CALL, EQ, INPUT, LE, LT, REGISTER, Circuit, Op, Ref, is_unbounded
@@ -16,6 +16,7 @@ from lustre_py.flat.passes import copy_into, influenced, sliced, with_outputs
 from lustre_py.flat.sorts import INT, zero
 from lustre_py.flat.step import Claim, Role, StepFunction
 from lustre_py.flat.widths import plan_checks
+from lustre_py.lustre.deep_stack import with_deep_stack
 from lustre_py.lustre.instrumenting import instrumented
 from lustre_py.lustre.scalar.decisions import MUTANT_INPUT, Mutants
 from lustre_py.sim.externs import Bindings, bound_function

@@ -8,7 +8,7 @@ from bisect import bisect_left
 from collections import defaultdict
 
 from lustre_py.includes import is_shipped
-from lustre_py.lsp.answers.meanings import meaning_of
+from lustre_py.lsp.answers.nameless import meaning_of
 from lustre_py.lsp.answers.question import Question, Refusal
 from lustre_py.lsp.files import Files, Place
 from lustre_py.lsp.program import EditedProgram

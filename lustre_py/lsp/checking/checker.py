@@ -7,12 +7,12 @@ from functools import cache
 
 from msgspec import Struct
 
-from lustre_py.api.front_end import with_deep_stack
 from lustre_py.api.program import Options
 from lustre_py.errors import Diagnostic, LustreError
 from lustre_py.lsp.checking.patched import PatchedSource
-from lustre_py.lsp.checking.pipeline import KeepingPipeline
+from lustre_py.lsp.checking.pipeline import IncrementalPipeline
 from lustre_py.lsp.files import Basis, Files, Place, canonical, is_reactive
+from lustre_py.lustre.deep_stack import with_deep_stack
 from lustre_py.lustre.pipeline import checked_program
 from lustre_py.lustre.syntax.dialects import Dialect
 from lustre_py.lustre.syntax.loader import Foreign, Parsed
@@ -70,7 +70,7 @@ class Checker:
 
     def __init__(self, path: str, dialect: str = "auto") -> None:
         self.path, self.dialect = path, dialect
-        self.pipeline: KeepingPipeline | None = None
+        self.pipeline: IncrementalPipeline | None = None
         self._latest: Analysis | None = None
 
     def analyse(self, files: Files) -> Analysis:
@@ -116,8 +116,8 @@ class Checker:
     def _lustre(self, written: Source) -> list[Diagnostic]:
         source, dialect = PatchedSource(written), Dialect(self.dialect)
 
-        def check(parsed: Parsed, _truncating: bool) -> KeepingPipeline:
-            pipeline = KeepingPipeline(parsed, source, dialect)
+        def check(parsed: Parsed, _truncating: bool) -> IncrementalPipeline:
+            pipeline = IncrementalPipeline(parsed, source, dialect)
             self.pipeline = self.pipeline or pipeline  # if every reading fails, the first stands
             self.pipeline = pipeline.check()
             return pipeline
@@ -129,12 +129,12 @@ class Checker:
         return _warnings(self.pipeline)
 
 
-def _warnings(pipeline: KeepingPipeline) -> list[Diagnostic]:
+def _warnings(pipeline: IncrementalPipeline) -> list[Diagnostic]:
     of_roots = pipeline.warnings_of_roots()
     return pipeline.warnings + of_roots
 
 
 def _translated(sources: list[Source]) -> Foreign:
-    from lustre_py.api.reactive.included import translated
+    from lustre_py.reactive.calling.included import translated
 
     return translated(sources, False)

@@ -24,7 +24,7 @@ class _Finished(Struct, frozen=True):
     revision: int
 
 
-class KeepingCompiler(Compiler):
+class IncrementalCompiler(Compiler):
     def __init__(self, specialiser: Specialiser, rules: Rules) -> None:
         super().__init__(specialiser, rules)
         self.revisions: dict[Signature, int] = {}  # each grows when the node changes, or any under it

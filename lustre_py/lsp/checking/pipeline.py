@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from functools import partial
 
-from lustre_py.api.front_end import Root, with_deep_stack
+from lustre_py.api.front_end import Root
 from lustre_py.errors import Diagnostic
-from lustre_py.lsp.checking.compiler import KeepingCompiler
+from lustre_py.lsp.checking.compiler import IncrementalCompiler
 from lustre_py.lsp.checking.patched import PatchedSource
 from lustre_py.lsp.checking.reparsing import Reparser
 from lustre_py.lsp.checking.screen import Screen
-from lustre_py.lsp.checking.specialiser import KeepingSpecialiser
+from lustre_py.lsp.checking.specialiser import IncrementalSpecialiser
 from lustre_py.lustre.budget import Budget
+from lustre_py.lustre.deep_stack import with_deep_stack
 from lustre_py.lustre.names.outline import Outline
 from lustre_py.lustre.pipeline import Pipeline, specifies
 from lustre_py.lustre.scalar.evaluator import Evaluator
@@ -24,20 +25,20 @@ from lustre_py.source import Source, Span
 _MOST_PATCHES = 1000  # each leaves some garbage, which only a fresh start frees
 
 
-class KeepingPipeline(Pipeline):
+class IncrementalPipeline(Pipeline):
     """Unlike its parent, it checks only when asked to, and can still be questioned if that fails."""
 
-    specialiser: KeepingSpecialiser
-    compiler: KeepingCompiler
+    specialiser: IncrementalSpecialiser
+    compiler: IncrementalCompiler
 
     def __init__(self, parsed: Parsed, source: PatchedSource, dialect: Dialect) -> None:
         self._reparser = Reparser(parsed, source, dialect)
         parsed = self.parsed
         self.budget, self._start, self._patches = Budget(), Span(source, 0, 0), 0
         self.outline = Outline(parsed)
-        self.specialiser = KeepingSpecialiser(self.outline, Evaluator(self.budget, False, self._start), self.budget)
+        self.specialiser = IncrementalSpecialiser(self.outline, Evaluator(self.budget, False, self._start), self.budget)
         rules = Rules(False, any(map(specifies, parsed.declarations)), self.budget)
-        self.compiler = KeepingCompiler(self.specialiser, rules)
+        self.compiler = IncrementalCompiler(self.specialiser, rules)
         self.screen = Screen(self.compiler)
         self._lowered: dict[Signature, tuple[object, list[Diagnostic]]] = {}
 
@@ -45,7 +46,7 @@ class KeepingPipeline(Pipeline):
     def parsed(self) -> Parsed:
         return self._reparser.parsed
 
-    def check(self) -> KeepingPipeline:
+    def check(self) -> IncrementalPipeline:
         self.specialiser.restart()
         self.compiler.restart()
         self._run(self.parsed)

@@ -7,7 +7,7 @@ from contextlib import suppress
 from msgspec import Struct
 
 from lustre_py.graphs import components
-from lustre_py.lsp.checking.compiler import KeepingCompiler
+from lustre_py.lsp.checking.compiler import IncrementalCompiler
 from lustre_py.lustre.lowering.inline import Plan
 from lustre_py.lustre.lowering.screening import Reads, Unclear, screened
 from lustre_py.lustre.scalar.form import ScalarNode
@@ -24,7 +24,7 @@ class _Screened(Struct, frozen=True):
 
 
 class Screen:
-    def __init__(self, compiler: KeepingCompiler) -> None:
+    def __init__(self, compiler: IncrementalCompiler) -> None:
         self._compiler = compiler
         self._kept: dict[tuple[Signature, bool], _Screened] = {}
 

@@ -25,7 +25,7 @@ _Key = tuple[str, Any]
 _USES_ALIAS, _NEEDS_CONSTANTS = "uses alias", "needs constants"
 
 
-class KeepingSpecialiser(Specialiser):
+class IncrementalSpecialiser(Specialiser):
     """Each result remembers what it asked for, so that reusing it marks as used all that making it anew would."""
 
     def __init__(self, outline: Outline, evaluator: Evaluator, budget: Budget) -> None:

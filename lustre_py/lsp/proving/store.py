@@ -16,7 +16,7 @@ from lustre_py.lsp.proving.messages import News, Outcome, Request
 from lustre_py.lsp.proving.proof import Proof
 
 
-class Desk:
+class ProofStore:
     """`changed` is told whenever what there is to show changes, with a failure to report or with nothing."""
 
     def __init__(self, changed: Callable[[str], None]) -> None:

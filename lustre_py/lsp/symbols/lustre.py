@@ -8,7 +8,7 @@ from collections import defaultdict
 from functools import partial
 
 from lustre_py.lsp.checking.checker import Locator
-from lustre_py.lsp.checking.pipeline import KeepingPipeline
+from lustre_py.lsp.checking.pipeline import IncrementalPipeline
 from lustre_py.lsp.files import Place
 from lustre_py.lsp.symbols import lustre_types as spelling
 from lustre_py.lsp.symbols.comments import code_of, one_line
@@ -31,7 +31,7 @@ _KEYWORDS = ["assume", "automaton", "check", "current", "fby", "guarantee", "inc
 _KINDS = {tree.StaticKind.CONSTANT: Kind.CONSTANT, tree.StaticKind.TYPE: Kind.TYPE, tree.StaticKind.NODE: Kind.NODE}
 
 
-def lustre_index(pipeline: KeepingPipeline | None, texts: dict[str, str]) -> Index:
+def lustre_index(pipeline: IncrementalPipeline | None, texts: dict[str, str]) -> Index:
     index = Index(texts)
     index.keywords = _KEYWORDS
     if pipeline:
@@ -40,7 +40,7 @@ def lustre_index(pipeline: KeepingPipeline | None, texts: dict[str, str]) -> Ind
 
 
 class _Indexer:
-    def __init__(self, pipeline: KeepingPipeline, index: Index) -> None:
+    def __init__(self, pipeline: IncrementalPipeline, index: Index) -> None:
         self._pipeline, self._index, self._locate = pipeline, index, Locator(index.texts)
         self._symbols: dict[Form, Symbol] = {}
         # Scopes do not resolve fields, states, qualifiers, or the members that only an expected type gives.

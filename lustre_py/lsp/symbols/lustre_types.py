@@ -5,7 +5,7 @@ from __future__ import annotations
 from contextlib import suppress
 
 from lustre_py.errors import ProgramError
-from lustre_py.lsp.checking.pipeline import KeepingPipeline
+from lustre_py.lsp.checking.pipeline import IncrementalPipeline
 from lustre_py.lsp.symbols.comments import one_line
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.typed import expressions as typed
@@ -56,7 +56,9 @@ def parameter_text(parameter: tree.StaticParameter) -> str:
     return f"{parameter.kind} {parameter.name}"
 
 
-def inferred_constant(pipeline: KeepingPipeline, constant: tree.Constant, owner: tree.Node | None) -> tuple[str, str]:
+def inferred_constant(
+    pipeline: IncrementalPipeline, constant: tree.Constant, owner: tree.Node | None
+) -> tuple[str, str]:
     found: set[str] = set()
     if owner:
         bound = [bindings.get(constant) for _, bindings in pipeline.specialiser.bodies.get(owner, {}).values()]
@@ -67,7 +69,7 @@ def inferred_constant(pipeline: KeepingPipeline, constant: tree.Constant, owner:
     return constant_text(constant, found.pop() if len(found) == 1 else ""), "any, since it is a constant"
 
 
-def inferred_variable(pipeline: KeepingPipeline, variable: tree.Variable, owner: tree.Node) -> tuple[str, str]:
+def inferred_variable(pipeline: IncrementalPipeline, variable: tree.Variable, owner: tree.Node) -> tuple[str, str]:
     if variable.constant:
         return variable_text(variable), "any, since it is a constant"
     clocks = set()

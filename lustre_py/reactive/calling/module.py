@@ -15,7 +15,7 @@ from lustre_py.errors import ProgramError
 from lustre_py.lustre.pipeline import Pipeline, checked_program
 from lustre_py.lustre.syntax import tree as lustre
 from lustre_py.reactive.calculi.calculus import SHARED_PRIMITIVES, Calculus
-from lustre_py.reactive.calling.writing import Enumeration, Writer
+from lustre_py.reactive.calling.as_frp import Enumeration, Writer
 from lustre_py.reactive.names.modules import Module
 from lustre_py.reactive.syntax import tree
 from lustre_py.reactive.syntax.cursor import KEYWORDS

@@ -20,8 +20,8 @@ from lustre_py.flat.meaning import to_float
 from lustre_py.flat.odd_words import container, in_native_words
 from lustre_py.flat.sorts import INT, REAL, Sort
 from lustre_py.flat.widths import Checks, plan_checks
+from lustre_py.sim.engines.buffer_pool import BufferPool
 from lustre_py.sim.engines.interpreter import Interpreter
-from lustre_py.sim.engines.recycling import Recycler
 from lustre_py.sim.engines.vector import VectorEngine
 from lustre_py.sim.externs import Bindings, bound_function
 from lustre_py.traces.trace import Array, storage
@@ -44,7 +44,7 @@ class Runnable:
         self.bits = 8  # the narrowest words that no trace has outgrown yet
         # Constants and inputs need no engine to be passed on.
         self.computed = [ref for ref in circuit.outputs if circuit.ops[ref].kind not in (Kind.CONST, Kind.INPUT)]
-        self.recycler = Recycler()
+        self.buffers = BufferPool()
         self._plans: dict[int, Checks | None] = {}
         self._engines: dict[tuple[str, int, int], VectorEngine] = {}
 
@@ -117,7 +117,7 @@ class Batch:
         runnable, circuit = self.runnable, self.runnable.circuit
         rows = {n: _spread(inputs[n], (steps, self.traces)) for n in runnable.inputs}
         shape = (1 if last_only else steps, self.traces)
-        results = runnable.recycler.arrays(shape, [self._dtype(circuit.ops[ref].sort) for ref in runnable.computed])
+        results = runnable.buffers.arrays(shape, [self._dtype(circuit.ops[ref].sort) for ref in runnable.computed])
         if steps and self.traces:
             self._run(rows, results, steps)
         self.steps_done += steps

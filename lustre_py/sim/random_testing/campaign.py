@@ -18,7 +18,7 @@ from lustre_py.sim.engines.batch import Batch, Runnable
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.externs import Bindings
 from lustre_py.sim.kernel import require_bindings
-from lustre_py.sim.random_testing.driven import Driven
+from lustre_py.sim.random_testing.rejection_sampling import Driven
 from lustre_py.sim.random_testing.stimulus import Shaping
 
 SUSPECTS_KEPT = 8  # per property and range of traces; more than one, because rounding alone may explain some

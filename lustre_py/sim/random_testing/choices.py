@@ -26,8 +26,8 @@ from lustre_py.sim.engines.batch import Batch, Runnable
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.externs import Bindings
 from lustre_py.sim.kernel import AlarmKind, Kernel
-from lustre_py.sim.random_testing.driven import asserted_ranges
 from lustre_py.sim.random_testing.random_inputs import Drawing, RandomInputs
+from lustre_py.sim.random_testing.rejection_sampling import asserted_ranges
 from lustre_py.sim.random_testing.stimulus import Shaping
 from lustre_py.traces.trace import Column
 

@@ -8,7 +8,7 @@ from lustre_py.flat.step import StepFunction
 from lustre_py.sim.engines.batch import Batch, Runnable
 from lustre_py.sim.externs import Bindings
 from lustre_py.sim.kernel import require_bindings
-from lustre_py.sim.random_testing.driven import Driven
+from lustre_py.sim.random_testing.rejection_sampling import Driven
 from lustre_py.sim.random_testing.stimulus import Shaping
 from lustre_py.traces.trace import Array, Column
 

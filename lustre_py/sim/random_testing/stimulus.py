@@ -113,7 +113,7 @@ class Stimulus:
         build = self.build
         flags = [signal.name for signal in signals if signal.type.sort == BOOL]
         rare = CERTAIN // max(len(flags), 3)
-        self._patient = build.op(Kind.LT, self.retries, self.word(2))  # later draws drop the trace's habits
+        self._biased = build.op(Kind.LT, self.retries, self.word(2))  # later draws drop the trace's biases
         turn = build.op(Kind.BITAND, self.retries, self.word(3))
         self._fallback_bias = self.word(CERTAIN // 2)
         for number, bias in ((1, rare), (3, CERTAIN - rare)):
@@ -134,7 +134,7 @@ class Stimulus:
             value = self._held(signal, value)
             if signal.type.sort == BOOL and signal.name not in {*self.shaping.probabilities, *self.shaping.holds}:
                 alone = build.op(Kind.EQ, raised, self.word(flags.index(signal.name)))
-                value = build.ite(build.and_(one_at_a_time, self._patient), alone, value)
+                value = build.ite(build.and_(one_at_a_time, self._biased), alone, value)
             values.append(value)
         return values
 
@@ -143,8 +143,8 @@ class Stimulus:
             return self._chance(self.word(round(self.shaping.probabilities[signal.name] * CERTAIN)))
         even, extreme = CERTAIN // 2, CERTAIN // 64
         biases = [even, even, even, rare, CERTAIN - rare, extreme, CERTAIN - extreme, 0, CERTAIN]
-        habit = self._one_of(WORD, biases if self.shaping.varied else [even])
-        return self._chance(self.build.ite(self._patient, habit, self._fallback_bias))
+        bias = self._one_of(WORD, biases if self.shaping.varied else [even])
+        return self._chance(self.build.ite(self._biased, bias, self._fallback_bias))
 
     def _held(self, signal: Signal, fresh: Ref) -> Ref:
         build, sort = self.build, signal.type.sort
@@ -155,7 +155,7 @@ class Stimulus:
         else:
             return fresh
         previous = build.register(sort, zero(sort))
-        value = build.ite(build.and_(self._chance(keep), self._patient, build.not_(self.first)), previous, fresh)
+        value = build.ite(build.and_(self._chance(keep), self._biased, build.not_(self.first)), previous, fresh)
         self.previous.append((previous, value))
         return value
 
@@ -175,7 +175,7 @@ class Stimulus:
         specials = [self._one_of(sort, pool) for _ in range(_SPECIALS_PER_TRACE)]
         special = build.ite(self._chance(self.word(CERTAIN // 2)), *specials)
         taste = self._one_of(WORD, [CERTAIN // 8, CERTAIN // 2, CERTAIN] if self.shaping.varied else [0])
-        return build.ite(self._chance(build.ite(self._patient, taste, self.word(CERTAIN // 4))), special, value)
+        return build.ite(self._chance(build.ite(self._biased, taste, self.word(CERTAIN // 4))), special, value)
 
     def _uniform(self, sort: Sort, low: Any, high: Any) -> Ref:
         build = self.build
@@ -198,8 +198,8 @@ class Stimulus:
         start = self._one_of(INT, [-below for _, below in spans], salt)
         if self.shaping.varied:  # a scale that the assertions keep refusing gives way to a modest one
             modest = 1000 if sort == REAL else 10
-            count = build.ite(self._patient, count, self.word(modest + 1 if one_sided else 2 * modest + 1))
-            start = build.ite(self._patient, start, build.const(INT, 0 if one_sided else -modest))
+            count = build.ite(self._biased, count, self.word(modest + 1 if one_sided else 2 * modest + 1))
+            start = build.ite(self._biased, start, build.const(INT, 0 if one_sided else -modest))
         value = build.op(Kind.ADD, self._as_int(self._below(count)), start)
         value = build.op(Kind.DIV, self._real(value), build.const(REAL, Fraction(100))) if sort == REAL else value
         if high is not None:

@@ -18,9 +18,9 @@ from lustre_py.flat.step import Role, Signal
 from lustre_py.traces.reading import kind2
 from lustre_py.traces.reading.decimals import Cells
 from lustre_py.traces.reading.headers import FORMULA_STARTS, TITLE_ROWS, header_score, header_titles, is_event_log
-from lustre_py.traces.reading.notes import ABOVE_HEADER, BLANK, COMMENT, Skipped
-from lustre_py.traces.reading.plain import Block
+from lustre_py.traces.reading.skipped_rows import ABOVE_HEADER, BLANK, COMMENT, Skipped
 from lustre_py.traces.reading.source import Source
+from lustre_py.traces.reading.vectorised import Block
 from lustre_py.traces.sheet import Row, Sheet, cells_of, starts_as_comment
 from lustre_py.traces.table import LIVE_CELLS, Table, cell_texts, takes_only_events
 from lustre_py.traces.text import QUOTED, spelt

@@ -21,7 +21,7 @@ from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.traces.cells import BadCell, CellReader
 from lustre_py.traces.reading.decimals import Cells, DecimalMarks
 from lustre_py.traces.reading.headers import EVENT_COLUMNS, find_columns, is_unit
-from lustre_py.traces.reading.notes import COMMENT, UNITS
+from lustre_py.traces.reading.skipped_rows import COMMENT, UNITS
 from lustre_py.traces.reading.times import TimeKind, read_time
 from lustre_py.traces.sheet import Row, Sheet, cell_at, starts_as_comment
 from lustre_py.traces.table import is_event

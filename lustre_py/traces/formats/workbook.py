@@ -15,7 +15,7 @@ import openpyxl
 from lustre_py.errors import InputError, plural
 from lustre_py.traces.cells import Uncomputed
 from lustre_py.traces.reading.headers import TITLE_ROWS, header_score, header_titles, is_event_log
-from lustre_py.traces.reading.notes import ABOVE_HEADER, BLANK, Skipped
+from lustre_py.traces.reading.skipped_rows import ABOVE_HEADER, BLANK, Skipped
 from lustre_py.traces.sheet import Row, Sheet, cells_of
 
 _LAST_ROW = 1_048_576

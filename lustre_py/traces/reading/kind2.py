@@ -9,7 +9,7 @@ from typing import Any
 from lustre_py.errors import InputError
 from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import Role, Signal
-from lustre_py.traces.reading.notes import BLANK, Skipped
+from lustre_py.traces.reading.skipped_rows import BLANK, Skipped
 from lustre_py.traces.sheet import Sheet
 
 _VALUE = re.compile(r"true|false|[+-]?\d[\d./]*(e[+-]?\d+)?", re.IGNORECASE)

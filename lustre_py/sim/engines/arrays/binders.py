@@ -1,4 +1,4 @@
-"""Evaluates the operations that bind a variable, by cutting its values into stretches on which the body is constant."""
+"""Evaluates the operations that bind a variable, by cutting its values into intervals on which the body is constant."""
 
 from __future__ import annotations
 
@@ -16,8 +16,8 @@ from lustre_py.flat.arrays.values import Table, filled
 from lustre_py.flat.circuit import COMPARISONS, Circuit, Kind, Op, Ref, Written
 from lustre_py.flat.meaning import to_float
 from lustre_py.flat.sorts import BOOL, INT, REAL, machine_range
-from lustre_py.sim.engines.arrays import stretches
-from lustre_py.sim.engines.arrays.stretches import Linear, Split, Stretch, Stuck
+from lustre_py.sim.engines.arrays import intervals
+from lustre_py.sim.engines.arrays.intervals import Interval, Linear, Split, Stuck
 from lustre_py.source import Span
 
 
@@ -37,7 +37,7 @@ class _Frame(Struct):
 
 
 class Rule(Struct, frozen=True, eq=False):
-    """A table that is not constant on stretches, kept as its definition."""
+    """A table that is not constant on intervals, kept as its definition."""
 
     at: Callable[[Any], Any]
 
@@ -80,18 +80,18 @@ class Binders:
         if not any(isinstance(arg, Linear) for arg in args):
             return self._functions[ref](*args)
         if op.kind in COMPARISONS:
-            return stretches.compared(self._functions[ref], *args)
+            return intervals.compared(self._functions[ref], *args)
         if op.sort == INT or (op.sort == REAL and self._exact):
             match op.kind, args:
                 case Kind.ADD | Kind.SUB, [a, b]:
-                    return stretches.combined(a, 1 if op.kind == Kind.ADD else -1, b)
+                    return intervals.combined(a, 1 if op.kind == Kind.ADD else -1, b)
                 case Kind.NEG, [a]:
-                    return stretches.combined(0, -1, a)
+                    return intervals.combined(0, -1, a)
                 case Kind.MUL, [a, b] if not (isinstance(a, Linear) and isinstance(b, Linear)):
-                    return stretches.combined(0, *((b, a) if isinstance(a, Linear) else (a, b)))
+                    return intervals.combined(0, *((b, a) if isinstance(a, Linear) else (a, b)))
                 case Kind.CONVERT, [a] if self._ops[op.args[0]].sort != REAL:
                     return a
-        raise stretches.stuck_on(*args)
+        raise intervals.stuck_on(*args)
 
     def _ite(self, op: Op, frame: _Frame) -> Any:
         return self._value(op.args[1] if self._value(op.args[0], frame) else op.args[2], frame)
@@ -111,40 +111,40 @@ class Binders:
 
     def _select(self, op: Op, frame: _Frame) -> Any:
         table, key = (self._value(arg, frame) for arg in op.args)
-        is_stretch = isinstance(key, Linear) and isinstance(table, Table)
-        return stretches.looked_up(table, key) if is_stretch else table.at(key)
+        is_interval = isinstance(key, Linear) and isinstance(table, Table)
+        return intervals.looked_up(table, key) if is_interval else table.at(key)
 
     def _cases(self, op: Op, frame: _Frame) -> Iterator[tuple[Any, Any]]:
-        """Points and stretches in order, each with the value of the body there, or a `Stuck`."""
+        """Points and intervals in order, each with the value of the body there, or a `Stuck`."""
         (variable, body), depth = op.args, len(frame.bound)
         self._enter(op)
         sort = self._ops[variable].sort
         low, high = machine_range(sort) if sort.is_word else (-math.inf, math.inf)
-        pending: list[Any] = [True, False] if sort == BOOL else [Stretch(low - 1, high + 1, sort != REAL, depth)]
+        pending: list[Any] = [True, False] if sort == BOOL else [Interval(low - 1, high + 1, sort != REAL, depth)]
         while pending:
             case = pending.pop()
-            is_stretch = isinstance(case, Stretch)
-            if is_stretch and case.count < 2:
+            is_interval = isinstance(case, Interval)
+            if is_interval and case.count < 2:
                 pending += range(case.low + 1, case.high)
                 continue
             self._cases_left -= 1
             if self._cases_left < 0:
                 raise _undecided(self._outermost)
             try:
-                found = self._value(body, frame.binding(variable, Linear(case, 1, 0) if is_stretch else case))
+                found = self._value(body, frame.binding(variable, Linear(case, 1, 0) if is_interval else case))
                 if isinstance(found, Linear):
-                    raise stretches.stuck_on(found)
-                if is_stretch and _has_rule(found):  # it may read the stretch, which a stored table outlives
+                    raise intervals.stuck_on(found)
+                if is_interval and _has_rule(found):  # it may read the interval, which a stored table outlives
                     raise Stuck(case)
             except Split as split:
                 if split.variable is not case:
                     raise
                 for above, below in pairwise([case.high, *reversed(split.points), case.low]):
-                    pending += [Stretch(below, above, case.whole, depth), below]
+                    pending += [Interval(below, above, case.whole, depth), below]
                 pending.pop()
                 continue
             except Stuck as stuck:
-                if isinstance(case, Stretch) and stuck.variable is case and case.count <= limits.CASES_IN_A_STRETCH:
+                if isinstance(case, Interval) and stuck.variable is case and case.count <= limits.CASES_IN_A_STRETCH:
                     pending += range(case.high - 1, case.low, -1)
                     continue
                 found = stuck
@@ -153,7 +153,7 @@ class Binders:
     def _for_all(self, op: Op, frame: _Frame) -> bool:
         stuck = None
         for case, found in self._cases(op, frame):
-            if isinstance(found, Stuck) and isinstance(case, Stretch) and found.variable is case:
+            if isinstance(found, Stuck) and isinstance(case, Interval) and found.variable is case:
                 found = False if self._has_exception(op, frame, case) else Stuck(None)
             if isinstance(found, Stuck):
                 stuck = stuck if stuck and stuck.variable else found
@@ -163,10 +163,10 @@ class Binders:
             raise stuck
         return True
 
-    def _has_exception(self, op: Op, frame: _Frame, stretch: Stretch) -> bool:
-        samples = stretch.samples()
-        if not stretch.whole and not self._exact:
-            samples = [near for near in map(to_float, samples) if stretch.low < near < stretch.high]
+    def _has_exception(self, op: Op, frame: _Frame, interval: Interval) -> bool:
+        samples = interval.samples()
+        if not interval.whole and not self._exact:
+            samples = [near for near in map(to_float, samples) if interval.low < near < interval.high]
         for sample in samples:
             try:
                 if not self._value(op.args[1], frame.binding(op.args[0], sample)):
@@ -180,7 +180,7 @@ class Binders:
         for case, found in self._cases(op, frame):
             if isinstance(found, Stuck):
                 return self._rule(op, _Frame(list(frame.closed), {}, frame.bound))
-            if isinstance(case, Stretch):
+            if isinstance(case, Interval):
                 gaps.append(found)
                 continue
             gaps += (gaps[-1:] or [found]) * (

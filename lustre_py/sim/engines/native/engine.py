@@ -13,12 +13,12 @@ from lustre_py.flat.circuit import Circuit, Kind
 from lustre_py.flat.sorts import BOOL, INT
 from lustre_py.flat.widths import STEPS_BETWEEN_SLOW_CHECKS, Checks
 from lustre_py.machine import core_count
+from lustre_py.sim.engines.buffer_pool import aligned
 from lustre_py.sim.engines.native.ir import CACHE_LINE
 from lustre_py.sim.engines.native.jit import MachineCode, vector_bits
 from lustre_py.sim.engines.native.loops import ModuleWriter
-from lustre_py.sim.engines.native.profile import habits_of
+from lustre_py.sim.engines.native.profile import profile_of
 from lustre_py.sim.engines.native.single import SingleTraceWriter
-from lustre_py.sim.engines.recycling import aligned
 from lustre_py.traces.trace import Array, storage
 
 _TILE_STATE_BYTES = 1 << 17
@@ -80,8 +80,8 @@ class NativeEngine:
         layout = self._layout(arrays, steps, traces)
         if layout not in self._compiled:
             if layout == _Layout.SINGLE:
-                habits = habits_of(self.circuit, state, dict(zip(self._inputs, arrays)), steps)
-                ir = SingleTraceWriter(self.circuit, self.checks, habits).module()
+                profile = profile_of(self.circuit, state, dict(zip(self._inputs, arrays)), steps)
+                ir = SingleTraceWriter(self.circuit, self.checks, profile).module()
             else:
                 streaming = layout == _Layout.STREAMING
                 ir = ModuleWriter(self.circuit, self.bits, self.checks, self.lanes, streaming).module()

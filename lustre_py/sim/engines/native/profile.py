@@ -21,12 +21,12 @@ _FLIPS_FOR_REALS = 26  # selecting a real is slow, since the condition is in ano
 _WORTH_COMPILING_TWICE = 1000  # operations
 
 
-class Habits(Struct, frozen=True):
+class Profile(Struct, frozen=True):
     predictable: set[Ref]  # conditions that seldom change, or that no input reaches, so that they cycle
-    spent: list[int]  # registers, such as those of `->`, that soon became false and can never be true again
+    latched: list[int]  # registers, such as those of `->`, that soon became false and can never be true again
 
 
-def habits_of(circuit: Circuit, state: Sequence[Array], inputs: Mapping[int, Array], steps: int) -> Habits:
+def profile_of(circuit: Circuit, state: Sequence[Array], inputs: Mapping[int, Array], steps: int) -> Profile:
     choices = [op for op in circuit.ops if op.kind == ITE]
     most_flips = {op.args[0]: _FLIPS for op in choices}
     most_flips |= {op.args[0]: _FLIPS_FOR_REALS for op in choices if op.sort == REAL}
@@ -43,8 +43,8 @@ def habits_of(circuit: Circuit, state: Sequence[Array], inputs: Mapping[int, Arr
     for condition, history in zip(most_flips, zip(*seen)):
         if len(history) == _STEPS and sum(a != b for a, b in pairwise(history)) <= most_flips[condition]:
             predictable.add(condition)
-    spent = [number for number in _one_way(circuit) if not interpreter.state[number]]
-    return Habits(predictable, spent if len(circuit.ops) <= _WORTH_COMPILING_TWICE else [])
+    latched = [number for number in _one_way(circuit) if not interpreter.state[number]]
+    return Profile(predictable, latched if len(circuit.ops) <= _WORTH_COMPILING_TWICE else [])
 
 
 def _one_way(circuit: Circuit) -> list[int]:

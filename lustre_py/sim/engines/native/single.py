@@ -7,7 +7,7 @@ from lustre_py.flat.sorts import REAL
 from lustre_py.flat.widths import Checks, slow_registers
 from lustre_py.sim.engines.native.branches import Branch, Region, arranged
 from lustre_py.sim.engines.native.loops import FLAGS, ModuleWriter
-from lustre_py.sim.engines.native.profile import Habits
+from lustre_py.sim.engines.native.profile import Profile
 
 _WORTH_SKIPPING = 3  # operations
 # It adds no instruction, but stops LLVM from turning a branch back into selects.
@@ -15,35 +15,35 @@ _KEEP_THE_BRANCH = 'call void asm sideeffect "", ""() nounwind memory(inaccessib
 
 
 class SingleTraceWriter(ModuleWriter):
-    def __init__(self, circuit: Circuit, checks: Checks, habits: Habits) -> None:
-        self._habits, self._slow = habits, slow_registers(circuit, checks)
+    def __init__(self, circuit: Circuit, checks: Checks, profile: Profile) -> None:
+        self._profile, self._slow = profile, slow_registers(circuit, checks)
         super().__init__(circuit, 64, {ref: power for ref, power in checks.items() if ref not in self._slow}, lanes=1)
 
     def body(self) -> None:
-        """One loop runs until the spent registers are false, and a leaner one takes them for granted."""
-        circuit, spent = self.circuit, self._habits.spent
+        """One loop runs until the latched registers are false, and a leaner one takes them for granted."""
+        circuit, latched = self.circuit, self._profile.latched
         needed = [*circuit.outputs, *(register.next for register in circuit.registers), *self.checks]
-        step = arranged(circuit, self._habits.predictable, needed)
+        step = arranged(circuit, self._profile.predictable, needed)
         self.lines += [f"%row{n} = getelementptr i8, ptr %array{n}, i64 0" for n in self.arrays]
         held = self.load_state("0", list(self.state_types))
         for ref, power in self._slow.items():
             self.check(held[circuit.ops[ref].number], 64, power)
         held[FLAGS] = self.with_overflows(held[FLAGS])
         start = "0"
-        if spent:
+        if latched:
             with self.loop("early", "0", "%early.end", held):
                 self._run_step(step, "early", held, {})
-                unspent = "false"
-                for number in spent:
-                    unspent = self.emit(f"or i1 {unspent}, {held[number]}")
-                self.lines.append(f"%early.end = select i1 {unspent}, i64 %steps, i64 0")
+                any_true = "false"
+                for number in latched:
+                    any_true = self.emit(f"or i1 {any_true}, {held[number]}")
+                self.lines.append(f"%early.end = select i1 {any_true}, i64 %steps, i64 0")
             self.store_state("0", held)
             start, more = "%early.next", self.emit("icmp ult i64 %early.next, %steps")
             self.lines += [f"br i1 {more}, label %rest, label %finished", "finished:", "ret void"]
             self.start_block("rest")
-        held = {key: value for key, value in held.items() if key not in spent}
+        held = {key: value for key, value in held.items() if key not in latched}
         with self.loop("steady", start, "%steps", held):
-            self._run_step(step, "steady", held, dict.fromkeys(spent, "false"))
+            self._run_step(step, "steady", held, dict.fromkeys(latched, "false"))
         self.store_state("0", held)
 
     def _run_step(self, step: Region, counter: str, held: dict[int, str], known: dict[int, str]) -> None:

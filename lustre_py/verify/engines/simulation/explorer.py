@@ -19,7 +19,7 @@ from lustre_py.flat.passes import cone, with_outputs
 from lustre_py.flat.sorts import INT, REAL
 from lustre_py.flat.step import Claim, Flow, StepFunction
 from lustre_py.sim.engines.batch import Batch, Runnable
-from lustre_py.sim.random_testing.driven import Driven
+from lustre_py.sim.random_testing.rejection_sampling import Driven
 from lustre_py.sim.random_testing.shrink import shortened
 from lustre_py.sim.random_testing.stimulus import Shaping
 from lustre_py.source import Source, Span

@@ -30,7 +30,7 @@ def aligned(shape: tuple[int, ...], dtype: np.dtype[Any], line: int = 0) -> Arra
     return np.ndarray(shape, dtype, memory, (64 * line - memory.ctypes.data) % _PAGE)
 
 
-class Recycler:
+class BufferPool:
     """Keeps at most one run's worth of arrays, of the latest shape."""
 
     def __init__(self) -> None:

@@ -10,16 +10,16 @@ from typing import Any, NoReturn
 from lustre_py.api.alarm import interrupted_after
 from lustre_py.api.coverage import TestReport
 from lustre_py.api.lustre_only import lustre_only
-from lustre_py.api.reactive.on_machine.driver import Driver
-from lustre_py.api.reactive.on_machine.interface import STEPS_AT_ONCE, Interface
-from lustre_py.api.reactive.on_machine.playing import Playing, Row, as_columns, placed
-from lustre_py.api.reactive.on_machine.shrink import shrunk
-from lustre_py.api.reactive.on_machine.stimulus import Stimulus
 from lustre_py.api.testing import ended_early
 from lustre_py.errors import Diagnostic, UsageError, did_you_mean
 from lustre_py.flat.meaning import exact_value
 from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import Role, ScalarType, Signal
+from lustre_py.reactive.simulation.interface import STEPS_AT_ONCE, Interface
+from lustre_py.reactive.simulation.rejection_sampling import RejectionSampler
+from lustre_py.reactive.simulation.shrink import shrunk
+from lustre_py.reactive.simulation.stimulus import Stimulus
+from lustre_py.reactive.simulation.trace_run import Row, TraceRun, as_columns, placed
 from lustre_py.reactive.terms import LineKind
 from lustre_py.sim.random_testing.stimulus import Shaping
 from lustre_py.source import Span
@@ -87,48 +87,48 @@ class MachineTester:
     def _run_trace(self, trace: int) -> None:
         interface, failed = self._interface, dict[str, int]()
         stimulus = Stimulus(self._shaping, interface.constants, self._seed, trace, False)
-        driver = interface.deeply(lambda: Driver(interface, stimulus, self._watched, False, True))
+        sampler = interface.deeply(lambda: RejectionSampler(interface, stimulus, self._watched, False, True))
         self._traces += 1
-        while len(driver.rows) < self._length and driver.playing.meets_assumptions and not driver.playing.fault:
+        while len(sampler.rows) < self._length and sampler.trace_run.meets_assumptions and not sampler.trace_run.fault:
             known = len(failed)
-            interface.deeply(lambda: self._run_stretch(driver, failed))
+            interface.deeply(lambda: self._run_stretch(sampler, failed))
             for name, steps in list(failed.items())[known:]:
                 if self._is_open(name) and self._suspects[name] <= _SUSPECTS_TRIED:
-                    self._confirm(name, trace, driver.rows[:steps])
+                    self._confirm(name, trace, sampler.rows[:steps])
             if not any(map(self._is_open, self._names)):
                 return
-        if (error := driver.playing.fault) and driver.playing.meets_assumptions:
+        if (error := sampler.trace_run.fault) and sampler.trace_run.meets_assumptions:
             raise placed(error, f"trace {trace} of seed {self._seed}")
-        self._stuck += not driver.playing.meets_assumptions
+        self._stuck += not sampler.trace_run.meets_assumptions
 
-    def _run_stretch(self, driver: Driver, failed: dict[str, int]) -> None:
-        for _ in range(min(STEPS_AT_ONCE, self._length - len(driver.rows))):
-            table = driver.step()[1]
-            if driver.playing.fault or not driver.playing.meets_assumptions:
+    def _run_stretch(self, sampler: RejectionSampler, failed: dict[str, int]) -> None:
+        for _ in range(min(STEPS_AT_ONCE, self._length - len(sampler.rows))):
+            table = sampler.step()[1]
+            if sampler.trace_run.fault or not sampler.trace_run.meets_assumptions:
                 return
             self._steps += 1
             for name in self._names:
-                (cell,) = self._cells(name, driver.playing, table)
+                (cell,) = self._cells(name, sampler.trace_run, table)
                 if cell is False and name not in failed:
-                    failed[name] = len(driver.rows)
+                    failed[name] = len(sampler.rows)
                     self._suspects[name] += 1
                 elif cell is True:
                     self._tested.add(name)
                 elif cell is NIL:
                     self._nil[name] = None
 
-    def _cells(self, name: str, playing: Playing, table: Table) -> list[Any]:
+    def _cells(self, name: str, trace_run: TraceRun, table: Table) -> list[Any]:
         if name in self._checks:
-            return playing.claims[self._checks[name]]
+            return trace_run.claims[self._checks[name]]
         return table.columns[[signal.name for signal in table.signals].index(name)]
 
     def _failing(self, name: str, exact: bool, rows: list[Row]) -> list[Row]:
         """The rows up to the first failure, if the assumptions hold that far."""
 
         def work() -> list[Row]:
-            playing = Playing(self._interface, self._watched, exact)
-            cells = self._cells(name, playing, playing.play(_with_reals(rows, exact)))
-            broken = [found.step for line, found in playing.violations.items() if line.kind == LineKind.ASSUME]
+            trace_run = TraceRun(self._interface, self._watched, exact)
+            cells = self._cells(name, trace_run, trace_run.play(_with_reals(rows, exact)))
+            broken = [found.step for line, found in trace_run.violations.items() if line.kind == LineKind.ASSUME]
             cells = cells[: min(broken, default=len(cells))]
             return rows[: cells.index(False) + 1] if False in cells else []
 
@@ -161,11 +161,11 @@ class MachineTester:
         fired = [flow for flow, cells in as_columns(rows).items() if any(cell is not None for cell in cells)]
         ports = self._interface.shown((), self._interface.channels_among(fired))
         flows = [*ports, *(signal for signal in self._watched if signal.name == name), *self._more]
-        playing = Playing(self._interface, list(dict.fromkeys(flows)), exact)
-        table = playing.play(_with_reals(rows, exact))
+        trace_run = TraceRun(self._interface, list(dict.fromkeys(flows)), exact)
+        table = trace_run.play(_with_reals(rows, exact))
         more = {EXACT_MARK: [True] * table.steps} if exact else {}
         if all(signal.name != name for signal in flows):
-            more[Signal(name, ScalarType(BOOL), Role.PROPERTY)] = self._cells(name, playing, table)
+            more[Signal(name, ScalarType(BOOL), Role.PROPERTY)] = self._cells(name, trace_run, table)
         return Table([*table.signals, *more], [*table.columns, *more.values()], table.steps)
 
     def _result(self, name: str, verdict: Verdict) -> Result:

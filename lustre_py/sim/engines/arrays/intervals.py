@@ -1,6 +1,6 @@
-"""A bound variable that stands for a whole stretch of values at once, and the linear terms in it.
+"""A bound variable that stands for a whole interval of values at once, and the linear terms in it.
 
-Whatever does not come out the same over the whole stretch raises `Split` or `Stuck`.
+Whatever does not come out the same over the whole interval raises `Split` or `Stuck`.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from lustre_py.flat.arrays.values import Table
 _NEAR = (0, 1, -1, 2, -2, 3, -3, 7, -7, 100, -100)
 
 
-class Stretch(Struct, frozen=True, eq=False):
+class Interval(Struct, frozen=True, eq=False):
     """The values strictly between two, which may be infinite."""
 
     low: Any
@@ -41,7 +41,7 @@ class Stretch(Struct, frozen=True, eq=False):
 
 
 class Linear(Struct, frozen=True):
-    variable: Stretch
+    variable: Interval
     scale: Any
     offset: Any
 
@@ -57,7 +57,7 @@ class Linear(Struct, frozen=True):
         return self.at(self.variable.samples()[0])
 
     def require_apart_from(self, values: Iterable[Any]) -> None:
-        """Afterwards, the term is on one side of each of the values all along its stretch."""
+        """Afterwards, the term is on one side of each of the values all along its interval."""
         variable, roots = self.variable, list[Any]()
         for value in (value for value in values if abs(value) < math.inf):
             root = value if (self.scale, self.offset) == (1, 0) else Fraction(value - self.offset) / self.scale
@@ -67,14 +67,14 @@ class Linear(Struct, frozen=True):
 
 
 class Split(Exception):
-    def __init__(self, variable: Stretch, points: list[Any]) -> None:
+    def __init__(self, variable: Interval, points: list[Any]) -> None:
         self.variable, self.points = variable, points
 
 
 class Stuck(Exception):
     """Only a single value of the variable would do. Without a variable, nothing would."""
 
-    def __init__(self, variable: Stretch | None) -> None:
+    def __init__(self, variable: Interval | None) -> None:
         self.variable = variable
 
 

@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from lustre_py.api.reactive.on_machine.driver import Driver
-from lustre_py.api.reactive.on_machine.interface import STEPS_AT_ONCE, Interface
-from lustre_py.api.reactive.on_machine.playing import Playing, as_columns, placed
-from lustre_py.api.reactive.on_machine.stimulus import Stimulus
 from lustre_py.errors import RunError
 from lustre_py.flat.step import Signal
 from lustre_py.reactive.runner import Locate
+from lustre_py.reactive.simulation.interface import STEPS_AT_ONCE, Interface
+from lustre_py.reactive.simulation.rejection_sampling import RejectionSampler
+from lustre_py.reactive.simulation.stimulus import Stimulus
+from lustre_py.reactive.simulation.trace_run import TraceRun, as_columns, placed
 from lustre_py.reactive.terms import LineKind
 from lustre_py.sim.random_testing.stimulus import Shaping
 from lustre_py.sim.streaming import Stretch
@@ -44,19 +44,22 @@ class MachineStream:
         for trace in range(traces or 1):
             advance = self._start(trace, traces is not None)
             stimulus = Stimulus(Shaping(), interface.constants, self._seed, trace, self.exact)
-            driver = None
+            sampler = None
             if interface.lines(LineKind.ASSUME) and interface.inputs:
-                driver = interface.deeply(partial(Driver, interface, stimulus, (), self.exact, False))
+                sampler = interface.deeply(partial(RejectionSampler, interface, stimulus, (), self.exact, False))
             for done in range(0, max(steps, 1), STEPS_AT_ONCE):
                 count = min(STEPS_AT_ONCE, steps - done)
-                inputs = interface.deeply(partial(self._draw, stimulus, driver, count))
+                inputs = interface.deeply(partial(self._draw, stimulus, sampler, count))
                 yield from advance(inputs, count, None)
 
-    def _draw(self, stimulus: Stimulus, driver: Driver | None, steps: int) -> dict[str, list[Any]]:
+    def _draw(self, stimulus: Stimulus, sampler: RejectionSampler | None, steps: int) -> dict[str, list[Any]]:
         shapes = self._interface.executable.inputs
-        # The run meets the driver's fault in its turn, and reports it.
+        # The run meets the sampler's fault in its turn, and reports it.
         return as_columns(
-            [driver.step()[0] if driver and not driver.playing.fault else stimulus.row(shapes) for _ in range(steps)]
+            [
+                sampler.step()[0] if sampler and not sampler.trace_run.fault else stimulus.row(shapes)
+                for _ in range(steps)
+            ]
         )
 
     def read(self, steps: int | None) -> Iterator[Stretch]:
@@ -78,21 +81,21 @@ class MachineStream:
                 yield from advance(inputs, count, locate)
 
     def _start(self, trace: int, batch: bool) -> Advance:
-        playing = self._interface.deeply(lambda: Playing(self._interface, self.signals, self.exact, trace))
-        return partial(self._advance, playing, batch)
+        trace_run = self._interface.deeply(lambda: TraceRun(self._interface, self.signals, self.exact, trace))
+        return partial(self._advance, trace_run, batch)
 
     def _advance(
-        self, playing: Playing, batch: bool, inputs: Mapping[str, list[Any]], steps: int, locate: Locate | None
+        self, trace_run: TraceRun, batch: bool, inputs: Mapping[str, list[Any]], steps: int, locate: Locate | None
     ) -> Iterator[Stretch]:
-        table = self._interface.deeply(lambda: playing.advance(inputs, steps, locate))
+        table = self._interface.deeply(lambda: trace_run.advance(inputs, steps, locate))
         columns = [Column.of_cells(signal, cells, self.exact) for signal, cells in zip(table.signals, table.columns)]
-        new = [found for found in playing.violations.values() if found.step >= table.first_step]
+        new = [found for found in trace_run.violations.values() if found.step >= table.first_step]
         trace = Trace(columns, table.steps, 1 if batch else None, self._interface.name, new)
-        yield Stretch(trace, table.first_step, playing.trace, [])
-        if batch and isinstance(playing.fault, RunError):
-            raise placed(playing.fault, f"trace {playing.trace}")
-        if playing.fault:
-            raise playing.fault
+        yield Stretch(trace, table.first_step, trace_run.trace, [])
+        if batch and isinstance(trace_run.fault, RunError):
+            raise placed(trace_run.fault, f"trace {trace_run.trace}")
+        if trace_run.fault:
+            raise trace_run.fault
 
 
 def _place(which_trace: str, _name: str, step: int) -> str:

@@ -10,10 +10,11 @@ from typing import Any
 
 from msgspec import Struct
 
-from lustre_py.api.front_end import Root, with_deep_stack
+from lustre_py.api.front_end import Root
 from lustre_py.flat.circuit import Written
 from lustre_py.lsp.files import Basis, Files, is_reactive
 from lustre_py.lsp.program import EditedProgram
+from lustre_py.lustre.deep_stack import with_deep_stack
 from lustre_py.lustre.pipeline import Pipeline
 from lustre_py.source import Source, Span
 

@@ -11,8 +11,8 @@ from lustre_py.flat.step import StepFunction
 from lustre_py.sim.externs import Bindings
 from lustre_py.sim.kernel import build_kernel
 from lustre_py.sim.random_testing.choices import Choices, Chooser, Solve
-from lustre_py.sim.random_testing.driven import asserted_ranges
 from lustre_py.sim.random_testing.random_inputs import Drawing, RandomInputs
+from lustre_py.sim.random_testing.rejection_sampling import asserted_ranges
 from lustre_py.sim.random_testing.stimulus import Shaping
 from lustre_py.sim.simulator import Simulator
 from lustre_py.traces.trace import Column

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from lustre_py.api.reactive.on_machine.interface import CLAIM_KINDS, Interface
 from lustre_py.errors import LustreError
 from lustre_py.flat.step import Signal
 from lustre_py.reactive.runner import Locate, Runner
+from lustre_py.reactive.simulation.interface import CLAIM_KINDS, Interface
 from lustre_py.reactive.terms import Line, LineKind
 from lustre_py.traces.table import LIVE_CELLS, Table
 from lustre_py.traces.trace import Violation
@@ -27,7 +27,7 @@ def placed(fault: LustreError, where: str) -> LustreError:
     return fault
 
 
-class Playing:
+class TraceRun:
     """Like a `Runner`, it needs room for deep recursion, and cannot go on after a `fault`."""
 
     def __init__(self, interface: Interface, shown: Sequence[Signal], exact: bool, trace: int = 0) -> None:

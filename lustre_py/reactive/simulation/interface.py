@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any, TypeVar
 
-from lustre_py.api.front_end import with_deep_stack
-from lustre_py.api.reactive.on_machine.assumptions import only_assumptions
 from lustre_py.errors import InputError
 from lustre_py.flat.step import Signal
+from lustre_py.lustre.deep_stack import with_deep_stack
 from lustre_py.reactive.executable import Executable
 from lustre_py.reactive.runner import channel_of
+from lustre_py.reactive.simulation.assumptions import only_assumptions
 from lustre_py.reactive.terms import Line, LineKind, Literal
 from lustre_py.traces.patterns import matching_names
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from lustre_py.api.reactive.as_lustre import identifier, lustre_node
 from lustre_py.errors import ProgramError
 from lustre_py.flat.sorts import Sort
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.syntax.loader import Foreign
 from lustre_py.reactive import types
+from lustre_py.reactive.calling.as_lustre import identifier, lustre_node
 from lustre_py.reactive.executable import Executable
 from lustre_py.reactive.flattening.flatten import flattened
 from lustre_py.reactive.flattening.values import NotFlat

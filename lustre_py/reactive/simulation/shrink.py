@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from lustre_py.api.reactive.on_machine.playing import Row
+from lustre_py.reactive.simulation.trace_run import Row
 
 _STEPS_RERUN = 200_000
 

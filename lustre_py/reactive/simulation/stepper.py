@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from lustre_py.api.reactive.on_machine.interface import STEPS_AT_ONCE, Interface
-from lustre_py.api.reactive.on_machine.playing import Playing, Row, as_columns
 from lustre_py.errors import InputError, UsageError, did_you_mean
 from lustre_py.flat.step import Signal
+from lustre_py.reactive.simulation.interface import STEPS_AT_ONCE, Interface
+from lustre_py.reactive.simulation.trace_run import Row, TraceRun, as_columns
 from lustre_py.sim.stepper import Stepper, named_cells, read_input
 from lustre_py.traces.cells import CellReader
 from lustre_py.traces.table import Table
@@ -23,7 +23,7 @@ class MachineStepper(Stepper):
         self._interface, self._exact, self.shown = interface, exact, interface.shown(show)
         self._rows: list[Row] = []
         self._flows: list[Row] = []
-        self._playing: Playing | None = self._replayed()
+        self._playing: TraceRun | None = self._replayed()
 
     def step(self, inputs: Mapping[str, Any] | None = None, /, **named: Any) -> dict[str, Any]:
         """A channel or a `Maybe` that is left out is absent. After an error the step has not happened."""
@@ -37,12 +37,12 @@ class MachineStepper(Stepper):
             if given[name] is not None:  # a tuple may be absent as a whole
                 raise InputError(f"input `{name}` is a tuple", help=f"give its parts: {', '.join(parts)}")
         row = {name: self._cell(signal, given.get(name)) for name, signal in signals.items()}
-        playing = self._playing or self._replayed()
+        trace_run = self._playing or self._replayed()
         self._playing = None  # until the step has succeeded
-        table = self._interface.deeply(lambda: playing.play([row]))
-        if playing.fault:
-            raise playing.fault
-        self._playing, self.steps, self.violations = playing, playing.steps, list(playing.violations.values())
+        table = self._interface.deeply(lambda: trace_run.play([row]))
+        if trace_run.fault:
+            raise trace_run.fault
+        self._playing, self.steps, self.violations = trace_run, trace_run.steps, list(trace_run.violations.values())
         cells = [column[0] for column in table.columns]
         if self.history:
             self._rows.append(row)
@@ -57,13 +57,13 @@ class MachineStepper(Stepper):
             raise InputError(f"input `{signal.name}` needs a value at step {self.steps}")
         return cell
 
-    def _replayed(self) -> Playing:
+    def _replayed(self) -> TraceRun:
         if len(self._rows) < self.steps:
             raise UsageError("this stepper keeps no history, so it cannot go on after an error")
-        playing = self._interface.deeply(lambda: Playing(self._interface, self.shown, self._exact))
+        trace_run = self._interface.deeply(lambda: TraceRun(self._interface, self.shown, self._exact))
         for done in range(0, self.steps, STEPS_AT_ONCE):
-            self._interface.deeply(partial(playing.play, self._rows[done : done + STEPS_AT_ONCE]))
-        return playing
+            self._interface.deeply(partial(trace_run.play, self._rows[done : done + STEPS_AT_ONCE]))
+        return trace_run
 
     def back(self, steps: int = 1) -> None:
         if not 0 <= steps <= len(self._rows):
