@@ -7,7 +7,7 @@ import sys
 from fractions import Fraction
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import ADD, CALL, CONST, CONVERT, DIV, EQ, LE, LT, MUL, NEG, SUB, Ref
+from lustre_py.flat.circuit import ADD, BITAND, CALL, CONST, CONVERT, DIV, EQ, LE, LT, MUL, NEG, SUB, Ref
 from lustre_py.flat.meaning import to_float
 from lustre_py.flat.sorts import INT, REAL, machine_range, word_sort
 
@@ -37,9 +37,17 @@ def cast_wraps(build: Builder, ref: Ref) -> Ref:
         return build.false
     (value,), (low, high) = op.args, machine_range(op.sort)
     source = build.sort(value)
-    least, most = (low - 1, high + 1) if source == INT else machine_range(source)
+    least, most = (low - 1, high + 1) if source == INT else _range_of_word(build, value)
     below = build.op(LT, value, build.const(source, low)) if least < low else build.false
     return build.or_(below, build.op(LT, build.const(source, high), value) if most > high else build.false)
+
+
+def _range_of_word(build: Builder, ref: Ref) -> tuple[int, int]:
+    """A mask narrows it, as in a slice of bits."""
+    op = build.ops[ref]
+    constants = [build.value(arg) for arg in op.args] if op.kind == BITAND else []
+    masks = [constant for constant in constants if constant is not None and constant >= 0]
+    return (0, min(masks)) if masks else machine_range(op.sort)
 
 
 def arithmetic_wraps(build: Builder, ref: Ref) -> Ref:

@@ -28,8 +28,11 @@ def _shift(kind: Kind) -> _Binary:
     def shift(build: Builder, value: Ref, amount: Ref) -> Ref:
         sort, given = build.sort(value), build.sort(amount)
         bits, converted = sort.bits, cast(build, amount, sort)
-        if given == INT or given.bits > bits:  # converting could wrap a large amount to a small one
+        # An amount that the cast would wrap shifts every bit out. So no wrapped one is read, and `--faults` sees none.
+        if given == INT or given.bits > bits or (given.bits == bits and sort.is_signed and not given.is_signed):
             converted = build.ite(is_below(build, amount, bits), converted, build.const(sort, bits))
+        elif given.is_signed and not sort.is_signed:
+            converted = build.ite(build.op(Kind.LT, amount, build.const(given, 0)), build.const(sort, bits), converted)
         return build.op(kind, value, converted)
 
     return shift

@@ -37,8 +37,11 @@ def joined(high: Expr, low: Expr, span: Span) -> Expr:
 def extracted(operand: Expr, high: int, low: int, span: Span) -> Expr:
     if not low <= high < (bits := _bits(operand, "`[high:low]`")):
         raise ProgramError(f"the bits of {describe(operand.type)} run from {bits - 1} down to 0", span)
-    shifted = typed.Infix(operand.type, span, operand, [(Operator.SHIFT_RIGHT, typed.literal(INT, low, span), span)])
-    return typed.Cast(word(False, high - low + 1, span), span, shifted)
+    width = high - low + 1
+    steps: list[tuple[Operator, Expr, Span]] = [(Operator.SHIFT_RIGHT, typed.literal(INT, low, span), span)]
+    # With the other bits cleared, the cast changes no value, so `--faults` does not take it for one that may.
+    steps.append((Operator.BIT_AND, typed.literal(operand.type, (1 << width) - 1, span), span))
+    return typed.Cast(word(False, width, span), span, typed.Infix(operand.type, span, operand, steps))
 
 
 def _bits(operand: Expr, what: str) -> int:
