@@ -44,9 +44,9 @@ ENGINES = [
     Fault("an inner reset hides the outer", INSTANCES, "net.or_(reset, now)", "now", "python"),
     Fault(
         "a nil condition picks a branch",
-        "flat/nil.py",
-        "build.or_(nils[0], build.ite(values[0], nils[1], nils[2]))",
-        "build.ite(values[0], nils[1], nils[2])",
+        "flat/taint.py",
+        "build.or_(self[selector], build.and_(build.not_(is_nil), taken))",
+        "build.and_(build.not_(is_nil), taken)",
         "python",
     ),
     Fault("python: `mod` takes the divisor's sign", "flat/meaning.py", "a % abs(b) if b", "a % b if b", "python"),
@@ -128,8 +128,8 @@ RUNS = [
     Fault(
         "a shift amount wraps",
         "lustre/scalar/operators.py",
-        "if given == INT or given.bits > bits:",
-        "if False:",
+        "if given == INT or given.bits > bits or (",
+        "if (",
         "python",
         "machine_integers wide_shifts",
     ),

@@ -2,15 +2,18 @@
 
 import itertools
 import json
+import random
 import re
 
 import pytest
 
 import lustre_py
 from lustre_py.flat.faults import claims
+from lustre_py.lustre.activation.literals import switched
 from lustre_py.sim.kernel import build_kernel
 from lustre_py.sim.scalar import ScalarRun
-from tests.support import lsim, node
+from lustre_py.traces.table import NIL
+from tests.support import lsim, node, texts
 
 
 def faults(body, inputs="x, d: int; c: bool", outputs="y: int", numbers="exact", before=""):
@@ -133,6 +136,148 @@ def test_with_collections_the_property_is_that_of_the_output():
         assert [(name.partition("@")[0], r.verdict) for name, r in results.items()] == [("y.not_nil", verdict)]
     with pytest.raises(lustre_py.ProgramError, match="which C cannot hold"):
         node(f"{header}0; tel").prove(numbers="c")
+
+
+@pytest.mark.parametrize(
+    ("header", "body", "verdict"),
+    [
+        ("b: int^n", "b[i] = a[i] mod d;", "falsified"),
+        ("b: int^n", "assert d > 0; b[i] = a[i] mod d;", "valid"),
+        ("b: int^n", "assert n <= 0; b[i] = a[i] mod d;", "valid"),
+        ("b: int^n", "b[i] = a[i + 1];", "falsified"),
+        ("b: int^n", "b[i] = if i + 1 < n then a[i + 1] else 0;", "valid"),
+        ("b: int^n", "b[i] = pre a[i];", "falsified"),
+        ("b: int^n", "b[i] = 0 -> pre a[i];", "valid"),
+        ("b: int^n", "b[i] = if i = 0 then 1 else b[i - 1] + 6 div d;", "falsified"),
+        ("b: int^n", "b[i] = if i = 0 then b[i - 1] else 0;", "falsified"),
+        ("b: int^n^n", "b[i][j] = if i = 1 and j = 0 then 6 div d else 0;", "falsified"),
+        ("b: int^n^n", "b[i][j] = if j = n then 6 div d else 0;", "valid"),
+        ("b: int^2^n", "b[i] = [0, 6 div d];", "falsified"),
+        ("b: int^n", "b = (6 div d)^n;", "falsified"),
+        ("b: map<int, int>", "b = map[1 := 6 div d];", "falsified"),
+        ("b: map<int, int>", "b = map[1 := 6 div d][1 := 2];", "valid"),
+        ("b: map<int, int^n>", "b = map[1 := a[0 := 6 div d]];", "falsified"),
+        ("b: set<int>", "b = {6 div d};", "falsified"),
+    ],
+)
+def test_a_nil_counts_in_each_cell_that_an_output_shows(header, body, verdict):
+    main = node(f"node m(const n: int; a: int^n; d: int) returns ({header}); let {body} tel")
+    results = main.prove(faults=True)
+    assert {(name.partition("@")[0], r.verdict) for name, r in results.items()} <= {("b.not_nil", verdict)}
+    assert results.verdict == verdict
+    for result in results.values():
+        if result.table:
+            cells = {signal.name: column for signal, column in zip(result.table.signals, result.table.columns)}
+            shown = main.run({name: cells[name] for name in ("n", "a", "d")})
+            assert "nil" in texts(shown, "b")
+
+
+@pytest.mark.parametrize(
+    ("body", "verdict"),
+    [
+        ("b[i] = a[i] + uint8(1);", "falsified"),
+        ("b[i] = if a[i] < uint8(255) then a[i] + uint8(1) else a[i];", "valid"),
+        ("b[i] = if i = 0 then a[0] else b[i - 1] + a[i];", "falsified"),
+    ],
+)
+def test_a_wrap_is_followed_through_collections(body, verdict):
+    main = node(f"node m(const n: int; a: uint8^n) returns (b: uint8^n); let {body} tel")
+    (name,) = [claim.name for claim in claims.with_faults(main.step, False).properties if "b.no_wrap" in claim.name]
+    result = main.prove(name, faults=True)[name]
+    assert result.verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("kind", "output", "verdict"),
+    [
+        ("node", "if c then f(ARGUMENT) else uint8(0)", "falsified"),
+        ("function", "if c then f(ARGUMENT) else uint8(0)", "valid"),
+        ("node", "merge c (true -> f((ARGUMENT) when c)) (false -> uint8(0))", "valid"),
+        ("node", "if c then (restart f every c)(ARGUMENT) else uint8(0)", "valid"),
+    ],
+)
+@pytest.mark.parametrize(("argument", "name"), [("a - uint8(1)", "y.no_wrap"), ("uint8(9) div a", "nonzero_divisor")])
+def test_an_imported_node_keeps_a_faulty_argument_until_it_is_reset(kind, output, verdict, argument, name):
+    body = f"let assert c => a > uint8(0); y = {output.replace('ARGUMENT', argument)}; tel"
+    before = f"{kind} imported f(u: uint8) returns (v: uint8); "
+    assert faults(body.removesuffix("tel"), "a: uint8; c: bool", "y: uint8", before=before) == {name: verdict}
+
+
+PARTIAL_FORMS = [
+    "({} div {})",
+    "({} + {})",
+    "a[{}]",
+    "a[{} := {}][{}]",
+    "map[{} := {}][{}]",
+    "(if {} < {} and {} < 2 then {} else {})",
+    "(if {} in {{{}}} then 1 else 0)",
+    "(if forall (k: int) 0 <= k and k < n => a[k] div x < 2 then {} else 0)",
+    "({} -> pre {})",
+]
+
+
+def partial_term(chance, depth, leaves):
+    if not depth or chance.random() < 0.25:
+        return chance.choice(leaves)
+    form = chance.choice(PARTIAL_FORMS)
+    return form.format(*(partial_term(chance, depth - 1, leaves) for _ in range(5)))
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_collection_has_a_fault_at_just_the_steps_where_a_run_shows_a_nil(seed):
+    chance, scalars = random.Random(seed), ["x", "z", "0", "1"]
+    y, key, value = (partial_term(chance, 2, scalars) for _ in range(3))
+    cell = partial_term(chance, 2, [*scalars, "i"]) + chance.choice(["", " + (if i > 0 then b[i - 1] else 0)"])
+    step = claims.with_faults(
+        node(
+            "node m(const n: int; a: int^n; x, z: int) returns (y: int; b: int^n; t: map<int, int>); "
+            f"let y = {y}; b[i] = {cell}; t = map[{key} := {value}][1 := 0]; tel"
+        ).step,
+        False,
+    )
+    run, n = ScalarRun(build_kernel(step, step.outputs + [c.flow for c in step.properties])), chance.randrange(4)
+    for _ in range(8):
+        numbers = [chance.randint(-1, 2) for _ in range(n + 2)]
+        cells = run.step([n, str(numbers[2:]), *numbers[:2]])
+        shown = {name for name, cell in zip("ybt", cells) if cell is NIL or "nil" in str(cell)}
+        assert shown == {claim.name[0] for claim, holds in zip(step.properties, cells[3:]) if holds is not True}
+
+
+def test_beside_a_collection_a_nil_passes_through_imported_code():
+    before = "function imported f(u: int) returns (v: int); "
+    assert faults("let y = f(a[d]);", "const n: int; a: int^n; d: int", before=before) == {"y.not_nil": "falsified"}
+
+
+@pytest.mark.parametrize(
+    ("inputs", "output", "expression"),
+    [
+        ("a: uint16", "uint8", "a[11:4]"),
+        ("a: uint16", "uint<1>", "a[15:15]"),
+        ("a: uint8", "uint8", "a[3:0] ++ a[7:4]"),
+        ("a: uint8; k: int8", "uint8", "a lsh k"),
+        ("a: uint16; k: int8", "uint16", "a rsh k"),
+        ("a: int8; k: uint8", "int8", "a rsh k"),
+        ("a: int8; k: uint16", "int8", "a lsh k"),
+    ],
+)
+def test_slices_and_shifts_are_no_faults(inputs, output, expression):
+    assert set(faults(f"let y = {expression};", inputs, f"y: {output}").values()) <= {"valid"}
+
+
+def test_a_slice_hides_no_other_fault():
+    assert faults("let y = (a + a)[3:0];", "a: uint8", "y: uint<4>") == {"y.no_wrap": "falsified"}
+    assert faults("let y = uint8(a[8:0]);", "a: uint16", "y: uint8") == {"y.cast_in_range": "falsified"}
+
+
+def test_activation_literals_change_no_name():
+    main = node(
+        "node m(a, b: uint8; d: int) returns (y, z: uint8; q: int); var w: uint8; "
+        "let y = (a + b) * b; z = a + b; w = z; q = 0 -> pre (7 div d div d); tel"
+    )
+    pipeline = main.root.pipeline
+    board = switched(pipeline, pipeline.plan(main.root.signature, False, ()), (), False)
+    plain, with_literals = ([c.name for c in claims.with_faults(s, False).properties] for s in (main.step, board.step))
+    assert (len(plain), plain) == (4, with_literals)
 
 
 def test_a_contract_hides_no_fault():

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import BINDERS, BOUND, ITE, REGISTER, UNKNOWN, Circuit, Kind, Op, Ref
-from lustre_py.flat.passes import copy_into, with_outputs
+from lustre_py.flat.passes import cone, copy_into, with_outputs
 from lustre_py.flat.sorts import BOOL, array_sort
 from lustre_py.flat.step import Cause, Claim, Flow, StepFunction
 
@@ -47,6 +47,20 @@ def for_all(build: Builder, bounds: list[Ref], body: Ref) -> Ref:
     for bound in reversed(bounds):
         body = body if body <= build.true else build.make(Kind.FORALL, BOOL, (bound, body))
     return body
+
+
+def exists(build: Builder, bounds: list[Ref], body: Ref) -> Ref:
+    return build.not_(for_all(build, bounds, build.not_(body)))
+
+
+def substituted(build: Builder, root: Ref, values: dict[Ref, Ref]) -> Ref:
+    """`root` with these values for some of its free variables."""
+    moved = dict(values)
+    for ref in cone(build.circuit([]), [root], through_registers=False):
+        op = build.ops[ref]
+        if any(arg in moved for arg in op.args):
+            moved[ref] = build.make(op.kind, op.sort, tuple(moved.get(arg, arg) for arg in op.args), op.value)
+    return moved.get(root, root)
 
 
 def closed(step: StepFunction) -> StepFunction:

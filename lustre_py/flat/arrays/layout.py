@@ -52,6 +52,11 @@ class Layout(Struct, frozen=True):
     def size_count(self) -> int:
         return (self.shape is Shape.SIZED) + sum(part.size_count for part in self.parts)
 
+    @property
+    def outline_count(self) -> int:
+        """How many of a value's operations say which cells it has: the sizes, then the keys of a set or a map."""
+        return self.size_count + (self.shape in (Shape.SET, Shape.MAP))
+
 
 class Leaf(Struct, frozen=True):
     keys: tuple[Layout, ...]
