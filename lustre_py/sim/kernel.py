@@ -9,6 +9,7 @@ from msgspec import Struct
 
 from lustre_py.errors import RunError
 from lustre_py.flat.arrays.layout import Part
+from lustre_py.flat.assumptions import excusing_nil
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import Circuit, Kind, Op, Ref
 from lustre_py.flat.nil import copy_with_nil
@@ -59,6 +60,8 @@ def build_kernel(
 ) -> Kernel:
     """`given` lists the unknowns that a counterexample has values for; each name among them becomes an input."""
     build = Builder(exact=exact)
+    if given:  # a value that is recorded for a nil breaks no assertion
+        step, _ = excusing_nil(step, on_doubles=not exact)
     recorded = {step.unknowns[number].name: step.unknowns[number].signal for number in given}
     signals = [*(flow.signal for flow in step.inputs), *recorded.values()]
     feeds = [build.add(Op(Kind.INPUT, signal.type.sort, (), number)) for number, signal in enumerate(signals)]

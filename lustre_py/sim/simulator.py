@@ -9,6 +9,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from lustre_py.errors import RunError, UsageError
+from lustre_py.flat.assumptions import excusing_nil
 from lustre_py.flat.sorts import INT
 from lustre_py.flat.step import Cause, Claim, StepFunction
 from lustre_py.sim.engines.batch import Runnable
@@ -75,7 +76,8 @@ class Simulator:
         marks = {claim.name for claim in step.properties} if external else set()
         if not columns.issuperset(external) and (columns & marks or any("@" in name for name in columns)):
             opaque = with_calls_unknown(step, self.bindings)
-            step = step if opaque.circuit.ops == step.circuit.ops else opaque
+            if opaque.circuit.ops != step.circuit.ops:  # only the calls say which results would be nil
+                step = with_calls_unknown(excusing_nil(step)[0], self.bindings)
         return self if step is self.step else Simulator(step, self.bindings, self.new_solver)
 
     def recorded_unknowns(self, names: Sequence[str]) -> list[int]:

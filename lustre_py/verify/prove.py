@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from msgspec.structs import replace
 
 from lustre_py.errors import UsageError, did_you_mean
+from lustre_py.flat.assumptions import excusing_nil
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import Claim, Flow, Horizon, StepFunction
@@ -51,6 +52,7 @@ def prove(
     progress: Progress | None = None,
 ) -> Results:
     """The engines stop at the timeout, and the work on evidence within a second of it."""
+    step, claims = excusing_nil(step, claims)
     limit, last_moment = Deadline(settings.timeout), Deadline(settings.timeout + settings.grace)
     shown: list[Flow] = []
     if show:

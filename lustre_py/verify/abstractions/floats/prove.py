@@ -9,6 +9,7 @@ from functools import partial
 from msgspec.structs import replace
 
 from lustre_py.errors import Diagnostic
+from lustre_py.flat.assumptions import excusing_nil
 from lustre_py.flat.circuit import CONST, DIV, MUL, REGISTER
 from lustre_py.flat.passes import cone, influenced
 from lustre_py.flat.sorts import REAL
@@ -59,6 +60,7 @@ def prove_on_doubles(
     show: Sequence[str] = (),
     progress: Progress | None = None,
 ) -> Results:
+    step, claims = excusing_nil(step, claims, on_doubles=True)
     plan(settings.engines)
     solvers.require(settings.solver)
     return _Proof(step, claims, settings, show, progress).results()
