@@ -13,7 +13,7 @@ from msgspec import Struct
 from lustre_py.api.front_end import Root
 from lustre_py.api.node import Node
 from lustre_py.errors import Diagnostic, ProgramError, RunError, UsageError, did_you_mean
-from lustre_py.flat.step import Cause, Role
+from lustre_py.flat.step import Cause, Premise
 from lustre_py.includes import library_folder, read_source
 from lustre_py.lustre.deep_stack import with_deep_stack
 from lustre_py.lustre.pipeline import checked_program
@@ -185,7 +185,7 @@ class Program:
     def unrealizable_premises(self, proved: Sequence[Node], seconds: float) -> list[Diagnostic]:
         """Warnings of the imported contracts and the `any`s under these nodes that a quick check finds unrealizable."""
         proved = [node for node in proved if node.root and node.step.assumptions]
-        chooses = any(flow.signal.role is Role.CHOICE for node in proved for flow in node.step.inputs)
+        chooses = any(claim.premise is Premise.CHOICE for node in proved for claim in node.step.assumptions)
         imports = any(unknown.cause is Cause.EXTERN for node in proved for unknown in node.step.unknowns)
         if not chooses and not imports:
             return []

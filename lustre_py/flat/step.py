@@ -144,6 +144,7 @@ class Claim(Struct, frozen=True):
     stated_as: str = ""  # the name that it shares with other claims, if `name` had to be numbered
     premise: Premise = Premise.ASSERTION  # of an assumption
     callee: str = ""  # of an assumed guarantee or output type of a call: the `Unknown.prefix` of its results
+    chosen: tuple[int, ...] = ()  # of the predicate of an `any`: the numbers of the inputs that hold its value
 
     @property
     def is_goal(self) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from lustre_py import limits
 from lustre_py.errors import Diagnostic, ProgramError
@@ -10,14 +11,16 @@ from lustre_py.flat.step import Cause
 from lustre_py.lustre import cautions
 from lustre_py.lustre.constants import concerns_claims
 from lustre_py.lustre.desugaring.contracts import View, assumptions, promises, without_contracts
+from lustre_py.lustre.forms import Form, walk
+from lustre_py.lustre.lowering.circularity import circularity
 from lustre_py.lustre.lowering.inline import Plan, StandIn
-from lustre_py.lustre.lowering.lower import reading_outputs
 from lustre_py.lustre.scalar.form import Outside, ScalarNode
 from lustre_py.lustre.scalar.statements import Rules, scalarise
 from lustre_py.lustre.specialise import Checked, Specialiser
 from lustre_py.lustre.syntax.tree import NodeKind
 from lustre_py.lustre.typed import statements as stated
-from lustre_py.lustre.typed.expressions import Constant, Signature
+from lustre_py.lustre.typed.expressions import Call, Constant, Signature
+from lustre_py.lustre.typed.statements import Circularity, Duty
 
 _PLAIN = (stated.Equation, stated.Claim, stated.ForEach)
 
@@ -28,6 +31,8 @@ class Summary(Struct, frozen=True):
     size: int  # in operations
     stateful: bool
     pure: bool  # equal arguments give equal results
+    asserts: bool  # it restricts its inputs, by an assertion or by the type of a free constant
+    chooses: bool  # it has an `any` or a `choose` with a predicate
     constants: frozenset[Constant]  # the top-level ones that it reads, if free or constrained
 
 
@@ -38,7 +43,7 @@ class Compiler:
         self.summaries: dict[Signature, Summary] = {}
         self.warnings: list[Diagnostic] = []
         self._failures: dict[Signature, list[Diagnostic]] = {}
-        self._reduced: dict[Signature, tuple[stated.Node, list[stated.Claim]]] = {}
+        self._reduced: dict[Signature, tuple[stated.Node, Circularity]] = {}
         self._scalars: dict[tuple[Signature, View], ScalarNode] = {}
 
     def compile(self, root: Signature) -> None:
@@ -80,7 +85,7 @@ class Compiler:
         signature = checked.node.signature
         self.warnings += checked.warnings
         node = _reduced(self.clocked(checked.node, self.warnings))
-        self._reduced[signature] = node, self._circular_assumptions(node)
+        self._reduced[signature] = node, self._circularity(node)
         scalar = self.callee(signature) if signature in self.called else self.main(signature)
         self.warnings += scalar.warnings
         self.summaries[signature] = self._summarise(scalar)
@@ -101,27 +106,29 @@ class Compiler:
     def contract_alone(self, node: stated.Node) -> Plan:
         return Plan(scalarise(without_contracts(node, View.CONTRACT), False, self.rules), self.callee)
 
-    def _circular_assumptions(self, node: stated.Node) -> list[stated.Claim]:
-        assumed = assumptions(node)
-        circular = (
-            [c for c, reads in zip(assumed, reading_outputs(self.contract_alone(node))) if reads] if assumed else []
-        )
-        for claim in circular:
-            message = f"`{claim.name}` reads a current output of `{node.signature.name}`, so it is not assumed"
+    def _circularity(self, node: stated.Node) -> Circularity:
+        assumed, signature = assumptions(node), node.signature
+        if not assumed and not any(self._asserts(part) for statement in node.contract for part in walk(statement)):
+            return Circularity()
+        found = circularity(self.contract_alone(node), assumed)
+        if signature.is_imported:  # what it asserts of its outputs is trusted, as its guarantees are
+            found = replace(found, assertions=[])
+        blamed = [(f"`{claim.name}`", claim.span) for claim in found.assumptions]
+        blamed += [("under a contract, this", span) for _, span in found.assertions]
+        for what, span in blamed:
+            message = f"{what} reads a current output of `{signature.name}`, so it is not assumed"
             hint = "an assumption may read inputs, and outputs under `pre`; state the rest as a guarantee"
-            self.warnings.append(Diagnostic("warning", message, claim.span, hint))
-        return circular
+            self.warnings.append(Diagnostic("warning", message, span, hint))
+        return found
 
-    def reduced(self, signature: Signature) -> tuple[stated.Node, list[stated.Claim]]:
-        """A compiled node that still has its contract, and those of its assumptions that read a current output."""
-        return self._reduced[signature]
+    def _asserts(self, part: Form) -> bool:
+        if isinstance(part, stated.Claim):
+            return part.stated in (stated.Stated.ASSERTION, stated.Stated.FREE_CONSTANT_TYPE)
+        return isinstance(part, Call) and self.summaries[part.callee].asserts
 
     def _scalar(self, signature: Signature, view: View) -> ScalarNode:
         if (signature, view) not in self._scalars:
-            node, circular = self._reduced[signature]
-            self._scalars[signature, view] = scalarise(
-                without_contracts(node, view, circular), view.has_body, self.rules
-            )
+            self._scalars[signature, view] = scalarise(self.in_core_form(signature, view), view.has_body, self.rules)
         return self._scalars[signature, view]
 
     def in_core_form(self, signature: Signature, view: View) -> stated.Node:
@@ -159,7 +166,10 @@ class Compiler:
             self.require_steady(constant, [call.written.callee for call in calls], self.warnings)
         pure = not memory and all(callee.pure for callee in callees) and _is_determined(node)
         constants = frozenset(filter(concerns_claims, node.constants)).union(*(c.constants for c in callees))
-        return Summary(size, bool(memory), pure, constants)
+        duties = {claim.duty for claim in node.claims}
+        asserts = bool(duties & {Duty.ASSERTED, Duty.FIXED}) or any(callee.asserts for callee in callees)
+        chooses = Duty.CHOSEN in duties or any(callee.chooses for callee in callees)
+        return Summary(size, bool(memory), pure, asserts, chooses, constants)
 
     def require_steady(self, constant: Constant, callees: list[Signature], warnings: list[Diagnostic]) -> None:
         for callee in callees:

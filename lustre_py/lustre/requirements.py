@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterator
+from functools import cache
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from lustre_py.errors import ProgramError, did_you_mean
+from lustre_py.flat.late_choices import is_equation, late_choices, owing
 from lustre_py.flat.step import Role, StepFunction
-from lustre_py.lustre.desugaring.contracts import View, without_contracts
+from lustre_py.lustre.desugaring.contracts import View
 from lustre_py.lustre.lowering.inline import Plan
 from lustre_py.lustre.lowering.lower import lower
 from lustre_py.lustre.pipeline import Pipeline
@@ -33,6 +36,7 @@ class Open(Struct, frozen=True):
     step: StepFunction
     controlled: frozenset[int]
     unsupported: str = ""
+    doubts_a_win: str = ""  # why a component that wins this game may still not exist
 
 
 def requires_anything(pipeline: Pipeline, signature: Signature) -> bool:
@@ -58,8 +62,7 @@ def refinement_types(pipeline: Pipeline) -> Iterator[tree.Node]:
 
 
 def open_contract(pipeline: Pipeline, signature: Signature) -> Open:
-    node, circular = pipeline.compiler.reduced(signature)
-    node = without_contracts(node, View.CONTRACT, circular)
+    node = pipeline.compiler.in_core_form(signature, View.CONTRACT)
     # That some mode is always active is a check on the contract, and no duty of the component.
     owed = {
         (item.name, item.span)
@@ -123,6 +126,30 @@ def open_annotated(pipeline: Pipeline, signature: Signature, given: Collection[s
     return replace(found, unsupported="an output is a collection") if collections else found
 
 
+def open_choices(pipeline: Pipeline, signature: Signature) -> StepFunction | None:
+    """The node, with an input for each `choose` as for each `any`. None if neither has a predicate under it."""
+    plan = pipeline.plan(signature, False, ())
+    roots = [plan.main, *plan.constants]
+    callees = [pipeline.compiler.summaries[call.written.callee] for root in roots for call in root.calls]
+    if not any(c.chooses for c in callees) and not any(c.chosen for root in roots for c in root.claims):
+        return None
+    main, *constants = map(_choosing_anew, roots)
+    callee = cache(lambda called: _choosing_anew(plan.callee(called)))
+    return lower(replace(plan, main=main, callee=callee, constants=constants)).step
+
+
+def _choosing_anew(node: ScalarNode) -> ScalarNode:
+    """A `choose` has a value wherever an `any` with its predicate has one."""
+    sites, copies = list(node.sites), Counter[str]()
+    for position, site in enumerate(sites):
+        if site.source is Outside.FUNCTION:
+            copies[site.label] += 1
+            name = f"choose@{site.span.position}"
+            label = site.label.replace(name, f"{name}#{copies[site.label]}") if copies[site.label] > 1 else site.label
+            sites[position] = replace(site, source=Outside.CHOICE, args=(), label=label)
+    return replace(node, sites=sites)
+
+
 def _lowered(pipeline: Pipeline, main: ScalarNode) -> StepFunction:
     """What callees and constants owe is for `prove`."""
 
@@ -143,4 +170,7 @@ def _controlling(step: StepFunction, ports: Collection[Span]) -> Open:
         replace(flow, signal=replace(flow.signal, role=Role.OUTPUT)) if number in controlled else flow
         for number, flow in enumerate(step.inputs)
     ]
-    return Open(replace(step, inputs=inputs), controlled)
+    late = late_choices(step, controlled)
+    doubt = "" if all(is_equation(step, claim) for claim in late) else "an `any` depends on a current output"
+    controlled = controlled.union(*(claim.chosen for claim in late))
+    return Open(owing(replace(step, inputs=inputs), late), controlled, doubts_a_win=doubt)

@@ -6,6 +6,7 @@ import lustre_py
 from lustre_py.verify.realizability.decide import decide_all
 from lustre_py.verify.realizability.host import Host
 from tests.realizing.games import compare
+from tests.support import lsim
 
 YES, NO, OPEN = "realizable", "unrealizable", "unknown"
 
@@ -31,6 +32,18 @@ CASES = {
     "halves": (contract("assume x mod 2 = 0; guarantee 2 * y = x;"), [YES]),
     "an assumption on a past output": (contract("assume true -> x = pre y; guarantee true -> x = 3;"), [YES]),
     "a circular assumption": (contract("assume y = x; guarantee x = 3;"), [NO]),
+    "an any that copies an output": (contract("guarantee any {v: int | v = y + 1} < y;"), [NO, YES]),
+    "and is used well": (contract("guarantee any {v: int | v = y + 1} > x;"), [YES, YES]),
+    "an any above an output": (contract("guarantee any {v: int | v >= y} < y;"), [NO, YES]),
+    "an any that the component cannot count on": (contract("guarantee any {v: int | v >= y} = y;"), [OPEN, YES]),
+    "an any in a callee copies an output": (
+        contract(
+            "guarantee copy(y) <> y;", before="node copy(a: int) returns (b: int); let b = any {v: int | v = a}; tel"
+        ),
+        [NO, YES],
+    ),
+    "an assumption through an any": (contract("assume any {v: int | v = y} = x; guarantee x = 3;"), [NO]),
+    "an empty choose": (body("y = choose {v: int | 0 < v and v < x}; z = choose {v: int | v > x};"), [NO, YES]),
     "an undefined pre is not chosen": (contract("guarantee pre y = 0;"), [NO]),
     "a counter": (contract("var c: int = 0 -> pre c + 1; guarantee 0 <= y and y <= c;"), [YES]),
     "a late dead end": (contract("var c: int = 0 -> pre c + 1; guarantee c <= y and y < 5;"), [NO]),
@@ -152,3 +165,14 @@ def test_impossible_assumptions_are_flagged(host):
 def test_a_wrong_annotation_is_located():
     with pytest.raises(lustre_py.ProgramError, match=r"1:\d+: error: `n` has no input `w`"):
         lustre_py.loads(annotated("w", "")).realize()
+
+
+def test_a_choice_in_an_included_file_is_checked(write):
+    write("less.lus", LESS)
+    path = write("top.lus", 'include "less.lus"\nnode top(x: int) returns (y: int); let y = less(x); tel')
+    assert [(result.kind, result.verdict) for result in lustre_py.load(path).realize()] == [("any", NO)]
+
+
+def test_a_dead_end_that_breaks_the_predicate_of_an_any_is_printed(write):
+    path = write("n.lus", contract("guarantee any {v: int | v = y} > y;"))
+    assert "any {v: int | v = y}" in lsim("realize", path, "--report", path.with_name("n.html"), code=40).stdout

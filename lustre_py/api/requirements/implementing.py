@@ -47,7 +47,7 @@ def implementation(pipeline: Pipeline, node: tree.Node, externs: Bindings, timeo
     specification = with_deep_stack(lambda: contract_of(pipeline, pipeline.main(node), name), node.span)
     with closing(Host()) as host:
         result, answer, question = decide(specification, host, Deadline(timeout), implement=True)
-    if question is None or question.doubts_a_win:
+    if question is None or question.unsupported or specification.doubts_a_win:
         raise RunError(f"cannot run the contract of `{name}`: {result.summary}", node.span)
     if any(question.step.unknowns[number].cause is Cause.EXTERN for number in question.unknowns):
         raise RunError(f"cannot run the contract of `{name}`: it calls imported code", node.span)

@@ -62,8 +62,8 @@ class Requirements:
                 if node in annotated:
                     found = requirements.open_annotated(pipeline, signature, annotated[node])
                     self.specifications.append(_specification(found, name, "annotation"))
-                if (self._name or node.main or not pipeline.is_called(node)) and "any" in node.span.source.text:
-                    self.specifications += choice_specifications(replace(pipeline.lower(signature).step, name=name))
+                if self._name or node.main or not pipeline.is_called(node):
+                    self.specifications += _choices_of(pipeline, signature, name)
 
     def _instances(self, node: tree.Node) -> list[Signature]:
         """A node that cannot stand alone is checked as its callers use it."""
@@ -91,9 +91,14 @@ def contract_of(pipeline: Pipeline, signature: Signature, name: str, kind: str =
     return _specification(requirements.open_contract(pipeline, signature), name, kind)
 
 
+def _choices_of(pipeline: Pipeline, signature: Signature, name: str) -> list[Specification]:
+    step = requirements.open_choices(pipeline, signature)
+    return list(choice_specifications(replace(step, name=name))) if step else []
+
+
 def _specification(found: requirements.Open, name: str, kind: str) -> Specification:
     step = replace(found.step, name=name)
-    return Specification(name, kind, step.span, step, found.controlled, found.unsupported)
+    return Specification(name, kind, step.span, step, found.controlled, found.unsupported, found.doubts_a_win)
 
 
 def unrealizable_premises(pipeline: Pipeline, proved: Sequence[Node], seconds: float) -> list[Diagnostic]:
@@ -104,7 +109,7 @@ def unrealizable_premises(pipeline: Pipeline, proved: Sequence[Node], seconds: f
     def gather() -> list[Specification]:
         promising = [s for s in imported if requirements.requires_anything(pipeline, s)]
         contracts = [contract_of(pipeline, s, pipeline.specialiser.instance_name(s)) for s in promising]
-        return contracts + [found for node in proved for found in choice_specifications(node.step)]
+        return contracts + [s for n in proved if n.root for s in _choices_of(pipeline, n.root.signature, n.name)]
 
     specifications = with_deep_stack(gather, proved[0].step.span)
     with closing(Host()) as host:

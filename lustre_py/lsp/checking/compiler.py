@@ -43,7 +43,10 @@ class IncrementalCompiler(Compiler):
     def _finish(self, checked: Checked) -> None:
         signature, callees = checked.node.signature, [callee for callee, _ in checked.calls]
         is_called = signature in self.called
-        circumstances = is_called, [self.summaries[callee].stateful for callee in callees]
+        circumstances = (
+            is_called,
+            [(self.summaries[callee].stateful, self.summaries[callee].asserts) for callee in callees],
+        )
         kept = self._finished.get(signature)
         if (
             kept

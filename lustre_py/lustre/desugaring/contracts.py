@@ -10,7 +10,7 @@ from lustre_py.lustre.desugaring.rewriter import Rewriter
 from lustre_py.lustre.typed import expressions as typed
 from lustre_py.lustre.typed import statements as stated
 from lustre_py.lustre.typed.expressions import Expr, Operator, read
-from lustre_py.lustre.typed.statements import Claim, Duty, Node, Obligation, Stated, Statement, defining
+from lustre_py.lustre.typed.statements import Circularity, Claim, Duty, Node, Obligation, Stated, Statement, defining
 from lustre_py.lustre.typed.types import BOOL, INT
 
 
@@ -74,14 +74,22 @@ def promises(node: Node) -> bool:
     )
 
 
-def without_contracts(node: Node, view: View, circular: Collection[Claim] = ()) -> Node:
-    """`circular` has the assumptions that read a current output: a node may not lean on those to keep its promises."""
-    remover = _Remover(node, view, circular)
+def without_contracts(node: Node, view: View, circularity: Circularity | None = None) -> Node:
+    """A node may not lean on anything in `circularity` to keep its promises."""
+    circularity = circularity or Circularity()
+    remover = _Remover(node, view, circularity.assumptions)
+    unassumed = set() if view.is_called else set(circularity.definitions)  # a caller still owes the assumptions
+    if view is not View.CONTRACT:
+        unassumed.update(circularity.assertions)
     contract = remover.all(node.contract)
     contract += remover.guard_and_modes()
     body, own = (remover.all(node.body), node.locals) if view.has_body else ([], [])
     return remover.finished(
-        contract=[], body=contract + body, locals=own, automata=node.automata if view.has_body else []
+        contract=[],
+        body=contract + body,
+        locals=own,
+        automata=node.automata if view.has_body else [],
+        unassumed=frozenset(unassumed),
     )
 
 

@@ -65,6 +65,7 @@ class Inliner:
         self.delays: dict[Wire, tuple[Instance, Site]] = {}  # in the nodes whose registers may get labels
         self._leaves: dict[Variable, list[tuple[str, ScalarType]]] = {}
         self._choices: list[tuple[Wire, Span]] = []  # the predicate of each
+        self._choice_inputs: dict[Wire, int] = {}  # the number of the input behind each scalar of an `any`
         self._under_binders: list[tuple[Instance, Timing, Span]] = []
         self._witnesses: set[Wire] = set()
         self._under_quantifiers: list[tuple[Claim, Duty, Circumstances]] = []
@@ -186,7 +187,9 @@ class Inliner:
             if timing.lazy:  # it has no state to stop, and an input's clock can neither be nil nor vary with an index
                 timing = replace(timing, enable=self.netlist.true, names=())
             self._note_open(instance, timing, site.span)
-            return ports.given(Signal(name, site.type, Role.CHOICE, timing.names), timing.enable, instance, site)
+            wire = ports.given(Signal(name, site.type, Role.CHOICE, timing.names), timing.enable, instance, site)
+            self._choice_inputs[instance.base + site.ref] = len(ports.inputs) - 1
+            return wire
         self._witnesses.add(instance.base + site.ref)
         if self.plan.testing:
             return ports.input(Signal(name, site.type, Role.CONSTANT), self.netlist.true, site.span)
@@ -210,6 +213,11 @@ class Inliner:
     def _claims(self, instance: Instance) -> None:
         net = self.netlist
         for claim in instance.node.claims:
+            is_unassumed = (
+                claim.span in instance.circumstances.unassumed or (None, claim.span) in instance.node.unassumed
+            )
+            if is_unassumed and claim.duty is not Duty.OWED:
+                continue
             condition = instance.base + claim.condition
             timing = None if claim.duty is Duty.FIXED else instance.at(claim.place)
             active = net.and_(timing.enable, timing.guard) if timing else net.true
@@ -219,11 +227,16 @@ class Inliner:
                 active = net.and_(active, instance.base + claim.guard)
             holds = net.or_(net.not_(active), net.not_(condition) if claim.kind.is_goal else condition)
             callee = instance.prefix if claim.duty is Duty.ASSUMED and claim.kind is ClaimKind.GUARANTEE else ""
-            name = instance.prefix + claim.name
-            lowered = Claim(name, holds, active, claim.span, claim.kind, premise=claim.premise, callee=callee)
+            name, chosen = instance.prefix + claim.name, self._inputs_for(instance.wires(list(claim.chosen)))
+            lowered = Claim(
+                name, holds, active, claim.span, claim.kind, premise=claim.premise, callee=callee, chosen=chosen
+            )
             (self.properties if claim.duty is Duty.OWED else self.assumptions).append(lowered)
             if claim.duty in (Duty.ASSERTED, Duty.CHOSEN, Duty.FIXED) and instance.circumstances.under_quantifier:
                 self._under_quantifiers.append((lowered, claim.duty, instance.circumstances))
+
+    def _inputs_for(self, chosen: list[Wire]) -> tuple[int, ...]:
+        return tuple(dict.fromkeys(self._choice_inputs[wire] for wire in chosen if wire in self._choice_inputs))
 
     def _free_quantifiers(self) -> None:
         """An assertion about the variable of a quantifier would shrink its range, and hide failures."""
@@ -256,6 +269,9 @@ class Inliner:
         cells, (path, former_path) = self.netlist.cells, paths
         signature, timing = call.written.callee, caller.at(call.place)
         circumstances = _circumstances(caller.circumstances, call, len(cells), self.plan)
+        unassumed = {span for maker, span in caller.node.unassumed if maker is call.written}
+        if unassumed and len(call.statements) == 1:  # otherwise the body may make the same call
+            circumstances = replace(circumstances, unassumed=circumstances.unassumed | unassumed)
         # A contract is proved for constant `const` inputs, and with its node's assertions in force.
         is_quantified = circumstances.under_quantifier or timing.under_binder
         stand_in = circumstances.rigid and not is_quantified and self.plan.stand_ins.get(signature)
@@ -281,4 +297,4 @@ def _circumstances(outer: Circumstances, call: form.Call, base: Wire, plan: Plan
     flags = [flag for port, flag in zip(written.callee.inputs, written.quantified) for _ in range(port.type.width)]
     quantified = {base + formal for formal, flag in zip(plan.callee(written.callee).inputs, flags) if flag}
     statically = outer.statically_quantified or written.statically_quantified
-    return Circumstances(outer.rigid and written.rigid, outer.quantified | quantified, statically)
+    return Circumstances(outer.rigid and written.rigid, outer.quantified | quantified, statically, outer.unassumed)

@@ -35,6 +35,7 @@ class Circumstances(Struct, frozen=True):
     rigid: bool = True  # each `const` input has been given a constant
     quantified: frozenset[Wire] = frozenset()  # arguments that depend on the variable of a quantifier
     statically_quantified: bool = False  # such a variable chose the node itself
+    unassumed: frozenset[Span] = frozenset()  # claims that would restrict the outputs of the contract that makes a call
 
     @property
     def under_quantifier(self) -> bool:

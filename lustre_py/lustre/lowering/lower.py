@@ -15,7 +15,6 @@ from lustre_py.flat.step import Claim, Flow, StepFunction, Tie
 from lustre_py.lustre.lowering.inline import Inliner, Plan
 from lustre_py.lustre.lowering.netlist import Wire, schedule
 from lustre_py.lustre.typed.expressions import Signature
-from lustre_py.lustre.typed.statements import Duty
 from lustre_py.source import Span
 
 _CYCLE_SHOWN = 12
@@ -97,16 +96,6 @@ def _require_closed(function: StepFunction, open_values: list[tuple[list[int], S
         raise ProgramError("a node with memory is given a cell of the array that it defines", function.span, hint)
     if any(free[ref] for ref, op in enumerate(circuit.ops) if op.kind == Kind.FIX):
         raise ProgramError("an array that is defined by its own cells depends on an index", function.span, hint)
-
-
-def reading_outputs(plan: Plan) -> list[bool]:
-    """For each assumption of a contract on its own, whether it reads an output of the same step."""
-    inliner = Inliner(plan).run()
-    main = inliner.instances[0]
-    outputs = set(main.wires(plan.main.outputs))
-    assumed = [claim for claim in plan.main.claims if claim.duty is Duty.ASSUMED]
-    wires = [inliner.netlist.and_(main.at(claim.place).enable, main.base + claim.condition) for claim in assumed]
-    return inliner.netlist.reads(wires, outputs, through_delays=False)
 
 
 def _distinct_names(claims: list[Claim]) -> list[str]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import reduce
 from operator import or_
 
@@ -15,6 +15,8 @@ from lustre_py.flat.sorts import BOOL, Sort
 from lustre_py.source import Span
 
 Wire = int  # the position of a cell in a netlist
+Links = Mapping[Wire, list[Wire]]  # what some wires depend on, beside what their cells read
+_NO_LINKS: Links = {}
 _UNSEEN, _OPEN = -1, -2
 _LONGEST_ALIAS_CHAIN = 64
 
@@ -80,7 +82,9 @@ class Netlist:
             wire = cell
         return wire
 
-    def reads(self, wires: Iterable[Wire], wanted: set[Wire], through_delays: bool) -> list[bool]:
+    def reads(
+        self, wires: Iterable[Wire], wanted: set[Wire], through_delays: bool, links: Links = _NO_LINKS
+    ) -> list[bool]:
         """For each wire, whether it depends on a wanted one."""
         clear: set[Wire] = set()
 
@@ -89,14 +93,27 @@ class Netlist:
             while pending:
                 if pending[-1] in wanted:
                     return True
-                cell = self.cells[pending.pop()]
-                inputs = (cell.stored, cell.enable) if through_delays and isinstance(cell, Delay) else _read_now(cell)
+                inputs = self._inputs(pending.pop(), through_delays, links)
                 pending += [found for found in inputs if found not in seen and found not in clear]
                 seen.update(inputs)
             clear.update(seen)
             return False
 
         return [search(wire) for wire in wires]
+
+    def cone(self, wires: Iterable[Wire], links: Links) -> set[Wire]:
+        """All that the wires depend on, at this step or an earlier one."""
+        found, pending = set[Wire](), list(wires)
+        while pending:
+            if (wire := pending.pop()) not in found:
+                found.add(wire)
+                pending += self._inputs(wire, True, links)
+        return found
+
+    def _inputs(self, wire: Wire, through_delays: bool, links: Links) -> tuple[Wire, ...]:
+        cell = self.cells[wire]
+        inputs = (cell.stored, cell.enable) if through_delays and isinstance(cell, Delay) else _read_now(cell)
+        return (*inputs, *links[wire]) if wire in links else inputs
 
     def supports(self, wires: list[Wire], among: list[Wire]) -> list[int]:
         """For each wire, a bit for each of `among` that it reads within a step. There must be no cycle."""

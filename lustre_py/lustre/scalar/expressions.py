@@ -399,7 +399,9 @@ class ExpressionWriter:
         sheet.values[choice.variable] = refs
         if choice.predicate:
             holds = self.value(choice.predicate)[0]
-            chosen = form.Claim(Duty.CHOSEN, ClaimKind.PROPERTY, span.text, holds, None, place, span, Premise.CHOICE)
+            chosen = form.Claim(
+                Duty.CHOSEN, ClaimKind.PROPERTY, span.text, holds, None, place, span, Premise.CHOICE, tuple(refs)
+            )
             self.node.claims.append(chosen)
         return refs
 

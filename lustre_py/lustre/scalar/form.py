@@ -16,7 +16,7 @@ from lustre_py.flat.step import Cause, ScalarType
 from lustre_py.lustre.typed import expressions as typed
 from lustre_py.lustre.typed.expressions import Memory
 from lustre_py.lustre.typed.sizes import Size
-from lustre_py.lustre.typed.statements import Duty
+from lustre_py.lustre.typed.statements import Duty, Origin
 from lustre_py.source import Span
 
 
@@ -92,6 +92,7 @@ class Claim(Struct, frozen=True):
     place: Place
     span: Span
     premise: step.Premise = step.Premise.ASSERTION  # if it is assumed
+    chosen: tuple[Ref, ...] = ()  # the value of the `any` whose predicate this is
 
 
 class Point(Struct, frozen=True):
@@ -136,4 +137,5 @@ class ScalarNode(Struct, frozen=True, eq=False):
     sizes: dict[Size, Ref] = {}
     memory: list[Span] = []  # where the user's text keeps state
     constants: dict[typed.Constant, list[Call]] = {}  # those it reads, each with the calls that compute it
+    unassumed: set[Origin] = set()  # assumed claims, its own or its callees', that are to be left out
     warnings: list[Diagnostic] = []

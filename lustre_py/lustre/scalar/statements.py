@@ -65,6 +65,7 @@ class _NodeWriter:
             for column in columns(variable.type) if types.has_collections(variable.type) else ():
                 node.sizes.update({size: self.writer.size(size) for size in column.sizes})
         node.automata.extend(source.automata)
+        node.unassumed.update(source.unassumed)
         node.labels.update({sheet.refs(helper)[0]: label for helper, label in source.labels.items()})
         self.rules.budget.spend(len(node.ops) // 2, source.signature.span)
         return node

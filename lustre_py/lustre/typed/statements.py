@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from lustre_py.flat import step
 from lustre_py.lustre.forms import Form
-from lustre_py.lustre.typed.expressions import Domain, Expr, Read, Sampling, Selector, Signature, Variable
+from lustre_py.lustre.typed.expressions import Call, Domain, Expr, Read, Sampling, Selector, Signature, Variable
 from lustre_py.source import Span
 
 
@@ -142,6 +142,17 @@ class Claim(Statement, frozen=True):
     of_type: bool = False  # it says that a value is in its declared type
 
 
+Origin = tuple[Call | None, Span]  # of a claim: the call in a contract that leads to it, if any, and its own place
+
+
+class Circularity(Struct, frozen=True):
+    """What a contract assumes that reads a current output of its node."""
+
+    assumptions: list[Claim] = []
+    assertions: list[Origin] = []  # with the types of free constants
+    definitions: list[Origin] = []  # predicates of `any` and guarantees of imported calls, that only `assumptions` need
+
+
 class Mode(Statement, frozen=True):
     name: str
     active: Variable
@@ -271,6 +282,7 @@ class Node(Struct, frozen=True):
     copies: dict[Variable, Copy] = {}
     automata: list[step.Automaton] = []
     labels: dict[Variable, step.Signal] = {}  # names for the helpers that automata remember
+    unassumed: frozenset[Origin] = frozenset()  # see `Circularity`
 
     @property
     def variables(self) -> list[Variable]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import partial
 
@@ -13,11 +14,11 @@ from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import Kind, Ref
 from lustre_py.flat.passes import cone, influenced
 from lustre_py.flat.sorts import BOOL
-from lustre_py.flat.step import Claim, Flow, Role, StepFunction
+from lustre_py.flat.step import Claim, Flow, StepFunction
 from lustre_py.source import Span
 from lustre_py.verify.realizability.specification import Specification
 
-_NAME = re.compile(r".*any@[\d:]+(?:#\d+)?")
+_NAME = re.compile(r".*(?:any|choose)@[\d:]+(?:#\d+)?")
 _GIVEN = (Kind.INPUT, Kind.UNKNOWN, Kind.CALL)
 
 
@@ -27,14 +28,13 @@ class _Choice(Struct, frozen=True):
     name: str
     span: Span
     inputs: frozenset[int]
-    claims: frozenset[int]  # among the assumptions
+    claim: int  # its predicate, among the assumptions
 
 
 def choice_specifications(step: StepFunction) -> Iterator[Specification]:
-    if not (choices := _choices(step)):
-        return
+    choices = _choices(step)
     ops, owner = step.circuit.ops, {number: n for n, choice in enumerate(choices) for number in choice.inputs}
-    chooser = {claim: n for n, choice in enumerate(choices) for claim in choice.claims}
+    chooser = {choice.claim: n for n, choice in enumerate(choices)}
     cones = (cone(step.circuit, [claim.holds], through_registers=False) for claim in step.assumptions)
     reads = [{owner[ops[r].number] for r in c if ops[r].kind == Kind.INPUT and ops[r].number in owner} for c in cones]
 
@@ -43,7 +43,7 @@ def choice_specifications(step: StepFunction) -> Iterator[Specification]:
         while pending:
             if (n := pending.pop()) not in found:
                 found.add(n)
-                pending += [source for claim in choices[n].claims for source in reads[claim]]
+                pending += reads[choices[n].claim]
         return found
 
     sources = [with_sources([n]) for n in range(len(choices))]
@@ -51,8 +51,6 @@ def choice_specifications(step: StepFunction) -> Iterator[Specification]:
     asserted = with_sources(n for claim, read in enumerate(reads) if claim not in chooser for n in read)
     first = sorted(asserted, key=lambda n: (len(sources[n]), n))
     for n, choice in enumerate(choices):
-        if not choice.claims:
-            continue
         earlier = sources[n].union(first[: first.index(n)] if n in asserted else first)
         # Of a choice that is not made first, only the past counts: two empty ones must not excuse each other.
         later = {c for c, other in chooser.items() if other != n and (n in reads[c] or other not in earlier)}
@@ -60,27 +58,28 @@ def choice_specifications(step: StepFunction) -> Iterator[Specification]:
 
 
 def _specification(step: StepFunction, choice: _Choice, later: set[int], asserted: set[int]) -> Specification:
-    """No assumption may read the choice, or it could win by ending the run.
+    """The game in which the component picks the choice, and owes its predicate.
 
-    So they speak of a rival value, which the environment must show to justify its inputs. An assertion about earlier
-    values of the choice is dropped, and then a dead end may be out of reach.
+    No assumption may read the choice, or the component could win by ending the run. Those that do are restated over a
+    rival: a fresh input, by which the environment shows that some value meets them. One that reads earlier values of
+    the choice is dropped, so a dead end after the first step may be spurious.
     """
     circuit, ops = step.circuit, step.circuit.ops
     following = influenced(circuit, (step.inputs[number].value for number in choice.inputs))
     remembering = influenced(circuit, (ref for ref in following if ops[ref].kind == Kind.REGISTER))
     build, inputs, assumptions = Builder.extending(circuit), list(step.inputs), []
     of_rival = partial(_of_a_rival, build, choice, inputs, {})
-    owed = [step.assumptions[number] for number in sorted(choice.claims)]
+    owed = [step.assumptions[choice.claim]]
     others = {n: step.assumptions[n] for n in later | asserted if step.assumptions[n].holds in following}
     is_exact = not any(claim.holds in remembering for claim in [*owed, *others.values()])
     for number, claim in enumerate(step.assumptions):
-        if number in later or (number in choice.claims and others and claim.holds not in remembering):
+        if number in later or (number == choice.claim and others and claim.holds not in remembering):
             build.connect(held := build.register(BOOL, True), of_rival(claim.holds))
             assumptions.append(replace(claim, holds=held, active=build.true))
         elif number in asserted and claim.holds in following:
             if claim.holds not in remembering:
                 assumptions.append(replace(claim, holds=of_rival(claim.holds), active=build.true))
-        elif number not in choice.claims:
+        elif number != choice.claim:
             assumptions.append(claim)
     game = replace(step, circuit=build.circuit([]), inputs=inputs, properties=owed, assumptions=assumptions)
     # A later choice follows the rival, where it should follow the choice.
@@ -121,19 +120,10 @@ def _of_a_rival(build: Builder, choice: _Choice, inputs: list[Flow], copies: dic
 
 
 def _choices(step: StepFunction) -> list[_Choice]:
-    copies: dict[Span, dict[str, list[int]]] = {}
-    for number, flow in enumerate(step.inputs):
-        if flow.signal.role is Role.CHOICE:
-            named = _NAME.match(flow.name)
-            copies.setdefault(flow.span, {}).setdefault(named[0] if named else flow.name, []).append(number)
-    found = []
-    for span, inputs in copies.items():
-        claims: dict[str, list[int]] = {}  # by the path of the call, in the order of its copies
-        for number, claim in enumerate(step.assumptions):
-            if claim.span == span:
-                claims.setdefault(claim.name.rpartition(span.text)[0], []).append(number)
-        for name, numbers in inputs.items():
-            waiting = claims.get(name.rpartition("any@")[0], [])
-            own = frozenset([waiting.pop(0)] if waiting else [])
-            found.append(_Choice(name if len(inputs) > 1 else f"any@{span.position}", span, frozenset(numbers), own))
-    return found
+    copies, found = Counter(claim.span for claim in step.assumptions if claim.chosen), []
+    for number, claim in enumerate(step.assumptions):
+        if claim.chosen and (path := _NAME.match(step.inputs[claim.chosen[0]].name)):
+            name = path[0] if copies[claim.span] > 1 else path[0].rpartition(".")[2]
+            found.append(_Choice(name, claim.span, frozenset(claim.chosen), number))
+    order = list(copies)
+    return sorted(found, key=lambda choice: order.index(choice.span))

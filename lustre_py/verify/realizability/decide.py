@@ -43,8 +43,8 @@ def decide(
     answer: Answer
     try:
         question = posed(specification, deadline)
-        if question.doubts_a_win:
-            answer = GaveUp(question.doubts_a_win)
+        if question.unsupported:
+            answer = GaveUp(question.unsupported)
         else:
             answer = host.solve(replace(question.game, explain=explain, implement=implement), deadline)
     except OutOfTime:
@@ -52,6 +52,8 @@ def decide(
     if question and isinstance(answer, Lost):
         doubt = question.doubts_a_loss or (question.doubts_a_later_loss if len(answer.rows) > 1 else "")
         answer = GaveUp(doubt) if doubt else answer
+    elif specification.doubts_a_win and isinstance(answer, Won | Survived):
+        answer = GaveUp(specification.doubts_a_win)
     result = Realizability(
         specification.name, specification.kind, specification.step.name, str(specification.span), UNKNOWN, ""
     )

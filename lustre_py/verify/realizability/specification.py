@@ -1,11 +1,12 @@
-"""What is asked about, and how it becomes a game."""
+"""Turns a contract, a type or an `any` into a safety game between the environment and the component."""
 
 from __future__ import annotations
 
 from msgspec import Struct
 from msgspec.structs import replace
 
-from lustre_py.flat.circuit import Kind, Ref
+from lustre_py.flat import late_choices
+from lustre_py.flat.circuit import Kind
 from lustre_py.flat.passes import cone
 from lustre_py.flat.step import Cause, ScalarType, StepFunction
 from lustre_py.source import Span
@@ -23,6 +24,7 @@ class Specification(Struct, frozen=True):
     step: StepFunction
     controlled: frozenset[int]
     unsupported: str = ""
+    doubts_a_win: str = ""
     doubts_a_later_loss: str = ""
 
 
@@ -32,18 +34,15 @@ class Posed(Struct, frozen=True):
     game: Game
     step: StepFunction  # with only the assumptions that the game has
     unknowns: list[int]
-    doubts_a_win: str  # and then a loss too
+    unsupported: str  # why neither would
     doubts_a_loss: str
     doubts_a_later_loss: str  # after the first step
 
 
 def posed(specification: Specification, deadline: Deadline) -> Posed:
     step, controlled = specification.step, specification.controlled
-    ops, reading = step.circuit.ops, set[Ref]()
-    for ref, op in enumerate(ops):
-        if (op.kind == Kind.INPUT and op.number in controlled) or not reading.isdisjoint(op.args):
-            reading.add(ref)
-    win, loss, later = specification.unsupported, "", specification.doubts_a_later_loss
+    ops, reading = step.circuit.ops, late_choices.reading(step, controlled)
+    unsupported, loss, later = specification.unsupported, "", specification.doubts_a_later_loss
     if circular := [claim for claim in step.assumptions if claim.holds in reading]:
         loss = f"`{circular[0].name}` reads a current output, so it is not assumed"
     # `pose` would assume that an enum is in range, which is the component's duty here.
@@ -62,17 +61,17 @@ def posed(specification: Specification, deadline: Deadline) -> Posed:
         if number not in controlled and flow.clock in reading and flow.value in read and specification.kind != "any"
     ]
     if late:
-        win = f"{late[0]} depends on a current output"
+        unsupported = f"{late[0]} depends on a current output"
     if any(step.unknowns[number].cause is Cause.ARBITRARY and _is_witness(step, number) for number in origin.unknowns):
-        win = "a guarantee has a quantifier without bounds"
+        unsupported = "a guarantee has a quantifier without bounds"
     if problem.has_tables:
-        win = "it has a collection, or a quantifier without bounds"
+        unsupported = "it has a collection, or a quantifier without bounds"
     if problem.applications:
         later = "the dead end that was found may need a function to change its results"
     if name := next((application.name for application in problem.applications if application.name), ""):
         loss = loss or f"the dead end that was found rests on bounds for `{name}`"
     game = Game(problem, {number: len(step.inputs[number].signal.type.members) for number in controlled})
-    return Posed(game, step, origin.unknowns, win, loss, later)
+    return Posed(game, step, origin.unknowns, unsupported, loss, later)
 
 
 def _is_witness(step: StepFunction, unknown: int) -> bool:

@@ -1,0 +1,70 @@
+"""Finds what a contract would assume of its own node's current outputs. That would excuse any broken guarantee."""
+
+from __future__ import annotations
+
+from msgspec import Struct
+
+from lustre_py.lustre.lowering.inline import Inliner, Plan
+from lustre_py.lustre.lowering.instances import Instance
+from lustre_py.lustre.lowering.netlist import Wire
+from lustre_py.lustre.scalar import form
+from lustre_py.lustre.typed import expressions as typed
+from lustre_py.lustre.typed import statements as stated
+from lustre_py.lustre.typed.statements import Circularity, Duty, Origin
+
+
+class _Inlined(Struct, frozen=True):
+    """A claim of the contract or of a node that it calls."""
+
+    duty: Duty
+    origin: Origin
+    holds: Wire
+    defines: list[Wire]  # the values of an `any`, or the results of the imported call that it is a guarantee of
+
+
+def circularity(contract: Plan, assumptions: list[stated.Claim]) -> Circularity:
+    """`contract` is a node's contract alone, and `assumptions` are its own, in order."""
+    inliner = _Tracing(contract)
+    inliner.run()
+    net, main = inliner.netlist, inliner.instances[0]
+    claims = [inliner.inlined(instance, claim) for instance in inliner.instances for claim in instance.node.claims]
+    # A value that no equation computes reads whatever constrains it.
+    links = {tie.result: [tie.ticks, *tie.arguments] for tie in inliner.ports.ties}
+    for claim in claims:
+        for wire in claim.defines:
+            links.setdefault(wire, []).append(claim.holds)
+    outputs = set(main.wires(contract.main.outputs))
+    assumed = [claim for claim in claims if claim.duty is not Duty.OWED]
+    reading = [c for c, reads in zip(assumed, net.reads([c.holds for c in assumed], outputs, False, links)) if reads]
+    if not reading:
+        return Circularity()
+
+    own = [claim for claim in claims[: len(main.node.claims)] if claim.duty is Duty.ASSUMED]
+    circular = {stated_: claim for stated_, claim in zip(assumptions, own, strict=True) if claim in reading}
+    for_circular = net.cone([claim.holds for claim in circular.values()], links)
+    others = [c for c in claims[: len(main.node.claims)] if not c.defines and c not in circular.values()]
+    for_others = net.cone([claim.holds for claim in others], links)
+    needed = {claim.origin for claim in claims if not for_others.isdisjoint(claim.defines)}
+    return Circularity(
+        list(circular),
+        [claim.origin for claim in reading if claim.duty in (Duty.ASSERTED, Duty.FIXED)],
+        [c.origin for c in reading if not for_circular.isdisjoint(c.defines) and c.origin not in needed],
+    )
+
+
+class _Tracing(Inliner):
+    """Notes which call of the contract leads to each instance."""
+
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
+        self._under: dict[Instance, typed.Call] = {}
+
+    def _call(self, caller: Instance, number: int, call: form.Call, paths: tuple[str, str]) -> None:
+        super()._call(caller, number, call, paths)
+        self._under[self.instances[-1]] = self._under.get(caller, call.written)
+
+    def inlined(self, instance: Instance, claim: form.Claim) -> _Inlined:
+        timing, net, call = instance.at(claim.place), self.netlist, self._under.get(instance)
+        holds = net.and_(net.and_(timing.enable, timing.guard), instance.base + claim.condition)
+        defines = instance.node.outputs if call and claim.duty is Duty.ASSUMED else list(claim.chosen)
+        return _Inlined(claim.duty, (call, claim.span), holds, instance.wires(defines))
