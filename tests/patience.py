@@ -4,12 +4,11 @@ A test says what progress it needs, such as a depth or the verdict of an easy pr
 and only once, so that no wrong answer is ever tried again.
 """
 
+import sys
 import threading
 import time
 from contextlib import contextmanager
 from unittest.mock import patch
-
-import pytest
 
 SLOWDOWNS = (1, 4, 16, 64)
 
@@ -26,13 +25,13 @@ def slower_clock(factor):
 
 
 def patiently(attempt, got_far_enough):
-    """`attempt` takes the slowdown, with which to multiply a sleep or the limit of another process."""
+    """`attempt` takes the slowdown, to hand to another process, as `lsim` in `support.py` does."""
     for factor in SLOWDOWNS:
         with slower_clock(factor):
             outcome = attempt(factor)
         if got_far_enough(outcome):
             return outcome
-    return pytest.fail(f"{SLOWDOWNS[-1]} times the limit was not enough: {outcome}")
+    raise AssertionError(f"{SLOWDOWNS[-1]} times the limit was not enough: {outcome}")
 
 
 def prove_until(got_far_enough, main, *names, **options):
@@ -50,3 +49,10 @@ def searched(steps):
 
 def verdicts_of(results):
     return {name: result.verdict for name, result in results.items()}
+
+
+if __name__ == "__main__":  # `lsim`, with the slowdown as its first argument
+    from lustre_py.__main__ import main
+
+    with slower_clock(int(sys.argv.pop(1))):
+        main()

@@ -51,9 +51,10 @@ def rejection(text, **options):
     return str(caught.value)
 
 
-def lsim(*arguments, code=0, stdin="", cwd=None):
+def lsim(*arguments, code=0, stdin="", cwd=None, slowdown=1):
+    command = LSIM if slowdown == 1 else [*LSIM[:-1], "tests.patience", str(slowdown)]
     done = subprocess.run(
-        [*LSIM, *map(str, arguments)],
+        [*command, *map(str, arguments)],
         input=stdin,
         capture_output=True,
         text=True,

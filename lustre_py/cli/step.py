@@ -53,7 +53,7 @@ def command(file: str, show: list[str], exact: bool, seed: int, **options: Any) 
         typed = (f"{s.name}: {'|'.join(s.type.members) or s.type.sort}" for s in session.stepper.inputs)
         click.echo(f"{node.name}({', '.join(typed)})\n{session.help}")
     with suppress(EOFError):
-        while (line := input(f"step {session.stepper.steps}> " if at_terminal else "").strip()) not in ("quit", "exit"):
+        while (line := input(f"step {session.stepper.steps}> " * at_terminal).strip()) not in ("quit", "exit"):
             try:
                 session.obey(line)
             except LustreError as error:
@@ -114,7 +114,7 @@ class _Session:
 
 
 def _words(line: str) -> list[str]:
-    """Splits a typed line into words. Quoted text stays in one, and so does `name = value`."""
+    """Quotes keep their text together."""
     if '"' in re.sub(QUOTED, "", line):
         raise UsageError("a quote is left open")
     line = re.sub(rf"({QUOTED})|\s*(=)\s*|, ", lambda found: found[1] or found[2] or " ", line)

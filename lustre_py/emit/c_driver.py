@@ -66,7 +66,7 @@ def _table(port: Port) -> str:
 
 
 def _presence(port: Port, columns: list[Port]) -> str:
-    """The C that sets a `.frp` input's `x?`, which has no column: it is true where any cell of `x` is filled."""
+    """A `.frp` input's `x?` is not recorded. It is true where any cell of `x` is filled."""
     parts = (number for number, part in enumerate(columns) if port.signal.name in part.signal.clock)
     return f"in.{port.value} = " + " || ".join(f"*lsim_cells[column[{number}]] != 0" for number in parts) + ";"
 
@@ -78,9 +78,7 @@ def _reading(number: int, port: Port, presences: dict[str, Port]) -> list[str]:
         read = f"{target} = lsim_member(cell, {_table(port)}, {len(_members(port))});"
     else:
         call = "strtod(cell, &end)" if sort == REAL else f"strto{'' if sort.is_signed else 'u'}ll(cell, &end, 10)"
-        wrong = "" if sort == REAL else f" || errno || {target} != {call}"
-        if sort != REAL and not sort.is_signed:
-            wrong += " || *cell == '-'"
+        wrong = "" if sort == REAL else f" || errno || {target} != {call}" + " || *cell == '-'" * (not sort.is_signed)
         if container(sort) != sort:
             wrong += " || {0} < {1} || {0} > {2}".format(target, *machine_range(sort))
         read = (
@@ -90,7 +88,7 @@ def _reading(number: int, port: Port, presences: dict[str, Port]) -> list[str]:
     if presence := next((presences[name] for name in port.signal.clock if name in presences), None):
         return [*lines, f"if (in.{presence.value}) {read}"]
     may_be_empty = port.signal.clock or port.signal.role == Role.CONSTANT
-    return [*lines, f"if (*cell) {read}" if may_be_empty else read]
+    return [*lines, "if (*cell) " * bool(may_be_empty) + read]
 
 
 def _printing(port: Port) -> str:
@@ -110,7 +108,7 @@ def _printing(port: Port) -> str:
 
 
 def driver(program: CProgram) -> str:
-    """The text of `main`. Names need no escaping: the lexer admits no quote or backslash in them."""
+    """Flow and enum names need no escaping: the lexer admits no quote or backslash in them."""
     presences = {port.signal.name: port for port in program.inputs if port.signal.name.endswith("?")}
     prefix, inputs = program.prefix, [port for port in program.inputs if port.signal.name not in presences]
     start = [f"static {prefix}_state state;", f"static {prefix}_inputs in;", f"static {prefix}_outputs out;"]

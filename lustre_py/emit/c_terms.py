@@ -72,10 +72,8 @@ class Identifiers:
 
     def __call__(self, name: str) -> str:
         plain = re.sub(r"\W+", "_", name, flags=re.ASCII).strip("_") or "v"
-        if plain[0].isdigit() or plain.lower().startswith("lsim_"):
-            plain = f"v_{plain}"
-        if plain.endswith("_t") or (plain[:2].isupper() and len(plain) > 2):
-            plain += "_"
+        plain = "v_" * (plain[0].isdigit() or plain.lower().startswith("lsim_")) + plain
+        plain += "_" * (plain.endswith("_t") or (plain[:2].isupper() and len(plain) > 2))
         while plain in self._taken:
             plain += "_"
         self._taken.add(plain)
@@ -91,7 +89,7 @@ def literal(sort: Sort, value: Scalar) -> str:
     elif value == -(2**63):
         return "INT64_MIN"
     else:
-        text = str(value) if -(2**31) < value < 2**31 else f"{'U' if sort == UINT64 else ''}INT64_C({value})"
+        text = str(value) if -(2**31) < value < 2**31 else f"{'U' * (sort == UINT64)}INT64_C({value})"
     return f"({text})" if text.startswith("-") else text
 
 
@@ -100,7 +98,7 @@ def expression(op: Op, source: Op, last: Op, args: Sequence[str]) -> str:
     kind, sort, type_ = op.kind, op.sort, c_type(op.sort)
     if kind == Kind.ITE:
         narrow = sort == INT and all(arg.strip("(-)").isdigit() for arg in args[1:])  # or sums would be in C's int
-        return "({} ? {}{} : {})".format(args[0], "(int64_t)" if narrow else "", args[1], args[2])
+        return "({} ? {}{} : {})".format(args[0], "(int64_t)" * narrow, args[1], args[2])
     if kind == Kind.NOT:
         return f"(!{args[0]})"
     if kind == Kind.CONVERT:
@@ -118,6 +116,5 @@ def expression(op: Op, source: Op, last: Op, args: Sequence[str]) -> str:
         return f"(-{args[0]})"
     if kind in (Kind.DIV, Kind.MOD):
         plain = sort == REAL and last.kind == Kind.CONST and to_float(last.value)
-        helper = f"lsim_real_{kind}" if sort == REAL else f"lsim_{kind}"
-        return f"({args[0]} / {args[1]})" if plain else f"{helper}({args[0]}, {args[1]})"
+        return f"({args[0]} / {args[1]})" if plain else f"lsim_{'real_' * (sort == REAL)}{kind}({args[0]}, {args[1]})"
     return f"({args[0]} {_INFIX[kind]} {args[1]})"

@@ -50,8 +50,7 @@ class Stepper:
             self._restore(before)
             raise
         self.steps += 1
-        if self.history:
-            self._past.append((before, cells))
+        self._past += [(before, cells)] * self.history
         return named_cells(self.shown, cells)
 
     __call__ = step

@@ -53,7 +53,7 @@ def trace_of(sheet: Sheet) -> Trace:
 
 
 def _without_remarks(sheet: Sheet, rows: list[Row]) -> list[Row]:
-    """Drops the rows of comments and units. With no types known, they show as text in columns of numbers."""
+    """With no types to go by, comments and units are told by standing in columns of numbers."""
     if not sheet.free_form:
         return rows
     sample = [cells for _, cells in rows[1:100] if not starts_as_comment(cells)]
@@ -146,7 +146,7 @@ class Expectation:
         columns = [table.columns[table.signals.index(signal)] for signal in self.compared]
         for step, row in enumerate(zip(*columns), table.first_step):
             place, expected = next(self._rows, (None, ()))
-            where = f"step {step} of trace {table.trace}" if self._reader.is_batch else f"step {step}"
+            where = f"step {step}" + f" of trace {table.trace}" * self._reader.is_batch
             if place != (table.trace, step):
                 raise RunError(f"{self.name} has no {where}: the run and the recording differ in length")
             for signal, got, wanted in zip(self.compared, row, expected):

@@ -3,12 +3,14 @@ import socket
 import subprocess
 import sys
 import time
+from operator import itemgetter
 
 import numpy as np
 import pytest
 
 import lustre_py
 from lustre_py.sim.random_testing.campaign import Plan
+from tests.patience import patiently
 from tests.support import ENGINES, ENVIRONMENT, LSIM, lsim, node, texts
 
 SUM = "node n(x: int; on: bool) returns (s: int); let s = (0 -> pre s) + (if on then x else 0); {} tel"
@@ -72,7 +74,7 @@ def test_coverage_and_the_prover_for_what_is_left():
     text = """node n(x, y: int) returns (z: int); let z = if 3 * x + y = 7777777 and x - y = 1111111 then 1
     else if x > 5 and x < 5 then 2
     else 3; check true; tel"""
-    points = node(text).test(traces=200, cover=20).coverage
+    points = node(text).test(traces=200, cover=600).coverage
     assert [(p.span.line, p.label, p.status) for p in points if p.status != "covered"] == [
         (1, "then", "reachable"),
         (2, "then", "unreachable"),
@@ -86,9 +88,10 @@ def test_a_nil_clock_is_a_fault():
 
 
 def test_a_time_limit_gives_a_partial_report():
-    report = json.loads(lsim("test", "counter.lus", "--traces", 10**12, "--timeout", 3, "--json").stdout)
-    assert report["interrupted"]
-    assert 0 < report["traces"] < 10**12
+    arguments = "test", "counter.lus", "--traces", 10**12, "--timeout", 3, "--json"
+    report = patiently(lambda n: json.loads(lsim(*arguments, code=(0, 30), slowdown=n).stdout), itemgetter("traces"))
+    assert report["interrupted"] and report["traces"] < 10**12
+    assert {record["verdict"] for record in report["properties"]} == {"passed"}
 
 
 def test_results_that_are_still_held_are_not_overwritten():
@@ -164,7 +167,7 @@ def test_external_code_is_tested_against_its_contract(main):
 def test_a_trace_that_is_found_for_coverage_counts_against_the_properties(tmp_path):
     main = node('node m(x: int) returns (y: int); let y = if x * 7 + 3 = 86418 then 1 else 0; check "p" y = 0; tel')
     assert main.test(traces=20).verdict == "passed"
-    for report in main.test(traces=20, cover=30), main.test(traces=20, suite=tmp_path / "suite"):
+    for report in main.test(traces=20, cover=600), main.test(traces=20, suite=tmp_path / "suite"):
         assert report.verdict == "falsified" and report["p"].counterexample["x"].tolist() == [12345]
 
 

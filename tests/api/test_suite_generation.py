@@ -12,6 +12,7 @@ import pytest
 
 import lustre_py
 from tests.differential.checks.case import Case
+from tests.patience import patiently
 from tests.support import ROOT, compiled, lsim, node
 
 TWINS = sorted((ROOT / "verify").glob("*_faulty.lus"))
@@ -153,7 +154,10 @@ def test_the_prover_reaches_what_simulation_misses_and_does_so_repeatably(tmp_pa
     ],
 )
 def test_goals_are_judged_on_doubles(condition, never, tmp_path):
-    suite = suite_of(f"node n(x: real) returns (y: int); let y = if {condition} then 1 else 0; tel", tmp_path, cover=1)
+    text = f"node n(x: real) returns (y: int); let y = if {condition} then 1 else 0; tel"
+    suite = patiently(
+        lambda _: suite_of(text, tmp_path, cover=1), lambda made: statuses(made, "branch")["then"] != "open"
+    )
     status, taken = statuses(suite, "branch")["then"], {r["y"] for t in suite.tests for r in rows_of(tmp_path / t)}
     assert status != never and ("1" in taken) == (status == "covered")
 

@@ -3,6 +3,7 @@ import subprocess
 
 import pytest
 
+from tests.patience import patiently
 from tests.support import ENVIRONMENT, LSIM, lsim
 
 SAMPLE = "node n(c: bool; x: int) returns (s: int when c; h: int); let s = x when c; h = current s; tel"
@@ -74,7 +75,9 @@ def test_exit_codes(write):
     lsim("run", "edge.lus", "--input", write("i.csv", "b\nmaybe\n"), code=3)
     lsim("run", write("c.lus", "node n(c: bool) returns (y: int); let y = current (1 when pre c); tel"), code=1)
     far = write("u.lus", "node n() returns (k: int); let k = 0 -> pre k + 1; check k < 1000000000000; tel")
-    lsim("prove", far, "--timeout", 0.5, code=30)
+    patiently(
+        lambda n: lsim("prove", far, "--timeout", 0.5, code=30, slowdown=n), lambda done: "first 0 " not in done.stdout
+    )
 
 
 def test_check_reports_as_json(write):

@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from tests.patience import patiently
 from tests.support import lsim
 
 COMMANDS = [("prove",), ("test", "--traces", 5000, "--steps", 4, "--engine", "numpy")]
@@ -67,7 +68,8 @@ def test_a_small_counterexample_is_whole(write):
 def test_the_steps_that_defeat_induction_are_cut_down_too(write):
     program = """node main(k: subrange [0, 49] of int; table: bool^50) returns (ok: bool); var n: int;
     let n = 0 -> pre n + 1; ok = n <> -1 or k <> 7 or table[k]; --%PROPERTY ok;\ntel"""
-    printed = lsim("prove", write("stuck.lus", program), "--engine", "kind", "--timeout", 2, code=30).stdout
+    arguments = "prove", write("stuck.lus", program), "--engine", "kind", "--timeout", 2
+    printed = patiently(lambda n: lsim(*arguments, code=30, slowdown=n).stdout, lambda said: "table[" in said)
     assert [name for name in flows(printed) if name.startswith("table")] == ["table[7]"]
     assert "--json lists them all." in printed
 

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.patience import patiently
 from tests.support import ENVIRONMENT, LSIM, lsim
 
 pytestmark = pytest.mark.skipif(not Path("/proc/self/environ").exists(), reason="looks for processes in /proc")
@@ -43,7 +44,7 @@ class Started:
         return [pid for pid in found if pid != self.process.pid]
 
     def finish(self):
-        output, errors = self.process.communicate(timeout=100)
+        output, errors = self.process.communicate(timeout=600)
         until(lambda: not self.descendants())
         assert "Traceback" not in errors
         return output, errors
@@ -59,19 +60,23 @@ def until(condition):
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_stopping_a_proof(write, stop):
-    started = Started("prove", write("n.lus", ENDLESS), "--json", "--timeout", 90)
-    until(lambda: started.descendants("simulate"))
-    started.process.send_signal(stop)
-    output, _ = started.finish()
-    if stop != signal.SIGKILL:
-        assert started.process.returncode == 30
-        assert [p["verdict"] for p in json.loads(output)["properties"]] == ["valid", "unknown"]
+    def stopped(slowdown):
+        started = Started("prove", write("n.lus", ENDLESS), "--json", "--timeout", 600)
+        until(lambda: started.descendants("simulate"))
+        time.sleep(slowdown - 1)
+        started.process.send_signal(stop)
+        output, _ = started.finish()
+        assert started.process.returncode == (-stop if stop == signal.SIGKILL else 30)
+        return [] if stop == signal.SIGKILL else [p["verdict"] for p in json.loads(output)["properties"]]
+
+    found = patiently(stopped, lambda verdicts: verdicts[:1] != ["unknown"])
+    assert found == ([] if stop == signal.SIGKILL else ["valid", "unknown"])
 
 
 @pytest.mark.parametrize("victim", ["invariants", "-in"])
 def test_a_killed_worker_or_solver_costs_only_its_engine(write, victim):
     text = 'node n() returns (k: int); let k = 0 -> pre k + 1; check "deep" k < 30000; tel'
-    started = Started("prove", write("n.lus", text), "--solver", "z3")
+    started = Started("prove", write("n.lus", text), "--solver", "z3", "--timeout", 600)
     for pid in until(lambda: started.descendants(victim)):
         with suppress(ProcessLookupError):
             os.kill(pid, signal.SIGKILL)

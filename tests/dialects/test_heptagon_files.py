@@ -188,7 +188,7 @@ def test_an_unchecked_assert_in_a_contract_is_named(tmp_path):
         """node g<<n: int>>(x: int) returns () contract let () = assert(x > n) tel enforce true let tel
         node m() returns () contract enforce true let tel"""
     )
-    assert "`assert(x > n)` in `g` is not checked" in lsim("prove", tmp_path / "m.ept", "--timeout", 5).stderr
+    assert "`assert(x > n)` in `g` is not checked" in lsim("prove", tmp_path / "m.ept").stderr
 
 
 @pytest.mark.parametrize("other", ['include "other/uses.ept"', "package Util body const k = 2; end"])

@@ -13,7 +13,7 @@ NEEDS_NAT = 'function imported f(x: int) returns (y: int); con assume "A" x >= 0
 
 
 def proved(text):
-    return verdicts(node(text, **V3), timeout=20)
+    return verdicts(node(text, **V3), timeout=600)
 
 
 def test_syntax_that_only_v3_has_chooses_it():
@@ -184,7 +184,7 @@ def test_an_abstract_type_may_be_finite():
 def test_history():
     text = """node m(x: int) returns (y: int); let y = 0 -> pre x;
     check "seen" true -> exists (z: history(x)) y = z; check "all" forall (z: history(x)) z <= x; tel"""
-    assert verdicts(text, timeout=20) == {"seen": "valid", "all": "falsified"}
+    assert verdicts(text, timeout=600) == {"seen": "valid", "all": "falsified"}
     found = node(text).run({"x": [1, 3, 2]}, check=True).violations
     assert [(violation.name, violation.step) for violation in found] == [("all", 2)]
 

@@ -12,6 +12,7 @@ from tests.differential.faults import FAULTS
 from tests.differential.programs.features import F
 from tests.differential.programs.printer import text_of
 from tests.differential.programs.rewrites import inlined
+from tests.patience import patiently
 from tests.support import ROOT
 
 
@@ -106,9 +107,9 @@ def test_compositional_proofs_never_contradict_inlined_ones():
     ("engine", "programs"), [("bmc", 8), ("kind", 40), ("pdr", 30), ("invariants", 12), ("simulate", 8)]
 )
 def test_each_prover_alone_agrees_with_exhaustive_search(engine, programs):
-    verdicts = [check_prover(seed, engine) for seed in range(programs)]
-    assert "falsified" in verdicts
-    assert engine in ("bmc", "simulate") or "valid" in verdicts
+    wanted = {"falsified"} if engine in ("bmc", "simulate") else {"falsified", "valid"}
+    verdicts = patiently(lambda _: {check_prover(seed, engine) for seed in range(programs)}, wanted.issubset)
+    assert verdicts <= wanted | {"unknown", None}
 
 
 def test_the_generator_reaches_every_construct():

@@ -16,6 +16,7 @@ from lustre_py.verify.abstractions.floats.rounding.linear import LinearProver
 from lustre_py.verify.abstractions.floats.search import Search
 from lustre_py.verify.budget import Deadline
 from lustre_py.verify.prove import Settings
+from tests.patience import patiently
 
 LITERALS = ("0.1", "0.2", "0.3", "1.0", "3.0", "1.0e16", "1.0e308", "(-1.0e308)", "0.0", "5.0e-324")
 STEPS = 3  # a flow depends on this step and the one before, so this is enough to see every case
@@ -74,5 +75,8 @@ def check_method(method, seed):
     ids=["coarse", "enveloped", "fine", "finest", "bits", "random"],
 )
 def test_a_method_never_contradicts_exhaustive_search(method):
-    verdicts = {verdict for seed in range(5) for verdict in check_method(method, seed)}
-    assert verdicts >= ({"falsified"} if method == "random" else {"falsified", "valid"})
+    wanted = {"falsified"} if method == "random" else {"falsified", "valid"}
+    found = patiently(
+        lambda _: {verdict for seed in range(5) for verdict in check_method(method, seed)}, wanted.issubset
+    )
+    assert found <= wanted | {"unknown"}

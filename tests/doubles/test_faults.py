@@ -13,6 +13,7 @@ from lustre_py.lustre.activation.literals import switched
 from lustre_py.sim.kernel import build_kernel
 from lustre_py.sim.scalar import ScalarRun
 from lustre_py.traces.table import NIL
+from tests.patience import prove_until, searched
 from tests.support import lsim, node, texts
 
 
@@ -115,11 +116,8 @@ def test_the_c_checks_its_limits_even_in_a_branch_that_is_not_taken():
 
 
 def test_a_counter_is_safe_for_very_long_but_not_for_ever():
-    (result,) = (
-        node("node m() returns (n: int); let n = 0 -> pre n + 1; tel")
-        .prove(faults=True, numbers="c", timeout=0.3)
-        .values()
-    )
+    main = node("node m() returns (n: int); let n = 0 -> pre n + 1; tel")
+    (result,) = prove_until(searched(2**36), main, faults=True, numbers="c", timeout=0.3).values()
     assert (result.verdict, result.depth, result.kind) == ("unknown", 2**36, "limit")
 
 

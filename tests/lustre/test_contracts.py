@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.patience import prove_until
 from tests.support import expect, node, proved, rejection, verdicts, warnings
 
 
@@ -97,7 +98,8 @@ def test_unread_free_constants_are_in_their_types():
     text = """const top: int; const gap: subtype {{ v: int | {} }};
     node n() returns (y: int); let y = top; check "p" top > 4; tel"""
     assert verdicts(text.format("4 <= v and v < top")) == {"p": "valid"}
-    unrelated, impossible = node(text.format("v > 0")), node(text.format("v > v")).prove()["p"]
+    unrelated = node(text.format("v > 0"))
+    impossible = prove_until(lambda found: found["p"].vacuity_depth is None, node(text.format("v > v")))["p"]
     assert (unrelated.inputs, verdicts(unrelated)) == (["top"], {"p": "falsified"})
     assert (impossible.verdict, impossible.vacuous) == ("valid", True)
 

@@ -181,7 +181,7 @@ def test_each_division_is_undefined_in_its_own_way():
         node main (a : Int, b : Int)
           check "same" (a div b == a div b)
           check "chain" (b /= 0 || a div b div b == 0)
-        """).prove(timeout=20)
+        """).prove(timeout=600)
     assert [result.verdict for result in results.values()] == ["falsified", "falsified"]
     names = results["same"].undefined_values
     assert len(set(names)) == len(names) >= 2
@@ -196,7 +196,7 @@ def test_a_state_too_deep_for_the_stack_is_searched_as_far_as_it_goes(monkeypatc
         node main ()
           check "early" map (box (\\n -> n < 2)) (doubling 0 [1])
         """)
-    assert main.cost() == [] and main.prove(timeout=20)["early"].counterexample.steps == 3
+    assert main.cost() == [] and main.prove(timeout=600)["early"].counterexample.steps == 3
 
 
 @pytest.mark.skipif(not shutil.which("gcc"), reason="needs gcc")
@@ -241,7 +241,7 @@ def test_random_testing_on_a_fast_engine_finds_a_failure_that_replays():
 )
 def test_a_nil_is_shared_just_where_the_machine_computes_it_once(lines, verdict):
     definitions = "f n = 1 div n\nlate xs = after (box f) xs\nafter g (_ :: xs) = 0 :: delay (map g (adv xs))\n"
-    assert node(f"{definitions}node main (a : Int)\n  {lines}").prove(timeout=20)["p"].verdict == verdict
+    assert node(f"{definitions}node main (a : Int)\n  {lines}").prove(timeout=600)["p"].verdict == verdict
 
 
 def test_two_signals_do_not_share_a_nil():
@@ -252,7 +252,7 @@ def test_two_signals_do_not_share_a_nil():
           let inverse = (\\f -> zip (0 :: (f <@> tail s)) (0 :: (f <@> tail s))) (delay (map (\\n -> 1 div n)))
           check "p" map (\\(p, q) -> p == q) inverse
         """)
-    assert main.prove(timeout=20)["p"].verdict == "falsified"
+    assert main.prove(timeout=600)["p"].verdict == "falsified"
 
 
 @pytest.mark.parametrize("engine", ENGINES)

@@ -5,6 +5,7 @@ from fractions import Fraction
 import pytest
 
 import lustre_py
+from tests.patience import patiently
 from tests.support import lsim
 
 TANK = """node imported tank(inflow: int) returns (level, drain: int);
@@ -56,7 +57,7 @@ def test_external_code_still_runs():
 def test_prove_doubts_an_unrealizable_premise(tmp_path):
     main = "node m(x: int) returns (z: int); let z = e(x) + any {v: int | v > x}; check x > 1; tel"
     (tmp_path / "m.lus").write_text(EMPTY + main)
-    warned = lsim("prove", tmp_path / "m.lus").stderr
+    warned = patiently(lambda n: lsim("prove", tmp_path / "m.lus", slowdown=n).stderr, lambda said: "assume" in said)
     assert "the contract of `e`, which is unrealizable" in warned and "this `any`" not in warned
 
 

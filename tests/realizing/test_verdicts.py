@@ -5,6 +5,7 @@ import pytest
 import lustre_py
 from lustre_py.verify.realizability.decide import decide_all
 from lustre_py.verify.realizability.host import Host
+from tests.patience import patiently
 from tests.realizing.games import compare
 from tests.support import lsim
 
@@ -153,7 +154,8 @@ def test_the_conflict_spans_steps_and_leaves_the_rest_out():
 
 
 def test_an_endless_search_ends_unknown():
-    (result,) = lustre_py.loads(contract("guarantee y >= 0 and (true -> y < pre y);")).realize(timeout=0.5)
+    program = lustre_py.loads(contract("guarantee y >= 0 and (true -> y < pre y);"))
+    (result,) = patiently(lambda _: program.realize(timeout=0.5), lambda found: found[0].depth >= 3)
     assert result.verdict == OPEN and "out of time" in result.summary
 
 

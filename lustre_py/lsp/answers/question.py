@@ -1,4 +1,4 @@
-"""The context of a request at a position: the project, its files and index, and the cursor."""
+"""What each answer starts from."""
 
 from __future__ import annotations
 

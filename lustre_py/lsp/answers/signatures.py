@@ -34,7 +34,7 @@ def signature_help(question: Question) -> lsp.SignatureHelp | None:
 
 
 def _labels(declaration: str, name: str, parameters: tuple[str, ...]) -> Iterator[str | tuple[int, int]]:
-    """Each parameter's label: its text, or its offsets if a client would find that text earlier."""
+    """A client looks for a label's text, so one that occurs earlier too is given by its offsets."""
     end = max(declaration.find(name), 0) + len(name)
     for parameter in parameters:
         start = declaration.find(parameter, end)
@@ -72,6 +72,5 @@ def _applications(code: str) -> list[tuple[str, int]]:
             opened[-1] = []
         else:
             opened[-1].append(word)
-    if code[-1:].isspace():
-        opened[-1].append("")
+    opened[-1] += [""] * code[-1:].isspace()
     return [(operands[0], len(operands) - 2) for operands in reversed(opened) if len(operands) > 1]

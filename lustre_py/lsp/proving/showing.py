@@ -103,7 +103,7 @@ class Verdicts:
 
 
 def _order(outcome: Outcome) -> tuple[Place, int, bool]:
-    """Sorts by place, and then worst first. A proof with a warning, such as of vacuity, is worse than one without."""
+    """A proof with a warning, as a vacuous one has, is worse than one without."""
     return outcome.place, _WORST_FIRST.index(outcome.verdict), not outcome.warnings
 
 
@@ -116,7 +116,6 @@ def _command(title: str, name: str, proof: Proof, outcome: Outcome) -> lsp.Comma
 
 
 def _details(found: list[tuple[Proof, Outcome]]) -> str:
-    proved = [outcome for _, outcome in found if outcome.node]
-    lines = [f"{o.name} in {o.node}: {o.verdict}" + (f" ({o.summary})" if o.summary else "") for o in proved]
+    lines = [f"{o.name} in {o.node}: {o.verdict}" + f" ({o.summary})" * bool(o.summary) for _, o in found if o.node]
     lines += dict.fromkeys(f"warning: {warning}" for _, outcome in found for warning in outcome.warnings)
     return "\n".join(lines) or found[0][1].summary

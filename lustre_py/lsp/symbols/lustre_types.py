@@ -20,7 +20,7 @@ def written_clock(clock: tree.Expr) -> str:
 
 
 def written_type(type_: tree.TypeExpr, name: str) -> str:
-    """The text of a type, without the `x:` that starts the span of a refinement `x: int | x > 0`."""
+    """The span of `x: int | x > 0` has the name in it."""
     return (
         one_line(type_.span).removeprefix(name).lstrip(" :")
         if isinstance(type_, tree.RefinementOf)
@@ -30,15 +30,14 @@ def written_type(type_: tree.TypeExpr, name: str) -> str:
 
 def variable_text(variable: tree.Variable) -> str:
     clock = f" {written_clock(variable.clock)}" if variable.clock else ""
-    keyword = "const " if variable.constant else ""
-    return f"{keyword}{variable.name}: {written_type(variable.type, variable.name)}{clock}"
+    return f"{'const ' * variable.constant}{variable.name}: {written_type(variable.type, variable.name)}{clock}"
 
 
 def constant_text(constant: tree.Constant, inferred: str = "") -> str:
     type_ = written_type(constant.type, constant.name) if constant.type else inferred
     return (
         f"const {constant.name}"
-        + (f": {type_}" if type_ else "")
+        + f": {type_}" * bool(type_)
         + (f" = {one_line(constant.value.span)}" if constant.value else "")
     )
 

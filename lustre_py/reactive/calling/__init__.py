@@ -1,1 +1,1 @@
-"""Calls between the languages: included Lustre nodes as stream functions, and included `.frp` nodes as Lustre."""
+"""Makes the nodes of an included Lustre file into stream functions."""

@@ -1,4 +1,4 @@
-"""Exhaustiveness and redundancy of patterns, by Maranget's usefulness algorithm."""
+"""Finds values that no clause matches, and clauses that no value reaches, by Maranget's method."""
 
 from __future__ import annotations
 

@@ -162,7 +162,7 @@ class Inference(Solver):
     def _not_a_function(self, found: Type, callee: Span, taken: int, surplus: Span) -> ProgramError:
         hints = {BOX: "open it with `unbox` first", LATER: "it is only there later: apply it with `<*>`"}
         what = f"{messages.subject_of(callee)} gets one argument too many" if taken else "this is not a function"
-        message = f"{what}: it is a `{types.shown(found)[0]}`" + (f" after {taken}" if taken else "")
+        message = f"{what}: it is a `{types.shown(found)[0]}`" + f" after {taken}" * bool(taken)
         return ProgramError(message, surplus if taken else callee, hints.get(types.head_of(found) or FUNCTION, ""))
 
     def _fields(self, constructor: Constructor, span: Span, expected: Type) -> list[Type]:
@@ -185,8 +185,7 @@ class Inference(Solver):
         whole: Type = result
         for parameter in reversed(parameters):
             whole = FUNCTION(parameter, whole)
-        hint = "it has too many parameters" if types.head_of(expected) is FUNCTION else ""
-        self._expect(term.span, whole, expected, hint)
+        self._expect(term.span, whole, expected, "it has too many parameters" * (types.head_of(expected) is FUNCTION))
         self._clauses(term.clauses, parameters, result)
 
     def _clauses(self, clauses: list[Clause], subjects: list[Type], expected: Type) -> None:
@@ -266,7 +265,7 @@ class Inference(Solver):
 
 @contextmanager
 def _blamed_on(use: terms.Copy) -> Iterator[None]:
-    """Reports a type error inside the copy of a `signal` at its use, since the `signal` itself has been checked."""
+    """A `signal` is sound alone, so a fault inside its copy is that of the use."""
     try:
         yield
     except ProgramError as error:

@@ -29,7 +29,7 @@ def subject_of(span: Span) -> str:
 
 
 def lacks_trait(whole: Type, culprit: Type, trait: Trait, need: Need, given: Span | None = None) -> ProgramError:
-    """The error for a type without a trait. A need with no subject comes from a polymorphic name's use."""
+    """A need with no subject comes from a use of a polymorphic name, which its `consequence` then is."""
     text, head = shown(whole)[0], head_of(culprit)
     if isinstance(culprit, Variable):
         hint = f"start the signature with `{trait} {culprit.name} =>`"
@@ -58,7 +58,7 @@ def mismatch(
 
 
 def _one_channel_type(found: Type, expected: Type, pinned: Mapping[Type, str]) -> str:
-    """A hint, if the types differ only where an earlier use has fixed what a channel carries."""
+    """For types that differ just where an earlier use has fixed what a channel carries."""
     if head_of(found) is head_of(expected):
         inner = [_one_channel_type(a, b, pinned) for a, b in zip(*map(types.arguments_of, (found, expected)))]
         return next(filter(None, inner), "")
@@ -91,6 +91,5 @@ def _way_out(found: Type, expected: Type, asynchronous: bool) -> str:
     if BOX in (got, wanted):
         return "open it with `unbox`" if got is BOX else "put it in a `box`"
     if got is FUNCTION:
-        is_permission = head_of(types.arguments_of(found)[0]) is types.CELL
-        return "it lacks an argument: a permission" if is_permission else "it lacks an argument"
-    return "its value now is its `head`; for every step, use `map`" if got in (STREAM, types.SIGNAL) else ""
+        return "it lacks an argument" + ": a permission" * (head_of(types.arguments_of(found)[0]) is types.CELL)
+    return "its value now is its `head`; for every step, use `map`" * (got in (STREAM, types.SIGNAL))

@@ -1,1 +1,1 @@
-"""Simulates a `.frp` node on its machine: streams, stepping, random inputs and shrinking."""
+"""Runs and tests a `.frp` node on its machine."""

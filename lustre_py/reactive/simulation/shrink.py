@@ -1,4 +1,4 @@
-"""Delta debugging: shrinks a failing trace by dropping steps and simplifying inputs."""
+"""Makes a failing trace shorter and plainer."""
 
 from __future__ import annotations
 

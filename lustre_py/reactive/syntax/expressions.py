@@ -145,8 +145,7 @@ class Expressions(Cursor):
             initial = len(patterns)
             patterns += self.simple_patterns()
         span = self.since(name.span)
-        hint = "a signature is written `name : Type`, at the top level" if self.next.text in (":", "::") else ""
-        self.expect("=", hint)
+        self.expect("=", "a signature is written `name : Type`, at the top level" * (self.next.text in (":", "::")))
         return Equation(name, Clause(span, patterns, self.expression()), initial)
 
     def _mode(self) -> terms.Mode:

@@ -105,8 +105,7 @@ class _Parser(Expressions):
     def _line(self) -> tree.Line:
         start = self.next.span
         if self.next.text not in _LINE_WORDS:
-            hint = "a node's `let` has no `in`" if self.next.text == "in" else ""
-            self.fail("`let`, `output`, `assume` or `check`", hint)
+            self.fail("`let`, `output`, `assume` or `check`", "a node's `let` has no `in`" * (self.next.text == "in"))
         kind, name = LineKind(self.take().text), None
         if kind == LineKind.OUTPUT:
             name = self.name("the name of the output")

@@ -1,4 +1,4 @@
-"""Rejection sampling inside the circuit: each step's random inputs are redrawn until the assertions accept them."""
+"""A step function driven by random inputs, which redraws each step until the assertions accept it."""
 
 from __future__ import annotations
 
@@ -98,9 +98,7 @@ def asserted_ranges(step: StepFunction) -> dict[str, tuple[Any, Any]]:
             flow, limit = flows.get(op.args[1 - side]), ops[op.args[side]]
             if flow and limit.kind == Kind.CONST:
                 ends = found.setdefault(flow.name, list(flow.signal.type.bounds))
-                end = limit.constant
-                if op.kind == Kind.LT and limit.sort != REAL:
-                    end += -1 if side else 1
+                end = limit.constant + (op.kind == Kind.LT and limit.sort != REAL) * (1 - 2 * side)
                 ends[side] = end if ends[side] is None else (max, min)[side](ends[side], end)
     return {name: (low, high) for name, (low, high) in found.items() if None in (low, high) or low <= high}
 

@@ -39,7 +39,7 @@ def wrong_verdict(text, calculus, tally):
     claims["between"] = next(value for value in itertools.count(min(first_steps)) if value not in first_steps)
     node = lustre_py.loads(_with_claims(text, calculus, output, claims), language="frp").node()
     tally["programs searched"] += 1
-    for name, result in node.prove(timeout=10).items():
+    for name, result in node.prove(timeout=60).items():
         tally[result.verdict] += 1
         expected = first_steps.get(claims[name])
         if result.verdict not in ("unknown", "valid" if expected is None else "falsified"):

@@ -1,4 +1,4 @@
-"""Evaluates quantifiers and array comprehensions by interval splitting, until the body is constant on each interval."""
+"""Evaluates the operations that bind a variable, by cutting its values into intervals on which the body is constant."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ class _Frame(Struct):
 
 
 class Rule(Struct, frozen=True, eq=False):
-    """An array that is not piecewise constant, kept as a closure."""
+    """A table that is not constant on intervals, kept as its definition."""
 
     at: Callable[[Any], Any]
 
@@ -97,7 +97,7 @@ class Binders:
         return self._value(op.args[1] if self._value(op.args[0], frame) else op.args[2], frame)
 
     def _junction(self, op: Op, frame: _Frame) -> bool:
-        """`and` or `or` in Kleene's logic: either operand may decide it, even if the other is `Stuck`."""
+        """Either operand may settle it, whatever the other is."""
         settling, stuck = op.kind == Kind.OR, None
         for arg in op.args:
             try:
@@ -134,7 +134,7 @@ class Binders:
                 found = self._value(body, frame.binding(variable, Linear(case, 1, 0) if is_interval else case))
                 if isinstance(found, Linear):
                     raise intervals.stuck_on(found)
-                if is_interval and _has_rule(found):  # it may read the interval, which a stored array outlives
+                if is_interval and _has_rule(found):  # it may read the interval, which a stored table outlives
                     raise Stuck(case)
             except Split as split:
                 if split.variable is not case:
@@ -154,7 +154,7 @@ class Binders:
         stuck = None
         for case, found in self._cases(op, frame):
             if isinstance(found, Stuck) and isinstance(case, Interval) and found.variable is case:
-                found = False if self._has_counterexample(op, frame, case) else Stuck(None)
+                found = False if self._has_exception(op, frame, case) else Stuck(None)
             if isinstance(found, Stuck):
                 stuck = stuck if stuck and stuck.variable else found
             elif not found:
@@ -163,7 +163,7 @@ class Binders:
             raise stuck
         return True
 
-    def _has_counterexample(self, op: Op, frame: _Frame, interval: Interval) -> bool:
+    def _has_exception(self, op: Op, frame: _Frame, interval: Interval) -> bool:
         samples = interval.samples()
         if not interval.whole and not self._exact:
             samples = [near for near in map(to_float, samples) if interval.low < near < interval.high]
@@ -183,12 +183,12 @@ class Binders:
             if isinstance(case, Interval):
                 gaps.append(found)
                 continue
-            if len(gaps) == len(points):  # no key lies between the last point and this
-                gaps.append(gaps[-1] if gaps else found)
+            gaps += (gaps[-1:] or [found]) * (
+                len(points) + 1 - len(gaps)
+            )  # no key lies between the last point and this
             points.append(case)
             cells.append(found)
-        if len(gaps) == len(points):
-            gaps.append(gaps[-1])
+        gaps += gaps[-1:] * (len(points) + 1 - len(gaps))
         needed = [n for n, cell in enumerate(cells) if not _same(gaps[n], cell) or not _same(cell, gaps[n + 1])]
         kept_gaps = (*(gaps[n] for n in needed), gaps[-1])
         return Table(tuple(points[n] for n in needed), tuple(cells[n] for n in needed), kept_gaps)
@@ -201,7 +201,7 @@ class Binders:
         return Rule(at)
 
     def _fix(self, op: Op, frame: _Frame) -> Any:
-        """Fixed-point iteration. Each cell reads only earlier ones, so each round settles at least one more."""
+        """Each cell reads only earlier ones, so each round settles at least one more."""
         found = filled(op.sort, 0)
         while not _same(found, following := self._value(op.args[1], frame.binding(op.args[0], found))):
             if _has_rule(following):

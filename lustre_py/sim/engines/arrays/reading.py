@@ -1,4 +1,4 @@
-"""Builds the arrays of an input that is a collection: from the text of its cell, from a solver, or at random."""
+"""The tables of a collection that is an input: from the text of its cell, from a solver, or at random."""
 
 from __future__ import annotations
 
@@ -26,21 +26,21 @@ _Entries = list[list[tuple[tuple[Any, ...], Any]]]
 
 
 def unpacked(part: Part, exact: bool, given: Any, *sizes: int) -> Any:
-    """One array of a collection. A blank cell, as on a clock that does not tick, gives the empty collection."""
+    """A blank cell, as on a clock that does not tick, gives the empty collection."""
     leaf = part.layout.leaves[part.number]
     if isinstance(given, Mapping):
         return given.get(part.number) or filled(leaf.sort, _zero(leaf.cell, exact))
     if not isinstance(given, str) or not given:
         return filled(leaf.sort, _zero(leaf.cell, exact))
     try:
-        return _arrays(part.layout, exact, given, sizes)[part.number]
+        return _tables(part.layout, exact, given, sizes)[part.number]
     except BadCollection as error:
         error.name = part.flow
         raise
 
 
 @lru_cache(64, typed=True)
-def _arrays(layout: Layout, exact: bool, text: str, sizes: tuple[int, ...]) -> list[Any]:
+def _tables(layout: Layout, exact: bool, text: str, sizes: tuple[int, ...]) -> list[Any]:
     source = _Drawing(text, exact) if isinstance(text, Seed) else _Reading(text, exact)
     if layout.shape is Shape.TABLE:
         assert isinstance(source, _Reading)
@@ -55,7 +55,7 @@ def _zero(layout: Layout, exact: bool) -> Any:
 
 
 class _Source:
-    """Produces a value by recursive descent on its layout. Subclasses parse text, or draw at random."""
+    """Goes through a value in the order of its text."""
 
     def scalar(self, layout: Layout) -> Any:
         raise NotImplementedError
@@ -64,10 +64,10 @@ class _Source:
         raise NotImplementedError
 
     def expect(self, *words: str) -> None:
-        """Consumes punctuation, if the source has any."""
+        """A value that is drawn has no punctuation."""
 
     def finish(self) -> None:
-        """Checks that no input is left over."""
+        """Nor anything left over."""
 
     def value(self, layout: Layout, sizes: Sequence[int]) -> _Entries:
         if layout.shape is Shape.SCALAR:
@@ -82,8 +82,7 @@ class _Source:
             keys = (len(seen),) if is_array else tuple(leaf[0][1] for leaf in self.value(layout.parts[0], ()))
             entries: _Entries = [] if is_array else [[((), True)]]
             if layout.shape is not Shape.SET:
-                if not is_array:
-                    self.expect(":=")
+                self.expect(*[":="] * (not is_array))
                 entries += self.value(layout.parts[-1], sizes[is_array:])
             for whole, own in zip(found, entries):
                 whole[:] = [entry for entry in whole if entry[0][: len(keys)] != keys] if keys in seen else whole
@@ -142,8 +141,7 @@ class _Reading(_Source):
         self.expect(opener)
         done = 0
         while not self._accept(closer):
-            if done:
-                self.expect(separator)
+            self.expect(*[separator] * bool(done))
             if done == count:
                 raise self._error(f"its type has only {plural(count, 'part')} here")
             item()

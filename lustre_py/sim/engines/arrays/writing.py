@@ -17,7 +17,7 @@ _Leaves = Sequence[tuple[Any, Any]]  # each with where it is nil, or None
 
 
 def packed(layout: Layout, *operands: Any) -> str:
-    """The text of a collection, from its sizes, its arrays, and perhaps the arrays that say where those are nil."""
+    """The operands are the sizes, the tables, and perhaps the tables of where those are nil."""
     count, width = layout.size_count, len(layout.leaves)
     nils = operands[count + width :] or [None] * width
     return _text(layout, operands[:count], list(zip(operands[count : count + width], nils)))
@@ -42,8 +42,7 @@ def _text(layout: Layout, sizes: Sequence[int], leaves: _Leaves) -> str:
         case Shape.SIZED:
             shown = range(min(sizes[0], limits.CELLS_SHOWN))
             cells = (_text(layout.parts[0], sizes[1:], _at(leaves, [n])) for n in shown)
-            more = ", ..." if sizes[0] > limits.CELLS_SHOWN else ""
-            return f"[{', '.join(cells)}{more}]"
+            return f"[{', '.join(cells)}{', ...' * (sizes[0] > limits.CELLS_SHOWN)}]"
         case Shape.TABLE:
             (key, cell), table = layout.parts, leaves[0][0]
             pairs = [*zip((_scalar(key, point) for point in table.points), table.cells), ("else", table.gaps[0])]
@@ -75,8 +74,7 @@ def _is_true_somewhere(table: Any) -> bool:
 
 def _true_at(table: Any, keys: list[Layout]) -> Iterator[tuple[Any, ...]]:
     if not keys:
-        if table:
-            yield ()
+        yield from [()] * bool(table)
         return
     key = keys[0]
     whole = (0, 1) if key.sort == BOOL else machine_range(key.sort) if key.sort.is_word else None

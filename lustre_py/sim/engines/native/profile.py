@@ -1,4 +1,4 @@
-"""Profile-guided optimisation: interprets the first steps of a trace to find its predictable conditions."""
+"""Watches the first steps of a trace, to learn what its code should expect. A wrong guess costs only time."""
 
 from __future__ import annotations
 

@@ -52,9 +52,8 @@ def read_vcd(
     probes = [probe for _, probe in columns]
     rows = _rows(dump, probes, watched, timed, notes)
     if not wanted:
-        is_bit = [variable.width == 1 for variable in dump.variables]
-        rows = _with_booleans(rows, [False, *is_bit] if timed else is_bit)
-    header = (["time"] if timed else []) + [title for title, _ in columns]
+        rows = _with_booleans(rows, [False] * timed + [variable.width == 1 for variable in dump.variables])
+    header = ["time"] * timed + [title for title, _ in columns]
     return Sheet(name, header, rows, ".", row_word="line", remarks=notes)
 
 
@@ -63,7 +62,7 @@ def _by_path(dump: Dump) -> list[tuple[str, Probe]]:
 
 
 def _by_short_name(dump: Dump) -> list[tuple[str, Probe]]:
-    """Every variable, under its short name if that is unique. A vector is unsigned, as viewers show it."""
+    """With no program to give types, a vector is unsigned, as viewers show it."""
     uses = Counter(variable.name for variable in dump.variables)
     uses.update(["step", "trace"])  # a sheet keeps these titles for its counters
     columns = []
