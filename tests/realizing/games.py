@@ -2,12 +2,9 @@
 
 import random
 import sys
-from contextlib import closing
 from itertools import product
 
 import lustre_py
-from lustre_py.verify.realizability.decide import decide_all
-from lustre_py.verify.realizability.host import Host
 
 BOOLS, INTS = (False, True), (0, 1, 2)
 INPUTS, OUTPUTS = {"a": BOOLS, "n": INTS}, {"x": BOOLS, "y": BOOLS, "m": INTS}
@@ -82,25 +79,44 @@ class Contract:
         return None
 
 
+class ContractWithChoices(Contract):
+    """Some flows are read through a ghost variable, whose `any` has just that one value."""
+
+    def __init__(self, seed):
+        self.ghosts = []
+        super().__init__(seed)
+
+    def flow(self, domain, current):
+        text, code = super().flow(domain, current)
+        if self.ghosts[1:] or self.random.random() < 0.7:
+            return text, code
+        name, type_ = f"z{len(self.ghosts)}", "bool" if domain is BOOLS else "int"
+        self.ghosts.append(f"var {name}: {type_} = any {{ v: {type_} | v = {text} }};\n")
+        return name, code
+
+    @property
+    def text(self):
+        return super().text.replace("(*@contract\n", f"(*@contract\n{''.join(self.ghosts)}")
+
+
 def compare(seeds):
     """Raises on a disagreement. Returns the step of each dead end, or None."""
     found = []
-    with closing(Host()) as host:
-        for seed in seeds:
-            contract = Contract(seed)
-            (result,) = decide_all(lustre_py.loads(contract.text).requirements().specifications, host, 60)
-            step, context = contract.dead_end(range(len(contract.guarantees))), f"{seed}: {result}\n{contract.text}"
-            assert result.verdict == ("realizable" if step is None else "unrealizable"), context
-            found.append(step)
-            if step is None:
-                continue
-            assert result.table.steps == step + 1 and result.minimal, context
-            conflict = {int(g.name[1:]) for g in result.conflict if g.name.startswith("g")}
-            assert contract.dead_end(conflict) == step, context
-            # The explicit game cannot drop the type of `m`, and with it a smaller set may do.
-            texts = [guarantee.text for guarantee in result.conflict]
-            if "m" in texts or not any(" m" in text or "(m" in text for text in texts):
-                assert all(contract.dead_end(conflict - {n}) != step for n in conflict), context
+    for seed in seeds:
+        contract = Contract(seed)
+        (result,) = lustre_py.loads(contract.text).realize(timeout=600)
+        step, context = contract.dead_end(range(len(contract.guarantees))), f"{seed}: {result}\n{contract.text}"
+        assert result.verdict == ("realizable" if step is None else "unrealizable"), context
+        found.append(step)
+        if step is None:
+            continue
+        assert result.table.steps == step + 1 and result.minimal, context
+        conflict = {int(g.name[1:]) for g in result.conflict if g.name.startswith("g")}
+        assert contract.dead_end(conflict) == step, context
+        # The explicit game cannot drop the type of `m`, and with it a smaller set may do.
+        texts = [guarantee.text for guarantee in result.conflict]
+        if "m" in texts or not any(" m" in text or "(m" in text for text in texts):
+            assert all(contract.dead_end(conflict - {n}) != step for n in conflict), context
     return found
 
 

@@ -11,7 +11,7 @@ import lustre_py
 from tests.differential.programs.features import drawn_features
 from tests.differential.programs.generator import Generator
 from tests.differential.programs.printer import text_of
-from tests.differential.programs.values import random_value
+from tests.differential.programs.values import SMALL, random_value
 from tests.differential.reference.interpreter import Reference
 from tests.differential.reference.operators import NIL
 from tests.differential.reference.search import free_constants, random_run
@@ -55,10 +55,10 @@ def as_array(cells):
 
 
 class Subject:
-    """A program, loaded into lsim."""
+    """A program, loaded into lsim. If `bound`, its imported code has the reference's Python bindings."""
 
-    def __init__(self, program, **options):
-        self.program, self.text, self.externs = program, text_of(program), python_bindings(program)
+    def __init__(self, program, bound=True, **options):
+        self.program, self.text, self.externs = program, text_of(program), python_bindings(program) if bound else {}
         self.options = options
 
     @cached_property
@@ -89,12 +89,14 @@ class Subject:
 
 
 class Case(Subject):
-    def __init__(self, seed, always=(), never=()):
+    """`focused` makes a program from a source of randomness, in place of the general generator."""
+
+    def __init__(self, seed, always=(), never=(), focused=None, **options):
         chance = random.Random(seed)
-        self.seed, self.features = seed, drawn_features(chance, always, never)
-        generator = Generator(chance, self.features)
-        super().__init__(generator.program())
-        self.integers = generator.make.integers
+        self.seed, self.features = seed, frozenset() if focused else drawn_features(chance, always, never)
+        generator = None if focused else Generator(chance, self.features)
+        super().__init__(focused(chance) if focused else generator.program(), **options)
+        self.integers = SMALL if focused else generator.make.integers
         self.contract_constants = {v.name: random_value(chance, v.type) for v in free_constants(self.program.nodes)}
         self.outputs = [name for variable in self.program.main.outputs for name in scalar_names(variable)]
 

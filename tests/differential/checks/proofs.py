@@ -25,6 +25,11 @@ def _plain_results(case):
     return case.node.prove(**PROOF_OPTIONS)
 
 
+def _has_a_verdict(results):
+    """Or else the check has compared nothing, and must not count."""
+    return any(result.verdict != "unknown" for result in results.values())
+
+
 @lru_cache(maxsize=1)
 def _falsified_on_reference(case):
     return falsified_instances(case.program, case.chance("search"))
@@ -58,7 +63,7 @@ def _replay(subject, name, trace):
     subject.require(admitted is not False, f"the counterexample to {name} breaks an assumption\n{columns}")
 
 
-def _compare_with_reference(case, subject, results):
+def compare_with_reference(case, subject, results):
     certain = {claim.label for claim in tree.parts(case.program, tree.Claim) if claim.certain}
     certain -= {unnumbered(c.label) for c in tree.parts(case.program, tree.Claim) if not c.certain}
     proved = Counter()
@@ -85,9 +90,9 @@ def _compare_with_plain(case, subject, results, who):
 def check_verdicts(case):
     if not is_worth_proving(case):
         return False
-    _compare_with_reference(case, case, _plain_results(case))
+    compare_with_reference(case, case, _plain_results(case))
     require_every_property(case, _plain_results(case), "the proof")
-    return True
+    return _has_a_verdict(_plain_results(case))
 
 
 def check_selected_namesakes(case):
@@ -98,7 +103,7 @@ def check_selected_namesakes(case):
     results = case.node.prove(shared[0], **PROOF_OPTIONS)
     case.require(len(results) == labels[shared[0]], f"asking for {shared[0]} proves {list(results)}")
     _compare_with_plain(case, case, results, "by name")
-    return True
+    return _has_a_verdict(results)
 
 
 def check_compositional(case):
@@ -110,8 +115,8 @@ def check_compositional(case):
     missing = {name for name in _plain_results(case) if "." not in name} - set(results)
     case.require(not missing, f"the compositional proof lacks {missing}")
     _compare_with_plain(case, subject, results, "compositionally")
-    _compare_with_reference(case, subject, results)
-    return True
+    compare_with_reference(case, subject, results)
+    return _has_a_verdict(results)
 
 
 def check_verdicts_with_constants_as_inputs(case):
@@ -122,4 +127,4 @@ def check_verdicts_with_constants_as_inputs(case):
     results = subject.node.prove(**PROOF_OPTIONS)
     subject.require(set(results) == set(_plain_results(case)), f"with constants as inputs, it proves {list(results)}")
     _compare_with_plain(case, subject, results, "with constants as inputs")
-    return True
+    return _has_a_verdict(results)

@@ -17,16 +17,17 @@ _SPELLINGS = {
     "repeat": "{}^3",
     "index": "{}[{}]",
     "with cell": "{}[{} := {}]",
+    "bits": "int({}[{}:{}])",
     "shift in": "{}[1..2] | [{}]",
 }
 
 
 def text_of(program):
     constants = "".join(f"{item_text(constant)}\n" for constant in program.constants)
-    return _PRELUDE + constants + "".join(map(_node, program.nodes))
+    return _PRELUDE + constants + "".join(map(node_text, program.nodes))
 
 
-def _node(node):
+def node_text(node):
     static = f"<<const {node.static.name}: int>>" if node.static else f"<<{tree.GENERIC}>>" * node.is_generic
     inputs, outputs = ("; ".join(map(_declaration, side)) for side in (node.inputs, node.outputs))
     contract = list(map(item_text, node.contract))
@@ -68,6 +69,8 @@ def _items(items):
 def item_text(item):
     text = expression_text
     match item:
+        case tree.Equation(name, tree.Cells(index, _, cell)):
+            return f"{name}[{index}] = {text(cell)};"
         case tree.Equation(name, value):
             return f"{name} = {text(value)};"
         case tree.LastEquation(name, first):
@@ -79,6 +82,8 @@ def item_text(item):
             return f"if {text(condition)} then {name} = {text(then)};{rest} fi"
         case tree.Reset(_, body, condition):
             return f"reset {_items(body)} every {text(condition)};"
+        case tree.Switch(_, subject, if_true, if_false, lazy=True):
+            return f"when {text(subject)} then {_items(if_true)} else {_items(if_false)} end"
         case tree.Switch(_, subject, if_true, if_false):
             return f"switch {text(subject)} | true do {_items(if_true)} | false do {_items(if_false)} end;"
         case tree.Automaton(_, states):
@@ -148,6 +153,8 @@ def _unparenthesised(expression):
             return f"{text(first)} -> {text(rest)}"
         case tree.Fby(first, rest, _, bare):
             return f"{text(first)} fby {_unparenthesised(rest) if bare else text(rest)}"
+        case tree.Lazy(condition, then, otherwise, spelling):
+            return spelling.format(*map(text, (condition, then, otherwise)))
         case tree.Call():
             return _call(expression)
         case tree.Choice(variable):

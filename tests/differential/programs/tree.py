@@ -84,6 +84,23 @@ class Fby(Part):
     bare: bool = False  # `rest` is written without its parentheses
 
 
+class Lazy(Part):
+    """Only the branch that is taken runs. `spelling` has a place for each part that is written."""
+
+    condition: Part
+    then: Part
+    otherwise: Part
+    spelling: str = "when {} then {} else {}"
+
+
+class Cells(Part):
+    """An array of unknown size, as a whole equation. `cell` has no memory."""
+
+    index: str
+    size: str
+    cell: Part
+
+
 class Call(Part):
     node: str
     arguments: list
@@ -96,7 +113,7 @@ class Call(Part):
 
 
 class Choice(Part):
-    """`any`. It is a whole equation of the main node, so a trace shows what was chosen."""
+    """`any`. The reference is given its value under the name of the flow that it defines."""
 
     variable: Variable
     defines: str
@@ -149,6 +166,7 @@ class Switch(Part):
     subject: Part
     if_true: list
     if_false: list
+    lazy: bool = False  # written as a `when` block
 
 
 class Transition(Part):

@@ -66,7 +66,7 @@ class Step:
     def __init__(self, reference, given):
         self.program, self.real, self.surroundings = reference.program, reference.real, reference.surroundings
         self.given, self.properties, self.assumed = given, [], []
-        self.lasts, self.constants = reference.lasts, {}
+        self.apply, self.lasts, self.constants = reference.apply, reference.lasts, {}
 
     def read(self, name):
         value = self.given[name]
@@ -115,7 +115,7 @@ class Scope:
             case tree.Name():
                 return self.names[e.name]()
             case tree.Operation():
-                return apply(e.operator, list(map(now, e.operands)), e.type, self.step.real)
+                return self.step.apply(e.operator, list(map(now, e.operands)), e.type, self.step.real)
             case tree.Literal():
                 return self.step.real(e.value) if e.type == "real" else e.value
             case tree.Constant():
@@ -134,6 +134,11 @@ class Scope:
                 return self.old[e] if e in self.old else now(e.first)
             case tree.Merge():
                 return now(e.branches[e.cases.index(self.names[e.carrier]())])
+            case tree.Lazy():
+                scope, branch = self._taken(e)
+                return scope.value(branch)
+            case tree.Cells():
+                return [self.binding(e.index, at).value(e.cell) for at in range(self.names[e.size]())]
             case tree.Choice():
                 return self.step.read(e.defines)
             case tree.Quantifier():
@@ -143,6 +148,10 @@ class Scope:
                 return self.old["held", e] if ("held", e) in self.old else now(e.default)
         callee, node = self._instance(e)
         return callee.names[node.outputs[0].name]()
+
+    def _taken(self, lazy):
+        case = self.value(lazy.condition)
+        return self.child((lazy, case)), lazy.then if case else lazy.otherwise
 
     def _domain(self, variable):
         if variable.constraint:
@@ -164,8 +173,13 @@ class Scope:
         """Every subexpression advances on its own clock, whichever branch is taken."""
         if isinstance(e, tree.Choice):
             self.step.assumed.append(self.fits(e.variable, self.value(e)))
-        if isinstance(e, tree.Name | tree.Constant | tree.Quantifier | tree.Choice):
+        if isinstance(e, tree.Name | tree.Constant | tree.Quantifier | tree.Choice | tree.Cells):
             return  # so no assertion under a quantifier is assumed
+        if isinstance(e, tree.Lazy):
+            self.advance(e.condition)
+            scope, branch = self._taken(e)
+            scope.advance(branch)
+            return
         for operand in tree.children(e):
             self.advance(operand)
         match e:
@@ -368,7 +382,8 @@ class Contract:
 class Reference:
     """`surroundings` gives what the program leaves open. Reals are Fractions if `exact`, else doubles."""
 
-    def __init__(self, program, surroundings, exact=False):
+    def __init__(self, program, surroundings, exact=False, apply=apply):
+        self.apply = apply
         self.program, self.surroundings, self.real = program, surroundings, Fraction if exact else nearest_double
         self.lasts = {node: list(tree.parts(node.body or [], tree.LastEquation)) for node in program.nodes}
 

@@ -66,11 +66,13 @@ _STRICT = {
     "<": operator.lt,
     "<=": operator.le,
     ">=": operator.ge,
+    ">": operator.gt,
+    "bits": lambda word, high, low: word % 2 ** (high + 1) >> low,
     "floor": lambda a: math.floor(a) if a - a == 0 else NIL,
     "cast": lambda a: a,
     ".a": operator.itemgetter("a"),
     ".b": operator.itemgetter("b"),
-    "index": lambda array, at: array[at] if at in range(3) else NIL,
+    "index": lambda array, at: array[at] if at in range(len(array)) else NIL,
 }
 
 
@@ -114,3 +116,13 @@ def apply(name, operands, type_, real):
         return (_ON_WORDS[name](*operands) - word.start) % (word.stop - word.start) + word.start
     result = _STRICT[name](*operands)
     return real(result) if type_ == "real" else result
+
+
+def apply_or_fault(name, operands, type_, real):
+    """As `apply`, but a word that wraps and a double that overflows are nil, since faults spread as nil does."""
+    result = apply(name, operands, type_, real)
+    if result is NIL or name in _LENIENT:
+        return result
+    if type_ in MACHINE_TYPES and name in ("+", "-", "*", "div", "cast"):
+        return result if result == _ON_WORDS[name](*operands) else NIL
+    return NIL if isinstance(result, float) and not math.isfinite(result) else result

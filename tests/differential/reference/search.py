@@ -21,7 +21,7 @@ def random_run(reference, chance, steps, integers=SMALL):
     while not reference.admits_constants(constants := {v.name: random_input(chance, v, integers) for v in fixed}):
         pass
     varying = {variable.name: variable for variable in program.main.inputs if not variable.constant}
-    varying |= {choice.defines: choice.variable for choice in tree.parts(program.main.body, tree.Choice)}
+    varying |= {choice.defines: choice.variable for choice in tree.parts(program, tree.Choice)}
     rows, outcomes, tries = [], [], _TRIES
     for _ in range(steps):
         for _ in range(tries):
@@ -34,6 +34,28 @@ def random_run(reference, chance, steps, integers=SMALL):
         rows.append(row)
         outcomes.append(outcome)
     return rows, outcomes
+
+
+def runs_from_pools(reference, pools, chance, runs=12, steps=4):
+    """Rows and outcomes. `pools` has the values to try of each input. No assumption is false, but one may be nil."""
+    constants = [variable.name for variable in reference.program.main.inputs if variable.constant]
+    for _ in range(runs):
+        fixed, rows, outcomes = {name: chance.choice(pools[name]) for name in constants}, [], []
+        for _ in range(steps * _TRIES):
+            row = {v.name: _drawn(v, pools[v.name], fixed, chance) for v in reference.program.main.inputs} | fixed
+            outcome = reference.step(outcomes[-1].state if outcomes else {}, row)
+            if outcome.admitted is not False:
+                rows.append(row)
+                outcomes.append(outcome)
+            if len(rows) == steps:
+                break
+        if rows:
+            yield rows, outcomes
+
+
+def _drawn(variable, pool, constants, chance):
+    size = variable.type.partition("^")[2]
+    return chance.choices(pool, k=constants[size] if size in constants else int(size)) if size else chance.choice(pool)
 
 
 def admitted_prefix(outcomes):

@@ -3,6 +3,7 @@
 `external` gives a call's result and its new memory. `shown` is the result according to a trace, or nil.
 """
 
+import math
 from functools import partial
 
 from tests.differential.programs.values import SMALL, random_input, random_value
@@ -69,6 +70,23 @@ class Arbitrary:
 
     def witnesses(self, name):
         return SMALL
+
+
+class Delaying:
+    """An imported node gives its previous argument, and never forgets a nil. A function gives its argument."""
+
+    def external(self, node, arguments, memory, shown):
+        (argument,) = arguments
+        if node.kind == "function":
+            return argument, None
+        if argument is NIL or memory is NIL:
+            return NIL, NIL
+        return argument if memory is None else memory, argument
+
+
+class MathsLibrary:
+    def external(self, node, arguments, memory, shown):
+        return getattr(math, node.name)(*arguments), None
 
 
 class Recorded:

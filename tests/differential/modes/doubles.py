@@ -1,0 +1,34 @@
+"""What `--numbers c` proves, no run on doubles breaks; and what it falsifies fails on doubles."""
+
+import random
+
+from tests.differential.checks.case import Subject, cells_of
+from tests.differential.modes.limits import PROVING
+from tests.differential.programs.focused.rounding import Rounding
+from tests.differential.reference.interpreter import Reference
+from tests.differential.reference.search import runs_from_pools
+from tests.differential.reference.surroundings import MathsLibrary
+
+
+def _breaks(outcome):
+    return any(seen.holds is False for seen in outcome.properties)
+
+
+def check_doubles(seed):
+    chance = random.Random(seed)
+    made = Rounding(chance).with_properties()
+    subject, reference = Subject(made.program, bound=False), Reference(made.meaning, MathsLibrary())
+    result = subject.node.prove("p", numbers="c", **PROVING)["p"]
+    if result.verdict == "falsified":
+        columns = {name: cells_of(result.counterexample, name) for name in subject.node.inputs}
+        outcomes = reference.run([dict(zip(columns, row)) for row in zip(*columns.values())])
+        is_real = _breaks(outcomes[-1]) and all(outcome.admitted for outcome in outcomes)
+        subject.require(is_real, f"p is falsified, but not by {columns}")
+    runs = list(runs_from_pools(reference, made.pools, chance, runs=16 if result.verdict == "valid" else 1))
+    for rows, outcomes in runs if result.verdict == "valid" else ():
+        subject.require(not any(map(_breaks, outcomes)), f"p is proved, but {rows} breaks it")
+    rows, outcomes = runs[0]
+    for name in subject.node.outputs:
+        found = cells_of(subject.node.run(subject.arrays(rows), engine="python"), name)
+        subject.require(found == [outcome.outputs[name] for outcome in outcomes], f"{name} = {found} on {rows}")
+    return None if result.verdict == "unknown" else result.verdict

@@ -1,0 +1,80 @@
+"""What `--faults` proves, no run breaks; and what it falsifies is a fault."""
+
+import json
+import random
+
+from tests.differential.checks.case import Case, Subject, cells_of
+from tests.differential.modes.limits import PROVING
+from tests.differential.programs.features import F
+from tests.differential.programs.focused.hazards import Hazardous
+from tests.differential.reference.interpreter import Reference
+from tests.differential.reference.operators import NIL, apply_or_fault
+from tests.differential.reference.search import runs_from_pools
+from tests.differential.reference.surroundings import Delaying
+
+
+def _has_nil(value):
+    parts = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    return value is NIL or any(map(_has_nil, parts))
+
+
+def _shows_fault(outcome):
+    return _has_nil([outcome.outputs, outcome.admitted, [seen.holds for seen in outcome.properties]])
+
+
+def _rows_of(trace, inputs):
+    def column(variable):
+        if variable.type == "int^3":
+            return map(list, zip(*(cells_of(trace, f"{variable.name}[{n}]") for n in range(3))))
+        cells = cells_of(trace, variable.name)
+        return map(json.loads, cells) if variable.type == "int^n" else cells
+
+    return [dict(zip((variable.name for variable in inputs), row)) for row in zip(*map(column, inputs))]
+
+
+def _check_hazard(seed, numbers):
+    chance, exact = random.Random(seed), numbers == "exact"
+    made = Hazardous(chance, on_doubles=not exact)
+    subject = Subject(made.program, bound=False)
+    results = subject.node.prove(faults=True, numbers=numbers, **PROVING)
+    faults = [result for result in results.values() if result.kind == "fault"]
+    running, marking = (
+        Reference(made.program, Delaying(), exact),
+        Reference(made.program, Delaying(), exact, apply_or_fault),
+    )
+    for result in faults:
+        if result.verdict == "falsified":
+            outcomes = marking.run(rows := _rows_of(result.counterexample, made.program.main.inputs))
+            is_real = _shows_fault(outcomes[-1]) and all(outcome.admitted is not False for outcome in outcomes)
+            subject.require(is_real, f"{result.name} is falsified, but {rows} shows no fault")
+    is_safe = all(result.verdict == "valid" for result in faults)
+    is_proved = "p" in results and results["p"].verdict == "valid"
+    for rows, outcomes in runs_from_pools(running, made.pools, chance) if is_safe or is_proved else ():
+        broken = any(seen.holds is False for outcome in outcomes for seen in outcome.properties)
+        subject.require(not (is_proved and broken), f"p is proved, but {rows} breaks it")
+        subject.require(
+            not (is_safe and any(map(_shows_fault, marking.run(rows)))), f"no fault is found, but {rows} has one"
+        )
+    return "safe" if is_safe else "faulty" if any(result.verdict == "falsified" for result in faults) else None
+
+
+def check_exact_faults(seed):
+    return _check_hazard(seed, "exact")
+
+
+def check_faults_on_doubles(seed):
+    return _check_hazard(seed, "c")
+
+
+def check_general_faults(seed):
+    """On the general generator's programs: where every nil is ruled out, no output has one."""
+    case = Case(seed, never=[F.HARD_ARITHMETIC, F.EMPTY_FUNCTIONS, F.UNBOUNDED_QUANTIFIERS])
+    verdicts = {r.verdict for r in case.node.prove(faults=True, **PROVING).values() if r.kind == "fault"}
+    if verdicts - {"valid"}:
+        return None
+    for rows, outcomes in case.runs:
+        for step, outcome in enumerate(outcomes):
+            if outcome.admitted is False:
+                break
+            case.require(not _has_nil(outcome.outputs), f"no fault is found, but {rows[: step + 1]} gives a nil")
+    return "safe"
