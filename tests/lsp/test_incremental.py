@@ -182,3 +182,13 @@ def test_only_the_edited_node_is_checked_again(tmp_path):
     assert [node.name for node, bodies in checker.pipeline.specialiser.bodies.items() if bodies != before[node]] == [
         "delay"
     ]
+
+
+def test_a_warning_follows_the_assertion_that_it_cites(tmp_path):
+    checker = Checker(path := str(tmp_path / "a.lus"))
+    text = "node a(x: int) returns (y: int);\nlet y = x; tel\nnode b(x: int) returns (y: int);\nlet y = x;\n"
+    text += "assert pre x > 0; tel\n"
+    for blank_lines in (0, 2):
+        analysis = checker.analyse(Files({path: text.replace("y = x;", "y = x;" + "\n" * blank_lines, 1)}))
+        assert analysis.is_incremental == bool(blank_lines)
+        assert [found.message.rpartition(" on line ")[2] for found in analysis.findings] == [str(5 + blank_lines)]

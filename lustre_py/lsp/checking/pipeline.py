@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from functools import partial
 
+from msgspec import Struct
+
 from lustre_py.api.front_end import Root
 from lustre_py.errors import Diagnostic
 from lustre_py.lsp.checking.compiler import IncrementalCompiler
@@ -25,6 +27,14 @@ from lustre_py.source import Source, Span
 _MOST_PATCHES = 1000  # each leaves some garbage, which only a fresh start frees
 
 
+class _Warnings(Struct, frozen=True):
+    """What lowering a root found, and what that depends on."""
+
+    revisions: list[int]
+    warnings: list[Diagnostic]
+    cited: list[tuple[Span, int]]  # a warning may give an assertion's line, which an edit elsewhere can move
+
+
 class IncrementalPipeline(Pipeline):
     """Unlike its parent, it checks only when asked to, and can still be questioned if that fails."""
 
@@ -40,7 +50,7 @@ class IncrementalPipeline(Pipeline):
         rules = Rules(False, any(map(specifies, parsed.declarations)), self.budget)
         self.compiler = IncrementalCompiler(self.specialiser, rules)
         self.screen = Screen(self.compiler)
-        self._lowered: dict[Signature, tuple[object, list[Diagnostic]]] = {}
+        self._lowered: dict[Signature, _Warnings] = {}
 
     @property
     def parsed(self) -> Parsed:
@@ -68,13 +78,19 @@ class IncrementalPipeline(Pipeline):
             claims, _ = self.constants.needed(self.compiler.summaries[signature].constants)
             inlined = [signature, *(call.written.callee for claim in claims for call in claim.calls)]
             revisions = [self.compiler.revisions[callee] for callee in inlined]
-            kept, warnings = self._lowered.get(signature, (None, []))
-            if kept != revisions or any(" on line " in warning.message for warning in warnings):  # lines move
-                is_clear = with_deep_stack(partial(self._is_clear, signature), self._start)
-                warnings = [] if is_clear else Root(self, signature, self.name_of(node), False).warnings()
-                self._lowered[signature] = revisions, warnings
-            found += warnings
+            kept = self._lowered.get(signature)
+            if not kept or kept.revisions != revisions or any(span.line != line for span, line in kept.cited):
+                kept = self._lowered[signature] = self._lower_root(signature, self.name_of(node), revisions)
+            found += kept.warnings
         return found
+
+    def _lower_root(self, signature: Signature, name: str, revisions: list[int]) -> _Warnings:
+        if with_deep_stack(partial(self._is_clear, signature), self._start):
+            return _Warnings(revisions, [], [])
+        root = Root(self, signature, name, False)
+        warnings = root.warnings()
+        assertions = root.step().assumptions if warnings else []
+        return _Warnings(revisions, warnings, [(claim.span, claim.span.line) for claim in assertions])
 
     def _is_clear(self, root: Signature) -> bool:
         plan = self.plan(root, False, ())
