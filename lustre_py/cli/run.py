@@ -82,7 +82,8 @@ def command(
             raise fault
         if expectation:
             skipped = f"; it has no column for {', '.join(expectation.skipped)}" if expectation.skipped else ""
-            note(f"{plural(expectation.steps, 'step')} agree{'s' * (expectation.steps == 1)} with {expect}{skipped}")
+            verb = "agrees" if expectation.steps == 1 else "agree"
+            note(f"{plural(expectation.steps, 'step')} {verb} with {expect}{skipped}")
             for text in expectation.notes() if expect != request.input_path else []:
                 note(text)
         if plot and kept:
@@ -121,8 +122,9 @@ def _write_report(path: str, file: str, node: Node, stretches: list[Stretch], ex
 
     def entry(title: str, verdict: str, summary: str, trace: int, steps: int, failing: str = "") -> Entry:
         table = inputs.table(trace)
-        columns = [column[:steps] for column in table.columns] + [[True] * steps] * exact
-        table = replace(table, signals=table.signals + [EXACT_MARK] * exact, columns=columns, steps=steps)
+        table = replace(table, columns=[column[:steps] for column in table.columns], steps=steps)
+        if exact:
+            table = replace(table, signals=[*table.signals, EXACT_MARK], columns=[*table.columns, [True] * steps])
         return Entry(title, verdict, summary, node.step, node.externs, table, failing)
 
     entries = [entry("trace 0", "run", plural(inputs.steps, "step"), 0, inputs.steps)]

@@ -53,7 +53,7 @@ def command(file: str, show: list[str], exact: bool, seed: int, **options: Any) 
         typed = (f"{s.name}: {'|'.join(s.type.members) or s.type.sort}" for s in session.stepper.inputs)
         click.echo(f"{node.name}({', '.join(typed)})\n{session.help}")
     with suppress(EOFError):
-        while (line := input(f"step {session.stepper.steps}> " * at_terminal).strip()) not in ("quit", "exit"):
+        while (line := input(f"step {session.stepper.steps}> " if at_terminal else "").strip()) not in ("quit", "exit"):
             try:
                 session.obey(line)
             except LustreError as error:

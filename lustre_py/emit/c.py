@@ -122,7 +122,7 @@ class CProgram:
         helpers = [f"static inline {code}\n" for name, code in HELPERS.items() if f"{name}(" in body]
         pairs = list(zip(self.registers, self.circuit.registers))
         state = [f"{c_type(register.sort)} {name};" for name, register in pairs]
-        includes = "#include <math.h>\n" * self.externals.use_maths
+        includes = "#include <math.h>\n" if self.externals.use_maths else ""
         return "\n".join(
             [
                 _PREAMBLE.format(node=comment_text(self.step.name), prefix=prefix, includes=includes),
@@ -200,8 +200,9 @@ def _bare(text: str) -> str:
 
 
 def _fields(port: Port) -> list[str]:
-    signal, notes = port.signal, list[str]()
-    notes += [signal.name] * (signal.name != port.value) + [f"when {clock}" for clock in signal.clock]
+    signal = port.signal
+    notes = [] if signal.name == port.value else [signal.name]
+    notes += [f"when {clock}" for clock in signal.clock]
     notes += [f"{number}: {member}" for number, member in enumerate(signal.type.members)]
     remark = f" /* {comment_text(', '.join(notes))} */" if notes else ""
     return [f"{c_type(signal.type.sort)} {port.value};{remark}"] + [

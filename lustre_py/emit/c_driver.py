@@ -78,7 +78,9 @@ def _reading(number: int, port: Port, presences: dict[str, Port]) -> list[str]:
         read = f"{target} = lsim_member(cell, {_table(port)}, {len(_members(port))});"
     else:
         call = "strtod(cell, &end)" if sort == REAL else f"strto{'' if sort.is_signed else 'u'}ll(cell, &end, 10)"
-        wrong = "" if sort == REAL else f" || errno || {target} != {call}" + " || *cell == '-'" * (not sort.is_signed)
+        wrong = "" if sort == REAL else f" || errno || {target} != {call}"
+        if sort != REAL and not sort.is_signed:
+            wrong += " || *cell == '-'"
         if container(sort) != sort:
             wrong += " || {0} < {1} || {0} > {2}".format(target, *machine_range(sort))
         read = (
@@ -88,7 +90,7 @@ def _reading(number: int, port: Port, presences: dict[str, Port]) -> list[str]:
     if presence := next((presences[name] for name in port.signal.clock if name in presences), None):
         return [*lines, f"if (in.{presence.value}) {read}"]
     may_be_empty = port.signal.clock or port.signal.role == Role.CONSTANT
-    return [*lines, "if (*cell) " * bool(may_be_empty) + read]
+    return [*lines, f"if (*cell) {read}" if may_be_empty else read]
 
 
 def _printing(port: Port) -> str:

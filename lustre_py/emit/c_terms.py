@@ -72,8 +72,10 @@ class Identifiers:
 
     def __call__(self, name: str) -> str:
         plain = re.sub(r"\W+", "_", name, flags=re.ASCII).strip("_") or "v"
-        plain = "v_" * (plain[0].isdigit() or plain.lower().startswith("lsim_")) + plain
-        plain += "_" * (plain.endswith("_t") or (plain[:2].isupper() and len(plain) > 2))
+        if plain[0].isdigit() or plain.lower().startswith("lsim_"):
+            plain = f"v_{plain}"
+        if plain.endswith("_t") or (plain[:2].isupper() and len(plain) > 2):
+            plain += "_"
         while plain in self._taken:
             plain += "_"
         self._taken.add(plain)
@@ -89,7 +91,7 @@ def literal(sort: Sort, value: Scalar) -> str:
     elif value == -(2**63):
         return "INT64_MIN"
     else:
-        text = str(value) if -(2**31) < value < 2**31 else f"{'U' * (sort == UINT64)}INT64_C({value})"
+        text = str(value) if -(2**31) < value < 2**31 else f"{'U' if sort == UINT64 else ''}INT64_C({value})"
     return f"({text})" if text.startswith("-") else text
 
 
@@ -98,7 +100,7 @@ def expression(op: Op, source: Op, last: Op, args: Sequence[str]) -> str:
     kind, sort, type_ = op.kind, op.sort, c_type(op.sort)
     if kind == Kind.ITE:
         narrow = sort == INT and all(arg.strip("(-)").isdigit() for arg in args[1:])  # or sums would be in C's int
-        return "({} ? {}{} : {})".format(args[0], "(int64_t)" * narrow, args[1], args[2])
+        return "({} ? {}{} : {})".format(args[0], "(int64_t)" if narrow else "", args[1], args[2])
     if kind == Kind.NOT:
         return f"(!{args[0]})"
     if kind == Kind.CONVERT:
@@ -116,5 +118,6 @@ def expression(op: Op, source: Op, last: Op, args: Sequence[str]) -> str:
         return f"(-{args[0]})"
     if kind in (Kind.DIV, Kind.MOD):
         plain = sort == REAL and last.kind == Kind.CONST and to_float(last.value)
-        return f"({args[0]} / {args[1]})" if plain else f"lsim_{'real_' * (sort == REAL)}{kind}({args[0]}, {args[1]})"
+        helper = f"lsim_real_{kind}" if sort == REAL else f"lsim_{kind}"
+        return f"({args[0]} / {args[1]})" if plain else f"{helper}({args[0]}, {args[1]})"
     return f"({args[0]} {_INFIX[kind]} {args[1]})"

@@ -41,7 +41,8 @@ def _dataflow(step: StepFunction) -> list[str]:
             )
             look = "shape=octagon" if flow.signal.role == Role.PROPERTY else _LOOKS.get(flow.signal.role, "")
             members.setdefault(flow.signal.instance, []).append(f"f{number} [label={_quoted(label)} {look}]")
-            edges += [f"f{first} -> f{number}"] * (first != number)
+            if first != number:
+                edges.append(f"f{first} -> f{number}")
     for ref, number in named.items():
         pending, seen = [(ref, False)], set[tuple[Ref, bool]]()
         while pending:
@@ -53,7 +54,8 @@ def _dataflow(step: StepFunction) -> list[str]:
                 else [(a, delayed) for a in op.args]
             ):
                 if place not in seen and place[0] in named:
-                    edges.append(f"f{named[place[0]]} -> f{number}" + " [style=dashed constraint=false]" * place[1])
+                    style = " [style=dashed constraint=false]" if place[1] else ""
+                    edges.append(f"f{named[place[0]]} -> f{number}{style}")
                 elif place not in seen:
                     pending.append(place)
                 seen.add(place)

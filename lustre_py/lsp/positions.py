@@ -63,7 +63,7 @@ class View:
     def lines(self, path: str) -> Lines:
         if path not in self._lines:
             text = self._texts[path] if path in self._texts else self._files.text(path) or ""
-            mark = "\ufeff" * self._files.buffers.get(path, "").startswith("\ufeff")
+            mark = "\ufeff" if self._files.buffers.get(path, "").startswith("\ufeff") else ""
             self._lines[path] = Lines(text, self._encoding, mark)
         return self._lines[path]
 

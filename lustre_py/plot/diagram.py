@@ -96,12 +96,14 @@ def _figure(trace: Trace, names: list[str], first: int, last: int, title: str | 
         _label(figure, axes, row)
         (lanes.flow if row.group_bottom is None else lanes.clock)(row)
 
-    notes = [
-        f"{trace.traces or 1:,} traces: median, 25-75 %, 5-95 % and range; Booleans as the share that is true"
-    ] * batch
-    notes += ["text from one trace"] * (batch and any(signal.type.sort == Sort.TEXT for signal in trace.signals))
-    notes += ["gap: absent"] * any(row.depth for row in rows) + ["hatched: nil"] * lanes.drew_nil
-    notes += [f"first {MOST_FLOWS} of {len(names):,} flows"] * (len(names) > MOST_FLOWS)
+    applies = {
+        f"{trace.traces or 1:,} traces: median, 25-75 %, 5-95 % and range; Booleans as the share that is true": batch,
+        "text from one trace": batch and any(signal.type.sort == Sort.TEXT for signal in trace.signals),
+        "gap: absent": any(row.depth for row in rows),
+        "hatched: nil": lanes.drew_nil,
+        f"first {MOST_FLOWS} of {len(names):,} flows": len(names) > MOST_FLOWS,
+    }
+    notes = [note for note in applies if applies[note]]
     heading = title or ": ".join(filter(None, [trace.name, failure and _event(failure, batch)]))
     for text, points, y, colour in ((heading, 11, 0.24, style.INK), ("; ".join(notes), 7.5, 0.47, style.FAINT)):
         room = int((size[0] - 2 * _MARGIN) / style.text_inches("x", points))
@@ -123,8 +125,9 @@ def _figure(trace: Trace, names: list[str], first: int, last: int, title: str | 
 
 
 def _event(violation: Violation, batch: bool) -> str:
+    trace = f" of trace {violation.trace:,}" if batch else ""
     what = {"goal": "{} is reached", "assertion": "assertion {} is broken"}.get(violation.kind, "{} fails")
-    return f"{what.format(violation.name)} at step {violation.step:,}" + f" of trace {violation.trace:,}" * batch
+    return f"{what.format(violation.name)} at step {violation.step:,}" + trace
 
 
 def _frame(axes: Axes, first: int, last: int, width: float, height: float) -> None:

@@ -40,7 +40,7 @@ def _drawn_range(numbers: Array) -> tuple[float, float]:
     finite = np.clip(numbers[np.isfinite(numbers)], -_HUGE, _HUGE)
     low, high = (finite.min(), finite.max()) if len(finite) else (0.0, 0.0)
     margin = (high - low) / 2 or max(abs(high), 1.0)
-    return low - margin * (numbers.min() == -np.inf), high + margin * (numbers.max() == np.inf)
+    return low - margin if numbers.min() == -np.inf else low, high + margin if numbers.max() == np.inf else high
 
 
 def _short(value: Any) -> str:
@@ -112,7 +112,7 @@ class Lanes:
         elif column.signal.type.members:
             split = bottom if not self.batch else top if one is None else (top + bottom) / 2
             if one:
-                self._bands(one, top, split - 0.02 * self.batch)
+                self._bands(one, top, split - 0.02 if self.batch else split)
             if self.batch:
                 self._shares(column, split, bottom)
         else:
@@ -132,7 +132,7 @@ class Lanes:
                 runs.setdefault(cell, []).append((start, end))
             start = end
         for number, (text, spans) in enumerate(runs.items()):
-            look = {"facecolor": style.BANDS[number % len(style.BANDS)], "lw": 0.8 * (self.bin_inches > 0.03)}
+            look = {"facecolor": style.BANDS[number % len(style.BANDS)], "lw": 0.8 if self.bin_inches > 0.03 else 0.0}
             self._bars(spans, top, bottom, spelt(text), edgecolor="white", **look)
 
     def _bands(self, column: Column, top: float, bottom: float) -> None:
@@ -147,7 +147,7 @@ class Lanes:
             look = {
                 "facecolor": style.BANDS[number % len(style.BANDS)],
                 "edgecolor": "white",
-                "lw": 0.8 * (self.bin_inches > 0.03),
+                "lw": 0.8 if self.bin_inches > 0.03 else 0.0,
             }
             self._bars(_runs(winner == number), top, bottom, members[number], **look)
 
@@ -190,7 +190,8 @@ class Lanes:
         shown = shown[~np.isnan(shown)]
         low, high = (0.0, 1.0) if is_bool or not len(shown) else _drawn_range(shown)
         labels = self._value_labels(one) if one and not is_bool else []
-        top += 0.12 * bool(labels)
+        if labels:
+            top += 0.12
 
         def height(numbers: Array) -> Array:
             share = (

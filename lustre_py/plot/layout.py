@@ -37,7 +37,8 @@ def arrange(columns: Sequence[Column], batch: bool) -> list[Row]:
     bottoms: dict[tuple[str, ...], float] = {}
     top = 0.0
     for clock in sorted(groups, key=lambda c: [order[c[:depth]] for depth in range(1, len(c) + 1)]):
-        top += 0.06 * bool(clock)
+        if clock:
+            top += 0.06
         headings.append((clock, len(rows)))
         label = f"when {clock[-1]}" if clock else "base clock"
         rows.append(Row(label, len(clock), top, _CLOCK_HEIGHT, next(iter(groups[clock]), None)))

@@ -50,7 +50,8 @@ class Stepper:
             self._restore(before)
             raise
         self.steps += 1
-        self._past += [(before, cells)] * self.history
+        if self.history:
+            self._past.append((before, cells))
         return named_cells(self.shown, cells)
 
     __call__ = step

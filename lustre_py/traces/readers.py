@@ -58,7 +58,7 @@ def read_sheet(
     names = [signal.name for signal in sought if signal.role != Role.CHOICE]
     source = Source(name, raw, stack, lambda start: _shows_format(start, names))
     sheet = replace(_read(source, sought, names, titles.get(TIME), bool(channels)), titles=titles)
-    if is_event_log(sheet.header, [*names, *["#"] * bool(channels)]):
+    if is_event_log(sheet.header, [*names, "#"] if channels else names):
         from lustre_py.traces.formats.events import as_steps, channel_names
 
         source.streamed = False

@@ -146,7 +146,7 @@ class Expectation:
         columns = [table.columns[table.signals.index(signal)] for signal in self.compared]
         for step, row in enumerate(zip(*columns), table.first_step):
             place, expected = next(self._rows, (None, ()))
-            where = f"step {step}" + f" of trace {table.trace}" * self._reader.is_batch
+            where = f"step {step} of trace {table.trace}" if self._reader.is_batch else f"step {step}"
             if place != (table.trace, step):
                 raise RunError(f"{self.name} has no {where}: the run and the recording differ in length")
             for signal, got, wanted in zip(self.compared, row, expected):

@@ -39,6 +39,11 @@ class Table(Struct, frozen=True):
     trace: int = 0
 
 
+def index_titles(batch: bool) -> list[str]:
+    """The titles of the columns that number the rows of a file."""
+    return ["step", "trace"] if batch else ["step"]
+
+
 def real_text(value: float | Fraction) -> str:
     """Text that reads back as the same number."""
     if isinstance(value, float):
@@ -48,7 +53,7 @@ def real_text(value: float | Fraction) -> str:
     if scaled.denominator != 1:
         return str(value)
     text = str(abs(scaled.numerator)).rjust(digits + 1, "0")
-    return "-" * (value < 0) + f"{text[:-digits]}.{text[-digits:].rstrip('0') or '0'}"
+    return ("-" if value < 0 else "") + f"{text[:-digits]}.{text[-digits:].rstrip('0') or '0'}"
 
 
 def is_event(signal: Signal) -> bool:

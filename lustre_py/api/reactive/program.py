@@ -63,7 +63,7 @@ class ReactiveProgram(Program):
         if faults and not names:
             return self.roots()
         stating = [node for node in self.roots() if node.properties and set(node.properties) >= set(names)]
-        return stating or [self.node()] * bool(names)
+        return stating or ([self.node()] if names else [])
 
     def unchecked_properties(self, proved: Sequence[Node], among_callees: bool) -> list[Diagnostic]:
         """None, since no node calls another."""

@@ -136,12 +136,13 @@ class MachineTester:
 
     def _plainer(self, name: str, cell: Any) -> list[Any]:
         may_be_absent = all(signal.clock for signal in self._interface.inputs if signal.name == name)
+        absent = [None] if may_be_absent else []
         if isinstance(cell, bool | str):
-            return [None] * may_be_absent + [type(cell)()] * bool(cell)
+            return [*absent, "" if isinstance(cell, str) else False] if cell else absent
         low, high = self._shaping.ranges.get(name, (min(cell, 0), max(cell, 0)))
         sign = 1 if cell > 0 else -1
         nearer = (min(max(0, low), high), int(cell) // 2, int(cell), int(cell) - sign)
-        return [None] * may_be_absent + [type(cell)(n) for n in nearer if abs(n) < abs(cell) and low <= n <= high]
+        return [*absent, *(type(cell)(n) for n in nearer if abs(n) < abs(cell) and low <= n <= high)]
 
     def _confirm(self, name: str, trace: int, rows: list[Row]) -> None:
         exact = bool(self._failing(name, True, rows))
@@ -154,7 +155,8 @@ class MachineTester:
         needs_fractions = exact and self._failing(name, False, rows) != rows
         result.table = self._interface.deeply(lambda: self._table(name, rows, needs_fractions))
         result.detail = f"fails at step {len(rows) - 1}, shrunk from trace {trace}"
-        result.detail += "; only floating-point rounding causes this" * (not exact)
+        if not exact:
+            result.detail += "; only floating-point rounding causes this"
         self._failures[name] = result
 
     def _table(self, name: str, rows: list[Row], exact: bool) -> Table:

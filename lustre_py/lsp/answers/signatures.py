@@ -72,5 +72,6 @@ def _applications(code: str) -> list[tuple[str, int]]:
             opened[-1] = []
         else:
             opened[-1].append(word)
-    opened[-1] += [""] * code[-1:].isspace()
+    if code[-1:].isspace():
+        opened[-1].append("")
     return [(operands[0], len(operands) - 2) for operands in reversed(opened) if len(operands) > 1]

@@ -116,6 +116,7 @@ def _command(title: str, name: str, proof: Proof, outcome: Outcome) -> lsp.Comma
 
 
 def _details(found: list[tuple[Proof, Outcome]]) -> str:
-    lines = [f"{o.name} in {o.node}: {o.verdict}" + f" ({o.summary})" * bool(o.summary) for _, o in found if o.node]
+    proved = [outcome for _, outcome in found if outcome.node]
+    lines = [f"{o.name} in {o.node}: {o.verdict}" + (f" ({o.summary})" if o.summary else "") for o in proved]
     lines += dict.fromkeys(f"warning: {warning}" for _, outcome in found for warning in outcome.warnings)
     return "\n".join(lines) or found[0][1].summary

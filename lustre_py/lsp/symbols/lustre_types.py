@@ -30,14 +30,15 @@ def written_type(type_: tree.TypeExpr, name: str) -> str:
 
 def variable_text(variable: tree.Variable) -> str:
     clock = f" {written_clock(variable.clock)}" if variable.clock else ""
-    return f"{'const ' * variable.constant}{variable.name}: {written_type(variable.type, variable.name)}{clock}"
+    keyword = "const " if variable.constant else ""
+    return f"{keyword}{variable.name}: {written_type(variable.type, variable.name)}{clock}"
 
 
 def constant_text(constant: tree.Constant, inferred: str = "") -> str:
     type_ = written_type(constant.type, constant.name) if constant.type else inferred
     return (
         f"const {constant.name}"
-        + f": {type_}" * bool(type_)
+        + (f": {type_}" if type_ else "")
         + (f" = {one_line(constant.value.span)}" if constant.value else "")
     )
 

@@ -44,7 +44,8 @@ def _parameters(type_: str) -> tuple[str, ...]:
     for mark in re.finditer(r"[()]|[-=]>", type_):
         depth += (mark[0] == "(") - (mark[0] == ")")
         if not depth and mark[0].endswith(">"):
-            found += [type_[start : mark.start()].strip()] * (mark[0] == "->")
+            if mark[0] == "->":
+                found.append(type_[start : mark.start()].strip())
             start = mark.end()
     return tuple(found)
 

@@ -61,9 +61,10 @@ class Reading:
         for ending in [[], *[["0"], ["0", "else", "0"], ["0", "in", "0"]] * _MOST_REPAIRS]:
             opened: list[str] = []
             for token in written if ending else ():
-                opened = (
-                    opened[:-1] if token.text in _CLOSERS.values() else opened + [token.text] * (token.text in _CLOSERS)
-                )
+                if token.text in _CLOSERS.values():
+                    opened = opened[:-1]
+                elif token.text in _CLOSERS:
+                    opened = [*opened, token.text]
             words = [*ending, *(_CLOSERS[mark] for mark in reversed(opened))]
             added = [
                 Token(Kind.NUMBER if w == "0" else Kind.NAME if w.isalpha() else Kind.SYMBOL, w, end.span)

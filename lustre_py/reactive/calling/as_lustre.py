@@ -29,7 +29,7 @@ _INFIX |= {Kind.ADD: "+", Kind.SUB: "-", Kind.MUL: "*", Kind.DIV: "div", Kind.MO
 
 def identifier(name: str) -> str:
     spelt = re.sub(r"[^\w']", "_", name.replace(".%", "_").replace("?", "_present"), flags=re.ASCII)
-    return spelt + "_" * (spelt in RESERVED)
+    return f"{spelt}_" if spelt in RESERVED else spelt
 
 
 def lustre_node(step: StepFunction, enums: Mapping[tuple[str, ...], str], events: Collection[Signal]) -> tree.Node:

@@ -162,7 +162,7 @@ class Inference(Solver):
     def _not_a_function(self, found: Type, callee: Span, taken: int, surplus: Span) -> ProgramError:
         hints = {BOX: "open it with `unbox` first", LATER: "it is only there later: apply it with `<*>`"}
         what = f"{messages.subject_of(callee)} gets one argument too many" if taken else "this is not a function"
-        message = f"{what}: it is a `{types.shown(found)[0]}`" + f" after {taken}" * bool(taken)
+        message = f"{what}: it is a `{types.shown(found)[0]}`" + (f" after {taken}" if taken else "")
         return ProgramError(message, surplus if taken else callee, hints.get(types.head_of(found) or FUNCTION, ""))
 
     def _fields(self, constructor: Constructor, span: Span, expected: Type) -> list[Type]:
@@ -185,7 +185,8 @@ class Inference(Solver):
         whole: Type = result
         for parameter in reversed(parameters):
             whole = FUNCTION(parameter, whole)
-        self._expect(term.span, whole, expected, "it has too many parameters" * (types.head_of(expected) is FUNCTION))
+        hint = "it has too many parameters" if types.head_of(expected) is FUNCTION else ""
+        self._expect(term.span, whole, expected, hint)
         self._clauses(term.clauses, parameters, result)
 
     def _clauses(self, clauses: list[Clause], subjects: list[Type], expected: Type) -> None:

@@ -91,5 +91,6 @@ def _way_out(found: Type, expected: Type, asynchronous: bool) -> str:
     if BOX in (got, wanted):
         return "open it with `unbox`" if got is BOX else "put it in a `box`"
     if got is FUNCTION:
-        return "it lacks an argument" + ": a permission" * (head_of(types.arguments_of(found)[0]) is types.CELL)
-    return "its value now is its `head`; for every step, use `map`" * (got in (STREAM, types.SIGNAL))
+        is_permission = head_of(types.arguments_of(found)[0]) is types.CELL
+        return "it lacks an argument: a permission" if is_permission else "it lacks an argument"
+    return "its value now is its `head`; for every step, use `map`" if got in (STREAM, types.SIGNAL) else ""

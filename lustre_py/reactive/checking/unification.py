@@ -90,7 +90,7 @@ class Solver:
         """With `shareable`, none of its variables may stand for a permission."""
         fresh = {}
         for variable in self._generic(type_, span):
-            traits = [*variable.needs, *[Trait.SHAREABLE] * shareable]
+            traits = [*variable.needs, Trait.SHAREABLE] if shareable else list(variable.needs)
             fresh[variable] = Variable(self.level, {trait: Need(span, "", user) for trait in traits})
         return types.substituted(type_, fresh) if fresh else type_
 

@@ -19,7 +19,8 @@ class MayDivideByZero(dict[Term, bool]):
                 if isinstance(part, terms.Global) and (body := part.definition.body) not in seen:
                     seen.add(body)
                     found |= self.get(body, False)
-                    pending += [body] * (body not in self)
+                    if body not in self:
+                        pending.append(body)
                 elif isinstance(part, terms.Primitive) and part.name in DIVISIONS:
                     found |= not _is_nonzero(part.operands[-1])
         self.update({term: True} if found else dict.fromkeys(seen, False))

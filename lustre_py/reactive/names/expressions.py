@@ -196,7 +196,7 @@ class Resolver:
         constructor = self._constructor(tree.Name(span, pattern.name))
         if len(fields) != len(constructor.fields):
             message = f"`{pattern.name}` has {plural(len(constructor.fields), 'field')}, not {len(fields)}"
-            raise ProgramError(message, span, "put a constructor and its fields in parentheses" * (not fields))
+            raise ProgramError(message, span, "" if fields else "put a constructor and its fields in parentheses")
         return terms.Destructure(span, constructor, fields)
 
 

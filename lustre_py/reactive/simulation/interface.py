@@ -65,8 +65,9 @@ class Interface:
                 names = [signal.name for signal in shape.signals] if shape else []
                 if not shape or title not in names:
                     hint = '`chan "field"` makes field#1, field#2, ...'
+                    message = f"`{self.name}` can make no channel with a flow `{title}`"
                     raise InputError(
-                        f"{file}: " * bool(file) + f"`{self.name}` can make no channel with a flow `{title}`",
+                        f"{file}: {message}" if file else message,
                         help=f"give its parts: {', '.join(names)}" if names else hint,
                     )
                 found += shape.signals

@@ -31,7 +31,7 @@ class MachineStream:
     ) -> None:
         self._interface, self.exact, self._seed = interface, exact, seed
         self._inputs = [*interface.inputs, *channels]
-        self.signals = interface.shown(show, channels) + [LIVE_CELLS] * stats
+        self.signals = interface.shown(show, channels) + ([LIVE_CELLS] if stats else [])
         self.reader: FlowReader | None = None
 
     def attach(self, sheet: Sheet, timed: bool) -> None:

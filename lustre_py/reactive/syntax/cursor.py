@@ -80,7 +80,8 @@ class Cursor:
 
     def name(self, what: str = "a name") -> Name:
         if not self.at_name():
-            self.fail(what, "only types and constructors start with a capital" * (self.next.kind == Kind.CAPITALISED))
+            is_capitalised = self.next.kind == Kind.CAPITALISED
+            self.fail(what, "only types and constructors start with a capital" if is_capitalised else "")
         return Name(self.next.span, self.take().text)
 
     def names(self) -> list[Name]:
@@ -148,7 +149,7 @@ class Cursor:
             items = self.listed(self.type, ",", ")")
             return items[0] if len(items) == 1 else WrittenType(self.since(start), TUPLE, items)
         if not self.at_name() and self.next.kind != Kind.CAPITALISED:
-            self.fail("a type", "a list of `T` is `List T`" * (self.next.text == "["))
+            self.fail("a type", "a list of `T` is `List T`" if self.next.text == "[" else "")
         return WrittenType(start, self.take().text, [])
 
     # Patterns

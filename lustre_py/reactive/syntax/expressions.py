@@ -145,7 +145,8 @@ class Expressions(Cursor):
             initial = len(patterns)
             patterns += self.simple_patterns()
         span = self.since(name.span)
-        self.expect("=", "a signature is written `name : Type`, at the top level" * (self.next.text in (":", "::")))
+        hint = "a signature is written `name : Type`, at the top level" if self.next.text in (":", "::") else ""
+        self.expect("=", hint)
         return Equation(name, Clause(span, patterns, self.expression()), initial)
 
     def _mode(self) -> terms.Mode:

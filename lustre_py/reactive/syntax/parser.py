@@ -105,7 +105,8 @@ class _Parser(Expressions):
     def _line(self) -> tree.Line:
         start = self.next.span
         if self.next.text not in _LINE_WORDS:
-            self.fail("`let`, `output`, `assume` or `check`", "a node's `let` has no `in`" * (self.next.text == "in"))
+            hint = "a node's `let` has no `in`" if self.next.text == "in" else ""
+            self.fail("`let`, `output`, `assume` or `check`", hint)
         kind, name = LineKind(self.take().text), None
         if kind == LineKind.OUTPUT:
             name = self.name("the name of the output")

@@ -112,7 +112,8 @@ class Campaign:
             )
             rounds *= 4 if time.monotonic() - started < 0.1 else 1
             remaining = plan.steps - int(done[~stuck].min(initial=plan.steps))
-            remaining = remaining and max(remaining, 16) + (batch.steps_done > plan.steps) * remaining
+            if remaining:
+                remaining = max(remaining, 16) + (remaining if batch.steps_done > plan.steps else 0)
             seen = {
                 event: (np.flatnonzero(flags)[:SUSPECTS_KEPT] + traces.start).tolist()
                 for event, flags in zip(self._watched, events)

@@ -98,7 +98,9 @@ def asserted_ranges(step: StepFunction) -> dict[str, tuple[Any, Any]]:
             flow, limit = flows.get(op.args[1 - side]), ops[op.args[side]]
             if flow and limit.kind == Kind.CONST:
                 ends = found.setdefault(flow.name, list(flow.signal.type.bounds))
-                end = limit.constant + (op.kind == Kind.LT and limit.sort != REAL) * (1 - 2 * side)
+                end = limit.constant
+                if op.kind == Kind.LT and limit.sort != REAL:
+                    end += -1 if side else 1
                 ends[side] = end if ends[side] is None else (max, min)[side](ends[side], end)
     return {name: (low, high) for name, (low, high) in found.items() if None in (low, high) or low <= high}
 

@@ -22,7 +22,7 @@ from lustre_py.traces.reading.skipped_rows import ABOVE_HEADER, BLANK, COMMENT, 
 from lustre_py.traces.reading.source import Source
 from lustre_py.traces.reading.vectorised import Block
 from lustre_py.traces.sheet import Row, Sheet, cells_of, starts_as_comment
-from lustre_py.traces.table import LIVE_CELLS, Table, cell_texts, takes_only_events
+from lustre_py.traces.table import LIVE_CELLS, Table, cell_texts, index_titles, takes_only_events
 from lustre_py.traces.text import QUOTED, spelt
 
 _SEPARATORS = ",;\t| "
@@ -216,12 +216,13 @@ class CsvWriter:
     def __init__(self, out: Any, signals: Sequence[Signal], node: str, batch: bool) -> None:
         self.out, self.batch = out, batch
         # A spreadsheet would run a title that starts like a formula.
-        titles = ["'" * signal.name.startswith(FORMULA_STARTS) + signal.name for signal in signals]
-        csv.writer(out, lineterminator="\n").writerow(["step", *["trace"] * batch, *titles])
+        titles = [f"'{s.name}" if s.name.startswith(FORMULA_STARTS) else s.name for s in signals]
+        csv.writer(out, lineterminator="\n").writerow([*index_titles(batch), *titles])
 
     def write(self, table: Table) -> None:
         columns = [list(map(str, range(table.first_step, table.first_step + table.steps)))]
-        columns += [[str(table.trace)] * table.steps] * self.batch
+        if self.batch:
+            columns.append([str(table.trace)] * table.steps)
         columns += [
             cell_texts(signal.type, column, "", _text_cell) for signal, column in zip(table.signals, table.columns)
         ]

@@ -14,7 +14,7 @@ from lustre_py.traces.formats.rif_syntax import SECTIONS, VALUE_MARKS, Token, de
 from lustre_py.traces.reading.headers import find_columns
 from lustre_py.traces.reading.source import Source
 from lustre_py.traces.sheet import Row, Sheet
-from lustre_py.traces.table import Table, cell_texts
+from lustre_py.traces.table import Table, cell_texts, index_titles
 from lustre_py.traces.text import quoted
 
 VERSION = 2
@@ -66,7 +66,7 @@ def read_rif(source: Source, wanted: Sequence[str]) -> Sheet:
     names = [[flow for flow, _ in layout.declared.get(section, [])] for section in SECTIONS]
     if piped and wanted and not any(find_columns(names[1] + names[2], flow, names[0]) for flow in wanted):
         names = names[:1]  # so that a step need not wait for its outputs
-    header = ["step", *["trace"] * layout.batch, *chain(*names)]
+    header = [*index_titles(layout.batch), *chain(*names)]
     steps = _Steps(layout, len(names), piped)
     rows = steps.rows(tokens)
     return Sheet(name, header, rows, ".", piped, row_word="line", remarks=steps.notes, ignores_unclocked=True)
@@ -199,7 +199,8 @@ class RifWriter:
             out.write(f"#{word} {' '.join(map(_declaration, own))}\n")
 
     def write(self, table: Table) -> None:
-        self.out.write("#reset\n" * (table.trace != self._trace))
+        if table.trace != self._trace:
+            self.out.write("#reset\n")
         self._trace = table.trace
         columns = [
             cell_texts(signal.type, column, "?", _one_word) for signal, column in zip(table.signals, table.columns)

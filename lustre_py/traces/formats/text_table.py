@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from lustre_py.flat.step import Signal
-from lustre_py.traces.table import EXACT_MARK, Table, cell_texts
+from lustre_py.traces.table import EXACT_MARK, Table, cell_texts, index_titles
 from lustre_py.traces.text import quoted, spelt
 
 ABSENT = "_"
@@ -18,21 +18,21 @@ class TextWriter:
 
     def __init__(self, out: Any, signals: Sequence[Signal], node: str, batch: bool) -> None:
         self.out, self.batch = out, batch
-        self.titles = ["step", *["trace"] * batch, *(signal.name for signal in signals)]
-        self.widths = [max(len(title), 5 * bool(position)) for position, title in enumerate(self.titles)]
+        self.titles = [*index_titles(batch), *(signal.name for signal in signals)]
+        self.widths = [max(len(title), 5 if position else 0) for position, title in enumerate(self.titles)]
         self._titled = False
 
     def write(self, table: Table) -> None:
         columns = [list(map(str, range(table.first_step, table.first_step + table.steps)))]
-        columns += [[str(table.trace)] * table.steps] * self.batch
+        if self.batch:
+            columns.append([str(table.trace)] * table.steps)
         columns += [
             cell_texts(signal.type, column, ABSENT, _one_cell) for signal, column in zip(table.signals, table.columns)
         ]
         self.widths = [max([width, *map(len, column)]) for width, column in zip(self.widths, columns)]
         line = "  ".join(f"{{:>{width}}}" for width in self.widths) + "\n"
-        self.out.write(
-            "".join([line.format(*self.titles)] * (not self._titled) + [line.format(*row) for row in zip(*columns)])
-        )
+        heading = "" if self._titled else line.format(*self.titles)
+        self.out.write(heading + "".join(line.format(*row) for row in zip(*columns)))
         self._titled = True
 
     def close(self) -> None:

@@ -83,7 +83,9 @@ def read_workbook(name: str, file: IO[bytes], wanted: Sequence[str]) -> Sheet:
             for number, cells in _filled(islice(page.values, TITLE_ROWS)):
                 titles = header_titles(cells)
                 score = header_score(cells, wanted) if wanted else min(sum(map(bool, titles)), 2)
-                headers.append((max(score, len(wanted) * is_event_log(titles, wanted)), page, number, titles))
+                if is_event_log(titles, wanted):
+                    score = max(score, len(wanted))
+                headers.append((score, page, number, titles))
         if not headers:
             raise InputError(f"{name} is empty")
         best, page, number, titles = max(headers, key=lambda header: header[0])

@@ -16,7 +16,7 @@ from lustre_py.traces.reading.frames import frame_steps
 from lustre_py.traces.reading.headers import find_columns
 from lustre_py.traces.reading.kind2 import is_kind2_output, kind2_steps
 from lustre_py.traces.sheet import Row, Sheet
-from lustre_py.traces.table import takes_only_events
+from lustre_py.traces.table import index_titles, takes_only_events
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -119,8 +119,8 @@ def read_json(file: str, text: IO[str], wanted: Sequence[Signal], piped: bool) -
     ]
     keys = list(dict.fromkeys([signal.name for signal in signals] + [key for _, _, step in steps for key in step]))
     keys, tuple_items = keys or names, _tuple_items(names)
-    header = ["step", *["trace"] * batch, *(tuple_items.get(key, key) for key in keys)]
-    rows = ((number, [number, *[trace] * batch, *map(step.get, keys)]) for trace, number, step in steps)
+    header = [*index_titles(batch), *(tuple_items.get(key, key) for key in keys)]
+    rows = ((number, [number, *([trace] if batch else []), *map(step.get, keys)]) for trace, number, step in steps)
     node, exact = top["node"] if ours else "", not ours and from_kind2  # Kind 2 computes with fractions
     return Sheet(
         file,
@@ -163,7 +163,7 @@ def _line_by_line(file: str, lines: Iterator[str], wanted: Sequence[Signal]) -> 
     clocked = [signal.name for signal in wanted if signal.clock and signal.role in (Role.INPUT, Role.OUTPUT)]
     keys = dict.fromkeys([*first[1], *clocked])
     # These may be inputs too: an unknown such as `pre@1`, or a channel that is made at run time.
-    unlisted = re.compile(r"@(\d|$)" + r"|#\d+(\.%|$)" * takes_only_events(wanted))
+    unlisted = re.compile(r"@(\d|$)|#\d+(\.%|$)" if takes_only_events(wanted) else r"@(\d|$)")
 
     def rows() -> Iterator[Row]:
         for number, step in chain([first], later):

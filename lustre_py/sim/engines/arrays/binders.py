@@ -183,12 +183,12 @@ class Binders:
             if isinstance(case, Interval):
                 gaps.append(found)
                 continue
-            gaps += (gaps[-1:] or [found]) * (
-                len(points) + 1 - len(gaps)
-            )  # no key lies between the last point and this
+            if len(gaps) == len(points):  # no key lies between the last point and this
+                gaps.append(gaps[-1] if gaps else found)
             points.append(case)
             cells.append(found)
-        gaps += gaps[-1:] * (len(points) + 1 - len(gaps))
+        if len(gaps) == len(points):
+            gaps.append(gaps[-1])
         needed = [n for n, cell in enumerate(cells) if not _same(gaps[n], cell) or not _same(cell, gaps[n + 1])]
         kept_gaps = (*(gaps[n] for n in needed), gaps[-1])
         return Table(tuple(points[n] for n in needed), tuple(cells[n] for n in needed), kept_gaps)

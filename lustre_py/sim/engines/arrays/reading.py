@@ -82,7 +82,8 @@ class _Source:
             keys = (len(seen),) if is_array else tuple(leaf[0][1] for leaf in self.value(layout.parts[0], ()))
             entries: _Entries = [] if is_array else [[((), True)]]
             if layout.shape is not Shape.SET:
-                self.expect(*[":="] * (not is_array))
+                if not is_array:
+                    self.expect(":=")
                 entries += self.value(layout.parts[-1], sizes[is_array:])
             for whole, own in zip(found, entries):
                 whole[:] = [entry for entry in whole if entry[0][: len(keys)] != keys] if keys in seen else whole
@@ -141,7 +142,8 @@ class _Reading(_Source):
         self.expect(opener)
         done = 0
         while not self._accept(closer):
-            self.expect(*[separator] * bool(done))
+            if done:
+                self.expect(separator)
             if done == count:
                 raise self._error(f"its type has only {plural(count, 'part')} here")
             item()

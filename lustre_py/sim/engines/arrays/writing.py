@@ -42,7 +42,8 @@ def _text(layout: Layout, sizes: Sequence[int], leaves: _Leaves) -> str:
         case Shape.SIZED:
             shown = range(min(sizes[0], limits.CELLS_SHOWN))
             cells = (_text(layout.parts[0], sizes[1:], _at(leaves, [n])) for n in shown)
-            return f"[{', '.join(cells)}{', ...' * (sizes[0] > limits.CELLS_SHOWN)}]"
+            more = ", ..." if sizes[0] > limits.CELLS_SHOWN else ""
+            return f"[{', '.join(cells)}{more}]"
         case Shape.TABLE:
             (key, cell), table = layout.parts, leaves[0][0]
             pairs = [*zip((_scalar(key, point) for point in table.points), table.cells), ("else", table.gaps[0])]
@@ -74,7 +75,8 @@ def _is_true_somewhere(table: Any) -> bool:
 
 def _true_at(table: Any, keys: list[Layout]) -> Iterator[tuple[Any, ...]]:
     if not keys:
-        yield from [()] * bool(table)
+        if table:
+            yield ()
         return
     key = keys[0]
     whole = (0, 1) if key.sort == BOOL else machine_range(key.sort) if key.sort.is_word else None

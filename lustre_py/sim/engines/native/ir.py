@@ -78,7 +78,7 @@ class IrWriter:
         return self.emit(f"{'fcmp' if sort == REAL else 'icmp'} {predicate} {self.type(sort)} {a}, {b}")
 
     def select(self, test: str, sort: Sort, a: str, b: str) -> str:
-        hint = ", !unpredictable !{}" * (self.lanes == 1)  # or LLVM would make branches of some
+        hint = ", !unpredictable !{}" if self.lanes == 1 else ""  # or LLVM would make branches of some
         return self.emit(f"select {self.vector('i1')} {test}, {self.type(sort)} {a}, {self.type(sort)} {b}{hint}")
 
     def test(self, mask: str) -> str:
@@ -92,7 +92,7 @@ class IrWriter:
         args, sort, type_ = [self.names[arg] for arg in op.args], op.sort, self.type(op.sort)
         source = self.circuit.ops[op.args[0]].sort
         if op.kind in _INSTRUCTIONS:
-            return self.emit(f"{'f' * (sort == REAL)}{_INSTRUCTIONS[op.kind]} {type_} {args[0]}, {args[1]}")
+            return self.emit(f"{'f' if sort == REAL else ''}{_INSTRUCTIONS[op.kind]} {type_} {args[0]}, {args[1]}")
         if op.kind in (Kind.NOT, Kind.BITNOT):
             return self.emit(f"xor {type_} {args[0]}, {self.splat(self.element(sort), -1)}")
         if op.kind == Kind.NEG:

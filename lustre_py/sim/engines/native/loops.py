@@ -37,8 +37,8 @@ class ModuleWriter(IrWriter):
             lines.append(f"%array{n} = load ptr, ptr {self.emit(f'getelementptr ptr, ptr %arrays, i64 {n}')}")
             lines.append(f"%stride{n} = load i64, ptr {self.emit(f'getelementptr i64, ptr %strides, i64 {n}')}")
         self.body()
-        end = [*["fence seq_cst"] * self.streaming, "ret void", "}"]
-        return "\n".join([*lines, *end, *sorted(self.declarations)])
+        fence = ["fence seq_cst"] if self.streaming else []
+        return "\n".join([*lines, *fence, "ret void", "}", *sorted(self.declarations)])
 
     def body(self) -> None:
         (self._one_trace_at_a_time if self.lanes == 1 else self._row_by_row)()
@@ -68,7 +68,7 @@ class ModuleWriter(IrWriter):
             self._advance([ref for ref in range(len(ops)) if ref not in varying], shared)
             with self.loop("block", "%first", "%end"):
                 self._find_lane()
-                held = self.load_state("%block", own + [FLAGS] * bool(varying & self.checks.keys()))
+                held = self.load_state("%block", [*own, FLAGS] if varying & self.checks.keys() else own)
                 self._prefetch_next_row()
                 self._advance(sorted(varying), held)
                 self.store_outputs()

@@ -52,8 +52,9 @@ def read_vcd(
     probes = [probe for _, probe in columns]
     rows = _rows(dump, probes, watched, timed, notes)
     if not wanted:
-        rows = _with_booleans(rows, [False] * timed + [variable.width == 1 for variable in dump.variables])
-    header = ["time"] * timed + [title for title, _ in columns]
+        is_bit = [variable.width == 1 for variable in dump.variables]
+        rows = _with_booleans(rows, [False, *is_bit] if timed else is_bit)
+    header = (["time"] if timed else []) + [title for title, _ in columns]
     return Sheet(name, header, rows, ".", row_word="line", remarks=notes)
 
 
