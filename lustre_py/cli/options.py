@@ -131,7 +131,7 @@ class Loading(Struct, frozen=True):
 
     @property
     def replaying_flags(self) -> list[str]:
-        """Those without which `lsim run` would read another program."""
+        """The flags that `lsim run` needs in order to read the program as this command did."""
         given = {"--int-div": self.int_div, "--dialect": self.dialect, "--extern": self.extern}
         return [f"{flag} {value}" for flag, value in given.items() if value not in (None, "euclid", "auto")]
 

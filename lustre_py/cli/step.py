@@ -114,7 +114,7 @@ class _Session:
 
 
 def _words(line: str) -> list[str]:
-    """Quotes keep their text together."""
+    """Splits a typed line into words. Quoted text stays in one, and so does `name = value`."""
     if '"' in re.sub(QUOTED, "", line):
         raise UsageError("a quote is left open")
     line = re.sub(rf"({QUOTED})|\s*(=)\s*|, ", lambda found: found[1] or found[2] or " ", line)

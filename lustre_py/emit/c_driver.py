@@ -66,7 +66,7 @@ def _table(port: Port) -> str:
 
 
 def _presence(port: Port, columns: list[Port]) -> str:
-    """A `.frp` input's `x?` is not recorded. It is true where any cell of `x` is filled."""
+    """The C that sets a `.frp` input's `x?`, which has no column: it is true where any cell of `x` is filled."""
     parts = (number for number, part in enumerate(columns) if port.signal.name in part.signal.clock)
     return f"in.{port.value} = " + " || ".join(f"*lsim_cells[column[{number}]] != 0" for number in parts) + ";"
 
@@ -110,7 +110,7 @@ def _printing(port: Port) -> str:
 
 
 def driver(program: CProgram) -> str:
-    """Flow and enum names need no escaping: the lexer admits no quote or backslash in them."""
+    """The text of `main`. Names need no escaping: the lexer admits no quote or backslash in them."""
     presences = {port.signal.name: port for port in program.inputs if port.signal.name.endswith("?")}
     prefix, inputs = program.prefix, [port for port in program.inputs if port.signal.name not in presences]
     start = [f"static {prefix}_state state;", f"static {prefix}_inputs in;", f"static {prefix}_outputs out;"]

@@ -61,7 +61,7 @@ class Externals:
         return self.circuit.ops[call.args[1]] != Op(Kind.CONST, BOOL, (), False)
 
     def _name(self, role: str, call: Op) -> str:
-        """Static variants share a function, unless their types differ: then those after the first are numbered."""
+        """The C name of an external function. Static variants share one, unless their types differ."""
         number = self._shapes[call.extern.name].index(self._shape(call)) + 1
         return f"{self.prefix}_{role}_{Identifiers()(call.extern.name)}" + (f"_{number}" if number > 1 else "")
 

@@ -27,14 +27,14 @@ class Place(Struct, frozen=True, order=True):
 
 
 class Basis(Struct, frozen=True):
-    """What an answer rests on."""
+    """The file reads and lookups that an answer depends on, to tell when it is stale."""
 
     texts: dict[str, str] = {}
     found: dict[str, bool] = {}  # each file that was looked for; one that appears may hide another
 
 
 def canonical(name: str) -> str:
-    """A link to a file stays one, since includes are looked for beside the link."""
+    """Resolves links in the folder only, since includes are looked for beside a linked file."""
     if "\0" in name:
         return name
     folder, file = os.path.split(name)

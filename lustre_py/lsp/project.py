@@ -45,7 +45,7 @@ def names_read(program: EditedProgram, files: Files, path: str) -> list[str]:
 
 
 def _may_hide_includes(program: EditedProgram, files: Files) -> bool:
-    """A fatal error can come before an include is read."""
+    """Whether a fatal error may have stopped the program before one of its includes was read."""
     return program.pipeline is None and any(found.severity == "error" for found in program.analyse(files).findings)
 
 

@@ -86,7 +86,7 @@ def _is_running(process: int) -> bool:
 
 
 def _watch(session: Session, editor: int) -> None:
-    """Our input ends with the editor, unless another of its children holds the pipe too."""
+    """Exits once the editor's process is gone. Our input may stay open, if another of its children holds the pipe."""
     if not _is_running(editor):
         session.proofs.close()
         os._exit(1)

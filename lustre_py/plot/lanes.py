@@ -36,7 +36,7 @@ def _numbers(column: Column) -> Array:
 
 
 def _drawn_range(numbers: Array) -> tuple[float, float]:
-    """An infinity lies beyond the finite values, so that it does not look like one of them."""
+    """The range of the y axis, with a margin for an infinity, so that it does not look like a finite value."""
     finite = np.clip(numbers[np.isfinite(numbers)], -_HUGE, _HUGE)
     low, high = (finite.min(), finite.max()) if len(finite) else (0.0, 0.0)
     margin = (high - low) / 2 or max(abs(high), 1.0)

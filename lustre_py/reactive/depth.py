@@ -1,4 +1,4 @@
-"""Places an overflow of the stack in the source. A long list or sum, or a type, can be deep though its text is flat."""
+"""Turns a stack overflow into an error with a position. A long list or sum can be deep though its text is flat."""
 
 from __future__ import annotations
 

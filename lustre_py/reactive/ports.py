@@ -30,7 +30,7 @@ class NoValue(Exception):
 
 
 class Shape:
-    """As it stands, that of a value that is its own cell."""
+    """Maps a value to the cells of some flows, and back. This base class is for a value that is one cell."""
 
     def __init__(self, *signals: Signal) -> None:
         self.signals = list(signals)
@@ -41,7 +41,7 @@ class Shape:
         return []
 
     def reads_like(self, other: Shape) -> bool:
-        """A `()` and a `Bool` have the same flow, but not the same values."""
+        """Whether both have the same flows and read them alike, which a `()` and a `Bool` do not."""
         return (self.signals, self.units) == (other.signals, other.units)
 
     def cells(self, value: Any) -> list[Any]:

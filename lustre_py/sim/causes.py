@@ -1,4 +1,4 @@
-"""Answers "why?": which flows, at which steps, decided a flow's value."""
+"""Dynamic backward slicing: which flows, at which steps, decided a flow's value."""
 
 from __future__ import annotations
 

@@ -13,7 +13,7 @@ from lustre_py.sim.kernel import build_kernel
 
 
 class Cost(NamedTuple):
-    """Of one instance, its callees included."""
+    """The registers and operations of one instance, its callees included."""
 
     instance: str  # empty for the main node
     node: str
@@ -23,7 +23,7 @@ class Cost(NamedTuple):
 
     @property
     def state_bytes(self) -> int:
-        """With a byte for a Boolean, and eight for an int or a real. Tables are left out."""
+        """With a byte for a Boolean, and eight for an int or a real. Unbounded arrays are left out."""
         return sum(count * _bytes(Sort.parse(sort)) for sort, count in self.registers.items())
 
     @property
@@ -37,7 +37,7 @@ def _bytes(sort: Sort) -> int:
 
 
 def costs(step: StepFunction) -> list[Cost]:
-    """For computing the outputs and checking the assertions. Each instance is followed by its callees.
+    """The cost of computing the outputs and checking the assertions. Each instance is followed by its callees.
 
     What instances share counts once, for the innermost; tracking nil and absence counts for the main node.
     """

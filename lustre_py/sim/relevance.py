@@ -1,4 +1,4 @@
-"""Finds the flows of a counterexample that decided its failure, on that very trace."""
+"""A dynamic slice of a counterexample: the flows that decided its failure on that trace."""
 
 from __future__ import annotations
 
@@ -63,7 +63,7 @@ def _arguments_of_recorded_calls(step: StepFunction, recorded: Collection[str]) 
 
 
 def truth_of(values: Sequence[object]) -> bytes:
-    """All that must be kept of a step's operations to tell what decided."""
+    """Packs the truth of each operation at one step, which is all that slicing needs of it."""
     return bytes(map(bool, values))
 
 

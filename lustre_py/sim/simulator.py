@@ -62,10 +62,10 @@ class Simulator:
         return self._kernels[key]
 
     def reading(self, names: Sequence[str]) -> Simulator:
-        """The simulator for a table with these columns: itself, unless they show a counterexample that needs another.
+        """The simulator that can replay a table with these columns, which is usually this one.
 
-        One from release 0.1 may name its unknowns differently. And one records only the external results that it
-        depends on, so the others, if they have no code, are nil.
+        A counterexample from release 0.1 may name its unknowns differently. And a counterexample records only the
+        external results that it depends on, so the others, if they have no code, are nil.
         """
         step, columns = self.step, set(names)
         if any(unknown.former_prefix for unknown in step.unknowns):

@@ -104,7 +104,7 @@ def _cell_by_cell(signal: Signal, values: Array, absent: Array | None, shape: tu
 
 
 def _spread(array: Array, shape: tuple[int, int]) -> Array:
-    """The engines need the traces of one step side by side."""
+    """Broadcasts to `shape`, with the traces of one step contiguous, as the engines need."""
     array = np.broadcast_to(array, shape)
     return array if shape[1] == 1 or array.strides[1] == array.itemsize else np.ascontiguousarray(array)
 

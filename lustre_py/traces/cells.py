@@ -37,7 +37,7 @@ class BadCell(Exception):
 
 
 class Mark(Enum):
-    """What a file shows of the mark in a number such as `1.300`."""
+    """Whether the point or comma in a number such as `1.300` is a decimal mark, as far as the file shows."""
 
     DECIMAL = auto()
     GROUPING = auto()
@@ -173,7 +173,7 @@ class CellReader:
         return -0.0 if number == 0 and str(cell).startswith("-") else to_float(number)
 
     def _number(self, cell: Any) -> int | Fraction | float:
-        """Exact; a float only for what is not finite."""
+        """The exact value of a cell. Only infinities and NaN come as floats."""
         if isinstance(cell, numbers.Real) and not isinstance(cell, bool):
             if isinstance(cell, numbers.Rational):
                 return Fraction(int(cell.numerator), int(cell.denominator))

@@ -1,4 +1,4 @@
-"""Where a trace finds the code that draws it. Plots read traces, so the package root supplies that code."""
+"""The hook through which a trace draws itself. `plot` imports `traces`, so the package root fills it in."""
 
 from __future__ import annotations
 

@@ -53,7 +53,7 @@ def trace_of(sheet: Sheet) -> Trace:
 
 
 def _without_remarks(sheet: Sheet, rows: list[Row]) -> list[Row]:
-    """With no types to go by, comments and units are told by standing in columns of numbers."""
+    """Drops the rows of comments and units. With no types known, they show as text in columns of numbers."""
     if not sheet.free_form:
         return rows
     sample = [cells for _, cells in rows[1:100] if not starts_as_comment(cells)]

@@ -236,7 +236,7 @@ class FlowReader:
         return False
 
     def _is_units(self, cells: Sequence[Any]) -> bool:
-        """Only known units count, so that a slip in the first row of values is still an error."""
+        """Whether a row gives units. Only known units count, so a typo in the first row of values is an error."""
         texts = ["" if cell is None else str(cell).strip() for cell in cells]
         read = [cell_at(texts, position) or "" for position in self._positions]
         return (

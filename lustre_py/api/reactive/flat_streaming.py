@@ -41,7 +41,7 @@ class FlatStream(MachineStream):
         self._flat, self._engine = flat, engine
 
     def use_if(self, offer: Callable[[int], Node | None]) -> None:
-        """`offer` is told the steps of all traces, once they are known."""
+        """Once the total number of steps is known, `offer` is asked for a flat node to run them on."""
         self._offer = offer
 
     def _missing_from(self, flat: Node) -> list[Signal]:

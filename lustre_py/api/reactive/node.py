@@ -86,7 +86,7 @@ class ReactiveNode(Node):
         return flat if {*flat.inputs, *flat.outputs, *flat.properties} >= {*flows, *self.outputs} else self
 
     def provable(self, seconds: float) -> Node:
-        """If its state is not bounded, this is its first steps alone. Half of the time is kept for those."""
+        """The node to prove: its step function, or if its state is unbounded, an unrolling of its first steps."""
         from lustre_py.reactive.flattening.flatten import unrolled
 
         seconds = max(seconds, _LEAST_SECONDS)
@@ -240,5 +240,5 @@ class ReactiveNode(Node):
 
 
 def _node_of(step: StepFunction) -> Node:
-    """One step function serves for tests too."""
+    """Wraps a step function as a `Node`, which uses it for tests too."""
     return Node(lambda _testing: step, {})

@@ -20,7 +20,7 @@ _THE_REST = "--show FLOW,... adds others, and --cex FILE saves them all."
 
 
 class Source(Struct, frozen=True):
-    """What a trace is a trace of."""
+    """The step function and the claim that a trace is a counterexample to."""
 
     step: StepFunction
     claim: Claim
@@ -39,7 +39,7 @@ class Excerpt(Struct, frozen=True):
 
 
 def what_decided(table: Table, source_of: Callable[[], Source | None], the_rest: str = _THE_REST) -> Excerpt:
-    """`source_of` is called only for a wide table, because it may have to inline a node."""
+    """Slices a wide table to the flows that decided its claim. `source_of` is lazy, as it may inline a node."""
     if len(_flow_names(table)) <= _SHOWN_WHOLE:
         return Excerpt(table)
     from lustre_py.sim.kernel import matching_flows

@@ -1,6 +1,7 @@
-"""What a checked program computes, in a form without names. Some meanings go by name, and not by scope.
+"""A program in a form without names, to check that a renaming keeps it alpha-equivalent.
 
-Examples are the static arguments that a Lustre call passes on unwritten, and RT-FRP's input `time`.
+Comparing bindings is not enough, because some meanings go by name. Examples are the static arguments that a Lustre call
+passes on unwritten, and RT-FRP's input `time`.
 """
 
 from __future__ import annotations
@@ -39,7 +40,7 @@ def _circuits(pipeline: Pipeline) -> list[object]:
 
 
 def _terms(source: Source) -> list[object]:
-    """Each record, with the others that it refers to numbered as they are met."""
+    """Serialises the graph of terms, with each record numbered in the order in which it is met."""
     from lustre_py.reactive.pipeline import Checked
     from lustre_py.reactive.terms import Primitive
     from lustre_py.reactive.types import Constructor

@@ -26,7 +26,7 @@ _KINDS = {
 
 
 def comment_of(symbol: Symbol, index: Index) -> str:
-    """The comment above a header is about the node, and not about the ports on the same line."""
+    """The comment above a declaration. A port on the same line as its node's name has none."""
     place, owner = symbol.place, symbol.owner
     text = index.texts[place.path]
     if owner and "\n" not in text[owner.place.start : place.start]:

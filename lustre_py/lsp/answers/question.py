@@ -1,4 +1,4 @@
-"""What each answer starts from."""
+"""The context of a request at a position: the project, its files and index, and the cursor."""
 
 from __future__ import annotations
 

@@ -34,7 +34,7 @@ def signature_help(question: Question) -> lsp.SignatureHelp | None:
 
 
 def _labels(declaration: str, name: str, parameters: tuple[str, ...]) -> Iterator[str | tuple[int, int]]:
-    """A client looks for a label's text, so one that occurs earlier too is given by its offsets."""
+    """Each parameter's label: its text, or its offsets if a client would find that text earlier."""
     end = max(declaration.find(name), 0) + len(name)
     for parameter in parameters:
         start = declaration.find(parameter, end)

@@ -1,4 +1,4 @@
-"""A source that stays the same object while it is edited, so that the spans of unchanged nodes stay good."""
+"""An append-only source, like a piece table, so that the spans of unchanged nodes stay valid through edits."""
 
 from __future__ import annotations
 

@@ -71,7 +71,7 @@ class IncrementalPipeline(Pipeline):
         return self.compiler.rules.gaps_allowed == any(map(specifies, self.parsed.declarations))
 
     def warnings_of_roots(self) -> list[Diagnostic]:
-        """Inlines each root that has changed and is not clear. Raises what only that can find, such as a cycle."""
+        """Inlines each changed root that summaries cannot clear. Raises what only that finds, such as a cycle."""
         found: list[Diagnostic] = []
         for node in self.roots():
             signature = self._concrete.get(node) or with_deep_stack(partial(self.main, node), self._start)

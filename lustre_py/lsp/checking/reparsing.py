@@ -1,4 +1,4 @@
-"""Parses again only the node that an edit is in, where that is sure to give the tree that a whole parse would."""
+"""Incremental parsing: reparses only the edited node, where that is sure to give the tree that a whole parse would."""
 
 from __future__ import annotations
 
@@ -75,7 +75,7 @@ class Reparser:
         return node
 
     def _stays_kind2_v3(self, section: int, text: str, is_broken: bool) -> bool:
-        """Detection takes the grammar that reads furthest."""
+        """Whether detection, which takes the grammar that reads furthest, would still choose Kind 2 v3."""
         assert self._telling is not None
         if is_broken:
             return section > self._telling and not _reads(text, Dialect.LUSTREC)
@@ -147,7 +147,7 @@ def _leaves_annotation_open(text: str) -> bool:
 
 
 def _header(node: tree.Node) -> list[Any]:
-    """Equal for nodes that differ only after their ports, which then have the same offsets too."""
+    """A key that is equal for two nodes whose text is the same up to the end of their ports."""
 
     def plain(field: Any) -> Any:
         if isinstance(field, Span):

@@ -1,4 +1,4 @@
-"""Keeps which nodes are clear from one check to the next, so that an edit seldom makes a whole root be inlined."""
+"""Modular causality and initialisation analysis: caches each node's summary, so an edit seldom inlines a whole root."""
 
 from __future__ import annotations
 

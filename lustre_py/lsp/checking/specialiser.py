@@ -42,13 +42,13 @@ class IncrementalSpecialiser(Specialiser):
         self._used, self.aliases_used, self.needing_constants = set(), set(), set()
 
     def resolution(self, declaration: Named) -> Resolution:
-        """Even one with errors. Asking does not count as a use."""
+        """The resolved names of a declaration, even if it has errors. Asking does not mark it as used."""
         if ("names", declaration) not in self._results:
             self._results["names", declaration] = resolve(declaration, self.outline)
         return self._results["names", declaration]
 
     def forget(self, node: tree.Node) -> bool:
-        """After an edit that spared its header. False if its callers may be affected all the same."""
+        """Invalidates a node after an edit to its body. False if its callers may be affected too."""
         had_errors = bool((old := self._results.pop(("names", node), None)) and old.errors)
         pending = [signature for signature, declaration in self.declaration_of.items() if declaration is node]
         for signature in pending:  # grows by the callers that may hold on to the old ports
@@ -121,7 +121,7 @@ class IncrementalSpecialiser(Specialiser):
         return super().node(signature)
 
     def _renew(self, signature: Signature) -> None:
-        """A body is checked by the checker that made its ports. The signature, which callers keep, takes them."""
+        """Checks a node's ports again, and updates its signature in place, since callers hold on to it."""
         request, depth = self._requests[signature]
         del self._results["signature", request]
         fresh = super().signature(request[0], request[1], request[2], depth)

@@ -25,7 +25,7 @@ class Values(Struct, frozen=True):
 
 
 class Outcome(Struct, frozen=True):
-    """A property of a callee has one for each call."""
+    """The verdict on one property. A callee's property has one for each call."""
 
     place: Place
     name: str

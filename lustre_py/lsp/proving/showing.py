@@ -103,7 +103,7 @@ class Verdicts:
 
 
 def _order(outcome: Outcome) -> tuple[Place, int, bool]:
-    """A proof with a warning, as a vacuous one has, is worse than one without."""
+    """Sorts by place, and then worst first. A proof with a warning, such as of vacuity, is worse than one without."""
     return outcome.place, _WORST_FIRST.index(outcome.verdict), not outcome.warnings
 
 

@@ -37,7 +37,7 @@ def one_line(span: Span) -> str:
 
 
 def is_in_comment(path: str, text: str, offset: int) -> bool:
-    """Or in a string."""
+    """Whether an offset is inside a comment or a string."""
     return any(
         found.start() < offset < found.end() + found[0].startswith(("--", "//"))
         for found in _pattern(path).finditer(text)

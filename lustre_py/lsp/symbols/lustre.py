@@ -72,7 +72,7 @@ class _Indexer:
     # Places
 
     def _place(self, span: Span, name: str, qualified: bool = False) -> Place | None:
-        """Of a name at the start of a span. One that a pass made up has none."""
+        """Where the name at the start of a span is. None for a name that a pass generated."""
         whole, name = self._locate(span), name.rpartition("::")[2]
         if whole is None:
             return None

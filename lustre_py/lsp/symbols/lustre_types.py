@@ -20,7 +20,7 @@ def written_clock(clock: tree.Expr) -> str:
 
 
 def written_type(type_: tree.TypeExpr, name: str) -> str:
-    """The span of `x: int | x > 0` has the name in it."""
+    """The text of a type, without the `x:` that starts the span of a refinement `x: int | x > 0`."""
     return (
         one_line(type_.span).removeprefix(name).lstrip(" :")
         if isinstance(type_, tree.RefinementOf)

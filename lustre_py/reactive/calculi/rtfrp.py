@@ -26,7 +26,7 @@ from lustre_py.source import Span
 
 
 class Present:
-    """Finds the variables whose values now a signal's value now depends on, each with one place that reads it."""
+    """Instantaneous dependencies: the variables that a signal reads with no delay, each with one such place."""
 
     def __init__(self) -> None:
         self._known: dict[Term, dict[Binder, Span]] = {}

@@ -1,1 +1,1 @@
-"""Makes the nodes of an included Lustre file into stream functions."""
+"""Calls between the languages: included Lustre nodes as stream functions, and included `.frp` nodes as Lustre."""

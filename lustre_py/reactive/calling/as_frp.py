@@ -180,7 +180,7 @@ class Writer:
         return _FORMS[op.kind].format(*operands) if op.kind in _FORMS else f" {_INFIX[op.kind]} ".join(operands)
 
     def _division(self, op: Op, a: str, b: str) -> str:
-        """The circuit's is total, and Euclidean whatever the option says."""
+        """The text of the circuit's division, which is total, and Euclidean whatever the option says."""
         if op.sort == REAL:
             result = f"{a} / {b}"
         elif self._truncating:
@@ -205,7 +205,7 @@ class Writer:
 
 
 def _ports(flows: Sequence[Flow]) -> list[list[Flow]]:
-    """The scalars of one record or array stay together."""
+    """Groups flows by port, so that the scalars of one record or array stay together."""
     return [list(port) for _, port in groupby(flows, lambda flow: re.split(r"[.\[]", flow.name)[0])]
 
 

@@ -76,7 +76,7 @@ class LustreModule(Module):
         return [*self._callees, *super().names()]
 
     def _translation(self, name: str) -> Module:
-        """In a module of its own, where no other name can hide those that it uses."""
+        """Translates a node, into a module of its own so that no other name can capture those that it uses."""
         (pipeline, node, span), *others = self._callees[name].values()
         if others:
             message = f"two included Lustre nodes are called `{name}`"
@@ -105,7 +105,7 @@ def _capitalised(name: str, taken: Collection[str]) -> str:
 
 
 def _placed(part: Any, span: Span, numbers: Mapping[str, int | Fraction]) -> Any:
-    """With its numbers filled in, and every position moved to `span`, since no user has seen the text."""
+    """Generated syntax with its numbers filled in, and every position moved to `span`: no user sees its text."""
     if isinstance(part, Span):
         return span
     if isinstance(part, tree.Name) and part.text in numbers:

@@ -1,4 +1,4 @@
-"""Finds values that no clause matches, and clauses that no value reaches, by Maranget's method."""
+"""Exhaustiveness and redundancy of patterns, by Maranget's usefulness algorithm."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What follows from the constructors of data types: their traits, and that none can encode a loop."""
+"""Infers the traits of data types from their constructors, and checks positivity, so that none can encode a loop."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ def _fields(head: Head) -> list[Type]:
 
 
 def _refine(head: Head) -> bool:
-    """Whether its fields show more than was known."""
+    """One round of the fixed point for a type's traits and negative parameters. Returns whether they changed."""
     before = head.traits, head.negative
     needed = {trait: _parameters_needed(head, trait) for trait in head.traits}
     head.traits = {trait: positions for trait, positions in needed.items() if positions is not None}

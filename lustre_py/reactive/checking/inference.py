@@ -266,7 +266,7 @@ class Inference(Solver):
 
 @contextmanager
 def _blamed_on(use: terms.Copy) -> Iterator[None]:
-    """A `signal` is sound alone, so a fault inside its copy is that of the use."""
+    """Reports a type error inside the copy of a `signal` at its use, since the `signal` itself has been checked."""
     try:
         yield
     except ProgramError as error:

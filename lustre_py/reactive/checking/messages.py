@@ -29,7 +29,7 @@ def subject_of(span: Span) -> str:
 
 
 def lacks_trait(whole: Type, culprit: Type, trait: Trait, need: Need, given: Span | None = None) -> ProgramError:
-    """A need with no subject comes from a use of a polymorphic name, which its `consequence` then is."""
+    """The error for a type without a trait. A need with no subject comes from a polymorphic name's use."""
     text, head = shown(whole)[0], head_of(culprit)
     if isinstance(culprit, Variable):
         hint = f"start the signature with `{trait} {culprit.name} =>`"
@@ -58,7 +58,7 @@ def mismatch(
 
 
 def _one_channel_type(found: Type, expected: Type, pinned: Mapping[Type, str]) -> str:
-    """For types that differ just where an earlier use has fixed what a channel carries."""
+    """A hint, if the types differ only where an earlier use has fixed what a channel carries."""
     if head_of(found) is head_of(expected):
         inner = [_one_channel_type(a, b, pinned) for a, b in zip(*map(types.arguments_of, (found, expected)))]
         return next(filter(None, inner), "")

@@ -1,4 +1,4 @@
-"""Every step ends: each cycle of calls passes a tick, or shrinks a finite datum.
+"""Termination of each step: every cycle of calls is guarded by a tick, or shrinks a finite datum.
 
 The second is the size-change principle of Lee, Jones and Ben-Amram.
 """
@@ -53,7 +53,7 @@ def check_recursion(group: Mapping[Member, Term], calculus: Calculus) -> None:
 
 
 def check_local_recursion(body: Term, calculus: Calculus) -> None:
-    """Each function is searched with all those inside it, so their depth is limited."""
+    """Checks that local functions terminate. Each check covers those inside, so nesting is limited."""
     pending, found = [(body, 0)], list[terms.LetRecursive]()
     while pending:
         term, depth = pending.pop()

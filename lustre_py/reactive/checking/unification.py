@@ -1,4 +1,4 @@
-"""Solves equations between types, and the traits that they must have."""
+"""Unification, with trait constraints on type variables."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ class Solver:
         return Variable(self.level)
 
     def _parts(self, type_: Type, span: Span) -> list[Type]:
-        """Types can double with each `let`, so the work on them is limited."""
+        """The subterms of a type, charged to a budget: types can double in size with each `let`."""
         parts = list(parts_of(type_))
         self._steps += len(parts)
         if self._steps > limits.TYPE_STEPS:
@@ -60,7 +60,7 @@ class Solver:
             self.require(type_, trait, need, given)
 
     def require(self, type_: Type, trait: Trait, need: Need, given: Span | None = None) -> None:
-        """`given` is a term that has the type, if one is known."""
+        """Constrains a type to have a trait. `given` is a term of that type, if one is known."""
         pending, seen = [type_], set[Type]()
         while pending:
             part = resolved(pending.pop())
@@ -87,7 +87,7 @@ class Solver:
                 part.level = GENERIC
 
     def instance(self, type_: Type, user: str, span: Span, shareable: bool = False) -> Type:
-        """With `shareable`, none of its variables may stand for a permission."""
+        """Instantiates a type scheme. With `shareable`, none of its variables may stand for a permission."""
         fresh = {}
         for variable in self._generic(type_, span):
             traits = [*variable.needs, Trait.SHAREABLE] if shareable else list(variable.needs)
@@ -95,7 +95,7 @@ class Solver:
         return types.substituted(type_, fresh) if fresh else type_
 
     def rigid(self, signature: Type, span: Span) -> Type:
-        """The type that a definition's body must have."""
+        """Skolemises a signature, which gives the type that the definition's body must have."""
         rigid = {v: Variable(self.level, v.needs, v.name, rigid=True) for v in self._generic(signature, span)}
         return types.substituted(signature, rigid)
 
@@ -104,5 +104,5 @@ class Solver:
 
 
 def _is_promised(variable: Variable, trait: Trait) -> bool:
-    """Numbers are stable and comparable, and no variable ever stands for a permission."""
+    """Whether a rigid variable has a trait. Numbers are stable and comparable, and none is a permission."""
     return trait == Trait.SHAREABLE or trait in variable.needs or Trait.NUMBER in variable.needs

@@ -1,1 +1,1 @@
-"""Lowers a node whose state is bounded to the flat step function, by running a step with its scalars symbolic."""
+"""Lowers a node whose state is bounded to the flat step function, by partial evaluation of the machine."""

@@ -1,4 +1,4 @@
-"""Evaluates core terms on symbolic values, taking both ways of every choice that depends on an input."""
+"""Symbolic execution of core terms with state merging: both arms of a choice that depends on an input are run."""
 
 from __future__ import annotations
 
@@ -44,7 +44,7 @@ class Evaluation(Operators):
         self._results: dict[tuple[Key, Fields], Value] = {}
 
     def data(self, constructor: types.Constructor, fields: Sequence[Value]) -> Value:
-        """RT-FRP's modes have states of different forms, so their numbers keep them apart."""
+        """A constructed value. RT-FRP's modes have states of different forms, so each mode is its own alternative."""
         number = self.build.value(fields[0]) if constructor in (MODE, JUMP) and isinstance(fields[0], int) else None
         return self.single(Key(Form.DATA, constructor, (len(fields), number)), fields)
 
@@ -135,7 +135,7 @@ class Evaluation(Operators):
         return self.allocated(key, [scope[binder] for binder in self._captured(key)])
 
     def allocated(self, key: Key, fields: list[Value]) -> Value:
-        """If it may divide by zero, a fresh register tells it from equal ones. Being unread, that is dropped."""
+        """A hash-consed closure. One that may divide by zero gets an unread register as a unique identity."""
         if not self._may_divide(key, fields):
             return self.single(key, [*fields, self.build.false])
         self._identities += 1
@@ -153,7 +153,7 @@ class Evaluation(Operators):
         self._results.clear()
 
     def _once(self, key: Key, fields: Fields, work: Callable[[], Value]) -> Value:
-        """As on the machine, a cell of the heap is computed once. Equal calls are too, unless a nil would tell."""
+        """Memoises a heap cell, as the machine does; and a call, unless it made an unknown that must not be shared."""
         if (key, fields) in self._results:
             return self._results[key, fields]
         before, result = (len(self.unknowns), self._identities), work()
@@ -199,7 +199,7 @@ class Evaluation(Operators):
             return result
 
         def spread(key: Key, fields: Fields) -> Value:
-            """Where the arms agree, a nil condition must still spread. Where they differ, this folds away."""
+            """Merges equal arms with an `ite`, so that a nil condition still makes the result nil."""
             if key.form != Form.SCALAR:
                 raise Impossible
             scalar = self.scalar(fields[0], key.what)

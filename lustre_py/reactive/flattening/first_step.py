@@ -1,4 +1,4 @@
-"""Spares the first step its own copy of the circuit, where the later steps' circuit does the same from some state."""
+"""Merges the first step's circuit into that of the later steps, by finding initial values that make them agree."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ def can_start_a_register(value: Scalar) -> bool:
 
 
 class FirstStep:
-    """Ask for every value with `either`, call `choose_state`, and ask again."""
+    """Works in two passes: ask for every value with `either`, call `choose_state`, and ask again."""
 
     def __init__(self, build: Builder) -> None:
         self._build = build
@@ -30,7 +30,7 @@ class FirstStep:
         self._alike: set[tuple[Ref, Ref]] = set()
 
     def either(self, at_first: Ref, later: Ref, matters: Ref) -> Ref:
-        """At the first step, the result need be right only if `matters`."""
+        """`at_first -> later`, or just `later` if that is known to do. The first value counts only where `matters`."""
         build, pair = self._build, (at_first, later)
         if at_first == later or pair in self._alike:
             return later

@@ -57,7 +57,7 @@ def _at_a_fixed_shape(plan: Plan) -> StepFunction:
 
 
 def _with_shape(node: SymbolicNode, shape: shapes.Shape | None, pruning: bool) -> StepFunction | Value:
-    """Gives a state that does not fit, if there is one."""
+    """The step function for a shape; or else a state that does not fit it, to widen with."""
     run, start, first = node.run, node.start(), FirstStep(node.run.build)
     if shape is None or (initial := shapes.filling(shape, start.state, run)) is None:
         return start.state

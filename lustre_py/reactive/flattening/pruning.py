@@ -37,7 +37,7 @@ def pruned(state: Value, values: Values) -> Value:
 
 
 def _parts(value: Value, found: dict[Choice, None]) -> dict[Choice, None]:
-    """Each after its own parts."""
+    """The choices inside a value, in post-order."""
     if isinstance(value, Choice) and value not in found:
         for one in value.alternatives.values():
             for field in one.fields:
@@ -47,7 +47,7 @@ def _parts(value: Value, found: dict[Choice, None]) -> dict[Choice, None]:
 
 
 def _possible(values: Values, conditions: set[Ref]) -> set[Ref]:
-    """All but those that the solver shows to be false for any registers and inputs."""
+    """The conditions that may be true: all but those that Z3 shows false for any registers and inputs."""
     context = z3.Context()
     solver, doubtful = z3.SimpleSolver(ctx=context), {ref: z3.Bool(f"v{ref}", context) for ref in conditions}
     solver.set("rlimit", _EFFORT)
@@ -63,7 +63,7 @@ def _possible(values: Values, conditions: set[Ref]) -> set[Ref]:
 
 
 def _definitions(values: Values, roots: Iterable[Ref]) -> Iterable[str]:
-    """Booleans and linear integer arithmetic are exact. All else is free, since doubles break the laws of reals."""
+    """SMT-LIB for the roots' cone. Only Booleans and linear integers are defined; the rest is left free."""
     ops = values.build.ops
     for ref in cone(values.build.circuit([]), roots, through_registers=False):
         op = ops[ref]

@@ -32,7 +32,7 @@ Filling = dict[Shape, Value]  # a part that a state lacks is under an alternativ
 
 
 def filling(shape: Shape, state: Value, values: Values) -> Filling | None:
-    """None if the state does not fit."""
+    """Matches a state against a shape, and gives the value of each part. None if it does not fit."""
     found, pending = Filling(), [(shape, state)]
     while pending:
         part, value = pending.pop()
@@ -55,7 +55,10 @@ def filling(shape: Shape, state: Value, values: Values) -> Filling | None:
 
 
 def widened(shape: Shape | None, state: Value, values: Values, hurried: bool) -> Shape:
-    """If `hurried`, every scalar gets its own register at once: along a line of delays, each round would part one."""
+    """Anti-unification: generalises a shape so that a state fits it too.
+
+    If `hurried`, every scalar gets its own register at once; a line of delays would otherwise take a round for each.
+    """
     done: dict[tuple[Shape | None, Value | None], Shape] = {}
     images: dict[Shape, Shape] = {}
 
@@ -156,7 +159,7 @@ class Registers:
 
 
 def _compounding(ops: list[Op]) -> set[Ref]:
-    """The numbers that scale a register or add much to it. Fed back, the others take too long to overflow."""
+    """The operations that scale a register or add much to it, and so may overflow soon if fed back."""
     held, found = set[Ref](), set[Ref]()
     for ref, op in enumerate(ops):
         if op.sort == BOOL or not (op.kind == Kind.REGISTER or held.intersection(op.args)):

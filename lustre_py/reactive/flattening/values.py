@@ -1,7 +1,7 @@
-"""Symbolic values. A scalar is an operation of the circuit; anything else is one of some guarded alternatives.
+"""Symbolic values. A scalar is an operation of the circuit; anything else is a guarded union of alternatives.
 
-Evaluation is pure, so a delayed computation or a signal is its code and what that captures. Equal values are one
-object, which keeps what is shared in the program shared in the circuit. Only what may divide by zero has an identity.
+Evaluation is pure, so a delayed computation or a signal is its code and what that captures. Values are hash-consed,
+which keeps what is shared in the program shared in the circuit. Only what may divide by zero has an identity.
 """
 
 from __future__ import annotations

@@ -137,7 +137,7 @@ class _Translation:
         return signal
 
     def _next(self, signal: Term, state: Binder) -> Term:
-        """In tail position, this may be a `Jump` instead."""
+        """The term for a signal's next state. In tail position, it may give a `Jump` instead."""
         a, b, c = self._binders(3)
         match signal:
             case Previous():

@@ -21,7 +21,7 @@ def text_of(value: Any) -> str:
 
 
 def _text(value: Any, parts: Iterator[int], as_field: bool = False) -> str:
-    """Not a closure, which would refer to itself: the machines run with the collector of cycles off."""
+    """Spells a value. It is no closure, since a recursive one is a cycle, and the cycle collector is off."""
     if next(parts, None) is None:
         raise Fault(f"an output has more than {_MOST_PARTS:,} parts, which is too many to show")
     if isinstance(value, Signal):

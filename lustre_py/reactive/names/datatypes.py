@@ -81,7 +81,7 @@ class TypeScope:
         del self._waiting[name.text]
 
     def type(self, written: tree.WrittenType, variables: dict[str, Variable], closed: bool = False) -> Type:
-        """Unless they are `closed`, a new name is added to `variables`."""
+        """Resolves a written type. An unknown type variable is added to `variables`, unless they are `closed`."""
         name, span = written.name, written.span
         arguments = [self.type(argument, variables, closed) for argument in written.arguments]
         if name in ("->", tree.TUPLE):
@@ -104,7 +104,7 @@ class TypeScope:
         return self.heads[name](*arguments)
 
     def _expanded(self, alias: tree.WrittenType, arguments: list[Type]) -> Type:
-        """An alias that uses another twice is twice its size."""
+        """Expands an alias, up to a limit on its size, which can double with each alias."""
         parameters, meaning = self._aliases[alias.name]
         if not parameters:
             return meaning

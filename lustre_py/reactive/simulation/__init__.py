@@ -1,1 +1,1 @@
-"""Runs and tests a `.frp` node on its machine."""
+"""Simulates a `.frp` node on its machine: streams, stepping, random inputs and shrinking."""

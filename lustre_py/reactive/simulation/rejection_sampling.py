@@ -1,7 +1,7 @@
-"""Drives one trace with random inputs that meet the assumptions, where drawing can.
+"""Rejection sampling: drives one trace with random inputs, redrawn until they meet the assumptions.
 
 A machine cannot undo a step, so a refused draw costs a replay of the trace. A scout spares most of those: it is a
-machine for the assumptions alone that takes every draw, and so judges rightly those about the present step.
+machine for the assumptions alone that takes every draw, and so is right about those that read only the present step.
 """
 
 from __future__ import annotations

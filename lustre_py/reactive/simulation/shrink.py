@@ -1,4 +1,4 @@
-"""Makes a failing trace shorter and plainer."""
+"""Delta debugging: shrinks a failing trace by dropping steps and simplifying inputs."""
 
 from __future__ import annotations
 

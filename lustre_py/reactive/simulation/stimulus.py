@@ -18,7 +18,7 @@ _WORDS = ("a", "b", "hello", "two words", "")
 
 
 class _Distribution(NamedTuple):
-    """What one trace favours for one flow."""
+    """How one trace draws one flow. Each trace picks its own, as in swarm testing."""
 
     bias: float = 0.5
     radius: int = 10
@@ -37,7 +37,7 @@ class Stimulus:
         self.previous: Row = {}
 
     def row(self, shapes: Iterable[Shape], biased: bool = True) -> Row:
-        """An impatient draw drops the trace's habits, which the assumptions may keep refusing."""
+        """One step's inputs. Unless `biased`, it ignores the trace's distributions, which assumptions may refuse."""
         row: Row = {}
         ticks: dict[tuple[str, ...], bool] = {(): True}
         for shape in shapes:

@@ -21,7 +21,7 @@ def as_columns(rows: Sequence[Row]) -> dict[str, list[Any]]:
 
 
 def placed(fault: LustreError, where: str) -> LustreError:
-    """The machine knows the step of a fault, but not its trace."""
+    """Adds the trace to a fault's message, since the machine knows only the step."""
     first = fault.diagnostics[0]
     fault.diagnostics[0] = first._replace(message=f"{first.message} ({where})")
     return fault

@@ -1,4 +1,4 @@
-"""Reuses the memory of results that the caller has dropped: mapping fresh pages can cost more than a run."""
+"""A pool of result buffers, reused once the caller drops them: mapping fresh pages can cost more than a run."""
 
 from __future__ import annotations
 

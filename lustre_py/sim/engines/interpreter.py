@@ -17,7 +17,7 @@ from lustre_py.sim.externs import Bindings, ExternalCalls
 
 
 def _limited(function: Callable[[Any, Any], Any], a: Any, b: Any) -> Any:
-    """Products and quotients can double their digits at each step."""
+    """Applies a product or quotient, and refuses a huge result: these can double their digits at each step."""
     result = function(a, b)
     if size_in_bits(result) > limits.PRODUCT_BITS:
         raise NumberTooLarge(f"a number has grown past {limits.PRODUCT_BITS:,} bits")

@@ -178,7 +178,7 @@ class NumpyEngine:
         return replace(chosen, dtype=then.dtype)
 
     def _assign_buffers(self) -> None:
-        """Give each intermediate result a buffer, taking one whose last reader has run."""
+        """Linear-scan allocation: each intermediate result takes a buffer whose last reader has run."""
         fixed = {c.number for c in [*self._inputs.values(), *self._outputs, *self._registers, *self._excess.values()]}
         fixed |= self._constants.keys()
         last_use = {cell.number: position for position, (_, cells) in enumerate(self._calls) for cell in cells}

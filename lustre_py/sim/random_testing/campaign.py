@@ -1,4 +1,4 @@
-"""Random testing's inner loop: runs a range of traces with inputs drawn inside the kernel, and keeps only a tally."""
+"""Random testing's inner loop: runs a range of traces on inputs that the circuit draws, and keeps only a tally."""
 
 from __future__ import annotations
 
@@ -149,7 +149,7 @@ class Campaign:
         return build, copy_with_nil(build, with_outputs(step.circuit, roots), feeds)
 
     def judge(self, claim: Claim, exact: bool) -> Circuit:
-        """For `shrink`: whether the claim is not false, and whether the inputs are allowed."""
+        """The oracle for shrinking: a circuit that says if the claim is not false, and if the inputs are allowed."""
         step = self.plan.step
         build, found = self._plain(exact, [c.holds for c in [claim, *step.assumptions, *step.clocks]])
         split = 1 + len(step.assumptions)
@@ -158,7 +158,7 @@ class Campaign:
         )[0]
 
     def events_in(self, rows: list[list[Any]], exact: bool) -> set[int]:
-        """What happens on given inputs."""
+        """The numbers of the events, as in `Tally`, that happen on given inputs."""
         if exact not in self._event_circuits:
             build, found = self._plain(exact, _events(self.plan))
             self._event_circuits[exact] = sliced(build.circuit(_happening(self.plan, build, found)))[0]

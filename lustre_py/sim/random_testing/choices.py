@@ -1,7 +1,7 @@
-"""Draws the inputs that a run leaves open, so that they meet the assertions beside those that are given.
+"""Constrained random generation of the inputs that a run leaves open, so that they meet the assertions.
 
-Each step is settled in turn, from the state that the run has really reached: by redrawing, and then by a solver.
-Nothing looks ahead, because later inputs may not have been typed yet.
+Each step is settled in turn, from the state that the run has really reached: by rejection sampling, and then by a
+solver. Nothing looks ahead, because later inputs may not have been typed yet.
 """
 
 from __future__ import annotations
@@ -39,7 +39,7 @@ _SEED_OFFSET = 0x5EED << 32  # so that a redraw does not repeat the first draw
 
 
 class Choices:
-    """The assertions that some open inputs of a kernel have a say in. `circuit` tells which are broken."""
+    """The assertions that depend on some open inputs. The outputs of `circuit` tell which are broken."""
 
     def __init__(self, step: StepFunction, kernel: Kernel, numbers: Collection[int], bindings: Bindings) -> None:
         self.step, self.signals, self.exact, self.bindings = step, kernel.inputs, kernel.exact, bindings
@@ -87,7 +87,7 @@ class Choices:
 
 
 class Chooser:
-    """Follows one trace. `interpreter.state` may be read and replaced between steps."""
+    """Chooses the open inputs of one trace. `interpreter.state` may be read and replaced between steps."""
 
     def __init__(self, choices: Choices, seed: int, trace: int, solve: Solve) -> None:
         self.choices, self._solve = choices, solve
@@ -95,7 +95,7 @@ class Chooser:
         self.candidates = choices.candidates(seed, trace)
 
     def mended(self, columns: list[Column]) -> list[Column]:
-        """The next stretch of the trace."""
+        """The next stretch of the trace, with the open columns changed where they break an assertion."""
         choices = self.choices
         if not choices.reads:
             return columns
@@ -136,7 +136,7 @@ class Chooser:
         return best
 
     def _solved(self, open_inputs: set[int]) -> dict[int, Scalar]:
-        """Poses the step just tried, with all that the open inputs do not decide as constants."""
+        """Asks the solver for open inputs, on the step just tried partially evaluated at all its other values."""
         choices, values, build = self.choices, self.interpreter.values, Builder(exact=True)
         in_range, unchanged = list[Ref](), list[Ref]()
 
@@ -169,7 +169,7 @@ def _constant(build: Builder, sort: Sort, value: Any) -> Ref:
 
 
 def _copied(objects: dict[int, Any]) -> dict[int, Any]:
-    """External nodes must not remember the draws that were refused. One that cannot be copied will."""
+    """A snapshot of an external node, to undo refused draws. One that cannot be copied will remember them."""
     try:
         return copy.deepcopy(objects) if objects else {}
     except TypeError:

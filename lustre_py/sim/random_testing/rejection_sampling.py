@@ -1,4 +1,4 @@
-"""A step function driven by random inputs, which redraws each step until the assertions accept it."""
+"""Rejection sampling inside the circuit: each step's random inputs are redrawn until the assertions accept them."""
 
 from __future__ import annotations
 

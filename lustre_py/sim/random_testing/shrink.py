@@ -1,4 +1,4 @@
-"""Makes a failing trace short and plain, on the python engine."""
+"""Delta debugging: shrinks a failing trace by dropping steps and simplifying inputs, on the python engine."""
 
 from __future__ import annotations
 
@@ -48,7 +48,7 @@ def shortened(
     bindings: Bindings | None = None,
     work: int = 1_000_000,
 ) -> Rows | None:
-    """None if the rows do not fail at all. With `plainest`, each input also moves towards its value there.
+    """A smaller failing trace, or None if `rows` do not fail. Inputs move towards their values in `plainest`.
 
     `work` is in operations: counted and not timed, so that the result is the same everywhere.
     """
@@ -101,7 +101,7 @@ def _plainer(judge: _Judge, rows: Rows, column: int, plain: Any) -> Rows:
 
 
 def _towards(plain: Any, value: Any) -> Iterator[Any]:
-    """Values nearer to `plain`, the boldest first."""
+    """Values nearer to `plain`, the largest change first."""
     if value == plain or value != value:
         return
     yield plain

@@ -27,7 +27,7 @@ _SPECIALS_PER_TRACE = 2
 
 
 class Shaping(Struct, frozen=True):
-    """How inputs are drawn. With `varied`, each trace has its own biases, hold times and scales."""
+    """The distribution of inputs. With `varied`, each trace has its own, as in swarm testing."""
 
     varied: bool = False
     ranges: Mapping[str, tuple[Any, Any]] = {}

@@ -39,7 +39,7 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _header_merit(cells: list[str], separator: str, wanted: Sequence[str]) -> int:
-    """Without flows to look for, the line that splits best is the header. A space is the last resort."""
+    """Scores a line as the header: by the wanted flows that it names, or else by whether it splits."""
     if is_event_log(header_titles(cells), wanted):
         named = len(wanted)
     else:

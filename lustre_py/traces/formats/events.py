@@ -53,7 +53,7 @@ def channel_names(log: Sheet, rows: Sequence[Row]) -> list[str]:
 
 
 def _tick(text: str) -> tuple[str, Any]:
-    """The input and value that make a clock, as a Signal spells it, true."""
+    """Parses a clock (`c`, `not c` or `Member(c)`) into its input and the value at which it ticks."""
     case = re.fullmatch(r"(.+)\((.+)\)", text)
     return (case[2], case[1]) if case else (text.removeprefix("not "), not text.startswith("not "))
 
@@ -104,7 +104,7 @@ def _events(log: Sheet, inputs: Sequence[Signal]) -> Iterator[_Event]:
     channels, rows = _Channels(log, inputs), log.rows if log.interactive else list(log.rows)
 
     def evidence(cells: Sequence[Any]) -> list[Any]:
-        """The value of another channel stands apart, as a column that is not read: it need not be a number."""
+        """A row for detecting the decimal mark. A value that need not be a number moves to an extra column."""
         if any(s.type.sort != Sort.TEXT for s in channels.fed(str(cell_at(cells, channel_at)).strip())):
             return list(cells)
         padded = [cell_at(cells, position) for position in range(len(log.header))]

@@ -140,7 +140,7 @@ def read_parquet(name: str, file: IO[bytes], wanted: Sequence[str]) -> Sheet:
 
 
 def _flat(table: Any) -> Any:
-    """With a column for each field of a record."""
+    """Flattens nested records into a column for each field."""
     while (flatter := table.flatten()).column_names != table.column_names:
         table = flatter
     return table

@@ -30,7 +30,7 @@ def frame_steps(file: str, top: dict[str, Any], wanted: Sequence[str]) -> list[A
 
 
 def _in_order(file: str, labels: list[str]) -> list[str]:
-    """A tool may have reordered the keys, so numbers or dates that do not rise leave the order of rows in doubt."""
+    """The row labels in order. A tool may have reordered the keys, so an order that is in doubt is refused."""
     if all(re.fullmatch(r"-?[0-9]{1,30}(\.[0-9]{1,30})?", label) for label in labels):
         rising = sorted(labels, key=Fraction)
     elif all(re.match(r"\d{4}-\d\d-\d\d", label) for label in labels):

@@ -1,4 +1,4 @@
-"""Counts the rows of a file that are not steps, so that none vanishes in silence."""
+"""Counts the rows of a file that are not steps, so that the user is told of each one skipped."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The fast way through delimited text: many rows at once, with numpy.
+"""The fast path for delimited text: parses many rows at once, with numpy.
 
 Only plain cells are read here. For anything else the answer is None, and the rows are read cell by cell instead.
 """
@@ -140,7 +140,7 @@ def _as_strings(matrix: Array) -> Array:
 
 
 def _few_words(keys: Array, reader: CellReader) -> Array | None:
-    """Each distinct cell goes through the careful reader, once."""
+    """Dictionary decoding: parses each distinct cell once. None if there are too many, or one is bad."""
     numbers, pending = np.zeros(len(keys), np.uint8), np.ones(len(keys), bool)
     words: list[Any] = []
     while pending.any():

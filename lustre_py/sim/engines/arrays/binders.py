@@ -1,4 +1,4 @@
-"""Evaluates the operations that bind a variable, by cutting its values into intervals on which the body is constant."""
+"""Evaluates quantifiers and array comprehensions by interval splitting, until the body is constant on each interval."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ class _Frame(Struct):
 
 
 class Rule(Struct, frozen=True, eq=False):
-    """A table that is not constant on intervals, kept as its definition."""
+    """An array that is not piecewise constant, kept as a closure."""
 
     at: Callable[[Any], Any]
 
@@ -97,7 +97,7 @@ class Binders:
         return self._value(op.args[1] if self._value(op.args[0], frame) else op.args[2], frame)
 
     def _junction(self, op: Op, frame: _Frame) -> bool:
-        """Either operand may settle it, whatever the other is."""
+        """`and` or `or` in Kleene's logic: either operand may decide it, even if the other is `Stuck`."""
         settling, stuck = op.kind == Kind.OR, None
         for arg in op.args:
             try:
@@ -134,7 +134,7 @@ class Binders:
                 found = self._value(body, frame.binding(variable, Linear(case, 1, 0) if is_interval else case))
                 if isinstance(found, Linear):
                     raise intervals.stuck_on(found)
-                if is_interval and _has_rule(found):  # it may read the interval, which a stored table outlives
+                if is_interval and _has_rule(found):  # it may read the interval, which a stored array outlives
                     raise Stuck(case)
             except Split as split:
                 if split.variable is not case:
@@ -154,7 +154,7 @@ class Binders:
         stuck = None
         for case, found in self._cases(op, frame):
             if isinstance(found, Stuck) and isinstance(case, Interval) and found.variable is case:
-                found = False if self._has_exception(op, frame, case) else Stuck(None)
+                found = False if self._has_counterexample(op, frame, case) else Stuck(None)
             if isinstance(found, Stuck):
                 stuck = stuck if stuck and stuck.variable else found
             elif not found:
@@ -163,7 +163,7 @@ class Binders:
             raise stuck
         return True
 
-    def _has_exception(self, op: Op, frame: _Frame, interval: Interval) -> bool:
+    def _has_counterexample(self, op: Op, frame: _Frame, interval: Interval) -> bool:
         samples = interval.samples()
         if not interval.whole and not self._exact:
             samples = [near for near in map(to_float, samples) if interval.low < near < interval.high]
@@ -201,7 +201,7 @@ class Binders:
         return Rule(at)
 
     def _fix(self, op: Op, frame: _Frame) -> Any:
-        """Each cell reads only earlier ones, so each round settles at least one more."""
+        """Fixed-point iteration. Each cell reads only earlier ones, so each round settles at least one more."""
         found = filled(op.sort, 0)
         while not _same(found, following := self._value(op.args[1], frame.binding(op.args[0], found))):
             if _has_rule(following):

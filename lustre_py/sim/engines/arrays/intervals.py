@@ -1,6 +1,6 @@
-"""A bound variable that stands for a whole interval of values at once, and the linear terms in it.
+"""Symbolic evaluation of terms that are linear in one bound variable, which ranges over an open interval.
 
-Whatever does not come out the same over the whole interval raises `Split` or `Stuck`.
+An operation whose result varies over the interval raises `Split` or `Stuck`.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ _NEAR = (0, 1, -1, 2, -2, 3, -3, 7, -7, 100, -100)
 
 
 class Interval(Struct, frozen=True, eq=False):
-    """The values strictly between two, which may be infinite."""
+    """An open interval, whose ends may be infinite."""
 
     low: Any
     high: Any
@@ -57,7 +57,7 @@ class Linear(Struct, frozen=True):
         return self.at(self.variable.samples()[0])
 
     def require_apart_from(self, values: Iterable[Any]) -> None:
-        """Afterwards, the term is on one side of each of the values all along its interval."""
+        """Raises `Split` if the term crosses one of the values within its interval."""
         variable, roots = self.variable, list[Any]()
         for value in (value for value in values if abs(value) < math.inf):
             root = value if (self.scale, self.offset) == (1, 0) else Fraction(value - self.offset) / self.scale
@@ -72,7 +72,7 @@ class Split(Exception):
 
 
 class Stuck(Exception):
-    """Only a single value of the variable would do. Without a variable, nothing would."""
+    """The term can be evaluated only at single values of `variable`; or, if that is None, not at all."""
 
     def __init__(self, variable: Interval | None) -> None:
         self.variable = variable

@@ -1,4 +1,4 @@
-"""The tables of a collection that is an input: from the text of its cell, from a solver, or at random."""
+"""Builds the arrays of an input that is a collection: from the text of its cell, from a solver, or at random."""
 
 from __future__ import annotations
 
@@ -26,21 +26,21 @@ _Entries = list[list[tuple[tuple[Any, ...], Any]]]
 
 
 def unpacked(part: Part, exact: bool, given: Any, *sizes: int) -> Any:
-    """A blank cell, as on a clock that does not tick, gives the empty collection."""
+    """One array of a collection. A blank cell, as on a clock that does not tick, gives the empty collection."""
     leaf = part.layout.leaves[part.number]
     if isinstance(given, Mapping):
         return given.get(part.number) or filled(leaf.sort, _zero(leaf.cell, exact))
     if not isinstance(given, str) or not given:
         return filled(leaf.sort, _zero(leaf.cell, exact))
     try:
-        return _tables(part.layout, exact, given, sizes)[part.number]
+        return _arrays(part.layout, exact, given, sizes)[part.number]
     except BadCollection as error:
         error.name = part.flow
         raise
 
 
 @lru_cache(64, typed=True)
-def _tables(layout: Layout, exact: bool, text: str, sizes: tuple[int, ...]) -> list[Any]:
+def _arrays(layout: Layout, exact: bool, text: str, sizes: tuple[int, ...]) -> list[Any]:
     source = _Drawing(text, exact) if isinstance(text, Seed) else _Reading(text, exact)
     if layout.shape is Shape.TABLE:
         assert isinstance(source, _Reading)
@@ -55,7 +55,7 @@ def _zero(layout: Layout, exact: bool) -> Any:
 
 
 class _Source:
-    """Goes through a value in the order of its text."""
+    """Produces a value by recursive descent on its layout. Subclasses parse text, or draw at random."""
 
     def scalar(self, layout: Layout) -> Any:
         raise NotImplementedError
@@ -64,10 +64,10 @@ class _Source:
         raise NotImplementedError
 
     def expect(self, *words: str) -> None:
-        """A value that is drawn has no punctuation."""
+        """Consumes punctuation, if the source has any."""
 
     def finish(self) -> None:
-        """Nor anything left over."""
+        """Checks that no input is left over."""
 
     def value(self, layout: Layout, sizes: Sequence[int]) -> _Entries:
         if layout.shape is Shape.SCALAR:

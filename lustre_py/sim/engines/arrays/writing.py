@@ -17,7 +17,7 @@ _Leaves = Sequence[tuple[Any, Any]]  # each with where it is nil, or None
 
 
 def packed(layout: Layout, *operands: Any) -> str:
-    """The operands are the sizes, the tables, and perhaps the tables of where those are nil."""
+    """The text of a collection, from its sizes, its arrays, and perhaps the arrays that say where those are nil."""
     count, width = layout.size_count, len(layout.leaves)
     nils = operands[count + width :] or [None] * width
     return _text(layout, operands[:count], list(zip(operands[count : count + width], nils)))

@@ -1,6 +1,6 @@
-"""Turns the choices that a processor can predict into branches, for code that runs one trace.
+"""Reverse if-conversion: turns predictable selects into branches, for code that runs one trace.
 
-A branch skips the work of the arm not taken, and does not wait for its condition. A wrong guess costs far more than
+A branch skips the work of the arm not taken, and does not wait for its condition. A misprediction costs far more than
 that saves, so the other choices stay selects.
 """
 
@@ -33,7 +33,7 @@ Use = tuple[Region, Ref]  # a region, and the place in it by which a value is ne
 
 
 def arranged(circuit: Circuit, conditions: Collection[Ref], always_needed: Iterable[Ref]) -> Region:
-    """Put each operation in the innermost region that holds all its uses."""
+    """Code sinking: puts each operation in the innermost region that holds all its uses."""
     whole, end = Region(), len(circuit.ops)
     uses: dict[Ref, Use] = dict.fromkeys(always_needed, (whole, end))
     earliest: dict[tuple[Region, Ref], Ref] = {}  # the place of a region's first branch so far on a condition

@@ -1,4 +1,4 @@
-"""Watches the first steps of a trace, to learn what its code should expect. A wrong guess costs only time."""
+"""Profile-guided optimisation: interprets the first steps of a trace to find its predictable conditions."""
 
 from __future__ import annotations
 

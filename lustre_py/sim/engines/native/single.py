@@ -20,7 +20,7 @@ class SingleTraceWriter(ModuleWriter):
         super().__init__(circuit, 64, {ref: power for ref, power in checks.items() if ref not in self._slow}, lanes=1)
 
     def body(self) -> None:
-        """One loop runs until the latched registers are false, and a leaner one takes them for granted."""
+        """Loop peeling: one loop runs until the latched registers are false, and a second is specialised to that."""
         circuit, latched = self.circuit, self._profile.latched
         needed = [*circuit.outputs, *(register.next for register in circuit.registers), *self.checks]
         step = arranged(circuit, self._profile.predictable, needed)

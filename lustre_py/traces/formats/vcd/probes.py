@@ -73,7 +73,7 @@ class Finder:
 
 
 def _joined(variables: Sequence[Variable]) -> Iterator[Probe]:
-    """ModelSim declares a vector a bit at a time, from the left."""
+    """Reassembles the vectors that are declared a bit at a time from the left, as ModelSim does."""
     vectors: dict[str, dict[int, str]] = {}
     for variable in variables:
         is_bit = variable.width == 1 and variable.kind not in ("real", "string")

@@ -63,7 +63,7 @@ def _by_path(dump: Dump) -> list[tuple[str, Probe]]:
 
 
 def _by_short_name(dump: Dump) -> list[tuple[str, Probe]]:
-    """With no program to give types, a vector is unsigned, as viewers show it."""
+    """Every variable, under its short name if that is unique. A vector is unsigned, as viewers show it."""
     uses = Counter(variable.name for variable in dump.variables)
     uses.update(["step", "trace"])  # a sheet keeps these titles for its counters
     columns = []

@@ -26,7 +26,7 @@ _BYTES_IN_MEMORY = 1 << 20
 
 
 def _word(text: str) -> str:
-    """Viewers take a colon for a bit range, a dot for a scope, and cells in brackets for the bits of one vector."""
+    """Makes a name safe for viewers, which read a colon as a bit range, a dot as a scope, and brackets as bits."""
     return re.sub(r"[^A-Za-z0-9_@#()]", "_", text.replace("[", "(").replace("]", ")")) or "_"
 
 
@@ -36,7 +36,7 @@ def _code(number: int) -> str:
 
 
 def _comment(keyword: str, record: dict[str, Any]) -> str:
-    """The record is one word, and cannot hold `$end`."""
+    """A `$comment` with a JSON record, escaped so that it is one word and cannot hold `$end`."""
     text = json.dumps(record, separators=(",", ":")).replace(" ", r"\u0020").replace("$", r"\u0024")
     return f"$comment {keyword} {text} $end\n"
 
@@ -64,7 +64,7 @@ class _Wave:
 
     @property
     def needs_defined_wire(self) -> bool:
-        """A real cannot be `x` or `z`, and GTKWave prints an integer the same for both."""
+        """Whether gaps need a wire of their own: reals have no `x` or `z`, and GTKWave's integers blur them."""
         return self.has_gaps and self.kind in ("real", "integer")
 
     def text(self, cell: Any) -> str:
