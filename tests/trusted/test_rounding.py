@@ -63,6 +63,10 @@ UNBOUNDED = {
         "x * 3.0 <= y * 3.0 + z",
         dict.fromkeys("xyz", (-LARGEST, -0.1, 0.1, LARGEST / 3, LARGEST)),
     ),
+    "an infinity is no anchor": ("x * 0.1 < (2.0 * x) * 0.1", {"x": both_signs(1, LARGEST)}),
+    "an infinity absorbs sums": ("2.0 * x + y + y + y + y < 0.0", dict.fromkeys("xy", both_signs(1, LARGEST))),
+    "NaN in a square": (f"0.0 <= {A} * {A}", ANY),
+    "NaN through a saturation": (f"(if {A} >= 1.0 then 1.0 else {A}) < (if {A} <= 1.0 then 1.0 else {A})", ANY),
     "constants that rounding cannot cross": ("x + 0.625 < 21.5", {"x": [below(20.875), 20.875, 0.1, 1e-20, -0.625]}),
     **{f"NaN and infinity in {op}": (f"{A} {op} {B} < 1.0", ANY) for op in "+-*/"},
     **{f"NaN and infinity in {op}": (f"{A} {op} {B}", ANY) for op in ("<", "<=", "=")},
@@ -83,6 +87,7 @@ BOUNDED = {
         "real(i) + real(j) < real(i) + 0.5",
         {"i": [0, 2**52 + 1, 2**53 - 1], "j": [0, 1, 2, 2**52]},
     ),
+    "conversion that rounds down to 2^53": ("real(i) < 1.0", {"i": [0, 2**53 + 1]}),
     "conversion just too large": ("real(i) < 1.0", {"i": [0, 2**53 + 1, 2**53 + 3]}),
     "monotone functions": ("sqrt(x) < ceil(x) + round(x) + trunc(x)", {"x": [0.1, 0.5, 2.0, 2.5]}),
 }
