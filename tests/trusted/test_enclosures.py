@@ -224,6 +224,7 @@ def test_the_lemmas_of_the_other_functions(name):
     visited = [(Fraction(x), Fraction(y)) for x, y in (("0.6", "-1.5"), ("2.5", "0.7"), ("-3", "2"))]
     shifts = both_signs([0, "0.01", "0.14"])
     near = [(x + dx, y + dy) for x, y in visited for dx, dy in product(shifts, shifts)]
+    near += [(x * (1 + dx), y + dy) for x, y in visited for dx, dy in product(both_signs([0.25]), repeat=2)]  # corners
     arity = 2 if name in BINARY else 1
     check_lemmas(name, [None] * arity, visited, [point[:arity] for point in near] + arguments_of(name, 40))
 
