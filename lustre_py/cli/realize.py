@@ -15,10 +15,10 @@ from lustre_py.cli.showing.excerpt import Source, what_decided
 from lustre_py.cli.showing.output import coloured, note, report
 from lustre_py.cli.showing.verdicts import EXIT_CODES, Artefacts, artefact_options, numbered
 from lustre_py.files import write_text
+from lustre_py.flat.specification import Specification
 from lustre_py.flat.step import Role
 from lustre_py.verify.realizability.host import Host
 from lustre_py.verify.realizability.results import REALIZABLE, UNREALIZABLE, Realizability
-from lustre_py.verify.realizability.specification import Specification
 from lustre_py.verify.results import Result
 
 _AS_PROPERTY = {REALIZABLE: "valid", UNREALIZABLE: "falsified"}

@@ -1,4 +1,4 @@
-"""Takes each specialised node through the passes to scalars, callees first, and sums up what it reaches."""
+"""Compiles each specialised node to scalars, callees first, and summarises it for its callers."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from lustre_py import limits
 from lustre_py.errors import Diagnostic, ProgramError
 from lustre_py.flat.step import Cause
-from lustre_py.lustre import cautions
+from lustre_py.lustre import lints
 from lustre_py.lustre.constants import concerns_claims
 from lustre_py.lustre.desugaring.contracts import View, assumptions, promises, without_contracts
 from lustre_py.lustre.forms import Form, walk
@@ -89,9 +89,9 @@ class Compiler:
         scalar = self.callee(signature) if signature in self.called else self.main(signature)
         self.warnings += scalar.warnings
         self.summaries[signature] = self._summarise(scalar)
-        self.warnings += cautions.about_constants(checked.node.contract + checked.node.body, self.has_memory)
+        self.warnings += lints.about_constants(checked.node.contract + checked.node.body, self.has_memory)
         if signature.is_function:
-            self.warnings += cautions.about_function(scalar)
+            self.warnings += lints.about_function(scalar)
 
     def has_memory(self, signature: Signature) -> bool:
         return self.summaries[signature].stateful or (signature.is_imported and not signature.is_function)

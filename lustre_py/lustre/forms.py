@@ -1,4 +1,4 @@
-"""What the syntax tree and the typed tree share: immutable nodes, and ways through them that do not recurse."""
+"""The immutable node that the syntax tree and the typed tree share, and non-recursive traversals."""
 
 from __future__ import annotations
 

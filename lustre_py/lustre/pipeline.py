@@ -7,7 +7,7 @@
 | types                        | `checking`     | a typed tree                                                 |
 | specialise                   | `specialise`   | one typed tree for each choice of static arguments           |
 | clocks                       | `clocks`       | the clock of each expression                                 |
-| automata, blocks, contracts  | `reducing`     | equations, guarded regions and obligations                   |
+| automata, blocks, contracts  | `desugaring`   | equations, guarded regions and obligations                   |
 | scalarise                    | `scalar`       | a circuit for each node                                      |
 | inline                       | `lowering`     | the step function                                            |
 """
@@ -20,7 +20,7 @@ from contextlib import contextmanager, suppress
 
 from lustre_py import limits
 from lustre_py.errors import Diagnostic, ProgramError
-from lustre_py.lustre import cautions
+from lustre_py.lustre import lints
 from lustre_py.lustre.budget import Budget
 from lustre_py.lustre.compiler import Compiler
 from lustre_py.lustre.constants import ConstantClaims, is_constrained
@@ -65,10 +65,10 @@ class Pipeline:
         self._called = {self.specialiser.declaration_of[callee] for callee in self.compiler.called}
         self._called |= self.specialiser.aliases_used
         if unused := self._never_inlined():
-            from lustre_py.lustre.unused import slips
+            from lustre_py.lustre.unused import warnings_about
 
             self.compiler.warnings += [
-                warning for declaration in unused for warning in slips(declaration, self.compiler)
+                warning for declaration in unused for warning in warnings_about(declaration, self.compiler)
             ]
 
     @contextmanager
@@ -154,7 +154,7 @@ class Pipeline:
         except ProgramError as error:  # each node that reads it reports it as an error
             self.compiler.warnings += [found._replace(severity="warning") for found in error.diagnostics]
         if checked:
-            self.compiler.warnings += cautions.about_constants(checked.node.body, self.compiler.has_memory)
+            self.compiler.warnings += lints.about_constants(checked.node.body, self.compiler.has_memory)
             node = without_contracts(self.compiler.clocked(checked.node, self.compiler.warnings), View.MAIN)
             read = [c for callee, _ in checked.calls for c in self.compiler.summaries[callee].constants]
             self.constants.add(constant, scalarise(node, True, self.compiler.rules), read)

@@ -1,4 +1,4 @@
-"""Finds what a program requires of code that is not written yet, and lowers each with its outputs left open."""
+"""Lowers contracts, refinement types, `--%REALIZABLE` and choices to specifications for `realize`."""
 
 from __future__ import annotations
 
@@ -7,11 +7,10 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 from functools import cache
 
-from msgspec import Struct
 from msgspec.structs import replace
 
 from lustre_py.errors import ProgramError, did_you_mean
-from lustre_py.flat.late_choices import is_equation, late_choices, owing
+from lustre_py.flat.specification import Specification, with_late_choices
 from lustre_py.flat.step import Role, StepFunction
 from lustre_py.lustre.desugaring.contracts import View
 from lustre_py.lustre.lowering.inline import Plan
@@ -22,21 +21,12 @@ from lustre_py.lustre.scalar.statements import scalarise
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.typed import statements as stated
 from lustre_py.lustre.typed import types
-from lustre_py.lustre.typed.expressions import Signature
+from lustre_py.lustre.typed.expressions import Signature, Variable
 from lustre_py.lustre.typed.statements import Duty
 from lustre_py.source import Span
 
 _COMMENT_OR_STRING = re.compile(r'\(\*(?!@).*?\*\)|/\*(?!@).*?\*/|"[^"\n]*"|(--% ?REALIZABLE\b)|--[^\n]*', re.DOTALL)
 _NAMES = re.compile(r"\s*((?:[\w~!.]+\s*,\s*)*[\w~!.]+)?\s*;")
-
-
-class Open(Struct, frozen=True):
-    """The properties of `step` are the guarantees. The inputs in `controlled` stand for the outputs."""
-
-    step: StepFunction
-    controlled: frozenset[int]
-    unsupported: str = ""
-    doubts_a_win: str = ""  # why a component that wins this game may still not exist
 
 
 def requires_anything(pipeline: Pipeline, signature: Signature) -> bool:
@@ -61,7 +51,7 @@ def refinement_types(pipeline: Pipeline) -> Iterator[tree.Node]:
             yield node
 
 
-def open_contract(pipeline: Pipeline, signature: Signature) -> Open:
+def open_contract(pipeline: Pipeline, signature: Signature, name: str, kind: str = "contract") -> Specification:
     node = pipeline.compiler.in_core_form(signature, View.CONTRACT)
     # That some mode is always active is a check on the contract, and no duty of the component.
     owed = {
@@ -73,7 +63,7 @@ def open_contract(pipeline: Pipeline, signature: Signature) -> Open:
     scalar = scalarise(node, False, pipeline.compiler.rules)
     claims = [claim for claim in scalar.claims if claim.duty is not Duty.OWED or (claim.name, claim.span) in owed]
     if any(types.has_collections(port.type) for port in signature.outputs):
-        return Open(_lowered(pipeline, replace(scalar, claims=claims)), frozenset(), "an output is a collection")
+        return _specification(_lowered(pipeline, replace(scalar, claims=claims)), name, kind, signature.outputs)
     sites = [
         Site(Outside.CHOICE, ref, leaf, (), flow.place, flow.variable.span, flow.variable.name + suffix)
         for flow in scalar.flows
@@ -81,7 +71,7 @@ def open_contract(pipeline: Pipeline, signature: Signature) -> Open:
         for ref, (suffix, leaf) in zip(flow.refs, types.leaves(flow.variable.declared), strict=True)
     ]
     step = _lowered(pipeline, replace(scalar, claims=claims, outputs=[], sites=sites + scalar.sites))
-    return _controlling(step, {port.span for port in signature.outputs})
+    return _specification(step, name, kind, signature.outputs)
 
 
 def _obligations(body: list[stated.Statement]) -> Iterator[stated.Obligation]:
@@ -111,7 +101,7 @@ def annotated_inputs(pipeline: Pipeline) -> dict[tree.Node, list[str]]:
     return found
 
 
-def open_annotated(pipeline: Pipeline, signature: Signature, given: Collection[str]) -> Open:
+def open_annotated(pipeline: Pipeline, signature: Signature, name: str, given: Collection[str]) -> Specification:
     """As in JKind: the other inputs are outputs, the properties are guarantees, and the assertions are assumed."""
     scalar, ports = pipeline.compiler.main(signature), [port for port in signature.inputs if port.name not in given]
     spans = {port.span for port in ports}
@@ -121,9 +111,7 @@ def open_annotated(pipeline: Pipeline, signature: Signature, given: Collection[s
         for claim in scalar.claims
         if claim.duty is not Duty.OWED or (claim.span in written and not claim.kind.is_goal)
     ]
-    found = _controlling(_lowered(pipeline, replace(scalar, claims=claims)), spans)
-    collections = any(types.has_collections(port.type) for port in ports)
-    return replace(found, unsupported="an output is a collection") if collections else found
+    return _specification(_lowered(pipeline, replace(scalar, claims=claims)), name, "annotation", ports)
 
 
 def open_choices(pipeline: Pipeline, signature: Signature) -> StepFunction | None:
@@ -164,13 +152,14 @@ def _lowered(pipeline: Pipeline, main: ScalarNode) -> StepFunction:
     return lower(plan).step
 
 
-def _controlling(step: StepFunction, ports: Collection[Span]) -> Open:
-    controlled = frozenset(number for number, flow in enumerate(step.inputs) if flow.span in ports)
+def _specification(step: StepFunction, name: str, kind: str, ports: list[Variable]) -> Specification:
+    """The inputs that stand for `ports` are the component's."""
+    step, spans = replace(step, name=name), {port.span for port in ports}
+    if any(types.has_collections(port.type) for port in ports):
+        return Specification(name, kind, step.span, step, frozenset(), "an output is a collection")
+    controlled = frozenset(number for number, flow in enumerate(step.inputs) if flow.span in spans)
     inputs = [
         replace(flow, signal=replace(flow.signal, role=Role.OUTPUT)) if number in controlled else flow
         for number, flow in enumerate(step.inputs)
     ]
-    late = late_choices(step, controlled)
-    doubt = "" if all(is_equation(step, claim) for claim in late) else "an `any` depends on a current output"
-    controlled = controlled.union(*(claim.chosen for claim in late))
-    return Open(owing(replace(step, inputs=inputs), late), controlled, doubts_a_win=doubt)
+    return with_late_choices(Specification(name, kind, step.span, replace(step, inputs=inputs), controlled))

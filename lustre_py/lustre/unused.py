@@ -10,7 +10,7 @@ from lustre_py.lustre.names.outline import Named
 from lustre_py.lustre.syntax import tree
 
 
-def slips(declaration: Named, compiler: Compiler) -> list[Diagnostic]:
+def warnings_about(declaration: Named, compiler: Compiler) -> list[Diagnostic]:
     """Each is only a warning, because it changes no answer."""
     found: list[Diagnostic] = []
     try:

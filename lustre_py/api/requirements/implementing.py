@@ -7,13 +7,13 @@ from contextlib import closing
 from typing import Any
 
 from lustre_py.api.node import Node
-from lustre_py.api.requirements.realizing import contract_of
 from lustre_py.api.solving import SolverOnDemand
 from lustre_py.errors import Diagnostic, RunError
 from lustre_py.flat.sorts import REAL
 from lustre_py.flat.step import Cause, StepFunction
 from lustre_py.lustre.deep_stack import with_deep_stack
 from lustre_py.lustre.pipeline import Pipeline
+from lustre_py.lustre.requirements import open_contract
 from lustre_py.lustre.syntax import tree
 from lustre_py.sim.externs import Bindings
 from lustre_py.sim.random_testing.contract_simulator import ContractSimulator
@@ -44,7 +44,7 @@ class Implementation(Node):
 
 def implementation(pipeline: Pipeline, node: tree.Node, externs: Bindings, timeout: float) -> Implementation:
     name = pipeline.name_of(node)
-    specification = with_deep_stack(lambda: contract_of(pipeline, pipeline.main(node), name), node.span)
+    specification = with_deep_stack(lambda: open_contract(pipeline, pipeline.main(node), name), node.span)
     with closing(Host()) as host:
         result, answer, question = decide(specification, host, Deadline(timeout), implement=True)
     if question is None or question.unsupported or specification.doubts_a_win:

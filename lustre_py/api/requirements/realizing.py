@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from msgspec.structs import replace
 
 from lustre_py.errors import Diagnostic, ProgramError, UsageError, did_you_mean
+from lustre_py.flat.specification import Specification
 from lustre_py.lustre import requirements
 from lustre_py.lustre.deep_stack import with_deep_stack
 from lustre_py.lustre.pipeline import Pipeline
@@ -19,7 +20,6 @@ from lustre_py.verify.realizability.choices import choice_specifications
 from lustre_py.verify.realizability.decide import decide_all
 from lustre_py.verify.realizability.host import Host
 from lustre_py.verify.realizability.results import UNREALIZABLE, Realizability
-from lustre_py.verify.realizability.specification import Specification
 
 if TYPE_CHECKING:
     from lustre_py.api.node import Node
@@ -28,7 +28,7 @@ _QUICK_SECONDS = 2.0
 
 
 class Requirements:
-    """Those of a whole program, or of one node, contract or type."""
+    """The specifications to check in a whole program, or in one node, contract or type."""
 
     def __init__(self, pipeline: Pipeline, start: Span, name: str | None) -> None:
         self._pipeline, self._name = pipeline, name
@@ -58,10 +58,9 @@ class Requirements:
                 name = pipeline.specialiser.instance_name(signature) if node.parameters else pipeline.name_of(node)
                 if requirements.requires_anything(pipeline, signature):
                     kind = "type" if node in refined else "contract"
-                    self.specifications.append(contract_of(pipeline, signature, name, kind))
+                    self.specifications.append(requirements.open_contract(pipeline, signature, name, kind))
                 if node in annotated:
-                    found = requirements.open_annotated(pipeline, signature, annotated[node])
-                    self.specifications.append(_specification(found, name, "annotation"))
+                    self.specifications.append(requirements.open_annotated(pipeline, signature, name, annotated[node]))
                 if self._name or node.main or not pipeline.is_called(node):
                     self.specifications += _choices_of(pipeline, signature, name)
 
@@ -87,18 +86,9 @@ class Requirements:
             return decide_all(self.specifications, host or own, timeout)
 
 
-def contract_of(pipeline: Pipeline, signature: Signature, name: str, kind: str = "contract") -> Specification:
-    return _specification(requirements.open_contract(pipeline, signature), name, kind)
-
-
 def _choices_of(pipeline: Pipeline, signature: Signature, name: str) -> list[Specification]:
     step = requirements.open_choices(pipeline, signature)
     return list(choice_specifications(replace(step, name=name))) if step else []
-
-
-def _specification(found: requirements.Open, name: str, kind: str) -> Specification:
-    step = replace(found.step, name=name)
-    return Specification(name, kind, step.span, step, found.controlled, found.unsupported, found.doubts_a_win)
 
 
 def unrealizable_premises(pipeline: Pipeline, proved: Sequence[Node], seconds: float) -> list[Diagnostic]:
@@ -108,7 +98,7 @@ def unrealizable_premises(pipeline: Pipeline, proved: Sequence[Node], seconds: f
 
     def gather() -> list[Specification]:
         promising = [s for s in imported if requirements.requires_anything(pipeline, s)]
-        contracts = [contract_of(pipeline, s, pipeline.specialiser.instance_name(s)) for s in promising]
+        contracts = [requirements.open_contract(pipeline, s, pipeline.specialiser.instance_name(s)) for s in promising]
         return contracts + [s for n in proved if n.root for s in _choices_of(pipeline, n.root.signature, n.name)]
 
     specifications = with_deep_stack(gather, proved[0].step.span)

@@ -17,7 +17,7 @@ from lustre_py.flat.sorts import INT, zero
 from lustre_py.flat.step import Claim, Role, StepFunction
 from lustre_py.flat.widths import plan_checks
 from lustre_py.lustre.deep_stack import with_deep_stack
-from lustre_py.lustre.instrumenting import instrumented
+from lustre_py.lustre.instrumentation import instrumented
 from lustre_py.lustre.scalar.decisions import MUTANT_INPUT, Mutants
 from lustre_py.sim.externs import Bindings, bound_function
 from lustre_py.sim.kernel import build_kernel

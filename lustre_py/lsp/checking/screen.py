@@ -9,7 +9,7 @@ from msgspec import Struct
 from lustre_py.graphs import components
 from lustre_py.lsp.checking.compiler import IncrementalCompiler
 from lustre_py.lustre.lowering.inline import Plan
-from lustre_py.lustre.lowering.screening import Reads, Unclear, screened
+from lustre_py.lustre.lowering.summaries import Reads, Unclear, screened
 from lustre_py.lustre.scalar.form import ScalarNode
 from lustre_py.lustre.typed.expressions import Signature
 

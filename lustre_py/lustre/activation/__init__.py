@@ -1,1 +1,1 @@
-"""Lowers a node with a switch on each statement that a proof may do without."""
+"""Lowers a node with an activation literal on each statement, for validity cores and cut sets."""

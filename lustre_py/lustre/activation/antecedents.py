@@ -1,4 +1,4 @@
-"""Finds the implications that a property consists of."""
+"""Finds the antecedent of each implication in a property, for the check of vacuity."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Reads the static arguments that a call or a record leaves out off the types of what it is given."""
+"""Infers omitted static arguments from the types of a call's arguments or a record's fields."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Says the clocks that were inferred for a node's ports in terms of its other ports, which is all that callers see."""
+"""Restates the inferred clocks of a node's ports in terms of its other ports, as its clock signature."""
 
 from __future__ import annotations
 

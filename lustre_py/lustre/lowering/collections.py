@@ -1,4 +1,4 @@
-"""A collection between its tables and the text that a trace has of it."""
+"""Converts a collection between the circuit's array values and its text in a trace."""
 
 from __future__ import annotations
 

@@ -63,7 +63,7 @@ def _out_of_reach(step: StepFunction, circuit: Circuit, moved: dict[Ref, Ref]) -
     nils = {ref for ref, op in enumerate(ops) if op.kind == UNKNOWN and step.unknowns[op.number].cause in faults}
     if not nils:
         return nils
-    from lustre_py.lustre.lowering.ranges import Interval, Ranges, contexts
+    from lustre_py.lustre.lowering.intervals import Interval, Ranges, contexts
 
     declared: dict[Ref, Interval] = {}
     for flow in step.inputs:  # any other subrange is only a claim, which a run may break

@@ -107,7 +107,8 @@ class Inliner:
             self._under_binders.append((instance, timing, span))
             message = "this has one value for all the indices of the array or the quantifier around it"
             warning = Diagnostic("warning", message, span, "with known bounds, each index has its own")
-            self.warnings += [] if warning in self.warnings else [warning]
+            if warning not in self.warnings:
+                self.warnings.append(warning)
 
     def _flows(self, instance: Instance, is_main: bool) -> None:
         definitions, base = instance.node.definitions, instance.base

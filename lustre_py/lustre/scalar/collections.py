@@ -53,7 +53,7 @@ class Collections:
         cells = [selected(build, table, keys) for table in operands[0]]
         match operation:
             case Operation.STORE:
-                new = [build.true] * (not type_.size) + (operands[2] if type_.element else [])
+                new = ([] if type_.size else [build.true]) + (operands[2] if type_.element else [])
                 hit = operators.equal(build, keys, operands[1])
                 result = [build.ite(hit, value, old) for value, old in zip(new, cells)]
             case Operation.UNION:

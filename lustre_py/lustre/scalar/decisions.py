@@ -1,4 +1,4 @@
-"""Scalarises as usual, and adds a coverage point for each way in which a condition decides its decision."""
+"""Scalarises as usual, and adds MC/DC and boundary coverage points for each decision."""
 
 from __future__ import annotations
 

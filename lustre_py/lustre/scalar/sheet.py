@@ -1,4 +1,4 @@
-"""The scalar node being written: its variables, sites and clocks, and where in it the writer stands."""
+"""The builder of one scalar node: its variables, sites and clocks, and the current region."""
 
 from __future__ import annotations
 

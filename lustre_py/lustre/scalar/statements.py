@@ -15,7 +15,7 @@ from lustre_py.lustre.scalar import data, form
 from lustre_py.lustre.scalar.expressions import ExpressionWriter
 from lustre_py.lustre.scalar.operators import first_of
 from lustre_py.lustre.scalar.sheet import Sheet
-from lustre_py.lustre.scalar.witnesses import witnessed
+from lustre_py.lustre.scalar.skolemisation import witnessed
 from lustre_py.lustre.typed import statements as typed
 from lustre_py.lustre.typed import types
 from lustre_py.lustre.typed.expressions import Index, Memory, Variable

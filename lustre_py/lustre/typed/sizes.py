@@ -48,7 +48,7 @@ class Size(Struct, frozen=True):
 
     def __str__(self) -> str:
         terms = [
-            "*".join([str(factor)] * (factor != 1 or not product) + [unknown.name for unknown in product])
+            "*".join(([] if factor == 1 and product else [str(factor)]) + [unknown.name for unknown in product])
             for product, factor in self.ordered
         ]
         text = " + ".join(terms).replace("+ -1*", "- ").replace("+ -", "- ") or "0"

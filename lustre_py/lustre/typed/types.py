@@ -226,7 +226,8 @@ def leaves(type_: Type) -> list[tuple[str, ScalarType]]:
         return [(f"[{position}]{suffix}", leaf) for position in range(type_.size or 0) for suffix, leaf in inner]
     if isinstance(type_, Collection):
         keys = [leaf.sort for _, leaf in leaves(type_.key)]
-        cells = [("", ScalarType(Sort.BOOL))] * (not type_.size) + (leaves(type_.element) if type_.element else [])
+        membership = [] if type_.size else [("", ScalarType(Sort.BOOL))]
+        cells = membership + (leaves(type_.element) if type_.element else [])
         return [(suffix, ScalarType(array_sort(keys, leaf.sort), leaf.members)) for suffix, leaf in cells]
     return [(prefix + suffix, leaf) for prefix, field in fields_of(type_) for suffix, leaf in leaves(field)]
 

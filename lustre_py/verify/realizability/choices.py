@@ -1,4 +1,4 @@
-"""Asks of each `any` whether it has a value wherever the program around it needs one."""
+"""One game for each `any`: does its predicate have a solution at each reachable step?"""
 
 from __future__ import annotations
 
@@ -14,9 +14,9 @@ from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import Kind, Ref
 from lustre_py.flat.passes import cone, influenced
 from lustre_py.flat.sorts import BOOL
+from lustre_py.flat.specification import Specification
 from lustre_py.flat.step import Claim, Flow, StepFunction
 from lustre_py.source import Span
-from lustre_py.verify.realizability.specification import Specification
 
 _NAME = re.compile(r".*(?:any|choose)@[\d:]+(?:#\d+)?")
 _GIVEN = (Kind.INPUT, Kind.UNKNOWN, Kind.CALL)

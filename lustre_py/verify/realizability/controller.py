@@ -1,4 +1,4 @@
-"""Makes a step function that a simulator can run as a component: its outputs are drawn to meet some assertions."""
+"""Turns a solved game into a step function whose assertions keep random outputs in the winning region."""
 
 from __future__ import annotations
 

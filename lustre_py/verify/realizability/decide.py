@@ -8,13 +8,14 @@ from collections.abc import Sequence
 from msgspec.structs import replace
 
 from lustre_py.errors import RunError, plural
+from lustre_py.flat.specification import Specification
 from lustre_py.flat.step import Claim
 from lustre_py.traces.table import Table
 from lustre_py.verify.budget import Deadline, OutOfTime
+from lustre_py.verify.realizability.game import Posed, posed
 from lustre_py.verify.realizability.host import Host
 from lustre_py.verify.realizability.messages import Answer, GaveUp, Lost, Survived, Won
 from lustre_py.verify.realizability.results import REALIZABLE, UNKNOWN, UNREALIZABLE, Guarantee, Realizability
-from lustre_py.verify.realizability.specification import Posed, Specification, posed
 
 
 def decide_all(

@@ -1,4 +1,4 @@
-"""Owns the worker, and ends it when time runs out."""
+"""Runs the solving process, and kills it at the deadline."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What goes to the worker, and what comes back."""
+"""The game that is sent to the solving process, and its answers."""
 
 from __future__ import annotations
 

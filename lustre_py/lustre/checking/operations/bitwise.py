@@ -63,7 +63,7 @@ def _require_room(word: str, operand: Expr, type_: Basic, evaluator: Evaluator) 
 def _type_of_literal(literal: typed.Literal) -> Basic:
     """The first that holds it. Only a hexadecimal one can be `uint32`."""
     is_hexadecimal = literal.span.text.lower().startswith("0x")
-    for name in ("int32", *["uint32"] * is_hexadecimal, "int64", "uint64"):
+    for name in ("int32", "uint32", "int64", "uint64") if is_hexadecimal else ("int32", "int64", "uint64"):
         if int(literal.scalars[0]) <= machine_range(BUILT_IN[name].sort)[1]:
             return BUILT_IN[name]
     raise ProgramError("this number has more than 64 bits", literal.span)

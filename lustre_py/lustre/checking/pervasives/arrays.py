@@ -97,7 +97,7 @@ class _Iteration:
         for array in arrays:
             if not types.same(array.type, types.array(types.Open("cell"), size)):
                 message = f"`{use.name}` runs over arrays of {size or 'some'} cells, not {types.describe(array.type)}"
-                raise ProgramError(message, array.span, "the last size is the outermost" * (len(self.sizes) > 1))
+                raise ProgramError(message, array.span, "the last size is the outermost" if len(self.sizes) > 1 else "")
         carried = [typed.helper(value.type, span) for value in first]
         cells = [_cell(use, array, typed.read(index)) for array in arrays]
         body = self._dimension(shared, cells, [*indices, typed.read(index)], [*map(typed.read, carried)])

@@ -1,4 +1,4 @@
-"""One step of a game, as Z3 terms."""
+"""The transition relation of a safety game, as Z3 terms."""
 
 from __future__ import annotations
 

@@ -20,7 +20,7 @@ from lustre_py.verify.realizability.solving.terms import (
 
 
 def explanations(whole: Fixpoint) -> Iterator[Lost]:
-    """Ever smaller conflicts. Without any one guarantee of the last, no dead end can be forced as early."""
+    """Dead ends with ever smaller conflicts, by deleting guarantees. The last conflict is minimal for its depth."""
     arena, steps = whole.arena, len(whole.layers)
     found, at_the_end = _play(whole, whole)
     yield found

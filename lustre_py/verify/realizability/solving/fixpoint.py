@@ -81,7 +81,7 @@ class Fixpoint:
         return True
 
     def _unserved(self, part: Part, *within: Term) -> z3.ModelRef | None:
-        """A state and legal inputs for which the part cannot be met."""
+        """A state and legal inputs for which no outputs satisfy the part, if there are any."""
         solver = self._open
         solver.push()
         solver.add(*within, *part.unmet)

@@ -1,4 +1,4 @@
-"""Splits what is owed at a step into parts that share no output. The step can be met if each part can."""
+"""Splits one step's guarantees into parts with disjoint outputs, and solves each forall-exists query by CEGAR."""
 
 from __future__ import annotations
 
@@ -71,7 +71,7 @@ class Part:
         return conditions, sorted(equated, key=lambda pair: not pair[1].num_args())
 
     def answer(self, point: z3.ModelRef) -> bool:
-        """Whether some outputs serve the state and inputs of `point`. If so, there is one more witness."""
+        """Whether some outputs satisfy `owed` at the state and inputs of `point`. If so, adds a Skolem witness."""
         model = self.arena.completed(point, self._given, self.owed)
         if model is not None:
             self._learn(model)
@@ -97,7 +97,7 @@ class Part:
         self.unmet.append(z3.Not(substituted(self.owed, witness)))
 
     def hopeless_around(self, point: z3.ModelRef) -> Term:
-        """States and inputs that no outputs serve, among them `point`. The solver refutes each with `owed`."""
+        """Generalises `point` to a cube of states and inputs for which no outputs satisfy `owed`."""
         facts = [term if holds(point, term) else z3.Not(term) for term in self._anatomy[0]]
         patience = len(facts) + _PROJECTIONS
         while satisfiable(self._solver, *facts):

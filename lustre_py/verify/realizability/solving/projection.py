@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import z3
 
-from lustre_py.verify.realizability.solving.linear import linear_witness
+from lustre_py.verify.realizability.solving.skolem import linear_witness
 from lustre_py.verify.realizability.solving.terms import Reads, Substitution, Term, holds, substituted
 
 
 def region(model: z3.ModelRef, variables: list[Term], formula: Term) -> Term:
-    """Values of the other variables, those of the model among them, for which these can meet the formula."""
+    """An under-approximation of `exists variables. formula` that is true in the model."""
     values = [(variable, model.eval(variable, True)) for variable in variables]
     if any(map(z3.is_arith, variables)):
         formula = model.project_with_witness(variables, formula)[0]  # `project` fixes more variables to their values
@@ -17,7 +17,7 @@ def region(model: z3.ModelRef, variables: list[Term], formula: Term) -> Term:
 
 
 def witness(model: z3.ModelRef, variables: list[Term], formula: Term, reads: Reads) -> Substitution:
-    """Terms for the variables, which `reads` tracks, that read none of them and meet the formula in the model."""
+    """Skolem terms for the variables that satisfy the formula in the model. `reads` tracks those variables."""
     values = [(variable, model.eval(variable, True)) for variable in variables]
     found: Substitution = []
     for is_of_sort in (z3.is_real, z3.is_int):

@@ -1,4 +1,4 @@
-"""A cheap bound on the states that a play can reach, without which a counter's losing states never end."""
+"""Houdini invariants that bound the reachable states. Without them, the fixpoint diverges on a counter."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ _CONSTANTS = 10
 
 
 def reachable_bound(arena: Arena, owed: Term) -> Term:
-    """The first state, or those that meet each guess that every legal step keeps."""
+    """The initial state, or the largest inductive conjunction of candidate bounds on the registers."""
     bounds = {
         sort: sorted({0, *arena.constants(sort)}, key=lambda value: abs(Fraction(value)))[:_CONSTANTS]
         for sort in (INT, REAL)

@@ -1,4 +1,4 @@
-"""Questions about Z3 terms: what they read, and their conjuncts."""
+"""Helpers over Z3 terms: satisfiability, substitution, minimal cores, supports and conjuncts."""
 
 from __future__ import annotations
 
@@ -54,7 +54,7 @@ def pinned(model: z3.ModelRef, variables: Iterable[Term]) -> list[Term]:
 
 
 def minimal_core(solver: z3.Solver, assumed: Sequence[Term], fixed: Sequence[Term] = ()) -> list[Term]:
-    """Of assumptions that the solver has just refuted. The last are the first to go."""
+    """Deletion-based minimisation of the unsat core of the solver's latest check. It drops later terms first."""
     core = {term.get_id() for term in solver.unsat_core()}
     pending, needed = [term for term in assumed if term.get_id() in core], list[Term]()
     while pending:

@@ -18,7 +18,7 @@ from lustre_py.verify.realizability.solving.terms import Undecided, satisfiable
 
 
 def answers(game: Game) -> Iterator[Answer]:
-    """Each replaces the one before."""
+    """Progress reports, then the verdict, then better explanations. Each replaces the one before."""
     try:
         arena = Arena(game)
         fixpoint = Fixpoint(arena, list(range(len(arena.guarantees))))

@@ -41,7 +41,8 @@ def tokenize(source: Source, warnings: list[Diagnostic]) -> list[Token]:
         if group == "end" and closer != "\n":
             return tokens + [Token("end", "", start, start)] * 4
         if group == "end" or word == closer:
-            tokens += [Token("@end", word or "the end of the line", start, position)] * in_specification
+            if in_specification:
+                tokens.append(Token("@end", word or "the end of the line", start, position))
             closer, in_specification, limit = "", False, len(text)
         elif group == "specification":
             tokens.append(Token("@contract", word.strip(), start, position))
@@ -70,5 +71,5 @@ def _comment_end(source: Source, start: int) -> int:
         return end if closer == "\n" else end + len(closer)
     elif closer == "\n":
         return len(text)
-    hint = f"end it with `{closer}`" + "; in lustrec, comments nest" * (closer == "*)")
+    hint = f"end it with `{closer}`" + ("; in lustrec, comments nest" if closer == "*)" else "")
     raise ProgramError("this comment is never closed", Span(source, start, start + 2), hint)

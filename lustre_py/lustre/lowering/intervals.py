@@ -1,4 +1,4 @@
-"""Shows that a divisor is not zero, or an index in range, from types, assertions and the conditions around it.
+"""Interval analysis under path conditions: shows that a divisor is not zero, or an index in range.
 
 It reasons with intervals and looks only so far, so what it cannot show may still be true. Only warnings rest on it.
 """

@@ -1,17 +1,48 @@
-"""In a game, an `any` that reads a current output is chosen after that output, so the environment cannot pick it."""
+"""A step function with some inputs left to a component: what `realize` asks about."""
 
 from __future__ import annotations
 
 from collections.abc import Collection
 
+from msgspec import Struct
 from msgspec.structs import replace
 
 from lustre_py.flat.circuit import AND, EQ, INPUT, Ref
 from lustre_py.flat.passes import cone
 from lustre_py.flat.step import Claim, StepFunction
+from lustre_py.source import Span
 
 
-def reading(step: StepFunction, inputs: Collection[int]) -> set[Ref]:
+class Specification(Struct, frozen=True):
+    """The properties of `step` are the guarantees, and the component picks the inputs in `controlled`."""
+
+    name: str
+    kind: str  # contract, annotation, type or any
+    span: Span
+    step: StepFunction
+    controlled: frozenset[int]
+    unsupported: str = ""  # why no verdict would mean anything
+    doubts_a_win: str = ""
+    doubts_a_later_loss: str = ""  # after the first step
+
+
+def with_late_choices(specification: Specification) -> Specification:
+    """An `any` that reads a current output is chosen after that output, so the environment cannot pick it.
+
+    The component picks it, and owes its predicate. If it loses even so, it loses in any case.
+    """
+    step, controlled = specification.step, specification.controlled
+    late = _late_choices(step, controlled)
+    assumptions = [claim for claim in step.assumptions if claim not in late]
+    return replace(
+        specification,
+        step=replace(step, properties=step.properties + late, assumptions=assumptions),
+        controlled=controlled.union(*(claim.chosen for claim in late)),
+        doubts_a_win="" if all(_is_equation(step, claim) for claim in late) else "an `any` depends on a current output",
+    )
+
+
+def readers(step: StepFunction, inputs: Collection[int]) -> set[Ref]:
     """The operations that read some of the inputs within a step."""
     found = set[Ref]()
     for ref, op in enumerate(step.circuit.ops):
@@ -20,11 +51,11 @@ def reading(step: StepFunction, inputs: Collection[int]) -> set[Ref]:
     return found
 
 
-def late_choices(step: StepFunction, controlled: frozenset[int]) -> list[Claim]:
+def _late_choices(step: StepFunction, controlled: frozenset[int]) -> list[Claim]:
     """The predicates of those that some other claim reads. A choice that reads a late one is late too."""
     found, waiting = list[Claim](), [claim for claim in step.assumptions if claim.chosen]
     while waiting:
-        late = reading(step, controlled.union(*(claim.chosen for claim in found)))
+        late = readers(step, controlled.union(*(claim.chosen for claim in found)))
         if not (ready := [claim for claim in waiting if claim.holds in late]):
             break
         found += [claim for claim in ready if _is_used(step, claim)]
@@ -32,15 +63,9 @@ def late_choices(step: StepFunction, controlled: frozenset[int]) -> list[Claim]:
     return found
 
 
-def owing(step: StepFunction, predicates: list[Claim]) -> StepFunction:
-    """With the predicates as guarantees. A component that loses although it picks their values loses in any case."""
-    assumptions = [claim for claim in step.assumptions if claim not in predicates]
-    return replace(step, properties=step.properties + predicates, assumptions=assumptions)
-
-
-def is_equation(step: StepFunction, predicate: Claim) -> bool:
+def _is_equation(step: StepFunction, predicate: Claim) -> bool:
     """Whether it leaves its `any` at most one value, so that it does not matter who picks."""
-    ops, own, defined = step.circuit.ops, reading(step, predicate.chosen), set[Ref]()
+    ops, own, defined = step.circuit.ops, readers(step, predicate.chosen), set[Ref]()
     pending, seen = [predicate.holds], set[Ref]()
     while pending:
         seen.add(ref := pending.pop())

@@ -1,4 +1,4 @@
-"""Finds the quantifiers that one arbitrary constant can stand for."""
+"""Finds the quantifiers of a goal that a Skolem constant can replace."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Terms for variables that keep a formula true around a model. Z3's own can miss a strict bound."""
+"""Skolem terms for linear arithmetic, by model-based projection. Z3's own can miss a strict bound."""
 
 from __future__ import annotations
 
@@ -125,7 +125,7 @@ class _Cell:
         ]
 
     def _chosen(self, key: int) -> Sum:
-        """What it equals, else its tightest bound if that is allowed, else a point between its tightest bounds."""
+        """A term for the variable: from an equation, else its tightest non-strict bound, else between its bounds."""
         sides: dict[int, list[tuple[Fraction, bool, Sum]]] = {1: [], -1: []}  # lower bounds, and upper
         for terms, relation in self.constraints:
             if key in terms:

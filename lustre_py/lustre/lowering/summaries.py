@@ -1,4 +1,4 @@
-"""Shows, one node at a time, that inlining a program would find no cycle and nothing to warn of.
+"""Modular causality and initialisation analysis, so that an editor need not inline the program.
 
 A node is clear if it has no cycle, and no nil of its own reaches a port, a claim or a clock, whatever its inputs and
 the results of its calls are. Its callers then need to know only which inputs each output reads within a step.

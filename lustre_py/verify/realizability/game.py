@@ -5,27 +5,13 @@ from __future__ import annotations
 from msgspec import Struct
 from msgspec.structs import replace
 
-from lustre_py.flat import late_choices
 from lustre_py.flat.circuit import Kind
 from lustre_py.flat.passes import cone
+from lustre_py.flat.specification import Specification, readers
 from lustre_py.flat.step import Cause, ScalarType, StepFunction
-from lustre_py.source import Span
 from lustre_py.verify.budget import Deadline
 from lustre_py.verify.problem import pose
 from lustre_py.verify.realizability.messages import Game
-
-
-class Specification(Struct, frozen=True):
-    """The properties of `step` are the guarantees, and the component picks the inputs in `controlled`."""
-
-    name: str
-    kind: str  # contract, annotation, type or any
-    span: Span
-    step: StepFunction
-    controlled: frozenset[int]
-    unsupported: str = ""
-    doubts_a_win: str = ""
-    doubts_a_later_loss: str = ""
 
 
 class Posed(Struct, frozen=True):
@@ -41,7 +27,7 @@ class Posed(Struct, frozen=True):
 
 def posed(specification: Specification, deadline: Deadline) -> Posed:
     step, controlled = specification.step, specification.controlled
-    ops, reading = step.circuit.ops, late_choices.reading(step, controlled)
+    ops, reading = step.circuit.ops, readers(step, controlled)
     unsupported, loss, later = specification.unsupported, "", specification.doubts_a_later_loss
     if circular := [claim for claim in step.assumptions if claim.holds in reading]:
         loss = f"`{circular[0].name}` reads a current output, so it is not assumed"
@@ -75,6 +61,6 @@ def posed(specification: Specification, deadline: Deadline) -> Posed:
 
 
 def _is_witness(step: StepFunction, unknown: int) -> bool:
-    """The other arbitrary values are free constants, which no guarantee contains."""
+    """Whether an arbitrary value is a Skolem constant, and not a free constant that only its type mentions."""
     span = step.unknowns[unknown].span
     return not any(claim.span == span for claim in step.assumptions)

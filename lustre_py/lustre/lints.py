@@ -1,4 +1,4 @@
-"""Warns of what Kind 2 refuses, and lsim can only give a meaning that its author is unlikely to intend."""
+"""Warns of programs that Kind 2 refuses and lsim accepts: impure functions, and constants that vary."""
 
 from __future__ import annotations
 
