@@ -45,7 +45,7 @@ class ScalarRun:
         return [default if value is None else value for value, default in zip(inputs, self._defaults)]
 
     def step(self, inputs: Sequence[Any]) -> list[Any]:
-        """A cell for each of the kernel's probes. An input that is None takes an arbitrary value."""
+        """A cell for each probe. An input that is None takes an arbitrary value."""
         self.outputs = self.interpreter.step(self.filled(inputs))
         return [
             None if self.is_set(p.absent) else NIL if self.is_set(p.nil) else self.outputs[p.value]

@@ -1,4 +1,4 @@
-"""The entry point to simulation: keeps a step function's kernels, and runs them on arrays or random inputs."""
+"""The entry point to simulation: caches the circuits for a step function, and runs them on given or random inputs."""
 
 from __future__ import annotations
 

@@ -63,7 +63,10 @@ UNBOUNDED = {
         "x * 3.0 <= y * 3.0 + z",
         dict.fromkeys("xyz", (-LARGEST, -0.1, 0.1, LARGEST / 3, LARGEST)),
     ),
-    "an infinity is no anchor": ("(2.0 * x) * 0.1 < x * 0.1", {"x": both_signs(1, LARGEST)}),
+    "an infinity is no anchor": (
+        "(x + y) * 0.1 < (2.0 * x + y) * 0.1",
+        dict.fromkeys("xy", both_signs(1e308, LARGEST)),
+    ),
     "an infinity absorbs sums": ("2.0 * x + y + y + y + y < 0.0", dict.fromkeys("xy", both_signs(1, LARGEST))),
     "NaN in a square": (f"0.0 <= {A} * {A}", ANY),
     "NaN through a saturation": (f"(if {A} >= 1.0 then 1.0 else {A}) < (if {A} <= 1.0 then 1.0 else {A})", ANY),
