@@ -93,7 +93,8 @@ def test_the_arguments_of_imported_code_are_followed(write, kind):
 
 
 def test_an_undefined_value_that_did_not_decide_is_not_blamed(write):
-    program = TABLE.format("table[1].used; assert pre table[0].used")
+    callee = "function imported f(x: int) returns (y: int); (*@contract guarantee y > x; *)"
+    program = callee + TABLE.format("table[1].used; assert f(k) > 0")
     printed = lsim("prove", write("table.lus", program), code=40).stdout
     assert flows(printed) == ["table[1].used", "ok"]
     assert "This depends on" not in printed
