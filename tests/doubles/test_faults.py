@@ -148,6 +148,7 @@ def test_with_collections_the_property_is_that_of_the_output():
         ("b: int^n", "b[i] = 0 -> pre a[i];", "valid"),
         ("b: int^n", "b[i] = if i = 0 then 1 else b[i - 1] + 6 div d;", "falsified"),
         ("b: int^n", "b[i] = if i = 0 then b[i - 1] else 0;", "falsified"),
+        ("b: int^n", "b[i] = if i = 0 then a[0] else b[i - 1] + a[i];", "valid"),
         ("b: int^n^n", "b[i][j] = if i = 1 and j = 0 then 6 div d else 0;", "falsified"),
         ("b: int^n^n", "b[i][j] = if j = n then 6 div d else 0;", "valid"),
         ("b: int^2^n", "b[i] = [0, 6 div d];", "falsified"),
@@ -176,6 +177,7 @@ def test_a_nil_counts_in_each_cell_that_an_output_shows(header, body, verdict):
         ("b[i] = a[i] + uint8(1);", "falsified"),
         ("b[i] = if a[i] < uint8(255) then a[i] + uint8(1) else a[i];", "valid"),
         ("b[i] = if i = 0 then a[0] else b[i - 1] + a[i];", "falsified"),
+        ("b[i] = if i = 0 then a[0] else if b[i - 1] > uint8(0) then b[i - 1] - uint8(1) else a[i];", "valid"),
     ],
 )
 def test_a_wrap_is_followed_through_collections(body, verdict):

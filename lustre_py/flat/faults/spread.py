@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
-from lustre_py.errors import UsageError
-from lustre_py.flat.arrays.binding import Free, free_variables, selected, tabulated
+from lustre_py.flat.arrays.binding import for_all, selected, substituted
 from lustre_py.flat.arrays.shown import shows_taint
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import CALL, Op, Ref, is_unbounded
+from lustre_py.flat.circuit import CALL, EQ, Kind, Op, Ref
 from lustre_py.flat.dataflow import Readers
-from lustre_py.flat.sorts import BOOL, array_sort
+from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import StepFunction
 from lustre_py.flat.taint import Flags, Taint
 
@@ -35,6 +32,8 @@ class Spread:
             taint.visit(ref, op.args, sources.get(ref))
             if op.kind == CALL and not op.extern.pure and any(arg in taint.flags for arg in op.args):
                 self._keep_in_state(taint, ref, op)
+            if op.kind == Kind.FIX:
+                taint.flags[ref] = self._sparing_induction(taint, taint[ref])
         taint.close()
         return taint
 
@@ -51,17 +50,20 @@ class Spread:
     def _keep_in_state(self, taint: Taint, ref: Ref, call: Op) -> None:
         """An imported node may store a wrong argument, and a nil one makes it miss a step. Only a reset undoes that."""
         build, (ticks, fresh, *arguments) = self._build, call.args
-        variables = list(self._free[ref]) if self._free else []  # under a binder, each index has its own instance
-        if any(build.sort(variable).is_array for variable in variables):
-            message = "--faults cannot follow a cell into an imported node that defines the cell's own array"
-            raise UsageError(message, self._step.unknowns[call.extern.unknown].span, "give the array a known size")
-        before = build.register(array_sort([build.sort(variable) for variable in variables], BOOL), False)
+        before = build.register(BOOL, False)
         enters = build.and_(ticks, build.or_(*(taint.anywhere(taint[argument]) for argument in arguments)))
-        kept = build.and_(build.not_(fresh), selected(build, before, variables))
-        spoilt = build.or_(taint[ticks], taint[fresh], enters, kept)
-        build.connect(before, tabulated(build, variables, spoilt))
+        kept = build.and_(build.not_(fresh), before)
+        build.connect(before, build.or_(taint[ticks], taint[fresh], enters, kept))
         taint.flags[ref] = taint.throughout(call.sort, build.or_(taint.anywhere(taint[ref]), kept))
 
-    @cached_property
-    def _free(self) -> list[Free]:
-        return free_variables(self._step.circuit) if is_unbounded(self._step.circuit) else []
+    def _sparing_induction(self, taint: Taint, fixed_point: Ref) -> Ref:
+        """The same flags, in a form that a solver can see through where no taint passes from cell to cell.
+
+        There is one solution. So if a second round of iteration changes nothing, the first round has found it.
+        """
+        build, (variable, body) = self._build, self._build.ops[fixed_point].args
+        once = substituted(build, body, {variable: build.const(build.sort(body), False)})
+        twice = substituted(build, body, {variable: once})
+        keys = [taint.variable(sort) for sort in build.sort(body).keys]
+        is_stable = for_all(build, keys, build.op(EQ, selected(build, once, keys), selected(build, twice, keys)))
+        return build.ite(is_stable, once, fixed_point)
