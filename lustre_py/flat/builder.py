@@ -119,11 +119,11 @@ class Builder:
     def ite(self, condition: Ref, then: Ref, otherwise: Ref) -> Ref:
         return self.op(ITE, condition, then, otherwise)
 
-    def select(self, table: Ref, key: Ref) -> Ref:
-        sort = self.sort(table).element
-        if self.ops[table].kind == CONST and not self.keep_nil:
-            return self.const(sort, self.value(table))
-        return self.add(Op(Kind.SELECT, sort, (table, key)))
+    def select(self, array: Ref, key: Ref) -> Ref:
+        sort = self.sort(array).element
+        if self.ops[array].kind == CONST and not self.keep_nil:
+            return self.const(sort, self.value(array))
+        return self.add(Op(Kind.SELECT, sort, (array, key)))
 
     def tree(self, kind: Kind, refs: Sequence[Ref]) -> Ref:
         result = refs[0]

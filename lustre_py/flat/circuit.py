@@ -16,10 +16,10 @@ clock is one more Boolean value, and `flat.nil` derives nil conditions from the 
 | shl, shr                    | shift by an amount read as unsigned; `shr` keeps the sign                   |
 | call                        | one output of external code (`Extern`), given `ticks`, `fresh`, *arguments  |
 | bound                       | variable number `value` of one of the next four, which take it first        |
-| lambda, forall              | the table, or the conjunction, of the body for every value of the variable  |
-| fix, let                    | the table that the body gives when it is the variable; the body at a value  |
-| select                      | a table's cell at a key; with several keys, the table that is left          |
-| pack, unpack                | the text of a collection from its sizes and tables; one table from its text |
+| lambda, forall              | the array, or the conjunction, of the body for every value of the variable  |
+| fix, let                    | the array that the body gives when it is the variable; the body at a value  |
+| select                      | an array's cell at a key; with several keys, the array that is left         |
+| pack, unpack                | the text of a collection from its sizes and arrays; one array from its text |
 
 An array has a cell for every key, as in SMT-LIB. A constant one has `value` in every cell. No root and no register
 depends on a variable outside its binder.

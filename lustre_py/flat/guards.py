@@ -39,7 +39,7 @@ def drop_unseen_unknowns(circuit: Circuit, build: Builder) -> tuple[Circuit, dic
 
 
 def _is_unknown(ops: list[Op], ref: Ref) -> bool:
-    """Or a cell of a table that is."""
+    """Or a cell of an array that is."""
     while ops[ref].kind is _SELECT:
         ref = ops[ref].args[0]
     return ops[ref].kind is UNKNOWN

@@ -1,1 +1,1 @@
-"""Sets, maps and arrays of unknown size: their layout in tables, their values and text, and bound variables."""
+"""Sets, maps and arrays of unknown size: their layout in arrays, their values and text, and bound variables."""

@@ -31,10 +31,10 @@ def free_variables(circuit: Circuit) -> list[Free]:
     return free
 
 
-def selected(build: Builder, table: Ref, keys: list[Ref]) -> Ref:
+def selected(build: Builder, array: Ref, keys: list[Ref]) -> Ref:
     for key in keys:
-        table = build.select(table, key)
-    return table
+        array = build.select(array, key)
+    return array
 
 
 def tabulated(build: Builder, bounds: list[Ref], body: Ref) -> Ref:
@@ -66,7 +66,7 @@ def substituted(build: Builder, root: Ref, values: dict[Ref, Ref]) -> Ref:
 def closed(step: StepFunction) -> StepFunction:
     """Code under a binder stands for one copy for each value of its variable.
 
-    So its registers and nils become tables, and its claims hold for every value. Its flows have no one value to show.
+    So its registers and nils become arrays, and its claims hold for every value. Its flows have no one value to show.
     """
     circuit, build = step.circuit, Builder(keep_nil=True)
     free, unknowns, held = free_variables(circuit), list(step.unknowns), list[tuple[Ref, Ref]]()
@@ -75,21 +75,21 @@ def closed(step: StepFunction) -> StepFunction:
     def bounds_of(variables: Free) -> list[Ref]:
         return [build.add(circuit.ops[bound]) for bound in variables]
 
-    def as_table(op: Op, ref: Ref, _args: tuple[Ref, ...]) -> Ref | None:
+    def as_array(op: Op, ref: Ref, _args: tuple[Ref, ...]) -> Ref | None:
         if not (bounds := bounds_of(free[ref] if op.kind == REGISTER else own_nils.get(ref, ()))):
             return None
         sort = array_sort([build.sort(bound) for bound in bounds], op.sort)
         if op.kind == REGISTER:
-            held.append((table := build.register(sort, circuit.registers[op.number].initial), ref))
+            held.append((array := build.register(sort, circuit.registers[op.number].initial), ref))
         else:
-            table, unknown = build.add(replace(op, sort=sort)), unknowns[op.number]
+            array, unknown = build.add(replace(op, sort=sort)), unknowns[op.number]
             unknowns[op.number] = replace(unknown, type=replace(unknown.type, sort=sort))
-        return selected(build, table, bounds)
+        return selected(build, array, bounds)
 
-    moved = copy_into(build, with_outputs(circuit, range(len(circuit.ops))), as_table)
-    for table, old in held:
+    moved = copy_into(build, with_outputs(circuit, range(len(circuit.ops))), as_array)
+    for array, old in held:
         build.connect(
-            table, tabulated(build, bounds_of(free[old]), moved[circuit.registers[circuit.ops[old].number].next])
+            array, tabulated(build, bounds_of(free[old]), moved[circuit.registers[circuit.ops[old].number].next])
         )
 
     def flows(listed: list[Flow]) -> list[Flow]:

@@ -1,4 +1,4 @@
-"""How a collection is laid out in tables. A trace shows it as one cell of text."""
+"""How a collection is laid out in arrays. A trace shows it as one cell of text."""
 
 from __future__ import annotations
 
@@ -13,10 +13,10 @@ class Shape(Enum):
     SCALAR = auto()
     FIELDS = auto()  # a record, or without names a tuple
     CELLS = auto()  # an array of `size` cells
-    SIZED = auto()  # an array whose size is an operand: one more key on each table of its cells
-    SET = auto()  # one Boolean table
-    MAP = auto()  # a Boolean table of its keys, then the tables of its values
-    TABLE = auto()  # one table as it is, as a counterexample records an undefined one
+    SIZED = auto()  # an array whose size is an operand: one more key on each array of its cells
+    SET = auto()  # one Boolean array
+    MAP = auto()  # a Boolean array of its keys, then the arrays of its values
+    TABLE = auto()  # one array as it is, as a counterexample records an undefined one
 
 
 class Layout(Struct, frozen=True):
@@ -69,7 +69,7 @@ class Leaf(Struct, frozen=True):
 
 
 class Part(Struct, frozen=True):
-    """One table of a collection."""
+    """One array of a collection."""
 
     layout: Layout
     number: int
@@ -81,7 +81,7 @@ def scalar(sort: Sort, members: tuple[str, ...] = ()) -> Layout:
 
 
 def bare(sort: Sort, members: tuple[str, ...] = ()) -> Layout:
-    """That of a table on its own."""
+    """That of an array on its own."""
     found = scalar(sort.cell, members)
     for key in reversed(sort.keys):
         found = Layout(Shape.TABLE, (scalar(key), found))

@@ -1,4 +1,4 @@
-"""A table at run time: a value at each of some keys, and one for each stretch between them."""
+"""An array at run time: a value at each of some keys, and one for each stretch between them."""
 
 from __future__ import annotations
 
