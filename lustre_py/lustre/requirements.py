@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from functools import cache
 
 from msgspec.structs import replace
@@ -63,15 +63,16 @@ def open_contract(pipeline: Pipeline, signature: Signature, name: str, kind: str
     scalar = scalarise(node, False, pipeline.compiler.rules)
     claims = [claim for claim in scalar.claims if claim.duty is not Duty.OWED or (claim.name, claim.span) in owed]
     if any(types.has_collections(port.type) for port in signature.outputs):
-        return _specification(_lowered(pipeline, replace(scalar, claims=claims)), name, kind, signature.outputs)
+        return _game(pipeline, replace(scalar, claims=claims), name, kind, signature.outputs)
     sites = [
         Site(Outside.CHOICE, ref, leaf, (), flow.place, flow.variable.span, flow.variable.name + suffix)
         for flow in scalar.flows
         if flow.variable in signature.outputs
         for ref, (suffix, leaf) in zip(flow.refs, types.leaves(flow.variable.declared), strict=True)
     ]
-    step = _lowered(pipeline, replace(scalar, claims=claims, outputs=[], sites=sites + scalar.sites))
-    return _specification(step, name, kind, signature.outputs)
+    return _game(
+        pipeline, replace(scalar, claims=claims, outputs=[], sites=sites + scalar.sites), name, kind, signature.outputs
+    )
 
 
 def _obligations(body: list[stated.Statement]) -> Iterator[stated.Obligation]:
@@ -111,7 +112,7 @@ def open_annotated(pipeline: Pipeline, signature: Signature, name: str, given: C
         for claim in scalar.claims
         if claim.duty is not Duty.OWED or (claim.span in written and not claim.kind.is_goal)
     ]
-    return _specification(_lowered(pipeline, replace(scalar, claims=claims)), name, "annotation", ports)
+    return _game(pipeline, replace(scalar, claims=claims), name, "annotation", ports)
 
 
 def open_choices(pipeline: Pipeline, signature: Signature) -> StepFunction | None:
@@ -121,9 +122,12 @@ def open_choices(pipeline: Pipeline, signature: Signature) -> StepFunction | Non
     callees = [pipeline.compiler.summaries[call.written.callee] for root in roots for call in root.calls]
     if not any(c.chooses for c in callees) and not any(c.chosen for root in roots for c in root.claims):
         return None
-    main, *constants = map(_choosing_anew, roots)
-    callee = cache(lambda called: _choosing_anew(plan.callee(called)))
-    return lower(replace(plan, main=main, callee=callee, constants=constants)).step
+    return lower(_rewritten(plan, _choosing_anew)).step
+
+
+def _rewritten(plan: Plan, rewrite: Callable[[ScalarNode], ScalarNode]) -> Plan:
+    callee = cache(lambda called: rewrite(plan.callee(called)))
+    return replace(plan, main=rewrite(plan.main), callee=callee, constants=[*map(rewrite, plan.constants)])
 
 
 def _choosing_anew(node: ScalarNode) -> ScalarNode:
@@ -138,8 +142,8 @@ def _choosing_anew(node: ScalarNode) -> ScalarNode:
     return replace(node, sites=sites)
 
 
-def _lowered(pipeline: Pipeline, main: ScalarNode) -> StepFunction:
-    """What callees and constants owe is for `prove`."""
+def _game(pipeline: Pipeline, main: ScalarNode, name: str, kind: str, ports: list[Variable]) -> Specification:
+    """What callees and constants owe is for `prove`, and is left out."""
 
     def owing_nothing(node: ScalarNode) -> ScalarNode:
         return replace(node, claims=[claim for claim in node.claims if claim.duty is not Duty.OWED])
@@ -149,7 +153,14 @@ def _lowered(pipeline: Pipeline, main: ScalarNode) -> StepFunction:
     plan = Plan(
         main, lambda callee: owing_nothing(compiler.callee(callee)), {}, [*map(owing_nothing, constants)], hidden
     )
-    return lower(plan).step
+    found = _specification(lower(plan).step, name, kind, ports)
+    if not found.step.ties:
+        return found
+    # If the component gets to pick each `choose`, that they are functions cannot make it lose.
+    anew = _specification(lower(_rewritten(plan, _choosing_anew)).step, name, kind, ports)
+    known = {flow.span for flow in found.step.inputs if flow.signal.role is Role.CHOICE}
+    added = {n for n, flow in enumerate(anew.step.inputs) if flow.signal.role is Role.CHOICE and flow.span not in known}
+    return anew if added and added <= anew.controlled else found
 
 
 def _specification(step: StepFunction, name: str, kind: str, ports: list[Variable]) -> Specification:

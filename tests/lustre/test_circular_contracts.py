@@ -34,6 +34,7 @@ ROUTES = [
     "assume true -> pre outer(y);",
     "var c: bool = outer(y);",
     "var c: int = any { v: int | true }; var d: bool = linked(c, y); assume c >= 0;",
+    "var c: int = any { v: int | true }; var d: int = any { v: int | v = c and v = y }; assume c >= 0;",
     "assume condact(y < 0, checked(-1), true);",
     "assume (when y < 0 then any { v: int | false } else 0) = 0;",
     "const c: subtype { v: int | y >= 0 };",
@@ -76,3 +77,8 @@ def test_inputs_and_earlier_outputs_may_be_read(items):
 def test_a_choice_that_a_guarantee_reads_keeps_its_predicate():
     text = top('var c: int = any { v: int | v = y }; assume c >= 0; guarantee "same" c = y;')
     assert verdicts(node(text)) == {"same": "valid", "g": "falsified"}
+
+
+def test_so_does_one_that_a_property_of_a_callee_reads():
+    callee = 'node same(k: int) returns (r: int); let r = any { v: int | v = k }; check "p" r = k; tel\n'
+    assert verdicts(node(callee + top("assume same(y) >= 0;"))) == {"same.p": "valid", "g": "falsified"}

@@ -44,6 +44,14 @@ CASES = {
         [NO, YES],
     ),
     "an assumption through an any": (contract("assume any {v: int | v = y} = x; guarantee x = 3;"), [NO]),
+    "a choose that copies an output": (contract("guarantee choose {v: int | v = y} < y;"), [NO, YES]),
+    "a choose of an input is one function": (
+        contract(
+            "guarantee twin(x) = twin(x + 0);",
+            before="function twin(a: int) returns (b: int); let b = choose {v: int | v > a}; tel",
+        ),
+        [YES, YES, YES],
+    ),
     "an empty choose": (body("y = choose {v: int | 0 < v and v < x}; z = choose {v: int | v > x};"), [NO, YES]),
     "an undefined pre is not chosen": (contract("guarantee pre y = 0;"), [NO]),
     "a counter": (contract("var c: int = 0 -> pre c + 1; guarantee 0 <= y and y <= c;"), [YES]),

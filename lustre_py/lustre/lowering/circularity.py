@@ -41,15 +41,15 @@ def circularity(contract: Plan, assumptions: list[stated.Claim]) -> Circularity:
 
     own = [claim for claim in claims[: len(main.node.claims)] if claim.duty is Duty.ASSUMED]
     circular = {stated_: claim for stated_, claim in zip(assumptions, own, strict=True) if claim in reading}
-    for_circular = net.cone([claim.holds for claim in circular.values()], links)
-    others = [c for c in claims[: len(main.node.claims)] if not c.defines and c not in circular.values()]
-    for_others = net.cone([claim.holds for claim in others], links)
+    restricting = [claim for claim in reading if claim.duty in (Duty.ASSERTED, Duty.FIXED)]
+    others = [c for c in claims if not c.defines and c not in circular.values() and c not in restricting]
+    for_circular, for_others = (net.cone([c.holds for c in listed], links) for listed in (circular.values(), others))
     needed = {claim.origin for claim in claims if not for_others.isdisjoint(claim.defines)}
-    return Circularity(
-        list(circular),
-        [claim.origin for claim in reading if claim.duty in (Duty.ASSERTED, Duty.FIXED)],
-        [c.origin for c in reading if not for_circular.isdisjoint(c.defines) and c.origin not in needed],
-    )
+    idle = [claim for claim in reading if claim.defines and claim.origin not in needed]
+    # An `any` that nothing reads can only restrict the outputs, as an assertion does.
+    restricting += [claim for claim in idle if claim.origin[0] is None and for_circular.isdisjoint(claim.defines)]
+    definitions = [claim.origin for claim in idle if not for_circular.isdisjoint(claim.defines)]
+    return Circularity(list(circular), [claim.origin for claim in restricting], definitions)
 
 
 class _Tracing(Inliner):

@@ -149,7 +149,7 @@ class Circularity(Struct, frozen=True):
     """What a contract assumes that reads a current output of its node."""
 
     assumptions: list[Claim] = []
-    assertions: list[Origin] = []  # with the types of free constants
+    assertions: list[Origin] = []  # with the types of free constants, and each `any` that nothing reads
     definitions: list[Origin] = []  # predicates of `any` and guarantees of imported calls, that only `assumptions` need
 
 
