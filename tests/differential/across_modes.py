@@ -1,5 +1,6 @@
 """Generated programs through the oracles of faults, doubles, coverage, cores, includes and realizability:
-`python -m tests.differential.across_modes FIRST COUNT`. Each seed is one program, for one oracle."""
+`python -m tests.differential.across_modes FIRST COUNT`. Each seed picks an oracle, and draws programs until
+lsim says something of one that the oracle can check."""
 
 import argparse
 import os
@@ -42,28 +43,31 @@ ORACLES = {
 }
 
 
+_DRAWS = 6  # programs for one seed, at most
+
+
 def attempt(names, seed):
-    """The seed's oracle, what it checked, and its complaint."""
+    """The seed's oracle, its word for each program that was drawn until one could be checked, and its complaint."""
     (name,) = random.Random(f"{seed} oracle").choices(names, [ORACLES[name][1] for name in names])
+    words = []
     try:
-        return name, ORACLES[name][0](seed), ""
-    except AssertionError as error:
-        return name, None, str(error) or traceback.format_exc(-4)
-    except Exception:
-        return name, None, traceback.format_exc(-4)
+        while not any(words) and len(words) < _DRAWS:
+            words.append(ORACLES[name][0](seed * _DRAWS + len(words)))
+    except Exception as error:
+        return name, words, (isinstance(error, AssertionError) and str(error)) or traceback.format_exc(-4)
+    return name, words, ""
 
 
 def summary(outcomes, failed):
-    lines = [f"{'oracle':15} {'programs':>8} {'checked':>8} {'differ':>7}"]
+    def row(name, words, wrong):
+        return f"{name:15} {words.total() - words[None]:7} {wrong:7} {words[None]:12}"
+
+    lines = [f"{'oracle':15} {'agree':>7} {'differ':>7} {'passed over':>12}"]
     for name in filter(outcomes.__contains__, ORACLES):
-        checked = Counter({word: count for word, count in sorted(outcomes[name].items(), key=str) if word})
-        details = [f"{count} {word}" for word, count in checked.items()] + [f"seed {seed}" for seed in failed[name][:5]]
-        lines.append(
-            f"{name:15} {outcomes[name].total():8} {checked.total():8} {len(failed[name]):7}  {', '.join(details)}"
-        )
-    everything = sum(outcomes.values(), Counter())
-    wrong = sum(map(len, failed.values()))
-    return "\n".join([*lines, f"{'all':15} {everything.total():8} {everything.total() - everything[None]:8} {wrong:7}"])
+        details = [f"{outcomes[name][word]} {word}" for word in sorted(filter(None, outcomes[name]))]
+        details += [f"seed {seed} differs" for seed in failed[name][:5]]
+        lines.append(f"{row(name, outcomes[name], len(failed[name]))}  {', '.join(details)}")
+    return "\n".join([*lines, row("all", sum(outcomes.values(), Counter()), sum(map(len, failed.values())))])
 
 
 def main():
@@ -80,8 +84,8 @@ def main():
     )
     with ProcessPoolExecutor(options.jobs) as pool:
         attempts = (pool.map if options.jobs > 1 else map)(partial(attempt, options.only), seeds)
-        for done, (seed, (name, outcome, complaint)) in enumerate(zip(seeds, attempts), 1):
-            outcomes[name][outcome] += 1
+        for done, (seed, (name, words, complaint)) in enumerate(zip(seeds, attempts), 1):
+            outcomes[name].update(words)
             if complaint:
                 failed[name].append(seed)
                 print(f"seed {seed} fails `{name}`: {complaint}", flush=True)

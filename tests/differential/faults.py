@@ -8,7 +8,7 @@ class Fault(NamedTuple):
     file: str
     right: str
     wrong: str
-    check: str  # of `long_run`, or else the tests to run
+    check: str  # of `long_run` or `across_modes`, or else the tests to run
     features: str = ""  # those that the programs need, to show it soon
     refuses: bool = False  # it shows as a good program that is refused
 
@@ -323,4 +323,113 @@ REPORTS = [
         "block_properties generic_nodes blocks",
     ),
 ]
-FAULTS = [*ENGINES, *RUNS, *PROOFS, *REPORTS]
+MODES = [
+    Fault(
+        "type arguments that share a base type make one function",
+        "lustre/specialise.py",
+        "variant = self.variant(declaration, arguments)",
+        "variant = self.variant(declaration, "
+        "tuple(types.erased(a) if isinstance(a, types.Type) else a for a in arguments))",
+        "types",
+    ),
+    Fault(
+        "a real `const` argument is computed in rationals",
+        "lustre/checking/statics.py",
+        "    if known.inexact:",
+        "    if False:",
+        "doubles",
+    ),
+    Fault(
+        "a core leaves out an equation with no target",
+        "lustre/activation/literals.py",
+        "parts += [(instance, claim.span) for claim, instance in self._stated_in.values()]",
+        "parts += []",
+        "cores",
+    ),
+    Fault(
+        "a core keeps the twin of a call",
+        "lustre/scalar/expressions.py",
+        "self.node.calls[twin].statements.append(sheet.statement)",
+        "pass",
+        "cores",
+    ),
+    Fault(
+        "state in a lazy branch ticks at every step",
+        "lustre/scalar/sheet.py",
+        "form.Region(self.region, (enable, self.here(condition).clock), None, label, span, lazy=True)",
+        "form.Region(self.region, None, None, label, span, enable)",
+        "lazy",
+    ),
+    Fault(
+        "a slice of bits is a cast that can fail",
+        "lustre/checking/operations/words.py",
+        "steps.append((Operator.BIT_AND, typed.literal(operand.type, (1 << width) - 1, span), span))",
+        "pass",
+        "faults",
+    ),
+    Fault(
+        "a negative shift amount is a fault",
+        "lustre/scalar/operators.py",
+        "elif given.is_signed and not sort.is_signed:",
+        "elif False:",
+        "faults",
+    ),
+    Fault(
+        "imported state forgets a faulty argument",
+        "flat/faults/spread.py",
+        "if op.kind == CALL and not op.extern.pure and",
+        "if False and",
+        "faults",
+    ),
+    Fault(
+        "a nil in a cell of an array output is passed over",
+        "flat/arrays/shown.py",
+        "if op.kind != Kind.PACK or ref not in taint.flags:",
+        "if True:",
+        "faults",
+    ),
+    Fault(
+        "a nil assertion excludes inputs in proofs",
+        "flat/assumptions.py",
+        "if not nils and not casts:",
+        "if True:",
+        "faults",
+    ),
+    Fault(
+        "a recorded nil breaks an assertion in the replay",
+        "sim/kernel.py",
+        "if given:  # a value",
+        "if False:  # a value",
+        "faults",
+        refuses=True,
+    ),
+    Fault(
+        "an assumption reads an output through `any`",
+        "lustre/lowering/circularity.py",
+        "links.setdefault(wire, []).append(claim.holds)",
+        "pass",
+        "assumptions",
+    ),
+    Fault(
+        "a contract's callee asserts on an output",
+        "lustre/desugaring/contracts.py",
+        "unassumed.update(circularity.assertions)",
+        "pass",
+        "assumptions",
+    ),
+    Fault(
+        "the environment picks an `any` that reads an output",
+        "flat/specification.py",
+        "late = _late_choices(step, controlled)",
+        "late = []",
+        "realize",
+    ),
+    Fault(
+        "`realize` misses a choice in an included file",
+        "api/requirements/realizing.py",
+        "if self._name or node.main or not pipeline.is_called(node):",
+        'if (self._name or node.main or not pipeline.is_called(node)) and "any" in node.span.source.text:',
+        "includes",
+    ),
+]
+FAULTS = [*ENGINES, *RUNS, *PROOFS, *REPORTS, *MODES]

@@ -8,6 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+from tests.differential.across_modes import ORACLES
 from tests.differential.faults import FAULTS
 from tests.support import ROOT
 
@@ -24,7 +25,8 @@ def is_caught(fault):
         if fault.check.startswith("exhaustive"):
             command = [sys.executable, "-m", "pytest", "-x", "tests/differential", "-k", fault.check]
             return subprocess.run(command, capture_output=True, **settings).returncode == 1
-        command = [sys.executable, "-m", "tests.differential.long_run", "0", str(_PROGRAMS), "--only", fault.check]
+        runner = "across_modes" if fault.check in ORACLES else "long_run"
+        command = [sys.executable, "-m", f"tests.differential.{runner}", "0", str(_PROGRAMS), "--only", fault.check]
         command += ["--always", *fault.features.split()] if fault.features else []
         with subprocess.Popen(command, stdout=subprocess.PIPE, **settings) as run:
             found = next((line for line in run.stdout if line.startswith("seed ")), None)

@@ -85,14 +85,19 @@ class ContractWithChoices(Contract):
     def __init__(self, seed):
         self.ghosts = []
         super().__init__(seed)
+        # An output could differ from its ghost only if the choice came first.
+        name, (text, code) = self.random.choice(list(OUTPUTS)), self.atom(PORTS)
+        differs = f"{self.ghost(name, OUTPUTS[name])} <> {name}"
+        self.guarantees[1:] = [(f"{differs} or {text}", eval(f"lambda old, new: {code}"))]
+
+    def ghost(self, text, domain):
+        name, type_ = f"z{len(self.ghosts)}", "bool" if domain is BOOLS else "int"
+        self.ghosts.append(f"var {name}: {type_} = any {{ v: {type_} | v = {text} }};\n")
+        return name
 
     def flow(self, domain, current):
         text, code = super().flow(domain, current)
-        if self.ghosts[1:] or self.random.random() < 0.7:
-            return text, code
-        name, type_ = f"z{len(self.ghosts)}", "bool" if domain is BOOLS else "int"
-        self.ghosts.append(f"var {name}: {type_} = any {{ v: {type_} | v = {text} }};\n")
-        return name, code
+        return (text if self.ghosts or self.random.random() < 0.7 else self.ghost(text, domain)), code
 
     @property
     def text(self):

@@ -2,13 +2,14 @@
 
 import json
 import random
+from fractions import Fraction
 
 from tests.differential.checks.case import Case, Subject, cells_of
 from tests.differential.modes.limits import PROVING
 from tests.differential.programs.features import F
 from tests.differential.programs.focused.hazards import Hazardous
 from tests.differential.reference.interpreter import Reference
-from tests.differential.reference.operators import NIL, apply_or_fault
+from tests.differential.reference.operators import NIL, apply, apply_or_fault
 from tests.differential.reference.search import runs_from_pools
 from tests.differential.reference.surroundings import Delaying
 
@@ -32,29 +33,36 @@ def _rows_of(trace, inputs):
     return [dict(zip((variable.name for variable in inputs), row)) for row in zip(*map(column, inputs))]
 
 
+def _require_real(subject, result, marking):
+    """The counterexample meets the assertions, and ends in a fault, or where the property does not hold."""
+    outcomes = marking.run(rows := _rows_of(result.counterexample, subject.program.main.inputs))
+    is_shown = _shows_fault(outcomes[-1]) if result.kind == "fault" else outcomes[-1].properties[0].holds is not True
+    is_admitted = all(outcome.admitted is not False for outcome in outcomes)
+    subject.require(is_shown and is_admitted, f"{result.name} is falsified, but not by {rows}")
+    if all(node.body for node in subject.program.nodes):
+        replayed = subject.node.run(result.counterexample, exact=marking.real is Fraction, engine="python")
+        subject.require(not replayed.violations, f"the counterexample to {result.name} breaks {replayed.violations}")
+
+
 def _check_hazard(seed, numbers):
     chance, exact = random.Random(seed), numbers == "exact"
     made = Hazardous(chance, on_doubles=not exact)
     subject = Subject(made.program, bound=False)
     results = subject.node.prove(faults=True, numbers=numbers, **PROVING)
+    running, marking = (Reference(made.program, Delaying(), exact, how) for how in (apply, apply_or_fault))
     faults = [result for result in results.values() if result.kind == "fault"]
-    running, marking = (
-        Reference(made.program, Delaying(), exact),
-        Reference(made.program, Delaying(), exact, apply_or_fault),
-    )
-    for result in faults:
+    # What imported code gave is not known here, and decides whether a property holds.
+    judged = faults + [results["p"]] if "p" in results and all(node.body for node in made.program.nodes) else faults
+    for result in judged:
         if result.verdict == "falsified":
-            outcomes = marking.run(rows := _rows_of(result.counterexample, made.program.main.inputs))
-            is_real = _shows_fault(outcomes[-1]) and all(outcome.admitted is not False for outcome in outcomes)
-            subject.require(is_real, f"{result.name} is falsified, but {rows} shows no fault")
+            _require_real(subject, result, marking)
     is_safe = all(result.verdict == "valid" for result in faults)
     is_proved = "p" in results and results["p"].verdict == "valid"
     for rows, outcomes in runs_from_pools(running, made.pools, chance) if is_safe or is_proved else ():
-        broken = any(seen.holds is False for outcome in outcomes for seen in outcome.properties)
-        subject.require(not (is_proved and broken), f"p is proved, but {rows} breaks it")
-        subject.require(
-            not (is_safe and any(map(_shows_fault, marking.run(rows)))), f"no fault is found, but {rows} has one"
-        )
+        is_broken = is_proved and any(outcome.properties[0].holds is False for outcome in outcomes)
+        subject.require(not is_broken, f"p is proved, but {rows} breaks it")
+        is_missed = is_safe and any(map(_shows_fault, marking.run(rows)))
+        subject.require(not is_missed, f"no fault is found, but {rows} has one")
     return "safe" if is_safe else "faulty" if any(result.verdict == "falsified" for result in faults) else None
 
 

@@ -187,7 +187,9 @@ class Hazardous:
             case "property":
                 self.body.append(claim("check", chance.choice([test, op("=>", self._guard(), test)]), "p"))
             case "assertion":
-                self.body += [claim("assert", self._pinning(value, test)), claim("check", self.hazard.guards[0], "p")]
+                asserted = self._pinning(value, test)
+                claimed = chance.choice([self.hazard.guards[0], self.hazard.guards[0], asserted])
+                self.body += [claim("assert", asserted), claim("check", claimed, "p")]
 
     def _cell(self, value):
         own = op("index", "t", "i")

@@ -32,9 +32,11 @@ def assumption_routes(chance):
     source = chance.choice(["x", "y", "y", f"({bound + 1} -> pre y)"])
     names = [source] + [f"m{number}" for number in range(chance.randint(1, 3))]
     ghosts = "".join(f"  var {name}: int = {chance.choice(_ROUTES).format(read)};\n" for read, name in pairwise(names))
-    text = f"""{_COPIES}node part(x: int) returns (y: int);
+    restricting = chance.choice([f"assume {names[-1]} > {bound};"] * 3 + [f"var seen: int = above({names[-1]});"])
+    text = f"""{_COPIES}node above(u: int) returns (o: int); let assert u > {bound}; o = u; tel
+node part(x: int) returns (y: int);
 (*@contract
-{ghosts}  assume {names[-1]} > {bound};
+{ghosts}  {restricting}
   guarantee "now" y > {bound + margin};
   guarantee "before" true -> pre y > {bound};
 *)

@@ -1,0 +1,30 @@
+"""A small sample of `across_modes`."""
+
+import pytest
+
+from tests.differential.across_modes import ORACLES
+from tests.patience import patiently
+
+# How many seeds, and what lsim must have said of some of them, so that the oracle had something to check.
+SAMPLES = {
+    "faults": (40, {"safe", "faulty"}),
+    "faults-c": (20, {"safe", "faulty"}),
+    "faults-general": (8, {"safe"}),
+    "cores": (6, {"minimal"}),
+    "cores-general": (6, {"minimal"}),
+    "includes": (14, {"runs", "proofs", "requirements", "cores"}),
+    "realize": (8, {"survived", "unrealizable"}),
+    "lazy": (8, {"proved"}),
+    "assumptions": (12, {"decided"}),
+    "types": (8, {"decided"}),
+}
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_lsim_agrees_with_the_oracle(name):
+    (count, wanted), (oracle, _) = SAMPLES[name], ORACLES[name]
+
+    def enough_were_checked(words):
+        return wanted <= set(words) and words.count(None) <= count / 2
+
+    patiently(lambda _: list(map(oracle, range(count))), enough_were_checked)  # an oracle raises on a wrong answer
