@@ -52,7 +52,7 @@ class Disk:
             raise ProgramError(f"cannot read {path}: {getattr(fault, 'strerror', fault)}", included_at) from None
         if len(data) > limits.SOURCE_BYTES:
             raise ProgramError(f"{path} is larger than {limits.SOURCE_BYTES >> 20} MiB", included_at)
-        return Source(path, decode(data))
+        return Source(path, decode(data), data)
 
 
 _disks = [Disk()]
@@ -73,7 +73,11 @@ def is_source(path: str) -> bool:
 
 
 def read_source(path: str, included_at: Span | None = None) -> Source:
-    return _disks[-1].read(path, included_at)
+    source = _disks[-1].read(path, included_at)
+    if included_at:
+        source.family = included_at.source.family
+        source.family[source.name] = source
+    return source
 
 
 def with_includes(

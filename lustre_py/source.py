@@ -11,8 +11,10 @@ from typing import NamedTuple
 class Source:
     """The text of one file, with line ends normalised to LF."""
 
-    def __init__(self, name: str, text: str) -> None:
-        self.name = name
+    def __init__(self, name: str, text: str, data: bytes | None = None) -> None:
+        """`data` is what the file holds, if there is one."""
+        self.name, self.data = name, data
+        self.family = {name: self}  # all the files of its program, by name
         self.text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
     @cached_property

@@ -9,7 +9,6 @@ import pytest
 
 import lustre_py
 from lustre_py.cli.showing import progress
-from lustre_py.verify.portfolio.director import Status
 from lustre_py.verify.smt.solver import command
 from tests.support import expect, lsim, node, texts, verdicts
 
@@ -73,7 +72,10 @@ def test_random_testing(write):
 
 @pytest.mark.parametrize(
     ("render", "arguments", "says"),
-    [(progress.proof_table, [[("safe", Status())]], "searched 0 steps"), (progress.steps_bar, [1, 2], "1 of 2 steps")],
+    [
+        (progress.proof_table, [[lustre_py.Result("safe", "n", "", "unknown")]], "searched 0 steps"),
+        (progress.steps_bar, [1, 2], "1 of 2 steps"),
+    ],
 )
 def test_progress_on_a_terminal(monkeypatch, render, arguments, says):
     class Terminal(io.StringIO):

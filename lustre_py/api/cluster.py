@@ -15,6 +15,8 @@ from lustre_py.errors import LustreError, RunError, UsageError
 
 if TYPE_CHECKING:
     from lustre_py.sim.random_testing.campaign import Plan, Tally
+    from lustre_py.verify.agenda import Job
+    from lustre_py.verify.ledger import Ledger
 
 _CONNECT_SECONDS, _WORKER_SECONDS = 10, 60
 _latest = threading.local()  # each worker thread keeps its compiled campaign between tasks
@@ -92,9 +94,12 @@ def tallies(
         yield iter([tally])
 
 
-def _proof(job: bytes) -> Any:
-    return pickle.loads(job).run()
+def _proof(job: bytes, seconds: float) -> Ledger:
+    from lustre_py.verify.budget import Budget
+
+    return pickle.loads(job).run(Budget(seconds))
 
 
-def proofs(address: str, jobs: Iterable[Any]) -> Generator[Any, None, None]:
-    return ordered_results(address, _proof, ((pickle.dumps(job),) for job in jobs))
+def proofs(address: str, jobs: Iterable[tuple[Job, float]]) -> Generator[Ledger, None, None]:
+    """Each job comes with its seconds."""
+    return ordered_results(address, _proof, ((pickle.dumps(job.portable()), seconds) for job, seconds in jobs))

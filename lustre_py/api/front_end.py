@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
@@ -14,6 +15,9 @@ from lustre_py.lustre.lowering.initialisation import initialisation_warnings
 from lustre_py.lustre.lowering.lower import Lowered
 from lustre_py.lustre.pipeline import Pipeline
 from lustre_py.lustre.typed.expressions import Signature
+
+if TYPE_CHECKING:
+    from lustre_py.flat.activation import Switched
 
 
 class Root:
@@ -32,6 +36,25 @@ class Root:
 
     def step(self, testing: bool = False) -> StepFunction:
         return (self.lowered(testing) if testing else self._plain).step
+
+    def with_contracts(self, replacing: set[Signature]) -> tuple[StepFunction, tuple[Signature, ...]]:
+        lowered = self.lowered(replacing=replacing)
+        return lowered.step, tuple(lowered.replaced)
+
+    def switched(self, replacing: Sequence[Signature], names: Sequence[str], weak_only: bool, faults: bool) -> Switched:
+        """With activation literals, for cores and cut sets."""
+        from lustre_py.lustre.activation.literals import switched
+
+        pipeline, main = self.pipeline, self.signature
+        found = with_deep_stack(
+            lambda: switched(pipeline, pipeline.plan(main, False, replacing), names, weak_only, faults), main.span
+        )
+        return replace(found, step=replace(found.step, name=self.name))
+
+    def check_core_annotations(self) -> None:
+        from lustre_py.lustre.activation.literals import check_annotations
+
+        with_deep_stack(lambda: check_annotations(self.pipeline, self.signature), self.signature.span)
 
     def warnings(self) -> list[Diagnostic]:
         reported = {warning.span for warning in self.pipeline.warnings}

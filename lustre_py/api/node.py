@@ -198,18 +198,21 @@ class Node:
         faults: bool = False,
         core: bool = False,
         cut_sets: bool = False,
+        confirm: str = "auto",
     ) -> Results:
         """Prove the named properties or Boolean flows; without names, every property.
 
         With `numbers="c"`, reals are doubles and integers have the limits of the emitted C. `faults` adds a property
         for each division, index, cast, overflow and nil that could be seen. `core` finds the statements that each
-        proof needs, and `cut_sets` the sets of `weakly` clauses whose failure breaks a property.
+        proof needs, and `cut_sets` the sets of `weakly` clauses whose failure breaks a property. `confirm` says
+        how long the kernel may check each proof: "auto", "always" or "never".
         """
-        from lustre_py.api.proofs.agenda import Agenda
-        from lustre_py.verify.prove import Settings
+        from lustre_py.api.goals import agenda_of
+        from lustre_py.verify.settings import Settings
 
         settings = Settings(timeout, as_list(engines), solver, explain, certificate, numbers=numbers, faults=faults)
-        return Agenda([self], properties, replace(settings, core=core, cut_sets=cut_sets), as_list(show)).run()[-1]
+        settings = replace(settings, core=core, cut_sets=cut_sets, confirm=confirm)
+        return agenda_of([self], properties, settings, as_list(show)).run()[-1]
 
     def test(
         self,
@@ -262,7 +265,7 @@ class Node:
         self, names: Sequence[str], steps: int, seed: int, engine: str, *shaping: Mapping[str, Any]
     ) -> Tester | MachineTester:
         from lustre_py.api.testing import Tester, owing_guarantees, shaping_for
-        from lustre_py.verify.prove import select
+        from lustre_py.verify.claims import select
 
         _refuse_machine(engine)
         step, claims = select(owing_guarantees(self._lowered(True), self.externs), names)

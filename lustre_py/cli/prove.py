@@ -10,18 +10,17 @@ from typing import Any
 import click
 
 from lustre_py.api.node import Node
-from lustre_py.api.proofs.goal import Goal
-from lustre_py.api.proofs.obligations import NUMBERS
-from lustre_py.api.proofs.proving import ProgramProof
+from lustre_py.api.proving import ProgramProof
 from lustre_py.cli.options import Loading, json_option, output_path, program_options, scheduler_option, show_option
 from lustre_py.cli.showing.excerpt import Source
 from lustre_py.cli.showing.output import note, report
 from lustre_py.cli.showing.progress import live, proof_table
 from lustre_py.cli.showing.verdicts import Artefacts, artefact_options, exit_code, print_json, print_result
 from lustre_py.files import write_text
+from lustre_py.verify.agenda import Goal
 from lustre_py.verify.portfolio.schedule import ENGINES
-from lustre_py.verify.prove import Settings, select
 from lustre_py.verify.results import Result, Results
+from lustre_py.verify.settings import CONFIRM, NUMBERS, Settings
 
 _ON_DOUBLES = "reals are IEEE doubles, and integers have the limits of the emitted C"
 
@@ -34,7 +33,13 @@ _ON_DOUBLES = "reals are IEEE doubles, and integers have the limits of the emitt
 @click.option("--timeout", type=click.FloatRange(0), default=60.0, metavar="S", help="Seconds per file. Default: 60.")
 @click.option("--engine", "engines", multiple=True, type=click.Choice(list(ENGINES)), help="Repeatable. Default: all.")
 @click.option("--solver", default="auto", metavar="NAME", help="z3, yices, cvc5, pysmt or pysmt-NAME. Default: auto.")
-@click.option("--explain", is_flag=True, help="Print the invariants that each proof rests on.")
+@click.option("--explain", is_flag=True, help="Print the invariants that each proof rests on, and what it assumes.")
+@click.option(
+    "--confirm",
+    type=click.Choice(CONFIRM),
+    default="auto",
+    help="Have pysmt check each proof: for a share of the time, until it ends, or not. Default: auto.",
+)
 @click.option("--certificate", metavar="FILE", callback=output_path(), help="Write the proofs as SMT-LIB obligations.")
 @click.option("--compositional", is_flag=True, help="Replace callees by their contracts, and prove those apart.")
 @click.option(
@@ -53,7 +58,7 @@ def command(
 ) -> int:
     """Prove properties, or find counterexamples."""
     chosen = {name: options.pop(name) for name in ("timeout", "engines", "solver", "explain", "numbers", "faults")}
-    chosen |= {name: options.pop(name) for name in ("core", "cut_sets")}
+    chosen |= {name: options.pop(name) for name in ("core", "cut_sets", "confirm")}
     settings = Settings(**chosen, certificate=bool(certificate))
     artefacts = Artefacts(*(options.pop(name) for name in Artefacts.__struct_fields__))
     scheduler, loading = options.pop("scheduler"), Loading(**options)
@@ -69,7 +74,7 @@ def command(
             if not as_json and (len(files) > 1 or len(by_node) > 1):
                 click.echo(f"{file}, node {found[-1][1].node}")
             for result in [] if as_json else results.values():
-                print_result(result, partial(_source, plan))
+                print_result(result, partial(_source, plan), settings.explain)
             uncovered += [element.as_record() | {"node": found[-1][1].node} for element in results.uncovered]
             if results.uncovered and not as_json:
                 from lustre_py.cli.showing.cores import uncovered_lines
@@ -87,18 +92,17 @@ def command(
     elif certificate:
         note("nothing was proved, so there is no certificate")
     goals = [(file, goal) for file, plan in zip(files, plans) for goal in plan.agenda.goals if artefacts.report]
-    artefacts.save(found, {(file, goal.node.name): _as_proved(goal) for file, goal in goals}, loading, remarks=remarks)
+    artefacts.save(found, {(file, goal.step.name): _as_proved(goal) for file, goal in goals}, loading, remarks=remarks)
     return exit_code(found)
 
 
 def _as_proved(goal: Goal) -> Node:
-    return Node(lambda _testing: goal.step, goal.node.externs)
+    return Node(lambda _testing: goal.step, {})
 
 
 def _source(plan: ProgramProof, result: Result) -> Source:
     goal = next(goal for goal in plan.agenda.goals if goal.results.get(result.name) is result)
-    step, claims = select(goal.step, goal.names)
-    return Source(step, next(claim for claim in claims if claim.name == result.name), goal.show)
+    return Source(goal.bodies.step, next(claim for claim in goal.bodies.claims if claim.name == result.name), goal.show)
 
 
 def _here(plans: list[ProgramProof]) -> Iterator[list[Results]]:
@@ -106,7 +110,7 @@ def _here(plans: list[ProgramProof]) -> Iterator[list[Results]]:
     for plan in plans:
         report(plan.warnings)
         if interrupted:
-            plan.agenda.stop()
+            plan.agenda.budget.expire()
         with live(proof_table) as progress:
             by_node = plan.agenda.run(progress)
         interrupted |= any(results.interrupted for results in by_node)
@@ -119,7 +123,7 @@ def _on_cluster(plans: list[ProgramProof], scheduler: str) -> Iterator[list[Resu
     for plan in plans:
         report(plan.warnings)
     while attempts := [(plan.agenda, *attempt) for plan in plans for attempt in plan.agenda.round(side_by_side=True)]:
-        with closing(proofs(scheduler, [job for _, _, job in attempts])) as outcomes:
-            for (agenda, goal, _), outcome in zip(attempts, outcomes):
-                agenda.record(goal, *outcome)
+        with closing(proofs(scheduler, [(goal.job(), share.seconds) for _, goal, share in attempts])) as ledgers:
+            for (agenda, goal, _), ledger in zip(attempts, ledgers):
+                agenda.record(goal, ledger)
     return (plan.agenda.results() for plan in plans)

@@ -8,9 +8,9 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import replace
 
-from lustre_py.flat.circuit import CONST, REGISTER, UNKNOWN, Op, Ref
+from lustre_py.flat.circuit import CONST, INPUT, REGISTER, UNKNOWN, Op, Ref
 from lustre_py.flat.sorts import BOOL
-from lustre_py.flat.step import Point, StepFunction
+from lustre_py.flat.step import Flow, Point, Role, Signal, StepFunction
 from lustre_py.source import Span
 
 
@@ -52,15 +52,19 @@ class Switched(Struct, frozen=True):
     antecedents: dict[str, list[Point]]  # the left of each `=>`, by the name of a property or flow
     is_restricted: bool  # by `--%IVC`
     idle: list[Span]  # `weakly` clauses that no instance assumes
+    freed: list[int]  # the unknowns that stand for flows whose equations are switched off
 
     def keeping(self, kept: Container[Element]) -> StepFunction:
-        """With the switches set. Every operation keeps its place."""
-        settings = {number: element in kept for element, number in self.switches.items()}
-        ops = [
-            Op(CONST, BOOL, (), settings[op.number]) if op.kind == UNKNOWN and op.number in settings else op
-            for op in self.step.circuit.ops
-        ]
-        return replace(self.step, circuit=replace(self.step.circuit, ops=ops))
+        """A program in its own right, with the switches set and the freed flows as inputs. No operation moves."""
+        step, settings = self.step, {number: element in kept for element, number in self.switches.items()}
+        ops, inputs, freed = list(step.circuit.ops), list(step.inputs), set(self.freed)
+        for ref, op in enumerate(ops):
+            if op.kind == UNKNOWN and op.number in settings:
+                ops[ref] = Op(CONST, BOOL, (), settings[op.number])
+            elif op.kind == UNKNOWN and op.number in freed and not op.sort.is_array:
+                unknown, ops[ref] = step.unknowns[op.number], Op(INPUT, op.sort, (), len(inputs))
+                inputs.append(Flow(Signal(unknown.name, unknown.type, Role.INPUT), ref, 1, unknown.span))
+        return replace(step, circuit=replace(step.circuit, ops=ops), inputs=inputs)
 
     def registers_like(self, plain: StepFunction) -> dict[Ref, list[Ref]]:
         """For each register of the plain step function, those here. Switches keep some from being shared."""

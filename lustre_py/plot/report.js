@@ -256,7 +256,13 @@ for (const entry of data.entries) {
   make("td", entry.verdict, row, entry.verdict);
   make("code", "", make("td", "", row), entry.title);
   make("td", "", row, `node ${entry.node}`);
-  make("td", "", row, entry.summary);
+  const how = make("td", "", row, entry.summary);
+  if (entry.assumes.length) {
+    const list = make("details", "assumes", how);
+    list.open = entry.assumes.length <= 3;
+    make("summary", "", list, `Assumes (${entry.assumes.length})`);
+    for (const text of entry.assumes) make("code", "", make("div", "", list), text);
+  }
   row.onclick = () => choose(entry, row);
 }
 coreMatrix();

@@ -39,6 +39,7 @@ class Entry(Struct, frozen=True):
     core: Sequence[Element] | None = None
     is_minimal: bool = False
     candidates: Sequence[Element] = ()  # those that the core was chosen from
+    assumes: Sequence[str] = ()  # of a proof
 
 
 def page(title: str, entries: Sequence[Entry], remarks: Sequence[str] = ()) -> str:
@@ -57,6 +58,7 @@ def page(title: str, entries: Sequence[Entry], remarks: Sequence[str] = ()) -> s
         claim = next((claim for claim in entry.step.properties if claim.name == entry.title), None)
         row = {"title": entry.title, "node": entry.step.name, "verdict": entry.verdict, "summary": entry.summary}
         rows.append(row | {"place": place(claim.span if claim else entry.step.span)})
+        rows[-1]["assumes"] = [without_installation(text) for text in entry.assumes]
         if entry.core is not None:
             rows[-1] |= {"core": [elements[element] for element in entry.core], "minimal": entry.is_minimal}
         if entry.table and entry.table.steps and sum("trace" in other for other in rows) < _MOST_TRACES:

@@ -1,12 +1,19 @@
-"""A moment by which work must end."""
+"""Deadlines, and the one place where a time limit is divided."""
 
 from __future__ import annotations
 
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import TypeVar
+
+T = TypeVar("T")
+_GRACE = 0.6  # seconds past a limit for evidence; the rest of a second is for what cannot be interrupted
+_TRIAL_SHARE, _TRIAL_SECONDS = 0.1, 0.25
+_FIRST_TURN_SHARE, _FIRST_TURN_SECONDS, _GROWTH = 0.25, 2.0, 3
+_KERNEL_FACTOR, _KERNEL_SECONDS = 2, 2.0
 
 
 class OutOfTime(Exception):
@@ -25,6 +32,9 @@ class Deadline:
         if time.monotonic() >= self._moment:
             raise OutOfTime
 
+    def expire(self) -> None:
+        self._moment = -math.inf
+
     @contextmanager
     def enforced_by(self, stop: Callable[[], None]) -> Iterator[None]:
         """For work that waits on a solver: calls `stop` at the deadline, and when the block ends."""
@@ -38,3 +48,52 @@ class Deadline:
 
 
 NEVER = Deadline(math.inf)
+
+
+class Budget(Deadline):
+    """Time to search in, and a short grace after it for `evidence`: replays, vacuity and explanations."""
+
+    def __init__(self, seconds: float, grace: float = _GRACE, whole: Budget | None = None) -> None:
+        super().__init__(seconds)
+        self.seconds, self.evidence, self._started = seconds, Deadline(seconds + grace), time.monotonic()
+        self._whole: Budget = whole._whole if whole else self
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self._started
+
+    def part(self, seconds: float) -> Budget:
+        """So many seconds from now, or what is left. What a part does not use stays here."""
+        seconds = min(seconds, self.left)
+        return Budget(seconds, min(_GRACE, self.evidence.left - seconds), self)
+
+    def share(self, sharers: float) -> Budget:
+        return self.part(self.left / sharers)
+
+    def trial(self, sharers: int) -> Budget:
+        """A short share. Work that runs out starts again from nothing, so this only clears easy tasks away."""
+        even = self.left / sharers
+        return self.part(min(even, max(_TRIAL_SHARE * even, _TRIAL_SECONDS)))
+
+    def split(self, tasks: Sequence[T], least: float = 0) -> Iterator[tuple[T, Budget]]:
+        """Each task in turn, with an even share of what those before it have left, or `least` seconds if more."""
+        for position, task in enumerate(tasks):
+            yield task, self.part(max(self.left / (len(tasks) - position), least))
+
+    def turns(self, tasks: Sequence[T], is_ready: Callable[[T], bool]) -> Iterator[tuple[T, Budget]]:
+        """Round robin until no task is ready, with longer turns in each round. A task that is alone gets all."""
+        seconds = min(_FIRST_TURN_SHARE * self.seconds, _FIRST_TURN_SECONDS)
+        while self.left and any(map(is_ready, tasks)):
+            for task in tasks:
+                if self.left and is_ready(task):
+                    is_alone = not any(is_ready(other) for other in tasks if other is not task)
+                    yield task, self.part(math.inf if is_alone else seconds)
+            seconds *= _GROWTH
+
+    def for_evidence(self, seconds: float, sharers: int = 1) -> Deadline:
+        return Deadline(min(seconds, self.evidence.left / sharers))
+
+    def for_kernel(self, waits: bool) -> Budget:
+        """Twice the time that was spent, or two seconds if more, within the whole limit. If it `waits`, no limit."""
+        seconds = min(max(_KERNEL_FACTOR * self.elapsed, _KERNEL_SECONDS), self._whole.evidence.left)
+        return Budget(math.inf if waits else seconds, 0)

@@ -68,12 +68,13 @@ class Problem(Struct, frozen=True):
     sizes: Sequence[Ref] = ()  # of arrays, where they are not known
     parts: dict[int, tuple[int, int]] = {}  # for a table of a collection: the input with its text, and which it is
     watched: Sequence[Ref] = ()  # no property reads these, but lemmas about them are wanted
-    replays: bool = True  # false if a trace could not record some imported function
+    unrecorded: frozenset[int] = frozenset()  # inputs that no trace can hold: results of calls under a quantifier
+    on_doubles: bool = False  # its reals are IEEE doubles
     is_whole: bool = True  # false if it stands for the problem that the certificate speaks of
 
     @property
-    def has_tables(self) -> bool:
-        return is_unbounded(self.circuit) or not self.replays
+    def has_arrays(self) -> bool:
+        return is_unbounded(self.circuit) or bool(self.unrecorded)
 
     def inputs_from(self, row: Row) -> list[Any]:
         """A row as the interpreter takes it."""
@@ -104,6 +105,8 @@ class Problem(Struct, frozen=True):
 class Origin(Struct, frozen=True):
     """How a problem relates to its step function."""
 
+    step: StepFunction  # with the enclosures of its maths functions as one more assumption
+    claims: Sequence[Claim]
     unknowns: list[int]  # behind the extra inputs
     moved: dict[Ref, Ref]
 
@@ -114,14 +117,22 @@ def pose(
     deadline: Deadline = NEVER,
     bound: Container[str] = (),
     refinement: Refinement | None = None,
+    on_doubles: bool = False,
 ) -> tuple[Problem, Origin]:
     """A maths function gets its real meaning, unless its name is `bound` to other code."""
     deadline.check()
     claimed = [claim.holds for claim in [*properties, *step.assumptions]]
-    ties = _ties_that_matter(step, claimed)
+    ties, names, stated = _ties_that_matter(step, claimed), maths_calls(step, bound), len(step.assumptions)
+    if names and not on_doubles:
+        from lustre_py.verify.abstractions.libm.bounds import with_enclosures
+
+        read = [*claimed, *(ref for tie in ties for ref in (tie.ticks, *tie.arguments))]
+        step = with_enclosures(step, names, read, refinement or Refinement({}, {}), deadline)
+        claimed.append(step.assumptions[-1].holds)
+    named = {step.circuit.ops[ref].extern.unknown: name for ref, name in names.items()}
     roots = [*claimed, *(ref for tie in ties for ref in (tie.ticks, tie.result, *tie.arguments)), *step.sizes]
-    circuit, seen = drop_unseen_unknowns(with_outputs(step.circuit, roots), Builder(keep_nil=True, exact=True))
-    build = Builder(exact=True)
+    circuit, seen = drop_unseen_unknowns(with_outputs(step.circuit, roots), Builder(True, not on_doubles))
+    build = Builder(exact=not on_doubles)
     signals = [flow.signal for flow in step.inputs]
     unknowns: list[int] = []
     applications: list[Application] = []
@@ -129,15 +140,11 @@ def pose(
 
     push_comparison = ComparisonPusher(build, 4 * len(circuit.ops))
 
-    has_tables, untied = is_unbounded(circuit), list[object]()
-    free = free_variables(circuit) if has_tables else []
+    free, unrecorded = free_variables(circuit) if is_unbounded(circuit) else [], set[int]()
     first_part = len(signals) + sum(op.kind in (UNKNOWN, CALL) for op in circuit.ops)
     parts: list[tuple[int, Part]] = []
 
     def apply(function: object, ticks: Ref, arguments: tuple[Ref, ...], result: Ref, name: str = "") -> None:
-        if any(build.sort(ref).is_array for ref in (result, *arguments)):
-            untied.append(function)  # so it may give anything, which only makes proofs harder
-            return
         key = (function, *map(build.sort, (result, *arguments)))
         number = functions.setdefault(key, len(functions))
         applications.append(Application(number, ticks, arguments, result, name, unknowns[-1] if name else -1))
@@ -154,10 +161,12 @@ def pose(
         unknowns.append(op.extern.unknown if op.kind == CALL else op.number)
         signals.append(step.unknowns[unknowns[-1]].signal)
         bounds = [build.add(circuit.ops[variable]) for variable in free[ref]] if free else []
-        untied.extend(bounds)
+        unrecorded.update([len(signals) - 1] if bounds else [])
         sort = array_sort([build.sort(variable) for variable in bounds], op.sort) if bounds else op.sort
         result = selected(build, build.add(Op(INPUT, sort, (), len(signals) - 1)), bounds)
-        name = _maths_name(circuit, op, bound) if op.kind == CALL and not bounds else ""
+        name = named.get(unknowns[-1], "") if not bounds else ""
+        if bounds and any(build.sort(arg).is_array for arg in args):
+            return result  # so it may give anything, which only makes proofs harder
         if op.kind == CALL and (op.extern.pure or name):
             apply((op.extern.name, op.extern.variant, op.extern.output), args[0], args[2:], result, name)
         return result
@@ -177,29 +186,30 @@ def pose(
     posed = {root: moved[ref] for root, ref in zip(roots, circuit.outputs, strict=True)}
     for tie in ties:
         apply(tie.function, posed[tie.ticks], tuple(posed[ref] for ref in tie.arguments), posed[tie.result])
-    if any(application.name for application in applications):
-        from lustre_py.verify.abstractions.libm.bounds import bounds
-
-        ranges.append(bounds(build, applications, refinement or Refinement({}, {}), deadline))
     outputs = [posed[ref] for ref in claimed]
     whole = Problem(
         build.circuit([]),
         signals,
         outputs[: len(properties)],
-        [build.and_(*ranges), *outputs[len(properties) :]],
+        [build.and_(*ranges, *outputs[len(properties) + stated :]), *outputs[len(properties) :][:stated]],
         applications,
         [posed[ref] for ref in step.sizes],
         {first_part + n: (column, part.number) for n, (column, part) in enumerate(parts)},
-        replays=not untied,
+        unrecorded=frozenset(unrecorded),
+        on_doubles=on_doubles,
     )
     problem, kept = whole.only(range(len(properties)))
-    return problem, Origin(unknowns, compose(compose(seen, moved), kept))
+    return problem, Origin(step, properties, unknowns, compose(compose(seen, moved), kept))
 
 
-def _maths_name(circuit: Circuit, call: Op, bound: Container[str]) -> str:
+def maths_calls(step: StepFunction, bound: Container[str]) -> dict[Ref, str]:
+    """The calls whose meaning lsim knows, each with its name in the C library."""
+    calls = [(ref, op) for ref, op in enumerate(step.circuit.ops) if op.kind is CALL]
+    if not calls:
+        return {}
     from lustre_py.sim.externs import maths_name
 
-    return maths_name(circuit, call, bound)
+    return {ref: name for ref, op in calls if (name := maths_name(step.circuit, op, bound))}
 
 
 def _ties_that_matter(step: StepFunction, roots: list[Ref]) -> list[Tie]:

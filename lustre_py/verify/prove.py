@@ -1,103 +1,124 @@
-"""Proves properties of one step function, from posing the problem to replaying counterexamples."""
+"""Chooses the abstractions for a step function and some settings, and hands them to the driver."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 
 from msgspec.structs import replace
 
-from lustre_py.errors import UsageError, did_you_mean
-from lustre_py.flat.assumptions import excusing_nil
-from lustre_py.flat.builder import Builder
-from lustre_py.flat.sorts import BOOL
-from lustre_py.flat.step import Claim, Flow, Horizon, StepFunction
-from lustre_py.verify.budget import Deadline, OutOfTime
-from lustre_py.verify.conclusion import Conclusion, Progress, result_of
-from lustre_py.verify.portfolio.director import Director, Status
+from lustre_py.errors import Diagnostic
+from lustre_py.flat.step import Claim, Flow, StepFunction
+from lustre_py.verify.abstractions.base import Abstraction, Level
+from lustre_py.verify.abstractions.exact import Exact
+from lustre_py.verify.budget import Budget, OutOfTime
+from lustre_py.verify.driver import Progress, drive
+from lustre_py.verify.ledger import Ledger
 from lustre_py.verify.portfolio.schedule import plan
-from lustre_py.verify.problem import pose
-from lustre_py.verify.results import Result, Results
+from lustre_py.verify.problem import maths_calls
+from lustre_py.verify.results import Results
 from lustre_py.verify.settings import Settings
 from lustre_py.verify.smt import solver as solvers
-from lustre_py.verify.verdict import Verdict
 
-__all__ = ["Progress", "Settings", "prove", "select"]
+__all__ = ["Settings", "prove"]
 
-
-def select(step: StepFunction, names: Sequence[str]) -> tuple[StepFunction, list[Claim]]:
-    """The properties stated under these names, or else the Boolean flows; without names, every property."""
-    if not names:
-        return step, list(step.properties)
-    flows = {flow.name: flow for flow in step.flows if flow.signal.type.sort == BOOL}
-    claims: list[Claim] = []
-    for name in dict.fromkeys(names):
-        if stated := [claim for claim in step.properties if name in (claim.name, claim.stated_as or claim.name)]:
-            claims += stated
-        elif name in flows:
-            flow, build = flows[name], Builder.extending(step.circuit)
-            claims.append(Claim(name, build.implies(flow.clock, flow.value), flow.clock, flow.span))
-            step = replace(step, circuit=build.circuit([]))
-        else:
-            known = [claim.name for claim in step.properties]
-            hint = did_you_mean(name, [*known, *flows]) or f"its properties are: {', '.join(known) or 'none'}"
-            raise UsageError(f"`{step.name}` has no property or Boolean flow `{name}`", help=hint)
-    return step, list(dict.fromkeys(claims))
+_MATHS_CONTRACT_SECONDS = 3.0
 
 
-def prove(
-    step: StepFunction,
-    claims: Sequence[Claim],
+def prove(step: StepFunction, claims: Sequence[Claim], settings: Settings, show: Sequence[str] = ()) -> Results:
+    """The verdicts of one step function, within `settings.timeout`."""
+    ledger = Ledger(step, claims)
+    search(ledger, Level(step, list(claims)), settings, Budget(settings.timeout), show)
+    return ledger.results()
+
+
+def search(
+    ledger: Ledger,
+    level: Level,
     settings: Settings,
+    budget: Budget,
     show: Sequence[str] = (),
     progress: Progress | None = None,
-) -> Results:
-    """The engines stop at the timeout, and the work on evidence within a second of it."""
-    step, claims = excusing_nil(step, claims)
-    limit, last_moment = Deadline(settings.timeout), Deadline(settings.timeout + settings.grace)
+    deeper: tuple[Iterator[Level], Callable[[], Level]] | None = None,
+) -> None:
+    """Adds to the ledger. If contracts stand in for callees, `deeper` has the next levels, and the last on demand."""
+    plan(settings.engines)
+    solvers.require(settings.solver)
+
+    def modes(level: Level) -> list[Abstraction]:
+        step = _with_proved_maths_contracts(ledger, level.step, settings, budget)
+        return _abstractions(step, level.claims, settings, budget, () if level.replaced else show)
+
+    ledger.timed_out = True
+    with suppress(OutOfTime):
+        if deeper:
+            from lustre_py.verify.abstractions.contracts import Contracts
+
+            abstractions: list[Abstraction] = [Contracts(level, *deeper, lambda level: modes(level)[0], show)]
+        else:
+            ledger.restate(level.claims)
+            abstractions = modes(level)
+        drive(ledger, abstractions, settings, budget, progress)
+
+
+def _abstractions(
+    step: StepFunction, claims: Sequence[Claim], settings: Settings, budget: Budget, show: Sequence[str]
+) -> list[Abstraction]:
     shown: list[Flow] = []
     if show:
         from lustre_py.sim.kernel import matching_flows
 
         shown = matching_flows(step, show)
-    slots = plan(settings.engines)
-    solvers.require(settings.solver)
-    try:
-        problem, origin = pose(step, claims, limit, settings.bound)
-    except OutOfTime:
-        untried = Results([result_of(step, claim, Status(), None) for claim in claims], [], timed_out=True)
-        return _within(step.horizon, untried) if step.horizon else untried
-    if any(application.name for application in problem.applications):
-        from lustre_py.verify.abstractions.libm.rounds import Rounds
+    if step.assumptions:
+        from lustre_py.flat.assumptions import excusing_nil
 
-        refined = Rounds(step, claims, settings, shown, progress, limit, last_moment).run(problem, origin)
-        return _within(step.horizon, refined) if step.horizon else refined
-    director = Director(problem, settings.solver, slots)
-    conclusion = Conclusion(step, claims, origin, director, shown, last_moment)
+        step, claims = excusing_nil(step, claims, on_doubles=settings.numbers != "exact")
+    if settings.numbers != "exact":
+        from lustre_py.verify.abstractions.floats.doubles import Doubles
+        from lustre_py.verify.abstractions.floats.methods import methods
 
-    def meanwhile(_: Director) -> None:
-        if progress:
-            progress([(claim.name, status) for claim, status in zip(claims, director.statuses)])
-        conclusion.replay_while_idle()
+        found = methods(Doubles(step, claims, settings, shown, budget), settings.engines)
+    elif maths_calls(step, settings.bound):
+        from lustre_py.verify.abstractions.libm.abstraction import Libm
 
-    director.run(limit.left, meanwhile, settings.until_trace)
-    results = conclusion.results(settings.explain, settings.certificate)
-    if settings.core or settings.cut_sets:
-        from lustre_py.verify.analyses.cores.hints import leave_hint
+        found = [Libm(step, claims, settings.bound, shown)]
+    else:
+        found = [Exact(step, claims, settings.bound, shown)]
+    if step.horizon:
+        from lustre_py.verify.abstractions.horizon import Horizon
 
-        leave_hint(results, step, director, origin)
-    return _within(step.horizon, results) if step.horizon else results
+        found = [Horizon(inner, step.horizon.steps) for inner in found]
+    return found
 
 
-def _within(horizon: Horizon, results: Results) -> Results:
-    """What holds of a circuit that stops following its program says nothing of later steps."""
+def without_maths_contracts(step: StepFunction, settings: Settings) -> tuple[StepFunction, dict[Claim, str]]:
+    """Takes out what contracts promise of functions whose meaning lsim knows, and gives that with each one's name."""
+    ops, unknowns = step.circuit.ops, step.unknowns
+    calls = maths_calls(step, settings.bound) if any(claim.callee for claim in step.assumptions) else {}
+    names = {unknowns[ops[ref].extern.unknown].prefix: name for ref, name in calls.items()}
+    promised = {claim: names[claim.callee] for claim in step.assumptions if claim.callee and claim.callee in names}
+    return replace(step, assumptions=[claim for claim in step.assumptions if claim not in promised]), promised
 
-    def limited(result: Result) -> Result:
-        if result.table and result.table.steps <= horizon.steps:
-            return result
-        depth = horizon.steps if result.verdict == Verdict.VALID else min(result.depth, horizon.steps)
-        unknown = Result(result.name, result.node, result.location, Verdict.UNKNOWN.value, depth=depth)
-        unknown.detail = f"{unknown.summary}; {horizon.reason}"
-        return unknown
 
-    limited_results = [limited(result) for result in results.values()]
-    return Results(limited_results, results.diagnostics, results.interrupted, timed_out=results.timed_out)
+def _with_proved_maths_contracts(
+    ledger: Ledger, step: StepFunction, settings: Settings, budget: Budget
+) -> StepFunction:
+    """A clause that is false of the real function would rule out the very runs that show it."""
+    bare, promised = without_maths_contracts(step, settings)
+    if not promised:
+        return step
+    clauses, share = Ledger(bare, list(promised)), budget.part(min(budget.left / 4, _MATHS_CONTRACT_SECONDS))
+    quiet = replace(settings, explain=False, certificate=False)
+    drive(clauses, _abstractions(bare, list(promised), quiet, share, ()), quiet, share)
+    ledger.interrupted |= clauses.interrupted
+    kept = [
+        c
+        for c in promised
+        if c.name in clauses.proofs and (clauses.entries[c.name].confirmed or settings.confirm == "never")
+    ]
+    meaning = "on doubles" if settings.numbers != "exact" else "of the real function"
+    for claim in (claim for claim in promised if claim not in kept):
+        how = "false" if clauses.entries[claim.name].table else "not proved"
+        message = f"this part of the contract of `{promised[claim]}` is {how} {meaning}, so it is not assumed"
+        ledger.diagnostics.append(Diagnostic("warning", message, claim.span))
+    return replace(bare, assumptions=[*bare.assumptions, *kept])

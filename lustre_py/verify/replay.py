@@ -31,14 +31,16 @@ def _run_exactly(kernel: Kernel, rows: Sequence[Row], deadline: Deadline) -> lis
 
 def require_functions(problem: Problem, claim: Claim, rows: Sequence[Row], deadline: Deadline = NEVER) -> None:
     """A replay takes external results as given, so this checks that equal arguments gave equal results."""
-    if not problem.applications:
+    ops = problem.circuit.ops
+    calls = [call for call in problem.applications if ops[call.result].kind != Kind.SELECT]  # not under a quantifier
+    if not calls:
         return
     interpreter = Interpreter(with_outputs(problem.circuit, []), exact=True)
     values, results = interpreter.values, dict[tuple[Any, ...], Any]()
     for row in rows:
         deadline.check()
         interpreter.step(problem.inputs_from(row))
-        for a in problem.applications:
+        for a in calls:
             key = (a.function, *(values[ref] for ref in a.arguments))
             if values[a.ticks] and results.setdefault(key, values[a.result]) != values[a.result]:
                 raise _does_not_replay(claim)
@@ -53,16 +55,18 @@ def replay(
     deadline: Deadline = NEVER,
     computed: Container[int] = (),
     recorded_always: Container[int] = (),
+    left_out: Container[int] = (),
 ) -> Table:
     """The counterexample as a table, with a column for each undefined value that it depends on.
 
     The calls behind the `computed` unknowns are made, and get no column. Those `recorded_always` get one in any case.
+    Those `left_out` are nil.
     """
     step = with_calls_unknown(step, but=computed)
     flows = counterexample_flows(step, claim, shown)
     checks = [c.flow for c in [claim, *step.assumptions, *step.clocks]]
     # Every read of a collection has an undefined value behind it, which few failures need.
-    every = [number for number in unknowns if number not in computed]
+    every = [number for number in unknowns if number not in computed and number not in left_out]
     usual = [number for number in every if step.unknowns[number].cause is not Cause.ABSENT]
     fewest = [number for number in every if number in recorded_always]
     for given in map(list, dict.fromkeys(map(tuple, (fewest, usual, every)))):

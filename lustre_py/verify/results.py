@@ -10,14 +10,36 @@ from typing import TYPE_CHECKING
 from msgspec import Struct
 
 from lustre_py.errors import Diagnostic
-from lustre_py.flat.step import ClaimKind, Role
+from lustre_py.flat.step import ClaimKind, Role, StepFunction
+from lustre_py.source import Span
 from lustre_py.traces.table import Table
 from lustre_py.verify.verdict import Verdict
 
 if TYPE_CHECKING:
     from lustre_py.flat.activation import Element
     from lustre_py.traces.trace import Trace
-    from lustre_py.verify.analyses.cores.hints import Hint
+
+
+class Assumed(Struct, frozen=True):
+    """What a proof takes as given. `kind` is a `Premise`, or "enclosure" or "rounding" for lsim's own rules."""
+
+    file: str
+    line: int
+    kind: str
+    text: str
+
+    @classmethod
+    def at(cls, span: Span, kind: str, text: str = "") -> Assumed:
+        return cls(span.source.name, span.line, kind, text or span.text)
+
+    def __str__(self) -> str:
+        return f"{self.file}:{self.line}: {self.kind}: {self.text}"
+
+
+def assumed_by(step: StepFunction) -> tuple[Assumed, ...]:
+    """Each statement once, however many instances it has, in source order."""
+    claims = sorted(step.assumptions, key=lambda claim: (claim.span.source.name, claim.span.start))
+    return tuple(dict.fromkeys(Assumed.at(claim.span, claim.premise.value) for claim in claims))
 
 
 class CutSet(Struct, frozen=True):
@@ -32,8 +54,42 @@ class CutSet(Struct, frozen=True):
         return self.result.counterexample
 
 
-@dataclass  # released as one
-class Result:
+@dataclass(kw_only=True)
+class _WithProof:
+    k: int | None = None  # the depth of the induction; None unless there is a proof
+    confirmed: bool = False  # by the kernel
+    assumes: list[Assumed] = field(default_factory=list)
+    invariants: list[str] = field(default_factory=list)  # with `explain`, in Lustre syntax
+    vacuous: bool = False
+    vacuity_depth: int | None = None  # if the search for a dead end ran out: some run has this many steps
+    unproved: list[str] = field(default_factory=list)  # the contracts for which `Results.withhold` took it back
+
+
+@dataclass(kw_only=True)
+class _WithTrace:
+    table: Table | None = None  # the counterexample or witness
+    shortest: bool = False
+    rounding: bool = False  # a test failed in floating point, but not in exact arithmetic
+
+
+@dataclass(kw_only=True)
+class _WithBound:
+    depth: int = 0  # it is known not to fail in this many steps
+    induction_table: Table | None = None  # a counterexample to induction
+    induction_causes: list[str] = field(default_factory=list)  # the flows of that table which decided it
+
+
+@dataclass(kw_only=True)
+class _WithCore:
+    core: list[Element] | None = None  # the statements that are enough for the proof
+    core_minimal: bool = False
+    core_candidates: list[Element] = field(default_factory=list, repr=False)  # those that the core was chosen from
+    cut_sets: list[CutSet] | None = field(default=None, compare=False)
+    cut_sets_complete: bool = False
+
+
+@dataclass  # released as one, with the members of its parts
+class Result(_WithCore, _WithBound, _WithTrace, _WithProof):
     """For a reachability check, `valid` means reachable and comes with a `witness`."""
 
     name: str
@@ -42,25 +98,8 @@ class Result:
     verdict: str  # "valid", "falsified" or "unknown"; from a test, "passed" and never "valid"
     engine: str = ""
     seconds: float = 0.0
-    kind: str = "property"  # or "guarantee" (a callee's) or "reachable"
-    k: int | None = None  # the depth of the induction, if proved
-    depth: int = 0  # it is known not to fail in this many steps
-    shortest: bool = False
-    vacuous: bool = False
-    table: Table | None = None  # the counterexample or witness
-    induction_table: Table | None = None  # for `unknown`: a path that defeats induction
-    invariants: list[str] = field(default_factory=list)  # with `explain`, in Lustre syntax
-    rounding: bool = False  # a test failed in floating point, but not in exact arithmetic
-    detail: str = ""  # replaces the summary, for a test
-    unproved: list[str] = field(default_factory=list)  # the contracts for which `Results.withhold` took a proof back
-    vacuity_depth: int | None = None  # if the search for a dead end ran out: some run has this many steps
-    induction_causes: list[str] = field(default_factory=list)  # the flows of `induction_table` that decided it
-    core: list[Element] | None = None  # with `core`, if valid: the statements that are enough for the proof
-    core_minimal: bool = False
-    core_candidates: list[Element] = field(default_factory=list, repr=False)  # those that the core was chosen from
-    cut_sets: list[CutSet] | None = field(default=None, compare=False)  # with `cut_sets`, unless unknown
-    cut_sets_complete: bool = False
-    hint: Hint | None = field(default=None, repr=False, compare=False)
+    kind: str = "property"  # a `ClaimKind`
+    detail: str = field(default="", kw_only=True)  # replaces the summary
 
     @property
     def is_goal(self) -> bool:
@@ -110,6 +149,13 @@ class Result:
         return (f"k = {self.k}" if self.k or self.engine == "kind" else "by invariants") + self._vacuity
 
     @property
+    def description(self) -> str:
+        """The summary, and for a proof what the kernel made of it."""
+        if self.k is None or self.unproved:
+            return self.summary
+        return f"{self.summary}; {'confirmed by pysmt' if self.confirmed else 'not confirmed'}"
+
+    @property
     def _vacuity(self) -> str:
         if self.vacuous:
             return ", vacuous"
@@ -125,7 +171,7 @@ class Result:
         from html import escape
 
         picture = self.trace._repr_svg_() if self.trace is not None else ""
-        return f"<p><b>{self.verdict}</b> <code>{escape(self.name)}</code> ({escape(self.summary)})</p>{picture}"
+        return f"<p><b>{self.verdict}</b> <code>{escape(self.name)}</code> ({escape(self.description)})</p>{picture}"
 
 
 class Results(Mapping[str, Result]):

@@ -6,6 +6,11 @@ from collections.abc import Sequence
 
 from msgspec import Struct
 
+from lustre_py.errors import UsageError
+
+NUMBERS = ("exact", "c")
+CONFIRM = ("auto", "always", "never")
+
 
 class Settings(Struct, frozen=True):
     timeout: float = 60.0
@@ -13,10 +18,16 @@ class Settings(Struct, frozen=True):
     solver: str = "auto"
     explain: bool = False
     certificate: bool = False
-    grace: float = 0.6  # seconds past the timeout for evidence; the rest of a second is for what cannot be interrupted
-    until_trace: bool = False  # end once some property has a counterexample, whatever is still open
     bound: frozenset[str] = frozenset()  # names with a Python binding, which thus are not the maths library's
-    numbers: str = "exact"  # or "c"; this and `faults` are read by `api.obligations`
+    numbers: str = "exact"  # or "c"; or for coverage "run": any doubles and integers, as `lsim run` accepts them
     faults: bool = False
-    core: bool = False  # this and `cut_sets` are read by `api.cores`, for which each proof leaves a hint
+    core: bool = False
     cut_sets: bool = False
+    confirm: str = "auto"
+
+    def require_documented(self) -> None:
+        """For settings that a user gave."""
+        if self.numbers not in NUMBERS:
+            raise UsageError(f"numbers is `exact` or `c`, not `{self.numbers}`")
+        if self.confirm not in CONFIRM:
+            raise UsageError(f"confirm is `auto`, `always` or `never`, not `{self.confirm}`")

@@ -1,12 +1,14 @@
 """Proofs that take several attempts: compositional ones, and those that share a time limit."""
 
+from unittest.mock import patch
+
 import pytest
 
 import lustre_py
-from lustre_py.api.proofs import goal
-from lustre_py.api.proofs.proving import ProgramProof
-from lustre_py.verify.prove import Settings
-from lustre_py.verify.results import Result, Results
+from lustre_py.api.proving import ProgramProof
+from lustre_py.verify import agenda
+from lustre_py.verify.abstractions.exact import Exact
+from lustre_py.verify.settings import Settings
 from tests.patience import decided, prove_until
 from tests.support import node, proved, texts, verdicts
 
@@ -17,13 +19,13 @@ node n(x: int) returns (y: int); let y = clamp(x); {} tel"""
 
 def attempts(monkeypatch):
     """Notes, for each attempt, its node and whether it has the body of `clamp`."""
-    found, run = [], goal.Job.run
+    found, abstract = [], Exact.abstract
 
-    def noting(job, progress=None):
-        found.append((job.step.name, job.step.name == "clamp" or not job.step.unknowns))
-        return run(job, progress)
+    def noting(exact, *arguments):
+        found.append((exact.step.name, exact.step.name == "clamp" or not exact.step.unknowns))
+        return abstract(exact, *arguments)
 
-    monkeypatch.setattr(goal.Job, "run", noting)
+    monkeypatch.setattr(Exact, "abstract", noting)
     return found
 
 
@@ -38,7 +40,9 @@ def attempts(monkeypatch):
 )
 def test_a_body_is_used_only_where_the_contract_is_too_weak(monkeypatch, claim, verdict, bodies):
     made = attempts(monkeypatch)
-    assert verdicts(node(CLAMP.format(f'check "p" {claim};'), compositional=True), "p") == {"p": verdict}
+    assert verdicts(node(CLAMP.format(f'check "p" {claim};'), compositional=True), "p", confirm="never") == {
+        "p": verdict
+    }
     assert made == [("clamp", True), *(("n", body) for body in bodies)]
 
 
@@ -102,7 +106,7 @@ def test_a_pure_function_stays_one_and_closes_no_cycle(monkeypatch):
     text = """function clamp(a, b: int) returns (c, d: int); (*@contract guarantee c = b; *) let c = b; d = a * a; tel
     node n(x: int) returns (p, q, r: int); let p, q = clamp(p, x); _, r = clamp(x, x); check "p" q = r; tel"""
     made = attempts(monkeypatch)
-    assert verdicts(node(text, compositional=True)) == {"p": "valid"}
+    assert verdicts(node(text, compositional=True), confirm="never") == {"p": "valid"}
     assert made == [("clamp", True), ("n", False)]
 
 
@@ -116,17 +120,18 @@ def test_a_callees_assumptions_and_own_properties_are_still_checked(write):
 
 def shares(monkeypatch, needs, timeout):
     """The time that each attempt is given, where node number i needs `needs[i]` seconds. None really passes."""
-    given = []
+    given, now = [], [0.0]
 
-    def pretend(job, progress=None):
-        need, limit = needs[int(job.step.name[1:])], job.settings.timeout
-        given.append((job.step.name, round(limit)))
-        verdict = "valid" if need <= limit else "unknown"
-        return Results([Result("p", job.step.name, "", verdict)], [], timed_out=need > limit), min(need, limit)
+    def pretend(ledger, level, _settings, budget, *_):
+        need, limit = needs[int(level.step.name[1:])], budget.left
+        given.append((level.step.name, round(limit)))
+        ledger.entries["p"].verdict, ledger.timed_out = "valid" if need <= limit else "unknown", need > limit
+        now[0] += min(need, limit)
 
-    monkeypatch.setattr(goal.Job, "run", pretend)
+    monkeypatch.setattr(agenda, "search", pretend)
     text = "".join(f'node n{number}() returns (); let check "p" true; tel ' for number in range(len(needs)))
-    found = ProgramProof(lustre_py.loads(text), None, (), Settings(timeout), ()).agenda.run()
+    with patch("time.monotonic", lambda: now[0]):
+        found = ProgramProof(lustre_py.loads(text), None, (), Settings(timeout), ()).agenda.run()
     return given, [results.verdict for results in found]
 
 

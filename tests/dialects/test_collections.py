@@ -164,7 +164,7 @@ def test_an_imported_function_under_a_quantifier():
 def test_a_certificate_checks():
     certificate = node(SEEN).prove("counted", certificate=True).certificate
     answers = subprocess.run(command("z3"), input=certificate, capture_output=True, text=True).stdout
-    assert "(Array Int Bool)" in certificate and answers.split() == ["unsat", "unsat"]
+    assert "(Int) Bool)" in certificate and answers.split() == ["unsat", "unsat"]
 
 
 def test_what_cannot_hold_a_collection_says_so(tmp_path):

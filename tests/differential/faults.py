@@ -170,7 +170,7 @@ RUNS = [
 PROOFS = [
     Fault(
         "a callee's guarantee is not checked",
-        "verify/prove.py",
+        "verify/claims.py",
         "return step, list(step.properties)",
         'return step, [c for c in step.properties if c.kind != "guarantee"]',
         "verdicts",
@@ -234,9 +234,9 @@ PROOFS = [
     ),
     Fault(
         "compositional: a weak contract's trace is reported",
-        "api/proofs/goal.py",
-        "if result.table and self._replaced]",
-        "if False]",
+        "verify/abstractions/contracts.py",
+        "if isinstance(found, Spurious) or not self._level.replaced:",
+        "if True:",
         "compositional",
         CALLEES,
     ),
@@ -308,7 +308,7 @@ REPORTS = [
     ),
     Fault(
         "a name selects one of its properties",
-        "verify/prove.py",
+        "verify/claims.py",
         "claims += stated",
         "claims += stated[:1]",
         "namesakes",

@@ -6,12 +6,12 @@ import sys
 from fractions import Fraction
 
 import lustre_py
-from lustre_py.api.proofs.obligations import with_obligations
 from lustre_py.flat.meaning import meaning
 from lustre_py.flat.passes import with_outputs
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.verify.abstractions.floats.bounds import range_of_port
 from lustre_py.verify.abstractions.floats.model import model_of, with_limits
+from lustre_py.verify.claims import with_obligations
 from lustre_py.verify.prove import Settings
 
 LITERALS = ("0.0", "1.0", "2.0", "0.5", "0.1", "3.0", "1000.0", "0.25", "1.0e308", "1.0e-308", "9007199254740992.0")

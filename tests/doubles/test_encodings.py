@@ -8,17 +8,20 @@ from fractions import Fraction
 import pytest
 
 import lustre_py
+from lustre_py.flat.builder import Builder
 from lustre_py.flat.faults.claims import with_faults
+from lustre_py.flat.step import Claim
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.kernel import build_kernel
 from lustre_py.sim.scalar import ScalarRun
 from lustre_py.traces.table import NIL
 from lustre_py.verify.abstractions.floats.bounds import Bounds
-from lustre_py.verify.abstractions.floats.ieee import Ieee, constant
 from lustre_py.verify.abstractions.floats.maths import EXACT_AND_MONOTONE
-from lustre_py.verify.abstractions.floats.model import Port
-from lustre_py.verify.abstractions.floats.prove import COARSE, FINE, FINEST
-from lustre_py.verify.abstractions.floats.rounding.abstraction import Abstraction
+from lustre_py.verify.abstractions.floats.methods import COARSE, FINE, FINEST
+from lustre_py.verify.abstractions.floats.model import Port, as_step
+from lustre_py.verify.abstractions.floats.rounding.error_model import ErrorModel
+from lustre_py.verify.problem import pose
+from lustre_py.verify.smt.encoding import at, encoded
 from lustre_py.verify.smt.solver import Solver
 from lustre_py.verify.workers import ProcessGroup
 from tests.differential.checks.case import Case
@@ -54,7 +57,7 @@ def check_bounds(seed, model):
 
 def check_abstraction(seed, model, precision):
     """With the true errors as its choices, it must follow the run on doubles."""
-    abstraction = Abstraction(model, Bounds(model), [*model.owed, *model.holds, *model.assumptions], precision)
+    abstraction = ErrorModel(model, Bounds(model), [*model.owed, *model.holds, *model.assumptions], precision)
     chance, steps = random.Random(seed), 0
     for _ in range(2):
         interpreter = Interpreter(abstraction.terms.circuit([]), exact=True)
@@ -68,27 +71,24 @@ def check_abstraction(seed, model, precision):
     return steps
 
 
-def check_ieee(seed, model, solver):
+def check_ieee(seed, model, step, solver):
     """With the inputs fixed, the solver must allow the interpreter's values, and no others."""
-    run, ieee = admitted_run(model, random.Random(seed), 2), Ieee(model, Bounds(model), model.owed)
-    path, fixed, equal = ieee.path(len(run), from_start=True), [], []
-    for step, (_, values) in enumerate(run):
-        for ref, op in enumerate(model.circuit.ops):
-            name, value = f"t{ref}_{step}", constant(op.sort, values[ref])
-            if f" {name} () " not in path or (
-                op.kind in ("div", "mod") and op.sort == "int" and not values[op.args[1]]
-            ):
+    run, ops = admitted_run(model, random.Random(seed), 2), model.circuit.ops
+    claims = [Claim("", ref, 1, step.span) for ref in model.owed]
+    same = as_step(step, model, Builder.extending(model.circuit), dict(enumerate(range(len(ops)))), claims, [], [], [])
+    problem, origin = pose(same, claims, on_doubles=True)
+    ieee, fixed, equal = encoded(problem), [], []
+    starts = [ieee.initial_state(), *map(ieee.state_after, range(len(run) - 1))]
+    path = ieee.preamble() + "".join(start + ieee.step(time) for time, start in enumerate(starts))
+    for time, (_, values) in enumerate(run):
+        for ref, op in ((ref, ops[ref]) for ref in origin.moved if ref < len(ops)):
+            if op.kind in ("div", "mod") and op.sort == "int" and not values[op.args[1]]:
                 continue
+            fact = f"(= {at(ieee.texts[origin.moved[ref]], time)} {ieee.literal(op.sort, values[ref])})"
             is_arbitrary = op.kind == "call" and op.extern.name not in EXACT_AND_MONOTONE
             is_too_large = op.kind == "convert" and not abs(values[op.args[0]]) < 2**63
-            (fixed if op.kind == "input" or is_arbitrary or is_too_large else equal).append(f"(= {name} {value})")
-    bits = [
-        f"(= i{number}_{step} {constant('real', row[number]).split()[-1][:-1]})"
-        for step, (row, _) in enumerate(run)
-        for number in ieee.inputs
-        if isinstance(row[number], float)
-    ]
-    given = "".join(f"(assert {fact})\n" for fact in bits + fixed)
+            (fixed if op.kind == "input" or is_arbitrary or is_too_large else equal).append(fact)
+    given = "".join(f"(assert {fact})\n" for fact in fixed)
     for negated, expected in (("", "sat"), (f"(assert (not (and true {' '.join(equal)})))\n", "unsat")):
         solver.send("(reset)\n", path, given, negated)
         answer = solver.ask("(check-sat-using (then simplify propagate-values solve-eqs simplify smt))")
@@ -141,7 +141,7 @@ def test_the_floating_point_encoding_computes_what_the_interpreter_does():
     group = ProcessGroup()
     try:
         with Solver("z3", group) as solver:
-            assert sum(check_ieee(seed, model, solver) for seed, model in models(edgy_node, range(30))) > 40
+            assert sum(check_ieee(seed, *model_for(edgy_node(seed)), solver) for seed in range(30)) > 40
     finally:
         group.close()
 

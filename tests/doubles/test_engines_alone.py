@@ -6,16 +6,12 @@ import random
 import pytest
 
 import lustre_py
-from lustre_py.verify.abstractions.floats.bit_precise import BitPreciseProver
-from lustre_py.verify.abstractions.floats.bounds import Bounds
-from lustre_py.verify.abstractions.floats.findings import Findings
-from lustre_py.verify.abstractions.floats.model import model_of, with_limits
-from lustre_py.verify.abstractions.floats.prove import COARSE, ENVELOPED, FINE, FINEST
-from lustre_py.verify.abstractions.floats.replay import replay
-from lustre_py.verify.abstractions.floats.rounding.linear import LinearProver
-from lustre_py.verify.abstractions.floats.search import Search
-from lustre_py.verify.budget import Deadline
-from lustre_py.verify.prove import Settings
+from lustre_py.verify.abstractions.floats.doubles import Doubles
+from lustre_py.verify.abstractions.floats.methods import COARSE, ENVELOPED, FINE, FINEST, BitPrecise, Rounding
+from lustre_py.verify.budget import Budget
+from lustre_py.verify.driver import drive
+from lustre_py.verify.ledger import Ledger
+from lustre_py.verify.settings import Settings
 from tests.patience import patiently
 
 LITERALS = ("0.1", "0.2", "0.3", "1.0", "3.0", "1.0e16", "1.0e308", "(-1.0e308)", "0.0", "5.0e-324")
@@ -44,20 +40,13 @@ def earliest_failures(node):
 
 
 def results_of(method, node):
-    claims, numbers = node.step.properties, range(len(node.properties))
-    step, owed, running = with_limits(node.step, claims)
-    model = model_of(step, claims, owed, running)
-    bounds = Bounds(model)
-    findings = Findings(step, claims, lambda n, rows: replay(step, model, claims[n], owed[n], rows, ()))
-    search = Search(model, bounds, findings)
-    if method == "random":
-        search.at_random(Deadline(0.05))
-    elif method == "bits":
-        BitPreciseProver(step, model, bounds, findings, True, False).attempt(numbers, Deadline(1), search)
-    else:
-        settings = Settings(timeout=1, engines=["kind"], solver="z3")
-        LinearProver(step, claims, model, bounds, findings).attempt(numbers, method, settings, search)
-    return findings.results
+    settings = Settings(engines=["kind", "simulate"] if method == "random" else ["kind"], solver="z3", numbers="c")
+    ledger, budget = Ledger(node.step, node.step.properties), Budget(0.1 if method == "random" else 1.5)
+    doubles = Doubles(node.step, node.step.properties, settings, (), budget)
+    named = {"random": doubles, "bits": BitPrecise(doubles, lambda _: True)}
+    drive(ledger, [named.get(method) or Rounding(doubles, method, lambda _: True)], settings, budget)
+    assert not ledger.rejected
+    return list(ledger.results().values())
 
 
 def check_method(method, seed):

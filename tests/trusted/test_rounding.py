@@ -17,7 +17,7 @@ from lustre_py.flat.meaning import meaning
 from lustre_py.flat.sorts import REAL
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.verify.abstractions.floats.bounds import Bounds
-from lustre_py.verify.abstractions.floats.rounding.abstraction import Abstraction, Precision
+from lustre_py.verify.abstractions.floats.rounding.error_model import ErrorModel, Precision
 from tests.doubles.programs import abstract_value, model_for, true_choices
 from tests.trusted.z3_doubles import LARGEST, LEAST, above, below, both_signs, evaluate, is_member
 
@@ -135,7 +135,7 @@ def test_a_rule_allows_what_doubles_do(rule):
     for row, values in runs:
         assert all(map(is_member, values, bounds.of)), row
     for precision in PRECISIONS:
-        abstraction = Abstraction(model, bounds, model.holds, precision)
+        abstraction = ErrorModel(model, bounds, model.holds, precision)
         interpreter = Interpreter(abstraction.terms.circuit([]), exact=True)
         for row, values in runs:
             exact_row = [Fraction(cell) if isinstance(cell, float) else cell for cell in row]

@@ -5,6 +5,8 @@ import pytest
 import lustre_py
 from benchmarks.cores import faults_of
 from lustre_py.cli.showing.verdicts import as_record
+from lustre_py.verify.analyses.cores import analysis
+from lustre_py.verify.budget import Budget
 from tests.patience import prove_until
 from tests.support import ROOT, node
 
@@ -94,10 +96,7 @@ def test_a_core_that_needs_lemmas_passes_the_rewriting_check_and_wrong_ones_do_n
 
 
 def test_without_time_a_core_is_sufficient_and_not_called_minimal(monkeypatch):
-    from lustre_py.api.proofs import cores
-    from lustre_py.verify.budget import Deadline
-
-    monkeypatch.setattr(cores, "Deadline", lambda _seconds: Deadline(0))
+    monkeypatch.setattr(analysis, "Budget", lambda _seconds: Budget(0))
     (result,) = node(main("a = 1; b = 2; y = if c then a else a + 0 * b; check y > 0;")).prove(core=True).values()
     assert not result.core_minimal
     assert {"a = 1", "y = if c then a else a + 0 * b"} <= {element.text for element in result.core}
@@ -142,8 +141,6 @@ def test_a_wrong_listing_is_a_located_error(annotation, message):
 
 
 def test_what_has_no_core_is_refused():
-    with pytest.raises(lustre_py.UsageError, match="exact numbers"):
-        core(CASES["listed"][0], faults=True)
     with pytest.raises(lustre_py.UsageError, match="not a Lustre node"):
         lustre_py.load(ROOT / "nodes" / "counter.frp").node().prove(core=True)
 
@@ -163,12 +160,10 @@ def test_weakly_gets_a_warning_where_it_is_ignored(clause):
 
 
 def test_ctrl_c_before_a_search_keeps_the_verdicts(monkeypatch):
-    from lustre_py.api.proofs import cores
-
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(cores, "_judge", interrupt)
+    monkeypatch.setattr(analysis, "Judge", interrupt)
     results = node(main("a = 1; b = 2; y = a; check y > 0;")).prove(core=True, solver="z3")
     assert results.interrupted
     assert [(result.verdict, result.core) for result in results.values()] == [("valid", None)]

@@ -107,7 +107,7 @@ def test_each_property_keeps_its_verdict_through_the_rounds():
       check "loose" d >= 0.0; check "wrong" d < 3.0; check "tight" d <= 7.072; check reachable "far" d > 7.0; tel"""
     results = node(declared(text), "main").prove(**OPTIONS, certificate=True, explain=True)
     assert [result.verdict for result in results.values()] == ["valid", "falsified", "valid", "valid"]
-    assert "bounds on the real functions sqrt, which are taken as given" in results.certificate
+    assert "enclosure: `sqrt` lies within lsim's bounds" in results.certificate
     assert set(z3.Z3_eval_smtlib2_string(z3.Context().ref(), results.certificate).split()) == {"unsat"}
 
 

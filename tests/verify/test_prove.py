@@ -3,7 +3,7 @@ from msgspec.structs import replace
 
 import lustre_py
 from lustre_py.flat.step import ClaimKind
-from lustre_py.verify.prove import select
+from lustre_py.verify.claims import select
 from lustre_py.verify.replay import replay
 from tests.patience import prove_until, searched
 from tests.support import node, texts, verdicts

@@ -29,11 +29,11 @@ def test_a_search_for_vacuity_that_cannot_finish():
 def test_slow_replays_start_early_and_those_left_over_are_no_verdict(monkeypatch):
     original = replay.replay
 
-    def slow(*arguments):
+    def slow(*arguments, **named):
         done = time.monotonic() + 0.1  # on the clock that the proof reads
         while time.monotonic() < done:
             time.sleep(0.01)
-        return original(*arguments)
+        return original(*arguments, **named)
 
     monkeypatch.setattr(replay, "replay", slow)
     checks = "".join(f'check "p{n}" x > {n};' for n in range(40))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, suppress
 from typing import Any
 
@@ -20,7 +20,7 @@ from lustre_py.verify.budget import Deadline
 from lustre_py.verify.portfolio.messages import Knowledge, Link, Task
 from lustre_py.verify.problem import Row, pose
 from lustre_py.verify.prove import Settings, prove
-from lustre_py.verify.results import Result, Results
+from lustre_py.verify.results import Result
 from lustre_py.verify.smt.solver import Solver, SolverFailure, Undecided
 from lustre_py.verify.smt.unrolling import Unrolling, holding
 from lustre_py.verify.verdict import Verdict
@@ -53,7 +53,7 @@ class Reacher:
     def run(self) -> None:
         if not self.missed or not self.deadline.left:
             return
-        results = self._ask(prove, self.missed, 0.5)
+        results = self._ask("exact", self.missed, 0.5)
         depths = {goal: result.table.steps for goal, result in results.items() if result.table}
         for goal, result in results.items():
             if result.verdict == Verdict.FALSIFIED and goal in self._rounded:
@@ -71,9 +71,9 @@ class Reacher:
         self._take_witnesses({goal: result for goal, result in results.items() if goal not in searched})
         self._on_doubles([goal for goal in self.missed if goal in self._rounded])
 
-    def _ask(self, prover: Callable[..., Results], goals: list[int], share: float) -> dict[int, Result]:
-        settings = Settings(self.deadline.left * share, bound=frozenset(self.model.bindings))
-        results = prover(self._step, [self._claims[goal] for goal in goals], settings)
+    def _ask(self, numbers: str, goals: list[int], share: float) -> dict[int, Result]:
+        settings = Settings(self.deadline.left * share, bound=frozenset(self.model.bindings), numbers=numbers)
+        results = prove(self._step, [self._claims[goal] for goal in goals], settings)
         if results.interrupted:
             raise KeyboardInterrupt
         return {goal: results[str(goal)] for goal in goals}
@@ -110,7 +110,7 @@ class Reacher:
         if not depths:
             return
         problem, _ = pose(self._step, [self._claims[goal] for goal in depths], bound=frozenset(self.model.bindings))
-        if problem.has_tables or problem.applications:
+        if problem.has_arrays or problem.applications:
             return
         link, pending = Link(Task(problem, "z3", Knowledge(())), lambda _: None), dict(enumerate(depths))
         with closing(link.group), suppress(SolverFailure, Undecided), Solver("z3", link.group, _EFFORT) as solver:
@@ -129,7 +129,6 @@ class Reacher:
     def _on_doubles(self, goals: list[int]) -> None:
         """Rounding can reach what exact arithmetic cannot, and the reverse."""
         from lustre_py.verify.abstractions.floats.limits import require_c
-        from lustre_py.verify.abstractions.floats.prove import prove_on_doubles
 
         if not goals:
             return
@@ -137,7 +136,7 @@ class Reacher:
             require_c(self._step)
         except (ProgramError, RunError):
             return
-        results = self._ask(prove_on_doubles, goals, 1.0)
+        results = self._ask("c", goals, 1.0)
         self._take_witnesses(results)
         for goal, result in results.items():
             if goal in self.missed and result.verdict == Verdict.FALSIFIED:

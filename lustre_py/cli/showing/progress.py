@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from lustre_py.verify.verdict import Verdict
 
 if TYPE_CHECKING:
-    from lustre_py.verify.portfolio.director import Status
+    from lustre_py.verify.results import Result
 
 _QUIET_SECONDS = 0.5
 _ROWS = 20
@@ -43,15 +43,15 @@ def live(render: Callable[..., Any]) -> Iterator[Callable[..., None] | None]:
         yield update
 
 
-def proof_table(elapsed: float, statuses: list[tuple[str, Status]]) -> Any:
+def proof_table(elapsed: float, results: list[Result]) -> Any:
     from rich.table import Table
     from rich.text import Text
 
-    settled = sum(status.verdict != Verdict.UNKNOWN for _, status in statuses)
-    table = Table(f"{settled} of {len(statuses)} settled", f"{elapsed:.1f} s", box=None)
-    for name, status in sorted(statuses, key=lambda pair: pair[1].verdict != Verdict.UNKNOWN)[:_ROWS]:
-        state = f"settled by {status.engine}" if status.engine else f"searched {status.clear:,} steps"
-        table.add_row(Text(name), Text(state, "green" if status.engine else "yellow"))
+    settled = sum(result.verdict != Verdict.UNKNOWN for result in results)
+    table = Table(f"{settled} of {len(results)} settled", f"{elapsed:.1f} s", box=None)
+    for result in sorted(results, key=lambda result: result.verdict != Verdict.UNKNOWN)[:_ROWS]:
+        state = f"settled by {result.engine}" if result.engine else f"searched {result.depth:,} steps"
+        table.add_row(Text(result.name), Text(state, "green" if result.engine else "yellow"))
     return table
 
 

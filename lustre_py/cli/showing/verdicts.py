@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 from msgspec import Struct
+from msgspec.structs import asdict
 
 from lustre_py.cli.options import Loading, output_path, plot_option, report_option, stacked
 from lustre_py.cli.showing.excerpt import Source, what_decided, what_defeats_induction
@@ -23,11 +24,13 @@ if TYPE_CHECKING:
 EXIT_CODES: dict[str, int] = {Verdict.UNKNOWN: 30, Verdict.FALSIFIED: 40}
 
 
-def print_result(result: Result, source_of: Callable[[Result], Source | None]) -> None:
+def print_result(result: Result, source_of: Callable[[Result], Source | None], explain: bool = False) -> None:
     how = f"{result.engine}, {result.seconds:.2f} s; " if result.engine else ""
-    click.echo(f"{coloured(result.verdict, 9)}  {result.name}  ({how}{result.summary})")
+    click.echo(f"{coloured(result.verdict, 9)}  {result.name}  ({how}{result.description})")
     for invariant in result.invariants:
         click.echo(f"    invariant {invariant}")
+    for assumed in result.assumes if explain else ():
+        click.echo(f"    assumes {assumed}")
     if result.table:
         excerpt = what_decided(result.table, lambda: source_of(result))
         click.echo("\n".join(excerpt.lines()))
@@ -66,6 +69,8 @@ def as_record(file: str, result: Result) -> dict[str, Any]:
         "invariants",
     )
     record = {name: getattr(result, name) for name in fields} | {"file": file, "seconds": round(result.seconds, 3)}
+    if result.k is not None or result.verdict == Verdict.VALID:  # a witness is confirmed by its replay
+        record |= {"confirmed": result.confirmed or result.k is None, "assumes": list(map(asdict, result.assumes))}
     if result.table:
         record["witness" if result.is_goal else "counterexample"] = json_steps(result.table)
         record |= {"shortest": result.shortest, "undefined_values": result.undefined_values}
@@ -126,14 +131,15 @@ class Artefacts(Struct, frozen=True):
                 Entry(
                     r.name,
                     r.verdict,
-                    r.summary,
+                    r.description,
                     n.step,
                     n.externs,
                     r.table,
-                    r.name * (not r.is_goal),
+                    "" if r.is_goal else r.name,
                     r.core,
                     r.core_minimal,
                     r.core_candidates,
+                    [str(assumed) for assumed in r.assumes],
                 )
                 for n, r in pairs
             ]

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 
 import msgspec
 
+from lustre_py.api.front_end import Root
 from lustre_py.api.program import load
-from lustre_py.api.proofs.goal import Goal
-from lustre_py.api.proofs.proving import ProgramProof
+from lustre_py.api.proving import ProgramProof
 from lustre_py.errors import LustreError, ProgramError
 from lustre_py.flat.step import Role, StepFunction
 from lustre_py.lsp.checking.checker import Locator
@@ -19,8 +19,9 @@ from lustre_py.lsp.files import Basis, Files, Place
 from lustre_py.lsp.program import EditedProgram
 from lustre_py.lsp.proving.messages import PROVING, UNCHECKED, News, Outcome, Request, Values
 from lustre_py.traces.table import Table, cell_texts
-from lustre_py.verify.prove import Settings
+from lustre_py.verify.agenda import Goal
 from lustre_py.verify.results import Result
+from lustre_py.verify.settings import Settings
 from lustre_py.verify.verdict import Verdict
 
 _FIRST_SECONDS = 2.0  # a short first attempt, so that one hard property does not hold back the others
@@ -73,14 +74,14 @@ class _Prover:
         if result.table:
             from lustre_py.plot.report import Entry, page
 
-            failing = result.name * (not result.is_goal)
+            failing = "" if result.is_goal else result.name
             entry = Entry(result.name, result.verdict, result.summary, step, {}, result.table, failing)
             report = page(os.path.basename(self._request.path), [entry], warnings)
             values = list(self._values(step, result.table))[:_MOST_VALUES]
         place = self._place(step, result.name)
         is_in_callee = _is_in_callee(goal, result.name)
         return Outcome(
-            place, result.name, step.name, result.verdict, result.summary, warnings, report, values, is_in_callee
+            place, result.name, step.name, result.verdict, result.description, warnings, report, values, is_in_callee
         )
 
     def _values(self, step: StepFunction, table: Table) -> Iterator[Values]:
@@ -95,8 +96,10 @@ class _Prover:
 
 def _is_in_callee(goal: Goal, name: str) -> bool:
     """The name of a node's own property may look like a path."""
-    root = goal.node.root
-    if root and any(claim.name == name for claim in root.pipeline.compiler.main(root.signature).claims):
+    root = goal.subject
+    if isinstance(root, Root) and any(
+        claim.name == name for claim in root.pipeline.compiler.main(root.signature).claims
+    ):
         return False
     return any(name.startswith(f"{call.path}.") for call in goal.step.instances if call.path)
 

@@ -9,7 +9,7 @@ from functools import cache, reduce
 from msgspec.structs import replace
 
 from lustre_py.flat.activation import Element, Switched
-from lustre_py.flat.circuit import UNKNOWN
+from lustre_py.flat.circuit import EQ, ITE, UNKNOWN
 from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import Cause, Claim, Point, PointKind, ScalarType, Unknown
 from lustre_py.includes import is_shipped
@@ -31,9 +31,12 @@ _KINDS = {"assert": "assertion", "assume": "assumption", "guarantee": "guarantee
 _FREE = Cause.EXTERN
 
 
-def switched(pipeline: Pipeline, plan: Plan, names: Collection[str], weak_only: bool) -> Switched:
-    """`names` are the flows that serve as properties. With `weak_only`, just the `weakly` clauses get a switch."""
-    board = _Switchboard(pipeline, plan, weak_only)
+def switched(pipeline: Pipeline, plan: Plan, names: Collection[str], weak_only: bool, faults: bool) -> Switched:
+    """`names` are the flows that serve as properties. With `weak_only`, just the `weakly` clauses get a switch.
+
+    With `faults`, a flow whose equation is switched off still passes on any fault in that equation.
+    """
+    board = _Switchboard(pipeline, plan, weak_only, faults)
     board.run()
     antecedents = {} if weak_only else board.antecedents(names)
     board.add_switches()
@@ -44,7 +47,9 @@ def switched(pipeline: Pipeline, plan: Plan, names: Collection[str], weak_only: 
         for key, numbers in antecedents.items()
     }
     idle = [span for span, element in board.written.items() if weak_only and element not in board.switches]
-    return Switched(replace(step, points=[]), board.switches, board.pinned, named, bool(board.listed), idle)
+    return Switched(
+        replace(step, points=[]), board.switches, board.pinned, named, bool(board.listed), idle, board.freed
+    )
 
 
 def check_annotations(pipeline: Pipeline, main: Signature) -> None:
@@ -62,9 +67,10 @@ def check_annotations(pipeline: Pipeline, main: Signature) -> None:
 class _Switchboard(Inliner):
     """All that it adds comes after the plain netlist, so the two step functions correspond wire by wire."""
 
-    def __init__(self, pipeline: Pipeline, plan: Plan, weak_only: bool) -> None:
+    def __init__(self, pipeline: Pipeline, plan: Plan, weak_only: bool, faults: bool) -> None:
         super().__init__(plan)
-        self.pipeline, self.weak_only = pipeline, weak_only
+        self.pipeline, self.weak_only, self.faults = pipeline, weak_only, faults
+        self.freed: list[int] = []
         self.written: dict[Span, Element] = {}
         self.switches: dict[Element, int] = {}
         self.pinned: set[Element] = set()
@@ -181,6 +187,9 @@ class _Switchboard(Inliner):
             suffix, leaf = self._leaves_of(variable)[offset]
             label = f"{variable.name}{suffix}@{span.position}"
             free = self._unknown(Unknown(instance.prefix, 1, ScalarType(leaf.sort, leaf.members), _FREE, span, label))
+            self.freed.append(len(self.ports.unknowns) - 1)
+            if self.faults and not leaf.sort.is_array:  # a condition passes a fault on, whichever branch it picks
+                free = net.add(ITE, leaf.sort, net.add(EQ, BOOL, *[instance.base + value] * 2), free, free)
             net.cells[instance.base + ref] = net.ite(leaf.sort, switch, instance.base + value, free)
 
     def _note_claiming_equations(self) -> None:

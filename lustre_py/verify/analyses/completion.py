@@ -27,7 +27,7 @@ def completed(step: StepFunction, wishes: Sequence[list[Any]]) -> list[list[Any]
     """Rows of inputs as close to the wished ones as the assertions allow; fewer, if they lead to a dead end."""
     # The results of calls are not computed here, so bounds on them would only turn wishes down.
     problem, _ = pose(step, [], bound={op.extern.name for op in step.circuit.ops if op.kind == CALL})
-    if problem.has_tables:
+    if problem.has_arrays:
         return []
     link = Link(Task(problem, "z3", Knowledge(())), lambda _: None)
     encoding, rows = link.encoding, list[list[Any]]()

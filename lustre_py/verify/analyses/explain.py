@@ -10,7 +10,7 @@ from fractions import Fraction
 from lustre_py.flat.circuit import ON_TABLES, Kind, Op, Ref
 from lustre_py.flat.passes import with_outputs
 from lustre_py.flat.sorts import BOOL
-from lustre_py.flat.step import Role, ScalarType, Signal, StepFunction
+from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.relevance import deciding_operations, truth_of
 from lustre_py.traces.table import Table, real_text
@@ -50,8 +50,8 @@ _DEEPEST = 4
 class Names:
     """Spells a problem's registers and terms in Lustre."""
 
-    def __init__(self, step: StepFunction, problem: Problem, origin: Origin) -> None:
-        self.problem, self.ops = problem, problem.circuit.ops
+    def __init__(self, problem: Problem, origin: Origin) -> None:
+        self.problem, self.ops, step = problem, problem.circuit.ops, origin.step
         self.signals = {ref: problem.inputs[op.number] for ref, op in enumerate(self.ops) if op.kind == Kind.INPUT}
         self._on_clock: dict[tuple[Ref, Ref | None], str] = {}  # flows on different clocks may share an operation
         for flow in step.flows:  # the main node's come first

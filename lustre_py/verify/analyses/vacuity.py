@@ -49,7 +49,7 @@ def _search(path: Unrolling, found: Vacuity, deadline: Deadline) -> None:
         assumed, found.alive = range(found.alive, path.steps), path.steps
         with suppress(Irrational):
             found.endless = (
-                not path.encoding.problem.has_tables and len(set(map(tuple, path.states()))) < path.steps
+                not path.encoding.problem.has_arrays and len(set(map(tuple, path.states()))) < path.steps
             )  # it can go round again
         if found.endless or found.alive >= DEEPEST:
             return

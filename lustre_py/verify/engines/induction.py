@@ -29,7 +29,7 @@ def run(link: Link) -> None:
 class _Induction:
     def __init__(self, link: Link, path: Unrolling, turn: Turn) -> None:
         self.link, self.path, self.turn = link, path, turn
-        self.is_slow = False  # whether each property needs a query of its own
+        self.is_slow = not path.encoding.is_incremental  # whether each property needs a query of its own
         self._reports = 0
 
     def deepen(self) -> None:
@@ -56,7 +56,7 @@ class _Induction:
         """Waits for them all, unless bounded model checking has gone on without some."""
         known = self.link.knowledge()
         while True:
-            wanted = [n for n in known.undecided if n not in known.unwitnessed and n not in self.turn.postponed]
+            wanted = [n for n in known.undecided if not (k and n in known.unwitnessed) and n not in self.turn.postponed]
             ready = [number for number in wanted if known.depth(number) >= k]
             is_late = self.path.is_rough and k > 1  # its base case may take an exact search
             if (ready and known.clear > k) or (ready == wanted and (ready or self.turn.postponed)) or is_late:
@@ -73,7 +73,8 @@ class _Induction:
                 failed = self._failures(properties, goals, k)
             except Undecided:
                 self.is_slow, failed = True, goals if len(goals) == 1 else []
-                self.turn.postpone(failed)
+                # With quantifiers a solver can seldom end a satisfiable query, so that is no reason to stop deepening.
+                self.turn.postpone([] if self.link.problem.has_arrays else failed)
             else:
                 follow.update([] if failed else goals)
             if failed:
@@ -84,14 +85,16 @@ class _Induction:
 
     def _failures(self, assumed: list[int], goals: list[int], k: int) -> list[int]:
         link, path = self.link, self.path
-        seconds = self.turn.limit(len(link.knowledge().undecided))
+        seconds = (1 + k) / 4 if link.problem.has_arrays else self.turn.limit(len(link.knowledge().undecided))
         while path.allows(f"(and {holding(assumed, *range(k))} (not {holding(goals, k)}))", seconds):
+            if not path.encoding.is_incremental:  # such a path can be neither compressed nor shown
+                return goals
             failed = path.false_among(assumed, k)
             try:
                 states = path.states() if k and (link.problem.is_whole or (k <= 2 and not path.is_rough)) else []
-            except Irrational:  # such a path can be neither compressed nor shown
+            except Irrational:
                 states = []
-            # A shortest counterexample never repeats a state, so a path that does proves nothing. A certificate
+            # A shortest counterexample never repeats a state, so a path that does proves nothing. The kernel
             # compares the states of the whole problem, so only those may be compared here.
             first_visit: dict[tuple[object, ...], int] = {}
             repeats = [

@@ -1,4 +1,4 @@
-"""Starts the engines, shares what they prove, and decides each property's fate."""
+"""Runs the portfolio on one problem: starts the engines, and shares what each proves with the others."""
 
 from __future__ import annotations
 
@@ -26,11 +26,10 @@ from lustre_py.verify.portfolio.messages import (
     Task,
     Unwitnessed,
 )
-from lustre_py.verify.portfolio.schedule import Slot, suited
-from lustre_py.verify.problem import Problem, Row
+from lustre_py.verify.portfolio.schedule import Slot, plan, suited
+from lustre_py.verify.problem import Origin, Problem, Row
 from lustre_py.verify.smt.encoding import Encoding, encoded
 from lustre_py.verify.smt.solver import candidates
-from lustre_py.verify.verdict import Verdict
 from lustre_py.verify.workers import ProcessGroup
 
 if TYPE_CHECKING:
@@ -46,9 +45,9 @@ _WORTH_A_RESTART = 0.85  # of the operations or the registers
 
 
 class Status:
-    """What is known of one property."""
+    """What the engines say of one property of the problem."""
 
-    verdict: Verdict = Verdict.UNKNOWN
+    is_proved = False
     engine: str = ""
     seconds: float = 0.0
     k: int = 0
@@ -59,17 +58,18 @@ class Status:
 
 
 class Director:
-    def __init__(self, problem: Problem, solver: str, slots: Sequence[Slot]) -> None:
-        self.problem, self.encoding = problem, encoded(problem)
+    def __init__(self, problem: Problem, origin: Origin, solver: str, engines: Sequence[str]) -> None:
+        self.problem, self.encoding, self._origin, self._solver = problem, encoded(problem), origin, solver
         self._engines_encoding = self.encoding
-        self._scalar_encoding = self.encoding  # for the engines that know no tables
-        if problem.has_tables:
-            from lustre_py.verify.engines.arrays.abstraction import without_tables
+        self._scalar_encoding = self.encoding  # for the engines that know no arrays
+        if problem.has_arrays:
+            from lustre_py.verify.abstractions.arrays import without_arrays
 
-            self._scalar_encoding = Encoding(without_tables(problem))
-            slots = [slot for slot in slots if slot.engine not in ("simulate", "bounds")]
-        slots = suited(slots, problem.circuit.registers)
-        self._solvers = partial(candidates, solver, self.encoding.logic)
+            self._scalar_encoding = Encoding(without_arrays(problem))
+        slots = suited(plan(engines, solver), problem)
+        self._solvers = partial(candidates, "z3" if problem.on_doubles else solver, self.encoding.logic)
+        self.stages: list[Proved] = []  # each with only what was new in it
+        self.crashes: list[str] = []
         self.statuses = [Status() for _ in problem.properties]
         self.known = Knowledge(tuple(range(len(problem.properties))))
         self.notes: list[str] = []
@@ -85,7 +85,9 @@ class Director:
         self._translation: Translation | None = None  # once the engines work on a simplified problem
         size = len(problem.circuit.ops)
         is_large = size > _LARGE or len(problem.assumptions) > _MANY_ASSUMPTIONS
-        self._simplify_at = math.inf if problem.has_tables or size > _HUGE else 0 if is_large else _SIMPLIFY_AFTER
+        self._simplify_at = 0 if is_large else _SIMPLIFY_AFTER
+        if size > _HUGE or not self.encoding.is_incremental:
+            self._simplify_at = math.inf
 
     @property
     def first_solver(self) -> str:
@@ -99,9 +101,10 @@ class Director:
     def idle(self) -> bool:
         return self._messages.empty()
 
-    def run(self, timeout: float, report: Callable[[Director], None] | None = None, until_trace: bool = False) -> None:
+    def run(self, timeout: float, meanwhile: Callable[[], bool]) -> None:
+        """Until `meanwhile` returns true, if not sooner."""
         try:
-            while self._worth_waiting() and not (until_trace and self._has_trace()):
+            while self._worth_waiting():
                 if self.elapsed >= timeout:
                     self.timed_out = True
                     break
@@ -109,8 +112,8 @@ class Director:
                 due = min([timeout, self.elapsed + _HEARTBEAT, *(slot.start for slot in self._waiting[:1])])
                 with suppress(queue.Empty):
                     self._receive(*self._messages.get(timeout=max(due - self.elapsed, 0.001)))
-                if report:
-                    report(self)
+                if meanwhile():
+                    break
         except KeyboardInterrupt:
             self.interrupted = True
         finally:
@@ -118,9 +121,6 @@ class Director:
                 host.link.group.kill()
             for host in self._running:
                 host.stop()
-
-    def _has_trace(self) -> bool:
-        return any(status.inputs and self.elapsed > status.seconds + _PATIENCE for status in self.statuses)
 
     def _worth_waiting(self) -> bool:
         engines = {slot.engine for slot in [*self._running.values(), *self._waiting]}
@@ -179,8 +179,9 @@ class Director:
     def _start(self, slot: Slot) -> None:
         self._ever_started.add(slot.engine)
         encoding = self._engines_encoding if slot.engine in ("bmc", "induction") else self._scalar_encoding
-        task = Task(encoding.problem, slot.solver or self.first_solver, self._for_engines())
-        host = Host(slot.engine, task, encoding, lambda *pair: self._messages.put(pair))
+        solver = self._solver if slot.engine == "kernel" else slot.solver or self.first_solver
+        task = Task(encoding.problem, solver, self._for_engines())
+        host = Host(slot.engine, task, encoding, self._origin, lambda *pair: self._messages.put(pair))
         self._running[host], self._since[host] = slot, self.elapsed
 
     def _receive(self, host: Host, message: Message) -> None:
@@ -191,11 +192,11 @@ class Director:
             message = self._translation.outwards(message) if self._translation else message
         except NumberTooLarge:  # in an input that was solved for, which the engine never had to compute
             note = f"engine {host.engine}: a trace that it found cannot be replayed: a number in it grows too large"
-            self.notes += [note] * (isinstance(message, Refuted) and note not in self.notes)
+            self.notes += [note] if isinstance(message, Refuted) else []
             return
         before, self._last_news = self.known, self.elapsed
         if isinstance(message, Ended):
-            self._ended(host, message.reason)
+            self._ended(host, message)
         elif isinstance(message, Stuck):
             for number in message.properties:
                 self.statuses[number].stuck = message
@@ -209,21 +210,21 @@ class Director:
             self._proved(host.engine, message)
         elif isinstance(message, Clear):
             self._cleared(message)
-        still_open = [n for n in self.known.open if self.statuses[n].verdict == Verdict.UNKNOWN or self._may_shorten(n)]
+        still_open = [n for n in self.known.open if self._is_open(self.statuses[n])]
         self.known = replace(
             self.known, open=tuple(still_open), refuted=tuple(n for n in still_open if self.statuses[n].inputs)
         )
         if self.known != before and still_open:
             self._share(host, before)
 
-    def _ended(self, host: Host, reason: str) -> None:
+    def _ended(self, host: Host, message: Ended) -> None:
         slot = self._running.pop(host)
         host.stop()
-        if reason:
-            self.notes.append(f"engine {host.engine}: {reason}")
+        if message.reason:
+            (self.crashes if message.is_crash else self.notes).append(f"engine {host.engine}: {message.reason}")
+        if message.reason and host.engine in ("bmc", "induction"):
             solvers = list(self._solvers())
-            untried = solvers[solvers.index(host.task.solver) + 1 :]
-            if untried and host.engine in ("bmc", "induction"):
+            if untried := solvers[solvers.index(host.task.solver) + 1 :]:
                 self._start(replace(slot, solver=untried[0]))
 
     def _cleared(self, message: Clear) -> None:
@@ -238,31 +239,28 @@ class Director:
         if "bmc" not in self._ever_started:
             self._start(Slot("bmc"))
 
-    def _may_shorten(self, number: int) -> bool:
-        status = self.statuses[number]
-        return status.inputs is not None and len(status.inputs) > status.clear + 1
+    def _is_open(self, status: Status) -> bool:
+        """Or refuted, with room for a shorter counterexample."""
+        return len(status.inputs) > status.clear + 1 if status.inputs else not status.is_proved
+
+    def _credit(self, status: Status, engine: str) -> None:
+        engine = "kind" if engine in ("induction", "kernel") else engine
+        status.engine, status.seconds = f"fp-{engine}" if self.problem.on_doubles else engine, self.elapsed
 
     def _refuted(self, engine: str, message: Refuted) -> None:
-        for number in message.properties:
-            status = self.statuses[number]
-            assert status.verdict != Verdict.VALID, "one engine refuted what another proved"
+        for status in (self.statuses[number] for number in message.properties):
             if status.inputs is None or len(message.inputs) < len(status.inputs):
-                status.verdict, status.engine, status.seconds = Verdict.FALSIFIED, engine, self.elapsed
                 status.inputs = message.inputs
+                self._credit(status, engine)
 
     def _proved(self, engine: str, message: Proved) -> None:
-        lemmas = tuple(dict.fromkeys(self.known.lemmas + message.lemmas))
+        old, lemmas = len(self.known.lemmas), tuple(dict.fromkeys(self.known.lemmas + message.lemmas))
         new = [number for number in message.properties if number not in self.known.valid]
-        for number in new:
-            status = self.statuses[number]
-            assert status.verdict != Verdict.FALSIFIED, "one engine proved what another refuted"
-            status.verdict, status.seconds, status.k, status.lemmas = (
-                Verdict.VALID,
-                self.elapsed,
-                message.k,
-                len(lemmas),
-            )
-            status.engine = "kind" if engine == "induction" else engine
+        for status in (self.statuses[number] for number in new):
+            status.is_proved, status.k, status.lemmas = True, message.k, len(lemmas)
+            self._credit(status, engine)
+        if new or lemmas[old:]:
+            self.stages.append(Proved(new, message.k, lemmas[old:]))
         self.known = replace(self.known, valid=self.known.valid + tuple(new), lemmas=lemmas)
 
     def _share(self, source: Host, before: Knowledge) -> None:

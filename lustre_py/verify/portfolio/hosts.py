@@ -17,36 +17,41 @@ from functools import partial
 from importlib import import_module
 
 from lustre_py.verify.portfolio.messages import Ended, Knowledge, Link, Message, Task
+from lustre_py.verify.problem import Origin
 from lustre_py.verify.smt.encoding import Encoding
 from lustre_py.verify.smt.solver import SolverFailure
 from lustre_py.verify.workers import Stopped, finish, python_module
 
 _MODULES = {
-    "invariants": "invariant_generation.houdini",
-    "bounds": "policy_iteration.engine",
-    "simulate": "simulation.engine",
+    "invariants": "engines.invariant_generation.houdini",
+    "bounds": "engines.policy_iteration.engine",
+    "simulate": "engines.simulation.engine",
+    "kernel": "kinduction.engine",
 }
 _IN_A_WORKER = ("invariants", "simulate")
 
 
 def _run(engine: str, link: Link) -> None:
-    reason = ""
+    ended = Ended()
+    engine = "array_bmc" if engine == "bmc" and link.problem.has_arrays else engine
     try:
-        module = f"arrays.{engine}" if link.problem.has_tables else _MODULES.get(engine, engine)
-        import_module(f"lustre_py.verify.engines.{module}").run(link)
+        import_module(f"lustre_py.verify.{_MODULES.get(engine, f'engines.{engine}')}").run(link)
     except Stopped:
         pass
     except SolverFailure as failure:
-        reason = str(failure)
+        ended = Ended(str(failure))
     except Exception as fault:
-        reason = f"crashed with {type(fault).__name__}: {fault}"
-    link.send(Ended(reason))
+        ended = Ended(f"crashed with {type(fault).__name__}: {fault}", is_crash=True)
+    link.send(ended)
 
 
 class Host:
-    def __init__(self, engine: str, task: Task, encoding: Encoding, deliver: Callable[[Host, Message], None]) -> None:
+    def __init__(
+        self, engine: str, task: Task, encoding: Encoding, origin: Origin, deliver: Callable[[Host, Message], None]
+    ) -> None:
         self.engine, self.task = engine, task
         self.link = Link(task, lambda message: deliver(self, message), encoding)
+        self.link.origin = origin
         target = self._relay if engine in _IN_A_WORKER else lambda: _run(engine, self.link)
         threading.Thread(target=target, name=f"lsim-{engine}", daemon=True).start()
 

@@ -9,9 +9,9 @@ from functools import cached_property
 from msgspec import Struct
 
 from lustre_py.flat.circuit import Scalar
-from lustre_py.verify.problem import Problem, Row
+from lustre_py.verify.problem import Origin, Problem, Row
 from lustre_py.verify.smt.encoding import Encoding, encoded, has_products
-from lustre_py.verify.smt.solver import Solver
+from lustre_py.verify.smt.solver import RestartingSolver, Solver
 from lustre_py.verify.smt.terms import (
     Holds,
     Term,
@@ -33,7 +33,7 @@ class Refutable(Struct, frozen=True):
 
 
 class Unwitnessed(Struct, frozen=True):
-    """The property may fail at this step, but no inputs were found that a trace can hold: see `Conclusion`."""
+    """The property may fail at this step, but no inputs were found that a trace can hold."""
 
     property: int
 
@@ -63,6 +63,7 @@ class Stuck(Struct, frozen=True):
 
 class Ended(Struct, frozen=True):
     reason: str = ""  # empty if the engine simply has nothing more to try
+    is_crash: bool = False
 
 
 Message = Refuted | Refutable | Unwitnessed | Clear | Proved | Stuck | Ended
@@ -104,6 +105,7 @@ class Link:
     def __init__(self, task: Task, send: Callable[[Message], None], encoding: Encoding | None = None) -> None:
         self.problem, self.solver_name, self._known = task.problem, task.solver, task.knowledge
         self.send = send
+        self.origin: Origin | None = None  # for the kernel, which reads the step function and not the problem
         self.encoding = (encoding or encoded(task.problem)).for_solver(task.solver)
         self.group = ProcessGroup()
         self.embedded: Callable[[str], Solver] | None = None  # makes a solver in this process, given its options
@@ -122,11 +124,12 @@ class Link:
     def linear(self) -> Encoding | None:
         """With each product free, if there are any. Only Z3 can be stopped when that turns out not to pay."""
         problem = self.problem
-        is_wanted = self.solver_name == "z3" and not problem.has_tables and has_products(problem)
+        is_wanted = self.solver_name == "z3" and self.encoding.is_incremental and has_products(problem)
         return Encoding(problem, linear=True) if is_wanted else None
 
     def solver(self) -> Solver:
         options = self.encoding.options(self.solver_name)
-        solver = self.embedded(options) if self.embedded else Solver(self.solver_name, self.group, options)
+        kind = Solver if self.encoding.is_incremental else RestartingSolver
+        solver = self.embedded(options) if self.embedded else kind(self.solver_name, self.group, options)
         solver.send(self.encoding.preamble())
         return solver

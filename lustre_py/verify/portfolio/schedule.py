@@ -8,9 +8,9 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from lustre_py.errors import UsageError
-from lustre_py.flat.circuit import Register
 from lustre_py.flat.sorts import REAL
 from lustre_py.machine import core_count
+from lustre_py.verify.problem import Problem
 
 ENGINES = {
     "bmc": ("bmc",),
@@ -35,6 +35,7 @@ class Slot(Struct, frozen=True):
 _PORTFOLIO = (
     Slot("bmc", yields=((0.1, 5), (0.3, 9)), restarts=("bounds",)),
     Slot("induction", yields=((0.1, 11),), restarts=("invariants", "bounds")),
+    Slot("kernel", yields=((0.1, 11),)),
     Slot("pdr", start=0.03, yields=((0.12, 3),), restarts=("invariants", "bounds")),
     Slot("invariants", start=0.1),
     Slot("bounds", start=0.15, yields=((8.0, 5),)),
@@ -42,8 +43,13 @@ _PORTFOLIO = (
 )
 
 
-def suited(slots: Sequence[Slot], registers: Sequence[Register]) -> list[Slot]:
+def suited(slots: Sequence[Slot], problem: Problem) -> list[Slot]:
     """Bounds on reals seldom matter where most of the state is discrete, and little else helps where it is not."""
+    if problem.on_doubles:
+        return [Slot("bmc"), *(Slot("induction") for slot in slots if slot.engine in ("induction", "kernel"))][:2]
+    if problem.has_arrays:
+        slots = [slot for slot in slots if slot.engine not in ("simulate", "bounds")]
+    registers = problem.circuit.registers
     reals = sum(register.sort == REAL for register in registers)
     if not reals:
         return [slot for slot in slots if slot.engine != "bounds"]
@@ -52,10 +58,11 @@ def suited(slots: Sequence[Slot], registers: Sequence[Register]) -> list[Slot]:
     return [replace(slot, yields=((0.2, 7),)) if slot.engine in ("pdr", "invariants") else slot for slot in slots]
 
 
-def plan(engines: Sequence[str]) -> list[Slot]:
+def plan(engines: Sequence[str], solver: str = "auto") -> list[Slot]:
     if unknown := [name for name in engines if name not in ENGINES]:
         raise UsageError(f"unknown engine `{unknown[0]}`", help=f"choose from {', '.join(ENGINES)}")
-    wanted = {part for name in engines or ENGINES for part in ENGINES[name]}
+    parts = ENGINES | {"kind": ("kernel",)} if solver.startswith("pysmt") else ENGINES
+    wanted = {part for name in engines or ENGINES for part in parts[name]}
     slots = [slot for slot in _PORTFOLIO if slot.engine in wanted]
     if len(slots) <= core_count():
         return [replace(slot, start=min(slot.start, 0.1), yields=()) for slot in slots]

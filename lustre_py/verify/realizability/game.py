@@ -50,7 +50,7 @@ def posed(specification: Specification, deadline: Deadline) -> Posed:
         unsupported = f"{late[0]} depends on a current output"
     if any(step.unknowns[number].cause is Cause.ARBITRARY and _is_witness(step, number) for number in origin.unknowns):
         unsupported = "a guarantee has a quantifier without bounds"
-    if problem.has_tables:
+    if problem.has_arrays:
         unsupported = "it has a collection, or a quantifier without bounds"
     if problem.applications:
         later = "the dead end that was found may need a function to change its results"

@@ -8,16 +8,19 @@ register that holds a table is `q3_@`.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import combinations
 
 from lustre_py.flat.arrays.binding import free_variables
 from lustre_py.flat.circuit import CONST, INPUT, REGISTER, Kind, Op, Ref
-from lustre_py.flat.sorts import BOOL, Sort
-from lustre_py.verify.problem import Problem
+from lustre_py.flat.sorts import BOOL, INT, Sort
+from lustre_py.verify.problem import Application, Problem
 from lustre_py.verify.smt.encoding import Encoding, at, conjunction, literal, sort_name, term
 
 
-class TableEncoding(Encoding):
+class ArrayEncoding(Encoding):
     """With `entries`, each free table differs from a constant one at so many keys at most, and a model can be read."""
+
+    is_incremental = False
 
     def __init__(self, problem: Problem, entries: int = 0) -> None:
         self.problem, self.entries, self.logic = problem, entries, "ALL"
@@ -34,15 +37,31 @@ class TableEncoding(Encoding):
         lines += [_macro(f"p{n}_@", [], BOOL, self.texts[ref]) for n, ref in enumerate(problem.properties)]
         lines.append(_macro("a_@", [], BOOL, conjunction(self.texts[ref] for ref in problem.assumptions)))
         self._functions = {}
-        for a in problem.applications:
-            domain = " ".join(sort_name(self._ops[ref].sort) for ref in a.arguments)
-            self._functions[a.function] = (
-                f"(declare-fun f{a.function} ({domain}) {sort_name(self._ops[a.result].sort)})\n"
-            )
-            call = _call(f"f{a.function}", [self.texts[ref] for ref in a.arguments])
-            tie = f"(=> {self.texts[a.ticks]} (= {self.texts[a.result]} {call}))"
-            lines.append(f"(assert {_for_all(self._parameters(a.result), tie)})\n")
-        self._step = "".join(lines)
+        self._passed = {ref: None for a in problem.applications for ref in a.arguments if self._ops[ref].sort.is_array}
+        lines += [f"(declare-fun e{ref}_@ () Int)\n" for ref in self._passed]
+        self._step = "".join(lines) + "".join(map(self._tied, problem.applications))
+
+    def _tied(self, call: Application) -> str:
+        """An array is passed as a number, which `step` makes equal arrays share: Ackermann's reduction."""
+        sort, keys = self._ops[call.result].sort, _keys(self._ops[call.result].sort)
+        given = [
+            (f"e{ref}_@", INT) if ref in self._passed else (self.texts[ref], self._ops[ref].sort)
+            for ref in call.arguments
+        ]
+        domain, name = " ".join(sort_name(sort) for _, sort in [*given, *keys]), f"f{call.function}"
+        self._functions[call.function] = f"(declare-fun {name} ({domain}) {sort_name(sort.cell)})\n"
+        result, applied = self.applied(call.result, [k for k, _ in keys]), _call(name, [x for x, _ in given + keys])
+        tie = f"(=> {self.texts[call.ticks]} (= {result} {applied}))"
+        return f"(assert {_for_all([*self._parameters(call.result), *keys], tie)})\n"
+
+    def step(self, number: int) -> str:
+        lines, passed = [super().step(number)], [(ref, time) for time in range(number + 1) for ref in self._passed]
+        for (other, then), (ref, now) in combinations(passed, 2):
+            if now == number and (sort := self._ops[ref].sort) == self._ops[other].sort:
+                keys = [key for key, _ in _keys(sort)]
+                alike = f"(= {at(self.applied(ref, keys), now)} {at(self.applied(other, keys), then)})"
+                lines.append(f"(assert (=> {_for_all(_keys(sort), alike)} (= e{ref}_{now} e{other}_{then})))\n")
+        return "".join(lines)
 
     def for_solver(self, name: str) -> Encoding:
         return self
@@ -79,6 +98,8 @@ class TableEncoding(Encoding):
                 if self.entries and len(keys) == 1:  # no array is longer, and solvers do better without a quantifier
                     cases = [f"(let ((k0 {n})) (= {solution} {body}))" for n in range(self.entries)]
                 return [f"(assert {conjunction(cases)})\n", _macro(f"t{ref}_@", keys, op.sort, solution)]
+            case Kind.LET:  # it only ever gives the variable of a `fix` that very solution
+                body = self.applied(op.args[2], names)
             case Kind.LAMBDA:
                 keys[0], body = (f"b{op.args[0]}", keys[0][1]), self.applied(op.args[1], names[1:])
             case Kind.FORALL:

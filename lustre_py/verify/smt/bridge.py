@@ -37,9 +37,9 @@ def main() -> None:
     family, backend = sys.argv[1:]
     try:
         if family == "pysmt":
-            from lustre_py.verify.smt.pysmt_session import Session
+            from lustre_py.verify.kinduction.solving import interpreter
 
-            interpret: Interpret = Session(backend).interpret
+            interpret = interpreter(backend)
         else:
             interpret = _z3() if family == "z3" else _cvc5()
         for line in sys.stdin:  # the engines never break a command across lines

@@ -41,7 +41,7 @@ from lustre_py.flat.circuit import (
 )
 from lustre_py.flat.passes import cone
 from lustre_py.flat.sorts import BOOL, INT, REAL, Sort
-from lustre_py.verify.problem import Problem
+from lustre_py.verify.problem import Application, Problem
 from lustre_py.verify.smt.bitwise import number_of_word, word_of_number
 
 _INLINE_DEPTH = 24
@@ -138,7 +138,11 @@ class Product(Struct, frozen=True):
 
 
 class Encoding:
+    """Of a problem over scalars. Those for arrays and for doubles derive from it, and unroll in the same way."""
+
     products: Sequence[Product] = ()
+    is_incremental = True  # whether one solver should take query after query
+    sort_name, literal, term = staticmethod(sort_name), staticmethod(literal), staticmethod(term)
 
     def __init__(self, problem: Problem, for_yices: bool = False, linear: bool = False) -> None:
         """With `linear`, each of the `products` is a free variable."""
@@ -153,7 +157,7 @@ class Encoding:
         depths: list[int] = []
         for ref, op in enumerate(ops):
             source = ops[op.args[0]].sort if op.args else op.sort
-            text = term(op, source, [texts[arg] for arg in op.args], bit_by_bit=for_yices)
+            text = self.term(op, source, [texts[arg] for arg in op.args], bit_by_bit=for_yices)
             depth = 1 + max([depths[arg] for arg in op.args]) if op.args else 0
             if linear and is_product(ops, op):
                 text, depth = f"t{ref}_@", 0
@@ -169,25 +173,30 @@ class Encoding:
         self.logic = _logic(problem, for_yices)
         self._functions = {}
         for a in problem.applications:
-            domain = " ".join(sort_name(ops[ref].sort) for ref in a.arguments)
-            self._functions[a.function] = f"(declare-fun f{a.function} ({domain}) {sort_name(ops[a.result].sort)})\n"
-        lines = [f"(declare-fun {name} () {sort_name(sort)})" for name, sort in self.inputs.values()]
+            domain = " ".join(self.sort_name(ops[ref].sort) for ref in a.arguments)
+            self._functions[a.function] = (
+                f"(declare-fun f{a.function} ({domain}) {self.sort_name(ops[a.result].sort)})\n"
+            )
+        lines = [f"(declare-fun {name} () {self.sort_name(sort)})" for name, sort in self.inputs.values()]
         if linear:
             self.products = _products(problem, texts)
             lines += [
-                f"(declare-fun {texts[n]} () {sort_name(op.sort)})" for n, op in enumerate(ops) if is_product(ops, op)
+                f"(declare-fun {texts[n]} () {self.sort_name(op.sort)})"
+                for n, op in enumerate(ops)
+                if is_product(ops, op)
             ]
-        lines += [f"(define-fun {name} () {sort_name(sort)} {text})" for name, sort, text in self.definitions]
-        for a in problem.applications:
-            applied = (
-                f"(f{a.function} {' '.join(texts[ref] for ref in a.arguments)})" if a.arguments else f"f{a.function}"
-            )
-            lines.append(f"(assert (=> {texts[a.ticks]} (= {texts[a.result]} {applied})))")
+        lines += [f"(define-fun {name} () {self.sort_name(sort)} {text})" for name, sort, text in self.definitions]
+        lines += [self._tied(application) for application in problem.applications]
         self._step = "\n".join(lines) + "\n"
-        self._state = "".join(f"(declare-fun {name} () {sort_name(sort)})\n" for name, sort in self.registers)
+        self._state = "".join(f"(declare-fun {name} () {self.sort_name(sort)})\n" for name, sort in self.registers)
         self._link = "".join(
             f"(assert (= {name[:-1]}$ {value}))\n" for (name, _), value in zip(self.registers, self.nexts)
         )
+
+    def _tied(self, call: Application) -> str:
+        arguments = " ".join(self.texts[ref] for ref in call.arguments)
+        applied = f"(f{call.function} {arguments})" if arguments else f"f{call.function}"
+        return f"(assert (=> {self.texts[call.ticks]} (= {self.texts[call.result]} {applied})))"
 
     def for_solver(self, name: str) -> Encoding:
         """Yices has no `bv2nat` or `int2bv`, and takes the logic ALL to be linear. The names stay the same."""
@@ -206,12 +215,13 @@ class Encoding:
     def initial_state(self) -> str:
         pairs = zip(self.registers, self.problem.circuit.registers)
         return "".join(
-            f"(define-fun {at(name, 0)} () {sort_name(s)} {literal(s, r.initial)})\n" for (name, s), r in pairs
+            f"(define-fun {at(name, 0)} () {self.sort_name(s)} {self.literal(s, r.initial)})\n"
+            for (name, s), r in pairs
         )
 
     def is_initial(self, step: int) -> str:
         pairs = zip(self.registers, self.problem.circuit.registers)
-        return conjunction(f"(= {at(name, step)} {literal(sort, r.initial)})" for (name, sort), r in pairs)
+        return conjunction(f"(= {at(name, step)} {self.literal(sort, r.initial)})" for (name, sort), r in pairs)
 
     def any_state(self) -> str:
         return at(self._state, 0)
@@ -228,11 +238,15 @@ class Encoding:
 
 
 def encoded(problem: Problem) -> Encoding:
-    if not problem.has_tables:
-        return Encoding(problem)
-    from lustre_py.verify.smt.array_encoding import TableEncoding
+    if problem.on_doubles:
+        from lustre_py.verify.smt.ieee_encoding import IeeeEncoding
 
-    return TableEncoding(problem)
+        return IeeeEncoding(problem)
+    if not problem.has_arrays:
+        return Encoding(problem)
+    from lustre_py.verify.smt.array_encoding import ArrayEncoding
+
+    return ArrayEncoding(problem)
 
 
 def is_nonlinear(ops: Sequence[Op], op: Op) -> bool:

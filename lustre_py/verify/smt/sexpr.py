@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import struct
 from fractions import Fraction
 from typing import Any
 
@@ -45,11 +46,20 @@ def _number(expression: Sexpr) -> Fraction:
     raise NotRational(written(expression))
 
 
+def _double(expression: Sexpr) -> float:
+    if expression[0] == "_":
+        return float(expression[1].replace("zero", "0").replace("oo", "inf"))
+    sign, exponent, fraction = (int("0" + part[1:], 0) for part in expression[1:])
+    return float(struct.unpack(">d", (sign << 63 | exponent << 52 | fraction).to_bytes(8, "big"))[0])
+
+
 def value(expression: Sexpr, sort: Sort) -> Scalar:
     if sort == BOOL:
         return {"true": True, "false": False}[expression]
     if sort == INT:
         return int(expression if isinstance(expression, str) else _number(expression))
+    if sort == REAL and (expression[0] == "fp" or expression[-2:] == ["11", "53"]):
+        return _double(expression)
     if sort == REAL:
         return _number(expression)
     word = int("0" + expression[1:], 0) if isinstance(expression, str) else int(expression[1].removeprefix("bv"))

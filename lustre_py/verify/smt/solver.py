@@ -51,6 +51,7 @@ def _program_folders() -> list[str]:
 @cache
 def command(name: str) -> list[str] | None:
     """How to start a solver, or None if it is not installed. `pysmt-NAME` is any solver that pysmt drives."""
+    name = "z3" if name == "pysmt" else name
     family, _, backend = name.partition("-")
     if name in _PROGRAMS:
         program, *options = _PROGRAMS[name]
@@ -61,14 +62,14 @@ def command(name: str) -> list[str] | None:
     from importlib.util import find_spec
 
     if (name in ("z3", "cvc5") or family == "pysmt") and find_spec(family):
-        return python_module("lustre_py.verify.smt.bridge", family, backend or "z3")
+        return python_module("lustre_py.verify.smt.bridge", family, backend)
     return None
 
 
 def candidates(name: str, logic: str) -> Iterator[str]:
     """The solvers to try, in order: `auto` prefers Yices where it is at home, and falls back on the others."""
     if name != "auto":
-        yield name
+        yield "z3" if name.startswith("pysmt") else name  # only the kernel speaks through pysmt
         return
     linear = logic in ("QF_LIA", "QF_LRA", "QF_LIRA", "QF_BV", "QF_UFLIA", "QF_UFLRA", "QF_UFBV")
     yield from filter(command, ["yices"] * linear + ["z3", "cvc5"])
@@ -94,7 +95,7 @@ def _limits(work: float, milliseconds: float) -> str:
 
 class Solver:
     def __init__(self, name: str, group: ProcessGroup, options: str = "") -> None:
-        self.name = name
+        self.name = "z3" if name == "pysmt" else name
         self._process = group.spawn(command(name) or [name])
         self._pending = ["(set-option :produce-models true)\n", options]
 
@@ -111,7 +112,7 @@ class Solver:
         self._pending += commands
 
     def assume(self, formula: str) -> None:
-        self._pending.append(f"(assert {formula})\n")
+        self.send(f"(assert {formula})\n")
 
     def ask(self, query: str, timed: bool = False) -> str:
         """Send what is pending and a query, and read one whole answer."""
@@ -143,10 +144,10 @@ class Solver:
     def satisfiable(self, *literals: str, seconds: float = 0) -> bool:
         """Only Z3 can be given `seconds` for one query. They count its work, since it may get little of a core."""
         timed = bool(seconds) and self.name == "z3"
-        self.send(_limits(_WORK_A_SECOND * seconds + 1, 1000 * SLOWEST * seconds + 1) * timed)
+        self._pending += [_limits(_WORK_A_SECOND * seconds + 1, 1000 * SLOWEST * seconds + 1)] if timed else []
         answer = self.ask(f"(check-sat-assuming ({' '.join(literals)}))" if literals else "(check-sat)", timed)
-        self.send(_limits(0, _NO_TIMEOUT) * timed)
-        if timed and answer == "unknown":
+        self._pending += [_limits(0, _NO_TIMEOUT)] if timed else []
+        if seconds and answer == "unknown":
             raise Undecided(f"{self.name} answered `unknown`")
         if answer not in ("sat", "unsat"):
             raise SolverFailure(f"{self.name} answered `{answer[:80]}`")
@@ -170,3 +171,19 @@ class Solver:
             return sexpr.value(answer, sort)
         except sexpr.NotRational:
             raise Irrational(term) from None
+
+
+class RestartingSolver(Solver):
+    """Starts afresh for each query. Quantifiers and floating point are solved far better so than incrementally."""
+
+    def __init__(self, name: str, group: ProcessGroup, options: str = "") -> None:
+        super().__init__(name, group, options)
+        self._script, self._pending = self._pending, []
+
+    def send(self, *commands: str) -> None:
+        self._script += commands
+
+    def satisfiable(self, *literals: str, seconds: float = 0) -> bool:
+        limit = f"(set-option :tlimit-per {round(1000 * seconds)})\n" if self.name == "cvc5" else ""
+        self._pending = ["(reset)\n", limit, *self._script, *(f"(assert {literal})\n" for literal in literals)]
+        return super().satisfiable(seconds=seconds)

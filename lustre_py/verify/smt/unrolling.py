@@ -54,6 +54,8 @@ class Unrolling:
         return self._products.allows(formula, linearly)
 
     def may_allow(self, formula: str, seconds: float) -> bool:
+        if not self.encoding.is_incremental:
+            return self.solver.satisfiable(formula, seconds=seconds)
         if self._switches:
             self.solver.assume(f"(not s{self._switches})")
         self._switches += 1

@@ -1,4 +1,7 @@
-"""Finds for each operation of a model a range that holds at every step of every run that meets the assertions."""
+"""Interval analysis with widening: for each operation of a model, a range that holds in every run.
+
+Runs must meet the assertions. The kernel proves the ranges again: see `rounding/range_lemmas.py`.
+"""
 
 from __future__ import annotations
 
@@ -53,7 +56,7 @@ def range_of_port(port: Port) -> Range:
         return Range(0, len(type_.members) - 1)
     if type_.sort == INT and port.limited:
         return Range(-(1 << INPUT_POWER), (1 << INPUT_POWER) - 1)
-    return Range(-LARGEST, LARGEST) if type_.sort == REAL else ranges.everything(type_.sort)
+    return Range(-LARGEST, LARGEST) if type_.sort == REAL and port.finite else ranges.everything(type_.sort)
 
 
 class Bounds:
@@ -64,6 +67,7 @@ class Bounds:
         self.given = given or {}
         self.of: list[Range] = []
         self.premises: set[Ref] = set()  # the comparisons that were taken to hold, and so are not decided here
+        self.derivations: list[tuple[Op, list[Range], Range]] = []  # of the last pass: each from its operands' ranges
         anything = [ranges.everything(register.sort) for register in model.circuit.registers]
         for _ in range(2 if model.assumptions else 0):  # one bound may lead to another
             self._step(anything)
@@ -71,7 +75,9 @@ class Bounds:
         if (held := self._invariant()) is None:
             self._step(anything)
         else:  # a range that widening overshot comes back in
-            self._step(self._step(held))
+            narrower = self._step(held)
+            if any(old.hull(new) != old for old, new in zip(narrower, self._step(narrower))):
+                self._step(held)  # the kernel needs ranges that prove themselves
 
     def _assume(self) -> None:
         for assumption in self._model.assumptions:
@@ -106,7 +112,7 @@ class Bounds:
     def _step(self, held: list[Range]) -> list[Range]:
         """What the registers can hold at first, or after a step from `held`."""
         self._deadline.check()
-        self.of = []
+        self.of, self.derivations = [], []
         for ref, op in enumerate(self._ops):
             values = self.given.get(ref, held[op.number]) if op.kind == REGISTER else self._result(op)
             if ref in self.premises:
@@ -124,6 +130,10 @@ class Bounds:
         return self._applied(op, [self.of[arg] for arg in op.args])
 
     def _applied(self, op: Op, args: list[Range]) -> Range:
+        self.derivations.append((op, args, result := self._computed(op, args)))
+        return result
+
+    def _computed(self, op: Op, args: list[Range]) -> Range:
         a, b = args[0], args[-1]
         if op.kind == NOT:
             return Range(1 - a.high, 1 - a.low)

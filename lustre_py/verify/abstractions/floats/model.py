@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Sequence
+from collections.abc import Container, Mapping, Sequence
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -16,6 +16,7 @@ from lustre_py.flat.sorts import BOOL, INT, REAL, zero
 from lustre_py.flat.step import Cause, Claim, ClaimKind, Flow, Role, ScalarType, Signal, StepFunction, Tie
 from lustre_py.sim.externs import maths_name
 from lustre_py.verify.abstractions.floats.limits import limit_checks
+from lustre_py.verify.abstractions.floats.rounding.rationals import CHOICE
 
 Rows = list[list[Scalar]]  # for each step, a value for each input of a model
 
@@ -24,6 +25,7 @@ class Port(Struct, frozen=True):
     signal: Signal
     unknown: int | None = None  # the one of the step function that it stands for
     limited: bool = True  # if it is an int, it comes from outside, within the limit of the C
+    finite: bool = True  # if it is a real
 
 
 class Model(Struct, frozen=True):
@@ -53,9 +55,14 @@ def with_limits(step: StepFunction, claims: Sequence[Claim]) -> tuple[StepFuncti
 
 
 def model_of(
-    step: StepFunction, claims: Sequence[Claim], owed: list[Ref], running: Ref, bound: Container[str] = ()
+    step: StepFunction,
+    claims: Sequence[Claim],
+    owed: list[Ref],
+    running: Ref,
+    bound: Container[str] = (),
+    any_inputs: bool = False,
 ) -> Model:
-    """A name that is `bound` to the user's code is not the maths library's."""
+    """A name that is `bound` to the user's code is not the maths library's. `any_inputs` lifts the limits of the C."""
     roots = [running, *owed, *(claim.holds for claim in [*claims, *step.assumptions, *step.clocks])]
     roots += [ref for tie in step.ties for ref in (tie.ticks, tie.result, *tie.arguments)]
     circuit, seen = drop_unseen_unknowns(with_outputs(step.circuit, roots), Builder(keep_nil=True))
@@ -67,7 +74,7 @@ def model_of(
     moved, true = compose(seen, moved), closing.build.true
     return Model(
         closing.build.circuit([]),
-        closing.ports,
+        [replace(port, limited=False, finite=False) for port in closing.ports] if any_inputs else closing.ports,
         [at[claim.holds] for claim in claims],
         [at[ref] for ref in owed],
         at[running],
@@ -76,6 +83,41 @@ def model_of(
         [Flow(flow.signal, moved[flow.value], true, flow.span) for flow in step.flows if flow.value in moved],
         {op.extern.unknown for op in step.circuit.ops if op.kind == CALL and maths_name(step.circuit, op, bound)},
         {moved[ref]: label for ref, label in step.labels.items() if ref in moved},
+    )
+
+
+def as_step(
+    step: StepFunction,
+    model: Model,
+    build: Builder,
+    at: Mapping[Ref, Ref],
+    claims: list[Claim],
+    facts: Sequence[Ref],
+    ties: Sequence[Tie],
+    choices: Sequence[Ref],
+) -> StepFunction:
+    """A circuit that stands for the model, whose operations are `at` other places. It also assumes the `facts`."""
+    types = [ScalarType(port.signal.type.sort, port.signal.type.members) for port in model.ports]
+    signals = [Signal(port.signal.name, type_, Role.INPUT) for port, type_ in zip(model.ports, types)]
+    signals += [Signal(f"{CHOICE}{n}", ScalarType(build.sort(ref)), Role.INPUT) for n, ref in enumerate(choices)]
+    refs = [build.add(Op(INPUT, signal.type.sort, (), number)) for number, signal in enumerate(signals)]
+    flows = [flow for flow in model.flows if flow.value in at]
+    assumed = [replace(c, holds=at[ref], active=build.true) for c, ref in zip(step.assumptions, model.assumptions)]
+    return StepFunction(
+        name=step.name,
+        span=step.span,
+        circuit=build.circuit([]),
+        inputs=[Flow(signal, ref, build.true, step.span) for signal, ref in zip(signals, refs)],
+        flows=[Flow(replace(flow.signal, role=Role.LOCAL), at[flow.value], build.true, flow.span) for flow in flows],
+        unknowns=step.unknowns,
+        properties=claims,
+        assumptions=[*assumed, *(Claim("a proved fact", ref, build.true, step.span) for ref in facts)],
+        clocks=[],
+        points=[],
+        automata=[],
+        instances=[],
+        ties=tuple(Tie(t.function, at[t.ticks], tuple(at[ref] for ref in t.arguments), at[t.result]) for t in ties),
+        labels={at[ref]: label for ref, label in model.labels.items() if ref in at},
     )
 
 

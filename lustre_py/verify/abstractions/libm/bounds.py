@@ -7,10 +7,14 @@ from contextlib import suppress
 from fractions import Fraction
 from itertools import product
 
+from msgspec.structs import replace
+
+from lustre_py.flat.arrays.binding import free_variables
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import Ref
-from lustre_py.flat.passes import cone
+from lustre_py.flat.circuit import CONST, Ref, is_unbounded
+from lustre_py.flat.passes import cone, rebuilt, with_outputs
 from lustre_py.flat.sorts import BOOL, REAL, zero
+from lustre_py.flat.step import Claim, StepFunction
 from lustre_py.verify.abstractions.libm.definitions import DEFINITIONS
 from lustre_py.verify.abstractions.libm.functions.curves import CURVES, Curve, exponential_curve, power_curve
 from lustre_py.verify.abstractions.libm.functions.enclosure import Unsure
@@ -25,6 +29,32 @@ from lustre_py.verify.problem import Application, Refinement
 _PAIRS = 200  # for one function; past that, each call is related to its nearest neighbours only
 
 Family = tuple[str, Fraction | None, Fraction | None]  # a function, with its constant base or exponent
+
+
+def with_enclosures(
+    step: StepFunction, names: dict[Ref, str], roots: Sequence[Ref], refinement: Refinement, deadline: Deadline
+) -> StepFunction:
+    """Adds one assumption about the maths calls, given by `names`, that the roots read. Each becomes a function."""
+    build, circuit = Builder.extending(step.circuit), step.circuit
+    build.keep_nil, build.exact = False, True
+    free = free_variables(circuit) if is_unbounded(circuit) else None
+    calls = [ref for ref in cone(circuit, roots) if ref in names and not (free and free[ref])]
+    arguments = [argument for ref in calls for argument in circuit.ops[ref].call_arguments]
+    folded, moved = rebuilt(Builder(exact=True), with_outputs(circuit, arguments))
+    first = {moved[ref]: ref for ref in reversed(arguments)}
+
+    def plainest(argument: Ref) -> Ref:
+        """Constants and equal arguments get tighter bounds, and the step function has folded no reals."""
+        op = folded.ops[moved[argument]]
+        return build.add(op) if op.kind == CONST else first[moved[argument]]
+
+    applications = []
+    for ref in calls:
+        op = build.ops[ref] = replace(op := circuit.ops[ref], value=replace(op.extern, pure=True))
+        given = tuple(map(plainest, op.call_arguments))
+        applications.append(Application(0, op.args[0], given, ref, names[ref], op.extern.unknown))
+    enclosed = Claim("enclosures", bounds(build, applications, refinement, deadline), build.true, step.span)
+    return replace(step, circuit=build.circuit([]), assumptions=[*step.assumptions, enclosed])
 
 
 def bounds(

@@ -24,7 +24,7 @@ def cut_sets(judge: Judge, number: int, seconds: float, show: Sequence[str]) -> 
     def ask(kept: Kept) -> Finding:
         if known := [subset for subset in sufficient if subset <= kept]:
             return Finding(known[0])
-        finding = judge.settle(number, kept, min(seconds, judge.deadline.left)) if judge.has_time else Finding()
+        finding = judge.settle(number, kept, min(seconds, judge.budget.left)) if judge.has_time else Finding()
         sufficient.extend([] if finding.sufficient is None else [finding.sufficient])
         return finding
 
@@ -43,7 +43,7 @@ def cut_sets(judge: Judge, number: int, seconds: float, show: Sequence[str]) -> 
             else:
                 is_minimal &= finding.sufficient is not None
         cut = candidates - kept
-        result = judge.prove(number, judge.everything - cut, max(judge.deadline.left, _TRACE_SECONDS), show)
+        result, _ = judge.prove(number, judge.everything - cut, max(judge.budget.left, _TRACE_SECONDS), show)
         if result and result.table:
             found.append(CutSet(in_source_order(cut), is_minimal, result))
         is_complete &= is_minimal and bool(result and result.table)

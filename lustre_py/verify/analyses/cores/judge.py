@@ -11,23 +11,26 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from lustre_py.flat.activation import Element, Switched
+from lustre_py.flat.assumptions import excusing_nil
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import REGISTER, UNKNOWN, Ref
 from lustre_py.flat.passes import cone
-from lustre_py.flat.step import Claim
-from lustre_py.verify.analyses.cores.hints import Hint
+from lustre_py.flat.step import Claim, ClaimKind, StepFunction
+from lustre_py.verify.abstractions.base import Level
 from lustre_py.verify.analyses.cores.paths import SwitchedPath
 from lustre_py.verify.analyses.cores.reproving import failure_within, reprove
 from lustre_py.verify.analyses.cores.running import Runner
-from lustre_py.verify.budget import NEVER, Deadline, OutOfTime
+from lustre_py.verify.budget import NEVER, Budget, OutOfTime
+from lustre_py.verify.claims import select, with_obligations
+from lustre_py.verify.ledger import Ledger
 from lustre_py.verify.problem import pose
-from lustre_py.verify.prove import prove
+from lustre_py.verify.proof import Proof
+from lustre_py.verify.prove import search, without_maths_contracts
 from lustre_py.verify.results import Result
 from lustre_py.verify.settings import Settings
 from lustre_py.verify.smt.encoding import encoded
 from lustre_py.verify.smt.solver import Irrational, SolverFailure, Undecided
 from lustre_py.verify.smt.terms import Apply, Term, registers_in, renumbered, written
-from lustre_py.verify.verdict import Verdict
 from lustre_py.verify.workers import ProcessGroup, Stopped
 
 Kept = frozenset[Element]
@@ -48,30 +51,46 @@ class Finding(Struct, frozen=True):
 
 
 class Judge:
-    def __init__(self, switched: Switched, claims: Sequence[Claim], settings: Settings, deadline: Deadline) -> None:
-        """`claims` are proved with everything kept. The negations of their antecedents follow them in `self.claims`."""
-        build = Builder.extending(switched.step.circuit)
-        self.claims, self.antecedents = list(claims), dict[int, range]()
-        for number, claim in enumerate(claims):
-            points = switched.antecedents.get(claim.name, [])
-            self.antecedents[number] = range(len(self.claims), len(self.claims) + len(points))
-            self.claims += [Claim("antecedent@", build.not_(point.hit), build.true, point.span) for point in points]
-        self.switched = replace(switched, step=replace(switched.step, circuit=build.circuit([])))
-        self.everything = frozenset(switched.switches)
-        self.settings, self.deadline, self.interrupted = settings, deadline, False
-        step = self.switched.step
-        self._problem, self._origin = pose(step, self.claims, NEVER, settings.bound)
+    def __init__(
+        self, switched: Switched, selected: Sequence[str], names: Sequence[str], settings: Settings, budget: Budget
+    ) -> None:
+        """`names` are proved with everything kept, among the claims that are `selected`.
+
+        They come first in `self.claims`, and the negations of their antecedents follow.
+        """
+        step, claims = select(switched.step, [name for name in selected if name in _stated_in(switched.step)])
+        self._stated = {claim.name: claim for claim in (claims if selected else step.properties)}
+        build = Builder.extending(step.circuit)
+        points = {name: switched.antecedents.get(name, []) for name in names}
+        nevers = {
+            name: [
+                Claim(f"antecedent@{n}", build.not_(point.hit), build.true, point.span) for n, point in enumerate(own)
+            ]
+            for name, own in points.items()
+        }
+        self.switched = replace(switched, step=replace(step, circuit=build.circuit([])))
+        self.settings = replace(settings, explain=False, confirm="never")
+        self.everything, self.budget, self.interrupted = frozenset(switched.switches), budget, False
+        step = with_obligations(self.switched.step, settings)
+        known = {claim.name: claim for claim in step.properties} | self._stated
+        self.claims, self.antecedents = [known[name] for name in names if name in known], dict[int, range]()
+        for number, claim in enumerate(list(self.claims)):
+            self.antecedents[number] = range(len(self.claims), len(self.claims) + len(nevers[claim.name]))
+            self.claims += nevers[claim.name]
+        self._step = step
+        step, claims = excusing_nil(without_maths_contracts(step, settings)[0], self.claims)
+        self._problem, self._origin = pose(step, claims, NEVER, settings.bound)
         self._encoding = encoded(self._problem)
         inputs = {unknown: len(step.inputs) + n for n, unknown in enumerate(self._origin.unknowns)}
         self._inputs = {e: inputs[n] for e, n in switched.switches.items() if inputs.get(n) in self._encoding.inputs}
-        self._guesses = {_holding(number): None for number in range(len(claims))}
+        self._guesses = {_holding(number): None for number in self.antecedents}
         self._k, self._group = 1, ProcessGroup()
-        self._has_solver = not self._problem.has_tables
+        self._has_solver = not self._problem.has_arrays and settings.numbers == "exact"  # else only the engines decide
         self._is_exact = not any(application.name for application in self._problem.applications)
 
     @contextmanager
     def session(self) -> Iterator[None]:
-        with closing(self._group), self.deadline.enforced_by(self._group.kill):
+        with closing(self._group), self.budget.enforced_by(self._group.kill):
             try:
                 yield
             finally:
@@ -80,7 +99,7 @@ class Judge:
 
     @property
     def has_time(self) -> bool:
-        return bool(self.deadline.left) and not self.interrupted
+        return bool(self.budget.left) and not self.interrupted
 
     @cached_property
     def _start(self) -> SwitchedPath:
@@ -92,38 +111,53 @@ class Judge:
 
     @cached_property
     def _runner(self) -> Runner:
-        return Runner(self._problem, self.deadline)
+        return Runner(self._problem, self.budget)
 
     def in_reach(self, number: int) -> Kept:
         """The elements that a property or any assumption reads."""
-        step = self.switched.step
+        step = self._step
         roots = [claim.holds for claim in [self.claims[number], *step.assumptions]]
         roots += [ref for tie in step.ties for ref in (tie.ticks, *tie.arguments)]
         ops = [step.circuit.ops[ref] for ref in cone(step.circuit, [*roots, *step.sizes])]
         read = {op.number for op in ops if op.kind == UNKNOWN}
         return frozenset(element for element, unknown in self.switched.switches.items() if unknown in read)
 
-    def learn(self, hint: Hint | None, copies: Mapping[Ref, list[Ref]] | None = None) -> None:
-        """`copies` translates the registers, if the hint is about the plain step function."""
-        if hint is None:
+    def first_core(self, number: int) -> Kept:
+        """In the C, an overflow anywhere ends a run, so there what is out of reach may still be needed."""
+        kept = self.in_reach(number) | self.sites(number)
+        if self.settings.numbers == "exact" or kept == self.everything:
+            return self.shrunk(number, kept)
+        finding = self.decide(number, kept, Effort.PROVE, self.budget.share(2 * len(self.antecedents)).seconds)
+        return self.everything if finding.sufficient is None else kept
+
+    def sites(self, number: int) -> Kept:
+        """For a fault, the statement in which it would arise."""
+        claim = self.claims[number]
+        candidates = self.everything if claim.kind in (ClaimKind.FAULT, ClaimKind.LIMIT) else ()
+        near = (element for element in candidates if element.span.source is claim.span.source)
+        return frozenset(element for element in near if element.span.start <= claim.span.start < element.span.end)
+
+    def learn(self, proof: Proof | None, copies: Mapping[Ref, list[Ref]] | None = None) -> None:
+        """Its lemmas become guesses. `copies` translates the registers, if it is about the plain step function."""
+        if proof is None or not self._has_solver:
             return
-        self._k = min(max(self._k, hint.k), _DEEPEST_K)
+        self._k = min(max(self._k, proof.k), _DEEPEST_K)
         ops, moved, numbers = self._problem.circuit.ops, self._origin.moved, dict[int, int]()
-        for theirs, ref in hint.registers.items():
+        for theirs, ref in proof.registers.items():
             refs = [moved[r] for r in ([ref] if copies is None else copies.get(ref, [])) if r in moved]
             if ours := [ops[r].number for r in refs if ops[r].kind == REGISTER]:
                 numbers[theirs] = ours[0]
                 self._guesses |= {f"(= r{ours[0]}_@ r{other}_@)": None for other in ours[1:]}
-        for lemma in (part for whole in hint.lemmas for part in _conjuncts(whole)):
+        for lemma in (part for whole in proof.lemmas for part in _conjuncts(whole)):
             if registers_in(lemma) <= numbers.keys():
                 self._guesses[written(renumbered(lemma, numbers), "@")] = None
 
     def decide(self, number: int, kept: Kept, effort: Effort, seconds: float = 0) -> Finding:
         """`seconds` are for the engines."""
         if effort is Effort.PROVE:
-            result = self.prove(number, kept, seconds)
-            if result and result.verdict == Verdict.VALID:
-                self.learn(result.hint)
+            result, proof = self.prove(number, kept, seconds)
+            if proof:
+                self.learn(proof)
                 return Finding(self.shrunk(number, kept))
             return Finding(is_broken=bool(result and result.table))
         with self._quickly():
@@ -146,14 +180,20 @@ class Judge:
         smaller = self._reproved(number, sufficient, self._k)
         return sufficient if smaller is None else smaller
 
-    def prove(self, number: int, kept: Kept, seconds: float, show: Sequence[str] = ()) -> Result | None:
+    def prove(
+        self, number: int, kept: Kept, seconds: float, show: Sequence[str] = ()
+    ) -> tuple[Result | None, Proof | None]:
         if self.interrupted or not seconds:
-            return None
-        claim = self.claims[number]
-        settings = replace(self.settings, timeout=seconds, explain=False, certificate=False, grace=0.2)
-        results = prove(self.switched.keeping(kept), [claim], settings, show)
-        self.interrupted |= results.interrupted
-        return results[claim.name]
+            return None, None
+        step, claim = self.switched.keeping(kept), self.claims[number]
+        if claim.kind in (ClaimKind.FAULT, ClaimKind.LIMIT):  # these follow from the circuit, and so are made anew
+            step = with_obligations(step, self.settings)
+            if not (again := [other for other in step.properties if other.name == claim.name]):
+                return None, None
+            claim = again[0]
+        search(ledger := Ledger(step, [claim]), Level(step, [claim]), self.settings, Budget(seconds, grace=0.2), show)
+        self.interrupted |= ledger.interrupted
+        return ledger.results()[claim.name], ledger.proofs.get(claim.name)
 
     def _on(self, kept: Kept) -> set[int]:
         return {number for element, number in self._inputs.items() if element in kept}
@@ -182,6 +222,11 @@ class Judge:
                 used = reprove(self._start, self._anywhere, self._on(kept), _holding(number), list(self._guesses), k)
                 return None if used is None else frozenset(e for e in kept if self._inputs.get(e) in used)
         return None
+
+
+def _stated_in(step: StepFunction) -> set[str]:
+    """The names that select a claim or a flow, as those of faults do not."""
+    return {name for claim in step.properties for name in (claim.name, claim.stated_as)} | {f.name for f in step.flows}
 
 
 def _holding(number: int) -> str:

@@ -12,12 +12,12 @@ class CoreSearch:
     def __init__(self, judge: Judge, number: int) -> None:
         self._judge, self._number = judge, number
         self._pinned = judge.switched.pinned
-        self._kept: Kept = judge.shrunk(number, judge.in_reach(number))
-        self._needed: set[Element] = set()
+        self._kept: Kept = judge.first_core(number)
+        self._sites, self._needed = judge.sites(number), set(judge.sites(number))
 
     @property
     def core(self) -> list[Element]:
-        return in_source_order(self._kept | self._pinned)
+        return in_source_order(self._kept | self._pinned | self._sites)
 
     @property
     def doubtful(self) -> list[Element]:
@@ -31,7 +31,9 @@ class CoreSearch:
         judge = self._judge
         for element in self.doubtful:
             if element in self._kept and judge.has_time:
-                finding = judge.decide(self._number, self._kept - {element}, effort, min(seconds, judge.deadline.left))
+                finding = judge.decide(
+                    self._number, (self._kept | self._sites) - {element}, effort, min(seconds, judge.budget.left)
+                )
                 if finding.is_broken:  # and so it is in every subset
                     self._needed.add(element)
                 elif finding.sufficient is not None:

@@ -10,6 +10,8 @@ from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import ADD, CONST, EQ, INPUT, LE, LT, MUL, NEG, Op, Ref
 from lustre_py.flat.sorts import REAL, Sort
 
+CHOICE = "rounding@"  # begins the name of each input that is added
+
 
 class Double(Struct, frozen=True):
     """`value` means something only if no flag is set, and the two infinities only if `nan` is not."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from lustre_py.errors import Diagnostic
 from lustre_py.flat.activation import Element
+from lustre_py.flat.step import ClaimKind
 from lustre_py.verify.analyses.cores.judge import Judge
 
 _ANTECEDENT_SECONDS = 2.0
@@ -12,7 +13,7 @@ _ANTECEDENT_SECONDS = 2.0
 def about_antecedents(judge: Judge, number: int) -> list[Diagnostic]:
     found, name = [], judge.claims[number].name
     for never in judge.antecedents[number]:
-        finding = judge.settle(never, judge.everything, min(_ANTECEDENT_SECONDS, judge.deadline.left / 4))
+        finding = judge.settle(never, judge.everything, min(_ANTECEDENT_SECONDS, judge.budget.left / 4))
         span = judge.claims[never].span
         if finding.sufficient is not None:
             message = f"the left of `=>` in `{name}` is unreachable"
@@ -25,6 +26,8 @@ def about_antecedents(judge: Judge, number: int) -> list[Diagnostic]:
 def about_core(judge: Judge, number: int, core: list[Element]) -> list[Diagnostic]:
     """The equation that only names a property does not count. A guarantee does, as it stands for equations."""
     claim, step = judge.claims[number], judge.switched.step
+    if claim.kind in (ClaimKind.FAULT, ClaimKind.LIMIT):
+        return []
     own = [flow.span for flow in step.flows if flow.name == (claim.stated_as or claim.name)]
     needed = [element for element in core if element.kind in ("equation", "guarantee")]
     if judge.switched.is_restricted:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import random
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -14,8 +14,8 @@ from lustre_py.flat.meaning import to_float
 from lustre_py.flat.passes import with_outputs
 from lustre_py.flat.sorts import BOOL, REAL, Sort
 from lustre_py.sim.engines.interpreter import Interpreter
+from lustre_py.traces.table import Table
 from lustre_py.verify.abstractions.floats.bounds import Bounds, range_of_port
-from lustre_py.verify.abstractions.floats.findings import Findings
 from lustre_py.verify.abstractions.floats.model import Model, Rows
 from lustre_py.verify.abstractions.floats.ranges import Range
 from lustre_py.verify.budget import Deadline
@@ -26,9 +26,12 @@ _LENGTHS = (1, 2, 1, 3, 2, 5, 8, 1, 2, 3, 16, 4, 64, 6, 200)
 _LONG_RUN_EVERY, _LONG_RUN = 47, 2500  # doubling needs 2,100 steps to cross the range of doubles
 
 
-class Search:
-    def __init__(self, model: Model, bounds: Bounds, findings: Findings) -> None:
-        self._model, self._findings, self._chance = model, findings, random.Random(0)
+class Runs:
+    def __init__(self, model: Model, bounds: Bounds, replay: Callable[[int, Rows], Table | None]) -> None:
+        """`replay` gives the table of a claim's failure on some rows, if the program itself fails on them."""
+        self._model, self._replay, self._chance = model, replay, random.Random(0)
+        self.fail_past_limits: set[int] = set()  # claims seen to fail where the C has returned LSIM_OVERFLOW
+        self.longest = 0  # the most steps in a run that met the assertions
         self._interpreter = Interpreter(with_outputs(model.circuit, []), exact=False)
         self._ranges = [range_of_port(port) for port in model.ports]
         self._sorts = [port.signal.type.sort for port in model.ports]
@@ -42,8 +45,8 @@ class Search:
         self._replays = [0] * len(model.owed)
         self._results: dict[tuple[object, ...], Scalar] = {}  # of the imported functions, in this run
 
-    def near(self, number: int, engine: str, suggested: Sequence[Sequence[Any]], deadline: Deadline) -> bool:
-        """Whether the claim fails on the nearest doubles, or on some close by. A cell may be None."""
+    def near(self, number: int, suggested: Sequence[Sequence[Any]], deadline: Deadline) -> Table | None:
+        """The claim's failure on the nearest doubles, or on some close by. A cell may be None."""
         rows = [[self._fitted(port, cell or 0) for port, cell in enumerate(row)] for row in suggested]
         self._replays[number], enough = 0, self._work + _WORK_NEAR_A_TRACE
         for attempt in range(_NUDGES if REAL in self._sorts else 1):
@@ -53,30 +56,35 @@ class Search:
                 for steps, row in enumerate(tried, 1):
                     if not self._admits(row):
                         break
-                    if self._report([number], engine, tried, steps):
-                        return True
+                    if table := self._failure(number, tried[:steps]):
+                        return table
             if self._work > enough or not deadline.left:
                 break
-        return False
+        return None
 
-    def at_random(self, deadline: Deadline) -> None:
+    def at_random(self, numbers: Sequence[int], deadline: Deadline) -> Iterator[tuple[int, Table]]:
         """Each call may do four times the work of the one before."""
         enough, self._allowed = self._work + self._allowed, 4 * self._allowed
-        while self._work < enough and deadline.left and self._findings.open:
+        wanted = list(numbers)
+        while self._work < enough and deadline.left and wanted:
             self._runs += 1
             length = _LENGTHS[self._runs % len(_LENGTHS)] if self._runs % _LONG_RUN_EVERY else _LONG_RUN
-            self._random_run(length if self._model.circuit.registers else 1, deadline)
+            for rows in self._random_run(length if self._model.circuit.registers else 1, deadline):
+                for number in list(wanted):
+                    if table := self._failure(number, rows):
+                        wanted.remove(number)
+                        yield number, table
 
     def longest_run(self, steps: int, deadline: Deadline) -> None:
         """Tries for one that meets the assertions for so many steps."""
         for _ in range(_REDRAWS):
-            if self._findings.longest_run < steps:
-                self._random_run(steps, deadline)
+            if self.longest < steps:
+                list(self._random_run(steps, deadline))
 
-    def _random_run(self, length: int, deadline: Deadline) -> None:
+    def _random_run(self, length: int, deadline: Deadline) -> Iterator[Rows]:
+        """The rows so far, after each step."""
         chance, rows = self._chance, Rows()
         wildness, change = chance.choice((0, 0, 0.2, 0.9)), chance.choice((1, 1, 0.3, 0.02, 0))
-        wanted = self._findings.open
         self._start()
         with suppress(RunError):
             while len(rows) < length and deadline.left:
@@ -92,9 +100,8 @@ class Search:
                 else:
                     return
                 rows.append(row)
-                self._findings.longest_run = max(self._findings.longest_run, len(rows))
-                if self._report(wanted, "simulate", rows, len(rows)):
-                    wanted = self._findings.open
+                self.longest = max(self.longest, len(rows))
+                yield rows
                 if not self._interpreter.values[self._model.running]:
                     return
 
@@ -117,21 +124,21 @@ class Search:
             interpreter.state = state
         return admitted
 
-    def _report(self, numbers: Sequence[int], engine: str, rows: Rows, steps: int) -> bool:
-        values, found = self._interpreter.values, False
-        for number in numbers:
-            if values[self._model.owed[number]] and not values[self._model.holds[number]]:
-                self._findings.fail_past_limits.add(number)
-            if not values[self._model.owed[number]] and self._replays[number] < _REPLAYS_A_CLAIM:
-                self._replays[number] += 1
-                found |= self._findings.refuted(number, engine, rows[:steps])
-        return found
+    def _failure(self, number: int, rows: Rows) -> Table | None:
+        values = self._interpreter.values
+        if values[self._model.owed[number]] and not values[self._model.holds[number]]:
+            self.fail_past_limits.add(number)
+        if values[self._model.owed[number]] or self._replays[number] >= _REPLAYS_A_CLAIM:
+            return None
+        self._replays[number] += 1
+        self.longest = max(self.longest, len(rows))
+        return self._replay(number, rows)
 
     def _fitted(self, port: int, value: Any) -> Scalar:
         sort, values = self._sorts[port], self._ranges[port]
         if sort == BOOL:
             return bool(value)
-        inside = min(max(value, values.low), values.high)
+        inside = min(max(value, values.low), values.high) if value == value or values.nan else 0
         return to_float(inside) if sort == REAL else int(inside)
 
     def _nudged(self, rows: Rows, share: float) -> Rows:
@@ -150,6 +157,8 @@ class Search:
         if sort == BOOL:
             return chance.random() < 0.5
         sign, dice = chance.choice((-1, 1)), chance.random()
+        if values.nan and chance.random() < wildness / 4:
+            return self._fitted(port, chance.choice((math.nan, math.inf, -math.inf)))
         if chance.random() < wildness:
             size = (
                 math.ldexp(chance.random(), chance.randint(-1074, 1024))

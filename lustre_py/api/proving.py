@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from lustre_py.api.goals import agenda_of
 from lustre_py.api.program import Program
-from lustre_py.api.proofs.agenda import Agenda
 from lustre_py.errors import Diagnostic
 from lustre_py.source import Span
-from lustre_py.verify.prove import Settings
 from lustre_py.verify.results import Results
+from lustre_py.verify.settings import Settings
 from lustre_py.verify.verdict import Verdict
 
 _GRACE_SECONDS = 0.5
@@ -20,11 +20,11 @@ class ProgramProof:
         self, program: Program, main: str | None, names: Sequence[str], settings: Settings, show: Sequence[str]
     ) -> None:
         mains = [program.node(main)] if main else program.nodes_to_prove(names, settings.faults)
-        self.agenda = Agenda(mains, names, settings, show)
+        self.agenda = agenda_of(mains, names, settings, show)
         self.warnings = list(dict.fromkeys(program.warnings + [w for node in mains for w in node.warnings]))
         if not names:
             self.warnings += program.unchecked_properties(mains, among_callees=bool(main))
-        if not names and not any(node.properties for node in mains) and not self.agenda.has_properties:
+        if not names and not any(n.properties for n in mains) and not any(g.bodies.claims for g in self.agenda.mains):
             hint = "state one with `--%PROPERTY e;` or `check e;`, or name a Boolean flow with --prop"
             hint += "; `lsim realize` checks whether contracts can be met"
             self.warnings.append(

@@ -11,6 +11,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from itertools import islice
+from typing import Protocol
 
 from msgspec import Struct
 
@@ -37,7 +38,7 @@ from lustre_py.flat.meaning import to_float
 from lustre_py.flat.passes import cone
 from lustre_py.flat.sorts import BOOL, INT, REAL
 from lustre_py.verify.abstractions.floats import ranges
-from lustre_py.verify.abstractions.floats.bounds import Bounds
+from lustre_py.verify.abstractions.floats.bounds import Facts
 from lustre_py.verify.abstractions.floats.maths import LARGEST, ROUNDINGS, promise_of
 from lustre_py.verify.abstractions.floats.model import Model
 from lustre_py.verify.abstractions.floats.ranges import INF, Range
@@ -64,9 +65,14 @@ class Precision(Struct, frozen=True):
     rounds: bool = True  # if false, the result has too few runs, and serves only to suggest traces
 
 
-class Abstraction:
+class Ranges(Protocol):
+    of: list[Range]
+    given: Facts
+
+
+class ErrorModel:
     def __init__(
-        self, model: Model, bounds: Bounds, roots: Sequence[Ref], precision: Precision, deadline: Deadline = NEVER
+        self, model: Model, bounds: Ranges, roots: Sequence[Ref], precision: Precision, deadline: Deadline = NEVER
     ) -> None:
         self.terms, self.precision = Terms(len(model.ports)), precision
         self._ops, self._bounds = model.circuit.ops, bounds.of
@@ -75,9 +81,10 @@ class Abstraction:
         self.unrounded: dict[Ref, Ref] = {}
         self.errors: dict[Ref, Ref] = {}  # the input that chooses each rounding error
         self.guesses: dict[Ref, Double] = {}  # the inputs that choose each product, quotient or result of a call
+        self.inputs: dict[int, Double] = {}  # the real ones, by number
         self._registers = model.circuit.registers
         self._stores: list[tuple[Ref, Ref, int]] = []  # a new register, the old next value, and which part of it
-        live = cone(model.circuit, roots)
+        self.live = live = cone(model.circuit, roots)
         many = sum(self._ops[ref].sort == REAL for ref in live) > _FEW_REALS
         self._marks = {} if many and not precision.fine else marks(model.circuit, live, self._bounds)
         self._links: dict[Ref, list[Ref]] = {ref: [] for ref in live}
@@ -148,7 +155,8 @@ class Abstraction:
             condition, (a, b) = self.plain[op.args[0]], (self.doubles[arg].parts for arg in op.args[1:])
             return self._possible(Double(*(terms.ite(condition, *pair) for pair in zip(a, b))), values)
         if op.kind == INPUT:
-            result = Double(terms.add(op))
+            flags = [terms.choice(BOOL) for _ in range(3)] if values.nan or values.has_infinity else []
+            result = self.inputs[op.number] = Double(terms.add(op), *flags)
         elif op.kind == REGISTER:
             result = self._held(op, values)
         elif op.kind == CALL:

@@ -1,1 +1,0 @@
-"""Plans the proofs of a program, and shares the time among them."""

@@ -1,0 +1,60 @@
+"""The program itself, on rationals and unbounded integers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from msgspec.structs import replace
+
+from lustre_py.errors import NumberTooLarge, TooManyCases
+from lustre_py.flat.step import Claim, Flow, StepFunction
+from lustre_py.traces.table import Table
+from lustre_py.verify.abstractions.base import Abstraction, Spurious
+from lustre_py.verify.budget import Deadline
+from lustre_py.verify.ledger import Ledger
+from lustre_py.verify.problem import Origin, Problem, Refinement, Row, pose
+from lustre_py.verify.proof import Bounded, Proof
+from lustre_py.verify.results import assumed_by
+
+_CANNOT_REPLAY = "the trace found for `{name}` cannot be replayed: "
+
+
+class Exact(Abstraction):
+    is_exact = True
+    refinement: Refinement | None = None
+
+    def __init__(
+        self, step: StepFunction, claims: Sequence[Claim], bound: frozenset[str], shown: Sequence[Flow]
+    ) -> None:
+        """`bound` has the names with a Python binding, and `shown` the flows that a counterexample must have."""
+        super().__init__()
+        self.step, self.claims, self.bound, self.shown = step, claims, bound, shown
+
+    def batches(self, ledger: Ledger) -> list[list[Claim]]:
+        """What is proved goes in again, because the rest may need it as a lemma."""
+        claims = [claim for claim in self.claims if self.wants(ledger, claim.name) or claim.name in ledger.proofs]
+        return [claims] if any(claim.name not in ledger.proofs for claim in claims) else []
+
+    def abstract(self, claims: Sequence[Claim], ledger: Ledger, deadline: Deadline) -> tuple[Problem, Origin]:
+        self.problem, self.origin = pose(self.step, claims, deadline, self.bound, self.refinement)
+        return self.problem, self.origin
+
+    def lift(self, found: Proof | Bounded) -> Proof | Bounded:
+        return replace(found, assumes=assumed_by(self.step)) if isinstance(found, Proof) else found
+
+    def concretise(self, number: int, rows: list[Row], deadline: Deadline) -> Table | Spurious:
+        try:
+            return self.replayed(number, rows, deadline)
+        except TooManyCases:
+            return Spurious(_CANNOT_REPLAY + "a quantifier has too many cases to try")
+        except NumberTooLarge:
+            return Spurious(_CANNOT_REPLAY + "a number in it grows too large")
+
+    def replayed(self, number: int, rows: list[Row], deadline: Deadline) -> Table | Spurious:
+        from lustre_py.verify.replay import replay, require_functions
+
+        claim = self.origin.claims[number]
+        require_functions(self.problem, claim, rows, deadline)
+        unknowns = self.origin.unknowns
+        left_out = {unknowns[number - len(self.step.inputs)] for number in self.problem.unrecorded}
+        return replay(self.step, claim, unknowns, rows, self.shown, deadline, left_out=left_out)

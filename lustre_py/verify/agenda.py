@@ -1,0 +1,180 @@
+"""Shares one time limit among the proofs of several nodes, callees before the callers that use their contracts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, Protocol
+
+from msgspec import Struct
+
+from lustre_py.errors import UsageError
+from lustre_py.flat.step import StepFunction
+from lustre_py.verify.abstractions.base import Level
+from lustre_py.verify.budget import Budget
+from lustre_py.verify.claims import select, with_obligations
+from lustre_py.verify.driver import Progress
+from lustre_py.verify.ledger import Ledger
+from lustre_py.verify.prove import search
+from lustre_py.verify.results import Results
+from lustre_py.verify.settings import Settings
+
+if TYPE_CHECKING:
+    from lustre_py.flat.activation import Switched
+
+_SHORTEST_RETRY = 0.05
+
+
+class Subject(Protocol):
+    """A node, as the front end can lower it. Callees go by keys of its choosing."""
+
+    def step(self) -> StepFunction: ...
+
+    def with_contracts(self, replacing: set[Any]) -> tuple[StepFunction, tuple[Hashable, ...]]:
+        """With the callees, among these, that their contracts did replace."""
+
+    def switched(self, replacing: Sequence[Any], names: Sequence[str], weak_only: bool, faults: bool) -> Switched: ...
+
+
+class Job(Struct, frozen=True):
+    """One attempt at a goal."""
+
+    ledger: Ledger | None  # of the attempts before it
+    level: Level
+    deeper: tuple[Iterator[Level], Callable[[], Level]] | None
+    settings: Settings
+    show: Sequence[str]
+
+    def run(self, budget: Budget, progress: Progress | None = None) -> Ledger:
+        ledger = self.ledger or Ledger(self.level.step, self.level.claims)
+        search(ledger, self.level, self.settings, budget, self.show, progress, self.deeper)
+        return ledger
+
+    def portable(self) -> Job:
+        """With every level lowered, so that it can be sent to a machine that has no front end."""
+        levels = list(self.deeper[0]) if self.deeper else []
+        deeper = (iter(levels), partial(max, levels[-1:])) if levels else None
+        return Job(self.ledger, self.level, deeper, self.settings, self.show)
+
+
+class Goal:
+    """The proof of one node. `callees` has the goals of those under it that have contracts."""
+
+    def __init__(
+        self,
+        step: StepFunction | None,
+        subject: Subject | None,
+        names: Sequence[str],
+        show: Sequence[str],
+        settings: Settings,
+    ) -> None:
+        """Without its `step`, the node is inlined whole only if that is needed. A `.frp` node has no `subject`."""
+        self._bodies = self._selected(step, names, settings) if step else None
+        self.subject, self.names, self.show, self._settings = subject, names, show, settings
+        self.callees: dict[Hashable, Goal] = {}
+        self.ledger: Ledger | None = None
+        self.results = Results([], [])
+
+    @staticmethod
+    def _selected(step: StepFunction, names: Sequence[str], settings: Settings) -> Level:
+        return Level(*select(with_obligations(step, settings), names))
+
+    @property
+    def bodies(self) -> Level:
+        """With every body, and with the properties that the settings add."""
+        if self._bodies is None:
+            assert self.subject
+            self._bodies = self._selected(self.subject.step(), self.names, self._settings)
+        return self._bodies
+
+    @property
+    def step(self) -> StepFunction:
+        return self.bodies.step
+
+    @property
+    def wants_more(self) -> bool:
+        return self.results.timed_out
+
+    def record(self, ledger: Ledger) -> None:
+        self.ledger, self.results = ledger, ledger.results()
+
+    def job(self) -> Job:
+        levels = self._levels()
+        first = next(levels)
+        deeper = (levels, lambda: self.bodies) if first.replaced else None
+        return Job(self.ledger, first, deeper, self._settings, self.show)
+
+    def _levels(self) -> Iterator[Level]:
+        """Each has the bodies of the callees that the one before replaced."""
+        # A contract is proved for defined, finite arguments, and says nothing of what its body does with others.
+        may_replace = not self._settings.faults and self._settings.numbers == "exact"
+        replacing = {key for key, goal in self.callees.items() if may_replace and goal.ledger and goal.results.all_hold}
+        while self.subject and replacing:
+            step, replaced = self.subject.with_contracts(replacing)
+            try:
+                level = Level(*select(step, self.names), replaced)
+            except UsageError:  # the name is of something inside a callee's body
+                break
+            if not replaced:
+                break
+            yield level
+            replacing.difference_update(replaced)
+        yield self.bodies
+
+
+class Agenda:
+    def __init__(self, callees: list[Goal], mains: list[Goal], settings: Settings, seconds: float) -> None:
+        """`callees` come innermost first. The seconds count from the first attempt."""
+        self.goals, self.mains, self.settings, self._seconds = [*callees, *mains], mains, settings, seconds
+
+    @cached_property
+    def budget(self) -> Budget:
+        return Budget(self._seconds)
+
+    def _wanted(self) -> list[Goal]:
+        """Each main node gets an attempt, however little time is left, so that each property gets a verdict."""
+        goals = self.goals if self.budget.left else self.mains
+        untried = [goal for goal in goals if not goal.ledger]
+        return untried or [goal for goal in goals if goal.wants_more and self.budget.left > _SHORTEST_RETRY]
+
+    def round(self, side_by_side: bool) -> Iterator[tuple[Goal, Budget]]:
+        """The next attempts. Unless they run side by side, record each before taking the next."""
+        wanted, budget = self._wanted(), self.budget
+        for position, goal in enumerate(wanted):
+            waits = budget.left and not all(callee.ledger for callee in goal.callees.values())
+            if waits or goal not in (wanted if budget.left > _SHORTEST_RETRY else self._wanted()):
+                continue
+            sharers = len(wanted) - (0 if side_by_side else position)
+            has_rivals = sharers > 1 or any(other.wants_more for other in wanted)
+            is_trial = not goal.ledger and not side_by_side and has_rivals
+            yield goal, budget.trial(sharers) if is_trial else budget.share(sharers)
+
+    def record(self, goal: Goal, ledger: Ledger) -> None:
+        goal.record(ledger)
+        if ledger.interrupted:
+            self.budget.expire()
+
+    def run(self, progress: Progress | None = None) -> list[Results]:
+        while self._wanted():
+            for goal, share in self.round(side_by_side=False):
+                self.record(goal, goal.job().run(share, progress))
+        return self.results()
+
+    def results(self) -> list[Results]:
+        """One for each goal. A callee that there was no time for has none, and its callers then have its properties."""
+        ledgers = {goal: goal.ledger for goal in self.goals if goal.ledger}
+        if self.settings.confirm != "never" and any(goal.callees for goal in ledgers):
+            from lustre_py.verify.analyses.real_bodies import confirm_on_real_bodies
+
+            confirm_on_real_bodies(ledgers, self.settings, self.budget)
+        if self.settings.core or self.settings.cut_sets:
+            from lustre_py.verify.analyses.cores.analysis import add_cores
+
+            add_cores(ledgers, self.settings, self.budget)
+        for goal, ledger in ledgers.items():
+            if self.settings.certificate:
+                from lustre_py.verify.analyses.certificate import certificate
+
+                ledger.certificate = certificate(ledger)
+            goal.record(ledger)
+        return [goal.results for goal in self.goals]

@@ -1,1 +1,0 @@
-"""Proofs about sets, maps, arrays of unknown size and unbounded quantifiers."""

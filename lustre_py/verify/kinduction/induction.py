@@ -1,0 +1,101 @@
+"""k-induction (Sheeran, Singh and Stålmarck): a base case, and a step on paths that repeat no state."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Sequence
+from enum import Enum, auto
+from functools import partial
+from io import StringIO
+from itertools import combinations
+
+from pysmt.smtlib.printers import SmtDagPrinter
+
+from lustre_py.flat.circuit import Ref
+from lustre_py.flat.step import StepFunction
+from lustre_py.verify.kinduction.operators import Formula, Lemma
+from lustre_py.verify.kinduction.path import Path
+
+Solve = Callable[[str], bool | None]  # whether an SMT-LIB script is satisfiable, or None if the solver cannot tell
+_printing = threading.Lock()  # under a quantifier, pysmt's printer uses the global environment
+
+
+class Outcome(Enum):
+    CONFIRMED = auto()
+    UNFINISHED = auto()
+    REFUTED = auto()
+
+
+class KInduction:
+    """Proves invariants one batch after another. Each batch may lean on the `facts` that earlier ones proved.
+
+    An invariant is true at the last step of every run that meets the assumptions at each of its steps.
+    """
+
+    def __init__(self, step: StepFunction, solve: Solve, check: Callable[[], None] = lambda: None) -> None:
+        self._assumptions, self._solve = [claim.holds for claim in step.assumptions], solve
+        self._start, self._anywhere = Path(step, True, check), Path(step, False, check)
+        self.facts: list[Lemma] = []
+
+    def prove(self, goals: Sequence[Lemma], k: int, compared: Sequence[Ref] | None = None) -> Outcome:
+        """Whether the goals are k-inductive together. An engine told states apart by the registers `compared`."""
+        answer = self._solve(self.base_case(goals, k))
+        if answer is False and (answer := self._solve(self.step_case(goals, goals, k))) is not False:
+            answer = self._solve(self.step_case(goals, goals, k, state := self.state(goals)))
+            # That engine may have seen that some register is never read, which the kernel does not look into.
+            if answer and compared is not None and not set(state) <= set(compared):
+                answer = self._solve(self.step_case(goals, goals, k, compared)) or None
+        if answer is False:
+            self.facts += goals
+        return Outcome.UNFINISHED if answer is None else Outcome.REFUTED if answer else Outcome.CONFIRMED
+
+    def state(self, goals: Sequence[Lemma]) -> list[Ref]:
+        """A shortest run to a failure never has the same values in these registers twice."""
+        pending, roots = [*goals, *self.facts], list(self._assumptions)
+        while pending:
+            part = pending.pop()
+            pending += part[1:] if isinstance(part, list) else []
+            roots += [part] if isinstance(part, int) else []
+        return self._anywhere.state(roots)
+
+    def base_case(self, goals: Sequence[Lemma], k: int, since: int = 0) -> str:
+        """Satisfiable if a goal fails in one of the first k steps, from step `since` on."""
+        path, make = self._start, self._start.make
+        failure = make.FALSE()
+        for time in reversed(range(k)):
+            fails_now = make.Not(_all(path, goals, time)) if time >= since else make.FALSE()
+            failure = make.And(_all(path, [*self._assumptions, *self.facts], time), make.Or(fails_now, failure))
+        return _script(path, [failure])
+
+    def step_case(
+        self, held: Sequence[Lemma], goals: Sequence[Lemma], k: int, state: Sequence[Ref] | None = None
+    ) -> str:
+        """Satisfiable if a goal fails after k steps on which `held` hold. With `state`, no two steps share one."""
+        path = self._anywhere
+        formulas = [_all(path, [*self._assumptions, *self.facts], time) for time in range(k + 1)]
+        formulas += [_all(path, held, time) for time in range(k)]
+        if state is not None:
+            formulas += [path.differ(state, *times) for times in combinations(range(k + 1), 2)]
+        return _script(path, [*formulas, path.make.Not(_all(path, goals, k))])
+
+
+def _all(path: Path, lemmas: Sequence[Lemma], time: int) -> Formula:
+    return path.make.And([path.lemma(lemma, partial(path.at, time=time)) for lemma in lemmas])
+
+
+class _Printer(SmtDagPrinter):  # type: ignore[misc]
+    def printer(self, formula: Formula) -> None:
+        """Skips the search for a clash with the printer's own names, which takes quadratic time."""
+        self.names = set[str]()
+        self.write(self.walk(formula))
+        self.write(")" * self.openings)
+
+
+def _script(path: Path, formulas: list[Formula]) -> str:
+    whole, text = path.make.And(*path.definitions(), *formulas), StringIO()
+    text.write("(set-logic ALL)\n")
+    text.writelines(f"(declare-fun {name} {s.symbol_type().as_smtlib()})\n" for name, s in path.symbols.items())
+    text.write("(assert ")
+    with _printing:
+        _Printer(text, "t%d").printer(whole)
+    return text.getvalue() + ")\n"

@@ -1,0 +1,47 @@
+"""Hands the kernel's scripts to a solver in another process, which can be killed when time runs out."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from io import StringIO
+from typing import Any
+
+from lustre_py.verify.kinduction.induction import Solve
+from lustre_py.verify.smt.solver import Solver, Undecided
+
+
+def solve_with(solver: Solver, seconds: float = 0) -> Solve:
+    """Each script starts afresh. No `seconds` means no limit on one."""
+
+    def solve(script: str) -> bool | None:
+        solver.send("(reset)\n", script)
+        try:
+            return solver.satisfiable(seconds=seconds)
+        except Undecided:
+            return None
+
+    return solve
+
+
+def interpreter(name: str) -> Callable[[str], str]:
+    """The other end, for a solver that pysmt drives through its Python bindings. It takes a command at a time."""
+    from pysmt.environment import reset_env
+    from pysmt.exceptions import SolverReturnedUnknownResultError
+    from pysmt.smtlib.parser import SmtLibParser
+
+    script: list[str] = []
+
+    def interpret(command: str) -> str:
+        script.append(command)
+        if command.startswith("(reset)"):
+            script.clear()
+        if not command.startswith("(check-sat)"):
+            return ""
+        environment = reset_env()
+        formula: Any = SmtLibParser(environment).get_script(StringIO("".join(script[1:]))).get_last_formula()
+        try:
+            return "sat" if environment.factory.is_sat(formula, solver_name=name) else "unsat"
+        except SolverReturnedUnknownResultError:
+            return "unknown"
+
+    return interpret

@@ -1,0 +1,110 @@
+"""What is known of each claim of one node. Nothing else in the prover decides a verdict."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterable, Sequence
+
+from lustre_py.errors import Diagnostic
+from lustre_py.flat.step import Claim, StepFunction
+from lustre_py.traces.table import Table
+from lustre_py.verify.proof import Proof
+from lustre_py.verify.results import Result, Results
+from lustre_py.verify.verdict import Verdict
+
+
+class Ledger:
+    """Claims go by name, so that what one lowering or abstraction settles stays settled in the next."""
+
+    def __init__(self, step: StepFunction, claims: Sequence[Claim]) -> None:
+        self.node, self._horizon = step.name, step.horizon
+        self.claims: dict[str, Claim] = {}
+        self.entries: dict[str, Result] = {}  # analyses add their findings to these
+        self.proofs: dict[str, Proof] = {}
+        self.checked: dict[str, Proof] = {}  # for a compositional proof: that on the real bodies, which confirms it
+        self.rejected: set[str] = set()  # by the kernel; another search would only repeat the fault
+        self.remarks: dict[str, str] = {}  # why a claim is open
+        self.diagnostics: list[Diagnostic] = []
+        self.engine_notes: list[str] = []  # these matter only if some claim stays open
+        self.certificate = ""
+        self.interrupted = self.timed_out = False
+        self._started = time.monotonic()
+        self.restate(claims)
+
+    def restate(self, claims: Sequence[Claim], is_complete: bool = True) -> None:
+        """Takes the claims of another lowering. A callee's come and go with its body, and may be numbered anew.
+
+        So of those that are gone, a failure stays; and so does a proof, unless the new list `is_complete`.
+        """
+        stated = {claim.name: claim for claim in claims}
+        for name in [name for name in self.claims if name not in stated and not self.entries[name].table]:
+            if is_complete or name not in self.proofs:
+                del self.claims[name], self.entries[name]
+                self.proofs.pop(name, None)
+        self.claims |= stated
+        self.entries |= {claim.name: self._unknown(claim) for claim in claims if claim.name not in self.entries}
+
+    def _unknown(self, claim: Claim) -> Result:
+        return Result(claim.name, self.node, str(claim.span), Verdict.UNKNOWN.value, kind=claim.kind.value)
+
+    def is_open(self, name: str) -> bool:
+        return self.entries[name].verdict == Verdict.UNKNOWN and name not in self.rejected
+
+    def proved_by(self, proof: Proof) -> list[str]:
+        return [name for name, own in self.proofs.items() if own is proof]
+
+    def note(self, message: str) -> None:
+        self.diagnostics.append(Diagnostic("note", message))
+
+    def clear(self, name: str, steps: int) -> None:
+        """The claim does not fail in so many steps."""
+        self.entries[name].depth = max(self.entries[name].depth, steps)
+
+    def prove(self, name: str, proof: Proof, engine: str, k: int, age: float = 0) -> None:
+        """`age` is how many seconds ago the engine found it."""
+        if self.is_open(name):
+            entry = self._settle(name, engine, age, holds=True)
+            entry.k, entry.assumes, self.proofs[name] = k, list(proof.assumes), proof
+
+    def refute(self, name: str, table: Table, engine: str, age: float = 0) -> None:
+        """`table` has been replayed on the program, so it outweighs any proof."""
+        if name in self.proofs:
+            self.retract([name], "a replayed trace breaks it")
+        if (known := self.entries[name].table) is None or table.steps < known.steps:
+            self._settle(name, engine, age, holds=False).table = table
+
+    def _settle(self, name: str, engine: str, age: float, holds: bool) -> Result:
+        entry = self.entries[name]
+        entry.verdict = (Verdict.FALSIFIED if holds == entry.is_goal else Verdict.VALID).value
+        entry.engine, entry.seconds = engine, time.monotonic() - age - self._started
+        entry.induction_table, entry.induction_causes = None, []
+        return entry
+
+    def confirm(self, name: str, on_real_bodies: Proof | None = None) -> None:
+        """The kernel has checked its proof. That counts once it has also checked those that this one assumes."""
+        self.entries[name].confirmed = all(self.entries[other].confirmed for other in self.proofs[name].given)
+        self.checked |= {name: on_real_bodies} if on_real_bodies else {}
+
+    def retract(self, names: Iterable[str], reason: str) -> None:
+        """Takes back proofs that are wrong, and those that assume them."""
+        for name in names:
+            if self.proofs.pop(name, None):
+                claim = self.claims[name]
+                self.entries[name] = self._unknown(claim)
+                self.rejected.add(name)
+                message = f"internal error: the proof of `{name}` is withdrawn, because {reason}"
+                self.diagnostics.append(Diagnostic("warning", message, claim.span, "please report this"))
+                self.retract([other for other, proof in self.proofs.items() if name in proof.given], reason)
+
+    def results(self) -> Results:
+        undecided = [entry for entry in self.entries.values() if entry.verdict == Verdict.UNKNOWN]
+        for entry in self.entries.values():
+            entry.shortest = entry.table is not None and entry.table.steps <= entry.depth + 1
+            if self._horizon:
+                entry.detail = ""
+                entry.detail = f"{entry.summary}; {self._horizon.reason}" if entry.verdict == Verdict.UNKNOWN else ""
+        notes = [*self.engine_notes] if undecided else []
+        notes += [self.remarks[entry.name].format(name=entry.name) for entry in undecided if entry.name in self.remarks]
+        diagnostics = list(dict.fromkeys([*(Diagnostic("note", note) for note in notes), *self.diagnostics]))
+        timed_out = self.timed_out and bool(undecided)
+        return Results(list(self.entries.values()), diagnostics, self.interrupted, self.certificate, timed_out)
