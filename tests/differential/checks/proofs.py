@@ -35,7 +35,7 @@ def _falsified_on_reference(case):
     return falsified_instances(case.program, case.chance("search"))
 
 
-def _given_rows(program, columns, steps):
+def given_rows(program, columns, steps):
     def value(variable, step):
         scalars = [columns[name][step] if name in columns else NIL for name in scalar_names(variable)]
         return dict(zip("ab", scalars)) if variable.type == "pair" else scalars if len(scalars) > 1 else scalars[0]
@@ -53,7 +53,7 @@ def _replay(subject, name, trace):
     columns = {flow: cells_of(trace, flow) for flow in trace}
     surroundings = Recorded(columns)
     outcomes = Reference(subject.program, surroundings, exact=True).run(
-        _given_rows(subject.program, columns, trace.steps)
+        given_rows(subject.program, columns, trace.steps)
     )
     chosen = [flow for flow in columns if "@" in flow and not flow.startswith("any@") and not flow.endswith("@")]
     allowed = [False, NIL] if chosen or surroundings.incomplete else [False]

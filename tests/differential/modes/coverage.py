@@ -3,8 +3,9 @@
 import random
 import tempfile
 
-from tests.differential.checks.case import Subject
+from tests.differential.checks.case import Case, Subject
 from tests.differential.modes.limits import SECONDS
+from tests.differential.programs.features import F
 from tests.differential.programs.focused.rounding import NOT_FINITE, Rounding
 from tests.differential.reference.interpreter import Reference
 from tests.differential.reference.search import runs_from_pools
@@ -48,3 +49,15 @@ def check_cover(seed):
 def check_suite(seed):
     with tempfile.TemporaryDirectory() as folder:
         return _check_goals(seed, lambda node: node.test(suite=folder, **_FEW_TESTS).suite.goals)
+
+
+def check_general_cover(seed):
+    """Clocks, states and transitions too. Here the runs are lsim's own, which other checks hold to the reference."""
+    node = (case := Case(seed, never=[F.HARD_ARITHMETIC, F.IMPORTED_NODES, F.IMPORTED_FUNCTIONS])).node
+    judged = node.test(**_FEW_TESTS).coverage
+    if not any(point.status == "unreachable" for point in judged):
+        return None
+    for point, tested in zip(judged, node.test(traces=64, steps=12, engine="numpy").coverage, strict=True):
+        is_wrong = (point.status, tested.status) == ("unreachable", "covered")
+        case.require(not is_wrong, f"`{point.label}` at {point.span} is unreachable, but a random test covers it")
+    return "unreachable"

@@ -2,11 +2,14 @@
 
 import random
 
-from tests.differential.checks.case import Subject, cells_of
+from tests.differential.checks.case import Case, Subject, cells_of
 from tests.differential.modes.limits import PROVING
+from tests.differential.programs import tree
+from tests.differential.programs.features import F
 from tests.differential.programs.focused.rounding import Rounding
 from tests.differential.reference.interpreter import Reference
-from tests.differential.reference.search import runs_from_pools
+from tests.differential.reference.properties import first_failures
+from tests.differential.reference.search import admitted_prefix, runs_from_pools
 from tests.differential.reference.surroundings import MathsLibrary
 
 
@@ -32,3 +35,14 @@ def check_doubles(seed):
         found = cells_of(subject.node.run(subject.arrays(rows), engine="python"), name)
         subject.require(found == [outcome.outputs[name] for outcome in outcomes], f"{name} = {found} on {rows}")
     return None if result.verdict == "unknown" else result.verdict
+
+
+def check_general_doubles(seed):
+    case = Case(seed, [F.REALS, F.PROPERTIES], [F.HARD_ARITHMETIC, F.NAMESAKES])
+    own = [item.label for item in case.program.main.body if isinstance(item, tree.Claim) and item.kind == "check"]
+    results = case.node.prove(*own, numbers="c", **PROVING)
+    proved = {name for name in own if results[name].verdict == "valid"}
+    for rows, outcomes in case.runs:
+        broken = proved & first_failures(admitted_prefix(outcomes)).keys()
+        case.require(not broken, f"{broken} are proved, but {rows} breaks them")
+    return "valid" if proved else None

@@ -5,13 +5,16 @@ import random
 from fractions import Fraction
 
 from tests.differential.checks.case import Case, Subject, cells_of
+from tests.differential.checks.proofs import given_rows
 from tests.differential.modes.limits import PROVING
 from tests.differential.programs.features import F
 from tests.differential.programs.focused.hazards import Hazardous
 from tests.differential.reference.interpreter import Reference
 from tests.differential.reference.operators import NIL, apply, apply_or_fault
 from tests.differential.reference.search import runs_from_pools
-from tests.differential.reference.surroundings import Delaying
+from tests.differential.reference.surroundings import Delaying, Recorded
+
+_NOT_ONLY_NILS = [F.MACHINE_INTEGERS, F.EMPTY_FUNCTIONS, F.UNBOUNDED_QUANTIFIERS]
 
 
 def _has_nil(value):
@@ -75,14 +78,20 @@ def check_faults_on_doubles(seed):
 
 
 def check_general_faults(seed):
-    """On the general generator's programs: where every nil is ruled out, no output has one."""
-    case = Case(seed, never=[F.HARD_ARITHMETIC, F.EMPTY_FUNCTIONS, F.UNBOUNDED_QUANTIFIERS])
-    verdicts = {r.verdict for r in case.node.prove(faults=True, **PROVING).values() if r.kind == "fault"}
-    if verdicts - {"valid"}:
-        return None
-    for rows, outcomes in case.runs:
-        for step, outcome in enumerate(outcomes):
+    """On the general generator's programs, whose only faults are nils: a wrapped word could reach a clock."""
+    case = Case(seed, never=_NOT_ONLY_NILS)
+    faults = [result for result in case.node.prove(faults=True, **PROVING).values() if result.kind == "fault"]
+    falsified = [result for result in faults if result.verdict == "falsified"]
+    for result in falsified[:2]:
+        columns = {flow: cells_of(result.counterexample, flow) for flow in result.counterexample}
+        rows = given_rows(case.program, columns, result.counterexample.steps)
+        outcome = Reference(case.program, Recorded(columns), exact=True).run(rows)[-1]
+        case.require(_shows_fault(outcome), f"{result.name} is falsified, but not by {rows}")
+    if any(result.verdict != "valid" for result in faults):
+        return "faulty" if falsified else None
+    for rows, _ in case.runs:
+        for step, outcome in enumerate(case.reference(exact=True).run(rows)):
             if outcome.admitted is False:
                 break
-            case.require(not _has_nil(outcome.outputs), f"no fault is found, but {rows[: step + 1]} gives a nil")
+            case.require(not _shows_fault(outcome), f"no fault is found, but {rows[: step + 1]} has one")
     return "safe"
