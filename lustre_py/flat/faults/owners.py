@@ -56,6 +56,8 @@ def _without_activation_literals(step: StepFunction) -> list[Ref]:
     ops, plain = step.circuit.ops, list[Ref]()
 
     def is_free(ref: Ref) -> bool:
+        if ops[ref].kind == ITE and ops[ref].args[1] == ops[ref].args[2]:  # it only passes on its condition's faults
+            ref = ops[ref].args[1]
         return ops[ref].kind == UNKNOWN and step.unknowns[ops[ref].number].cause is Cause.EXTERN
 
     for ref, op in enumerate(ops):
