@@ -6,18 +6,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from msgspec.structs import replace
-
 from lustre_py.errors import Diagnostic
-from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import Ref
-from lustre_py.flat.step import StepFunction
 from lustre_py.source import Span
 from lustre_py.verify.results import Result, Results
 from lustre_py.verify.verdict import Verdict
 
 if TYPE_CHECKING:
-    from lustre_py.api.suites.suite import Suite
+    from lustre_py.sim.suites.suite import Suite
 
 
 @dataclass
@@ -29,16 +24,7 @@ class CoveragePoint:
     span: Span
     status: str = "missed"  # or "covered"; after `cover`, also "reachable" or "unreachable"
     proof: Result | None = None  # after `cover`; a reachable point's has a `witness`
-
-
-def coverage_points(step: StepFunction) -> tuple[StepFunction, list[CoveragePoint], list[Ref]]:
-    """The points in source order, and the step function with an operation for each that says it is reached."""
-    hits: dict[tuple[str, str, Span], list[Ref]] = {}
-    for point in sorted(step.points, key=lambda point: (point.span.source.name, point.span.start)):
-        hits.setdefault((point.kind.value, point.label, point.span), []).append(point.hit)
-    build = Builder.extending(step.circuit)
-    goals = [build.or_(*refs) for refs in hits.values()]
-    return replace(step, circuit=build.circuit([])), [CoveragePoint(*key) for key in hits], goals
+    reason: str = ""  # after `cover`, if there is more to say: that only a NaN or an infinity reaches it, for one
 
 
 class TestReport(Results):

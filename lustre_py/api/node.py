@@ -247,7 +247,8 @@ class Node:
         self, folder: str | os.PathLike[str], what: str
     ) -> Callable[[Any, TestReport, int, float | None], None]:
         """Checks the folder at once. The result takes a tester, its report, the traces, and the prover's seconds."""
-        from lustre_py.api.suites.generating import PROVER_SECONDS, destination, write_suite
+        from lustre_py.api.suites import PROVER_SECONDS, write_suite
+        from lustre_py.sim.suites.folder import destination
 
         self.require_lustre(what)
         root, path = self.root, destination(folder)
@@ -264,7 +265,8 @@ class Node:
     def tester(
         self, names: Sequence[str], steps: int, seed: int, engine: str, *shaping: Mapping[str, Any]
     ) -> Tester | MachineTester:
-        from lustre_py.api.testing import Tester, owing_guarantees, shaping_for
+        from lustre_py.api.testing import Tester
+        from lustre_py.sim.random_testing.options import owing_guarantees, shaping_for
         from lustre_py.verify.claims import select
 
         _refuse_machine(engine)

@@ -103,10 +103,9 @@ def command(file: str, names: list[str], timeout: float | None, cover: bool, as_
         tester.cover(results, 60 if timeout is None else timeout)
     if write_suite:
         write_suite(tester, results, traces or node.test_traces, timeout)
-    report(
-        results.diagnostics
-        + [Diagnostic("warning", f"`{node.name}` has no property to test")] * (not results and not write_suite)
-    )
+    report(results.diagnostics)
+    if not results and not write_suite:
+        report([Diagnostic("warning", f"`{node.name}` has no property to test")])
     found = [(file, result) for result in results.values()]
     flat = tester if isinstance(tester, Tester) else None  # only a step function has coverage and excerpts
     summary = [_totals(results), *(_coverage(flat, results) if flat and (artefacts.report or not as_json) else [])]
@@ -140,6 +139,7 @@ def _source(tester: Tester | None, result: Result) -> Source | None:
 def _statistics(file: str, results: TestReport) -> dict[str, Any]:
     coverage = [
         {"kind": p.kind, "label": p.label, "file": p.span.source.name, "line": p.span.line, "status": p.status}
+        | ({"reason": p.reason} if p.reason else {})
         | ({"witness": as_record(file, p.proof)["witness"]} if p.proof and p.proof.table else {})
         for p in results.coverage
     ]
@@ -165,7 +165,8 @@ def _coverage(tester: Tester, results: TestReport) -> list[str]:
         lines.append("coverage: " + ", ".join(f"{kind} {covered[kind]}/{total}" for kind, total in totals.items()))
     missed = [(point, goal) for point, goal in zip(results.coverage, tester.plan.goals) if point.status != "covered"]
     for point, goal in missed[:_MISSES_SHOWN]:
-        lines.append(f"  {without_installation(str(point.span))}: {point.kind} `{point.label}` {point.status}")
+        status = f"{point.status}: {point.reason}" if point.reason else point.status
+        lines.append(f"  {without_installation(str(point.span))}: {point.kind} `{point.label}` {status}")
         if point.proof and point.proof.table:
             reached = Claim("", goal, goal, point.span)
             lines += what_decided(

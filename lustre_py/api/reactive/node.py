@@ -222,7 +222,7 @@ class ReactiveNode(Node):
         self, names: Sequence[str], steps: int, seed: int, engine: str, *shaping: Mapping[str, Any]
     ) -> Tester | MachineTester:
         from lustre_py.api.reactive.testing import MachineTester
-        from lustre_py.api.testing import shaping_for
+        from lustre_py.sim.random_testing.options import shaping_for
 
         if engine not in _ON_THE_MACHINE:
             return self.flat.tester(names, steps, seed, engine, *shaping)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections import Counter
 
-from lustre_py.api.suites.folder import INDEX
-from lustre_py.api.suites.suite import Status, Suite
 from lustre_py.errors import plural
+from lustre_py.sim.suites.folder import INDEX
+from lustre_py.sim.suites.suite import Status, Suite
 from lustre_py.verify.results import Result
 from lustre_py.verify.verdict import Verdict
 

@@ -96,6 +96,9 @@ def closed(step: StepFunction) -> StepFunction:
         shown = (flow for flow in listed if not free[flow.value] and not free[flow.clock])
         return [replace(flow, value=moved[flow.value], clock=moved[flow.clock]) for flow in shown]
 
+    # What its other instances do says nothing of a place that is also met under a binder.
+    hidden = {(point.kind, point.label, point.span) for point in step.points if free[point.hit]}
+
     def claim(old: Claim) -> Claim:
         idle = for_all(build, bounds_of(free[old.active]), build.not_(moved[old.active]))
         return replace(old, holds=for_all(build, bounds_of(free[old.holds]), moved[old.holds]), active=build.not_(idle))
@@ -108,7 +111,7 @@ def closed(step: StepFunction) -> StepFunction:
         properties=[claim(old) for old in step.properties],
         assumptions=[claim(old) for old in step.assumptions],
         clocks=[claim(old) for old in step.clocks if not free[old.holds]],
-        points=[replace(point, hit=moved[point.hit]) for point in step.points if not free[point.hit]],
+        points=[replace(p, hit=moved[p.hit]) for p in step.points if (p.kind, p.label, p.span) not in hidden],
         instances=[replace(i, operations=[moved.get(ref, ref) for ref in i.operations]) for i in step.instances],
         ties=tuple(
             replace(t, ticks=moved[t.ticks], result=moved[t.result], arguments=tuple(moved[a] for a in t.arguments))

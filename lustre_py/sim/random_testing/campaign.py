@@ -66,6 +66,20 @@ def _happening(plan: Plan, build: Builder, watched: list[tuple[Ref, Ref]]) -> li
     return [*failing, *tested, nil_clock, *(build.and_(hit, build.not_(nil)) for hit, nil in watched[first_goal:])]
 
 
+def _plain(step: StepFunction, exact: bool, roots: list[Ref]) -> tuple[Builder, list[tuple[Ref, Ref]]]:
+    build = Builder(exact=exact)
+    feeds = {n: build.add(Op(Kind.INPUT, flow.signal.type.sort, (), n)) for n, flow in enumerate(step.inputs)}
+    return build, copy_with_nil(build, with_outputs(step.circuit, roots), feeds)
+
+
+def judge(step: StepFunction, claim: Claim, exact: bool) -> Circuit:
+    """For `shrink`: whether the claim is not false, and whether the inputs are allowed."""
+    build, found = _plain(step, exact, [c.holds for c in [claim, *step.assumptions, *step.clocks]])
+    split = 1 + len(step.assumptions)
+    outputs = [build.or_(*pair) for pair in found[:split]] + [build.not_(nil) for _, nil in found[split:]]
+    return sliced(build.circuit(outputs))[0]
+
+
 class Campaign:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
@@ -143,24 +157,10 @@ class Campaign:
             rounds = min(2 * rounds, 1 << 16)
         return rows
 
-    def _plain(self, exact: bool, roots: list[Ref]) -> tuple[Builder, list[tuple[Ref, Ref]]]:
-        build, step = Builder(exact=exact), self.plan.step
-        feeds = {n: build.add(Op(Kind.INPUT, flow.signal.type.sort, (), n)) for n, flow in enumerate(step.inputs)}
-        return build, copy_with_nil(build, with_outputs(step.circuit, roots), feeds)
-
-    def judge(self, claim: Claim, exact: bool) -> Circuit:
-        """The oracle for shrinking: a circuit that says if the claim is not false, and if the inputs are allowed."""
-        step = self.plan.step
-        build, found = self._plain(exact, [c.holds for c in [claim, *step.assumptions, *step.clocks]])
-        split = 1 + len(step.assumptions)
-        return sliced(
-            build.circuit([build.or_(*pair) for pair in found[:split]] + [build.not_(nil) for _, nil in found[split:]])
-        )[0]
-
     def events_in(self, rows: list[list[Any]], exact: bool) -> set[int]:
         """The numbers of the events, as in `Tally`, that happen on given inputs."""
         if exact not in self._event_circuits:
-            build, found = self._plain(exact, _events(self.plan))
+            build, found = _plain(self.plan.step, exact, _events(self.plan))
             self._event_circuits[exact] = sliced(build.circuit(_happening(self.plan, build, found)))[0]
         interpreter = Interpreter(self._event_circuits[exact], exact, self.plan.bindings)
         return {event for row in rows for event, happens in enumerate(interpreter.step(row)) if happens}

@@ -1,4 +1,4 @@
-"""Picks a few short prefixes of the candidates that between them earn every merit."""
+"""Greedy set cover of the coverage targets by prefixes of the candidate traces."""
 
 from __future__ import annotations
 
@@ -6,25 +6,25 @@ import heapq
 from collections import Counter
 from collections.abc import Sequence
 
-from lustre_py.api.suites.measuring import Candidate, Merit
+from lustre_py.sim.suites.measuring import Candidate, Target
 
 _COST_OF_A_FILE = 12  # in steps
 
 
-def _best_prefix(candidate: Candidate, wanted: set[Merit], taken: int) -> tuple[float, int]:
-    """The most wanted merits for each step beyond those `taken`, negated, and the length that gives it."""
-    steps = sorted(step for merit, step in candidate.merits.items() if merit in wanted)
+def _best_prefix(candidate: Candidate, wanted: set[Target], taken: int) -> tuple[float, int]:
+    """The best ratio of wanted targets to steps beyond those `taken`, negated for the heap, and its length."""
+    steps = sorted(step for target, step in candidate.targets.items() if target in wanted)
     paid = taken or -_COST_OF_A_FILE
     return min(((-count / (step + 1 - paid), step + 1) for count, step in enumerate(steps, 1)), default=(0, 0))
 
 
 def _prefix(candidate: Candidate, length: int) -> Candidate:
-    return Candidate(candidate.rows[:length], {m: step for m, step in candidate.merits.items() if step < length})
+    return Candidate(candidate.rows[:length], {m: step for m, step in candidate.targets.items() if step < length})
 
 
 def chosen(candidates: Sequence[Candidate]) -> list[Candidate]:
-    """Greedily; then each loses the end that the others make needless."""
-    wanted = {merit for candidate in candidates for merit in candidate.merits}
+    """Lazy greedy selection; then each prefix is cut after the last target that it alone covers."""
+    wanted = {target for candidate in candidates for target in candidate.targets}
     queue = [(_best_prefix(candidate, wanted, 0)[0], number) for number, candidate in enumerate(candidates)]
     heapq.heapify(queue)
     lengths: dict[int, int] = {}
@@ -33,13 +33,13 @@ def chosen(candidates: Sequence[Candidate]) -> list[Candidate]:
         worth, length = _best_prefix(candidates[number], wanted, lengths.get(number, 0))
         if worth == promised:  # the others have only lost worth since they were queued
             lengths[number] = length
-            wanted -= _prefix(candidates[number], length).merits.keys()
+            wanted -= _prefix(candidates[number], length).targets.keys()
             worth, _ = _best_prefix(candidates[number], wanted, length)
         heapq.heapreplace(queue, (worth, number))
     picked = [_prefix(candidates[number], length) for number, length in lengths.items()]
-    earners, kept = Counter(merit for candidate in picked for merit in candidate.merits), []
+    covering, kept = Counter(target for candidate in picked for target in candidate.targets), []
     for candidate in sorted(picked, key=lambda candidate: -len(candidate.rows)):
-        length = max((step + 1 for merit, step in candidate.merits.items() if earners[merit] == 1), default=0)
-        earners.subtract(merit for merit, step in candidate.merits.items() if step >= length)
+        length = max((step + 1 for target, step in candidate.targets.items() if covering[target] == 1), default=0)
+        covering.subtract(target for target, step in candidate.targets.items() if step >= length)
         kept += [_prefix(candidate, length)] if length else []
     return sorted(kept, key=lambda candidate: len(candidate.rows))

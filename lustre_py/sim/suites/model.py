@@ -2,42 +2,49 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import partial
 
+from msgspec import Struct
 from msgspec.structs import replace
 
-from lustre_py.api.coverage import coverage_points
-from lustre_py.api.front_end import Root
-from lustre_py.api.suites.suite import Goal
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import CALL, EQ, INPUT, LE, LT, REGISTER, Circuit, Op, Ref, is_unbounded
+from lustre_py.flat.circuit import CALL, EQ, INPUT, LE, LT, REGISTER, UNKNOWN, Circuit, Op, Ref, is_unbounded
+from lustre_py.flat.coverage import coverage_goals
 from lustre_py.flat.nil import copy_with_nil
 from lustre_py.flat.passes import copy_into, influenced, sliced, with_outputs
-from lustre_py.flat.sorts import INT, zero
+from lustre_py.flat.sorts import INT
 from lustre_py.flat.step import Claim, Role, StepFunction
 from lustre_py.flat.widths import plan_checks
-from lustre_py.lustre.deep_stack import with_deep_stack
-from lustre_py.lustre.instrumentation import instrumented
-from lustre_py.lustre.scalar.decisions import MUTANT_INPUT, Mutants
 from lustre_py.sim.externs import Bindings, bound_function
 from lustre_py.sim.kernel import build_kernel
+from lustre_py.sim.suites.suite import Goal
+from lustre_py.source import Span
+
+_NOT_GIVEN = -1  # the number of an unknown that no counterexample records
+
+
+class Mutation(Struct, frozen=True):
+    """A step function with one more input, `chooser`, whose value says which decision to invert."""
+
+    step: StepFunction
+    chooser: int
+    numbers: Mapping[tuple[str, str, Span], int]  # of the mutants, by the kind, label and place of their goals
 
 
 class Model:
     """`step` is the node with nil made explicit, so that the prover and the simulator are asked the same question."""
 
-    def __init__(self, root: Root, bindings: Bindings) -> None:
-        self.root, self.plain, self.bindings = root, root.step(), bindings
-        lowered, points, hits = coverage_points(self._lowered(None))
+    def __init__(self, plain: StepFunction, instrumented: StepFunction, mutation: Mutation, bindings: Bindings) -> None:
+        """`instrumented` is `plain` with a point for each goal."""
+        self.plain, self._mutation, self.bindings = plain, mutation, bindings
+        lowered, points = coverage_goals(instrumented)
         build = Builder()
-        feeds = self._feeds(build, lowered)
-        # The variables of quantifiers in properties are drawn by random tests, but no file can hold them.
-        drawn = {n for n, feed in feeds.items() if build.ops[feed].kind != INPUT}
+        lowered, feeds = self._as_run(build, lowered)
         ops = lowered.circuit.ops
-        unfiled = influenced(
-            lowered.circuit, [r for r, op in enumerate(ops) if op.kind == INPUT and op.number in drawn]
-        )
-        kept = [(Goal(p.kind, p.label, p.span), hit) for p, hit in zip(points, hits) if hit not in unfiled]
+        drawn = [ref for ref, op in enumerate(ops) if op.kind == UNKNOWN and op.number == _NOT_GIVEN]
+        unfiled = influenced(lowered.circuit, drawn)
+        kept = [(Goal(p.kind.value, p.label, p.span), p.hit) for p in points if p.hit not in unfiled]
         kept = kept or [(Goal("node", self.plain.name, self.plain.span), build.true)]
         clocks = [claim for claim in lowered.clocks if claim.holds not in unfiled]
         states = _states(extended := Builder.extending(lowered.circuit), lowered)
@@ -52,7 +59,8 @@ class Model:
         self.hits, self.states = [surely(hit) for _, hit in kept], [surely(state) for state in states]
         allowed = [build.or_(*found[claim.holds]) for claim in lowered.assumptions]
         self.allowed = build.and_(*allowed, *(build.not_(found[claim.holds][1]) for claim in clocks))
-        inputs = {f.name: replace(f, value=feeds[n], clock=found[f.clock][0]) for n, f in enumerate(lowered.inputs)}
+        filed = [(lowered.inputs[number], feed) for number, feed in feeds.items()]
+        inputs = {flow.name: replace(flow, value=feed, clock=found[flow.clock][0]) for flow, feed in filed}
         self.step = StepFunction(
             name=self.plain.name,
             span=lowered.span,
@@ -68,16 +76,23 @@ class Model:
             instances=[],
         )
 
-    def _lowered(self, mutants: Mutants | None) -> StepFunction:
-        root = self.root
-        return with_deep_stack(lambda: instrumented(root.pipeline, root.signature, mutants), root.signature.span)
+    def _as_run(self, build: Builder, lowered: StepFunction) -> tuple[StepFunction, dict[int, Ref]]:
+        """Also the operation of `build` that feeds each input.
 
-    def _feeds(self, build: Builder, lowered: StepFunction) -> dict[int, Ref]:
-        numbers, feeds = {flow.name: number for number, flow in enumerate(self.plain.inputs)}, {}
-        for number, flow in enumerate(lowered.inputs):
-            sort, own = flow.signal.type.sort, numbers.get(flow.name)
-            feeds[number] = build.const(sort, zero(sort)) if own is None else build.add(Op(INPUT, sort, (), own))
-        return feeds
+        Random tests draw the variables of quantifiers in properties. No file can hold those, so in a run they are nil.
+        """
+        numbers = {flow.name: number for number, flow in enumerate(self.plain.inputs)}
+        feeds = {
+            number: build.add(Op(INPUT, flow.signal.type.sort, (), numbers[flow.name]))
+            for number, flow in enumerate(lowered.inputs)
+            if flow.name in numbers
+        }
+        drawn = set(range(len(lowered.inputs))) - feeds.keys()
+        ops = [
+            Op(UNKNOWN, op.sort, (), _NOT_GIVEN) if op.kind == INPUT and op.number in drawn else op
+            for op in lowered.circuit.ops
+        ]
+        return replace(lowered, circuit=replace(lowered.circuit, ops=ops)), feeds
 
     def watching(self) -> Circuit:
         """Its outputs: the step is allowed, then each goal is met, then each automaton is in each of its states."""
@@ -98,14 +113,14 @@ class Model:
         Its outputs say that the node is wrong: if the mutant acts in this step alone, and if it always has.
         None where copies cannot run side by side: external code may have state.
         """
-        mutants: Mutants = {}
-        step = self._lowered(mutants)
+        step, mutants = self._mutation.step, self._mutation.numbers
         if is_unbounded(step.circuit) or any(
             op.kind == CALL and bound_function(op, self.bindings) for op in step.circuit.ops
         ):
             return None
         explicit, chooser = Builder(), len(self.plain.inputs)
-        feeds = self._feeds(explicit, step) | {MUTANT_INPUT: explicit.add(Op(INPUT, INT, (), chooser))}
+        step, feeds = self._as_run(explicit, step)
+        feeds[self._mutation.chooser] = explicit.add(Op(INPUT, INT, (), chooser))
         shown = [ref for flow in step.outputs for ref in (flow.value, flow.clock)]
         pairs = copy_with_nil(explicit, with_outputs(step.circuit, shown), feeds)
         circuit, build = explicit.circuit(ref for pair in pairs for ref in pair), Builder()

@@ -1,4 +1,4 @@
-"""Runs candidate traces on doubles, and notes the first step at which each earns each merit."""
+"""Runs candidate traces on doubles, and notes the first step at which each covers each target."""
 
 from __future__ import annotations
 
@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from msgspec import Struct
 
-from lustre_py.api.suites.model import Model
 from lustre_py.flat.circuit import Circuit
 from lustre_py.sim.engines.batch import Batch, Runnable
 from lustre_py.sim.kernel import require_bindings
+from lustre_py.sim.suites.model import Model
 from lustre_py.traces.trace import Array, Column
 
 Rows = list[list[Any]]
@@ -28,12 +28,12 @@ class Aim(IntEnum):
     WARM = auto()  # the trace is long enough to use the node's memory, which may have no decision in it
 
 
-Merit = tuple[Aim, int, int]  # with the numbers of its goal and its state, or 0
+Target = tuple[Aim, int, int]  # with the numbers of its goal and its state, or 0
 
 
 class Candidate(Struct, frozen=True):
     rows: Rows  # as far as they are allowed
-    merits: dict[Merit, int]
+    targets: dict[Target, int]
 
 
 class Measurer:
@@ -63,12 +63,12 @@ class Measurer:
         allowed = np.logical_and.accumulate(allowed & self._run(self._limits, inputs, steps, traces)[0])
         count, lengths = len(self.model.goals), allowed.sum(axis=0).tolist()
         hits, states = [hit & allowed for hit in watched[:count]], watched[count:]
-        merits: list[dict[Merit, int]] = [{} for _ in range(traces)]
+        targets: list[dict[Target, int]] = [{} for _ in range(traces)]
 
-        def note(merit: Merit, earned: Array, numbers: Array) -> None:
-            lanes = np.flatnonzero(earned.any(axis=0))
-            for trace, step in zip(numbers[lanes].tolist(), earned.argmax(axis=0)[lanes].tolist()):
-                merits[trace][merit] = step
+        def note(target: Target, covered: Array, numbers: Array) -> None:
+            lanes = np.flatnonzero(covered.any(axis=0))
+            for trace, step in zip(numbers[lanes].tolist(), covered.argmax(axis=0)[lanes].tolist()):
+                targets[trace][target] = step
 
         everyone = np.arange(traces)
         for goal, hit in enumerate(hits):
@@ -83,7 +83,7 @@ class Measurer:
                 note((Aim.SEEN_IN_STATE, goal, number), once & hit & state[:, numbers], numbers)
         columns = [np.asarray(array).T.tolist() for array in inputs]
         return [
-            Candidate([[column[trace][step] for column in columns] for step in range(length)], merits[trace])
+            Candidate([[column[trace][step] for column in columns] for step in range(length)], targets[trace])
             for trace, length in enumerate(lengths)
         ]
 

@@ -11,13 +11,21 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from lustre_py.api.suites.suite import Suite
 from lustre_py.errors import RunError, UsageError
+from lustre_py.sim.suites.suite import Suite
 
 INDEX = "lsim-suite.json"
 _FORMAT = "lsim-suite"
 _TEST_NAME = re.compile(r"test-\d{3,}\.csv")
 _ELSEWHERE = "move it away, or choose another folder"
+
+
+def destination(path: str | os.PathLike[str]) -> Path:
+    """Checks the folder before any time is spent."""
+    if not os.fspath(path) or "\0" in os.fspath(path):
+        raise UsageError("a suite needs the name of a folder")
+    earlier_files(Path(path))
+    return Path(path)
 
 
 def file_name(number: int) -> str:

@@ -1,0 +1,52 @@
+"""`Node.test(suite=...)`: joins the front end's instrumented node, random traces and the prover into a suite."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from lustre_py.api.front_end import Root
+from lustre_py.flat.coverage import with_goal_claims
+from lustre_py.flat.step import StepFunction
+from lustre_py.lustre.deep_stack import with_deep_stack
+from lustre_py.lustre.instrumentation import instrumented
+from lustre_py.lustre.scalar.decisions import MUTANT_INPUT, Mutants
+from lustre_py.sim.random_testing.campaign import Plan
+from lustre_py.sim.simulator import Simulator
+from lustre_py.sim.suites import folder
+from lustre_py.sim.suites.generation import Generator
+from lustre_py.sim.suites.model import Model, Mutation
+from lustre_py.sim.suites.suite import Status, Suite
+from lustre_py.traces.table import Table
+from lustre_py.verify.analyses.test_generation import Outcome, Search
+from lustre_py.verify.settings import Settings
+
+PROVER_SECONDS = 20.0
+_MISSES = "the prover's trace misses it on doubles or with the external code, or passes the limits of the emitted C"
+
+
+def write_suite(
+    root: Root, simulator: Simulator, plan: Plan, traces: int, seconds: float, path: Path
+) -> tuple[Suite, dict[str, Table]]:
+    """`plan` is that of the random test, for its seed, steps, engine and shaping. `seconds` bounds the prover.
+
+    With the suite come its traces, and those of the prover that it has no use for.
+    """
+
+    def lowered(mutants: Mutants | None) -> StepFunction:
+        return with_deep_stack(lambda: instrumented(root.pipeline, root.signature, mutants), root.signature.span)
+
+    mutants: Mutants = {}
+    model = Model(root.step(), lowered(None), Mutation(lowered(mutants), MUTANT_INPUT, mutants), plan.bindings)
+    generator = Generator(model, plan, traces)
+    step, claims = with_goal_claims(model.step, {n: (model.hits[n], model.goals[n].span) for n in generator.missed})
+    settings = Settings(seconds, bound=frozenset(plan.bindings))
+    search = Search(step, claims, settings, lambda _, rows: generator.offer(rows)).run(shortest=True)
+    if search.interrupted:
+        raise KeyboardInterrupt
+    for number, finding in search.findings.items():
+        model.goals[number].reason = _MISSES if finding.outcome is Outcome.MISSED else finding.reason
+        if finding.outcome is Outcome.UNREACHABLE:
+            model.goals[number].status = Status.UNCOVERABLE.value
+    suite, tables = generator.suite(simulator, search.repeatable)
+    folder.write(suite, path)
+    return suite, tables

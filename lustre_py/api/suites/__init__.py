@@ -1,1 +1,0 @@
-"""Test suites: short traces with expected outputs that cover a node."""

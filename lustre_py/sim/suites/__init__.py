@@ -1,0 +1,1 @@
+"""Test suites: measuring candidate traces against coverage goals, choosing few of them, and writing them."""
