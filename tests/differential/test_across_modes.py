@@ -7,9 +7,14 @@ from tests.patience import patiently
 
 # How many seeds, and what lsim must have said of some of them, so that the oracle had something to check.
 SAMPLES = {
-    "faults": (40, {"safe", "faulty"}),
-    "faults-c": (20, {"safe", "faulty"}),
-    "faults-general": (8, {"safe"}),
+    "faults": (30, {"safe", "faulty"}),
+    "faults-c": (14, {"safe", "faulty"}),
+    "faults-general": (8, {"safe", "faulty"}),
+    "doubles": (18, {"valid", "falsified"}),
+    "doubles-general": (6, {"valid"}),
+    "cover": (10, {"unreachable", "reached"}),
+    "cover-general": (6, {"unreachable"}),
+    "suite": (8, {"unreachable", "reached"}),
     "cores": (6, {"minimal"}),
     "cores-general": (6, {"minimal"}),
     "includes": (14, {"runs", "proofs", "requirements", "cores"}),
@@ -17,10 +22,12 @@ SAMPLES = {
     "lazy": (8, {"proved"}),
     "assumptions": (12, {"decided"}),
     "types": (8, {"decided"}),
+    "sets": (4, {"decided"}),
+    "growing": (1, {"decided"}),
 }
 
 
-@pytest.mark.parametrize("name", SAMPLES)
+@pytest.mark.parametrize("name", ORACLES)
 def test_lsim_agrees_with_the_oracle(name):
     (count, wanted), (oracle, _) = SAMPLES[name], ORACLES[name]
 

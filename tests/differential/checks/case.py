@@ -1,5 +1,6 @@
 """One generated program with its inputs, what the reference makes of them, and lsim's node for it."""
 
+import json
 import random
 import re
 from fractions import Fraction
@@ -42,6 +43,18 @@ def cells_of(trace, name, number=0):
     arrays = trace[name].data, trace.nil(name), trace.absent(name)
     columns = ((array if array.ndim == 1 else array[:, number]).tolist() for array in arrays)
     return [None if absent else NIL if nil else cell for cell, nil, absent in zip(*columns)]
+
+
+def rows_of(trace, inputs):
+    """The values that a trace gives to inputs that are not records."""
+
+    def column(variable):
+        if variable.type == "int^3":
+            return map(list, zip(*(cells_of(trace, f"{variable.name}[{n}]") for n in range(3))))
+        cells = cells_of(trace, variable.name)
+        return map(json.loads, cells) if variable.type == "int^n" else cells
+
+    return [dict(zip((variable.name for variable in inputs), row)) for row in zip(*map(column, inputs))]
 
 
 def fits_64_bits(cell):

@@ -3,12 +3,14 @@
 import random
 import tempfile
 
-from tests.differential.checks.case import Case, Subject
+from tests.differential.checks.case import Case, Subject, rows_of
 from tests.differential.modes.limits import SECONDS
 from tests.differential.programs.features import F
 from tests.differential.programs.focused.rounding import NOT_FINITE, Rounding
 from tests.differential.reference.interpreter import Reference
-from tests.differential.reference.search import runs_from_pools
+from tests.differential.reference.search import admitted_prefix, runs_from_pools
+
+_FEW_TESTS = {"traces": 1, "steps": 2, "engine": "python", "cover": SECONDS / 2}  # which leaves goals to the prover
 
 
 def _outcome_wanted(goal, decision):
@@ -21,34 +23,44 @@ def _outcome_wanted(goal, decision):
 
 
 def _check_goals(seed, goals_of):
+    """`goals_of` gives each goal with the trace that is said to meet it, if there is one."""
     chance = random.Random(seed)
     made = Rounding(chance).with_branches()
-    subject = Subject(made.program)
-    goals, lines = goals_of(subject.node), subject.text.splitlines()
+    subject, reference = Subject(made.program), Reference(made.meaning, None)
     pools = made.pools | {name: made.pools[name] + NOT_FINITE * 2 for name in "xy"}
-    reached = {}
-    for rows, outcomes in runs_from_pools(Reference(made.meaning, None), pools, chance):
+    reached, lines, checked = {}, subject.text.splitlines(), set()
+    for rows, outcomes in runs_from_pools(reference, pools, chance):
         reached |= {shown: rows for outcome in outcomes for shown in outcome.outputs.items()}
-    judged = False
-    for goal in goals:
+    for goal, trace in goals_of(subject.node):
         name = lines[goal.span.line - 1].partition(" ")[0]
-        if goal.status in ("unreachable", "uncoverable") and name in made.decisions:
-            wanted = _outcome_wanted(goal, made.decisions[name])
-            rows, judged = reached.get((name, wanted)), judged or wanted is not None
-            subject.require(not rows, f"`{goal.label}` of {name} is {goal.status}, but {rows} reaches it")
-    return "unreachable" if judged else "covered" if all(goal.status == "covered" for goal in goals) else None
-
-
-_FEW_TESTS = {"traces": 1, "steps": 2, "engine": "python", "cover": SECONDS}  # which leaves goals to the prover
+        if name not in made.decisions or (wanted := _outcome_wanted(goal, made.decisions[name])) is None:
+            continue
+        said = f"`{goal.label}` of {name} is {goal.status}, but"
+        if goal.status in ("unreachable", "uncoverable"):
+            subject.require((name, wanted) not in reached, f"{said} {reached.get((name, wanted))} reaches it")
+            checked.add("unreachable")
+        elif trace is not None:
+            outcomes = reference.run(rows := rows_of(trace, made.program.main.inputs))
+            is_met = any(outcome.outputs[name] == wanted for outcome in admitted_prefix(outcomes))
+            subject.require(is_met, f"{said} not by {rows}")
+            checked.add("reached")
+    return max(checked, default=None)
 
 
 def check_cover(seed):
-    return _check_goals(seed, lambda node: node.test(**_FEW_TESTS).coverage)
+    def goals_of(node):
+        return [(point, point.proof and point.proof.witness) for point in node.test(**_FEW_TESTS).coverage]
+
+    return _check_goals(seed, goals_of)
 
 
 def check_suite(seed):
-    with tempfile.TemporaryDirectory() as folder:
-        return _check_goals(seed, lambda node: node.test(suite=folder, **_FEW_TESTS).suite.goals)
+    def goals_of(node):
+        with tempfile.TemporaryDirectory() as folder:
+            suite = node.test(suite=folder, **_FEW_TESTS).suite
+            return [(goal, suite.tests.get(goal.test)) for goal in suite.goals]
+
+    return _check_goals(seed, goals_of)
 
 
 def check_general_cover(seed):

@@ -2,7 +2,7 @@
 
 import random
 
-from tests.differential.checks.case import Case, Subject, cells_of
+from tests.differential.checks.case import Case, Subject, cells_of, rows_of
 from tests.differential.modes.limits import PROVING
 from tests.differential.programs import tree
 from tests.differential.programs.features import F
@@ -23,10 +23,9 @@ def check_doubles(seed):
     subject, reference = Subject(made.program, bound=False), Reference(made.meaning, MathsLibrary())
     result = subject.node.prove("p", numbers="c", **PROVING)["p"]
     if result.verdict == "falsified":
-        columns = {name: cells_of(result.counterexample, name) for name in subject.node.inputs}
-        outcomes = reference.run([dict(zip(columns, row)) for row in zip(*columns.values())])
+        outcomes = reference.run(rows := rows_of(result.counterexample, made.program.main.inputs))
         is_real = _breaks(outcomes[-1]) and all(outcome.admitted for outcome in outcomes)
-        subject.require(is_real, f"p is falsified, but not by {columns}")
+        subject.require(is_real, f"p is falsified, but not by {rows}")
     runs = list(runs_from_pools(reference, made.pools, chance, runs=16 if result.verdict == "valid" else 1))
     for rows, outcomes in runs if result.verdict == "valid" else ():
         subject.require(not any(map(_breaks, outcomes)), f"p is proved, but {rows} breaks it")

@@ -1,10 +1,9 @@
 """What `--faults` proves, no run breaks; and what it falsifies is a fault."""
 
-import json
 import random
 from fractions import Fraction
 
-from tests.differential.checks.case import Case, Subject, cells_of
+from tests.differential.checks.case import Case, Subject, cells_of, rows_of
 from tests.differential.checks.proofs import given_rows
 from tests.differential.modes.limits import PROVING
 from tests.differential.programs.features import F
@@ -26,19 +25,9 @@ def _shows_fault(outcome):
     return _has_nil([outcome.outputs, outcome.admitted, [seen.holds for seen in outcome.properties]])
 
 
-def _rows_of(trace, inputs):
-    def column(variable):
-        if variable.type == "int^3":
-            return map(list, zip(*(cells_of(trace, f"{variable.name}[{n}]") for n in range(3))))
-        cells = cells_of(trace, variable.name)
-        return map(json.loads, cells) if variable.type == "int^n" else cells
-
-    return [dict(zip((variable.name for variable in inputs), row)) for row in zip(*map(column, inputs))]
-
-
 def _require_real(subject, result, marking):
     """The counterexample meets the assertions, and ends in a fault, or where the property does not hold."""
-    outcomes = marking.run(rows := _rows_of(result.counterexample, subject.program.main.inputs))
+    outcomes = marking.run(rows := rows_of(result.counterexample, subject.program.main.inputs))
     is_shown = _shows_fault(outcomes[-1]) if result.kind == "fault" else outcomes[-1].properties[0].holds is not True
     is_admitted = all(outcome.admitted is not False for outcome in outcomes)
     subject.require(is_shown and is_admitted, f"{result.name} is falsified, but not by {rows}")
