@@ -1,9 +1,10 @@
 """A program cut down to its core is still proved; and if the core is called minimal, not without any part of it."""
 
 from dataclasses import replace
+from functools import partial
 
 from tests.differential.checks.case import Case, Subject
-from tests.differential.modes.limits import PROVING
+from tests.differential.modes.proving import prove
 from tests.differential.programs import tree
 from tests.differential.programs.features import F
 from tests.differential.programs.focused.lower_bounds import lower_bounds
@@ -55,30 +56,44 @@ def cut_down(program, kept):
 
 
 def _verdict(program, name, options):
-    return Subject(program, bound=False).node.prove(name, **options, **PROVING)[name].verdict
+    """A fault's name ends in its position, which a cut moves."""
+    stem, subject = name.partition("@")[0], Subject(program, bound=False)
+    results = prove(subject, **options) if "@" in name else prove(subject, name, **options)
+    (verdict,) = (result.verdict for result in results.values() if result.name.partition("@")[0] == stem)
+    return verdict
 
 
-def _check_core(case, **options):
-    chance = case.chance("cores")
+def _check_core(case, kept=(), **options):
+    """`kept` is in every cut, because the claim would go with it."""
     names = [item.label for item in case.program.main.body if isinstance(item, tree.Claim) and item.kind == "check"]
-    results = case.node.prove(*names, core=True, **options, **PROVING)
-    proved = [results[name] for name in names if results[name].verdict == "valid" and results[name].core is not None]
+    results, chance = prove(case, *names, core=True, **options), case.chance("cores")
+    proved = [result for result in results.values() if result.verdict == "valid" and result.core is not None]
     if not proved:
         return None
     result, statements = max(proved, key=lambda result: len(result.core)), statements_by_line(case)
     core, said = [statements[element.line] for element in result.core], f"the core of {result.name}, {result.core},"
-    cut = cut_down(case.program, core)
+    cut = cut_down(case.program, [*core, *kept])
     verdict = _verdict(cut, result.name, options)
     case.require(verdict != "falsified", f"{said} does not prove it")
     case.require(result.name not in falsified_instances(cut, chance, runs=2), f"{said} has a run that breaks it")
-    for spared in chance.sample(core, min(len(core), _REMOVALS)) if result.core_minimal else ():
-        smaller = cut_down(case.program, [statement for statement in core if statement is not spared])
+    removable = [statement for statement in core if statement not in kept and result.core_minimal]
+    for spared in chance.sample(removable, min(len(removable), _REMOVALS)):
+        smaller = cut_down(case.program, [statement for statement in [*core, *kept] if statement is not spared])
         case.require(_verdict(smaller, result.name, options) != "valid", f"{said} does not need {item_text(spared)}")
     return None if verdict == "unknown" else "minimal" if result.core_minimal else "sufficient"
 
 
 def check_cores(seed):
     return _check_core(Case(seed, focused=lower_bounds))
+
+
+def check_cores_of_faults(seed):
+    case = Case(seed, focused=partial(lower_bounds, mode="faults"))
+    return _check_core(case, case.program.main.body[-1:], faults=True)
+
+
+def check_cores_on_doubles(seed):
+    return _check_core(Case(seed, focused=partial(lower_bounds, mode="c")), numbers="c")
 
 
 def check_general_cores(seed):

@@ -4,7 +4,7 @@ import random
 import tempfile
 
 from tests.differential.checks.case import Case, Subject, rows_of
-from tests.differential.modes.limits import SECONDS
+from tests.differential.modes.proving import SECONDS
 from tests.differential.programs.features import F
 from tests.differential.programs.focused.rounding import NOT_FINITE, Rounding
 from tests.differential.reference.interpreter import Reference

@@ -3,7 +3,7 @@
 import random
 
 from tests.differential.checks.case import Case, Subject, cells_of, rows_of
-from tests.differential.modes.limits import PROVING
+from tests.differential.modes.proving import prove
 from tests.differential.programs import tree
 from tests.differential.programs.features import F
 from tests.differential.programs.focused.rounding import Rounding
@@ -21,7 +21,7 @@ def check_doubles(seed):
     chance = random.Random(seed)
     made = Rounding(chance).with_properties()
     subject, reference = Subject(made.program, bound=False), Reference(made.meaning, MathsLibrary())
-    result = subject.node.prove("p", numbers="c", **PROVING)["p"]
+    result = prove(subject, "p", numbers="c")["p"]
     if result.verdict == "falsified":
         outcomes = reference.run(rows := rows_of(result.counterexample, made.program.main.inputs))
         is_real = _breaks(outcomes[-1]) and all(outcome.admitted for outcome in outcomes)
@@ -39,7 +39,7 @@ def check_doubles(seed):
 def check_general_doubles(seed):
     case = Case(seed, [F.REALS, F.PROPERTIES], [F.HARD_ARITHMETIC, F.NAMESAKES])
     own = [item.label for item in case.program.main.body if isinstance(item, tree.Claim) and item.kind == "check"]
-    results = case.node.prove(*own, numbers="c", **PROVING)
+    results = prove(case, *own, numbers="c")
     proved = {name for name in own if results[name].verdict == "valid"}
     for rows, outcomes in case.runs:
         broken = proved & first_failures(admitted_prefix(outcomes)).keys()

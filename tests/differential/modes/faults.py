@@ -5,7 +5,7 @@ from fractions import Fraction
 
 from tests.differential.checks.case import Case, Subject, cells_of, rows_of
 from tests.differential.checks.proofs import given_rows
-from tests.differential.modes.limits import PROVING
+from tests.differential.modes.proving import prove
 from tests.differential.programs.features import F
 from tests.differential.programs.focused.hazards import Hazardous
 from tests.differential.reference.interpreter import Reference
@@ -40,7 +40,7 @@ def _check_hazard(seed, numbers):
     chance, exact = random.Random(seed), numbers == "exact"
     made = Hazardous(chance, on_doubles=not exact)
     subject = Subject(made.program, bound=False)
-    results = subject.node.prove(faults=True, numbers=numbers, **PROVING)
+    results = prove(subject, faults=True, numbers=numbers)
     running, marking = (Reference(made.program, Delaying(), exact, how) for how in (apply, apply_or_fault))
     faults = [result for result in results.values() if result.kind == "fault"]
     # What imported code gave is not known here, and decides whether a property holds.
@@ -69,7 +69,7 @@ def check_faults_on_doubles(seed):
 def check_general_faults(seed):
     """On the general generator's programs, whose only faults are nils: a wrapped word could reach a clock."""
     case = Case(seed, never=_NOT_ONLY_NILS)
-    faults = [result for result in case.node.prove(faults=True, **PROVING).values() if result.kind == "fault"]
+    faults = [result for result in prove(case, faults=True).values() if result.kind == "fault"]
     falsified = [result for result in faults if result.verdict == "falsified"]
     for result in falsified[:2]:
         columns = {flow: cells_of(result.counterexample, flow) for flow in result.counterexample}

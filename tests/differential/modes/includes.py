@@ -9,7 +9,7 @@ from pathlib import Path
 
 import lustre_py
 from tests.differential.checks.case import Case, Subject, cells_of
-from tests.differential.modes.limits import PROVING, SECONDS
+from tests.differential.modes.proving import SECONDS, prove
 from tests.differential.programs.features import F
 from tests.differential.programs.focused.lower_bounds import lower_bounds
 from tests.differential.programs.printer import node_text
@@ -53,7 +53,7 @@ def _compare_runs(case, split):
 
 
 def _compare_proofs(case, split):
-    return _require_same_verdicts(case, *(side.node.prove(faults=True, **PROVING).values() for side in (case, split)))
+    return _require_same_verdicts(case, *(prove(side, faults=True).values() for side in (case, split)))
 
 
 def _compare_requirements(case, split):
@@ -62,7 +62,7 @@ def _compare_requirements(case, split):
 
 def _compare_cores(case, split):
     """Either may find another core, but from the same statements."""
-    results = [side.node.prove("p", core=True, **PROVING) for side in (case, split)]
+    results = [prove(side, "p", core=True) for side in (case, split)]
     _require_same_verdicts(case, *(side.values() for side in results))
     if any(side["p"].core is None for side in results):
         return False

@@ -2,9 +2,8 @@
 
 import random
 
-import lustre_py
 from tests.differential.checks.case import Disagreement
-from tests.differential.modes.limits import PROVING
+from tests.differential.modes.proving import prove
 from tests.differential.programs.focused import known_answers
 from tests.patience import SLOWDOWNS, slower_clock
 
@@ -24,10 +23,9 @@ def _judged(question, results):
 
 
 def _check(question):
-    node = lustre_py.loads(question.text, **question.options).node()
     for factor in SLOWDOWNS:
         with slower_clock(factor):
-            verdicts = dict(_judged(question, node.prove(**PROVING)))
+            verdicts = dict(_judged(question, prove(question)))
         if verdicts.keys() != question.truths.keys():
             raise Disagreement(f"only {list(verdicts)} get a verdict\n{question.text}")
         if all(verdicts[name] != "unknown" for name in question.owed):
@@ -43,6 +41,10 @@ def check_type_arguments(seed):
     return _check(known_answers.type_arguments(random.Random(seed)))
 
 
+def check_maths_contracts(seed):
+    return _check(known_answers.maths_contracts(random.Random(seed)))
+
+
 def check_sets(seed):
     return _check(known_answers.functions_of_sets(random.Random(seed)))
 
@@ -51,8 +53,7 @@ def check_growing_state(seed):
     """Past the steps that can be searched, a property is neither proved nor of another kind."""
     chance = random.Random(seed)
     question = known_answers.growing_state(chance)
-    node = lustre_py.loads(question.text, **question.options).node()
-    results = node.prove(faults=True, numbers=chance.choice(["exact", "exact", "c"]), **PROVING | {"timeout": 10})
+    results = prove(question, faults=True, numbers=chance.choice(["exact", "exact", "c"]), timeout=10)
     verdicts = dict(_judged(question, results))
     for result in results.values():
         if result.kind != _KINDS[_stem(result.name).rpartition(".")[2]]:

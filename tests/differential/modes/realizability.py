@@ -4,7 +4,7 @@ import random
 
 import lustre_py
 from tests.differential.checks.case import Disagreement
-from tests.differential.modes.limits import SECONDS
+from tests.differential.modes.proving import SECONDS
 from tests.realizing.games import INPUTS, OUTPUTS, Contract, ContractWithChoices, valuations
 
 _STEPS = 25

@@ -1,7 +1,10 @@
 """Programs as text, about what the reference does not interpret. Each property's truth follows from how it is made."""
 
+import math
 from itertools import pairwise, product
 from typing import NamedTuple
+
+import lustre_py
 
 
 class Question(NamedTuple):
@@ -9,6 +12,10 @@ class Question(NamedTuple):
     truths: dict
     options: dict = {}  # for loading
     owed: tuple = ()  # the properties for which `unknown` is wrong too
+
+    @property
+    def node(self):
+        return lustre_py.loads(self.text, **self.options).node()
 
 
 _COPIES = """function same(u: int) returns (o: int); let o = u; tel
@@ -80,6 +87,18 @@ tel
 """
     truths = {"equal": first == second, "bounded": lows[first] >= bound}
     return Question(text, truths, {"compositional": chance.random() < 0.6})
+
+
+def maths_contracts(chance):
+    """The contract of an increasing function may be false, and must then hide no argument that shows it."""
+    name, high = chance.choice(["sqrt", "exp", "tanh", "atan"]), chance.randint(1, 4)
+    promised, claimed = (round(getattr(math, name)(high) * chance.choice([0.6, 0.8, 1.2]), 2) for _ in range(2))
+    text = f"""function imported {name}(a: real) returns (r: real);
+(*@contract guarantee 0.0 <= a and a <= {high}.0 => r <= {promised}; *)
+node main(x: real) returns (y: real);
+let assert 0.0 <= x and x <= {high}.0; y = {name}(x); check "bounded" y <= {claimed}; tel
+"""
+    return Question(text, {"bounded": getattr(math, name)(high) <= claimed})
 
 
 def _set_term(chance, depth):

@@ -5,7 +5,7 @@ The bounds come from assertions, contracts and choices, also through calls that 
 
 from tests.differential.programs import tree
 from tests.differential.programs.focused import notation
-from tests.differential.programs.focused.notation import any_int, arrow, call, claim, equation, op, pre
+from tests.differential.programs.focused.notation import any_int, arrow, call, claim, equation, op, pre, real, within
 
 
 def _callee(name, body=None, guarantees=(), kind="node"):
@@ -17,7 +17,8 @@ def _between(defines, low, high):
     return any_int(defines, op("and", op("<", low, "v"), op("<", "v", high)))
 
 
-def lower_bounds(chance):
+def lower_bounds(chance, mode=""):
+    """With the mode "c", the property also rests on the range of a double. With "faults", it is that of a quotient."""
     k = chance.randint(0, 2)
     sensor = _callee(
         "sensor", None, [op(">", "o", k), op("<>", "o", 7)], chance.choice(["function", "function", "node"])
@@ -55,9 +56,15 @@ def lower_bounds(chance):
         body.append(equation(name, values[-1][0]))
         bounds[name] = values[-1][1]
     body += [claim("assert", op("<", "z", 50))] * (chance.random() < 0.3)
+    goal, more = op(">=", name, bounds[name] - chance.choice([0, 0, 1])), []
+    if mode == "c":
+        body += [equation("s", real("+", "r", 1.0)), claim("assert", within(0.0, "r", 9.0))]
+        goal, more = op("and", goal, op(chance.choice([">", ">", ">="]), "s", "r")), notation.variables(s="real")
     chance.shuffle(body)
-    body.append(claim("check", op(">=", name, bounds[name] - chance.choice([0, 0, 1])), "p"))
-    inputs, outputs = notation.variables(c="bool", x="int", z="int"), [tree.Variable(n, "int") for n in bounds][1:]
-    return notation.program(
-        [sensor, checked, shifted, below, above], notation.node("main", inputs, outputs, body, assumed)
-    )
+    if mode == "faults":
+        more = notation.variables(quotient="int")
+    body.append(equation("quotient", op("div", 12, name)) if mode == "faults" else claim("check", goal, "p"))
+    inputs = notation.variables(c="bool", x="int", z="int") + notation.read_by(body, notation.variables(r="real"))
+    outputs = [tree.Variable(flow, "int") for flow in bounds if flow != "x"] + more
+    main = notation.node("main", inputs, outputs, body, assumed)
+    return notation.program([sensor, checked, shifted, below, above], main)
