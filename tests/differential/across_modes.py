@@ -23,28 +23,28 @@ from tests.differential.modes import (
 )
 
 # An oracle takes a seed, and raises on a wrong answer. It returns a word for the answer that it checked, or None if
-# lsim gave none. The number is its share of the seeds.
+# lsim gave none. The number is its share of 200 seeds, less where it is costly.
 ORACLES = {
-    "faults": (faults.check_exact_faults, 20),
-    "faults-c": (faults.check_faults_on_doubles, 12),
-    "faults-general": (faults.check_general_faults, 4),
-    "doubles": (doubles.check_doubles, 10),
-    "doubles-general": (doubles.check_general_doubles, 2),
-    "cover": (coverage.check_cover, 5),
-    "cover-general": (coverage.check_general_cover, 2),
-    "suite": (coverage.check_suite, 4),
-    "cores": (cores.check_cores, 7),
-    "cores-faults": (cores.check_cores_of_faults, 2),
-    "cores-c": (cores.check_cores_on_doubles, 1),
-    "cores-general": (cores.check_general_cores, 3),
-    "includes": (includes.check_includes, 7),
-    "realize": (realizability.check_realizability, 6),
-    "lazy": (lazy_branches.check_lazy_branches, 6),
-    "assumptions": (known_answers.check_assumptions, 7),
-    "types": (known_answers.check_type_arguments, 5),
-    "maths": (known_answers.check_maths_contracts, 3),
-    "sets": (known_answers.check_sets, 3.5),
-    "growing": (known_answers.check_growing_state, 0.5),
+    "faults": (faults.check_exact_faults, 50),
+    "faults-c": (faults.check_faults_on_doubles, 26),
+    "faults-general": (faults.check_general_faults, 8),
+    "doubles": (doubles.check_doubles, 22),
+    "doubles-general": (doubles.check_general_doubles, 4),
+    "cover": (coverage.check_cover, 8),
+    "cover-general": (coverage.check_general_cover, 4),
+    "suite": (coverage.check_suite, 5),
+    "cores": (cores.check_cores, 8),
+    "cores-faults": (cores.check_cores_of_faults, 3),
+    "cores-c": (cores.check_cores_on_doubles, 2),
+    "cores-general": (cores.check_general_cores, 4),
+    "includes": (includes.check_includes, 10),
+    "realize": (realizability.check_realizability, 7),
+    "lazy": (lazy_branches.check_lazy_branches, 8),
+    "assumptions": (known_answers.check_assumptions, 13),
+    "types": (known_answers.check_type_arguments, 8),
+    "maths": (known_answers.check_maths_contracts, 4),
+    "sets": (known_answers.check_sets, 5),
+    "growing": (known_answers.check_growing_state, 1),
 }
 
 

@@ -453,10 +453,10 @@ MODES = [
         "sets",
     ),
     Fault(
-        "a function of a set keeps every trace from replaying",
-        "verify/problem.py",
-        "[len(signals) - 1] if bounds else []",
-        "[len(signals) - 1] if bounds or any(build.sort(arg).is_array for arg in args) else []",
+        "one property that cannot be replayed blocks another",
+        "verify/engines/array_bmc.py",
+        "cone(problem.circuit, [problem.properties[number], *problem.assumptions[1:]])",
+        "cone(problem.circuit, [*problem.properties, *problem.assumptions[1:]])",
         "sets",
     ),
     Fault(

@@ -132,15 +132,20 @@ def functions_of_sets(chance):
     equal = all(
         _members(left, {"x": x, "y": y}) == _members(right, {"x": x, "y": y}) for x, y in product(range(4), repeat=2)
     )
+    # No trace can record a call under this quantifier.
+    quantified = 'check "every" (forall (k: int) g(k) > y) => g(x) > y;' if chance.random() < 0.4 else ""
     text = f"""function imported digest(s: set<int>) returns (h: int);
+function imported g(k: int) returns (h: int);
 node main(x, y: int) returns (h: int);
 let
   h = digest({_set_text(left)});
   check "same" h = digest({_set_text(right)});
+  {quantified}
   check "apart" {chance.choice(["x + y", "x - y", "(0 -> pre x)"])} <> {chance.randint(1, 9)};
 tel
 """
-    return Question(text, {"same": equal, "apart": False}, owed=("apart", "same")[: 1 + equal])
+    truths = {"same": equal, "apart": False} | ({"every": True} if quantified else {})
+    return Question(text, truths, owed=("apart", "same") if equal else ("apart",))
 
 
 def growing_state(chance):
