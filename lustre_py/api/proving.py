@@ -22,8 +22,8 @@ class ProgramProof:
         mains = [program.node(main)] if main else program.nodes_to_prove(names, settings.faults)
         self.agenda = agenda_of(mains, names, settings, show)
         self.warnings = list(dict.fromkeys(program.warnings + [w for node in mains for w in node.warnings]))
-        if not names:
-            self.warnings += program.unchecked_properties(mains, among_callees=bool(main))
+        self.unchecked = [] if names else program.unchecked_properties(mains, among_callees=bool(main))
+        self.warnings += self.unchecked
         if not names and not any(n.properties for n in mains) and not any(g.bodies.claims for g in self.agenda.mains):
             hint = "state one with `--%PROPERTY e;` or `check e;`, or name a Boolean flow with --prop"
             hint += "; `lsim realize` checks whether contracts can be met"

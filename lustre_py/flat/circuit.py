@@ -15,9 +15,9 @@ clock is one more Boolean value, and `flat.nil` derives nil conditions from the 
 | bitnot, bitand, bitor, bitxor | on machine integers                                                       |
 | shl, shr                    | shift by an amount read as unsigned; `shr` keeps the sign                   |
 | call                        | one output of external code (`Extern`), given `ticks`, `fresh`, *arguments  |
-| bound                       | variable number `value` of one of the next four, which take it first        |
+| bound                       | variable number `value` of one of the next three, which take it first        |
 | lambda, forall              | the array, or the conjunction, of the body for every value of the variable  |
-| fix, let                    | the array that the body gives when it is the variable; the body at a value  |
+| fix                         | the array that the body gives when it is the variable                       |
 | select                      | an array's cell at a key; with several keys, the array that is left         |
 | pack, unpack                | the text of a collection from its sizes and arrays; one array from its text |
 
@@ -77,7 +77,6 @@ class Kind(StrEnum):
     LAMBDA = auto()
     FORALL = auto()
     FIX = auto()
-    LET = auto()
     SELECT = auto()
     PACK = auto()
     UNPACK = auto()
@@ -90,7 +89,7 @@ NEG, ADD, SUB, MUL, DIV, MOD, CONVERT = Kind.NEG, Kind.ADD, Kind.SUB, Kind.MUL, 
 BITNOT, BITAND, BITOR, BITXOR, SHL, SHR = Kind.BITNOT, Kind.BITAND, Kind.BITOR, Kind.BITXOR, Kind.SHL, Kind.SHR
 BOUND = Kind.BOUND
 COMPARISONS = frozenset({EQ, LT, LE})
-BINDERS = frozenset({Kind.LAMBDA, Kind.FORALL, Kind.FIX, Kind.LET})
+BINDERS = frozenset({Kind.LAMBDA, Kind.FORALL, Kind.FIX})
 ON_TABLES = BINDERS | {BOUND, Kind.SELECT, Kind.PACK, Kind.UNPACK}
 
 

@@ -115,11 +115,19 @@ class Goal:
                 level = Level(*select(step, self.names), replaced)
             except UsageError:  # the name is of something inside a callee's body
                 break
-            if not replaced:
+            if not replaced or self._may_excuse_an_assertion(step):
                 break
             yield level
             replacing.difference_update(replaced)
         yield self.bodies
+
+    def _may_excuse_an_assertion(self, step: StepFunction) -> bool:
+        """A contract is proved with the assertions of its body in force, and a nil argument lifts those."""
+        from lustre_py.flat.assumptions import excusing_nil
+        from lustre_py.flat.dataflow import unguarded_nils
+
+        passed = [flow.value for flow in step.flows if flow.signal.instance]
+        return bool(unguarded_nils(step, passed)[0]) and excusing_nil(self.step)[0] is not self.step
 
 
 class Agenda:

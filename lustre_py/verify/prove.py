@@ -107,7 +107,7 @@ def _with_proved_maths_contracts(
     bare, promised = without_maths_contracts(step, settings)
     if not promised:
         return step
-    clauses, share = Ledger(bare, list(promised)), budget.part(min(budget.left / 4, _MATHS_CONTRACT_SECONDS))
+    clauses, share = Ledger(bare, list(promised)), budget.share(4).part(_MATHS_CONTRACT_SECONDS)
     quiet = replace(settings, explain=False, certificate=False)
     drive(clauses, _abstractions(bare, list(promised), quiet, share, ()), quiet, share)
     ledger.interrupted |= clauses.interrupted

@@ -152,3 +152,9 @@ def test_no_property_is_listed_under_two_names_once_a_contract_proves_too_weak()
     node m(x: int) returns (); let check "same" f(x) = x; tel"""
     results = node(text, compositional=True).prove()
     assert results.verdict == "valid" and set(results) == set(node(text).prove())
+
+
+def test_a_contract_is_not_used_where_a_nil_lifts_the_assertion_that_it_rests_on():
+    text = """node f(i: int) returns (o: int); (*@contract guarantee o > 0; *) let assert i > 0; o = i; tel
+    node m(d: int) returns (y: int); let y = f(1 div d); check "p" y > 0; tel"""
+    assert verdicts(node(text, compositional=True), "p", confirm="never") == {"p": "falsified"}

@@ -92,3 +92,11 @@ def test_beside_a_collection_a_goal_on_reals_is_not_ruled_out(tmp_path):
     text = "node n(s: set<int>; x: real) returns (y: int); let y = if 1 in s and x + 0.5 = x then 1 else 0; tel"
     point, goal = then_branch(text, tmp_path)
     assert (point.status, goal.status) == ("missed", "open")
+
+
+def test_a_branch_that_only_a_constant_round_takes_is_covered():
+    text = "node n(c: bool) returns (b: int^3); let assert not c; b[i] = if i = 0 or c then 1 else 2; tel"
+    assert {point.label: point.status for point in node(text).test(traces=4, steps=2, cover=600).coverage} == {
+        "then": "covered",
+        "else": "covered",
+    }

@@ -320,3 +320,21 @@ def test_a_function_of_equal_sets_is_never_falsified():
     text = """function imported f(s: set<int>) returns (y: int);
     node m(s: set<int>) returns (); let check "p" f(s + {1}) = f({1} + s); tel"""
     assert lustre_py.loads(text, dialect="kind2-v3").node("m").prove(timeout=1)["p"].verdict != "falsified"
+
+
+@pytest.mark.parametrize("options", [{}, {"engines": ["kind"], "solver": "pysmt"}], ids=["portfolio", "pysmt"])
+@pytest.mark.parametrize("type_", ["set<int>", "map<int, int>", "int^k", "set<Lamp>", "map<int, set<int>>"])
+def test_a_function_gives_equal_results_for_equal_collections(type_, options):
+    text = f"""type Lamp = enum {{ Red, Green }}; const k: int; function imported f(s: {type_}) returns (h: int);
+    node m(a, b: {type_}) returns (); let assert k > 0;
+      check "now" a = b => f(a) = f(b); check "later" true -> (a = pre b => f(a) = pre f(b)); check "any" f(a) = f(b);
+    tel"""
+    results = node(text).prove(timeout=600, confirm="always", **options)
+    assert verdicts_of(results) == {"now": "valid", "later": "valid", "any": "falsified"}
+    assert results["now"].confirmed and results["later"].confirmed
+
+
+def test_a_call_that_no_trace_can_record_blocks_only_the_properties_that_read_it():
+    text = """function imported f(i: int) returns (o: int);
+    node m(a: int) returns (ok: bool); let ok = exists (i: int) f(i) > a; check "reads" ok; check "free" a <> 7; tel"""
+    assert verdicts_of(prove_until(decided("free"), node(text), timeout=2)) == {"reads": "unknown", "free": "falsified"}

@@ -167,3 +167,44 @@ def test_ctrl_c_before_a_search_keeps_the_verdicts(monkeypatch):
     results = node(main("a = 1; b = 2; y = a; check y > 0;")).prove(core=True, solver="z3")
     assert results.interrupted
     assert [(result.verdict, result.core) for result in results.values()] == [("valid", None)]
+
+
+def cores_of(text, **options):
+    results = node(text).prove(core=True, timeout=600, **options)
+    assert all(result.core_minimal for result in results.values())
+    return {name.partition("@")[0]: [element.text for element in result.core] for name, result in results.items()}
+
+
+@pytest.mark.parametrize("numbers", ["exact", "c"])
+def test_the_core_of_a_fault_has_what_rules_it_out_and_not_what_shows_it(numbers):
+    text = """node m(x, k: int8) returns (z: int8); var d, y: int8;
+    let assert k > int8(0); assert k < int8(9); assert x <> int8(3); d = k - int8(9); y = x mod d; z = y; tel"""
+    found = cores_of(text, faults=True, numbers=numbers)
+    assert found["nonzero_divisor"] == ["assert k < int8(9)", "d = k - int8(9)", "y = x mod d"]
+    assert found["d.no_wrap"] == ["assert k > int8(0)", "d = k - int8(9)"]
+
+
+def test_a_core_on_doubles_has_what_only_doubles_need():
+    text = """node m(x: real) returns (y, z: real);
+    let assert 0.0 <= x; assert x <= 100.0; y = x + 1.0; z = y * 2.0; check "p" y > x; tel"""
+    assert cores_of(text) == {"p": ["y = x + 1.0"]}
+    assert cores_of(text, numbers="c") == {"p": ["assert 0.0 <= x", "assert x <= 100.0", "y = x + 1.0"]}
+
+
+def test_the_core_of_an_overflow():
+    text = """node m(x, w: int) returns (y: int); var c: int;
+    let assert w > 0; c = if x < 0 then 0 else if x > 9 then 9 else x; y = c * c * 1000; tel"""
+    (core,) = cores_of(text, faults=True, numbers="c").values()
+    assert core == ["c = if x < 0 then 0 else if x > 9 then 9 else x", "y = c * c * 1000"]
+
+
+@pytest.mark.parametrize(("options", "name"), [({"faults": True}, "nonzero_divisor"), ({"numbers": "c"}, "p")])
+def test_cut_sets_of_faults_and_on_doubles(options, name):
+    text = """node m(x: real; d: int) returns (y: real; q: int);
+    (*@contract weakly assume d > 0; weakly assume -9.0 < x and x < 9.0; *)
+    let y = x + 1.0; q = 7 div d; check "p" y > x; tel"""
+    results = node(text).prove(cut_sets=True, timeout=600, **options)
+    (result,) = [result for result in results.values() if result.name.partition("@")[0] == name]
+    (cut,) = result.cut_sets
+    assert [e.text for e in cut.elements] == [f"weakly assume {'-9.0 < x and x < 9.0' if name == 'p' else 'd > 0'}"]
+    assert result.cut_sets_complete and cut.counterexample.steps == 1

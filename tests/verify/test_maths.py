@@ -108,7 +108,7 @@ def test_each_property_keeps_its_verdict_through_the_rounds():
     results = node(declared(text), "main").prove(**OPTIONS, certificate=True, explain=True)
     assert [result.verdict for result in results.values()] == ["valid", "falsified", "valid", "valid"]
     assert "enclosure: `sqrt` lies within lsim's bounds" in results.certificate
-    assert set(z3.Z3_eval_smtlib2_string(z3.Context().ref(), results.certificate).split()) == {"unsat"}
+    assert set(z3.Z3_eval_smtlib2_string(z3.main_ctx().ref(), results.certificate).split()) == {"unsat"}
 
 
 def test_clocks_and_state():
@@ -195,3 +195,27 @@ def test_a_negative_power_of_zero_is_arbitrary():
     node n(x: real) returns ();
     let check "all" pow(x, -2.0) >= 0.0; check "defined" x <> 0.0 => pow(x, -2.0) >= 0.0; tel"""
     assert verdicts(text, solver="z3") == {"all": "falsified", "defined": "valid"}
+
+
+@pytest.mark.parametrize(
+    ("numbers", "clause", "claim", "verdict", "says"),
+    [
+        ("exact", "r * r = x", "y * y = x", "valid", None),
+        ("c", "r * r = x", "y * y = x", "falsified", "is false on doubles"),
+        ("c", "r >= 0.0", "y >= 0.0", "valid", None),
+        ("exact", "r <= x", "y <= x", "falsified", "is false of the real function"),
+    ],
+)
+def test_a_contract_on_a_known_function_counts_only_as_far_as_it_is_proved(numbers, clause, claim, verdict, says):
+    text = f"""function imported sqrt(x: real) returns (r: real); (*@contract assume x >= 0.0; guarantee {clause}; *)
+    node m(x: real) returns (y: real); let assert 0.0 <= x and x <= 4.0; y = sqrt(x); check "p" {claim}; tel"""
+
+    def warnings(results):
+        return [found.message for found in results.diagnostics if found.severity == "warning"]
+
+    def is_settled(results):
+        return results["p"].verdict != "unknown" and not any("not proved" in text for text in warnings(results))
+
+    results = prove_until(is_settled, node(text), "p", numbers=numbers)
+    assert results["p"].verdict == verdict
+    assert warnings(results) == [f"this part of the contract of `sqrt` {says}, so it is not assumed"] * bool(says)

@@ -61,8 +61,8 @@ class _Prover:
         for goal in plan.agenda.goals:
             for claim in goal.step.properties:
                 yield Outcome(self._place(goal.step, claim.name), claim.name, goal.step.name, PROVING)
-        for warning in plan.warnings:
-            if warning.message.endswith(UNCHECKED) and warning.span and (place := self._locate(warning.span)):
+        for warning in plan.unchecked:
+            if warning.span and (place := self._locate(warning.span)):
                 yield Outcome(place, str(warning.span), "", UNCHECKED, "no main node checks it", [])
 
     def _place(self, step: StepFunction, name: str) -> Place:

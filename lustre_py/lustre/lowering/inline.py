@@ -57,6 +57,7 @@ class Inliner:
         self.assumptions: list[Claim] = []
         self.clocks: list[Claim] = []
         self.points: list[step.Point] = []
+        self._constant_points: list[step.Point] = []
         self.automata: list[step.Automaton] = []
         self.replaced: dict[Signature, None] = {}
         self.warnings: list[Diagnostic] = []
@@ -85,6 +86,9 @@ class Inliner:
             self.clocks += [Claim(name, wire, wire, span) for wire, (name, span) in instance.conditions.items()]
             self.automata += [replace(a, name=instance.prefix + a.name) for a in instance.node.automata]
         self._free_quantifiers()
+        # A constant test is no goal. But where it is constant only in some rounds or instances, those count too.
+        places = {(point.kind, point.label, point.span) for point in self.points}
+        self.points += [point for point in self._constant_points if (point.kind, point.label, point.span) in places]
         return self
 
     def open_values(self) -> list[tuple[list[Wire], Span]]:
@@ -263,8 +267,10 @@ class Inliner:
             condition = instance.base + point.condition
             hit = net.and_(instance.at(point.place).enable, condition if point.taken else net.not_(condition))
             reached.append(hit if point.parent is None else net.and_(reached[point.parent], hit))
-            if point.kind and point.condition > 1:  # the two Boolean constants come first
-                self.points.append(step.Point(point.kind, point.label, reached[-1], point.span))
+            if point.kind:
+                found = step.Point(point.kind, point.label, reached[-1], point.span)
+                is_constant = point.condition <= 1  # the two Boolean constants come first
+                (self._constant_points if is_constant else self.points).append(found)
 
     def _call(self, caller: Instance, number: int, call: form.Call, paths: tuple[str, str]) -> None:
         cells, (path, former_path) = self.netlist.cells, paths

@@ -110,7 +110,7 @@ class Ports:
 
     def _tie(self, instance: Instance, which: Hashable, result: Wire) -> None:
         function = self._functions.setdefault((instance.node.signature.variant, which), len(self._functions))
-        self.ties.append(Tie(function, instance.timing.ties_at, tuple(instance.wires(instance.node.inputs)), result))
+        self.ties.append(Tie(function, instance.timing.ties_at, tuple(instance.wires(instance.node.arguments)), result))
 
     def unknown_span(self, wire: Wire) -> Span:
         cell = self.netlist.cells[wire]
@@ -148,7 +148,7 @@ class Ports:
 
     def external_code(self, instance: Instance, number: int) -> list[Wire]:
         """The outputs of an imported node. `number` is that of its instance."""
-        signature, arguments, timing = instance.node.signature, instance.wires(instance.node.inputs), instance.timing
+        signature, arguments, timing = instance.node.signature, instance.wires(instance.node.arguments), instance.timing
         fresh = self.netlist.false if signature.is_function else self.is_first(timing)
         leaves, results = _output_types(instance), []
         for position, leaf in enumerate(leaves):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from lustre_py.flat.arrays.binding import for_all, selected, tabulated
 from lustre_py.flat.circuit import Kind, Ref
@@ -98,14 +98,7 @@ class Collections:
         if not types.has_collections(type_):
             return operators.equal(build, left, right)
         if not isinstance(type_, Collection):
-            parts = [type_.element] * (type_.size or 0) if isinstance(type_, Array) else []
-            tests, start = [], 0
-            for part in parts or [field for _, field in types.fields_of(type_)]:
-                tests.append(
-                    self.equal(part, left[start : start + part.width], right[start : start + part.width], span)
-                )
-                start += part.width
-            return build.and_(*tests)
+            return build.and_(*[self.equal(part, left[at], right[at], span) for part, at in _parts(type_)])
         keys = self.variables(type_.key, span)
         a, b = ([selected(build, table, keys) for table in side] for side in (left, right))
         if type_.size and type_.element:
@@ -115,3 +108,26 @@ class Collections:
             if type_.element:
                 same = build.and_(same, build.implies(a[0], self.equal(type_.element, a[1:], b[1:], span)))
         return for_all(build, keys, build.implies(self.in_range(type_.key, keys), same))
+
+    def canonical(self, type_: Type, refs: list[Ref], span: Span) -> list[Ref]:
+        """The same value with zeros in the cells that are no part of it, so that equal values have equal arrays."""
+        build = self._build
+        if not types.has_collections(type_):
+            return refs
+        if not isinstance(type_, Collection):
+            return [ref for part, at in _parts(type_) for ref in self.canonical(part, refs[at], span)]
+        keys = self.variables(type_.key, span)
+        cells = [selected(build, table, keys) for table in refs]
+        present = (
+            self.has_cell(type_.size, keys[0]) if type_.size else build.and_(self.in_range(type_.key, keys), cells[0])
+        )
+        values = self.canonical(type_.element, cells[not type_.size :], span) if type_.element else []
+        values = [build.ite(present, ref, build.const(build.sort(ref), zero(build.sort(ref)))) for ref in values]
+        return [tabulated(build, keys, cell) for cell in (values if type_.size else [present, *values])]
+
+
+def _parts(type_: Type) -> Iterator[tuple[Type, slice]]:
+    """The cells or fields of a value, each with the place of its scalars."""
+    cells, start = [type_.element] * (type_.size or 0) if isinstance(type_, Array) else [], 0
+    for part in cells or [field for _, field in types.fields_of(type_)]:
+        yield part, slice(start, start := start + part.width)

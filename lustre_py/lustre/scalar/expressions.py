@@ -68,6 +68,10 @@ class ExpressionWriter:
     def _read(self, read: typed.Read) -> list[Ref]:
         return self._being_defined.get(read.variable) or self.variable(read.variable)
 
+    def canonical(self, type_: types.Type, refs: list[Ref], span: Span) -> list[Ref]:
+        """As an argument of a function whose body a proof lacks."""
+        return self._collections.canonical(types.erased(type_), refs, span) if types.has_collections(type_) else refs
+
     def size(self, size: Size) -> Ref:
         build, terms = self.build, []
         for product_, factor in size.ordered:
@@ -391,7 +395,11 @@ class ExpressionWriter:
             label = sheet.numbered(f"any@{span.position}")
             refs = sheet.inputs(Outside.CHOICE, choice.variable.declared, span, place, label, self.size)
         else:
-            given = tuple(ref for argument in choice.arguments for ref in self.value(argument))
+            given = tuple(
+                ref
+                for argument in choice.arguments
+                for ref in self.canonical(argument.type, self.value(argument), span)
+            )
             leaves = types.leaves(choice.variable.declared)
             refs = [
                 sheet.site(Outside.FUNCTION, t, span, place, given, f"choose@{span.position}{s}") for s, t in leaves

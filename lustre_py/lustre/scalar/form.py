@@ -120,6 +120,7 @@ class ScalarNode(Struct, frozen=True, eq=False):
     ops: list[Op]
     regions: list[Region]
     inputs: list[Ref] = []
+    arguments: list[Ref] = []  # the inputs again; for a function, equal collections have equal cells here
     outputs: list[Ref] = []  # without definitions, if the node has no body here
     definitions: dict[Ref, tuple[Ref, Span]] = {}
     equated: dict[Ref, tuple[typed.Variable, int]] = {}  # the scalars that an equation defines itself, not by a join

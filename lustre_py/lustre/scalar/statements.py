@@ -52,6 +52,11 @@ class _NodeWriter:
             sheet.refs(variable)
         node.inputs.extend(ref for port in source.signature.inputs for ref in sheet.refs(port))
         node.outputs.extend(ref for port in source.signature.outputs for ref in sheet.refs(port))
+        for port in source.signature.inputs:
+            refs, is_function = sheet.refs(port), source.signature.is_function
+            node.arguments.extend(
+                self.writer.canonical(port.type, refs, source.signature.span) if is_function else refs
+            )
         self._statements(source.contract)
         self._statements(source.body)
         for variable in [] if self.errors else source.variables:

@@ -82,9 +82,6 @@ class Path(Operators):
         if kind is Kind.FIX:  # its cells are defined one from another, so just one array solves this
             self._once("fix", ref, time, partial(self._equal, (args[0], time), (args[1], time)))
             return self.at(args[0], time, bound, keys)
-        if kind is Kind.LET:  # it only ever gives the variable of a `fix` that very solution
-            self.at(args[1], time, bound, tuple(self.constant(key, 0) for key in self._ops[args[1]].sort.keys))
-            return self.at(args[2], time, bound, keys)
         operands = [self.at(arg, time, bound, keys if self._ops[arg].sort.is_array else ()) for arg in args]
         return self.apply(kind, op.sort.cell, self._ops[args[0]].sort.cell, operands)
 

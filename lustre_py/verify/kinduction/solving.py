@@ -40,7 +40,8 @@ def interpreter(name: str) -> Callable[[str], str]:
         environment = reset_env()
         formula: Any = SmtLibParser(environment).get_script(StringIO("".join(script[1:]))).get_last_formula()
         try:
-            return "sat" if environment.factory.is_sat(formula, solver_name=name) else "unsat"
+            with environment.factory.Solver(name=name) as solver:
+                return "sat" if solver.is_sat(formula) else "unsat"
         except SolverReturnedUnknownResultError:
             return "unknown"
 

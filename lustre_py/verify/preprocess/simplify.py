@@ -14,7 +14,7 @@ from lustre_py.flat.sorts import zero
 from lustre_py.verify.preprocess.conjuncts import conjuncts
 from lustre_py.verify.preprocess.equations import definitions, substituted
 from lustre_py.verify.preprocess.register_correspondence import STEADY, leaders, merged
-from lustre_py.verify.preprocess.tautologies import truisms
+from lustre_py.verify.preprocess.tautologies import tautologies
 from lustre_py.verify.preprocess.view import View, register_numbers
 from lustre_py.verify.problem import Problem, Row
 from lustre_py.verify.smt.terms import Held, Term, apply, constant
@@ -57,7 +57,7 @@ class Simplified(Struct, frozen=True):
 
 def simplified(problem: Problem, group: ProcessGroup) -> Simplified:
     stage = _Stage(problem)
-    laws = truisms(problem.circuit.ops, stage.assumed, group)
+    laws = tautologies(problem.circuit.ops, stage.assumed, group)
     stage.assumed = [literal for literal in stage.assumed if literal not in laws]
     for _ in range(_ROUNDS):
         before = len(stage.problem.circuit.ops), len(stage.assumed)

@@ -22,7 +22,7 @@ _LARGEST, _MOST_SHAPES = 48, 400
 _EFFORT = "(set-option :rlimit 30000)\n"
 
 
-def truisms(ops: Sequence[Op], assumed: Sequence[Literal], group: ProcessGroup) -> set[Literal]:
+def tautologies(ops: Sequence[Op], assumed: Sequence[Literal], group: ProcessGroup) -> set[Literal]:
     """Those that hold whatever the operands of their last product are. Equal shapes take one query."""
     by_shape: dict[str, list[Literal]] = {}
     values = dict(assumed)
@@ -70,7 +70,8 @@ def _shape(ops: Sequence[Op], literal: Literal, nonzero: set[Ref]) -> str | None
         lines.append(f"(declare-fun {name} () Real)\n")
         if ops[ref].kind != CONST:
             names[ref] = name
-            lines += [f"(assert (not (= {name} 0.0)))\n"] * (product.kind == DIV and ref in nonzero & {product.args[1]})
+            if product.kind == DIV and ref == product.args[1] and ref in nonzero:
+                lines.append(f"(assert (not (= {name} 0.0)))\n")
         elif (size := abs(Fraction(ops[ref].constant))) not in (0, 1):
             constants |= {size: name, -size: f"(- {name})"}
             lines.append(f"(assert (< 1.0 {name}))\n" if size > 1 else f"(assert (< 0.0 {name} 1.0))\n")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from lustre_py.verify.budget import Budget
 import time
 from collections.abc import Sequence
 
@@ -22,16 +23,15 @@ def decide_all(
     specifications: Sequence[Specification], host: Host, seconds: float, explain: bool = True
 ) -> list[Realizability]:
     """Each gets an even share of the time first, and those that ran out then share what the others left."""
-    whole, found = Deadline(seconds), dict[int, Realizability]()
+    whole, found = Budget(seconds), dict[int, Realizability]()
     had = dict.fromkeys(range(len(specifications)), -1.0)
     for _ in range(2):
-        waiting = list(had)
-        for done, number in enumerate(waiting):
-            if (share := whole.left / (len(waiting) - done)) > had[number]:
-                result, answer, _ = decide(specifications[number], host, Deadline(share), explain)
+        for number, share in whole.split(list(had)):
+            if share.seconds > had[number]:
+                result, answer, _ = decide(specifications[number], host, share, explain)
                 if number not in found or result.verdict != UNKNOWN or found[number].verdict == UNKNOWN:
                     found[number] = result
-                had[number] = 1.5 * share
+                had[number] = 1.5 * share.seconds
                 if not isinstance(answer, Survived):
                     del had[number]
     return list(found.values())

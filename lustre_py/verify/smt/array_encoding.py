@@ -98,8 +98,6 @@ class ArrayEncoding(Encoding):
                 if self.entries and len(keys) == 1:  # no array is longer, and solvers do better without a quantifier
                     cases = [f"(let ((k0 {n})) (= {solution} {body}))" for n in range(self.entries)]
                 return [f"(assert {conjunction(cases)})\n", _macro(f"t{ref}_@", keys, op.sort, solution)]
-            case Kind.LET:  # it only ever gives the variable of a `fix` that very solution
-                body = self.applied(op.args[2], names)
             case Kind.LAMBDA:
                 keys[0], body = (f"b{op.args[0]}", keys[0][1]), self.applied(op.args[1], names[1:])
             case Kind.FORALL:

@@ -209,9 +209,6 @@ class Binders:
             found = following
         return found
 
-    def _let(self, op: Op, frame: _Frame) -> Any:
-        return self._value(op.args[2], frame.binding(op.args[0], self._value(op.args[1], frame)))
-
 
 def _has_rule(cell: Any) -> bool:
     return isinstance(cell, Rule) or (isinstance(cell, Table) and any(map(_has_rule, cell.cells + cell.gaps)))
@@ -232,5 +229,4 @@ _OWN_RULES: dict[Kind, Callable[[Binders, Op, _Frame], Any]] = {
     Kind.FORALL: Binders._for_all,
     Kind.LAMBDA: Binders._lambda,
     Kind.FIX: Binders._fix,
-    Kind.LET: Binders._let,
 }

@@ -71,7 +71,9 @@ class Judge:
         self.switched = replace(switched, step=replace(step, circuit=build.circuit([])))
         self.settings = replace(settings, explain=False, confirm="never")
         self.everything, self.budget, self.interrupted = frozenset(switched.switches), budget, False
-        step = with_obligations(self.switched.step, settings)
+        # The limits of the C follow from a program that can be emitted, so its switches must be set.
+        is_c = settings.numbers != "exact"
+        step = with_obligations(self.switched.keeping(self.everything) if is_c else self.switched.step, settings)
         known = {claim.name: claim for claim in step.properties} | self._stated
         self.claims, self.antecedents = [known[name] for name in names if name in known], dict[int, range]()
         for number, claim in enumerate(list(self.claims)):
@@ -85,7 +87,7 @@ class Judge:
         self._inputs = {e: inputs[n] for e, n in switched.switches.items() if inputs.get(n) in self._encoding.inputs}
         self._guesses = {_holding(number): None for number in self.antecedents}
         self._k, self._group = 1, ProcessGroup()
-        self._has_solver = not self._problem.has_arrays and settings.numbers == "exact"  # else only the engines decide
+        self._has_solver = not self._problem.has_arrays and not is_c  # else only the engines decide
         self._is_exact = not any(application.name for application in self._problem.applications)
 
     @contextmanager
@@ -118,8 +120,8 @@ class Judge:
         step = self._step
         roots = [claim.holds for claim in [self.claims[number], *step.assumptions]]
         roots += [ref for tie in step.ties for ref in (tie.ticks, *tie.arguments)]
-        ops = [step.circuit.ops[ref] for ref in cone(step.circuit, [*roots, *step.sizes])]
-        read = {op.number for op in ops if op.kind == UNKNOWN}
+        ops, refs = self.switched.step.circuit.ops, cone(step.circuit, [*roots, *step.sizes])
+        read = {ops[ref].number for ref in refs if ref < len(ops) and ops[ref].kind == UNKNOWN}
         return frozenset(element for element, unknown in self.switched.switches.items() if unknown in read)
 
     def first_core(self, number: int) -> Kept:

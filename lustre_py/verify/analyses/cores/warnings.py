@@ -13,7 +13,7 @@ _ANTECEDENT_SECONDS = 2.0
 def about_antecedents(judge: Judge, number: int) -> list[Diagnostic]:
     found, name = [], judge.claims[number].name
     for never in judge.antecedents[number]:
-        finding = judge.settle(never, judge.everything, min(_ANTECEDENT_SECONDS, judge.budget.left / 4))
+        finding = judge.settle(never, judge.everything, min(_ANTECEDENT_SECONDS, judge.budget.share(4).seconds))
         span = judge.claims[never].span
         if finding.sufficient is not None:
             message = f"the left of `=>` in `{name}` is unreachable"

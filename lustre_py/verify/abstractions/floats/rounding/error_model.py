@@ -157,6 +157,8 @@ class ErrorModel:
         if op.kind == INPUT:
             flags = [terms.choice(BOOL) for _ in range(3)] if values.nan or values.has_infinity else []
             result = self.inputs[op.number] = Double(terms.add(op), *flags)
+            if flags:  # no double is both infinities; `concretise` gives the same order of precedence
+                result = Double(result.value, result.nan, result.up, terms.and_(result.down, terms.not_(result.up)))
         elif op.kind == REGISTER:
             result = self._held(op, values)
         elif op.kind == CALL:
