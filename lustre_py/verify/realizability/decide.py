@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from lustre_py.verify.budget import Budget
 import time
 from collections.abc import Sequence
 
@@ -12,7 +11,7 @@ from lustre_py.errors import RunError, plural
 from lustre_py.flat.specification import Specification
 from lustre_py.flat.step import Claim
 from lustre_py.traces.table import Table
-from lustre_py.verify.budget import Deadline, OutOfTime
+from lustre_py.verify.budget import Budget, Deadline, OutOfTime
 from lustre_py.verify.realizability.game import Posed, posed
 from lustre_py.verify.realizability.host import Host
 from lustre_py.verify.realizability.messages import Answer, GaveUp, Lost, Survived, Won
