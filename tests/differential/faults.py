@@ -494,5 +494,12 @@ MODES = [
         "Op(lowered.circuit.ops[0].kind, op.sort, (), 0) if",
         "suite",
     ),
+    Fault(
+        "`--cover` forgets a callee's instances in cells and under quantifiers",
+        "flat/arrays/binding.py",
+        "if (p.kind, p.label, p.span) not in hidden",
+        "if not free[p.hit]",
+        "cover-instances",
+    ),
 ]
 FAULTS = [*ENGINES, *RUNS, *PROOFS, *REPORTS, *MODES]

@@ -14,6 +14,7 @@ SAMPLES = {
     "doubles-general": (6, {"valid"}),
     "cover": (10, {"unreachable", "reached"}),
     "cover-general": (6, {"unreachable"}),
+    "cover-instances": (8, {"unreachable", "uncounted"}),
     "suite": (6, {"unreachable", "reached"}),
     "cores": (4, {"minimal"}),
     "cores-faults": (2, {"minimal"}),

@@ -3,9 +3,10 @@
 import random
 import tempfile
 
-from tests.differential.checks.case import Case, Subject, rows_of
+from tests.differential.checks.case import Case, Disagreement, Subject, rows_of
 from tests.differential.modes.proving import SECONDS
 from tests.differential.programs.features import F
+from tests.differential.programs.focused.known_answers import second_instance
 from tests.differential.programs.focused.rounding import NOT_FINITE, Rounding
 from tests.differential.reference.interpreter import Reference
 from tests.differential.reference.search import admitted_prefix, runs_from_pools
@@ -73,3 +74,13 @@ def check_general_cover(seed):
         is_wrong = (point.status, tested.status) == ("unreachable", "covered")
         case.require(not is_wrong, f"`{point.label}` at {point.span} is unreachable, but a random test covers it")
     return "unreachable"
+
+
+def check_instances(seed):
+    """Any instance of a node may meet its goals, also one in a cell of an array of unknown size."""
+    question = second_instance(random.Random(seed))
+    statuses = {point.label: point.status for point in question.node.test(**_FEW_TESTS).coverage}
+    for label, status in statuses.items():
+        if status != "missed" and (status != "unreachable") != question.truths[label]:
+            raise Disagreement(f"`{label}` is {status}\n{question.text}")
+    return "unreachable" if "unreachable" in statuses.values() else None if statuses else "uncounted"

@@ -148,6 +148,20 @@ tel
     return Question(text, truths, owed=("apart", "same") if equal else ("apart",))
 
 
+def second_instance(chance):
+    """A callee's branches, where one instance has a constant argument, and another, if there is one, a bound one."""
+    bound, argument = chance.randint(0, 3), chance.randint(0, 4)
+    cell, more = chance.choice(
+        [("t[i]", ""), ("above(t[i])", ""), ("t[i]", "check forall (k: int) 0 <= k and k < n => above(t[k]) >= 0;")]
+    )
+    text = f"""function above(u: int) returns (o: int); let o = if u > {bound} then 1 else 0; tel
+node main(const n: int; t: int^n; x: int) returns (y: int; b: int^n);
+let assert x = {argument}; y = above(x); b[i] = {cell}; {more} tel
+"""
+    has_another = "above" in cell + more
+    return Question(text, {"then": has_another or argument > bound, "else": has_another or argument <= bound})
+
+
 def growing_state(chance):
     """A `.frp` node whose list grows for ever, so that each bound on its length fails, sooner or later."""
     quotient = chance.choice(
