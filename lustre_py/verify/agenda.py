@@ -16,7 +16,7 @@ from lustre_py.verify.claims import select, with_obligations
 from lustre_py.verify.driver import Progress
 from lustre_py.verify.ledger import Ledger
 from lustre_py.verify.prove import search
-from lustre_py.verify.results import Results
+from lustre_py.verify.results import Results, assumed_by
 from lustre_py.verify.settings import Settings
 
 if TYPE_CHECKING:
@@ -171,6 +171,9 @@ class Agenda:
     def results(self) -> list[Results]:
         """One for each goal. A callee that there was no time for has none, and its callers then have its properties."""
         ledgers = {goal: goal.ledger for goal in self.goals if goal.ledger}
+        for goal in (goal for goal in self.mains if goal.callees):  # a guarantee may rest on its body's assertions
+            for entry in (ledgers[goal].entries[name] for name in ledgers[goal].proofs):
+                entry.assumes = sorted({*entry.assumes, *assumed_by(goal.step)})
         if self.settings.confirm != "never" and any(goal.callees for goal in ledgers):
             from lustre_py.verify.analyses.real_bodies import confirm_on_real_bodies
 

@@ -80,10 +80,17 @@ class Ledger:
         entry.induction_table, entry.induction_causes = None, []
         return entry
 
-    def confirm(self, name: str, on_real_bodies: Proof | None = None) -> None:
+    def confirm(self, name: str) -> None:
         """The kernel has checked its proof. That counts once it has also checked those that this one assumes."""
         self.entries[name].confirmed = all(self.entries[other].confirmed for other in self.proofs[name].given)
-        self.checked |= {name: on_real_bodies} if on_real_bodies else {}
+
+    def confirm_as(self, name: str, real: Ledger, counterpart: str) -> None:
+        """A proof on the real bodies confirms a compositional one. It assumes what they do, and no guarantee of theirs."""
+        entry, found = self.entries[name], real.entries[counterpart]
+        entry.confirmed, entry.assumes, self.checked[name] = True, found.assumes, real.proofs[counterpart]
+        if found.vacuous and not entry.vacuous:
+            self.diagnostics += real.diagnostics
+        entry.vacuous, entry.vacuity_depth = found.vacuous, found.vacuity_depth
 
     def retract(self, names: Iterable[str], reason: str) -> None:
         """Takes back proofs that are wrong, and those that assume them."""

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from lustre_py.traces.trace import Trace
 
 
-class Assumed(Struct, frozen=True):
+class Assumed(Struct, frozen=True, order=True):
     """What a proof takes as given. `kind` is a `Premise`, or "enclosure" or "rounding" for lsim's own rules."""
 
     file: str
@@ -54,7 +54,7 @@ class CutSet(Struct, frozen=True):
         return self.result.counterexample
 
 
-@dataclass(kw_only=True)
+@dataclass(kw_only=True, init=False, repr=False, eq=False)
 class _WithProof:
     k: int | None = None  # the depth of the induction; None unless there is a proof
     confirmed: bool = False  # by the kernel
@@ -65,21 +65,21 @@ class _WithProof:
     unproved: list[str] = field(default_factory=list)  # the contracts for which `Results.withhold` took it back
 
 
-@dataclass(kw_only=True)
+@dataclass(kw_only=True, init=False, repr=False, eq=False)
 class _WithTrace:
     table: Table | None = None  # the counterexample or witness
     shortest: bool = False
     rounding: bool = False  # a test failed in floating point, but not in exact arithmetic
 
 
-@dataclass(kw_only=True)
+@dataclass(kw_only=True, init=False, repr=False, eq=False)
 class _WithBound:
     depth: int = 0  # it is known not to fail in this many steps
     induction_table: Table | None = None  # a counterexample to induction
     induction_causes: list[str] = field(default_factory=list)  # the flows of that table which decided it
 
 
-@dataclass(kw_only=True)
+@dataclass(kw_only=True, init=False, repr=False, eq=False)
 class _WithCore:
     core: list[Element] | None = None  # the statements that are enough for the proof
     core_minimal: bool = False

@@ -11,6 +11,7 @@ import lustre_py
 from lustre_py.verify import confirmation
 from lustre_py.verify.kinduction.induction import KInduction, Outcome
 from lustre_py.verify.smt.solver import command
+from tests.patience import prove_until
 from tests.support import lsim, node, texts
 from tests.verify.test_engines_alone import BY_MODE, PARITY, TOKENS, WRAPS
 
@@ -27,7 +28,10 @@ let seen = {x} -> pre seen + {x}; check "p" true -> pre x in seen; tel"""
 CONTRACT = """node limit(x: int) returns (y: int); (*@contract guarantee 0 <= y and y <= 9; *)
 let y = 0 -> if x > 0 and pre y < 9 then pre y + 1 else pre y; tel
 node n(x: int; c: bool) returns (s: int); let s = condact(c, limit(x), 0) + limit(-x); check "p" s <= 18; tel"""
+UNREAD = """const GAIN = 2.0; node n(c: bool) returns (s, k: int); let k = 0 -> pre k + 1;
+s = 0 -> if pre s = 1 and c then 2 else pre s; check "p" s <> 2 and (GAIN > 0.0 or k < 0); tel"""
 PROOFS = {
+    "simple paths, beside a register that is never read": (UNREAD, {"engines": ["kind"]}),
     "induction": (WRAPS.format("k < 6"), {"engines": ["kind"]}),
     "simple paths": (LOOP, {"engines": ["kind"]}),
     "Spacer's lemmas": (WRAPS.format("k <> 7"), {"engines": ["pdr"]}),
@@ -138,3 +142,16 @@ def test_the_kernel_alone_tells_true_claims_from_false_ones():
 def test_a_wrong_choice_is_refused():
     with pytest.raises(lustre_py.UsageError, match="confirm is"):
         node(LOOP).prove(confirm="yes")
+
+
+@pytest.mark.parametrize(("confirm", "kinds"), [("always", ["assertion"]), ("never", ["assertion", "guarantee"])])
+def test_a_compositional_proof_assumes_the_assertions_of_the_bodies(confirm, kinds):
+    text = """node f(i: int) returns (o: int); (*@contract guarantee o > 0; *) let assert i > 0; o = i; tel
+    node n() returns (y: int); let y = f(-1); check "p" y > 0; tel"""
+
+    def has_looked(results):
+        return confirm == "never" or results["p"].vacuity_depth is None
+
+    result = prove_until(has_looked, node(text, compositional=True), confirm=confirm)["p"]
+    assert [assumed.kind for assumed in result.assumes] == kinds
+    assert result.vacuous == (confirm == "always")

@@ -74,3 +74,9 @@ def test_the_kernel_imports_no_encoder_simplifier_or_slicer():
         "lustre_py.verify.kinduction.path",
     }
     assert not used & {"lustre_py.flat.guards", "lustre_py.flat.comparisons", "lustre_py.flat.words"}
+
+
+def test_states_are_told_apart_by_fewer_registers_only_if_the_others_do_not_matter():
+    step = node('node n() returns (k: int); let k = 0 -> pre k + 1; check "p" k <> 5; tel').step
+    flags = [ref for ref, op in enumerate(step.circuit.ops) if op.kind == Kind.REGISTER and op.sort == BOOL]
+    assert KInduction(step, solve).prove([step.properties[0].holds], 2, flags) is not Outcome.CONFIRMED

@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, suppress
 from hashlib import sha256
 
+from lustre_py.flat.circuit import Ref
 from lustre_py.flat.step import Claim, StepFunction
 from lustre_py.includes import without_installation
 from lustre_py.verify.analyses.explain import Names
 from lustre_py.verify.confirmation import goals_of
 from lustre_py.verify.kinduction.induction import KInduction
 from lustre_py.verify.kinduction.operators import Lemma, UnknownOperator
+from lustre_py.verify.kinduction.solving import solve_with
 from lustre_py.verify.ledger import Ledger
 from lustre_py.verify.proof import Proof
 from lustre_py.verify.smt.encoding import conjunction, encoded
+from lustre_py.verify.smt.solver import Solver, SolverFailure
+from lustre_py.verify.workers import ProcessGroup
 
 VERSION = 1
+_SECONDS = 0.5
 
 
 def certificate(ledger: Ledger) -> str:
@@ -70,15 +76,32 @@ def _obligations(proof: Proof) -> Iterator[str]:
     if proof.problem.on_doubles:
         yield from _on_doubles(proof, k)
     elif not proof.ranges or any(goal != 1 for goal in goals_of(proof, proof.stages)):  # else the ranges say it all
-        yield from _induction("the claims and their lemmas", proof.origin.step, goals_of(proof, proof.stages), k)
+        yield from _induction(
+            "the claims and their lemmas",
+            proof.origin.step,
+            goals_of(proof, proof.stages),
+            k,
+            list(proof.registers.values()),
+        )
 
 
-def _induction(what: str, step: StepFunction, goals: Sequence[Lemma], k: int) -> Iterator[str]:
+def _induction(
+    what: str, step: StepFunction, goals: Sequence[Lemma], k: int, compared: Sequence[Ref] | None = None
+) -> Iterator[str]:
+    """The engines may have told states apart by fewer registers, `compared`, than the goals seem to read."""
     kernel = KInduction(step, lambda _: None)
     yield _query(f"Base, for {what}: nothing fails in the first {k} steps.", kernel.base_case(goals, k))
-    yield _query(
-        f"Step: after {k} good steps, the next is good.", kernel.step_case(goals, goals, k, kernel.state(goals))
-    )
+    script = kernel.step_case(goals, goals, k, state := kernel.state(goals))
+    if compared is not None and not set(state) <= set(compared) and _is_satisfiable(script):
+        yield _query("Only some registers matter to them.", kernel.other_state_matters(goals, compared))
+        script = kernel.step_case(goals, goals, k, compared)
+    yield _query(f"Step: after {k} good steps, in different states, the next is good.", script)
+
+
+def _is_satisfiable(script: str) -> bool:
+    with closing(ProcessGroup()) as group, suppress(SolverFailure), Solver("z3", group) as solver:
+        return bool(solve_with(solver, _SECONDS)(script))
+    return False
 
 
 def _on_doubles(proof: Proof, k: int) -> Iterator[str]:

@@ -44,7 +44,7 @@ def _confirm(goal: Goal, ledger: Ledger, settings: Settings, budget: Budget) -> 
         if name in stated and entries[0].table:
             ledger.refute(name, entries[0].table, entries[0].engine)
         elif entries and all(entry.confirmed for entry in entries):
-            ledger.confirm(name, real.proofs[found[0].name])
+            ledger.confirm_as(name, real, found[0].name)
         elif any(entry.table or entry.name in real.rejected for entry in entries):
             ledger.retract([name], "it does not hold up on the real bodies")
         elif broken:

@@ -11,7 +11,7 @@ from itertools import combinations
 
 from pysmt.smtlib.printers import SmtDagPrinter
 
-from lustre_py.flat.circuit import Ref
+from lustre_py.flat.circuit import REGISTER, Ref
 from lustre_py.flat.step import StepFunction
 from lustre_py.verify.kinduction.operators import Formula, Lemma
 from lustre_py.verify.kinduction.path import Path
@@ -33,7 +33,8 @@ class KInduction:
     """
 
     def __init__(self, step: StepFunction, solve: Solve, check: Callable[[], None] = lambda: None) -> None:
-        self._assumptions, self._solve = [claim.holds for claim in step.assumptions], solve
+        self._circuit, self._solve = step.circuit, solve
+        self._assumptions = [claim.holds for claim in step.assumptions]
         self._start, self._anywhere = Path(step, True, check), Path(step, False, check)
         self.facts: list[Lemma] = []
 
@@ -41,22 +42,35 @@ class KInduction:
         """Whether the goals are k-inductive together. An engine told states apart by the registers `compared`."""
         answer = self._solve(self.base_case(goals, k))
         if answer is False and (answer := self._solve(self.step_case(goals, goals, k))) is not False:
-            answer = self._solve(self.step_case(goals, goals, k, state := self.state(goals)))
-            # That engine may have seen that some register is never read, which the kernel does not look into.
-            if answer and compared is not None and not set(state) <= set(compared):
-                answer = self._solve(self.step_case(goals, goals, k, compared)) or None
+            answer = self._solve(self.step_case(goals, goals, k, self.state(goals)))
+        if answer and compared is not None and not set(self.state(goals)) <= set(compared):
+            answer = self._solve(self.step_case(goals, goals, k, compared))
+            if answer is False and self._solve(self.other_state_matters(goals, compared)) is not False:
+                answer = None
         if answer is False:
             self.facts += goals
         return Outcome.UNFINISHED if answer is None else Outcome.REFUTED if answer else Outcome.CONFIRMED
 
-    def state(self, goals: Sequence[Lemma]) -> list[Ref]:
-        """A shortest run to a failure never has the same values in these registers twice."""
+    def _cone(self, goals: Sequence[Lemma]) -> list[Ref]:
         pending, roots = [*goals, *self.facts], list(self._assumptions)
         while pending:
             part = pending.pop()
             pending += part[1:] if isinstance(part, list) else []
             roots += [part] if isinstance(part, int) else []
-        return self._anywhere.state(roots)
+        return self._anywhere.cone(roots)
+
+    def state(self, goals: Sequence[Lemma]) -> list[Ref]:
+        """A shortest run to a failure never has the same values in these registers twice."""
+        return [ref for ref in self._cone(goals) if self._circuit.ops[ref].kind is REGISTER]
+
+    def other_state_matters(self, goals: Sequence[Lemma], state: Sequence[Ref]) -> str:
+        """Unsatisfiable if `state` serves as well: the other registers change no goal, assumption or next state."""
+        path, circuit = self._anywhere, self._circuit
+        chosen = [ref for ref in self._cone([*goals, *state]) if path.is_chosen(ref)]
+        nexts = [circuit.registers[circuit.ops[ref].number].next for ref in state]
+        verdicts = path.make.Iff(*(_all(path, goals, time) for time in (0, -1)))
+        same = path.make.And(verdicts, path.agree([*self._assumptions, *nexts], 0, -1))
+        return _script(path, [path.agree([*state, *chosen], 0, -1), path.make.Not(same)])
 
     def base_case(self, goals: Sequence[Lemma], k: int, since: int = 0) -> str:
         """Satisfiable if a goal fails in one of the first k steps, from step `since` on."""
@@ -75,7 +89,7 @@ class KInduction:
         formulas = [_all(path, [*self._assumptions, *self.facts], time) for time in range(k + 1)]
         formulas += [_all(path, held, time) for time in range(k)]
         if state is not None:
-            formulas += [path.differ(state, *times) for times in combinations(range(k + 1), 2)]
+            formulas += [path.make.Not(path.agree(state, *times)) for times in combinations(range(k + 1), 2)]
         return _script(path, [*formulas, path.make.Not(_all(path, goals, k))])
 
 

@@ -1,7 +1,7 @@
 """A path of steps of a step function, as formulas. Only what is asked for is built: that is the cone of influence.
 
 Symbols end in their step: `i3_0` is input 3, `u5_0` undefined or external value 5, and `r9_0` the register that is
-operation 9. An array is a function of its keys.
+operation 9. An array is a function of its keys. Step -1 starts in any state, and is linked to no other.
 """
 
 from __future__ import annotations
@@ -101,9 +101,9 @@ class Path(Operators):
         register = self._step.circuit.registers[op.number]
         if not time and self._from_start:
             return self.constant(op.sort.cell, register.initial)
-        if time and keys:
+        if time > 0 and keys:
             return self.at(register.next, time - 1, {}, keys)
-        if time:
+        if time > 0:
             self._once("next", ref, time, partial(self._equal, (ref, time), (register.next, time - 1)))
         return self.symbol(f"r{ref}_{time}", op.sort.cell, keys)
 
@@ -167,8 +167,8 @@ class Path(Operators):
         numbers = (self._argument(ref, time, {}) for ref, time in (one, other))
         return self.make.Implies(self._equal(one, other), self.make.Equals(*numbers))
 
-    def state(self, roots: Sequence[Ref]) -> list[Ref]:
-        """The registers that the roots depend on, at any step."""
+    def cone(self, roots: Sequence[Ref]) -> list[Ref]:
+        """The operations that the roots depend on, at any step."""
         seen, pending = set[Ref](), list(roots)
         while pending:
             if (ref := pending.pop()) not in seen:
@@ -176,10 +176,16 @@ class Path(Operators):
                 op = self._ops[ref]
                 pending += [self._step.circuit.registers[op.number].next] if op.kind is REGISTER else _read_by(op)
                 pending += [read for tie in self._ties.get(ref, ()) for read in (tie.ticks, *tie.arguments)]
-        return sorted(ref for ref in seen if self._ops[ref].kind is REGISTER)
+        return sorted(seen)
 
-    def differ(self, registers: Sequence[Ref], first: int, second: int) -> Formula:
-        return self.make.Or([self.make.Not(self._equal((ref, first), (ref, second))) for ref in registers])
+    def is_chosen(self, ref: Ref) -> bool:
+        """Whether a run picks its value freely at each step, as it does an input's."""
+        op = self._ops[ref]
+        is_from_outside = op.kind in (INPUT, UNKNOWN, Kind.UNPACK) or (op.kind is CALL and not op.extern.pure)
+        return is_from_outside and op.sort is not TEXT and not self._free[ref] and ref not in self._ties
+
+    def agree(self, refs: Sequence[Ref], first: int, second: int) -> Formula:
+        return self.make.And([self._equal((ref, first), (ref, second)) for ref in refs])
 
 
 def _read_by(op: Op) -> tuple[Ref, ...]:
