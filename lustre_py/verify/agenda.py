@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import cached_property, partial
+from operator import getitem
 from typing import TYPE_CHECKING, Any, Protocol
 
 from msgspec import Struct
@@ -53,7 +54,7 @@ class Job(Struct, frozen=True):
     def portable(self) -> Job:
         """With every level lowered, so that it can be sent to a machine that has no front end."""
         levels = list(self.deeper[0]) if self.deeper else []
-        deeper = (iter(levels), partial(max, levels[-1:])) if levels else None
+        deeper = (iter(levels), partial(getitem, levels, -1)) if levels else None
         return Job(self.ledger, self.level, deeper, self.settings, self.show)
 
 

@@ -85,7 +85,7 @@ class Ledger:
         self.entries[name].confirmed = all(self.entries[other].confirmed for other in self.proofs[name].given)
 
     def confirm_as(self, name: str, real: Ledger, counterpart: str) -> None:
-        """A proof on the real bodies confirms a compositional one. It assumes what they do, and no guarantee of theirs."""
+        """A proof on the real bodies confirms a compositional one, and no longer assumes their guarantees."""
         entry, found = self.entries[name], real.entries[counterpart]
         entry.confirmed, entry.assumes, self.checked[name] = True, found.assumes, real.proofs[counterpart]
         if found.vacuous and not entry.vacuous:

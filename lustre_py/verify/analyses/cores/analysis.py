@@ -38,7 +38,7 @@ def add_cores(ledgers: Mapping[Goal, Ledger], settings: Settings, budget: Budget
         assert goal.subject
         try:
             switched = goal.subject.switched(replaced, goal.names, weak_only, settings.faults)
-            judge = Judge(switched, goal.names, names, settings, share)
+            judge = Judge(switched, names, settings, share)
             for proof in dict.fromkeys(ledger.proofs[name] for name in names):
                 judge.learn(proof, switched.registers_like(proof.origin.step))
             entries = [ledger.entries[judge.claims[number].name] for number in judge.antecedents]

@@ -15,7 +15,7 @@ from lustre_py.flat.assumptions import excusing_nil
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import REGISTER, UNKNOWN, Ref
 from lustre_py.flat.passes import cone
-from lustre_py.flat.step import Claim, ClaimKind, StepFunction
+from lustre_py.flat.step import Claim, ClaimKind
 from lustre_py.verify.abstractions.base import Level
 from lustre_py.verify.analyses.cores.paths import SwitchedPath
 from lustre_py.verify.analyses.cores.reproving import failure_within, reprove
@@ -51,22 +51,16 @@ class Finding(Struct, frozen=True):
 
 
 class Judge:
-    def __init__(
-        self, switched: Switched, selected: Sequence[str], names: Sequence[str], settings: Settings, budget: Budget
-    ) -> None:
-        """`names` are proved with everything kept, among the claims that are `selected`.
-
-        They come first in `self.claims`, and the negations of their antecedents follow.
-        """
-        step, claims = select(switched.step, [name for name in selected if name in _stated_in(switched.step)])
-        self._stated = {claim.name: claim for claim in (claims if selected else step.properties)}
+    def __init__(self, switched: Switched, names: Sequence[str], settings: Settings, budget: Budget) -> None:
+        """The claims `names` hold with everything kept. The negations of their antecedents follow in `self.claims`."""
+        flows = {flow.name for flow in switched.step.flows} - {claim.name for claim in switched.step.properties}
+        step, of_flows = select(switched.step, [name for name in names if name in flows])
         build = Builder.extending(step.circuit)
-        points = {name: switched.antecedents.get(name, []) for name in names}
         nevers = {
             name: [
-                Claim(f"antecedent@{n}", build.not_(point.hit), build.true, point.span) for n, point in enumerate(own)
+                Claim("antecedent@", build.not_(p.hit), build.true, p.span) for p in switched.antecedents.get(name, [])
             ]
-            for name, own in points.items()
+            for name in names
         }
         self.switched = replace(switched, step=replace(step, circuit=build.circuit([])))
         self.settings = replace(settings, explain=False, confirm="never")
@@ -74,7 +68,7 @@ class Judge:
         # The limits of the C follow from a program that can be emitted, so its switches must be set.
         is_c = settings.numbers != "exact"
         step = with_obligations(self.switched.keeping(self.everything) if is_c else self.switched.step, settings)
-        known = {claim.name: claim for claim in step.properties} | self._stated
+        known = {claim.name: claim for claim in [*step.properties, *of_flows]}
         self.claims, self.antecedents = [known[name] for name in names if name in known], dict[int, range]()
         for number, claim in enumerate(list(self.claims)):
             self.antecedents[number] = range(len(self.claims), len(self.claims) + len(nevers[claim.name]))
@@ -224,11 +218,6 @@ class Judge:
                 used = reprove(self._start, self._anywhere, self._on(kept), _holding(number), list(self._guesses), k)
                 return None if used is None else frozenset(e for e in kept if self._inputs.get(e) in used)
         return None
-
-
-def _stated_in(step: StepFunction) -> set[str]:
-    """The names that select a claim or a flow, as those of faults do not."""
-    return {name for claim in step.properties for name in (claim.name, claim.stated_as)} | {f.name for f in step.flows}
 
 
 def _holding(number: int) -> str:
