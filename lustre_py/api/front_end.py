@@ -41,13 +41,13 @@ class Root:
         lowered = self.lowered(replacing=replacing)
         return lowered.step, tuple(lowered.replaced)
 
-    def switched(self, replacing: Sequence[Signature], names: Sequence[str], weak_only: bool, faults: bool) -> Switched:
+    def switched(self, replacing: Sequence[Signature], names: Sequence[str], weak_only: bool) -> Switched:
         """With activation literals, for cores and cut sets."""
         from lustre_py.lustre.activation.literals import switched
 
         pipeline, main = self.pipeline, self.signature
         found = with_deep_stack(
-            lambda: switched(pipeline, pipeline.plan(main, False, replacing), names, weak_only, faults), main.span
+            lambda: switched(pipeline, pipeline.plan(main, False, replacing), names, weak_only), main.span
         )
         return replace(found, step=replace(found.step, name=self.name))
 

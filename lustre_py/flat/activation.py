@@ -63,7 +63,7 @@ class Switched(Struct, frozen=True):
                 ops[ref] = Op(CONST, BOOL, (), settings[op.number])
             elif op.kind == UNKNOWN and op.number in freed and not op.sort.is_array:
                 unknown, ops[ref] = step.unknowns[op.number], Op(INPUT, op.sort, (), len(inputs))
-                inputs.append(Flow(Signal(unknown.name, unknown.type, Role.INPUT), ref, 1, unknown.span))
+                inputs.append(Flow(Signal(unknown.name, unknown.type, Role.UNKNOWN), ref, 1, unknown.span))
         return replace(step, circuit=replace(step.circuit, ops=ops), inputs=inputs)
 
     def registers_like(self, plain: StepFunction) -> dict[Ref, list[Ref]]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import cached_property, partial
-from operator import getitem
 from typing import TYPE_CHECKING, Any, Protocol
 
 from msgspec import Struct
@@ -34,7 +33,7 @@ class Subject(Protocol):
     def with_contracts(self, replacing: set[Any]) -> tuple[StepFunction, tuple[Hashable, ...]]:
         """With the callees, among these, that their contracts did replace."""
 
-    def switched(self, replacing: Sequence[Any], names: Sequence[str], weak_only: bool, faults: bool) -> Switched: ...
+    def switched(self, replacing: Sequence[Any], names: Sequence[str], weak_only: bool) -> Switched: ...
 
 
 class Job(Struct, frozen=True):
@@ -54,8 +53,12 @@ class Job(Struct, frozen=True):
     def portable(self) -> Job:
         """With every level lowered, so that it can be sent to a machine that has no front end."""
         levels = list(self.deeper[0]) if self.deeper else []
-        deeper = (iter(levels), partial(getitem, levels, -1)) if levels else None
+        deeper = (iter(levels), partial(_last, levels)) if levels else None
         return Job(self.ledger, self.level, deeper, self.settings, self.show)
+
+
+def _last(levels: list[Level]) -> Level:
+    return levels[-1]
 
 
 class Goal:
@@ -105,6 +108,10 @@ class Goal:
         deeper = (levels, lambda: self.bodies) if first.replaced else None
         return Job(self.ledger, first, deeper, self._settings, self.show)
 
+    def switched(self, replaced: Sequence[int], weak_only: bool) -> Switched:
+        assert self.subject
+        return self.subject.switched([list(self.callees)[number] for number in replaced], self.names, weak_only)
+
     def _levels(self) -> Iterator[Level]:
         """Each has the bodies of the callees that the one before replaced."""
         # A contract is proved for defined, finite arguments, and says nothing of what its body does with others.
@@ -113,7 +120,7 @@ class Goal:
         while self.subject and replacing:
             step, replaced = self.subject.with_contracts(replacing)
             try:
-                level = Level(*select(step, self.names), replaced)
+                level = Level(*select(step, self.names), tuple(map(list(self.callees).index, replaced)))
             except UsageError:  # the name is of something inside a callee's body
                 break
             if not replaced or self._may_excuse_an_assertion(step):

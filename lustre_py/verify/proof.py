@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 
 from msgspec import Struct
 
@@ -23,7 +23,7 @@ class Proof(Struct, frozen=True, eq=False):
     assumes: tuple[Assumed, ...] = ()
     given: tuple[str, ...] = ()  # claims proved earlier, which `origin.step` assumes
     ranges: Callable[[], StepFunction] | None = None  # on doubles: has as properties the ranges that it rests on
-    replaced: tuple[Hashable, ...] = ()  # the callees whose contracts stand in for their bodies
+    replaced: tuple[int, ...] = ()  # the callees, by number, whose contracts stand in for their bodies
 
     @property
     def k(self) -> int:

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 class Assumed(Struct, frozen=True, order=True):
-    """What a proof takes as given. `kind` is a `Premise`, or "enclosure" or "rounding" for lsim's own rules."""
+    """What a proof takes as given. `kind` is a `Premise`, or one of lsim's own: limits, enclosure, rounding."""
 
     file: str
     line: int

@@ -1,5 +1,6 @@
 """Proofs that take several attempts: compositional ones, and those that share a time limit."""
 
+import pickle
 from unittest.mock import patch
 
 import pytest
@@ -158,3 +159,13 @@ def test_a_contract_is_not_used_where_a_nil_lifts_the_assertion_that_it_rests_on
     text = """node f(i: int) returns (o: int); (*@contract guarantee o > 0; *) let assert i > 0; o = i; tel
     node m(d: int) returns (y: int); let y = f(1 div d); check "p" y > 0; tel"""
     assert verdicts(node(text, compositional=True), "p", confirm="never") == {"p": "falsified"}
+
+
+def test_a_job_and_its_ledger_survive_the_trip_to_a_cluster(monkeypatch):
+    def remotely(job, budget, progress=None, run=agenda.Job.run):
+        return pickle.loads(pickle.dumps(run(pickle.loads(pickle.dumps(job.portable())), budget)))
+
+    monkeypatch.setattr(agenda.Job, "run", remotely)
+    main = node(CLAMP.format('check "p" y <= 9;'), compositional=True)
+    result = main.prove("p", core=True, confirm="always", timeout=600)["p"]
+    assert result.confirmed and [element.kind for element in result.core] == ["guarantee", "equation"]

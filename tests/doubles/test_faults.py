@@ -275,7 +275,7 @@ def test_activation_literals_change_no_name():
         "let y = (a + b) * b; z = a + b; w = z; q = 0 -> pre (7 div d div d); tel"
     )
     pipeline = main.root.pipeline
-    board = switched(pipeline, pipeline.plan(main.root.signature, False, ()), (), False, faults=True)
+    board = switched(pipeline, pipeline.plan(main.root.signature, False, ()), (), False)
     plain, with_literals = ([c.name for c in claims.with_faults(s, False).properties] for s in (main.step, board.step))
     assert (len(plain), plain) == (4, with_literals)
 

@@ -208,3 +208,14 @@ def test_cut_sets_of_faults_and_on_doubles(options, name):
     (cut,) = result.cut_sets
     assert [e.text for e in cut.elements] == [f"weakly assume {'-9.0 < x and x < 9.0' if name == 'p' else 'd > 0'}"]
     assert result.cut_sets_complete and cut.counterexample.steps == 1
+
+
+def test_removing_an_equation_does_not_make_its_flow_finite():
+    text = """node m(x: real) returns (y, z: real);
+    let assert 0.0 <= x and x <= 9.0; y = x * 2.0; z = 0.0 * y; check "p" z = 0.0; tel"""
+    assert cores_of(text, numbers="c") == {"p": ["assert 0.0 <= x and x <= 9.0", "y = x * 2.0", "z = 0.0 * y"]}
+
+
+def test_removing_an_equation_does_not_hide_the_nil_that_lifts_an_assertion():
+    text = """node m(d: int) returns (q: int); let assert d <> 0; q = 9 div d; assert q > 0; check "p" q >= 0; tel"""
+    assert cores_of(text) == {"p": ["assert d <> 0", "assert q > 0"]}

@@ -31,12 +31,9 @@ _KINDS = {"assert": "assertion", "assume": "assumption", "guarantee": "guarantee
 _FREE = Cause.EXTERN
 
 
-def switched(pipeline: Pipeline, plan: Plan, names: Collection[str], weak_only: bool, faults: bool) -> Switched:
-    """`names` are the flows that serve as properties. With `weak_only`, just the `weakly` clauses get a switch.
-
-    With `faults`, a flow whose equation is switched off still passes on any fault in that equation.
-    """
-    board = _Switchboard(pipeline, plan, weak_only, faults)
+def switched(pipeline: Pipeline, plan: Plan, names: Collection[str], weak_only: bool) -> Switched:
+    """`names` are the flows that serve as properties. With `weak_only`, just the `weakly` clauses get a switch."""
+    board = _Switchboard(pipeline, plan, weak_only)
     board.run()
     antecedents = {} if weak_only else board.antecedents(names)
     board.add_switches()
@@ -67,9 +64,9 @@ def check_annotations(pipeline: Pipeline, main: Signature) -> None:
 class _Switchboard(Inliner):
     """All that it adds comes after the plain netlist, so the two step functions correspond wire by wire."""
 
-    def __init__(self, pipeline: Pipeline, plan: Plan, weak_only: bool, faults: bool) -> None:
+    def __init__(self, pipeline: Pipeline, plan: Plan, weak_only: bool) -> None:
         super().__init__(plan)
-        self.pipeline, self.weak_only, self.faults = pipeline, weak_only, faults
+        self.pipeline, self.weak_only = pipeline, weak_only
         self.freed: list[int] = []
         self.written: dict[Span, Element] = {}
         self.switches: dict[Element, int] = {}
@@ -188,7 +185,8 @@ class _Switchboard(Inliner):
             label = f"{variable.name}{suffix}@{span.position}"
             free = self._unknown(Unknown(instance.prefix, 1, ScalarType(leaf.sort, leaf.members), _FREE, span, label))
             self.freed.append(len(self.ports.unknowns) - 1)
-            if self.faults and not leaf.sort.is_array:  # a condition passes a fault on, whichever branch it picks
+            # Removing an equation must not hide its nils and faults. A condition passes them on, to either branch.
+            if not leaf.sort.is_array:
                 free = net.add(ITE, leaf.sort, net.add(EQ, BOOL, *[instance.base + value] * 2), free, free)
             net.cells[instance.base + ref] = net.ite(leaf.sort, switch, instance.base + value, free)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from msgspec import Struct
 
@@ -20,7 +20,7 @@ class Level(Struct, frozen=True):
 
     step: StepFunction
     claims: list[Claim]
-    replaced: tuple[Hashable, ...] = ()  # the callees whose contracts stand in for their bodies
+    replaced: tuple[int, ...] = ()  # the callees, by number, whose contracts stand in for their bodies
 
 
 class Spurious(Struct, frozen=True):

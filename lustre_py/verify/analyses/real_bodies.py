@@ -26,15 +26,16 @@ def confirm_on_real_bodies(ledgers: Mapping[Goal, Ledger], settings: Settings, b
 
 def _confirm(goal: Goal, ledger: Ledger, settings: Settings, budget: Budget) -> None:
     step, stated = goal.bodies.step, {claim.name: claim for claim in goal.bodies.claims}
+    places = {name: str(claim.span) for name, claim in ledger.claims.items()}  # a cluster gives back copies of spans
     # A call in a contract is numbered anew once the body makes one too, so such a claim is known by its place.
     counterparts = {
-        name: [stated[name]] if name in stated else [c for c in step.properties if c.span == ledger.claims[name].span]
+        name: [stated[name]] if name in stated else [c for c in step.properties if str(c.span) == places[name]]
         for name, proof in ledger.proofs.items()
         if proof.replaced
     }
     proofs = {ledger.proofs[name] for name in counterparts}
-    assumed = {claim.span for proof in proofs for claim in proof.origin.step.assumptions if claim.callee}
-    lemmas = [claim for claim in step.properties if claim.span in assumed and claim.kind is ClaimKind.GUARANTEE]
+    assumed = {str(claim.span) for proof in proofs for claim in proof.origin.step.assumptions if claim.callee}
+    lemmas = [claim for claim in step.properties if str(claim.span) in assumed and claim.kind is ClaimKind.GUARANTEE]
     claims = list(dict.fromkeys([*lemmas, *(claim for found in counterparts.values() for claim in found)]))
     search(real := Ledger(step, claims), Level(step, claims), settings, budget, goal.show)
     ledger.interrupted |= real.interrupted

@@ -32,7 +32,8 @@ from lustre_py.verify.settings import Settings
 _RANDOM_TURNS = 4
 _VACUITY_STEPS, _VACUITY_SECONDS = 64, 0.2
 _ONLY_UP_TO_OVERFLOW = "the proof for `{name}` covers only the steps before the C returns LSIM_OVERFLOW"
-_ROUNDING = "each operation rounds to the nearest IEEE double, and inputs are finite"
+_ROUNDING = "each operation rounds to the nearest IEEE double"
+_LIMITS = f"inputs are finite, int inputs lie within 2^{INPUT_POWER}, and the C has not returned LSIM_OVERFLOW"
 
 
 class Doubles(Abstraction):
@@ -77,7 +78,7 @@ class Doubles(Abstraction):
         calls = {
             name: unknowns[ops[ref].extern.unknown].span for ref, name in maths_calls(self.step, self._bound).items()
         }
-        trusted = [Assumed.at(self.step.span, "rounding", _ROUNDING)]
+        trusted = [Assumed.at(self.step.span, "limits", _LIMITS), Assumed.at(self.step.span, "rounding", _ROUNDING)]
         trusted += [
             Assumed.at(span, "enclosure", f"the C library's `{name}` keeps to its range")
             for name, span in calls.items()

@@ -124,7 +124,11 @@ def as_step(
 class _Closing:
     def __init__(self, step: StepFunction, circuit: Circuit, bound: Container[str]) -> None:
         self.step, self.circuit, self.bound, self.build = step, circuit, bound, Builder()
-        self.ports = [Port(flow.signal) for flow in step.inputs]
+        # For a core, an input may stand for a flow without its equation, which could have given any number.
+        self.ports = [
+            Port(flow.signal, None, False, False) if flow.signal.role is Role.UNKNOWN else Port(flow.signal)
+            for flow in step.inputs
+        ]
         self.ties: list[Tie] = []
         self._functions: dict[object, int] = {}
         self._unknowns: dict[int, Ref] = {}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 from lustre_py.errors import Diagnostic
 from lustre_py.flat.activation import in_source_order
@@ -25,7 +25,7 @@ def add_cores(ledgers: Mapping[Goal, Ledger], settings: Settings, budget: Budget
     analyses = [weak for weak, wanted in ((True, settings.cut_sets), (False, settings.core)) if wanted]
     tasks = []
     for goal, ledger in ledgers.items():
-        by_contracts: dict[tuple[Hashable, ...], list[str]] = {}
+        by_contracts: dict[tuple[int, ...], list[str]] = {}
         for name, entry in ledger.entries.items():
             if not entry.is_goal and name in ledger.proofs:
                 by_contracts.setdefault(ledger.proofs[name].replaced, []).append(name)
@@ -35,9 +35,8 @@ def add_cores(ledgers: Mapping[Goal, Ledger], settings: Settings, budget: Budget
     for (goal, ledger, replaced, names, weak_only), share in Budget(max(budget.left, _LEAST_SECONDS)).split(tasks):
         if any(other.interrupted for other in ledgers.values()):
             share.expire()
-        assert goal.subject
         try:
-            switched = goal.subject.switched(replaced, goal.names, weak_only, settings.faults)
+            switched = goal.switched(replaced, weak_only)
             judge = Judge(switched, names, settings, share)
             for proof in dict.fromkeys(ledger.proofs[name] for name in names):
                 judge.learn(proof, switched.registers_like(proof.origin.step))
