@@ -117,25 +117,22 @@ class Goal:
         # A contract is proved for defined, finite arguments, and says nothing of what its body does with others.
         may_replace = not self._settings.faults and self._settings.numbers == "exact"
         replacing = {key for key, goal in self.callees.items() if may_replace and goal.ledger and goal.results.all_hold}
+        if replacing and self.step.assumptions:
+            from lustre_py.flat.assumptions import excusing_nil
+
+            if excusing_nil(self.step)[0] is not self.step:  # a contract hides the nils that lift an assertion
+                replacing = set()
         while self.subject and replacing:
             step, replaced = self.subject.with_contracts(replacing)
             try:
                 level = Level(*select(step, self.names), tuple(map(list(self.callees).index, replaced)))
             except UsageError:  # the name is of something inside a callee's body
                 break
-            if not replaced or self._may_excuse_an_assertion(step):
+            if not replaced:
                 break
             yield level
             replacing.difference_update(replaced)
         yield self.bodies
-
-    def _may_excuse_an_assertion(self, step: StepFunction) -> bool:
-        """A contract is proved with the assertions of its body in force, and a nil argument lifts those."""
-        from lustre_py.flat.assumptions import excusing_nil
-        from lustre_py.flat.dataflow import unguarded_nils
-
-        passed = [flow.value for flow in step.flows if flow.signal.instance]
-        return bool(unguarded_nils(step, passed)[0]) and excusing_nil(self.step)[0] is not self.step
 
 
 class Agenda:

@@ -169,3 +169,10 @@ def test_a_job_and_its_ledger_survive_the_trip_to_a_cluster(monkeypatch):
     main = node(CLAMP.format('check "p" y <= 9;'), compositional=True)
     result = main.prove("p", core=True, confirm="always", timeout=600)["p"]
     assert result.confirmed and [element.kind for element in result.core] == ["guarantee", "equation"]
+
+
+def test_a_contract_does_not_hide_the_nil_that_lifts_its_callers_assertion():
+    text = """node f(i: int) returns (o: int); (*@contract guarantee i = 0 => o = o; guarantee i <> 0 => o = 9 div i; *)
+    let o = 9 div i; tel
+    node m(d: int) returns (); let assert d * f(d) = 9; check "p" d <> 0; tel"""
+    assert verdicts(node(text, compositional=True), "p", confirm="never") == verdicts(text, "p") == {"p": "falsified"}
