@@ -5,27 +5,19 @@ from __future__ import annotations
 import math
 import numbers
 import sys
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from functools import cache
 from typing import Any
 
 from lustre_py.errors import RunError
 from lustre_py.flat.circuit import Circuit, Kind, Op, Scalar
+from lustre_py.flat.maths import binding_names
+from lustre_py.flat.maths import maths_name as maths_name
 from lustre_py.flat.meaning import meaning, to_float
 from lustre_py.flat.sorts import BOOL, REAL, zero
 
 Bindings = Mapping[str, Callable[..., Any]]
-
-_ONE_ARGUMENT = (
-    "sqrt cbrt exp erf log log2 log10 sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh "
-    "ceil floor round trunc fabs"
-)
-_MATHS = {
-    **{name: (name, 1) for name in _ONE_ARGUMENT.split()},
-    **{name: (name, 2) for name in ("pow", "atan2", "hypot", "fmod", "fmin", "fmax")},
-    **{"abs": ("fabs", 1), "ln": ("log", 1), "min": ("fmin", 2), "max": ("fmax", 2)},
-}
 
 
 @cache
@@ -37,15 +29,6 @@ def _c_function(name: str, arity: int) -> Any:
     return function
 
 
-def maths_name(circuit: Circuit, call: Op, bound: Container[str] = ()) -> str:
-    """The C library's name for a call. Empty if it has none, or if one of the `bound` names overrides it."""
-    own_name = call.extern.name.rpartition("::")[2]
-    name, arity = _MATHS.get(own_name, ("", -1))
-    sorts = [call.sort, *(circuit.ops[arg].sort for arg in call.call_arguments)]
-    fits = sorts == [REAL] * (arity + 1) and call.extern.outputs == 1
-    return name if fits and not any(known in bound for known in _binding_names(call)) else ""
-
-
 def maths_function(circuit: Circuit, call: Op) -> Any:
     """The C function behind a call, if it has one. All engines call the same code, so they agree to the bit."""
     name = maths_name(circuit, call)
@@ -53,13 +36,7 @@ def maths_function(circuit: Circuit, call: Op) -> Any:
 
 
 def bound_function(call: Op, bindings: Bindings) -> Callable[..., Any] | None:
-    return next((bindings[name] for name in _binding_names(call) if bindings.get(name)), None)
-
-
-def _binding_names(call: Op) -> list[str]:
-    """The most specific first: `f<<2>>` binds one static variant, and `f` all the others."""
-    names = call.extern.name, call.extern.name.rpartition("::")[2]
-    return [name + statics for statics in (call.extern.statics, "") for name in names]
+    return next((bindings[name] for name in binding_names(call) if bindings.get(name)), None)
 
 
 class ExternalCalls:

@@ -8,6 +8,7 @@ from contextlib import suppress
 from msgspec.structs import replace
 
 from lustre_py.errors import Diagnostic
+from lustre_py.flat.maths import split_maths_contracts
 from lustre_py.flat.step import Claim, Flow, StepFunction
 from lustre_py.verify.abstractions.base import Abstraction, Level
 from lustre_py.verify.abstractions.exact import Exact
@@ -92,12 +93,7 @@ def _abstractions(
 
 
 def without_maths_contracts(step: StepFunction, settings: Settings) -> tuple[StepFunction, dict[Claim, str]]:
-    """Takes out what contracts promise of functions whose meaning lsim knows, and gives that with each one's name."""
-    ops, unknowns = step.circuit.ops, step.unknowns
-    calls = maths_calls(step, settings.bound) if any(claim.callee for claim in step.assumptions) else {}
-    names = {unknowns[ops[ref].extern.unknown].prefix: name for ref, name in calls.items()}
-    promised = {claim: names[claim.callee] for claim in step.assumptions if claim.callee and claim.callee in names}
-    return replace(step, assumptions=[claim for claim in step.assumptions if claim not in promised]), promised
+    return split_maths_contracts(step, settings.bound)
 
 
 def _with_proved_maths_contracts(

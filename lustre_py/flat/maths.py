@@ -1,0 +1,49 @@
+"""The imported functions whose meaning lsim knows, and what their contracts promise."""
+
+from __future__ import annotations
+
+from collections.abc import Container
+
+from msgspec.structs import replace
+
+from lustre_py.flat.circuit import CALL, Circuit, Op
+from lustre_py.flat.sorts import REAL
+from lustre_py.flat.step import Claim, StepFunction
+
+_ONE_ARGUMENT = (
+    "sqrt cbrt exp erf log log2 log10 sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh "
+    "ceil floor round trunc fabs"
+)
+_MATHS = {
+    **{name: (name, 1) for name in _ONE_ARGUMENT.split()},
+    **{name: (name, 2) for name in ("pow", "atan2", "hypot", "fmod", "fmin", "fmax")},
+    **{"abs": ("fabs", 1), "ln": ("log", 1), "min": ("fmin", 2), "max": ("fmax", 2)},
+}
+
+
+def maths_name(circuit: Circuit, call: Op, bound: Container[str] = ()) -> str:
+    """The C library's name for a call. Empty if it has none, or if one of the `bound` names overrides it."""
+    own_name = call.extern.name.rpartition("::")[2]
+    name, arity = _MATHS.get(own_name, ("", -1))
+    sorts = [call.sort, *(circuit.ops[arg].sort for arg in call.call_arguments)]
+    fits = sorts == [REAL] * (arity + 1) and call.extern.outputs == 1
+    return name if fits and not any(known in bound for known in binding_names(call)) else ""
+
+
+def binding_names(call: Op) -> list[str]:
+    """The most specific first: `f<<2>>` binds one static variant, and `f` all the others."""
+    names = call.extern.name, call.extern.name.rpartition("::")[2]
+    return [name + statics for statics in (call.extern.statics, "") for name in names]
+
+
+def split_maths_contracts(step: StepFunction, bound: Container[str]) -> tuple[StepFunction, dict[Claim, str]]:
+    """Takes out what contracts promise of functions whose meaning lsim knows, and gives that with each one's name.
+
+    A clause that is false of the real function would rule out the very runs that show it.
+    """
+    if not any(claim.callee for claim in step.assumptions):
+        return step, {}
+    calls = ((op, maths_name(step.circuit, op, bound)) for op in step.circuit.ops if op.kind is CALL)
+    names = {step.unknowns[op.extern.unknown].prefix: name for op, name in calls if name}
+    promised = {claim: names[claim.callee] for claim in step.assumptions if claim.callee and claim.callee in names}
+    return replace(step, assumptions=[claim for claim in step.assumptions if claim not in promised]), promised
