@@ -9,7 +9,7 @@ from fractions import Fraction
 import pytest
 import z3
 
-from lustre_py.sim.externs import _MATHS
+from lustre_py.flat.maths import _MATHS
 from lustre_py.verify.abstractions.libm.running import with_true_results
 from lustre_py.verify.problem import pose
 from tests.patience import prove_until

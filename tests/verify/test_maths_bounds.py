@@ -7,9 +7,10 @@ import pytest
 
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import INPUT, Op
+from lustre_py.flat.maths import _MATHS
 from lustre_py.flat.sorts import BOOL, REAL
 from lustre_py.sim.engines.interpreter import Interpreter
-from lustre_py.sim.externs import _MATHS, _c_function
+from lustre_py.sim.externs import _c_function
 from lustre_py.verify.abstractions.libm.bounds import bounds
 from lustre_py.verify.abstractions.libm.functions.elementary import PI
 from lustre_py.verify.abstractions.libm.functions.enclosure import Enclosure, Unsure, rounded_down, rounded_up
