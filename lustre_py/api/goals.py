@@ -4,13 +4,19 @@ from __future__ import annotations
 
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 
 from msgspec.structs import replace
 
 from lustre_py.api.node import Node
-from lustre_py.errors import UsageError
+from lustre_py.errors import ProgramError, UsageError
+from lustre_py.flat.step import Cause, Premise, StepFunction
 from lustre_py.verify.agenda import Agenda, Goal
+from lustre_py.verify.driver import Progress
+from lustre_py.verify.results import Results
 from lustre_py.verify.settings import Settings
+
+_LEAST_SECONDS_FOR_DOUBTS = 0.5
 
 
 def agenda_of(nodes: Sequence[Node], names: Sequence[str], settings: Settings, show: Sequence[str]) -> Agenda:
@@ -38,3 +44,22 @@ def agenda_of(nodes: Sequence[Node], names: Sequence[str], settings: Settings, s
             goals[signature].callees = {key: goals[key] for key in below}
         main.callees = {key: goals[key] for key in contracted}
     return Agenda(callees, mains, settings, settings.timeout - spent)
+
+
+def carried_out(agenda: Agenda, nodes: Sequence[Node], progress: Progress | None = None) -> list[Results]:
+    """The results of each goal, with a warning where proofs assume what is unrealizable. `nodes` are the main ones."""
+    outcomes = agenda.run(progress)
+    proved = {node: goal for node, goal in zip(nodes, agenda.mains) if goal.ledger and goal.ledger.proofs}
+    doubted = [node for node in proved if node.root and _assumes_a_component(node.step)]
+    if doubted and doubted[0].root and not any(results.interrupted for results in outcomes):
+        from lustre_py.api.requirements.realizing import unrealizable_premises
+
+        with suppress(ProgramError):  # a contract that can be assumed may still be too much for `realize`
+            seconds = max(agenda.budget.left, _LEAST_SECONDS_FOR_DOUBTS)
+            proved[doubted[-1]].results.diagnostics += unrealizable_premises(doubted[0].root.pipeline, doubted, seconds)
+    return outcomes
+
+
+def _assumes_a_component(step: StepFunction) -> bool:
+    imports = any(unknown.cause is Cause.EXTERN for unknown in step.unknowns)
+    return any(imports or claim.premise is Premise.CHOICE for claim in step.assumptions)

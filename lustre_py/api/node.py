@@ -207,12 +207,12 @@ class Node:
         proof needs, and `cut_sets` the sets of `weakly` clauses whose failure breaks a property. `confirm` says
         how long the kernel may check each proof: "auto", "always" or "never".
         """
-        from lustre_py.api.goals import agenda_of
+        from lustre_py.api.goals import agenda_of, carried_out
         from lustre_py.verify.settings import Settings
 
         settings = Settings(timeout, as_list(engines), solver, explain, certificate, numbers=numbers, faults=faults)
         settings = replace(settings, core=core, cut_sets=cut_sets, confirm=confirm)
-        return agenda_of([self], properties, settings, as_list(show)).run()[-1]
+        return carried_out(agenda_of([self], properties, settings, as_list(show)), [self])[-1]
 
     def test(
         self,

@@ -13,7 +13,6 @@ from msgspec import Struct
 from lustre_py.api.front_end import Root
 from lustre_py.api.node import Node
 from lustre_py.errors import Diagnostic, ProgramError, RunError, UsageError, did_you_mean
-from lustre_py.flat.step import Cause, Premise
 from lustre_py.includes import library_folder, read_source
 from lustre_py.lustre.deep_stack import with_deep_stack
 from lustre_py.lustre.pipeline import checked_program
@@ -181,19 +180,6 @@ class Program:
     def _bodiless(self) -> list[tree.Node]:
         own = self._pipeline.outline.own
         return [node for node in own if isinstance(node, tree.Node) and node.body is None and node.contract]
-
-    def unrealizable_premises(self, proved: Sequence[Node], seconds: float) -> list[Diagnostic]:
-        """Warnings of the imported contracts and the `any`s under these nodes that a quick check finds unrealizable."""
-        proved = [node for node in proved if node.root and node.step.assumptions]
-        chooses = any(claim.premise is Premise.CHOICE for node in proved for claim in node.step.assumptions)
-        imports = any(unknown.cause is Cause.EXTERN for node in proved for unknown in node.step.unknowns)
-        if not chooses and not imports:
-            return []
-        from lustre_py.api.requirements.realizing import unrealizable_premises
-
-        with suppress(ProgramError):  # a contract that can be assumed may still be too much for `realize`
-            return unrealizable_premises(self._pipeline, proved, seconds)
-        return []
 
     def _no_node(self, name: str) -> UsageError:
         hint = did_you_mean(name, self.names) or f"its nodes are: {', '.join(self.names)}"

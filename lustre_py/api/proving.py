@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from lustre_py.api.goals import agenda_of
+from lustre_py.api.goals import agenda_of, carried_out
 from lustre_py.api.program import Program
 from lustre_py.errors import Diagnostic
 from lustre_py.source import Span
+from lustre_py.verify.driver import Progress
 from lustre_py.verify.results import Results
 from lustre_py.verify.settings import Settings
-from lustre_py.verify.verdict import Verdict
-
-_GRACE_SECONDS = 0.5
 
 
 class ProgramProof:
@@ -31,13 +29,8 @@ class ProgramProof:
                 Diagnostic("warning", "there is no property to prove", Span(program.source, 0, 0), hint)
             )
         program.enforce(self.warnings)
-        self._program, self._mains, self._timeout = program, mains, settings.timeout
+        self._mains = mains
 
-    def doubts(self, outcomes: Sequence[Results]) -> list[Diagnostic]:
-        """Warnings of proofs that assume something unrealizable."""
-        results = [result for by_name in outcomes for result in by_name.values()]
-        proved = {result.node for result in results if result.verdict == Verdict.VALID and result.table is None}
-        if any(by_name.interrupted for by_name in outcomes):
-            return []
-        left = max(self._timeout - max((result.seconds for result in results), default=0), _GRACE_SECONDS)
-        return self._program.unrealizable_premises([node for node in self._mains if node.name in proved], left)
+    def results(self, progress: Progress | None = None) -> list[Results]:
+        """One for each goal. Makes the attempts that the agenda still wants."""
+        return carried_out(self.agenda, self._mains, progress)

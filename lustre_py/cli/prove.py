@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
 from contextlib import closing
 from functools import partial
@@ -68,6 +69,7 @@ def command(
     proofs, remarks = list[str](), [_ON_DOUBLES] if settings.numbers == "c" else []
     uncovered: list[dict[str, Any]] = []
     outcomes = _on_cluster(plans, scheduler) if scheduler else _here(plans)
+    warnings: list[str] = []
     for file, plan, by_node in zip(files, plans, outcomes, strict=True):
         for results in filter(None, by_node):
             found += [(file, result) for result in results.values()]
@@ -82,15 +84,16 @@ def command(
                 click.echo("\n".join(uncovered_lines(results)))
             report(results.diagnostics)
             remarks += [diagnostic.message for diagnostic in results.diagnostics]
+            warnings += [found.message for found in results.diagnostics if found.severity != "note"]
             proofs.append(results.certificate)
-        report(doubts := plan.doubts(by_node))
-        remarks += [diagnostic.message for diagnostic in doubts]
     if as_json:
-        print_json(found, numbers=settings.numbers, **({"uncovered": uncovered} if settings.core else {}))
+        optional = {"warnings": warnings} if warnings else {}
+        print_json(found, numbers=settings.numbers, **optional, **({"uncovered": uncovered} if settings.core else {}))
     if certificate and any(proofs):
         write_text(certificate, "".join(proofs))
     elif certificate:
-        note("nothing was proved, so there is no certificate")
+        kept = f"; {certificate} is an older one" if os.path.exists(certificate) else ""
+        note(f"nothing was proved, so there is no certificate{kept}")
     goals = [(file, goal) for file, plan in zip(files, plans) for goal in plan.agenda.goals if artefacts.report]
     artefacts.save(found, {(file, goal.step.name): _as_proved(goal) for file, goal in goals}, loading, remarks=remarks)
     return exit_code(found)
@@ -112,7 +115,7 @@ def _here(plans: list[ProgramProof]) -> Iterator[list[Results]]:
         if interrupted:
             plan.agenda.budget.expire()
         with live(proof_table) as progress:
-            by_node = plan.agenda.run(progress)
+            by_node = plan.results(progress)
         interrupted |= any(results.interrupted for results in by_node)
         yield by_node
 
@@ -126,4 +129,4 @@ def _on_cluster(plans: list[ProgramProof], scheduler: str) -> Iterator[list[Resu
         with closing(proofs(scheduler, [(goal.job(), share.seconds) for _, goal, share in attempts])) as ledgers:
             for (agenda, goal, _), ledger in zip(attempts, ledgers):
                 agenda.record(goal, ledger)
-    return (plan.agenda.results() for plan in plans)
+    return (plan.results() for plan in plans)

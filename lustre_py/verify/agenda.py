@@ -179,10 +179,10 @@ class Agenda:
         for goal in (goal for goal in self.mains if goal.callees):  # a guarantee may rest on its body's assertions
             for entry in (ledgers[goal].entries[name] for name in ledgers[goal].proofs):
                 entry.assumes = sorted({*entry.assumes, *assumed_by(goal.step)})
-        if self.settings.confirm != "never" and any(goal.callees for goal in ledgers):
-            from lustre_py.verify.analyses.real_bodies import confirm_on_real_bodies
+        if self.settings.confirm != "never" and any(ledger.beyond_the_kernel() for ledger in ledgers.values()):
+            from lustre_py.verify.analyses.second_search import confirm_by_second_search
 
-            confirm_on_real_bodies(ledgers, self.settings, self.budget)
+            confirm_by_second_search(ledgers, self.settings, self.budget)
         if self.settings.core or self.settings.cut_sets:
             from lustre_py.verify.analyses.cores.analysis import add_cores
 

@@ -13,7 +13,7 @@ T = TypeVar("T")
 _GRACE = 0.6  # seconds past a limit for evidence; the rest of a second is for what cannot be interrupted
 _TRIAL_SHARE, _TRIAL_SECONDS = 0.1, 0.25
 _FIRST_TURN_SHARE, _FIRST_TURN_SECONDS, _GROWTH = 0.25, 2.0, 3
-_KERNEL_FACTOR, _KERNEL_SECONDS = 2, 2.0
+_KERNEL_FACTOR, _KERNEL_SECONDS = 2, 5.0
 
 
 class OutOfTime(Exception):
@@ -94,6 +94,6 @@ class Budget(Deadline):
         return Deadline(min(seconds, self.evidence.left / sharers))
 
     def for_kernel(self, waits: bool) -> Budget:
-        """Twice the time that was spent, or two seconds if more, within the whole limit. If it `waits`, no limit."""
+        """Twice the time that was spent, or five seconds if more, within the whole limit. If it `waits`, no limit."""
         seconds = min(max(_KERNEL_FACTOR * self.elapsed, _KERNEL_SECONDS), self._whole.evidence.left)
         return Budget(math.inf if waits else seconds, 0)

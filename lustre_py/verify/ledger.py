@@ -21,7 +21,7 @@ class Ledger:
         self.claims: dict[str, Claim] = {}
         self.entries: dict[str, Result] = {}  # analyses add their findings to these
         self.proofs: dict[str, Proof] = {}
-        self.checked: dict[str, Proof] = {}  # for a compositional proof: that on the real bodies, which confirms it
+        self.checked: dict[str, Proof] = {}  # for a proof beyond the kernel: another, which confirms it
         self.rejected: set[str] = set()  # by the kernel; another search would only repeat the fault
         self.remarks: dict[str, str] = {}  # why a claim is open
         self.diagnostics: list[Diagnostic] = []
@@ -53,6 +53,14 @@ class Ledger:
     def proved_by(self, proof: Proof) -> list[str]:
         return [name for name, own in self.proofs.items() if own is proof]
 
+    def beyond_the_kernel(self) -> list[str]:
+        """The proofs that use contracts or floating point, or assume one that does."""
+        found: list[str] = []
+        for name, proof in self.proofs.items():
+            if proof.replaced or proof.problem.on_doubles or any(given in found for given in proof.given):
+                found.append(name)
+        return found
+
     def note(self, message: str) -> None:
         self.diagnostics.append(Diagnostic("note", message))
 
@@ -71,7 +79,8 @@ class Ledger:
         if name in self.proofs:
             self.retract([name], "a replayed trace breaks it")
         if (known := self.entries[name].table) is None or table.steps < known.steps:
-            self._settle(name, engine, age, holds=False).table = table
+            entry = self._settle(name, engine, age, holds=False)
+            entry.table, entry.confirmed = table, entry.is_goal  # its replay confirms a witness
 
     def _settle(self, name: str, engine: str, age: float, holds: bool) -> Result:
         entry = self.entries[name]
@@ -85,7 +94,7 @@ class Ledger:
         self.entries[name].confirmed = all(self.entries[other].confirmed for other in self.proofs[name].given)
 
     def confirm_as(self, name: str, real: Ledger, counterpart: str) -> None:
-        """A proof on the real bodies confirms a compositional one, and no longer assumes their guarantees."""
+        """A second proof confirms this one. On the real bodies, it no longer assumes their guarantees."""
         entry, found = self.entries[name], real.entries[counterpart]
         entry.confirmed, entry.assumes, self.checked[name] = True, found.assumes, real.proofs[counterpart]
         if found.vacuous and not entry.vacuous:

@@ -78,7 +78,7 @@ def _abstractions(
         from lustre_py.verify.abstractions.floats.doubles import Doubles
         from lustre_py.verify.abstractions.floats.methods import methods
 
-        found = methods(Doubles(step, claims, settings, shown, budget), settings.engines)
+        found = methods(Doubles(step, claims, settings, shown, budget), settings)
     elif maths_calls(step, settings.bound):
         from lustre_py.verify.abstractions.libm.abstraction import Libm
 

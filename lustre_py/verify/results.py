@@ -57,7 +57,7 @@ class CutSet(Struct, frozen=True):
 @dataclass(kw_only=True, init=False, repr=False, eq=False)
 class _WithProof:
     k: int | None = None  # the depth of the induction; None unless there is a proof
-    confirmed: bool = False  # by the kernel
+    confirmed: bool = False  # by the kernel; a witness, by its replay
     assumes: list[Assumed] = field(default_factory=list)
     invariants: list[str] = field(default_factory=list)  # with `explain`, in Lustre syntax
     vacuous: bool = False
@@ -153,7 +153,10 @@ class Result(_WithCore, _WithBound, _WithTrace, _WithProof):
         """The summary, and for a proof what the kernel made of it."""
         if self.k is None or self.unproved:
             return self.summary
-        return f"{self.summary}; {'confirmed by pysmt' if self.confirmed else 'not confirmed'}"
+        if self.confirmed:
+            return f"{self.summary}; confirmed by pysmt"
+        reason = ", as pysmt has no floating point" if self.engine.startswith("fp-") else ""
+        return f"{self.summary}; not confirmed{reason}"
 
     @property
     def _vacuity(self) -> str:

@@ -24,6 +24,7 @@ class Settings(Struct, frozen=True):
     core: bool = False
     cut_sets: bool = False
     confirm: str = "auto"
+    bit_precise: bool = True  # on doubles, whether to try the theory of floating point
 
     def require_documented(self) -> None:
         """For settings that a user gave."""

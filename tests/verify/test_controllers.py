@@ -63,8 +63,9 @@ def test_each_engine_agrees_with_exhaustive_search_on_simplified_loops(engine):
         return proved and any(false == "falsified" for _, false in found)
 
     seeds = range(2 if engine == "simulate" else 5)
-    found = patiently(lambda _: [loops.check(seed, engine, 1.5) for seed in seeds], both_verdicts_came)
-    assert set(found) <= {(true, false) for true in ("valid", "unknown") for false in ("falsified", "unknown")}
+    assert both_verdicts_came(
+        patiently(lambda _: [loops.check(seed, engine, 1.5) for seed in seeds], both_verdicts_came)
+    )
 
 
 def test_wires_twins_and_laws_are_removed():

@@ -69,8 +69,8 @@ def as_record(file: str, result: Result) -> dict[str, Any]:
         "invariants",
     )
     record = {name: getattr(result, name) for name in fields} | {"file": file, "seconds": round(result.seconds, 3)}
-    if result.k is not None or result.verdict == Verdict.VALID:  # a witness is confirmed by its replay
-        record |= {"confirmed": result.confirmed or result.k is None, "assumes": list(map(asdict, result.assumes))}
+    if result.k is not None or result.verdict == Verdict.VALID:
+        record |= {"confirmed": result.confirmed, "assumes": list(map(asdict, result.assumes))}
     if result.table:
         record["witness" if result.is_goal else "counterexample"] = json_steps(result.table)
         record |= {"shortest": result.shortest, "undefined_values": result.undefined_values}

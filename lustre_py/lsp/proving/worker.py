@@ -44,11 +44,10 @@ class _Prover:
             if is_first := not known:
                 known = {(outcome.node, outcome.name): outcome for outcome in self._stated(plan)}
                 yield News(self._basis, list(known.values()))
-            by_node = plan.agenda.run()
-            doubts = [found.message for found in plan.doubts(by_node)]
+            plan.results()
             goes_on = is_first and seconds < timeout and any(goal.wants_more for goal in plan.agenda.goals)
             for goal in plan.agenda.goals:
-                warnings = [found.message for found in goal.results.diagnostics if found.severity != "note"] + doubts
+                warnings = [found.message for found in goal.results.diagnostics if found.severity != "note"]
                 for result in goal.results.values():
                     earlier = known.get((goal.step.name, result.name))
                     if result.verdict != Verdict.UNKNOWN or not (goes_on or (earlier and earlier.verdict != PROVING)):

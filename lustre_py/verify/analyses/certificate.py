@@ -55,6 +55,7 @@ def _legend(proof: Proof, claims: Sequence[Claim]) -> Iterator[str]:
     if proof.replaced:
         yield "The contracts of some callees stand in for their bodies. They are proved apart."
     if proof.problem.on_doubles:
+        yield "These are the engines' own formulas, in floating point. The kernel has not confirmed them."
         return
     yield "In a name, the number after _ is the step."
     if proof.ranges:

@@ -26,7 +26,6 @@ _MODULES = {
     "invariants": "engines.invariant_generation.houdini",
     "bounds": "engines.policy_iteration.engine",
     "simulate": "engines.simulation.engine",
-    "kernel": "kinduction.engine",
 }
 _IN_A_WORKER = ("invariants", "simulate")
 

@@ -108,7 +108,7 @@ class Doubles(Abstraction):
     def conclude(self, ledger: Ledger, budget: Budget) -> None:
         for number, claim in enumerate(self.claims):
             entry = ledger.entries[claim.name]
-            ledger.clear(claim.name, COUNTED_STEPS if number in self.safe_early else 0)
+            ledger.clear(claim.name, COUNTED_STEPS if number in self.safe_early and ledger.is_open(claim.name) else 0)
             entry.induction_table = entry.induction_table and _in_doubles(entry.induction_table)
             if number in self.runs.fail_past_limits and claim.name in ledger.proofs:
                 ledger.diagnostics.append(

@@ -22,6 +22,7 @@ from lustre_py.verify.budget import Deadline
 from lustre_py.verify.ledger import Ledger
 from lustre_py.verify.problem import Origin, Problem, Row, pose
 from lustre_py.verify.proof import Bounded, Proof
+from lustre_py.verify.settings import Settings
 
 COARSE = Precision()
 ENVELOPED = Precision(enveloped=True)
@@ -30,7 +31,8 @@ FINEST = Precision(fine=True, anchors=10, peers=6, nonlinear=True)
 UNROUNDED = Precision(fine=True, nonlinear=True, rounds=False)
 
 
-def methods(doubles: Doubles, engines: Sequence[str]) -> list[Abstraction]:
+def methods(doubles: Doubles, settings: Settings) -> list[Abstraction]:
+    is_bit_precise = settings.bit_precise and not {"bmc", "kind"}.isdisjoint(settings.engines or ["kind"])
     model, has_reals = doubles.model, doubles.has_reals
     circuit, ops = model.circuit, model.circuit.ops
     products = (ref for ref, op in enumerate(ops) if op.sort == REAL and op.kind in (MUL, DIV))
@@ -58,7 +60,7 @@ def methods(doubles: Doubles, engines: Sequence[str]) -> list[Abstraction]:
         fine,
         Rounding(doubles, FINEST, lambda n: has_reals(n) and (gave_up(fine, n) or model.holds[n] in nonlinear)),
         Rounding(doubles, UNROUNDED, lambda n: has_reals(n) and gave_up(fine, n)),
-        BitPrecise(doubles, lambda n: has_reals(n) and (not engines or "bmc" in engines or "kind" in engines)),
+        BitPrecise(doubles, lambda n: has_reals(n) and is_bit_precise),
         Rounding(doubles, COARSE, is_apart, one_by_one=True),
     ]
 

@@ -136,7 +136,7 @@ class Explorer:
             outputs = batch.advance(self._stimulus_parameters(seed, epoch, np.full(width, ancestor)), rounds)
             accepted, _, failed, inputs, _ = self._split([output[:, 0] for output in outputs])
             kept = np.flatnonzero(accepted)
-            kept = kept[: failed[number][kept].argmax() + 1] if failed[number].any() else kept
+            kept = kept[: failed[number][kept].argmax() + 1] if failed[number][kept].any() else kept
             columns = {n: list(map(exact_value, column[kept].tolist())) for n, column in zip(self.drawn, inputs)}
             rows += [{n: column[k] for n, column in columns.items()} for k in range(len(kept))]
         judge = with_outputs(problem.circuit, [problem.properties[number], *problem.assumptions])

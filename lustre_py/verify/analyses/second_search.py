@@ -1,4 +1,7 @@
-"""Confirms compositional proofs on the step function with every body, where the guarantees are lemmas to be proved."""
+"""Searches again where the kernel cannot check a proof as it stands: without contracts, and without floating point.
+
+So a compositional proof is confirmed on the step function with every body, where the guarantees are lemmas to be proved.
+"""
 
 from __future__ import annotations
 
@@ -15,13 +18,13 @@ from lustre_py.verify.prove import search
 from lustre_py.verify.settings import Settings
 
 
-def confirm_on_real_bodies(ledgers: Mapping[Goal, Ledger], settings: Settings, budget: Budget) -> None:
+def confirm_by_second_search(ledgers: Mapping[Goal, Ledger], settings: Settings, budget: Budget) -> None:
     """Nothing of the substitution of contracts is trusted, so a fault in it shows as a failure here."""
-    goals = [goal for goal, ledger in ledgers.items() if any(proof.replaced for proof in ledger.proofs.values())]
+    goals = [goal for goal, ledger in ledgers.items() if ledger.beyond_the_kernel()]
     allowance = Budget(settings.timeout) if settings.confirm == "always" else budget.for_kernel(waits=False)
     for goal, share in allowance.split(goals):
         if share.left and not any(ledger.interrupted for ledger in ledgers.values()):
-            _confirm(goal, ledgers[goal], replace(settings, explain=False, engines=()), share)
+            _confirm(goal, ledgers[goal], replace(settings, explain=False, engines=(), bit_precise=False), share)
 
 
 def _confirm(goal: Goal, ledger: Ledger, settings: Settings, budget: Budget) -> None:
@@ -30,12 +33,12 @@ def _confirm(goal: Goal, ledger: Ledger, settings: Settings, budget: Budget) -> 
     # A call in a contract is numbered anew once the body makes one too, so such a claim is known by its place.
     counterparts = {
         name: [stated[name]] if name in stated else [c for c in step.properties if str(c.span) == places[name]]
-        for name, proof in ledger.proofs.items()
-        if proof.replaced
+        for name in ledger.beyond_the_kernel()
     }
     proofs = {ledger.proofs[name] for name in counterparts}
     assumed = {str(claim.span) for proof in proofs for claim in proof.origin.step.assumptions if claim.callee}
     lemmas = [claim for claim in step.properties if str(claim.span) in assumed and claim.kind is ClaimKind.GUARANTEE]
+    lemmas += [stated[name] for proof in proofs for name in proof.given]
     claims = list(dict.fromkeys([*lemmas, *(claim for found in counterparts.values() for claim in found)]))
     search(real := Ledger(step, claims), Level(step, claims), settings, budget, goal.show)
     ledger.interrupted |= real.interrupted
@@ -49,4 +52,4 @@ def _confirm(goal: Goal, ledger: Ledger, settings: Settings, budget: Budget) -> 
         elif any(entry.table or entry.name in real.rejected for entry in entries):
             ledger.retract([name], "it does not hold up on the real bodies")
         elif broken:
-            ledger.retract([name], f"it assumes `{broken[0]}`, which the real body breaks")
+            ledger.retract([name], f"it assumes `{broken[0]}`, which a replayed trace breaks")
