@@ -19,31 +19,39 @@ from benchmarks.front_end import chain_of_clocked_nodes, chain_of_equations
 _OURS = str(Path(sys.executable).with_name("lsim"))
 
 
-def side_by_side(commands: Sequence[str], arguments: Sequence[object], repeats: int) -> list[float]:
-    """The best time of each command. They take turns, so that a slow moment of the machine hits both."""
+def side_by_side(commands: Sequence[Sequence[str]], repeats: int) -> list[float]:
+    """The best time of each command. They take turns, so that a slow moment of the machine hits all."""
     times: list[list[float]] = [[] for _ in commands]
     for _ in range(repeats):
         for command, taken in zip(commands, times):
             started = perf_counter()
-            done = subprocess.run([command, *map(str, arguments)], capture_output=True, text=True)
+            done = subprocess.run(command, capture_output=True, text=True)
             taken.append(perf_counter() - started)
             if done.returncode not in (0, 30, 40):
                 raise SystemExit(done.stderr)
     return [min(taken) for taken in times]
 
 
+def compare_proofs(other: str) -> None:
+    models = sorted(map(str, (CORPUS / "fmcad08").rglob("*.lus")))[::4]
+    ways = [other, "prove"], [_OURS, "prove"], [_OURS, "prove", "--confirm", "never"]
+    rows = [side_by_side([[*way, model, "--timeout", "10"] for way in ways], 1) for model in models]
+    theirs, *ours = zip(*rows)
+    for flags, times in zip(("", ", `--confirm never`"), ours):
+        for name, measure in (("total", sum), ("median", statistics.median)):
+            before, now = measure(theirs), measure(times)
+            print_row([f"{name} of {len(models)} fmcad08 models{flags}", before, now, now / before])
+
+
 def main() -> None:
     commands = (sys.argv[1], _OURS)
     print_header(["job", "other, s", "this, s", "ratio"])
-    models = sorted((CORPUS / "fmcad08").rglob("*.lus"))
-    proofs = [side_by_side(commands, ["prove", model, "--timeout", 10], 1) for model in models]
-    other, this = map(statistics.median, zip(*proofs))
-    print_row([f"median proof of {len(models)} fmcad08 models", other, this, this / other])
+    compare_proofs(sys.argv[1])
     with tempfile.TemporaryDirectory() as folder:
         for shape in (chain_of_equations, chain_of_clocked_nodes):
             model = Path(folder, "model.lus")
             model.write_text(shape(25_000))
-            other, this = side_by_side(commands, ["check", model], 5)
+            other, this = side_by_side([[command, "check", str(model)] for command in commands], 5)
             print_row([f"check 25,000 lines, {shape.__name__.replace('_', ' ')}", other, this, this / other])
 
 

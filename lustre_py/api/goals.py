@@ -9,7 +9,7 @@ from contextlib import suppress
 from msgspec.structs import replace
 
 from lustre_py.api.node import Node
-from lustre_py.errors import ProgramError, UsageError
+from lustre_py.errors import Diagnostic, ProgramError, UsageError
 from lustre_py.flat.step import Cause, Premise, StepFunction
 from lustre_py.verify.agenda import Agenda, Goal
 from lustre_py.verify.driver import Progress
@@ -50,14 +50,21 @@ def carried_out(agenda: Agenda, nodes: Sequence[Node], progress: Progress | None
     """The results of each goal, with a warning where proofs assume what is unrealizable. `nodes` are the main ones."""
     outcomes = agenda.run(progress)
     proved = {node: goal for node, goal in zip(nodes, agenda.mains) if goal.ledger and goal.ledger.proofs}
+    if proved and not any(results.interrupted for results in outcomes):
+        seconds = max(agenda.budget.left, _LEAST_SECONDS_FOR_DOUBTS)
+        [*proved.values()][-1].results.diagnostics += doubts_about(list(proved), seconds)
+    return outcomes
+
+
+def doubts_about(proved: Sequence[Node], seconds: float) -> list[Diagnostic]:
+    """Warnings of the imported contracts and the `any`s under these nodes that a quick check finds unrealizable."""
     doubted = [node for node in proved if node.root and _assumes_a_component(node.step)]
-    if doubted and doubted[0].root and not any(results.interrupted for results in outcomes):
+    if doubted and doubted[0].root:
         from lustre_py.api.requirements.realizing import unrealizable_premises
 
         with suppress(ProgramError):  # a contract that can be assumed may still be too much for `realize`
-            seconds = max(agenda.budget.left, _LEAST_SECONDS_FOR_DOUBTS)
-            proved[doubted[-1]].results.diagnostics += unrealizable_premises(doubted[0].root.pipeline, doubted, seconds)
-    return outcomes
+            return unrealizable_premises(doubted[0].root.pipeline, doubted, seconds)
+    return []
 
 
 def _assumes_a_component(step: StepFunction) -> bool:

@@ -181,6 +181,12 @@ class Program:
         own = self._pipeline.outline.own
         return [node for node in own if isinstance(node, tree.Node) and node.body is None and node.contract]
 
+    def unrealizable_premises(self, proved: Sequence[Node], seconds: float) -> list[Diagnostic]:
+        """The warnings that `prove` adds where these nodes assume an unrealizable contract or `any`."""
+        from lustre_py.api.goals import doubts_about
+
+        return doubts_about(proved, seconds)
+
     def _no_node(self, name: str) -> UsageError:
         hint = did_you_mean(name, self.names) or f"its nodes are: {', '.join(self.names)}"
         return UsageError(f"{self.source.name} has no node `{name}`", help=hint)

@@ -11,7 +11,7 @@ import lustre_py
 from lustre_py.verify import confirmation
 from lustre_py.verify.kinduction.induction import KInduction, Outcome
 from lustre_py.verify.smt.solver import command
-from tests.patience import prove_until
+from tests.patience import decided, prove_until, verdicts_of
 from tests.support import lsim, node, texts
 from tests.verify.test_engines_alone import BY_MODE, PARITY, TOKENS, WRAPS
 
@@ -155,3 +155,31 @@ def test_a_compositional_proof_assumes_the_assertions_of_the_bodies(confirm, kin
     result = prove_until(has_looked, node(text, compositional=True), confirm=confirm)["p"]
     assert [assumed.kind for assumed in result.assumes] == kinds
     assert result.vacuous == (confirm == "always")
+
+
+def test_a_hard_claim_does_not_hold_up_the_kernel_alone():
+    text = """node n(x, y, z: int) returns (k: int); let k = 0 -> if pre k < 5 then pre k + 1 else 0;
+    check "cubes" x * x * x + y * y * y + z * z * z <> 114; check "p" k <= 5; tel"""
+    results = prove_until(decided("p"), node(text), engines=["kind"], solver="pysmt", timeout=4)
+    assert verdicts_of(results) == {"cubes": "unknown", "p": "valid"}
+
+
+def test_a_witness_is_confirmed_by_its_replay_and_a_counterexample_is_no_proof():
+    text = WRAPS.format("k < 3").replace("tel", 'check reachable "goal" k = 2; tel')
+    results = node(text).prove(timeout=600)
+    assert [(r.verdict, r.confirmed) for r in results.values()] == [("falsified", False), ("valid", True)]
+
+
+def test_a_proof_in_floating_point_says_why_it_is_not_confirmed():
+    text = """node n(x: real) returns (y: real); let assert 1.0 <= x and x <= 1.5;
+    y = (x + 9007199254740992.0) - 9007199254740992.0; check "p" y = 2.0 or x = 1.0; tel"""
+    result = prove_until(decided(), node(text), numbers="c", timeout=5)["p"]
+    assert (result.verdict, result.engine, result.confirmed) == ("valid", "fp-kind", False)
+    assert result.description.endswith("not confirmed, as pysmt has no floating point")
+
+
+def test_the_api_warns_of_a_proof_that_assumes_an_impossible_contract():
+    text = """node imported f(i: int) returns (o: int); (*@contract guarantee i > 0 and o = i; *)
+    node n(x: int) returns (y: int); let y = f(x); check "p" x > 0; tel"""
+    results = prove_until(lambda found: found.diagnostics, node(text), timeout=30)
+    assert any("unrealizable" in found.message for found in results.diagnostics)

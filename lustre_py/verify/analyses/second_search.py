@@ -1,6 +1,6 @@
 """Searches again where the kernel cannot check a proof as it stands: without contracts, and without floating point.
 
-So a compositional proof is confirmed on the step function with every body, where the guarantees are lemmas to be proved.
+So a compositional proof is confirmed on the step function with every body, with the guarantees as lemmas to prove.
 """
 
 from __future__ import annotations
