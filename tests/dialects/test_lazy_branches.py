@@ -78,3 +78,22 @@ def test_a_condition_on_the_index_of_an_array_of_unknown_size(cell):
     node top(const n: int; a: int^n) returns (b: int^n);
     let b[i] = when i > 0 then {cell} else 1; check "p" n > 1 => b[0] > 0 and b[1] > 0; tel"""
     assert verdicts(node(text, **V3)) == {"p": "valid"}
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "y = if c ==> SEEN then 1 else 0;",
+        "y = if not c or else (x > 0 and then SEEN) then 1 else 0;",
+        "y = if forall (i: int) i = x and c ==> SEEN then 1 else 0;",
+        "when c then y = if SEEN then 1 else 0; else y = 1; end",
+    ],
+)
+def test_history_has_the_steps_where_the_branch_was_not_taken(body):
+    text = top(body.replace("SEEN", "(exists (z: history(x)) z = 2)"))
+    assert texts(node(text, **V3).run({name: cells.split() for name, cells in INPUTS.items()}), "y") == "0 1 1 1 1 1"
+
+
+def test_history_in_a_proof():
+    text = top('y = 0; assert c => x > 0; check "p" c ==> forall (z: history(x)) z > 0;')
+    assert verdicts(node(text, **V3)) == {"p": "falsified"}

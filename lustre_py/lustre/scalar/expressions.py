@@ -378,7 +378,8 @@ class ExpressionWriter:
         type_, span, apply = history.type, history.span, self._collections.apply
         assert isinstance(type_, types.Collection)
         so_far, empty = self.sheet.open_value(type_, span), apply(typed.Operation.EMPTY, type_, [], span)
-        before = self._remembered(Memory.FBY, [empty, so_far], history, span)
+        with self.sheet.eagerly():  # it is a type: the values that the flow has had, whoever looked
+            before = self._remembered(Memory.FBY, [empty, so_far], history, span)
         now = apply(typed.Operation.STORE, type_, [before, self.value(history.operand)], span)
         self.node.definitions[so_far[0]] = (now[0], span)
         self.node.memory.append(span)

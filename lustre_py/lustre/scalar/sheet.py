@@ -111,6 +111,13 @@ class Sheet:
             form.Region(self.region, (enable, self.here(condition).clock), None, label, span, lazy=True)
         )
 
+    def eagerly(self) -> AbstractContextManager[None]:
+        """What is written inside also ticks where the lazy branches just around it are not taken."""
+        number = self.region
+        while number and ((region := self.node.regions[number]).lazy or not (region.enable or region.reset)):
+            number = region.parent
+        return self.at(number, self.branch)
+
     @contextmanager
     def _within(self, region: form.Region) -> Iterator[None]:
         self.node.regions.append(region)
