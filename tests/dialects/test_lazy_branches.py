@@ -97,3 +97,28 @@ def test_history_has_the_steps_where_the_branch_was_not_taken(body):
 def test_history_in_a_proof():
     text = top('y = 0; assert c => x > 0; check "p" c ==> forall (z: history(x)) z > 0;')
     assert verdicts(node(text, **V3)) == {"p": "falsified"}
+
+
+@pytest.mark.parametrize("condition", ["i > 0", "i > 0 and (b[i - 1] > 0 or i = 1)"])
+def test_a_function_has_one_result_whichever_indices_take_its_branch(condition):
+    text = f"""function imported g(k: int) returns (r: int);
+    node top(const n: int; x: int) returns (b: int^n);
+    let b[i] = when {condition} then g(x) else 1;
+      check "same" n > 1 => b[1] = g(x + 1 - 1); check "zero" n > 1 => b[1] = 0; tel"""
+    assert verdicts(node(text, **V3)) == {"same": "valid", "zero": "falsified"}
+    assert texts(node(text, externs={"g": abs}, **V3).run({"n": [3], "x": [-4]}), "b") == "[1, 4, 4]"
+
+
+def test_and_a_maths_function_keeps_its_meaning():
+    text = """function imported sqrt(k: real) returns (r: real);
+    node top(s: set<int>; x: real) returns ();
+    let assert x >= 4.0; check "p" forall (i: int) i in s ==> sqrt(x) > 1.0; tel"""
+    assert verdicts(node(text, **V3)) == {"p": "valid"}
+
+
+@pytest.mark.parametrize("cell", ["when i > 0 and x <> 0 then g(x) else 1", "when i * x <> 0 then g(i * x) else 1"])
+def test_the_other_conditions_still_skip_the_call(cell):
+    text = f"""function imported g(k: int) returns (r: int);
+    node top(const n: int; x: int) returns (b: int^n); let b[i] = {cell}; tel"""
+    main = node(text, externs={"g": lambda k: 8 // k}, **V3)
+    assert texts(main.run({"n": [2, 2], "x": [4, 0]}), "b") == "[1, 2] [1, 1]"

@@ -7,7 +7,7 @@ from collections import Counter
 from msgspec.structs import replace
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import BINDERS, BOUND, ITE, REGISTER, UNKNOWN, Circuit, Kind, Op, Ref
+from lustre_py.flat.circuit import AND, BINDERS, BOUND, CALL, ITE, REGISTER, UNKNOWN, Circuit, Kind, Op, Ref
 from lustre_py.flat.passes import cone, copy_into, with_outputs
 from lustre_py.flat.sorts import BOOL, array_sort
 from lustre_py.flat.step import Cause, Claim, Flow, StepFunction
@@ -24,11 +24,16 @@ def free_variables(circuit: Circuit) -> list[Free]:
         changed = False
         for ref, op in enumerate(ops):
             parts = (circuit.registers[op.number].next,) if op.kind == REGISTER else op.args
+            parts = op.call_arguments if _calls_a_function(op) else parts  # `closed` makes this so of its ticks
             found = {ref} if op.kind == BOUND else {bound for part in parts for bound in free[part]}
             found -= {op.args[0]} if op.kind in BINDERS else set()
             changed |= len(found) > len(free[ref])
             free[ref] = tuple(sorted(found))
     return free
+
+
+def _calls_a_function(op: Op) -> bool:
+    return op.kind == CALL and op.extern.pure
 
 
 def selected(build: Builder, array: Ref, keys: list[Ref]) -> Ref:
@@ -67,6 +72,7 @@ def closed(step: StepFunction) -> StepFunction:
     """Code under a binder stands for one copy for each value of its variable.
 
     So its registers and nils become arrays, and its claims hold for every value. Its flows have no one value to show.
+    A function has one result for all the copies that give it the same arguments, whichever of them take its branch.
     """
     circuit, build = step.circuit, Builder(keep_nil=True)
     free, unknowns, held = free_variables(circuit), list(step.unknowns), list[tuple[Ref, Ref]]()
@@ -75,7 +81,19 @@ def closed(step: StepFunction) -> StepFunction:
     def bounds_of(variables: Free) -> list[Ref]:
         return [build.add(circuit.ops[bound]) for bound in variables]
 
-    def as_array(op: Op, ref: Ref, _args: tuple[Ref, ...]) -> Ref | None:
+    conjuncts: dict[Ref, list[tuple[Ref, Ref]]] = {}  # of each `and`: the old operands, with the new
+
+    def over(variables: Free, old: Ref, new: Ref) -> Ref:
+        """A condition without the conjuncts that read any other variable."""
+        if set(free[old]) <= set(variables):
+            return new
+        return build.and_(*(over(variables, *pair) for pair in conjuncts.get(old, ())))
+
+    def as_array(op: Op, ref: Ref, args: tuple[Ref, ...]) -> Ref | None:
+        if op.kind == AND:
+            conjuncts[ref] = list(zip(op.args, args))
+        if _calls_a_function(op):
+            return build.add(replace(op, args=(over(free[ref], op.args[0], args[0]), *args[1:])))
         if not (bounds := bounds_of(free[ref] if op.kind == REGISTER else own_nils.get(ref, ()))):
             return None
         sort = array_sort([build.sort(bound) for bound in bounds], op.sort)
