@@ -11,6 +11,7 @@ from lustre_py.emit.c_externals import Externals
 from lustre_py.emit.c_terms import HELPERS, Identifiers, c_type, comment_text, expression, literal
 from lustre_py.errors import ProgramError
 from lustre_py.flat.circuit import Kind, Ref, is_unbounded
+from lustre_py.flat.maths import split_maths_contracts
 from lustre_py.flat.odd_words import container, in_native_words
 from lustre_py.flat.passes import compose
 from lustre_py.flat.sorts import BOOL
@@ -80,6 +81,7 @@ def _in_c_types(step: StepFunction, kernel: Kernel) -> Kernel:
 
 class CProgram:
     def __init__(self, step: StepFunction) -> None:
+        step, _ = split_maths_contracts(step, ())
         self.step, self.kernel = step, _in_c_types(step, build_kernel(step, step.outputs))
         self.circuit, self.prefix = self.kernel.circuit, Identifiers()(step.name).rstrip("_")
         checks = plan_checks(self.circuit, 64)

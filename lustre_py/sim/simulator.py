@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from lustre_py.errors import RunError, UsageError
 from lustre_py.flat.assumptions import excusing_nil
+from lustre_py.flat.maths import split_maths_contracts
 from lustre_py.flat.sorts import INT
 from lustre_py.flat.step import Cause, Claim, StepFunction
 from lustre_py.sim.engines.batch import Runnable
@@ -38,7 +39,7 @@ DEFAULT_STEPS = 20
 class Simulator:
     def __init__(self, step: StepFunction, bindings: Bindings, new_solver: Callable[[], Solve]) -> None:
         """`new_solver` serves the runs whose open inputs are too constrained to draw."""
-        self.step, self.bindings, self.new_solver = step, bindings, new_solver
+        self.step, self.bindings, self.new_solver = split_maths_contracts(step, bindings)[0], bindings, new_solver
         self.drawable = step.drawable
         self._kernels: dict[object, tuple[Kernel, Runnable]] = {}
         self._random: dict[bool, RandomInputs] = {}

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from lustre_py.errors import UsageError
 from lustre_py.flat.circuit import CALL
+from lustre_py.flat.maths import split_maths_contracts
 from lustre_py.flat.sorts import BOOL, REAL, Sort
 from lustre_py.flat.step import Claim, ClaimKind, Signal, StepFunction
 from lustre_py.sim.externs import Bindings, bound_function
@@ -56,7 +57,11 @@ def shaping_for(
 
 
 def owing_guarantees(step: StepFunction, bindings: Bindings) -> StepFunction:
-    """Proofs assume the contract of an imported node. Where its code runs, that code is what is being tested."""
+    """Proofs assume the contract of an imported node. Where its code runs, that code is what is being tested.
+
+    The contract of a maths function is left out: a true clause excludes no input, and a false one must not.
+    """
+    step, _ = split_maths_contracts(step, bindings)
     owed = of_external_code(step.assumptions, step, bindings)
     return replace(step, properties=step.properties + owed, assumptions=[c for c in step.assumptions if c not in owed])
 

@@ -11,6 +11,7 @@ from msgspec.structs import replace
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import CALL, EQ, INPUT, LE, LT, REGISTER, UNKNOWN, Circuit, Op, Ref, is_unbounded
 from lustre_py.flat.coverage import coverage_goals
+from lustre_py.flat.maths import split_maths_contracts
 from lustre_py.flat.nil import copy_with_nil
 from lustre_py.flat.passes import copy_into, influenced, sliced, with_outputs
 from lustre_py.flat.sorts import INT
@@ -37,8 +38,8 @@ class Model:
 
     def __init__(self, plain: StepFunction, instrumented: StepFunction, mutation: Mutation, bindings: Bindings) -> None:
         """`instrumented` is `plain` with a point for each goal."""
-        self.plain, self._mutation, self.bindings = plain, mutation, bindings
-        lowered, points = coverage_goals(instrumented)
+        self.plain, self._mutation, self.bindings = split_maths_contracts(plain, bindings)[0], mutation, bindings
+        lowered, points = coverage_goals(split_maths_contracts(instrumented, bindings)[0])
         build = Builder()
         lowered, feeds = self._as_run(build, lowered)
         ops = lowered.circuit.ops

@@ -5,13 +5,18 @@ from __future__ import annotations
 from msgspec import Struct
 from msgspec.structs import replace
 
+from lustre_py.flat.assumptions import excusing_nil
 from lustre_py.flat.circuit import Kind
+from lustre_py.flat.maths import split_maths_contracts
 from lustre_py.flat.passes import cone
 from lustre_py.flat.specification import Specification, readers
 from lustre_py.flat.step import Cause, ScalarType, StepFunction
 from lustre_py.verify.budget import Deadline
 from lustre_py.verify.problem import pose
 from lustre_py.verify.realizability.messages import Game
+from lustre_py.verify.verdict import Verdict
+
+_MATHS_CONTRACT_SECONDS = 3.0
 
 
 class Posed(Struct, frozen=True):
@@ -26,7 +31,7 @@ class Posed(Struct, frozen=True):
 
 
 def posed(specification: Specification, deadline: Deadline) -> Posed:
-    step, controlled = specification.step, specification.controlled
+    step, controlled = _with_proved_maths_contracts(specification.step, deadline), specification.controlled
     ops, reading = step.circuit.ops, readers(step, controlled)
     unsupported, loss, later = specification.unsupported, "", specification.doubts_a_later_loss
     if circular := [claim for claim in step.assumptions if claim.holds in reading]:
@@ -37,6 +42,8 @@ def posed(specification: Specification, deadline: Deadline) -> Posed:
         for n, flow in enumerate(step.inputs)
     ]
     step = replace(step, assumptions=[claim for claim in step.assumptions if claim.holds not in reading])
+    step, guarantees = excusing_nil(step, step.properties)
+    step = replace(step, properties=guarantees)
     problem, origin = pose(replace(step, inputs=inputs), step.properties, deadline)
     read = set(cone(step.circuit, [claim.holds for claim in step.properties + step.assumptions]))
     late = [f"`{ops[ref].extern.name}`" for ref in sorted(read & reading) if ops[ref].kind == Kind.CALL]
@@ -58,6 +65,20 @@ def posed(specification: Specification, deadline: Deadline) -> Posed:
         loss = loss or f"the dead end that was found rests on bounds for `{name}`"
     game = Game(problem, {number: len(step.inputs[number].signal.type.members) for number in controlled})
     return Posed(game, step, origin.unknowns, unsupported, loss, later)
+
+
+def _with_proved_maths_contracts(step: StepFunction, deadline: Deadline) -> StepFunction:
+    bare, promised = split_maths_contracts(step, ())
+    if not promised:
+        return step
+    from lustre_py.verify.prove import Settings, prove  # start-up counts
+
+    seconds = min(deadline.left / 4, _MATHS_CONTRACT_SECONDS)
+    results = prove(replace(bare, assumptions=[]), list(promised), Settings(seconds))
+    if results.interrupted:
+        raise KeyboardInterrupt
+    proved = [claim for claim in promised if results[claim.name].verdict == Verdict.VALID]
+    return replace(bare, assumptions=bare.assumptions + proved)
 
 
 def _is_witness(step: StepFunction, unknown: int) -> bool:
