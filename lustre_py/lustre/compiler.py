@@ -19,7 +19,7 @@ from lustre_py.lustre.scalar.statements import Rules, scalarise
 from lustre_py.lustre.specialise import Checked, Specialiser
 from lustre_py.lustre.syntax.tree import NodeKind
 from lustre_py.lustre.typed import statements as stated
-from lustre_py.lustre.typed.expressions import Call, Constant, Signature
+from lustre_py.lustre.typed.expressions import Call, Choice, Constant, Signature
 from lustre_py.lustre.typed.statements import Circularity, Duty
 
 _PLAIN = (stated.Equation, stated.Claim, stated.ForEach)
@@ -112,7 +112,7 @@ class Compiler:
             return Circularity()
         found = circularity(self.contract_alone(node), assumed)
         if signature.is_imported:  # what it asserts of its outputs is trusted, as its guarantees are
-            found = replace(found, assertions=[])
+            found = replace(found, assertions=[], choices=[])
         blamed = [(f"`{claim.name}`", claim.span) for claim in found.assumptions]
         blamed += [("under a contract, this", span) for _, span in found.assertions]
         for what, span in blamed:
@@ -124,7 +124,9 @@ class Compiler:
     def _asserts(self, part: Form) -> bool:
         if isinstance(part, stated.Claim):
             return part.stated in (stated.Stated.ASSERTION, stated.Stated.FREE_CONSTANT_TYPE)
-        return isinstance(part, Call) and self.summaries[part.callee].asserts
+        if isinstance(part, Call):
+            return self.summaries[part.callee].asserts or self.summaries[part.callee].chooses
+        return isinstance(part, Choice) and part.predicate is not None
 
     def _scalar(self, signature: Signature, view: View) -> ScalarNode:
         if (signature, view) not in self._scalars:

@@ -139,7 +139,7 @@ def _choosing_anew(node: ScalarNode) -> ScalarNode:
             name = f"choose@{site.span.position}"
             label = site.label.replace(name, f"{name}#{copies[site.label]}") if copies[site.label] > 1 else site.label
             sites[position] = replace(site, source=Outside.CHOICE, args=(), label=label)
-    return replace(node, sites=sites)
+    return replace(node, sites=sites, partial=set())  # the question is whether it always has one
 
 
 def _game(pipeline: Pipeline, main: ScalarNode, name: str, kind: str, ports: list[Variable]) -> Specification:

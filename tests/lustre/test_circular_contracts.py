@@ -2,6 +2,7 @@
 
 import pytest
 
+import lustre_py
 from tests.support import node, verdicts, warnings
 
 BEFORE = """type natural = subrange [0, *] of int;
@@ -82,3 +83,55 @@ def test_a_choice_that_a_guarantee_reads_keeps_its_predicate():
 def test_so_does_one_that_a_property_of_a_callee_reads():
     callee = 'node same(k: int) returns (r: int); let r = any { v: int | v = k }; check "p" r = k; tel\n'
     assert verdicts(node(callee + top("assume same(y) >= 0;"))) == {"same.p": "valid", "g": "falsified"}
+
+
+@pytest.mark.parametrize(
+    "items",
+    [
+        "var c: int = any { v: int | v = y and v >= 0 };",
+        "var c: int = any { v: natural | v = y }; guarantee c = y;",
+        "var c: int = choose { v: int | 0 <= v and v <= y }; guarantee c <= y;",
+        "var c: int = any { v: natural | v = y }; assume true -> pre c >= 0;",
+        "var c: int = any { v: natural | true }; var d: int = any { v: int | v = c and v = y }; guarantee d = y;",
+        "var c: int = any { v: int | v * v = y }; guarantee c = c;",
+        "var c: int = any { v: int | copy(v) = y and v >= 0 }; guarantee c = c;",
+        "guarantee below(y) <= y;",
+        "var c: int = below(y);",
+    ],
+)
+@pytest.mark.parametrize("compositional", [False, True])
+def test_a_choice_without_a_value_excludes_no_output(items, compositional):
+    text = "node below(k: int) returns (r: int); let r = any { v: int | 0 <= v and v <= k }; tel\n" + top(items)
+    assert verdicts(node(text, compositional=compositional), "g") == {"g": "falsified"}
+    text += 'node main(x: int) returns (); let check "p" top(x) >= 0; tel'
+    assert verdicts(node(text, compositional=compositional), "p") == {"p": "falsified"}
+
+
+@pytest.mark.parametrize(
+    ("type_", "predicate", "claim"),
+    [
+        ("int", "v = y and v >= 0", "y >= 0 => c = y"),
+        ("int", "y < v and v < y + 2", "c = y + 1"),
+        ("int", "y <= 3 * v and 3 * v < y + 3", "c = (y + 2) div 3"),
+        ("int", "y - 2 * v = 0", "y mod 2 = 0 => c + c = y"),
+        ("int", "v >= y and v <> y and v <> y + 1", "c > y + 1"),
+        ("real", "real(y) < v and v / 2.0 < real(y) / 2.0 + 0.1", "floor(c) = y"),
+        ("bool", "v = (y > 0)", "c => y > 0"),
+        ("int^2", "v[0] < v[1] and v[1] < y", "c[0] < y - 1"),
+        ("side", "v <> Left and (v = Right => y > 0)", "y <= 0 => c = Middle"),
+    ],
+)
+def test_and_one_with_a_value_meets_its_predicate(type_, predicate, claim):
+    items = f'var c: {type_} = any {{ v: {type_} | {predicate} }}; guarantee "c" {claim};'
+    text = "type side = enum { Left, Middle, Right };" + top(items)
+    assert verdicts(text) == {"c": "valid", "g": "falsified"}
+    assert not any("current output" in message for message in warnings(text))
+
+
+def test_a_predicate_that_cannot_be_solved_gets_a_warning():
+    assert any("only where lsim can solve it" in w for w in warnings(top("guarantee any { v: int | v * v = y } >= 0;")))
+
+
+def test_realize_still_asks_whether_the_choice_has_a_value():
+    results = lustre_py.loads(top("guarantee any { v: natural | v = y } = y;")).realize("top")
+    assert [result.verdict for result in results if result.kind == "any"] == ["unrealizable"]

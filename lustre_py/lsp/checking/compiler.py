@@ -45,7 +45,7 @@ class IncrementalCompiler(Compiler):
         is_called = signature in self.called
         circumstances = (
             is_called,
-            [(self.summaries[callee].stateful, self.summaries[callee].asserts) for callee in callees],
+            [(own.stateful, own.asserts, own.chooses) for own in (self.summaries[callee] for callee in callees)],
         )
         kept = self._finished.get(signature)
         if (

@@ -90,6 +90,7 @@ def without_contracts(node: Node, view: View, circularity: Circularity | None = 
         locals=own,
         automata=node.automata if view.has_body else [],
         unassumed=frozenset(unassumed),
+        partial=frozenset(circularity.choices if view is not View.CONTRACT else ()),
     )
 
 

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from msgspec import Struct
 
+from lustre_py.flat.circuit import CALL, Op
 from lustre_py.lustre.lowering.inline import Inliner, Plan
 from lustre_py.lustre.lowering.instances import Instance
-from lustre_py.lustre.lowering.netlist import Wire
+from lustre_py.lustre.lowering.netlist import Links, Netlist, Wire
 from lustre_py.lustre.scalar import form
 from lustre_py.lustre.typed import expressions as typed
 from lustre_py.lustre.typed import statements as stated
@@ -48,8 +49,22 @@ def circularity(contract: Plan, assumptions: list[stated.Claim]) -> Circularity:
     idle = [claim for claim in reading if claim.defines and claim.origin not in needed]
     # An `any` that nothing reads can only restrict the outputs, as an assertion does.
     restricting += [claim for claim in idle if claim.origin[0] is None and for_circular.isdisjoint(claim.defines)]
+    choices = [claim for claim in reading if claim.duty is Duty.CHOSEN]
+    restricting += [claim for claim in choices if claim not in restricting and _is_opaque(net, claim, links)]
     definitions = [claim.origin for claim in idle if not for_circular.isdisjoint(claim.defines)]
-    return Circularity(list(circular), [claim.origin for claim in restricting], definitions)
+    return Circularity(list(circular), [c.origin for c in restricting], definitions, [c.origin for c in choices])
+
+
+def _is_opaque(net: Netlist, choice: _Inlined, links: Links) -> bool:
+    """Whether its predicate reads the value through what no equation computes, so that no other value can be tried."""
+    hidden = [
+        wire
+        for wire in net.cone([choice.holds], {})
+        if (wire in links and wire not in choice.defines)
+        or (isinstance(cell := net.cells[wire], Op) and cell.kind is CALL)
+    ]
+    behind = {source for wire in choice.defines for source in net.cone([wire], {})}
+    return any(net.reads([wire for wire in hidden if wire not in behind], set(choice.defines), False, links))
 
 
 class _Tracing(Inliner):

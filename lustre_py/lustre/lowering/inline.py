@@ -35,6 +35,13 @@ class StandIn(Struct, frozen=True):
     pure: bool
 
 
+class Partial(Struct, frozen=True):
+    """An `any` whose predicate must not exclude the outputs for which it has no solution."""
+
+    predicate: Wire
+    scalars: list[tuple[Wire, int]]  # each with the number of its members, if it is an enum
+
+
 class Plan(Struct, frozen=True):
     main: ScalarNode
     callee: Callable[[Signature], ScalarNode]
@@ -55,6 +62,7 @@ class Inliner:
         self.flows: list[Flow] = []
         self.properties: list[Claim] = []
         self.assumptions: list[Claim] = []
+        self.partial: dict[int, Partial] = {}  # by the position of its claim in `assumptions`
         self.clocks: list[Claim] = []
         self.points: list[step.Point] = []
         self._constant_points: list[step.Point] = []
@@ -237,6 +245,12 @@ class Inliner:
                 name, holds, active, claim.span, claim.kind, premise=claim.premise, callee=callee, chosen=chosen
             )
             (self.properties if claim.duty is Duty.OWED else self.assumptions).append(lowered)
+            if claim.chosen and (
+                claim.span in instance.circumstances.partial or (None, claim.span) in instance.node.partial
+            ):
+                sites = [site for site in instance.node.sites if site.ref in claim.chosen]
+                scalars = [(instance.base + site.ref, len(site.type.members)) for site in sites]
+                self.partial[len(self.assumptions) - 1] = Partial(condition, scalars)
             if claim.duty in (Duty.ASSERTED, Duty.CHOSEN, Duty.FIXED) and instance.circumstances.under_quantifier:
                 self._under_quantifiers.append((lowered, claim.duty, instance.circumstances))
 
@@ -256,7 +270,9 @@ class Inliner:
             else:
                 message = "this is taken to have a solution for each value of the variable of a quantifier"
             self.warnings.append(Diagnostic("warning", message, claim.span, "guard the call in the quantifier's body"))
-        self.assumptions = [claim for claim in self.assumptions if id(claim) not in dropped]
+        kept = [number for number, claim in enumerate(self.assumptions) if id(claim) not in dropped]
+        self.assumptions = [self.assumptions[number] for number in kept]
+        self.partial = {new: self.partial[old] for new, old in enumerate(kept) if old in self.partial}
         if self._witnesses and not self.plan.testing:  # they are nil in runs, which is no reason to stop one
             idle = self.netlist.reads([claim.holds for claim in self.clocks], self._witnesses, True)
             self.clocks = [claim for claim, is_idle in zip(self.clocks, idle) if not is_idle]
@@ -279,9 +295,13 @@ class Inliner:
         unassumed = {span for maker, span in caller.node.unassumed if maker is call.written}
         if unassumed and len(call.statements) == 1:  # otherwise the body may make the same call
             circumstances = replace(circumstances, unassumed=circumstances.unassumed | unassumed)
+        if caller.node.partial:
+            partial = circumstances.partial.union(span for maker, span in caller.node.partial if maker is call.written)
+            circumstances = replace(circumstances, partial=partial, needs_bodies=True)
         # A contract is proved for constant `const` inputs, and with its node's assertions in force.
         is_quantified = circumstances.under_quantifier or timing.under_binder
-        stand_in = circumstances.rigid and not is_quantified and self.plan.stand_ins.get(signature)
+        may_replace = circumstances.rigid and not is_quantified and not circumstances.needs_bodies
+        stand_in = may_replace and self.plan.stand_ins.get(signature)
         if stand_in:
             self.replaced[signature] = None
         node = stand_in.node if stand_in else self.plan.callee(signature)
@@ -304,4 +324,5 @@ def _circumstances(outer: Circumstances, call: form.Call, base: Wire, plan: Plan
     flags = [flag for port, flag in zip(written.callee.inputs, written.quantified) for _ in range(port.type.width)]
     quantified = {base + formal for formal, flag in zip(plan.callee(written.callee).inputs, flags) if flag}
     statically = outer.statically_quantified or written.statically_quantified
-    return Circumstances(outer.rigid and written.rigid, outer.quantified | quantified, statically, outer.unassumed)
+    rigid = outer.rigid and written.rigid
+    return replace(outer, rigid=rigid, quantified=outer.quantified | quantified, statically_quantified=statically)

@@ -36,6 +36,8 @@ class Circumstances(Struct, frozen=True):
     quantified: frozenset[Wire] = frozenset()  # arguments that depend on the variable of a quantifier
     statically_quantified: bool = False  # such a variable chose the node itself
     unassumed: frozenset[Span] = frozenset()  # claims that would restrict the outputs of the contract that makes a call
+    partial: frozenset[Span] = frozenset()  # predicates of `any` that would, where they have no solution
+    needs_bodies: bool = False  # such a predicate may call it, and is solved by looking inside
 
     @property
     def under_quantifier(self) -> bool:

@@ -10,9 +10,10 @@ from msgspec.structs import replace
 from lustre_py.errors import Diagnostic, ProgramError
 from lustre_py.flat import step
 from lustre_py.flat.arrays.binding import closed, free_variables
+from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import Kind
 from lustre_py.flat.step import Claim, Flow, StepFunction, Tie
-from lustre_py.lustre.lowering.inline import Inliner, Plan
+from lustre_py.lustre.lowering.inline import Inliner, Partial, Plan
 from lustre_py.lustre.lowering.netlist import Wire, schedule
 from lustre_py.lustre.typed.expressions import Signature
 from lustre_py.source import Span
@@ -33,6 +34,7 @@ def lower(plan: Plan, inlined: Inliner | None = None) -> Lowered:
     wires += [w for c in inliner.properties + inliner.assumptions + inliner.clocks for w in (c.holds, c.active)]
     wires += [point.hit for point in inliner.points]
     wires += [wire for tie in ports.ties for wire in (tie.ticks, tie.result, *tie.arguments)]
+    wires += [w for p in inliner.partial.values() for w in (p.predicate, *(wire for wire, _ in p.scalars))]
     sizes = [i.base + ref for i in inliner.instances for ref in i.node.sizes.values()]
     open_values = inliner.open_values() if inliner.netlist.bounds else []
     wires += sizes + [wire for read, _ in open_values for wire in read]
@@ -55,6 +57,9 @@ def lower(plan: Plan, inlined: Inliner | None = None) -> Lowered:
         )
         for i, (start, end) in zip(inliner.instances, inliner.extents)
     ]
+    assumptions = claims(inliner.assumptions, _distinct_names(inliner.assumptions))
+    for number, choice in inliner.partial.items():
+        assumptions[number] = _where_solvable(assumptions[number], choice, build, placed, inliner.warnings)
     function = StepFunction(
         name=signature.name,
         span=signature.span,
@@ -63,7 +68,7 @@ def lower(plan: Plan, inlined: Inliner | None = None) -> Lowered:
         flows=flows(inliner.flows),
         unknowns=ports.unknowns,
         properties=claims(inliner.properties, _distinct_names(inliner.properties)),
-        assumptions=claims(inliner.assumptions, _distinct_names(inliner.assumptions)),
+        assumptions=assumptions,
         clocks=claims(inliner.clocks, [claim.name for claim in inliner.clocks]),
         points=[step.Point(point.kind, point.label, placed[point.hit], point.span) for point in inliner.points],
         automata=inliner.automata,
@@ -83,6 +88,20 @@ def lower(plan: Plan, inlined: Inliner | None = None) -> Lowered:
         function.quotes.update(quotes(inliner, placed))
         function.labels.update(labels(inliner, placed))
     return Lowered(function, inliner.warnings, list(inliner.replaced))
+
+
+def _where_solvable(
+    claim: Claim, choice: Partial, build: Builder, placed: list[int], warnings: list[Diagnostic]
+) -> Claim:
+    """The predicate then restricts its own `any`, and nothing that it reads."""
+    from lustre_py.flat.choices import solvable  # start-up counts
+
+    some, is_exact = solvable(build, placed[choice.predicate], [(placed[wire], n) for wire, n in choice.scalars])
+    if not is_exact:
+        message = "under a contract, this reads a current output, so it is assumed only where lsim can solve it"
+        hint = "elsewhere its value is arbitrary; lsim solves linear predicates"
+        warnings.append(Diagnostic("warning", message, claim.span, hint))
+    return replace(claim, holds=build.implies(some, claim.holds))
 
 
 def _require_closed(function: StepFunction, open_values: list[tuple[list[int], Span]]) -> None:

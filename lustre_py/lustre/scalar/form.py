@@ -139,4 +139,5 @@ class ScalarNode(Struct, frozen=True, eq=False):
     memory: list[Span] = []  # where the user's text keeps state
     constants: dict[typed.Constant, list[Call]] = {}  # those it reads, each with the calls that compute it
     unassumed: set[Origin] = set()  # assumed claims, its own or its callees', that are to be left out
+    partial: set[Origin] = set()  # predicates of `any` that are assumed only where they have a solution
     warnings: list[Diagnostic] = []

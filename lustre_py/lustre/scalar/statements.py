@@ -71,6 +71,7 @@ class _NodeWriter:
                 node.sizes.update({size: self.writer.size(size) for size in column.sizes})
         node.automata.extend(source.automata)
         node.unassumed.update(source.unassumed)
+        node.partial.update(source.partial)
         node.labels.update({sheet.refs(helper)[0]: label for helper, label in source.labels.items()})
         self.rules.budget.spend(len(node.ops) // 2, source.signature.span)
         return node

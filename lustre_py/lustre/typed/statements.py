@@ -151,6 +151,7 @@ class Circularity(Struct, frozen=True):
     assumptions: list[Claim] = []
     assertions: list[Origin] = []  # with the types of free constants, and each `any` that nothing reads
     definitions: list[Origin] = []  # predicates of `any` and guarantees of imported calls, that only `assumptions` need
+    choices: list[Origin] = []  # predicates of `any`, which may be assumed only where they have a solution
 
 
 class Mode(Statement, frozen=True):
@@ -283,6 +284,7 @@ class Node(Struct, frozen=True):
     automata: list[step.Automaton] = []
     labels: dict[Variable, step.Signal] = {}  # names for the helpers that automata remember
     unassumed: frozenset[Origin] = frozenset()  # see `Circularity`
+    partial: frozenset[Origin] = frozenset()  # its `choices`
 
     @property
     def variables(self) -> list[Variable]:
