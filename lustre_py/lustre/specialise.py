@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from msgspec import Struct
@@ -13,6 +13,7 @@ from lustre_py.flat.sorts import Sort
 from lustre_py.lustre.budget import Budget
 from lustre_py.lustre.checking.environment import Callee, Calls, Known, Static
 from lustre_py.lustre.checking.nodes import NodeChecker
+from lustre_py.lustre.checking.sameness import exact_key
 from lustre_py.lustre.forms import Form
 from lustre_py.lustre.names.outline import Named, Outline
 from lustre_py.lustre.names.resolve import Resolution, resolve
@@ -47,7 +48,9 @@ class Specialiser:
         self._checkers: dict[Signature, NodeChecker] = {}  # each has checked a signature, and not yet the body
         self._arguments: dict[Signature, tuple[tuple[Static, ...], tuple[Known | None, ...]]] = {}
         self._variants: dict[Hashable, int] = {}
+        self._families: dict[Hashable, int] = {}
         self._defining: set[Named] = set()
+        self._trying: set[Hashable] = set()
 
     def _once(self, what: str, subject: Hashable, work: Callable[[], T]) -> T:
         key = (what, subject)
@@ -137,6 +140,9 @@ class Specialiser:
     def variant(self, declaration: Form, arguments: tuple[Static, ...]) -> int:
         return self._variants.setdefault((declaration, arguments), len(self._variants))
 
+    def family(self, declaration: Form, arguments: tuple[Static, ...]) -> int:
+        return self._families.setdefault((declaration, *map(exact_key, arguments)), len(self._families))
+
     def signature(
         self, declaration: tree.Node, arguments: tuple[Static, ...], inputs: tuple[Known | None, ...], depth: int
     ) -> Signature:
@@ -153,6 +159,19 @@ class Specialiser:
             return signature
 
         return self._once("signature", (declaration, arguments, inputs), check)
+
+    def shaping(
+        self, declaration: tree.Node, arguments: tuple[Static, ...], inputs: tuple[Known | None, ...], depth: int
+    ) -> set[Constant]:
+        """The constants that an instance would take a shape from, where doubles would give another."""
+        if (declaration, arguments, inputs) in self._trying:
+            return set()
+        self._trying.add((declaration, arguments, inputs))
+        checker = self._checker(declaration, depth, any(map(_is_open, (*arguments, *inputs))))
+        with suppress(ProgramError):  # the instance itself will report it
+            checker.node(declaration, checker.signature(declaration, arguments, inputs, -1))
+        self._trying.remove((declaration, arguments, inputs))
+        return checker.shaping
 
     def with_abstract_types(self, declaration: tree.Node) -> Signature:
         """For a node whose static parameters, if it has any, are all types."""

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support import expect, node, texts, verdicts
+from tests.support import expect, node, texts, verdicts, warnings
 
 TYPES = """type small = subrange [0, 3] of int;
 type large = subrange [2, 7] of int;
@@ -94,3 +94,67 @@ def test_static_arguments_that_round_alike_give_one_function():
     node top(x: int) returns ();
     let check "p" f<<0.7 - 0.4>>(x) = f<<0.7 - 0.4>>(x + 1 - 1) and f<<1.0 / 2.0>>(x) = f<<0.5>>(x + 1 - 1); tel"""
     assert verdicts(text) == {"p": "valid"}
+
+
+THREE = "floor((0.7 - 0.4) * 10.0)"  # 2 on doubles
+SHAPED = """node sized(const n: int) returns (size, value: int); let size = red<<+, n>>(0, 1^n); value = n; tel
+node static<<const n: int>>() returns (size, value: int); let size = red<<+, n>>(0, 1^n); value = n; tel
+node outer<<const n: int>>() returns (size, value: int); var other: int; let size, other = sized(n + 0); value = n; tel
+node chosen<<const n: int>>() returns (size, value: int); let size = with n = 3 then 3 else 2; value = n; tel
+node user() returns (a, b: int); let a, b = sized(1); tel
+"""
+
+
+@pytest.mark.parametrize("call", ["sized(N)", "static<<N>>()", "outer<<N>>()", "chosen<<N>>()"])
+def test_an_argument_that_shapes_an_instance_has_one_value_there(call):
+    text = f'{SHAPED}node top(x: int) returns (a, b: int); let a, b = {call.replace("N", THREE)}; check "p" a = b; tel'
+    expect(text, {"x": "0"}, {"a": "3", "b": "3"})
+    assert verdicts(text, "p", numbers="c") == {"p": "valid"}
+    assert any("doubles give another value" in message for message in warnings(text))
+
+
+def test_and_so_in_an_imported_contract():
+    text = f"""contract spec(const n: int) returns (y: int); let guarantee "g" red<<+, n>>(0, 1^n) = n; tel
+    node top() returns (y: int); (*@contract import spec({THREE}) returns (y); *) let y = 0; tel"""
+    assert verdicts(text, "spec::g", numbers="c") == {"spec::g": "valid"}
+
+
+def test_the_guard_of_a_quantifier_is_no_shape():
+    text = """const n = floor((0.1 + 0.2 - 0.3) * 1.0e17);
+    node top() returns (); let check "p" forall (i: int) 0 <= i and i <= n => i = 0; tel"""
+    assert verdicts(text) == {"p": "valid"}
+    assert verdicts(text, "p", numbers="c") == {"p": "falsified"}
+
+
+BY_VALUE = {
+    "imported": "function imported f<<const k: real>>(x: int) returns (y: int);",
+    "undefined": "function f<<const k: real>>(x: int) returns (y: int); let tel",
+}
+
+
+@pytest.mark.parametrize("function", BY_VALUE)
+def test_static_arguments_are_compared_in_the_arithmetic_at_hand(function):
+    text = f"""{BY_VALUE[function]} node top(x: int) returns ();
+    let check "rounded" f<<0.3>>(x) = f<<0.1 + 0.2>>(x); check "zero" f<<0.0>>(x) = f<<1.0 - 1.0>>(x);
+        check "other" f<<0.3>>(x) = f<<0.4>>(x); tel"""
+    main = node(text)
+    assert verdicts(main) == {"rounded": "valid", "zero": "valid", "other": "falsified"}
+    assert verdicts(main, "rounded", numbers="c") == {"rounded": "falsified"}
+
+
+@pytest.mark.parametrize("function", FUNCTIONS)
+@pytest.mark.parametrize(
+    ("other", "verdict"),
+    [("subtype { w: int | w mod 2 = 0 }", "valid"), ("subtype { v: int | v mod 4 = 0 }", "falsified")],
+)
+def test_a_refinement_that_is_written_twice(function, other, verdict):
+    text = f"""{TYPES}{FUNCTIONS[function]} type other = {other};
+    node top(k: int) returns (); let check "p" make@<even>(k) = make@<other>(k); tel"""
+    assert verdicts(text, "p") == {"p": verdict}
+
+
+def test_one_that_reads_its_instance_is_another_in_each():
+    text = """function imported make<<type T>>(k: int) returns (y: T);
+    function above<<const n: int>>() returns (y: int); let y = make<<subtype { v: int | v > n }>>(0); tel
+    node top() returns (); let check "p" above<<1>>() = above<<2>>(); tel"""
+    assert verdicts(text, "p") == {"p": "falsified"}

@@ -74,7 +74,8 @@ class CallChecker(QuantifierChecker):
     def _built_in(self, reference: tree.Reference, missing: Missing) -> Callee:
         name, plain = reference.name, reference.name.removeprefix("Lustre::")
         if plain in _HIGHER_ORDER:
-            arguments = self.static_arguments(_HIGHER_ORDER[plain], reference)
+            given = self.static_arguments if plain == "condact" else self.static_shapes
+            arguments = given(_HIGHER_ORDER[plain], reference)
             for argument in arguments:
                 if isinstance(argument, Known) and plain != "condact":
                     operators.require(argument.type, INT, f"a constant argument of `{name}`", reference.span)
@@ -85,7 +86,7 @@ class CallChecker(QuantifierChecker):
             if (plain := name.removeprefix(_PERVASIVES)) in pervasives.RULES:
                 kinds = [StaticKind.CONSTANT if given.value else StaticKind.NODE for given in reference.arguments]
                 self.samples |= plain in pervasives.SAMPLING
-                return Callee(name, self.static_arguments(kinds, reference))
+                return Callee(name, self.static_shapes(kinds, reference))
         qualified = name.startswith("Lustre::") or name in ("int2real", "real2int")
         operator = _LUSTRE_PACKAGE.get(plain) if qualified else name
         if operator in _ARITY and (qualified or name != "neg"):
@@ -271,6 +272,12 @@ class CallChecker(QuantifierChecker):
             name, hint = self.declarations.name_of(node), "stop it with `with ... then ... else ...`"
             message = f"the static recursion of `{name}` does not end within {limits.STATIC_RECURSION:,} levels"
             raise ProgramError(message, span, hint)
+        statics, exact = self.with_exact_shapes(node, statics, known, span)
+        arguments = [
+            as_expression(new, argument.span) if new and new is not old else argument
+            for argument, old, new in zip(arguments, known, exact)
+        ]
+        known = exact
         callee = self.declarations.signature(node, statics, known, self.depth + 1 if statics or any(known) else 0)
         if extended := _extension([port.type for port in callee.inputs], actual):
             plain = Callee(node, statics)

@@ -8,7 +8,7 @@ from functools import partial
 from msgspec.structs import replace
 
 from lustre_py.flat.step import Role
-from lustre_py.lustre.checking.environment import Environment
+from lustre_py.lustre.checking.environment import Environment, Known
 from lustre_py.lustre.checking.operations import operators
 from lustre_py.lustre.checking.statements import StatementChecker
 from lustre_py.lustre.checking.statics import as_expression
@@ -101,11 +101,13 @@ class ContractChecker(StatementChecker):
         self.declarations.budget.spend(len(contract.contract) + 1, item.span)
         statics = self.static_arguments([parameter.kind for parameter in contract.parameters], item.contract)
         fixed = {port: self.expression(given) for port, given in zip(contract.inputs, item.arguments) if port.constant}
+        given = tuple([self.as_argument(fixed[port]) if port in fixed else None for port in contract.inputs])
+        statics, known = self.with_exact_shapes(contract, statics, given, item.span)
         inner = outer.bindings[item] = Environment(self.declarations.names_in(contract), self)
         prefix += f"{contract.name}::"
         with self.declarations.defining(contract), self.inside(inner):
             self.bind_parameters(contract.parameters, statics)
-            inputs = [self._port(port, fixed.get(port), prefix) for port in contract.inputs]
+            inputs = [self._port(port, fixed.get(port), value, prefix) for port, value in zip(contract.inputs, known)]
             outputs = [self.declare(port, prefix=prefix) for port in contract.outputs]
             self.declare_clocks(contract.inputs + contract.outputs, inputs + outputs)
             return [
@@ -113,9 +115,9 @@ class ContractChecker(StatementChecker):
                 *self._declare_items(contract.contract, prefix),
             ]
 
-    def _port(self, port: tree.Variable, fixed: Expr | None, prefix: str) -> Variable:
+    def _port(self, port: tree.Variable, fixed: Expr | None, known: Known | None, prefix: str) -> Variable:
         variable = self.declare(port, prefix=prefix)
-        if fixed and (known := self.as_argument(fixed)):  # later types may take their size from it
+        if known:  # later types may take their size from it
             self.environment.bindings[port] = as_expression(known, port.span)
         elif fixed and self.evaluator.is_rigid(fixed):
             variable = self.flows.variables[-1] = self.bind(port, replace(variable, constant=True))

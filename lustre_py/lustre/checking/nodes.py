@@ -8,6 +8,7 @@ from lustre_py.errors import ProgramError
 from lustre_py.flat.step import Role
 from lustre_py.lustre.checking.contracts import ContractChecker
 from lustre_py.lustre.checking.environment import Known, Static
+from lustre_py.lustre.checking.sameness import values_in
 from lustre_py.lustre.checking.statics import as_expression
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.typed import expressions as typed
@@ -37,7 +38,10 @@ class NodeChecker(ContractChecker):
         is_function = node.kind is tree.NodeKind.FUNCTION and not node.unsafe
         name, samplings = self.declarations.name_of(node), dict(self.flows.samplings)
         kind = is_function, node.body is None, variant
-        return typed.Signature(name, inputs, outputs, samplings, *kind, node.span, node.forgets_assumptions, statics)
+        given = tuple(arguments or ())
+        values = tuple([as_expression(value, node.span) for value in values_in(given)])
+        generic = statics, self.declarations.family(node, given), values
+        return typed.Signature(name, inputs, outputs, samplings, *kind, node.span, node.forgets_assumptions, *generic)
 
     def node(self, node: tree.Node, signature: typed.Signature) -> stated.Node:
         """Follows `signature`. The result is whole only if nothing `failed`."""

@@ -130,8 +130,9 @@ class QuantifierChecker(ExpressionChecker):
                 )
             if not plain:
                 return None
-        known = self.known(self.expression(written))
-        return int(known.scalars[0]) if known and known.scalars and known.type == types.INT else None
+        known = self.as_argument(self.expression(written))  # the guard will be computed in the arithmetic at hand
+        is_plain = known and not known.inexact and known.type == types.INT
+        return int(known.scalars[0]) if is_plain and known and known.scalars else None
 
     def choice(self, written: tree.AnyValue) -> Expr:
         declared = self.type(written.type)
@@ -171,7 +172,7 @@ class QuantifierChecker(ExpressionChecker):
             ):
                 argument = self.argument_for(parameter)
                 if isinstance(argument, types.Type) and argument != types.erased(argument):
-                    found.append(typed.literal(types.INT, self.declarations.variant(choice, (argument,)), part.span))
+                    found.append(typed.literal(types.INT, self.declarations.family(choice, (argument,)), part.span))
         return found
 
 

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import product
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from msgspec.structs import replace
 
@@ -39,6 +39,7 @@ from lustre_py.lustre.typed.types import BOOL, INT, Deferred, Type
 from lustre_py.source import Span
 
 T = TypeVar("T")
+S = TypeVar("S", bound=Static | None)
 _SYNONYMS = dict.fromkeys(("float32", "float64", "float", "double"), "real") | {"uint": "uint32"}
 
 
@@ -63,6 +64,7 @@ class StaticChecker(ABC):
         self.statics_read: set[Variable] = set()  # the bound variables that static values were computed from
         self.quantified = frozenset[Variable]()  # the variables of the quantifiers around, and names for their uses
         self.rigid_ports: dict[Variable, Expr] = {}  # the `const` inputs of imported contracts, with their arguments
+        self.shaping: set[typed.Constant] = set()  # read by a shape that doubles would compute differently
         self._enumerable: set[Variable] = set()
 
     @abstractmethod
@@ -97,7 +99,42 @@ class StaticChecker(ABC):
         return Environment(deferred.environment.names, self, deferred.environment)
 
     def known(self, expression: Expr) -> Known | None:
-        """The value, if it is fixed before the program runs."""
+        """The exact value, if it is fixed before the program runs. It shapes the program, as a size does."""
+        found = self._known(expression)
+        if not found or not found.scalars or isinstance(expression, typed.Literal) or types.has_reals(found.type):
+            return found
+        if self.evaluator.inexact(expression, found.scalars):
+            self._note_shape(expression)
+        return found
+
+    def _note_shape(self, value: Expr) -> None:
+        self.shaping |= self.evaluator.constants_read(value)
+        message = "this shapes the program, so it is computed exactly, but doubles give another value"
+        warning = Diagnostic("warning", message, value.span, "compute it without reals")
+        self.warnings += [] if warning in self.warnings else [warning]
+
+    def as_shape(self, argument: S, span: Span) -> S:
+        """An argument with its exact value in every arithmetic."""
+        if not _may_shape(argument):
+            return argument
+        assert isinstance(argument, Known)
+        self._note_shape(as_expression(argument, span))
+        return cast("S", replace(argument, inexact=None))
+
+    def with_exact_shapes(
+        self, node: tree.Node, statics: tuple[Static, ...], inputs: tuple[Known | None, ...], span: Span
+    ) -> tuple[tuple[Static, ...], tuple[Known | None, ...]]:
+        """An argument has one value in an instance. So if it shapes that, it is exact for its other uses too."""
+        if not any(map(_may_shape, (*statics, *inputs))):
+            return statics, inputs
+        shaping = self.declarations.shaping(node, statics, inputs, self.depth + 1)
+
+        def settled(argument: S) -> S:
+            return self.as_shape(argument, span) if getattr(argument, "inexact", None) in shaping else argument
+
+        return tuple(map(settled, statics)), tuple(map(settled, inputs))
+
+    def _known(self, expression: Expr) -> Known | None:
         if isinstance(expression, typed.Literal):
             return Known(expression.type, expression.scalars)
         scalars, read = self.evaluator.known(expression), self.evaluator.variables_read(expression)
@@ -112,7 +149,7 @@ class StaticChecker(ABC):
 
     def as_argument(self, expression: Expr) -> Known | None:
         """As `known`, for a value that the callee must get in the arithmetic of the run or proof."""
-        found = self.known(expression)
+        found = self._known(expression)
         if not found or not found.scalars or not (constant := self.evaluator.inexact(expression, found.scalars)):
             return found
         assert constant.value
@@ -259,7 +296,7 @@ class StaticChecker(ABC):
             return built_in
         if isinstance(meaning, tree.TypeDeclaration):
             kinds = [parameter.kind for parameter in meaning.parameters]
-            return self.declarations.named_type(meaning, self.static_arguments(kinds, reference))
+            return self.declarations.named_type(meaning, self.static_shapes(kinds, reference))
         assert isinstance(meaning, tree.StaticParameter)
         found = self.argument_for(meaning)
         assert isinstance(found, Type)
@@ -380,6 +417,9 @@ class StaticChecker(ABC):
             raise ProgramError(f"`{reference.name}` takes {expected}, not {len(reference.arguments)}", reference.span)
         return tuple([self._static_argument(kind, argument) for kind, argument in zip(kinds, reference.arguments)])
 
+    def static_shapes(self, kinds: Sequence[StaticKind], reference: tree.Reference) -> tuple[Static, ...]:
+        return tuple([self.as_shape(argument, reference.span) for argument in self.static_arguments(kinds, reference)])
+
     def _static_argument(self, kind: StaticKind, argument: tree.StaticArgument) -> Static:
         if kind is StaticKind.CONSTANT and argument.value:
             return self.static_argument(self.expression(argument.value), "a static argument")
@@ -388,6 +428,11 @@ class StaticChecker(ABC):
         if kind is StaticKind.NODE and isinstance(argument.type, tree.Reference):
             return self.callee(argument.type)
         raise ProgramError(f"expected a {kind} here", argument.span)
+
+
+def _may_shape(argument: Static | None) -> bool:
+    """Whether doubles give it another value, and it is of a type that sizes and conditions have."""
+    return isinstance(argument, Known) and argument.inexact is not None and not types.has_reals(argument.type)
 
 
 def as_expression(known: Known, span: Span) -> Expr:

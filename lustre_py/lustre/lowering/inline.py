@@ -76,6 +76,7 @@ class Inliner:
         self._choices: list[tuple[Wire, Span]] = []  # the predicate of each
         self._choice_inputs: dict[Wire, int] = {}  # the number of the input behind each scalar of an `any`
         self._under_binders: list[tuple[Instance, Timing, Span]] = []
+        self._own_ties: list[step.Tie] = []  # without those between variants, which add no open value
         self._witnesses: set[Wire] = set()
         self._under_quantifiers: list[tuple[Claim, Duty, Circumstances]] = []
 
@@ -94,6 +95,8 @@ class Inliner:
             self.clocks += [Claim(name, wire, wire, span) for wire, (name, span) in instance.conditions.items()]
             self.automata += [replace(a, name=instance.prefix + a.name) for a in instance.node.automata]
         self._free_quantifiers()
+        self._own_ties = list(self.ports.ties)
+        self.ports.tie_families()
         # A constant test is no goal. But where it is constant only in some rounds or instances, those count too.
         places = {(point.kind, point.label, point.span) for point in self.points}
         self.points += [point for point in self._constant_points if (point.kind, point.label, point.span) in places]
@@ -102,7 +105,7 @@ class Inliner:
     def open_values(self) -> list[tuple[list[Wire], Span]]:
         """What the program does not compute, each with the wires that it depends on. None can vary under a binder."""
         found = [([condition], span) for condition, span in self._choices]
-        found += [(list(tie.arguments), self.ports.unknown_span(tie.result)) for tie in self.ports.ties]
+        found += [(list(tie.arguments), self.ports.unknown_span(tie.result)) for tie in self._own_ties]
         return found + [(self._reaching(instance, timing), span) for instance, timing, span in self._under_binders]
 
     def _reaching(self, instance: Instance, timing: Timing) -> list[Wire]:

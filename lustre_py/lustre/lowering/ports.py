@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Collection, Hashable
 
+from msgspec.structs import replace
+
 from lustre_py.flat.circuit import CALL, INPUT, UNKNOWN, Extern, Op
 from lustre_py.flat.sorts import BOOL, Sort, zero
 from lustre_py.flat.step import Cause, Flow, Role, ScalarType, Signal, Tie, Unknown
@@ -34,6 +36,7 @@ class Ports:
         self._taken: dict[str, set[str]] = {}
         self._occurrences = Counter[tuple[Instance, str]]()
         self._functions: dict[Hashable, int] = {}
+        self._families: dict[Hashable, list[tuple[Instance, Tie]]] = {}
         self._collections: dict[str, list[Wire]] = {}
         self._chosen: dict[Hashable, Wire] = {}
 
@@ -81,14 +84,13 @@ class Ports:
 
     def chosen(self, instance: Instance, site: Site) -> Wire:
         """A function of its arguments, which every instance of the node shares. With any, it is nil in runs."""
-        key = (instance.node.signature.variant, site.span.source.name, site.label)
+        which = site.span.source.name, site.label
         if site.args:
             wire = self.nil(instance, site.type, Cause.EXTERN, site.span)
-            function = self._functions.setdefault(key, len(self._functions))
-            self.ties.append(
-                Tie(function, instance.at(site.place).ties_at, tuple(instance.wires(list(site.args))), wire)
-            )
+            self._apply(instance, which, instance.at(site.place).ties_at, instance.wires(list(site.args)), wire)
             return wire
+        signature = instance.node.signature
+        key = signature.family, signature.variant if signature.static_values else None, which
         if key not in self._chosen:
             signal = Signal(instance.prefix + site.label, site.type, Role.CONSTANT)
             self._chosen[key] = self.input(signal, self.netlist.true, site.span)
@@ -109,8 +111,24 @@ class Ports:
         return wire
 
     def _tie(self, instance: Instance, which: Hashable, result: Wire) -> None:
+        self._apply(instance, which, instance.timing.ties_at, instance.wires(instance.node.arguments), result)
+
+    def _apply(self, instance: Instance, which: Hashable, ticks: Wire, arguments: list[Wire], result: Wire) -> None:
         function = self._functions.setdefault((instance.node.signature.variant, which), len(self._functions))
-        self.ties.append(Tie(function, instance.timing.ties_at, tuple(instance.wires(instance.node.arguments)), result))
+        self.ties.append(Tie(function, ticks, tuple(arguments), result))
+        self._note(instance, which, self.ties[-1])
+
+    def _note(self, instance: Instance, which: Hashable, tie: Tie) -> None:
+        self._families.setdefault((instance.node.signature.family, which), []).append((instance, tie))
+
+    def tie_families(self) -> None:
+        """Variants are one function if their static arguments are equal, which may depend on the arithmetic."""
+        for key, members in self._families.items():
+            if len({instance.node.signature.variant for instance, _ in members}) > 1:
+                function = self._functions.setdefault(("family", key), len(self._functions))
+                for instance, tie in members:
+                    arguments = (*instance.wires(instance.node.statics), *tie.arguments)
+                    self.ties.append(replace(tie, function=function, arguments=arguments))
 
     def unknown_span(self, wire: Wire) -> Span:
         cell = self.netlist.cells[wire]
@@ -156,6 +174,8 @@ class Ports:
             variant = signature.variant, signature.statics
             extern = Extern(signature.name, position, len(leaves), number, signature.is_function, unknown, *variant)
             results.append(self.netlist.add(CALL, leaf.sort, timing.enable, fresh, *arguments, value=extern))
+            if signature.is_function and not timing.under_binder:
+                self._note(instance, position, Tie(-1, timing.enable, tuple(arguments), results[-1]))
         return results
 
     def unconstrained(self, instance: Instance, pure: bool) -> list[Wire]:

@@ -97,6 +97,9 @@ class Evaluator(ExpressionWriter):
         values = {c.value for part in parts if isinstance(part, typed.ConstantUse) for c in constants_under(part)}
         return parts + [inner for value in values if value for inner in self._parts(value)]
 
+    def constants_read(self, expression: Expr) -> set[typed.Constant]:
+        return {p.constant for p in self._parts_and_constants(expression) if isinstance(p, typed.ConstantUse)}
+
     def certain(self, expression: Expr) -> tuple[Scalar, ...] | None:
         """Like `known`, but only where no real is involved, so that a run on doubles finds the same."""
         found = self.known(expression)

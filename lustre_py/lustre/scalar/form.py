@@ -121,6 +121,7 @@ class ScalarNode(Struct, frozen=True, eq=False):
     regions: list[Region]
     inputs: list[Ref] = []
     arguments: list[Ref] = []  # the inputs again; for a function, equal collections have equal cells here
+    statics: list[Ref] = []  # the values of its static arguments, if it may apply an uninterpreted function
     outputs: list[Ref] = []  # without definitions, if the node has no body here
     definitions: dict[Ref, tuple[Ref, Span]] = {}
     equated: dict[Ref, tuple[typed.Variable, int]] = {}  # the scalars that an equation defines itself, not by a join

@@ -69,6 +69,10 @@ class _NodeWriter:
             node.flows.append(form.Flow(variable, sheet.refs(variable), place))
             for column in columns(variable.type) if types.has_collections(variable.type) else ():
                 node.sizes.update({size: self.writer.size(size) for size in column.sizes})
+        if source.signature.static_values and (
+            source.signature.is_function or any(site.source is form.Outside.FUNCTION for site in node.sites)
+        ):
+            node.statics.extend(ref for value in source.signature.static_values for ref in self.writer.value(value))
         node.automata.extend(source.automata)
         node.unassumed.update(source.unassumed)
         node.partial.update(source.partial)

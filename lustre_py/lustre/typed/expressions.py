@@ -72,6 +72,8 @@ class Signature(Struct, frozen=True, eq=False):
     span: Span
     forgets_assumptions: bool = False  # its guarantees rest on the assumptions of the same step alone
     statics: str = ""  # of an imported one: its static arguments, as in `<<int, 2>>`
+    family: int = -1  # equal for variants whose static arguments are equal in exact arithmetic
+    static_values: tuple[Expr, ...] = ()  # the constants among those, which may part them on doubles
 
 
 class Operator(StrEnum):
