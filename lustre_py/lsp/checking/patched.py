@@ -12,6 +12,7 @@ class PatchedSource(Source):
 
     def __init__(self, current: Source) -> None:
         self.name, self.text, self.current = current.name, current.text, current
+        self.family = {self.name: self}
         self.cut_at([0])
 
     def cut_at(self, starts: list[int]) -> None:
