@@ -18,6 +18,7 @@ from lustre_py.cli.showing.output import note, report
 from lustre_py.cli.showing.progress import live, proof_table
 from lustre_py.cli.showing.verdicts import Artefacts, artefact_options, exit_code, print_json, print_result
 from lustre_py.files import write_text
+from lustre_py.imports import import_without
 from lustre_py.verify.agenda import Goal
 from lustre_py.verify.portfolio.schedule import ENGINES
 from lustre_py.verify.results import Result, Results
@@ -61,6 +62,8 @@ def command(
     chosen = {name: options.pop(name) for name in ("timeout", "engines", "solver", "explain", "numbers", "faults")}
     chosen |= {name: options.pop(name) for name in ("core", "cut_sets", "confirm")}
     settings = Settings(**chosen, certificate=bool(certificate))
+    if settings.confirm != "never":  # the kernel runs Z3 as a program, and its bindings are most of pysmt's start-up
+        import_without("pysmt.constants", "z3.z3num")
     artefacts = Artefacts(*(options.pop(name) for name in Artefacts.__struct_fields__))
     scheduler, loading = options.pop("scheduler"), Loading(**options)
     # Every file is checked before any time is spent on proofs.
