@@ -86,7 +86,7 @@ ENCODER = {
     "all functions are one": Planted(
         PROBLEM,
         "key = (function, *",
-        "key = (*",
+        "key = (0, *",
         main(
             "x: int",
             'y = 0; check "p" f(x) = g(x);',
@@ -190,8 +190,8 @@ SUBSTITUTION = {
     ),
     "all results of a function are one": Planted(
         "lustre/lowering/ports.py",
-        "tuple(instance.wires(instance.node.arguments)), result)",
-        "(), result)",
+        "instance.timing.ties_at, instance.wires(instance.node.arguments), result)",
+        "instance.timing.ties_at, [], result)",
         calling("function f(i: int)", "guarantee o >= 0;", "o = if i > 0 then i else 0;", "y = f(x + 1)"),
         COMPOSITIONAL,
     ),

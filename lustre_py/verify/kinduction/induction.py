@@ -41,15 +41,21 @@ class KInduction:
     def prove(self, goals: Sequence[Lemma], k: int, compared: Sequence[Ref] | None = None) -> Outcome:
         """Whether the goals are k-inductive together. An engine told states apart by the registers `compared`."""
         answer = self._solve(self.base_case(goals, k))
-        if answer is False and (answer := self._solve(self.step_case(goals, goals, k))) is not False:
-            answer = self._solve(self.step_case(goals, goals, k, self.state(goals)))
-        if answer and compared is not None and not set(self.state(goals)) <= set(compared):
-            answer = self._solve(self.step_case(goals, goals, k, compared))
-            if answer is False and self._solve(self.other_state_matters(goals, compared)) is not False:
-                answer = None
+        if answer is False:
+            answer = self._step_fails(goals, k, compared)
         if answer is False:
             self.facts += goals
         return Outcome.UNFINISHED if answer is None else Outcome.REFUTED if answer else Outcome.CONFIRMED
+
+    def _step_fails(self, goals: Sequence[Lemma], k: int, compared: Sequence[Ref] | None) -> bool | None:
+        if self._solve(self.step_case(goals, goals, k)) is False:
+            return False
+        answer = self._solve(self.step_case(goals, goals, k, self.state(goals)))
+        if answer and compared is not None and not set(self.state(goals)) <= set(compared):
+            answer = self._solve(self.step_case(goals, goals, k, compared))
+            if answer is False and self._solve(self.other_state_matters(goals, compared)) is not False:
+                return None
+        return answer
 
     def _cone(self, goals: Sequence[Lemma]) -> list[Ref]:
         pending, roots = [*goals, *self.facts], list(self._assumptions)
