@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from lustre_py.verify.realizability.results import Realizability
 
 T = TypeVar("T")
-_CALCULUS_LINE = re.compile(r"\ufeff?(?:\s|--.*)*+calculus\s")
+_CALCULUS_LINE = re.compile(r"\ufeff?(?>(?:\s|--.*)*)calculus\s")
 
 
 class Options(Struct, frozen=True):

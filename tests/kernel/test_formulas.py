@@ -84,6 +84,6 @@ def test_states_are_told_apart_by_fewer_registers_only_if_the_others_do_not_matt
 
 def test_a_failed_base_case_is_final_whatever_state_the_engine_compared():
     text = """node n(c: bool) returns (s: int); var k: int;
-    let k = 0 -> pre k + 1; s = 1; check "p" s = 0 and (k > 0 or k <= 0); tel"""
+    let k = 0 -> pre k + 1; s = 1; check "p" c and (k > 0 or k <= 0); tel"""
     step = node(text).step
     assert KInduction(step, solve).prove([step.properties[0].holds], 1, compared=[]) is Outcome.REFUTED

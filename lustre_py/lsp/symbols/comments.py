@@ -12,7 +12,8 @@ from lustre_py.source import Span
 _LUSTRE = re.compile(
     r"""'\\?.'|"[^"\n]*"|--(?![%@!]).*|//.*|\(\*(?![%@!])(?s:.*?)(?:\*\)|\Z)|/\*(?![%@!])(?s:.*?)(?:\*/|\Z)"""
 )
-_NESTED = reduce(lambda inner, _: rf"\(\*(?:{inner}|(?!\*\))(?s:.))*+(?:\*\)|\Z)", range(8), r"(?!)")
+# An atomic group, since Python before 3.11.5 matches a possessive group wrongly.
+_NESTED = reduce(lambda inner, _: rf"\(\*(?>(?:{inner}|(?!\*\))(?s:.))*)(?:\*\)|\Z)", range(8), r"(?!)")
 _HEPTAGON = re.compile(rf"{_NESTED}|{_LUSTRE.pattern}")
 _REACTIVE = re.compile(r'"(?:[^"\\\n]|\\.)*"|--.*|\{-(?s:.*?)(?:-\}|\Z)')
 _MARKS = re.compile(r"\A\s*(?:--+|//+|[(/]\*+|\{-)[ ]?|\s*(?:\*+[)/]|-\})\s*\Z")

@@ -23,7 +23,7 @@ from lustre_py.source import Span
 _WORD = re.compile(r"[A-Za-z_~][\w~!']*")
 _QUALIFIED = re.compile(r"[(\s.]*(?:::)?((?:\w+(?:::|\.))*)")
 _LISTING_ANNOTATION = re.compile(r"% ?(?:IVC|REALIZABLE)\b([\w\s,~!.]*)")
-_DECLARED_IN_HOLE = re.compile(r"((?:\w+\s*,\s*)*+\w++)\s*:\s*([\w^]+)")
+_DECLARED_IN_HOLE = re.compile(r"((?>(?:\w+\s*,\s*)*)\w++)\s*:\s*([\w^]+)")
 _NEXT_DECLARATION = re.compile(
     r"(?:\b(?:node|function|fun|const|type|contract|package|model|val|extern|imported)\s*)+\Z"
 )
