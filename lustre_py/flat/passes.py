@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 from msgspec.structs import replace
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import REGISTER, Circuit, Op, Ref, Register
+from lustre_py.flat.circuit import AND, ITE, OR, REGISTER, Circuit, Op, Ref, Register
 
 # Given an operation, its old position and its new arguments, gives its replacement, or None to copy it.
 Rule = Callable[[Op, Ref, tuple[Ref, ...]], Ref | None]
@@ -43,6 +44,23 @@ def influenced(circuit: Circuit, sources: Iterable[Ref]) -> set[Ref]:
                 seen.add(user)
                 pending.append(user)
     return seen
+
+
+def deciding(ops: Sequence[Op], values: Sequence[Any], roots: Iterable[Ref], is_leaf: Sequence[bool] = ()) -> list[Ref]:
+    """The dynamic slice of one step, in order: the operations that gave the roots their `values`."""
+    seen = set(roots)
+    pending = list(seen)
+    while pending:
+        op = ops[ref := pending.pop()]
+        args: Sequence[Ref] = () if is_leaf and is_leaf[ref] else op.args
+        if args and op.kind == ITE:
+            args = args[0], args[1 if values[args[0]] else 2]
+        elif args and op.kind in (AND, OR) and values[ref] == (op.kind == OR):
+            enough = [arg for arg in args if values[arg] == values[ref]]
+            args = [arg for arg in enough if is_leaf and is_leaf[arg]][:1] or enough[:1]
+        pending += [arg for arg in args if arg not in seen]
+        seen.update(args)
+    return sorted(seen)
 
 
 def copy_into(build: Builder, circuit: Circuit, rule: Rule | None = None) -> dict[Ref, Ref]:

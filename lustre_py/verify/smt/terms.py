@@ -48,9 +48,24 @@ def of_operation(ops: Sequence[Op], ref: Ref) -> Term:
     op = ops[ref]
     if op.kind == REGISTER:
         return Held(op.number)
-    arguments = {f"${n}": of_operation(ops, arg) for n, arg in enumerate(op.args)}
-    text = encoding.term(op, ops[op.args[0]].sort if op.args else op.sort, list(arguments))
-    return from_sexpr(sexpr.parse(text)[0], arguments)
+    return applied(op, ops[op.args[0]].sort if op.args else op.sort, [of_operation(ops, arg) for arg in op.args])
+
+
+def applied(op: Op, source: Sort, arguments: Sequence[Term]) -> Term:
+    """`source` is the sort of the first argument."""
+    named = {f"${n}": argument for n, argument in enumerate(arguments)}
+    return from_sexpr(sexpr.parse(encoding.term(op, source, list(named)))[0], named)
+
+
+def linear_sum(sort: Sort, parts: Sequence[tuple[Scalar, Term]], number: Scalar = 0) -> Term:
+    terms = [term if c == 1 else apply("*", constant(sort, c), term) for c, term in parts]
+    terms += [constant(sort, number)] if number or not terms else []
+    return apply("+", *terms) if terms[1:] else terms[0]
+
+
+def any_of(terms: Iterable[Term]) -> Term:
+    listed = tuple(terms)
+    return Apply("or", listed) if len(listed) > 1 else listed[0] if listed else FALSE
 
 
 def all_of(terms: Iterable[Term]) -> Term:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from lustre_py.flat.passes import deciding
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
@@ -29,19 +30,9 @@ def piece_at(problem: Problem, values: Sequence[Any]) -> Piece:
     """`values` has the value of each operation. Only the conditions that decide the step become guards."""
     circuit = problem.circuit
     ops, held = circuit.ops, circuit.outputs[: len(circuit.registers)]
-    needed = {*held, *problem.assumptions, *(register.next for register in circuit.registers)}
-    for ref in reversed(range(len(ops))):
-        if ref in needed:
-            op = ops[ref]
-            if op.kind == ITE:
-                needed.update((op.args[0], op.args[1 if values[op.args[0]] else 2]))
-            elif op.kind in (AND, OR) and values[ref] == (op.kind == OR):
-                needed.add(next(arg for arg in op.args if values[arg] == values[ref]))
-            else:
-                needed.update(op.args)
     forms: dict[Ref, Form] = {}
     guards: list[Form] = []
-    for ref in sorted(needed):
+    for ref in deciding(ops, values, [*held, *problem.assumptions, *(register.next for register in circuit.registers)]):
         op = ops[ref]
         if op.kind in COMPARISONS and op.args[0] in forms:
             low, high = op.args if values[op.args[0]] <= values[op.args[1]] else op.args[::-1]
