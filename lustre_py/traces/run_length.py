@@ -1,0 +1,67 @@
+"""Long sequences that are kept short: inputs that repeat, and values that change by the same amount at each step."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import accumulate
+from typing import Any, Generic, TypeVar
+
+T = TypeVar("T")
+U = TypeVar("U")
+
+
+class Repeated(Sequence[T], Generic[T]):
+    """Its parts, so many times over. A part is one row, or repeats in turn."""
+
+    def __init__(self, parts: Iterable[T | Repeated[T]], times: int = 1) -> None:
+        self.parts, self.times = tuple(parts), times
+        self._starts = [0, *accumulate(len(part) if isinstance(part, Repeated) else 1 for part in self.parts)]
+
+    @property
+    def period(self) -> int:
+        return self._starts[-1]
+
+    def __len__(self) -> int:
+        return self.period * self.times
+
+    def __iter__(self) -> Iterator[T]:
+        for _ in range(self.times):
+            for part in self.parts:
+                yield from part if isinstance(part, Repeated) else (part,)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return [self[step] for step in range(len(self))[index]]
+        offset = range(len(self))[index] % self.period
+        position = bisect_right(self._starts, offset) - 1
+        part = self.parts[position]
+        return part[offset - self._starts[position]] if isinstance(part, Repeated) else part
+
+    def prefix(self, steps: int) -> Repeated[T]:
+        if steps >= len(self):
+            return self
+        times, offset = divmod(steps, self.period)
+        position = bisect_right(self._starts, offset) - 1
+        parts: list[T | Repeated[T]] = [Repeated(self.parts, times)] if times else []
+        parts += self.parts[:position]
+        if isinstance(last := self.parts[position], Repeated) and offset > self._starts[position]:
+            parts.append(last.prefix(offset - self._starts[position]))
+        return Repeated(parts)
+
+    def runs(self) -> Iterator[tuple[T, int]]:
+        """Each row, with how many steps it is held for. Neighbours may be equal."""
+        if len(self.parts) == 1 and not isinstance(self.parts[0], Repeated):
+            yield self.parts[0], self.times
+            return
+        for _ in range(self.times):
+            for part in self.parts:
+                yield from part.runs() if isinstance(part, Repeated) else ((part, 1),)
+
+
+def mapped(rows: Sequence[T], function: Callable[[T], U]) -> Sequence[U]:
+    """Keeps the repeats, if there are any."""
+    if not isinstance(rows, Repeated):
+        return [function(row) for row in rows]
+    parts: list[Any] = [mapped(part, function) if isinstance(part, Repeated) else function(part) for part in rows.parts]
+    return Repeated(parts, rows.times)

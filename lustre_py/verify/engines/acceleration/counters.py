@@ -1,0 +1,86 @@
+"""Finds the registers that count, and the amounts by which each can move in a step."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from itertools import islice, product
+from typing import Any
+
+from lustre_py.flat.circuit import ADD, COMPARISONS, CONST, CONVERT, INPUT, ITE, MOD, MUL, NEG, REGISTER, SUB, Circuit, Op, Ref
+from lustre_py.flat.sorts import BOOL
+
+_MOST_AMOUNTS, _ROUNDS = 8, 3
+_LONG = 12  # steps; unrolling copes with a timer that is shorter
+Amounts = list[Any]
+
+
+def _few(amounts: Iterable[Any]) -> list[Any]:
+    return list(islice(dict.fromkeys(amounts), _MOST_AMOUNTS))
+
+
+def _sums(ops: Sequence[Op], op: Op, found: Sequence[Amounts]) -> Amounts:
+    """The amounts of a linear operation, given those of its operands."""
+    args = [found[arg] for arg in op.args]
+    if op.kind == ITE:
+        return _few(args[1] + args[2])
+    if op.kind in (ADD, SUB):
+        return _few(a + b if op.kind == ADD else a - b for a, b in product(*args))
+    if op.kind == MUL:
+        factors = [(ops[a].constant, found[b]) for a, b in (op.args, op.args[::-1]) if ops[a].kind == CONST]
+        return [factor * amount for factor, amounts in factors[:1] for amount in amounts]
+    return [-a for a in args[0]] if op.kind == NEG else args[0] if op.kind in (CONVERT, MOD) else []
+
+
+def _through(circuit: Circuit, leaf: Callable[[Ref, Op], Amounts]) -> list[Amounts]:
+    found: list[Amounts] = []
+    for ref, op in enumerate(circuit.ops):
+        found.append([] if op.sort == BOOL else _sums(circuit.ops, op, found) if op.args else leaf(ref, op))
+    return found
+
+
+def _own_increments(circuit: Circuit, values: Sequence[Amounts]) -> list[Amounts]:
+    """For each register, what some branch adds to it. `values` has some that each operation can take."""
+    offsets: list[list[tuple[int, Any]]] = []
+    for op in circuit.ops:
+        found = [(op.number, 0)] if op.kind == REGISTER and op.sort != BOOL else []
+        if op.kind in (ITE, CONVERT, MOD) and op.sort != BOOL:
+            found = [pair for arg in (op.args[1:] if op.kind == ITE else op.args[:1]) for pair in offsets[arg]]
+        elif op.kind in (ADD, SUB):
+            sign, (a, b) = 1 if op.kind == ADD else -1, op.args
+            found = [(number, c + sign * value) for number, c in offsets[a] for value in values[b]]
+            found += [(number, c + value) for number, c in offsets[b] for value in values[a] if op.kind == ADD]
+        offsets.append(list(dict.fromkeys(found))[: 8 * _MOST_AMOUNTS])
+    registers = enumerate(circuit.registers)
+    return [_few(c for number, c in offsets[register.next] if number == own and c) for own, register in registers]
+
+
+def increments(circuit: Circuit) -> list[Amounts]:
+    """For each register, the amounts besides 0 that are worth a try. A guess: any others only go unaccelerated."""
+    ops, registers = circuit.ops, circuit.registers
+    compared: dict[Ref, Amounts] = {}
+    for op in ops:
+        for a, b in (op.args, op.args[::-1]) if op.kind in COMPARISONS else ():
+            compared.setdefault(a, []).extend([ops[b].constant] if ops[b].kind == CONST else [])
+    held: list[Amounts] = [[register.initial] for register in registers]
+
+    def values_of(ref: Ref, op: Op) -> Amounts:
+        if op.kind == INPUT:
+            return _few([*compared.get(ref, ()), 1, -1])
+        return [op.constant] if op.kind == CONST else held[op.number]
+
+    values = _through(circuit, values_of)
+    held = [_few(values[register.next] + [register.initial]) for register in registers]
+    found = _own_increments(circuit, _through(circuit, values_of))
+    own = list(found)
+    for _ in range(_ROUNDS):  # a register may also follow a counter
+        rates = _through(circuit, lambda _, op: [*found[op.number], 0] if op.kind == REGISTER else [0])
+        found[:] = [mine or _few(filter(None, rates[register.next])) for mine, register in zip(own, registers)]
+    return found
+
+
+def timers(circuit: Circuit) -> list[int]:
+    """The registers that add a constant, and would take many steps to reach some constant of the program."""
+    ops = circuit.ops
+    largest = max((abs(op.constant) for op in ops if op.kind == CONST), default=0)
+    amounts = _own_increments(circuit, _through(circuit, lambda _, op: [op.constant] if op.kind == CONST else []))
+    return [number for number, own in enumerate(amounts) if own and largest >= _LONG * min(map(abs, own))]

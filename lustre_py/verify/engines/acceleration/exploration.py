@@ -1,0 +1,144 @@
+"""Concolic exploration on the leaping interpreter. It reaches what lies behind counters that count other counters.
+
+Each state from which a step took a new combination of branches is kept. From one of them, a few inputs are each held
+until something happens, and then that whole pattern is repeated for as long as it leads anywhere new.
+"""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import count
+from typing import Any
+
+from msgspec import Struct
+
+from lustre_py.errors import NumberTooLarge
+from lustre_py.flat.circuit import COMPARISONS, INPUT, Scalar
+from lustre_py.flat.meaning import size_in_bits
+from lustre_py.flat.passes import with_outputs
+from lustre_py.flat.sorts import BOOL, zero
+from lustre_py.sim.engines.interpreter import Interpreter
+from lustre_py.sim.engines.leaping import LeapingInterpreter
+from lustre_py.traces.run_length import Repeated, mapped
+from lustre_py.verify.engines.acceleration.transformation import LONGEST
+from lustre_py.verify.portfolio.messages import Link
+from lustre_py.verify.problem import Row
+from lustre_py.verify.smt.encoding import at, conjunction
+from lustre_py.verify.smt.solver import Irrational, Undecided
+from lustre_py.verify.smt.unrolling import Unrolling
+
+Inputs = Sequence[Any]
+_STEPS_TO_AN_EVENT, _STEPS_OF_A_PATTERN = 12, 150  # those that are computed; a leap counts as none
+_MOST_STARTS, _LARGEST_BITS, _QUERY_SECONDS = 20_000, 400, 0.05
+
+
+class _Start(Struct):
+    state: Sequence[Scalar]
+    history: Repeated[Inputs]
+    tries: int = 0
+
+
+class _DeadEnd(Exception):
+    """An assumption is broken, or the numbers have grown too large."""
+
+
+def failures(link: Link, wanted: set[int]) -> Iterator[Repeated[Row] | None]:
+    """Yields after each excursion: inputs that break a property, or None. The caller removes from `wanted`."""
+    with link.solver() as solver:
+        path = Unrolling(solver, link.encoding, from_start=False)
+        path.extend()
+        explorer = _Explorer(link, path, wanted)
+        for excursion in count():
+            with suppress(_DeadEnd, NumberTooLarge, Irrational, Undecided):
+                explorer.go(excursion)
+            yield from (mapped(rows, lambda row: {n: row[n] for n in link.encoding.inputs}) for rows in explorer.found)
+            explorer.found.clear()
+            yield None
+
+
+class _Explorer:
+    def __init__(self, link: Link, path: Unrolling, wanted: set[int]) -> None:
+        self._problem, self._path, self._wanted, self._random = link.problem, path, wanted, random.Random(0)
+        problem, ops = link.problem, link.problem.circuit.ops
+        circuit = with_outputs(problem.circuit, [*problem.properties, *problem.assumptions])
+        self._run = LeapingInterpreter(Interpreter(circuit, exact=True), circuit)
+        self._here = _Start(self._run.interpreter.state, Repeated(()))
+        self._starts: dict[object, _Start] = {None: self._here}
+        self._flags = [number for number, (_, sort) in link.encoding.inputs.items() if sort == BOOL]
+        self._rows: list[Inputs] = [[zero(link.encoding.inputs.get(n, ("", BOOL))[1]) for n in range(len(problem.inputs))]]
+        reads_input: list[bool] = []
+        for op in ops:
+            reads_input.append((op.kind == INPUT and op.sort != BOOL) or any(reads_input[arg] for arg in op.args))
+        self._tests = [at(link.encoding.texts[ref], 0) for ref, op in enumerate(ops) if op.kind in COMPARISONS and reads_input[ref]]
+        self._is_constrained = any(ref != 1 for ref in problem.assumptions)  # operation 1 is true
+        self.found: list[Repeated[Inputs]] = []
+
+    def go(self, excursion: int) -> None:
+        starts = self._random.choices(list(self._starts.values()), k=4)
+        self._here = min(starts, key=lambda start: start.tries)
+        self._here.tries += 1
+        # Now and then a long one, for a loop that cannot be leapt over.
+        patience = _STEPS_OF_A_PATTERN * ((excursion + 1) & -(excursion + 1))
+        pattern, holds = list[Repeated[Inputs]](), list[bool]()
+        for _ in range(self._random.choice((1, 1, 2, 2, 3, 4))):
+            holds.append(self._random.random() < 0.6)
+            pattern.append(self._play(Repeated([self._row()], LONGEST if holds[-1] else 1), _STEPS_TO_AN_EVENT, True))
+        if len(pattern) > 1:  # the first time round may have begun in the middle of a wait
+            waits = [Repeated([rows[0]], LONGEST if is_held else 1) for rows, is_held in zip(pattern, holds)]
+            pattern = [self._play(rows, _STEPS_TO_AN_EVENT, True) for rows in waits]
+        parts: Sequence[Any] = pattern if len(pattern) > 1 else [pattern[0][0]]
+        self._play(Repeated(parts, max(LONGEST // len(Repeated(parts)), 1)), patience, False)
+
+    def _row(self) -> Inputs:
+        row = list(self._random.choice(self._rows))
+        for number in self._flags:
+            row[number] = self._random.random() < 0.5 if self._random.random() < 0.5 else row[number]
+        if self._tests and self._random.random() < 0.4:
+            return self._solved(row, 3)
+        interpreter = self._run.interpreter
+        interpreter.state = self._here.state
+        is_allowed = not self._is_constrained or all(interpreter.step(row)[len(self._problem.properties) :])
+        return row if is_allowed else self._solved(row, 1)
+
+    def _solved(self, row: list[Any], most_tests: int) -> Inputs:
+        """Inputs that meet the assumptions here, and if they can, give some random tests random outcomes."""
+        encoding, path = self._path.encoding, self._path
+        state = [f"(= {at(name, 0)} {encoding.literal(sort, value)})" for (name, sort), value in zip(encoding.registers, self._here.state)]
+        tests = self._random.sample(self._tests, min(len(self._tests), self._random.randint(1, most_tests)))
+        wishes = [test if self._random.random() < 0.5 else f"(not {test})" for test in tests]
+        flags = [f"i{number}_0" if row[number] else f"(not i{number}_0)" for number in self._flags]
+        for wished in dict.fromkeys(map(tuple, (wishes + flags, wishes[:1], ()))):
+            if path.allows(conjunction([*state, *wished]), _QUERY_SECONDS):
+                for number, value in path.inputs()[0].items():
+                    row[number] = value
+                self._rows += [row] if row not in self._rows[-20:] else []
+                return row
+        raise _DeadEnd
+
+    def _play(self, rows: Repeated[Inputs], patience: int, to_an_event: bool) -> Repeated[Inputs]:
+        """Returns the part of the rows that was played. An event is a change of branches after a leap."""
+        run, start, count = self._run, self._here, len(self._problem.properties)
+        run.interpreter.state, run.steps, before = start.state, 0, 0
+        state, left = start.state, patience
+
+        def history(steps: int) -> Repeated[Inputs]:
+            return Repeated([*start.history.parts, rows.prefix(steps)]) if steps else start.history
+
+        for state in run.play(rows, []):
+            if not all(run.outputs[count:]) or max(map(size_in_bits, state), default=0) > _LARGEST_BITS:
+                raise _DeadEnd
+            if not all(run.outputs[number] for number in self._wanted):
+                self.found.append(history(run.steps))
+                raise _DeadEnd
+            if run.branches not in self._starts and len(self._starts) < _MOST_STARTS:
+                self._starts[run.branches], left = _Start(state, history(run.steps - 1)), patience
+                self._starts[run.branches, "after"] = _Start(run.interpreter.state, history(run.steps))
+            left, has_leapt, before = left - 1, run.steps > before + 1, run.steps
+            if not left or (to_an_event and has_leapt) or run.steps == len(rows):
+                self._here = _Start(run.interpreter.state, history(run.steps))
+                return rows.prefix(run.steps)
+        if not to_an_event:
+            raise _DeadEnd
+        return self._play(rows.prefix(1), 1, False)  # nothing ever happens
