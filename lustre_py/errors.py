@@ -107,6 +107,10 @@ class TooManyCases(RunError):
     step = trace = 0
 
 
+class TraceTooLong(RunError):
+    """It is known, but cannot be held step by step where that is needed."""
+
+
 class NumberTooLarge(RunError):
     """An exact number has outgrown the interpreter."""
 

@@ -194,6 +194,7 @@ class Tester:
                 point.status = "unreachable"
             elif result.table:
                 point.status = "reachable"
-                if finding.outcome is not Outcome.NOT_FINITE:  # properties are owed for numbers only
+                # Properties are owed for numbers only.
+                if finding.outcome is not Outcome.NOT_FINITE and not result.table.repeats:
                     tables[f"the trace to {result.name}"] = result.table
         self.examine(report, tables)

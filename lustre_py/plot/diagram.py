@@ -19,11 +19,12 @@ from lustre_py.errors import UsageError
 from lustre_py.files import whole_file
 from lustre_py.flat.sorts import Sort
 from lustre_py.plot import style
+from lustre_py.plot.folding import Folding, folding_of
 from lustre_py.plot.lanes import Lanes
 from lustre_py.plot.layout import Row, arrange
 from lustre_py.plot.time_axis import use_time
 from lustre_py.traces.patterns import matching_names
-from lustre_py.traces.table import EXACT_MARK
+from lustre_py.traces.table import MARKS
 from lustre_py.traces.trace import Trace, Violation
 
 MOST_FLOWS = 80
@@ -53,18 +54,21 @@ def draw(
         raise UsageError(f"cannot draw `{path}`", help="end the name in .png, .svg or .pdf")
     if window and (len(window) != 2 or any(isinstance(end, str) for end in window)):
         raise UsageError("a window is a pair of steps: (first, last)")
+    length = trace.steps
+    if folding := folding_of(trace, window):
+        trace, window = folding.applied(trace), None
     first, last = max(window[0], 0) if window else 0, min(window[1] if window else trace.steps, trace.steps - 1)
     if first > last:
-        raise UsageError(f"there are no steps to draw: the trace has {trace.steps:,}")
+        raise UsageError(f"there are no steps to draw: the trace has {length:,}")
     names = (
         matching_names(list(trace), [show] if isinstance(show, str) else show)
         if show
-        else [n for n in trace if n != EXACT_MARK.name]
+        else [n for n in trace if n not in MARKS]
     )
     if trace.time and not show:  # the axis needs no lane of its own
         names = [name for name in names if name != trace.time.column] or names
     with matplotlib.rc_context(_SETTINGS):  # type: ignore[arg-type]
-        figure = _figure(trace, names, first, last, title)
+        figure = _figure(trace, names, first, last, title, folding)
         if path:
             with whole_file(path) as scratch:
                 figure.savefig(scratch, format=format, metadata=_NO_DATE[format])
@@ -78,19 +82,24 @@ def svg_text(trace: Trace) -> str:
     return text.getvalue()[text.getvalue().index("<svg") :]
 
 
-def _figure(trace: Trace, names: list[str], first: int, last: int, title: str | None) -> Figure:
+def _figure(
+    trace: Trace, names: list[str], first: int, last: int, title: str | None, folding: Folding | None
+) -> Figure:
     steps, batch = last - first + 1, (trace.traces or 1) > 1
     failure = min(trace.violations, key=lambda v: (v.kind == "assertion", v.step), default=None)
     rows = arrange([trace.columns[name].part(slice(first, last + 1)) for name in names[:MOST_FLOWS]], batch)
     rows = [replace(row, label=style.shortened(row.label, _LONGEST_NAME)) for row in rows]
     gutter = _MARGIN + 0.25 + max(row.depth * _INDENT + style.text_inches(row.label, style.NAME_POINTS) for row in rows)
     width, height = min(max(0.55 * steps, 6.0), 9.5), rows[-1].top + rows[-1].height
-    size = (gutter + width + _SCALE, _TITLE + height + _FOOT)
+    foot = _FOOT + (0.04 * len(f"{folding.steps[-1]:,}") if folding else 0)
+    size = (gutter + width + _SCALE, _TITLE + height + foot)
     figure = Figure(size, dpi=130)
-    axes = figure.add_axes((gutter / size[0], _FOOT / size[1], width / size[0], height / size[1]))
+    axes = figure.add_axes((gutter / size[0], foot / size[1], width / size[0], height / size[1]))
     _frame(axes, first, last, width, height)
     if trace.time:
         use_time(axes, trace.time, first, last, width)
+    if folding:
+        folding.draw(axes, height)
     lanes = Lanes(axes, first, steps, width, batch, (failure.trace if failure else None) if batch else 0)
     for row in rows:
         _label(figure, axes, row)
@@ -100,6 +109,7 @@ def _figure(trace: Trace, names: list[str], first: int, last: int, title: str | 
         f"{trace.traces or 1:,} traces: median, 25-75 %, 5-95 % and range; Booleans as the share that is true": batch,
         "text from one trace": batch and any(signal.type.sort == Sort.TEXT for signal in trace.signals),
         "gap: absent": any(row.depth for row in rows),
+        "grey: steps left out": bool(folding and None in folding.steps),
         "hatched: nil": lanes.drew_nil,
         f"first {MOST_FLOWS} of {len(names):,} flows": len(names) > MOST_FLOWS,
     }
@@ -110,11 +120,12 @@ def _figure(trace: Trace, names: list[str], first: int, last: int, title: str | 
         figure.text(
             _MARGIN / size[0], 1 - y / size[1], style.shortened(text, room), fontsize=points, va="center", color=colour
         )
-    if failure and first <= failure.step <= last:
+    places = folding.steps if folding else range(last + 1)
+    if failure and failure.step in places and (place := places.index(failure.step)) >= first:
         half, colour = max(0.5, 0.02 * steps / width), style.GOAL if failure.kind == "goal" else style.FAILURE
         axes.axvspan(
-            failure.step - half,
-            failure.step + half,
+            place - half,
+            place + half,
             facecolor=(colour, 0.14),
             edgecolor=colour,
             lw=0.8,

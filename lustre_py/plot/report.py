@@ -18,6 +18,7 @@ from lustre_py.plot.quoting import conditions, quoted
 from lustre_py.sim.causes import causes
 from lustre_py.sim.externs import Bindings
 from lustre_py.sim.kernel import build_kernel
+from lustre_py.sim.long_runs import played
 from lustre_py.sim.scalar import ScalarRun, with_calls_unknown
 from lustre_py.source import Source, Span
 from lustre_py.traces.table import EXACT_MARK, Table, cell_texts
@@ -105,8 +106,12 @@ def _trace(entry: Entry, table: Table, place: Any) -> dict[str, Any]:
     run, window = ScalarRun(kernel, entry.bindings), max(min(_MOST_STEPS, _MOST_VALUES // len(kernel.circuit.ops)), 16)
     history: deque[tuple[list[Any], list[Any]]] = deque(maxlen=window)
     seen: deque[dict[int, Any]] = deque(maxlen=window)
-    for number in range(table.steps):
-        cells = run.step(inputs := [recorded[signal.name][number] for signal in kernel.inputs])
+    rows = table.rows([signal.name for signal in kernel.inputs])
+    first = max(len(rows) - window, 0)
+    for skipping in filter(None, (run, tester)):
+        deque(played(skipping, rows.prefix(first), []), maxlen=0)
+    for inputs in rows[first:]:
+        cells = run.step(inputs)
         seen.append(dict(zip((test.value for test in tests), tester.step(inputs))) if tester else {})
         history.append((cells, list(run.interpreter.values) if entry.failing else []))
     described: list[dict[str, Any]] = []
@@ -124,7 +129,7 @@ def _trace(entry: Entry, table: Table, place: Any) -> dict[str, Any]:
             }
         )
         described[-1] |= {"place": place(flow.span), "equation": flow.span.text[:_LONGEST_QUOTE], "values": texts}
-    result: dict[str, Any] = {"first": table.steps - len(history), "steps": len(history), "flows": described}
+    result: dict[str, Any] = {"first": first, "steps": len(history), "flows": described}
     if entry.failing in flows:
         start = (list(flows).index(entry.failing), len(history) - 1)
         why = causes(kernel, [values for _, values in history], start, _MOST_CAUSES)

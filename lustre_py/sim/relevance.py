@@ -11,8 +11,9 @@ from lustre_py.flat.circuit import AND, CALL, CONST, INPUT, ITE, OR, REGISTER, C
 from lustre_py.flat.step import Claim, Flow, Role, ScalarType, Signal, StepFunction
 from lustre_py.sim.externs import Bindings
 from lustre_py.sim.kernel import Kernel, build_kernel
+from lustre_py.sim.long_runs import played
 from lustre_py.sim.scalar import ScalarRun, with_calls_unknown
-from lustre_py.traces.table import EXACT_MARK, NIL, Table
+from lustre_py.traces.table import EXACT_MARK, Table
 
 _LOOK_AHEAD = 64  # operations examined to choose between two operands that each suffice
 
@@ -33,9 +34,7 @@ def deciding_flows(step: StepFunction, claim: Claim, table: Table, bindings: Bin
     flows = [claim.flow, *(flow for flow in step.flows if flow.name in recorded)]
     kernel = build_kernel(step, flows + [flow for _, flow in arguments], EXACT_MARK.name in recorded, given)
     run, truths = ScalarRun(kernel, bindings), []
-    for number in range(table.steps):
-        cells = [recorded[signal.name][number] for signal in kernel.inputs]
-        run.interpreter.step(run.filled([None if cell is NIL else cell for cell in cells]))
+    for _ in played(run, table.rows([signal.name for signal in kernel.inputs]), []):  # a leap takes no new branch
         truths.append(truth_of(run.interpreter.values))
 
     names, failing = _names(kernel), kernel.probes[0]

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Mapping, Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
+from lustre_py import limits
 from lustre_py.errors import InputError, did_you_mean
 from lustre_py.flat.sorts import BOOL, REAL, Sort
 from lustre_py.flat.step import Signal
 from lustre_py.traces.cells import BadCell, CellReader
-from lustre_py.traces.table import is_event
+from lustre_py.traces.table import REPEAT_MARK, is_event
 from lustre_py.traces.trace import Array, Column, Trace, storage
 
 
@@ -33,6 +35,8 @@ def columns_from_arrays(
     for name, array in given.items():
         if array.ndim > 2:
             raise InputError(f"input `{name}` has shape {array.shape}, not (steps,) or (steps, traces)")
+    if (repeats := find_array(inputs, REPEAT_MARK.name)) is not None:
+        given, steps = _repeated(given, repeats, steps)
     lengths = {array.shape[0] for array in given.values() if array.ndim}
     widths = {array.shape[1] for array in given.values() if array.ndim == 2} | ({traces} if traces else set())
     if len(lengths) > 1 or len(widths) > 1 or 0 in widths:
@@ -47,6 +51,22 @@ def columns_from_arrays(
     traces = min(widths, default=None)
     shape = (steps or 0, traces or 1)
     return [_column(s, given[s.name], shape, exact) if s.name in given else None for s in signals], steps, traces
+
+
+def _repeated(given: dict[str, Array], repeats: Array, steps: int | None) -> tuple[dict[str, Array], int]:
+    """Decodes run-length encoded inputs, as far as `steps`."""
+    counts = repeats.tolist() if repeats.ndim == 1 else [None]
+    if not all(type(count) is int and count > 0 for count in counts):
+        raise InputError(f"`{REPEAT_MARK.name}` must have a number of steps, from 1 on, for each row")
+    if odd := [name for name, array in given.items() if array.ndim and len(array) != len(counts)]:
+        raise InputError(f"`{odd[0]}` and `{REPEAT_MARK.name}` differ in length")
+    steps = sum(counts) if steps is None else steps
+    if steps > sum(counts):
+        raise InputError(f"{steps} steps were asked for, but the inputs have {sum(counts)}")
+    if steps > limits.STEPS_IN_MEMORY:
+        raise InputError(f"these inputs stand for {steps:,} steps, too many to hold", help="`lsim run` streams them")
+    rows = np.searchsorted([min(end, steps) for end in accumulate(counts)], np.arange(steps), side="right")
+    return {name: array[rows] if array.ndim else array for name, array in given.items()}, steps
 
 
 def find_array(inputs: Mapping[str, Any], name: str) -> Array | None:

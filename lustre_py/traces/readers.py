@@ -8,6 +8,7 @@ import re
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from itertools import repeat
 from typing import IO, Any
 
 from msgspec.structs import replace
@@ -18,7 +19,8 @@ from lustre_py.flat.step import Role, Signal
 from lustre_py.traces.formats.delimited import is_remark, read_delimited
 from lustre_py.traces.reading.headers import TIME, is_event_log, titles_of_flows
 from lustre_py.traces.reading.source import PARQUET, ZIP, Source
-from lustre_py.traces.sheet import Sheet
+from lustre_py.traces.sheet import Row, Sheet, cell_at, starts_as_comment
+from lustre_py.traces.table import REPEAT_MARK
 
 Channels = Callable[[Sequence[str]], list[Signal]]  # the further inputs that some channels of an event log stand for
 _RIF_PRAGMA = re.compile(r"(#@?|@#)(inputs|outputs)\s+\S+\s*:|#step \d|#outs\b|# lsim-rif")
@@ -68,7 +70,19 @@ def read_sheet(
             sheet, wanted = replace(sheet, rows=iter(rows), interactive=False), list(dict.fromkeys([*wanted, *found]))
         return as_steps(sheet, wanted)
     source.streamed = source.streamed and bool(wanted)  # a trace that is read without its program is kept whole
+    if wanted and REPEAT_MARK.name in sheet.header:
+        return replace(sheet, rows=_repeated(sheet), blocks=None)
     return sheet
+
+
+def _repeated(sheet: Sheet) -> Iterator[Row]:
+    position = sheet.header.index(REPEAT_MARK.name)
+    for number, cells in sheet.rows:
+        text = "1" if starts_as_comment(cells) else str(cell_at(cells, position)).strip().removesuffix(".0")
+        if not (text.isascii() and text.isdigit() and len(text) < 19 and int(text)):
+            place = f"{sheet.name}, {sheet.row_word} {number}, column `{REPEAT_MARK.name}`"
+            raise InputError(f"{place}: this must be a number of steps, from 1 on")
+        yield from repeat((number, cells), int(text))
 
 
 def _shows_format(start: str, names: Sequence[str]) -> bool:

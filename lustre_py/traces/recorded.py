@@ -20,7 +20,7 @@ from lustre_py.traces.readers import open_sheet
 from lustre_py.traces.reading.headers import find_columns, is_unit
 from lustre_py.traces.reading.skipped_rows import COMMENT, UNITS
 from lustre_py.traces.sheet import FlowReader, Row, Sheet, cell_at, cells_of, starts_as_comment
-from lustre_py.traces.table import EXACT_MARK, NIL, Table, cell_texts
+from lustre_py.traces.table import EXACT_MARK, NIL, REPEAT_MARK, Table, cell_texts
 from lustre_py.traces.trace import Trace
 
 _STRETCH = 1 << 14
@@ -121,6 +121,8 @@ class Expectation:
     """Compares a run, a stretch at a time, with the flows that a recording also has."""
 
     def __init__(self, sheet: Sheet, signals: Sequence[Signal], tolerance: float) -> None:
+        if REPEAT_MARK.name in sheet.header:
+            raise InputError(f"{sheet.name} is run-length encoded, so it lacks most outputs", help="give it to --input")
         names = [signal.name for signal in signals]
         computed = [signal for signal in signals if signal.role not in (Role.INPUT, Role.CONSTANT, Role.CHOICE)]
         taken = set(sheet.titles.values())  # such a column is an input, even if an output has its name

@@ -1,11 +1,14 @@
-"""Long sequences that are kept short: inputs that repeat, and values that change by the same amount at each step."""
+"""Run-length encoded inputs. They read as any sequence of rows does, however many steps they stand for."""
 
 from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import accumulate
+from itertools import accumulate, groupby
 from typing import Any, Generic, TypeVar
+
+from lustre_py import limits
+from lustre_py.errors import TraceTooLong
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -65,3 +68,17 @@ def mapped(rows: Sequence[T], function: Callable[[T], U]) -> Sequence[U]:
         return [function(row) for row in rows]
     parts: list[Any] = [mapped(part, function) if isinstance(part, Repeated) else function(part) for part in rows.parts]
     return Repeated(parts, rows.times)
+
+
+def encoded(rows: Sequence[T]) -> Repeated[T]:
+    if isinstance(rows, Repeated):
+        return rows
+    runs = ((row, sum(1 for _ in same)) for row, same in groupby(rows))
+    return Repeated(Repeated([row], times) if times > 1 else row for row, times in runs)
+
+
+def listed(rows: Sequence[T]) -> list[T]:
+    """For work that has to take every step."""
+    if isinstance(rows, Repeated) and len(rows) > limits.UNFOLDED_STEPS:
+        raise TraceTooLong(f"it has {len(rows):,} steps, and only {limits.UNFOLDED_STEPS:,} can be taken one by one")
+    return list(rows)

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from enum import Enum
 from fractions import Fraction
+from itertools import accumulate
 from typing import Any
 
 from msgspec import Struct
 
 from lustre_py.flat.sorts import BOOL, INT, REAL, Sort, zero
 from lustre_py.flat.step import Role, ScalarType, Signal
+from lustre_py.traces.run_length import Repeated, encoded, listed
 from lustre_py.traces.text import spelt
 
 
@@ -26,6 +28,9 @@ class Nil(Enum):
 NIL = Nil.NIL
 # A column under this name tells `lsim run` that the reals in the file are exact.
 EXACT_MARK = Signal("exact@", ScalarType(BOOL), Role.UNKNOWN)
+# A column under this name says for how many steps the inputs of each row are held. Its other cells are of the first.
+REPEAT_MARK = Signal("repeat@", ScalarType(INT), Role.UNKNOWN)
+MARKS = (EXACT_MARK.name, REPEAT_MARK.name)
 LIVE_CELLS = Signal("live cells", ScalarType(INT), Role.LOCAL)  # on the heap of a `.frp` node
 
 
@@ -34,9 +39,30 @@ class Table(Struct, frozen=True):
 
     signals: list[Signal]
     columns: list[list[Any]]
-    steps: int
+    steps: int  # its rows
     first_step: int = 0
     trace: int = 0
+    landmarks: tuple[int, ...] = ()  # if it is mostly idle stretches: the rows at which they start and end
+
+    @property
+    def repeats(self) -> list[int] | None:
+        """The steps that each row stands for, if it is run-length encoded."""
+        return self.columns[-1] if self.signals[-1:] == [REPEAT_MARK] else None
+
+    @property
+    def length(self) -> int:
+        """The steps of the run."""
+        return sum(self.repeats) if self.repeats else self.steps
+
+    @property
+    def step_numbers(self) -> Sequence[int]:
+        return [0, *accumulate(self.repeats[:-1])] if self.repeats else range(self.steps)
+
+    def rows(self, names: Sequence[str]) -> Repeated[list[Any]]:
+        """Of some inputs, for each step of the run. One that has no column is absent."""
+        columns = {signal.name: column for signal, column in zip(self.signals, self.columns)}
+        rows = [[columns[name][row] if name in columns else None for name in names] for row in range(self.steps)]
+        return Repeated(Repeated([row], n) for row, n in zip(rows, self.repeats)) if self.repeats else encoded(rows)
 
 
 def index_titles(batch: bool) -> list[str]:
@@ -81,10 +107,6 @@ def cell_texts(type_: ScalarType, column: list[Any], absent: str = "", text: Cal
 
 def input_rows(table: Table, inputs: Sequence[Signal]) -> list[list[Any]]:
     """A row of these inputs for each step, with zero for one that the table gives no value."""
-    columns = {signal.name: column for signal, column in zip(table.signals, table.columns)}
-
-    def cell(signal: Signal, step: int) -> Any:
-        found = columns[signal.name][step] if signal.name in columns else None
-        return zero(signal.type.sort) if found is None or found is NIL else found
-
-    return [[cell(signal, step) for signal in inputs] for step in range(table.steps)]
+    zeros = [zero(signal.type.sort) for signal in inputs]
+    rows = listed(table.rows([signal.name for signal in inputs]))
+    return [[other if cell is None or cell is NIL else cell for cell, other in zip(row, zeros)] for row in rows]

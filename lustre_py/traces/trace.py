@@ -101,10 +101,13 @@ class Trace(Mapping[str, "np.ma.MaskedArray[Any, Any]"]):
         self.violations = list(violations)
         self.time: TimeAxis | None = None  # from a recording's time column
         self.notes: list[str] = []  # what was passed over in reading it
+        self.landmarks: Sequence[int] = ()  # the rows that a plot keeps, if it should fold the rest
 
     @classmethod
     def of_table(cls, table: Table, name: str = "", violations: Sequence[Violation] = ()) -> Trace:
-        return cls(list(map(Column.of_cells, table.signals, table.columns)), table.steps, None, name, violations)
+        trace = cls(list(map(Column.of_cells, table.signals, table.columns)), table.steps, None, name, violations)
+        trace.landmarks = table.landmarks
+        return trace
 
     @classmethod
     def gathered(cls, groups: Iterable[Sequence[Trace]], batch: bool) -> Trace:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 
-from lustre_py.errors import Diagnostic
+from lustre_py.errors import Diagnostic, TraceTooLong
 from lustre_py.flat.step import Claim
 from lustre_py.verify.abstractions.base import Abstraction, Search, Spurious
 from lustre_py.verify.analyses.evidence import add_evidence
@@ -24,6 +24,7 @@ _SETTLING = 0.25  # seconds; most searches are over by then, or have found a sho
 _PATIENCE, _PATIENCE_SHARE = 0.1, 0.3  # how long other claims may delay a refinement: seconds, or of all time so far
 _LEAST_BATCH_SECONDS = 0.4
 _NO_TIME = "time ran out before a trace found for `{name}` could be replayed"
+_TOO_LONG = "the trace found for `{name}` cannot be replayed: "
 _IRRATIONAL = "the trace found for `{{name}}`, to step {step}, needs an irrational number, so it cannot be replayed"
 _NO_SMALL_TRACE = "`{{name}}` may fail at step {step}, but no trace with small collections was found to show it"
 
@@ -159,7 +160,10 @@ class _Round:
         assert status.inputs
         with suppress(OutOfTime):
             deadline.check()
-            found = self._abstraction.concretise(number, status.inputs, deadline)
+            try:
+                found = self._abstraction.concretise(number, status.inputs, deadline)
+            except TraceTooLong as reason:
+                found = Spurious(_TOO_LONG + reason.message)
             self._judged[number] = len(status.inputs)
             if not isinstance(found, Spurious):
                 self._ledger.refute(name, found, status.engine, self._age(status))

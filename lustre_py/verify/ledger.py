@@ -78,7 +78,7 @@ class Ledger:
         """`table` has been replayed on the program, so it outweighs any proof."""
         if name in self.proofs:
             self.retract([name], "a replayed trace breaks it")
-        if (known := self.entries[name].table) is None or table.steps < known.steps:
+        if (known := self.entries[name].table) is None or table.length < known.length:
             entry = self._settle(name, engine, age, holds=False)
             entry.table, entry.confirmed = table, entry.is_goal  # its replay confirms a witness
 
@@ -115,7 +115,7 @@ class Ledger:
     def results(self) -> Results:
         undecided = [entry for entry in self.entries.values() if entry.verdict == Verdict.UNKNOWN]
         for entry in self.entries.values():
-            entry.shortest = entry.table is not None and entry.table.steps <= entry.depth + 1
+            entry.shortest = entry.table is not None and entry.table.length <= entry.depth + 1
             if self._horizon:
                 entry.detail = ""
                 entry.detail = f"{entry.summary}; {self._horizon.reason}" if entry.verdict == Verdict.UNKNOWN else ""

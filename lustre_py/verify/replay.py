@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Container, Sequence
+from functools import partial
 from typing import Any
 
 from lustre_py.errors import RunError
@@ -11,22 +12,16 @@ from lustre_py.flat.passes import with_outputs
 from lustre_py.flat.sorts import BOOL, REAL
 from lustre_py.flat.step import Cause, Claim, Flow, Role, StepFunction
 from lustre_py.sim.engines.interpreter import Interpreter
-from lustre_py.sim.kernel import Kernel, build_kernel, counterexample_flows
+from lustre_py.sim.kernel import build_kernel, counterexample_flows
+from lustre_py.sim.long_runs import LongRun
 from lustre_py.sim.scalar import ScalarRun, with_calls_unknown
-from lustre_py.traces.table import EXACT_MARK, NIL, Table
+from lustre_py.traces.run_length import encoded, listed, mapped
+from lustre_py.traces.table import NIL, Table
 from lustre_py.verify.budget import NEVER, Deadline
 from lustre_py.verify.problem import Problem, Row
 
 _TAKEN_AT_TIMES = (Cause.PRE, Cause.CURRENT, Cause.DIVISION, Cause.ARBITRARY)
-
-
-def _run_exactly(kernel: Kernel, rows: Sequence[Row], deadline: Deadline) -> list[list[Any]]:
-    """The cells of each of the kernel's probes."""
-    run, cells = ScalarRun(kernel), []
-    for row in rows:
-        deadline.check()
-        cells.append(run.step(list(map(row.get, range(len(kernel.inputs))))))
-    return [list(column) for column in zip(*cells)]
+_SHORT = 100  # steps; such a trace is replayed with no leap
 
 
 def require_functions(problem: Problem, claim: Claim, rows: Sequence[Row], deadline: Deadline = NEVER) -> None:
@@ -37,7 +32,7 @@ def require_functions(problem: Problem, claim: Claim, rows: Sequence[Row], deadl
         return
     interpreter = Interpreter(with_outputs(problem.circuit, []), exact=True)
     values, results = interpreter.values, dict[tuple[Any, ...], Any]()
-    for row in rows:
+    for row in listed(rows):
         deadline.check()
         interpreter.step(problem.inputs_from(row))
         for a in calls:
@@ -50,7 +45,7 @@ def replay(
     step: StepFunction,
     claim: Claim,
     unknowns: list[int],
-    rows: list[Row],
+    rows: Sequence[Row],
     shown: Sequence[Flow] = (),
     deadline: Deadline = NEVER,
     computed: Container[int] = (),
@@ -63,6 +58,7 @@ def replay(
     Those `left_out` are nil.
     """
     step = with_calls_unknown(step, but=computed)
+    rows = encoded(rows) if len(rows) > _SHORT else list(rows)
     flows = counterexample_flows(step, claim, shown)
     checks = [c.flow for c in [claim, *step.assumptions, *step.clocks]]
     # Every read of a collection has an undefined value behind it, which few failures need.
@@ -72,21 +68,23 @@ def replay(
     for given in map(list, dict.fromkeys(map(tuple, (fewest, usual, every)))):
         wanted, first = set(given), len(step.inputs)
         columns_of = [*range(first), *(first + n for n, number in enumerate(unknowns) if number in wanted)]
-        own_rows = [{at: row[column] for at, column in enumerate(columns_of) if column in row} for row in rows]
         recorded = flows + _unknown_flows(step, given)
         deadline.check()
-        columns = _run_exactly(build_kernel(step, recorded + checks, True, given), own_rows, deadline)
-        holds, *assumed = columns[len(recorded) :]
+        kernel = build_kernel(step, recorded + checks, True, given)
+        own_rows = mapped(rows, partial(_picked, columns_of[: len(kernel.inputs)]))
+        run = LongRun(ScalarRun(kernel), own_rows, deadline.check)
+        holds, *assumed = run.cells[len(recorded) :]
         assumed, clocks = assumed[: len(step.assumptions)], assumed[len(step.assumptions) :]
         failed = holds[-1] is False and all(cell in (True, None) for column in assumed for cell in column)
         if failed and (given == every or not any(NIL in column for column in clocks)):
-            kept = [
-                (f.signal, c) for f, c in zip(recorded, columns) if f.signal.role != Role.UNKNOWN or set(c) != {None}
-            ]
-            if any(op.sort == REAL for op in step.circuit.ops):
-                kept.append((EXACT_MARK, [True] * len(rows)))
-            return Table([signal for signal, _ in kept], [column for _, column in kept], len(rows))
+            kept = [n for n, f in enumerate(recorded) if f.signal.role != Role.UNKNOWN or set(run.cells[n]) != {None}]
+            is_exact = any(op.sort == REAL for op in step.circuit.ops)
+            return run.table(kept, [recorded[number].signal for number in kept], is_exact)
     raise _does_not_replay(claim)
+
+
+def _picked(columns: Sequence[int], row: Row) -> list[Any]:
+    return list(map(row.get, columns))
 
 
 def replay_by_name(step: StepFunction, claim: Claim, other: Table, shown: Sequence[Flow]) -> Table | None:
@@ -94,16 +92,16 @@ def replay_by_name(step: StepFunction, claim: Claim, other: Table, shown: Sequen
 
     The values of functions are not carried over: their arguments may differ here.
     """
-    columns = {signal.name: column for signal, column in zip(other.signals, other.columns)}
+    columns = {signal.name for signal in other.signals}
     read = {op.number for op in step.circuit.ops if op.kind == Kind.UNKNOWN}
     unknowns = [
         n for n in sorted(read) if step.unknowns[n].cause in _TAKEN_AT_TIMES and step.unknowns[n].name in columns
     ]
     signals = [flow.signal for flow in step.inputs] + [step.unknowns[number].signal for number in unknowns]
-    rows: list[Row] = [{} for _ in range(other.steps)]
-    for number, signal in enumerate(signals):
-        for row, cell in zip(rows, columns.get(signal.name, ())):
-            row.update({} if cell is None or cell is NIL else {number: cell})
+    rows = mapped(
+        other.rows([signal.name for signal in signals]),
+        lambda cells: {number: cell for number, cell in enumerate(cells) if cell is not None and cell is not NIL},
+    )
     try:
         return replay(step, claim, unknowns, rows, shown)
     except RunError:

@@ -113,7 +113,7 @@ class Result(_WithCore, _WithBound, _WithTrace, _WithProof):
             return None
         kind = "goal" if self.is_goal else "property"
         return Trace.of_table(
-            self.table, self.node, [Violation(kind, self.name, self.location, self.table.steps - 1, 0)]
+            self.table, self.node, [Violation(kind, self.name, self.location, self.table.length - 1, 0)]
         )
 
     @property
@@ -139,7 +139,7 @@ class Result(_WithCore, _WithBound, _WithTrace, _WithProof):
             return f"holds if the contract of {' and '.join(self.unproved)} does, which is not proved"
         if self.table:
             event = "reached" if self.is_goal else "fails"
-            return f"{event} at step {self.table.steps - 1}" + (
+            return f"{event} at step {self.table.length - 1}" + (
                 "" if self.shortest else ", not known to be the earliest"
             )
         if self.verdict == Verdict.UNKNOWN:

@@ -9,7 +9,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from lustre_py.flat.step import Claim, StepFunction
-from lustre_py.traces.table import EXACT_MARK, Table
+from lustre_py.traces.table import MARKS, REPEAT_MARK, Table
 
 if TYPE_CHECKING:
     from lustre_py.sim.externs import Bindings
@@ -61,7 +61,7 @@ def what_defeats_induction(table: Table, property_name: str, deciding: Sequence[
 def _excerpt(table: Table, always: set[str], deciding: Sequence[str], the_rest: str) -> Excerpt:
     others = [name for name in deciding if name not in always]
     part, total = _only(table, always.union(others[:_SCREENFUL])), len(_flow_names(table))
-    hidden, cut = total - len(part.signals), len(others[_SCREENFUL:])
+    hidden, cut = total - len(_flow_names(part)), len(others[_SCREENFUL:])
     if not hidden:
         return Excerpt(table)
     reason = f"This depends on {cut:,} of those too." if cut else "On this trace, the result follows without them."
@@ -69,9 +69,9 @@ def _excerpt(table: Table, always: set[str], deciding: Sequence[str], the_rest: 
 
 
 def _flow_names(table: Table) -> list[str]:
-    return [signal.name for signal in table.signals if signal != EXACT_MARK]
+    return [signal.name for signal in table.signals if signal.name not in MARKS]
 
 
 def _only(table: Table, names: Collection[str]) -> Table:
-    kept = [position for position, signal in enumerate(table.signals) if signal.name in names]
+    kept = [position for position, signal in enumerate(table.signals) if signal.name in names or signal == REPEAT_MARK]
     return replace(table, signals=[table.signals[n] for n in kept], columns=[table.columns[n] for n in kept])

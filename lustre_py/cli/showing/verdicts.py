@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
+import msgspec
 from msgspec import Struct
 from msgspec.structs import asdict
 
@@ -87,7 +88,8 @@ def print_json(found: Sequence[tuple[str, Result]], **more: Any) -> None:
     import json
 
     records = [as_record(file, result) for file, result in found]
-    click.echo(json.dumps({"format": "lsim-verdicts", "version": 1, "properties": records, **more}, indent=2))
+    text = json.dumps({"format": "lsim-verdicts", "version": 1, "properties": records, **more})
+    click.echo(msgspec.json.format(text, indent=2))  # `json` takes seconds to indent a long trace
 
 
 def numbered(path: str, number: int) -> str:

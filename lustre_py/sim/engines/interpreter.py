@@ -41,7 +41,7 @@ class Interpreter:
         self._outputs = circuit.outputs
         self.program: list[tuple[int, Callable[..., Any], Callable[[list[Any]], Any]]] = []
         self.calls = ExternalCalls(circuit, bindings or {}, exact)
-        self._exact, binders = exact, None
+        self.is_exact, binders = exact, None
         if any(op.kind in ON_TABLES for op in circuit.ops):
             from lustre_py.sim.engines.arrays.binders import Binders
 
@@ -58,16 +58,16 @@ class Interpreter:
     def _function(self, op: Op) -> Callable[..., Any]:
         if op.kind == CALL:
             return self.calls.function(op)
-        if op.kind == MUL and (op.sort == INT or (op.sort == REAL and self._exact)):
+        if op.kind == MUL and (op.sort == INT or (op.sort == REAL and self.is_exact)):
             return partial(_limited, mul)
-        if op.kind == DIV and op.sort == REAL and self._exact:
+        if op.kind == DIV and op.sort == REAL and self.is_exact:
             return partial(_limited, meaning(DIV, REAL, True))
         if op.kind in ON_TABLES:
             from lustre_py.sim.engines.arrays.reading import unpacked
             from lustre_py.sim.engines.arrays.writing import packed
 
-            return partial(packed, op.layout) if op.kind == Kind.PACK else partial(unpacked, op.part, self._exact)
-        return meaning(op.kind, op.sort, self._exact)
+            return partial(packed, op.layout) if op.kind == Kind.PACK else partial(unpacked, op.part, self.is_exact)
+        return meaning(op.kind, op.sort, self.is_exact)
 
     def step(self, inputs: Sequence[Any]) -> list[Any]:
         values, state = self.values, self.state

@@ -42,7 +42,7 @@ from lustre_py.flat.sorts import BOOL, INT, REAL, machine_range
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.traces.run_length import Repeated
 
-Values = Sequence[Any]
+Values = Any  # by operation
 _LONGEST_PERIOD, _MOST_CORNERS = 40, 2000
 
 
@@ -80,19 +80,41 @@ def between(block: Block, corners: Sequence[Any], step: int) -> Any:
     if not repeat:
         return first
     last = between(part, corners[len(corners) // 2 + start :][: len(part.corners)], step)
+    rate = _rate(first, last, block.times)
+    return first + repeat * rate if rate else first
+
+
+def unfolded(block: Block, corners: Sequence[Any]) -> list[Any]:
+    """An operation's value at each step of a block, from its values at the corners."""
+    if not block.parts or all(value == corners[0] for value in corners):
+        return [corners[0]] * block.steps
+    ends, start = list[list[Any]](), 0
+    for _ in range(1 + (block.times > 1)):
+        ends.append([])
+        for part in block.parts:
+            ends[-1] += unfolded(part, corners[start : start + len(part.corners)])
+            start += len(part.corners)
+    if ends[0] == ends[-1]:
+        return ends[0] * block.times
+    pairs = [(first, _rate(first, last, block.times)) for first, last in zip(*ends)]
+    return [first + repeat * rate if rate else first for repeat in range(block.times) for first, rate in pairs]
+
+
+def _rate(first: Any, last: Any, times: int) -> Any:
     if first == last:
-        return first
-    rate = (last - first) / (block.times - 1) if isinstance(first, Fraction) else (last - first) // (block.times - 1)
-    return first + repeat * rate
+        return 0
+    rate = Fraction(last - first, times - 1)
+    return rate.numerator if rate.denominator == 1 else rate
 
 
 class LeapingInterpreter:
-    def __init__(self, interpreter: Interpreter, circuit: Circuit) -> None:
-        """`interpreter` is an exact one of the circuit."""
+    def __init__(self, interpreter: Interpreter, circuit: Circuit, kept: Sequence[Ref] = ()) -> None:
+        """Of a step that can no longer be part of a leap, only the values of the operations `kept` stay in memory."""
         self.interpreter, self.steps = interpreter, 0
         self.outputs: list[Any] = []
         self.branches: tuple[Any, ...] = ()  # of the latest step
-        self._limits, self._can_leap = _Limits(circuit), can_leap(circuit)
+        self._limits, self._can_leap = _Limits(circuit), _can_leap(circuit, interpreter.is_exact)
+        self._kept, self._forgotten = kept, 0
         ops = circuit.ops
         self._tests = itemgetter(0, *(ref for ref, op in enumerate(ops) if op.sort == BOOL))
         self._equations = [op.args for op in ops if op.kind == EQ and ops[op.args[0]].sort != BOOL] * self._can_leap
@@ -100,8 +122,15 @@ class LeapingInterpreter:
         self._nexts = [register.next for register in circuit.registers]
         self._shapes: dict[object, int] = {}
 
-    def play(self, rows: Values | Repeated[Values], done: list[Block]) -> Iterator[Values]:
-        """After each step that it computes, yields the state before it. The steps that it leaps over are like those."""
+    def play(self, rows: Repeated[Values], done: list[Block]) -> Iterator[Values]:
+        """After each step that it computes, yields the state before it. The steps that it leaps over are like those.
+
+        `done` starts empty, and ends with the blocks of the whole run.
+        """
+        self.steps = self._forgotten = 0
+        return self._play(rows, done)
+
+    def _play(self, rows: Values | Repeated[Values], done: list[Block]) -> Iterator[Values]:
         if not isinstance(rows, Repeated):
             state = self.interpreter.state
             done.append(self._step(rows))
@@ -111,15 +140,22 @@ class LeapingInterpreter:
         while self.steps < end:
             mark = len(done)
             for part in rows.parts:
-                yield from self.play(part, done)
+                yield from self._play(part, done)
+                self._forget(done, len(done) - 2 * _MOST_CORNERS)
             if rows.times == 1 or not self._can_leap:
                 continue
-            if sum(len(block.corners) for block in done[mark:]) > _MOST_CORNERS:
+            if mark < self._forgotten or sum(len(block.corners) for block in done[mark:]) > _MOST_CORNERS:
                 floor = len(done)
             elif len(done) > mark + 1:
                 done[mark:] = [self._block(done[mark:])]
-            while self._leap(done, floor, end - self.steps):
+            while self._leap(done, max(floor, self._forgotten), end - self.steps):
                 pass
+
+    def _forget(self, done: list[Block], end: int) -> None:
+        while self._forgotten < end:
+            corners = done[self._forgotten].corners
+            corners[:] = [{ref: values[ref] for ref in self._kept} for values in corners]
+            self._forgotten += 1
 
     def _shape(self, key: object) -> int:
         return self._shapes.setdefault(key, len(self._shapes))
@@ -157,8 +193,10 @@ class LeapingInterpreter:
         return False
 
 
-def can_leap(circuit: Circuit) -> bool:
-    """External code may keep a state of its own."""
+def _can_leap(circuit: Circuit, is_exact: bool) -> bool:
+    """Doubles round, and external code may keep a state of its own."""
+    if not is_exact and any(op.sort == REAL for op in circuit.ops):
+        return False
     return not is_unbounded(circuit) and not any(op.kind == CALL and not op.extern.pure for op in circuit.ops)
 
 

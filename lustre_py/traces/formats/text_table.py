@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from lustre_py.flat.step import Signal
-from lustre_py.traces.table import EXACT_MARK, Table, cell_texts, index_titles
+from lustre_py.traces.table import MARKS, Table, cell_texts, index_titles
 from lustre_py.traces.text import quoted, spelt
 
 ABSENT = "_"
@@ -46,20 +46,18 @@ def _one_cell(text: str) -> str:
 
 
 def sideways(table: Table) -> list[str]:
-    """One line a flow, as counterexamples are read. A long trace shows its first and last steps."""
+    """One line a flow, as counterexamples are read. `...` stands for an idle stretch, or the middle of a long trace."""
     head, tail = _HEAD_AND_TAIL
-
-    def shown(cells: list[Any]) -> list[Any]:
-        return cells if len(cells) <= 2 * (head + tail) else cells[:head] + cells[-tail:]
-
-    rows = [["step", *map(str, shown(list(range(table.steps))))]]
+    kept, numbers = table.landmarks or range(table.steps), table.step_numbers
+    kept = kept if len(kept) <= 2 * (head + tail) else [*kept[:head], *kept[-tail:]]
+    rows = [["step", *(str(numbers[row]) for row in kept)]]
     rows += [
-        [s.name, *cell_texts(s.type, shown(c), ABSENT, _one_cell)]
-        for s, c in zip(table.signals, table.columns)
-        if s != EXACT_MARK
+        [s.name, *cell_texts(s.type, [column[row] for row in kept], ABSENT, _one_cell)]
+        for s, column in zip(table.signals, table.columns)
+        if s.name not in MARKS
     ]
-    if len(rows[0]) <= table.steps:
-        for row in rows:
-            row.insert(head + 1, "...")
+    for position in reversed(range(1, len(kept))):
+        for row in rows if numbers[kept[position]] > numbers[kept[position - 1]] + 1 else ():
+            row.insert(position + 1, "...")
     widths = [max(map(len, column)) for column in zip(*rows)]
     return ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows]

@@ -66,7 +66,7 @@ class Abstraction(ABC):
         """What an answer about the problem says of the program."""
         return found
 
-    def concretise(self, number: int, rows: list[Row], deadline: Deadline) -> Table | Spurious:
+    def concretise(self, number: int, rows: Sequence[Row], deadline: Deadline) -> Table | Spurious:
         """Replays a trace of the problem on the program."""
         return Spurious()
 
@@ -100,7 +100,7 @@ class Wrapper(Abstraction):
     def lift(self, found: Proof | Bounded) -> Proof | Bounded:
         return self.inner.lift(found)
 
-    def concretise(self, number: int, rows: list[Row], deadline: Deadline) -> Table | Spurious:
+    def concretise(self, number: int, rows: Sequence[Row], deadline: Deadline) -> Table | Spurious:
         return self.inner.concretise(number, rows, deadline)
 
     def refine(self, search: Search, deadline: Deadline) -> bool:

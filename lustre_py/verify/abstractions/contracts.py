@@ -50,7 +50,7 @@ class Contracts(Wrapper):
         found = self.inner.lift(found)
         return replace(found, replaced=self._level.replaced) if isinstance(found, Proof) else found
 
-    def concretise(self, number: int, rows: list[Row], deadline: Deadline) -> Table | Spurious:
+    def concretise(self, number: int, rows: Sequence[Row], deadline: Deadline) -> Table | Spurious:
         """A trace of the contracts counts only if the real bodies can make it."""
         from lustre_py.sim.kernel import matching_flows
         from lustre_py.verify.replay import replay_by_name

@@ -42,7 +42,7 @@ class Exact(Abstraction):
     def lift(self, found: Proof | Bounded) -> Proof | Bounded:
         return replace(found, assumes=assumed_by(self.step)) if isinstance(found, Proof) else found
 
-    def concretise(self, number: int, rows: list[Row], deadline: Deadline) -> Table | Spurious:
+    def concretise(self, number: int, rows: Sequence[Row], deadline: Deadline) -> Table | Spurious:
         try:
             return self.replayed(number, rows, deadline)
         except TooManyCases:
@@ -50,7 +50,7 @@ class Exact(Abstraction):
         except NumberTooLarge:
             return Spurious(_CANNOT_REPLAY + "a number in it grows too large")
 
-    def replayed(self, number: int, rows: list[Row], deadline: Deadline) -> Table | Spurious:
+    def replayed(self, number: int, rows: Sequence[Row], deadline: Deadline) -> Table | Spurious:
         from lustre_py.verify.replay import replay, require_functions
 
         claim = self.origin.claims[number]

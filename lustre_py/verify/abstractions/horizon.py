@@ -23,11 +23,11 @@ class Horizon(Wrapper):
         return self.inner.batches(ledger)
 
     def simulate(self, claims: Sequence[Claim], budget: Budget) -> Iterator[tuple[Claim, Table]]:
-        return (found for found in self.inner.simulate(claims, budget) if found[1].steps <= self._steps)
+        return (found for found in self.inner.simulate(claims, budget) if found[1].length <= self._steps)
 
     def lift(self, found: Proof | Bounded) -> Bounded:
         found = self.inner.lift(found)
         return Bounded(self._steps if isinstance(found, Proof) else min(found.steps, self._steps))
 
-    def concretise(self, number: int, rows: list[Row], deadline: Deadline) -> Table | Spurious:
+    def concretise(self, number: int, rows: Sequence[Row], deadline: Deadline) -> Table | Spurious:
         return self.inner.concretise(number, rows, deadline) if len(rows) <= self._steps else Spurious()

@@ -15,7 +15,7 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import replace
 
-from lustre_py.errors import ProgramError
+from lustre_py.errors import ProgramError, TraceTooLong
 from lustre_py.flat.circuit import is_unbounded
 from lustre_py.flat.passes import influenced
 from lustre_py.flat.sorts import INT, REAL, Sort, zero
@@ -35,6 +35,7 @@ Rows = list[list[Any]]
 Judge = Callable[[int, Rows], Iterable[int]]  # given a goal and inputs that aim at it: the goals that they really meet
 
 _EFFORT = "(set-option :rlimit 50000000)\n"  # counted and not timed, so that the traces are the same everywhere
+_DEEPEST_UNROLLING = 100
 _WITHIN_C = "within the limits of the emitted C, "
 
 
@@ -79,7 +80,8 @@ class Search:
                 self.findings[goal] = Finding(Outcome.UNKNOWN, None, reason)
             else:
                 self._note(goal, result, "proved unreachable")
-        depths = {goal: result.table.steps for goal, result in results.items() if result.table and shortest}
+        depths = {goal: result.table.length for goal, result in results.items() if result.table and shortest}
+        depths = {goal: depth for goal, depth in depths.items() if depth <= _DEEPEST_UNROLLING}
         for goal, rows in self._shortest_traces(depths):
             self._try(goal, rows)
             del results[goal]
@@ -149,8 +151,11 @@ class Search:
         signals = [flow.signal for flow in self._step.inputs]
         for goal, result in results.items():
             is_new = result.table and self.findings[goal].outcome is Outcome.MISSED
-            if is_new and result.table and self._try(goal, input_rows(result.table, signals)):
-                self.repeatable = False
+            try:
+                if is_new and result.table and self._try(goal, input_rows(result.table, signals)):
+                    self.repeatable = False
+            except TraceTooLong as fault:
+                self.findings[goal] = Finding(Outcome.MISSED, result, f"its trace is no test, as {fault.message}")
 
     def _shortest_traces(self, depths: dict[int, int]) -> Iterator[tuple[int, Rows]]:
         """Bounded model checking for goals that are known to be reachable within these depths, in order."""

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
-from lustre_py.errors import NumberTooLarge
+from lustre_py.errors import NumberTooLarge, TraceTooLong
 from lustre_py.verify.portfolio.hosts import Host
 from lustre_py.verify.portfolio.messages import (
     Clear,
@@ -52,7 +52,7 @@ class Status:
     seconds: float = 0.0
     k: int = 0
     clear: int = 0  # steps in which it is known not to fail
-    inputs: list[Row] | None = None  # the shortest counterexample so far
+    inputs: Sequence[Row] | None = None  # the shortest counterexample so far
     stuck: Stuck | None = None
     lemmas: int = 0  # how many of the director's lemmas were known when it was proved
 
@@ -190,8 +190,9 @@ class Director:
             return
         try:
             message = self._translation.outwards(message) if self._translation else message
-        except NumberTooLarge:  # in an input that was solved for, which the engine never had to compute
-            note = f"engine {host.engine}: a trace that it found cannot be replayed: a number in it grows too large"
+        except (NumberTooLarge, TraceTooLong) as fault:  # for an input that was solved for, and so never computed
+            reason = fault.message if isinstance(fault, TraceTooLong) else "a number in it grows too large"
+            note = f"engine {host.engine}: a trace that it found cannot be replayed: {reason}"
             self.notes += [note] if isinstance(message, Refuted) else []
             return
         before, self._last_news = self.known, self.elapsed

@@ -26,8 +26,10 @@ _MODULES = {
     "invariants": "engines.invariant_generation.houdini",
     "bounds": "engines.policy_iteration.engine",
     "simulate": "engines.simulation.engine",
+    "polyhedra": "engines.polyhedra.engine",
+    "accelerate": "engines.acceleration.engine",
 }
-_IN_A_WORKER = ("invariants", "simulate")
+_IN_A_WORKER = ("invariants", "simulate", "polyhedra", "accelerate")
 
 
 def _run(engine: str, link: Link) -> None:
@@ -104,7 +106,7 @@ def main() -> None:
         stdout.flush()
 
     link = Link(pickle.load(stdin), send)
-    if link.solver_name == "z3" and sys.argv[1] == "invariants" and (z3 := library()):
+    if link.solver_name == "z3" and sys.argv[1] != "simulate" and (z3 := library()):
         link.embedded = partial(EmbeddedZ3, z3)
 
     def receive() -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import queue
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 from msgspec import Struct
@@ -23,7 +23,7 @@ class Refuted(Struct, frozen=True):
     """These inputs make the properties false at the last step. The director replays them before believing it."""
 
     properties: list[int]
-    inputs: list[Row]
+    inputs: Sequence[Row]
 
 
 class Refutable(Struct, frozen=True):

@@ -56,5 +56,5 @@ class Translation:
             return replace(message, inputs=self.simplified.completed(message.inputs))
         if isinstance(message, Stuck):
             state = self.simplified.whole_state(message.state)
-            return Stuck(message.properties, state, self.simplified.completed(message.inputs, state))
+            return Stuck(message.properties, state, list(self.simplified.completed(message.inputs, state)))
         return message

@@ -11,6 +11,7 @@ from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import INPUT, Circuit, Ref, Scalar
 from lustre_py.flat.passes import sliced, with_outputs
 from lustre_py.flat.sorts import zero
+from lustre_py.traces.run_length import listed, mapped
 from lustre_py.verify.preprocess.conjuncts import conjuncts
 from lustre_py.verify.preprocess.equations import definitions, substituted
 from lustre_py.verify.preprocess.register_correspondence import STEADY, leaders, merged
@@ -43,7 +44,7 @@ class Simplified(Struct, frozen=True):
             )
         return whole
 
-    def completed(self, rows: Sequence[Row], state: Sequence[Scalar] | None = None) -> list[Row]:
+    def completed(self, rows: Sequence[Row], state: Sequence[Scalar] | None = None) -> Sequence[Row]:
         """With the inputs that were solved for, or that nothing reads any more."""
         from lustre_py.sim.engines.interpreter import Interpreter
 
@@ -52,7 +53,10 @@ class Simplified(Struct, frozen=True):
         interpreter, numbers = Interpreter(part, exact=True), range(len(self.view.problem.inputs))
         if state is not None:
             interpreter.state = [state[number] for number in register_numbers(self.completion, part, moved)]
-        return [dict(zip(self.inputs, interpreter.step([row.get(n, unread.get(n)) for n in numbers]))) for row in rows]
+        return mapped(
+            listed(rows) if part.registers else rows,
+            lambda row: dict(zip(self.inputs, interpreter.step([row.get(n, unread.get(n)) for n in numbers]))),
+        )
 
 
 def simplified(problem: Problem, group: ProcessGroup) -> Simplified:

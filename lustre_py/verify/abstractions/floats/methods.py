@@ -11,6 +11,7 @@ from lustre_py.flat.circuit import CONST, DIV, EQ, INPUT, LE, MUL, REGISTER, Ref
 from lustre_py.flat.passes import cone, influenced
 from lustre_py.flat.sorts import INT, REAL
 from lustre_py.flat.step import Claim
+from lustre_py.traces.run_length import listed
 from lustre_py.traces.table import Table
 from lustre_py.verify.abstractions.base import Abstraction, Spurious
 from lustre_py.verify.abstractions.floats.bounds import Bounds, envelope, range_of_port
@@ -86,8 +87,8 @@ class _Method(Abstraction):
             return found
         return self._doubles.lifted(found, self._bounds, self._roots, self._given)
 
-    def concretise(self, number: int, rows: list[Row], deadline: Deadline) -> Table | Spurious:
-        return self._doubles.near(self._numbers[number], rows, deadline)
+    def concretise(self, number: int, rows: Sequence[Row], deadline: Deadline) -> Table | Spurious:
+        return self._doubles.near(self._numbers[number], listed(rows), deadline)
 
 
 class Rounding(_Method):
@@ -117,8 +118,8 @@ class Rounding(_Method):
     def lift(self, found: Proof | Bounded) -> Proof | Bounded:
         return super().lift(found) if self._precision.rounds else Bounded(0)
 
-    def concretise(self, number: int, rows: list[Row], deadline: Deadline) -> Table | Spurious:
-        ops, rows = self._errors.terms.ops, [dict(row) for row in rows]
+    def concretise(self, number: int, rows: Sequence[Row], deadline: Deadline) -> Table | Spurious:
+        ops, rows = self._errors.terms.ops, [dict(row) for row in listed(rows)]
         for port, double in self._errors.inputs.items():
             for flag, value in ((double.down, -math.inf), (double.up, math.inf), (double.nan, math.nan)):
                 for row in rows if flag else ():

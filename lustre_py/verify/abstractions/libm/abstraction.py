@@ -12,6 +12,7 @@ from lustre_py.errors import RunError
 from lustre_py.flat.circuit import CONST, DIV, MUL
 from lustre_py.flat.sorts import REAL
 from lustre_py.flat.step import Claim, Flow, StepFunction
+from lustre_py.traces.run_length import listed
 from lustre_py.traces.table import Table
 from lustre_py.verify.abstractions.base import Search, Spurious
 from lustre_py.verify.abstractions.exact import Exact
@@ -59,10 +60,10 @@ class Libm(Exact):
         trusted = [Assumed.at(span, "enclosure", f"`{name}` lies within lsim's bounds") for name, span in calls.items()]
         return replace(found, assumes=(*found.assumes, *trusted))
 
-    def replayed(self, number: int, rows: list[Row], deadline: Deadline) -> Table | Spurious:
+    def replayed(self, number: int, rows: Sequence[Row], deadline: Deadline) -> Table | Spurious:
         if not any(application.name for application in self.problem.applications):
             return super().replayed(number, rows, deadline)
-        if not (failure := confirmed(self._unenclosed, number, rows, deadline)):
+        if not (failure := confirmed(self._unenclosed, number, listed(rows), deadline)):
             return Spurious(_SPURIOUS, rows)
         step, claim, unknowns = self.step, self.origin.claims[number], self.origin.unknowns
         known = {step.circuit.ops[ref].extern.unknown for ref in maths_calls(step, self.bound)}

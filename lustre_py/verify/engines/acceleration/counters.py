@@ -6,7 +6,22 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import islice, product
 from typing import Any
 
-from lustre_py.flat.circuit import ADD, COMPARISONS, CONST, CONVERT, INPUT, ITE, MOD, MUL, NEG, REGISTER, SUB, Circuit, Op, Ref
+from lustre_py.flat.circuit import (
+    ADD,
+    COMPARISONS,
+    CONST,
+    CONVERT,
+    INPUT,
+    ITE,
+    MOD,
+    MUL,
+    NEG,
+    REGISTER,
+    SUB,
+    Circuit,
+    Op,
+    Ref,
+)
 from lustre_py.flat.sorts import BOOL
 
 _MOST_AMOUNTS, _ROUNDS = 8, 3

@@ -67,11 +67,15 @@ class _Explorer:
         self._here = _Start(self._run.interpreter.state, Repeated(()))
         self._starts: dict[object, _Start] = {None: self._here}
         self._flags = [number for number, (_, sort) in link.encoding.inputs.items() if sort == BOOL]
-        self._rows: list[Inputs] = [[zero(link.encoding.inputs.get(n, ("", BOOL))[1]) for n in range(len(problem.inputs))]]
+        self._rows: list[Inputs] = [
+            [zero(link.encoding.inputs.get(n, ("", BOOL))[1]) for n in range(len(problem.inputs))]
+        ]
         reads_input: list[bool] = []
         for op in ops:
             reads_input.append((op.kind == INPUT and op.sort != BOOL) or any(reads_input[arg] for arg in op.args))
-        self._tests = [at(link.encoding.texts[ref], 0) for ref, op in enumerate(ops) if op.kind in COMPARISONS and reads_input[ref]]
+        self._tests = [
+            at(link.encoding.texts[ref], 0) for ref, op in enumerate(ops) if op.kind in COMPARISONS and reads_input[ref]
+        ]
         self._is_constrained = any(ref != 1 for ref in problem.assumptions)  # operation 1 is true
         self.found: list[Repeated[Inputs]] = []
 
@@ -105,7 +109,10 @@ class _Explorer:
     def _solved(self, row: list[Any], most_tests: int) -> Inputs:
         """Inputs that meet the assumptions here, and if they can, give some random tests random outcomes."""
         encoding, path = self._path.encoding, self._path
-        state = [f"(= {at(name, 0)} {encoding.literal(sort, value)})" for (name, sort), value in zip(encoding.registers, self._here.state)]
+        state = [
+            f"(= {at(name, 0)} {encoding.literal(sort, value)})"
+            for (name, sort), value in zip(encoding.registers, self._here.state)
+        ]
         tests = self._random.sample(self._tests, min(len(self._tests), self._random.randint(1, most_tests)))
         wishes = [test if self._random.random() < 0.5 else f"(not {test})" for test in tests]
         flags = [f"i{number}_0" if row[number] else f"(not i{number}_0)" for number in self._flags]
@@ -120,8 +127,8 @@ class _Explorer:
     def _play(self, rows: Repeated[Inputs], patience: int, to_an_event: bool) -> Repeated[Inputs]:
         """Returns the part of the rows that was played. An event is a change of branches after a leap."""
         run, start, count = self._run, self._here, len(self._problem.properties)
-        run.interpreter.state, run.steps, before = start.state, 0, 0
-        state, left = start.state, patience
+        run.interpreter.state, before = start.state, 0
+        left = patience
 
         def history(steps: int) -> Repeated[Inputs]:
             return Repeated([*start.history.parts, rows.prefix(steps)]) if steps else start.history

@@ -6,18 +6,36 @@ state moves by the same amount, so it does in between. So every run of this prob
 
 from __future__ import annotations
 
-from lustre_py.verify.engines.acceleration.integers import on_integers
 from collections.abc import Sequence
 
 from msgspec.structs import replace
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import ADD, COMPARISONS, CONVERT, DIV, EQ, INPUT, ITE, LE, LT, MOD, MUL, NEG, REGISTER, SUB, Kind, Op, Ref
+from lustre_py.flat.circuit import (
+    ADD,
+    COMPARISONS,
+    CONVERT,
+    DIV,
+    EQ,
+    INPUT,
+    ITE,
+    LE,
+    LT,
+    MOD,
+    MUL,
+    NEG,
+    REGISTER,
+    SUB,
+    Kind,
+    Op,
+    Ref,
+)
 from lustre_py.flat.passes import cone
-from lustre_py.flat.sorts import BOOL, INT, REAL, Sort, machine_range
+from lustre_py.flat.sorts import BOOL, INT, REAL
 from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.traces.run_length import Repeated
 from lustre_py.verify.engines.acceleration.counters import increments
+from lustre_py.verify.engines.acceleration.integers import on_integers
 from lustre_py.verify.problem import Problem, Row
 
 LONGEST = 10**15  # steps in one leap
@@ -37,7 +55,9 @@ def accelerated(problem: Problem) -> Problem:
         for amount in amounts:
             moves.append(build.op(EQ, build.op(SUB, first[register.next], ref), build.const(register.sort, amount)))
             count = more if register.sort == INT else build.make(CONVERT, REAL, (more,))
-            end = build.ite(moves[-1], build.op(ADD, ref, build.op(MUL, build.const(register.sort, amount), count)), end)
+            end = build.ite(
+                moves[-1], build.op(ADD, ref, build.op(MUL, build.const(register.sort, amount), count)), end
+            )
         alike.append(build.or_(*moves))
         ends.append(end)
     last = _step(build, ops, ends)

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from lustre_py.flat.passes import deciding
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
 from msgspec import Struct
 
-from lustre_py.flat.circuit import ADD, AND, COMPARISONS, CONST, DIV, EQ, ITE, MUL, NEG, OR, SUB, Ref
+from lustre_py.flat.circuit import ADD, COMPARISONS, CONST, DIV, EQ, ITE, MUL, NEG, SUB, Ref
+from lustre_py.flat.passes import deciding
 from lustre_py.flat.sorts import BOOL, REAL
 from lustre_py.verify.problem import Problem
 from lustre_py.verify.smt.sums import combined

@@ -37,14 +37,19 @@ def analyse(link: Link, precision: Precision) -> None:
         path.extend()
         steps = [*(register.next for register in problem.circuit.registers), *problem.assumptions]
         analysis = Analysis(space, Transitions(space, path), steps, problem.properties, precision)
-        import time,sys; t=time.time()
+        import sys
+        import time
+
+        t = time.time()
         analysis.run(lambda: None)
     invariant = any_of(_region(space, region) for region in analysis.regions.values())
-    print(precision, "dims",space.size-1,"cells",len(analysis.regions), "t", time.time()-t, file=sys.stderr)
+    print(precision, "dims", space.size - 1, "cells", len(analysis.regions), "t", time.time() - t, file=sys.stderr)
     link.analysis = analysis
     import os
+
     if os.environ.get("SHOW"):
-        for r in analysis.regions.values(): print("  ", r.growths, written(_region(space,r),""))
+        for r in analysis.regions.values():
+            print("  ", r.growths, written(_region(space, r), ""))
     with link.solver() as solver:
         path = Unrolling(solver, link.encoding, from_start=False)
         path.extend()
@@ -59,6 +64,8 @@ def _region(space: Space, region: Region) -> Term:
     columns, polyhedron = space.columns, region.polyhedron
     terms = mode_terms(space, region.mode) + [compared(row, "=", columns) for row in polyhedron.equations]
     terms += [inequality(Constraint(row), columns) for row in polyhedron.inequalities]
-    terms += [inequality(test, columns) for test in region.cell if test.is_strict and not polyhedron.cone.minimum(test.row)]
+    terms += [
+        inequality(test, columns) for test in region.cell if test.is_strict and not polyhedron.cone.minimum(test.row)
+    ]
     terms += map(congruent, columns[1:], region.grid[1:])
     return all_of(term for term in terms if term != TRUE)

@@ -60,9 +60,17 @@ class _Image(Struct, frozen=True):
 
 
 class Analysis:
-    def __init__(self, space: Space, transitions: Transitions, steps: Sequence[Ref], goals: Sequence[Ref], precision: Precision) -> None:
+    def __init__(
+        self, space: Space, transitions: Transitions, steps: Sequence[Ref], goals: Sequence[Ref], precision: Precision
+    ) -> None:
         """Cells are told apart by the tests behind `steps`, and by some of those behind `goals`."""
-        self._space, self._transitions, self._steps, self._goals, self._precision = space, transitions, steps, goals, precision
+        self._space, self._transitions, self._steps, self._goals, self._precision = (
+            space,
+            transitions,
+            steps,
+            goals,
+            precision,
+        )
         self.regions: dict[tuple[Mode, Cell], Region] = {}
         self._order: list[Region] = []
         self._tests: dict[Mode, tuple[list[Constraint], list[Constraint]]] = {}
@@ -100,7 +108,9 @@ class Analysis:
             rows = (rounded(c.row, c.is_strict, self._sorts())[0] for c in region.cell)
             cell = solutions(self._space.size, [], [*rows, *self._always])
             found = self._transitions.leaving(region.mode, region.cell)
-            region.exits = [t for t in found if _restricted(cell.extended(len(t.extra)), t.guard, [*self._sorts(), *t.extra])]
+            region.exits = [
+                t for t in found if _restricted(cell.extended(len(t.extra)), t.guard, [*self._sorts(), *t.extra])
+            ]
         self._widen(region)
         for transition in region.exits:
             if transition.target == region.mode:
@@ -128,7 +138,9 @@ class Analysis:
             region.polyhedron, region.grid, region.is_stale = polyhedron, grid, True
             region.is_fed_back |= source is not None and source.position >= region.position
 
-    def _images(self, cone: Cone, grid: Grid, cell: Cell, transition: Transition, within: Cell | None = None) -> Iterator[_Image]:
+    def _images(
+        self, cone: Cone, grid: Grid, cell: Cell, transition: Transition, within: Cell | None = None
+    ) -> Iterator[_Image]:
         """One for each cell that the transition leads to, or only for the cell `within`."""
         grid, zeros = [*grid, *transition.extra], (0,) * len(transition.extra)
         strict = [Constraint(c.row + zeros, True) for c in cell if c.is_strict]
@@ -146,7 +158,11 @@ class Analysis:
                 if within is None or within[len(outcomes)] == outcome:
                     if kept := _restricted(part, [side], grid):
                         pending.append((kept, (*outcomes, outcome)))
-                    if kept is part and not part.signs(side.row)[0] and (side.is_strict or grid[1:] and None not in grid):
+                    if (
+                        kept is part
+                        and not part.signs(side.row)[0]
+                        and (side.is_strict or (grid[1:] and None not in grid))
+                    ):
                         break
 
     def _tests_before(self, transition: Transition) -> list[tuple[Constraint, Constraint, Constraint]]:
@@ -154,7 +170,11 @@ class Analysis:
         if transition not in self._pulled:
             columns = list(zip(*transition.rows))
             self._pulled[transition] = [
-                (test, test.negated(), Constraint(reduced([dot(test.row, column) for column in columns]), test.is_strict))
+                (
+                    test,
+                    test.negated(),
+                    Constraint(reduced([dot(test.row, column) for column in columns]), test.is_strict),
+                )
                 for test in self._predicates(transition.target)[0]
             ]
         return self._pulled[transition]
@@ -169,8 +189,12 @@ class Analysis:
             if not again:
                 return
             scale = rows[0][0]
-            moves = [tuple([row[n] - scale * (n == position) for n in range(len(row))]) for position, row in enumerate(rows)]
-            lines, rays = ([reduced([dot(move, v) for move in moves]) for v in part] for part in (again.lines, again.rays))
+            moves = [
+                tuple([row[n] - scale * (n == position) for n in range(len(row))]) for position, row in enumerate(rows)
+            ]
+            lines, rays = (
+                [reduced([dot(move, v) for move in moves]) for v in part] for part in (again.lines, again.rays)
+            )
             lines, rays = ([v for v in dict.fromkeys(part) if any(v)] for part in (lines, rays))
             if any(dot(move, direction) for direction in lines + rays for move in moves):
                 return  # the move depends on how far the loop has gone
@@ -185,8 +209,12 @@ class Analysis:
         cone = region.polyhedron.cone
         rows = list(region.polyhedron.inequalities)
         for column in range(1, cone.size):
-            if region.grid[column] and any(not congruences.contains(region.grid[column], Fraction(v[column], v[0])) for v in cone.rays if v[0] > 1):
-                rows += filter(None, (_bound(cone, row) for row in (unit(cone.size, column), negated(unit(cone.size, column)))))
+            if region.grid[column] and any(
+                not congruences.contains(region.grid[column], Fraction(v[column], v[0])) for v in cone.rays if v[0] > 1
+            ):
+                rows += filter(
+                    None, (_bound(cone, row) for row in (unit(cone.size, column), negated(unit(cone.size, column))))
+                )
         tighter = [new for row in rows if (new := rounded(row, False, region.grid)[0]) != row]
         if tighter and (cut := cone.meet([], tighter)).has_a_vertex and region.growths <= self._precision.delay:
             region.polyhedron = Polyhedron.of(cut)
@@ -200,10 +228,18 @@ class Analysis:
         if excess <= 0 and len(new.inequalities) <= _MOST_FACETS:
             return
         if excess > 1:
-            region.grid = [own and (own if not own[1] or sort else None) for own, sort in zip(region.grid, self._sorts())] if excess > _GENTLE_WIDENINGS else region.grid
+            region.grid = (
+                [own and (own if not own[1] or sort else None) for own, sort in zip(region.grid, self._sorts())]
+                if excess > _GENTLE_WIDENINGS
+                else region.grid
+            )
         size, grid = self._space.size, region.grid
         limits = [rounded(c.row, c.is_strict, grid)[0] for c in (*region.cell, *self._predicates(region.mode)[1])]
-        limits += [*old.inequalities, *self._always, *(row for n in range(1, size) for row in (unit(size, n), negated(unit(size, n))))]
+        limits += [
+            *old.inequalities,
+            *self._always,
+            *(row for n in range(1, size) for row in (unit(size, n), negated(unit(size, n)))),
+        ]
         if excess <= _GENTLE_WIDENINGS:
             limits += filter(None, (_bound(old.cone, direction) for direction in _octagon(size)))
         stable = [row for row in limits if not new.cone.signs(row)[0]]
@@ -254,7 +290,11 @@ def _shifted(own: Congruence, shift: Congruence) -> Congruence:
 def _image(cone: Cone, grid: Grid, transition: Transition, cell: Cell) -> _Image | None:
     rows, scale = transition.rows, transition.rows[0][0]
     after = [_on(cone, row, grid, scale) for row in rows]
-    if not all(own is None or own[1] or congruences.contains(of_row(row, grid, scale), own[0]) for row, own in zip(rows, after)):
+    if not all(
+        own is None or own[1] or congruences.contains(of_row(row, grid, scale), own[0]) for row, own in zip(rows, after)
+    ):
         return None
     lines, rays = ([reduced([dot(row, v) for row in rows]) for v in part] for part in (cone.lines, cone.rays))
-    return _Image(transition.target, cell, [v for v in lines if any(v)], [v for v in dict.fromkeys(rays) if any(v)], after)
+    return _Image(
+        transition.target, cell, [v for v in lines if any(v)], [v for v in dict.fromkeys(rays) if any(v)], after
+    )

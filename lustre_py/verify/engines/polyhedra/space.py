@@ -107,7 +107,10 @@ class Space:
     def __init__(self, circuit: Circuit) -> None:
         self.circuit, self.discrete = circuit, discrete_registers(circuit)
         self.numeric = [n for n in range(len(circuit.registers)) if n not in self.discrete]
-        self.columns = [Column(constant(INT, 1), INT), *(Column(Held(n), circuit.registers[n].sort) for n in self.numeric)]
+        self.columns = [
+            Column(constant(INT, 1), INT),
+            *(Column(Held(n), circuit.registers[n].sort) for n in self.numeric),
+        ]
         self.column_of = {number: column for column, number in enumerate(self.numeric, 1)}
         self.quotients: list[tuple[Form, int]] = []
         self._is_complete = False
@@ -148,7 +151,9 @@ class Space:
         ops, cases = self.circuit.ops, self._cases(dict(zip(self.discrete, mode)))
         found: list[tuple[Form, bool]] = []
         for rest, divisor in self.remainders():
-            found += [(weighted((1, rest), (-k, {0: 1})), False) for k in range(1, divisor * (divisor <= _SMALL_DIVISOR))]
+            found += [
+                (weighted((1, rest), (-k, {0: 1})), False) for k in range(1, divisor * (divisor <= _SMALL_DIVISOR))
+            ]
         needed = set(roots)
         for ref in reversed(range(len(ops))):
             op = ops[ref]

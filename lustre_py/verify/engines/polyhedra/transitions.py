@@ -15,7 +15,17 @@ from lustre_py.flat.sorts import BOOL, INT, REAL, machine_range
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.verify.engines.polyhedra.congruences import INTEGERS, Congruence, Number, plain
 from lustre_py.verify.engines.polyhedra.double_description import TooComplex, Vector
-from lustre_py.verify.engines.polyhedra.space import Column, Constraint, Form, Mode, Space, arithmetic, as_row, split_by, weighted
+from lustre_py.verify.engines.polyhedra.space import (
+    Column,
+    Constraint,
+    Form,
+    Mode,
+    Space,
+    arithmetic,
+    as_row,
+    split_by,
+    weighted,
+)
 from lustre_py.verify.engines.polyhedra.writing import has_value, inequality
 from lustre_py.verify.smt.encoding import at, conjunction
 from lustre_py.verify.smt.terms import Held, Term, all_of, apply, constant, linear_sum, written
@@ -75,7 +85,9 @@ class Transitions:
                 literals.append(text if values[ref] else f"(not {text})")
             else:
                 reader.read(ref, ops[ref])
-        transition, guard = reader.finished([reader.forms[nexts[n]] for n in space.numeric], space.mode_of(interpreter.state))
+        transition, guard = reader.finished(
+            [reader.forms[nexts[n]] for n in space.numeric], space.mode_of(interpreter.state)
+        )
         return transition, conjunction([*literals, *(written(term, 0) for term in guard)])
 
 
@@ -191,7 +203,11 @@ class _Reader:
         while linked := [form for form, _ in guards if not used.isdisjoint(form) and form.keys() - used - {0}]:
             used.update(column for form in linked for column in form if column)
         order = {column: position for position, column in enumerate([0, *sorted(used)])}
-        renamed = [({order[n]: c for n, c in form.items()}, is_strict) for form, is_strict in guards if form.keys() <= order.keys()]
+        renamed = [
+            ({order[n]: c for n, c in form.items()}, is_strict)
+            for form, is_strict in guards
+            if form.keys() <= order.keys()
+        ]
         scale = lcm(*(c.denominator for form in after for c in form.values()))
         guard = tuple(dict.fromkeys(Constraint(as_row(form, len(order)), is_strict) for form, is_strict in renamed))
         rows = tuple(tuple([int(form.get(column, 0) * scale) for column in order]) for form in after)

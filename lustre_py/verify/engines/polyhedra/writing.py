@@ -51,8 +51,12 @@ def _as_wide_words(number: int, parts: Sequence[tuple[int, Column]]) -> list[Ter
     for sign in (1, -1):
         total = apply(f"(_ bv{max(sign * number, 0)} {bits})")
         for c, column in (part for part in parts if sign * part[0] > 0):
-            wide = apply(f"(_ {'sign' if column.sort.is_signed else 'zero'}_extend {bits - column.sort.bits})", column.term)
-            total = apply("bvadd", total, wide if abs(c) == 1 else apply("bvmul", apply(f"(_ bv{abs(c)} {bits})"), wide))
+            wide = apply(
+                f"(_ {'sign' if column.sort.is_signed else 'zero'}_extend {bits - column.sort.bits})", column.term
+            )
+            total = apply(
+                "bvadd", total, wide if abs(c) == 1 else apply("bvmul", apply(f"(_ bv{abs(c)} {bits})"), wide)
+            )
         sides.append(total)
     return sides
 

@@ -1,0 +1,57 @@
+"""Draws a trace that is mostly waiting: each idle stretch becomes one grey band, and the axis gives the true steps."""
+
+from __future__ import annotations
+
+from itertools import accumulate, pairwise
+
+from matplotlib.axes import Axes
+from msgspec import Struct
+
+from lustre_py.plot import style
+from lustre_py.traces.table import REPEAT_MARK
+from lustre_py.traces.trace import Column, Trace
+
+_FIRST_KEPT, _LAST_KEPT = 12, 24
+
+
+class Folding(Struct, frozen=True):
+    rows: list[int]  # of the trace, one for each place on the axis
+    steps: list[int | None]  # the step at each place; None for a band
+
+    def applied(self, trace: Trace) -> Trace:
+        def picked(column: Column) -> Column:
+            nil, absent = (mask if mask is None else mask[self.rows] for mask in (column.nil, column.absent))
+            return Column(column.signal, column.values[self.rows], nil, absent)
+
+        return Trace(list(map(picked, trace.columns.values())), len(self.rows), None, trace.name, trace.violations)
+
+    def draw(self, axes: Axes, height: float) -> None:
+        places = [(place, step) for place, step in enumerate(self.steps) if step is not None]
+        axes.set_xticks([place for place, _ in places], [f"{step:,}" for _, step in places], rotation=45, ha="right")
+        axes.set_xlabel("")
+        for (place, step), (later_place, later) in pairwise(places):
+            if later_place > place + 1:
+                axes.axvspan(place + 0.5, place + 1.5, color=style.GRID, lw=0, zorder=5)
+                text, look = f"{later - step - 1:,} steps", {"fontsize": 7.5, "color": style.INK, "zorder": 6}
+                axes.text(place + 1, height / 2, text, look, rotation=90, ha="center", va="center")
+
+
+def folding_of(trace: Trace, window: tuple[int, int] | None) -> Folding | None:
+    """A window shows every step that the trace has."""
+    repeats = trace.columns.get(REPEAT_MARK.name)
+    if trace.traces or not (repeats or (trace.landmarks and not window)):
+        return None
+    numbers = [0, *accumulate(max(int(n), 1) for n in repeats.values[:-1, 0])] if repeats else range(trace.steps)
+    kept = list(trace.landmarks or range(trace.steps))
+    if window:
+        kept = [row for row in range(trace.steps) if window[0] <= numbers[row] <= window[1]]
+    if len(kept) > _FIRST_KEPT + _LAST_KEPT:
+        kept = kept[:_FIRST_KEPT] + kept[-_LAST_KEPT:]
+    found = Folding([], [])
+    for before, row in pairwise([None, *kept]):
+        if before is not None and numbers[row] > numbers[before] + 1:
+            found.rows.append(before)
+            found.steps.append(None)
+        found.rows.append(row)
+        found.steps.append(numbers[row])
+    return found

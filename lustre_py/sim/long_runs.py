@@ -1,0 +1,79 @@
+"""Runs a kernel over inputs that repeat, leaping over idle stretches, and gives the run as a table."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections.abc import Callable, Iterator, Sequence
+from itertools import accumulate, pairwise
+from typing import Any
+
+from lustre_py import limits
+from lustre_py.errors import TraceTooLong
+from lustre_py.flat.step import Signal
+from lustre_py.sim.engines.leaping import Block, LeapingInterpreter, between, corner_steps, unfolded
+from lustre_py.sim.scalar import ScalarRun
+from lustre_py.traces.run_length import Repeated, mapped
+from lustre_py.traces.table import EXACT_MARK, NIL, REPEAT_MARK, Table
+
+
+def played(run: ScalarRun, rows: Sequence[Sequence[Any]], done: list[Block], kept: Sequence[int] = ()) -> Iterator[Any]:
+    """Yields after each step that is computed. A cell that is None or nil takes an arbitrary value."""
+    leaper = LeapingInterpreter(run.interpreter, run.kernel.circuit, kept)
+    filled = mapped(rows, lambda row: run.filled([None if cell is NIL else cell for cell in row]))
+    return leaper.play(filled if isinstance(filled, Repeated) else Repeated(filled), done)
+
+
+class LongRun:
+    """`cells` has each probe's cells at the steps that were computed, and at the ends of leaps. No other is new."""
+
+    def __init__(self, run: ScalarRun, rows: Sequence[Sequence[Any]], check: Callable[[], None]) -> None:
+        self._rows, self._blocks, self._probes = rows, list[Block](), run.kernel.probes
+        for _ in played(run, rows, self._blocks, run.kernel.circuit.outputs):
+            check()
+        self._starts = [0, *accumulate(block.steps for block in self._blocks)]
+        self._outputs = run.kernel.circuit.outputs
+        self.cells = [self._cells(number, lambda _, corners: corners) for number in range(len(self._probes))]
+
+    def table(self, numbers: Sequence[int], signals: list[Signal], is_exact: bool) -> Table:
+        """Of some probes. If it is too large to hold, it has one row for each stretch of equal inputs between corners."""
+        steps, marks = len(self._rows), [EXACT_MARK] if is_exact else []
+        corners = [step for block, start in zip(self._blocks, self._starts) for step in corner_steps(block, start)]
+        if len(corners) == steps or (steps <= limits.UNFOLDED_STEPS and steps * len(numbers) <= limits.UNFOLDED_CELLS):
+            columns = [self._cells(number, unfolded) for number in numbers]
+            landmarks = tuple(corners) if 2 * len(corners) < steps else ()
+            return Table([*signals, *marks], columns + [[True] * steps for _ in marks], steps, landmarks=landmarks)
+        kept = sorted({*corners, *self._input_changes()})
+        wanted: dict[int, list[int]] = {}
+        for step in kept:
+            position = bisect_right(self._starts, step) - 1
+            wanted.setdefault(id(self._blocks[position]), []).append(step - self._starts[position])
+        columns = [
+            self._cells(number, lambda block, values: [between(block, values, step) for step in wanted[id(block)]])
+            for number in numbers
+        ]
+        repeats = [later - step for step, later in pairwise([*kept, steps])]
+        landmarks = tuple(bisect_right(kept, step) - 1 for step in corners)
+        columns += [[True] * len(kept) for _ in marks]
+        return Table([*signals, *marks, REPEAT_MARK], [*columns, repeats], len(kept), landmarks=landmarks)
+
+    def _input_changes(self) -> Iterator[int]:
+        assert isinstance(self._rows, Repeated)
+        step, before = 0, None
+        for count, (row, times) in enumerate(self._rows.runs()):
+            if count == limits.UNFOLDED_STEPS:
+                raise TraceTooLong(f"its inputs change more than {count:,} times")
+            if row != before:
+                yield step
+            step, before = step + times, row
+
+    def _cells(self, number: int, spread: Callable[[Block, list[Any]], list[Any]]) -> list[Any]:
+        def column(output: int) -> list[Any]:
+            ref = self._outputs[output]
+            return [value for block in self._blocks for value in spread(block, [c[ref] for c in block.corners])]
+
+        probe = self._probes[number]
+        cells = column(probe.value)
+        for output, mark in ((probe.nil, NIL), (probe.absent, None)):
+            if output is not None:
+                cells = [mark if is_set else cell for cell, is_set in zip(cells, column(output))]
+        return cells
