@@ -48,8 +48,8 @@ def folding_of(trace: Trace, window: tuple[int, int] | None) -> Folding | None:
     if len(kept) > _FIRST_KEPT + _LAST_KEPT:
         kept = kept[:_FIRST_KEPT] + kept[-_LAST_KEPT:]
     found = Folding([], [])
-    for before, row in pairwise([None, *kept]):
-        if before is not None and numbers[row] > numbers[before] + 1:
+    for before, row in pairwise(kept[:1] + kept):
+        if numbers[row] > numbers[before] + 1:
             found.rows.append(before)
             found.steps.append(None)
         found.rows.append(row)

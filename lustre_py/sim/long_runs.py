@@ -35,7 +35,7 @@ class LongRun:
         self.cells = [self._cells(number, lambda _, corners: corners) for number in range(len(self._probes))]
 
     def table(self, numbers: Sequence[int], signals: list[Signal], is_exact: bool) -> Table:
-        """Of some probes. If it is too large to hold, it has one row for each stretch of equal inputs between corners."""
+        """Of some probes. One that is too large to hold is run-length encoded, with a row at each corner too."""
         steps, marks = len(self._rows), [EXACT_MARK] if is_exact else []
         corners = [step for block, start in zip(self._blocks, self._starts) for step in corner_steps(block, start)]
         if len(corners) == steps or (steps <= limits.UNFOLDED_STEPS and steps * len(numbers) <= limits.UNFOLDED_CELLS):

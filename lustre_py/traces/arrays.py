@@ -55,7 +55,7 @@ def columns_from_arrays(
 
 def _repeated(given: dict[str, Array], repeats: Array, steps: int | None) -> tuple[dict[str, Array], int]:
     """Decodes run-length encoded inputs, as far as `steps`."""
-    counts = repeats.tolist() if repeats.ndim == 1 else [None]
+    counts: list[Any] = repeats.tolist() if repeats.ndim == 1 else [None]
     if not all(type(count) is int and count > 0 for count in counts):
         raise InputError(f"`{REPEAT_MARK.name}` must have a number of steps, from 1 on, for each row")
     if odd := [name for name, array in given.items() if array.ndim and len(array) != len(counts)]:

@@ -52,6 +52,9 @@ class Repeated(Sequence[T], Generic[T]):
             parts.append(last.prefix(offset - self._starts[position]))
         return Repeated(parts)
 
+    def map(self, function: Callable[[T], U]) -> Repeated[U]:
+        return Repeated([p.map(function) if isinstance(p, Repeated) else function(p) for p in self.parts], self.times)
+
     def runs(self) -> Iterator[tuple[T, int]]:
         """Each row, with how many steps it is held for. Neighbours may be equal."""
         if len(self.parts) == 1 and not isinstance(self.parts[0], Repeated):
@@ -64,10 +67,7 @@ class Repeated(Sequence[T], Generic[T]):
 
 def mapped(rows: Sequence[T], function: Callable[[T], U]) -> Sequence[U]:
     """Keeps the repeats, if there are any."""
-    if not isinstance(rows, Repeated):
-        return [function(row) for row in rows]
-    parts: list[Any] = [mapped(part, function) if isinstance(part, Repeated) else function(part) for part in rows.parts]
-    return Repeated(parts, rows.times)
+    return rows.map(function) if isinstance(rows, Repeated) else [function(row) for row in rows]
 
 
 def encoded(rows: Sequence[T]) -> Repeated[T]:

@@ -163,7 +163,7 @@ class _Round:
             try:
                 found = self._abstraction.concretise(number, status.inputs, deadline)
             except TraceTooLong as reason:
-                found = Spurious(_TOO_LONG + reason.message)
+                found = Spurious(_TOO_LONG + str(reason))
             self._judged[number] = len(status.inputs)
             if not isinstance(found, Spurious):
                 self._ledger.refute(name, found, status.engine, self._age(status))

@@ -48,7 +48,8 @@ def _one_cell(text: str) -> str:
 def sideways(table: Table) -> list[str]:
     """One line a flow, as counterexamples are read. `...` stands for an idle stretch, or the middle of a long trace."""
     head, tail = _HEAD_AND_TAIL
-    kept, numbers = table.landmarks or range(table.steps), table.step_numbers
+    numbers = table.step_numbers
+    kept: Sequence[int] = table.landmarks or range(table.steps)
     kept = kept if len(kept) <= 2 * (head + tail) else [*kept[:head], *kept[-tail:]]
     rows = [["step", *(str(numbers[row]) for row in kept)]]
     rows += [

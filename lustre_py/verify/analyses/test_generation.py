@@ -155,7 +155,7 @@ class Search:
                 if is_new and result.table and self._try(goal, input_rows(result.table, signals)):
                     self.repeatable = False
             except TraceTooLong as fault:
-                self.findings[goal] = Finding(Outcome.MISSED, result, f"its trace is no test, as {fault.message}")
+                self.findings[goal] = Finding(Outcome.MISSED, result, f"its trace is no test, as {fault}")
 
     def _shortest_traces(self, depths: dict[int, int]) -> Iterator[tuple[int, Rows]]:
         """Bounded model checking for goals that are known to be reachable within these depths, in order."""

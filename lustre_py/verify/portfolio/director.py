@@ -191,7 +191,7 @@ class Director:
         try:
             message = self._translation.outwards(message) if self._translation else message
         except (NumberTooLarge, TraceTooLong) as fault:  # for an input that was solved for, and so never computed
-            reason = fault.message if isinstance(fault, TraceTooLong) else "a number in it grows too large"
+            reason = str(fault) if isinstance(fault, TraceTooLong) else "a number in it grows too large"
             note = f"engine {host.engine}: a trace that it found cannot be replayed: {reason}"
             self.notes += [note] if isinstance(message, Refuted) else []
             return

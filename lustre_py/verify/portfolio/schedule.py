@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from lustre_py.errors import UsageError
 from lustre_py.flat.sorts import REAL
 from lustre_py.machine import core_count
+from lustre_py.verify.engines.acceleration.counters import timers
 from lustre_py.verify.problem import Problem
 
 ENGINES = {
@@ -19,6 +20,8 @@ ENGINES = {
     "invariants": ("invariants",),
     "simulate": ("simulate",),
     "bounds": ("bounds", "bmc", "induction"),
+    "polyhedra": ("polyhedra",),
+    "accelerate": ("accelerate",),
 }
 
 
@@ -27,7 +30,7 @@ class Slot(Struct, frozen=True):
     start: float = 0.0  # seconds into the proof
     yields: tuple[tuple[float, int], ...] = ()  # after running so long, it drops to this niceness
     restarts: tuple[str, ...] = ()  # when lemmas arrive from these engines
-    solver: str = ""  # once the first choice has failed
+    solver: str = ""  # in place of the first choice
 
 
 # Most properties fall to the first three within a moment, before a worker could even import numpy. After that,
@@ -39,8 +42,11 @@ _PORTFOLIO = (
     Slot("pdr", start=0.03, yields=((0.12, 3),), restarts=("invariants", "bounds")),
     Slot("invariants", start=0.1),
     Slot("bounds", start=0.15, yields=((8.0, 5),)),
+    Slot("accelerate", start=0.08, yields=((0.5, 5), (3.0, 9)), solver="z3"),
+    Slot("polyhedra", start=0.08, yields=((1.0, 3),), solver="z3"),
     Slot("simulate", start=1.0, yields=((0.0, 3), (2.5, 5))),
 )
+_FOR_TIMERS = ("accelerate", "polyhedra")
 
 
 def suited(slots: Sequence[Slot], problem: Problem) -> list[Slot]:
@@ -48,8 +54,10 @@ def suited(slots: Sequence[Slot], problem: Problem) -> list[Slot]:
     if problem.on_doubles:
         return [Slot("bmc"), *(Slot("induction") for slot in slots if slot.engine in ("induction", "kernel"))][:2]
     if problem.has_arrays:
-        slots = [slot for slot in slots if slot.engine not in ("simulate", "bounds")]
+        slots = [slot for slot in slots if slot.engine not in ("simulate", "bounds", "accelerate")]
     registers = problem.circuit.registers
+    if not timers(problem.circuit):
+        slots = [replace(slot, start=slot.start + 1.5) if slot.engine in _FOR_TIMERS else slot for slot in slots]
     reals = sum(register.sort == REAL for register in registers)
     if not reals:
         return [slot for slot in slots if slot.engine != "bounds"]

@@ -75,7 +75,7 @@ def _concluded(result: Realizability, answer: Answer, question: Posed | None) ->
     return replace(
         result,
         verdict=UNREALIZABLE,
-        summary=f"dead end at step {last}",
+        summary=f"dead end at step {last}" + ("" if answer.is_earliest else ", not known to be the earliest"),
         depth=last,
         conflict=tuple(_quoted(claims[number]) for number in answer.conflict),
         minimal=answer.minimal,

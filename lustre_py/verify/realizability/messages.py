@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from msgspec import Struct
 
 from lustre_py.flat.circuit import Circuit
@@ -27,10 +29,11 @@ class Won(Struct, frozen=True):
 class Lost(Struct, frozen=True):
     """No outputs meet the guarantees of `conflict` at the last row. Unless it is `minimal`, a better one may follow."""
 
-    rows: list[Row]
+    rows: Sequence[Row]
     conflict: list[int]
     broken: int  # one of them that the last row breaks
     minimal: bool
+    is_earliest: bool = True
 
 
 class Survived(Struct, frozen=True):

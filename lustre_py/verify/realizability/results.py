@@ -42,7 +42,7 @@ class Realizability(Struct, frozen=True):
 
         if self.table is None or self.broken is None:
             return None
-        violation = Violation("property", self.broken.name, self.broken.location, self.table.steps - 1, 0)
+        violation = Violation("property", self.broken.name, self.broken.location, self.table.length - 1, 0)
         return Trace.of_table(self.table, self.node, [violation])
 
     def __repr__(self) -> str:

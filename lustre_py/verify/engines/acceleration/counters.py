@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
 from itertools import islice, product
 from typing import Any
 
@@ -96,6 +97,6 @@ def increments(circuit: Circuit) -> list[Amounts]:
 def timers(circuit: Circuit) -> list[int]:
     """The registers that add a constant, and would take many steps to reach some constant of the program."""
     ops = circuit.ops
-    largest = max((abs(op.constant) for op in ops if op.kind == CONST), default=0)
+    largest = max((abs(Fraction(op.constant)) for op in ops if op.kind == CONST), default=0)
     amounts = _own_increments(circuit, _through(circuit, lambda _, op: [op.constant] if op.kind == CONST else []))
     return [number for number, own in enumerate(amounts) if own and largest >= _LONG * min(map(abs, own))]

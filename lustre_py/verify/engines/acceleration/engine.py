@@ -4,14 +4,19 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
 
+from lustre_py.errors import NumberTooLarge
 from lustre_py.flat.passes import with_outputs
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.engines.leaping import LeapingInterpreter
-from lustre_py.traces.run_length import Repeated, mapped
+from lustre_py.traces.run_length import Repeated
 from lustre_py.verify.engines.acceleration import bmc, exploration
 from lustre_py.verify.portfolio.messages import Link, Refuted
 from lustre_py.verify.problem import Problem, Row
+
+_SHRINKING, _PATIENCE = 4000, 400
 
 
 def run(link: Link) -> None:
@@ -26,19 +31,52 @@ def run(link: Link) -> None:
             del spent[search]
             continue
         spent[search] += time.process_time() - started
-        for number, steps in _first_failures(link.problem, rows, set(wanted)) if rows else ():
-            link.send(Refuted([number], rows.prefix(steps)))
-            wanted.remove(number)
+        for number in sorted(wanted) if rows else ():
+            if rows and (failing := _until_failure(link.problem, rows, number)):
+                link.send(Refuted([number], _shrunk(link.problem, failing, number)))
+                wanted.remove(number)
         wanted.intersection_update(link.knowledge().undecided)
 
 
-def _first_failures(problem: Problem, rows: Repeated[Row], numbers: set[int]) -> Iterator[tuple[int, int]]:
-    """Each property that fails while the assumptions hold, with the steps that it takes."""
-    circuit = with_outputs(problem.circuit, [*problem.properties, *problem.assumptions])
+def _until_failure(
+    problem: Problem, rows: Repeated[Row], number: int, patience: int | None = None
+) -> Repeated[Row] | None:
+    """The rows up to the first that breaks a property, if the assumptions hold so far. `patience` counts real steps."""
+    circuit = with_outputs(problem.circuit, [problem.properties[number], *problem.assumptions])
     run = LeapingInterpreter(Interpreter(circuit, exact=True), circuit)
-    for _ in run.play(mapped(rows, problem.inputs_from), []):
-        if not all(run.outputs[len(problem.properties) :]):
-            return
-        for number in [number for number in numbers if not run.outputs[number]]:
-            numbers.remove(number)
-            yield number, run.steps
+    with suppress(NumberTooLarge):
+        for _ in islice(run.play(rows.map(problem.inputs_from), []), patience):
+            if not all(run.outputs):
+                return rows.prefix(run.steps) if all(run.outputs[1:]) else None
+    return None
+
+
+def _shrunk(problem: Problem, rows: Repeated[Row], number: int) -> Repeated[Row]:
+    """Delta debugging on the structure of the rows. It would leave the results of functions with other arguments."""
+    attempts = 0 if problem.applications else _SHRINKING // len(problem.circuit.ops)
+    while True:
+        for simpler in _simpler(rows):
+            if (attempts := attempts - 1) < 0:
+                return rows
+            found = _until_failure(problem, simpler, number, _PATIENCE)
+            if found and len(found) < len(rows):
+                rows = found
+                break
+        else:
+            return rows
+
+
+def _simpler(rows: Repeated[Row]) -> Iterator[Repeated[Row]]:
+    """Each row held all the time; then each with one part left out, at any depth."""
+    leaves = {tuple(row.items()): row for row, _ in islice(rows.runs(), 20)}
+    yield from (Repeated([row], len(rows)) for row in leaves.values())
+    yield from _without_a_part(rows)
+
+
+def _without_a_part(rows: Repeated[Row]) -> Iterator[Repeated[Row]]:
+    parts = rows.parts
+    for position in range(len(parts) if len(parts) > 1 else 0):
+        yield Repeated(parts[:position] + parts[position + 1 :], rows.times)
+    for position, part in enumerate(parts):
+        for smaller in _without_a_part(part) if isinstance(part, Repeated) else ():
+            yield Repeated([*parts[:position], smaller, *parts[position + 1 :]], rows.times)

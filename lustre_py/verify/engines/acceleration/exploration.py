@@ -21,7 +21,7 @@ from lustre_py.flat.passes import with_outputs
 from lustre_py.flat.sorts import BOOL, zero
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.engines.leaping import LeapingInterpreter
-from lustre_py.traces.run_length import Repeated, mapped
+from lustre_py.traces.run_length import Repeated
 from lustre_py.verify.engines.acceleration.transformation import LONGEST
 from lustre_py.verify.portfolio.messages import Link
 from lustre_py.verify.problem import Row
@@ -53,7 +53,7 @@ def failures(link: Link, wanted: set[int]) -> Iterator[Repeated[Row] | None]:
         for excursion in count():
             with suppress(_DeadEnd, NumberTooLarge, Irrational, Undecided):
                 explorer.go(excursion)
-            yield from (mapped(rows, lambda row: {n: row[n] for n in link.encoding.inputs}) for rows in explorer.found)
+            yield from (rows.map(lambda row: {n: row[n] for n in link.encoding.inputs}) for rows in explorer.found)
             explorer.found.clear()
             yield None
 

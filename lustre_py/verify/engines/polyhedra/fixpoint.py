@@ -12,7 +12,6 @@ from itertools import combinations
 
 from msgspec import Struct
 
-from lustre_py.flat.circuit import Ref
 from lustre_py.flat.sorts import REAL
 from lustre_py.verify.engines.polyhedra import congruences
 from lustre_py.verify.engines.polyhedra.congruences import INTEGERS, Congruence, of_row, plain, rounded
@@ -29,6 +28,7 @@ from lustre_py.verify.engines.polyhedra.double_description import (
 )
 from lustre_py.verify.engines.polyhedra.space import Constraint, Mode, Space, as_row, weighted
 from lustre_py.verify.engines.polyhedra.transitions import Transition, Transitions
+from lustre_py.verify.problem import Problem
 
 _MOST_CELLS, _MOST_FACETS = 1500, 40
 _GENTLE_WIDENINGS = 4  # these keep bounds that are no facets; without a limit, widening need not end
@@ -60,17 +60,9 @@ class _Image(Struct, frozen=True):
 
 
 class Analysis:
-    def __init__(
-        self, space: Space, transitions: Transitions, steps: Sequence[Ref], goals: Sequence[Ref], precision: Precision
-    ) -> None:
-        """Cells are told apart by the tests behind `steps`, and by some of those behind `goals`."""
-        self._space, self._transitions, self._steps, self._goals, self._precision = (
-            space,
-            transitions,
-            steps,
-            goals,
-            precision,
-        )
+    def __init__(self, space: Space, transitions: Transitions, problem: Problem, precision: Precision) -> None:
+        self._space, self._transitions, self._precision, self._goals = space, transitions, precision, problem.properties
+        self._steps = [*(register.next for register in problem.circuit.registers), *problem.assumptions]
         self.regions: dict[tuple[Mode, Cell], Region] = {}
         self._order: list[Region] = []
         self._tests: dict[Mode, tuple[list[Constraint], list[Constraint]]] = {}
@@ -86,7 +78,7 @@ class Analysis:
         cell = tuple(t if dot(t.row, vertex) >= t.is_strict else t.negated() for t in self._predicates(mode)[0])
         self._merge(_Image(mode, cell, [], [vertex], [(value, 0) for value in point]), None)
 
-    def run(self, check: Callable[[], None]) -> None:
+    def run(self, check: Callable[[], object]) -> None:
         """Sweeps over the regions in the order in which they were found. `check` may raise to stop it."""
         while any(region.is_stale for region in self._order):
             for region in self._order:
@@ -146,7 +138,7 @@ class Analysis:
         strict = [Constraint(c.row + zeros, True) for c in cell if c.is_strict]
         start = _restricted(cone.extended(len(zeros)) if zeros else cone, [*transition.guard, *strict], grid)
         tests = self._tests_before(transition)
-        pending = [(start, ())] if start else list[tuple[Cone, Cell]]()
+        pending: list[tuple[Cone, Cell]] = [(start, ())] if start else []
         while pending:
             part, outcomes = pending.pop()
             if len(outcomes) == len(tests):

@@ -188,7 +188,7 @@ class Space:
         return Constraint(((test.row[0] - test.is_strict) // scale, *direction))
 
     def _cases(self, fixed: dict[int, Scalar]) -> list[list[Form]]:
-        """For each operation, the forms over the state that it takes on some branch. A Boolean has one if it is known."""
+        """For each operation, the forms over the state that some branch gives it. A known Boolean has one too."""
         ops, cases = self.circuit.ops, list[list[Form]]()
         known: dict[Ref, Scalar] = {}
         for ref, op in enumerate(ops):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from math import lcm
 from typing import Any
@@ -44,8 +44,9 @@ class Transition(Struct, frozen=True):
 
 
 class Transitions:
-    def __init__(self, space: Space, path: Unrolling) -> None:
-        """`path` is one step from any state."""
+    def __init__(self, space: Space, path: Unrolling, seconds: Callable[[], float]) -> None:
+        """`path` is one step from any state. `seconds` gives the limit of each query."""
+        self._seconds = seconds
         self._space, self._path, self._problem = space, path, path.encoding.problem
         self._interpreter = Interpreter(with_outputs(space.circuit, []), exact=True)
         self._is_opaque = _opaque(space)
@@ -60,7 +61,7 @@ class Transitions:
             in_mode = written(all_of(mode_terms(self._space, mode)), 0)
             inside = written(all_of(inequality(constraint, self._space.columns) for constraint in cell), 0)
             for _ in range(_MOST_FROM_A_CELL):
-                if not self._path.allows(f"(and {in_mode} {inside})"):
+                if not self._path.allows(f"(and {in_mode} {inside})", self._seconds()):
                     break
                 transition, taken = self._transition()
                 found[transition] = None

@@ -5,8 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import z3
+from msgspec.structs import replace
 
+from lustre_py.flat.passes import with_outputs
+from lustre_py.sim.engines.interpreter import Interpreter
+from lustre_py.sim.engines.leaping import LeapingInterpreter
+from lustre_py.traces.run_length import Repeated
+from lustre_py.verify.problem import Row
 from lustre_py.verify.realizability.messages import Lost
+from lustre_py.verify.realizability.solving.arena import Arena, scalar
 from lustre_py.verify.realizability.solving.fixpoint import Fixpoint
 from lustre_py.verify.realizability.solving.terms import (
     Undecided,
@@ -15,18 +22,17 @@ from lustre_py.verify.realizability.solving.terms import (
     pinned,
     satisfiable,
     solver_of,
-    some,
 )
 
 
 def explanations(whole: Fixpoint) -> Iterator[Lost]:
     """Dead ends with ever smaller conflicts, by deleting guarantees. The last conflict is minimal for its depth."""
-    arena, steps = whole.arena, len(whole.layers)
+    arena, layers = whole.arena, len(whole.layers) * (2 if whole.has_waits else 1)
     found, at_the_end = _play(whole, whole)
     yield found
     if not arena.game.explain:
         return
-    least, needed = whole, set[int]()
+    least, needed, is_minimal = whole, set[int](), True
     # Those that clash at the last step often need no help from the others.
     suspects = [number for number in whole.chosen if number not in at_the_end]
     pending = [[number] for number in at_the_end] + [suspects]
@@ -35,19 +41,20 @@ def explanations(whole: Fixpoint) -> Iterator[Lost]:
         if not dropped:
             continue
         fewer = Fixpoint(arena, [number for number in least.chosen if number not in dropped])
-        if fewer.chosen and fewer.loses_within(steps):
+        if loses := bool(fewer.chosen) and fewer.loses_within(layers):
             least = fewer
             yield (found := _play(whole, least)[0])
         elif len(dropped) > 1:
             pending += [dropped[: len(dropped) // 2], dropped[len(dropped) // 2 :]]
         else:
             needed.update(dropped)
-    yield Lost(found.rows, sorted(needed), found.broken, True)
+            is_minimal &= loses is False or not whole.has_waits
+    yield replace(found, conflict=sorted(needed), minimal=is_minimal)
 
 
 def _play(whole: Fixpoint, attacked: Fixpoint) -> tuple[Lost, list[int]]:
     """The environment attacks some guarantees, and the component keeps them all for as long as it can."""
-    arena, rows = whole.arena, []
+    arena, rows = whole.arena, list[Row | Repeated[Row]]()
     here, solver = [arena.initial], solver_of(arena.assumed, *arena.domains)
 
     def model_of(*facts: z3.BoolRef) -> z3.ModelRef:
@@ -55,13 +62,24 @@ def _play(whole: Fixpoint, attacked: Fixpoint) -> tuple[Lost, list[int]]:
             raise Undecided("internal error: the dead end cannot be reached; please report this")
         return solver.model()
 
-    for left in reversed(range(len(whole.layers))):
-        attack = some(z3.And(trap.states, trap.move) for trap in attacked.layers[left])
-        given = pinned(model_of(*here, attack), arena.state + arena.inputs)
-        if left:
-            model = model_of(*given, whole.owed, z3.Not(arena.after(whole.losing(left - 1))))
+    while True:
+        state = model_of(*here)
+        traps = ((left, trap) for left, layer in enumerate(attacked.layers) for trap in layer)
+        left, trap = next(pair for pair in traps if holds(state, pair[1].states))
+        given = pinned(model_of(*here, trap.move), arena.state + arena.inputs)
+        if not satisfiable(solver, *given, attacked.owed):
+            break
+        safest = z3.Not(arena.after(whole.losing(max(left - 1, 0))))
+        wishes = next(
+            w for w in ([whole.owed, safest], [whole.owed], [attacked.owed]) if satisfiable(solver, *given, *w)
+        )
+        model = model_of(*given, *wishes)
+        if trap.wait is None:
             rows.append(arena.row(model))
             here = [register == model.eval(value, True) for register, value in arena.advance]
+        else:
+            held, here = _held(arena, model, model.eval(trap.wait, True).as_long())
+            rows.append(held)
     solver.add(*given)
     wanted = [arena.guarantees[number] for number in attacked.chosen]
     if satisfiable(solver, *wanted):
@@ -76,4 +94,22 @@ def _play(whole: Fixpoint, attacked: Fixpoint) -> tuple[Lost, list[int]]:
             model = solver.model()
             solver.add(guarantee)
     broken = next(number for number in attacked.chosen if not holds(model, arena.guarantees[number]))
-    return Lost([*rows, arena.row(model)], attacked.chosen, broken, False), clash
+    steps = Repeated([*rows, arena.row(model)])
+    is_earliest = not whole.has_waits
+    return Lost(list(steps) if is_earliest else steps, attacked.chosen, broken, False, is_earliest), clash
+
+
+def _held(arena: Arena, model: z3.ModelRef, most: int) -> tuple[Repeated[Row], list[z3.BoolRef]]:
+    """The model's inputs and outputs, for as long as they break nothing new; and the state after that."""
+    problem, row = arena.game.problem, arena.row(model)
+    circuit = with_outputs(problem.circuit, [*problem.properties, *problem.assumptions])
+    run = LeapingInterpreter(Interpreter(circuit, exact=True), circuit)
+    sorts = [register.sort for register in circuit.registers]
+    run.interpreter.state = [scalar(model.eval(term, True), sort) for term, sort in zip(arena.state, sorts)]
+    first, steps = None, 1 if problem.applications else most
+    for state in run.play(Repeated([problem.inputs_from(row)], steps), []):
+        if run.outputs != (first := first or run.outputs):
+            run.interpreter.state, steps = state, run.steps - 1
+            break
+    values = (str(value) if z3.is_arith(term) else value for term, value in zip(arena.state, run.interpreter.state))
+    return Repeated([row], steps), [term == term.sort().cast(value) for term, value in zip(arena.state, values)]

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import z3
-from msgspec import Struct
 
 from lustre_py.verify.realizability.solving import projection
+from lustre_py.verify.realizability.solving.acceleration import Trap, waiting_traps
 from lustre_py.verify.realizability.solving.arena import Arena
 from lustre_py.verify.realizability.solving.parts import Part, grouped
 from lustre_py.verify.realizability.solving.reachable import reachable_bound
@@ -21,17 +21,14 @@ from lustre_py.verify.realizability.solving.terms import (
 )
 
 _WITNESSES = 20
-
-
-class Trap(Struct, frozen=True):
-    """From each of `states`, some inputs meet `move`, and then no outputs avoid the earlier layers."""
-
-    states: Term
-    move: Term
+_EXACT_LAYERS = 16
 
 
 class Fixpoint:
-    """From layer n, the environment can force a dead end within n + 1 steps, and no sooner."""
+    """From layer n, the environment can force a dead end within n + 1 steps, and no sooner.
+
+    Past the first few layers, waiting for a timer counts as one step.
+    """
 
     def __init__(self, arena: Arena, chosen: list[int]) -> None:
         self.arena, self.chosen, self.owed = arena, chosen, arena.owed(chosen)
@@ -45,9 +42,15 @@ class Fixpoint:
     def losing(self, layers: int | None = None) -> Term:
         return some(trap.states for layer in self.layers[:layers] for trap in layer)
 
+    @property
+    def has_waits(self) -> bool:
+        return any(trap.wait is not None for layer in self.layers for trap in layer)
+
     def loses_at_first(self) -> bool:
         """Begins a layer, and says whether the first state is in it."""
         arena, known = self.arena, self._known
+        if self.has_waits and satisfiable(arena.scratch, arena.initial, self.losing()):
+            return True
         for trap in self.layers[-1] if self.layers else ():
             self._terms += conjuncts(z3.Not(arena.after(trap.states)), arena.reads_outputs)
         groups = {frozenset(t.get_id() for t in group): group for group in grouped(self._terms, arena.reads_outputs)}
@@ -61,22 +64,29 @@ class Fixpoint:
 
     def shrinks(self) -> bool:
         """Ends the layer, and says whether it has any state."""
-        layer = []
+        layer: list[Trap] = []
         for part in self.parts:
             while not part.closed and (point := self._unserved(part)) is not None:
                 if self.reachable is None:
                     self.reachable = reachable_bound(self.arena, self.owed)
                     self._open.add(self.reachable)
                     continue
-                layer.append(self._trap(part, point))
-                self._open.add(z3.Not(layer[-1].states))
+                traps = [self._trap(part, point)]
+                if len(self.layers) >= _EXACT_LAYERS:
+                    losing = z3.Or(self.losing(), *(trap.states for trap in layer + traps))
+                    traps += waiting_traps(self.arena, self.owed, losing, traps[0].states, point)
+                layer += traps
+                self._open.add(*(z3.Not(trap.states) for trap in traps))
             part.closed = True
         self.layers += [layer] if layer else []
         return bool(layer)
 
-    def loses_within(self, steps: int) -> bool:
+    def loses_within(self, layers: int) -> bool | None:
+        """None if it does not within so many layers, but may later."""
         while not self.loses_at_first():
-            if len(self.layers) + 1 == steps or not self.shrinks():
+            if len(self.layers) + 1 == layers:
+                return None
+            if not self.shrinks():
                 return False
         return True
 
