@@ -46,18 +46,17 @@ def influenced(circuit: Circuit, sources: Iterable[Ref]) -> set[Ref]:
     return seen
 
 
-def deciding(ops: Sequence[Op], values: Sequence[Any], roots: Iterable[Ref], is_leaf: Sequence[bool] = ()) -> list[Ref]:
+def deciding(ops: Sequence[Op], values: Sequence[Any], roots: Iterable[Ref]) -> list[Ref]:
     """The dynamic slice of one step, in order: the operations that gave the roots their `values`."""
     seen = set(roots)
     pending = list(seen)
     while pending:
         op = ops[ref := pending.pop()]
-        args: Sequence[Ref] = () if is_leaf and is_leaf[ref] else op.args
-        if args and op.kind == ITE:
+        args = op.args
+        if op.kind == ITE:
             args = args[0], args[1 if values[args[0]] else 2]
-        elif args and op.kind in (AND, OR) and values[ref] == (op.kind == OR):
-            enough = [arg for arg in args if values[arg] == values[ref]]
-            args = [arg for arg in enough if is_leaf and is_leaf[arg]][:1] or enough[:1]
+        elif op.kind in (AND, OR) and values[ref] == (op.kind == OR):
+            args = (args[0 if values[args[0]] == values[ref] else 1],)
         pending += [arg for arg in args if arg not in seen]
         seen.update(args)
     return sorted(seen)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import reduce
+from operator import or_
 
 from msgspec.structs import replace
 
 from lustre_py.flat.circuit import CONST, INPUT, REGISTER, Circuit, Op, Ref
-from lustre_py.flat.passes import cone
+from lustre_py.flat.passes import cone, influenced
 from lustre_py.flat.sorts import BOOL, REAL
 from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.verify.preprocess.view import View, register_numbers
@@ -39,6 +41,21 @@ def with_cuts(problem: Problem, is_cut: Cut) -> Problem:
             ops[ref] = Op(INPUT, op.sort, (), len(inputs))
             inputs.append(Signal(f"cut {ref}", ScalarType(op.sort), Role.UNKNOWN))
     return replace(problem, circuit=replace(problem.circuit, ops=ops), inputs=inputs, applications=[], is_whole=False)
+
+
+def with_tests_of_inputs_free(problem: Problem) -> Problem:
+    """Each comparison of inputs that never meet the state is a Boolean input. That forgets how they are related."""
+    ops, numbers = problem.circuit.ops, list[int]()  # a bit for each input that flows into a number; bit 0 is the state
+    for op in ops:
+        mask = 0 if op.sort == BOOL else 2 << op.number if op.kind == INPUT else int(op.kind == REGISTER)
+        for arg in op.args:
+            mask |= numbers[arg] if ops[arg].sort != BOOL else 0
+        numbers.append(mask)
+    stored = {register.next for register in problem.circuit.registers if register.sort != BOOL}
+    met = reduce(or_, (mask for ref, mask in enumerate(numbers) if mask & 1 or ref in stored), 1)
+    stateful = influenced(problem.circuit, [ref for ref, op in enumerate(ops) if op.kind == REGISTER])
+    free = {ref for ref, mask in enumerate(numbers) if ops[ref].sort == BOOL and mask and not mask & met} - stateful
+    return with_cuts(problem, lambda _, ref: ref in free)
 
 
 def supports(circuit: Circuit) -> list[int]:

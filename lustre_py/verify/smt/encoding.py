@@ -204,6 +204,8 @@ class Encoding:
 
     def options(self, solver: str) -> str:
         """In the logic ALL, cvc5 looks for an irrational model for ever, unless it may use algebraic coverings."""
+        if solver == "z3" and self.logic == "QF_LRA":  # its older simplex is two to four times as fast there
+            return "(set-option :smt.arith.solver 2)\n"
         if solver != "cvc5" or self.logic != "ALL":
             return ""
         has_reals = any(op.sort == REAL for op in self.problem.circuit.ops)

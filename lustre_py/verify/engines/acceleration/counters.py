@@ -38,7 +38,7 @@ def _sums(ops: Sequence[Op], op: Op, found: Sequence[Amounts]) -> Amounts:
     """The amounts of a linear operation, given those of its operands."""
     args = [found[arg] for arg in op.args]
     if op.kind == ITE:
-        return _few(args[1] + args[2])
+        return list(dict.fromkeys(args[1] + args[2]))[: 8 * _MOST_AMOUNTS]
     if op.kind in (ADD, SUB):
         return _few(a + b if op.kind == ADD else a - b for a, b in product(*args))
     if op.kind == MUL:
@@ -70,23 +70,30 @@ def _own_increments(circuit: Circuit, values: Sequence[Amounts]) -> list[Amounts
     return [_few(c for number, c in offsets[register.next] if number == own and c) for own, register in registers]
 
 
-def increments(circuit: Circuit) -> list[Amounts]:
-    """For each register, the amounts besides 0 that are worth a try. A guess: any others only go unaccelerated."""
-    ops, registers = circuit.ops, circuit.registers
-    compared: dict[Ref, Amounts] = {}
+def _values(circuit: Circuit, held: Sequence[Amounts]) -> list[Amounts]:
+    """Some values of each operation, given some of each register."""
+    ops, compared = circuit.ops, dict[Ref, Amounts]()
     for op in ops:
         for a, b in (op.args, op.args[::-1]) if op.kind in COMPARISONS else ():
             compared.setdefault(a, []).extend([ops[b].constant] if ops[b].kind == CONST else [])
-    held: list[Amounts] = [[register.initial] for register in registers]
 
-    def values_of(ref: Ref, op: Op) -> Amounts:
+    def of_leaf(ref: Ref, op: Op) -> Amounts:
         if op.kind == INPUT:
             return _few([*compared.get(ref, ()), 1, -1])
         return [op.constant] if op.kind == CONST else held[op.number]
 
-    values = _through(circuit, values_of)
-    held = [_few(values[register.next] + [register.initial]) for register in registers]
-    found = _own_increments(circuit, _through(circuit, values_of))
+    return _through(circuit, of_leaf)
+
+
+def constant_values(circuit: Circuit) -> list[Amounts]:
+    """For each numeric register, some values that it can take."""
+    values = _values(circuit, [[register.initial] for register in circuit.registers])
+    return [list(dict.fromkeys([*values[register.next], register.initial])) for register in circuit.registers]
+
+
+def increments(circuit: Circuit) -> list[Amounts]:
+    """For each register, the amounts besides 0 that are worth a try. A guess: any others only go unaccelerated."""
+    registers, found = circuit.registers, _own_increments(circuit, _values(circuit, constant_values(circuit)))
     own = list(found)
     for _ in range(_ROUNDS):  # a register may also follow a counter
         rates = _through(circuit, lambda _, op: [*found[op.number], 0] if op.kind == REGISTER else [0])

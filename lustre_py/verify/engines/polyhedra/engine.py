@@ -10,12 +10,12 @@ from itertools import count
 
 from lustre_py.flat.circuit import REGISTER, Op, Ref
 from lustre_py.verify.budget import OutOfTime
-from lustre_py.verify.engines.acceleration.relevance import supports
 from lustre_py.verify.engines.certify import certify
-from lustre_py.verify.engines.localization import around, with_cuts
+from lustre_py.verify.engines.localization import WIDEST_ASSUMPTION, around, with_cuts, with_tests_of_inputs_free
 from lustre_py.verify.engines.polyhedra.double_description import TooComplex
-from lustre_py.verify.engines.polyhedra.fixpoint import Analysis, Precision
+from lustre_py.verify.engines.polyhedra.fixpoint import Analysis, MayFail, Precision
 from lustre_py.verify.engines.polyhedra.lemmas import lemmas_of
+from lustre_py.verify.engines.polyhedra.packs import packs
 from lustre_py.verify.engines.polyhedra.space import Space, discrete_registers, is_affine
 from lustre_py.verify.engines.polyhedra.transitions import Transitions
 from lustre_py.verify.portfolio.messages import Link, Proved
@@ -27,14 +27,14 @@ from lustre_py.verify.smt.terms import Term, all_of, written
 from lustre_py.verify.smt.unrolling import Unrolling, holding
 
 _PRECISIONS = Precision(2, False), Precision(3, True), Precision(12, True)
-_FIRST_TURN, _GROWTH = 0.6, 3  # seconds of work
-_FEW_DIMENSIONS, _FEW_REGISTERS, _MOST_DIMENSIONS = 6, 16, 12
+_FIRST_TURN, _GROWTH = 1.5, 3  # seconds of work
+_WORTH_CUTTING, _FEW_DIMENSIONS, _FEW_REGISTERS, _MOST_DIMENSIONS = 3, 6, 16, 12
 
 
 def run(link: Link) -> None:
     problem = with_cuts(link.problem, lambda ops, ref: not is_affine(ops, ops[ref]))
     prover = _Prover(link, problem)
-    attempts = [(number, way) for way in (prover.whole, prover.localised) for number in link.knowledge().undecided]
+    attempts = [(number, way) for way in (prover.whole, prover.packed) for number in link.knowledge().undecided]
     for turn in count():
         unfinished = []
         for number, way in attempts:
@@ -56,8 +56,7 @@ class _Decided(Exception):
 class _Prover:
     def __init__(self, link: Link, problem: Problem) -> None:
         self._link, self._problem = link, problem
-        self._tried: set[tuple[int, frozenset[int], Precision]] = set()
-        self._kept: dict[int, set[int]] = {}
+        self._tried: set[tuple[int, tuple[int, ...], Precision]] = set()
         self._proved: set[int] = set()
         self._number, self._end = 0, 0.0
 
@@ -74,28 +73,32 @@ class _Prover:
 
     def whole(self, number: int, turn: int) -> None:
         view = around(self._problem, [number])
-        if not turn and (_dimensions(view) > _FEW_DIMENSIONS or len(view.registers) > _FEW_REGISTERS):
+        if turn < 2 and (_dimensions(view) > _FEW_DIMENSIONS or len(view.registers) > _FEW_REGISTERS):
             raise OutOfTime
         self._analyse(number, view, _PRECISIONS)
 
-    def localised(self, number: int, _: int) -> None:
+    def packed(self, number: int, turn: int) -> None:
         cone = around(self._problem, [number])
-        if _dimensions(cone) < 3:
-            return
-        kept = self._kept.setdefault(number, set())
-        for support in supports(self._link, cone.problem, kept, self.seconds_left):
-            if len(support) == len(cone.registers):
-                return
-            part = with_cuts(self._problem, partial(_is_register_outside, {cone.registers[own] for own in support}))
-            self._analyse(number, around(part, [number]), _PRECISIONS[:2])
+        for pack in packs(cone.problem) if _dimensions(cone) >= _WORTH_CUTTING else ():
+            cut = partial(_is_register_outside, {cone.registers[own] for own in pack})
+            view = around(with_cuts(self._problem, cut), [number])
+            if not turn % 2:
+                coarse = around(with_tests_of_inputs_free(view.problem), [0], WIDEST_ASSUMPTION)
+                view = View(coarse.problem, [view.registers[own] for own in coarse.registers])
+            self._analyse(number, view, _PRECISIONS[: 1 + turn // 2])
+        if turn < 3:
+            raise OutOfTime
 
     def _analyse(self, number: int, view: View, precisions: tuple[Precision, ...]) -> None:
+        size = (*view.registers, len(view.problem.circuit.ops))
         for precision in precisions if _dimensions(view) <= _MOST_DIMENSIONS else ():
-            if (attempt := (number, frozenset(view.registers), precision)) not in self._tried:
+            if (attempt := (number, size, precision)) not in self._tried:
                 try:
                     self._send(view.lifted(self._invariant(view.problem, precision)))
+                except MayFail:
+                    pass
                 except (TooComplex, Irrational):
-                    self._tried.update((number, frozenset(view.registers), other) for other in _PRECISIONS)
+                    self._tried.update((number, size, other) for other in _PRECISIONS)
                 self._tried.add(attempt)
                 self.seconds_left()
 

@@ -36,6 +36,10 @@ Cell = tuple[Constraint, ...]
 Grid = list[Congruence]
 
 
+class MayFail(Exception):
+    """A region has a state that breaks the property. Regions only grow, so the analysis cannot prove it."""
+
+
 class Precision(Struct, frozen=True):
     delay: int  # how often a cell may grow before it is widened
     splits_on_goals: bool  # on each test in the properties, and not only on those of a single register
@@ -99,10 +103,7 @@ class Analysis:
         if region.exits is None:
             rows = (rounded(c.row, c.is_strict, self._sorts())[0] for c in region.cell)
             cell = solutions(self._space.size, [], [*rows, *self._always])
-            found = self._transitions.leaving(region.mode, region.cell)
-            region.exits = [
-                t for t in found if _restricted(cell.extended(len(t.extra)), t.guard, [*self._sorts(), *t.extra])
-            ]
+            region.exits = self._transitions.leaving(region.mode, region.cell, cell)
         self._widen(region)
         for transition in region.exits:
             if transition.target == region.mode:
@@ -110,6 +111,10 @@ class Analysis:
         self._round(region)
         region.is_stale, region.is_fed_back, region.propagated = False, False, region.polyhedron
         cone, grid = region.polyhedron.cone, region.grid
+        facets = [Constraint(row) for row in region.polyhedron.inequalities]
+        facets += [Constraint(side) for row in region.polyhedron.equations for side in (row, negated(row))]
+        if self._transitions.may_fail(region.mode, [*facets, *(test for test in region.cell if test.is_strict)], grid):
+            raise MayFail
         for transition in region.exits:
             for image in self._images(cone, grid, region.cell, transition):
                 self._merge(image, region)

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from fractions import Fraction
 from math import lcm
 from typing import Any
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from lustre_py.flat.circuit import COMPARISONS, CONST, DIV, EQ, INPUT, ITE, LT, MOD, REGISTER, Op, Ref
 from lustre_py.flat.passes import deciding, with_outputs
 from lustre_py.flat.sorts import BOOL, INT, REAL, machine_range
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.verify.engines.polyhedra.congruences import INTEGERS, Congruence, Number, plain
-from lustre_py.verify.engines.polyhedra.double_description import TooComplex, Vector
+from lustre_py.verify.engines.polyhedra.double_description import Cone, TooComplex, Vector
 from lustre_py.verify.engines.polyhedra.space import (
     Column,
     Constraint,
@@ -26,8 +28,9 @@ from lustre_py.verify.engines.polyhedra.space import (
     split_by,
     weighted,
 )
-from lustre_py.verify.engines.polyhedra.writing import has_value, inequality
+from lustre_py.verify.engines.polyhedra.writing import compared, congruent, has_value, inequality
 from lustre_py.verify.smt.encoding import at, conjunction
+from lustre_py.verify.smt.solver import Solver
 from lustre_py.verify.smt.terms import Held, Term, all_of, apply, constant, linear_sum, written
 from lustre_py.verify.smt.unrolling import Unrolling
 
@@ -46,32 +49,43 @@ class Transition(Struct, frozen=True):
 class Transitions:
     def __init__(self, space: Space, path: Unrolling, seconds: Callable[[], float]) -> None:
         """`path` is one step from any state. `seconds` gives the limit of each query."""
-        self._seconds = seconds
-        self._space, self._path, self._problem = space, path, path.encoding.problem
+        self._space, self._path, self._problem, self._seconds = space, path, path.encoding.problem, seconds
         self._interpreter = Interpreter(with_outputs(space.circuit, []), exact=True)
-        self._is_opaque = _opaque(space)
-        self._found: dict[Mode, dict[Transition, None]] = {}
-        self._listed: set[tuple[Mode, Sequence[Constraint]]] = set()
+        self._found: dict[tuple[Mode, Sequence[Constraint]], list[Transition]] = {}
+        path.solver.send(path.encoding.state_after(0))
 
-    def leaving(self, mode: Mode, cell: Sequence[Constraint]) -> list[Transition]:
-        """All that can, and others of the same mode."""
-        found = self._found.setdefault(mode, {})
-        if (mode, cell) not in self._listed:
-            self._listed.add((mode, cell))
-            in_mode = written(all_of(mode_terms(self._space, mode)), 0)
-            inside = written(all_of(inequality(constraint, self._space.columns) for constraint in cell), 0)
-            for _ in range(_MOST_FROM_A_CELL):
-                if not self._path.allows(f"(and {in_mode} {inside})", self._seconds()):
-                    break
-                transition, taken = self._transition()
-                found[transition] = None
-                self._path.solver.assume(f"(not (and {in_mode} {taken}))")
-            else:
-                raise TooComplex
-        return list(found)
+    def leaving(self, mode: Mode, cell: Sequence[Constraint], closure: Cone) -> list[Transition]:
+        """Each step from the cell is one of these. `closure` is the cell as a polyhedron."""
+        if (mode, cell) not in self._found:
+            found = list[Transition]()
+            with self._within(mode, cell) as solver:
+                while solver.satisfiable(seconds=self._seconds()):
+                    if len(found) == _MOST_FROM_A_CELL:
+                        raise TooComplex
+                    transition, taken = self._transition(cell, closure)
+                    found.append(transition)
+                    solver.assume(f"(not {taken})")
+            self._found[mode, cell] = found
+        return self._found[mode, cell]
 
-    def _transition(self) -> tuple[Transition, str]:
-        """That of the solver's model, and the condition for taking it."""
+    def may_fail(self, mode: Mode, constraints: Sequence[Constraint], grid: Sequence[Congruence]) -> bool:
+        """Whether a step from these states can break the problem's property."""
+        with self._within(mode, constraints) as solver:
+            solver.assume(written(all_of(map(congruent, self._space.columns[1:], grid[1:])), 0))
+            solver.assume("(not p0_0)")
+            return solver.satisfiable(seconds=self._seconds())
+
+    @contextmanager
+    def _within(self, mode: Mode, constraints: Sequence[Constraint]) -> Iterator[Solver]:
+        solver, columns = self._path.solver, self._space.columns
+        terms = [*mode_terms(self._space, mode), *(inequality(constraint, columns) for constraint in constraints)]
+        solver.send("(push 1)\n")
+        solver.assume(written(all_of(terms), 0))
+        yield solver
+        solver.send("(pop 1)\n")
+
+    def _transition(self, cell: Sequence[Constraint], closure: Cone) -> tuple[Transition, str]:
+        """That of the solver's model, and a formula for the steps that it covers."""
         space, encoding, interpreter = self._space, self._path.encoding, self._interpreter
         names = [*encoding.registers, *encoding.inputs.values()]
         model = self._path.solver.values([(at(name, 0), sort) for name, sort in names])
@@ -79,46 +93,30 @@ class Transitions:
         interpreter.step(self._problem.inputs_from(dict(zip(encoding.inputs, model[len(state) :]))))
         values, ops = interpreter.values, space.circuit.ops
         nexts = [register.next for register in space.circuit.registers]
-        reader, literals = _Reader(space, space.point_of(state), values), []
-        for ref in deciding(ops, values, [*nexts, *self._problem.assumptions], self._is_opaque):
-            if self._is_opaque[ref]:
-                text = at(encoding.texts[ref], 0)
-                literals.append(text if values[ref] else f"(not {text})")
-            else:
-                reader.read(ref, ops[ref])
-        transition, guard = reader.finished(
-            [reader.forms[nexts[n]] for n in space.numeric], space.mode_of(interpreter.state)
-        )
-        return transition, conjunction([*literals, *(written(term, 0) for term in guard)])
+        reader = _Reader(space, space.point_of(state), values)
+        for ref in deciding(ops, values, [*nexts, *self._problem.assumptions]):
+            reader.read(ref, ops[ref])
+        target = space.mode_of(interpreter.state)
+        transition, columns = reader.finished([reader.forms[nexts[number]] for number in space.numeric], target)
+        guard = tuple(test for test in transition.guard if not _is_implied(test, cell, closure))
+        taken = [written(inequality(test, columns), 0) for test in guard]
+        taken += [written(term, 1) for term in mode_terms(space, target)]
+        for row, column in zip(transition.rows[1:], space.columns[1 : 1 + len(space.numeric)]):
+            after = Column(apply(written(column.term, 1)), column.sort)
+            taken.append(written(compared((*row, -transition.rows[0][0]), "=", [*columns, after]), 0))
+        return replace(transition, guard=guard), conjunction(taken)
+
+
+def _is_implied(test: Constraint, cell: Sequence[Constraint], closure: Cone) -> bool:
+    if any(test.row[closure.size :]):
+        return False
+    least = closure.minimum(row := test.row[: closure.size])
+    return least is not None and (least > 0 or (least == 0 and (not test.is_strict or Constraint(row, True) in cell)))
 
 
 def mode_terms(space: Space, mode: Mode) -> list[Term]:
     registers = space.circuit.registers
     return [has_value(Held(number), registers[number].sort, value) for number, value in zip(space.discrete, mode)]
-
-
-def _opaque(space: Space) -> list[bool]:
-    """For each operation, whether it is a condition that tells nothing of the dimensions, however it is computed."""
-    circuit = space.circuit
-    flowing, within = list[int](), list[int]()  # a bit for each input in a number or behind it; bit 0 is the state
-    for op in circuit.ops:
-        own = 0
-        if op.sort != BOOL and op.kind in (INPUT, REGISTER):
-            own = 2 << op.number if op.kind == INPUT else int(op.number in space.column_of)
-        numbers = others = own
-        for arg in op.args:
-            numbers |= flowing[arg] if circuit.ops[arg].sort != BOOL else 0
-            others |= within[arg]
-        flowing.append(numbers)
-        within.append(others)
-    tests = {mask for mask, op in zip(flowing, circuit.ops) if op.kind in COMPARISONS}
-    relevant = 1
-    for number in space.numeric:
-        relevant |= flowing[circuit.registers[number].next]
-    while linked := [mask for mask in tests if mask & relevant and mask & ~relevant]:
-        for mask in linked:
-            relevant |= mask
-    return [op.sort == BOOL and not mask & relevant for op, mask in zip(circuit.ops, within)]
 
 
 class _Reader:
@@ -190,14 +188,13 @@ class _Reader:
         self._between(weighted((1, rest), (k, {0: 1}), (-divisor, part)), 0, divisor - 1)
         return weighted((1, whole), (1, part))
 
-    def finished(self, nexts: list[Form], target: Mode) -> tuple[Transition, list[Term]]:
-        """Also its guard, as terms."""
+    def finished(self, nexts: list[Form], target: Mode) -> tuple[Transition, list[Column]]:
+        """Also its columns. It leaves out the tests of inputs that have no bearing on the dimensions."""
         after: list[Form] = [{0: 1}, *nexts]
         for dividend, divisor in self._space.quotients:
             after.append(self._quotient(weighted(*((c, after[column]) for column, c in dividend.items())), divisor))
         columns, size = self._columns, self._space.size
         guards = [(form, is_strict) for form, is_strict in self._guards if form.keys() - {0}]
-        terms = [inequality(Constraint(as_row(form, len(columns)), is_strict), columns) for form, is_strict in guards]
         forms = self._solved([*after, *(form for form, _ in guards)])
         after, guards = forms[:size], [(form, old[1]) for form, old in zip(forms[size:], guards) if form.keys() - {0}]
         used = {*range(1, size), *(column for form in after for column in form)} - {0}
@@ -213,7 +210,7 @@ class _Reader:
         guard = tuple(dict.fromkeys(Constraint(as_row(form, len(order)), is_strict) for form, is_strict in renamed))
         rows = tuple(tuple([int(form.get(column, 0) * scale) for column in order]) for form in after)
         extra = tuple(None if columns[column].sort == REAL else INTEGERS for column in order if column >= size)
-        return Transition(guard, target, rows, extra), terms
+        return Transition(guard, target, rows, extra), [columns[column] for column in order]
 
     def _solved(self, forms: list[Form]) -> list[Form]:
         """Without the inputs that equations fix."""
