@@ -15,7 +15,7 @@ from lustre_py.verify.ledger import Ledger
 from lustre_py.verify.portfolio.messages import Proved
 from lustre_py.verify.proof import Proof
 from lustre_py.verify.smt.solver import Solver, SolverFailure
-from lustre_py.verify.smt.terms import to_sexpr
+from lustre_py.verify.smt.terms import constant, to_sexpr
 from lustre_py.verify.workers import ProcessGroup, Stopped
 
 if TYPE_CHECKING:
@@ -27,7 +27,19 @@ def goals_of(proof: Proof, stages: Sequence[Proved]) -> list[Lemma]:
     registers = proof.registers
     scalar = {number: ref for number, ref in registers.items() if not proof.origin.step.circuit.ops[ref].sort.is_array}
     lemmas = [to_sexpr(lemma, lambda number: scalar.get(number, 0)) for stage in stages for lemma in stage.lemmas]
-    return [*lemmas, *(proof.origin.claims[number].holds for stage in stages for number in stage.properties)]
+    goals = [*lemmas, *(proof.origin.claims[number].holds for stage in stages for number in stage.properties)]
+    if not any(stage.bounds for stage in stages):
+        return goals
+    # This is equivalent to the bounds and the goals, but lets the solver use the bounds within a step.
+    original, ops = {new: old for old, new in proof.origin.moved.items()}, proof.problem.circuit.ops
+    limits = [
+        [relation, original[ref], to_sexpr(constant(ops[ref].sort, end), str)]
+        for stage in stages
+        for ref, *ends in stage.bounds
+        for relation, end in zip((">=", "<="), ends)
+        if ref in original and not isinstance(end, float)
+    ]
+    return [bounds := ["and", "true", *limits], ["=>", bounds, ["and", "true", *goals]]]
 
 
 class Confirmation:
@@ -48,9 +60,13 @@ class Confirmation:
             self._requests.put(end)
             self._submitted = end
 
+    def finish(self) -> None:
+        """No more stages will come."""
+        self._requests.put(None)
+
     def record(self, ledger: Ledger, deadline: Deadline) -> None:
         """Waits for the kernel until the deadline, and enters what it has found."""
-        self._requests.put(None)
+        self.finish()
         if self._submitted:
             self._thread.join(min(deadline.left, threading.TIMEOUT_MAX))
         proof, is_refuted = self._proof, self._is_refuted
@@ -65,7 +81,7 @@ class Confirmation:
             ledger.note(f"the kernel crashed with {self._crash}")
 
     def close(self) -> None:
-        self._requests.put(None)
+        self.finish()
         self._running.expire()
         self._group.close()
 

@@ -105,6 +105,8 @@ class _Round:
         ledger.interrupted |= director.interrupted
         self._record_proofs()
         self._submit()
+        if self.confirmation:
+            self.confirmation.finish()
         for number in self._unjudged():
             self._judge(number)
         ledger.engine_notes += director.notes

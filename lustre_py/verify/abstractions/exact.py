@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 
 from msgspec.structs import replace
 
@@ -10,6 +11,7 @@ from lustre_py.errors import NumberTooLarge, TooManyCases
 from lustre_py.flat.step import Claim, Flow, StepFunction
 from lustre_py.traces.table import Table
 from lustre_py.verify.abstractions.base import Abstraction, Spurious
+from lustre_py.verify.abstractions.grouping import batches_of
 from lustre_py.verify.budget import Deadline
 from lustre_py.verify.ledger import Ledger
 from lustre_py.verify.problem import Origin, Problem, Refinement, Row, pose
@@ -22,6 +24,7 @@ _CANNOT_REPLAY = "the trace found for `{name}` cannot be replayed: "
 class Exact(Abstraction):
     is_exact = True
     refinement: Refinement | None = None
+    _is_posed = False
 
     def __init__(
         self, step: StepFunction, claims: Sequence[Claim], bound: frozenset[str], shown: Sequence[Flow]
@@ -31,11 +34,19 @@ class Exact(Abstraction):
         self.step, self.claims, self.bound, self.shown = step, claims, bound, shown
 
     def batches(self, ledger: Ledger) -> list[list[Claim]]:
-        """What is proved goes in again, because the rest may need it as a lemma."""
+        """At first in independent groups. Then what is proved goes in again, as the rest may need it as a lemma."""
         claims = [claim for claim in self.claims if self.wants(ledger, claim.name) or claim.name in ledger.proofs]
-        return [claims] if any(claim.name not in ledger.proofs for claim in claims) else []
+        if all(claim.name in ledger.proofs for claim in claims):
+            return []
+        is_fresh = not self._is_posed and len(claims) == len(self.claims) and not ledger.proofs
+        return self._first_batches if is_fresh else [claims]
+
+    @cached_property
+    def _first_batches(self) -> list[list[Claim]]:
+        return batches_of(self.step.circuit, self.claims)
 
     def abstract(self, claims: Sequence[Claim], ledger: Ledger, deadline: Deadline) -> tuple[Problem, Origin]:
+        self._is_posed = True
         self.problem, self.origin = pose(self.step, claims, deadline, self.bound, self.refinement)
         return self.problem, self.origin
 

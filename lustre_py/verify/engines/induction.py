@@ -4,11 +4,16 @@ from __future__ import annotations
 
 from contextlib import suppress
 
+from lustre_py.flat.circuit import REGISTER
+from lustre_py.flat.passes import cone
+from lustre_py.flat.sorts import BOOL
+from lustre_py.verify.engines.localization import is_first_step
 from lustre_py.verify.engines.turns import Turn, turns
-from lustre_py.verify.portfolio.messages import Knowledge, Link, Proved, Stuck
+from lustre_py.verify.portfolio.messages import Deepened, Knowledge, Link, Proved, Stuck
+from lustre_py.verify.problem import Problem
 from lustre_py.verify.smt.encoding import at, conjunction
 from lustre_py.verify.smt.solver import Irrational, Undecided
-from lustre_py.verify.smt.terms import Term, written
+from lustre_py.verify.smt.terms import Held, Term, any_of, written
 from lustre_py.verify.smt.unrolling import Unrolling, holding
 
 _PATHS_REPORTED = _FEW = 8
@@ -37,6 +42,7 @@ class _Induction:
         facts: dict[Term, str] = {}  # each written once, for any step
         while known.open and not self.turn.is_over and not (path.is_rough and path.steps > _DEEPEST_ROUGH):
             k = path.extend()
+            link.send(Deepened(k))
             known, ready = self._with_base_cases(k)
             if not ready:
                 return
@@ -51,6 +57,19 @@ class _Induction:
                 link.send(Proved(proved, k))
                 while proved[0] in known.open:
                     known = link.knowledge(wait=True)
+            if k == 1 and (rest := [number for number in ready if number not in proved]):
+                self._with_premises(rest)
+
+    def _with_premises(self, properties: list[int]) -> None:
+        """A guarantee counts while its assumptions have always held. That they have is inductive together with them."""
+        first, latches = len(self.link.problem.properties), _premise_latches(self.link.problem)
+        for number, lemma in enumerate(latches, first):
+            self.path.solver.send(*(f"(define-fun p{number}_{n} () Bool {written(lemma, n)})\n" for n in (0, 1)))
+        inductive = self._inductive_subset([*properties, *range(first, first + len(latches))], 1) if latches else []
+        if lemmas := tuple(latches[number - first] for number in inductive if number >= first):
+            self.link.send(Proved(proved := [number for number in inductive if number < first], 1, lemmas))
+            while set(proved) & set(self.link.knowledge().open):
+                self.link.knowledge(wait=True)
 
     def _with_base_cases(self, k: int) -> tuple[Knowledge, list[int]]:
         """Waits for them all, unless bounded model checking has gone on without some."""
@@ -74,7 +93,8 @@ class _Induction:
             except Undecided:
                 self.is_slow, failed = True, goals if len(goals) == 1 else []
                 # With quantifiers a solver can seldom end a satisfiable query, so that is no reason to stop deepening.
-                self.turn.postpone([] if self.link.problem.has_arrays else failed)
+                own = [number for number in failed if number < len(self.link.problem.properties)]
+                self.turn.postpone([] if self.link.problem.has_arrays else own)
             else:
                 follow.update([] if failed else goals)
             if failed:
@@ -106,8 +126,22 @@ class _Induction:
                 self._reports += 1
                 if states and k <= 2 and not path.is_rough and self._reports <= _PATHS_REPORTED:
                     with suppress(Irrational):
-                        link.send(Stuck(failed, states[0], path.inputs()))
+                        own = [number for number in failed if number < len(link.problem.properties)]
+                        link.send(Stuck(own, states[0], path.inputs()))
                 return failed
             for pair in repeats:
                 path.solver.assume(link.encoding.differ(*pair))
         return []
+
+
+def _premise_latches(problem: Problem) -> list[Term]:
+    """For each flag that an assumption reads and that reads itself: that it is set, at least after the first step."""
+    circuit, ops = problem.circuit, problem.circuit.ops
+    started = [Held(op.number) for op in ops if is_first_step(circuit, op)][:1]
+    found = []
+    for ref in cone(circuit, problem.assumptions, through_registers=False):
+        if ops[ref].kind == REGISTER and ops[ref].sort == BOOL:
+            register, flag = circuit.registers[ops[ref].number], Held(ops[ref].number)
+            if (register.initial or started) and ref in cone(circuit, [register.next], through_registers=False):
+                found.append(flag if register.initial else any_of([*started, flag]))
+    return found

@@ -16,6 +16,7 @@ from lustre_py.errors import NumberTooLarge, TraceTooLong
 from lustre_py.verify.portfolio.hosts import Host
 from lustre_py.verify.portfolio.messages import (
     Clear,
+    Deepened,
     Ended,
     Knowledge,
     Message,
@@ -30,6 +31,7 @@ from lustre_py.verify.portfolio.schedule import Slot, plan, suited
 from lustre_py.verify.problem import Origin, Problem, Row
 from lustre_py.verify.smt.encoding import Encoding, encoded
 from lustre_py.verify.smt.solver import candidates
+from lustre_py.verify.smt.terms import uses
 from lustre_py.verify.workers import ProcessGroup
 
 if TYPE_CHECKING:
@@ -38,7 +40,7 @@ if TYPE_CHECKING:
 _PATIENCE = 0.2  # seconds that bounded model checking gets to better a counterexample found another way
 _HEARTBEAT = 0.05
 _MOST_PATIENT = 8
-_BASE_CASES = 2  # bounded model checking keeps its priority for so many steps, since induction waits for them
+_SHALLOW = 4  # most inductions are no deeper, so up to there they and their base cases keep their priority
 _SIMPLIFY_AFTER = 0.15  # seconds; a small problem is usually settled sooner
 _LARGE, _HUGE, _MANY_ASSUMPTIONS = 5000, 300_000, 100
 _WORTH_A_RESTART = 0.85  # of the operations or the registers
@@ -79,6 +81,7 @@ class Director:
         self._messages: queue.SimpleQueue[tuple[Host, Message]] = queue.SimpleQueue()
         self._started = time.monotonic()
         self._last_news = self._last_cleared = 0.0
+        self._k = 0  # the depth that induction has reached
         self._pace = 0.0  # the seconds that bounded model checking took over its latest step
         self._since: dict[Host, float] = {}
         self._ever_started: set[str] = set()
@@ -157,7 +160,10 @@ class Director:
         self._start(slot)
 
     def _for_engines(self) -> Knowledge:
-        return self._translation.inwards(self.known) if self._translation else self.known
+        known = self.known
+        if "I" not in self.encoding.logic and self.encoding.logic != "ALL":  # a solver for reals alone has no floor
+            known = replace(known, lemmas=tuple(lemma for lemma in known.lemmas if not uses(lemma, "to_int")))
+        return self._translation.inwards(known) if self._translation else known
 
     def _schedule(self) -> None:
         if self.elapsed >= self._simplify_at:
@@ -165,9 +171,9 @@ class Director:
         while self._waiting and (self._waiting[0].start <= self.elapsed or not self._running):
             self._start(self._waiting.pop(0))
         undecided = self.known.undecided
-        is_shallow = any(self.known.depth(number) < _BASE_CASES for number in undecided)
+        depths = {"bmc": min(map(self.known.depth, undecided), default=0), "induction": self._k}
         for host, slot in self._running.items():
-            if slot.engine == "bmc" and is_shallow:
+            if depths.get(slot.engine, _SHALLOW) < _SHALLOW:
                 continue
             # There is more to do for several properties, and more to gain from lemmas that took long to find.
             patience = min(len(undecided), _MOST_PATIENT) * max(self._since[host], 1)
@@ -194,6 +200,9 @@ class Director:
             reason = str(fault) if isinstance(fault, TraceTooLong) else "a number in it grows too large"
             note = f"engine {host.engine}: a trace that it found cannot be replayed: {reason}"
             self.notes += [note] if isinstance(message, Refuted) else []
+            return
+        if isinstance(message, Deepened):
+            self._k = message.k
             return
         before, self._last_news = self.known, self.elapsed
         if isinstance(message, Ended):
@@ -261,7 +270,7 @@ class Director:
             status.is_proved, status.k, status.lemmas = True, message.k, len(lemmas)
             self._credit(status, engine)
         if new or lemmas[old:]:
-            self.stages.append(Proved(new, message.k, lemmas[old:]))
+            self.stages.append(Proved(new, message.k, lemmas[old:], message.bounds))
         self.known = replace(self.known, valid=self.known.valid + tuple(new), lemmas=lemmas)
 
     def _share(self, source: Host, before: Knowledge) -> None:

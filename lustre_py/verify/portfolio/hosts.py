@@ -26,10 +26,11 @@ _MODULES = {
     "invariants": "engines.invariant_generation.houdini",
     "bounds": "engines.policy_iteration.engine",
     "simulate": "engines.simulation.engine",
+    "intervals": "engines.intervals.engine",
     "polyhedra": "engines.polyhedra.engine",
     "accelerate": "engines.acceleration.engine",
 }
-_IN_A_WORKER = ("invariants", "simulate", "polyhedra", "accelerate")
+_IN_A_WORKER = ("invariants", "simulate", "intervals", "polyhedra", "accelerate")
 
 
 def _run(engine: str, link: Link) -> None:

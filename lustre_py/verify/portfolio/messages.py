@@ -8,7 +8,7 @@ from functools import cached_property
 
 from msgspec import Struct
 
-from lustre_py.flat.circuit import Scalar
+from lustre_py.flat.circuit import Ref, Scalar
 from lustre_py.verify.problem import Origin, Problem, Row
 from lustre_py.verify.smt.encoding import Encoding, encoded, has_products
 from lustre_py.verify.smt.solver import RestartingSolver, Solver
@@ -51,6 +51,7 @@ class Proved(Struct, frozen=True):
     properties: list[int]
     k: int
     lemmas: tuple[Term, ...] = ()
+    bounds: tuple[tuple[Ref, Scalar, Scalar], ...] = ()  # of operations, as a hint to the kernel
 
 
 class Stuck(Struct, frozen=True):
@@ -61,12 +62,18 @@ class Stuck(Struct, frozen=True):
     inputs: list[Row]
 
 
+class Deepened(Struct, frozen=True):
+    """Induction has begun on this depth."""
+
+    k: int
+
+
 class Ended(Struct, frozen=True):
     reason: str = ""  # empty if the engine simply has nothing more to try
     is_crash: bool = False
 
 
-Message = Refuted | Refutable | Unwitnessed | Clear | Proved | Stuck | Ended
+Message = Refuted | Refutable | Unwitnessed | Clear | Proved | Stuck | Deepened | Ended
 
 
 class Knowledge(Struct, frozen=True):

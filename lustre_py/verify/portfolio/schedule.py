@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from lustre_py.errors import UsageError
 from lustre_py.flat.sorts import REAL
 from lustre_py.machine import core_count
-from lustre_py.verify.engines.acceleration.counters import timers
+from lustre_py.verify.engines.acceleration.counters import WIDE, timers
 from lustre_py.verify.problem import Problem
 
 ENGINES = {
@@ -20,6 +20,7 @@ ENGINES = {
     "invariants": ("invariants",),
     "simulate": ("simulate",),
     "bounds": ("bounds", "bmc", "induction"),
+    "intervals": ("intervals",),
     "polyhedra": ("polyhedra",),
     "accelerate": ("accelerate",),
 }
@@ -42,11 +43,11 @@ _PORTFOLIO = (
     Slot("pdr", start=0.03, yields=((0.12, 3),), restarts=("invariants", "bounds")),
     Slot("invariants", start=0.1),
     Slot("bounds", start=0.15, yields=((8.0, 5),)),
+    Slot("intervals", start=0.05, solver="z3"),
     Slot("accelerate", start=0.08, yields=((0.5, 5), (3.0, 9)), solver="z3"),
     Slot("polyhedra", start=0.08, yields=((1.0, 3),), solver="z3"),
     Slot("simulate", start=1.0, yields=((0.0, 3), (2.5, 5))),
 )
-_FOR_TIMERS = ("accelerate", "polyhedra")
 
 
 def suited(slots: Sequence[Slot], problem: Problem) -> list[Slot]:
@@ -56,8 +57,16 @@ def suited(slots: Sequence[Slot], problem: Problem) -> list[Slot]:
     if problem.has_arrays:
         slots = [slot for slot in slots if slot.engine not in ("simulate", "bounds", "accelerate")]
     registers = problem.circuit.registers
-    if not timers(problem.circuit):
-        slots = [replace(slot, start=slot.start + 1.5) if slot.engine in _FOR_TIMERS else slot for slot in slots]
+    is_wide = len(registers) > WIDE or len(problem.circuit.ops) > 20 * WIDE
+    if not is_wide and len(slots) > 1:
+        slots = [slot for slot in slots if slot.engine != "intervals"]
+    if timers(problem.circuit):
+        slots = [
+            replace(slot, start=0.3, yields=((0.0, 3),)) if slot.engine == "invariants" else slot for slot in slots
+        ]
+    else:
+        late = ("polyhedra",) if is_wide else ("polyhedra", "accelerate")
+        slots = [replace(slot, start=1.5, yields=((0.5, 7),)) if slot.engine in late else slot for slot in slots]
     reals = sum(register.sort == REAL for register in registers)
     if not reals:
         return [slot for slot in slots if slot.engine != "bounds"]

@@ -51,7 +51,7 @@ class Translation:
 
     def outwards(self, message: Message) -> Message:
         if isinstance(message, Proved):
-            return replace(message, lemmas=self.simplified.lemmas + self.view.lifted(message.lemmas))
+            return Proved(message.properties, message.k, self.simplified.lemmas + self.view.lifted(message.lemmas))
         if isinstance(message, Refuted):
             return replace(message, inputs=self.simplified.completed(message.inputs))
         if isinstance(message, Stuck):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import lru_cache
 
 from msgspec import Struct
 
@@ -107,6 +108,11 @@ def registers_in(term: Term) -> set[int]:
     if isinstance(term, Apply):
         return {register for argument in term.arguments for register in registers_in(argument)}
     return {term.register} if isinstance(term, Held) else set()
+
+
+@lru_cache(maxsize=4096)
+def uses(term: Term, operator: str) -> bool:
+    return isinstance(term, Apply) and (term.operator == operator or any(uses(arg, operator) for arg in term.arguments))
 
 
 def renumbered(term: Term, registers: Mapping[int, int]) -> Term:

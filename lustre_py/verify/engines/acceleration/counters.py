@@ -27,6 +27,7 @@ from lustre_py.flat.sorts import BOOL
 
 _MOST_AMOUNTS, _ROUNDS = 8, 3
 _LONG = 12  # steps; unrolling copes with a timer that is shorter
+WIDE = 60  # registers; past this, most are the cells of some array
 Amounts = list[Any]
 
 

@@ -12,7 +12,8 @@ from lustre_py.flat.passes import with_outputs
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.engines.leaping import LeapingInterpreter
 from lustre_py.traces.run_length import Repeated
-from lustre_py.verify.engines.acceleration import bmc, exploration
+from lustre_py.verify.engines.acceleration import bmc, deep_cones, exploration
+from lustre_py.verify.engines.acceleration.counters import WIDE
 from lustre_py.verify.portfolio.messages import Link, Refuted
 from lustre_py.verify.problem import Problem, Row
 
@@ -21,7 +22,10 @@ _SHRINKING, _PATIENCE = 4000, 400
 
 def run(link: Link) -> None:
     wanted = set(link.knowledge().undecided)
-    searches = [bmc.failures] if link.problem.applications else [bmc.failures, exploration.failures]
+    is_wide = len(link.problem.circuit.registers) > WIDE
+    searches = [bmc.failures]
+    if not link.problem.applications:  # these two would not keep the results of a function consistent
+        searches = [deep_cones.failures if is_wide else bmc.failures, exploration.failures]
     spent = {search(link, wanted): 0.0 for search in searches}
     while wanted and spent:
         search, started = min(spent, key=spent.__getitem__), time.process_time()
