@@ -10,6 +10,7 @@ from contextlib import suppress
 from itertools import groupby
 from typing import TYPE_CHECKING
 
+from lustre_py.flat.circuit import Ref
 from lustre_py.verify.budget import Deadline, OutOfTime
 from lustre_py.verify.ledger import Ledger
 from lustre_py.verify.portfolio.messages import Proved
@@ -19,6 +20,7 @@ from lustre_py.verify.smt.terms import constant, to_sexpr
 from lustre_py.verify.workers import ProcessGroup, Stopped
 
 if TYPE_CHECKING:
+    from lustre_py.verify.kinduction.induction import KInduction
     from lustre_py.verify.kinduction.operators import Lemma
 
 
@@ -27,19 +29,27 @@ def goals_of(proof: Proof, stages: Sequence[Proved]) -> list[Lemma]:
     registers = proof.registers
     scalar = {number: ref for number, ref in registers.items() if not proof.origin.step.circuit.ops[ref].sort.is_array}
     lemmas = [to_sexpr(lemma, lambda number: scalar.get(number, 0)) for stage in stages for lemma in stage.lemmas]
-    goals = [*lemmas, *(proof.origin.claims[number].holds for stage in stages for number in stage.properties)]
-    if not any(stage.bounds for stage in stages):
-        return goals
-    # This is equivalent to the bounds and the goals, but lets the solver use the bounds within a step.
+    return [*lemmas, *(proof.origin.claims[number].holds for stage in stages for number in stage.properties)]
+
+
+def _bounds_of(proof: Proof, stage: Proved) -> dict[Ref, Lemma]:
     original, ops = {new: old for old, new in proof.origin.moved.items()}, proof.problem.circuit.ops
-    limits = [
-        [relation, original[ref], to_sexpr(constant(ops[ref].sort, end), str)]
-        for stage in stages
-        for ref, *ends in stage.bounds
-        for relation, end in zip((">=", "<="), ends)
-        if ref in original and not isinstance(end, float)
-    ]
-    return [bounds := ["and", "true", *limits], ["=>", bounds, ["and", "true", *goals]]]
+    found = {}
+    for ref, *ends in (bound for bound in stage.bounds or () if bound[0] in original):
+        finite = [(relation, end) for relation, end in zip((">=", "<="), ends) if not isinstance(end, float)]
+        limits = [[relation, original[ref], to_sexpr(constant(ops[ref].sort, end), str)] for relation, end in finite]
+        found[original[ref]] = ["and", "true", *limits]
+    return found
+
+
+def _is_proved_from_bounds(kernel: KInduction, proof: Proof, stage: Proved) -> bool:
+    """First the lemmas and the bounds of the summands; then the claims, from those alone."""
+    from lustre_py.verify.kinduction.induction import Outcome
+
+    bounds, goals, count = _bounds_of(proof, stage) if stage.bounds else {}, goals_of(proof, [stage]), len(stage.lemmas)
+    if not bounds or kernel.prove([*goals[:count], *bounds.values()], 1) is not Outcome.CONFIRMED:
+        return False
+    return kernel.implies(goals[count:], bounds)
 
 
 class Confirmation:
@@ -98,7 +108,7 @@ class Confirmation:
     def _check(self, solver: Solver) -> None:
         from lustre_py.verify.kinduction.induction import KInduction, Outcome
         from lustre_py.verify.kinduction.operators import UnknownOperator
-        from lustre_py.verify.kinduction.solving import solve_with
+        from lustre_py.verify.kinduction.solving import FOR_CELLS, solve_with
 
         proof, solve, outcome = self._proof, solve_with(solver), Outcome.CONFIRMED
         if proof.ranges:
@@ -107,7 +117,9 @@ class Confirmation:
         kernel, compared = KInduction(proof.origin.step, solve, self._running.check), list(proof.registers.values())
         for k, stages in self._batches() if outcome is Outcome.CONFIRMED else ():
             try:
-                outcome = kernel.prove(goals_of(proof, stages), k, compared)
+                kernel.solve = solve if stages[0].bounds is None else solve_with(solver, tactic=FOR_CELLS)
+                if not _is_proved_from_bounds(kernel, proof, stages[0]):
+                    outcome = kernel.prove(goals_of(proof, stages), k, compared)
             except UnknownOperator:
                 return
             if outcome is not Outcome.CONFIRMED:
@@ -116,7 +128,8 @@ class Confirmation:
         self._is_refuted = outcome is Outcome.REFUTED
 
     def _batches(self) -> Iterator[tuple[int, list[Proved]]]:
-        """Neighbouring stages of one depth are k-inductive together."""
+        """Neighbouring stages of one depth are k-inductive together. One from intervals goes alone."""
         while (end := self._requests.get()) is not None:
-            for k, stages in groupby(self._proof.stages[self._confirmed : end], lambda stage: max(stage.k, 1)):
+            waiting = self._proof.stages[self._confirmed : end]
+            for (k, _), stages in groupby(waiting, lambda stage: (max(stage.k, 1), stage.bounds is None or id(stage))):
                 yield k, list(stages)

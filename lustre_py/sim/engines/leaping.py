@@ -44,6 +44,7 @@ from lustre_py.traces.run_length import Repeated
 
 Values = Any  # by operation
 _LONGEST_PERIOD, _MOST_CORNERS = 40, 2000
+_COMPARED = 1000  # registers, over all the periods that are tried after a step
 
 
 class Block(Struct, frozen=True):
@@ -120,6 +121,7 @@ class LeapingInterpreter:
         self._equations = [op.args for op in ops if op.kind == EQ and ops[op.args[0]].sort != BOOL] * self._can_leap
         self._held = [(ref, circuit.registers[op.number].next) for ref, op in enumerate(ops) if op.kind == REGISTER]
         self._nexts = [register.next for register in circuit.registers]
+        self._longest_period = min(_LONGEST_PERIOD, 1 + _COMPARED // (len(self._held) + 1))
         self._shapes: dict[object, int] = {}
 
     def play(self, rows: Repeated[Values], done: list[Block]) -> Iterator[Values]:
@@ -172,7 +174,7 @@ class LeapingInterpreter:
 
     def _leap(self, done: list[Block], floor: int, steps_left: int) -> bool:
         """If the latest blocks repeat those before them, replaces both with as many repeats as are sure to follow."""
-        for period in range(1, min((len(done) - floor) // 2, _LONGEST_PERIOD) + 1):
+        for period in range(1, min((len(done) - floor) // 2, self._longest_period) + 1):
             if done[-1].shape != done[-1 - period].shape:
                 continue
             one, two = done[-2 * period : -period], done[-period:]
@@ -180,17 +182,24 @@ class LeapingInterpreter:
             if steps > steps_left or any(a.shape != b.shape for a, b in zip(one, two)):
                 continue
             start, middle, end = one[0].corners[0], two[0].corners[0], two[-1].corners[-1]
-            if any(end[after] - middle[ref] != middle[ref] - start[ref] for ref, after in self._held):
-                continue
-            pairs = [pair for a, b in zip(one, two) for pair in zip(a.corners, b.corners)]
-            last = self._limits.last_repeat(pairs, 1 + steps_left // steps) if 2 * len(pairs) <= _MOST_CORNERS else 1
-            if last > 1:
-                corners = [[a if a == b else a + last * (b - a) for a, b in zip(*pair)] for pair in pairs]
-                done[-2 * period :] = [self._block(one, last + 1, corners)]
-                self.interpreter.state = [corners[-1][ref] for ref in self._nexts]
-                self.steps += (last - 1) * steps
-                return True
+            for position, (ref, after) in enumerate(self._held):
+                if end[after] - middle[ref] != middle[ref] - start[ref]:
+                    self._held.insert(0, self._held.pop(position))  # it is the likeliest to differ next time
+                    break
+            else:
+                if self._repeat(done, one, two, steps_left // steps):
+                    return True
         return False
+
+    def _repeat(self, done: list[Block], one: list[Block], two: list[Block], most: int) -> bool:
+        pairs = [pair for a, b in zip(one, two) for pair in zip(a.corners, b.corners)]
+        last = self._limits.last_repeat(pairs, 1 + most) if 2 * len(pairs) <= _MOST_CORNERS else 1
+        if last > 1:
+            corners = [[a if a == b else a + last * (b - a) for a, b in zip(*pair)] for pair in pairs]
+            done[-2 * len(one) :] = [self._block(one, last + 1, corners)]
+            self.interpreter.state = [corners[-1][ref] for ref in self._nexts]
+            self.steps += (last - 1) * sum([block.steps for block in one])
+        return last > 1
 
 
 def _can_leap(circuit: Circuit, is_exact: bool) -> bool:

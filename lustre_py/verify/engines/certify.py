@@ -21,14 +21,21 @@ def certify(link: Link, lemmas: Sequence[Term], properties: Sequence[int]) -> No
         raise SolverFailure("its invariant did not pass the re-check")
 
 
-def is_proof(link: Link, lemmas: Sequence[Term], properties: Sequence[int], given: Sequence[Term]) -> bool:
+def is_proof(
+    link: Link, lemmas: Sequence[Term], properties: Sequence[int], given: Sequence[Term], seconds: float = 0
+) -> bool:
     """`given` are lemmas that have passed this check, but that the director may not have yet."""
     encodings = filter(None, (link.linear, link.encoding))
-    return any(_is_proof_in(encoding, link, lemmas, properties, given) for encoding in encodings)
+    return any(_is_proof_in(encoding, link, lemmas, properties, given, seconds) for encoding in encodings)
 
 
 def _is_proof_in(
-    encoding: Encoding, link: Link, lemmas: Sequence[Term], properties: Sequence[int], given: Sequence[Term]
+    encoding: Encoding,
+    link: Link,
+    lemmas: Sequence[Term],
+    properties: Sequence[int],
+    given: Sequence[Term],
+    seconds: float,
 ) -> bool:
     known, claimed = link.knowledge(), all_of(lemmas)
     with link.solver() as solver:
@@ -38,4 +45,4 @@ def _is_proof_in(
         before = f"(and a_0 {written(all_of([*known.facts, *given, claimed]), 0)})"
         broken = f"(and {link.encoding.is_initial(0)} (not {written(claimed, 0)}))"
         lost = f"(and {before} (not (and {holding(properties, 0)} {written(claimed, 1)})))"
-        return not path.allows(broken) and not path.allows(lost)
+        return not path.allows(broken) and not path.allows(lost, seconds)

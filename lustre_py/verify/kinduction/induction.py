@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from enum import Enum, auto
 from functools import partial
 from io import StringIO
@@ -33,27 +33,35 @@ class KInduction:
     """
 
     def __init__(self, step: StepFunction, solve: Solve, check: Callable[[], None] = lambda: None) -> None:
-        self._circuit, self._solve = step.circuit, solve
+        self._step, self._circuit, self.solve, self._check = step, step.circuit, solve, check
         self._assumptions = [claim.holds for claim in step.assumptions]
         self._start, self._anywhere = Path(step, True, check), Path(step, False, check)
         self.facts: list[Lemma] = []
 
     def prove(self, goals: Sequence[Lemma], k: int, compared: Sequence[Ref] | None = None) -> Outcome:
         """Whether the goals are k-inductive together. An engine told states apart by the registers `compared`."""
-        answer = self._solve(self.base_case(goals, k))
+        answer = self.solve(self.base_case(goals, k))
         if answer is False:
             answer = self._step_fails(goals, k, compared)
         if answer is False:
             self.facts += goals
         return Outcome.UNFINISHED if answer is None else Outcome.REFUTED if answer else Outcome.CONFIRMED
 
+    def implies(self, goals: Sequence[Lemma], cut: Container[Ref]) -> bool:
+        """Whether the facts prove the goals, whatever else is known of some scalar operations. Those are then facts."""
+        path = Path(self._step, False, self._check, cut)
+        given = _all(path, [*self._assumptions, *self.facts], 0)
+        if is_implied := self.solve(_script(path, [given, path.make.Not(_all(path, goals, 0))])) is False:
+            self.facts += goals
+        return is_implied
+
     def _step_fails(self, goals: Sequence[Lemma], k: int, compared: Sequence[Ref] | None) -> bool | None:
-        if self._solve(self.step_case(goals, goals, k)) is False:
+        if self.solve(self.step_case(goals, goals, k)) is False:
             return False
-        answer = self._solve(self.step_case(goals, goals, k, self.state(goals)))
+        answer = self.solve(self.step_case(goals, goals, k, self.state(goals)))
         if answer and compared is not None and not set(self.state(goals)) <= set(compared):
-            answer = self._solve(self.step_case(goals, goals, k, compared))
-            if answer is False and self._solve(self.other_state_matters(goals, compared)) is not False:
+            answer = self.solve(self.step_case(goals, goals, k, compared))
+            if answer is False and self.solve(self.other_state_matters(goals, compared)) is not False:
                 return None
         return answer
 

@@ -6,7 +6,7 @@ operation 9. An array is a function of its keys. Step -1 starts in any state, an
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from functools import partial
 
 from lustre_py.flat.arrays.binding import free_variables
@@ -20,10 +20,13 @@ Keys = tuple[Formula, ...]
 
 
 class Path(Operators):
-    def __init__(self, step: StepFunction, from_start: bool, check: Callable[[], None]) -> None:
-        """`check` is called now and then, and may raise to stop the work."""
+    def __init__(
+        self, step: StepFunction, from_start: bool, check: Callable[[], None], cut: Container[Ref] = ()
+    ) -> None:
+        """`check` is called now and then, and may raise to stop the work. Operations that are `cut` take any value."""
         super().__init__()
         self._step, self._ops, self._from_start, self._check = step, step.circuit.ops, from_start, check
+        self._cut = cut
         free = free_variables(step.circuit) if is_unbounded(step.circuit) else [()] * len(self._ops)
         self._free = [[ref for ref in refs if not self._ops[ref].sort.is_array] for refs in free]
         self._formulas: dict[tuple[object, ...], Formula] = {}
@@ -65,6 +68,8 @@ class Path(Operators):
         op = self._ops[ref]
         kind, args = op.kind, op.args
         self._check()
+        if ref in self._cut:
+            return self.symbol(f"c{ref}_{time}", op.sort)
         if kind is CONST:
             return self.constant(op.sort.cell, op.constant)
         if kind is REGISTER:

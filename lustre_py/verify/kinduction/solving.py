@@ -9,12 +9,17 @@ from typing import Any
 from lustre_py.verify.kinduction.induction import Solve
 from lustre_py.verify.smt.solver import Solver, Undecided
 
+# Z3 takes quadratic time over a long chain of choices between numbers, unless comparisons are pushed into it.
+FOR_CELLS = "(then simplify solve-eqs blast-term-ite smt)"
 
-def solve_with(solver: Solver, seconds: float = 0) -> Solve:
+
+def solve_with(solver: Solver, seconds: float = 0, tactic: str = "") -> Solve:
     """Each script starts afresh. No `seconds` means no limit on one."""
 
     def solve(script: str) -> bool | None:
         solver.send("(reset)\n", script)
+        if tactic and solver.name == "z3":
+            return {"sat": True, "unsat": False}.get(solver.ask(f"(check-sat-using {tactic})"))
         try:
             return solver.satisfiable(seconds=seconds)
         except Undecided:

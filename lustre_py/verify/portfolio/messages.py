@@ -51,7 +51,7 @@ class Proved(Struct, frozen=True):
     properties: list[int]
     k: int
     lemmas: tuple[Term, ...] = ()
-    bounds: tuple[tuple[Ref, Scalar, Scalar], ...] = ()  # of operations, as a hint to the kernel
+    bounds: tuple[tuple[Ref, Scalar, Scalar], ...] | None = None  # from intervals: those of some operations too
 
 
 class Stuck(Struct, frozen=True):

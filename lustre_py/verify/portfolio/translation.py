@@ -51,7 +51,12 @@ class Translation:
 
     def outwards(self, message: Message) -> Message:
         if isinstance(message, Proved):
-            return Proved(message.properties, message.k, self.simplified.lemmas + self.view.lifted(message.lemmas))
+            return Proved(
+                message.properties,
+                message.k,
+                self.simplified.lemmas + self.view.lifted(message.lemmas),
+                message.bounds and (),
+            )
         if isinstance(message, Refuted):
             return replace(message, inputs=self.simplified.completed(message.inputs))
         if isinstance(message, Stuck):

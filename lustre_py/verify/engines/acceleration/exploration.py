@@ -18,7 +18,7 @@ from lustre_py.errors import NumberTooLarge
 from lustre_py.flat.circuit import COMPARISONS, INPUT, Scalar
 from lustre_py.flat.meaning import size_in_bits
 from lustre_py.flat.passes import with_outputs
-from lustre_py.flat.sorts import BOOL, zero
+from lustre_py.flat.sorts import BOOL, Sort, zero
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.engines.leaping import LeapingInterpreter
 from lustre_py.traces.run_length import Repeated
@@ -66,21 +66,24 @@ class _Explorer:
         self._run = LeapingInterpreter(Interpreter(circuit, exact=True), circuit)
         self._here = _Start(self._run.interpreter.state, Repeated(()))
         self._starts: dict[object, _Start] = {None: self._here}
-        self._flags = [number for number, (_, sort) in link.encoding.inputs.items() if sort == BOOL]
-        self._rows: list[Inputs] = [
-            [zero(link.encoding.inputs.get(n, ("", BOOL))[1]) for n in range(len(problem.inputs))]
-        ]
-        reads_input: list[bool] = []
-        for op in ops:
-            reads_input.append((op.kind == INPUT and op.sort != BOOL) or any(reads_input[arg] for arg in op.args))
-        self._tests = [
-            at(link.encoding.texts[ref], 0) for ref, op in enumerate(ops) if op.kind in COMPARISONS and reads_input[ref]
-        ]
+        sorts = {number: sort for number, (_, sort) in link.encoding.inputs.items()}
+        self._flags = [number for number, sort in sorts.items() if sort == BOOL]
+        self._rows: list[Inputs] = [[zero(sorts.get(number, BOOL)) for number in range(len(problem.inputs))]]
+        self._fruitful: list[Inputs] = []  # rows on which some test first came out some way
+        self._frontier = [self._here]  # and the states after them
+        self._outcomes: set[tuple[int, object]] = set()
+        self._tests: list[tuple[str, set[int]]] = []  # each comparison that reads inputs, with those inputs
+        reads: list[set[int]] = []
+        for ref, op in enumerate(ops):
+            own = {op.number} if op.kind == INPUT and op.sort != BOOL else set()
+            reads.append(own.union(*(reads[arg] for arg in op.args if ops[arg].sort != BOOL)))
+            if op.kind in COMPARISONS and reads[ref]:
+                self._tests.append((at(link.encoding.texts[ref], 0), reads[ref]))
         self._is_constrained = any(ref != 1 for ref in problem.assumptions)  # operation 1 is true
         self.found: list[Repeated[Inputs]] = []
 
     def go(self, excursion: int) -> None:
-        starts = self._random.choices(list(self._starts.values()), k=4)
+        starts = self._random.choices(self._frontier if excursion % 2 else list(self._starts.values()), k=3)
         self._here = min(starts, key=lambda start: start.tries)
         self._here.tries += 1
         # Now and then a long one, for a loop that cannot be leapt over.
@@ -96,27 +99,31 @@ class _Explorer:
         self._play(Repeated(parts, max(LONGEST // len(Repeated(parts)), 1)), patience, False)
 
     def _row(self) -> Inputs:
-        row = list(self._random.choice(self._rows))
+        row = list(
+            self._random.choice(self._fruitful if self._fruitful and self._random.random() < 0.6 else self._rows)
+        )
         for number in self._flags:
             row[number] = self._random.random() < 0.5 if self._random.random() < 0.5 else row[number]
         if self._tests and self._random.random() < 0.4:
-            return self._solved(row, 3)
+            return self._solved(row)
         interpreter = self._run.interpreter
         interpreter.state = self._here.state
         is_allowed = not self._is_constrained or all(interpreter.step(row)[len(self._problem.properties) :])
-        return row if is_allowed else self._solved(row, 1)
+        return row if is_allowed else self._solved(row)
 
-    def _solved(self, row: list[Any], most_tests: int) -> Inputs:
-        """Inputs that meet the assumptions here, and if they can, give some random tests random outcomes."""
+    def _solved(self, row: list[Any]) -> Inputs:
+        """Inputs that meet the assumptions here. If they can, they differ from the row only to turn some test."""
         encoding, path = self._path.encoding, self._path
-        state = [
-            f"(= {at(name, 0)} {encoding.literal(sort, value)})"
-            for (name, sort), value in zip(encoding.registers, self._here.state)
-        ]
-        tests = self._random.sample(self._tests, min(len(self._tests), self._random.randint(1, most_tests)))
-        wishes = [test if self._random.random() < 0.5 else f"(not {test})" for test in tests]
-        flags = [f"i{number}_0" if row[number] else f"(not i{number}_0)" for number in self._flags]
-        for wished in dict.fromkeys(map(tuple, (wishes + flags, wishes[:1], ()))):
+
+        def fixed(variable: tuple[str, Sort], value: Scalar) -> str:
+            return f"(= {at(variable[0], 0)} {encoding.literal(variable[1], value)})"
+
+        state = list(map(fixed, encoding.registers, self._here.state))
+        test, read = self._random.choice(self._tests) if self._tests else ("true", set[int]())
+        wish = test if self._random.random() < 0.5 else f"(not {test})"
+        others = [fixed(variable, row[number]) for number, variable in encoding.inputs.items() if number not in read]
+        flags = [fixed(encoding.inputs[number], row[number]) for number in self._flags]
+        for wished in ([wish, *others], [wish, *flags], [wish], flags, []):
             if path.allows(conjunction([*state, *wished]), _QUERY_SECONDS):
                 for number, value in path.inputs()[0].items():
                     row[number] = value
@@ -141,7 +148,11 @@ class _Explorer:
                 raise _DeadEnd
             if run.branches not in self._starts and len(self._starts) < _MOST_STARTS:
                 self._starts[run.branches], left = _Start(state, history(run.steps - 1)), patience
-                self._starts[run.branches, "after"] = _Start(run.interpreter.state, history(run.steps))
+                self._starts[run.branches, "after"] = after = _Start(run.interpreter.state, history(run.steps))
+                if not self._outcomes.issuperset(enumerate(run.branches)):
+                    self._outcomes.update(enumerate(run.branches))
+                    self._fruitful.append(rows[run.steps - 1])
+                    self._frontier.append(after)
             left, has_leapt, before = left - 1, run.steps > before + 1, run.steps
             if not left or (to_an_event and has_leapt) or run.steps == len(rows):
                 self._here = _Start(run.interpreter.state, history(run.steps))

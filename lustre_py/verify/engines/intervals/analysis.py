@@ -46,7 +46,7 @@ class Intervals:
     def __init__(self, problem: Problem) -> None:
         circuit = problem.circuit
         self._ops = ops = circuit.ops
-        self.values: list[Interval] = [_of_sort(op) for op in ops]
+        self.values: list[Interval] = [of_sort(op) for op in ops]
         self._given: dict[Ref, Interval] = {}
         for ref, op in enumerate(ops):
             self.values[ref] = (op.constant, op.constant) if op.kind == CONST else self.values[ref]
@@ -64,6 +64,10 @@ class Intervals:
                 self.values[ref] = register.initial, register.initial
         self._thresholds = sorted({op.constant + d for op in ops if op.kind == CONST for d in (-1, 0, 1)})
         self._iterate(users, stores)
+        for ref, op in enumerate(ops):  # once more in order, so that nothing rests on the bookkeeping of changes
+            self.values[ref] = self._value(op, {}, 0) if op.args else self.values[ref]
+        pairs = [(self.values[ref], self.values[stored]) for stored, refs in enumerate(stores) for ref in refs]
+        self.is_inductive = all(held[0] <= after[0] and after[1] <= held[1] for held, after in pairs)
 
     def _iterate(self, users: Sequence[list[Ref]], stores: Sequence[list[Ref]]) -> None:
         ops, values, joins = self._ops, self.values, [0] * len(self._ops)
@@ -95,7 +99,7 @@ class Intervals:
     def _widened(self, op: Op, old: Interval, new: Interval, joins: int) -> Interval:
         if joins <= _EXACT_JOINS:
             return new
-        limits, (least, most) = self._thresholds if joins <= _THRESHOLD_JOINS else [], _of_sort(op)
+        limits, (least, most) = self._thresholds if joins <= _THRESHOLD_JOINS else [], of_sort(op)
         low = old[0] if new[0] == old[0] else max([least, *limits[: bisect_right(limits, new[0])][-1:]])
         high = old[1] if new[1] == old[1] else min([most, *limits[bisect_left(limits, new[1]) :][:1]])
         return low, high
@@ -125,13 +129,13 @@ class Intervals:
                 narrowed = {**known, **self._narrowed(op.args[0], holds, known)}
                 if all(low <= high for low, high in narrowed.values()):
                     branches.append(self._read(op.args[2 - holds], narrowed, depth))
-            return (min(low for low, _ in branches), max(high for _, high in branches)) if branches else _of_sort(op)
+            return (min(low for low, _ in branches), max(high for _, high in branches)) if branches else of_sort(op)
         low, high = _applied(op, [self._read(arg, known, depth) for arg in op.args])
-        least, most = _of_sort(op)
+        least, most = of_sort(op)
         return (low, high) if least <= low and high <= most else (least, most)
 
 
-def _of_sort(op: Op) -> Interval:
+def of_sort(op: Op) -> Interval:
     return (False, True) if op.sort == BOOL else machine_range(op.sort) if op.sort.is_word else EVERYTHING
 
 
