@@ -43,6 +43,7 @@ _MOST_PATIENT = 8
 _SHALLOW = 4  # most inductions are no deeper, so up to there they and their base cases keep their priority
 _SIMPLIFY_AFTER = 0.15  # seconds; a small problem is usually settled sooner
 _LARGE, _HUGE, _MANY_ASSUMPTIONS = 5000, 300_000, 100
+_ON_Z3 = ("intervals", "polyhedra", "accelerate")  # they make many small queries, each with a limit
 _WORTH_A_RESTART = 0.85  # of the operations or the registers
 
 
@@ -186,6 +187,7 @@ class Director:
         self._ever_started.add(slot.engine)
         encoding = self._engines_encoding if slot.engine in ("bmc", "induction") else self._scalar_encoding
         solver = self._solver if slot.engine == "kernel" else slot.solver or self.first_solver
+        solver = "z3" if slot.engine in _ON_Z3 else solver
         task = Task(encoding.problem, solver, self._for_engines())
         host = Host(slot.engine, task, encoding, self._origin, lambda *pair: self._messages.put(pair))
         self._running[host], self._since[host] = slot, self.elapsed

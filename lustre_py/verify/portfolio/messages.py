@@ -134,9 +134,9 @@ class Link:
         is_wanted = self.solver_name == "z3" and self.encoding.is_incremental and has_products(problem)
         return Encoding(problem, linear=True) if is_wanted else None
 
-    def solver(self, encoding: Encoding | None = None) -> Solver:
+    def solver(self, encoding: Encoding | None = None, options: str = "") -> Solver:
         encoding = encoding or self.encoding
-        options = encoding.options(self.solver_name)
+        options += encoding.options(self.solver_name)
         kind = Solver if encoding.is_incremental else RestartingSolver
         solver = self.embedded(options) if self.embedded else kind(self.solver_name, self.group, options)
         solver.send(encoding.preamble())

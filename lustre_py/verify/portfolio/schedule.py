@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from lustre_py.errors import UsageError
 from lustre_py.flat.sorts import REAL
 from lustre_py.machine import core_count
-from lustre_py.verify.engines.acceleration.counters import WIDE, timers
+from lustre_py.verify.engines.acceleration.counters import WIDE, longest_wait
 from lustre_py.verify.problem import Problem
 
 ENGINES = {
@@ -31,7 +31,7 @@ class Slot(Struct, frozen=True):
     start: float = 0.0  # seconds into the proof
     yields: tuple[tuple[float, int], ...] = ()  # after running so long, it drops to this niceness
     restarts: tuple[str, ...] = ()  # when lemmas arrive from these engines
-    solver: str = ""  # in place of the first choice
+    solver: str = ""  # once the first choice has failed
 
 
 # Most properties fall to the first three within a moment, before a worker could even import numpy. After that,
@@ -43,11 +43,32 @@ _PORTFOLIO = (
     Slot("pdr", start=0.03, yields=((0.12, 3),), restarts=("invariants", "bounds")),
     Slot("invariants", start=0.1),
     Slot("bounds", start=0.15, yields=((8.0, 5),)),
-    Slot("intervals", start=0.05, solver="z3"),
-    Slot("accelerate", start=0.08, yields=((0.5, 5), (3.0, 9)), solver="z3"),
-    Slot("polyhedra", start=0.08, yields=((1.0, 3),), solver="z3"),
+    Slot("intervals", start=0.05),
+    Slot("accelerate", start=1.5, yields=((0.5, 9),)),
+    Slot("polyhedra", start=1.5, yields=((0.5, 7),)),
     Slot("simulate", start=1.0, yields=((0.0, 3), (2.5, 5))),
 )
+
+
+_CELLS, _FEW_REGISTERS = 300, 12
+_SHORT_WAIT, _LONG_WAIT = 8, 40  # steps
+
+# How the schedule changes with the problem. Each table overrides those before it.
+_WITH_COUNTERS = {"accelerate": Slot("accelerate", start=0.08, yields=((0.35, 7),))}
+_WITH_TIMERS = {
+    "accelerate": Slot("accelerate", start=0.05, yields=((0.6, 3), (3.0, 6))),
+    "polyhedra": Slot("polyhedra", start=0.6, yields=((0.0, 2), (4.0, 5))),
+}
+_WITH_LITTLE_BUT_TIMERS = {
+    "polyhedra": Slot("polyhedra", start=0.05, yields=((3.0, 3),)),
+    "invariants": Slot("invariants", start=0.4, yields=((0.0, 2),)),
+}
+_WITH_CELLS = {
+    "accelerate": Slot("accelerate", start=0.1, yields=((5.0, 5),)),
+    "pdr": Slot("pdr", start=1.0, yields=((0.0, 7),)),
+    "invariants": Slot("invariants", start=2.0, yields=((0.0, 3),)),
+    "simulate": Slot("simulate", start=3.0, yields=((0.0, 5),)),
+}
 
 
 def suited(slots: Sequence[Slot], problem: Problem) -> list[Slot]:
@@ -57,16 +78,18 @@ def suited(slots: Sequence[Slot], problem: Problem) -> list[Slot]:
     if problem.has_arrays:
         slots = [slot for slot in slots if slot.engine not in ("simulate", "bounds", "accelerate")]
     registers = problem.circuit.registers
-    is_wide = len(registers) > WIDE or len(problem.circuit.ops) > 20 * WIDE
-    if not is_wide and len(slots) > 1:
+    if len(registers) <= WIDE and len(problem.circuit.ops) <= 20 * WIDE and len(slots) > 1:
         slots = [slot for slot in slots if slot.engine != "intervals"]
-    if timers(problem.circuit):
-        slots = [
-            replace(slot, start=0.3, yields=((0.0, 3),)) if slot.engine == "invariants" else slot for slot in slots
-        ]
-    else:
-        late = ("polyhedra",) if is_wide else ("polyhedra", "accelerate")
-        slots = [replace(slot, start=1.5, yields=((0.5, 7),)) if slot.engine in late else slot for slot in slots]
+    if len(slots) > core_count():
+        wait, changes = longest_wait(problem.circuit), dict[str, Slot]()
+        for applies, table in (
+            (wait >= _SHORT_WAIT, _WITH_COUNTERS),
+            (wait >= _LONG_WAIT, _WITH_TIMERS),
+            (wait >= _LONG_WAIT and len(registers) <= _FEW_REGISTERS, _WITH_LITTLE_BUT_TIMERS),
+            (len(registers) > _CELLS, _WITH_CELLS),
+        ):
+            changes |= table if applies else {}
+        slots = [changes.get(slot.engine, slot) for slot in slots]
     reals = sum(register.sort == REAL for register in registers)
     if not reals:
         return [slot for slot in slots if slot.engine != "bounds"]

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from operator import ne
+
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import REGISTER, Circuit, Op, Ref
 from lustre_py.flat.passes import copy_into, with_outputs
 from lustre_py.flat.sorts import BOOL
 
 _MOST_WORK = 200_000  # operations copied; a long delay line would take a round for each of its cells
+_TRICKLES = 4  # rounds in a row that part next to nothing show such a line
 STEADY = -1
 
 
@@ -18,7 +21,8 @@ def leaders(circuit: Circuit) -> list[int]:
     """
     guess = [STEADY] * len(circuit.registers)
     nexts = with_outputs(circuit, [register.next for register in circuit.registers])
-    for _ in range(max(_MOST_WORK // len(circuit.ops), 4)):
+    rounds, trickles = max(_MOST_WORK // len(circuit.ops), 4), 0
+    for _ in range(rounds):
         build, moved = merged(nexts, guess)
         first: dict[tuple[object, ...], int] = {}
         refined = []
@@ -30,6 +34,9 @@ def leaders(circuit: Circuit) -> list[int]:
             refined.append(STEADY if is_steady else first.setdefault((leader, register.sort, initial, after), number))
         if refined == guess:
             return guess
+        trickles = trickles + 1 if sum(map(ne, guess, refined)) <= 2 else 0
+        if trickles == _TRICKLES and refined.count(STEADY) > 2 * rounds:
+            break
         guess = refined
     return list(range(len(guess)))
 

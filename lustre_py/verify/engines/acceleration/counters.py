@@ -26,7 +26,6 @@ from lustre_py.flat.circuit import (
 from lustre_py.flat.sorts import BOOL
 
 _MOST_AMOUNTS, _ROUNDS = 8, 3
-_LONG = 12  # steps; unrolling copes with a timer that is shorter
 WIDE = 60  # registers; past this, most are the cells of some array
 Amounts = list[Any]
 
@@ -102,9 +101,13 @@ def increments(circuit: Circuit) -> list[Amounts]:
     return found
 
 
-def timers(circuit: Circuit) -> list[int]:
-    """The registers that add a constant, and would take many steps to reach some constant of the program."""
+def longest_wait(circuit: Circuit) -> Fraction:
+    """Roughly, the most steps that a register which adds a constant would take to reach a constant of the program."""
     ops = circuit.ops
-    largest = max((abs(Fraction(op.constant)) for op in ops if op.kind == CONST), default=0)
     amounts = _own_increments(circuit, _through(circuit, lambda _, op: [op.constant] if op.kind == CONST else []))
-    return [number for number, own in enumerate(amounts) if own and largest >= _LONG * min(map(abs, own))]
+    longest = Fraction(0)
+    for sort in {register.sort for register, own in zip(circuit.registers, amounts) if own}:
+        largest = max(abs(Fraction(op.constant)) for op in ops if op.kind == CONST and op.sort in (sort, BOOL))
+        least = min(abs(c) for register, own in zip(circuit.registers, amounts) if register.sort == sort for c in own)
+        longest = max(longest, largest / least)
+    return longest

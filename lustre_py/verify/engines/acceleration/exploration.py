@@ -7,6 +7,8 @@ until something happens, and then that whole pattern is repeated for as long as 
 from __future__ import annotations
 
 import random
+import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import count
@@ -15,17 +17,17 @@ from typing import Any
 from msgspec import Struct
 
 from lustre_py.errors import NumberTooLarge
-from lustre_py.flat.circuit import COMPARISONS, INPUT, Scalar
+from lustre_py.flat.circuit import CONST, INPUT, Ref, Scalar
 from lustre_py.flat.meaning import size_in_bits
 from lustre_py.flat.passes import with_outputs
-from lustre_py.flat.sorts import BOOL, Sort, zero
+from lustre_py.flat.sorts import BOOL, zero
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.engines.leaping import LeapingInterpreter
 from lustre_py.traces.run_length import Repeated
 from lustre_py.verify.engines.acceleration.transformation import LONGEST
 from lustre_py.verify.portfolio.messages import Link
 from lustre_py.verify.problem import Row
-from lustre_py.verify.smt.encoding import at, conjunction
+from lustre_py.verify.smt.encoding import at
 from lustre_py.verify.smt.solver import Irrational, Undecided
 from lustre_py.verify.smt.unrolling import Unrolling
 
@@ -46,7 +48,7 @@ class _DeadEnd(Exception):
 
 def failures(link: Link, wanted: set[int]) -> Iterator[Repeated[Row] | None]:
     """Yields after each excursion: inputs that break a property, or None. The caller removes from `wanted`."""
-    with link.solver() as solver:
+    with link.solver(options="(set-option :produce-unsat-cores true)\n") as solver:
         path = Unrolling(solver, link.encoding, from_start=False)
         path.extend()
         explorer = _Explorer(link, path, wanted)
@@ -71,14 +73,19 @@ class _Explorer:
         self._rows: list[Inputs] = [[zero(sorts.get(number, BOOL)) for number in range(len(problem.inputs))]]
         self._fruitful: list[Inputs] = []  # rows on which some test first came out some way
         self._frontier = [self._here]  # and the states after them
-        self._outcomes: set[tuple[int, object]] = set()
-        self._tests: list[tuple[str, set[int]]] = []  # each comparison that reads inputs, with those inputs
-        reads: list[set[int]] = []
-        for ref, op in enumerate(ops):
-            own = {op.number} if op.kind == INPUT and op.sort != BOOL else set()
-            reads.append(own.union(*(reads[arg] for arg in op.args if ops[arg].sort != BOOL)))
-            if op.kind in COMPARISONS and reads[ref]:
-                self._tests.append((at(link.encoding.texts[ref], 0), reads[ref]))
+        reads_a_number: list[bool] = []
+        for op in ops:
+            is_given = op.kind == INPUT and op.sort != BOOL
+            reads_a_number.append(is_given or any(reads_a_number[arg] for arg in op.args if ops[arg].sort != BOOL))
+        self._conditions = [ref for ref, op in enumerate(ops) if op.sort == BOOL]
+        self._wishes = [(ref, value) for ref in self._conditions if reads_a_number[ref] for value in (False, True)]
+        self._choices = [ref for ref in self._conditions if reads_a_number[ref] or ops[ref].kind == INPUT]
+        self._limits = [ref for ref in self._choices if any(ops[arg].kind == CONST for arg in ops[ref].args)]
+        for ref in self._choices:
+            path.solver.send(f"(declare-fun w{ref} () Bool)\n")
+            path.solver.assume(f"(= w{ref} {at(link.encoding.texts[ref], 0)})")
+        self._seen = Counter[tuple[Ref, bool]]()  # how often each condition has come out each way
+        self._met: set[tuple[Ref, bool]] = set()
         self._is_constrained = any(ref != 1 for ref in problem.assumptions)  # operation 1 is true
         self.found: list[Repeated[Inputs]] = []
 
@@ -104,7 +111,7 @@ class _Explorer:
         )
         for number in self._flags:
             row[number] = self._random.random() < 0.5 if self._random.random() < 0.5 else row[number]
-        if self._tests and self._random.random() < 0.4:
+        if self._wishes and self._random.random() < 0.4:
             return self._solved(row)
         interpreter = self._run.interpreter
         interpreter.state = self._here.state
@@ -112,24 +119,30 @@ class _Explorer:
         return row if is_allowed else self._solved(row)
 
     def _solved(self, row: list[Any]) -> Inputs:
-        """Inputs that meet the assumptions here. If they can, they differ from the row only to turn some test."""
-        encoding, path = self._path.encoding, self._path
-
-        def fixed(variable: tuple[str, Sort], value: Scalar) -> str:
-            return f"(= {at(variable[0], 0)} {encoding.literal(variable[1], value)})"
-
-        state = list(map(fixed, encoding.registers, self._here.state))
-        test, read = self._random.choice(self._tests) if self._tests else ("true", set[int]())
-        wish = test if self._random.random() < 0.5 else f"(not {test})"
-        others = [fixed(variable, row[number]) for number, variable in encoding.inputs.items() if number not in read]
-        flags = [fixed(encoding.inputs[number], row[number]) for number in self._flags]
-        for wished in ([wish, *others], [wish, *flags], [wish], flags, []):
-            if path.allows(conjunction([*state, *wished]), _QUERY_SECONDS):
-                for number, value in path.inputs()[0].items():
-                    row[number] = value
-                self._rows += [row] if row not in self._rows[-20:] else []
-                return row
-        raise _DeadEnd
+        """Inputs that meet the assumptions here, turn a test its rarest way, and keep most others as they are."""
+        encoding, solver, interpreter = self._path.encoding, self._path.solver, self._run.interpreter
+        interpreter.state = self._here.state
+        interpreter.step(row)
+        rarest = sorted(self._wishes, key=lambda wish: self._seen[wish] + self._random.random())[:1]
+        self._seen.update(rarest)  # so that one which cannot be met gives way
+        wishes = dict([(ref, interpreter.values[ref]) for ref in self._choices] + rarest)
+        if self._random.random() < 0.3:  # most limits tell of something unusual, and a controller waits for calm
+            wishes |= {ref: self._random.random() < 0.1 for ref in self._limits}
+        literals = {ref: f"w{ref}" if value else f"(not w{ref})" for ref, value in wishes.items()}
+        solver.send("(push 1)\n")
+        for (name, sort), value in zip(encoding.registers, self._here.state):
+            solver.assume(f"(= {at(name, 0)} {encoding.literal(sort, value)})")
+        try:
+            while not solver.satisfiable(*literals.values(), seconds=_QUERY_SECONDS):
+                if not (clash := list(map(int, re.findall(r"w(\d+)", solver.ask("(get-unsat-core)"))))):
+                    raise _DeadEnd
+                del literals[self._random.choice([ref for ref in clash if ref not in dict(rarest)] or clash)]
+            for number, found in self._path.inputs()[0].items():
+                row[number] = found
+        finally:
+            solver.send("(pop 1)\n")
+        self._rows += [row] if row not in self._rows[-20:] else []
+        return row
 
     def _play(self, rows: Repeated[Inputs], patience: int, to_an_event: bool) -> Repeated[Inputs]:
         """Returns the part of the rows that was played. An event is a change of branches after a leap."""
@@ -149,8 +162,9 @@ class _Explorer:
             if run.branches not in self._starts and len(self._starts) < _MOST_STARTS:
                 self._starts[run.branches], left = _Start(state, history(run.steps - 1)), patience
                 self._starts[run.branches, "after"] = after = _Start(run.interpreter.state, history(run.steps))
-                if not self._outcomes.issuperset(enumerate(run.branches)):
-                    self._outcomes.update(enumerate(run.branches))
+                self._seen.update(outcomes := [(ref, run.interpreter.values[ref]) for ref in self._conditions])
+                if not self._met.issuperset(outcomes):
+                    self._met.update(outcomes)
                     self._fruitful.append(rows[run.steps - 1])
                     self._frontier.append(after)
             left, has_leapt, before = left - 1, run.steps > before + 1, run.steps
