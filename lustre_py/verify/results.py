@@ -56,6 +56,8 @@ class CutSet(Struct, frozen=True):
 
 @dataclass(kw_only=True, init=False, repr=False, eq=False)
 class _WithProof:
+    """Of a claim that is proved."""
+
     k: int | None = None  # the depth of the induction; None unless there is a proof
     confirmed: bool = False  # by the kernel; a witness, by its replay
     assumes: list[Assumed] = field(default_factory=list)
@@ -67,6 +69,8 @@ class _WithProof:
 
 @dataclass(kw_only=True, init=False, repr=False, eq=False)
 class _WithTrace:
+    """Of a claim that is refuted."""
+
     table: Table | None = None  # the counterexample or witness
     shortest: bool = False
     rounding: bool = False  # a test failed in floating point, but not in exact arithmetic
@@ -74,6 +78,8 @@ class _WithTrace:
 
 @dataclass(kw_only=True, init=False, repr=False, eq=False)
 class _WithBound:
+    """Of a claim that stays open."""
+
     depth: int = 0  # it is known not to fail in this many steps
     induction_table: Table | None = None  # a counterexample to induction
     induction_causes: list[str] = field(default_factory=list)  # the flows of that table which decided it
@@ -81,6 +87,8 @@ class _WithBound:
 
 @dataclass(kw_only=True, init=False, repr=False, eq=False)
 class _WithCore:
+    """What `core` and `cut_sets` add."""
+
     core: list[Element] | None = None  # the statements that are enough for the proof
     core_minimal: bool = False
     core_candidates: list[Element] = field(default_factory=list, repr=False)  # those that the core was chosen from

@@ -11,12 +11,16 @@ from lustre_py.verify.smt.solver import Solver, Undecided
 
 # Z3 takes quadratic time over a long chain of choices between numbers, unless comparisons are pushed into it.
 FOR_CELLS = "(then simplify solve-eqs blast-term-ite smt)"
+# After a push, Z3 tries its incremental core first, which is several times as fast on most of these queries.
+_INCREMENTAL = "\n(set-option :combined_solver.solver2_timeout 700)\n(push 1)\n"
 
 
 def solve_with(solver: Solver, seconds: float = 0, tactic: str = "") -> Solve:
     """Each script starts afresh. No `seconds` means no limit on one."""
 
     def solve(script: str) -> bool | None:
+        if solver.name == "z3" and not (seconds or tactic or "(forall " in script or "BitVec" in script):
+            script = script.replace("\n", _INCREMENTAL, 1)
         solver.send("(reset)\n", script)
         if tactic and solver.name == "z3":
             return {"sat": True, "unsat": False}.get(solver.ask(f"(check-sat-using {tactic})"))

@@ -8,7 +8,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from lustre_py.errors import UsageError
-from lustre_py.flat.sorts import REAL
+from lustre_py.flat.sorts import BOOL, REAL
 from lustre_py.machine import core_count
 from lustre_py.verify.engines.acceleration.counters import WIDE, longest_wait
 from lustre_py.verify.problem import Problem
@@ -41,26 +41,26 @@ _PORTFOLIO = (
     Slot("induction", yields=((0.1, 11),), restarts=("invariants", "bounds")),
     Slot("kernel", yields=((0.1, 11),)),
     Slot("pdr", start=0.03, yields=((0.12, 3),), restarts=("invariants", "bounds")),
-    Slot("invariants", start=0.1),
+    Slot("invariants", start=0.06),
     Slot("bounds", start=0.15, yields=((8.0, 5),)),
     Slot("intervals", start=0.05),
-    Slot("accelerate", start=1.5, yields=((0.5, 9),)),
-    Slot("polyhedra", start=1.5, yields=((0.5, 7),)),
+    Slot("accelerate", start=2.5, yields=((0.5, 9),)),
+    Slot("polyhedra", start=2.0, yields=((0.5, 7),)),
     Slot("simulate", start=1.0, yields=((0.0, 3), (2.5, 5))),
 )
 
 
-_CELLS, _FEW_REGISTERS = 300, 12
+_CELLS, _FEW_NUMBERS = 300, 5  # registers
 _SHORT_WAIT, _LONG_WAIT = 8, 40  # steps
 
 # How the schedule changes with the problem. Each table overrides those before it.
-_WITH_COUNTERS = {"accelerate": Slot("accelerate", start=0.08, yields=((0.35, 7),))}
+_WITH_COUNTERS = {"accelerate": Slot("accelerate", start=0.1, yields=((0.25, 13),))}
 _WITH_TIMERS = {
-    "accelerate": Slot("accelerate", start=0.05, yields=((0.6, 3), (3.0, 6))),
-    "polyhedra": Slot("polyhedra", start=0.6, yields=((0.0, 2), (4.0, 5))),
+    "accelerate": Slot("accelerate", start=0.05, yields=((0.7, 5), (3.0, 7))),
+    "polyhedra": Slot("polyhedra", start=1.2, yields=((0.0, 2), (4.0, 5))),
 }
 _WITH_LITTLE_BUT_TIMERS = {
-    "polyhedra": Slot("polyhedra", start=0.05, yields=((3.0, 3),)),
+    "polyhedra": Slot("polyhedra", start=0.05, yields=((1.5, 3),)),
     "invariants": Slot("invariants", start=0.4, yields=((0.0, 2),)),
 }
 _WITH_CELLS = {
@@ -85,7 +85,7 @@ def suited(slots: Sequence[Slot], problem: Problem) -> list[Slot]:
         for applies, table in (
             (wait >= _SHORT_WAIT, _WITH_COUNTERS),
             (wait >= _LONG_WAIT, _WITH_TIMERS),
-            (wait >= _LONG_WAIT and len(registers) <= _FEW_REGISTERS, _WITH_LITTLE_BUT_TIMERS),
+            (wait >= _LONG_WAIT and sum(r.sort != BOOL for r in registers) <= _FEW_NUMBERS, _WITH_LITTLE_BUT_TIMERS),
             (len(registers) > _CELLS, _WITH_CELLS),
         ):
             changes |= table if applies else {}
