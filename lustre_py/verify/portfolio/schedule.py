@@ -60,8 +60,9 @@ _WITH_TIMERS = {
     "polyhedra": Slot("polyhedra", start=1.2, yields=((0.0, 2), (4.0, 5))),
 }
 _WITH_LITTLE_BUT_TIMERS = {
-    "polyhedra": Slot("polyhedra", start=0.05, yields=((1.5, 3),)),
-    "invariants": Slot("invariants", start=0.4, yields=((0.0, 2),)),
+    "polyhedra": Slot("polyhedra", start=0.05, yields=((0.7, 6),)),
+    "accelerate": Slot("accelerate", start=0.05, yields=((0.3, 9),)),
+    "invariants": Slot("invariants", start=0.25),
 }
 _WITH_CELLS = {
     "accelerate": Slot("accelerate", start=0.1, yields=((5.0, 5),)),
