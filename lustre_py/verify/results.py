@@ -83,6 +83,7 @@ class _WithBound:
     depth: int = 0  # it is known not to fail in this many steps
     induction_table: Table | None = None  # a counterexample to induction
     induction_causes: list[str] = field(default_factory=list)  # the flows of that table which decided it
+    missing_relations: list[str] = field(default_factory=list)  # guesses at invariants that rule it out, in Lustre
 
 
 @dataclass(kw_only=True, init=False, repr=False, eq=False)

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from lustre_py.sim.externs import Bindings
 
 _SHOWN_WHOLE = 40  # flows
-_SCREENFUL = 30
+_SCREENFUL, _A_FEW = 30, 8
 _THE_REST = "--show FLOW,... adds others, and --cex FILE saves them all."
 
 
@@ -53,15 +53,15 @@ def what_decided(table: Table, source_of: Callable[[], Source | None], the_rest:
 
 
 def what_defeats_induction(table: Table, property_name: str, deciding: Sequence[str]) -> Excerpt:
-    if len(_flow_names(table)) <= _SHOWN_WHOLE:
+    if len(_flow_names(table)) <= _A_FEW:
         return Excerpt(table)
-    return _excerpt(table, {property_name}, deciding, "--json lists them all.")
+    return _excerpt(table, {property_name}, deciding, "--json lists them all.", _A_FEW)
 
 
-def _excerpt(table: Table, always: set[str], deciding: Sequence[str], the_rest: str) -> Excerpt:
+def _excerpt(table: Table, always: set[str], deciding: Sequence[str], the_rest: str, most: int = _SCREENFUL) -> Excerpt:
     others = [name for name in deciding if name not in always]
-    part, total = _only(table, always.union(others[:_SCREENFUL])), len(_flow_names(table))
-    hidden, cut = total - len(_flow_names(part)), len(others[_SCREENFUL:])
+    part, total = _only(table, always.union(others[:most])), len(_flow_names(table))
+    hidden, cut = total - len(_flow_names(part)), len(others[most:])
     if not hidden:
         return Excerpt(table)
     reason = f"This depends on {cut:,} of those too." if cut else "On this trace, the result follows without them."

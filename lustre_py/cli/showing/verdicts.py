@@ -45,6 +45,9 @@ def print_result(result: Result, source_of: Callable[[Result], Source | None], e
         click.echo("    Induction fails on these steps, which start in a state that may be unreachable:")
         excerpt = what_defeats_induction(result.induction_table, result.name, result.induction_causes)
         click.echo("\n".join(excerpt.lines()))
+    if result.missing_relations:
+        click.echo("    The invariant that seems to be missing (true wherever a short search went, but not proved):")
+        click.echo("\n".join(f"        {relation}" for relation in result.missing_relations))
     if result.core is not None or result.cut_sets is not None:
         from lustre_py.cli.showing.cores import lines
 
@@ -77,6 +80,7 @@ def as_record(file: str, result: Result) -> dict[str, Any]:
         record |= {"shortest": result.shortest, "undefined_values": result.undefined_values}
     if result.induction_table:
         record["induction_counterexample"] = json_steps(result.induction_table)
+        record["missing_relations"] = result.missing_relations
     if result.core is not None or result.cut_sets is not None:
         from lustre_py.cli.showing import cores
 

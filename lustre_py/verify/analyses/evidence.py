@@ -9,6 +9,7 @@ from functools import cache
 from msgspec.structs import replace
 
 from lustre_py.errors import Diagnostic, NumberTooLarge
+from lustre_py.flat.circuit import Scalar
 from lustre_py.flat.step import Premise
 from lustre_py.verify.budget import Budget, Deadline
 from lustre_py.verify.ledger import Ledger
@@ -16,36 +17,55 @@ from lustre_py.verify.portfolio.director import Director
 from lustre_py.verify.proof import Proof
 
 Searched = tuple[Proof, Director]  # a search that has ended, whether or not it proved anything
-_VACUITY_SECONDS = 1.0
+_VACUITY_SECONDS, _GUESS_SECONDS = 1.0, 0.3
 _FAILURES_EXPLAINED = 8
 
 
 def add_evidence(ledger: Ledger, searches: Sequence[Searched], explain: bool, budget: Budget) -> None:
     searches = [searched for searched in searches if not searched[0].problem.on_doubles]
-    _add_induction_failures(ledger, searches, budget.evidence)
     fruitful = [searched for searched in searches if ledger.proved_by(searched[0])]
     if fruitful and any(assumed.kind in list(Premise) for assumed in fruitful[-1][0].assumes):
         seconds = 0 if ledger.interrupted else _VACUITY_SECONDS
-        _add_vacuity(ledger, fruitful, budget.for_evidence(seconds, sharers=2 if explain else 1))
+        _add_vacuity(
+            ledger,
+            fruitful,
+            budget.for_evidence(seconds, sharers=1 + explain + any(map(ledger.is_open, ledger.claims))),
+        )
     for searched in fruitful if explain else ():
         _add_invariants(ledger, *searched, budget.evidence)
+    _add_induction_failures(ledger, searches, budget)
 
 
-def _add_induction_failures(ledger: Ledger, searches: Sequence[Searched], deadline: Deadline) -> None:
+def _add_induction_failures(ledger: Ledger, searches: Sequence[Searched], budget: Budget) -> None:
     """From the latest search; on doubles from the first, which has the fewest rounding errors to show."""
     stuck = {
-        claim.name: (proof, number, status.stuck)
+        claim.name: (proof, director.known, number, status.stuck)
         for proof, director in (searches[::-1] if searches and searches[0][0].ranges else searches)
         for number, (claim, status) in enumerate(zip(proof.origin.claims, director.statuses))
         if status.stuck and not status.inputs and claim.name in ledger.claims and ledger.is_open(claim.name)
     }
-    for name, (proof, number, path) in list(stuck.items())[:_FAILURES_EXPLAINED]:
-        from lustre_py.verify.analyses.explain import Names, induction_table
+    if not stuck:
+        return
+    from lustre_py.verify.analyses.explain import Names, induction_table
 
-        if deadline.left:
+    shown = {}
+    for name, (proof, _, number, path) in list(stuck.items())[:_FAILURES_EXPLAINED]:
+        if budget.evidence.left:
             with suppress(NumberTooLarge):
                 entry, names = ledger.entries[name], Names(proof.problem, proof.origin)
-                entry.induction_table, entry.induction_causes = induction_table(names, number, name, path)
+                entry.induction_table, entry.induction_causes, registers = induction_table(names, number, name, path)
+                shown[name] = names, registers
+    samples: dict[int, list[Sequence[Scalar]]] = {}  # by problem
+    for name, (names, registers) in shown.items():
+        from lustre_py.verify.analyses.missing_relations import missing_relations, sampled
+
+        proof, known, number, path = stuck[name]
+        if budget.evidence.left and not ledger.interrupted:
+            if id(proof) not in samples:
+                samples[id(proof)] = sampled(proof.problem, budget.for_evidence(_GUESS_SECONDS, sharers=3))
+            deadline = budget.for_evidence(_GUESS_SECONDS, sharers=3)
+            found = missing_relations(proof.problem, known, number, path, registers, samples[id(proof)], deadline)
+            ledger.entries[name].missing_relations = list(dict.fromkeys(map(names.invariant, found)))
 
 
 def _add_vacuity(ledger: Ledger, fruitful: Sequence[Searched], deadline: Deadline) -> None:

@@ -15,6 +15,7 @@ from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.relevance import deciding_operations, truth_of
 from lustre_py.traces.table import Table, real_text
 from lustre_py.verify.budget import Deadline
+from lustre_py.verify.engines.localization import is_first_step
 from lustre_py.verify.portfolio.messages import Knowledge, Link, Stuck, Task
 from lustre_py.verify.problem import Origin, Problem
 from lustre_py.verify.smt import sexpr
@@ -44,7 +45,7 @@ _SPELLING = {
 }
 _SPELLING |= {"bvult": "<", "bvslt": "<", "bvule": "<=", "bvsle": "<="}
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-_DEEPEST = 4
+_DEEPEST, _LONGEST_TITLE = 4, 48
 
 
 class Names:
@@ -60,6 +61,7 @@ class Names:
                 self._on_clock.setdefault((ref, origin.moved.get(flow.clock)), flow.name)
         labelled = [(self.ops[origin.moved[ref]], label) for ref, label in step.labels.items() if ref in origin.moved]
         self.labels = {op.number: label for op, label in labelled if op.kind == Kind.REGISTER}
+        self._titles: dict[str, int] = {}
         self.enums = {signal.name: signal.type.members for signal in [*self.signals.values(), *self.labels.values()]}
 
     def stored(self, register: int, depth: int = 0) -> Sexpr:
@@ -98,6 +100,15 @@ class Names:
             else ["pre", stored]
         )
 
+    def row_title(self, register: int) -> str:
+        """Of a long expression, only the flows that it reads."""
+        text = self.text(self.held(register))
+        if len(text) <= _LONGEST_TITLE or isinstance(stored := self.stored(register), str):
+            return text
+        read = dict.fromkeys(word for word in _words(stored) if word in self.enums)
+        short = f"pre (... {' ... '.join(list(read)[:2])} ...)"
+        return short if read and self._titles.setdefault(short, register) == register else text
+
     def invariant(self, lemma: Term) -> str:
         """A lemma speaks of the state after every step, so it is also a fact about that step's flows."""
         return self.text(_simplified(to_sexpr(lemma, self.stored)))
@@ -134,6 +145,10 @@ class Names:
         else:
             text = f"{head}({', '.join(map(self.text, args))})"
         return f"({text})" if own < level else text
+
+
+def _words(expression: Sexpr) -> list[str]:
+    return [expression] if isinstance(expression, str) else [word for part in expression for word in _words(part)]
 
 
 def _whole_number(expression: Sexpr) -> int | None:
@@ -199,18 +214,21 @@ def needed_lemmas(problem: Problem, known: Knowledge, number: int, k: int, deadl
         return list(known.lemmas)
 
 
-def induction_table(names: Names, number: int, title: str, stuck: Stuck) -> tuple[Table, list[str]]:
+def induction_table(names: Names, number: int, title: str, stuck: Stuck) -> tuple[Table, list[str], list[int]]:
     """The steps that defeat induction: the property's inputs and state, and the property itself.
 
-    With them come the names of the flows that decided the property, nearest first.
+    With them come the names of the flows that decided the property, nearest first; and the registers, in that order.
     """
     problem, cone = names.problem, names.problem.only([number])[1]
     shown = {ref: names.signals[ref] for ref in cone if names.ops[ref].kind == Kind.INPUT}
-    for ref in (ref for ref in cone if names.ops[ref].kind == Kind.REGISTER):
+    held = {ref: None for ref in cone if names.ops[ref].kind == Kind.REGISTER}
+    for ref in held:
         op = names.ops[ref]
+        if is_first_step(problem.circuit, op) and not stuck.state[op.number]:
+            continue
         stored = names.labels.get(op.number) or names.signals.get(problem.circuit.registers[op.number].next)
         members = stored.type.members if stored and 0 <= stuck.state[op.number] < len(stored.type.members) else ()
-        shown[ref] = Signal(names.text(names.held(op.number)), ScalarType(op.sort, members), Role.LOCAL)
+        shown[ref] = Signal(names.row_title(op.number), ScalarType(op.sort, members), Role.LOCAL)
     shown[problem.properties[number]] = Signal(title, ScalarType(BOOL), Role.PROPERTY)
     interpreter = Interpreter(with_outputs(problem.circuit, shown), exact=True)
     interpreter.state = stuck.state
@@ -221,4 +239,5 @@ def induction_table(names: Names, number: int, title: str, stuck: Stuck) -> tupl
     calls = {application.result: application.arguments for application in problem.applications}
     deciding = deciding_operations(problem.circuit, truths, [problem.properties[number]], calls)
     table = Table(list(shown.values()), [list(column) for column in zip(*rows)], len(rows))
-    return table, [shown[ref].name for ref in deciding if ref in shown]
+    registers = [names.ops[ref].number for ref in dict.fromkeys([*deciding, *held]) if ref in held]
+    return table, [shown[ref].name for ref in deciding if ref in shown], registers

@@ -11,7 +11,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import count
+from itertools import count, islice
 from typing import Any
 
 from msgspec import Struct
@@ -24,15 +24,18 @@ from lustre_py.flat.sorts import BOOL, zero
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.engines.leaping import LeapingInterpreter
 from lustre_py.traces.run_length import Repeated
+from lustre_py.verify.budget import Deadline
 from lustre_py.verify.engines.acceleration.transformation import LONGEST
 from lustre_py.verify.portfolio.messages import Link
 from lustre_py.verify.problem import Row
 from lustre_py.verify.smt.encoding import at
-from lustre_py.verify.smt.solver import Irrational, Undecided
+from lustre_py.verify.smt.solver import Irrational, SolverFailure, Undecided
 from lustre_py.verify.smt.unrolling import Unrolling
+from lustre_py.verify.workers import Stopped
 
 Inputs = Sequence[Any]
 _STEPS_TO_AN_EVENT, _STEPS_OF_A_PATTERN = 12, 150  # those that are computed; a leap counts as none
+_EXCURSIONS_OF_A_SAMPLE = 200
 _MOST_STARTS, _LARGEST_BITS, _QUERY_SECONDS = 20_000, 400, 0.05
 
 
@@ -48,6 +51,24 @@ class _DeadEnd(Exception):
 
 def failures(link: Link, wanted: set[int]) -> Iterator[Repeated[Row] | None]:
     """Yields after each excursion: inputs that break a property, or None. The caller removes from `wanted`."""
+    for explorer in _excursions(link, wanted):
+        yield from (rows.map(lambda row: {n: row[n] for n in link.encoding.inputs}) for rows in explorer.found)
+        explorer.found.clear()
+        yield None
+
+
+def reached_states(link: Link, deadline: Deadline) -> list[Sequence[Scalar]]:
+    """Where branches changed and where excursions ended, so the extremes of counters are among them."""
+    states: dict[Sequence[Scalar], None] = {}
+    with suppress(SolverFailure, Stopped):
+        for explorer in islice(_excursions(link, set()), _EXCURSIONS_OF_A_SAMPLE):
+            states |= {tuple(start.state): None for start in explorer.starts if start.history}
+            if not deadline.left:
+                break
+    return list(states)
+
+
+def _excursions(link: Link, wanted: set[int]) -> Iterator[_Explorer]:
     with link.solver(options="(set-option :produce-unsat-cores true)\n") as solver:
         path = Unrolling(solver, link.encoding, from_start=False)
         path.extend()
@@ -55,9 +76,7 @@ def failures(link: Link, wanted: set[int]) -> Iterator[Repeated[Row] | None]:
         for excursion in count():
             with suppress(_DeadEnd, NumberTooLarge, Irrational, Undecided):
                 explorer.go(excursion)
-            yield from (rows.map(lambda row: {n: row[n] for n in link.encoding.inputs}) for rows in explorer.found)
-            explorer.found.clear()
-            yield None
+            yield explorer
 
 
 class _Explorer:
@@ -88,6 +107,10 @@ class _Explorer:
         self._met: set[tuple[Ref, bool]] = set()
         self._is_constrained = any(ref != 1 for ref in problem.assumptions)  # operation 1 is true
         self.found: list[Repeated[Inputs]] = []
+
+    @property
+    def starts(self) -> list[_Start]:
+        return [*self._starts.values(), self._here]
 
     def go(self, excursion: int) -> None:
         starts = self._random.choices(self._frontier if excursion % 2 else list(self._starts.values()), k=3)

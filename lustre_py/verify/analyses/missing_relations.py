@@ -1,0 +1,97 @@
+"""Guesses the invariant that a failed induction lacks: true of the states that a search reaches, but not its start."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import combinations
+
+from lustre_py.flat.circuit import CONST, Scalar
+from lustre_py.flat.sorts import BOOL, INT, REAL
+from lustre_py.verify.budget import Deadline
+from lustre_py.verify.engines.acceleration.exploration import reached_states
+from lustre_py.verify.engines.localization import is_first_step
+from lustre_py.verify.portfolio.messages import Knowledge, Link, Stuck, Task
+from lustre_py.verify.problem import Problem
+from lustre_py.verify.smt.encoding import conjunction
+from lustre_py.verify.smt.solver import SolverFailure, Undecided
+from lustre_py.verify.smt.terms import TRUE, Held, Term, apply, constant, linear_sum, written
+from lustre_py.verify.smt.unrolling import Unrolling, holding
+from lustre_py.verify.workers import Stopped
+
+State = Sequence[Scalar]
+_NEAREST, _FEWEST_STATES, _MOST_STATES, _MOST_MODES, _MOST_TRIED, _SHOWN = 6, 3, 400, 8, 40, 2
+
+
+def sampled(problem: Problem, deadline: Deadline) -> list[State]:
+    """Reachable states, each after at least one step."""
+    if problem.has_arrays or problem.applications:
+        return []
+    link = Link(Task(problem, "z3", Knowledge(())), lambda _: None)
+    with deadline.enforced_by(link.group.close):
+        states = reached_states(link, deadline)
+    return states[:: 1 + len(states) // _MOST_STATES]
+
+
+def missing_relations(
+    problem: Problem,
+    known: Knowledge,
+    number: int,
+    stuck: Stuck,
+    deciding: Sequence[int],
+    states: Sequence[State],
+    deadline: Deadline,
+) -> list[Term]:
+    """One that makes the induction step go through; or else the simplest few. `deciding` lists registers."""
+    circuit = problem.circuit
+    first = {op.number for op in circuit.ops if is_first_step(circuit, op)}
+    if any(stuck.state[register] for register in first):
+        return []
+    candidates = list(_candidates(problem, [n for n in deciding if n not in first], stuck.state, states))[:_MOST_TRIED]
+    link = Link(Task(problem, "z3", known), lambda _: None)
+    with deadline.enforced_by(link.group.close), suppress(SolverFailure, Stopped, Undecided), link.solver() as solver:
+        path = Unrolling(solver, link.encoding, from_start=False)
+        for _ in stuck.inputs:
+            step = path.extend()
+            solver.assume(conjunction(written(fact, step) for fact in known.facts))
+        solver.assume(f"(and {holding([number], *range(step))} (not p{number}_{step}))")
+        solver.assume(conjunction(f"(not {written(Held(register), 0)})" for register in first))
+        for candidate in candidates:
+            if not path.allows(conjunction(written(candidate, n) for n in range(step + 1))):
+                return [candidate]
+    return candidates[:_SHOWN]
+
+
+def _candidates(problem: Problem, deciding: Sequence[int], start: State, states: Sequence[State]) -> Iterator[Term]:
+    """Simplest first. Only a guard that holds in `start` can rule it out."""
+    registers = problem.circuit.registers
+    numbers = [n for n in deciding if registers[n].sort in (INT, REAL)][:_NEAREST]
+    modes = [n for n in deciding if len({state[n] for state in states}) <= _MOST_MODES][:_NEAREST]
+    sums: list[Sequence[tuple[int, int]]] = [[(1, n)] for n in numbers]
+    for a, b in combinations([n for n in numbers if n not in modes], 2):
+        sums += [((1, a), (sign, b)) for sign in (-1, 1) if registers[a].sort == registers[b].sort]
+    largest = 2 * max(max(op.constant, -op.constant) for op in problem.circuit.ops if op.kind == CONST) + 2
+
+    def equal(register: int) -> Term:
+        if registers[register].sort == BOOL:
+            return Held(register) if start[register] else apply("not", Held(register))
+        return apply("=", Held(register), constant(registers[register].sort, start[register]))
+
+    for guards in [(), *((n,) for n in modes), *combinations(modes, 2)]:
+        guard = apply("and", TRUE, *map(equal, guards))
+        within = [state for state in states if all(state[n] == start[n] for n in guards)]
+        if guards and not within and len(states) >= _FEWEST_STATES:
+            yield apply("not", guard)
+        for parts in sums if len(within) >= _FEWEST_STATES and len(guards) < 2 else ():
+            sort = registers[parts[0][1]].sort
+            values = [sum(sign * state[n] for sign, n in parts) for state in within]
+            there, low, high = sum(sign * start[n] for sign, n in parts), min(values), max(values)
+            total = linear_sum(sort, [(sign, Held(n)) for sign, n in parts])
+            # An extreme far beyond the program's constants is only where the search stopped.
+            if not low <= there <= high and abs(bound := low if there < low else high) <= largest:
+                relation = "=" if low == high else ">=" if there < low else "<="
+                yield apply("=>", guard, apply(relation, total, constant(sort, bound)))
+            elif sort == INT and (modulus := math.gcd(*(int(v - low) for v in values))) and (there - low) % modulus:
+                remainder = apply("mod", total, constant(INT, modulus))
+                yield apply("=>", guard, apply("=", remainder, constant(INT, low % modulus)))
