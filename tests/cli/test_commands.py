@@ -3,6 +3,7 @@ import subprocess
 
 import pytest
 
+from tests.cli.test_faults import ENDLESS
 from tests.patience import patiently
 from tests.support import ENVIRONMENT, LSIM, lsim
 
@@ -74,7 +75,7 @@ def test_exit_codes(write):
     lsim("check", "missing.lus", code=3)
     lsim("run", "edge.lus", "--input", write("i.csv", "b\nmaybe\n"), code=3)
     lsim("run", write("c.lus", "node n(c: bool) returns (y: int); let y = current (1 when pre c); tel"), code=1)
-    far = write("u.lus", "node n() returns (k: int); let k = 0 -> pre k + 1; check k < 1000000000000; tel")
+    far = write("u.lus", ENDLESS)
     patiently(
         lambda n: lsim("prove", far, "--timeout", 0.5, code=30, slowdown=n), lambda done: "first 0 " not in done.stdout
     )

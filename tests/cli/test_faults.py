@@ -16,7 +16,8 @@ from tests.patience import patiently
 from tests.support import ENVIRONMENT, LSIM, lsim
 
 pytestmark = pytest.mark.skipif(not Path("/proc/self/environ").exists(), reason="looks for processes in /proc")
-ENDLESS = 'node n() returns (k: int); let k = 0 -> pre k + 1; check "near" k >= 0; check "far" k < 1000000000000; tel'
+SUMS = "node n() returns (k, s: int); let k = 0 -> pre k + 1; s = 0 -> pre s + k; {} tel"  # no leap gets through this
+ENDLESS = SUMS.format('check "near" k >= 0; check "far" s < 1000000000000000000000000;')
 
 
 class Started:
@@ -75,7 +76,7 @@ def test_stopping_a_proof(write, stop):
 
 @pytest.mark.parametrize("victim", ["invariants", "-in"])
 def test_a_killed_worker_or_solver_costs_only_its_engine(write, victim):
-    text = 'node n() returns (k: int); let k = 0 -> pre k + 1; check "deep" k < 30000; tel'
+    text = SUMS.format('check "deep" s < 450000000;')
     started = Started("prove", write("n.lus", text), "--solver", "z3", "--timeout", 600)
     for pid in until(lambda: started.descendants(victim)):
         with suppress(ProcessLookupError):

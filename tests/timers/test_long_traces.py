@@ -5,6 +5,8 @@ import random
 import pytest
 
 import lustre_py
+from lustre_py.flat.builder import Builder
+from lustre_py.flat.guards import drop_unseen_unknowns
 from lustre_py.flat.passes import with_outputs
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.engines.leaping import LeapingInterpreter, unfolded
@@ -35,7 +37,8 @@ def test_leaping_gives_every_value_that_stepping_does():
     for text in [WORDS] * 6 + [Timers(seed, scale=15).text([]) for seed in range(40)]:
         step, rows, blocks = node(text).step, _rows(chance, 2), []
         refs = [flow.value for flow in step.outputs]
-        circuit = with_outputs(step.circuit, refs)
+        circuit = drop_unseen_unknowns(with_outputs(step.circuit, refs), Builder(exact=True))[0]
+        refs = circuit.outputs
         computed = sum(
             1 for _ in LeapingInterpreter(Interpreter(circuit, exact=True), circuit, refs).play(rows, blocks)
         )

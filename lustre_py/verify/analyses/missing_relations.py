@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import combinations
 
-from lustre_py.flat.circuit import CONST, Scalar
+from lustre_py.flat.circuit import CONST, ITE, REGISTER, Op, Ref, Scalar
 from lustre_py.flat.sorts import BOOL, INT, REAL
 from lustre_py.verify.budget import Deadline
 from lustre_py.verify.engines.acceleration.exploration import reached_states
@@ -43,35 +43,55 @@ def missing_relations(
     states: Sequence[State],
     deadline: Deadline,
 ) -> list[Term]:
-    """One that makes the induction step go through; or else the simplest few. `deciding` lists registers."""
+    """One that makes the step go through, if possible an inductive one; or else the simplest few.
+
+    `deciding` lists registers, nearest first.
+    """
     circuit = problem.circuit
     first = {op.number for op in circuit.ops if is_first_step(circuit, op)}
     if any(stuck.state[register] for register in first):
         return []
     candidates = list(_candidates(problem, [n for n in deciding if n not in first], stuck.state, states))[:_MOST_TRIED]
-    link = Link(Task(problem, "z3", known), lambda _: None)
+    link, enough = Link(Task(problem, "z3", known), lambda _: None), list[Term]()
     with deadline.enforced_by(link.group.close), suppress(SolverFailure, Stopped, Undecided), link.solver() as solver:
         path = Unrolling(solver, link.encoding, from_start=False)
         for _ in stuck.inputs:
             step = path.extend()
             solver.assume(conjunction(written(fact, step) for fact in known.facts))
-        solver.assume(f"(and {holding([number], *range(step))} (not p{number}_{step}))")
+        solver.assume(holding([number], *range(step)))
         solver.assume(conjunction(f"(not {written(Held(register), 0)})" for register in first))
         for candidate in candidates:
-            if not path.allows(conjunction(written(candidate, n) for n in range(step + 1))):
-                return [candidate]
-    return candidates[:_SHOWN]
+            *before, now = (written(candidate, n) for n in range(step + 1))
+            if not path.allows(conjunction([*before, now, f"(not p{number}_{step})"])):
+                enough.append(candidate)
+                if before and not path.allows(conjunction([*before, f"(not {now})"])):
+                    return [candidate]
+    return enough[:1] or candidates[:_SHOWN]
+
+
+def _is_chosen(ops: Sequence[Op], ref: Ref) -> bool:
+    """Whether a number is only ever picked among constants and stored values, as a mode is."""
+    pending, seen = [ref], {ref}
+    while pending:
+        op = ops[pending.pop()]
+        if op.kind not in (ITE, CONST, REGISTER):
+            return False
+        pending += set(op.args[1:]) - seen
+        seen.update(op.args[1:])
+    return True
 
 
 def _candidates(problem: Problem, deciding: Sequence[int], start: State, states: Sequence[State]) -> Iterator[Term]:
     """Simplest first. Only a guard that holds in `start` can rule it out."""
     registers = problem.circuit.registers
     numbers = [n for n in deciding if registers[n].sort in (INT, REAL)][:_NEAREST]
-    modes = [n for n in deciding if len({state[n] for state in states}) <= _MOST_MODES][:_NEAREST]
+    ops = problem.circuit.ops
+    small = {n for n in deciding if all(state[n] in range(_MOST_MODES) for state in states)}
+    modes = [n for n in deciding if n in small or _is_chosen(ops, registers[n].next)][:_NEAREST]
     sums: list[Sequence[tuple[int, int]]] = [[(1, n)] for n in numbers]
     for a, b in combinations([n for n in numbers if n not in modes], 2):
         sums += [((1, a), (sign, b)) for sign in (-1, 1) if registers[a].sort == registers[b].sort]
-    largest = 2 * max(max(op.constant, -op.constant) for op in problem.circuit.ops if op.kind == CONST) + 2
+    largest = 2 * max(max(op.constant, -op.constant) for op in ops if op.kind == CONST) + 2
 
     def equal(register: int) -> Term:
         if registers[register].sort == BOOL:
