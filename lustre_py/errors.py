@@ -110,6 +110,9 @@ class TooManyCases(RunError):
 class TraceTooLong(RunError):
     """It is known, but cannot be held step by step where that is needed."""
 
+    def __str__(self) -> str:
+        return self.diagnostics[0].message
+
 
 class NumberTooLarge(RunError):
     """An exact number has outgrown the interpreter."""

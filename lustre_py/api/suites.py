@@ -44,7 +44,7 @@ def write_suite(
     if search.interrupted:
         raise KeyboardInterrupt
     for number, finding in search.findings.items():
-        model.goals[number].reason = _MISSES if finding.outcome is Outcome.MISSED else finding.reason
+        model.goals[number].reason = finding.reason or (_MISSES if finding.outcome is Outcome.MISSED else "")
         if finding.outcome is Outcome.UNREACHABLE:
             model.goals[number].status = Status.UNCOVERABLE.value
     suite, tables = generator.suite(simulator, search.repeatable)

@@ -132,6 +132,8 @@ class Tester:
         """A trace that was found for coverage may break a property that no random one did."""
         self.falsifier.examine(tables)
         report.revise(map(self._result, self.falsifier.failures))
+        report.diagnostics += [Diagnostic("warning", text) for text in self.falsifier.unchecked]
+        self.falsifier.unchecked.clear()
 
     def _result(self, number: int) -> Result:
         claim, failure = self.plan.claims[number], self.falsifier.failures.get(number)
@@ -139,7 +141,7 @@ class Tester:
         if failure:
             result.engine, result.seconds, result.table = "test", failure.seconds, failure.table
             event = "reached" if claim.is_goal else "fails"
-            result.detail = f"{event} at step {failure.table.steps - 1}, shrunk from {failure.origin}"
+            result.detail = f"{event} at step {failure.table.length - 1}, shrunk from {failure.origin}"
             if failure.exact:
                 result.verdict = (Verdict.PASSED if claim.is_goal else Verdict.FALSIFIED).value
             else:
@@ -195,6 +197,6 @@ class Tester:
             elif result.table:
                 point.status = "reachable"
                 # Properties are owed for numbers only.
-                if finding.outcome is not Outcome.NOT_FINITE and not result.table.repeats:
+                if finding.outcome is not Outcome.NOT_FINITE:
                     tables[f"the trace to {result.name}"] = result.table
         self.examine(report, tables)

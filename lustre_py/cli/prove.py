@@ -86,6 +86,8 @@ def command(
 
                 click.echo("\n".join(uncovered_lines(results)))
             report(results.diagnostics)
+            if results.timed_out and not as_json and sum(r.verdict == "unknown" for r in results.values()) > 1:
+                note("the open properties shared the time; raise --timeout, or give it all to one with --prop")
             remarks += [diagnostic.message for diagnostic in results.diagnostics]
             warnings += [found.message for found in results.diagnostics if found.severity != "note"]
             proofs.append(results.certificate)

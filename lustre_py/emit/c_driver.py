@@ -6,7 +6,7 @@ from lustre_py.emit.c import CProgram, Port
 from lustre_py.flat.odd_words import container
 from lustre_py.flat.sorts import BOOL, REAL, machine_range
 from lustre_py.flat.step import Role
-from lustre_py.traces.table import nil_text
+from lustre_py.traces.table import REPEAT_MARK, nil_text
 
 _SUPPORT = r"""
 /* The driver. Usage: PROGRAM [STEPS] < inputs.csv; a node without inputs needs STEPS and reads nothing. */
@@ -119,8 +119,12 @@ def driver(program: CProgram) -> str:
     if inputs:
         start += [f"int column[{len(inputs)}], width = lsim_read();"]
         start += [f'column[{number}] = lsim_column(width, "{port.signal.name}");' for number, port in enumerate(inputs)]
-        each += ["char *cell;", "int count = lsim_read();", "if (!count) break;"]
+        start += ["int repeats = width;", "long long held = 0;"]
+        start += [f'while (repeats-- && strcmp(lsim_cells[repeats], "{REPEAT_MARK.name}")) {{}}']
+        each += ["char *cell;", "int count = held ? width : lsim_read();", "if (!count) break;"]
         each += ['if (count != width) lsim_fail("the row and the header differ in length", "", 3);']
+        each += ["if (!held) held = repeats < 0 ? 1 : atoll(lsim_cells[repeats]);"]
+        each += ['if (held-- < 1) lsim_fail("not a number of steps: ", lsim_cells[repeats], 3);']
         each += [_presence(port, inputs) for port in presences.values()]
         each += [line for number, port in enumerate(inputs) for line in _reading(number, port, presences)]
     header = "".join(f",{port.signal.name}" for port in program.outputs)

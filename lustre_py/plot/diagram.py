@@ -56,6 +56,10 @@ def draw(
         raise UsageError("a window is a pair of steps: (first, last)")
     length = trace.steps
     if folding := folding_of(trace, window):
+        if not folding.rows:
+            raise UsageError(
+                "this trace is run-length encoded, and has no row in the window", help="run it to see more"
+            )
         trace, window = folding.applied(trace), None
     first, last = max(window[0], 0) if window else 0, min(window[1] if window else trace.steps, trace.steps - 1)
     if first > last:

@@ -8,10 +8,11 @@ from matplotlib.axes import Axes
 from msgspec import Struct
 
 from lustre_py.plot import style
+from lustre_py.traces.landmarks import telling
 from lustre_py.traces.table import REPEAT_MARK
 from lustre_py.traces.trace import Column, Trace
 
-_FIRST_KEPT, _LAST_KEPT = 12, 24
+_MOST_KEPT = 32
 
 
 class Folding(Struct, frozen=True):
@@ -45,8 +46,7 @@ def folding_of(trace: Trace, window: tuple[int, int] | None) -> Folding | None:
     kept = list(trace.landmarks or range(trace.steps))
     if window:
         kept = [row for row in range(trace.steps) if window[0] <= numbers[row] <= window[1]]
-    if len(kept) > _FIRST_KEPT + _LAST_KEPT:
-        kept = kept[:_FIRST_KEPT] + kept[-_LAST_KEPT:]
+    kept = telling(kept, [(column.signal, column.values[:, 0]) for column in trace.columns.values()], _MOST_KEPT)
     found = Folding([], [])
     for before, row in pairwise(kept[:1] + kept):
         if numbers[row] > numbers[before] + 1:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from collections import deque
 from collections.abc import Sequence
 from importlib.resources import files
@@ -10,6 +11,7 @@ from typing import Any
 
 from msgspec import Struct
 
+from lustre_py.errors import TraceTooLong
 from lustre_py.flat.activation import Element
 from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import Flow, StepFunction
@@ -18,7 +20,7 @@ from lustre_py.plot.quoting import conditions, quoted
 from lustre_py.sim.causes import causes
 from lustre_py.sim.externs import Bindings
 from lustre_py.sim.kernel import build_kernel
-from lustre_py.sim.long_runs import played
+from lustre_py.sim.long_runs import behind, played, spare_steps
 from lustre_py.sim.scalar import ScalarRun, with_calls_unknown
 from lustre_py.source import Source, Span
 from lustre_py.traces.table import EXACT_MARK, Table, cell_texts
@@ -87,8 +89,8 @@ def page(title: str, entries: Sequence[Entry], remarks: Sequence[str] = ()) -> s
     )
 
 
-def _trace(entry: Entry, table: Table, place: Any) -> dict[str, Any]:
-    """Runs the inputs again, this time watching every flow."""
+def _trace(entry: Entry, table: Table, place: Any, is_whole: bool = True) -> dict[str, Any]:
+    """Runs the inputs again, this time watching every flow; or if that stops the leaps, those behind the table's."""
     recorded = {signal.name: column for signal, column in zip(table.signals, table.columns)}
     step = with_calls_unknown(entry.step, entry.bindings)
     given = [number for number, unknown in enumerate(step.unknowns) if unknown.name in recorded]
@@ -98,7 +100,7 @@ def _trace(entry: Entry, table: Table, place: Any) -> dict[str, Any]:
         *(c.flow for c in step.properties if c.name == entry.failing),
     ]
     flows: dict[str, Flow] = {}
-    for flow in everything:
+    for flow in everything if is_whole else behind(step, everything, [f for f in everything if f.name in recorded]):
         flows.setdefault(flow.name, flow)
     kernel = build_kernel(step, list(flows.values()), EXACT_MARK.name in recorded, given)
     tests = conditions(step, flows) if entry.failing else []
@@ -108,8 +110,12 @@ def _trace(entry: Entry, table: Table, place: Any) -> dict[str, Any]:
     seen: deque[dict[int, Any]] = deque(maxlen=window)
     rows = table.rows([signal.name for signal in kernel.inputs])
     first = max(len(rows) - window, 0)
-    for skipping in filter(None, (run, tester)):
-        deque(played(skipping, rows.prefix(first), []), maxlen=0)
+    most = spare_steps(kernel) if is_whole and (table.landmarks or table.repeats) else math.inf
+    try:
+        for skipping in filter(None, (run, tester)):
+            deque(played(skipping, rows.prefix(first), [], most=most), maxlen=0)
+    except TraceTooLong:
+        return _trace(entry, table, place, is_whole=False)
     for inputs in rows[first:]:
         cells = run.step(inputs)
         seen.append(dict(zip((test.value for test in tests), tester.step(inputs))) if tester else {})

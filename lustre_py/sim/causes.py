@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,6 +10,7 @@ from lustre_py.flat.circuit import Kind, Ref
 from lustre_py.sim.kernel import Kernel
 
 Moment = tuple[int, int]  # a probe's number, and a step
+_MOST_DIRECT, _MOST_WORK = 200, 300_000
 
 
 def causes(kernel: Kernel, values: Sequence[Sequence[Any]], start: Moment, most: int) -> dict[Moment, list[Moment]]:
@@ -32,19 +34,20 @@ def causes(kernel: Kernel, values: Sequence[Sequence[Any]], start: Moment, most:
         return [(arg, step) for arg in op.args]
 
     found: dict[Moment, list[Moment]] = {}
-    queue = [start]
+    queue, work = [start], 0
     for moment in queue:
-        if moment in found or len(found) >= most:
+        if moment in found or len(found) >= most or work > _MOST_WORK:
             continue
         own = circuit.outputs[kernel.probes[moment[0]].value]
-        pending, seen = deciders(own, moment[1]) if named.get(own) == moment[0] else [(own, moment[1])], set()
-        direct = found[moment] = []
-        while pending:
-            ref, step = place = pending.pop()
+        pending = deque(deciders(own, moment[1]) if named.get(own) == moment[0] else [(own, moment[1])])
+        direct, seen = found.setdefault(moment, []), set()
+        while pending and len(direct) < _MOST_DIRECT:  # a register with no name can lead back through the whole run
+            ref, step = place = pending.popleft()
             if place not in seen:
                 seen.add(place)
                 direct += [(named[ref], step)] if ref in named else []
                 pending += [] if ref in named else deciders(ref, step)
+        work += len(seen)
         direct.sort(key=lambda cause: (-cause[1], cause[0]))
         queue += direct
     return found

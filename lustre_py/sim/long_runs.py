@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from itertools import accumulate, pairwise
@@ -9,26 +10,71 @@ from typing import Any
 
 from lustre_py import limits
 from lustre_py.errors import TraceTooLong
-from lustre_py.flat.step import Signal
+from lustre_py.flat.circuit import REGISTER
+from lustre_py.flat.passes import cone
+from lustre_py.flat.step import Claim, Flow, Signal, StepFunction
 from lustre_py.sim.engines.leaping import Block, LeapingInterpreter, between, corner_steps, unfolded
+from lustre_py.sim.externs import Bindings
+from lustre_py.sim.kernel import Kernel, build_kernel, counterexample_flows
 from lustre_py.sim.scalar import ScalarRun
 from lustre_py.traces.run_length import Repeated, mapped
 from lustre_py.traces.table import EXACT_MARK, NIL, REPEAT_MARK, Table
 
+_SPARE_OPERATIONS, _SPARE_STEPS = 2_000_000, 3000  # that flows which are only shown may cost
 
-def played(run: ScalarRun, rows: Sequence[Sequence[Any]], done: list[Block], kept: Sequence[int] = ()) -> Iterator[Any]:
-    """Yields after each step that is computed. A cell that is None or nil takes an arbitrary value."""
+
+def played(
+    run: ScalarRun, rows: Sequence[Sequence[Any]], done: list[Block], kept: Sequence[int] = (), most: float = math.inf
+) -> Iterator[int]:
+    """After each step that is computed, yields how many have been taken. A cell that is None or nil is arbitrary.
+
+    It computes at `most` so many.
+    """
     leaper = LeapingInterpreter(run.interpreter, run.kernel.circuit, kept)
     filled = mapped(rows, lambda row: run.filled([None if cell is NIL else cell for cell in row]))
-    return leaper.play(filled if isinstance(filled, Repeated) else Repeated(filled), done)
+    for count, _ in enumerate(leaper.play(filled if isinstance(filled, Repeated) else Repeated(filled), done)):
+        if count >= most:
+            raise TraceTooLong(f"it has {len(rows):,} steps, and too few of them can be leapt over")
+        run.outputs = leaper.outputs
+        yield leaper.steps
+
+
+def spare_steps(kernel: Kernel) -> int:
+    return min(_SPARE_OPERATIONS // len(kernel.circuit.ops), _SPARE_STEPS)
+
+
+def behind(step: StepFunction, flows: Sequence[Flow], needed: Sequence[Flow]) -> list[Flow]:
+    """Those that read no state but what the `needed` ones do. One other, such as a filter, could stop every leap."""
+    circuit, checks = step.circuit, [claim.flow for claim in [*step.assumptions, *step.clocks]]
+    inside = set(cone(circuit, [ref for flow in [*needed, *checks] for ref in (flow.value, flow.clock)]))
+    for ref, op in enumerate(circuit.ops):
+        if op.kind != REGISTER and inside.issuperset(op.args):
+            inside.add(ref)
+    return [flow for flow in flows if flow.value in inside and flow.clock in inside]
+
+
+def first_failure(step: StepFunction, claim: Claim, table: Table, bindings: Bindings) -> Table | None:
+    """The inputs of a run-length encoded table, up to where they break a claim in exact arithmetic."""
+    flows = behind(step, counterexample_flows(step, claim), [claim.flow])
+    kernel = build_kernel(step, flows, True, (), [claim])
+    rows, run = table.rows([signal.name for signal in kernel.inputs]), ScalarRun(kernel, bindings)
+    for steps in played(run, rows, [], most=table.steps + spare_steps(kernel)):
+        if any(run.is_set(alarm.raised) for alarm in kernel.alarms if alarm.claim is claim):
+            whole = LongRun(ScalarRun(kernel, bindings), rows.prefix(steps), lambda: None)
+            return whole.table(range(len(flows)), [flow.signal for flow in flows], EXACT_MARK in table.signals)
+    return None
 
 
 class LongRun:
     """`cells` has each probe's cells at the steps that were computed, and at the ends of leaps. No other is new."""
 
-    def __init__(self, run: ScalarRun, rows: Sequence[Sequence[Any]], check: Callable[[], None]) -> None:
+    def __init__(
+        self, run: ScalarRun, rows: Sequence[Sequence[Any]], check: Callable[[], None], most: float = math.inf
+    ) -> None:
         self._rows, self._blocks, self._probes = rows, list[Block](), run.kernel.probes
-        for _ in played(run, rows, self._blocks, run.kernel.circuit.outputs):
+        self.computed = 0
+        for _ in played(run, rows, self._blocks, run.kernel.circuit.outputs, most):
+            self.computed += 1
             check()
         self._starts = [0, *accumulate(block.steps for block in self._blocks)]
         self._outputs = run.kernel.circuit.outputs

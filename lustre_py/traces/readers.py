@@ -31,7 +31,7 @@ _JSON_START = re.compile(r'\s*(\[\s*[{\[\]]|\{\s*["}])')
 @contextmanager
 def open_sheet(
     path: str | os.PathLike[str],
-    wanted: Sequence[Signal],
+    wanted: Sequence[Signal] | None,
     columns: Mapping[str, str] | None = None,
     channels: Channels | None = None,
 ) -> Iterator[Sheet]:
@@ -49,11 +49,13 @@ def open_sheet(
 def read_sheet(
     name: str,
     raw: io.BufferedReader,
-    wanted: Sequence[Signal],
+    wanted: Sequence[Signal] | None,
     stack: ExitStack,
     columns: Mapping[str, str] | None = None,
     channels: Channels | None = None,
 ) -> Sheet:
+    """`wanted` is None for a trace that is read without its program."""
+    is_for_a_run, wanted = wanted is not None, wanted or []
     titles = titles_of_flows(columns or {}, [signal.name for signal in wanted])
     # Each format looks for the flows under the names that they have in the file.
     sought = [replace(signal, name=titles.get(signal.name, signal.name)) for signal in wanted]
@@ -69,8 +71,8 @@ def read_sheet(
             found = channels([name for name in channel_names(sheet, rows) if name not in titles.values()])
             sheet, wanted = replace(sheet, rows=iter(rows), interactive=False), list(dict.fromkeys([*wanted, *found]))
         return as_steps(sheet, wanted)
-    source.streamed = source.streamed and bool(wanted)  # a trace that is read without its program is kept whole
-    if wanted and REPEAT_MARK.name in sheet.header:
+    source.streamed = source.streamed and is_for_a_run  # any other trace is kept whole
+    if is_for_a_run and REPEAT_MARK.name in sheet.header:
         return replace(sheet, rows=_repeated(sheet), blocks=None)
     return sheet
 

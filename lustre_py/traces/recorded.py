@@ -28,7 +28,7 @@ _STRETCH = 1 << 14
 
 def load_trace(path: str | os.PathLike[str]) -> Trace:
     """Read a saved trace. Where the format does not state types and clocks, they are inferred from the values."""
-    with open_sheet(path, []) as sheet:
+    with open_sheet(path, None) as sheet:
         return trace_of(sheet)
 
 

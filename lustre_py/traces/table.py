@@ -56,7 +56,8 @@ class Table(Struct, frozen=True):
 
     @property
     def step_numbers(self) -> Sequence[int]:
-        return [0, *accumulate(self.repeats[:-1])] if self.repeats else range(self.steps)
+        first = self.first_step
+        return list(accumulate(self.repeats[:-1], initial=first)) if self.repeats else range(first, first + self.steps)
 
     def rows(self, names: Sequence[str]) -> Repeated[list[Any]]:
         """Of some inputs, for each step of the run. One that has no column is absent."""

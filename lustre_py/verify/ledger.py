@@ -86,7 +86,7 @@ class Ledger:
         entry = self.entries[name]
         entry.verdict = (Verdict.FALSIFIED if holds == entry.is_goal else Verdict.VALID).value
         entry.engine, entry.seconds = engine, time.monotonic() - age - self._started
-        entry.induction_table, entry.induction_causes, entry.missing_relations = None, [], []
+        entry.induction_table, entry.induction_causes, entry.missing_relations, entry.counters = None, [], [], []
         return entry
 
     def confirm(self, name: str) -> None:

@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Container, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from lustre_py.errors import RunError
+from lustre_py.errors import NumberTooLarge, RunError, TraceTooLong
 from lustre_py.flat.circuit import Kind, Op
 from lustre_py.flat.passes import with_outputs
 from lustre_py.flat.sorts import BOOL, REAL
 from lustre_py.flat.step import Cause, Claim, Flow, Role, StepFunction
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.kernel import build_kernel, counterexample_flows
-from lustre_py.sim.long_runs import LongRun
+from lustre_py.sim.long_runs import LongRun, behind, spare_steps
 from lustre_py.sim.scalar import ScalarRun, with_calls_unknown
 from lustre_py.traces.run_length import encoded, listed, mapped
 from lustre_py.traces.table import NIL, Table
-from lustre_py.verify.budget import NEVER, Deadline
+from lustre_py.verify.budget import NEVER, Deadline, OutOfTime
 from lustre_py.verify.problem import Problem, Row
 
 _TAKEN_AT_TIMES = (Cause.PRE, Cause.CURRENT, Cause.DIVISION, Cause.ARBITRARY)
@@ -59,7 +60,8 @@ def replay(
     """
     step = with_calls_unknown(step, but=computed)
     rows = encoded(rows) if len(rows) > _SHORT else list(rows)
-    flows = counterexample_flows(step, claim, shown)
+    everything = counterexample_flows(step, claim, shown)
+    flows = behind(step, everything, [claim.flow]) if len(rows) > _SHORT else everything
     checks = [c.flow for c in [claim, *step.assumptions, *step.clocks]]
     # Every read of a collection has an undefined value behind it, which few failures need.
     every = [number for number in unknowns if number not in computed and number not in left_out]
@@ -77,6 +79,12 @@ def replay(
         assumed, clocks = assumed[: len(step.assumptions)], assumed[len(step.assumptions) :]
         failed = holds[-1] is False and all(cell in (True, None) for column in assumed for cell in column)
         if failed and (given == every or not any(NIL in column for column in clocks)):
+            if len(flows) < len(everything):
+                with suppress(TraceTooLong, NumberTooLarge):  # then the flows that the claim does not read are left out
+                    wider = everything + _unknown_flows(step, given)
+                    kernel = build_kernel(step, wider, True, given)
+                    most = 2 * run.computed + spare_steps(kernel)
+                    run, recorded = LongRun(ScalarRun(kernel), own_rows, deadline.check, most), wider
             kept = [n for n, f in enumerate(recorded) if f.signal.role != Role.UNKNOWN or set(run.cells[n]) != {None}]
             is_exact = any(op.sort == REAL for op in step.circuit.ops)
             return run.table(kept, [recorded[number].signal for number in kept], is_exact)
@@ -87,7 +95,9 @@ def _picked(columns: Sequence[int], row: Row) -> list[Any]:
     return list(map(row.get, columns))
 
 
-def replay_by_name(step: StepFunction, claim: Claim, other: Table, shown: Sequence[Flow]) -> Table | None:
+def replay_by_name(
+    step: StepFunction, claim: Claim, other: Table, shown: Sequence[Flow], deadline: Deadline
+) -> Table | None:
     """The same failure on the inputs of another step function's counterexample, if they make one here too.
 
     The values of functions are not carried over: their arguments may differ here.
@@ -103,8 +113,8 @@ def replay_by_name(step: StepFunction, claim: Claim, other: Table, shown: Sequen
         lambda cells: {number: cell for number, cell in enumerate(cells) if cell is not None and cell is not NIL},
     )
     try:
-        return replay(step, claim, unknowns, rows, shown)
-    except RunError:
+        return replay(step, claim, unknowns, rows, shown, deadline)
+    except (RunError, OutOfTime):
         return None
 
 

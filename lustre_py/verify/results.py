@@ -83,7 +83,8 @@ class _WithBound:
     depth: int = 0  # it is known not to fail in this many steps
     induction_table: Table | None = None  # a counterexample to induction
     induction_causes: list[str] = field(default_factory=list)  # the flows of that table which decided it
-    missing_relations: list[str] = field(default_factory=list)  # guesses at invariants that rule it out, in Lustre
+    missing_relations: list[str] = field(default_factory=list)  # invariants that rule it out, in Lustre
+    counters: list[str] = field(default_factory=list, repr=False)  # the nearest of that table's
 
 
 @dataclass(kw_only=True, init=False, repr=False, eq=False)

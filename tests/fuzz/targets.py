@@ -90,7 +90,7 @@ def traces(data, name="input"):
             list(reader.inputs(8))
             reader.time_axis()
     with suppress(lustre_py.LustreError), ExitStack() as stack:
-        trace_of(read_sheet(name, io.BufferedReader(io.BytesIO(data)), [], stack))
+        trace_of(read_sheet(name, io.BufferedReader(io.BytesIO(data)), None, stack))
 
 
 def _lustre_seeds():

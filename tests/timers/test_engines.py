@@ -103,7 +103,25 @@ def test_a_failed_induction_names_the_missing_relation():
       down = 900 -> if go and pre down > 0 then pre down - 1 else pre down;
       check "p" up <= 900;
     tel"""
-    found = prove_until(lambda r: len(r["p"].missing_relations) == 1, node(text), engines=["kind"], timeout=0.5)["p"]
+    found = prove_until(lambda r: r["p"].missing_relations, node(text), engines=["kind"], timeout=0.5)["p"]
     assert [signal.name for signal in found.induction_table.signals] == ["go", "pre up", "pre down", "p"]
-    helped = text.replace("check", f"check {found.missing_relations[0]}; check")
+    helped = text.replace("check", "".join(f"check {relation}; " for relation in found.missing_relations) + "check")
     assert set(verdicts(helped, engines=["kind"]).values()) == {"valid"}
+
+
+def test_a_guess_that_only_holds_before_a_timer_is_not_offered():
+    text = """node n(go: bool) returns (k, s, laps: int);
+    let k = 0 -> pre k + 1; s = 0 -> pre s + k; laps = 0 -> pre laps + (if s > 9000000000 and go then 1 else 0);
+    check "p" laps < 9; tel"""
+    found = prove_until(lambda r: r["p"].counters, node(text), engines=["kind"], timeout=0.5)["p"]
+    assert "pre laps" in found.counters and not any("laps" in relation for relation in found.missing_relations)
+
+
+def test_a_few_precise_steps_after_a_long_wait():
+    text = """node n(go: bool; key: int) returns (waited, stage: int);
+    let
+      waited = 0 -> if go and pre waited < 70000 then pre waited + 1 else pre waited;
+      stage = 0 -> if waited = 70000 and key = 3 * pre key + pre stage + 1 then pre stage + 1 else 0;
+      check "p" stage < 9;
+    tel"""
+    assert prove_until(decided(), node(text), engines=["accelerate"], timeout=10)["p"].verdict == "falsified"

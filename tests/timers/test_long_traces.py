@@ -1,6 +1,7 @@
 """Traces that are mostly waiting: computed in leaps, stored run-length encoded, and shown folded."""
 
 import random
+import shutil
 
 import pytest
 
@@ -11,8 +12,8 @@ from lustre_py.flat.passes import with_outputs
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.engines.leaping import LeapingInterpreter, unfolded
 from lustre_py.traces.run_length import Repeated, encoded
-from tests.patience import decided, prove_until
-from tests.support import lsim, node
+from tests.patience import decided, patiently, prove_until
+from tests.support import compiled, lsim, node
 from tests.timers.programs import INPUTS, Timers
 from tests.timers.test_engines import OVEN
 
@@ -79,3 +80,39 @@ def test_idle_stretches_are_folded_in_print_plot_and_report(write, tmp_path):
 def test_a_bad_count_of_repeats_is_refused(write, count):
     inputs = write("in.csv", f"start,door,repeat@\ntrue,false,2\nfalse,false,{count}\n")
     assert "repeat@" in lsim("run", write("oven.lus", OVEN.format(5)), "--input", inputs, code=(1, 2, 3)).stderr
+
+
+FILTERED = """node top(go: bool; x: real) returns (y: real; late: int); var n: int;
+let
+  n = if go then (0 -> pre n) + 1 else 0;
+  y = x + 0.5 * (0.0 -> pre y) + 1.0;
+  late = if n > 100000000 then 1 else 0;
+  check "p" late = 0;
+tel"""
+
+
+def test_an_output_that_stops_the_leaps_is_left_out(write, tmp_path):
+    done = lsim("prove", write("n.lus", FILTERED), "--report", tmp_path / "r.html", code=40)
+    assert [line.split()[0] for line in done.stdout.splitlines()[1:]] == ["step", "go", "x", "late", "p"]
+    assert '"name":"n"' in (tmp_path / "r.html").read_text()
+
+
+def test_a_long_trace_for_coverage_is_checked_against_the_properties():
+    main = node(FILTERED.replace("y = x + 0.5 * (0.0 -> pre y) + 1.0", "y = x"))
+    report = patiently(lambda _: main.test(traces=4, steps=9, cover=10), lambda found: found["p"].verdict != "passed")
+    assert report["p"].verdict == "falsified" and report["p"].table.length == 100_000_001
+
+
+def test_a_node_without_inputs_replays_its_repeats(write, tmp_path):
+    model = write("n.lus", 'node n() returns (k: int); let k = 0 -> pre k + 1; check "p" k < 400000; tel')
+    lsim("prove", model, "--cex", tmp_path / "c.csv", code=40)
+    assert (tmp_path / "c.csv").read_text().splitlines()[-1].startswith("400000,")
+    assert lustre_py.load(model).node().replay(tmp_path / "c.csv").violations[0].step == 400_000
+
+
+@pytest.mark.skipif(not shutil.which("gcc"), reason="needs gcc")
+def test_the_driver_in_c_takes_repeats(tmp_path):
+    done = compiled(lustre_py.load("counter.lus").node(), tmp_path)(
+        "increment,reset,repeat@\ntrue,false,3\nfalse,true,1\n"
+    )
+    assert done.stdout.split()[1:] == ["0,1", "1,2", "2,3", "3,0"]

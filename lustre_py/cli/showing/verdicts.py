@@ -46,8 +46,12 @@ def print_result(result: Result, source_of: Callable[[Result], Source | None], e
         excerpt = what_defeats_induction(result.induction_table, result.name, result.induction_causes)
         click.echo("\n".join(excerpt.lines()))
     if result.missing_relations:
-        click.echo("    The invariant that seems to be missing (true wherever a short search went, but not proved):")
+        click.echo("    This rules those steps out, and holds for as long as the property does. Try it as a `check`:")
         click.echo("\n".join(f"        {relation}" for relation in result.missing_relations))
+    elif result.counters:
+        *others, last = (f"`{title.removeprefix('pre ')}`" for title in result.counters)
+        lacking = f"a relation between {', '.join(others)} and {last}" if others else f"a bound on {last}"
+        click.echo(f"    If that state is unreachable, the proof seems to need {lacking}.")
     if result.core is not None or result.cut_sets is not None:
         from lustre_py.cli.showing.cores import lines
 

@@ -9,12 +9,13 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import replace
 
-from lustre_py.errors import RunError
+from lustre_py.errors import NumberTooLarge, RunError, TraceTooLong
 from lustre_py.flat.meaning import double_value, exact_value
 from lustre_py.flat.sorts import REAL, zero
 from lustre_py.flat.step import Claim, Signal, StepFunction
 from lustre_py.sim.externs import Bindings
 from lustre_py.sim.kernel import build_kernel, matching_flows, require_bindings
+from lustre_py.sim.long_runs import first_failure
 from lustre_py.sim.random_testing.campaign import Campaign, Tally, judge
 from lustre_py.sim.random_testing.shrink import Rows, shortened
 from lustre_py.sim.scalar import ScalarRun
@@ -47,6 +48,7 @@ class Falsifier:
         self.campaign, self.plan, self.simulator = campaign, campaign.plan, simulator
         self.failures: dict[int, Failure] = {}
         self.patterns: Sequence[str] = ()  # of the flows that a table gets beside the usual ones
+        self.unchecked: list[str] = []
         self.started = time.monotonic()
         self._tried = [0] * len(self.plan.claims)
 
@@ -79,8 +81,20 @@ class Falsifier:
         """Checks traces, given by their origins, in both kinds of arithmetic."""
         signals = [flow.signal for flow in self.plan.step.inputs]
         for origin, table in tables.items():
-            for exact in (True, False) if self.open else ():
+            if table.repeats:
+                self._examine_long(origin, table)
+            for exact in (True, False) if self.open and not table.repeats else ():
                 self.check(input_rows(table, signals), origin, exact)
+
+    def _examine_long(self, origin: str, table: Table) -> None:
+        for number in self.open:
+            try:
+                if found := first_failure(self.plan.step, self.plan.claims[number], table, self.plan.bindings):
+                    self.failures[number] = Failure(found, True, origin, time.monotonic() - self.started)
+            except (TraceTooLong, NumberTooLarge):
+                self.unchecked.append(
+                    f"`{self.plan.claims[number].name}` is not checked on {origin}, which is too long"
+                )
 
     def _confirm(self, number: int, origin: str, rows: Rows) -> None:
         claim, plan = self.plan.claims[number], self.plan

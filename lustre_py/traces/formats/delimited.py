@@ -220,7 +220,7 @@ class CsvWriter:
         csv.writer(out, lineterminator="\n").writerow([*index_titles(batch), *titles])
 
     def write(self, table: Table) -> None:
-        columns = [list(map(str, range(table.first_step, table.first_step + table.steps)))]
+        columns = [list(map(str, table.step_numbers))]
         if self.batch:
             columns.append([str(table.trace)] * table.steps)
         columns += [

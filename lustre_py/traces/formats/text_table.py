@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from lustre_py.flat.step import Signal
+from lustre_py.traces.landmarks import telling
 from lustre_py.traces.table import MARKS, Table, cell_texts, index_titles
 from lustre_py.traces.text import quoted, spelt
 
 ABSENT = "_"
-_HEAD_AND_TAIL = (4, 8)
+_HEAD_AND_TAIL, _MOST_LANDMARKS = (4, 8), 16
 
 
 class TextWriter:
@@ -23,7 +24,7 @@ class TextWriter:
         self._titled = False
 
     def write(self, table: Table) -> None:
-        columns = [list(map(str, range(table.first_step, table.first_step + table.steps)))]
+        columns = [list(map(str, table.step_numbers))]
         if self.batch:
             columns.append([str(table.trace)] * table.steps)
         columns += [
@@ -50,7 +51,10 @@ def sideways(table: Table) -> list[str]:
     head, tail = _HEAD_AND_TAIL
     numbers = table.step_numbers
     kept: Sequence[int] = table.landmarks or range(table.steps)
-    kept = kept if len(kept) <= 2 * (head + tail) else [*kept[:head], *kept[-tail:]]
+    if table.landmarks:
+        kept = telling(kept, list(zip(table.signals, table.columns)), _MOST_LANDMARKS)
+    elif len(kept) > 2 * (head + tail):
+        kept = [*kept[:head], *kept[-tail:]]
     rows = [["step", *(str(numbers[row]) for row in kept)]]
     rows += [
         [s.name, *cell_texts(s.type, [column[row] for row in kept], ABSENT, _one_cell)]

@@ -60,7 +60,8 @@ class Contracts(Wrapper):
             return found
         real, name = self._bodies(), self._posed[number].name
         claim = next((claim for claim in real.claims if claim.name == name), None)
-        if claim and (table := replay_by_name(real.step, claim, found, matching_flows(real.step, self._show))):
+        shown, half = matching_flows(real.step, self._show), Deadline(deadline.left / 2)
+        if claim and (table := replay_by_name(real.step, claim, found, shown, half)):
             return table
         self._is_too_weak = True
         return Spurious(rows=rows)

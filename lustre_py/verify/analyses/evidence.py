@@ -57,9 +57,10 @@ def _add_induction_failures(ledger: Ledger, searches: Sequence[Searched], budget
                 shown[name] = names, registers
     samples: dict[int, list[Sequence[Scalar]]] = {}  # by problem
     for name, (names, registers) in shown.items():
-        from lustre_py.verify.analyses.missing_relations import missing_relations, sampled
+        from lustre_py.verify.analyses.missing_relations import counters_among, missing_relations, sampled
 
         proof, known, number, path = stuck[name]
+        ledger.entries[name].counters = list(map(names.row_title, counters_among(proof.problem, registers)[:3]))
         if budget.evidence.left and not ledger.interrupted:
             if id(proof) not in samples:
                 samples[id(proof)] = sampled(proof.problem, budget.for_evidence(_GUESS_SECONDS, sharers=3))

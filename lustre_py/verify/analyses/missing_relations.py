@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import combinations
+from itertools import combinations, compress, islice
 
 from lustre_py.flat.circuit import CONST, ITE, REGISTER, Op, Ref, Scalar
 from lustre_py.flat.sorts import BOOL, INT, REAL
@@ -14,10 +14,10 @@ from lustre_py.verify.engines.acceleration.exploration import reached_states
 from lustre_py.verify.engines.localization import is_first_step
 from lustre_py.verify.portfolio.messages import Knowledge, Link, Stuck, Task
 from lustre_py.verify.problem import Problem
-from lustre_py.verify.smt.encoding import conjunction
+from lustre_py.verify.smt.encoding import at, conjunction
 from lustre_py.verify.smt.solver import SolverFailure, Undecided
-from lustre_py.verify.smt.terms import TRUE, Held, Term, apply, constant, linear_sum, written
-from lustre_py.verify.smt.unrolling import Unrolling, holding
+from lustre_py.verify.smt.terms import TRUE, Held, Holds, Term, all_of, apply, constant, linear_sum, written
+from lustre_py.verify.smt.unrolling import Unrolling
 from lustre_py.verify.workers import Stopped
 
 State = Sequence[Scalar]
@@ -43,30 +43,37 @@ def missing_relations(
     states: Sequence[State],
     deadline: Deadline,
 ) -> list[Term]:
-    """One that makes the step go through, if possible an inductive one; or else the simplest few.
+    """Guesses that rule the steps out, and are invariants if the property is. `deciding` lists registers.
 
-    `deciding` lists registers, nearest first.
+    A short search sees little of a program with timers, so most guesses are wrong, and Houdini drops them.
     """
-    circuit = problem.circuit
-    first = {op.number for op in circuit.ops if is_first_step(circuit, op)}
-    if any(stuck.state[register] for register in first):
+    first = [Held(op.number) for op in problem.circuit.ops if is_first_step(problem.circuit, op)]
+    if any(stuck.state[flag.register] for flag in first):
         return []
-    candidates = list(_candidates(problem, [n for n in deciding if n not in first], stuck.state, states))[:_MOST_TRIED]
-    link, enough = Link(Task(problem, "z3", known), lambda _: None), list[Term]()
+    registers = [number for number in deciding if Held(number) not in first]
+    guesses = list(islice(_candidates(problem, registers, stuck.state, states), _MOST_TRIED))
+    link = Link(Task(problem, "z3", known), lambda _: None)
     with deadline.enforced_by(link.group.close), suppress(SolverFailure, Stopped, Undecided), link.solver() as solver:
         path = Unrolling(solver, link.encoding, from_start=False)
-        for _ in stuck.inputs:
-            step = path.extend()
-            solver.assume(conjunction(written(fact, step) for fact in known.facts))
-        solver.assume(holding([number], *range(step)))
-        solver.assume(conjunction(f"(not {written(Held(register), 0)})" for register in first))
-        for candidate in candidates:
-            *before, now = (written(candidate, n) for n in range(step + 1))
-            if not path.allows(conjunction([*before, now, f"(not p{number}_{step})"])):
-                enough.append(candidate)
-                if before and not path.allows(conjunction([*before, f"(not {now})"])):
-                    return [candidate]
-    return enough[:1] or candidates[:_SHOWN]
+        path.extend()
+        solver.send(link.encoding.state_after(0))
+        solver.assume(conjunction(written(fact, 0) for fact in [*known.facts, Holds(number)]))
+        at_first = conjunction(
+            f"(= {at(name, 0)} {link.encoding.literal(sort, register.initial)})"
+            for (name, sort), register in zip(link.encoding.registers, problem.circuit.registers)
+        )
+        while guesses:
+            later = written(all_of([*guesses, *(apply("not", flag) for flag in first)]), 0)
+            if not path.allows(f"(and (or {at_first} {later}) (not {written(all_of(guesses), 1)}))"):
+                return guesses[:_SHOWN]
+            kept = solver.values([(written(guess, 1), BOOL) for guess in guesses])
+            guesses = list(compress(guesses, kept))
+    return []
+
+
+def counters_among(problem: Problem, deciding: Sequence[int]) -> list[int]:
+    ops, registers = problem.circuit.ops, problem.circuit.registers
+    return [n for n in deciding if registers[n].sort in (INT, REAL) and not _is_chosen(ops, registers[n].next)]
 
 
 def _is_chosen(ops: Sequence[Op], ref: Ref) -> bool:

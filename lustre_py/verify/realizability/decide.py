@@ -75,8 +75,8 @@ def _concluded(result: Realizability, answer: Answer, question: Posed | None) ->
     return replace(
         result,
         verdict=UNREALIZABLE,
-        summary=f"dead end at step {last}" + ("" if answer.is_earliest else ", not known to be the earliest"),
-        depth=last,
+        summary=f"dead end at step {last}" + ("" if answer.lasts >= last else ", not known to be the earliest"),
+        depth=min(answer.lasts, last),
         conflict=tuple(_quoted(claims[number]) for number in answer.conflict),
         minimal=answer.minimal,
         table=_replayed(question, answer),

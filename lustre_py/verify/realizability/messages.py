@@ -33,7 +33,7 @@ class Lost(Struct, frozen=True):
     conflict: list[int]
     broken: int  # one of them that the last row breaks
     minimal: bool
-    is_earliest: bool = True
+    lasts: int  # a component is known to last so many steps
 
 
 class Survived(Struct, frozen=True):

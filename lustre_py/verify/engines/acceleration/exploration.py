@@ -8,10 +8,11 @@ from __future__ import annotations
 
 import random
 import re
+import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import count, islice
+from itertools import chain, count, islice
 from typing import Any
 
 from msgspec import Struct
@@ -25,6 +26,7 @@ from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.engines.leaping import LeapingInterpreter
 from lustre_py.traces.run_length import Repeated
 from lustre_py.verify.budget import Deadline
+from lustre_py.verify.engines.acceleration.endgames import endgame
 from lustre_py.verify.engines.acceleration.transformation import LONGEST
 from lustre_py.verify.portfolio.messages import Link
 from lustre_py.verify.problem import Row
@@ -36,6 +38,7 @@ from lustre_py.verify.workers import Stopped
 Inputs = Sequence[Any]
 _STEPS_TO_AN_EVENT, _STEPS_OF_A_PATTERN = 12, 150  # those that are computed; a leap counts as none
 _EXCURSIONS_OF_A_SAMPLE = 200
+_ENDGAME_SHARE, _FIRST_ENDGAME, _DEEP = 0.2, 0.05, 30  # of the time; seconds; steps
 _MOST_STARTS, _LARGEST_BITS, _QUERY_SECONDS = 20_000, 400, 0.05
 
 
@@ -51,10 +54,22 @@ class _DeadEnd(Exception):
 
 def failures(link: Link, wanted: set[int]) -> Iterator[Repeated[Row] | None]:
     """Yields after each excursion: inputs that break a property, or None. The caller removes from `wanted`."""
-    for explorer in _excursions(link, wanted):
-        yield from (rows.map(lambda row: {n: row[n] for n in link.encoding.inputs}) for rows in explorer.found)
-        explorer.found.clear()
-        yield None
+    played, spent, started = set[int](), 0.0, time.process_time()
+    with link.solver() as solver:
+        path = Unrolling(solver, link.encoding, from_start=False)
+        for explorer in _excursions(link, wanted):
+            yield from (rows.map(lambda row: {n: row[n] for n in link.encoding.inputs}) for rows in explorer.found)
+            explorer.found.clear()
+            now = time.process_time()
+            is_due = wanted and spent < _ENDGAME_SHARE * (now - started) - _FIRST_ENDGAME
+            deep = (start for start in explorer.promising() if len(start.history) > _DEEP and id(start) not in played)
+            if is_due and (start := next(deep, None)):
+                played.add(id(start))
+                if rows := endgame(path, start.state, wanted):
+                    before = start.history.map(lambda row: {n: row[n] for n in link.encoding.inputs})
+                    yield Repeated([*before.parts, *rows])
+                spent += time.process_time() - now
+            yield None
 
 
 def reached_states(link: Link, deadline: Deadline) -> list[Sequence[Scalar]]:
@@ -111,6 +126,10 @@ class _Explorer:
     @property
     def starts(self) -> list[_Start]:
         return [*self._starts.values(), self._here]
+
+    def promising(self) -> Iterator[_Start]:
+        """First the states after some test had a new outcome."""
+        return chain(reversed(self._frontier), reversed(self._starts.values()))
 
     def go(self, excursion: int) -> None:
         starts = self._random.choices(self._frontier if excursion % 2 else list(self._starts.values()), k=3)

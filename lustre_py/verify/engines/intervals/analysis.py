@@ -102,7 +102,9 @@ class Intervals:
         limits, (least, most) = self._thresholds if joins <= _THRESHOLD_JOINS else [], of_sort(op)
         low = old[0] if new[0] == old[0] else max([least, *limits[: bisect_right(limits, new[0])][-1:]])
         high = old[1] if new[1] == old[1] else min([most, *limits[bisect_left(limits, new[1]) :][:1]])
-        return low, high
+        if op.sort != INT and not op.sort.is_word:
+            return low, high
+        return math.floor(low) if low != least else low, math.ceil(high) if high != most else high
 
     def _read(self, ref: Ref, known: Mapping[Ref, Interval], depth: int) -> Interval:
         op = self._ops[ref]

@@ -28,7 +28,9 @@ from lustre_py.verify.realizability.solving.terms import (
 def explanations(whole: Fixpoint) -> Iterator[Lost]:
     """Dead ends with ever smaller conflicts, by deleting guarantees. The last conflict is minimal for its depth."""
     arena, layers = whole.arena, len(whole.layers) * (2 if whole.has_waits else 1)
-    found, at_the_end = _play(whole, whole)
+    played = _play(whole, whole)
+    assert played
+    found, at_the_end = played
     yield found
     if not arena.game.explain:
         return
@@ -41,19 +43,20 @@ def explanations(whole: Fixpoint) -> Iterator[Lost]:
         if not dropped:
             continue
         fewer = Fixpoint(arena, [number for number in least.chosen if number not in dropped])
-        if loses := bool(fewer.chosen) and fewer.loses_within(layers):
-            least = fewer
-            yield (found := _play(whole, least)[0])
+        loses = bool(fewer.chosen) and fewer.loses_within(layers)
+        if loses and (played := _play(whole, fewer)) and len(played[0].rows) <= len(found.rows):
+            least, found = fewer, played[0]
+            yield found
         elif len(dropped) > 1:
             pending += [dropped[: len(dropped) // 2], dropped[len(dropped) // 2 :]]
         else:
             needed.update(dropped)
-            is_minimal &= loses is False or not whole.has_waits
+            is_minimal &= loses is False or (not loses and not whole.has_waits)
     yield replace(found, conflict=sorted(needed), minimal=is_minimal)
 
 
-def _play(whole: Fixpoint, attacked: Fixpoint) -> tuple[Lost, list[int]]:
-    """The environment attacks some guarantees, and the component keeps them all for as long as it can."""
+def _play(whole: Fixpoint, attacked: Fixpoint) -> tuple[Lost, list[int]] | None:
+    """The environment attacks some guarantees, and the component keeps them all. None if another has to break first."""
     arena, rows = whole.arena, list[Row | Repeated[Row]]()
     here, solver = [arena.initial], solver_of(arena.assumed, *arena.domains)
 
@@ -62,24 +65,30 @@ def _play(whole: Fixpoint, attacked: Fixpoint) -> tuple[Lost, list[int]]:
             raise Undecided("internal error: the dead end cannot be reached; please report this")
         return solver.model()
 
+    to_wait = 0
     while True:
         state = model_of(*here)
         traps = ((left, trap) for left, layer in enumerate(attacked.layers) for trap in layer)
-        left, trap = next(pair for pair in traps if holds(state, pair[1].states))
+        if entered := next((pair for pair in traps if holds(state, pair[1].states)), None):
+            left, trap = entered
+            to_wait = 0 if trap.wait is None else state.eval(trap.wait, True).as_long()
+        elif not to_wait:  # in the middle of a wait, the state need not be in a trap
+            raise Undecided("internal error: the play has left the traps; please report this")
         given = pinned(model_of(*here, trap.move), arena.state + arena.inputs)
         if not satisfiable(solver, *given, attacked.owed):
             break
         safest = z3.Not(arena.after(whole.losing(max(left - 1, 0))))
-        wishes = next(
-            w for w in ([whole.owed, safest], [whole.owed], [attacked.owed]) if satisfiable(solver, *given, *w)
-        )
+        wishes = next((w for w in ([whole.owed, safest], [whole.owed]) if satisfiable(solver, *given, *w)), None)
+        if wishes is None:
+            return None
         model = model_of(*given, *wishes)
-        if trap.wait is None:
+        if to_wait:
+            held, here = _held(arena, model, to_wait)
+            rows.append(held)
+            to_wait -= len(held)
+        else:
             rows.append(arena.row(model))
             here = [register == model.eval(value, True) for register, value in arena.advance]
-        else:
-            held, here = _held(arena, model, model.eval(trap.wait, True).as_long())
-            rows.append(held)
     solver.add(*given)
     wanted = [arena.guarantees[number] for number in attacked.chosen]
     if satisfiable(solver, *wanted):
@@ -95,8 +104,8 @@ def _play(whole: Fixpoint, attacked: Fixpoint) -> tuple[Lost, list[int]]:
             solver.add(guarantee)
     broken = next(number for number in attacked.chosen if not holds(model, arena.guarantees[number]))
     steps = Repeated([*rows, arena.row(model)])
-    is_earliest = not whole.has_waits
-    return Lost(list(steps) if is_earliest else steps, attacked.chosen, broken, False, is_earliest), clash
+    lasts = len(whole.layers) - 1
+    return Lost(steps if len(steps) > lasts + 1 else list(steps), attacked.chosen, broken, False, lasts), clash
 
 
 def _held(arena: Arena, model: z3.ModelRef, most: int) -> tuple[Repeated[Row], list[z3.BoolRef]]:
