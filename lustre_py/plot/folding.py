@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from itertools import accumulate, pairwise
 
+import numpy as np
 from matplotlib.axes import Axes
 from msgspec import Struct
 
@@ -22,6 +23,9 @@ class Folding(Struct, frozen=True):
     def applied(self, trace: Trace) -> Trace:
         def picked(column: Column) -> Column:
             nil, absent = (mask if mask is None else mask[self.rows] for mask in (column.nil, column.absent))
+            if column.signal.type.members:  # so that each side of a band gets a label of its own
+                bands = np.array([[step is None] for step in self.steps])
+                absent = bands if absent is None else absent | bands
             return Column(column.signal, column.values[self.rows], nil, absent)
 
         return Trace(list(map(picked, trace.columns.values())), len(self.rows), None, trace.name, trace.violations)

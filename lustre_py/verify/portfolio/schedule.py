@@ -56,7 +56,10 @@ _SHORT_WAIT, _LONG_WAIT = 8, 40  # steps
 # How the schedule changes with the problem. Each table overrides those before it.
 _WITH_COUNTERS = {"accelerate": Slot("accelerate", start=0.1, yields=((0.25, 13),))}
 _WITH_TIMERS = {
-    "accelerate": Slot("accelerate", start=0.05, yields=((0.7, 5), (3.0, 7))),
+    "accelerate": Slot("accelerate", start=0.05, yields=((0.7, 2), (6.0, 5))),
+    "invariants": Slot("invariants", start=0.06, yields=((2.0, 3),)),
+    "bounds": Slot("bounds", start=0.15, yields=((1.0, 3), (8.0, 5))),
+    "simulate": Slot("simulate", start=1.0, yields=((0.0, 7),)),
     "polyhedra": Slot("polyhedra", start=1.2, yields=((0.0, 2), (4.0, 5))),
 }
 _WITH_LITTLE_BUT_TIMERS = {

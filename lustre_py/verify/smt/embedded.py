@@ -45,3 +45,9 @@ class EmbeddedZ3(Solver):
         if answer.startswith(("(error", "unsupported")):
             raise SolverFailure(f"z3 refused the problem: {answer[:200]}")
         return answer
+
+    def satisfiable(self, *literals: str, seconds: float = 0) -> bool:
+        try:
+            return super().satisfiable(*literals, seconds=seconds)
+        finally:
+            self.ask("")  # lifts the limit at once, or it would bind the other solvers of this process
