@@ -125,3 +125,14 @@ def test_a_few_precise_steps_after_a_long_wait():
       check "p" stage < 9;
     tel"""
     assert prove_until(decided(), node(text), engines=["accelerate"], timeout=10)["p"].verdict == "falsified"
+
+
+def test_mode_logic_is_proved_with_its_timers_left_out():
+    text = """node n(go: bool) returns (wait, tries: int; locked: bool);
+    let
+      wait = 0 -> if pre wait >= 5000 or not go then 0 else pre wait + 1;
+      tries = 0 -> pre tries + (if wait >= 5000 and not pre locked then 1 else 0);
+      locked = false -> pre locked or (wait >= 5000 and pre tries >= 2);
+      check "p" tries <= 3;
+    tel"""
+    assert verdicts(text, engines=["pdr"]) == {"p": "valid"}

@@ -8,15 +8,16 @@ from operator import or_
 
 from msgspec.structs import replace
 
-from lustre_py.flat.circuit import CONST, INPUT, REGISTER, Circuit, Op, Ref
+from lustre_py.flat.circuit import COMPARISONS, CONST, INPUT, REGISTER, Circuit, Op, Ref
 from lustre_py.flat.passes import cone, influenced
-from lustre_py.flat.sorts import BOOL, REAL
+from lustre_py.flat.sorts import BOOL, INT, REAL
 from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.verify.preprocess.view import View, register_numbers
 from lustre_py.verify.problem import Problem
 
 WIDEST_ASSUMPTION = 12  # the most inputs and registers in one that brings more of them into a cone
 MUCH_SMALLER = 0.8  # the share of the operations below which an abstraction is worth a try
+_SHORTEST_TIMEOUT = 16
 Cut = Callable[[Sequence[Op], Ref], bool]
 
 
@@ -24,6 +25,12 @@ def reads_reals(ops: Sequence[Op], ref: Ref) -> bool:
     """Whether this is where the discrete part of a circuit looks at the rest."""
     op = ops[ref]
     return op.sort != REAL and bool(op.args) and ops[op.args[0]].sort == REAL
+
+
+def is_timeout(ops: Sequence[Op], ref: Ref) -> bool:
+    """Whether this compares an integer with a large constant. Once cut, the timer may expire at any step."""
+    constants = (ops[arg] for arg in ops[ref].args if ops[arg].kind == CONST and ops[arg].sort == INT)
+    return ops[ref].kind in COMPARISONS and any(abs(op.constant) >= _SHORTEST_TIMEOUT for op in constants)
 
 
 def is_first_step(circuit: Circuit, op: Op) -> bool:

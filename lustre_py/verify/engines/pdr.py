@@ -5,8 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 
 from lustre_py.flat.sorts import BOOL, REAL
+from lustre_py.verify.engines.acceleration.counters import LONG_WAIT, longest_wait
 from lustre_py.verify.engines.certify import certify
-from lustre_py.verify.engines.localization import MUCH_SMALLER, WIDEST_ASSUMPTION, around, reads_reals, with_cuts
+from lustre_py.verify.engines.localization import (
+    MUCH_SMALLER,
+    WIDEST_ASSUMPTION,
+    Cut,
+    around,
+    is_timeout,
+    reads_reals,
+    with_cuts,
+)
 from lustre_py.verify.portfolio.messages import Link, Proved, Refutable
 from lustre_py.verify.preprocess.view import View
 from lustre_py.verify.problem import Problem
@@ -55,10 +64,13 @@ def run(link: Link) -> None:
 
 
 def _abstractions(problem: Problem) -> list[Problem]:
-    """Without reals, and then only without products. Neither keeps the assumptions that are far from a property."""
+    """Without timers, without reals, and then only without products. None keeps assumptions far from a property."""
+    cuts: list[Cut] = [reads_reals, lambda ops, ref: is_nonlinear(ops, ops[ref])]
     if len(problem.assumptions) < 2 and problem.is_whole and not any(op.sort == REAL for op in problem.circuit.ops):
-        return []
-    return [with_cuts(problem, cut) for cut in (reads_reals, lambda ops, ref: is_nonlinear(ops, ops[ref]))]
+        cuts = []
+    if longest_wait(problem.circuit) >= LONG_WAIT:
+        cuts.insert(0, lambda ops, ref: reads_reals(ops, ref) or is_timeout(ops, ref))
+    return [with_cuts(problem, cut) for cut in cuts]
 
 
 def _coarsest_first(link: Link, groups: list[list[int]]) -> Iterator[_Attempt]:

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from lustre_py.errors import UsageError
 from lustre_py.flat.sorts import BOOL, REAL
 from lustre_py.machine import core_count
-from lustre_py.verify.engines.acceleration.counters import WIDE, longest_wait
+from lustre_py.verify.engines.acceleration.counters import LONG_WAIT, SHORT_WAIT, WIDE, longest_wait
 from lustre_py.verify.problem import Problem
 
 ENGINES = {
@@ -51,7 +51,6 @@ _PORTFOLIO = (
 
 
 _CELLS, _FEW_NUMBERS = 300, 5  # registers
-_SHORT_WAIT, _LONG_WAIT = 8, 40  # steps
 
 # How the schedule changes with the problem. Each table overrides those before it.
 _WITH_COUNTERS = {"accelerate": Slot("accelerate", start=0.1, yields=((0.25, 13),))}
@@ -87,9 +86,9 @@ def suited(slots: Sequence[Slot], problem: Problem) -> list[Slot]:
     if len(slots) > core_count():
         wait, changes = longest_wait(problem.circuit), dict[str, Slot]()
         for applies, table in (
-            (wait >= _SHORT_WAIT, _WITH_COUNTERS),
-            (wait >= _LONG_WAIT, _WITH_TIMERS),
-            (wait >= _LONG_WAIT and sum(r.sort != BOOL for r in registers) <= _FEW_NUMBERS, _WITH_LITTLE_BUT_TIMERS),
+            (wait >= SHORT_WAIT, _WITH_COUNTERS),
+            (wait >= LONG_WAIT, _WITH_TIMERS),
+            (wait >= LONG_WAIT and sum(r.sort != BOOL for r in registers) <= _FEW_NUMBERS, _WITH_LITTLE_BUT_TIMERS),
             (len(registers) > _CELLS, _WITH_CELLS),
         ):
             changes |= table if applies else {}

@@ -27,6 +27,7 @@ from lustre_py.flat.sorts import BOOL
 
 _MOST_AMOUNTS, _ROUNDS = 8, 3
 WIDE = 60  # registers; past this, most are the cells of some array
+SHORT_WAIT, LONG_WAIT = 8, 40  # steps
 Amounts = list[Any]
 
 
