@@ -40,7 +40,7 @@ def growth(models: tuple[Path, ...]) -> None:
     print_header(["model", "s", "with 100 K, s", "ratio", "all settled"])
     for model in models:
         text = model.read_text()
-        scaled = re.sub(r"(const K = \d+)", r"\g<1>00", text)
+        scaled = re.sub(r"(const K(?:: int)? = \d+)", r"\g<1>00", text)
         if scaled != text:
             with tempfile.TemporaryDirectory() as folder:
                 Path(folder, model.name).write_text(scaled)

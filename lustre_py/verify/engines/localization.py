@@ -30,7 +30,7 @@ def reads_reals(ops: Sequence[Op], ref: Ref) -> bool:
 def is_timeout(ops: Sequence[Op], ref: Ref) -> bool:
     """Whether this compares an integer with a large constant. Once cut, the timer may expire at any step."""
     constants = (ops[arg] for arg in ops[ref].args if ops[arg].kind == CONST and ops[arg].sort == INT)
-    return ops[ref].kind in COMPARISONS and any(abs(op.constant) >= _SHORTEST_TIMEOUT for op in constants)
+    return ops[ref].kind in COMPARISONS and any(abs(int(op.constant)) >= _SHORTEST_TIMEOUT for op in constants)
 
 
 def is_first_step(circuit: Circuit, op: Op) -> bool:

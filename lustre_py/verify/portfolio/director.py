@@ -13,6 +13,8 @@ from typing import TYPE_CHECKING
 from msgspec.structs import replace
 
 from lustre_py.errors import NumberTooLarge, TraceTooLong
+from lustre_py.flat.sorts import INT
+from lustre_py.verify.engines.acceleration.counters import LONG_WAIT, longest_wait
 from lustre_py.verify.portfolio.hosts import Host
 from lustre_py.verify.portfolio.messages import (
     Clear,
@@ -149,7 +151,8 @@ class Director:
             found = simplified(self.problem, group)
         old, new = self.problem.circuit, found.view.problem.circuit
         share = min(len(new.ops) / len(old.ops), (len(new.registers) + 1) / (len(old.registers) + 1))
-        if share < _WORTH_A_RESTART:
+        counts = [sum(register.sort == INT for register in circuit.registers) for circuit in (old, new)]
+        if share < _WORTH_A_RESTART or (counts[1] < counts[0] and longest_wait(old) >= LONG_WAIT):  # twin timers
             self._translation = Translation(found)
             self._engines_encoding = self._scalar_encoding = Encoding(found.view.problem)
             for host in list(self._running):

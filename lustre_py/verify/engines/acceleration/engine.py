@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 
+from lustre_py import limits
 from lustre_py.errors import NumberTooLarge
 from lustre_py.flat.passes import with_outputs
 from lustre_py.sim.engines.interpreter import Interpreter
@@ -63,11 +64,22 @@ def _shrunk(problem: Problem, rows: Repeated[Row], number: int) -> Repeated[Row]
             if (attempts := attempts - 1) < 0:
                 return rows
             found = _until_failure(problem, simpler, number, _PATIENCE)
-            if found and len(found) < len(rows):
+            if found and _cost(found) < _cost(rows):
                 rows = found
                 break
         else:
             return rows
+
+
+def _cost(rows: Repeated[Row]) -> tuple[bool, int, int]:
+    """A table needs a row for each change of the inputs."""
+    changes = _changes(rows)
+    return changes > limits.UNFOLDED_STEPS, len(rows), changes
+
+
+def _changes(rows: Repeated[Row]) -> int:
+    each = sum(_changes(part) if isinstance(part, Repeated) else 1 for part in rows.parts)
+    return each if each == 1 else each * rows.times
 
 
 def _simpler(rows: Repeated[Row]) -> Iterator[Repeated[Row]]:
