@@ -51,6 +51,14 @@ class Root:
         )
         return replace(found, step=replace(found.step, name=self.name))
 
+    @cached_property
+    def with_triggers(self) -> StepFunction:
+        from lustre_py.lustre.activation.literals import with_triggers
+
+        pipeline, main = self.pipeline, self.signature
+        found = with_deep_stack(lambda: with_triggers(pipeline, pipeline.plan(main, False, ())), main.span)
+        return replace(found, name=self.name)
+
     def check_core_annotations(self) -> None:
         from lustre_py.lustre.activation.literals import check_annotations
 

@@ -49,6 +49,7 @@ class Node:
         """`lowered(True)` is the step function for tests. `root` is its Lustre source, if it has one."""
         self._lowered, self.externs, self.root = lowered, externs, root
         self.step = lowered(False)
+        self.period = self.step.period
 
     def provable(self, seconds: float) -> Node:
         """The node that the provers take: this one, unless it is a `.frp` node, which is lowered within the time."""
@@ -91,13 +92,13 @@ class Node:
 
     @property
     def properties(self) -> list[str]:
-        return [claim.name for claim in self.step.properties]
+        return [claim.name for claim in self.step.owed]
 
     @property
     def claim_spans(self) -> dict[tuple[str, str], Span]:
         """By the kind and the name of a violation."""
         spans = {("assertion", claim.name): claim.span for claim in self.step.assumptions}
-        return spans | {("property", claim.name): claim.span for claim in self.step.properties}
+        return spans | {("property", claim.name): claim.span for claim in self.step.owed}
 
     @property
     def promise(self) -> Promise | None:

@@ -6,12 +6,14 @@ import os
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from fractions import Fraction
 from typing import TYPE_CHECKING, TypeVar
 
 from msgspec import Struct
 
 from lustre_py.api.front_end import Root
 from lustre_py.api.node import Node
+from lustre_py.durations import Period, period_of
 from lustre_py.errors import Diagnostic, ProgramError, RunError, UsageError, did_you_mean
 from lustre_py.includes import library_folder, read_source
 from lustre_py.lustre.deep_stack import with_deep_stack
@@ -34,6 +36,7 @@ class Options(Struct, frozen=True):
     int_div: str = "euclid"
     compositional: bool = False
     dialect: str = "auto"
+    period: Fraction | None = None
 
 
 def load(
@@ -44,11 +47,12 @@ def load(
     externs: Bindings | None = None,
     compositional: bool = False,
     dialect: str = "auto",
+    period: Period | None = None,
 ) -> Program:
     """Read and check a file. A bare name that is not in the current folder is looked up in the shipped library."""
     found = locate(os.fspath(path))
     kind = _program_class("frp" if found.lower().endswith(".frp") else "lustre")
-    return kind(read_source(found), found, Options(int_div, compositional, dialect), strict, externs)
+    return kind(read_source(found), found, Options(int_div, compositional, dialect, _seconds(period)), strict, externs)
 
 
 def loads(
@@ -60,10 +64,17 @@ def loads(
     compositional: bool = False,
     language: str | None = None,
     dialect: str = "auto",
+    period: Period | None = None,
 ) -> Program:
     """Check a program given as text. `language` is "lustre" or "frp"; by default, a `calculus` line means "frp"."""
     kind = _program_class(language or ("frp" if _CALCULUS_LINE.match(text) else "lustre"))
-    return kind(Source("<text>", text), None, Options(int_div, compositional, dialect), strict, externs)
+    return kind(
+        Source("<text>", text), None, Options(int_div, compositional, dialect, _seconds(period)), strict, externs
+    )
+
+
+def _seconds(period: Period | None) -> Fraction | None:
+    return None if period is None else period_of(period)
 
 
 def _program_class(language: str) -> type[Program]:
@@ -110,8 +121,10 @@ class Program:
 
             return translated(sources, truncating)
 
-        dialect = Dialect(self.options.dialect)
-        self._pipeline = self._front_end(lambda: checked_program(self.source, path, truncating, translate, dialect))
+        dialect, period = Dialect(self.options.dialect), self.options.period
+        self._pipeline = self._front_end(
+            lambda: checked_program(self.source, path, truncating, translate, dialect, period=period)
+        )
 
     def _front_end(self, work: Callable[[], T]) -> T:
         return with_deep_stack(work, Span(self.source, 0, 0))
@@ -236,11 +249,11 @@ class Program:
         runnable = [n for n in stating if all(parameter.kind is tree.StaticKind.TYPE for parameter in n.parameters)]
         chosen = runnable or stating
         own = [n for n in chosen if faults and n.span.source is self.source]
-        return [self._node(n) for n in chosen if n in own or self._node(n).step.properties]
+        return [self._node(n) for n in chosen if n in own or self._node(n).step.owed]
 
     def _having(self, names: set[str]) -> list[Node]:
         roots = self.roots()
-        stated = [{name for claim in root.step.properties for name in (claim.name, claim.stated_as)} for root in roots]
+        stated = [{name for claim in root.step.owed for name in (claim.name, claim.stated_as)} for root in roots]
         with_properties = [root for root, own in zip(roots, stated) if own >= names]
         with_flows = [root for root, own in zip(roots, stated) if own.union(f.name for f in root.step.flows) >= names]
         return with_properties or with_flows[-1:] or [self.node()]
@@ -248,7 +261,7 @@ class Program:
     def unchecked_properties(self, proved: Sequence[Node], among_callees: bool) -> list[Diagnostic]:
         """A warning for each property in the file, or in their callees, that proving these nodes gives no verdict."""
         reached = {instance.node for node in proved for instance in node.step.instances}
-        covered = {claim.span for node in proved for claim in node.step.properties}
+        covered = {claim.span for node in proved for claim in node.step.owed}
         found = []
         for node in self._defined():
             name, concrete = self._pipeline.name_of(node), self._pipeline.is_concrete(node)

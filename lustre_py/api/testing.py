@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from lustre_py.api.alarm import interrupted_after
 from lustre_py.api.coverage import CoveragePoint, TestReport
 from lustre_py.api.solving import SolverOnDemand
+from lustre_py.durations import step_text
 from lustre_py.errors import Diagnostic, UsageError, plural
 from lustre_py.flat.coverage import coverage_goals, with_goal_claims
 from lustre_py.flat.step import Claim, StepFunction
@@ -47,6 +48,9 @@ class Tester:
     ) -> None:
         if not 1 <= steps < 2**32:
             raise UsageError("a test needs at least one step")
+        why, hint = "is about infinite runs, so no test can break it", "`lsim prove` decides it"
+        self._untested = [Diagnostic("warning", f"`{c.name}` {why}", c.span, hint) for c in claims if c.kind.is_live]
+        claims = [claim for claim in claims if not claim.kind.is_live]
         step, goals = coverage_goals(step)
         self.points = [CoveragePoint(goal.kind.value, goal.label, goal.span) for goal in goals]
         self.plan = Plan(step, list(claims), [goal.hit for goal in goals], shaping, seed, steps, engine, bindings)
@@ -139,9 +143,10 @@ class Tester:
         claim, failure = self.plan.claims[number], self.falsifier.failures.get(number)
         result = Result(claim.name, self.plan.step.name, str(claim.span), Verdict.UNKNOWN.value, kind=claim.kind.value)
         if failure:
-            result.engine, result.seconds, result.table = "test", failure.seconds, failure.table
+            period = self.plan.step.period
+            result.engine, result.seconds, result.table = "test", failure.seconds, replace(failure.table, period=period)
             event = "reached" if claim.is_goal else "fails"
-            result.detail = f"{event} at step {failure.table.length - 1}, shrunk from {failure.origin}"
+            result.detail = f"{event} at {step_text(failure.table.length - 1, period)}, shrunk from {failure.origin}"
             if failure.exact:
                 result.verdict = (Verdict.PASSED if claim.is_goal else Verdict.FALSIFIED).value
             else:
@@ -161,7 +166,7 @@ class Tester:
             point.status = "covered" if self.campaign.first_goal + position in self.happened else "missed"
         return TestReport(
             [self._result(number) for number in range(len(self.plan.claims))],
-            ended_early(self.stuck),
+            self._untested + ended_early(self.stuck),
             interrupted,
             self.traces,
             self.traces * self.plan.steps,

@@ -52,6 +52,7 @@ program_options = stacked(
         metavar="NAME",
         help=f"One of {', '.join(Dialect)}. Default: auto, by the file's ending and syntax.",
     ),
+    click.option("--period", metavar="DURATION", help="The length of a step, such as 10ms. Default: --%PERIOD."),
     click.option("--strict", is_flag=True, help="Make the warnings of `check` errors."),
 )
 extern_option = click.option("--extern", metavar="FILE.py", help="Python code for imported nodes and functions.")
@@ -128,11 +129,13 @@ class Loading(Struct, frozen=True):
     dialect: str
     extern: str | None = None
     compositional: bool = False
+    period: str | None = None
 
     @property
     def replaying_flags(self) -> list[str]:
         """The flags that `lsim run` needs in order to read the program as this command did."""
         given = {"--int-div": self.int_div, "--dialect": self.dialect, "--extern": self.extern}
+        given["--period"] = self.period and self.period.replace(" ", "")
         return [f"{flag} {value}" for flag, value in given.items() if value not in (None, "euclid", "auto")]
 
     def program(self, file: str) -> Program:
@@ -150,6 +153,7 @@ class Loading(Struct, frozen=True):
                 externs=externs,
                 compositional=self.compositional,
                 dialect=self.dialect,
+                period=self.period,
             )
 
     def main_node(self, file: str, or_contract: bool = False) -> Node:

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from lustre_py.cli.options import PICTURES, Loading, output_path, program_options, window_option
 from lustre_py.cli.showing.output import note
 from lustre_py.cli.simulating import Request, simulation_options
+from lustre_py.durations import period_of
 from lustre_py.errors import UsageError
 from lustre_py.traces.recorded import load_trace
 
@@ -35,6 +36,7 @@ def command(file: str, output: str, window: tuple[int, int] | None, title: str |
         if request.stats:
             raise UsageError("--stats goes with a program, not with a saved trace")
         trace = load_trace(file)
+        trace.period = period_of(options["period"]) if options["period"] else None
         for text in trace.notes:
             note(text)
         trace.plot(output, request.show, window or first_steps, title)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from enum import StrEnum, auto
+from fractions import Fraction
 
 from msgspec import Struct
 
@@ -42,6 +43,15 @@ class ClaimKind(StrEnum):
     REACHABLE = auto()  # `holds` is the negation of the goal
     FAULT = auto()  # no nil or wrong number from some place is seen
     LIMIT = auto()  # some of the checks pass at which the emitted C returns LSIM_OVERFLOW
+    EVENTUALLY = (
+        auto()
+    )  # for this and the next, `holds` has to be true infinitely often: it says that nothing is pending
+    OFTEN = auto()
+    SETTLES = auto()  # `holds` has to be true from some step on
+
+    @property
+    def is_live(self) -> bool:
+        return self in (ClaimKind.EVENTUALLY, ClaimKind.OFTEN, ClaimKind.SETTLES)
 
     @property
     def is_goal(self) -> bool:
@@ -143,8 +153,9 @@ class Claim(Struct, frozen=True):
     kind: ClaimKind = ClaimKind.PROPERTY
     stated_as: str = ""  # the name that it shares with other claims, if `name` had to be numbered
     premise: Premise = Premise.ASSERTION  # of an assumption
-    callee: str = ""  # of an assumed guarantee or output type of a call: the `Unknown.prefix` of its results
+    callee: str = ""  # of an assumed guarantee or output type of a call, or any clause of liveness: the call's prefix
     chosen: tuple[int, ...] = ()  # of the predicate of an `any`: the numbers of the inputs that hold its value
+    trigger: Ref | None = None  # the `p` of `after p`; for a monitor, also the left of a `=>`
 
     @property
     def is_goal(self) -> bool:
@@ -229,6 +240,13 @@ class StepFunction(Struct, frozen=True):
     sizes: tuple[Ref, ...] = ()  # of the arrays whose sizes are not known, which a counterexample keeps small
     quotes: dict[str, list[Quote]] = {}  # for the flows that blocks and automata define
     labels: dict[Ref, Signal] = {}  # for some registers of blocks and automata: a name for what they store
+    liveness: tuple[Claim, ...] = ()  # owed of infinite runs
+    fairness: tuple[Claim, ...] = ()  # assumed of them
+    period: Fraction | None = None  # in seconds
+
+    @property
+    def owed(self) -> list[Claim]:
+        return [*self.properties, *self.liveness]
 
     @property
     def drawable(self) -> set[str]:

@@ -42,6 +42,7 @@ class Compiler:
         self.called: set[Signature] = set()
         self.summaries: dict[Signature, Summary] = {}
         self.warnings: list[Diagnostic] = []
+        self._counting: set[Signature] = set()  # those that read a duration
         self._failures: dict[Signature, list[Diagnostic]] = {}
         self._reduced: dict[Signature, tuple[stated.Node, Circularity]] = {}
         self._scalars: dict[tuple[Signature, View], ScalarNode] = {}
@@ -84,7 +85,12 @@ class Compiler:
     def _finish(self, checked: Checked) -> None:
         signature = checked.node.signature
         self.warnings += checked.warnings
-        node = _reduced(self.clocked(checked.node, self.warnings))
+        clocked = self.clocked(checked.node, self.warnings)
+        if self.specialiser.outline.period:
+            self.warnings += lints.about_durations(clocked, self._counting.__contains__)
+            if any(lints.counts_time(statement, self._counting.__contains__) for statement in clocked.body):
+                self._counting.add(signature)
+        node = _reduced(clocked)
         self._reduced[signature] = node, self._circularity(node)
         scalar = self.callee(signature) if signature in self.called else self.main(signature)
         self.warnings += scalar.warnings

@@ -12,6 +12,7 @@ from lustre_py.lustre.forms import Form, children, rewritten
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.syntax.dialects import Dialect
 from lustre_py.lustre.syntax.loader import Parsed
+from lustre_py.lustre.time import in_steps
 
 _DeclaredClocks = Mapping[str, str | None]  # of each flow in scope, as text; None for a name that is no flow
 _LEAVES = frozenset({tree.Name, tree.Literal})
@@ -20,6 +21,7 @@ _LAST_OPERAND: dict[type, str] = {tree.Binary: "right", tree.Unary: "operand", t
 
 
 def standardise(parsed: Parsed) -> Parsed:
+    parsed = in_steps(parsed)
     diagnostics = list(parsed.diagnostics)
     sampling: dict[str, str | None] = {
         _as_callee(node.name): None for node in parsed.nodes if any(output.clock for output in node.outputs)

@@ -1,13 +1,14 @@
-"""Warns of programs that Kind 2 refuses and lsim accepts: impure functions, and constants that vary."""
+"""Warns of impure functions, constants that vary, and durations on slower clocks."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 
 from lustre_py.errors import Diagnostic
-from lustre_py.lustre.forms import walk
+from lustre_py.lustre.forms import Form, children, walk
 from lustre_py.lustre.scalar.evaluator import steadiness
 from lustre_py.lustre.scalar.form import Outside, ScalarNode
+from lustre_py.lustre.time import is_duration
 from lustre_py.lustre.typed import expressions as typed
 from lustre_py.lustre.typed import statements as stated
 
@@ -38,3 +39,40 @@ def about_constants(body: list[stated.Statement], has_memory: HasMemory) -> list
 def _varies(condition: typed.Expr, has_memory: HasMemory) -> bool:
     varies = steadiness(condition) is typed.Steadiness.VARYING
     return varies or any(isinstance(part, typed.Call) and has_memory(part.callee) for part in walk(condition))
+
+
+def counts_time(root: Form, callee_counts: Callable[[typed.Signature], bool]) -> bool:
+    """Whether it reads a duration: itself, through a constant, or in a node that it calls."""
+    return any(
+        (isinstance(part, typed.Literal) and is_duration(part.span))
+        or (
+            isinstance(part, typed.ConstantUse)
+            and part.constant.value
+            and counts_time(part.constant.value, callee_counts)
+        )
+        or (isinstance(part, typed.Call) and callee_counts(part.callee))
+        for part in walk(root)
+    )
+
+
+def about_durations(node: stated.Node, callee_counts: Callable[[typed.Signature], bool]) -> list[Diagnostic]:
+    """The state of an automaton is no slower clock: it ticks at each step for as long as it is active."""
+    slow: list[tuple[typed.Expr, list[Form]]] = []
+    for part in (part for statement in node.contract + node.body for part in walk(statement)):
+        if isinstance(part, typed.Activate):
+            slow.append((part, [part.operand]))
+        elif isinstance(part, typed.When):
+            slow.append((part, [part.operand] if steadiness(part.operand) is typed.Steadiness.RIGID else []))
+        elif isinstance(part, typed.Call | typed.Infix) and (node.clocks.calls.get(part) or node.clocks.of(part)):
+            fixed = [c for c in children(part) if isinstance(c, typed.Expr) and steadiness(c) is typed.Steadiness.RIGID]
+            if not isinstance(part, typed.Call):
+                slow.append((part, [*fixed]))
+            elif node.clocks.calls.get(part):
+                slow.append((part, [part] if callee_counts(part.callee) else [*fixed]))
+    message = "a duration counts steps of the base clock, but this is on a slower clock"
+    hint = "count on the base clock, or write the number of this clock's ticks"
+    return [
+        Diagnostic("warning", message, part.span, hint)
+        for part, counted in slow
+        if any(counts_time(form, callee_counts) for form in counted)
+    ]

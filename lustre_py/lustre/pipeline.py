@@ -2,6 +2,7 @@
 
 | Pass                         | Module         | Gives                                                        |
 | parse                        | `syntax`       | a tree, with holes where the text is broken                  |
+| time                         | `time`         | durations as numbers of steps                                |
 | dialect                      | `dialect`      | one tree for every dialect                                   |
 | resolve                      | `names`        | the declaration behind each name                             |
 | types                        | `checking`     | a typed tree                                                 |
@@ -17,6 +18,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
+from fractions import Fraction
 
 from lustre_py import limits
 from lustre_py.errors import Diagnostic, ProgramError
@@ -220,7 +222,7 @@ class Pipeline:
         compiler = self.compiler
         stand_ins = {callee: found for callee in replacing if (found := compiler.stand_in(callee))}
         claims, hidden = self.constants.needed(compiler.summaries[main].constants)
-        return Plan(compiler.main(main), compiler.callee, stand_ins, claims, hidden, testing)
+        return Plan(compiler.main(main), compiler.callee, stand_ins, claims, hidden, testing, self.outline.period)
 
 
 def checked_program(
@@ -230,6 +232,7 @@ def checked_program(
     translate: Callable[[list[Source]], Foreign] | None = None,
     dialect: Dialect = Dialect.AUTO,
     check: Callable[[Parsed, bool], Pipeline] = Pipeline,
+    period: Fraction | None = None,
 ) -> Pipeline:
     """A file that is wrong in the dialect of its ending is tried as Lustre. If that fails, the first errors stand."""
     refusals: dict[str, Diagnostic] = {}
@@ -237,7 +240,7 @@ def checked_program(
     while True:
         guessed: Collection[Source] = ()
         try:
-            parsed = parse_with_includes(source, path, translate, dialect, refusals)
+            parsed = parse_with_includes(source, path, translate, dialect, refusals, period)
             guessed = parsed.known_by_ending
             return check(parsed, truncating)
         except ProgramError as error:

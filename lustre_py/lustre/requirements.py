@@ -151,7 +151,12 @@ def _game(pipeline: Pipeline, main: ScalarNode, name: str, kind: str, ports: lis
     compiler = pipeline.compiler
     constants, hidden = pipeline.constants.needed(compiler.summaries[main.signature].constants)
     plan = Plan(
-        main, lambda callee: owing_nothing(compiler.callee(callee)), {}, [*map(owing_nothing, constants)], hidden
+        main,
+        lambda callee: owing_nothing(compiler.callee(callee)),
+        {},
+        [*map(owing_nothing, constants)],
+        hidden,
+        period=pipeline.outline.period,
     )
     found = _specification(lower(plan).step, name, kind, ports)
     if not found.step.ties:
@@ -173,4 +178,6 @@ def _specification(step: StepFunction, name: str, kind: str, ports: list[Variabl
         replace(flow, signal=replace(flow.signal, role=Role.OUTPUT)) if number in controlled else flow
         for number, flow in enumerate(step.inputs)
     ]
-    return with_late_choices(Specification(name, kind, step.span, replace(step, inputs=inputs), controlled))
+    found = with_late_choices(Specification(name, kind, step.span, replace(step, inputs=inputs), controlled))
+    doubts = [f"`{claim.name}` is about infinite runs, which `realize` does not decide" for claim in step.liveness]
+    return replace(found, doubts_a_win=doubts[0]) if doubts else found

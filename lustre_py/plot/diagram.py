@@ -5,13 +5,14 @@ from __future__ import annotations
 import io
 import os
 from collections.abc import Sequence
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import blended_transform_factory
 from msgspec.structs import replace
 
@@ -22,9 +23,9 @@ from lustre_py.plot import style
 from lustre_py.plot.folding import Folding, folding_of
 from lustre_py.plot.lanes import Lanes
 from lustre_py.plot.layout import Row, arrange
-from lustre_py.plot.time_axis import use_time
+from lustre_py.plot.time_axis import step_label, use_time
 from lustre_py.traces.patterns import matching_names
-from lustre_py.traces.table import MARKS
+from lustre_py.traces.table import LOOP_MARK, MARKS
 from lustre_py.traces.trace import Trace, Violation
 
 MOST_FLOWS = 80
@@ -95,21 +96,25 @@ def _figure(
     rows = [replace(row, label=style.shortened(row.label, _LONGEST_NAME)) for row in rows]
     gutter = _MARGIN + 0.25 + max(row.depth * _INDENT + style.text_inches(row.label, style.NAME_POINTS) for row in rows)
     width, height = min(max(0.55 * steps, 6.0), 9.5), rows[-1].top + rows[-1].height
-    foot = _FOOT + (0.04 * len(f"{folding.steps[-1]:,}") if folding else 0)
+    period = None if trace.time else trace.period
+    foot = _FOOT + (0.045 * len(step_label(folding.steps[-1] or 0, period, " ")) if folding else 0.12 * bool(period))
     size = (gutter + width + _SCALE, _TITLE + height + foot)
     figure = Figure(size, dpi=130)
     axes = figure.add_axes((gutter / size[0], foot / size[1], width / size[0], height / size[1]))
-    _frame(axes, first, last, width, height)
+    _frame(axes, first, last, width, height, period)
     if trace.time:
         use_time(axes, trace.time, first, last, width)
     if folding:
-        folding.draw(axes, height)
+        folding.draw(axes, height, period)
     lanes = Lanes(axes, first, steps, width, batch, (failure.trace if failure else None) if batch else 0)
     for row in rows:
         _label(figure, axes, row)
         (lanes.flow if row.group_bottom is None else lanes.clock)(row)
 
+    marks = trace.columns.get(LOOP_MARK.name)
+    loop = int(marks.values[:, 0].argmax()) if marks else None
     applies = {
+        "boxed: these inputs repeat for ever": loop is not None,
         f"{trace.traces or 1:,} traces: median, 25-75 %, 5-95 % and range; Booleans as the share that is true": batch,
         "text from one trace": batch and any(signal.type.sort == Sort.TEXT for signal in trace.signals),
         "gap: absent": any(row.depth for row in rows),
@@ -118,15 +123,19 @@ def _figure(
         f"first {MOST_FLOWS} of {len(names):,} flows": len(names) > MOST_FLOWS,
     }
     notes = [note for note in applies if applies[note]]
-    heading = title or ": ".join(filter(None, [trace.name, failure and _event(failure, batch)]))
+    heading = title or ": ".join(
+        filter(None, [trace.name, failure and _event(failure, batch, period, loop is not None)])
+    )
     for text, points, y, colour in ((heading, 11, 0.24, style.INK), ("; ".join(notes), 7.5, 0.47, style.FAINT)):
         room = int((size[0] - 2 * _MARGIN) / style.text_inches("x", points))
         figure.text(
             _MARGIN / size[0], 1 - y / size[1], style.shortened(text, room), fontsize=points, va="center", color=colour
         )
     places = folding.steps if folding else range(last + 1)
-    if failure and failure.step in places and (place := places.index(failure.step)) >= first:
-        half, colour = max(0.5, 0.02 * steps / width), style.GOAL if failure.kind == "goal" else style.FAILURE
+    if loop is not None:
+        axes.axvspan(loop - 0.5, trace.steps - 0.5, facecolor=(style.FAILURE, 0.08), edgecolor=style.FAILURE, zorder=6)
+    elif failure and failure.step in places and (place := places.index(failure.step)) >= first:
+        half, colour = max(0.5, 0.02 * steps / width), style.GOAL if failure.kind in ("goal", "wait") else style.FAILURE
         axes.axvspan(
             place - half,
             place + half,
@@ -139,19 +148,23 @@ def _figure(
     return figure
 
 
-def _event(violation: Violation, batch: bool) -> str:
+def _event(violation: Violation, batch: bool, period: Fraction | None, is_lasso: bool) -> str:
+    if is_lasso:
+        return f"{violation.name} fails on this endless run"
     trace = f" of trace {violation.trace:,}" if batch else ""
-    what = {"goal": "{} is reached", "assertion": "assertion {} is broken"}.get(violation.kind, "{} fails")
-    return f"{what.format(violation.name)} at step {violation.step:,}" + trace
+    what = {"goal": "{} is reached", "assertion": "assertion {} is broken", "wait": "{} still waits"}.get(
+        violation.kind, "{} fails"
+    )
+    return f"{what.format(violation.name)} at step {step_label(violation.step, period, ', ')}" + trace
 
 
-def _frame(axes: Axes, first: int, last: int, width: float, height: float) -> None:
+def _frame(axes: Axes, first: int, last: int, width: float, height: float, period: Fraction | None) -> None:
     axes.set(xlim=(first - 0.5, last + 0.5), ylim=(height, 0), yticks=[], autoscale_on=False)
-    room = int(width / style.text_inches(f"{last:,}xxx", 8))
+    room = int(width / style.text_inches(f"{last:,}xxx" + "xxx" * bool(period), 8))
     axes.xaxis.set_major_locator(MaxNLocator(min(room, 20), integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
-    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    axes.xaxis.set_major_formatter(lambda step, _: step_label(round(step), period, "\n"))
     axes.tick_params(labelsize=8, colors=style.FAINT)
-    axes.set_xlabel("step", fontsize=8, color=style.FAINT)
+    axes.set_xlabel("step and time" if period else "step", fontsize=8, color=style.FAINT)
     axes.spines[["top", "left", "right"]].set_visible(False)
     axes.spines["bottom"].set_color(style.FAINT)
     if last - first < 64:

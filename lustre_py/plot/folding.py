@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -9,6 +10,7 @@ from matplotlib.axes import Axes
 from msgspec import Struct
 
 from lustre_py.plot import style
+from lustre_py.plot.time_axis import step_label
 from lustre_py.traces.landmarks import telling
 from lustre_py.traces.table import REPEAT_MARK
 from lustre_py.traces.trace import Column, Trace
@@ -28,11 +30,18 @@ class Folding(Struct, frozen=True):
                 absent = bands if absent is None else absent | bands
             return Column(column.signal, column.values[self.rows], nil, absent)
 
-        return Trace(list(map(picked, trace.columns.values())), len(self.rows), None, trace.name, trace.violations)
+        folded = Trace(list(map(picked, trace.columns.values())), len(self.rows), None, trace.name, trace.violations)
+        folded.period = trace.period
+        return folded
 
-    def draw(self, axes: Axes, height: float) -> None:
+    def draw(self, axes: Axes, height: float, period: Fraction | None) -> None:
         places = [(place, step) for place, step in enumerate(self.steps) if step is not None]
-        axes.set_xticks([place for place, _ in places], [f"{step:,}" for _, step in places], rotation=45, ha="right")
+        axes.set_xticks(
+            [place for place, _ in places],
+            [step_label(step, period, ": ") for _, step in places],
+            rotation=45,
+            ha="right",
+        )
         axes.set_xlabel("")
         for (place, step), (later_place, later) in pairwise(places):
             if later_place > place + 1:

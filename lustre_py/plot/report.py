@@ -58,7 +58,7 @@ def page(title: str, entries: Sequence[Entry], remarks: Sequence[str] = ()) -> s
     elements = {e: n for n, e in enumerate(dict.fromkeys(e for entry in entries for e in entry.candidates))}
     rows: list[dict[str, Any]] = []
     for entry in entries:
-        claim = next((claim for claim in entry.step.properties if claim.name == entry.title), None)
+        claim = next((claim for claim in entry.step.owed if claim.name == entry.title), None)
         row = {"title": entry.title, "node": entry.step.name, "verdict": entry.verdict, "summary": entry.summary}
         rows.append(row | {"place": place(claim.span if claim else entry.step.span)})
         rows[-1]["assumes"] = [without_installation(text) for text in entry.assumes]
@@ -97,7 +97,7 @@ def _trace(entry: Entry, table: Table, place: Any, is_whole: bool = True) -> dic
     everything = [
         *step.inputs,
         *step.flows[:_MOST_FLOWS],
-        *(c.flow for c in step.properties if c.name == entry.failing),
+        *(c.flow for c in step.owed if c.name == entry.failing),
     ]
     flows: dict[str, Flow] = {}
     for flow in everything if is_whole else behind(step, everything, [f for f in everything if f.name in recorded]):

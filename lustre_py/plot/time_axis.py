@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from lustre_py.durations import duration_text
 from lustre_py.plot import style
 from lustre_py.traces.reading.times import TimeAxis
 
 _FAR_FROM_ZERO = 10_000  # in spans of the axis, as Unix times are
+
+
+def step_label(step: int, period: Fraction | None, separator: str) -> str:
+    return f"{step:,}" + (separator + duration_text(step * period) if period else "")
 
 
 def use_time(axes: Axes, time: TimeAxis, first: int, last: int, width: float) -> None:

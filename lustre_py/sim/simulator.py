@@ -136,6 +136,7 @@ class Simulator:
         trace = simulation.advance(filled, steps)
         if simulation.fault:
             raise simulation.fault
+        trace.period = self.step.period
         if not exact:
             trace.columns = {name: in_64_bits(column) for name, column in trace.columns.items()}
         return trace

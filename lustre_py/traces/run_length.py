@@ -52,6 +52,16 @@ class Repeated(Sequence[T], Generic[T]):
             parts.append(last.prefix(offset - self._starts[position]))
         return Repeated(parts)
 
+    def after(self, steps: int) -> Repeated[T]:
+        if steps >= len(self):
+            return Repeated(())
+        times, offset = divmod(steps, self.period)
+        position = bisect_right(self._starts, offset) - 1
+        part = self.parts[position]
+        first = part.after(offset - self._starts[position]) if isinstance(part, Repeated) else part
+        rest = [Repeated(self.parts, self.times - times - 1)] if times + 1 < self.times else []
+        return Repeated([first, *self.parts[position + 1 :], *rest])
+
     def map(self, function: Callable[[T], U]) -> Repeated[U]:
         return Repeated([p.map(function) if isinstance(p, Repeated) else function(p) for p in self.parts], self.times)
 

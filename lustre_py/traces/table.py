@@ -30,7 +30,9 @@ NIL = Nil.NIL
 EXACT_MARK = Signal("exact@", ScalarType(BOOL), Role.UNKNOWN)
 # A column under this name says for how many steps the inputs of each row are held. Its other cells are of the first.
 REPEAT_MARK = Signal("repeat@", ScalarType(INT), Role.UNKNOWN)
-MARKS = (EXACT_MARK.name, REPEAT_MARK.name)
+# A column under this name is true at the steps whose inputs are to be repeated for ever.
+LOOP_MARK = Signal("loop@", ScalarType(BOOL), Role.UNKNOWN)
+MARKS = (EXACT_MARK.name, REPEAT_MARK.name, LOOP_MARK.name)
 LIVE_CELLS = Signal("live cells", ScalarType(INT), Role.LOCAL)  # on the heap of a `.frp` node
 
 
@@ -43,6 +45,13 @@ class Table(Struct, frozen=True):
     first_step: int = 0
     trace: int = 0
     landmarks: tuple[int, ...] = ()  # if it is mostly idle stretches: the rows at which they start and end
+    period: Fraction | None = None  # in seconds
+
+    @property
+    def loop_start(self) -> int | None:
+        """The step, if it is a lasso."""
+        marks = self.columns[self.signals.index(LOOP_MARK)] if LOOP_MARK in self.signals else []
+        return self.step_numbers[marks.index(True)] if True in marks else None
 
     @property
     def repeats(self) -> list[int] | None:

@@ -18,8 +18,8 @@ from lustre_py.flat.odd_words import container
 from lustre_py.flat.sorts import INT, REAL, Sort
 from lustre_py.flat.step import Signal
 from lustre_py.traces import painter
-from lustre_py.traces.reading.times import TimeAxis
-from lustre_py.traces.table import NIL, Table
+from lustre_py.traces.reading.times import TimeAxis, seconds_at
+from lustre_py.traces.table import NIL, REPEAT_MARK, Table
 
 Array = NDArray[Any]
 
@@ -100,13 +100,14 @@ class Trace(Mapping[str, "np.ma.MaskedArray[Any, Any]"]):
         self.name = name
         self.violations = list(violations)
         self.time: TimeAxis | None = None  # from a recording's time column
+        self.period: Fraction | None = None  # in seconds
         self.notes: list[str] = []  # what was passed over in reading it
         self.landmarks: Sequence[int] = ()  # the rows that a plot keeps, if it should fold the rest
 
     @classmethod
     def of_table(cls, table: Table, name: str = "", violations: Sequence[Violation] = ()) -> Trace:
         trace = cls(list(map(Column.of_cells, table.signals, table.columns)), table.steps, None, name, violations)
-        trace.landmarks = table.landmarks
+        trace.landmarks, trace.period = table.landmarks, table.period
         return trace
 
     @classmethod
@@ -140,7 +141,7 @@ class Trace(Mapping[str, "np.ma.MaskedArray[Any, Any]"]):
 
     def table(self, trace: int = 0, first_step: int = 0, first_trace: int = 0) -> Table:
         cells = [column.cells(trace) for column in self.columns.values()]
-        return Table(self.signals, cells, self.steps, first_step, first_trace + trace)
+        return Table(self.signals, cells, self.steps, first_step, first_trace + trace, period=self.period)
 
     def _column(self, name: str) -> Column:
         if name not in self.columns:
@@ -200,7 +201,7 @@ class Trace(Mapping[str, "np.ma.MaskedArray[Any, Any]"]):
         columns = [column.part(traces=slice(trace, trace + 1)) for column in self.columns.values()]
         violations = [v._replace(trace=0) for v in self.violations if v.trace == trace]
         picked = Trace(columns, self.steps, None, self.name, violations)
-        picked.time = None if trace else self.time
+        picked.time, picked.period = None if trace else self.time, self.period
         return picked
 
     def save(self, path: str | os.PathLike[str], format: str | None = None) -> None:
@@ -222,7 +223,10 @@ class Trace(Mapping[str, "np.ma.MaskedArray[Any, Any]"]):
         return painter.load().draw(self, path, show, window, title)
 
     def to_pandas(self) -> Any:
-        """A DataFrame indexed by step, or by trace and step. A cell is NA where absent, and `NIL` where nil."""
+        """A DataFrame indexed by step, or by trace and step. A cell is NA where absent, and `NIL` where nil.
+
+        With a recording's times or a period, the last column is `time`, unless a flow has that name.
+        """
         import pandas as pd
 
         data: dict[str, Any] = {}
@@ -239,6 +243,11 @@ class Trace(Mapping[str, "np.ma.MaskedArray[Any, Any]"]):
                     values.dtype.kind, pd.arrays.IntegerArray
                 )
                 data[name] = holder(values.copy(), absent.copy())
+        if self.time and self.time.column not in data and (self.traces or 1) == 1:
+            data.setdefault("time", self.time.values[: self.steps])
+        elif self.period and not self.time:
+            steps = np.array(self.table().step_numbers if REPEAT_MARK.name in self else range(self.steps))
+            data.setdefault("time", np.tile(seconds_at(steps, self.period), self.traces or 1))
         index = pd.MultiIndex.from_product([range(self.traces or 1), range(self.steps)], names=["trace", "step"])
         return pd.DataFrame(data, index.droplevel("trace") if self.traces is None else index)
 

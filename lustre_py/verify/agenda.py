@@ -44,17 +44,25 @@ class Job(Struct, frozen=True):
     deeper: tuple[Iterator[Level], Callable[[], Level]] | None
     settings: Settings
     show: Sequence[str]
+    live: Level  # the claims about infinite runs, which are proved on the real bodies
 
     def run(self, budget: Budget, progress: Progress | None = None) -> Ledger:
         ledger = self.ledger or Ledger(self.level.step, self.level.claims)
-        search(ledger, self.level, self.settings, budget, self.show, progress, self.deeper)
+        ledger.add(self.live.claims)
+        if not (waiting := [claim for claim in self.live.claims if ledger.is_open(claim.name)]):
+            search(ledger, self.level, self.settings, budget, self.show, progress, self.deeper)
+            return ledger
+        from lustre_py.verify.liveness.prover import prove_liveness
+
+        search(ledger, self.level, self.settings, budget.share(2), self.show, progress, self.deeper)
+        prove_liveness(ledger, Level(self.live.step, waiting), self.settings, budget, self.show, progress)
         return ledger
 
     def portable(self) -> Job:
         """With every level lowered, so that it can be sent to a machine that has no front end."""
         levels = list(self.deeper[0]) if self.deeper else []
         deeper = (iter(levels), partial(_last, levels)) if levels else None
-        return Job(self.ledger, self.level, deeper, self.settings, self.show)
+        return Job(self.ledger, self.level, deeper, self.settings, self.show, self.live)
 
 
 def _last(levels: list[Level]) -> Level:
@@ -103,10 +111,11 @@ class Goal:
         self.ledger, self.results = ledger, ledger.results()
 
     def job(self) -> Job:
-        levels = self._levels()
+        levels = (level.invariants for level in self._levels())
         first = next(levels)
         deeper = (levels, lambda: self.bodies) if first.replaced else None
-        return Job(self.ledger, first, deeper, self._settings, self.show)
+        live = Level(self.step, [claim for claim in self.bodies.claims if claim.kind.is_live])
+        return Job(self.ledger, first, deeper, self._settings, self.show, live)
 
     def switched(self, replaced: Sequence[int], weak_only: bool) -> Switched:
         assert self.subject

@@ -16,18 +16,18 @@ from lustre_py.verify.settings import Settings
 def select(step: StepFunction, names: Sequence[str]) -> tuple[StepFunction, list[Claim]]:
     """The properties stated under these names, or else the Boolean flows; without names, every property."""
     if not names:
-        return step, list(step.properties)
+        return step, step.owed
     flows = {flow.name: flow for flow in step.flows if flow.signal.type.sort == BOOL}
     claims: list[Claim] = []
     for name in dict.fromkeys(names):
-        if stated := [claim for claim in step.properties if name in (claim.name, claim.stated_as or claim.name)]:
+        if stated := [claim for claim in step.owed if name in (claim.name, claim.stated_as or claim.name)]:
             claims += stated
         elif name in flows:
             flow, build = flows[name], Builder.extending(step.circuit)
             claims.append(Claim(name, build.implies(flow.clock, flow.value), flow.clock, flow.span))
             step = replace(step, circuit=build.circuit([]))
         else:
-            known = [claim.name for claim in step.properties]
+            known = [claim.name for claim in step.owed]
             hint = did_you_mean(name, [*known, *flows]) or f"its properties are: {', '.join(known) or 'none'}"
             raise UsageError(f"`{step.name}` has no property or Boolean flow `{name}`", help=hint)
     return step, list(dict.fromkeys(claims))

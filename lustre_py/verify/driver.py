@@ -62,7 +62,8 @@ def drive(
             ledger.timed_out = any(map(is_ready, abstractions))
             allowance = budget.for_kernel(waits=settings.confirm == "always")
             searches = [(each.proof, each.director) for each in rounds if each.proof]
-            add_evidence(ledger, searches, settings.explain, budget)
+            if settings.evidence:
+                add_evidence(ledger, searches, settings.explain, budget)
             for abstraction in abstractions:
                 abstraction.conclude(ledger, budget)
             for each in rounds:
@@ -115,7 +116,8 @@ class _Round:
         for number in director.known.unwitnessed if not (self.proof and self.proof.ranges) else ():
             remark = _NO_SMALL_TRACE if director.problem.has_arrays else _IRRATIONAL
             ledger.remarks[self._names[number]] = remark.format(step=director.statuses[number].clear)
-        return Search(self._spurious, director.timed_out or bool(self._unjudged()), bool(director.known.unwitnessed))
+        timed_out = director.timed_out or not self._budget.left or bool(self._unjudged())
+        return Search(self._spurious, timed_out, bool(director.known.unwitnessed))
 
     def close(self) -> None:
         if self.confirmation:
@@ -136,7 +138,7 @@ class _Round:
         if self._progress:
             self._progress(list(self._ledger.entries.values()))
         found = [director.statuses[number].seconds for number, spurious in self._spurious.items() if spurious.rows]
-        return bool(found) and director.elapsed > min(found) + self._patience
+        return not self._budget.left or (bool(found) and director.elapsed > min(found) + self._patience)
 
     def _record_proofs(self) -> None:
         for name, status in zip(self._names, self.director.statuses):

@@ -5,6 +5,8 @@ from __future__ import annotations
 import time
 from collections.abc import Iterable, Sequence
 
+from msgspec.structs import replace
+
 from lustre_py.errors import Diagnostic
 from lustre_py.flat.step import Claim, StepFunction
 from lustre_py.traces.table import Table
@@ -17,7 +19,7 @@ class Ledger:
     """Claims go by name, so that what one lowering or abstraction settles stays settled in the next."""
 
     def __init__(self, step: StepFunction, claims: Sequence[Claim]) -> None:
-        self.node, self._horizon = step.name, step.horizon
+        self.node, self._horizon, self._period = step.name, step.horizon, step.period
         self.claims: dict[str, Claim] = {}
         self.entries: dict[str, Result] = {}  # analyses add their findings to these
         self.proofs: dict[str, Proof] = {}
@@ -38,10 +40,13 @@ class Ledger:
         """
         stated = {claim.name: claim for claim in claims}
         for name in [name for name in self.claims if name not in stated and not self.entries[name].table]:
-            if is_complete or name not in self.proofs:
+            if (is_complete or name not in self.proofs) and not self.claims[name].kind.is_live:
                 del self.claims[name], self.entries[name]
                 self.proofs.pop(name, None)
-        self.claims |= stated
+        self.add(claims)
+
+    def add(self, claims: Sequence[Claim]) -> None:
+        self.claims |= {claim.name: claim for claim in claims}
         self.entries |= {claim.name: self._unknown(claim) for claim in claims if claim.name not in self.entries}
 
     def _unknown(self, claim: Claim) -> Result:
@@ -80,7 +85,10 @@ class Ledger:
             self.retract([name], "a replayed trace breaks it")
         if (known := self.entries[name].table) is None or table.length < known.length:
             entry = self._settle(name, engine, age, holds=False)
-            entry.table, entry.confirmed = table, entry.is_goal  # its replay confirms a witness
+            entry.table, entry.confirmed = (
+                replace(table, period=self._period),
+                entry.is_goal,
+            )  # its replay confirms a witness
 
     def _settle(self, name: str, engine: str, age: float, holds: bool) -> Result:
         entry = self.entries[name]
@@ -100,6 +108,14 @@ class Ledger:
         if found.vacuous and not entry.vacuous:
             self.diagnostics += real.diagnostics
         entry.vacuous, entry.vacuity_depth = found.vacuous, found.vacuity_depth
+
+    def prove_by(self, name: str, reduced: Ledger, counterpart: str) -> None:
+        """A claim of liveness holds, as this invariant does. A later proof, of a tighter bound, replaces it."""
+        found, entry = reduced.entries[counterpart], self.entries[name]
+        if self.is_open(name):
+            self._settle(name, found.engine, 0, holds=True)
+        entry.k, entry.confirmed, entry.assumes = found.k, found.confirmed, found.assumes
+        self.proofs[name] = reduced.proofs[counterpart]
 
     def retract(self, names: Iterable[str], reason: str) -> None:
         """Takes back proofs that are wrong, and those that assume them."""
@@ -123,4 +139,5 @@ class Ledger:
         notes += [self.remarks[entry.name].format(name=entry.name) for entry in undecided if entry.name in self.remarks]
         diagnostics = list(dict.fromkeys([*(Diagnostic("note", note) for note in notes), *self.diagnostics]))
         timed_out = self.timed_out and bool(undecided)
-        return Results(list(self.entries.values()), diagnostics, self.interrupted, self.certificate, timed_out)
+        entries = sorted(self.entries.values(), key=lambda entry: self.claims[entry.name].kind.is_live)
+        return Results(entries, diagnostics, self.interrupted, self.certificate, timed_out)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from msgspec import Struct
 
+from lustre_py.durations import step_text
 from lustre_py.errors import Diagnostic
 from lustre_py.flat.step import ClaimKind, Role, StepFunction
 from lustre_py.source import Span
@@ -98,8 +99,16 @@ class _WithCore:
     cut_sets_complete: bool = False
 
 
+@dataclass(kw_only=True, init=False, repr=False, eq=False)
+class _WithWait:
+    """Of an `eventually` that is proved."""
+
+    within: int | None = None  # the longest wait in steps, if there is one and it was found
+    longest_wait: Table | None = None  # a run that takes that long
+
+
 @dataclass  # released as one, with the members of its parts
-class Result(_WithCore, _WithBound, _WithTrace, _WithProof):
+class Result(_WithWait, _WithCore, _WithBound, _WithTrace, _WithProof):
     """For a reachability check, `valid` means reachable and comes with a `witness`."""
 
     name: str
@@ -119,20 +128,32 @@ class Result(_WithCore, _WithBound, _WithTrace, _WithProof):
     def trace(self) -> Trace | None:
         from lustre_py.traces.trace import Trace, Violation
 
-        if self.table is None:
+        if (table := self.shown_table) is None:
             return None
-        kind = "goal" if self.is_goal else "property"
-        return Trace.of_table(
-            self.table, self.node, [Violation(kind, self.name, self.location, self.table.length - 1, 0)]
-        )
+        kind = "wait" if self.longest_wait else "goal" if self.is_goal else "property"
+        return Trace.of_table(table, self.node, [Violation(kind, self.name, self.location, table.length - 1, 0)])
+
+    @property
+    def shown_table(self) -> Table | None:
+        return self.table or self.longest_wait
+
+    @property
+    def is_witnessed(self) -> bool:
+        """Whether its trace, if it has one, shows no fault."""
+        return self.is_goal or self.longest_wait is not None
+
+    @property
+    def loop_start(self) -> int | None:
+        """Of a lasso: the inputs from this step on are repeated for ever."""
+        return self.table.loop_start if self.table else None
 
     @property
     def counterexample(self) -> Trace | None:
-        return self.trace if not self.is_goal else None
+        return self.trace if not self.is_witnessed else None
 
     @property
     def witness(self) -> Trace | None:
-        return self.trace if self.is_goal else None
+        return self.trace if self.is_witnessed else None
 
     @property
     def undefined_values(self) -> list[str]:
@@ -144,12 +165,12 @@ class Result(_WithCore, _WithBound, _WithTrace, _WithProof):
     def summary(self) -> str:
         """How the verdict came about, in a few words."""
         if self.detail:
-            return self.detail
+            return self.detail + (self._vacuity if ClaimKind(self.kind).is_live else "")
         if self.unproved:
             return f"holds if the contract of {' and '.join(self.unproved)} does, which is not proved"
         if self.table:
             event = "reached" if self.is_goal else "fails"
-            return f"{event} at step {self.table.length - 1}" + (
+            return f"{event} at {step_text(self.table.length - 1, self.table.period)}" + (
                 "" if self.shortest else ", not known to be the earliest"
             )
         if self.verdict == Verdict.UNKNOWN:

@@ -24,6 +24,7 @@ class Settings(Struct, frozen=True):
     core: bool = False
     cut_sets: bool = False
     confirm: str = "auto"
+    evidence: bool = True  # whether to look for vacuity, and to explain failed inductions
     bit_precise: bool = True  # on doubles, whether to try the theory of floating point
 
     def require_documented(self) -> None:

@@ -31,9 +31,10 @@ def choice(test, yes, no):
 class Timers:
     """The state is a mode and three counters. Each counter stays between 0 and its limit, so the search ends."""
 
-    def __init__(self, seed, scale=1):
+    def __init__(self, seed, scale=1, largest=12):
         self.random = chance = random.Random(seed)
-        self.scale, self.limits = scale, {name: scale * chance.randint(4, 12) for name in COUNTERS}
+        self.scale, self.largest = scale, largest
+        self.limits = {name: scale * chance.randint(largest // 3 or 1, largest) for name in COUNTERS}
         self.updates = {"m": self._mode(), **{name: self._counter(name) for name in COUNTERS}}
         self.next = eval(f"lambda m, x, y, z, a, b: ({', '.join(code for _, code in self.updates.values())})")
         weights = chance.choice([(1, 0, 0), (1, -1, 0), (1, 1, 0), (0, 1, -1), (-1, 0, 1), (1, 1, -2), (1, 1, 1)])
@@ -41,7 +42,7 @@ class Timers:
 
     def _atom(self):
         chance, name = self.random, self.random.choice(COUNTERS)
-        bound, other = same(self.scale * chance.randint(1, 12)), same(chance.choice(COUNTERS))
+        bound, other = same(self.scale * chance.randint(1, self.largest)), same(chance.choice(COUNTERS))
         return chance.choice(
             [
                 same(chance.choice(["a", "b", "(not a)"])),
@@ -55,14 +56,14 @@ class Timers:
             ]
         )
 
-    def _test(self):
+    def test(self):
         joined = self.random.choice(["{}", "({} and {})", "({} and {})", "({} or {})"])
         return both(joined, joined, self._atom(), self._atom())
 
     def _mode(self):
         update = same("m")
         for mode in range(MODES):
-            leaves = both("(m = {} and {})", "(m == {} and {})", same(mode), self._test())
+            leaves = both("(m = {} and {})", "(m == {} and {})", same(mode), self.test())
             update = choice(leaves, same(self.random.choice([(mode + 1) % MODES] * 3 + [0])), update)
         return update
 
@@ -73,8 +74,8 @@ class Timers:
             same(f"({name} + {amount} <= {limit})"), same(f"({name} + {amount})"), same(chance.choice([name, 0]))
         )
         down = choice(same(f"({name} > 0)"), same(f"({name} - 1)"), same(chance.choice([name, limit])))
-        counts = chance.choice([up, up, down, choice(self._test(), up, chance.choice([down, same(name)]))])
-        return choice(self._test(), same(chance.choice([0, 0, limit, name])), counts)
+        counts = chance.choice([up, up, down, choice(self.test(), up, chance.choice([down, same(name)]))])
+        return choice(self.test(), same(chance.choice([0, 0, limit, name])), counts)
 
     def first_steps(self):
         """For each value of the goal, the fewest steps that give it."""
@@ -90,9 +91,11 @@ class Timers:
     def text(self, bounds):
         goal = " + ".join(f"({weight}) * {name}" for weight, name in zip(self.weights, COUNTERS))
         goal = goal if self.mode is None else f"(if m = {self.mode} then {goal} else 0)"
+        return self.with_claims("".join(f'check "p{n}" {goal} <= {bound};\n' for n, bound in enumerate(bounds)))
+
+    def with_claims(self, claims):
         equations = "".join(f"{name} = 0 -> pre {text};\n" for name, (text, _) in self.updates.items())
-        checks = "".join(f'check "p{n}" {goal} <= {bound};\n' for n, bound in enumerate(bounds))
-        return f"node main(a, b: bool) returns (m, x, y, z: int);\nlet\n{equations}{checks}tel"
+        return f"node main(a, b: bool) returns (m, x, y, z: int);\nlet\n{equations}{claims}\ntel"
 
 
 def check(seed, engine, timeout=2.0):

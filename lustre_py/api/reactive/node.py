@@ -6,8 +6,11 @@ import math
 import os
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import AbstractContextManager
+from fractions import Fraction
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NoReturn
+
+from msgspec.structs import replace
 
 from lustre_py.api.lustre_only import lustre_only
 from lustre_py.api.node import DEFAULT_TEST_STEPS, Node, Promise, as_list
@@ -40,7 +43,8 @@ _SECONDS_A_STEP = 5e-6  # about what the machine takes, and so the most that low
 class ReactiveNode(Node):
     test_traces = 1000
 
-    def __init__(self, executable: Executable) -> None:
+    def __init__(self, executable: Executable, period: Fraction | None = None) -> None:
+        self.period = period
         self.externs, self.root, self._interface = {}, None, Interface(executable)
         self._outcome: Node | NotFlat | None = None
 
@@ -49,7 +53,7 @@ class ReactiveNode(Node):
 
         if self._outcome is None or isinstance(self._outcome, OutOfTime):
             try:
-                self._outcome = _node_of(
+                self._outcome = self._node_of(
                     self._interface.deeply(partial(flattened, self._interface.executable, seconds))
                 )
             except NotFlat as refusal:
@@ -94,7 +98,9 @@ class ReactiveNode(Node):
             return found
         reason = str(found) + (f" ({found.span})" if found.span else "")
         try:
-            return _node_of(self._interface.deeply(partial(unrolled, self._interface.executable, reason, seconds / 4)))
+            return self._node_of(
+                self._interface.deeply(partial(unrolled, self._interface.executable, reason, seconds / 4))
+            )
         except NotFlat:  # not even its inputs fit a circuit
             return self.flat
 
@@ -168,6 +174,7 @@ class ReactiveNode(Node):
             columns, steps, traces = columns_from_arrays(inputs, signals, steps, traces, exact, ())
             stretches = stream.given(list(filter(None, columns)), DEFAULT_STEPS if steps is None else steps, traces)
         trace = gathered(list(stretches))
+        trace.period = self.period
         earliest = sorted(trace.violations, key=lambda found: (found.step, found.trace), reverse=True)
         firsts = {(found.kind, found.location): found for found in earliest if check or found.kind == "assertion"}
         trace.violations = sorted(firsts.values(), key=lambda found: (found.kind, found.step))
@@ -238,7 +245,7 @@ class ReactiveNode(Node):
             raise UsageError(f"the output `{left_out}` is text, which a step function cannot give")
         return self.flat.emit(target, driver=driver)
 
-
-def _node_of(step: StepFunction) -> Node:
-    """Wraps a step function as a `Node`, which uses it for tests too."""
-    return Node(lambda _testing: step, {})
+    def _node_of(self, step: StepFunction) -> Node:
+        """Wraps a step function as a `Node`, which uses it for tests too."""
+        timed = replace(step, period=self.period)
+        return Node(lambda _testing: timed, {})

@@ -10,6 +10,7 @@ from lustre_py.api.lustre_only import lustre_only
 from lustre_py.api.node import Node
 from lustre_py.api.program import Program
 from lustre_py.api.reactive.node import ReactiveNode
+from lustre_py.durations import declared_periods
 from lustre_py.errors import Diagnostic, ProgramError, UsageError
 from lustre_py.reactive import terms
 from lustre_py.reactive.executable import Executable
@@ -51,7 +52,10 @@ class ReactiveProgram(Program):
     def _runnable(self, node: terms.Node) -> Node:
         if node not in self._made:
             truncating = self.options.int_div == "trunc"
-            self._made[node] = self._front_end(lambda: ReactiveNode(Executable(self._checked, node, truncating)))
+            period = self.options.period or next((seconds for seconds, _ in declared_periods(self.source)), None)
+            self._made[node] = self._front_end(
+                lambda: ReactiveNode(Executable(self._checked, node, truncating), period)
+            )
         return self._made[node]
 
     def roots(self) -> list[Node]:

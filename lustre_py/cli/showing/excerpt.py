@@ -9,7 +9,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from lustre_py.flat.step import Claim, StepFunction
-from lustre_py.traces.table import MARKS, REPEAT_MARK, Table
+from lustre_py.traces.table import MARKS, Table
 
 if TYPE_CHECKING:
     from lustre_py.sim.externs import Bindings
@@ -73,5 +73,5 @@ def _flow_names(table: Table) -> list[str]:
 
 
 def _only(table: Table, names: Collection[str]) -> Table:
-    kept = [position for position, signal in enumerate(table.signals) if signal.name in names or signal == REPEAT_MARK]
+    kept = [position for position, signal in enumerate(table.signals) if signal.name in names or signal.name in MARKS]
     return replace(table, signals=[table.signals[n] for n in kept], columns=[table.columns[n] for n in kept])

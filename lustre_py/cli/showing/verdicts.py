@@ -16,6 +16,7 @@ from lustre_py.cli.options import Loading, output_path, plot_option, report_opti
 from lustre_py.cli.showing.excerpt import Source, what_decided, what_defeats_induction
 from lustre_py.cli.showing.output import coloured, note
 from lustre_py.files import write_text
+from lustre_py.flat.step import ClaimKind
 from lustre_py.verify.results import Result
 from lustre_py.verify.verdict import Verdict
 
@@ -32,8 +33,8 @@ def print_result(result: Result, source_of: Callable[[Result], Source | None], e
         click.echo(f"    invariant {invariant}")
     for assumed in result.assumes if explain else ():
         click.echo(f"    assumes {assumed}")
-    if result.table:
-        excerpt = what_decided(result.table, lambda: source_of(result))
+    if result.shown_table:
+        excerpt = what_decided(result.shown_table, lambda: source_of(result))
         click.echo("\n".join(excerpt.lines()))
         if undefined := result.undefined_values:
             shown = {signal.name for signal in excerpt.table.signals}
@@ -79,6 +80,10 @@ def as_record(file: str, result: Result) -> dict[str, Any]:
     record = {name: getattr(result, name) for name in fields} | {"file": file, "seconds": round(result.seconds, 3)}
     if result.k is not None or result.verdict == Verdict.VALID:
         record |= {"confirmed": result.confirmed, "assumes": list(map(asdict, result.assumes))}
+    if ClaimKind(result.kind).is_live:
+        record |= {"within": result.within, "loop_start": result.loop_start}
+    if result.longest_wait:
+        record["witness"] = json_steps(result.longest_wait)
     if result.table:
         record["witness" if result.is_goal else "counterexample"] = json_steps(result.table)
         record |= {"shortest": result.shortest, "undefined_values": result.undefined_values}
@@ -144,7 +149,7 @@ class Artefacts(Struct, frozen=True):
                     r.description,
                     n.step,
                     n.externs,
-                    r.table,
+                    r.shown_table,
                     "" if r.is_goal else r.name,
                     r.core,
                     r.core_minimal,
@@ -162,7 +167,7 @@ class Artefacts(Struct, frozen=True):
             return
         # Failures come first, then witnesses of reachability.
         with_trace = sorted(
-            (pair for pair in [*found, *witnesses] if pair[1].table),
+            (pair for pair in [*found, *witnesses] if pair[1].shown_table),
             key=lambda pair: pair[1].verdict != Verdict.FALSIFIED,
         )
         if not with_trace:

@@ -119,7 +119,8 @@ def closed(step: StepFunction) -> StepFunction:
 
     def claim(old: Claim) -> Claim:
         idle = for_all(build, bounds_of(free[old.active]), build.not_(moved[old.active]))
-        return replace(old, holds=for_all(build, bounds_of(free[old.holds]), moved[old.holds]), active=build.not_(idle))
+        holds = for_all(build, bounds_of(free[old.holds]), moved[old.holds])
+        return replace(old, holds=holds, active=build.not_(idle), trigger=old.trigger and moved[old.trigger])
 
     return replace(
         step,

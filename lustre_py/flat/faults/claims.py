@@ -118,7 +118,7 @@ def _wrong_numbers(
 
 def _by_observer(step: StepFunction, nil: Taint, showing: set[Ref]) -> Iterator[Claim]:
     """One claim for each output and each other claim that may show a nil, from whatever source."""
-    build, claims = nil.build, [*step.properties, *step.assumptions, *step.clocks]
+    build, claims = nil.build, [*step.owed, *step.assumptions, *step.clocks]
     for flow in [*step.outputs, *(replace(claim.flow, clock=build.true) for claim in claims)]:
         if flow.value in showing:
             holds = build.not_(build.and_(flow.clock, shows_taint(nil, flow.value)))

@@ -30,7 +30,7 @@ def owners(step: StepFunction) -> list[Owner]:
     computing = [flow for flow in step.flows if _ARITHMETIC.search(flow.span.text)]
     found = {plain[flow.value]: _of(flow) for flow in reversed(computing)}
     starts = [*reversed(found.items()), *((plain[flow.value], _of(flow)) for flow in step.outputs)]
-    starts += [(claim.holds, Owner(claim.name, claim.span)) for claim in [*step.properties, *step.assumptions]]
+    starts += [(claim.holds, Owner(claim.name, claim.span)) for claim in [*step.owed, *step.assumptions]]
     starts += [(plain[flow.value], _of(flow)) for flow in step.flows]
     found |= {flow.value: _of(flow) for flow in step.inputs}
     for start, owner in starts:

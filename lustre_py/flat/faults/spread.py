@@ -19,7 +19,7 @@ class Spread:
         # What a run shows, or acts on, each with the condition under which it does.
         self._observed = [(flow.value, flow.clock) for flow in step.outputs]
         self._observed += [(flow.clock, build.true) for flow in step.outputs]
-        self._observed += [(claim.holds, build.true) for claim in [*step.properties, *step.assumptions, *step.clocks]]
+        self._observed += [(claim.holds, build.true) for claim in [*step.owed, *step.assumptions, *step.clocks]]
         self.roots = [ref for pair in self._observed for ref in pair]
         self.readers = Readers(step.circuit, self.roots)
 

@@ -35,7 +35,7 @@ def _circuits(pipeline: Pipeline) -> list[object]:
     for node in pipeline.roots():
         step = Root(pipeline, pipeline.main(node), node.name, False).step()
         found += [(op.kind, op.sort, op.args, isinstance(op.value, Written) or op.value) for op in step.circuit.ops]
-        found.append([flow.value for flow in step.flows] + [claim.holds for claim in step.properties])
+        found.append([flow.value for flow in step.flows] + [claim.holds for claim in step.owed])
     return found
 
 

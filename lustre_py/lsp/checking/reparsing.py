@@ -7,6 +7,7 @@ from typing import Any
 
 from msgspec.structs import astuple, force_setattr, replace
 
+from lustre_py.durations import declared_periods
 from lustre_py.errors import Diagnostic, ProgramError
 from lustre_py.lsp.checking.patched import PatchedSource
 from lustre_py.lustre.dialect import standardise
@@ -60,6 +61,8 @@ class Reparser:
             return None
         kept = [found for found in self.parsed.diagnostics if not self._is_in(found, section)]
         if any(found.severity == "error" for found in kept) or _leaves_annotation_open(before[:start]):
+            return None
+        if [*(s for s, _ in declared_periods(source.current))] != [*(s for s, _ in declared_periods(edited))]:
             return None
         noted: list[Diagnostic] = []
         old = self._alone(before[start:end], [])

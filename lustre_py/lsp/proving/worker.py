@@ -58,14 +58,14 @@ class _Prover:
 
     def _stated(self, plan: ProgramProof) -> Iterator[Outcome]:
         for goal in plan.agenda.goals:
-            for claim in goal.step.properties:
+            for claim in goal.step.owed:
                 yield Outcome(self._place(goal.step, claim.name), claim.name, goal.step.name, PROVING)
         for warning in plan.unchecked:
             if warning.span and (place := self._locate(warning.span)):
                 yield Outcome(place, str(warning.span), "", UNCHECKED, "no main node checks it", [])
 
     def _place(self, step: StepFunction, name: str) -> Place:
-        spans = [*(claim.span for claim in step.properties if claim.name == name), step.span]
+        spans = [*(claim.span for claim in step.owed if claim.name == name), step.span]
         return next(filter(None, map(self._locate, spans)), Place(self._request.path, 0, 0))
 
     def _outcome(self, goal: Goal, result: Result, warnings: list[str]) -> Outcome:

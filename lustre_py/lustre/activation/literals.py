@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from lustre_py.flat.activation import Element, Switched
 from lustre_py.flat.circuit import EQ, ITE, UNKNOWN
 from lustre_py.flat.sorts import BOOL
-from lustre_py.flat.step import Cause, Claim, Point, PointKind, ScalarType, Unknown
+from lustre_py.flat.step import Cause, Claim, Point, PointKind, ScalarType, StepFunction, Unknown
 from lustre_py.includes import is_shipped
 from lustre_py.lustre.activation.annotations import listed_flows
 from lustre_py.lustre.activation.antecedents import Implications
@@ -47,6 +47,17 @@ def switched(pipeline: Pipeline, plan: Plan, names: Collection[str], weak_only: 
     return Switched(
         replace(step, points=[]), board.switches, board.pinned, named, bool(board.listed), idle, board.freed
     )
+
+
+def with_triggers(pipeline: Pipeline, plan: Plan) -> StepFunction:
+    """Each property that is an implication, or a conjunction of some, gets as its trigger that a left side holds."""
+    board = _Switchboard(pipeline, plan, weak_only=False)
+    board.run()
+    for key, numbers in board.antecedents(()).items():
+        if isinstance(key, int) and not any(instance.timing.under_binder for instance in board.instances):
+            claim, hit = board.properties[key], reduce(board.netlist.or_, (board.points[n].hit for n in numbers))
+            board.properties[key] = replace(claim, trigger=board.netlist.and_(claim.active, hit))
+    return lower(plan, board).step
 
 
 def check_annotations(pipeline: Pipeline, main: Signature) -> None:
@@ -98,7 +109,7 @@ class _Switchboard(Inliner):
                 if (name := instance.prefix + flow.variable.name) in names:
                     conditions[name] = instance, read(flow.variable)
         for number, claim in enumerate(self.properties):
-            if (instance := self._instance_of(claim)).node.antecedents:
+            if (instance := self._instance_of(claim)).node.antecedents and not claim.kind.is_live:
                 conditions[number] = instance, implications(instance.node.signature).conditions.get(claim.span)
         found: dict[int | str, list[int]] = {}
         for key, (instance, condition) in conditions.items():

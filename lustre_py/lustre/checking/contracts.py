@@ -83,9 +83,9 @@ class ContractChecker(StatementChecker):
 
     def _named_claim(self, claim: tree.Claim, prefix: str) -> stated.Claim:
         name = prefix + (claim.name or f"{claim.kind} {claim.condition.span.text}")
-        if claim.kind is tree.Claimed.ASSUME:
-            return stated.Claim(claim.span, Stated.ASSUMPTION, name, self.condition(claim.condition, "an assumption"))
-        return stated.Claim(claim.span, Stated.GUARANTEE, name, self.condition(claim.condition, "a guarantee"))
+        is_assumed = claim.kind is tree.Claimed.ASSUME
+        how, what = (Stated.ASSUMPTION, "an assumption") if is_assumed else (Stated.GUARANTEE, "a guarantee")
+        return self.with_liveness(stated.Claim(claim.span, how, name, self.condition(claim.condition, what)), claim)
 
     def _mode(self, mode: tree.Mode, active: Variable, prefix: str) -> list[Statement]:
         required = [self.condition(c.condition, "a requirement") for c in mode.claims if c.kind is tree.Claimed.REQUIRE]

@@ -42,6 +42,8 @@ class ExpressionChecker(StaticChecker):
                 return self._name(written)
             case tree.Binary():
                 return self._binary(written)
+            case tree.Duration():
+                raise AssertionError("the time pass left a duration")
             case tree.Literal():
                 return self._literal(written)
             case tree.Unary():

@@ -7,6 +7,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 
+from msgspec.structs import replace
+
 from lustre_py.errors import Diagnostic, ProgramError, did_you_mean, plural
 from lustre_py.flat.sorts import Sort
 from lustre_py.flat.step import PointKind, Role
@@ -302,7 +304,13 @@ class StatementChecker(CallChecker):
         )
         provided = self.condition(claim.provided, "this guard") if claim.provided else None
         name = claim.name or claim.condition.span.text
-        return stated.Claim(claim.span, _STATED[claim.kind], name, condition, provided, claim.earliest, claim.latest)
+        assert isinstance(claim.earliest, int) and isinstance(claim.latest, int | None)
+        found = stated.Claim(claim.span, _STATED[claim.kind], name, condition, provided, claim.earliest, claim.latest)
+        return self.with_liveness(found, claim)
+
+    def with_liveness(self, found: stated.Claim, claim: tree.Claim) -> stated.Claim:
+        after = self.condition(claim.after, "what follows `after`") if claim.after else None
+        return replace(found, liveness=claim.liveness, after=after)
 
     def block(self, block: tree.Block) -> stated.Scoped:
         variables = [self.declare(variable) for variable in block.variables]

@@ -101,10 +101,9 @@ class _Inference(ExpressionClocks):
             case stated.ForEach(span, indices, _, equations):
                 self.unrolled(indices, equations, self._equation, span)
                 return {target.variable: span for target in equations[0].targets if target.variable}
-            case stated.Claim(span, condition=condition, provided=provided):
-                self.common(
-                    [self.one(condition), self.one(provided) if provided else None], "this claim and its guard", span
-                )
+            case stated.Claim(span, condition=condition, provided=provided, after=after):
+                guard = provided or after
+                self.common([self.one(condition), self.one(guard) if guard else None], "this claim and its guard", span)
             case stated.Mode(span, _, active, requirements, promises):
                 for requirement in requirements:
                     self._define(active, self.one(requirement), span)

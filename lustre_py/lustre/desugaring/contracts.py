@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from enum import Enum, auto
 
+from msgspec.structs import replace
+
 from lustre_py.flat.step import ClaimKind, Premise
 from lustre_py.lustre.desugaring.rewriter import Rewriter
 from lustre_py.lustre.typed import expressions as typed
@@ -63,7 +65,8 @@ def _premise(claim: Claim) -> Premise:
 
 
 def assumptions(node: Node) -> list[Claim]:
-    return [item for item in node.contract if isinstance(item, Claim) and item.stated is Stated.ASSUMPTION]
+    claims = (item for item in node.contract if isinstance(item, Claim) and not item.liveness)
+    return [claim for claim in claims if claim.stated is Stated.ASSUMPTION]
 
 
 def promises(node: Node) -> bool:
@@ -109,7 +112,7 @@ class _Remover(Rewriter):
             return self._mode(statement)
         return [self.inside(statement)]
 
-    def _obligation(self, claim: Claim, condition: Expr) -> Statement:
+    def _obligation(self, claim: Claim, condition: Expr) -> Obligation:
         duty, how, premise = _duty(claim.stated, self.view), claim.stated, _premise(claim)
         if duty is Duty.ASSUMED and claim in self.circular:
             duty = Duty.IGNORED
@@ -125,6 +128,8 @@ class _Remover(Rewriter):
 
     def _claim(self, claim: Claim) -> list[Statement]:
         span, condition, found = claim.span, claim.condition, list[Statement]()
+        if claim.liveness:
+            return [self._liveness(claim, claim.liveness)]
         clock = self.clocks.of(condition) or (self.clocks.of(claim.provided) if claim.provided else None)
         if claim.stated is Stated.ASSUMPTION:
             found.append(defining(holds := self.helper(clock, BOOL, span), condition, span))
@@ -149,6 +154,10 @@ class _Remover(Rewriter):
             condition = self.on(clock, typed.boolean(Operator.IMPLIES, [read(guard), condition], span))
             return [*self._claim(reachable), self._obligation(claim, condition), defining(guard, claim.provided, span)]
         return [*found, self._obligation(claim, condition)]
+
+    def _liveness(self, claim: Claim, kind: ClaimKind) -> Statement:
+        found = self._obligation(claim, claim.condition)
+        return replace(found, kind=kind, trigger=claim.after)
 
     def _mode(self, mode: stated.Mode) -> list[Statement]:
         span, active = mode.span, read(mode.active)

@@ -32,7 +32,7 @@ def initialisation_warnings(step: StepFunction, reported: Collection[Span | None
     if not any(unknown.cause in _EXPLANATIONS for unknown in step.unknowns):
         return []
     observers = [(f"output `{flow.name}`", flow.value) for flow in step.outputs]
-    observers += [(f"property `{claim.name}`", claim.holds) for claim in step.properties]
+    observers += [(f"property `{claim.name}`", claim.holds) for claim in step.owed]
     observers += [(claim.name, claim.holds) for claim in step.clocks]
     observers += [(f"the assertion on line {claim.span.line}", claim.holds) for claim in step.assumptions]
     watched = with_outputs(step.circuit, (ref for _, ref in observers))

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
+from fractions import Fraction
 
 from msgspec import Struct
 from msgspec.structs import replace
 
-from lustre_py.errors import Diagnostic
+from lustre_py.errors import Diagnostic, ProgramError
 from lustre_py.flat import step
 from lustre_py.flat.sorts import zero
 from lustre_py.flat.step import Cause, Claim, ClaimKind, Flow, Role, ScalarType, Signal
@@ -49,6 +50,7 @@ class Plan(Struct, frozen=True):
     constants: Sequence[ScalarNode] = ()  # each claims that a top-level constant is in its type
     hidden: Collection[Constant] = ()  # free constants that nothing the program reads depends on
     testing: bool = False  # adds coverage points, and lets a test draw the variables of unbounded quantifiers
+    period: Fraction | None = None
 
 
 class Inliner:
@@ -94,6 +96,7 @@ class Inliner:
                 self._call(instance, number, call, paths)
             self.clocks += [Claim(name, wire, wire, span) for wire, (name, span) in instance.conditions.items()]
             self.automata += [replace(a, name=instance.prefix + a.name) for a in instance.node.automata]
+        self.properties.sort(key=lambda claim: claim.kind.is_live)  # so that the others keep their numbers
         self._free_quantifiers()
         self._own_ties = list(self.ports.ties)
         self.ports.tie_families()
@@ -239,6 +242,9 @@ class Inliner:
             active = net.and_(timing.enable, timing.guard) if timing else net.true
             if claim.duty is Duty.CHOSEN:
                 self._choices.append((condition, claim.span))
+            if timing and claim.kind.is_live:
+                self._liveness(instance, claim, timing, active)
+                continue
             if claim.guard is not None:
                 active = net.and_(active, instance.base + claim.guard)
             holds = net.or_(net.not_(active), net.not_(condition) if claim.kind.is_goal else condition)
@@ -256,6 +262,25 @@ class Inliner:
                 self.partial[len(self.assumptions) - 1] = Partial(condition, scalars)
             if claim.duty in (Duty.ASSERTED, Duty.CHOSEN, Duty.FIXED) and instance.circumstances.under_quantifier:
                 self._under_quantifiers.append((lowered, claim.duty, instance.circumstances))
+
+    def _liveness(self, instance: Instance, claim: form.Claim, timing: Timing, active: Wire) -> None:
+        """A callee whose assumptions are broken has nothing pending."""
+        net, base, is_owed = self.netlist, instance.base, claim.duty is Duty.OWED
+        if timing.under_binder or instance.circumstances.under_quantifier:
+            message = f"`{claim.kind}` cannot be stated in a call that depends on the variable of a quantifier"
+            raise ProgramError(message, claim.span, "state it in a node that is called outside the quantifier")
+        if claim.guard is not None and not is_owed and (active != net.true or timing.reset != net.false):
+            message = "this guarantee is not assumed of a call that may be idle or reset"
+            self.warnings.append(Diagnostic("warning", message, claim.span, "it speaks of a run that goes on for ever"))
+            return
+        excused = net.false if claim.guard is None else net.not_(base + claim.guard)
+        holds = net.or_(net.or_(net.not_(active), excused), base + claim.condition)
+        trigger = None if claim.trigger is None else base + claim.trigger
+        name, prefix = instance.prefix + claim.name, instance.prefix
+        found = Claim(
+            name, holds, active, claim.span, claim.kind, premise=claim.premise, callee=prefix, trigger=trigger
+        )
+        (self.properties if is_owed else self.assumptions).append(found)
 
     def _inputs_for(self, chosen: list[Wire]) -> tuple[int, ...]:
         return tuple(dict.fromkeys(self._choice_inputs[wire] for wire in chosen if wire in self._choice_inputs))

@@ -32,6 +32,7 @@ def lower(plan: Plan, inlined: Inliner | None = None) -> Lowered:
     ports, signature = inliner.ports, plan.main.signature
     wires = [wire for flow in ports.inputs + inliner.flows for wire in (flow.value, flow.clock)]
     wires += [w for c in inliner.properties + inliner.assumptions + inliner.clocks for w in (c.holds, c.active)]
+    wires += [c.trigger for c in inliner.properties + inliner.assumptions if c.trigger is not None]
     wires += [point.hit for point in inliner.points]
     wires += [wire for tie in ports.ties for wire in (tie.ticks, tie.result, *tie.arguments)]
     wires += [w for p in inliner.partial.values() for w in (p.predicate, *(wire for wire, _ in p.scalars))]
@@ -46,7 +47,12 @@ def lower(plan: Plan, inlined: Inliner | None = None) -> Lowered:
     def claims(listed: list[Claim], names: list[str]) -> list[Claim]:
         return [
             replace(
-                c, name=name, holds=placed[c.holds], active=placed[c.active], stated_as="" if name == c.name else c.name
+                c,
+                name=name,
+                holds=placed[c.holds],
+                active=placed[c.active],
+                stated_as="" if name == c.name else c.name,
+                trigger=None if c.trigger is None else placed[c.trigger],
             )
             for c, name in zip(listed, names)
         ]
@@ -78,6 +84,7 @@ def lower(plan: Plan, inlined: Inliner | None = None) -> Lowered:
             for tie in ports.ties
         ),
         sizes=tuple(dict.fromkeys(placed[wire] for wire in sizes)),
+        period=plan.period,
     )
     if inliner.netlist.bounds:
         _require_closed(function, [([placed[wire] for wire in read], span) for read, span in open_values])
@@ -87,6 +94,10 @@ def lower(plan: Plan, inlined: Inliner | None = None) -> Lowered:
 
         function.quotes.update(quotes(inliner, placed))
         function.labels.update(labels(inliner, placed))
+    if any(claim.kind.is_live for claim in function.properties + function.assumptions):
+        from lustre_py.flat.liveness import with_liveness_apart
+
+        function = with_liveness_apart(function)
     return Lowered(function, inliner.warnings, list(inliner.replaced))
 
 

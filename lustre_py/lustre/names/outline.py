@@ -10,6 +10,7 @@ from lustre_py.lustre.forms import Form, rewritten
 from lustre_py.lustre.names.scopes import SPACE_OF_STATIC, EnumMember, Scope, Space
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.syntax.loader import Parsed
+from lustre_py.lustre.time import period_constant
 
 Named = tree.Constant | tree.TypeDeclaration | tree.Node | tree.Package
 
@@ -28,6 +29,9 @@ class Outline:
                 continue
             shipped = declaration.span.source is not parsed.source and is_shipped(declaration.span.source)
             self._declare(declaration, library if shipped else self.scope, [] if shipped else self.own)
+        for constant in period_constant(parsed):
+            self._declare(constant, library, [])
+        self.period = parsed.period
         if parsed.foreign:  # like the library's nodes, these are never roots
             library.refused = parsed.foreign.refused
             for declaration in parsed.foreign.declarations:

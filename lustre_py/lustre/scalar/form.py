@@ -93,6 +93,7 @@ class Claim(Struct, frozen=True):
     span: Span
     premise: step.Premise = step.Premise.ASSERTION  # if it is assumed
     chosen: tuple[Ref, ...] = ()  # the value of the `any` whose predicate this is
+    trigger: Ref | None = None
 
 
 class Point(Struct, frozen=True):

@@ -127,17 +127,30 @@ class _NodeWriter:
 
     def _obligation(self, obligation: typed.Obligation) -> None:
         writer, span = self.writer, obligation.span
-        never_assumed = obligation.duty in (typed.Duty.OWED, typed.Duty.IGNORED)
+        # For liveness, one arbitrary value cannot stand for all: each may have its turn, and never all at once.
+        never_assumed = obligation.duty in (typed.Duty.OWED, typed.Duty.IGNORED) and not obligation.kind.is_live
         to_hold = not obligation.kind.is_goal
         writer.witnessed = witnessed(obligation.condition, to_hold) if never_assumed else set()
         condition = writer.value(obligation.condition)[0]
+        trigger = writer.value(obligation.trigger)[0] if obligation.trigger else None
         if obligation.duty is typed.Duty.IGNORED:
             return
         guard = writer.value(obligation.guard)[0] if obligation.guard else None
         place = self.sheet.here(obligation.condition)
+        if obligation.trigger and not place.clock:  # a constant is on any clock
+            place = self.sheet.here(obligation.trigger)
         self.node.claims.append(
             form.Claim(
-                obligation.duty, obligation.kind, obligation.name, condition, guard, place, span, obligation.premise
+                obligation.duty,
+                obligation.kind,
+                obligation.name,
+                condition,
+                guard,
+                place,
+                span,
+                obligation.premise,
+                (),
+                trigger,
             )
         )
 

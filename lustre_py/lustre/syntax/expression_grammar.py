@@ -6,6 +6,7 @@ from fractions import Fraction
 
 from msgspec.structs import replace
 
+from lustre_py.durations import SECONDS_IN
 from lustre_py.errors import ProgramError
 from lustre_py.flat.sorts import NATIVE_WORDS, Sort, machine_range
 from lustre_py.lustre.syntax import tree
@@ -70,7 +71,7 @@ class ExpressionGrammar(TypeGrammar):
     sampling_level = WHEN
     to_the_right: tuple[int, ...] = _TO_THE_RIGHT
     casts_in_ascriptions = True  # Vélus converts with `(e : type)`
-    _bar_ends_branch = False
+    _bar_ends_branch = _is_in_branches = False
 
     def expression(self, level: int = 0) -> tree.Expr:
         """An expression whose operators bind at least as tightly as `level`."""
@@ -230,6 +231,8 @@ class ExpressionGrammar(TypeGrammar):
         if kind == "number":
             span = self.since(self.advance().start)
             literal = tree.Literal(self.number(span), span)
+            if self.token.text in SECONDS_IN and not self._is_in_branches:
+                return tree.Duration(literal.value * SECONDS_IN[self.advance().text], self.since(start))
             return self._with_suffix(literal) if self.token.start == span.end and self.token.kind == "name" else literal
         if kind in ("true", "false"):
             return self.case()
@@ -405,7 +408,15 @@ class ExpressionGrammar(TypeGrammar):
             if self.peek(1).text in ("->", "=>"):
                 return [self._branch("|"), *(self._branches() if self.at("|") else [])]
             span = self.here()  # Heptagon and early Vélus: `merge c (a) (b)`
-            return [tree.Branch(tree.Literal(case, span), self.array_size()) for case in (True, False)]
+            self._is_in_branches = self.token.kind == "number"  # `merge c 0 s` has no duration
+            try:
+                first = self.array_size()
+            finally:
+                self._is_in_branches = False
+            return [
+                tree.Branch(tree.Literal(True, span), first),
+                tree.Branch(tree.Literal(False, span), self.array_size()),
+            ]
         branches, opener = [], self.token.text
         while self.at(opener) and self.peek(2).text in ("->", "=>"):
             self.advance()

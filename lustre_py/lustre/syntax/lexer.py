@@ -9,6 +9,7 @@ from functools import cache
 from msgspec import Struct
 
 from lustre_py import limits
+from lustre_py.durations import period_at
 from lustre_py.errors import Diagnostic, ProgramError, did_you_mean
 from lustre_py.source import Source, Span
 
@@ -121,8 +122,11 @@ def is_read(annotation: str) -> bool:
 def about_unread(annotation: Span) -> list[Diagnostic]:
     word = " ".join(annotation.text.split())
     name = word[3:].strip()
+    if name == "PERIOD" and word[2] == "%":  # the loader reads it
+        warning = Diagnostic("warning", "this is no period, so it is ignored", annotation, "write `--%PERIOD 10 ms;`")
+        return [] if period_at(annotation) else [warning]
     is_lustrec = name in _LUSTREC_CLAUSES or word[2] == "!"
-    hint = "`--dialect lustrec` reads it" if is_lustrec else did_you_mean(name, _KNOWN_ANNOTATIONS)
+    hint = "`--dialect lustrec` reads it" if is_lustrec else did_you_mean(name, [*_KNOWN_ANNOTATIONS, "PERIOD"])
     warning = Diagnostic("warning", f"unknown annotation `{word}` is ignored", annotation, hint)
     return [] if name in _IGNORED_ANNOTATIONS else [warning]
 

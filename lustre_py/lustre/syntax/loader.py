@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from fractions import Fraction
 
 from msgspec import Struct
+from msgspec.structs import replace
 
+from lustre_py.durations import declared_periods, duration_text
 from lustre_py.errors import Diagnostic, ProgramError
 from lustre_py.includes import Include, is_shipped, with_includes
 from lustre_py.lustre.syntax import tree
@@ -29,6 +32,8 @@ class Parsed(Struct, frozen=True):
     foreign: Foreign | None = None
     dialects: dict[Source, Dialect] = {}
     known_by_ending: Collection[Source] = ()
+    period: Fraction | None = None  # in seconds
+    node_names: frozenset[str] = frozenset()
 
     @property
     def nodes(self) -> list[tree.Node]:
@@ -43,6 +48,7 @@ def parse_with_includes(
     translate: Callable[[list[Source]], Foreign] | None = None,
     dialect: Dialect = Dialect.AUTO,
     refusals: Mapping[str, Diagnostic] = {},
+    period: Fraction | None = None,
 ) -> Parsed:
     """Without `translate`, including a `.frp` file is an error. `refusals` names files to read despite their ending."""
     includers: list[Dialect] = []
@@ -73,7 +79,22 @@ def parse_with_includes(
 
     found = with_includes(source, path, declarations)
     foreign = translate(reactive) if translate and reactive else None
-    return Parsed(source, found, diagnostics + (foreign.warnings if foreign else []), foreign, dialects, guessed)
+    period = period or _period(dialects, diagnostics)
+    parsed = Parsed(
+        source, found, diagnostics + (foreign.warnings if foreign else []), foreign, dialects, guessed, period
+    )
+    offered = [node for node in (foreign.declarations if foreign else ()) if isinstance(node, tree.Node)]
+    return replace(parsed, node_names=frozenset(node.name for node in [*parsed.nodes, *offered]))
+
+
+def _period(sources: Iterable[Source], diagnostics: list[Diagnostic]) -> Fraction | None:
+    """The first that is declared, and the main file comes first."""
+    declared = [found for source in sources for found in declared_periods(source)]
+    for seconds, span in declared[1:]:
+        if seconds != (first := declared[0])[0]:
+            message = f"this period is ignored: the program's is {duration_text(first[0])}"
+            diagnostics.append(Diagnostic("warning", message, span, related=(("it is declared here", first[1]),)))
+    return declared[0][0] if declared else None
 
 
 def _is_reactive(path: str) -> bool:

@@ -4,12 +4,17 @@ from __future__ import annotations
 
 import re
 
+from msgspec.structs import replace
+
+from lustre_py.durations import SECONDS_IN
 from lustre_py.errors import ProgramError
+from lustre_py.flat.step import ClaimKind
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.syntax.expression_grammar import ExpressionGrammar, starts_operand
 from lustre_py.lustre.syntax.tree import Claimed
 
 _AFTER_A_TARGET = ("=", ",", "[", ".", ".%")
+_LIVENESS = [kind.value for kind in ClaimKind if kind.is_live]
 
 
 class StatementGrammar(ExpressionGrammar):
@@ -84,20 +89,51 @@ class StatementGrammar(ExpressionGrammar):
     def claim(self, kind: Claimed, start: int) -> tree.Claim:
         """What follows `assert`, `check`, `assume` and the like."""
         self.accept(":")
-        before_claim = self.peek().kind == "string" or starts_operand(self.peek())
-        if kind is Claimed.PROPERTY and self.at("reachable", "invariant") and before_claim:
+        if not self.at(*_LIVENESS) or kind in (Claimed.REQUIRE, Claimed.ENSURE) or not self._before_claim():
+            return self._safety_claim(kind, start)
+        if self.peek().text != "(":
+            return self._liveness_claim(kind, start)
+        position = self.position
+        as_call = self.attempt(lambda: self._safety_claim(kind, start))
+        end = self.position
+        self.seek(position)
+        if as_call is None:
+            return self._liveness_claim(kind, start)
+        found = self.attempt(lambda: self._liveness_claim(kind, start))
+        self.seek(end)
+        return replace(found, as_call=as_call) if found else as_call
+
+    def _before_claim(self) -> bool:
+        return self.peek().kind == "string" or starts_operand(self.peek())
+
+    def _claim_name(self) -> str | None:
+        return re.sub(r"\s*\n\s*", " ", self.advance().text[1:-1]) if self.token.kind == "string" else None
+
+    def _safety_claim(self, kind: Claimed, start: int) -> tree.Claim:
+        if kind is Claimed.PROPERTY and self.at("reachable", "invariant") and self._before_claim():
             kind = Claimed.REACHABLE if self.advance().text == "reachable" else kind
-        name = re.sub(r"\s*\n\s*", " ", self.advance().text[1:-1]) if self.token.kind == "string" else None
-        first = self.token.start
+        name, first = self._claim_name(), self.token.start
+        if name is not None and self.at(*_LIVENESS) and self._before_claim() and self.peek().text != "(":
+            raise ProgramError("the name goes after this word", self.here(), f'write `{self.token.text} "{name}" ...`')
         condition = self.expression()
         provided = self.expression() if kind is Claimed.PROPERTY and self.accept("provided") else None
-        bounds: dict[str, int] = {}
+        bounds: dict[str, int | tree.Duration] = {}
         while kind is Claimed.REACHABLE and (word := self.accept("from", "within", "at")):
-            bounds[word] = self.integer()
+            bound = self.primary() if self.peek().text in SECONDS_IN else None
+            bounds[word] = bound if isinstance(bound, tree.Duration) else self.integer()
         earliest, latest = bounds.get("at", bounds.get("from", 0)), bounds.get("at", bounds.get("within"))
         if name is None and kind in (Claimed.PROPERTY, Claimed.REACHABLE):
             name = self.since(first).text
         claim = tree.Claim(kind, name, condition, self.since(start), earliest, latest, provided)
+        self._end_of_statement()
+        return claim
+
+    def _liveness_claim(self, kind: Claimed, start: int) -> tree.Claim:
+        word = self.advance()
+        liveness, name, condition = ClaimKind(word.text), self._claim_name(), self.expression()
+        after = self.expression() if liveness is ClaimKind.EVENTUALLY and self.accept("after") else None
+        name = name or self.since(word.start).text
+        claim = tree.Claim(kind, name, condition, self.since(start), liveness=liveness, after=after)
         self._end_of_statement()
         return claim
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from enum import StrEnum, auto
 from fractions import Fraction
 
+from lustre_py.flat.step import ClaimKind
 from lustre_py.lustre.forms import Form
 from lustre_py.source import Span
 
@@ -13,6 +14,13 @@ from lustre_py.source import Span
 
 class Literal(Form, frozen=True):
     value: bool | int | Fraction
+    span: Span
+
+
+class Duration(Form, frozen=True):
+    """`200 ms`. The time pass makes it a literal."""
+
+    seconds: Fraction
     span: Span
 
 
@@ -214,7 +222,7 @@ class Empty(Form, frozen=True):
 
 Expr = (
     Literal | Name | Unary | Binary | When | If | Items | RecordLiteral | Select | Update | Call | Activate
-    | Restart | Merge | Taken | Last | Quantifier | AnyValue | Ascription | Bits | Empty
+    | Restart | Merge | Taken | Last | Quantifier | AnyValue | Ascription | Bits | Empty | Duration
 )  # fmt: skip
 
 # Types
@@ -317,10 +325,13 @@ class Claim(Form, frozen=True):
     name: str | None
     condition: Expr
     span: Span
-    earliest: int = 0
-    latest: int | None = None
+    earliest: int | Duration = 0
+    latest: int | Duration | None = None
     provided: Expr | None = None
     weak: bool = False  # marked `weakly`, so it can be in a cut set
+    liveness: ClaimKind | None = None
+    after: Expr | None = None
+    as_call: Claim | None = None  # the other reading of `often (x)`; the time pass takes it if a node has that name
 
 
 class LastEquation(Form, frozen=True):

@@ -140,6 +140,8 @@ class Claim(Statement, frozen=True):
     earliest: int = 0
     latest: int | None = None
     of_type: bool = False  # it says that a value is in its declared type
+    liveness: step.ClaimKind | None = None
+    after: Expr | None = None
 
 
 Origin = tuple[Call | None, Span]  # of a claim: the call in a contract that leads to it, if any, and its own place
@@ -242,6 +244,7 @@ class Obligation(Statement, frozen=True):
     condition: Expr
     guard: Expr | None = None
     premise: step.Premise = step.Premise.ASSERTION  # if it is assumed
+    trigger: Expr | None = None
 
 
 class Clock(Struct, frozen=True, eq=False):

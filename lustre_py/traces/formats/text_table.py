@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+from lustre_py.durations import duration_text
 from lustre_py.flat.step import Signal
 from lustre_py.traces.landmarks import telling
 from lustre_py.traces.table import MARKS, Table, cell_texts, index_titles
@@ -56,6 +57,10 @@ def sideways(table: Table) -> list[str]:
     elif len(kept) > 2 * (head + tail):
         kept = [*kept[:head], *kept[-tail:]]
     rows = [["step", *(str(numbers[row]) for row in kept)]]
+    if table.period:
+        rows.append(["time", *(duration_text(numbers[row] * table.period).replace(" ", "") for row in kept)])
+    if (start := table.loop_start) is not None:
+        rows.append(["loop", *("*" if numbers[row] >= start else "" for row in kept)])
     rows += [
         [s.name, *cell_texts(s.type, [column[row] for row in kept], ABSENT, _one_cell)]
         for s, column in zip(table.signals, table.columns)

@@ -35,6 +35,11 @@ class TimeAxis(Struct, frozen=True):
     values: NDArray[np.float64]
 
 
+def seconds_at(steps: NDArray[Any], period: Fraction) -> NDArray[np.float64]:
+    """Rounded once, so that step 3 of 0.1 s is 0.3."""
+    return np.asarray(steps * float(period.numerator) / period.denominator)
+
+
 def read_time(cell: Any, numbers: CellReader) -> tuple[TimeKind, Any]:
     """A number as it is, and anything else in seconds."""
     if isinstance(cell, timedelta):

@@ -22,6 +22,10 @@ class Level(Struct, frozen=True):
     claims: list[Claim]
     replaced: tuple[int, ...] = ()  # the callees, by number, whose contracts stand in for their bodies
 
+    @property
+    def invariants(self) -> Level:
+        return Level(self.step, [claim for claim in self.claims if not claim.kind.is_live], self.replaced)
+
 
 class Spurious(Struct, frozen=True):
     """A trace of a problem that shows nothing of the program. `remark` says why, with a place for the claim's name."""

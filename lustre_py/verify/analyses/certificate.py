@@ -50,6 +50,8 @@ def _legend(proof: Proof, claims: Sequence[Claim]) -> Iterator[str]:
         data = source.text.encode(errors="surrogatepass") if source.data is None else source.data
         yield f"Source {source.name}, sha256 {sha256(data).hexdigest()}"
     yield from (f"Proves that the goal {c.name} is not met" if c.is_goal else f"Proves {c.name}" for c in claims)
+    for number in (n for stage in proof.stages for n in stage.properties if claims[0].kind.is_live):
+        yield f"It does so by k-liveness, with added registers. The invariant: {proof.origin.claims[number].name}"
     yield from (f"Assumes {assumed}" for assumed in proof.assumes)
     yield from (f"Assumes {name}, which another part proves" for name in proof.given)
     if proof.replaced:

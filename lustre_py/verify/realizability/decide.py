@@ -103,4 +103,4 @@ def _replayed(question: Posed, lost: Lost) -> Table:
     names = {flow.name for flow in shown}
     if any(False in cells[:-1] for signal, cells in zip(table.signals, table.columns) if signal.name in names):
         raise RunError("internal error: the dead end does not replay", broken.span, "please report this")
-    return table
+    return replace(table, period=step.period)

@@ -34,6 +34,8 @@ def posed(specification: Specification, deadline: Deadline) -> Posed:
     step, controlled = _with_proved_maths_contracts(specification.step, deadline), specification.controlled
     ops, reading = step.circuit.ops, readers(step, controlled)
     unsupported, loss, later = specification.unsupported, "", specification.doubts_a_later_loss
+    if step.fairness:
+        loss = f"the environment may be unable to keep `{step.fairness[0].name}` after the dead end"
     if circular := [claim for claim in step.assumptions if claim.holds in reading]:
         loss = f"`{circular[0].name}` reads a current output, so it is not assumed"
     # `pose` would assume that an enum is in range, which is the component's duty here.

@@ -27,7 +27,9 @@ def add_cores(ledgers: Mapping[Goal, Ledger], settings: Settings, budget: Budget
     for goal, ledger in ledgers.items():
         by_contracts: dict[tuple[int, ...], list[str]] = {}
         for name, entry in ledger.entries.items():
-            if not entry.is_goal and name in ledger.proofs:
+            if ledger.claims[name].kind.is_live:
+                ledger.note(f"`{name}` is about infinite runs, so it gets no core and no cut sets")
+            elif not entry.is_goal and name in ledger.proofs:
                 by_contracts.setdefault(ledger.proofs[name].replaced, []).append(name)
             elif not entry.is_goal and entry.table and settings.cut_sets:
                 entry.cut_sets, entry.cut_sets_complete = [CutSet([], True, entry)], True

@@ -1,0 +1,1 @@
+"""Claims about infinite runs, reduced to invariants that the driver proves and the kernel confirms."""
