@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from lustre_py.api.coverage import TestReport
     from lustre_py.api.node import Node
     from lustre_py.api.program import Program, load, loads
+    from lustre_py.sim.monitoring.verdicts import MonitorReport
     from lustre_py.sim.stepper import Stepper
     from lustre_py.traces.recorded import load_trace
     from lustre_py.traces.table import NIL
@@ -29,6 +30,7 @@ __all__ = [
     "NIL",
     "InputError",
     "LustreError",
+    "MonitorReport",
     "Node",
     "Program",
     "ProgramError",
@@ -50,6 +52,7 @@ _MODULES = {
     "api.program": ("Program", "load", "loads"),
     "api.coverage": ("TestReport",),
     "api.node": ("Node",),
+    "sim.monitoring.verdicts": ("MonitorReport",),
     "sim.stepper": ("Stepper",),
     "traces.recorded": ("load_trace",),
     "traces.table": ("NIL",),

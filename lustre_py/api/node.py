@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property
@@ -22,9 +23,12 @@ if TYPE_CHECKING:
     from lustre_py.reactive.simulation.streaming import MachineStream
     from lustre_py.sim.cost import Cost
     from lustre_py.sim.externs import Bindings
+    from lustre_py.sim.monitoring.observer import Observer
+    from lustre_py.sim.monitoring.verdicts import MonitorReport
     from lustre_py.sim.simulator import Simulator
     from lustre_py.sim.stepper import Stepper
     from lustre_py.sim.streaming import Stream
+    from lustre_py.traces.pacing import Pace
     from lustre_py.traces.sheet import Sheet
     from lustre_py.traces.trace import Trace
     from lustre_py.verify.results import Results
@@ -50,6 +54,7 @@ class Node:
         self._lowered, self.externs, self.root = lowered, externs, root
         self.step = lowered(False)
         self.period = self.step.period
+        self._observers: dict[object, Observer] = {}
 
     def provable(self, seconds: float) -> Node:
         """The node that the provers take: this one, unless it is a `.frp` node, which is lowered within the time."""
@@ -152,23 +157,74 @@ class Node:
         exact: bool = False,
         show: Sequence[str] = (),
         stats: bool = False,
+        resample: str | None = None,
     ) -> Trace:
         """Run on a recording, as `lsim run --input` does. `columns` maps inputs to the headers that they have there.
 
         The trace's `notes` count the rows that were not steps, and its `violations` include false properties.
         """
-        from lustre_py.sim.streaming import gathered
+        from lustre_py.sim.streaming import gathered, with_time
 
         if steps is not None and steps < 1:
             raise UsageError("`steps` is at least 1")
-        with self.open_inputs(path, columns) as sheet:
-            stream = self.stream(sheet, as_list(show), exact, engine, seed, timed=True, stats=stats)
-            stretches = list(stream.read(steps))
+        flows, shows_time = self.apart_from_time(as_list(show))
+        pace = self.pace(resample, needs_times=shows_time)
+        with self.open_inputs(path, columns) as opened:
+            sheet = replace(opened, pace=pace)
+            stream = self.stream(sheet, flows, exact, engine, seed, timed=True, stats=stats)
+            read = stream.read(steps)
+            stretches = list(with_time(read, stream.reader, self.period) if shows_time else read)
             if not stretches or not stream.reader:
                 raise InputError(f"{sheet.name} has no steps")
             trace = gathered(stretches)
-            trace.time, trace.notes = stream.reader.time_axis(), sheet.notes()
+            trace.time, trace.notes, trace.period = stream.reader.time_axis(), sheet.notes(), self.period
         return trace
+
+    def pace(self, resample: str | None, is_log: bool = False, needs_times: bool = False) -> Pace:
+        from lustre_py.traces.pacing import Pace
+
+        if resample not in (None, "hold"):
+            raise UsageError(f"resample is `hold`, not `{resample}`")
+        if resample and not self.period:
+            raise UsageError("resampling needs a period", help="write `--%PERIOD 10 ms;` in the file, or pass --period")
+        return Pace(self.period, bool(resample), is_log, needs_times)
+
+    @property
+    def flow_names(self) -> list[str]:
+        return [flow.name for flow in self.step.flows]
+
+    def apart_from_time(self, show: Sequence[str]) -> tuple[list[str], bool]:
+        """The patterns for flows, and whether one more asks for the time."""
+        is_asked = "time" in show and not any(re.match(r"time($|[.\[])", name) for name in self.flow_names)
+        return [name for name in show if name != "time" or not is_asked], is_asked
+
+    def monitor(
+        self,
+        *logs: str | os.PathLike[str] | Mapping[str, Any],
+        properties: Sequence[str] = (),
+        columns: Mapping[str, str] | None = None,
+        resample: str | None = None,
+        engine: str = "auto",
+        exact: bool = False,
+    ) -> MonitorReport:
+        """One verdict for each property over some logs: files, or arrays by name with an optional `time`."""
+        from lustre_py.api.monitoring import Monitoring
+
+        monitoring = Monitoring(self, as_list(properties), columns, resample, engine, exact)
+        for log in logs:
+            monitoring.read(log)
+        return monitoring.report()
+
+    def observer(self, names: Sequence[str], exact: bool, engine: str, shows: bool) -> Observer:
+        """Kept, as its compiled engines are."""
+        from lustre_py.sim.monitoring.flat_observer import FlatObserver
+        from lustre_py.verify.claims import select
+
+        _refuse_machine(engine)
+        if (key := (tuple(names), exact, engine, shows)) not in self._observers:
+            step, claims = select(self.root.with_triggers if self.root else self.step, names)
+            self._observers[key] = FlatObserver(step, claims, self.externs, exact, engine, shows)
+        return self._observers[key]
 
     def open_inputs(
         self, path: str | os.PathLike[str], columns: Mapping[str, str] | None
@@ -176,6 +232,10 @@ class Node:
         from lustre_py.traces.readers import open_sheet
 
         return open_sheet(path, self.input_signals, columns)
+
+    def signals_in(self, sheet: Sheet) -> list[Signal]:
+        """The inputs to read from a sheet."""
+        return self.input_signals
 
     def stream(
         self, sheet: Sheet | None, show: Sequence[str], exact: bool, engine: str, seed: int, timed: bool, stats: bool

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -93,15 +93,20 @@ class _GuardedDisk(Disk):
     def __init__(self) -> None:
         self._outputs = click.get_current_context().meta.get(_OUTPUTS, [])
 
-    def guard(self, path: str) -> None:
+    def guard(self, path: str, what: str = "part of the program") -> None:
         for output in self._outputs:
             with suppress(OSError, ValueError):  # one of them does not exist
                 if os.path.samefile(path, output):
-                    raise UsageError(f"{output} is part of the program, so no result is written there")
+                    raise UsageError(f"{output} is {what}, so no result is written there")
 
     def read(self, path: str, included_at: Span | None = None) -> Source:
         self.guard(path)
         return super().read(path, included_at)
+
+
+def keep_from_outputs(paths: Sequence[str]) -> None:
+    for path in paths:
+        _GuardedDisk().guard(path, "a log")
 
 
 plot_option = click.option(

@@ -17,8 +17,9 @@ from lustre_py.cli.simulating import Request, Run, simulation_options
 from lustre_py.errors import LustreError, UsageError, plural
 from lustre_py.files import write_text
 from lustre_py.sim.kernel import AlarmKind
-from lustre_py.sim.streaming import Stretch, gathered
+from lustre_py.sim.streaming import TIME_SIGNAL, Stretch, gathered
 from lustre_py.traces.readers import open_sheet
+from lustre_py.traces.reading.times import TimeAxis
 from lustre_py.traces.recorded import Expectation
 from lustre_py.traces.table import EXACT_MARK
 from lustre_py.traces.trace import Trace
@@ -59,8 +60,12 @@ def command(
     if expect and expect == request.input_path and (_is_pipe(expect)):
         raise UsageError("a pipe cannot give both the inputs and the expected outputs", help="save it to a file first")
     with ExitStack() as stack:
-        run = stack.enter_context(request.started(node, loading.strict, timed=bool(plot)))
+        run = stack.enter_context(request.started(node, loading.strict, timed=bool(plot or report)))
         expectation = None
+        if expect and request.resample and expect == request.input_path:
+            raise UsageError(
+                "--expect compares each step, and a resampled file has no row for most", help="give --input too"
+            )
         if expect:
             wanted, columns = run.signals, {}
             if expect == request.input_path:
@@ -70,7 +75,7 @@ def command(
                 wanted = inputs + [signal for signal in run.signals if signal.name not in names]
                 columns = request.columns
             sheet = stack.enter_context(open_sheet(expect, wanted, columns))
-            expectation = Expectation(sheet, run.signals, tolerance)
+            expectation = Expectation(sheet, [signal for signal in run.signals if signal is not TIME_SIGNAL], tolerance)
         with writing(output, format, run.signals, node.name, run.batch) as writer:
             try:
                 _pump(run, writer, expectation, kept if plot or report else None)
@@ -89,7 +94,7 @@ def command(
         if plot and kept:
             run.whole(kept).plot(plot, window=window)
     if report and kept:
-        _write_report(report, file, node, kept, run.exact)
+        _write_report(report, file, node, kept, run.exact, run.reader.time_axis() if run.reader else None)
     return 0
 
 
@@ -114,7 +119,9 @@ def _pump(run: Run, writer: Writer, expectation: Expectation | None, kept: list[
         expectation.finish()
 
 
-def _write_report(path: str, file: str, node: Node, stretches: list[Stretch], exact: bool) -> None:
+def _write_report(
+    path: str, file: str, node: Node, stretches: list[Stretch], exact: bool, time: TimeAxis | None
+) -> None:
     """The first trace, and the way to each property's first failure."""
     from lustre_py.plot.report import Entry, page
 
@@ -125,7 +132,7 @@ def _write_report(path: str, file: str, node: Node, stretches: list[Stretch], ex
         table = replace(table, columns=[column[:steps] for column in table.columns], steps=steps)
         if exact:
             table = replace(table, signals=[*table.signals, EXACT_MARK], columns=[*table.columns, [True] * steps])
-        return Entry(title, verdict, summary, node.step, node.externs, table, failing)
+        return Entry(title, verdict, summary, node.step, node.externs, table, failing, time=None if trace else time)
 
     entries = [entry("trace 0", "run", plural(inputs.steps, "step"), 0, inputs.steps)]
     for v in {(v.kind, v.name): v for s in reversed(stretches) for v in s.trace.violations}.values():

@@ -61,10 +61,12 @@ def about_durations(node: stated.Node, callee_counts: Callable[[typed.Signature]
     for part in (part for statement in node.contract + node.body for part in walk(statement)):
         if isinstance(part, typed.Activate):
             slow.append((part, [part.operand]))
+        elif isinstance(part, typed.Let) and isinstance(part.body, typed.Activate):  # the arguments of the call
+            slow.append((part.body, [*_rigid_parts(part.value)]))
         elif isinstance(part, typed.When):
             slow.append((part, [part.operand] if steadiness(part.operand) is typed.Steadiness.RIGID else []))
         elif isinstance(part, typed.Call | typed.Infix) and (node.clocks.calls.get(part) or node.clocks.of(part)):
-            fixed = [c for c in children(part) if isinstance(c, typed.Expr) and steadiness(c) is typed.Steadiness.RIGID]
+            fixed = _rigid_parts(part)
             if not isinstance(part, typed.Call):
                 slow.append((part, [*fixed]))
             elif node.clocks.calls.get(part):
@@ -76,3 +78,7 @@ def about_durations(node: stated.Node, callee_counts: Callable[[typed.Signature]
         for part, counted in slow
         if any(counts_time(form, callee_counts) for form in counted)
     ]
+
+
+def _rigid_parts(whole: typed.Expr) -> list[typed.Expr]:
+    return [c for c in children(whole) if isinstance(c, typed.Expr) and steadiness(c) is typed.Steadiness.RIGID]

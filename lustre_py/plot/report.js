@@ -5,7 +5,7 @@ const COLOURS = { input: "#0072B2", constant: "#0072B2", choice: "#0072B2", outp
 const BANDS = ["#9fd3f2", "#f3cf80", "#8fd6c1", "#f5ee9b", "#e3b6d0", "#8cb8d9", "#ecb08a", "#cccccc"];
 const KEYWORDS = new Set(("node function returns var let tel const type if then else pre fby when current merge and or " +
   "xor not div mod assert check include automaton state do until unless continue end last reset every switch with " +
-  "assume guarantee require ensure forall exists enum struct subrange of int real bool").split(" "));
+  "eventually settles often after assume guarantee require ensure forall exists enum struct subrange of int real bool").split(" "));
 const GUTTER = 330, ROW = 30, HEADING = 20, MOST_LANES = 300;
 const view = { trace: null, cursor: 0, from: 0, to: 1, inner: false };
 
@@ -19,6 +19,16 @@ function make(tag, className, parent, text) {
 
 const shown = (text) => (text === "" ? "absent" : text);
 const clamp = (value, low, high) => Math.max(low, Math.min(high, value));
+
+function timeAt(step) {
+  const { times, period, first } = view.trace;
+  return times ? String(times[step]) : period ? `${Number(((first + step) * period).toPrecision(12))} s` : "";
+}
+
+function stepText(step) {
+  const time = timeAt(step), label = view.trace.timeLabel ? `${view.trace.timeLabel} ` : "";
+  return `step ${view.trace.first + step}` + (time ? ` (${label}${time})` : "");
+}
 
 function numeric(text) {
   if (text === "true" || text === "false") return Number(text === "true");
@@ -135,8 +145,9 @@ function draw() {
   pen.scale(scale, scale);
   pen.font = '12px ui-monospace, "DejaVu Sans Mono", monospace';
   pen.textBaseline = "middle";
-  for (let step = view.from; step < view.to; step += Math.ceil(60 / pitch)) {
-    label(String(view.trace.first + step), x(step) + 3, HEADING / 2, 9, "#666");
+  const tick = (step) => [view.trace.first + step, timeAt(step)].filter((part) => part !== "").join(": ");
+  for (let step = view.from; step < view.to; step += Math.ceil((8 * tick(view.to - 1).length + 40) / pitch)) {
+    label(tick(step), x(step) + 3, HEADING / 2, 30, "#666");
   }
   let top = HEADING;
   for (const { flow, heading } of rows) {
@@ -159,7 +170,14 @@ function draw() {
     pen.fillStyle = colour;
     if (step >= view.from && step < view.to) pen.fillRect(x(step), 0, Math.max(pitch, 2), height);
   }
-  position.textContent = ` step ${view.trace.first + view.cursor}, showing ${view.trace.first + view.from} to ${view.trace.first + view.to - 1} `;
+  const loop = view.trace.loop;
+  if (loop !== null) {
+    const left = x(Math.max(loop - view.trace.first, view.from));
+    pen.strokeStyle = "#D55E00";
+    pen.strokeRect(left, 1, x(view.trace.steps) - left, height - 2);
+  }
+  position.textContent = ` ${stepText(view.cursor)}, showing ${view.trace.first + view.from} to ${view.trace.first + view.to - 1}` +
+    (loop === null ? " " : `; the boxed inputs, from step ${loop}, repeat for ever `);
 }
 
 function frame(size, anchor = view.cursor) {
@@ -183,7 +201,7 @@ function explain([number, step], parent, levelsOpen) {
   const quote = view.trace.quotes[`${number},${step}`] ?? flow;
   const box = make(reasons.length ? "details" : "div", reasons.length ? "" : "leaf", parent);
   const head = reasons.length ? make("summary", "", box) : box;
-  make("code", "", head, `${flow.name} = ${shown(flow.values[step])} at step ${view.trace.first + step}`);
+  make("code", "", head, `${flow.name} = ${shown(flow.values[step])} at ${stepText(step)}`);
   if (COLOURS[flow.role] === COLOURS.input) make("span", "comment", head, ` (${flow.role})`);
   head.onclick = () => {
     moveCursor(step);

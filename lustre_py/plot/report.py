@@ -23,6 +23,7 @@ from lustre_py.sim.kernel import build_kernel
 from lustre_py.sim.long_runs import behind, played, spare_steps
 from lustre_py.sim.scalar import ScalarRun, with_calls_unknown
 from lustre_py.source import Source, Span
+from lustre_py.traces.reading.times import TimeAxis
 from lustre_py.traces.table import EXACT_MARK, Table, cell_texts
 
 _MOST_FLOWS, _MOST_STEPS, _MOST_CAUSES, _MOST_TRACES = 2000, 20_000, 5000, 20
@@ -43,6 +44,8 @@ class Entry(Struct, frozen=True):
     is_minimal: bool = False
     candidates: Sequence[Element] = ()  # those that the core was chosen from
     assumes: Sequence[str] = ()  # of a proof
+    time: TimeAxis | None = None  # of the table's rows
+    marked: int | None = None  # the row of interest, if the table is a window of a log that has every flow to show
 
 
 def page(title: str, entries: Sequence[Entry], remarks: Sequence[str] = ()) -> str:
@@ -65,7 +68,8 @@ def page(title: str, entries: Sequence[Entry], remarks: Sequence[str] = ()) -> s
         if entry.core is not None:
             rows[-1] |= {"core": [elements[element] for element in entry.core], "minimal": entry.is_minimal}
         if entry.table and entry.table.steps and sum("trace" in other for other in rows) < _MOST_TRACES:
-            rows[-1]["trace"] = _trace(entry, entry.table, place)
+            shown = (_trace if entry.marked is None else _window)(entry, entry.table, place)
+            rows[-1]["trace"] = shown | _timing(entry, entry.table, shown["first"], shown["steps"])
     data = {
         "title": without_installation(title),
         "remarks": [without_installation(remark) for remark in remarks],
@@ -87,6 +91,36 @@ def page(title: str, entries: Sequence[Entry], remarks: Sequence[str] = ()) -> s
         f'<body><script id="data" type="application/json">{text}</script>\n'
         f"<script>{script}\n{cores}</script></body></html>\n"
     )
+
+
+def _timing(entry: Entry, table: Table, first: int, steps: int) -> dict[str, Any]:
+    found: dict[str, Any] = {"period": float(entry.step.period or 0), "loop": table.loop_start}
+    if entry.time:
+        times = entry.time.values[first - table.first_step :][:steps]
+        found |= {"times": [round(time, 9) for time in times.tolist()], "timeLabel": entry.time.label}
+    return found
+
+
+def _described(flow: Flow, cells: list[Any], place: Any) -> dict[str, Any]:
+    signal = flow.signal
+    kind = "enum" if signal.type.members else "bool" if signal.type.sort == BOOL else "number"
+    found = {
+        "name": flow.name,
+        "kind": kind,
+        "role": signal.role,
+        "clock": signal.clock,
+        "inner": bool(signal.instance),
+    }
+    texts = cell_texts(signal.type, cells)
+    return found | {"place": place(flow.span), "equation": flow.span.text[:_LONGEST_QUOTE], "values": texts}
+
+
+def _window(entry: Entry, table: Table, place: Any) -> dict[str, Any]:
+    step = entry.step
+    spans = {flow.name: flow.span for flow in [*step.inputs, *step.flows, *(claim.flow for claim in step.owed)]}
+    flows = [Flow(signal, 0, 0, spans.get(signal.name, step.span)) for signal in table.signals]
+    described = [_described(flow, cells, place) for flow, cells in zip(flows, table.columns)]
+    return {"first": table.first_step, "steps": table.steps, "flows": described, "failing": (0, entry.marked)}
 
 
 def _trace(entry: Entry, table: Table, place: Any, is_whole: bool = True) -> dict[str, Any]:
@@ -120,21 +154,7 @@ def _trace(entry: Entry, table: Table, place: Any, is_whole: bool = True) -> dic
         cells = run.step(inputs)
         seen.append(dict(zip((test.value for test in tests), tester.step(inputs))) if tester else {})
         history.append((cells, list(run.interpreter.values) if entry.failing else []))
-    described: list[dict[str, Any]] = []
-    for position, flow in enumerate(flows.values()):
-        signal = flow.signal
-        texts = cell_texts(signal.type, [cells[position] for cells, _ in history])
-        kind = "enum" if signal.type.members else "bool" if signal.type.sort == BOOL else "number"
-        described.append(
-            {
-                "name": flow.name,
-                "kind": kind,
-                "role": signal.role,
-                "clock": signal.clock,
-                "inner": bool(signal.instance),
-            }
-        )
-        described[-1] |= {"place": place(flow.span), "equation": flow.span.text[:_LONGEST_QUOTE], "values": texts}
+    described = [_described(flow, [cells[n] for cells, _ in history], place) for n, flow in enumerate(flows.values())]
     result: dict[str, Any] = {"first": first, "steps": len(history), "flows": described}
     if entry.failing in flows:
         start = (list(flows).index(entry.failing), len(history) - 1)

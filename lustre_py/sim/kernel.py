@@ -33,6 +33,7 @@ class AlarmKind(StrEnum):
     CLOCK = auto()  # is nil
     ASSERTION = auto()  # is broken
     PROPERTY = auto()  # is false
+    PENDING = auto()  # a claim of liveness waits
 
 
 class Alarm(Struct, frozen=True):
@@ -66,7 +67,7 @@ def build_kernel(
     signals = [*(flow.signal for flow in step.inputs), *recorded.values()]
     feeds = [build.add(Op(Kind.INPUT, signal.type.sort, (), number)) for number, signal in enumerate(signals)]
     watched = [(AlarmKind.CLOCK, c) for c in step.clocks] + [(AlarmKind.ASSERTION, c) for c in step.assumptions]
-    watched += [(AlarmKind.PROPERTY, claim) for claim in properties]
+    watched += [(AlarmKind.PENDING if claim.kind.is_live else AlarmKind.PROPERTY, claim) for claim in properties]
     roots = [ref for flow in shown for ref in (flow.value, flow.clock)] + [flow.clock for flow in step.inputs]
     roots += [claim.holds for _, claim in watched]
     feed_of = dict(zip(recorded, feeds[len(step.inputs) :]))

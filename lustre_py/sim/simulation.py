@@ -64,7 +64,7 @@ class Simulation:
             steps, self.fault = min(faults, key=lambda fault: fault[0])
         new = []
         for alarm, (step, trace) in raised:
-            if step < steps and alarm.claim not in self.broken:
+            if step < steps and alarm.claim not in self.broken and alarm.kind != AlarmKind.PENDING:
                 new.append(
                     Violation(
                         alarm.kind.value,
@@ -76,7 +76,12 @@ class Simulation:
                 )
                 self.broken[alarm.claim] = new[-1]
         columns = [Column(p.signal, outputs[p.value], mask(p.nil), mask(p.absent)) for p in kernel.probes]
-        return Trace([c.part(slice(steps)) for c in columns] if faults else columns, steps, self.traces, self.name, new)
+        whole = Trace(
+            [c.part(slice(steps)) for c in columns] if faults else columns, steps, self.traces, self.name, new
+        )
+        waiting = (alarm for alarm, _ in raised if alarm.kind == AlarmKind.PENDING and steps)
+        whole.pending = [alarm.claim.name for alarm in waiting if outputs[alarm.raised][steps - 1].any()]
+        return whole
 
     def place(self, step: int, trace: int) -> str:
         return f"step {step}" + ("" if self.traces is None else f" of trace {self.first_trace + trace}")

@@ -49,7 +49,7 @@ class Simulator:
     ) -> tuple[Kernel, Runnable]:
         key, step = (tuple(show), exact, tuple(given), properties), self.step
         if key not in self._kernels:
-            claims = [claim for claim in step.properties if properties and not claim.is_goal]
+            claims = [claim for claim in step.owed if properties and not claim.is_goal]
             kernel = build_kernel(
                 step, matching_flows(step, show) if show else default_flows(step), exact, given, claims
             )

@@ -3,19 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from fractions import Fraction
 
 import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
+from lustre_py.errors import UsageError
+from lustre_py.flat.sorts import REAL
+from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.sim.random_testing.choices import Choices, Chooser
 from lustre_py.sim.simulation import Simulation
 from lustre_py.sim.simulator import Simulator
+from lustre_py.traces.reading.headers import TIME
+from lustre_py.traces.reading.times import TimeKind, seconds_at
 from lustre_py.traces.sheet import FlowReader, Sheet
 from lustre_py.traces.table import EXACT_MARK
 from lustre_py.traces.trace import Column, Trace
 
 _CELLS_AT_ONCE = 1 << 17
+TIME_SIGNAL = Signal(TIME, ScalarType(REAL), Role.LOCAL)
 
 
 class Stretch(Struct, frozen=True):
@@ -106,3 +113,21 @@ def gathered(stretches: Sequence[Stretch]) -> Trace:
     for stretch in stretches:
         groups.setdefault(stretch.first_trace, []).append(stretch.trace)
     return Trace.gathered(groups.values(), stretches[0].trace.traces is not None)
+
+
+def with_time(stretches: Iterator[Stretch], reader: FlowReader | None, period: Fraction | None) -> Iterator[Stretch]:
+    """Puts `TIME_SIGNAL` first: the recording's seconds, or else those of the period. Dates count from the first."""
+    if not period and not (reader and reader.seconds):
+        raise UsageError("there is no flow `time`, no column of times and no period", help="pass --period")
+    origin = None
+    for stretch in stretches:
+        trace, first = stretch.trace, stretch.first_step
+        if reader and reader.seconds and reader.latest and reader.latest.times is not None:
+            if origin is None or not first:
+                origin = 0 if reader.seconds.kind == TimeKind.NUMBER else reader.latest.times[0]
+            times = np.round(reader.latest.times[: trace.steps] - origin, 6 if origin else 12)
+        else:
+            times = seconds_at(np.arange(first, first + trace.steps), period or Fraction(1))
+        column = Column(TIME_SIGNAL, np.broadcast_to(times[:, None], (trace.steps, trace.traces or 1)))
+        trace.columns = {TIME: column} | trace.columns
+        yield stretch

@@ -5,24 +5,28 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
-from itertools import groupby
+from itertools import groupby, starmap
 from typing import Any, cast
 
+import numpy as np
 from msgspec import Struct, field
 
 from lustre_py.errors import InputError, did_you_mean
 from lustre_py.flat.sorts import REAL, Sort
 from lustre_py.flat.step import ScalarType, Signal
 from lustre_py.traces.cells import BadCell, CellReader
+from lustre_py.traces.pacing import GoesBack, Inputs, Pace, Pacer, about_odd_rows
 from lustre_py.traces.reading.decimals import Cells, DecimalMarks
-from lustre_py.traces.reading.headers import TIME, find_columns, find_time, is_unit
+from lustre_py.traces.reading.headers import TIME, find_columns, find_time, is_missing, is_unit
+from lustre_py.traces.reading.seconds import BadTime, Seconds
 from lustre_py.traces.reading.skipped_rows import COMMENT, UNITS, Skipped
-from lustre_py.traces.reading.times import TimeAxis, time_axis
+from lustre_py.traces.reading.times import TimeAxis, TimeKind, seconds_at, time_axis
 from lustre_py.traces.reading.vectorised import Block
-from lustre_py.traces.table import Table, is_event
-from lustre_py.traces.trace import Column
+from lustre_py.traces.table import NIL, Table, is_event
+from lustre_py.traces.trace import Array, Column
 
 Row = tuple[int, Sequence[Any]]  # its number in the file, and its cells
+_Timed = tuple[Table, Array | None]  # with the seconds of its rows
 
 
 class Sheet(Struct, frozen=True):
@@ -44,23 +48,11 @@ class Sheet(Struct, frozen=True):
     time_column: int | None = None  # if the format fixes it
     ignores_unclocked: bool = False  # a value on a false clock is no fault
     verbatim: bool = False  # the format has strings of its own: see `CellReader`
+    time_title: str = ""  # if the header does not have it
+    pace: Pace = Pace()
 
     def notes(self) -> list[str]:
         return self.skipped.notes(self.name) + [f"{self.name}: {remark}" for remark in self.remarks]
-
-
-class Inputs(Struct, frozen=True):
-    """A stretch of one trace, as the engines take it."""
-
-    columns: list[Column]
-    steps: int
-    first_step: int
-    trace: int
-
-    def split(self, stretch: int) -> Iterator[Inputs]:
-        for start in range(0, self.steps, stretch):
-            columns = [column.part(slice(start, start + stretch)) for column in self.columns]
-            yield Inputs(columns, min(stretch, self.steps - start), self.first_step + start, self.trace)
 
 
 def cells_of(pieces: Iterable[Row | Block]) -> Cells:
@@ -116,13 +108,17 @@ class FlowReader:
         self._has_labels = 0 not in (*self._positions, find_time(header, ())) and sheet.header[:1] != ["step"]
         numeric = [at for at, signal in zip(self._positions, self.signals) if signal.type.sort != Sort.TEXT]
         self._marks = DecimalMarks(numeric, sheet.all_cells)
+        recorded |= sheet.pace.is_log
         self._readers = [
             self._cell_reader(position, signal.type, exact, recorded, is_event(signal))
             for position, signal in zip(self._positions, self.signals)
         ]
-        self.time_column = self._find_time(header, names) if timed else None
-        self._times: list[Any] = []
-        self._row_numbers: Sequence[int] = []
+        self.time_column = self._find_time(header, names) if timed or sheet.pace != Pace() else None
+        self._times: list[Any] | None = [] if timed and not sheet.pace.holds else None
+        self.seconds = self._seconds_reader()
+        self.latest: Inputs | None = None
+        self._origin = 0.0  # the first time
+        self._row_numbers: Sequence[int] | Array = []
         self._first_step = 0
 
     def _find(self, header: list[str], name: str, names: set[str], needed: bool) -> list[int]:
@@ -141,6 +137,20 @@ class FlowReader:
         if self.sheet.time_column is not None:
             return self.sheet.time_column
         return self._find(header, TIME, set(), True)[0] if TIME in self.sheet.titles else find_time(header, names)
+
+    def _seconds_reader(self) -> Seconds | None:
+        sheet, pace = self.sheet, self.sheet.pace
+        if self.time_column is None and pace.holds:
+            raise InputError(
+                f"{sheet.name} has no column of times to resample", help="name it with --column time=HEADER"
+            )
+        if self.time_column is None or pace == Pace():
+            return None
+        return Seconds(self._time_title, self._cell_reader(self.time_column, ScalarType(REAL), False, False))
+
+    @property
+    def _time_title(self) -> str:
+        return self.sheet.time_title or self.sheet.header[self.time_column or 0] or TIME
 
     def _cell_reader(
         self, position: int, type_: ScalarType, exact: bool, recorded: bool, event: bool = False
@@ -161,7 +171,11 @@ class FlowReader:
 
     def time_axis(self) -> TimeAxis | None:
         """The times of the steps read so far; in a batch, those of the first trace."""
-        if self.time_column is None or len(self._times) < 2:
+        if (period := self.sheet.pace.period) and self.sheet.pace.holds and self.latest and self.seconds:
+            origin = self._origin if self.seconds.kind == TimeKind.NUMBER else 0
+            steps = np.arange(self.latest.first_step + self.latest.steps)
+            return TimeAxis(TIME, "seconds", origin + seconds_at(steps, period)) if len(steps) > 1 else None
+        if self.time_column is None or self._times is None or len(self._times) < 2:
             return None
         title = self.sheet.header[self.time_column] or TIME
         try:
@@ -172,12 +186,32 @@ class FlowReader:
 
     def tables(self, stretch: int, steps: int | None = None) -> Iterator[Table]:
         """With `steps`, the rest of each trace is left unread."""
-        return self._tables(self._data_rows(self.sheet.rows, True), stretch, steps, 0)
+        return (table for table, _ in self._tables(self._data_rows(self.sheet.rows, True), stretch, steps, 0))
 
     def inputs(self, stretch: int, steps: int | None = None) -> Iterator[Inputs]:
-        """The same as `tables`, as arrays. Blocks of plain cells are never taken apart."""
+        """The same as `tables`, as arrays, and at the sheet's pace."""
+        sheet, pace = self.sheet, self.sheet.pace
+        pieces = self._inputs(stretch, None if pace.holds else steps)
+        if pacer := Pacer(pace.period, stretch) if pace.period and self.seconds else None:
+            pieces = pacer.held(pieces) if pace.holds else pacer.checked(pieces, fills=pace.is_log)
+        try:
+            for piece in pieces:
+                if steps is not None and piece.first_step >= steps and not self.is_batch:
+                    break
+                if (piece := piece if steps is None else piece.part(slice(max(steps - piece.first_step, 0)))).steps:
+                    self._origin = self._origin if self.latest or piece.times is None else float(piece.times[0])
+                    self.latest, self._row_numbers, self._first_step = piece, piece.rows, piece.first_step
+                    yield piece
+        except GoesBack as row:
+            raise InputError(f"{self._place(row.args[0], self._time_title)}: the time goes back") from None
+        finally:
+            if pacer and pacer.odd_rows and pace.period:
+                sheet.remarks.append(about_odd_rows(pacer, pace, sheet.row_word))
+
+    def _inputs(self, stretch: int, steps: int | None) -> Iterator[Inputs]:
+        """Blocks of plain cells are never taken apart."""
         if self.sheet.blocks is None or self.is_batch:
-            yield from map(self._as_inputs, self.tables(stretch, steps))
+            yield from starmap(self._as_inputs, self._tables(self._data_rows(self.sheet.rows, True), stretch, steps, 0))
             return
         done = 0
         for piece in _runs(self.sheet.blocks):
@@ -186,16 +220,16 @@ class FlowReader:
             else:
                 plain = None
             rows = self._data_rows(piece.rows() if isinstance(piece, Block) else piece, not done)
-            careful = map(self._as_inputs, self._tables(rows, stretch, steps, done))
+            careful = starmap(self._as_inputs, self._tables(rows, stretch, steps, done))
             for inputs in plain.split(stretch) if plain else careful:
                 done += inputs.steps
                 yield inputs
             if done == steps:
                 return
 
-    def _as_inputs(self, table: Table) -> Inputs:
+    def _as_inputs(self, table: Table, times: Array | None) -> Inputs:
         columns = [Column.of_cells(signal, cells, self._exact) for signal, cells in zip(table.signals, table.columns)]
-        return Inputs(columns, table.steps, table.first_step, table.trace)
+        return Inputs(columns, table.steps, table.first_step, table.trace, self._row_numbers, times)
 
     def _plain(self, block: Block, first_step: int) -> Inputs | None:
         if not first_step and self._is_units(next(block.rows())[1]):
@@ -205,10 +239,15 @@ class FlowReader:
             if (column := block.column(position, signal, reader)) is None:
                 return None
             columns.append(column)
-        self._row_numbers, self._first_step = range(block.first_row, block.first_row + block.count), first_step
-        if self.time_column is not None:
+        times = None
+        if self.seconds and self.time_column is not None:
+            try:
+                times = self.seconds.of_block(block, self.time_column)
+            except BadTime:
+                return None
+        if self.time_column is not None and self._times is not None:
             self._times += block.texts(self.time_column)
-        return Inputs(columns, block.count, first_step, 0)
+        return Inputs(columns, block.count, first_step, 0, range(block.first_row, block.first_row + block.count), times)
 
     def _data_rows(self, rows: Iterable[Row], at_top: bool) -> Iterator[Row]:
         sheet = self.sheet
@@ -221,6 +260,8 @@ class FlowReader:
                 sheet.skipped.add(COMMENT, number)
             elif sheet.free_form and at_top and self._is_units(cells):
                 sheet.skipped.add(UNITS, number)
+                if self.seconds and self.time_column is not None:
+                    self.seconds.take_unit(str(cell_at(cells, self.time_column)))
             else:
                 at_top = False
                 yield row
@@ -246,33 +287,38 @@ class FlowReader:
             and not self._has_value(cells)
         )
 
-    def _tables(self, source: Iterable[Row], stretch: int, steps: int | None, done: int) -> Iterator[Table]:
+    def _tables(self, source: Iterable[Row], stretch: int, steps: int | None, done: int) -> Iterator[_Timed]:
         rows: list[Row] = []
         label, labels = None, set[str]()
-        for row in source:
-            if self._trace_column is not None and (found := str(cell_at(row[1], 1)).strip()) != label:
-                if found in labels:
-                    raise InputError(f"{self._place(row[0], 'trace')}: the rows of one trace must stand together")
-                if rows:
-                    yield self._table(rows, done, len(labels) - 1)
-                label, rows, done = found, [], 0
-                labels.add(found)
-            if steps is None or done + len(rows) < steps:
-                rows.append(row)
-            if rows and (len(rows) == stretch or self.sheet.interactive or done + len(rows) == steps):
+        try:
+            for row in source:
+                if self._trace_column is not None and (found := str(cell_at(row[1], 1)).strip()) != label:
+                    if found in labels:
+                        raise InputError(f"{self._place(row[0], 'trace')}: the rows of one trace must stand together")
+                    if rows:
+                        yield self._table(rows, done, len(labels) - 1)
+                    label, rows, done = found, [], 0
+                    labels.add(found)
+                if steps is None or done + len(rows) < steps:
+                    rows.append(row)
+                if rows and (len(rows) == stretch or self.sheet.interactive or done + len(rows) == steps):
+                    yield self._table(rows, done, max(len(labels) - 1, 0))
+                    rows, done = [], done + len(rows)
+                if done == steps and not self.is_batch:
+                    return
+            if rows:
                 yield self._table(rows, done, max(len(labels) - 1, 0))
-                rows, done = [], done + len(rows)
-            if done == steps and not self.is_batch:
-                return
-        if rows:
-            yield self._table(rows, done, max(len(labels) - 1, 0))
+        except InputError:
+            for offset, row in enumerate(rows if self.sheet.pace.is_log else ()):  # up to the first that is bad
+                yield self._table([row], done + offset, max(len(labels) - 1, 0))
+            raise
 
-    def _table(self, rows: list[Row], first_step: int, trace: int) -> Table:
+    def _table(self, rows: list[Row], first_step: int, trace: int) -> _Timed:
         self._row_numbers, self._first_step = [number for number, _ in rows], first_step
         columns = []
         for signal, position, reader in zip(self.signals, self._positions, self._readers):
             seen: dict[str, Any] = {}
-            column = []
+            column: list[Any] = []
             for number, cells in rows:
                 cell = cells[position] if position < len(cells) else None
                 try:
@@ -281,11 +327,30 @@ class FlowReader:
                     else:
                         column.append(seen[cell] if cell in seen else seen.setdefault(cell, reader.read(cell)))
                 except BadCell as fault:
-                    raise InputError(f"{self._place(number, signal.name)}: {fault}", help=fault.help) from None
+                    if not self.sheet.pace.is_log or not is_missing(str(cell)):
+                        raise InputError(f"{self._place(number, signal.name)}: {fault}", help=fault.help) from None
+                    column.append(NIL)
             columns.append(column)
-        if self.time_column is not None and not trace:
-            self._times += [cell_at(cells, self.time_column) for _, cells in rows]
-        return Table(self.signals, columns, len(rows), first_step, trace)
+        return Table(self.signals, columns, len(rows), first_step, trace), self._times_of(rows, trace)
+
+    def _times_of(self, rows: list[Row], trace: int) -> Array | None:
+        if self.time_column is None:
+            return None
+        cells, pace = [cell_at(cells, self.time_column) for _, cells in rows], self.sheet.pace
+        if self._times is not None and not trace:
+            self._times += cells
+        try:
+            return self.seconds.of_cells(cells) if self.seconds else None
+        except BadTime as fault:
+            if (
+                pace.holds
+                or pace.needs_times
+                or (pace.is_log and (pace.period or (self.seconds and self.seconds.kind)))
+            ):
+                place = self._place(rows[fault.position][0], self._time_title)
+                raise InputError(f"{place}: {fault}", help=fault.help) from None
+            self.seconds = None
+            return None
 
 
 def _runs(pieces: Iterator[Row | Block]) -> Iterator[Block | Iterator[Row]]:

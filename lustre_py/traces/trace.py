@@ -101,6 +101,7 @@ class Trace(Mapping[str, "np.ma.MaskedArray[Any, Any]"]):
         self.violations = list(violations)
         self.time: TimeAxis | None = None  # from a recording's time column
         self.period: Fraction | None = None  # in seconds
+        self.pending: list[str] = []  # the watched claims of liveness that wait at the last step
         self.notes: list[str] = []  # what was passed over in reading it
         self.landmarks: Sequence[int] = ()  # the rows that a plot keeps, if it should fold the rest
 
@@ -133,7 +134,11 @@ class Trace(Mapping[str, "np.ma.MaskedArray[Any, Any]"]):
             absent = _joined_masks([column.absent for column in same], values, axis)
             columns.append(Column(first.signal, np.concatenate(values, axis), nil, absent))
         steps = sum(piece.steps for piece in pieces) if axis == 0 else pieces[0].steps
-        return cls(columns, steps, pieces[0].traces, pieces[0].name, [v for piece in pieces for v in piece.violations])
+        whole = cls(columns, steps, pieces[0].traces, pieces[0].name, [v for piece in pieces for v in piece.violations])
+        whole.pending = list(
+            dict.fromkeys(name for piece in (pieces if axis else pieces[-1:]) for name in piece.pending)
+        )
+        return whole
 
     @property
     def signals(self) -> list[Signal]:

@@ -19,7 +19,10 @@ class Live(Timers):
         self.kind = chance.choice(["after", "after", "after", "eventually", "settles"])
         self.goal = both("({} or {})", "({} or {})", self.test(), self.test())
         self.trigger = self.test() if self.kind == "after" else same("False")
-        self.often = [self.test() for _ in range(chance.choice([0, 0, 0, 1, 1, 2]))]
+        self.often = [
+            both("({} or {})", "({} or {})", self.test(), self._atom())
+            for _ in range(chance.choice([0, 0, 0, 1, 1, 2]))
+        ]
         self.asserted = both("not ({} and {})", "not ({} and {})", self.test(), self.test()) if seed % 5 == 0 else None
 
     def text(self):

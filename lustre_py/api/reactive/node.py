@@ -30,11 +30,13 @@ if TYPE_CHECKING:
     from lustre_py.api.testing import Tester
     from lustre_py.reactive.simulation.streaming import MachineStream
     from lustre_py.sim.cost import Cost
+    from lustre_py.sim.monitoring.observer import Observer
     from lustre_py.sim.stepper import Stepper
     from lustre_py.traces.sheet import Sheet
     from lustre_py.traces.trace import Trace
 
 _LEAST_SECONDS = 1.0  # for lowering, so that a short time limit still gives a reason
+_SECONDS_TO_MONITOR = 10.0  # for lowering; only a step function can tell what a gap leaves known
 _ON_THE_MACHINE = ("auto", "machine")
 _WORTH_LOWERING = 100_000  # steps of all traces
 _SECONDS_A_STEP = 5e-6  # about what the machine takes, and so the most that lowering can save
@@ -128,6 +130,17 @@ class ReactiveNode(Node):
         return [line.binder.name for line in self._interface.lines(LineKind.CHECK)]
 
     @property
+    def flow_names(self) -> list[str]:
+        return [signal.name for signal in self._interface.all_flows]
+
+    def observer(self, names: Sequence[str], exact: bool, engine: str, shows: bool) -> Observer:
+        from lustre_py.reactive.simulation.observer import MachineObserver
+
+        if engine == "machine" or (engine == "auto" and isinstance(self._lowering(_SECONDS_TO_MONITOR), NotFlat)):
+            return MachineObserver(self._interface, names, exact, shows)
+        return self.flat.observer(names, exact, engine, shows)
+
+    @property
     def drawable(self) -> set[str]:
         return set()
 
@@ -192,11 +205,14 @@ class ReactiveNode(Node):
         channels = partial(interface.channels_among, file="standard input" if str(path) == "-" else str(path))
         return open_sheet(path, wanted, columns, channels if interface.executable.makes_channels else None)
 
+    def signals_in(self, sheet: Sheet) -> list[Signal]:
+        titles = [*sheet.titles, *(title for title in sheet.header if title not in sheet.titles.values())]
+        return self.input_signals + self._interface.channels_among(titles, sheet.name)
+
     def stream(
         self, sheet: Sheet | None, show: Sequence[str], exact: bool, engine: str, seed: int, timed: bool, stats: bool
     ) -> MachineStream:
-        titles = [*sheet.titles, *(t for t in sheet.header if t not in sheet.titles.values())] if sheet else []
-        channels = self._interface.channels_among(titles, sheet.name if sheet else "")
+        channels = self.signals_in(sheet)[len(self.input_signals) :] if sheet else []
         stream = self._stream(engine, channels, show, exact, seed, stats)
         if sheet:
             stream.attach(sheet, timed)

@@ -17,6 +17,8 @@ _COLOURS = {
     "valid": "green",
     "passed": "green",
     "realizable": "green",
+    "held": "green",
+    "violated": "red",
     "falsified": "red",
     "unrealizable": "red",
     "unknown": "yellow",

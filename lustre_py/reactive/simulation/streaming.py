@@ -65,11 +65,11 @@ class MachineStream:
     def read(self, steps: int | None) -> Iterator[Stretch]:
         reader = self.reader
         assert reader
-        for table in reader.tables(STEPS_AT_ONCE, steps):
-            if not table.first_step:
-                advance = self._start(table.trace, reader.is_batch)
-            inputs = {signal.name: column for signal, column in zip(table.signals, table.columns)}
-            yield from advance(inputs, table.steps, reader.locate)
+        for given in reader.inputs(STEPS_AT_ONCE, steps):
+            if not given.first_step:
+                advance = self._start(given.trace, reader.is_batch)
+            inputs = {column.signal.name: column.cells(0) for column in given.columns}
+            yield from advance(inputs, given.steps, reader.locate)
 
     def given(self, columns: Sequence[Column], steps: int, traces: int | None) -> Iterator[Stretch]:
         for trace in range(traces or 1):

@@ -43,7 +43,15 @@ def as_steps(log: Sheet, inputs: Sequence[Signal]) -> Sheet:
     header = ["step", *(signal.name for signal in inputs), ""]
     rows = _steps(log, inputs)
     return Sheet(
-        log.name, header, rows, ".", log.interactive, skipped=log.skipped, time_column=len(header) - 1, verbatim=True
+        log.name,
+        header,
+        rows,
+        ".",
+        log.interactive,
+        skipped=log.skipped,
+        time_column=len(header) - 1,
+        verbatim=True,
+        time_title=log.header[find_columns(log.header, EVENT_COLUMNS[0])[0]],
     )
 
 

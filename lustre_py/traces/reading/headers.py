@@ -25,6 +25,10 @@ _UNIT = rf"\[[^\[\]]*\]|\([^()]*\)|(?![\d/]+$){_FACTOR}(?:[/*· ]{_FACTOR}){{0,4
 _BRACKETED_UNIT = r"/?\s?\((?:[^()]|\([^()]*\))*\)$|\[(?!\s*\d+\s*\])[^\[\]]*\]$|\s\[1\]$"
 
 
+def is_missing(text: str) -> bool:
+    return text.strip().lstrip("#+-").lower() in (*_MISSING, "<na>")
+
+
 def is_unit(text: str) -> bool:
     """Brackets also hold negative numbers in accounts, and marks of a missing value."""
     inside = text.strip("()[] ")

@@ -13,6 +13,7 @@ import numpy as np
 from lustre_py.flat.sorts import BOOL, REAL
 from lustre_py.flat.step import Signal
 from lustre_py.traces.cells import BadCell, CellReader
+from lustre_py.traces.table import NIL
 from lustre_py.traces.trace import Array, Column, storage
 
 _WIDEST_CELL, _MOST_WORDS, _MOST_DIGITS = 40, 32, 18
@@ -52,6 +53,13 @@ class Block:
 
     def texts(self, position: int) -> list[str]:
         return [cells[position] for _, cells in self.rows()]
+
+    def strings(self, position: int) -> Array | None:
+        """The cells as bytes, each with a zero after it."""
+        starts, lengths = self._spans(position)
+        if not 0 < lengths.max() <= _WIDEST_CELL:
+            return None
+        return _as_strings(np.pad(self._matrix(starts, lengths), ((0, 0), (0, 1))))
 
     def shapes(self) -> Iterator[tuple[int, str]]:
         """Each column's distinct cells, with every digit but a leading zero made 1: enough to show the decimal mark."""
@@ -149,7 +157,7 @@ def _few_words(keys: Array, reader: CellReader) -> Array | None:
             word = reader.read(keys[first : first + 1].tobytes().rstrip(b"\0").decode())
         except BadCell:
             return None
-        if word is None or len(words) == _MOST_WORDS:
+        if word is None or word is NIL or len(words) == _MOST_WORDS:
             return None
         same = keys == keys[first]
         numbers += same * np.uint8(len(words))

@@ -1,0 +1,1 @@
+"""Verdicts on logs, in constant memory. What a log leaves out is nil, and so never a pass."""
