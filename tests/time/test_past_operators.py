@@ -25,4 +25,4 @@ def test_each_is_what_its_comment_says(low, high):
 
 
 def test_the_state_does_not_grow_with_the_bounds():
-    assert len({node(TEXT.format(k, 3 * k)).cost()[0]["registers"] for k in (10, 1000, 10**6)}) == 1
+    assert len({node(TEXT.format(k, 3 * k)).cost()[0].state_bytes for k in (10, 1000, 10**6)}) == 1
