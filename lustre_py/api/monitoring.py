@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from lustre_py.api.node import Node
 
 _STRETCH, _STRETCH_IN_MEMORY, _BYTES_IN_A_CELL = 1 << 15, 1 << 17, 5
+_UNTIMED = "it has no column of times, so each row is taken for one period"
 
 
 class Monitoring:
@@ -48,7 +49,7 @@ class Monitoring:
         self._exact, observer = exact, self._observer_for(exact)
         self._unneeded, self.tallies = observer.unneeded, list(map(Tally, observer.watched))
         self.windows = Windows() if keeps_windows else None
-        self._steps, self._notes, self._arrays = 0, list[str](), 0
+        self._steps, self._notes, self._warnings, self._arrays = 0, list[str](), list[str](), 0
 
     def read(self, log: str | os.PathLike[str] | Mapping[str, Any]) -> None:
         node = self._node
@@ -59,7 +60,8 @@ class Monitoring:
                 log, node.input_signals, self._unneeded, self._columns, self._exact, self._pace, _STRETCH_IN_MEMORY
             )
             self._run(found.pieces, name, found.is_batch, found.steps, self._exact, None)
-            self._notes += [f"{name}: {remark}" for remark in found.remarks]
+            self._notes += [f"{name}: {_UNTIMED}"] if node.period and not found.is_timed else []
+            self._warnings += [f"{name}: {remark}" for remark in found.remarks]
             return
         with node.open_inputs(log, self._columns) as opened:
             sheet, expected = replace(opened, pace=self._pace), 0
@@ -68,11 +70,12 @@ class Monitoring:
             with suppress(OSError):  # a pipe has no size
                 expected = os.path.getsize(log) // (_BYTES_IN_A_CELL * len(sheet.header) or 1)
             if node.period and not reader.seconds and str(log) != "-":
-                sheet.remarks.append("it has no column of times, so each row is taken for one period")
+                sheet.remarks.append(_UNTIMED)
             try:
                 self._run(reader.inputs(_STRETCH), sheet.name, reader.is_batch, expected, exact, reader)
             finally:
                 self._notes += sheet.notes()
+                self._warnings += [f"{sheet.name}: {remark}" for remark in reader.pace_remarks]
 
     def _run(
         self, pieces: Iterable[Inputs], name: str, is_batch: bool, expected: int, exact: bool, reader: FlowReader | None
@@ -128,7 +131,9 @@ class Monitoring:
     def report(self, is_whole: bool = True) -> MonitorReport:
         """Unless the logs were read whole, what held so far is not known."""
         results = [(tally.watched, tally.result(self._steps, self._node.period)) for tally in self.tallies]
-        said = [Diagnostic("note", text) for text in self._notes]
+        said = [Diagnostic("note", text) for text in self._notes] + [
+            Diagnostic("warning", text) for text in self._warnings
+        ]
         found, broken = [], []
         for watched, result in results:
             if watched.is_assumed and result.violations:

@@ -49,7 +49,7 @@ def command(file: str, logs: tuple[str, ...], more_logs: tuple[str, ...], as_jso
     report(
         program.warnings
         + node.warnings
-        + ([] if chosen[0] else program.unchecked_properties([node], bool(loading.node)))
+        + ([] if chosen[0] else program.unchecked_properties([node], among_callees=True))
     )
     monitoring, fault, is_whole = Monitoring(node, *chosen, keeps_windows=bool(plot or page)), None, False  # type: ignore[misc]
     monitoring.on_violation = lambda name, where: note(f"`{name}` is violated from {where}")

@@ -13,14 +13,14 @@ def with_liveness_apart(step: StepFunction) -> StepFunction:
     """An obligation outlasts a reset, and the steps at which its clock is false."""
     build = Builder.extending(step.circuit)
 
-    def tracked(claim: Claim, is_assumed: bool) -> Claim:
+    def tracked(claim: Claim) -> Claim:
         met = build.and_(claim.active, claim.holds)
         if claim.kind is ClaimKind.SETTLES:
             return claim
-        if claim.kind is ClaimKind.OFTEN and is_assumed:
+        if claim.kind is ClaimKind.OFTEN:
             return replace(claim, holds=met, active=build.true)
         trigger = build.and_(claim.active, build.true if claim.trigger is None else claim.trigger)
-        if claim.kind is ClaimKind.EVENTUALLY and claim.trigger is None:
+        if claim.trigger is None:
             is_fresh = build.register(BOOL, True)
             build.connect(
                 is_fresh, build.false if claim.active == build.true else build.and_(is_fresh, build.not_(trigger))
@@ -33,8 +33,8 @@ def with_liveness_apart(step: StepFunction) -> StepFunction:
 
     return replace(
         step,
-        liveness=tuple(tracked(claim, False) for claim in step.properties if claim.kind.is_live),
-        fairness=tuple(tracked(claim, True) for claim in step.assumptions if claim.kind.is_live),
+        liveness=tuple(tracked(claim) for claim in step.properties if claim.kind.is_live),
+        fairness=tuple(tracked(claim) for claim in step.assumptions if claim.kind.is_live),
         properties=[claim for claim in step.properties if not claim.kind.is_live],
         assumptions=[claim for claim in step.assumptions if not claim.kind.is_live],
         circuit=build.circuit([]),

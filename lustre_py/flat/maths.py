@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from lustre_py.flat.circuit import CALL, Circuit, Op
 from lustre_py.flat.sorts import REAL
-from lustre_py.flat.step import Claim, StepFunction
+from lustre_py.flat.step import Claim, Premise, StepFunction
 
 _ONE_ARGUMENT = (
     "sqrt cbrt exp erf log log2 log10 sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh "
@@ -41,9 +41,11 @@ def split_maths_contracts(step: StepFunction, bound: Container[str]) -> tuple[St
 
     A clause that is false of the real function would rule out the very runs that show it.
     """
-    if not any(claim.callee for claim in step.assumptions):
+    assumed = [*step.assumptions, *(claim for claim in step.fairness if claim.premise is Premise.GUARANTEE)]
+    if not any(claim.callee for claim in assumed):
         return step, {}
     calls = ((op, maths_name(step.circuit, op, bound)) for op in step.circuit.ops if op.kind is CALL)
     names = {step.unknowns[op.extern.unknown].prefix: name for op, name in calls if name}
-    promised = {claim: names[claim.callee] for claim in step.assumptions if claim.callee and claim.callee in names}
+    promised = {claim: names[claim.callee] for claim in assumed if claim.callee and claim.callee in names}
+    step = replace(step, fairness=tuple(claim for claim in step.fairness if claim not in promised))
     return replace(step, assumptions=[claim for claim in step.assumptions if claim not in promised]), promised

@@ -15,7 +15,7 @@ from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.syntax.loader import Parsed
 from lustre_py.source import Source, Span
 
-_UNIT = re.compile(rf"(?:\d|\.|\*\)|\*/|\n)\s*(?:{'|'.join(SECONDS_IN)})\b")
+_UNIT = re.compile(rf"(?:\d|0[xX][\da-fA-F]+|\.|\*\)|\*/|\n)\s*(?:{'|'.join(SECONDS_IN)})\b")
 _WORDS = ("eventually", "settles", "often")
 
 

@@ -136,9 +136,13 @@ def _figure(
         axes.axvspan(loop - 0.5, trace.steps - 0.5, facecolor=(style.FAILURE, 0.08), edgecolor=style.FAILURE, zorder=6)
     elif failure and failure.step in places and (place := places.index(failure.step)) >= first:
         half, colour = max(0.5, 0.02 * steps / width), style.GOAL if failure.kind in ("goal", "wait") else style.FAILURE
+        end, broken = place, trace.columns.get(failure.name) if failure.kind == "interval" else None
+        if broken:
+            holds = broken.values[place:, 0] if broken.nil is None else (broken.values | broken.nil)[place:, 0]
+            end += max([*holds, True].index(True) - 1, 0)
         axes.axvspan(
             place - half,
-            place + half,
+            end + half,
             facecolor=(colour, 0.14),
             edgecolor=colour,
             lw=0.8,
@@ -152,10 +156,11 @@ def _event(violation: Violation, batch: bool, period: Fraction | None, is_lasso:
     if is_lasso:
         return f"{violation.name} fails on this endless run"
     trace = f" of trace {violation.trace:,}" if batch else ""
-    what = {"goal": "{} is reached", "assertion": "assertion {} is broken", "wait": "{} still waits"}.get(
+    what = {"goal": "{} is reached", "assertion": "assertion {} is broken", "wait": "the longest wait of {} lasts"}.get(
         violation.kind, "{} fails"
     )
-    return f"{what.format(violation.name)} at step {step_label(violation.step, period, ', ')}" + trace
+    when = step_label(violation.step, period, ", ")
+    return f"{what.format(violation.name)} {'to' if violation.kind == 'wait' else 'at'} step {when}{trace}"
 
 
 def _frame(axes: Axes, first: int, last: int, width: float, height: float, period: Fraction | None) -> None:

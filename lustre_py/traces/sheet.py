@@ -10,12 +10,13 @@ from typing import Any, cast
 
 import numpy as np
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from lustre_py.errors import InputError, did_you_mean
 from lustre_py.flat.sorts import REAL, Sort
 from lustre_py.flat.step import ScalarType, Signal
 from lustre_py.traces.cells import BadCell, CellReader
-from lustre_py.traces.pacing import GoesBack, Inputs, Pace, Pacer, about_odd_rows
+from lustre_py.traces.pacing import IDLE, BadPace, Inputs, Pace, Pacer, about_pace
 from lustre_py.traces.reading.decimals import Cells, DecimalMarks
 from lustre_py.traces.reading.headers import TIME, find_columns, find_time, is_missing, is_unit
 from lustre_py.traces.reading.seconds import BadTime, Seconds
@@ -50,6 +51,7 @@ class Sheet(Struct, frozen=True):
     verbatim: bool = False  # the format has strings of its own: see `CellReader`
     time_title: str = ""  # if the header does not have it
     pace: Pace = Pace()
+    has_idle_cells: bool = False  # each row is followed by its cells as they are until the next row
 
     def notes(self) -> list[str]:
         return self.skipped.notes(self.name) + [f"{self.name}: {remark}" for remark in self.remarks]
@@ -109,14 +111,20 @@ class FlowReader:
         numeric = [at for at, signal in zip(self._positions, self.signals) if signal.type.sort != Sort.TEXT]
         self._marks = DecimalMarks(numeric, sheet.all_cells)
         recorded |= sheet.pace.is_log
+        self._read = list(self.signals)
+        if sheet.has_idle_cells and sheet.pace.holds:
+            self._read += [replace(signal, name=signal.name + IDLE) for signal in self.signals]
+            self._positions += [position + len(header) for position in self._positions]
         self._readers = [
             self._cell_reader(position, signal.type, exact, recorded, is_event(signal))
-            for position, signal in zip(self._positions, self.signals)
+            for position, signal in zip(self._positions, self._read)
         ]
         self.time_column = self._find_time(header, names) if timed or sheet.pace != Pace() else None
         self._times: list[Any] | None = [] if timed and not sheet.pace.holds else None
         self.seconds = self._seconds_reader()
+        sheet.skipped.spares_empty_rows = sheet.pace.is_log and not (self.seconds and sheet.pace.period)
         self.latest: Inputs | None = None
+        self.pace_remarks: list[str] = []
         self._origin = 0.0  # the first time
         self._row_numbers: Sequence[int] | Array = []
         self._first_step = 0
@@ -202,11 +210,11 @@ class FlowReader:
                     self._origin = self._origin if self.latest or piece.times is None else float(piece.times[0])
                     self.latest, self._row_numbers, self._first_step = piece, piece.rows, piece.first_step
                     yield piece
-        except GoesBack as row:
-            raise InputError(f"{self._place(row.args[0], self._time_title)}: the time goes back") from None
+        except BadPace as bad:
+            raise InputError(f"{self._place(bad.args[0], self._time_title)}: the time {bad.args[1]}") from None
         finally:
-            if pacer and pacer.odd_rows and pace.period:
-                sheet.remarks.append(about_odd_rows(pacer, pace, sheet.row_word))
+            remarks = self.pace_remarks if pace.is_log else sheet.remarks
+            remarks += about_pace(pacer, pace, sheet.row_word) if pacer else []
 
     def _inputs(self, stretch: int, steps: int | None) -> Iterator[Inputs]:
         """Blocks of plain cells are never taken apart."""
@@ -316,7 +324,7 @@ class FlowReader:
     def _table(self, rows: list[Row], first_step: int, trace: int) -> _Timed:
         self._row_numbers, self._first_step = [number for number, _ in rows], first_step
         columns = []
-        for signal, position, reader in zip(self.signals, self._positions, self._readers):
+        for signal, position, reader in zip(self._read, self._positions, self._readers):
             seen: dict[str, Any] = {}
             column: list[Any] = []
             for number, cells in rows:
@@ -330,8 +338,10 @@ class FlowReader:
                     if not self.sheet.pace.is_log or not is_missing(str(cell)):
                         raise InputError(f"{self._place(number, signal.name)}: {fault}", help=fault.help) from None
                     column.append(NIL)
+            if self._exact and self.sheet.pace.is_log:  # only NaN and the infinities come as floats
+                column = [NIL if isinstance(cell, float) else cell for cell in column]
             columns.append(column)
-        return Table(self.signals, columns, len(rows), first_step, trace), self._times_of(rows, trace)
+        return Table(self._read, columns, len(rows), first_step, trace), self._times_of(rows, trace)
 
     def _times_of(self, rows: list[Row], trace: int) -> Array | None:
         if self.time_column is None:
@@ -339,6 +349,8 @@ class FlowReader:
         cells, pace = [cell_at(cells, self.time_column) for _, cells in rows], self.sheet.pace
         if self._times is not None and not trace:
             self._times += cells
+        if self.seconds and self.sheet.skipped.time_unit:
+            self.seconds.take_unit(self.sheet.skipped.time_unit)
         try:
             return self.seconds.of_cells(cells) if self.seconds else None
         except BadTime as fault:

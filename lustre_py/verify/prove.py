@@ -103,9 +103,10 @@ def _with_proved_maths_contracts(
     bare, promised = without_maths_contracts(step, settings)
     if not promised:
         return step
-    clauses, share = Ledger(bare, list(promised)), budget.share(4).part(_MATHS_CONTRACT_SECONDS)
+    invariants = [claim for claim in promised if not claim.kind.is_live]
+    clauses, share = Ledger(bare, invariants), budget.share(4).part(_MATHS_CONTRACT_SECONDS)
     quiet = replace(settings, explain=False, certificate=False)
-    drive(clauses, _abstractions(bare, list(promised), quiet, share, ()), quiet, share)
+    drive(clauses, _abstractions(bare, invariants, quiet, share, ()), quiet, share)
     ledger.interrupted |= clauses.interrupted
     kept = [
         c
@@ -114,7 +115,7 @@ def _with_proved_maths_contracts(
     ]
     meaning = "on doubles" if settings.numbers != "exact" else "of the real function"
     for claim in (claim for claim in promised if claim not in kept):
-        how = "false" if clauses.entries[claim.name].table else "not proved"
+        how = "false" if claim in invariants and clauses.entries[claim.name].table else "not proved"
         message = f"this part of the contract of `{promised[claim]}` is {how} {meaning}, so it is not assumed"
         ledger.diagnostics.append(Diagnostic("warning", message, claim.span))
     return replace(bare, assumptions=[*bare.assumptions, *kept])

@@ -33,3 +33,15 @@ def test_api():
     report = node.monitor({"a": [False, True]}, properties=["p"], columns={}, resample=None, engine="auto", exact=False)
     assert isinstance(report, lustre_py.MonitorReport) and report["p"].violations[0].first_time == 0.01
     assert node.run({"a": [False, True]}, check=True).pending == ["q"] and node.prove("q")["q"].within == 1
+
+
+def test_a_static_parameter_may_be_called_often():
+    text = """node g(x: bool) returns (y: bool); let y = x; tel
+    node f<<node often(x: bool) returns (y: bool)>>(x: bool) returns (y: bool); let y = x; assert often(x); tel
+    node m(x: bool) returns (y: bool); let y = f<<g>>(x); check "p" y; tel"""
+    assert lustre_py.loads(text).node("m").prove()["p"].verdict == "valid"
+
+
+def test_a_flow_called_often_may_be_in_a_set():
+    text = "node m(often: bool; s: set<bool>) returns (y: int); let y = 1; check often in s; tel"
+    assert [claim.kind for claim in lustre_py.loads(text).node().step.owed] == ["property"]

@@ -7,6 +7,7 @@ import random
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import lustre_py
 from tests.timers.programs import INPUTS, Timers, both, same
@@ -95,6 +96,7 @@ def check(seed, **options):
         return "unknown"
     assert (found.verdict == "falsified") == has_fair_cycle(edges, stays, conditions), seed
     if found.verdict == "falsified":
+        assert found.table.length < 100 * len(edges), seed
         path = _walk(edges, found.table)
         for _ in range(len(edges)):  # the inputs of the loop, again and again, until the whole state repeats
             for _, edge in path[found.loop_start : found.table.length]:
@@ -113,4 +115,5 @@ def check(seed, **options):
 if __name__ == "__main__":
     first, count, *jobs = map(int, sys.argv[1:])
     with ProcessPoolExecutor(*jobs) as pool:
-        print(dict(Counter(pool.map(check, range(first, first + count), chunksize=5))))
+        quickly = partial(check, timeout=10, confirm="never")
+        print(dict(Counter(pool.map(quickly, range(first, first + count), chunksize=5))))

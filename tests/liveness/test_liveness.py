@@ -140,3 +140,45 @@ def test_no_other_command_takes_it_for_an_invariant(write):
     assert "`ends` is about infinite runs" in done.stderr
     text = "node imported f(a: bool) returns (b: bool); (*@contract guarantee not b; guarantee eventually b; *)"
     assert lustre_py.loads(text).realize()[0].verdict == "unknown"
+
+
+@pytest.mark.parametrize(
+    ("body", "verdict"),
+    [
+        ("y = 1 -> pre (if (true -> false) then 10 div x else 0); assert y <> 0 or b;", "valid"),
+        ("y = 0; assert pre (pre b);", "valid"),
+        ("y = if b then x else pre y; assert y > 0;", "falsified"),
+    ],
+)
+def test_an_assertion_is_lifted_for_as_long_as_it_is_nil(body, verdict):
+    text = f'node n(x: int; b: bool) returns (y: int); let {body} check eventually "p" b; tel'
+    assert settled(text)["p"].verdict == verdict
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        """function imported sin(x: real) returns (y: real); (*@contract guarantee often y > 0.5; *)
+        node n(x: real) returns (y: real); let y = sin(x); check often "p" x <> 0.0; tel""",
+        'node n(i: bool) returns (y: bool); (*@contract assume often y; guarantee often "p" y; *) let y = i; tel',
+        'node n(i: bool) returns (k: bool); let k = true -> false; check often "p" (true when k); tel',
+    ],
+)
+def test_no_proof_comes_from_a_false_or_circular_premise_or_a_stopped_clock(text):
+    assert settled(text)["p"].verdict == "falsified"
+
+
+def test_a_premise_that_is_broken_makes_no_proof_vacuous():
+    text = """node imported serve(ask: bool) returns (done: bool);
+    (*@contract assume often ask; guarantee done => ask; guarantee often done; *)
+    node n(i: bool) returns (y: bool); let y = serve(false); check eventually "p" false -> true; tel"""
+    found = settled(text)["p"]
+    assert (found.verdict, found.vacuous) == ("valid", False)
+
+
+def test_a_wait_is_not_ended_by_an_overflow_of_the_c():
+    text = 'node n(i: bool) returns (c: int); let c = 1 -> pre c * 1000; check eventually "p" c < 0; tel'
+    found = prove_until(lambda r: "LSIM_OVERFLOW" in r["p"].summary, node(text), numbers="c")["p"]
+    assert found.verdict == "unknown" and "LSIM_OVERFLOW" in found.summary
+    counter = text.replace("* 1000", "+ 1").replace("c < 0", "c > 3")
+    assert settled(counter, numbers="c")["p"].verdict == "valid"

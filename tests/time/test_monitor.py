@@ -165,3 +165,57 @@ def test_a_reactive_node(engine):
     main = lustre_py.load("counter.frp", period="1s").node()
     log = {name: [True, False] for name in main.inputs}
     assert [main.monitor(log | {"time": [0, end]}, engine=engine).verdict for end in (1, 9)] == ["held", "unknown"]
+
+
+def test_jitter_is_no_gap_but_a_slow_clock_is(write):
+    noise = random.Random(1)
+    shaky = " ".join(f"{step / 10 + noise.uniform(-0.008, 0.008):.4f},4,f,f" for step in range(200))
+    assert watched(write, shaky)["over"].verdict == "held"
+    slow = watched(write, " ".join(f"{step * 0.105:.4f},4,f,f" for step in range(200)))
+    assert slow["over"].verdict == "unknown" and any("mostly 0.105 s" in said.message for said in slow.diagnostics)
+
+
+@pytest.mark.parametrize("exact", [False, True])
+@pytest.mark.parametrize("cell", ["nan", "nil", "N/A"])
+def test_holding_does_not_fill_a_value_that_is_marked_missing(write, cell, exact):
+    found = watched(write, f"0,4,f,f 0.1,{cell},f,f 0.3,4,f,f 0.4,,f,f", resample="hold", exact=exact)
+    assert spans(found["over"].unknown) == [(1, 2, 0.1, 0.2)]
+
+
+def test_holding_warns_of_rows_that_it_drops_and_refuses_absurd_times(write):
+    found = watched(write, "0,4,f,f 0.12,9,f,f 0.15,4,f,f", resample="hold")
+    assert any(said.severity == "warning" and "gave way" in said.message for said in found.diagnostics)
+    with pytest.raises(lustre_py.InputError, match=r"row 3.*too late"):
+        watched(write, "0,4,f,f 1e30,4,f,f", resample="hold")
+
+
+def test_an_event_lasts_one_step_when_it_is_held(write):
+    log = write("events.csv", "time,channel,value\nms,,\n0,volts,4\n100,ask,\n700,answer,\n800,volts,4.1\n")
+    found = node(PACK).monitor(log, resample="hold")
+    assert (found.steps, found["served"].triggers, found["served"].longest_wait) == (9, 1, 6)
+
+
+@pytest.mark.parametrize("ending", ["csv", "xlsx"])
+def test_an_empty_row_of_a_log_with_no_times_is_a_hole(tmp_path, ending):
+    frame = pd.DataFrame({"volts": [4, None, 4], "ask": [False, None, False], "answer": [False, None, False]})
+    (frame.to_csv if ending == "csv" else frame.to_excel)(path := tmp_path / f"log.{ending}", index=False)
+    assert spans(node(PACK).monitor(path)["over"].unknown) == [(1, 1, 0.1, 0.1)]
+
+
+@pytest.mark.parametrize(
+    "timed",
+    [
+        lambda frame, ms: frame.assign(**{"Time [ms]": ms}),
+        lambda frame, ms: frame.set_index(pd.to_datetime(ms, unit="ms", utc=True)),
+        lambda frame, ms: frame.assign(timestamp=pd.to_datetime(ms, unit="ms", utc=True)),
+        lambda frame, ms: frame.assign(time=[f"2027-01-01T00:00:00.{part:03}+01:00" for part in ms]),
+    ],
+)
+def test_a_data_frame_has_its_columns_and_times_found_as_a_file_does(timed):
+    frame = pd.DataFrame({"Volts [V]": [4.0] * 3, "ask": False, "answer": False})
+    assert spans(node(PACK).monitor(timed(frame, [0, 100, 400]))["over"].unknown) == [(2, 3, 0.2, 0.3)]
+
+
+def test_each_trace_of_a_data_frame_is_a_run_of_its_own():
+    frame = pd.DataFrame({"trace": [0, 0, 1, 1], "volts": 4.0, "ask": [0, 1, 0, 0], "answer": [0, 0, 1, 0]})
+    assert [wait.log for wait in node(PACK).monitor(frame)["served"].pending] == ["log 1, trace 0"]

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from lustre_py.api.node import Node
 from lustre_py.cli.showing.junit import Case, write_cases
-from lustre_py.cli.showing.output import coloured
+from lustre_py.cli.showing.output import coloured, note
 from lustre_py.cli.showing.verdicts import numbered
 from lustre_py.errors import UsageError
 from lustre_py.files import write_text
@@ -24,16 +24,17 @@ from lustre_py.traces.reading.seconds import time_text
 from lustre_py.traces.reading.times import TimeAxis, TimeKind
 from lustre_py.traces.trace import Violation
 
-_LISTED, _LISTED_IN_JUNIT = 10, 1000
+_LISTED, _GAPS_LISTED, _LISTED_IN_JUNIT = 10, 3, 1000
 
 
 def _lines(found: Monitored, names_logs: bool, most: int) -> Iterator[str]:
     for word, intervals in (("violated", found.violations), ("not known", found.unknown), ("pending", found.pending)):
-        for interval in intervals[:most]:
+        listed = min(most, _GAPS_LISTED) if word == "not known" and most <= _LISTED else most
+        for interval in intervals[:listed]:
             is_named = names_logs or ", trace " in interval.log
             yield f"{word} at {interval}" + (f" of {interval.log}" if is_named else "")
-        if len(intervals) > most:
-            yield f"and {len(intervals) - most:,} more; --json lists them all"
+        if len(intervals) > listed:
+            yield f"and {len(intervals) - listed:,} more; --json lists them all"
 
 
 def print_verdicts(report: MonitorReport, names_logs: bool) -> None:
@@ -100,10 +101,12 @@ def draw(path: str, node: Node, report: MonitorReport, windows: Windows) -> None
         if found:
             first, word = (found.violations[0], VIOLATED) if found.violations else (found.unknown[0], "not known")
             title = f"{found.name}: {word} at {first} of {first.log}"
-            trace.violations = [Violation("property", found.name, found.location, window.marked - window.first_step, 0)]
+            trace.violations = [Violation("interval", found.name, found.location, window.marked - window.first_step, 0)]
         wanted = {*shown, *([found.name] if found else report)}
         trace.columns = {name: column for name, column in trace.columns.items() if name in wanted}
         trace.plot(numbered(path, number), title=title)
+        if found and len(chosen) > 1:
+            note(f"`{found.name}` is drawn in {numbered(path, number)}")
 
 
 def write_report(path: str, file: str, node: Node, report: MonitorReport, windows: Windows) -> None:

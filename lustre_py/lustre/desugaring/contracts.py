@@ -65,8 +65,7 @@ def _premise(claim: Claim) -> Premise:
 
 
 def assumptions(node: Node) -> list[Claim]:
-    claims = (item for item in node.contract if isinstance(item, Claim) and not item.liveness)
-    return [claim for claim in claims if claim.stated is Stated.ASSUMPTION]
+    return [item for item in node.contract if isinstance(item, Claim) and item.stated is Stated.ASSUMPTION]
 
 
 def promises(node: Node) -> bool:

@@ -28,7 +28,7 @@ def circularity(contract: Plan, assumptions: list[stated.Claim]) -> Circularity:
     inliner = _Tracing(contract)
     inliner.run()
     net, main = inliner.netlist, inliner.instances[0]
-    claims = [inliner.inlined(instance, claim) for instance in inliner.instances for claim in _invariants(instance)]
+    claims = [inliner.inlined(instance, claim) for instance in inliner.instances for claim in instance.node.claims]
     # A value that no equation computes reads whatever constrains it.
     links = {tie.result: [tie.ticks, *tie.arguments] for tie in inliner.ports.ties}
     for claim in claims:
@@ -40,7 +40,7 @@ def circularity(contract: Plan, assumptions: list[stated.Claim]) -> Circularity:
     if not reading:
         return Circularity()
 
-    own = [claim for claim in claims[: len(_invariants(main))] if claim.duty is Duty.ASSUMED]
+    own = [claim for claim in claims[: len(main.node.claims)] if claim.duty is Duty.ASSUMED]
     circular = {stated_: claim for stated_, claim in zip(assumptions, own, strict=True) if claim in reading}
     restricting = [claim for claim in reading if claim.duty in (Duty.ASSERTED, Duty.FIXED)]
     others = [c for c in claims if not c.defines and c not in circular.values() and c not in restricting]
@@ -53,10 +53,6 @@ def circularity(contract: Plan, assumptions: list[stated.Claim]) -> Circularity:
     restricting += [claim for claim in choices if claim not in restricting and _is_opaque(net, claim, links)]
     definitions = [claim.origin for claim in idle if not for_circular.isdisjoint(claim.defines)]
     return Circularity(list(circular), [c.origin for c in restricting], definitions, [c.origin for c in choices])
-
-
-def _invariants(instance: Instance) -> list[form.Claim]:
-    return [claim for claim in instance.node.claims if not claim.kind.is_live]
 
 
 def _is_opaque(net: Netlist, choice: _Inlined, links: Links) -> bool:

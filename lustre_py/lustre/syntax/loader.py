@@ -84,7 +84,10 @@ def parse_with_includes(
         source, found, diagnostics + (foreign.warnings if foreign else []), foreign, dialects, guessed, period
     )
     offered = [node for node in (foreign.declarations if foreign else ()) if isinstance(node, tree.Node)]
-    return replace(parsed, node_names=frozenset(node.name for node in [*parsed.nodes, *offered]))
+    static = [parameter for node in parsed.nodes for parameter in node.parameters]
+    static += [need for package in found if isinstance(package, tree.Package) for need in package.needs or ()]
+    names = [node.name for node in [*parsed.nodes, *offered]]
+    return replace(parsed, node_names=frozenset(names + [p.name for p in static if p.kind is tree.StaticKind.NODE]))
 
 
 def _period(sources: Iterable[Source], diagnostics: list[Diagnostic]) -> Fraction | None:

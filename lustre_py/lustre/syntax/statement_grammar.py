@@ -91,6 +91,8 @@ class StatementGrammar(ExpressionGrammar):
         self.accept(":")
         if not self.at(*_LIVENESS) or kind in (Claimed.REQUIRE, Claimed.ENSURE) or not self._before_claim():
             return self._safety_claim(kind, start)
+        if self.peek().text in self.infixes and (invariant := self.attempt(lambda: self._safety_claim(kind, start))):
+            return invariant
         if self.peek().text != "(":
             return self._liveness_claim(kind, start)
         position = self.position

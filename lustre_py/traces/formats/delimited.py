@@ -194,6 +194,8 @@ class _Body:
         if not "".join(cells).strip("\x1a \t\u00a0"):
             if self.has_idle_steps and len(cells) >= self.columns > 1:
                 return ""
+            if self.skipped.spares_empty_rows and max(len(cells), 1) >= self.columns and "\x1a" not in self._latest:
+                return ""
             # With one column, `""` is how a missing value is told from a blank line.
             return "" if self.columns == 1 and '"' in self._latest else BLANK
         if starts_as_comment(cells):

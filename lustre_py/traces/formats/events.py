@@ -51,6 +51,7 @@ def as_steps(log: Sheet, inputs: Sequence[Signal]) -> Sheet:
         skipped=log.skipped,
         time_column=len(header) - 1,
         verbatim=True,
+        has_idle_cells=True,
         time_title=log.header[find_columns(log.header, EVENT_COLUMNS[0])[0]],
     )
 
@@ -144,6 +145,7 @@ def _events(log: Sheet, inputs: Sequence[Signal]) -> Iterator[_Event]:
             continue
         if first_kind is None and is_unit(str(time).strip()):
             log.skipped.add(UNITS, number)
+            log.skipped.time_unit = str(time)
             continue
         column = "channel"
         try:
@@ -202,7 +204,10 @@ def _steps(log: Sheet, inputs: Sequence[Signal]) -> Iterator[Row]:
                     raise InputError(f"{log.name}, row {number}: `{name}` gets two values at one time")
             if value is not None and not signal.clock and signal.name not in idle:
                 kept[signal.name] = value
-        latest, now = time, kept | now
-        present = [all(now.get(name) == value for name, value in map(_tick, signal.clock)) for signal in inputs]
-        cells = [now.get(signal.name) if here else None for signal, here in zip(inputs, present)]
-        yield number, ["", *cells, event.shown_time]
+        latest = time
+        yield number, ["", *_cells(inputs, kept | now), event.shown_time, "", *_cells(inputs, kept)]
+
+
+def _cells(inputs: Sequence[Signal], values: dict[str, Any]) -> list[Any]:
+    present = [all(values.get(name) == value for name, value in map(_tick, signal.clock)) for signal in inputs]
+    return [values.get(signal.name) if here else None for signal, here in zip(inputs, present)]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import warnings
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import time, timedelta
 from itertools import islice, pairwise
 from typing import IO, Any
@@ -72,6 +72,15 @@ def _is_zero(value: Any) -> bool:
     return value in (0, time(0), timedelta(0))
 
 
+def _steps(rows: list[Row], header_row: int, skipped: Skipped) -> Iterator[Row]:
+    for (above, _), (below, cells) in pairwise([(header_row, ()), *rows]):
+        if skipped.spares_empty_rows:
+            yield from ((number, ()) for number in range(above + 1, below))
+        else:
+            skipped.add(BLANK, above + 1, below - above - 1)
+        yield below, cells
+
+
 def read_workbook(name: str, file: IO[bytes], wanted: Sequence[str]) -> Sheet:
     """Reads the sheet, and from the row, that names the most flows. A formula counts as its saved value."""
     with warnings.catch_warnings():
@@ -96,9 +105,13 @@ def read_workbook(name: str, file: IO[bytes], wanted: Sequence[str]) -> Sheet:
         rows = [row for row in _filled(_values(file, page, remarks)) if row[0] > number]
     skipped = Skipped()
     skipped.add(ABOVE_HEADER, 1, number - 1)
-    for above, below in pairwise([number, *(row[0] for row in rows)]):
-        skipped.add(BLANK, above + 1, below - above - 1)
     place = f"{name}, sheet {page.title}"
     return Sheet(
-        place, titles, iter(rows), skipped=skipped, remarks=remarks, free_form=True, all_cells=lambda: cells_of(rows)
+        place,
+        titles,
+        _steps(rows, number, skipped),
+        skipped=skipped,
+        remarks=remarks,
+        free_form=True,
+        all_cells=lambda: cells_of(rows),
     )

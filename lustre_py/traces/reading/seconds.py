@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -37,7 +38,7 @@ _PER_SECOND |= {
 }
 _UNIT = re.compile(rf"(?:^|[\s_(\[/])({'|'.join(_PER_SECOND)})s?\s*[)\]]?$", re.IGNORECASE)
 _LOCAL_ISO = re.compile(rb"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?")
-_DAY = 86_400
+_DAY, _MOST_SET_BACK = 86_400, 7200
 
 
 class BadTime(BadCell):
@@ -58,6 +59,15 @@ class Seconds:
         if found := _UNIT.search(text.strip()):
             self._per_second = _PER_SECOND[found[1].lower()]
 
+    def of_array(self, times: Array) -> Array:
+        """Dates count from the first."""
+        if times.dtype.kind in "mM":
+            return np.asarray((times - times[:1]) / np.timedelta64(1, "s"))
+        if times.dtype.kind in "fiu":
+            return times.astype(np.float64, copy=False) if self._per_second == 1 else times / self._per_second
+        found = self.of_cells(times.tolist())
+        return found if self.kind == TimeKind.NUMBER else np.round(found - found[:1], 6)
+
     def of_cells(self, cells: Sequence[Any]) -> Array:
         found = np.empty(len(cells))
         for position, cell in enumerate(cells):
@@ -71,7 +81,7 @@ class Seconds:
                 raise BadTime(position, fault) from None
             self.kind, seconds = kind, time / self._per_second if kind == TimeKind.NUMBER else float(time)
             if kind == TimeKind.CLOCK:  # it may have passed midnight
-                seconds += _DAY * max(round((self._latest - seconds) / _DAY), 0)
+                seconds += _DAY * max(math.ceil((self._latest - seconds - _MOST_SET_BACK) / _DAY), 0)
             found[position] = self._latest = seconds
         return found
 

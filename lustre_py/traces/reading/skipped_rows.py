@@ -13,6 +13,8 @@ _NAMES_SHOWN = 8
 class Skipped:
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
+        self.spares_empty_rows = False  # in a log they are steps, unless its times show the gap
+        self.time_unit = ""  # from the row of units of an event log
         self._first: dict[str, int] = {}
         self._names: dict[str, list[str]] = {}
 

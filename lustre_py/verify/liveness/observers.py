@@ -8,6 +8,7 @@ from fractions import Fraction
 from msgspec import Struct
 from msgspec.structs import replace
 
+from lustre_py.flat.assumptions import excusing_nil
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import ADD, EQ, INPUT, LE, REGISTER, SUB, Op, Ref
 from lustre_py.flat.passes import cone
@@ -26,6 +27,9 @@ class Violation(Struct, frozen=True):
     @classmethod
     def of(cls, step: StepFunction, claim: Claim | None, assumed: Sequence[Claim]) -> Violation:
         """Without a claim, all the runs that meet what is assumed."""
+        if step.assumptions:  # where an assertion is nil depends on flags, which a loop has to repeat too
+            step, excused = excusing_nil(step, [claim] if claim else [])
+            claim = excused[0] if claim else None
         build = Builder.extending(step.circuit)
         stay = [other.holds for other in assumed if other.kind is ClaimKind.SETTLES]
         often = [other.holds for other in assumed if other.kind is not ClaimKind.SETTLES]

@@ -18,10 +18,13 @@ from lustre_py.verify.driver import Progress
 from lustre_py.verify.ledger import Ledger
 from lustre_py.verify.liveness.observers import Violation
 from lustre_py.verify.liveness.search import BEYOND, Asker, Search
-from lustre_py.verify.results import Assumed
+from lustre_py.verify.prove import without_maths_contracts
+from lustre_py.verify.results import Assumed, Result
 from lustre_py.verify.settings import Settings
+from lustre_py.verify.verdict import Verdict
 
 _VACUITY_SECONDS, _LEAST_FOR_A_WORST_CASE, _WORST_CASE_FACTOR = 2.0, 15.0, 5
+_OPEN = "no bound on the wait was proved, and no endless run found"
 
 
 def prove_liveness(
@@ -29,14 +32,35 @@ def prove_liveness(
 ) -> None:
     quiet = replace(settings, explain=False, certificate=False, faults=False, evidence=False, bit_precise=False)
     ask = Asker(ledger, quiet, show, progress)
-    tasks = [_Task(ask, level.step, claim) for claim in level.claims]
+    bare = without_maths_contracts(level.step, settings)[0]
+    level = Level(replace(level.step, fairness=bare.fairness), level.claims)
     try:
+        may_stop = settings.numbers == "c" and _may_overflow(ask, level.step, budget.share(3))
+        tasks = [_Task(ask, level.step, claim, may_stop) for claim in level.claims]
         for task, turn in budget.turns(tasks, lambda task: not ledger.interrupted and task.is_ready):
             task.work(turn)
         _check_vacuity(ask, level, budget)
     except KeyboardInterrupt:
         ledger.interrupted = True
     ledger.timed_out |= not budget.left and any(ledger.is_open(claim.name) for claim in level.claims)
+
+
+def _may_overflow(ask: Asker, step: StepFunction, budget: Budget) -> bool:
+    """A proof about the C covers the steps before it stops, and every wait would end there. Counters take too long."""
+    from lustre_py.verify.abstractions.floats.bounds import COUNTED_STEPS
+    from lustre_py.verify.abstractions.floats.limits import with_limit_claims
+
+    def is_safe(entry: Result) -> bool:
+        return entry.verdict == Verdict.VALID or entry.depth >= COUNTED_STEPS
+
+    limited = with_limit_claims(replace(step, properties=[], liveness=(), fairness=()))
+    found = replace(ask, show=())(limited, budget, lambda entries: any(entry.table for entry in entries))
+    return not all(map(is_safe, found.entries.values()))
+
+
+def _usable_fairness(step: StepFunction, ledger: Ledger) -> list[Claim]:
+    """An imported guarantee counts once its premises are proved, so that no reasoning is circular."""
+    return [other for other in step.fairness if all(p.name in ledger.proofs for p in _premises(step, other))]
 
 
 def _premises(step: StepFunction, guarantee: Claim) -> list[Claim]:
@@ -48,27 +72,25 @@ def _premises(step: StepFunction, guarantee: Claim) -> list[Claim]:
 class _Task:
     """One claim: first its verdict, and then its worst case."""
 
-    def __init__(self, ask: Asker, step: StepFunction, claim: Claim) -> None:
+    def __init__(self, ask: Asker, step: StepFunction, claim: Claim, may_stop: bool) -> None:
+        self._may_stop = may_stop
         shown = [claim.flow, *([] if claim.trigger is None else [_trigger_flow(claim, claim.trigger)])]
         shown = [replace(flow, signal=replace(flow.signal, role=Role.OUTPUT)) for flow in shown]
         self._shown = [flow for flow in shown if flow.name not in {other.name for other in step.flows}]
         self._ask, self._claim, self._step = ask, claim, replace(step, flows=[*step.flows, *self._shown])
         self._entry, self._assumed = ask.ledger.entries[claim.name], self._usable()
         self._search, self._seconds_for_worst = self._for_the_verdict(), _LEAST_FOR_A_WORST_CASE
-        self._entry.detail = "not decided"
+        self._entry.detail = _OPEN
 
     def _usable(self) -> list[Claim]:
-        """An imported guarantee counts once its premises are proved, so that no reasoning is circular."""
-        step, proofs = self._step, self._ask.ledger.proofs
-        assumed = [other for other in step.fairness if all(p.name in proofs for p in _premises(step, other))]
-        return assumed + _premises(step, self._claim)
+        return _usable_fairness(self._step, self._ask.ledger) + _premises(self._step, self._claim)
 
     def _for_the_verdict(self) -> Search:
         step, claim = self._step, self._claim
         # A run that breaks a premise excuses the guarantee. Any other run has to keep it.
         kept = [other for other in step.fairness if claim not in _premises(step, other)] + _premises(step, claim)
         violation = Violation.of(step, claim, kept)
-        finds_worst = claim.kind is not ClaimKind.SETTLES and not kept
+        finds_worst = claim.kind is not ClaimKind.SETTLES and not kept and not self._may_stop
         return Search(self._ask, violation, Violation.of(step, claim, self._assumed), finds_worst)
 
     @property
@@ -86,12 +108,13 @@ class _Task:
             search.work(turn if was_open else turn.part(self._seconds_for_worst - search.seconds))
             if search.lasso and was_open:
                 self._refute(search.lasso, search.closes)
+            elif search.proof and self._may_stop:
+                self._entry.detail = "it holds if the C never returns LSIM_OVERFLOW, which --faults would have to show"
             elif search.proof:
                 self._prove(search, was_open)
             elif was_open:
-                self._entry.detail = (
-                    f"not decided; some run waits {self._steps(search.low)}" if search.finds_worst else "not decided"
-                )
+                known = f"; some run waits {self._steps(search.low)}" if search.finds_worst else ""
+                self._entry.detail = _OPEN + known
             elif search.lasso:
                 self._entry.detail = "by fairness; the wait has no bound"
 
@@ -125,7 +148,9 @@ class _Task:
             entry.within, entry.detail = search.low, f"within {self._steps(search.low)}"
             entry.longest_wait = search.longest and self._tidied(search.longest)
         elif search.high is not None:
-            entry.detail = f"within {self._steps(search.high)}, but the longest wait found is {search.low:,}"
+            found = f"the longest wait found in the time is {self._steps(search.low)}"
+            entry.detail = f"within {self._steps(search.high)}, but {found}"
+            entry.longest_wait = search.longest and self._tidied(search.longest)
         else:
             known = (
                 f"can pass {BEYOND:,} steps" if search.low >= BEYOND else f"can take {self._steps(search.low)} or more"
@@ -149,20 +174,17 @@ def _trigger_flow(claim: Claim, trigger: int) -> Flow:
 def _check_vacuity(ask: Asker, level: Level, budget: Budget) -> None:
     step, ledger = level.step, ask.ledger
     proved = [ledger.entries[claim.name] for claim in level.claims if claim.name in ledger.proofs]
-    if not proved or not (step.assumptions or step.fairness):
+    fairness = _usable_fairness(step, ledger)
+    if not proved or not (step.assumptions or fairness):
         return
-    runs = Violation.of(step, None, step.fairness)
+    runs = Violation.of(step, None, fairness)
     search = Search(replace(ask, show=(), settings=replace(ask.settings, confirm="never")), runs, runs, False)
     search.work(Budget(min(_VACUITY_SECONDS, budget.evidence.left), 0.1))
     for entry in proved:
         entry.vacuous, entry.vacuity_depth = bool(search.proof), None if search.proof or search.lasso else 0
     if search.proof:
-        claim = [*step.fairness, *step.assumptions][0]
-        what = (
-            f"`{claim.name}` and the other assumptions"
-            if len(step.fairness) + len(step.assumptions) > 1
-            else f"`{claim.name}`"
-        )
+        claim, *others = [*fairness, *step.assumptions]
+        what = f"`{claim.name}`" + " and the other assumptions" * bool(others)
         ledger.diagnostics.append(
             Diagnostic("warning", f"the proof is vacuous: no infinite run meets {what}", claim.span)
         )

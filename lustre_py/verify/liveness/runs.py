@@ -88,7 +88,9 @@ class Runs:
                     yield from self._repeating(rows, cycle, ends if guess == 1 else [], deadline)
 
     def _repeating(self, stem: Rows, cycle: Rows, ends: list[int], deadline: Deadline) -> Iterator[Loop | Wait]:
-        rows: Rows = Repeated([stem, Repeated(cycle.parts, _ENDLESS // len(cycle) * cycle.times)])
+        # Rows that are written out are not leapt over, so that a short loop is seen before a leap goes round it.
+        written_out = list(cycle) * (_LONGEST_ROUND // len(cycle)) if len(cycle) < _LONGEST_ROUND else []
+        rows: Rows = Repeated([stem, *written_out, Repeated(cycle.parts, _ENDLESS // len(cycle) * cycle.times)])
         run = ScalarRun(self._kernel)
         fair, probes = len(self._violation.often), [probe.value for probe in self._kernel.probes]
         visits: dict[tuple[Scalar, ...], tuple[int, list[int]]] = {}  # the step, and how often each condition had held

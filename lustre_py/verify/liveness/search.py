@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from msgspec import Struct
 
-from lustre_py.errors import NumberTooLarge, TraceTooLong
+from lustre_py.errors import Diagnostic, NumberTooLarge, TraceTooLong
 from lustre_py.flat.step import Claim, StepFunction
 from lustre_py.sim.kernel import matching_flows
 from lustre_py.traces.table import Table
@@ -48,10 +48,15 @@ class Asker(Struct, frozen=True):
 
         search(found, Level(step, step.properties), self.settings, share, self.show if step.flows else (), watch)
         self.ledger.interrupted |= found.interrupted
-        self.ledger.diagnostics += found.diagnostics
+        self.ledger.diagnostics += [said for said in found.diagnostics if _is_for_the_user(said)]
         if found.interrupted:
             budget.expire()
         return found
+
+
+def _is_for_the_user(said: Diagnostic) -> bool:
+    """The claims of observers end in `@`."""
+    return "@`" not in said.message or said.message.startswith("internal error")
 
 
 def _is_any_proved(entries: list[Result]) -> bool:
