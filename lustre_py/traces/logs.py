@@ -104,7 +104,8 @@ def _seconds(
     if title not in arrays:
         raise InputError(f"no column of times is called `{title}`")
     try:
-        times = np.asarray(arrays[title].values if hasattr(arrays[title], "iloc") else arrays[title])
+        is_zoned = getattr(getattr(arrays[title], "dtype", None), "tz", None)
+        times = np.asarray(arrays[title], "datetime64[ns]" if is_zoned else None)
         return Seconds(title, CellReader(ScalarType(REAL), False)).of_array(times)
     except BadTime as fault:
         raise InputError(f"`{title}`, row {fault.position + 1}: {fault}", help=fault.help) from None

@@ -167,7 +167,8 @@ class StaticChecker(ABC):
             return found
         if waiting := self.evaluator.variables_read(expression) & self._enumerable:
             raise NeedsValues(waiting)
-        free = self.evaluator.variables_read(expression) or any(not c.value for c in constants_under(expression))
+        values = [expression, *(constant.value for constant in constants_under(expression))]
+        free = any(value is None or self.evaluator.variables_read(value) for value in values)
         if not free or steadiness(expression) is not Steadiness.RIGID:
             raise ProgramError(f"{role} must be a constant", expression.span)
         if self.generic:
