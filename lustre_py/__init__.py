@@ -10,15 +10,17 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from lustre_py.errors import InputError, LustreError, ProgramError, RunError, UsageError
+from lustre_py.errors import InputError, LustreError, LustreWarning, ProgramError, RunError, UsageError
 from lustre_py.traces import painter
 
 if TYPE_CHECKING:
     from lustre_py.api.coverage import TestReport
     from lustre_py.api.node import Node
     from lustre_py.api.program import Program, load, loads
+    from lustre_py.parameters import grid
     from lustre_py.sim.monitoring.verdicts import MonitorReport
     from lustre_py.sim.stepper import Stepper
+    from lustre_py.sim.vectorised import vectorised
     from lustre_py.traces.recorded import load_trace
     from lustre_py.traces.table import NIL
     from lustre_py.traces.trace import Trace
@@ -30,6 +32,7 @@ __all__ = [
     "NIL",
     "InputError",
     "LustreError",
+    "LustreWarning",
     "MonitorReport",
     "Node",
     "Program",
@@ -42,9 +45,11 @@ __all__ = [
     "TestReport",
     "Trace",
     "UsageError",
+    "grid",
     "load",
     "load_trace",
     "loads",
+    "vectorised",
 ]
 
 # Each is imported on first use, because most proofs take less time than importing numpy.
@@ -53,6 +58,8 @@ _MODULES = {
     "api.coverage": ("TestReport",),
     "api.node": ("Node",),
     "sim.monitoring.verdicts": ("MonitorReport",),
+    "parameters": ("grid",),
+    "sim.vectorised": ("vectorised",),
     "sim.stepper": ("Stepper",),
     "traces.recorded": ("load_trace",),
     "traces.table": ("NIL",),

@@ -28,13 +28,17 @@ def period_of(given: Period) -> Fraction:
     if isinstance(given, timedelta):
         seconds = Fraction(given // timedelta(microseconds=1), 10**6)
     elif isinstance(given, str):
-        seconds = _seconds(re.fullmatch(_DURATION, given.strip(), re.ASCII))
+        seconds = duration_in(given)
     else:
         with suppress(ValueError):
             seconds = Fraction(str(given))  # so that 0.01 is a hundredth
     if not seconds or seconds < 0:
         raise UsageError(f"`{given}` is not a period", help=f"write a time above zero in {', '.join(SECONDS_IN)}: 10ms")
     return seconds
+
+
+def duration_in(text: str) -> Fraction | None:
+    return _seconds(re.fullmatch(_DURATION, text.strip(), re.ASCII))
 
 
 def _seconds(found: re.Match[str] | None) -> Fraction | None:

@@ -122,3 +122,18 @@ class BadCollection(InputError):
     """The text of an input does not fit its type. The interpreter finds that, since sizes are flows."""
 
     name, step, trace = "", 0, 0
+
+
+class LustreWarning(UserWarning):
+    """A call of the API that works, but probably not as it was meant."""
+
+
+def warn(message: str) -> None:
+    """Blames the first caller outside this package."""
+    import inspect
+    import warnings
+
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, LustreWarning, stacklevel=level)

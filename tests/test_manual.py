@@ -15,9 +15,16 @@ def blocks(page, language=r"\w+"):
     return re.findall(rf"^```({language})\n(.*?)^```", (ROOT / page).read_text(), re.MULTILINE | re.DOTALL)
 
 
-def test_the_tutorial(tmp_path):
+@pytest.mark.parametrize(
+    ("page", "count", "files"),
+    [
+        ("tutorial", 12, ["count.png", "crash.png", "door.smt2", "door.c"]),
+        ("walkthrough", 9, ["phases.svg", "roast.png", "gains.png", "log.html"]),
+    ],
+)
+def test_the_commands_of_a_page(tmp_path, page, count, files):
     commands = 0
-    for language, text in blocks("docs/tutorial.md"):
+    for language, text in blocks(f"docs/{page}.md", "lustre|csv|console"):
         if language != "console":
             title, _, rest = text.partition("\n")
             (tmp_path / title.removeprefix("-- ")).write_text(text if language == "lustre" else rest)
@@ -27,8 +34,7 @@ def test_the_tutorial(tmp_path):
             printed = lsim(*shlex.split(command), cwd=tmp_path, code=40 * failed).stdout
             assert re.fullmatch(".*".join(map(re.escape, shown.split("..."))), printed, re.DOTALL), command
             commands += 1
-    assert commands == 12
-    assert all((tmp_path / name).stat().st_size for name in ("count.png", "crash.png", "door.smt2", "door.c"))
+    assert commands == count and all((tmp_path / name).stat().st_size for name in files)
 
 
 def test_the_api_example(tmp_path, monkeypatch):

@@ -49,6 +49,11 @@ class TestReport(Results):
         self.traces, self.steps_planned, self.seconds, self.coverage = traces, steps_planned, seconds, coverage
         self.steps_tested = steps_tested  # those that met the assertions
         self.traces_by_solver = traces_by_solver
+        self.scenarios: list[Result] = []  # one for each file
+        self.points = 1  # of a sweep
+
+    def _judged(self) -> list[Result]:
+        return [*self.values(), *self.scenarios]
 
     def revise(self, results: Iterable[Result]) -> None:
         self._results |= {result.name: result for result in results}
@@ -59,4 +64,4 @@ class TestReport(Results):
         worst = super().verdict
         if worst != Verdict.VALID:
             return worst
-        return (Verdict.PASSED if self.steps_tested and len(self) else Verdict.UNKNOWN).value
+        return (Verdict.PASSED if (self.steps_tested and len(self)) or self.scenarios else Verdict.UNKNOWN).value

@@ -15,11 +15,13 @@ from lustre_py.api.front_end import Root
 from lustre_py.errors import Diagnostic, InputError, UsageError
 from lustre_py.flat.step import Signal, StepFunction
 from lustre_py.source import Span
+from lustre_py.traces.table import LIVE_CELLS
 
 if TYPE_CHECKING:
     from lustre_py.api.coverage import TestReport
     from lustre_py.api.reactive.testing import MachineTester
-    from lustre_py.api.testing import Tester
+    from lustre_py.api.testing.tester import Tester
+    from lustre_py.parameters import Constants
     from lustre_py.reactive.simulation.streaming import MachineStream
     from lustre_py.sim.cost import Cost
     from lustre_py.sim.externs import Bindings
@@ -34,6 +36,7 @@ if TYPE_CHECKING:
     from lustre_py.verify.results import Results
 
 DEFAULT_TEST_STEPS = 100
+_VARIANTS_KEPT = 16
 
 
 class Promise(NamedTuple):
@@ -48,6 +51,7 @@ class Node:
     """Made by `Program.node`. Compiled engines are kept, so later runs start at once."""
 
     test_traces = 100_000  # by default
+    with_constants: Callable[[Constants], Node] | None = None  # its program reads the source again
 
     def __init__(self, lowered: Callable[[bool], StepFunction], externs: Bindings, root: Root | None = None) -> None:
         """`lowered(True)` is the step function for tests. `root` is its Lustre source, if it has one."""
@@ -55,6 +59,22 @@ class Node:
         self.step = lowered(False)
         self.period = self.step.period
         self._observers: dict[object, Observer] = {}
+
+    @cached_property
+    def _variants(self) -> dict[object, Node]:
+        return {}
+
+    def variant(self, constants: Constants) -> Node:
+        """The same node with other values for some constants. The latest are kept, with their compiled engines."""
+        if not constants:
+            return self
+        if self.with_constants is None:
+            raise UsageError(f"`{self.name}` has no source in which to set a constant")
+        key = tuple(constants.items())
+        self._variants[key] = found = self._variants.pop(key, None) or self.with_constants(constants)
+        if len(self._variants) > _VARIANTS_KEPT:
+            del self._variants[next(iter(self._variants))]
+        return found
 
     def provable(self, seconds: float) -> Node:
         """The node that the provers take: this one, unless it is a `.frp` node, which is lowered within the time."""
@@ -132,19 +152,44 @@ class Node:
         engine: str = "auto",
         exact: bool = False,
         show: Sequence[str] = (),
-        check: bool = False,
+        check: bool | None = None,
         stats: bool = False,
+        constants: Mapping[str, Any] | None = None,
     ) -> Trace:
-        """Run on arrays of shape (steps,) or (steps, traces), or on a Trace. Without inputs, draw them from `seed`.
+        """Run on arrays of shape (steps,) or (steps, traces), a Trace or a DataFrame. Else inputs come from `seed`.
 
         With `exact`, reals are Fractions and integers may pass 64 bits. `show` picks flows by name or glob.
-        The trace's `violations` list broken assertions, and with `check` also false properties.
-        With `stats`, a `.frp` node adds the flow `live cells`.
+        The trace's `violations` list broken assertions, and with `check` also false properties; if `check` is not
+        given, a short run warns of those. With `stats`, a `.frp` node adds the flow `live cells`.
+        `constants` gives each of some constants one value, or one for each trace.
         """
+        from lustre_py.api.running import given_inputs, is_short, swept_run, warn_of_failures
+
+        inputs, show = None if inputs is None else given_inputs(self, inputs), as_list(show)
+        options = {"steps": steps, "seed": seed, "engine": engine, "check": check, "stats": stats}
+        if constants:
+            return swept_run(self, constants, inputs, traces, exact, show, options)
+        is_unasked = check is None and not exact and not self.externs and is_short(inputs, steps, traces)
+        trace = self._run(inputs, steps, traces, seed, engine, exact, show, bool(check) or is_unasked, stats)
+        if is_unasked:
+            warn_of_failures(trace)
+        return trace
+
+    def _run(
+        self,
+        inputs: Mapping[str, Any] | None,
+        steps: int | None,
+        traces: int | None,
+        seed: int,
+        engine: str,
+        exact: bool,
+        show: Sequence[str],
+        check: bool,
+        stats: bool,
+    ) -> Trace:
         _refuse_machine(engine, stats)
-        return self.simulator.reading([str(name) for name in inputs or ()]).run(
-            inputs, steps, traces, seed, engine, exact, as_list(show), check
-        )
+        simulator = self.simulator.reading([str(name) for name in inputs or ()])
+        return simulator.run(inputs, steps, traces, seed, engine, exact, show, check)
 
     def replay(
         self,
@@ -158,26 +203,35 @@ class Node:
         show: Sequence[str] = (),
         stats: bool = False,
         resample: str | None = None,
+        check: bool = True,
+        constants: Mapping[str, Any] | None = None,
     ) -> Trace:
         """Run on a recording, as `lsim run --input` does. `columns` maps inputs to the headers that they have there.
 
-        The trace's `notes` count the rows that were not steps, and its `violations` include false properties.
+        The trace's `notes` count the rows that were not steps, and `check` and `constants` are as for `run`.
         """
         from lustre_py.sim.streaming import gathered, with_time
 
+        if constants:
+            from lustre_py.api.running import swept_replay
+
+            reading = {"columns": columns, "steps": steps, "seed": seed, "resample": resample}
+            options = {"seed": seed, "engine": engine, "check": check, "stats": stats}
+            return swept_replay(self, constants, path, exact, as_list(show), reading, options)
         if steps is not None and steps < 1:
             raise UsageError("`steps` is at least 1")
         flows, shows_time = self.apart_from_time(as_list(show))
         pace = self.pace(resample, needs_times=shows_time)
         with self.open_inputs(path, columns) as opened:
             sheet = replace(opened, pace=pace)
-            stream = self.stream(sheet, flows, exact, engine, seed, timed=True, stats=stats)
+            stream = self.stream(sheet, flows, exact, engine, seed, timed=True, stats=stats, check=check)
             read = stream.read(steps)
             stretches = list(with_time(read, stream.reader, self.period) if shows_time else read)
             if not stretches or not stream.reader:
                 raise InputError(f"{sheet.name} has no steps")
             trace = gathered(stretches)
             trace.time, trace.notes, trace.period = stream.reader.time_axis(), sheet.notes(), self.period
+        trace.violations = [found for found in trace.violations if check or found.kind != "property"]
         return trace
 
     def pace(self, resample: str | None, is_log: bool = False, needs_times: bool = False) -> Pace:
@@ -233,18 +287,35 @@ class Node:
 
         return open_sheet(path, self.input_signals, columns)
 
+    def takes(self, name: str) -> bool:
+        """Whether `run` has a use for an input of this name, or knows it for a column of one of its own traces."""
+        return "@" in name or name in self._known_columns
+
+    @cached_property
+    def _known_columns(self) -> set[str]:
+        names = {*self.inputs, *self.flow_names, *self.properties, "step", "trace", "time", LIVE_CELLS.name}
+        return names | {name[: part.start()] for name in self.inputs for part in re.finditer(r"[.\[]", name)}
+
     def signals_in(self, sheet: Sheet) -> list[Signal]:
         """The inputs to read from a sheet."""
         return self.input_signals
 
     def stream(
-        self, sheet: Sheet | None, show: Sequence[str], exact: bool, engine: str, seed: int, timed: bool, stats: bool
+        self,
+        sheet: Sheet | None,
+        show: Sequence[str],
+        exact: bool,
+        engine: str,
+        seed: int,
+        timed: bool,
+        stats: bool,
+        check: bool = True,
     ) -> Stream | MachineStream:
         """A run in stretches, on a sheet from `open_inputs` or on random inputs."""
         from lustre_py.sim.streaming import Stream
 
         _refuse_machine(engine, stats)
-        return Stream(self.simulator, sheet, show, exact, engine, seed, timed)
+        return Stream(self.simulator, sheet, show, exact, engine, seed, timed, check)
 
     def prove(
         self,
@@ -278,7 +349,7 @@ class Node:
     def test(
         self,
         *properties: str,
-        traces: int = test_traces,
+        traces: int | None = None,
         steps: int = DEFAULT_TEST_STEPS,
         seed: int = 0,
         engine: str = "auto",
@@ -288,27 +359,48 @@ class Node:
         cover: float = 0,
         scheduler: str | None = None,
         suite: str | os.PathLike[str] | None = None,
+        sweep: Mapping[str, Any] | None = None,
+        scenarios: Sequence[str | os.PathLike[str]] | str | os.PathLike[str] = (),
+        columns: Mapping[str, str] | None = None,
+        resample: str | None = None,
     ) -> TestReport:
-        """Test on random traces. `cover` is how many seconds the prover may spend on what they miss.
+        """Test on random traces, or on `scenarios`: files and folders. `sweep` has the axes of a grid of constants.
 
-        `suite` is a folder to write a test suite into, which the report's `suite` describes.
+        `cover` is how many seconds the prover may spend on what the traces miss. `suite` is a folder to write a test
+        suite into, which the report's `suite` describes.
         """
-        write_suite = None if suite is None else self.suite_writer(suite, "`suite`")
-        if cover:
-            self.require_lustre("`cover`")
-        tester = self.tester(properties, steps, seed, engine, ranges or {}, probabilities or {}, holds or {})
-        report = tester.run(traces, scheduler, None)
-        if cover:
-            tester.cover(report, cover)
-        if write_suite:
-            write_suite(tester, report, traces, cover or None)
-        return report
+        from lustre_py.api.testing.session import Session, TestRequest
+
+        paths = [scenarios] if isinstance(scenarios, str | os.PathLike) else scenarios
+        request = TestRequest(properties, traces, steps, seed, engine, (ranges or {}, probabilities or {}, holds or {}))
+        request = replace(request, cover=cover or None, suite=suite, suite_seconds=cover or None, scheduler=scheduler)
+        request = replace(request, sweep=sweep or {}, scenarios=[os.fspath(path) for path in paths])
+        return Session(self, replace(request, columns=columns or {}, resample=resample)).run()
+
+    def equiv(
+        self, new: Node, *outputs: str, timeout: float = 60.0, show: Sequence[str] = (), **settings: Any
+    ) -> Results:
+        """Whether `new` gives the same outputs, or those named, for all inputs that this node's assertions allow.
+
+        The other arguments are those of `prove`.
+        """
+        from lustre_py.api.equivalence import comparison_of
+        from lustre_py.verify.settings import Settings
+
+        chosen = Settings(timeout, as_list(settings.pop("engines", ())), **settings)
+        return comparison_of(self, new, outputs, chosen, as_list(show)).run()
+
+    def plot_automaton(self, path: str | os.PathLike[str] | None = None, name: str = "*") -> Any:
+        """Draw the automata with this name or glob into a PNG, SVG or PDF file, and return the matplotlib figure."""
+        from lustre_py.plot.state_diagram import draw
+
+        return draw(self.step, name, path, None)
 
     def suite_writer(
         self, folder: str | os.PathLike[str], what: str
     ) -> Callable[[Any, TestReport, int, float | None], None]:
         """Checks the folder at once. The result takes a tester, its report, the traces, and the prover's seconds."""
-        from lustre_py.api.suites import PROVER_SECONDS, write_suite
+        from lustre_py.api.testing.suites import PROVER_SECONDS, write_suite
         from lustre_py.sim.suites.folder import destination
 
         self.require_lustre(what)
@@ -318,7 +410,7 @@ class Node:
 
         def write(tester: Tester, report: TestReport, traces: int, seconds: float | None) -> None:
             seconds = PROVER_SECONDS if seconds is None else seconds
-            report.suite, tables = write_suite(root, self.simulator, tester.plan, traces, seconds, path)
+            report.suite, tables = write_suite(root, self.simulator, tester, traces, seconds, path)
             tester.examine(report, tables)
 
         return write
@@ -326,7 +418,7 @@ class Node:
     def tester(
         self, names: Sequence[str], steps: int, seed: int, engine: str, *shaping: Mapping[str, Any]
     ) -> Tester | MachineTester:
-        from lustre_py.api.testing import Tester
+        from lustre_py.api.testing.tester import Tester
         from lustre_py.sim.random_testing.options import owing_guarantees, shaping_for
         from lustre_py.verify.claims import select
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from lustre_py.api.front_end import Root
 from lustre_py.api.node import Node
@@ -21,13 +22,15 @@ from lustre_py.lustre.pipeline import checked_program
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.syntax.dialects import Dialect
 from lustre_py.lustre.syntax.loader import Foreign
+from lustre_py.parameters import Constants, source_text
 from lustre_py.source import Source, Span
+from lustre_py.traces.patterns import properties_like
 
 if TYPE_CHECKING:
     from lustre_py.api.requirements.realizing import Requirements
-    from lustre_py.sim.externs import Bindings
     from lustre_py.verify.realizability.results import Realizability
 
+Externs = Mapping[str, Callable[..., Any] | str | os.PathLike[str]]  # code, or the path of an FMU
 T = TypeVar("T")
 _CALCULUS_LINE = re.compile(r"\ufeff?(?>(?:\s|--.*)*)calculus\s")
 
@@ -37,6 +40,7 @@ class Options(Struct, frozen=True):
     compositional: bool = False
     dialect: str = "auto"
     period: Fraction | None = None
+    constants: Constants = {}
 
 
 def load(
@@ -44,15 +48,20 @@ def load(
     *,
     int_div: str = "euclid",
     strict: bool = False,
-    externs: Bindings | None = None,
+    externs: Externs | None = None,
     compositional: bool = False,
     dialect: str = "auto",
     period: Period | None = None,
+    constants: Mapping[str, Any] | None = None,
 ) -> Program:
-    """Read and check a file. A bare name that is not in the current folder is looked up in the shipped library."""
+    """Read and check a file. A bare name that is not in the current folder is looked up in the shipped library.
+
+    `constants` gives some constants other values: numbers, Booleans, lists, timedeltas, or source text.
+    """
     found = locate(os.fspath(path))
     kind = _program_class("frp" if found.lower().endswith(".frp") else "lustre")
-    return kind(read_source(found), found, Options(int_div, compositional, dialect, _seconds(period)), strict, externs)
+    options = Options(int_div, compositional, dialect, _seconds(period), _texts(constants))
+    return kind(read_source(found), found, options, strict, externs)
 
 
 def loads(
@@ -60,17 +69,21 @@ def loads(
     *,
     int_div: str = "euclid",
     strict: bool = False,
-    externs: Bindings | None = None,
+    externs: Externs | None = None,
     compositional: bool = False,
     language: str | None = None,
     dialect: str = "auto",
     period: Period | None = None,
+    constants: Mapping[str, Any] | None = None,
 ) -> Program:
     """Check a program given as text. `language` is "lustre" or "frp"; by default, a `calculus` line means "frp"."""
     kind = _program_class(language or ("frp" if _CALCULUS_LINE.match(text) else "lustre"))
-    return kind(
-        Source("<text>", text), None, Options(int_div, compositional, dialect, _seconds(period)), strict, externs
-    )
+    options = Options(int_div, compositional, dialect, _seconds(period), _texts(constants))
+    return kind(Source("<text>", text), None, options, strict, externs)
+
+
+def _texts(constants: Mapping[str, Any] | None) -> Constants:
+    return {name: source_text(value) for name, value in (constants or {}).items()}
 
 
 def _seconds(period: Period | None) -> Fraction | None:
@@ -102,16 +115,26 @@ class Program:
         path: str | os.PathLike[str] | None,
         options: Options,
         strict: bool,
-        externs: Bindings | None,
+        externs: Externs | None,
     ) -> None:
         if options.int_div not in ("euclid", "trunc"):
             raise UsageError(f"int_div is `euclid` or `trunc`, not `{options.int_div}`")
         if options.dialect not in list(Dialect):
             raise UsageError(f"unknown dialect `{options.dialect}`", help=f"choose from {', '.join(Dialect)}")
-        self.source, self.options, self.strict, self.externs = source, options, strict, dict(externs or {})
+        self.source, self.options, self.strict = source, options, strict
+        self._path, self._given_externs = path, dict(externs or {})
+        self.externs = {name: code for name, code in self._given_externs.items() if callable(code)}
         self._nodes: dict[tree.Node, Node] = {}
         self._check(path)
         self.enforce(self.warnings)
+
+    def _varying(self, node: Node, found_again: Callable[[Program], Node]) -> Node:
+        def with_constants(constants: Constants) -> Node:
+            options = replace(self.options, constants={**self.options.constants, **constants})
+            return found_again(type(self)(self.source, self._path, options, False, self._given_externs))
+
+        node.with_constants = with_constants
+        return node
 
     def _check(self, path: str | os.PathLike[str] | None) -> None:
         truncating = self.options.int_div == "trunc"
@@ -121,10 +144,16 @@ class Program:
 
             return translated(sources, truncating)
 
-        dialect, period = Dialect(self.options.dialect), self.options.period
+        dialect, period, constants = Dialect(self.options.dialect), self.options.period, self.options.constants
         self._pipeline = self._front_end(
-            lambda: checked_program(self.source, path, truncating, translate, dialect, period=period)
+            lambda: checked_program(
+                self.source, path, truncating, translate, dialect, period=period, constants=constants
+            )
         )
+        if units := {name: unit for name, unit in self._given_externs.items() if str(unit).lower().endswith(".fmu")}:
+            from lustre_py.api.plants import bound_units
+
+            self.externs |= self._front_end(lambda: bound_units(self._pipeline, units))
 
     def _front_end(self, work: Callable[[], T]) -> T:
         return with_deep_stack(work, Span(self.source, 0, 0))
@@ -178,7 +207,7 @@ class Program:
         from lustre_py.api.requirements.implementing import implementation
 
         self.enforce((node := implementation(self._pipeline, found, self.externs, timeout)).warnings)
-        return node
+        return self._varying(node, lambda program: program.runnable(name, timeout=timeout))
 
     def _contract_to_run(self, name: str | None) -> tree.Node | None:
         if not (bodiless := self._bodiless()):
@@ -217,7 +246,7 @@ class Program:
         if declaration not in self._nodes:
             signature = self._front_end(lambda: self._pipeline.main(declaration))
             root = Root(self._pipeline, signature, self._pipeline.name_of(declaration), self.options.compositional)
-            node = Node(root.step, self.externs, root)
+            node = self._varying(Node(root.step, self.externs, root), lambda program: program.node(root.name))
             if self.strict:
                 self.enforce(self.warnings + node.warnings)
             self._nodes[declaration] = node
@@ -254,7 +283,7 @@ class Program:
     def _having(self, names: set[str]) -> list[Node]:
         roots = self.roots()
         stated = [{name for claim in root.step.owed for name in (claim.name, claim.stated_as)} for root in roots]
-        with_properties = [root for root, own in zip(roots, stated) if own >= names]
+        with_properties = [root for root, own in zip(roots, stated) if all(properties_like(n, own) for n in names)]
         with_flows = [root for root, own in zip(roots, stated) if own.union(f.name for f in root.step.flows) >= names]
         return with_properties or with_flows[-1:] or [self.node()]
 

@@ -15,7 +15,7 @@ from lustre_py import __version__
 from lustre_py.cli.showing.output import report
 from lustre_py.errors import Diagnostic, LustreError
 
-COMMANDS = ("check", "run", "prove", "realize", "test", "monitor", "plot", "emit", "step", "lsp")
+COMMANDS = ("check", "run", "prove", "equiv", "realize", "test", "monitor", "plot", "emit", "step", "lsp")
 _EXIT_INTERRUPTED, _EXIT_PIPE_CLOSED = 130, 141
 
 

@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import os
 import re
+import shlex
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 from msgspec import Struct
+from msgspec.structs import replace
 
 from lustre_py.cli.showing.output import note, report
 from lustre_py.errors import InputError, UsageError
 from lustre_py.includes import Disk, reading_from
 from lustre_py.lustre.syntax.dialects import Dialect
+from lustre_py.parameters import values_in
 from lustre_py.source import Source, Span
 
 if TYPE_CHECKING:
@@ -37,6 +40,22 @@ def stacked(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
     return decorate
 
 
+def assignments(form: str) -> Callable[[click.Context, click.Parameter, Sequence[str]], dict[str, str]]:
+    """Reads a repeatable `NAME=TEXT`."""
+
+    def read(_context: click.Context, _option: click.Parameter, given: Sequence[str]) -> dict[str, str]:
+        found: dict[str, str] = {}
+        for text in given:
+            name, _, value = (part.strip() for part in text.partition("="))
+            if not name or not value:
+                raise click.BadParameter(f"write {form}, not `{text}`")
+            if found.setdefault(name, value) != value:
+                raise click.BadParameter(f"`{name}` is given two {form.partition('=')[2].lower()}s")
+        return found
+
+    return read
+
+
 program_options = stacked(
     click.option("--node", metavar="NAME", help="The main node. Default: the one marked --%MAIN, else the last."),
     click.option(
@@ -53,9 +72,33 @@ program_options = stacked(
         help=f"One of {', '.join(Dialect)}. Default: auto, by the file's ending and syntax.",
     ),
     click.option("--period", metavar="DURATION", help="The length of a step, such as 10ms. Default: --%PERIOD."),
+    click.option(
+        "--set",
+        "constants",
+        metavar="NAME=VALUE",
+        multiple=True,
+        callback=assignments("NAME=VALUE"),
+        help="Give a constant another value. Repeatable.",
+    ),
     click.option("--strict", is_flag=True, help="Make the warnings of `check` errors."),
 )
-extern_option = click.option("--extern", metavar="FILE.py", help="Python code for imported nodes and functions.")
+extern_option = click.option(
+    "--extern", metavar="FILE", multiple=True, help="Python code, or [NODE=]FILE.fmu, for what is imported. Repeatable."
+)
+sweep_option = click.option(
+    "--sweep",
+    metavar="NAME=V,V,...|LOW:HIGH:COUNT",
+    multiple=True,
+    callback=lambda *given: {name: values_in(text) for name, text in assignments("NAME=LIST")(*given).items()},
+    help="Try each of these values of a constant. Repeat it for a grid.",
+)
+overlay_option = click.option(
+    "--overlay",
+    metavar="FLOW,FLOW",
+    multiple=True,
+    callback=lambda _context, _option, given: [re.split(r"\s*,\s*", text.strip(" ,")) for text in given],
+    help="Draw these flows on one axis, and a sweep as a family of curves. Repeatable.",
+)
 seed_option = click.option("--seed", type=int, default=0, metavar="S", help="The seed of random inputs. Default: 0.")
 engine_option = click.option("--engine", type=click.Choice(SIMULATION_ENGINES), default="auto", help="Default: auto.")
 scheduler_option = click.option(
@@ -104,9 +147,9 @@ class _GuardedDisk(Disk):
         return super().read(path, included_at)
 
 
-def keep_from_outputs(paths: Sequence[str]) -> None:
+def keep_from_outputs(paths: Sequence[str], what: str = "a log") -> None:
     for path in paths:
-        _GuardedDisk().guard(path, "a log")
+        _GuardedDisk().guard(path, what)
 
 
 plot_option = click.option(
@@ -132,24 +175,28 @@ class Loading(Struct, frozen=True):
     int_div: str
     strict: bool
     dialect: str
-    extern: str | None = None
+    extern: Sequence[str] = ()
     compositional: bool = False
     period: str | None = None
+    constants: Mapping[str, str] = {}
 
     @property
     def replaying_flags(self) -> list[str]:
         """The flags that `lsim run` needs in order to read the program as this command did."""
-        given = {"--int-div": self.int_div, "--dialect": self.dialect, "--extern": self.extern}
-        given["--period"] = self.period and self.period.replace(" ", "")
-        return [f"{flag} {value}" for flag, value in given.items() if value not in (None, "euclid", "auto")]
+        given = [("--int-div", self.int_div), ("--dialect", self.dialect), *(("--extern", e) for e in self.extern)]
+        given += [("--period", (self.period or "").replace(" ", ""))]
+        given += [("--set", f"{name}={value}") for name, value in self.constants.items()]
+        return [f"{flag} {shlex.quote(value)}" for flag, value in given if value not in ("", "euclid", "auto")]
 
     def program(self, file: str) -> Program:
         from lustre_py.api.program import load, locate  # late, so that `realize` can start its worker first
 
         if locate(file) != file:
             note(f"{file} is not in this folder; using the one shipped with lsim")
-        (disk := _GuardedDisk()).guard(self.extern or "")
-        externs = _load_externs(self.extern) if self.extern else None
+        disk, externs = _GuardedDisk(), dict[str, Any]()
+        for path in self.extern:
+            disk.guard(path)
+            externs |= _unit(path) if path.lower().endswith(".fmu") else _load_externs(path)
         with reading_from(disk):
             return load(
                 file,
@@ -159,13 +206,24 @@ class Loading(Struct, frozen=True):
                 compositional=self.compositional,
                 dialect=self.dialect,
                 period=self.period,
+                constants=self.constants,
             )
 
-    def main_node(self, file: str, or_contract: bool = False) -> Node:
-        program = self.program(file)
+    def main_node(self, file: str, or_contract: bool = False, first_of: Mapping[str, Sequence[str]] = {}) -> Node:
+        """A constant that is swept takes its first value, since the source may give it none."""
+        if twice := first_of.keys() & self.constants.keys():
+            raise UsageError(f"`{min(twice)}` is both set and swept")
+        firsts = {name: values[0] for name, values in first_of.items()}
+        program = replace(self, constants={**self.constants, **firsts}).program(file)
         node = program.runnable(self.node) if or_contract else program.node(self.node)
         report(program.warnings + node.warnings)
         return node
+
+
+def _unit(given: str) -> dict[str, str]:
+    """A file alone goes by its path, which names no node."""
+    name, _, path = given.partition("=")
+    return {name: path} if path and not os.path.exists(given) else {given: given}
 
 
 def _load_externs(path: str) -> dict[str, Any]:

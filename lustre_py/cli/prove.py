@@ -12,7 +12,15 @@ import click
 
 from lustre_py.api.node import Node
 from lustre_py.api.proving import ProgramProof
-from lustre_py.cli.options import Loading, json_option, output_path, program_options, scheduler_option, show_option
+from lustre_py.cli.options import (
+    Loading,
+    json_option,
+    output_path,
+    program_options,
+    scheduler_option,
+    show_option,
+    stacked,
+)
 from lustre_py.cli.showing.excerpt import Source
 from lustre_py.cli.showing.output import note, report
 from lustre_py.cli.showing.progress import live, proof_table
@@ -25,45 +33,57 @@ from lustre_py.verify.results import Result, Results
 from lustre_py.verify.settings import CONFIRM, NUMBERS, Settings
 
 _ON_DOUBLES = "reals are IEEE doubles, and integers have the limits of the emitted C"
+proof_options = stacked(
+    click.option(
+        "--timeout", type=click.FloatRange(0), default=60.0, metavar="S", help="Seconds per file. Default: 60."
+    ),
+    click.option(
+        "--engine", "engines", multiple=True, type=click.Choice(list(ENGINES)), help="Repeatable. Default: all."
+    ),
+    click.option(
+        "--solver", default="auto", metavar="NAME", help="z3, yices, cvc5, pysmt or pysmt-NAME. Default: auto."
+    ),
+    click.option("--explain", is_flag=True, help="Print the invariants that each proof rests on, and what it assumes."),
+    click.option(
+        "--confirm",
+        type=click.Choice(CONFIRM),
+        default="auto",
+        help="Have pysmt check each proof: for a share of the time, until it ends, or not. Default: auto.",
+    ),
+    click.option(
+        "--certificate", metavar="FILE", callback=output_path(), help="Write the proofs as SMT-LIB obligations."
+    ),
+    click.option("--compositional", is_flag=True, help="Replace callees by their contracts, and prove those apart."),
+    click.option(
+        "--numbers",
+        type=click.Choice(NUMBERS),
+        default="exact",
+        help="c: doubles, and the int limits of the emitted C.",
+    ),
+    click.option("--faults", is_flag=True, help="Add a property for each division, index, cast, overflow and nil."),
+    click.option("--core", is_flag=True, help="Find a minimal set of statements that each proof needs."),
+    click.option(
+        "--cut-sets", is_flag=True, help="Find the minimal sets of `weakly` clauses whose failure breaks each."
+    ),
+    scheduler_option,
+    json_option,
+    artefact_options,
+    show_option,
+    program_options,
+)
 
 
 @click.command("prove")
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
 @click.option(
-    "--prop", "names", multiple=True, metavar="NAME", help="A property or Boolean flow. Default: all properties."
+    "--prop", "names", multiple=True, metavar="NAME", help="A property or Boolean flow, by name or glob. Default: all."
 )
-@click.option("--timeout", type=click.FloatRange(0), default=60.0, metavar="S", help="Seconds per file. Default: 60.")
-@click.option("--engine", "engines", multiple=True, type=click.Choice(list(ENGINES)), help="Repeatable. Default: all.")
-@click.option("--solver", default="auto", metavar="NAME", help="z3, yices, cvc5, pysmt or pysmt-NAME. Default: auto.")
-@click.option("--explain", is_flag=True, help="Print the invariants that each proof rests on, and what it assumes.")
-@click.option(
-    "--confirm",
-    type=click.Choice(CONFIRM),
-    default="auto",
-    help="Have pysmt check each proof: for a share of the time, until it ends, or not. Default: auto.",
-)
-@click.option("--certificate", metavar="FILE", callback=output_path(), help="Write the proofs as SMT-LIB obligations.")
-@click.option("--compositional", is_flag=True, help="Replace callees by their contracts, and prove those apart.")
-@click.option(
-    "--numbers", type=click.Choice(NUMBERS), default="exact", help="c: doubles, and the int limits of the emitted C."
-)
-@click.option("--faults", is_flag=True, help="Add a property for each division, index, cast, overflow and nil.")
-@click.option("--core", is_flag=True, help="Find a minimal set of statements that each proof needs.")
-@click.option("--cut-sets", is_flag=True, help="Find the minimal sets of `weakly` clauses whose failure breaks each.")
-@scheduler_option
-@json_option
-@artefact_options
-@show_option
-@program_options
+@proof_options
 def command(
     files: list[str], names: list[str], as_json: bool, certificate: str | None, show: list[str], **options: Any
 ) -> int:
     """Prove properties, or find counterexamples."""
-    chosen = {name: options.pop(name) for name in ("timeout", "engines", "solver", "explain", "numbers", "faults")}
-    chosen |= {name: options.pop(name) for name in ("core", "cut_sets", "confirm")}
-    settings = Settings(**chosen, certificate=bool(certificate))
-    if settings.confirm != "never":  # the kernel runs Z3 as a program, and its bindings are most of pysmt's start-up
-        import_without("pysmt.constants", "z3.z3num")
+    settings = settings_of(options, certificate)
     artefacts = Artefacts(*(options.pop(name) for name in Artefacts.__struct_fields__))
     scheduler, loading = options.pop("scheduler"), Loading(**options)
     # Every file is checked before any time is spent on proofs.
@@ -74,7 +94,7 @@ def command(
     outcomes = _on_cluster(plans, scheduler) if scheduler else _here(plans)
     warnings: list[str] = []
     for file, plan, by_node in zip(files, plans, outcomes, strict=True):
-        for results in filter(None, by_node):
+        for results in filter(len, by_node):
             found += [(file, result) for result in results.values()]
             if not as_json and (len(files) > 1 or len(by_node) > 1):
                 click.echo(f"{file}, node {found[-1][1].node}")
@@ -94,14 +114,28 @@ def command(
     if as_json:
         optional = {"warnings": warnings} if warnings else {}
         print_json(found, numbers=settings.numbers, **optional, **({"uncovered": uncovered} if settings.core else {}))
+    save_certificate(certificate, proofs)
+    goals = [(file, goal) for file, plan in zip(files, plans) for goal in plan.agenda.goals if artefacts.report]
+    artefacts.save(found, {(file, goal.step.name): _as_proved(goal) for file, goal in goals}, loading, remarks=remarks)
+    return exit_code(found)
+
+
+def settings_of(options: dict[str, Any], certificate: str | None) -> Settings:
+    """Takes them out of the options."""
+    chosen = {name: options.pop(name) for name in ("timeout", "engines", "solver", "explain", "numbers", "faults")}
+    chosen |= {name: options.pop(name) for name in ("core", "cut_sets", "confirm")}
+    settings = Settings(**chosen, certificate=bool(certificate))
+    if settings.confirm != "never":  # the kernel runs Z3 as a program, and its bindings are most of pysmt's start-up
+        import_without("pysmt.constants", "z3.z3num")
+    return settings
+
+
+def save_certificate(certificate: str | None, proofs: list[str]) -> None:
     if certificate and any(proofs):
         write_text(certificate, "".join(proofs))
     elif certificate:
         kept = f"; {certificate} is an older one" if os.path.exists(certificate) else ""
         note(f"nothing was proved, so there is no certificate{kept}")
-    goals = [(file, goal) for file, plan in zip(files, plans) for goal in plan.agenda.goals if artefacts.report]
-    artefacts.save(found, {(file, goal.step.name): _as_proved(goal) for file, goal in goals}, loading, remarks=remarks)
-    return exit_code(found)
 
 
 def _as_proved(goal: Goal) -> Node:

@@ -16,11 +16,10 @@ from lustre_py.cli.showing.output import note
 from lustre_py.cli.simulating import Request, Run, simulation_options
 from lustre_py.errors import LustreError, UsageError, plural
 from lustre_py.files import write_text
+from lustre_py.parameters import point_text
 from lustre_py.sim.kernel import AlarmKind
 from lustre_py.sim.streaming import TIME_SIGNAL, Stretch, gathered
-from lustre_py.traces.readers import open_sheet
-from lustre_py.traces.reading.times import TimeAxis
-from lustre_py.traces.recorded import Expectation
+from lustre_py.traces.recorded import Expectation, expectation_in
 from lustre_py.traces.table import EXACT_MARK
 from lustre_py.traces.trace import Trace
 from lustre_py.traces.writers import BINARY_FORMATS, FORMATS, Writer, format_for, writing
@@ -39,6 +38,7 @@ from lustre_py.traces.writers import BINARY_FORMATS, FORMATS, Writer, format_for
 )
 @shared.plot_option
 @shared.window_option
+@shared.overlay_option
 @shared.report_option
 @shared.program_options
 def command(
@@ -46,13 +46,16 @@ def command(
 ) -> int:
     """Simulate a node on given or random inputs."""
     request = Request(*(options.pop(name) for name in Request.__struct_fields__))
-    plot, window, report = (options.pop(name) for name in ("plot", "window", "report"))
+    plot, window, overlay, report = (options.pop(name) for name in ("plot", "window", "overlay", "report"))
     loading, format = shared.Loading(**options), format_for(output, format)
     if format in BINARY_FORMATS and not output:
         raise UsageError(f"{format} is not text", help="name a file with -o")
-    if window and not plot:
-        note("--window is for --plot, which is missing")
-    node, kept, fault = loading.main_node(file, or_contract=True), list[Stretch](), None
+    if (window or overlay) and not plot:
+        note(f"--{'window' if window else 'overlay'} is for --plot, which is missing")
+    node, kept, fault = loading.main_node(file, True, request.sweep), list[Stretch](), None
+    request = (
+        request.showing([*overlay, node.inputs if report and request.sweep else []]) if plot or report else request
+    )
     if report and shared.reportable(node, request.engine) is not node and request.engine == "auto":
         request = replace(request, engine="python")
     if expect and not request.input_path and not request.traces and (node.inputs or request.steps is None):
@@ -67,15 +70,12 @@ def command(
                 "--expect compares each step, and a resampled file has no row for most", help="give --input too"
             )
         if expect:
-            wanted, columns = run.signals, {}
-            if expect == request.input_path:
-                # In a VCD or an event log the inputs make the steps, so both readings must find the same ones.
-                inputs = list(dict.fromkeys([*node.input_signals, *(run.reader.signals if run.reader else ())]))
-                names = {signal.name for signal in inputs}
-                wanted = inputs + [signal for signal in run.signals if signal.name not in names]
-                columns = request.columns
-            sheet = stack.enter_context(open_sheet(expect, wanted, columns))
-            expectation = Expectation(sheet, [signal for signal in run.signals if signal is not TIME_SIGNAL], tolerance)
+            given = [*node.input_signals, *(run.reader.signals if run.reader else ())]
+            inputs, columns = (
+                (list(dict.fromkeys(given)), request.columns) if expect == request.input_path else ([], {})
+            )
+            compared = [signal for signal in run.signals if signal is not TIME_SIGNAL]
+            expectation = stack.enter_context(expectation_in(expect, compared, tolerance, inputs, columns))
         with writing(output, format, run.signals, node.name, run.batch) as writer:
             try:
                 _pump(run, writer, expectation, kept if plot or report else None)
@@ -92,9 +92,9 @@ def command(
             for text in expectation.notes() if expect != request.input_path else []:
                 note(text)
         if plot and kept:
-            run.whole(kept).plot(plot, window=window)
+            run.whole(kept).plot(plot, window=window, overlay=overlay)
     if report and kept:
-        _write_report(report, file, node, kept, run.exact, run.reader.time_axis() if run.reader else None)
+        _write_report(report, file, node, kept, run)
     return 0
 
 
@@ -119,20 +119,21 @@ def _pump(run: Run, writer: Writer, expectation: Expectation | None, kept: list[
         expectation.finish()
 
 
-def _write_report(
-    path: str, file: str, node: Node, stretches: list[Stretch], exact: bool, time: TimeAxis | None
-) -> None:
+def _write_report(path: str, file: str, node: Node, stretches: list[Stretch], run: Run) -> None:
     """The first trace, and the way to each property's first failure."""
     from lustre_py.plot.report import Entry, page
 
-    inputs = gathered([replace(s, trace=Trace(s.inputs, s.trace.steps, s.trace.traces)) for s in stretches])
+    given = [s if run.sweep else replace(s, trace=Trace(s.inputs, s.trace.steps, s.trace.traces)) for s in stretches]
+    inputs, time = gathered(given), run.reader.time_axis() if run.reader else stretches[0].trace.time
 
     def entry(title: str, verdict: str, summary: str, trace: int, steps: int, failing: str = "") -> Entry:
         table = inputs.table(trace)
         table = replace(table, columns=[column[:steps] for column in table.columns], steps=steps)
-        if exact:
+        if run.exact:
             table = replace(table, signals=[*table.signals, EXACT_MARK], columns=[*table.columns, [True] * steps])
-        return Entry(title, verdict, summary, node.step, node.externs, table, failing, time=None if trace else time)
+        own = run.sweep.node_at(trace) if run.sweep else node
+        summary += f" ({point_text(run.sweep.point(trace // run.sweep.traces_each))})" if run.sweep else ""
+        return Entry(title, verdict, summary, own.step, own.externs, table, failing, time=None if trace else time)
 
     entries = [entry("trace 0", "run", plural(inputs.steps, "step"), 0, inputs.steps)]
     for v in {(v.kind, v.name): v for s in reversed(stretches) for v in s.trace.violations}.values():

@@ -5,43 +5,44 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from fractions import Fraction
+from typing import Any
 
 import click
 from msgspec import Struct
 from msgspec.structs import replace
 
 from lustre_py.api.node import Node
-from lustre_py.cli.options import engine_option, extern_option, seed_option, show_option, stacked
+from lustre_py.api.running import add_time, drawn_inputs, recorded_inputs
+from lustre_py.api.sweeps import Sweep
+from lustre_py.cli.options import (
+    assignments,
+    engine_option,
+    extern_option,
+    seed_option,
+    show_option,
+    stacked,
+    sweep_option,
+)
 from lustre_py.cli.showing.output import note, report
 from lustre_py.durations import step_text
 from lustre_py.errors import Diagnostic, RunError, UsageError, plural
 from lustre_py.flat.step import Signal
+from lustre_py.parameters import grid, point_text
 from lustre_py.sim.kernel import AlarmKind
 from lustre_py.sim.simulator import DEFAULT_STEPS
 from lustre_py.sim.streaming import TIME_SIGNAL, Stretch, gathered, with_time
+from lustre_py.traces.patterns import USUAL
 from lustre_py.traces.reading.seconds import time_text
 from lustre_py.traces.sheet import FlowReader
 from lustre_py.traces.table import LIVE_CELLS
 from lustre_py.traces.trace import Trace
-
-
-def _columns(_context: click.Context, _option: click.Parameter, given: Sequence[str]) -> dict[str, str]:
-    columns: dict[str, str] = {}
-    for text in given:
-        name, _, header = (part.strip() for part in text.partition("="))
-        if not name or not header:
-            raise click.BadParameter(f"write INPUT=HEADER, not `{text}`")
-        if columns.setdefault(name, header) != header:
-            raise click.BadParameter(f"`{name}` is given two columns")
-    return columns
-
 
 column_option = click.option(
     "--column",
     "columns",
     metavar="INPUT=HEADER",
     multiple=True,
-    callback=_columns,
+    callback=assignments("INPUT=HEADER"),
     help="Read an input from the column or channel of this name. Repeatable.",
 )
 resample_option = click.option(
@@ -58,6 +59,7 @@ simulation_options = stacked(
     click.option("--input", "input_path", metavar="FILE|-", help="A table of inputs. Default: random inputs."),
     column_option,
     resample_option,
+    sweep_option,
     click.option("--traces", type=click.IntRange(1), metavar="N", help="How many random traces. Default: one."),
     seed_option,
     exact_option,
@@ -76,11 +78,12 @@ class Run(Struct, frozen=True):
     stretches: Iterator[Stretch]
     period: Fraction | None
     reader: FlowReader | None = None
+    sweep: Sweep | None = None
 
     def whole(self, stretches: Sequence[Stretch]) -> Trace:
         """The stretches of this run as one trace, with the recording's times."""
         trace = gathered(stretches)
-        trace.time, trace.period = self.reader.time_axis() if self.reader else None, self.period
+        trace.time, trace.period = self.reader.time_axis() if self.reader else stretches[0].trace.time, self.period
         return trace
 
 
@@ -95,6 +98,12 @@ class Request(Struct, frozen=True):
     columns: dict[str, str]
     stats: bool
     resample: str | None
+    sweep: dict[str, list[str]]
+
+    def showing(self, groups: Sequence[Sequence[str]]) -> Request:
+        """With these flows beside those of --show, or beside the usual ones."""
+        more = [name for group in groups for name in group]
+        return replace(self, show=[*(self.show or [USUAL]), *more]) if more else self
 
     @contextmanager
     def started(self, node: Node, strict: bool, timed: bool = False) -> Iterator[Run]:
@@ -106,6 +115,9 @@ class Request(Struct, frozen=True):
         pace = node.pace(self.resample, needs_times=shows_time)
         if self.input_path and self.traces not in (None, 1):
             raise UsageError("--traces counts random traces, so it cannot go with --input")
+        if self.sweep:
+            yield self._swept(node, strict, show, shows_time)
+            return
         with ExitStack() as stack:
             wanted = node.input_signals
             sheet = stack.enter_context(node.open_inputs(self.input_path, self.columns)) if self.input_path else None
@@ -129,6 +141,29 @@ class Request(Struct, frozen=True):
             for text in sheet.notes() if sheet else ():
                 note(text)
 
+    def _swept(self, node: Node, strict: bool, show: Sequence[str], shows_time: bool) -> Run:
+        sweep = Sweep(node, grid(self.sweep), self.exact)
+        inputs = drawn_inputs(self.steps, self.traces, self.seed, self.exact)
+        if self.input_path:
+            reading = {"columns": self.columns, "steps": self.steps, "seed": self.seed, "resample": self.resample}
+            inputs = recorded_inputs(self.input_path, self.exact, **reading)
+        elif node.inputs:
+            note(f"no --input, so the inputs are random, with seed {self.seed}, and the same for all values")
+
+        def stretches() -> Iterator[Stretch]:
+            options: dict[str, Any] = {"seed": self.seed, "engine": self.engine, "check": True, "stats": self.stats}
+            for first, trace in sweep.on_each(inputs, show, **options):
+                for text in [] if first else trace.notes:
+                    note(text)
+                if shows_time:
+                    add_time(trace)
+                yield Stretch(trace, 0, first, [])
+
+        signals = [*([TIME_SIGNAL] if shows_time else []), *sweep.signals(show, self.stats)]
+        return Run(
+            signals, True, False, self.exact, self._watched(node, stretches(), strict, None), node.period, None, sweep
+        )
+
     def _watched(
         self, node: Node, stretches: Iterator[Stretch], strict: bool, reader: FlowReader | None
     ) -> Iterator[Stretch]:
@@ -148,6 +183,9 @@ class Request(Struct, frozen=True):
                     moment = time_text(latest.times[found.step - latest.first_step], reader.seconds.kind)
                     where = f"step {found.step} ({moment})"
                 where += "" if stretch.trace.traces is None else f" of trace {found.trace}"
+                if self.sweep:
+                    values = stretch.trace.pick(found.trace - stretch.first_trace).parameters
+                    where += f" ({point_text({name: values[name].tolist()[0] for name in self.sweep})})"
                 if span and found.kind == AlarmKind.PROPERTY:
                     report([Diagnostic("note", f"property `{found.name}` is false at {where}", span)])
                 elif span:

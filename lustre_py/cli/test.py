@@ -9,13 +9,17 @@ from functools import partial
 from typing import Any, TypeVar
 
 import click
+from msgspec.structs import replace
 
 from lustre_py.api.coverage import TestReport
-from lustre_py.api.testing import Tester
+from lustre_py.api.testing.scenarios import scenario_files
+from lustre_py.api.testing.session import Session, TestRequest
+from lustre_py.api.testing.tester import Tester
 from lustre_py.cli import options as shared
 from lustre_py.cli.showing.excerpt import Source, what_decided
 from lustre_py.cli.showing.output import note, report
 from lustre_py.cli.showing.progress import live, steps_bar
+from lustre_py.cli.showing.sweeps import failing_lines
 from lustre_py.cli.showing.verdicts import (
     EXIT_CODES,
     Artefacts,
@@ -24,14 +28,14 @@ from lustre_py.cli.showing.verdicts import (
     print_json,
     print_result,
 )
+from lustre_py.cli.simulating import column_option, resample_option
 from lustre_py.errors import Diagnostic, plural
-from lustre_py.flat.circuit import is_unbounded
 from lustre_py.flat.step import Claim
 from lustre_py.includes import without_installation
 from lustre_py.verify.results import Result
 
 F = TypeVar("F", bound=Callable[..., Any])
-_MISSES_SHOWN, _TRACES_WITH_TABLES = 20, 200
+_MISSES_SHOWN = 20
 
 
 def _settings(name: str, form: str, read: Callable[[str], Any], help: str) -> Callable[[F], F]:
@@ -51,11 +55,20 @@ def _range(text: str) -> tuple[Fraction, Fraction]:
 
 @click.command("test")
 @click.argument("file")
-@click.option("--traces", type=click.IntRange(1), metavar="N", help="Default: 100,000, or fewer on a slow engine.")
+@click.option("--input", "scenarios", metavar="FILE_OR_FOLDER", multiple=True, help="Scenarios to run. Repeatable.")
+@column_option
+@resample_option
+@shared.sweep_option
+@click.option(
+    "--traces",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Default: 100,000; fewer on a slow engine; with --input, none.",
+)
 @click.option("--steps", type=click.IntRange(1, 2**32 - 1), default=100, metavar="K", help="Per trace. Default: 100.")
 @shared.seed_option
 @click.option(
-    "--prop", "names", multiple=True, metavar="NAME", help="A property or Boolean flow. Default: all properties."
+    "--prop", "names", multiple=True, metavar="NAME", help="A property or Boolean flow, by name or glob. Default: all."
 )
 @_settings("--range", "LOW:HIGH", _range, "The values of a numeric input.")
 @_settings("--probability", "P", float, "How often a Boolean input is true.")
@@ -76,60 +89,63 @@ def _range(text: str) -> tuple[Fraction, Fraction]:
 @shared.extern_option
 @shared.program_options
 def command(file: str, names: list[str], timeout: float | None, cover: bool, as_json: bool, **options: Any) -> int:
-    """Test properties on random traces."""
+    """Test properties on random traces, or on scenarios."""
     artefacts = Artefacts(*(options.pop(name) for name in Artefacts.__struct_fields__))
-    traces, scheduler, show = options.pop("traces"), options.pop("scheduler"), options.pop("show")
-    steps, seed, engine = (options.pop(name) for name in ("steps", "seed", "engine"))
-    ranges, probabilities, holds = (options.pop(name) for name in ("range", "probability", "hold"))
-    folder = options.pop("suite")
-    node = (loading := shared.Loading(**options)).main_node(file)
-    write_suite = None if folder is None else node.suite_writer(folder, "--suite")
-    if cover:
-        node.require_lustre("--cover", "`lsim test` works without it")
-    if artefacts.report:
-        node = shared.reportable(node, engine)
-    node = node.best_for_test(
-        engine, (traces or node.test_traces) * steps, [*names, *show], probabilities, bool(scheduler)
-    )
-    if traces is None and node.root and is_unbounded(node.step.circuit):
-        traces = _TRACES_WITH_TABLES
-    tester = node.tester(names, steps, seed, engine, ranges, probabilities, holds)
-    tester.show(show)
+    sizes = [options.pop(name) for name in ("traces", "steps", "seed", "engine")]
+    shaping = options.pop("range"), options.pop("probability"), options.pop("hold")
+    rest = {
+        name: options.pop(name) for name in ("suite", "scheduler", "sweep", "scenarios", "columns", "resample", "show")
+    }
+    seconds = {
+        "cover": (60 if timeout is None else timeout) if cover else None,
+        "suite_seconds": timeout,
+        "seconds": timeout,
+    }
+    request = TestRequest(names, *sizes, shaping, **rest, **seconds, is_command=True)  # type: ignore[call-arg,arg-type,misc]
+    shared.keep_from_outputs(scenario_files(request.scenarios), "a scenario")
+    node = (loading := shared.Loading(**options)).main_node(file, first_of=request.sweep)
+    if artefacts.report and shared.reportable(node, request.engine) is not node and request.engine == "auto":
+        request = replace(request, engine="native")
+    session = Session(node, request)
     with live(steps_bar) as progress:
-        results = tester.run(traces or node.test_traces, scheduler, progress, timeout)
+        results = session.run(progress)
     if results.interrupted:
         note("stopped early; this is what ran so far")
-    if cover:
-        tester.cover(results, 60 if timeout is None else timeout)
-    if write_suite:
-        write_suite(tester, results, traces or node.test_traces, timeout)
     report(results.diagnostics)
-    if not results and not write_suite:
+    if not len(results) and not results.suite and not results.scenarios:
         report([Diagnostic("warning", f"`{node.name}` has no property to test")])
     found = [(file, result) for result in results.values()]
-    flat = tester if isinstance(tester, Tester) else None  # only a step function has coverage and excerpts
-    summary = [_totals(results), *(_coverage(flat, results) if flat and (artefacts.report or not as_json) else [])]
-    goals: list[tuple[str, Result]] = []
+    first = session.parts[0].tester  # only a step function has coverage and excerpts
+    has_coverage = isinstance(first, Tester) and (artefacts.report or not as_json)
+    summary = [_totals(results), *(_coverage(session, results) if has_coverage else [])]
+    cases = [(f"{file} (scenarios)", case) for case in results.scenarios]
     if results.suite:
         from lustre_py.cli.showing import suites
 
-        summary += suites.summary(results.suite, folder)
-        goals = [(f"{file} (suite)", case) for case in suites.as_cases(results.suite)]
+        summary += suites.summary(results.suite, str(request.suite))
+        cases += [(f"{file} (suite)", case) for case in suites.as_cases(results.suite)]
     if as_json:
         print_json(found, **_statistics(file, results))
     else:
         for result in results.values():
-            print_result(result, partial(_source, flat))
+            print_result(result, partial(_source, session))
+            for line in failing_lines(result, session.sweep):
+                click.echo(f"    {line}")
+        for result in results.scenarios:
+            print_result(result, lambda _: None)
         click.echo("\n".join(summary))
-    witnesses = [(file, point.proof) for point in results.coverage if point.proof]
-    artefacts.save(found, {(file, node.name): node}, loading, witnesses, summary, goals)
-    if results.suite and not results:  # with no property, the suite is all that was asked for
+    summary += [f"{case.verdict}: {case.name} ({case.summary})" for case in results.scenarios]
+    witnesses = [(file, point.proof) for point in results.coverage if point.proof and len(session.parts) == 1]
+    nodes = {(file, node.name): session.parts[0].node}
+    nodes |= {(file, f"{node.name}.{name}"): part.node for name, part in session.origins.items()}
+    artefacts.save(found, nodes, loading, witnesses, summary, cases)
+    if results.suite and not len(results) and not results.scenarios:  # the suite is all that was asked for
         return 0 if results.suite.tests else EXIT_CODES[results.verdict]
     return EXIT_CODES.get(results.verdict, 0)
 
 
-def _source(tester: Tester | None, result: Result) -> Source | None:
-    if tester is None:
+def _source(session: Session, result: Result) -> Source | None:
+    if not isinstance(tester := session.origins[result.name].tester, Tester):
         return None
     plan = tester.plan
     claim = next(claim for claim in plan.claims if claim.name == result.name)
@@ -147,6 +163,7 @@ def _statistics(file: str, results: TestReport) -> dict[str, Any]:
     return {name: getattr(results, name) for name in counts} | {
         "seconds": round(results.seconds, 3),
         "coverage": coverage,
+        **({"scenarios": [as_record(file, case) for case in results.scenarios]} if results.scenarios else {}),
         **({"suite": results.suite.record()} if results.suite else {}),
     }
 
@@ -154,17 +171,22 @@ def _statistics(file: str, results: TestReport) -> dict[str, Any]:
 def _totals(results: TestReport) -> str:
     helped = f" ({results.traces_by_solver} completed by a solver)" if results.traces_by_solver else ""
     met = f"{results.steps_tested:,} of {results.steps_planned:,} steps met the assertions"
-    return f"{plural(results.traces, 'trace')}{helped} in {results.seconds:.2f} s; {met}"
+    ran = [plural(len(results.scenarios), "scenario")] if results.scenarios else []
+    ran += [plural(results.traces, "trace")] if results.traces or not ran else []
+    helped += f" over {results.points:,} values" if results.points > 1 else ""
+    return f"{' and '.join(ran)}{helped} in {results.seconds:.2f} s; {met}"
 
 
-def _coverage(tester: Tester, results: TestReport) -> list[str]:
+def _coverage(session: Session, results: TestReport) -> list[str]:
     lines = []
     totals = Counter(point.kind for point in results.coverage)
     covered = Counter(point.kind for point in results.coverage if point.status == "covered")
     if totals:
         lines.append("coverage: " + ", ".join(f"{kind} {covered[kind]}/{total}" for kind, total in totals.items()))
-    missed = [(point, goal) for point, goal in zip(results.coverage, tester.plan.goals) if point.status != "covered"]
-    for point, goal in missed[:_MISSES_SHOWN]:
+    testers = [part.tester for part in session.parts if isinstance(part.tester, Tester)]
+    goals = {id(point): (tester, goal) for tester in testers for point, goal in zip(tester.points, tester.plan.goals)}
+    missed = [(point, *goals[id(point)]) for point in results.coverage if point.status != "covered"]
+    for point, tester, goal in missed[:_MISSES_SHOWN]:
         status = f"{point.status}: {point.reason}" if point.reason else point.status
         lines.append(f"  {without_installation(str(point.span))}: {point.kind} `{point.label}` {status}")
         if point.proof and point.proof.table:

@@ -3,6 +3,7 @@
 | Pass                         | Module         | Gives                                                        |
 | parse                        | `syntax`       | a tree, with holes where the text is broken                  |
 | time                         | `time`         | durations as numbers of steps                                |
+| overrides                    | `overrides`    | constants with the values of `--set`                         |
 | dialect                      | `dialect`      | one tree for every dialect                                   |
 | resolve                      | `names`        | the declaration behind each name                             |
 | types                        | `checking`     | a typed tree                                                 |
@@ -32,6 +33,7 @@ from lustre_py.lustre.lowering.inline import Plan
 from lustre_py.lustre.lowering.lower import Lowered, lower
 from lustre_py.lustre.names.outline import Named, Outline
 from lustre_py.lustre.names.scopes import Space
+from lustre_py.lustre.overrides import overridden
 from lustre_py.lustre.scalar.evaluator import Evaluator
 from lustre_py.lustre.scalar.statements import Rules, scalarise
 from lustre_py.lustre.specialise import Specialiser
@@ -41,6 +43,7 @@ from lustre_py.lustre.syntax.loader import Foreign, Parsed, parse_with_includes
 from lustre_py.lustre.typed import expressions as typed
 from lustre_py.lustre.typed import types
 from lustre_py.lustre.typed.expressions import Signature
+from lustre_py.parameters import Constants
 from lustre_py.source import Source, Span
 
 
@@ -233,6 +236,7 @@ def checked_program(
     dialect: Dialect = Dialect.AUTO,
     check: Callable[[Parsed, bool], Pipeline] = Pipeline,
     period: Fraction | None = None,
+    constants: Constants | None = None,
 ) -> Pipeline:
     """A file that is wrong in the dialect of its ending is tried as Lustre. If that fails, the first errors stand."""
     refusals: dict[str, Diagnostic] = {}
@@ -242,7 +246,7 @@ def checked_program(
         try:
             parsed = parse_with_includes(source, path, translate, dialect, refusals, period)
             guessed = parsed.known_by_ending
-            return check(parsed, truncating)
+            return check(overridden(parsed, constants or {}), truncating)
         except ProgramError as error:
             failures.append(error)
         errors = reversed(failures[-1].diagnostics)

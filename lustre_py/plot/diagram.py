@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import io
 import os
 from collections.abc import Sequence
 from fractions import Fraction
-from pathlib import Path
 from typing import Any
 
-import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -17,12 +14,13 @@ from matplotlib.transforms import blended_transform_factory
 from msgspec.structs import replace
 
 from lustre_py.errors import UsageError
-from lustre_py.files import whole_file
 from lustre_py.flat.sorts import Sort
 from lustre_py.plot import style
+from lustre_py.plot.families import Family
 from lustre_py.plot.folding import Folding, folding_of
-from lustre_py.plot.lanes import Lanes
-from lustre_py.plot.layout import Row, arrange
+from lustre_py.plot.lanes import Lanes, curve_look
+from lustre_py.plot.layout import LEGEND_PITCH, Row, arrange
+from lustre_py.plot.saving import Picture, saved
 from lustre_py.plot.time_axis import step_label, use_time
 from lustre_py.traces.patterns import matching_names
 from lustre_py.traces.table import LOOP_MARK, MARKS
@@ -30,16 +28,7 @@ from lustre_py.traces.trace import Trace, Violation
 
 MOST_FLOWS = 80
 _INDENT, _MARGIN, _SCALE, _TITLE, _FOOT = 0.13, 0.15, 0.75, 0.62, 0.55  # inches
-_LONGEST_NAME = 44
-# Text stays text: `$` starts no formula, and an SVG can be searched.
-_SETTINGS = {
-    "text.parse_math": False,
-    "svg.fonttype": "none",
-    "svg.hashsalt": "lsim",
-    "font.family": style.FONT,
-    "hatch.linewidth": 0.4,
-}
-_NO_DATE = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_LONGEST_NAME, _SWATCH = 44, 0.3
 
 
 def draw(
@@ -48,11 +37,9 @@ def draw(
     show: Sequence[str],
     window: tuple[int, int] | None,
     title: str | None,
-) -> Figure:
+    overlay: Sequence[Sequence[str]] = (),
+) -> Picture:
     """`window` gives the first and last step to show."""
-    format = Path(path).suffix[1:].lower() if path else "png"
-    if format not in _NO_DATE:
-        raise UsageError(f"cannot draw `{path}`", help="end the name in .png, .svg or .pdf")
     if window and (len(window) != 2 or any(isinstance(end, str) for end in window)):
         raise UsageError("a window is a pair of steps: (first, last)")
     length = trace.steps
@@ -72,34 +59,72 @@ def draw(
     )
     if trace.time and not show:  # the axis needs no lane of its own
         names = [name for name in names if name != trace.time.column] or names
-    with matplotlib.rc_context(_SETTINGS):  # type: ignore[arg-type]
-        figure = _figure(trace, names, first, last, title, folding)
-        if path:
-            with whole_file(path) as scratch:
-                figure.savefig(scratch, format=format, metadata=_NO_DATE[format])
-    return figure
+    groups = _overlays(trace, overlay)
+    names = list(dict.fromkeys([*names, *(name for group in groups for name in group)]))
+    return saved(lambda: _figure(trace, names, groups, first, last, title, folding), path)
+
+
+def _overlays(trace: Trace, overlay: Sequence[Sequence[str]]) -> list[list[str]]:
+    """A list of plain names is one group."""
+    is_one = all(isinstance(group, str) for group in overlay)
+    patterns: Any = [[overlay]] if isinstance(overlay, str) else [overlay] if overlay and is_one else overlay
+    groups = [matching_names(list(trace), group) for group in patterns]
+    for name in (name for group in groups for name in group if not _is_curve(trace, name, booleans=True)):
+        raise UsageError(f"`{name}` is no number, so it cannot share an axis")
+    if len({group[0] for group in groups if group}) < len(groups):
+        raise UsageError("each overlay has to start with a flow of its own")
+    return groups
+
+
+def _is_curve(trace: Trace, name: str, booleans: bool = False) -> bool:
+    type_ = trace.columns[name].signal.type
+    return not type_.members and type_.sort != Sort.TEXT and (booleans or type_.sort != Sort.BOOL)
+
+
+def _family(
+    trace: Trace, names: list[str], groups: list[list[str]]
+) -> tuple[Family | None, list[str], list[list[str]]]:
+    """In a small sweep, each number that the constants change is a family. The legend replaces their lanes."""
+    if (trace.traces or 1) == 1:
+        return None, names, groups
+    family = Family.of(trace)
+    if family.varied and len(family.traces) == trace.traces and not groups:
+        curves = [name for name in names[:MOST_FLOWS] if name not in family.varied and _is_curve(trace, name)]
+        groups = [[name] for name in curves if (trace.columns[name].values != trace.columns[name].values[:, :1]).any()]
+    if not groups:
+        return None, names, groups
+    overlaid = {name for group in groups for name in group}
+    return family, [name for name in names if name not in family.varied or name in overlaid], groups
 
 
 def svg_text(trace: Trace) -> str:
-    figure, text = draw(trace, None, (), None, None), io.StringIO()
-    with matplotlib.rc_context(_SETTINGS):  # type: ignore[arg-type]
-        figure.savefig(text, format="svg", metadata=_NO_DATE["svg"])
-    return text.getvalue()[text.getvalue().index("<svg") :]
+    return draw(trace, None, (), None, None)._repr_svg_()
 
 
 def _figure(
-    trace: Trace, names: list[str], first: int, last: int, title: str | None, folding: Folding | None
-) -> Figure:
+    trace: Trace,
+    names: list[str],
+    groups: list[list[str]],
+    first: int,
+    last: int,
+    title: str | None,
+    folding: Folding | None,
+) -> Picture:
+    family, names, groups = _family(trace, names, groups)
     steps, batch = last - first + 1, (trace.traces or 1) > 1
     failure = min(trace.violations, key=lambda v: (v.kind == "assertion", v.step), default=None)
-    rows = arrange([trace.columns[name].part(slice(first, last + 1)) for name in names[:MOST_FLOWS]], batch)
+    drawn = [*names[:MOST_FLOWS], *(name for group in groups for name in group)]
+    columns = {name: trace.columns[name].part(slice(first, last + 1)) for name in drawn}
+    rows = arrange(list(columns.values()), batch, [[columns[name] for name in group] for group in groups])
     rows = [replace(row, label=style.shortened(row.label, _LONGEST_NAME)) for row in rows]
     gutter = _MARGIN + 0.25 + max(row.depth * _INDENT + style.text_inches(row.label, style.NAME_POINTS) for row in rows)
+    gutter += _SWATCH if any(len(group) > 1 for group in groups) else 0
     width, height = min(max(0.55 * steps, 6.0), 9.5), rows[-1].top + rows[-1].height
     period = None if trace.time else trace.period
     foot = _FOOT + (0.045 * len(step_label(folding.steps[-1] or 0, period, " ")) if folding else 0.12 * bool(period))
+    foot += family.legend_height(gutter + width) if family else 0
     size = (gutter + width + _SCALE, _TITLE + height + foot)
-    figure = Figure(size, dpi=130)
+    figure = Picture(size, dpi=130)
     axes = figure.add_axes((gutter / size[0], foot / size[1], width / size[0], height / size[1]))
     _frame(axes, first, last, width, height, period)
     if trace.time:
@@ -108,14 +133,22 @@ def _figure(
         folding.draw(axes, height, period)
     lanes = Lanes(axes, first, steps, width, batch, (failure.trace if failure else None) if batch else 0)
     for row in rows:
-        _label(figure, axes, row)
-        (lanes.flow if row.group_bottom is None else lanes.clock)(row)
+        if row.overlaid:
+            _legend(figure, axes, row, family is not None)
+            lanes.overlay(row, family)
+        else:
+            _label(figure, axes, row)
+            (lanes.flow if row.group_bottom is None else lanes.clock)(row)
+    if family:
+        family.draw_legend(figure, gutter + width)
 
     marks = trace.columns.get(LOOP_MARK.name)
     loop = int(marks.values[:, 0].argmax()) if marks else None
     applies = {
         "boxed: these inputs repeat for ever": loop is not None,
-        f"{trace.traces or 1:,} traces: median, 25-75 %, 5-95 % and range; Booleans as the share that is true": batch,
+        f"{trace.traces or 1:,} traces: median, 25-75 %, 5-95 % and range; Booleans as the share that is true": batch
+        and not family,
+        f"curves: {family and len(family.traces)} of {trace.traces or 1:,} traces; other rows: all": bool(family),
         "text from one trace": batch and any(signal.type.sort == Sort.TEXT for signal in trace.signals),
         "gap: absent": any(row.depth for row in rows),
         "grey: steps left out": bool(folding and None in folding.steps),
@@ -177,6 +210,20 @@ def _frame(axes: Axes, first: int, last: int, width: float, height: float, perio
     else:
         axes.grid(axis="x", color=style.GRID, lw=0.5)
         axes.set_axisbelow(True)
+
+
+def _legend(figure: Figure, axes: Axes, row: Row, is_family: bool) -> None:
+    place, left = (
+        blended_transform_factory(figure.dpi_scale_trans, axes.transData),
+        _MARGIN + row.depth * _INDENT + 0.16,
+    )
+    for number, column in enumerate(row.overlaid):
+        y, room = row.top + row.height / 2 + LEGEND_PITCH * (number - (len(row.overlaid) - 1) / 2), 0.0
+        if len(row.overlaid) > 1:
+            look, room = curve_look(number, style.INK if is_family else None), _SWATCH
+            axes.plot([left, left + room - 0.06], [y, y], transform=place, clip_on=False, **look)
+        name = style.shortened(column.signal.name, _LONGEST_NAME)
+        axes.text(left + room, y, name, transform=place, va="center", fontsize=style.NAME_POINTS, color=style.INK)
 
 
 def _label(figure: Figure, axes: Axes, row: Row) -> None:

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Sequence
+from functools import partial
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
 from lustre_py.flat.meaning import to_float
 from lustre_py.flat.sorts import BOOL, REAL, Sort
 from lustre_py.plot import style
+from lustre_py.plot.families import Family
 from lustre_py.plot.layout import Row
 from lustre_py.traces.text import spelt
 from lustre_py.traces.trace import Array, Column
@@ -41,6 +45,20 @@ def _drawn_range(numbers: Array) -> tuple[float, float]:
     low, high = (finite.min(), finite.max()) if len(finite) else (0.0, 0.0)
     margin = (high - low) / 2 or max(abs(high), 1.0)
     return low - margin if numbers.min() == -np.inf else low, high + margin if numbers.max() == np.inf else high
+
+
+def _height(low: float, high: float, top: float, bottom: float, numbers: Array) -> Array:
+    share = (
+        (np.clip(numbers, low, high) - low) / (high - low) if high > low else np.where(np.isnan(numbers), np.nan, 0.5)
+    )
+    return bottom - share * (bottom - top)
+
+
+def curve_look(flow: int, trace_colour: Any) -> dict[str, Any]:
+    dashes, colours = style.DASHES, style.CURVES
+    if trace_colour is None:
+        return {"color": colours[flow % len(colours)], "ls": dashes[flow // len(colours) % len(dashes)], "lw": 1.3}
+    return {"color": trace_colour, "ls": dashes[flow % len(dashes)], "lw": 1.1}
 
 
 def _short(value: Any) -> str:
@@ -117,7 +135,41 @@ class Lanes:
                 self._shares(column, split, bottom)
         else:
             self._curve(column, one, top, bottom)
-        if one and one.nil is not None and one.nil.any():
+        if one:
+            self._nils(one, top, bottom)
+
+    def overlay(self, row: Row, family: Family | None) -> None:
+        """Colour tells the flows apart; or in a family the traces, and then dashes tell the flows."""
+        top, bottom = row.top + 0.07, row.top + row.height - 0.07
+        members = list(zip(family.traces, family.colours)) if family else [(0, None)]
+        curves = []
+        for number, column in enumerate(row.overlaid):
+            for trace, colour in members:
+                one = column.part(traces=slice(trace, trace + 1))
+                values = _numbers(one)[:, 0]
+                curves.append(
+                    (self._binned(np.fmin, values), self._binned(np.fmax, values), curve_look(number, colour))
+                )
+                self._nils(one, top, bottom)
+        shown = np.concatenate([ends for lows, highs, _ in curves for ends in (lows, highs)])
+        if not len(shown := shown[~np.isnan(shown)]):
+            return
+        low, high = _drawn_range(shown)
+        height = partial(_height, low, high, top, bottom)
+        reals = [column for column in row.overlaid if column.signal.type.sort == REAL]
+        ticks = MaxNLocator(4, integer=not reals).tick_values(low, high) if high > low else []
+        inner = [tick for tick in ticks if 0.12 < (tick - low) / (high - low) < 0.88]
+        self._scale((reals or row.overlaid)[0], shown.min(), shown.max(), height, inner)
+        for lows, highs, look in curves:
+            if self.binned:  # down and up within a bin where it is wider than a line, so that spikes stay
+                centres, wide = (self.edges[:-1] + self.edges[1:]) / 2, height(lows) - height(highs) > 0.02
+                self.axes.plot(centres, height(lows / 2 + highs / 2), zorder=2.2, **look)
+                self.axes.vlines(centres[wide], height(lows)[wide], height(highs)[wide], color=look["color"], lw=0.8)
+            else:
+                self._line(height(lows), zorder=2.2, **look)
+
+    def _nils(self, one: Column, top: float, bottom: float) -> None:
+        if one.nil is not None and one.nil.any():
             self.drew_nil, middle = True, (top + bottom) / 2
             look = {"facecolor": "#fff3dc", "edgecolor": style.NIL, "hatch": "////", "lw": 0.8, "zorder": 2.5}
             self._bars(_runs(self._binned(np.logical_or, one.nil[:, 0])), middle - 0.11, middle + 0.11, "nil", **look)
@@ -193,14 +245,7 @@ class Lanes:
         if labels:
             top += 0.12
 
-        def height(numbers: Array) -> Array:
-            share = (
-                (np.clip(numbers, low, high) - low) / (high - low)
-                if high > low
-                else np.where(np.isnan(numbers), np.nan, 0.5)
-            )
-            return bottom - share * (bottom - top)
-
+        height = partial(_height, low, high, top, bottom)
         if not is_bool and len(shown):
             self._scale(column, shown.min(), shown.max(), height)
         if self.batch:
@@ -231,10 +276,10 @@ class Lanes:
         fits = all(style.text_inches(text, style.SMALL_POINTS) < self._inches(n, n + 1) - 0.03 for n, text in labels)
         return labels if fits else []
 
-    def _scale(self, column: Column, low: float, high: float, height: Any) -> None:
+    def _scale(self, column: Column, low: float, high: float, height: Any, between: Sequence[float] = ()) -> None:
         assert self.axes.figure
         place = self.axes.get_yaxis_transform() + ScaledTranslation(0.05, 0, self.axes.figure.dpi_scale_trans)
-        for value in {low, high}:
+        for value in {low, high, *between}:
             y = height(np.array([value]))[0]
             text = _short(value if column.signal.type.sort == REAL or abs(value) > 1e15 else int(value))
             self._text(1, y, text, ha="left", color=style.FAINT, transform=place)

@@ -10,7 +10,8 @@ from msgspec.structs import replace
 from lustre_py.flat.sorts import BOOL, Sort
 from lustre_py.traces.trace import Column
 
-_CLOCK_HEIGHT, _LOGIC_HEIGHT, _NUMBER_HEIGHT = 0.27, 0.36, 0.72
+_CLOCK_HEIGHT, _LOGIC_HEIGHT, _NUMBER_HEIGHT, _OVERLAY_HEIGHT = 0.27, 0.36, 0.72, 1.7
+LEGEND_PITCH = 0.19
 
 
 class Row(Struct, frozen=True):
@@ -22,11 +23,15 @@ class Row(Struct, frozen=True):
     height: float
     column: Column | None  # for a heading, some flow on exactly that clock
     group_bottom: float | None = None  # set for headings
+    overlaid: Sequence[Column] = ()  # the flows that share this row's axis
 
 
-def arrange(columns: Sequence[Column], batch: bool) -> list[Row]:
+def arrange(columns: Sequence[Column], batch: bool, overlays: Sequence[Sequence[Column]] = ()) -> list[Row]:
+    """An overlay stands where its first flow would."""
     groups: dict[tuple[str, ...], list[Column]] = {(): []}
-    for column in columns:
+    led = {overlay[0].signal.name: overlay for overlay in overlays}
+    taken = {column.signal.name for overlay in overlays for column in overlay} - led.keys()
+    for column in (column for column in columns if column.signal.name not in taken):
         clock = column.signal.clock
         for depth in range(1, len(clock) + 1):
             groups.setdefault(clock[:depth], [])
@@ -46,7 +51,10 @@ def arrange(columns: Sequence[Column], batch: bool) -> list[Row]:
         for column in groups[clock]:
             is_logic = column.signal.type.sort in (BOOL, Sort.TEXT) or column.signal.type.members
             height = _NUMBER_HEIGHT if not is_logic else _LOGIC_HEIGHT * (1.5 if batch else 1)
-            rows.append(Row(column.signal.name, len(clock), top, height, column))
+            shared = led.get(column.signal.name, ())
+            height = max(_OVERLAY_HEIGHT, LEGEND_PITCH * (len(shared) + 1)) if shared else height
+            label = max((other.signal.name for other in shared), key=len, default=column.signal.name)
+            rows.append(Row(label, len(clock), top, height, column, None, shared))
             top += height
         bottoms |= {clock[:depth]: top for depth in range(len(clock) + 1)}
     for clock, position in headings:

@@ -6,7 +6,7 @@ const BANDS = ["#9fd3f2", "#f3cf80", "#8fd6c1", "#f5ee9b", "#e3b6d0", "#8cb8d9",
 const KEYWORDS = new Set(("node function returns var let tel const type if then else pre fby when current merge and or " +
   "xor not div mod assert check include automaton state do until unless continue end last reset every switch with " +
   "eventually settles often after assume guarantee require ensure forall exists enum struct subrange of int real bool").split(" "));
-const GUTTER = 330, ROW = 30, HEADING = 20, MOST_LANES = 300;
+const GUTTER = 330, SCALE = 72, ROW = 30, HEADING = 20, MOST_LANES = 300;
 const view = { trace: null, cursor: 0, from: 0, to: 1, inner: false };
 
 function make(tag, className, parent, text) {
@@ -20,14 +20,16 @@ function make(tag, className, parent, text) {
 const shown = (text) => (text === "" ? "absent" : text);
 const clamp = (value, low, high) => Math.max(low, Math.min(high, value));
 
+const numberAt = (step) => view.trace.numbers?.[step] ?? view.trace.first + step;
+
 function timeAt(step) {
-  const { times, period, first } = view.trace;
-  return times ? String(times[step]) : period ? `${Number(((first + step) * period).toPrecision(12))} s` : "";
+  const { times, period } = view.trace;
+  return times ? String(times[step]) : period ? `${Number((numberAt(step) * period).toPrecision(12))} s` : "";
 }
 
 function stepText(step) {
   const time = timeAt(step), label = view.trace.timeLabel ? `${view.trace.timeLabel} ` : "";
-  return `step ${view.trace.first + step}` + (time ? ` (${label}${time})` : "");
+  return `step ${numberAt(step)}` + (time ? ` (${label}${time})` : "");
 }
 
 function numeric(text) {
@@ -129,6 +131,13 @@ function drawFlow(pen, flow, top, x) {
   pen.strokeStyle = colour;
   pen.lineWidth = 1.6;
   pen.stroke();
+  if (flow.kind !== "number" || !numbers.length) return;
+  pen.save();
+  Object.assign(pen, { fillStyle: "#666", font: pen.font.replace("12px", "10px") });
+  const short = (value) => (Math.abs(value) < 1e7 && Number.isInteger(value) ? String(value) : value.toPrecision(4));
+  const ends = high > low ? [[high, top + 8], [low, top + ROW - 8]] : [[low, top + ROW / 2]];
+  for (const [value, y] of ends) pen.fillText(short(value), x(view.to) + 5, y);
+  pen.restore();
 }
 
 function draw() {
@@ -136,7 +145,7 @@ function draw() {
   const height = rows.reduce((sum, row) => sum + (row.flow ? ROW : HEADING), HEADING);
   Object.assign(canvas, { width: width * scale, height: height * scale });
   Object.assign(canvas.style, { width: `${width}px`, height: `${height}px` });
-  const pen = canvas.getContext("2d"), pitch = (width - GUTTER - 8) / (view.to - view.from);
+  const pen = canvas.getContext("2d"), pitch = (width - GUTTER - SCALE) / (view.to - view.from);
   const x = (step) => GUTTER + (step - view.from) * pitch;
   const label = (text, left, top, length, colour) => {
     pen.fillStyle = colour;
@@ -145,7 +154,7 @@ function draw() {
   pen.scale(scale, scale);
   pen.font = '12px ui-monospace, "DejaVu Sans Mono", monospace';
   pen.textBaseline = "middle";
-  const tick = (step) => [view.trace.first + step, timeAt(step)].filter((part) => part !== "").join(": ");
+  const tick = (step) => [numberAt(step), timeAt(step)].filter((part) => part !== "").join(": ");
   for (let step = view.from; step < view.to; step += Math.ceil((8 * tick(view.to - 1).length + 40) / pitch)) {
     label(tick(step), x(step) + 3, HEADING / 2, 30, "#666");
   }
@@ -172,11 +181,11 @@ function draw() {
   }
   const loop = view.trace.loop;
   if (loop !== null) {
-    const left = x(Math.max(loop - view.trace.first, view.from));
+    const left = x(Math.max(view.trace.numbers?.findIndex((n) => n >= loop) ?? loop - view.trace.first, view.from));
     pen.strokeStyle = "#D55E00";
     pen.strokeRect(left, 1, x(view.trace.steps) - left, height - 2);
   }
-  position.textContent = ` ${stepText(view.cursor)}, showing ${view.trace.first + view.from} to ${view.trace.first + view.to - 1}` +
+  position.textContent = ` ${stepText(view.cursor)}, showing ${numberAt(view.from)} to ${numberAt(view.to - 1)}` +
     (loop === null ? " " : `; the boxed inputs, from step ${loop}, repeat for ever `);
 }
 
@@ -191,6 +200,7 @@ function frame(size, anchor = view.cursor) {
 function moveCursor(step) {
   view.cursor = clamp(step, 0, view.trace.steps - 1);
   annotate();
+  markStates();
   frame(view.to - view.from);
 }
 
@@ -227,6 +237,8 @@ function choose(entry, row) {
   traceBox.hidden = !entry.trace;
   whyColumn.hidden = !entry.trace?.why;
   whyBox.replaceChildren();
+  leftOut.textContent = entry.trace?.leftOut ?? "";
+  showAutomata(entry);
   if (entry.trace) moveCursor(entry.trace.failing?.[1] ?? 0);
   else annotate();
   if (entry.trace?.why) explain(entry.trace.failing, whyBox, 3);
@@ -249,13 +261,14 @@ const position = make("span", "position", controls), toggle = make("label", "", 
 Object.assign(make("input", "", toggle), { type: "checkbox", onchange: (event) => { view.inner = event.target.checked; draw(); } });
 toggle.append(" flows inside calls");
 make("p", "", traceBox, "Click or use the arrow keys to move the cursor; Ctrl and the wheel zoom.");
+const leftOut = make("p", "unknown", traceBox), automataBox = make("div", "", document.body);
 const columns = make("div", "columns", document.body), sourceColumn = make("div", "", columns), whyColumn = make("div", "narrow", columns);
 make("h2", "", sourceColumn, "Source, with the values at the cursor");
 make("h2", "", whyColumn, "Why?");
 const sourceBox = make("div", "source", sourceColumn), whyBox = make("div", "why", whyColumn);
 const sourceTable = make("table", "", sourceBox), lines = data.sources.map((source) => sourceRows(source, sourceTable));
 
-const stepAt = (event) => view.from + Math.floor(((event.offsetX - GUTTER) / (laneBox.clientWidth - GUTTER - 8)) * span());
+const stepAt = (event) => view.from + Math.floor(((event.offsetX - GUTTER) / (laneBox.clientWidth - GUTTER - SCALE)) * span());
 canvas.onpointerdown = canvas.onpointermove = (event) => {
   if (event.buttons && event.offsetX >= GUTTER) moveCursor(stepAt(event));
 };

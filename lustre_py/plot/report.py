@@ -5,18 +5,19 @@ from __future__ import annotations
 import json
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from importlib.resources import files
 from typing import Any
 
-from msgspec import Struct
+from msgspec import Struct, to_builtins
 
 from lustre_py.errors import TraceTooLong
 from lustre_py.flat.activation import Element
 from lustre_py.flat.sorts import BOOL
-from lustre_py.flat.step import Flow, StepFunction
+from lustre_py.flat.step import Automaton, Flow, StepFunction
 from lustre_py.includes import without_installation
 from lustre_py.plot.quoting import conditions, quoted
+from lustre_py.plot.state_layout import laid_out
 from lustre_py.sim.causes import causes
 from lustre_py.sim.externs import Bindings
 from lustre_py.sim.kernel import build_kernel
@@ -27,7 +28,8 @@ from lustre_py.traces.reading.times import TimeAxis
 from lustre_py.traces.table import EXACT_MARK, Table, cell_texts
 
 _MOST_FLOWS, _MOST_STEPS, _MOST_CAUSES, _MOST_TRACES = 2000, 20_000, 5000, 20
-_MOST_VALUES, _LONGEST_QUOTE = 4_000_000, 300
+_MOST_VALUES, _LONGEST_QUOTE, _MOST_AUTOMATA = 4_000_000, 300, 12
+_MOST_UNLEAPT = 20_000_000  # operations; beyond them, idle stretches are leapt over and get no samples
 
 
 class Entry(Struct, frozen=True):
@@ -60,28 +62,32 @@ def page(title: str, entries: Sequence[Entry], remarks: Sequence[str] = ()) -> s
 
     elements = {e: n for n, e in enumerate(dict.fromkeys(e for entry in entries for e in entry.candidates))}
     rows: list[dict[str, Any]] = []
+    automata: dict[Automaton, int] = {}
     for entry in entries:
         claim = next((claim for claim in entry.step.owed if claim.name == entry.title), None)
         row = {"title": entry.title, "node": entry.step.name, "verdict": entry.verdict, "summary": entry.summary}
         rows.append(row | {"place": place(claim.span if claim else entry.step.span)})
         rows[-1]["assumes"] = [without_installation(text) for text in entry.assumes]
+        drawn = entry.step.automata[:_MOST_AUTOMATA]
+        rows[-1]["automata"] = [automata.setdefault(automaton, len(automata)) for automaton in drawn]
         if entry.core is not None:
             rows[-1] |= {"core": [elements[element] for element in entry.core], "minimal": entry.is_minimal}
         if entry.table and entry.table.steps and sum("trace" in other for other in rows) < _MOST_TRACES:
             shown = (_trace if entry.marked is None else _window)(entry, entry.table, place)
-            rows[-1]["trace"] = shown | _timing(entry, entry.table, shown["first"], shown["steps"])
+            rows[-1]["trace"] = shown | _timing(entry, entry.table, shown)
     data = {
         "title": without_installation(title),
         "remarks": [without_installation(remark) for remark in remarks],
         "entries": rows,
+        "automata": [to_builtins(laid_out(automaton)) for automaton in automata],
         "elements": [{"place": place(element.span), "text": element.text[:_LONGEST_QUOTE]} for element in elements],
         "sources": [{"name": without_installation(s.name), "text": s.text} for s in sources],
     }
     text = (
         json.dumps(data, separators=(",", ":")).replace("<", "\\u003c").replace(">", "\\u003e").replace("&", "\\u0026")
     )
-    parts = ("report.css", "cores.js", "report.js")
-    style, cores, script = ((files(__package__) / name).read_text(encoding="utf-8") for name in parts)
+    parts = ("report.css", "cores.js", "automata.js", "report.js")
+    style, cores, pictures, script = ((files(__package__) / name).read_text(encoding="utf-8") for name in parts)
     policy = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
     return (
         f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><meta '
@@ -89,14 +95,15 @@ def page(title: str, entries: Sequence[Entry], remarks: Sequence[str] = ()) -> s
         f'<meta http-equiv="Content-Security-Policy" content="{policy}"><title>lsim report</title>\n'
         f"<style>{style}</style></head>\n"
         f'<body><script id="data" type="application/json">{text}</script>\n'
-        f"<script>{script}\n{cores}</script></body></html>\n"
+        f"<script>{script}\n{cores}\n{pictures}</script></body></html>\n"
     )
 
 
-def _timing(entry: Entry, table: Table, first: int, steps: int) -> dict[str, Any]:
+def _timing(entry: Entry, table: Table, shown: dict[str, Any]) -> dict[str, Any]:
     found: dict[str, Any] = {"period": float(entry.step.period or 0), "loop": table.loop_start}
     if entry.time:
-        times = entry.time.values[first - table.first_step :][:steps]
+        rows = shown.get("numbers") or list(range(shown["steps"]))
+        times = entry.time.values[[row for row in rows if row < len(entry.time.values)]]
         found |= {"times": [round(time, 9) for time in times.tolist()], "timeLabel": entry.time.label}
     return found
 
@@ -123,6 +130,20 @@ def _window(entry: Entry, table: Table, place: Any) -> dict[str, Any]:
     return {"first": table.first_step, "steps": table.steps, "flows": described, "failing": (0, entry.marked)}
 
 
+def _thinned(run: ScalarRun, rows: Sequence[Sequence[Any]], most: float, room: int) -> list[tuple[int, list[Any]]]:
+    """The numbers and cells of evenly spread steps, among those that are not leapt over, and of the last."""
+    kept, stride = list[tuple[int, list[Any]]](), 1
+    taken: Iterable[int] = (steps for steps, inputs in enumerate(rows, 1) if run.step(inputs) is not None)
+    if most < math.inf or len(rows) * len(run.kernel.circuit.ops) > _MOST_UNLEAPT:
+        taken = played(run, rows, [], run.kernel.circuit.outputs, most) if len(rows) else ()
+    for count, steps in enumerate(taken):
+        if count % stride == 0 or steps == len(rows):
+            kept.append((steps - 1, run.cells()))
+        if len(kept) > room and steps < len(rows):
+            kept, stride = kept[::2], 2 * stride
+    return kept
+
+
 def _trace(entry: Entry, table: Table, place: Any, is_whole: bool = True) -> dict[str, Any]:
     """Runs the inputs again, this time watching every flow; or if that stops the leaps, those behind the table's."""
     recorded = {signal.name: column for signal, column in zip(table.signals, table.columns)}
@@ -139,28 +160,38 @@ def _trace(entry: Entry, table: Table, place: Any, is_whole: bool = True) -> dic
     kernel = build_kernel(step, list(flows.values()), EXACT_MARK.name in recorded, given)
     tests = conditions(step, flows) if entry.failing else []
     tester = ScalarRun(build_kernel(step, tests, EXACT_MARK.name in recorded, given), entry.bindings) if tests else None
-    run, window = ScalarRun(kernel, entry.bindings), max(min(_MOST_STEPS, _MOST_VALUES // len(kernel.circuit.ops)), 16)
-    history: deque[tuple[list[Any], list[Any]]] = deque(maxlen=window)
-    seen: deque[dict[int, Any]] = deque(maxlen=window)
-    rows = table.rows([signal.name for signal in kernel.inputs])
-    first = max(len(rows) - window, 0)
+    run, rows = ScalarRun(kernel, entry.bindings), table.rows([signal.name for signal in kernel.inputs])
+    room = max(min(_MOST_STEPS, _MOST_VALUES // len(flows or [0])), 32)  # steps
+    explained = max(min(room // 2, _MOST_VALUES // len(kernel.circuit.ops)), 16) if entry.failing else 1
+    first = 0 if len(rows) <= room else len(rows) - explained  # every step is kept from here on
     most = spare_steps(kernel) if is_whole and (table.landmarks or table.repeats) else math.inf
     try:
-        for skipping in filter(None, (run, tester)):
-            deque(played(skipping, rows.prefix(first), [], most=most), maxlen=0)
+        kept = _thinned(run, rows.prefix(first), most, room - explained)
+        if tester:
+            deque(played(tester, rows.prefix(first), [], most=most), maxlen=0)
     except TraceTooLong:
         return _trace(entry, table, place, is_whole=False)
-    for inputs in rows[first:]:
-        cells = run.step(inputs)
-        seen.append(dict(zip((test.value for test in tests), tester.step(inputs))) if tester else {})
-        history.append((cells, list(run.interpreter.values) if entry.failing else []))
-    described = [_described(flow, [cells[n] for cells, _ in history], place) for n, flow in enumerate(flows.values())]
-    result: dict[str, Any] = {"first": first, "steps": len(history), "flows": described}
+    history: deque[list[Any]] = deque(maxlen=explained)
+    tested: list[dict[int, Any]] = [{} for _ in kept]
+    for number, inputs in enumerate(rows[first:], first):
+        kept.append((number, run.step(inputs)))
+        tested.append(dict(zip((test.value for test in tests), tester.step(inputs))) if tester else {})
+        history.append(list(run.interpreter.values) if number >= len(rows) - explained else [])
+    described = [_described(flow, [cells[n] for _, cells in kept], place) for n, flow in enumerate(flows.values())]
+    result: dict[str, Any] = {"first": 0, "steps": len(kept), "flows": described}
+    if len(kept) < len(rows):
+        whole = f", and all from step {first:,} on" if entry.failing else ""
+        result["numbers"] = [number for number, _ in kept]
+        result["leftOut"] = (
+            f"Of {len(rows):,} steps, {len(kept):,} are kept, side by side: samples of the whole run{whole}. "
+            "What happens between two samples is not shown; `lsim plot` keeps every spike."
+        )
     if entry.failing in flows:
-        start = (list(flows).index(entry.failing), len(history) - 1)
-        why = causes(kernel, [values for _, values in history], start, _MOST_CAUSES)
-        result |= {"failing": start, "why": {f"{flow},{at}": direct for (flow, at), direct in why.items()}}
-        listed, tested, result["quotes"] = list(flows.values()), list(seen), {}
+        failing, shift = list(flows).index(entry.failing), len(kept) - len(history)
+        found = causes(kernel, list(history), (failing, len(history) - 1), _MOST_CAUSES)
+        why = {(flow, at + shift): [(n, then + shift) for n, then in direct] for (flow, at), direct in found.items()}
+        result |= {"failing": (failing, len(kept) - 1), "why": {f"{n},{at}": direct for (n, at), direct in why.items()}}
+        listed, result["quotes"] = list(flows.values()), {}
         for number, at in why:
             quotes = step.quotes.get(listed[number].name)
             if quotes and (quote := quoted(listed[number], quotes, described[number]["values"], tested, at)):

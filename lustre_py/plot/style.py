@@ -12,6 +12,8 @@ ROLE_COLOURS = {
     Role.PROPERTY: "#CC79A7",
 }
 OTHER_ROLE = "#555555"
+CURVES = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+DASHES = ("-", "--", ":", "-.")
 BANDS = ("#9fd3f2", "#f3cf80", "#8fd6c1", "#f5ee9b", "#e3b6d0", "#8cb8d9", "#ecb08a", "#cccccc")
 
 FONT = "DejaVu Sans Mono"  # ships with matplotlib; a fixed pitch lets the layout measure text without drawing it

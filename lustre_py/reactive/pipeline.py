@@ -9,6 +9,7 @@ from functools import cache
 from lustre_py.errors import Diagnostic, ProgramError, did_you_mean
 from lustre_py.graphs import components
 from lustre_py.includes import Include, library_folder, read_source, with_includes
+from lustre_py.parameters import Constants
 from lustre_py.reactive import types
 from lustre_py.reactive.calculi import CALCULI
 from lustre_py.reactive.calculi.calculus import Calculus
@@ -21,6 +22,7 @@ from lustre_py.reactive.names.datatypes import LIST, MAYBE, TypeScope
 from lustre_py.reactive.names.modules import Module
 from lustre_py.reactive.names.program import Resolved
 from lustre_py.reactive.syntax import tree
+from lustre_py.reactive.syntax.overrides import overridden
 from lustre_py.reactive.syntax.parser import calculus_line, parse
 from lustre_py.reactive.syntax.tokens import clipped
 from lustre_py.reactive.terms import Term, definitions_used
@@ -42,11 +44,13 @@ class Checked:
         rules: bool = True,
         hoisting: bool = True,
         truncating: bool = False,
+        constants: Constants | None = None,
     ) -> None:
         self.calculus = calculus = _calculus_of(source)()
         self.warnings: list[Diagnostic] = []
         self._rules, self._hoisting = rules, hoisting
         declarations, lustre = _declarations(source, path, type(calculus))
+        declarations = overridden(declarations, constants or {})
         resolved = Resolved(calculus, _module(declarations, lustre, calculus, truncating))
         self.nodes, self.own = resolved.nodes, resolved.own
         self.groups = components([*resolved.definitions, *resolved.signals], definitions_used)

@@ -18,6 +18,7 @@ from lustre_py.flat.meaning import meaning, to_float
 from lustre_py.flat.sorts import BOOL, REAL, zero
 
 Bindings = Mapping[str, Callable[..., Any]]
+VECTORISED = "lsim_vectorised"  # such code has this attribute: the class that makes it take one trace
 
 
 @cache
@@ -37,6 +38,10 @@ def maths_function(circuit: Circuit, call: Op) -> Any:
 
 def bound_function(call: Op, bindings: Bindings) -> Callable[..., Any] | None:
     return next((bindings[name] for name in binding_names(call) if bindings.get(name)), None)
+
+
+def is_vectorised(code: object) -> bool:
+    return isinstance(getattr(code, VECTORISED, None), type)
 
 
 class ExternalCalls:
@@ -80,10 +85,10 @@ class ExternalCalls:
         return run
 
     def _callable(self, target: Callable[..., Any], site: int) -> Callable[..., Any]:
-        if not isinstance(target, type):
+        if not isinstance(target, type) and not is_vectorised(target):
             return target
         if site not in self.objects:
-            self.objects[site] = target()
+            self.objects[site] = getattr(target, VECTORISED)(target) if is_vectorised(target) else target()
         return self.objects[site]
 
     def _converted(self, value: Any, call: Op) -> Scalar:

@@ -137,4 +137,4 @@ def counterexample_flows(step: StepFunction, claim: Claim | None, more: Sequence
 def matching_flows(step: StepFunction, patterns: Sequence[str]) -> list[Flow]:
     """The flows that the patterns name. A record, array or instance stands for all it holds."""
     flows = {flow.name: flow for flow in step.flows} | {flow.name: flow for flow in step.inputs}
-    return [flows[name] for name in matching_names(list(flows), patterns)]
+    return [flows[name] for name in matching_names(list(flows), patterns, [f.name for f in default_flows(step)])]

@@ -47,6 +47,10 @@ class ScalarRun:
     def step(self, inputs: Sequence[Any]) -> list[Any]:
         """A cell for each probe. An input that is None takes an arbitrary value."""
         self.outputs = self.interpreter.step(self.filled(inputs))
+        return self.cells()
+
+    def cells(self) -> list[Any]:
+        """Of the latest step."""
         return [
             None if self.is_set(p.absent) else NIL if self.is_set(p.nil) else self.outputs[p.value]
             for p in self.kernel.probes

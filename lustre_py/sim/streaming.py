@@ -46,6 +46,7 @@ class Stream:
         engine: str,
         seed: int,
         timed: bool = False,
+        check: bool = True,
     ) -> None:
         """With `timed`, the reader keeps the sheet's times, which takes memory."""
         header = sheet.header if sheet else []
@@ -53,7 +54,7 @@ class Stream:
         self.simulator, self.engine, self.seed = simulator, engine, seed
         self.exact = exact or EXACT_MARK.name in header or bool(sheet and sheet.exact)
         self.kernel, self.runnable = simulator.kernel(
-            show, self.exact, simulator.recorded_unknowns(header), properties=True
+            show, self.exact, simulator.recorded_unknowns(header), properties=check
         )
         known = [flow.name for flow in simulator.step.flows]
         self.reader = (

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from lustre_py import limits
-from lustre_py.errors import InputError, did_you_mean
+from lustre_py.errors import InputError, did_you_mean, warn
 from lustre_py.flat.sorts import BOOL, REAL, Sort
-from lustre_py.flat.step import Signal
+from lustre_py.flat.step import Role, Signal
 from lustre_py.traces.cells import BadCell, CellReader
 from lustre_py.traces.table import REPEAT_MARK, is_event
 from lustre_py.traces.trace import Array, Column, Trace, storage
@@ -37,7 +37,9 @@ def columns_from_arrays(
             raise InputError(f"input `{name}` has shape {array.shape}, not (steps,) or (steps, traces)")
     if (repeats := find_array(inputs, REPEAT_MARK.name)) is not None:
         given, steps = _repeated(given, repeats, steps)
-    lengths = {array.shape[0] for array in given.values() if array.ndim}
+    by_trace = _constants_by_trace(given, signals, steps)
+    lengths = {array.shape[0] for name, array in given.items() if array.ndim and name not in by_trace}
+    given |= by_trace
     widths = {array.shape[1] for array in given.values() if array.ndim == 2} | ({traces} if traces else set())
     if len(lengths) > 1 or len(widths) > 1 or 0 in widths:
         shapes = ", ".join(f"{name} {array.shape}" for name, array in given.items())
@@ -51,6 +53,46 @@ def columns_from_arrays(
     traces = min(widths, default=None)
     shape = (steps or 0, traces or 1)
     return [_column(s, given[s.name], shape, exact) if s.name in given else None for s in signals], steps, traces
+
+
+def _constants_by_trace(given: dict[str, Array], signals: Sequence[Signal], steps: int | None) -> dict[str, Array]:
+    """The free constants that have a value for each trace: one row, or a vector that cannot be of steps."""
+    constants = {s.name: given[s.name] for s in signals if s.role is Role.CONSTANT and s.name in given}
+    lengths = {len(array) for name, array in given.items() if array.ndim and name not in constants}
+    found = {}
+    for name, array in constants.items():
+        is_of_steps = array.ndim and (len(array) in lengths if lengths else len(array) >= (steps or 0))
+        if array.ndim and not is_of_steps and (array.ndim == 1 or len(array) == 1):
+            found[name] = array.reshape(1, -1)
+        elif array.ndim == 1 and np.ma.filled(array[1:] != array[0:1], False).any():
+            warn(f"only the first value of the constant `{name}` is read; for one in each trace, pass `constants=`")
+    return found
+
+
+def from_data_frame(frame: Any, signals: Sequence[Signal]) -> dict[str, Any]:
+    """A frame that is indexed by trace and step, as `Trace.to_pandas` makes it, gives a batch."""
+    by_name = {signal.name: signal for signal in signals}
+    traces = frame.index.get_level_values("trace").nunique() if "trace" in frame.index.names else None
+    if traces and frame.index.names == ["trace", "step"]:
+        frame = frame.sort_index()
+    if traces and (frame.index.names != ["trace", "step"] or frame.groupby(level="trace").size().nunique() > 1):
+        raise InputError("a batch is indexed by trace and step, and its traces have one length")
+    arrays = {}
+    for title in frame:
+        signal = by_name.get(str(title))
+        values = np.asanyarray(with_missing_masked(frame[title], signal, False) if signal else frame[title])
+        arrays[str(title)] = values.reshape(traces, -1).T if traces else values
+    return arrays
+
+
+def with_missing_masked(values: Any, signal: Signal, exact: bool) -> Any:
+    """pandas marks a missing integer, Boolean or name as NaN, None or NA. Among doubles, NaN stays itself."""
+    dtype = getattr(values, "dtype", None)
+    if isinstance(dtype, np.dtype) and dtype.kind == "f":
+        return values if signal.type.sort == REAL and not exact else np.ma.masked_invalid(np.asanyarray(values))
+    if hasattr(values, "isna") and (missing := values.isna().to_numpy()).any():
+        return np.ma.MaskedArray(values.astype(object).where(~missing, 0).to_numpy(), missing)
+    return values
 
 
 def _repeated(given: dict[str, Array], repeats: Array, steps: int | None) -> tuple[dict[str, Array], int]:
@@ -124,9 +166,9 @@ def _cell_by_cell(signal: Signal, values: Array, absent: Array | None, shape: tu
 
 
 def _spread(array: Array, shape: tuple[int, int]) -> Array:
-    """Broadcasts to `shape`, with the traces of one step contiguous, as the engines need."""
+    """Broadcasts to `shape`, with the traces of one step contiguous or all one, as the engines need."""
     array = np.broadcast_to(array, shape)
-    return array if shape[1] == 1 or array.strides[1] == array.itemsize else np.ascontiguousarray(array)
+    return array if shape[1] == 1 or array.strides[1] in (0, array.itemsize) else np.ascontiguousarray(array)
 
 
 def _spread_mask(mask: Array | None, shape: tuple[int, int]) -> Array | None:

@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from lustre_py.errors import InputError
 from lustre_py.flat.sorts import REAL
 from lustre_py.flat.step import ScalarType, Signal
-from lustre_py.traces.arrays import columns_from_arrays
+from lustre_py.traces.arrays import columns_from_arrays, with_missing_masked
 from lustre_py.traces.cells import CellReader
 from lustre_py.traces.pacing import BadPace, Inputs, Pace, Pacer, about_pace
 from lustre_py.traces.reading.headers import TIME, find_columns, find_time, titles_of_flows
@@ -45,7 +45,7 @@ def array_log(
     titles, header = titles_of_flows(columns or {}, names), list(arrays)
     for signal in signals:
         if len(matches := find_columns(header, titles.get(signal.name, signal.name), names)) == 1:
-            arrays[signal.name] = _masked(arrays[header[matches[0]]], signal, exact)
+            arrays[signal.name] = with_missing_masked(arrays[header[matches[0]]], signal, exact)
         elif signal.name in titles:
             raise InputError(f"no one column for `{signal.name}` is called `{titles[signal.name]}`")
     found, steps, traces = columns_from_arrays(arrays, signals, None, None, exact, optional)
@@ -78,16 +78,6 @@ def array_log(
         remarks.extend(about_pace(pacer, pace, "row"))
 
     return ArrayLog(pieces(), traces is not None or labels is not None, steps or 0, times is not None, remarks)
-
-
-def _masked(values: Any, signal: Signal, exact: bool) -> Any:
-    """pandas marks a missing integer, Boolean or name as NaN, None or NA. Among doubles, NaN stays itself."""
-    dtype = getattr(values, "dtype", None)
-    if isinstance(dtype, np.dtype) and dtype.kind == "f":
-        return values if signal.type.sort == REAL and not exact else np.ma.masked_invalid(np.asanyarray(values))
-    if hasattr(values, "isna") and (missing := values.isna().to_numpy()).any():
-        return np.ma.MaskedArray(values.astype(object).where(~missing, 0).to_numpy(), missing)
-    return values
 
 
 def _seconds(

@@ -15,6 +15,7 @@ class Painter(Protocol):
         show: Sequence[str],
         window: tuple[int, int] | None,
         title: str | None,
+        overlay: Sequence[Sequence[str]],
     ) -> Any:
         """The figure, also saved if there is a path."""
 

@@ -27,6 +27,8 @@ _RIF_PRAGMA = re.compile(r"(#@?|@#)(inputs|outputs)\s+\S+\s*:|#step \d|#outs\b|#
 _VCD_START = re.compile(r"\ufeff?(META .*\n)?\s*\$(date|version|timescale|comment|scope|var)\s")
 _JSON_START = re.compile(r'\s*(\[\s*[{\[\]]|\{\s*["}])')
 
+TRACE_ENDINGS = (".csv", ".tsv", ".txt", ".json", ".rif", ".vcd", ".npz", ".xlsx", ".jsonl", ".parquet", ".gz")
+
 
 @contextmanager
 def open_sheet(

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -117,12 +118,32 @@ def _type_of(texts: set[str]) -> ScalarType:
     return ScalarType(REAL)
 
 
+class NothingExpected(InputError):
+    pass
+
+
+@contextmanager
+def expectation_in(
+    path: str,
+    signals: Sequence[Signal],
+    tolerance: float,
+    inputs: Sequence[Signal] = (),
+    columns: Mapping[str, str] = {},
+) -> Iterator[Expectation]:
+    """In a VCD or an event log the inputs make the steps. So if the file gave the `inputs`, they are read again."""
+    names = {signal.name for signal in inputs}
+    with open_sheet(path, [*inputs, *(signal for signal in signals if signal.name not in names)], columns) as sheet:
+        yield Expectation(sheet, signals, tolerance)
+
+
 class Expectation:
     """Compares a run, a stretch at a time, with the flows that a recording also has."""
 
     def __init__(self, sheet: Sheet, signals: Sequence[Signal], tolerance: float) -> None:
         if REPEAT_MARK.name in sheet.header:
-            raise InputError(f"{sheet.name} is run-length encoded, so it lacks most outputs", help="give it to --input")
+            raise NothingExpected(
+                f"{sheet.name} is run-length encoded, so it lacks most outputs", help="give it to --input"
+            )
         names = [signal.name for signal in signals]
         computed = [signal for signal in signals if signal.role not in (Role.INPUT, Role.CONSTANT, Role.CHOICE)]
         taken = set(sheet.titles.values())  # such a column is an input, even if an output has its name
@@ -132,7 +153,7 @@ class Expectation:
             signal.name for signal in computed if signal not in self.compared and signal.role == Role.OUTPUT
         ]
         if not self.compared:
-            raise InputError(
+            raise NothingExpected(
                 f"{sheet.name} has no column for any output", help=f"the outputs are: {', '.join(self.skipped)}"
             )
         self.notes = sheet.notes

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from lustre_py.errors import InputError, UsageError, did_you_mean
 from lustre_py.flat.odd_words import container
 from lustre_py.flat.sorts import INT, REAL, Sort
-from lustre_py.flat.step import Signal
+from lustre_py.flat.step import Role, Signal
 from lustre_py.traces import painter
 from lustre_py.traces.reading.times import TimeAxis, seconds_at
 from lustre_py.traces.table import NIL, REPEAT_MARK, Table
@@ -144,6 +144,12 @@ class Trace(Mapping[str, "np.ma.MaskedArray[Any, Any]"]):
     def signals(self) -> list[Signal]:
         return [column.signal for column in self.columns.values()]
 
+    @property
+    def parameters(self) -> dict[str, Array]:
+        """The value that each trace had of each constant that is swept or free."""
+        names = [signal.name for signal in self.signals if signal.role is Role.CONSTANT and self.steps]
+        return {name: np.atleast_1d(self[name].data[0]) for name in names}
+
     def table(self, trace: int = 0, first_step: int = 0, first_trace: int = 0) -> Table:
         cells = [column.cells(trace) for column in self.columns.values()]
         return Table(self.signals, cells, self.steps, first_step, first_trace + trace, period=self.period)
@@ -223,9 +229,13 @@ class Trace(Mapping[str, "np.ma.MaskedArray[Any, Any]"]):
         show: Sequence[str] = (),
         window: tuple[int, int] | None = None,
         title: str | None = None,
+        overlay: Sequence[Sequence[str]] = (),
     ) -> Any:
-        """Draw a timing diagram into a PNG, SVG or PDF file, and return the matplotlib figure."""
-        return painter.load().draw(self, path, show, window, title)
+        """Draw a timing diagram into a PNG, SVG or PDF file, and return the matplotlib figure.
+
+        `overlay` lists groups of flows that share an axis, on which each trace of a sweep is a curve.
+        """
+        return painter.load().draw(self, path, show, window, title, overlay)
 
     def to_pandas(self) -> Any:
         """A DataFrame indexed by step, or by trace and step. A cell is NA where absent, and `NIL` where nil.

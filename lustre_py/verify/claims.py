@@ -10,11 +10,12 @@ from lustre_py.errors import UsageError, did_you_mean
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import Claim, StepFunction
+from lustre_py.traces.patterns import properties_like
 from lustre_py.verify.settings import Settings
 
 
 def select(step: StepFunction, names: Sequence[str]) -> tuple[StepFunction, list[Claim]]:
-    """The properties stated under these names, or else the Boolean flows; without names, every property."""
+    """The properties stated under these names or globs, or else the Boolean flows; without names, every property."""
     if not names:
         return step, step.owed
     flows = {flow.name: flow for flow in step.flows if flow.signal.type.sort == BOOL}
@@ -26,11 +27,14 @@ def select(step: StepFunction, names: Sequence[str]) -> tuple[StepFunction, list
             flow, build = flows[name], Builder.extending(step.circuit)
             claims.append(Claim(name, build.implies(flow.clock, flow.value), flow.clock, flow.span))
             step = replace(step, circuit=build.circuit([]))
+        elif alike := properties_like(name, [claim.name for claim in step.owed]) or properties_like(name, flows):
+            step, more = select(step, alike)
+            claims += more
         else:
             known = [claim.name for claim in step.owed]
             hint = did_you_mean(name, [*known, *flows]) or f"its properties are: {', '.join(known) or 'none'}"
             raise UsageError(f"`{step.name}` has no property or Boolean flow `{name}`", help=hint)
-    return step, list(dict.fromkeys(claims))
+    return step, list({claim.name: claim for claim in claims}.values())
 
 
 def with_obligations(step: StepFunction, settings: Settings) -> StepFunction:

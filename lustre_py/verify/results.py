@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from msgspec import Struct
 
 from lustre_py.durations import step_text
-from lustre_py.errors import Diagnostic
+from lustre_py.errors import Diagnostic, warn
 from lustre_py.flat.step import ClaimKind, Role, StepFunction
 from lustre_py.source import Span
 from lustre_py.traces.table import Table
@@ -75,6 +75,8 @@ class _WithTrace:
     table: Table | None = None  # the counterexample or witness
     shortest: bool = False
     rounding: bool = False  # a test failed in floating point, but not in exact arithmetic
+    failing: list[dict[str, Any]] = field(default_factory=list)  # the points of a sweep at which a test failed
+    constants: dict[str, str] = field(default_factory=dict)  # the point of the trace, as `--set` takes it
 
 
 @dataclass(kw_only=True, init=False, repr=False, eq=False)
@@ -254,8 +256,29 @@ class Results(Mapping[str, Result]):
     @property
     def verdict(self) -> str:
         """The worst verdict."""
-        verdicts = {result.verdict for result in self.values()}
+        verdicts = {result.verdict for result in self._judged()}
         return next((worst for worst in (Verdict.FALSIFIED, Verdict.UNKNOWN) if worst in verdicts), Verdict.VALID).value
+
+    def __bool__(self) -> bool:
+        """As for any mapping, whether there are results."""
+        if len(self) and self.verdict in (Verdict.FALSIFIED, Verdict.UNKNOWN):
+            warn(f"these results count as true, though one is {self.verdict}; call `require()`, or read `verdict`")
+        return len(self) > 0
+
+    def require(self) -> None:
+        """Raises AssertionError, with the traces, unless there are results and each holds."""
+        from lustre_py.traces.formats.text_table import sideways
+
+        lines = [] if self._judged() else ["there is no property"]
+        for result in self._judged():
+            if result.vacuous or result.verdict in (Verdict.FALSIFIED, Verdict.UNKNOWN):
+                lines.append(f"{result.name}: {result.verdict} ({result.summary}) at {result.location}")
+                lines += [f"    {line}" for line in (sideways(result.table) if result.table else ())]
+        if lines:
+            raise AssertionError("\n".join(lines))
+
+    def _judged(self) -> list[Result]:
+        return list(self.values())
 
     def _repr_html_(self) -> str:
         """How Jupyter shows verdicts."""

@@ -13,6 +13,9 @@ function twice(x: int) returns (y: int); let y = 2 * x; tel
 function odd(x: int) returns (y: bool); let y = x mod 2 = 1; tel
 function digit(n: int) returns (d, rest: int); let d = n mod 10; rest = n div 10; tel
 function plus(handed, x: int) returns (y: int); let y = handed + x; tel
+function steady(x, u: real^1) returns (dx: real^1); let dx = u; tel
+node state_space_output(u: real) returns (y: real); var out, x: real^1;
+let out, x = state_space<<1, 1, 1>>([[1.0]], [[1.0]], [[1.0]], [[0.0]], [0.0], [u]); y = out[0]; tel
 node age(x: int) returns (y: int); let y = 0 fby (y + 1); tel
 """
 INPUTS = {
@@ -64,6 +67,20 @@ KNOWN = [
     ("bool", "y = off_delay(1, b)", "f f t t t f"),
     ("real", "y = timer(a, dt)", "0.0 0.0 2.0 0.0 0.0 1.0"),
     ("real", "y = pid(1.0, 0.5, 0.25, -3.0, 6.0, r, dt)", "1.0 4.25 6.0 -1.375 3.625 6.0"),
+    ("real", "y = lookup<<2>>([0.0, 2.0], [10.0, 20.0], r)", "15.0 20.0 20.0 10.0 10.0 20.0"),
+    ("real", "y = lookup2<<2, 1>>([0.0, 2.0], [0.0], [[1.0], [2.0]], r, dt)", "1.5 2.0 2.0 1.0 1.0 2.0"),
+    ("real", "y = first_order(1.0, r, 1.0)", "0.5 1.75 2.375 0.6875 0.34375 1.171875"),
+    ("real", "y = second_order(2.0, 1.0, r, 1.0)", "0.25 1.25 2.5 2.0 0.25 0.25"),
+    ("real", "y = biquad(0.0, 0.0, 1.0, -1.0, 0.0, r)", "0.0 0.0 1.0 4.0 7.0 6.0"),
+    ("real", "y = state_space_output(r)", "0.0 1.0 4.0 7.0 6.0 6.0"),
+    ("real", "y = dot<<2>>([1.0, 2.0], [r, dt])", "3.0 4.0 7.0 -0.5 0.0 4.0"),
+    ("real", "y = runge_kutta<<1, 1, steady>>([1.0], [r], 6.0)[0]", "7.0 19.0 19.0 -5.0 1.0 13.0"),
+    ("int", "y = dead_zone(2, 5, x)", "0 6 0 0 3 -1"),
+    ("real", "y = backlash(2.0, r)", "1.0 2.0 2.0 0.0 0.0 1.0"),
+    ("bool", "y = since_in(1, 2, x > 1, b)", "f f f t t f"),
+    ("bool", "y = once_in(2, 2, b)", "f f f f t t"),
+    ("bool", "y = historically_in(0, 1, a)", "f f t f f t"),
+    ("bool", "y = persisted(1, a)", "f f t f f t"),
     ("bool", "y = historically(not b)", "t t f f f f"),
     ("bool", "y = once(b)", "f f t t t t"),
     ("bool", "y = since(x > 1, b)", "f f t t t f"),
@@ -89,7 +106,7 @@ def test_every_library_node_is_described_tested_proved_and_documented(file):
     names = re.findall(r"^(?:node|function) (\w+)", source, re.MULTILINE)
     assert names == re.findall(r"^-- .+\n(?:node|function) (\w+)", source, re.MULTILINE)
     for name in names:
-        assert any(re.search(rf"= {name}\b", equation) for _, equation, _ in KNOWN), name
+        assert any(re.search(rf"= {name}(\b|_output)", equation) for _, equation, _ in KNOWN), name
         assert f'check "{name}"' in (ROOT / "verify" / "library.lus").read_text()
         assert re.search(rf"`{name}\b", (ROOT / "docs" / "library.md").read_text()), name
 

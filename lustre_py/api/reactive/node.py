@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 from msgspec.structs import replace
 
 from lustre_py.api.lustre_only import lustre_only
-from lustre_py.api.node import DEFAULT_TEST_STEPS, Node, Promise, as_list
+from lustre_py.api.node import Node, Promise, as_list
 from lustre_py.errors import UsageError
 from lustre_py.flat.circuit import Kind
 from lustre_py.flat.sorts import INT
@@ -25,9 +25,8 @@ from lustre_py.reactive.terms import LineKind
 from lustre_py.source import Span
 
 if TYPE_CHECKING:
-    from lustre_py.api.coverage import TestReport
     from lustre_py.api.reactive.testing import MachineTester
-    from lustre_py.api.testing import Tester
+    from lustre_py.api.testing.tester import Tester
     from lustre_py.reactive.simulation.streaming import MachineStream
     from lustre_py.sim.cost import Cost
     from lustre_py.sim.monitoring.observer import Observer
@@ -158,18 +157,17 @@ class ReactiveNode(Node):
         """That of its step function. Empty if it has none: see `promise`."""
         return [] if isinstance(found := self._lowering(), NotFlat) else found.cost()
 
-    def run(
+    def _run(
         self,
-        inputs: Mapping[str, Any] | None = None,
-        *,
-        steps: int | None = None,
-        traces: int | None = None,
-        seed: int = 0,
-        engine: str = "auto",
-        exact: bool = False,
-        show: Sequence[str] = (),
-        check: bool = False,
-        stats: bool = False,
+        inputs: Mapping[str, Any] | None,
+        steps: int | None,
+        traces: int | None,
+        seed: int,
+        engine: str,
+        exact: bool,
+        show: Sequence[str],
+        check: bool,
+        stats: bool,
     ) -> Trace:
         from lustre_py.sim.simulator import DEFAULT_STEPS, check_size, in_64_bits
         from lustre_py.sim.streaming import gathered
@@ -205,12 +203,23 @@ class ReactiveNode(Node):
         channels = partial(interface.channels_among, file="standard input" if str(path) == "-" else str(path))
         return open_sheet(path, wanted, columns, channels if interface.executable.makes_channels else None)
 
+    def takes(self, name: str) -> bool:
+        return super().takes(name) or bool(self._interface.channels_among([name]))
+
     def signals_in(self, sheet: Sheet) -> list[Signal]:
         titles = [*sheet.titles, *(title for title in sheet.header if title not in sheet.titles.values())]
         return self.input_signals + self._interface.channels_among(titles, sheet.name)
 
     def stream(
-        self, sheet: Sheet | None, show: Sequence[str], exact: bool, engine: str, seed: int, timed: bool, stats: bool
+        self,
+        sheet: Sheet | None,
+        show: Sequence[str],
+        exact: bool,
+        engine: str,
+        seed: int,
+        timed: bool,
+        stats: bool,
+        check: bool = True,
     ) -> MachineStream:
         channels = self.signals_in(sheet)[len(self.input_signals) :] if sheet else []
         stream = self._stream(engine, channels, show, exact, seed, stats)
@@ -229,17 +238,6 @@ class ReactiveNode(Node):
         elif engine != "machine":
             stream.use(self.flat, engine)
         return stream
-
-    def test(self, *properties: str, traces: int | None = None, **settings: Any) -> TestReport:
-        """By default there are as many traces as suit the machine, or the step function if that is used."""
-        work = (traces or self.test_traces) * settings.get("steps", DEFAULT_TEST_STEPS)
-        engine, probabilities = settings.get("engine", "auto"), settings.get("probabilities") or {}
-        if settings.get("cover"):
-            self.require_lustre("`cover`")
-        if settings.get("suite") is not None:
-            self.require_lustre("`suite`")
-        node = self.best_for_test(engine, work, properties, probabilities, bool(settings.get("scheduler")))
-        return Node.test(node, *properties, traces=node.test_traces if traces is None else traces, **settings)
 
     def tester(
         self, names: Sequence[str], steps: int, seed: int, engine: str, *shaping: Mapping[str, Any]

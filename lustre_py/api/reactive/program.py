@@ -16,14 +16,16 @@ from lustre_py.reactive import terms
 from lustre_py.reactive.executable import Executable
 from lustre_py.reactive.pipeline import Checked
 from lustre_py.source import Span
+from lustre_py.traces.patterns import properties_like
 
 
 class ReactiveProgram(Program):
     def _check(self, path: str | os.PathLike[str] | None) -> None:
-        if self.externs:
+        if self._given_externs:
             raise lustre_only("external code")
         truncating = self.options.int_div == "trunc"
-        self._checked = self._front_end(lambda: Checked(self.source, path, truncating=truncating))
+        constants = self.options.constants
+        self._checked = self._front_end(lambda: Checked(self.source, path, truncating=truncating, constants=constants))
         self._made: dict[terms.Node, Node] = {}
 
     @property
@@ -53,9 +55,8 @@ class ReactiveProgram(Program):
         if node not in self._made:
             truncating = self.options.int_div == "trunc"
             period = self.options.period or next((seconds for seconds, _ in declared_periods(self.source)), None)
-            self._made[node] = self._front_end(
-                lambda: ReactiveNode(Executable(self._checked, node, truncating), period)
-            )
+            made = self._front_end(lambda: ReactiveNode(Executable(self._checked, node, truncating), period))
+            self._made[node] = self._varying(made, lambda program: program.node(node.name))
         return self._made[node]
 
     def roots(self) -> list[Node]:
@@ -66,7 +67,11 @@ class ReactiveProgram(Program):
         """Those with a `check`; with `names`, those that have them, or else the last; with `faults`, all."""
         if faults and not names:
             return self.roots()
-        stating = [node for node in self.roots() if node.properties and set(node.properties) >= set(names)]
+        stating = [
+            node
+            for node in self.roots()
+            if node.properties and all(properties_like(name, node.properties) for name in names)
+        ]
         return stating or ([self.node()] if names else [])
 
     def unchecked_properties(self, proved: Sequence[Node], among_callees: bool) -> list[Diagnostic]:

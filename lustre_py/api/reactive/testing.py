@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 from lustre_py.api.alarm import interrupted_after
 from lustre_py.api.coverage import TestReport
 from lustre_py.api.lustre_only import lustre_only
-from lustre_py.api.testing import ended_early
+from lustre_py.api.testing.tester import ended_early
 from lustre_py.errors import Diagnostic, UsageError, did_you_mean
 from lustre_py.flat.meaning import exact_value
 from lustre_py.flat.sorts import BOOL
@@ -23,6 +23,7 @@ from lustre_py.reactive.simulation.trace_run import Row, TraceRun, as_columns, p
 from lustre_py.reactive.terms import LineKind
 from lustre_py.sim.random_testing.stimulus import Shaping
 from lustre_py.source import Span
+from lustre_py.traces.patterns import properties_like
 from lustre_py.traces.table import EXACT_MARK, NIL, Table
 from lustre_py.verify.results import Result
 from lustre_py.verify.verdict import Verdict
@@ -38,6 +39,7 @@ class MachineTester:
             raise UsageError("a test needs at least one step")
         self._interface, self._shaping, self._seed, self._length = interface, shaping, seed, steps
         self._checks = {line.binder.name: line for line in interface.lines(LineKind.CHECK)}
+        names = [found for name in names for found in properties_like(name, self._checks) or [name]]
         self._names = list(dict.fromkeys(names or self._checks))
         flags = {signal.name: signal for signal in interface.all_flows if signal.type.sort == BOOL}
         for name in self._names:

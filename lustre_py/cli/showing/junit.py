@@ -9,6 +9,7 @@ from xml.etree import ElementTree
 from msgspec import Struct
 
 from lustre_py.files import write_text
+from lustre_py.parameters import point_text
 from lustre_py.traces.formats.text_table import sideways
 from lustre_py.verify.results import Result
 from lustre_py.verify.verdict import Verdict
@@ -39,6 +40,7 @@ def write_junit(path: str, found: Sequence[tuple[str, Result]]) -> None:
 
             output = list(lines(result))
         tag, details = _TAGS.get(result.verdict), [result.location, *(sideways(result.table) if result.table else [])]
+        details += [f"fails for {point_text(point)}" for point in result.failing]
         cases.append(
             Case(file, result.node, result.name, tag, result.verdict, result.summary, details, result.seconds, output)
         )

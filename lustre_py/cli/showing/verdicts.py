@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 import os
+import shlex
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
 import msgspec
 from msgspec import Struct
-from msgspec.structs import asdict
+from msgspec.structs import asdict, replace
 
 from lustre_py.cli.options import Loading, output_path, plot_option, report_option, stacked
 from lustre_py.cli.showing.excerpt import Source, what_decided, what_defeats_induction
@@ -82,6 +83,8 @@ def as_record(file: str, result: Result) -> dict[str, Any]:
         record |= {"confirmed": result.confirmed, "assumes": list(map(asdict, result.assumes))}
     if ClaimKind(result.kind).is_live:
         record |= {"within": result.within, "loop_start": result.loop_start}
+    if result.failing:
+        record |= {"failing": result.failing, "constants": result.constants}
     if result.longest_wait:
         record["witness"] = json_steps(result.longest_wait)
     if result.table:
@@ -136,12 +139,14 @@ class Artefacts(Struct, frozen=True):
         remarks: Sequence[str] = (),
         more_cases: Sequence[tuple[str, Result]] = (),
     ) -> None:
-        """`nodes` gives each result's node by file and name."""
+        """`nodes` gives each result's node by file and name, or by `node.property` if that has its own."""
         witnesses = [*witnesses, *((file, failure) for file, result in found for failure in _under_cut_sets(result))]
         if self.report:
             from lustre_py.plot.report import Entry, page
 
-            pairs = [(nodes[file, result.node], result) for file, result in [*found, *witnesses]]
+            pairs = [
+                (nodes.get((file, f"{r.node}.{r.name}")) or nodes[file, r.node], r) for file, r in [*found, *witnesses]
+            ]
             entries = [
                 Entry(
                     r.name,
@@ -176,7 +181,8 @@ class Artefacts(Struct, frozen=True):
             assert result.trace is not None
             if self.cex:
                 result.trace.save(saved := numbered(self.cex, number))
-                flags = " ".join([f"--node {result.node}", *loading.replaying_flags, f"--input {saved}"])
+                loaded = replace(loading, constants={**loading.constants, **result.constants})
+                flags = " ".join([f"--node {result.node}", *loaded.replaying_flags, f"--input {shlex.quote(saved)}"])
                 how = f"replay with `lsim run {file} {flags}`"
                 if result.node.endswith((">>", ")")):  # an instance of a generic node has no name to give
                     how = f"{saved} has the inputs of `{result.node}`; declare a node for that instance to replay them"

@@ -366,11 +366,15 @@ class StaticChecker(ABC):
     def constant(self, declaration: tree.Constant, name: str, local: bool) -> typed.Constant:
         with self.declarations.defining(declaration):
             declared = self.type(declaration.type) if declaration.type else None
-            if declaration.value is None:
+            written = declaration.value
+            if override := declaration.override:
+                declared = declared or (self.expression(written).type if written else None)
+                written = override.as_reals if declared and _is_all_real(declared) else override.as_written
+            if written is None:
                 assert declared
                 waits = not types.is_settled(declared)
                 return typed.Constant(name, declared, None, Steadiness.RIGID, local, waits, declaration.span)
-            value = self.expression(declaration.value)
+            value = self.expression(written)
         if declared:
             operators.require(value.type, types.erased(declared), f"the value of `{name}`", value.span)
         steady = steadiness(value)
@@ -446,3 +450,7 @@ def as_expression(known: Known, span: Span) -> Expr:
 
 def positions(size: int | None) -> typed.Domain:
     return [(position,) for position in range(size or 1)]
+
+
+def _is_all_real(type_: Type) -> bool:
+    return all(part == types.REAL for part in types.within(type_) if isinstance(part, types.Basic))

@@ -48,7 +48,7 @@ class _Resolver:
         elif isinstance(declaration, tree.TypeDeclaration):
             self._uses([declaration.definition], self._parameters(declaration.parameters, home))
         elif isinstance(declaration, tree.Constant):
-            self._uses([declaration.type, declaration.value], home)
+            self._uses([declaration.type, declaration.value, declaration.override], home)
         for refinement, outer in self.predicates:  # grows by those inside them
             scope = Scope(outer)
             scope.bind(_VALUE, refinement.variable, refinement, refinement.span, self.found.errors)

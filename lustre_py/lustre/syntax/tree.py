@@ -408,12 +408,20 @@ Statement = Equation | Claim | LastEquation | IfBlock | Frame | Block | ResetBlo
 # Declarations
 
 
+class Override(Form, frozen=True):
+    """What the user gives a constant in place of its value. With neither reading, it becomes free."""
+
+    as_written: Expr | None = None
+    as_reals: Expr | None = None  # with its whole numbers read as reals
+
+
 class Constant(Form, frozen=True):
     name: str
     type: TypeExpr | None
     value: Expr | None
     span: Span
     type_is_owed: bool = False  # a value outside the type is a false property, and no error
+    override: Override | None = None
 
 
 class TypeDeclaration(Form, frozen=True):

@@ -51,7 +51,11 @@ class Interface:
         """Without patterns, the inputs and the outputs."""
         ports = [*self.inputs, *channels, *self.outputs]
         flows = {signal.name: signal for signal in [*ports, *self._lets]}
-        return [flows[name] for name in matching_names(list(flows), patterns)] if patterns else ports
+        return (
+            [flows[name] for name in matching_names(list(flows), patterns, [p.name for p in ports])]
+            if patterns
+            else ports
+        )
 
     def lets_among(self, signals: Iterable[Signal]) -> list[Line]:
         return list(dict.fromkeys(self._lets[signal] for signal in signals if signal in self._lets))

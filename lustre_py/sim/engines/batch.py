@@ -9,12 +9,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import repeat
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from msgspec.structs import replace
 from numpy.lib.stride_tricks import as_strided
 
-from lustre_py.errors import BadCollection, TooManyCases, UsageError
+from lustre_py.errors import BadCollection, RunError, TooManyCases, UsageError
 from lustre_py.flat.circuit import Circuit, Kind, is_unbounded
 from lustre_py.flat.meaning import to_float
 from lustre_py.flat.odd_words import container, in_native_words
@@ -23,10 +24,15 @@ from lustre_py.flat.widths import Checks, plan_checks
 from lustre_py.sim.engines.buffer_pool import BufferPool
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.engines.vector import VectorEngine
-from lustre_py.sim.externs import Bindings, bound_function
+from lustre_py.sim.externs import Bindings, bound_function, is_vectorised
+from lustre_py.sim.vectorised import VectorCalls
 from lustre_py.traces.trace import Array, storage
 
+if TYPE_CHECKING:
+    from lustre_py.sim.engines.numpy_engine import NumpyEngine
+
 ENGINES = ("auto", "python", "numpy", "native")
+_WORTH_VECTORS = 4  # traces
 
 
 class Runnable:
@@ -38,10 +44,12 @@ class Runnable:
             circuit = narrowed[0]
         self.circuit, self.exact, self.bindings = circuit, exact, bindings or {}
         self.inputs = sorted(op.number for op in circuit.ops if op.kind == Kind.INPUT)
-        self.calls_python = any(op.kind == Kind.CALL and bound_function(op, self.bindings) for op in circuit.ops)
-        self.needs_python = self.calls_python or (exact and any(op.sort == REAL for op in circuit.ops))
+        bound = [code for op in circuit.ops if op.kind == Kind.CALL and (code := bound_function(op, self.bindings))]
+        self.calls_python = bool(bound)
+        self.needs_python = not all(map(is_vectorised, bound)) or (exact and any(op.sort == REAL for op in circuit.ops))
         self.needs_python |= self.is_unbounded or not all(map(container, {op.sort for op in circuit.ops}))
-        self.bits = 8  # the narrowest words that no trace has outgrown yet
+        # The narrowest words that no trace has outgrown yet. External code cannot take a step again in wider ones.
+        self.bits = 64 if bound else 8
         # Constants and inputs need no engine to be passed on.
         self.computed = [ref for ref in circuit.outputs if circuit.ops[ref].kind not in (Kind.CONST, Kind.INPUT)]
         self.buffers = BufferPool()
@@ -72,7 +80,9 @@ class Runnable:
             from lustre_py.sim.engines.numpy_engine import NumpyEngine
 
             key = (name, bits, 0)
-            return self._engines.get(key) or self._engines.setdefault(key, NumpyEngine(circuit, bits, checks))
+            return self._engines.get(key) or self._engines.setdefault(
+                key, NumpyEngine(circuit, bits, checks, self.bindings)
+            )
         from lustre_py.sim.engines.native.engine import NativeEngine, lane_count
 
         key = (name, bits, lane_count(bits, traces))
@@ -103,6 +113,10 @@ class Batch:
             )
             raise UsageError(message, help="leave out --engine, and the python engine runs it")
         self.runnable, self.traces, self.engine = runnable, traces, "python" if runnable.needs_python else engine
+        self._vector_calls = None
+        if runnable.calls_python and self.engine != "python":  # its state cannot move from one engine to another
+            self.engine = "python" if engine == "auto" and traces < _WORTH_VECTORS else "numpy"
+            self._vector_calls = VectorCalls(traces) if self.engine == "numpy" else None
         self.steps_done, self._expected_steps, self._inexact = 0, expected_steps, inexact
         self._state: list[Array] | None = None  # of the traces that the fast engines still run
         self._scalar: dict[int, Sequence[object]] = {}  # the state of each trace on the python engine
@@ -151,6 +165,8 @@ class Batch:
             self._return_to_vectors()
             if len(self._scalar) < self.traces:
                 scalar = self._run_vectors(name, inputs, results, steps)
+        if scalar and self._vector_calls:
+            raise RunError("an integer is too large to go on with vectorised code", help="use the python engine")
         for trace in scalar:
             self._run_scalar(trace, inputs, results, steps)
 
@@ -175,6 +191,8 @@ class Batch:
             if engine is None:
                 return range(self.traces)
             state = [row.copy() for row in self._state]
+            if self._vector_calls:
+                cast("NumpyEngine", engine).vector_calls = self._vector_calls
             overflowed = np.flatnonzero(engine.run(state, inputs, outputs, steps, self.traces)).tolist()
             if bits == 64 or not overflowed:
                 break

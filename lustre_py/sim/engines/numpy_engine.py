@@ -13,7 +13,8 @@ from lustre_py.flat.circuit import Circuit, Kind, Op
 from lustre_py.flat.meaning import to_float
 from lustre_py.flat.sorts import BOOL, INT, REAL, Sort
 from lustre_py.flat.widths import Checks
-from lustre_py.sim.externs import maths_function
+from lustre_py.sim.externs import Bindings, bound_function, maths_function
+from lustre_py.sim.vectorised import VectorCalls
 from lustre_py.traces.trace import Array, storage
 
 _TILE_BYTES = 1 << 16  # per buffer: long enough to hide the cost of a call, short enough to stay in cache
@@ -84,8 +85,10 @@ class _Cell(Struct, frozen=True):
 
 
 class NumpyEngine:
-    def __init__(self, circuit: Circuit, bits: int, checks: Checks) -> None:
-        self.circuit, self.bits = circuit, bits
+    def __init__(self, circuit: Circuit, bits: int, checks: Checks, bindings: Bindings) -> None:
+        self.circuit, self.bits, self._bindings = circuit, bits, bindings
+        self.vector_calls = VectorCalls(0)  # of the batch that is running
+        self._sites: set[int] = set()
         self._calls: list[tuple[Callable[..., Any], tuple[_Cell, ...]]] = []  # the last cell is written
         self._cell_count = 0
         self._constants: dict[int, Array] = {}
@@ -147,6 +150,10 @@ class NumpyEngine:
         if op.kind == Kind.CONVERT:
             fits = op.sort != INT or (self.circuit.ops[op.args[0]].sort.bits or 64) < self.bits
             return self._call(_cast if fits else _saturate(1 << self.bits - 2), dtype, *args)
+        if op.kind == Kind.CALL and (code := bound_function(op, self._bindings)):
+            is_first = op.extern.site not in self._sites
+            self._sites.add(op.extern.site)
+            return self._call(lambda *arrays: self.vector_calls.call(op, code, is_first, arrays), dtype, *args)
         if op.kind == Kind.CALL:
             ticks, _, *arguments = args
             return self._call(_maths(maths_function(self.circuit, op), len(arguments)), dtype, ticks, *arguments)
@@ -198,7 +205,7 @@ class NumpyEngine:
 
     def run(self, state: list[Array], inputs: dict[int, Array], outputs: list[Array], steps: int, traces: int) -> Array:
         overflow = np.zeros(traces, bool)
-        tiles = -(-traces * max(self._buffer_sizes, default=1) // _TILE_BYTES)
+        tiles = 1 if self._sites else -(-traces * max(self._buffer_sizes, default=1) // _TILE_BYTES)
         with np.errstate(all="ignore"):
             for tile in range(tiles):
                 lanes = slice(tile * traces // tiles, (tile + 1) * traces // tiles)

@@ -14,5 +14,6 @@ class VectorEngine(Protocol):
         """Advance `state`, a row per register, and fill `outputs`; return which traces outgrew the words.
 
         Inputs and outputs have shape (steps, traces) and the dtype `storage` gives. Their rows are contiguous,
-        and may all be one row. Words narrower than 64 bits may give up at the first overflow.
+        and may all be one row; an input's row may also be one value.
+        Words narrower than 64 bits may give up at the first overflow.
         """

@@ -51,6 +51,7 @@ class Tally(Struct, frozen=True):
     stuck: int = 0  # traces cut short because no draw met them
     seen: Mapping[int, list[int]] = {}  # the first traces in which each event happened
     early_stuck: Mapping[int, int] = {}  # for the solver: trace and steps done
+    points: Mapping[int, set[int]] = {}  # of a sweep: those at which each event of a claim happened
 
 
 def _events(plan: Plan) -> list[Ref]:
@@ -138,7 +139,12 @@ class Campaign:
                 for n in np.flatnonzero(stuck[: max(HELPED_TRACES - traces.start, 0)])
             }
             self._reached |= {event for event in seen if event >= self.first_goal}
-            yield Tally(len(traces), int(done.sum()), int(stuck.sum()), seen, early)
+            points = {
+                event: set(((np.flatnonzero(flags) + traces.start) % plan.shaping.points).tolist())
+                for event, flags in zip(self._watched, events)
+                if plan.shaping.swept and event < self.first_goal
+            }
+            yield Tally(len(traces), int(done.sum()), int(stuck.sum()), seen, early, points)
         self._trace_steps += len(traces) * plan.steps
 
     def inputs_of(self, trace: int, until_event: int | None = None) -> list[list[Any]]:

@@ -30,6 +30,7 @@ class Failure(Struct, frozen=True):
     exact: bool  # or else only rounding causes it
     origin: str  # the trace that it was shrunk from
     seconds: float
+    is_shrunk: bool = True
 
 
 def _converted(rows: Rows, exact: bool) -> Rows:
@@ -86,6 +87,12 @@ class Falsifier:
             for exact in (True, False) if self.open and not table.repeats else ():
                 self.check(input_rows(table, signals), origin, exact)
 
+    def adopt(self, number: int, rows: Rows, exact: bool, origin: str) -> None:
+        """A scenario that ends in a failure is a counterexample as it stands."""
+        if self._is_open(number):
+            table = self._table(rows, self.plan.claims[number], exact)
+            self.failures[number] = Failure(table, True, origin, time.monotonic() - self.started, is_shrunk=False)
+
     def _examine_long(self, origin: str, table: Table) -> None:
         for number in self.open:
             try:
@@ -100,7 +107,9 @@ class Falsifier:
         claim, plan = self.plan.claims[number], self.plan
         self._tried[number] += 1
         for exact in (True,) if number in self.failures else (True, False):
-            plainest, *given = _converted([[self._plainest(flow.signal) for flow in plan.step.inputs], *rows], exact)
+            swept = plan.shaping.swept
+            aims = [v if f.name in swept else self._plainest(f.signal) for f, v in zip(plan.step.inputs, rows[0])]
+            plainest, *given = _converted([aims, *rows], exact)
             if short := shortened(judge(plan.step, claim, exact), given, exact, plainest, plan.bindings):
                 seconds = time.monotonic() - self.started
                 self.failures[number] = Failure(self._table(short, claim, exact), exact, origin, seconds)

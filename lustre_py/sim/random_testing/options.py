@@ -9,8 +9,10 @@ from typing import Any
 from msgspec.structs import replace
 
 from lustre_py.errors import UsageError
-from lustre_py.flat.circuit import CALL
+from lustre_py.flat.builder import Builder
+from lustre_py.flat.circuit import CALL, EQ
 from lustre_py.flat.maths import split_maths_contracts
+from lustre_py.flat.meaning import exact_value
 from lustre_py.flat.sorts import BOOL, REAL, Sort
 from lustre_py.flat.step import Claim, ClaimKind, Signal, StepFunction
 from lustre_py.sim.externs import Bindings, bound_function
@@ -19,7 +21,11 @@ from lustre_py.traces.patterns import matching_names
 
 
 def shaping_for(
-    inputs: Sequence[Signal], ranges: Mapping[str, Any], probabilities: Mapping[str, float], holds: Mapping[str, float]
+    inputs: Sequence[Signal],
+    ranges: Mapping[str, Any],
+    probabilities: Mapping[str, float],
+    holds: Mapping[str, float],
+    swept: Mapping[str, Any] = {},
 ) -> Shaping:
     """Checks the user's settings, whose keys are input names or globs."""
     signals = {signal.name: signal for signal in inputs}
@@ -53,6 +59,7 @@ def shaping_for(
             lambda s, p: s.type.sort == BOOL and 0 <= p <= 1,
         ),
         expanded(holds, "hold time: it is at least 1", lambda _, steps: steps >= 1),
+        swept,
     )
 
 
@@ -70,3 +77,13 @@ def of_external_code(claims: list[Claim], step: StepFunction, bindings: Bindings
     calls = (op for op in step.circuit.ops if op.kind == CALL and bound_function(op, bindings))
     paths = tuple({step.unknowns[call.extern.unknown].prefix for call in calls})
     return [claim for claim in claims if claim.kind == ClaimKind.GUARANTEE and claim.name.startswith(paths)]
+
+
+def with_values_among(step: StepFunction, swept: Mapping[str, Any]) -> StepFunction:
+    """For the prover, which would otherwise choose any value for a constant that is swept."""
+    build, assumed = Builder.extending(step.circuit), list(step.assumptions)
+    for flow in (flow for flow in step.inputs if flow.name in swept):
+        values = [build.const(flow.signal.type.sort, exact_value(value)) for value in set(swept[flow.name].tolist())]
+        holds = build.or_(*(build.op(EQ, flow.value, value) for value in values))
+        assumed.append(Claim(f"{flow.name} is swept", holds, build.true, flow.span))
+    return replace(step, circuit=build.circuit([]), assumptions=assumed)

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import Circuit, Kind, Op, Ref
 from lustre_py.flat.nil import copy_with_nil
-from lustre_py.flat.passes import cone, sliced, with_outputs
+from lustre_py.flat.passes import cone, rebuilt, sliced, with_outputs
 from lustre_py.flat.sorts import BOOL, REAL, Sort
 from lustre_py.flat.step import StepFunction
 from lustre_py.sim.random_testing.stimulus import WORD, Shaping, Stimulus
@@ -49,7 +49,10 @@ class Driven:
 
         first_own = len(build.ops)
         conditions = [claim.holds for claim in step.assumptions] + list(wishes)
-        found = copy_with_nil(build, with_outputs(step.circuit, [*conditions, *watched]), dict(enumerate(self.inputs)))
+        feeds, circuit = dict(enumerate(self.inputs)), step.circuit
+        stateful = {ref for ref, op in enumerate(circuit.ops) if op.kind == Kind.CALL and not op.extern.pure}
+        waits = bool(stateful) and stateful.isdisjoint(cone(circuit, conditions))  # for the draw to be accepted
+        found = copy_with_nil(build, with_outputs(circuit, conditions if waits else [*conditions, *watched]), feeds)
         self.watched = found[len(conditions) :]
         met = [build.or_(value, nil) for value, nil in found[: len(conditions)]]
         self.assumed, granted = met[: len(step.assumptions)], build.and_(*met[len(step.assumptions) :])
@@ -60,6 +63,9 @@ class Driven:
             *self.assumed, build.or_(granted, build.op(Kind.LE, stimulus.word(_RETRIES_FOR_A_WISH), refusals))
         )
         self.accepted = build.and_(live, build.or_(good, exhausted))
+        if waits:
+            gated = _with_calls_enabled_by(len(feeds), with_outputs(circuit, watched))
+            self.watched = copy_with_nil(build, gated, feeds | {len(feeds): self.accepted})
 
         for ref in range(first_own, len(build.ops)):
             op = build.ops[ref]
@@ -83,6 +89,19 @@ class Driven:
 
     def circuit(self, outputs: Sequence[Ref]) -> Circuit:
         return sliced(self.build.circuit(outputs))[0]
+
+
+def _with_calls_enabled_by(number: int, circuit: Circuit) -> Circuit:
+    """External code with state is called only where the input with this number is true."""
+    build = Builder(keep_nil=True)
+    enabled = build.add(Op(Kind.INPUT, BOOL, (), number))
+
+    def gated(op: Op, _: Ref, args: tuple[Ref, ...]) -> Ref | None:
+        if op.kind != Kind.CALL or op.extern.pure:
+            return None
+        return build.make(op.kind, op.sort, (*(build.and_(enabled, flag) for flag in args[:2]), *args[2:]), op.value)
+
+    return rebuilt(build, circuit, gated)[0]
 
 
 def asserted_ranges(step: StepFunction) -> dict[str, tuple[Any, Any]]:

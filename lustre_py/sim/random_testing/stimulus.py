@@ -24,6 +24,7 @@ from lustre_py.traces.trace import Array, storage
 WORD = UINT32
 CERTAIN = 1 << 16  # probabilities are out of this
 _SPECIALS_PER_TRACE = 2
+_BY_POINT = -1  # in place of a salt
 
 
 class Shaping(Struct, frozen=True):
@@ -33,6 +34,12 @@ class Shaping(Struct, frozen=True):
     ranges: Mapping[str, tuple[Any, Any]] = {}
     probabilities: Mapping[str, float] = {}
     holds: Mapping[str, float] = {}  # the mean number of steps a value is kept
+    swept: Mapping[str, Array] = {}  # constants, with a value for each point
+
+    @property
+    def points(self) -> int:
+        """Trace n is at point n mod this, and every point gets the same draws."""
+        return max(map(len, self.swept.values()), default=1)
 
 
 def _scramble(x: Array) -> Array:
@@ -61,8 +68,12 @@ class Stimulus:
 
     def parameters(self, seed: int, traces: Array) -> list[Array]:
         """The values of the generator's inputs for the traces with these numbers."""
-        base = _scramble(_scramble(np.full(1, seed % 2**64, np.uint64)) + traces.astype(np.uint64))
-        return [make(_scramble(base + np.uint64(salt * 0x9E3779B97F4A7C15 % 2**64))) for salt, make in self._parameters]
+        draws, points = np.divmod(traces, self.shaping.points)
+        base = _scramble(_scramble(np.full(1, seed % 2**64, np.uint64)) + draws.astype(np.uint64))
+        return [
+            make(points if salt == _BY_POINT else _scramble(base + np.uint64(salt * 0x9E3779B97F4A7C15 % 2**64)))
+            for salt, make in self._parameters
+        ]
 
     def word(self, value: int) -> Ref:
         return self.build.const(WORD, value % 2**32)
@@ -125,6 +136,9 @@ class Stimulus:
         raised = self._below(self.word(min(len(flags) + 1, CERTAIN)))
         values = []
         for signal in signals:
+            if signal.name in self.shaping.swept:
+                values.append(self._parameter(signal.type.sort, self.shaping.swept[signal.name].take, _BY_POINT))
+                continue
             if signal.type.layout:
                 value = build.make(Kind.CONVERT, Sort.TEXT, (self._draw(),))
             elif signal.type.sort != BOOL:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from lustre_py.errors import RunError
@@ -12,7 +14,7 @@ from lustre_py.sim.random_testing.campaign import Plan
 from lustre_py.sim.random_testing.random_inputs import Drawing, RandomInputs
 from lustre_py.sim.simulator import Simulator
 from lustre_py.sim.suites import folder
-from lustre_py.sim.suites.measuring import Aim, Candidate, Measurer, Rows
+from lustre_py.sim.suites.measuring import Aim, Candidate, Measurer, Rows, Target
 from lustre_py.sim.suites.model import Model
 from lustre_py.sim.suites.set_cover import chosen
 from lustre_py.sim.suites.suite import Status, Suite
@@ -28,11 +30,18 @@ _STEPS_HELD = 4  # after a goal, so that a delayed effect can reach an output
 class Generator:
     """Starts with random traces. `missed` has the goals that no candidate meets."""
 
-    def __init__(self, model: Model, plan: Plan, traces: int) -> None:
+    def __init__(self, model: Model, plan: Plan, traces: int, scenarios: Mapping[str, Trace]) -> None:
         self._model, self._seed, self._measurer = model, plan.seed, Measurer(model, plan.engine)
         self._candidates = _drawn(self._measurer, plan, traces)
         self._unused: list[Rows] = []  # these met no goal, perhaps because external code broke its contract
-        met = {goal for candidate in self._candidates for aim, goal, _ in candidate.targets if aim is Aim.MET}
+        names = [flow.name for flow in model.plain.inputs]
+        self._given = [
+            (name, self._measurer.of_rows([list(row) for row in zip(*cells)] if names else [[]] * trace.steps))
+            for name, trace in scenarios.items()
+            for cells in ([trace.columns[n].cells(number) for n in names] for number in range(trace.traces or 1))
+        ]
+        known = [*self._candidates, *(candidate for _, candidate in self._given)]
+        met = {goal for candidate in known for aim, goal, _ in candidate.targets if aim is Aim.MET}
         self.missed = [goal for goal in range(len(model.goals)) if goal not in met]
 
     def offer(self, rows: Rows) -> list[int]:
@@ -50,14 +59,29 @@ class Generator:
         """Also, by name, its traces and the offered ones that it has no use for."""
         plain = self._model.plain
         suite = Suite(plain.name, self._seed, {}, self._model.goals, repeatable)
-        for number, candidate in enumerate(chosen(self._candidates), 1):
+        for name, scenario in self._given:
+            _credit(suite, name, self._measurer, scenario.targets)
+        for number, candidate in enumerate(chosen(self._beyond_the_scenarios()), 1):
             name = folder.file_name(number)
             trace = suite.tests[name] = _recorded(simulator, candidate.rows)
-            _credit(suite, name, self._measurer, trace)
+            # Goals are credited from what the file holds, whatever the search believed.
+            columns = [trace.columns[flow.name].cells(0) for flow in plain.inputs]
+            rows = [[column[step] for column in columns] for step in range(trace.steps)]
+            _credit(suite, name, self._measurer, self._measurer.of_rows(rows).targets)
         tables, signals = {name: trace.table() for name, trace in suite.tests.items()}, [f.signal for f in plain.inputs]
         for number, rows in enumerate(self._unused, 1):
             tables[f"the prover's trace {number}"] = Table(signals, list(map(list, zip(*rows))), len(rows))
         return suite, tables
+
+    def _beyond_the_scenarios(self) -> list[Candidate]:
+        """A goal that a scenario meets needs no test, unless only the test shows it at an output."""
+        done = {target for _, scenario in self._given for target in scenario.targets}
+        seen = {goal for aim, goal, _ in done if aim is Aim.SEEN}
+
+        def is_wanted(target: Target) -> bool:
+            return target not in done and (target[0] in (Aim.MET, Aim.WARM) or target[1] not in seen)
+
+        return [Candidate(c.rows, {t: at for t, at in c.targets.items() if is_wanted(t)}) for c in self._candidates]
 
 
 def _drawn(measurer: Measurer, plan: Plan, traces: int) -> list[Candidate]:
@@ -86,10 +110,7 @@ def _recorded(simulator: Simulator, rows: Rows) -> Trace:
     return trace
 
 
-def _credit(suite: Suite, name: str, measurer: Measurer, trace: Trace) -> None:
-    """Goals are credited from what the file holds, whatever the search believed."""
-    columns = [trace.columns[flow.name].cells(0) for flow in measurer.model.plain.inputs]
-    targets = measurer.of_rows([[column[step] for column in columns] for step in range(trace.steps)]).targets
+def _credit(suite: Suite, name: str, measurer: Measurer, targets: dict[Target, int]) -> None:
     for number, goal in enumerate(suite.goals):
         if (Aim.MET, number, 0) not in targets:
             continue

@@ -57,7 +57,7 @@ class NativeEngine:
         self._inputs = [op.number for op in circuit.ops if op.kind == Kind.INPUT]
         words = [f"int{bits}" if r.sort in (BOOL, INT) else storage(r.sort) for r in circuit.registers]
         self._block = np.dtype([(f"r{n}", word, (lanes,)) for n, word in enumerate(words)])
-        self._compiled: dict[_Layout, MachineCode] = {}
+        self._compiled: dict[tuple[_Layout, frozenset[int]], MachineCode] = {}
 
     def run(self, state: list[Array], inputs: dict[int, Array], outputs: list[Array], steps: int, traces: int) -> Array:
         lanes, whole = self.lanes, traces // self.lanes
@@ -78,15 +78,17 @@ class NativeEngine:
 
     def _code(self, arrays: list[Array], state: list[Array], steps: int, traces: int) -> MachineCode:
         layout = self._layout(arrays, steps, traces)
-        if layout not in self._compiled:
+        uniform = frozenset(n for n, array in zip(self._inputs, arrays) if traces > 1 and not array.strides[1])
+        if (layout, uniform) not in self._compiled:
             if layout == _Layout.SINGLE:
                 profile = profile_of(self.circuit, state, dict(zip(self._inputs, arrays)), steps)
                 ir = SingleTraceWriter(self.circuit, self.checks, profile).module()
             else:
-                streaming = layout == _Layout.STREAMING
-                ir = ModuleWriter(self.circuit, self.bits, self.checks, self.lanes, streaming).module()
-            self._compiled[layout] = MachineCode(ir, scalar=self.lanes == 1)
-        return self._compiled[layout]
+                writer = ModuleWriter(self.circuit, self.bits, self.checks, self.lanes, layout == _Layout.STREAMING)
+                writer.uniform = uniform
+                ir = writer.module()
+            self._compiled[layout, uniform] = MachineCode(ir, scalar=self.lanes == 1)
+        return self._compiled[layout, uniform]
 
     def _layout(self, arrays: list[Array], steps: int, traces: int) -> _Layout:
         if self.lanes == 1:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import ctypes
 import struct
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 from lustre_py.flat.circuit import Circuit, Kind, Op
 from lustre_py.flat.meaning import to_float
@@ -35,6 +35,7 @@ class IrWriter:
         self.declarations: set[str] = set()
         self.names = [""] * len(circuit.ops)  # of each operation's value
         self.inputs = [op.number for op in circuit.ops if op.kind == Kind.INPUT]
+        self.uniform: Container[int] = ()  # the inputs that have one value a row, for all traces
         self.lane = "%lane"  # where in a row the values of inputs and outputs are
         self._tests: dict[str, str] = {}
         self._excess: dict[tuple[int, int], str] = {}
@@ -191,11 +192,20 @@ class IrWriter:
         before = self._excess.get((bits, power))
         self._excess[bits, power] = self.emit(f"or {type_} {before}, {shifted}") if before else shifted
 
+    def _broadcast(self, scalar: str, element: str) -> str:
+        if self.lanes == 1:
+            return scalar
+        type_ = self.vector(element)
+        first = self.emit(f"insertelement {type_} poison, {element} {scalar}, i32 0")
+        return self.emit(f"shufflevector {type_} {first}, {type_} poison, {self.vector('i32')} zeroinitializer")
+
     def load_input(self, ref: int, op: Op) -> str:
         stored, element = self.stored_element(op.sort), self.element(op.sort)
-        value = self.emit(
-            f"load {self.vector(stored)}, ptr {self.cell(self.inputs.index(op.number), op.sort)}, align 1"
-        )
+        array = self.inputs.index(op.number)
+        if op.number in self.uniform:
+            value = self._broadcast(self.emit(f"load {stored}, ptr %row{array}, align 1"), stored)
+        else:
+            value = self.emit(f"load {self.vector(stored)}, ptr {self.cell(array, op.sort)}, align 1")
         if ref in self.checks:
             self.check(value, 64, self.checks[ref])
         if stored == "double":

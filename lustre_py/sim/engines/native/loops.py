@@ -121,7 +121,7 @@ class ModuleWriter(IrWriter):
         ops = self.circuit.ops
         sorts = [op.sort for op in ops if op.kind == Kind.INPUT] + [ops[ref].sort for ref in self.circuit.outputs]
         for n, sort in enumerate(sorts):
-            if n < len(self.inputs) or (self.streaming and sort == BOOL):
+            if self.inputs[n] not in self.uniform if n < len(self.inputs) else self.streaming and sort == BOOL:
                 below = self.emit(f"getelementptr i8, ptr {self.cell(n, sort)}, i64 %stride{n}")
                 for offset in range(0, self.lanes * storage(sort).itemsize, CACHE_LINE):
                     line = self.emit(f"getelementptr i8, ptr {below}, i64 {offset}")

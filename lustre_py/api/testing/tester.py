@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 
 from msgspec.structs import replace
@@ -18,11 +19,12 @@ from lustre_py.sim.externs import Bindings
 from lustre_py.sim.kernel import matching_flows
 from lustre_py.sim.random_testing.campaign import Campaign, Plan, Tally
 from lustre_py.sim.random_testing.falsification import Falsifier, breaks_on_doubles
-from lustre_py.sim.random_testing.options import of_external_code
+from lustre_py.sim.random_testing.options import of_external_code, with_values_among
 from lustre_py.sim.random_testing.shrink import Rows
 from lustre_py.sim.random_testing.stimulus import Shaping
 from lustre_py.sim.simulator import Simulator
 from lustre_py.traces.table import Table
+from lustre_py.traces.trace import Trace
 from lustre_py.verify.results import Result
 from lustre_py.verify.verdict import Verdict
 
@@ -58,6 +60,8 @@ class Tester:
         self.falsifier = Falsifier(self.campaign, Simulator(step, bindings, SolverOnDemand))
         self.traces = self.steps = self.stuck = self.solved = 0
         self.happened: set[int] = set()
+        self.scenarios: dict[str, Trace] = {}  # the inputs of those that ran, which a suite need not repeat
+        self.points_of: dict[int, set[int]] = defaultdict(set)  # by event, in a sweep
 
     @property
     def patterns(self) -> Sequence[str]:
@@ -106,12 +110,14 @@ class Tester:
         self.stuck += tally.stuck
         self.happened |= tally.seen.keys()
         self.falsifier.take(tally)
+        for event, points in tally.points.items():
+            self.points_of[event] |= points
         for trace, done in tally.early_stuck.items():
-            if not self._all_failed():
+            if not self._all_failed() and not self.plan.shaping.swept:  # the solver would choose the constants too
                 self._complete(trace, done)
 
     def _all_failed(self) -> bool:
-        return bool(self.plan.claims) and not self.falsifier.open
+        return bool(self.plan.claims) and not self.falsifier.open and not self.plan.shaping.swept
 
     def _complete(self, trace: int, done: int) -> None:
         """Let a solver meet the assertions where drawing could not."""
@@ -146,7 +152,8 @@ class Tester:
             period = self.plan.step.period
             result.engine, result.seconds, result.table = "test", failure.seconds, replace(failure.table, period=period)
             event = "reached" if claim.is_goal else "fails"
-            result.detail = f"{event} at {step_text(failure.table.length - 1, period)}, shrunk from {failure.origin}"
+            result.detail = f"{event} at {step_text(failure.table.length - 1, period)}"
+            result.detail += f", shrunk from {failure.origin}" if failure.is_shrunk else f" of {failure.origin}"
             if failure.exact:
                 result.verdict = (Verdict.PASSED if claim.is_goal else Verdict.FALSIFIED).value
             else:
@@ -189,6 +196,7 @@ class Tester:
             return [goal] if breaks_on_doubles(step, claims[goal], rows, plan.bindings) else []
 
         step = replace(step, assumptions=step.assumptions + of_external_code(step.properties, step, plan.bindings))
+        step = with_values_among(step, plan.shaping.swept) if plan.shaping.swept else step
         search = Search(step, claims, Settings(timeout, bound=frozenset(plan.bindings)), goals_met, self.patterns)
         tables = {}
         for number, finding in search.run(shortest=False).findings.items():

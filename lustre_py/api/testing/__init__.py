@@ -1,0 +1,1 @@
+"""`Node.test`: random traces, scenarios, sweeps and suites."""

@@ -1,0 +1,145 @@
+"""Recorded inputs as tests: they try the properties, count for coverage, and must give the outputs that they have."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+from msgspec.structs import replace
+
+from lustre_py.api.node import Node
+from lustre_py.api.sweeps import Group, as_inputs
+from lustre_py.api.testing.tester import Tester
+from lustre_py.durations import step_text, steps_text
+from lustre_py.errors import InputError, RunError, plural
+from lustre_py.flat.sorts import BOOL, REAL
+from lustre_py.flat.step import Flow, Role, ScalarType, Signal
+from lustre_py.sim.suites.folder import INDEX
+from lustre_py.traces.readers import TRACE_ENDINGS
+from lustre_py.traces.recorded import NothingExpected, expectation_in
+from lustre_py.traces.trace import Array, Column, Trace
+from lustre_py.verify.results import Result
+from lustre_py.verify.verdict import Verdict
+
+_CELLS_AT_ONCE, _TOLERANCE = 1 << 26, 1e-9
+
+
+def scenario_files(paths: Sequence[str]) -> list[str]:
+    files: list[str] = []
+    for path in paths:
+        if not Path(path).is_dir():
+            files.append(path)
+            continue
+        inside = sorted(file for file in Path(path).rglob("*") if file.suffix.lower() in TRACE_ENDINGS)
+        visible = [f for f in inside if not any(part.startswith(".") for part in f.relative_to(path).parts)]
+        if not (found := [str(file) for file in visible if file.is_file() and file.name != INDEX]):
+            raise InputError(f"{path} has no scenario", help=f"their names end in {', '.join(TRACE_ENDINGS)}")
+        files += found
+    return list(dict.fromkeys(files))
+
+
+class Scenario:
+    """One file. `failures` has the first step of each property that it breaks."""
+
+    def __init__(self, path: str, columns: Mapping[str, str], resample: str | None, engine: str, seed: int) -> None:
+        self.path, self._columns, self._resample, self._engine, self._seed = path, columns, resample, engine, seed
+        self.failures: dict[str, int] = {}
+        self.steps, self.notes = 0, list[str]()
+        self._faults, self._doubts, self._remarks = list[str](), list[str](), list[str]()
+        self._seconds = 0.0
+
+    def play(self, group: Group, tester: Tester | None, is_swept: bool) -> Trace:
+        """Without a tester, the node runs on the machine. Returns the run at the group's first point."""
+        node, started = group.plain, time.monotonic()
+        reading = {"columns": self._columns, "resample": self._resample, "seed": self._seed, "engine": self._engine}
+        run = node.replay(self.path, check=tester is None, **reading)  # type: ignore[arg-type]
+        self.steps, self.notes = run.steps * (run.traces or 1), run.notes
+        if tester:
+            self._try(group, tester, run)
+            tester.scenarios[self.path] = run
+        else:
+            end = min((found.step for found in run.violations if found.kind == "assertion"), default=run.steps)
+            self.failures |= {found.name: found.step for found in run.violations if found.step < end}
+            self._doubts += [f"it breaks an assertion at {step_text(end, node.period)}"] if end < run.steps else []
+        self._compare(node, run, is_swept)
+        self._seconds += time.monotonic() - started
+        return run
+
+    def _compare(self, node: Node, run: Trace, is_swept: bool) -> None:
+        try:
+            with expectation_in(self.path, run.signals, _TOLERANCE, node.input_signals, self._columns) as expected:
+                if is_swept or self._resample:
+                    self._remarks = [f"its outputs are not compared {'in a sweep' if is_swept else 'when resampled'}"]
+                    return
+                for number in range(run.traces or 1):
+                    expected.compare(run.table(number))
+                expected.finish()
+                self._remarks = [f"{plural(len(expected.compared), 'recorded flow')} as expected"]
+        except NothingExpected:
+            self._remarks = ["it records no output"]
+        except RunError as difference:
+            self._faults.append(difference.diagnostics[0].message)
+
+    def _try(self, group: Group, tester: Tester, run: Trace) -> None:
+        plan, count = tester.plan, len(tester.plan.claims)
+        exact = any(c.signal.type.sort == REAL and c.values.dtype == object for c in run.columns.values())
+        for points, inputs, (assumed, holds, active, hits) in self._watched(group, tester, run, exact):
+            allowed = np.ones((run.steps, len(points)), bool)
+            for claim, column in zip(plan.step.assumptions, assumed):
+                if (broken := _is(column, False)).any():
+                    where = step_text(int(broken.any(axis=1).argmax()), run.period)
+                    self._doubts.append(f"it breaks the assertion on line {claim.span.line} at {where}")
+                    allowed &= ~np.logical_or.accumulate(broken)
+            tester.steps += int(allowed.sum())
+            events = [_is(column, False) for column in holds]
+            events += [_is(ticks, True) & (_is(own, True) | _is(own, False)) for own, ticks in zip(holds, active)]
+            numbers = [*range(2 * count), *range(tester.campaign.first_goal, tester.campaign.first_goal + len(hits))]
+            for event, happens in zip(numbers, [*events, *(_is(hit, True) for hit in hits)]):
+                if (happens := happens & allowed).any():
+                    tester.happened.add(event)
+                    tester.points_of[event] |= set(points[happens.any(axis=0)].tolist())
+                    if event < count:
+                        self._fail(tester, event, happens, inputs, exact)
+
+    def _watched(
+        self, group: Group, tester: Tester, run: Trace, exact: bool
+    ) -> Iterator[tuple[Array, list[Column], list[list[Column]]]]:
+        """For some points at a time: the inputs; and the assertions, the claims, their clocks and the goals."""
+        plan = tester.plan
+        kinds = [[claim.holds for claim in plan.step.assumptions], [claim.holds for claim in plan.claims]]
+        kinds += [[claim.active for claim in plan.claims], plan.goals]
+        signals = {ref: Signal(f"event@{ref}", ScalarType(BOOL), Role.LOCAL) for refs in kinds for ref in refs}
+        step = replace(plan.step, flows=[Flow(signal, ref, 1, plan.step.span) for ref, signal in signals.items()])
+        node, size = Node(lambda _: step, plan.bindings), max(_CELLS_AT_ONCE // (run.steps * (len(signals) + 1)), 1)
+        for number in range(run.traces or 1):
+            given = as_inputs(run.pick(number), group.plain, np.zeros(1, np.int64))
+            for points in np.array_split(np.arange(len(group.points)), -(-len(group.points) // size)):
+                inputs = given | {name: values[None, points] for name, values in group.held.items()}
+                options = {"steps": run.steps, "traces": len(points), "engine": self._engine, "seed": self._seed}
+                seen = node.run(inputs, show=["*"], exact=exact, check=False, **options).columns  # type: ignore[arg-type]
+                yield points, [seen[n] for n in node.inputs], [[seen[signals[r].name] for r in refs] for refs in kinds]
+
+    def _fail(self, tester: Tester, number: int, happens: Array, inputs: list[Column], exact: bool) -> None:
+        step = int(happens.any(axis=1).argmax())
+        cells = [column.part(slice(step + 1)).cells(int(happens[step].argmax())) for column in inputs]
+        tester.falsifier.adopt(number, [[column[at] for column in cells] for at in range(step + 1)], exact, self.path)
+        if not (claim := tester.plan.claims[number]).is_goal:
+            self.failures[claim.name] = min(step, self.failures.get(claim.name, step))
+
+    @property
+    def is_doubtful(self) -> bool:
+        return bool(self._doubts)
+
+    def result(self, node: Node) -> Result:
+        faults = [f"`{name}` fails at {step_text(step, node.period)}" for name, step in self.failures.items()]
+        faults += self._faults
+        verdict = Verdict.FALSIFIED if faults else Verdict.UNKNOWN if self._doubts else Verdict.PASSED
+        said = dict.fromkeys([*faults, *self._doubts] or [steps_text(self.steps, node.period), *self._remarks])
+        return Result(self.path, node.name, self.path, verdict.value, "scenario", self._seconds, detail="; ".join(said))
+
+
+def _is(column: Column, value: bool) -> Array:
+    found = column.values if value else ~column.values
+    return found if column.nil is None else found & ~column.nil

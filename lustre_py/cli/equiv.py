@@ -1,0 +1,78 @@
+"""`lsim equiv`: whether two versions give the same outputs."""
+
+from __future__ import annotations
+
+from contextlib import closing
+from functools import partial
+from typing import Any
+
+import click
+from msgspec.structs import replace
+
+from lustre_py.api.equivalence import comparison_of
+from lustre_py.api.node import Node
+from lustre_py.api.program import Program
+from lustre_py.cli.options import Loading
+from lustre_py.cli.prove import proof_options, save_certificate, settings_of
+from lustre_py.cli.showing.excerpt import Source
+from lustre_py.cli.showing.output import report
+from lustre_py.cli.showing.progress import live, proof_table
+from lustre_py.cli.showing.verdicts import Artefacts, exit_code, print_json, print_result
+from lustre_py.parameters import NoSuchConstant
+from lustre_py.verify.agenda import Job
+from lustre_py.verify.budget import Budget
+from lustre_py.verify.driver import Progress
+from lustre_py.verify.ledger import Ledger
+
+
+@click.command("equiv")
+@click.argument("old")
+@click.argument("new")
+@click.option(
+    "--prop", "names", multiple=True, metavar="NAME", help="An output or flow, by name or glob. Default: all outputs."
+)
+@proof_options
+def command(
+    old: str, new: str, names: list[str], as_json: bool, certificate: str | None, show: list[str], **options: Any
+) -> int:
+    """Prove that NEW gives the outputs of OLD. `--node A,B` names a node in each."""
+    settings = settings_of(options, certificate)
+    artefacts = Artefacts(*(options.pop(name) for name in Artefacts.__struct_fields__))
+    scheduler, loading = options.pop("scheduler"), Loading(**options)
+    (before, replaying), (after, _) = loaded = [_program(loading, file) for file in (old, new)]
+    for name in loading.constants.keys() - {name for _, own in loaded for name in own.constants}:
+        replace(loading, constants={name: loading.constants[name]}).program(new)  # which says what is wrong
+    first, _, second = (loading.node or "").partition(",")
+    nodes = before.node(first.strip() or None), after.node((second or first).strip() or None)
+    report(list(dict.fromkeys([*before.warnings, *nodes[0].warnings, *after.warnings, *nodes[1].warnings])))
+    comparison = comparison_of(*nodes, names, settings, show)
+    with live(proof_table) as progress:
+        results = comparison.run(progress, partial(_on_cluster, scheduler) if scheduler else Job.run)
+    found, step = [(old, result) for result in results.values()], comparison.step
+    claims = {claim.name: claim for claim in step.properties}
+    for result in [] if as_json else results.values():
+        print_result(result, lambda own: Source(step, claims[own.name], comparison.show), settings.explain)
+    report(results.diagnostics)
+    if as_json:
+        warnings = [said.message for said in results.diagnostics if said.severity != "note"]
+        print_json(found, numbers=settings.numbers, old=old, new=new, warnings=warnings)
+    save_certificate(certificate, [results.certificate])
+    remarks = [f"compared with {new}", *(said.message for said in results.diagnostics)]
+    artefacts.save(found, {(old, step.name): Node(lambda _: step, {})}, replaying, remarks=remarks)
+    return exit_code(found)
+
+
+def _program(loading: Loading, file: str) -> tuple[Program, Loading]:
+    """A constant is set in each version that has it."""
+    while True:
+        try:
+            return loading.program(file), loading
+        except NoSuchConstant as missing:
+            loading = replace(loading, constants={n: v for n, v in loading.constants.items() if n != missing.name})
+
+
+def _on_cluster(scheduler: str, job: Job, share: Budget, _progress: Progress) -> Ledger:
+    from lustre_py.api.cluster import proofs
+
+    with closing(proofs(scheduler, [(job, share.seconds)])) as ledgers:
+        return next(ledgers)

@@ -1,0 +1,1 @@
+"""Sequential equivalence of two step functions, by speculative reduction of their miter."""

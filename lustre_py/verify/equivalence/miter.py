@@ -1,0 +1,214 @@
+"""The miter: both versions in one step function, on shared inputs, with the claim that their outputs agree.
+
+Nil is explicit in it, as in a run. So a nil equals only a nil, and no undefined value is left to the solver.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from lustre_py.flat.builder import Builder
+from lustre_py.flat.circuit import CALL, EQ, INPUT, UNKNOWN, Op, Ref
+from lustre_py.flat.nil import copy_with_nil
+from lustre_py.flat.passes import cone
+from lustre_py.flat.sorts import BOOL, INT, REAL, Sort
+from lustre_py.flat.step import Cause, Claim, ClaimKind, Flow, Premise, Role, ScalarType, StepFunction, Unknown
+from lustre_py.verify.equivalence.ports import Ports
+
+SAME = "same outputs"
+
+
+class Miter(Struct, frozen=True):
+    step: StepFunction
+    boundary: Ref  # the operations of the old version are those before it
+    names: tuple[dict[Ref, list[str]], dict[Ref, list[str]]]  # of the flows of each
+    calls: dict[Ref, Ref]  # of imported nodes: the old version's call that stands for a new one
+    outputs: list[tuple[str, Ref]]  # each with where it is nil in the old version
+
+
+class _Version:
+    """A copy of one version, with a value and a nil condition for each of its roots."""
+
+    def __init__(self, whole: _Product, step: StepFunction, label: str, feeds: dict[int, Ref], owed: Sequence[Claim]):
+        self.step, self.label, first_op = step, label, len(whole.build.ops)
+        ops = [whole.renumbered(step, op) if op.kind == CALL else op for op in step.circuit.ops]
+        whole.sites += 1 + max((op.extern.site for op in step.circuit.ops if op.kind == CALL), default=0)
+        whole.unknowns += [replace(u, prefix=f"{label}.{u.prefix}", former_prefix=None) for u in step.unknowns]
+        roots = [ref for flow in [*step.inputs, *step.flows] for ref in (flow.value, flow.clock)]
+        roots += [claim.holds for claim in [*step.assumptions, *step.clocks, *owed]]
+        self.found = dict(zip(roots, copy_with_nil(whole.build, replace(step.circuit, ops=ops, outputs=roots), feeds)))
+        own = list(enumerate(whole.build.ops))[first_op:]
+        self.calls = [ref for ref, op in own if op.kind == CALL and not op.extern.pure]
+
+    def value(self, ref: Ref) -> Ref:
+        return self.found[ref][0]
+
+    def nil(self, ref: Ref) -> Ref:
+        return self.found[ref][1]
+
+    @property
+    def names(self) -> dict[Ref, list[str]]:
+        found: dict[Ref, list[str]] = {}
+        for flow in self.step.flows:
+            for ref, mark in ((self.value(flow.value), ""), (self.nil(flow.value), "?"), (self.value(flow.clock), "@")):
+                found.setdefault(ref, []).append(flow.name + mark)
+        return found
+
+
+class _Product:
+    def __init__(self, exact: bool) -> None:
+        self.build, self.unknowns, self.sites = Builder(exact=exact), list[Unknown](), 0
+        self._functions: dict[tuple[object, ...], int] = {}
+
+    def renumbered(self, step: StepFunction, call: Op) -> Op:
+        """What is imported under one name, with the same types, is the same code in both."""
+        extern, sorts = call.extern, tuple(step.circuit.ops[arg].sort for arg in call.args)
+        key = extern.name, extern.statics, extern.pure, extern.outputs, sorts, call.sort
+        variant = self._functions.setdefault(key, len(self._functions))
+        moved = replace(extern, site=extern.site + self.sites, unknown=extern.unknown + len(self.unknowns))
+        return replace(call, value=replace(moved, variant=variant))
+
+    def converted(self, ref: Ref, source: ScalarType, target: ScalarType) -> Ref:
+        """A member that the target lacks becomes -1."""
+        if source.members == target.members:
+            return ref
+        build, found = self.build, self.build.const(INT, -1)
+        for number, member in enumerate(source.members):
+            if member in target.members:
+                is_it = build.op(EQ, ref, build.const(INT, number))
+                found = build.ite(is_it, build.const(INT, target.members.index(member)), found)
+        return found
+
+    def equal(self, a: Ref, b: Ref) -> Ref:
+        """On doubles, NaN equals NaN."""
+        build = self.build
+        if build.exact or build.sort(a) != REAL:
+            return build.op(EQ, a, b)
+        return build.or_(build.op(EQ, a, b), build.not_(build.or_(build.op(EQ, a, a), build.op(EQ, b, b))))
+
+    def agree(self, old: _Version, ours: Flow, new: _Version, theirs: Flow) -> Ref:
+        build, ticks, nil = self.build, old.value(ours.clock), old.nil(ours.value)
+        value = self.converted(new.value(theirs.value), theirs.signal.type, ours.signal.type)
+        same = build.and_(
+            build.op(EQ, nil, new.nil(theirs.value)), build.or_(nil, self.equal(old.value(ours.value), value))
+        )
+        return build.and_(build.op(EQ, ticks, new.value(theirs.clock)), build.implies(ticks, same))
+
+    def assumed(self, version: _Version, claim: Claim) -> Claim:
+        holds = self.build.or_(*version.found[claim.holds])
+        return replace(claim, holds=holds, active=self.build.true, callee="", chosen=(), trigger=None)
+
+    def shown(self, version: _Version, flow: Flow) -> Flow:
+        value, nil = version.found[flow.value]
+        if nil != self.build.false and (sort := self.build.sort(value)) != Sort.TEXT:
+            self.unknowns.append(Unknown(f"{version.label}.", 1, ScalarType(sort), Cause.UNDEFINED, flow.span))
+            value = self.build.ite(nil, self.build.add(Op(UNKNOWN, sort, (), len(self.unknowns) - 1)), value)
+        role = Role.LOCAL if flow.signal.role in (Role.INPUT, Role.CONSTANT, Role.CHOICE) else flow.signal.role
+        signal = replace(flow.signal, name=f"{version.label}.{flow.name}", role=role)
+        return Flow(signal, value, version.value(flow.clock), flow.span)
+
+    def tied_calls(self, old: _Version, new: _Version) -> tuple[dict[Ref, Ref], list[Claim]]:
+        """The n-th calls of an imported node give equal results for as long as their inputs have been equal."""
+        build, waiting, pairs, claims = self.build, dict[tuple[int, int], list[Ref]](), dict[Ref, Ref](), []
+        for ref in sorted(old.calls, key=lambda ref: build.ops[ref].extern.site):
+            waiting.setdefault((build.ops[ref].extern.variant, build.ops[ref].extern.output), []).append(ref)
+        for ref in sorted(new.calls, key=lambda ref: build.ops[ref].extern.site):
+            call = build.ops[ref]
+            if alike := waiting.get((call.extern.variant, call.extern.output)):
+                pairs[ref] = partner = alike.pop(0)
+                same = [self.equal(a, b) for a, b in zip(call.args, build.ops[partner].args)]
+                before = build.register(BOOL, True)
+                so_far = build.and_(before, *same[:2], build.implies(call.args[0], build.and_(*same[2:])))
+                build.connect(before, so_far)
+                holds = build.implies(build.and_(so_far, call.args[0]), self.equal(ref, partner))
+                span, name = self.unknowns[call.extern.unknown].span, f"`{call.extern.name}` is the same code in both"
+                claims.append(Claim(name, holds, build.true, span, ClaimKind.GUARANTEE, premise=Premise.GUARANTEE))
+        return pairs, claims
+
+
+def miter(before: StepFunction, after: StepFunction, ports: Ports, owed: Sequence[Claim], exact: bool) -> Miter:
+    """`owed` has further claims about the new version, which are never nil."""
+    whole = _Product(exact)
+    build, own = whole.build, [n for n in range(len(after.inputs)) if n not in ports.inputs]
+    given = [*before.inputs, *(after.inputs[number] for number in own)]
+    raw = [build.add(Op(INPUT, flow.signal.type.sort, (), number)) for number, flow in enumerate(given)]
+    old = _Version(whole, before, "old", dict(enumerate(raw)), ())
+    assumptions = [whole.assumed(old, claim) for claim in before.assumptions]
+    stops = [(claim, old.nil(claim.holds)) for claim in before.clocks if old.nil(claim.holds) != build.false]
+    assumptions += [Claim(f"{c.name} is not nil", build.not_(nil), build.true, c.span) for c, nil in stops]
+    boundary, feeds = len(build.ops), dict(zip(own, raw[len(before.inputs) :]))
+    for number, other in ports.inputs.items():
+        ours, theirs = before.inputs[other], after.inputs[number]
+        is_kept = ours.signal.role is Role.CONSTANT and theirs.signal.role is not Role.CONSTANT
+        feeds[number] = whole.converted(
+            old.value(ours.value) if is_kept else raw[other], ours.signal.type, theirs.signal.type
+        )
+    new = _Version(whole, after, "new", feeds, owed)
+
+    agreed = [whole.agree(old, ours, new, theirs) for ours, theirs in ports.outputs]
+    clocks = [(before.inputs[other].clock, after.inputs[number].clock) for number, other in ports.inputs.items()]
+    agreed += [build.op(EQ, old.value(ours), new.value(theirs)) for ours, theirs in clocks]
+    agreed += [build.not_(new.nil(claim.holds)) for claim in after.clocks]
+    # The old version's `any` makes a shared choice, so the new one's has to allow just the same values.
+    shared = [claim for claim in after.assumptions if claim.chosen and set(claim.chosen) <= ports.inputs.keys()]
+    mirrors = {c.chosen: c for c in before.assumptions if c.chosen}
+    for claim in shared:
+        mirror = mirrors.get(tuple(ports.inputs[number] for number in claim.chosen))
+        agreed.append(whole.assumed(new, claim).holds)
+        if mirror:
+            allowed, position = whole.assumed(old, mirror), before.assumptions.index(mirror)
+            assumptions[position] = replace(allowed, holds=build.or_(allowed.holds, agreed[-1]))
+            agreed.append(allowed.holds)
+    assumptions += [whole.assumed(new, c) for c in after.assumptions if c not in shared and _is_given(after, c, ports)]
+    calls, ties = whole.tied_calls(old, new)
+
+    claims = [Claim(SAME, build.and_(*agreed), build.true, after.span)]
+    claims += [replace(claim, holds=new.value(claim.holds), active=build.true) for claim in owed]
+    inputs = [
+        replace(flow, value=version.value(flow.value), clock=version.value(flow.clock))
+        for version, flows in ((old, before.inputs), (new, given[len(before.inputs) :]))
+        for flow in flows
+    ]
+    compared = [
+        replace(flow, signal=replace(flow.signal, role=Role.OUTPUT, instance=""))
+        for pair in ports.outputs
+        for flow in pair
+    ]
+    flows = [whole.shown(version, flow) for version, flow in zip([old, new] * len(ports.outputs), compared)]
+    taken = {flow.name for flow in flows}
+    for version in (old, new):
+        rest = [flow for flow in version.step.flows if f"{version.label}.{flow.name}" not in taken]
+        inner = [
+            replace(f, signal=replace(f.signal, role=Role.LOCAL)) if f.signal.role is Role.OUTPUT else f for f in rest
+        ]
+        flows += [whole.shown(version, flow) for flow in inner]
+    horizon = min(filter(None, (before.horizon, after.horizon)), key=lambda own: own.steps, default=None)
+    step = StepFunction(
+        before.name,
+        after.span,
+        build.circuit([]),
+        inputs,
+        flows,
+        whole.unknowns,
+        claims,
+        [*assumptions, *ties],
+        [],
+        [],
+        [],
+        [],
+    )
+    nils = [(ours.name, old.nil(ours.value)) for ours, _ in ports.outputs]
+    step = replace(step, horizon=horizon, period=before.period or after.period)
+    return Miter(step, boundary, (old.names, new.names), calls, nils)
+
+
+def _is_given(step: StepFunction, claim: Claim, ports: Ports) -> bool:
+    """Of the new version's assumptions, those count that describe what is its own, and restrict no shared input."""
+    if claim.callee or claim.premise in (Premise.GUARANTEE, Premise.CHOICE):
+        return True
+    ops = step.circuit.ops
+    read = {ops[ref].number for ref in cone(step.circuit, [claim.holds]) if ops[ref].kind == INPUT}
+    return claim.premise is Premise.TYPE and bool(read) and read.isdisjoint(ports.inputs)
