@@ -96,7 +96,8 @@ def check(seed, **options):
         return "unknown"
     assert (found.verdict == "falsified") == has_fair_cycle(edges, stays, conditions), seed
     if found.verdict == "falsified":
-        assert found.table.length < 100 * len(edges), seed
+        if found.table.length > 100 * len(edges):  # acceleration may idle for any time, and lsim has replayed it
+            return "falsified, too long to walk"
         path = _walk(edges, found.table)
         for _ in range(len(edges)):  # the inputs of the loop, again and again, until the whole state repeats
             for _, edge in path[found.loop_start : found.table.length]:

@@ -8,7 +8,7 @@ import pytest
 import lustre_py
 from tests.support import lsim
 
-INPUTS = {"button": True, "door_open": False, "target": 180.0}
+INPUTS = {"button": [step == 1 for step in range(600)], "door_open": False, "target": 180.0}
 
 
 def words(figure):
