@@ -198,7 +198,9 @@ class Sweep:
 
 
 def _texts(values: Any) -> list[str]:
-    return list(map(source_text, values.tolist() if hasattr(values, "tolist") else values))
+    known: dict[int, str] = {}  # a grid has the same few objects many times
+    listed = values.tolist() if hasattr(values, "tolist") else list(values)
+    return [known.get(id(value)) or known.setdefault(id(value), source_text(value)) for value in listed]
 
 
 def _is_literal(text: str, type_: ScalarType) -> bool:

@@ -15,8 +15,9 @@ from msgspec.structs import replace
 
 from lustre_py.errors import UsageError
 from lustre_py.flat.sorts import Sort
+from lustre_py.parameters import point_text
 from lustre_py.plot import style
-from lustre_py.plot.families import Family
+from lustre_py.plot.families import Family, parameters_of
 from lustre_py.plot.folding import Folding, folding_of
 from lustre_py.plot.lanes import Lanes, curve_look
 from lustre_py.plot.layout import LEGEND_PITCH, Row, arrange
@@ -24,7 +25,7 @@ from lustre_py.plot.saving import Picture, saved
 from lustre_py.plot.time_axis import step_label, use_time
 from lustre_py.traces.patterns import matching_names
 from lustre_py.traces.table import LOOP_MARK, MARKS
-from lustre_py.traces.trace import Trace, Violation
+from lustre_py.traces.trace import Column, Trace, Violation
 
 MOST_FLOWS = 80
 _INDENT, _MARGIN, _SCALE, _TITLE, _FOOT = 0.13, 0.15, 0.75, 0.62, 0.55  # inches
@@ -81,6 +82,11 @@ def _is_curve(trace: Trace, name: str, booleans: bool = False) -> bool:
     return not type_.members and type_.sort != Sort.TEXT and (booleans or type_.sort != Sort.BOOL)
 
 
+def _is_shared(column: Column) -> bool:
+    """Whether all traces have the same."""
+    return all(own is None or (own == own[:, :1]).all() for own in (column.values, column.nil, column.absent))
+
+
 def _family(
     trace: Trace, names: list[str], groups: list[list[str]]
 ) -> tuple[Family | None, list[str], list[list[str]]]:
@@ -88,9 +94,10 @@ def _family(
     if (trace.traces or 1) == 1:
         return None, names, groups
     family = Family.of(trace)
-    if family.varied and len(family.traces) == trace.traces and not groups:
-        curves = [name for name in names[:MOST_FLOWS] if name not in family.varied and _is_curve(trace, name)]
-        groups = [[name] for name in curves if (trace.columns[name].values != trace.columns[name].values[:, :1]).any()]
+    if family.varied and len(family.traces) == trace.traces:
+        taken = {*family.varied, *(name for group in groups for name in group)}
+        curves = [name for name in names[:MOST_FLOWS] if name not in taken and _is_curve(trace, name)]
+        groups = [*groups, *([name] for name in curves if not _is_shared(trace.columns[name]))]
     if not groups:
         return None, names, groups
     overlaid = {name for group in groups for name in group}
@@ -132,10 +139,14 @@ def _figure(
     if folding:
         folding.draw(axes, height, period)
     lanes = Lanes(axes, first, steps, width, batch, (failure.trace if failure else None) if batch else 0)
+    alone = Lanes(axes, first, steps, width, False, 0)
     for row in rows:
         if row.overlaid:
             _legend(figure, axes, row, family is not None)
             lanes.overlay(row, family)
+        elif family and row.column and row.group_bottom is None and _is_shared(row.column):
+            _label(figure, axes, row)
+            alone.flow(replace(row, column=row.column.part(traces=slice(1))))
         else:
             _label(figure, axes, row)
             (lanes.flow if row.group_bottom is None else lanes.clock)(row)
@@ -152,13 +163,15 @@ def _figure(
         "text from one trace": batch and any(signal.type.sort == Sort.TEXT for signal in trace.signals),
         "gap: absent": any(row.depth for row in rows),
         "grey: steps left out": bool(folding and None in folding.steps),
-        "hatched: nil": lanes.drew_nil,
+        "hatched: nil": lanes.drew_nil or alone.drew_nil,
         f"first {MOST_FLOWS} of {len(names):,} flows": len(names) > MOST_FLOWS,
     }
     notes = [note for note in applies if applies[note]]
     heading = title or ": ".join(
         filter(None, [trace.name, failure and _event(failure, batch, period, loop is not None)])
     )
+    if failure and batch and not title and (varied := parameters_of(trace)):
+        heading += f" ({point_text({name: values.tolist()[failure.trace] for name, values in varied.items()})})"
     for text, points, y, colour in ((heading, 11, 0.24, style.INK), ("; ".join(notes), 7.5, 0.47, style.FAINT)):
         room = int((size[0] - 2 * _MARGIN) / style.text_inches("x", points))
         figure.text(

@@ -24,11 +24,11 @@ const numberAt = (step) => view.trace.numbers?.[step] ?? view.trace.first + step
 
 function timeAt(step) {
   const { times, period } = view.trace;
-  return times ? String(times[step]) : period ? `${Number((numberAt(step) * period).toPrecision(12))} s` : "";
+  return times ? `${times[step]}${view.trace.timeLabel === "seconds" ? " s" : ""}` : period ? `${Number((numberAt(step) * period).toPrecision(12))} s` : "";
 }
 
 function stepText(step) {
-  const time = timeAt(step), label = view.trace.timeLabel ? `${view.trace.timeLabel} ` : "";
+  const time = timeAt(step), label = (view.trace.timeLabel ?? "seconds") !== "seconds" ? `${view.trace.timeLabel} ` : "";
   return `step ${numberAt(step)}` + (time ? ` (${label}${time})` : "");
 }
 
@@ -129,7 +129,7 @@ function drawFlow(pen, flow, top, x) {
     if (text === "true") pen.fillRect(x(start), y, width, ROW - 10);
   }
   pen.strokeStyle = colour;
-  pen.lineWidth = 1.6;
+  Object.assign(pen, { lineWidth: 1.6, lineJoin: "round" });
   pen.stroke();
   if (flow.kind !== "number" || !numbers.length) return;
   pen.save();

@@ -15,7 +15,7 @@ from lustre_py.errors import TraceTooLong
 from lustre_py.flat.activation import Element
 from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import Automaton, Flow, StepFunction
-from lustre_py.includes import without_installation
+from lustre_py.includes import is_shipped, without_installation
 from lustre_py.plot.quoting import conditions, quoted
 from lustre_py.plot.state_layout import laid_out
 from lustre_py.sim.causes import causes
@@ -60,6 +60,9 @@ def page(title: str, entries: Sequence[Entry], remarks: Sequence[str] = ()) -> s
             span.source.position(max(span.end - 1, span.start))[0],
         ]
 
+    for span in (flow.span for entry in entries if entry.table for flow in entry.step.flows[:_MOST_FLOWS]):
+        if not is_shipped(span.source):  # the user's files come before the library's
+            sources.setdefault(span.source, len(sources))
     elements = {e: n for n, e in enumerate(dict.fromkeys(e for entry in entries for e in entry.candidates))}
     rows: list[dict[str, Any]] = []
     automata: dict[Automaton, int] = {}
