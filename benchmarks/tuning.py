@@ -87,9 +87,7 @@ def sweep(path: str) -> None:
     inputs = {"key": (steps > 50) & (steps < 1000), "plug": steps > 1200, "clear": steps < 0}
     inputs |= {"tamb": np.full(STEPS, 25.0), "load": np.where(steps < 1000, 30.0, 0.0)}
     points = lustre_py.grid(KP=np.linspace(50, 800, SIDE), KI=np.linspace(100, 1600, SIDE))
-    lustre_py.load("oven_loop.lus").node().run(
-        engine="native", check=False, constants={"KP": [1, 2]}
-    )  # for the imports
+    lustre_py.load("oven_loop.lus").node().run(engine="native", check=None, constants={"KP": [1, 2]})  # for the imports
     np.ones((STEPS, SIDE**2, 2))  # a virtual machine is slow to give a page for the first time, to either side
     started = time.perf_counter()
     ours = lustre_py.load(path).node("loop").run(inputs, constants=points, show=["i_req"])["i_req"].data

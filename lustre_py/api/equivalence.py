@@ -6,13 +6,15 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from lustre_py.api.node import Node
+from lustre_py.api.protocol import AnyNode
 from lustre_py.errors import UsageError
 from lustre_py.verify.equivalence.prover import Comparison
 from lustre_py.verify.settings import Settings
 
 
-def comparison_of(old: Node, new: Node, outputs: Sequence[str], settings: Settings, show: Sequence[str]) -> Comparison:
+def comparison_of(
+    old: AnyNode, new: AnyNode, outputs: Sequence[str], settings: Settings, show: Sequence[str]
+) -> Comparison:
     settings.require_documented()
     if settings.core or settings.cut_sets:
         raise UsageError("cores and cut sets are of one program's statements, and this compares two")

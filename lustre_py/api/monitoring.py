@@ -5,11 +5,12 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from msgspec.structs import replace
 
+from lustre_py.api.protocol import AnyNode
 from lustre_py.errors import BadCollection, Diagnostic, InputError
 from lustre_py.sim.monitoring.intervals import Log
 from lustre_py.sim.monitoring.tally import Tally, is_defined_as
@@ -20,9 +21,6 @@ from lustre_py.traces.pacing import Inputs
 from lustre_py.traces.reading.times import seconds_at
 from lustre_py.traces.sheet import FlowReader
 from lustre_py.traces.table import EXACT_MARK
-
-if TYPE_CHECKING:
-    from lustre_py.api.node import Node
 
 _STRETCH, _STRETCH_IN_MEMORY, _BYTES_IN_A_CELL = 1 << 15, 1 << 17, 5
 _UNTIMED = "it has no column of times, so each row is taken for one period"
@@ -36,7 +34,7 @@ class Monitoring:
 
     def __init__(
         self,
-        node: Node,
+        node: AnyNode,
         names: Sequence[str],
         columns: Mapping[str, str] | None,
         resample: str | None,

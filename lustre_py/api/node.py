@@ -39,6 +39,13 @@ DEFAULT_TEST_STEPS = 100
 _VARIANTS_KEPT = 16
 
 
+class _Usual(int):
+    """A default that can be told from the same number, given on purpose."""
+
+
+_USUAL_TRACES = _Usual(100_000)
+
+
 class Promise(NamedTuple):
     """What the calculus of a `.frp` node guarantees."""
 
@@ -50,7 +57,7 @@ class Promise(NamedTuple):
 class Node:
     """Made by `Program.node`. Compiled engines are kept, so later runs start at once."""
 
-    test_traces = 100_000  # by default
+    test_traces = int(_USUAL_TRACES)  # by default
     with_constants: Callable[[Constants], Node] | None = None  # its program reads the source again
 
     def __init__(self, lowered: Callable[[bool], StepFunction], externs: Bindings, root: Root | None = None) -> None:
@@ -152,15 +159,15 @@ class Node:
         engine: str = "auto",
         exact: bool = False,
         show: Sequence[str] = (),
-        check: bool | None = None,
+        check: bool | None = False,
         stats: bool = False,
         constants: Mapping[str, Any] | None = None,
     ) -> Trace:
         """Run on arrays of shape (steps,) or (steps, traces), a Trace or a DataFrame. Else inputs come from `seed`.
 
         With `exact`, reals are Fractions and integers may pass 64 bits. `show` picks flows by name or glob.
-        The trace's `violations` list broken assertions, and with `check` also false properties; if `check` is not
-        given, a short run warns of those. With `stats`, a `.frp` node adds the flow `live cells`.
+        The trace's `violations` list broken assertions, and with `check` also false properties; without it a short
+        run warns of those, unless it is None. With `stats`, a `.frp` node adds the flow `live cells`.
         `constants` gives each of some constants one value, or one for each trace.
         """
         from lustre_py.api.running import given_inputs, is_short, swept_run, warn_of_failures
@@ -169,7 +176,7 @@ class Node:
         options = {"steps": steps, "seed": seed, "engine": engine, "check": check, "stats": stats}
         if constants:
             return swept_run(self, constants, inputs, traces, exact, show, options)
-        is_unasked = check is None and not exact and not self.externs and is_short(inputs, steps, traces)
+        is_unasked = check is False and not exact and not self.externs and is_short(inputs, steps, traces)
         trace = self._run(inputs, steps, traces, seed, engine, exact, show, bool(check) or is_unasked, stats)
         if is_unasked:
             warn_of_failures(trace)
@@ -203,7 +210,7 @@ class Node:
         show: Sequence[str] = (),
         stats: bool = False,
         resample: str | None = None,
-        check: bool = True,
+        check: bool | None = True,
         constants: Mapping[str, Any] | None = None,
     ) -> Trace:
         """Run on a recording, as `lsim run --input` does. `columns` maps inputs to the headers that they have there.
@@ -224,7 +231,7 @@ class Node:
         pace = self.pace(resample, needs_times=shows_time)
         with self.open_inputs(path, columns) as opened:
             sheet = replace(opened, pace=pace)
-            stream = self.stream(sheet, flows, exact, engine, seed, timed=True, stats=stats, check=check)
+            stream = self.stream(sheet, flows, exact, engine, seed, timed=True, stats=stats, check=bool(check))
             read = stream.read(steps)
             stretches = list(with_time(read, stream.reader, self.period) if shows_time else read)
             if not stretches or not stream.reader:
@@ -349,7 +356,7 @@ class Node:
     def test(
         self,
         *properties: str,
-        traces: int | None = None,
+        traces: int = _USUAL_TRACES,
         steps: int = DEFAULT_TEST_STEPS,
         seed: int = 0,
         engine: str = "auto",
@@ -372,7 +379,14 @@ class Node:
         from lustre_py.api.testing.session import Session, TestRequest
 
         paths = [scenarios] if isinstance(scenarios, str | os.PathLike) else scenarios
-        request = TestRequest(properties, traces, steps, seed, engine, (ranges or {}, probabilities or {}, holds or {}))
+        request = TestRequest(
+            properties,
+            None if traces is _USUAL_TRACES else traces,
+            steps,
+            seed,
+            engine,
+            (ranges or {}, probabilities or {}, holds or {}),
+        )
         request = replace(request, cover=cover or None, suite=suite, suite_seconds=cover or None, scheduler=scheduler)
         request = replace(request, sweep=sweep or {}, scenarios=[os.fspath(path) for path in paths])
         return Session(self, replace(request, columns=columns or {}, resample=resample)).run()

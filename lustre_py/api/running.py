@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from lustre_py.api.protocol import AnyNode
 from lustre_py.api.sweeps import Sweep
 from lustre_py.errors import InputError, UsageError, did_you_mean, warn
 from lustre_py.flat.sorts import REAL
@@ -17,13 +18,10 @@ from lustre_py.traces.arrays import from_data_frame
 from lustre_py.traces.reading.times import seconds_at
 from lustre_py.traces.trace import Column, Trace
 
-if TYPE_CHECKING:
-    from lustre_py.api.node import Node
-
 _WATCHED_UNASKED = 100_000  # steps of all traces
 
 
-def given_inputs(node: Node, inputs: Any) -> Mapping[str, Any]:
+def given_inputs(node: AnyNode, inputs: Any) -> Mapping[str, Any]:
     if not hasattr(inputs, "keys"):
         raise InputError(f"inputs are a mapping from names to arrays, not a {type(inputs).__name__}")
     inputs = from_data_frame(inputs, node.input_signals) if hasattr(inputs, "iloc") else inputs
@@ -49,16 +47,16 @@ def is_short(inputs: Mapping[str, Any] | None, steps: int | None, traces: int | 
 def warn_of_failures(trace: Trace) -> None:
     """The run did not ask for properties, so they stay out of its `violations`."""
     for found in (found for found in trace.violations if found.kind == "property"):
-        warn(f"`{found.name}` is false at step {found.step}; pass check=True to list that, or check=False to ignore it")
+        warn(f"`{found.name}` is false at step {found.step}; pass check=True to list that, or check=None to ignore it")
     trace.violations, trace.pending = [found for found in trace.violations if found.kind != "property"], []
 
 
-def drawn_inputs(steps: int | None, traces: int | None, seed: int, exact: bool) -> Callable[[Node], Trace]:
-    return lambda node: node.run(steps=steps, traces=traces, seed=seed, exact=exact, show=node.inputs, check=False)
+def drawn_inputs(steps: int | None, traces: int | None, seed: int, exact: bool) -> Callable[[AnyNode], Trace]:
+    return lambda node: node.run(steps=steps, traces=traces, seed=seed, exact=exact, show=node.inputs, check=None)
 
 
-def recorded_inputs(path: str | os.PathLike[str], exact: bool, **reading: Any) -> Callable[[Node], Trace]:
-    def read(node: Node) -> Trace:
+def recorded_inputs(path: str | os.PathLike[str], exact: bool, **reading: Any) -> Callable[[AnyNode], Trace]:
+    def read(node: AnyNode) -> Trace:
         trace = node.replay(path, show=node.inputs, exact=exact, check=False, **reading)
         if not exact and any(c.signal.type.sort == REAL and c.values.dtype == object for c in trace.columns.values()):
             raise UsageError(f"{path} is for exact arithmetic", help="pass --exact")
@@ -68,7 +66,7 @@ def recorded_inputs(path: str | os.PathLike[str], exact: bool, **reading: Any) -
 
 
 def swept_run(
-    node: Node,
+    node: AnyNode,
     constants: Mapping[str, Any],
     inputs: Mapping[str, Any] | None,
     traces: int | None,
@@ -92,7 +90,7 @@ def swept_run(
 
 
 def swept_replay(
-    node: Node,
+    node: AnyNode,
     constants: Mapping[str, Any],
     path: str | os.PathLike[str],
     exact: bool,

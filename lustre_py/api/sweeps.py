@@ -6,11 +6,12 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from msgspec.structs import replace
 
+from lustre_py.api.protocol import AnyNode
 from lustre_py.durations import duration_in
 from lustre_py.errors import LustreError, UsageError
 from lustre_py.flat.circuit import is_unbounded
@@ -21,9 +22,6 @@ from lustre_py.traces.arrays import find_array
 from lustre_py.traces.cells import BadCell, CellReader
 from lustre_py.traces.interleaving import interleaved
 from lustre_py.traces.trace import Array, Column, Trace
-
-if TYPE_CHECKING:
-    from lustre_py.api.node import Node
 
 _CELLS_AT_ONCE = 1 << 24
 
@@ -38,7 +36,7 @@ class Group:
         self.held = {name: sweep.columns[name].values[self.points, 0] for name in names}
 
     @cached_property
-    def plain(self) -> Node:
+    def plain(self) -> AnyNode:
         """Has the inputs that the user knows of."""
         return self._sweep.base.variant(self._sweep.texts_at(self.points[0]))
 
@@ -46,7 +44,7 @@ class Group:
 class Sweep:
     """`values` gives each constant one value, or one for each point."""
 
-    def __init__(self, base: Node, values: Mapping[str, Any], exact: bool = False) -> None:
+    def __init__(self, base: AnyNode, values: Mapping[str, Any], exact: bool = False) -> None:
         counts = {len(given) for given in values.values() if is_several(given)}
         if len(counts) > 1 or 0 in counts:
             raise UsageError(
@@ -137,7 +135,7 @@ class Sweep:
         return self._run(lambda group, numbers: _picked(inputs, group, numbers, len(points)), points, show, options)
 
     def on_each(
-        self, inputs_of: Callable[[Node], Trace], show: Sequence[str], at_once: bool = False, **options: Any
+        self, inputs_of: Callable[[AnyNode], Trace], show: Sequence[str], at_once: bool = False, **options: Any
     ) -> Iterator[tuple[int, Trace]]:
         """Every point on each trace of some inputs, in batches with their first numbers. The point varies slowest."""
         cache: dict[tuple[Signal, ...], Trace] = {}
@@ -158,11 +156,11 @@ class Sweep:
 
             trace = self._run(inputs, points, show, options | {"steps": first.steps})
             self.traces_each = each
-            trace.time, trace.notes = first.time, first.notes
+            trace.time, trace.shares_time, trace.notes = first.time, each == 1, first.notes
             trace.violations = [found._replace(trace=found.trace + start) for found in trace.violations]
             yield start, trace
 
-    def node_at(self, trace: int) -> Node:
+    def node_at(self, trace: int) -> AnyNode:
         """Of the latest `on_each`, with all its constants set."""
         return self.base.variant(self.texts_at(trace // self.traces_each))
 
@@ -210,7 +208,7 @@ def _is_literal(text: str, type_: ScalarType) -> bool:
     return bool(re.fullmatch(r"-?\d+(\.\d*)?([eE][+-]?\d+)?" if type_.sort == REAL else r"-?\d+", text, re.ASCII))
 
 
-def as_inputs(trace: Trace, node: Node, traces: Array) -> dict[str, Any]:
+def as_inputs(trace: Trace, node: AnyNode, traces: Array) -> dict[str, Any]:
     """Some traces of a node's inputs. A single one is shared, and not copied."""
     found = {}
     for name in (name for name in node.inputs if name in trace.columns):

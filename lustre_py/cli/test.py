@@ -19,7 +19,7 @@ from lustre_py.cli import options as shared
 from lustre_py.cli.showing.excerpt import Source, what_decided
 from lustre_py.cli.showing.output import note, report
 from lustre_py.cli.showing.progress import live, steps_bar
-from lustre_py.cli.showing.sweeps import failing_lines
+from lustre_py.cli.showing.sweeps import passing_lines, point_lines
 from lustre_py.cli.showing.verdicts import (
     EXIT_CODES,
     Artefacts,
@@ -122,17 +122,19 @@ def command(file: str, names: list[str], timeout: float | None, cover: bool, as_
     if results.suite:
         from lustre_py.cli.showing import suites
 
-        summary += suites.summary(results.suite, str(request.suite))
+        summary += suites.summary(results.suite, str(request.suite), bool(results.scenarios))
         cases += [(f"{file} (suite)", case) for case in suites.as_cases(results.suite)]
     if as_json:
         print_json(found, **_statistics(file, results))
     else:
         for result in results.values():
             print_result(result, partial(_source, session))
-            for line in failing_lines(result, session.sweep):
-                click.echo(f"    {line}")
+            _print_failing(result, session)
         for result in results.scenarios:
             print_result(result, lambda _: None)
+            _print_failing(result, session)
+        for line in passing_lines(results, session.sweep):
+            click.echo(line)
         click.echo("\n".join(summary))
     summary += [f"{case.verdict}: {case.name} ({case.summary})" for case in results.scenarios]
     witnesses = [(file, point.proof) for point in results.coverage if point.proof and len(session.parts) == 1]
@@ -142,6 +144,11 @@ def command(file: str, names: list[str], timeout: float | None, cover: bool, as_
     if results.suite and not len(results) and not results.scenarios:  # the suite is all that was asked for
         return 0 if results.suite.tests else EXIT_CODES[results.verdict]
     return EXIT_CODES.get(results.verdict, 0)
+
+
+def _print_failing(result: Result, session: Session) -> None:
+    for line in point_lines("fails for", result.failing, session.sweep):
+        click.echo(f"    {line}")
 
 
 def _source(session: Session, result: Result) -> Source | None:

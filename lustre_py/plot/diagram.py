@@ -60,7 +60,8 @@ def draw(
     )
     if trace.time and not show:  # the axis needs no lane of its own
         names = [name for name in names if name != trace.time.column] or names
-    groups = _overlays(trace, overlay)
+    twins = [[name, f"new.{name[4:]}"] for name in names if name.startswith("old.") and f"new.{name[4:]}" in names]
+    groups = _overlays(trace, overlay) or [pair for pair in twins if _is_curve(trace, pair[0])]
     names = list(dict.fromkeys([*names, *(name for group in groups for name in group)]))
     return saved(lambda: _figure(trace, names, groups, first, last, title, folding), path)
 

@@ -32,6 +32,8 @@ class Family(Struct, frozen=True):
         varied = {name: values.tolist() for name, values in parameters_of(trace).items()}
         labels = [point_text({name: values[n] for name, values in varied.items()}) or f"trace {n}" for n in chosen]
         colours = list(matplotlib.colormaps["viridis"](np.linspace(0, 0.9, len(chosen))))
+        if len(varied) > 1:  # a grid has no one order for a ramp to show
+            colours = [matplotlib.colormaps["tab20"](2 * n % 20 + n // 10) for n in range(len(chosen))]
         return cls(chosen, colours, [style.shortened(label, _LONGEST_LABEL) for label in labels], list(varied))
 
     def _columns(self, width: float) -> int:

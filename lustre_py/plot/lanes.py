@@ -144,7 +144,8 @@ class Lanes:
         members = list(zip(family.traces, family.colours)) if family else [(0, None)]
         curves = []
         for number, column in enumerate(row.overlaid):
-            for trace, colour in members:
+            is_shared = family is not None and (column.values == column.values[:, :1]).all() and column.missing is None
+            for trace, colour in [(0, style.INK)] if is_shared else members:
                 one = column.part(traces=slice(trace, trace + 1))
                 values = _numbers(one)[:, 0]
                 curves.append(

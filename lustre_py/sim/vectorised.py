@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from numbers import Number
 from typing import Any, TypeVar
 
 import numpy as np
@@ -47,16 +48,17 @@ class Site:
         if before is not None:
             self._restore(before, ~ticks)
 
-    def _state_of(self, holder: Any) -> dict[str, Array]:
-        own = vars(holder).items()
-        return {n: v.copy() for n, v in own if isinstance(v, np.ndarray) and v.shape[:1] == (self._traces,)}
+    def _state_of(self, holder: Any) -> dict[str, Any]:
+        return {name: np.array(value) for name, value in vars(holder).items() if isinstance(value, np.ndarray | Number)}
 
-    def _restore(self, state: dict[str, Array], where: Array) -> None:
-        if lacking := self._state_of(self._object).keys() - state.keys():
-            raise ValueError(f"under a clock or a reset, `{min(lacking)}` has to start as an array over the traces")
-        for name, values in state.items():
-            mask = where.reshape(-1, *[1] * (values.ndim - 1))
-            setattr(self._object, name, np.where(mask, values, getattr(self._object, name)))
+    def _restore(self, state: dict[str, Any], where: Array) -> None:
+        for name, now in self._state_of(self._object).items():
+            if name in state and state[name].shape[:1] == (self._traces,):
+                setattr(self._object, name, np.where(where.reshape(-1, *[1] * (now.ndim - 1)), state[name], now))
+            elif name not in state or not np.array_equal(state[name], now):
+                raise ValueError(
+                    f"under a clock or a reset, `{name}` has to be an array whose first axis is the traces"
+                )
 
 
 def _flattened(result: Any) -> list[Any]:

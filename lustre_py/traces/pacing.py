@@ -192,7 +192,7 @@ def about_pace(pacer: Pacer, pace: Pace, row_word: str) -> list[str]:
         return []
     effect = "each leaves a gap" if pace.is_log else "each is one step all the same"
     off = f"did not come {duration_text(pace.period)} after the one before"
-    if 2 * pacer.odd_rows > pacer.rows:
+    if pace.is_log and 2 * pacer.odd_rows > pacer.rows:
         usual = f"{pacer.usual_spacing * float(pace.period):.6g} s"
         said.append(f"its {row_word}s are mostly {usual} apart; check the period, and give a unit as in `time [ms]`")
     return [f"{rows} {off}; {effect}, unless you pass `--resample hold`", *said]

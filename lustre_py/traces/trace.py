@@ -100,6 +100,7 @@ class Trace(Mapping[str, "np.ma.MaskedArray[Any, Any]"]):
         self.name = name
         self.violations = list(violations)
         self.time: TimeAxis | None = None  # from a recording's time column
+        self.shares_time = False  # in a batch, it is otherwise that of the first trace alone
         self.period: Fraction | None = None  # in seconds
         self.pending: list[str] = []  # the watched claims of liveness that wait at the last step
         self.notes: list[str] = []  # what was passed over in reading it
@@ -212,7 +213,7 @@ class Trace(Mapping[str, "np.ma.MaskedArray[Any, Any]"]):
         columns = [column.part(traces=slice(trace, trace + 1)) for column in self.columns.values()]
         violations = [v._replace(trace=0) for v in self.violations if v.trace == trace]
         picked = Trace(columns, self.steps, None, self.name, violations)
-        picked.time, picked.period = None if trace else self.time, self.period
+        picked.time, picked.period = None if trace and not self.shares_time else self.time, self.period
         return picked
 
     def save(self, path: str | os.PathLike[str], format: str | None = None) -> None:
@@ -258,8 +259,8 @@ class Trace(Mapping[str, "np.ma.MaskedArray[Any, Any]"]):
                     values.dtype.kind, pd.arrays.IntegerArray
                 )
                 data[name] = holder(values.copy(), absent.copy())
-        if self.time and self.time.column not in data and (self.traces or 1) == 1:
-            data.setdefault("time", self.time.values[: self.steps])
+        if self.time and self.time.column not in data and ((self.traces or 1) == 1 or self.shares_time):
+            data.setdefault("time", np.tile(self.time.values[: self.steps], self.traces or 1))
         elif self.period and not self.time:
             steps = np.array(self.table().step_numbers if REPEAT_MARK.name in self else range(self.steps))
             data.setdefault("time", np.tile(seconds_at(steps, self.period), self.traces or 1))

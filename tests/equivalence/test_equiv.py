@@ -112,3 +112,31 @@ def test_the_command(write, tmp_path):
     assert "new.y" in lsim("equiv", "a.lus", "b.ept", *files, code=40, cwd=tmp_path).stdout
     assert all(lsim("run", file, "--input", "c.csv", cwd=tmp_path).stdout for file in ("a.lus", "b.ept"))
     assert "no constant `J`" in lsim("equiv", "a.lus", "b.ept", "--set", "J=2", code=2, cwd=tmp_path).stderr
+
+
+@pytest.mark.parametrize(
+    ("new", "verdict"),
+    [
+        ("y = if x > 0 then any { v: int | v = x and v > 0 } else 99;", "unknown"),
+        ("y = any { v: int | v > x };", "falsified"),
+        ("y = if x > 0 then x else 0 * any { v: int | v > x };", "valid"),
+    ],
+)
+def test_a_choice_of_the_new_version_rules_no_input_out(new, verdict):
+    assert compared(version("y = if x > 0 then x else 0;"), version(new)).verdict == verdict
+
+
+def test_calls_correspond_whatever_their_order():
+    old, new = (
+        version(body, "x, z: int", "a, b: int")
+        for body in ("a = plant(x); b = plant(z);", "b = plant(z); a = plant(x);")
+    )
+    assert compared(old, new).verdict == "valid"
+
+
+def test_an_imported_node_can_tell_the_zeros_apart():
+    old, new = (
+        version(f"y = p({e});", "x: real", "y: real", "node imported p(x: real) returns (y: real);")
+        for e in ("-x", "0.0 - x")
+    )
+    assert compared(old, new).verdict == "valid" and compared(old, new, numbers="c", timeout=2).verdict != "valid"

@@ -14,7 +14,7 @@ ENCODING, PROBLEM, INLINE = "verify/smt/encoding.py", "verify/problem.py", "lust
 CORRESPONDENCE, EQUATIONS = (f"verify/preprocess/{name}.py" for name in ("register_correspondence", "equations"))
 ALWAYS_SIMPLIFY = (
     ("verify/portfolio/director.py", "size > _LARGE or", "True or"),
-    ("verify/portfolio/director.py", "if share < _WORTH_A_RESTART:", "if True:"),
+    ("verify/portfolio/director.py", "if share < _WORTH_A_RESTART or", "if True or"),
 )
 
 

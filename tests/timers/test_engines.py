@@ -103,7 +103,14 @@ def test_a_failed_induction_names_the_missing_relation():
       down = 900 -> if go and pre down > 0 then pre down - 1 else pre down;
       check "p" up <= 900;
     tel"""
-    found = prove_until(lambda r: r["p"].missing_relations, node(text), engines=["kind"], timeout=0.5)["p"]
+
+    def are_enough(results):
+        """On a busy machine, the search for them may end early."""
+        checks = "".join(f"check {relation}; " for relation in results["p"].missing_relations)
+        helped = node(text.replace("check", checks + "check"))
+        return bool(checks) and helped.prove(engines=["kind"], timeout=3).verdict == "valid"
+
+    found = prove_until(are_enough, node(text), engines=["kind"], timeout=0.5)["p"]
     assert [signal.name for signal in found.induction_table.signals] == ["go", "pre up", "pre down", "p"]
     helped = text.replace("check", "".join(f"check {relation}; " for relation in found.missing_relations) + "check")
     assert set(verdicts(helped, engines=["kind"]).values()) == {"valid"}

@@ -123,3 +123,10 @@ def test_a_point_that_the_assertions_rule_out_is_no_pass():
     text = 'const K = 1; node n(x: bool) returns (); let assert K > 0 or (x and not x); check "p" x or not x; tel'
     assert node(text).test(sweep={"K": [1, 2]}, traces=4).verdict == "passed"
     assert node(text).test(sweep={"K": [0, 2]}, traces=4)["p"].summary == "never tested for 1 of 2 values"
+
+
+def test_a_failure_that_fractions_cannot_follow_is_not_blamed_on_rounding():
+    text = """const K = 1.0; node n(c: bool) returns (y: real; k: int);
+    let k = 0 fby (k + 1); y = 0.3 fby (y + K * 0.01 * y * y); check "p" k < 60 or y < 0.31; tel"""
+    found = node(text).test(sweep=lustre_py.grid(K=[0, 1, 1, 2]), traces=2)["p"]
+    assert (found.verdict, found.rounding, found.failing) == ("falsified", False, [{"K": 1.0}, {"K": 2.0}])

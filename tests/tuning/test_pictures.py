@@ -23,7 +23,7 @@ def test_a_sweep_is_a_labelled_family():
     trace = lustre_py.load("oven_loop.lus").node().run(INPUTS, steps=600, constants={"KP": [0.01, 0.5]})
     assert {"KP = 0.01", "KP = 0.5"} <= set(words(trace.plot()))
     shared = trace.plot(show=["power"], overlay=[["temperature", "target"]])
-    assert {"temperature", "target", "KP = 0.5", "180", "20"} <= set(words(shared))
+    assert {"temperature", "target", "KP = 0.5", "100", "20"} <= set(words(shared))
 
 
 def test_an_automaton_lists_its_transitions():

@@ -112,5 +112,25 @@ def test_vectorised_code_keeps_to_clocks_and_resets(engine):
 def test_a_plant_takes_no_step_on_a_draw_that_is_refused(plant):
     text = """node imported tank(inflow, area: real) returns (level: real);
     node n(a, b: bool) returns (count: real);
-    let assert a xor b; count = (0.0 fby count) + 1.0; check "p" tank(1.0, 1.0) = count; tel"""
+    var level: real;
+    let
+      count = (0.0 fby count) + 1.0; level = tank(1.0, 1.0);
+      assert (a xor b) or (0.0 fby level) < 0.0; check "p" level = count;
+    tel"""
     assert node(text, externs={"tank": plant}).test(traces=8, steps=20).verdict == "passed"
+
+
+def test_state_that_cannot_be_held_is_an_error():
+    @lustre_py.vectorised
+    class Sideways:
+        def __init__(self, traces):
+            self.state = np.zeros((2, traces))
+
+        def __call__(self, x):
+            self.state = self.state + x
+            return self.state[0]
+
+    text = """node imported p(x: real) returns (y: real);
+    node n(x: real; c: bool) returns (y: real when c); let y = p(x when c); tel"""
+    with pytest.raises(lustre_py.RunError, match="`state` has to be an array whose first axis"):
+        node(text, externs={"p": Sideways}).run(traces=9)

@@ -45,3 +45,12 @@ def test_a_reactive_node_on_the_machine(write):
     for engine in ("machine", "auto"):
         assert main.test(scenarios=write("a.csv", "x\n1\n"), engine=engine).verdict == "passed"
         assert main.test(scenarios=write("b.csv", "x\n1\n3\n"), engine=engine)["low"].counterexample.steps == 2
+
+
+def test_a_sparse_scenario_has_to_be_resampled(write):
+    main, sparse = node(TEXT, period="1s"), write("s.csv", "time,x\n0,1\n9,2\n")
+    assert (main.test(scenarios=sparse).verdict, main.test(scenarios=sparse, resample="hold").verdict) == (
+        "unknown",
+        "passed",
+    )
+    assert main.test(scenarios=write("d.csv", "time [ms],x\n0,1\n1000,2\n")).verdict == "passed"

@@ -23,15 +23,15 @@ def test_an_unknown_key_is_a_warning_but_a_trace_of_the_node_is_not():
 
 @pytest.mark.parametrize("traces", [None, 3])
 def test_a_data_frame_runs(traces):
-    trace = node(TEXT).run(steps=6, traces=traces, check=False)
-    assert node(TEXT).run(trace.to_pandas(), check=False) == trace
+    trace = node(TEXT).run(steps=6, traces=traces, check=None)
+    assert node(TEXT).run(trace.to_pandas(), check=None) == trace
 
 
 def test_run_and_replay_watch_properties_alike(write):
     main, path = node(TEXT), write("in.csv", "x,c,t,KP\n7,t,A,1\n")
     inputs = {"x": [7.0], "c": True, "t": "A", "KP": 1.0}
     assert main.run(inputs, check=True).violations == main.replay(path).violations != []
-    assert main.run(inputs, check=False).violations == main.replay(path, check=False).violations == []
+    assert main.run(inputs, check=None).violations == main.replay(path, check=False).violations == []
     with pytest.warns(lustre_py.LustreWarning, match="`safe low` is false at step 0"):
         assert main.run(inputs).violations == []
 

@@ -9,21 +9,24 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
-from lustre_py.api.node import Node
-from lustre_py.api.sweeps import Group, as_inputs
+from lustre_py.api.protocol import AnyNode
+from lustre_py.api.solving import SolverOnDemand
+from lustre_py.api.sweeps import Group, Sweep, as_inputs
 from lustre_py.api.testing.tester import Tester
 from lustre_py.durations import step_text, steps_text
 from lustre_py.errors import InputError, RunError, plural
 from lustre_py.flat.sorts import BOOL, REAL
 from lustre_py.flat.step import Flow, Role, ScalarType, Signal
+from lustre_py.sim.simulator import Simulator
 from lustre_py.sim.suites.folder import INDEX
 from lustre_py.traces.readers import TRACE_ENDINGS
 from lustre_py.traces.recorded import NothingExpected, expectation_in
+from lustre_py.traces.sheet import FlowReader
 from lustre_py.traces.trace import Array, Column, Trace
 from lustre_py.verify.results import Result
 from lustre_py.verify.verdict import Verdict
 
-_CELLS_AT_ONCE, _TOLERANCE = 1 << 26, 1e-9
+_CELLS_AT_ONCE, _ROWS_AT_ONCE, _TOLERANCE = 1 << 26, 1 << 15, 1e-9
 
 
 def scenario_files(paths: Sequence[str]) -> list[str]:
@@ -48,13 +51,13 @@ class Scenario:
         self.failures: dict[str, int] = {}
         self.steps, self.notes = 0, list[str]()
         self._faults, self._doubts, self._remarks = list[str](), list[str](), list[str]()
-        self._seconds = 0.0
+        self._seconds, self._failing = 0.0, set[int]()  # the points of a sweep
 
     def play(self, group: Group, tester: Tester | None, is_swept: bool) -> Trace:
         """Without a tester, the node runs on the machine. Returns the run at the group's first point."""
         node, started = group.plain, time.monotonic()
         reading = {"columns": self._columns, "resample": self._resample, "seed": self._seed, "engine": self._engine}
-        run = node.replay(self.path, check=tester is None, **reading)  # type: ignore[arg-type]
+        run = node.replay(self.path, check=tester is None, **reading)
         self.steps, self.notes = run.steps * (run.traces or 1), run.notes
         if tester:
             self._try(group, tester, run)
@@ -63,11 +66,13 @@ class Scenario:
             end = min((found.step for found in run.violations if found.kind == "assertion"), default=run.steps)
             self.failures |= {found.name: found.step for found in run.violations if found.step < end}
             self._doubts += [f"it breaks an assertion at {step_text(end, node.period)}"] if end < run.steps else []
+        if run.time and node.period and not self._resample and not _keeps_pace(self.path, node, self._columns):
+            self._doubts.append("its rows are not one period apart; pass `--resample hold`")
         self._compare(node, run, is_swept)
         self._seconds += time.monotonic() - started
         return run
 
-    def _compare(self, node: Node, run: Trace, is_swept: bool) -> None:
+    def _compare(self, node: AnyNode, run: Trace, is_swept: bool) -> None:
         try:
             with expectation_in(self.path, run.signals, _TOLERANCE, node.input_signals, self._columns) as expected:
                 if is_swept or self._resample:
@@ -77,8 +82,9 @@ class Scenario:
                     expected.compare(run.table(number))
                 expected.finish()
                 self._remarks = [f"{plural(len(expected.compared), 'recorded flow')} as expected"]
+                self._remarks += [f"no column for {', '.join(expected.skipped[:5])}"] if expected.skipped else []
         except NothingExpected:
-            self._remarks = ["it records no output"]
+            self._remarks = ["no column is named after an output"]
         except RunError as difference:
             self._faults.append(difference.diagnostics[0].message)
 
@@ -102,6 +108,8 @@ class Scenario:
                     tester.points_of[event] |= set(points[happens.any(axis=0)].tolist())
                     if event < count:
                         self._fail(tester, event, happens, inputs, exact)
+                    if event < count and not plan.claims[event].is_goal:
+                        self._failing.update(group.points[points[happens.any(axis=0)]].tolist())
 
     def _watched(
         self, group: Group, tester: Tester, run: Trace, exact: bool
@@ -112,14 +120,22 @@ class Scenario:
         kinds += [[claim.active for claim in plan.claims], plan.goals]
         signals = {ref: Signal(f"event@{ref}", ScalarType(BOOL), Role.LOCAL) for refs in kinds for ref in refs}
         step = replace(plan.step, flows=[Flow(signal, ref, 1, plan.step.span) for ref, signal in signals.items()])
-        node, size = Node(lambda _: step, plan.bindings), max(_CELLS_AT_ONCE // (run.steps * (len(signals) + 1)), 1)
+        simulator, size = (
+            Simulator(step, plan.bindings, SolverOnDemand),
+            max(_CELLS_AT_ONCE // (run.steps * (len(signals) + 1)), 1),
+        )
         for number in range(run.traces or 1):
             given = as_inputs(run.pick(number), group.plain, np.zeros(1, np.int64))
             for points in np.array_split(np.arange(len(group.points)), -(-len(group.points) // size)):
                 inputs = given | {name: values[None, points] for name, values in group.held.items()}
-                options = {"steps": run.steps, "traces": len(points), "engine": self._engine, "seed": self._seed}
-                seen = node.run(inputs, show=["*"], exact=exact, check=False, **options).columns  # type: ignore[arg-type]
-                yield points, [seen[n] for n in node.inputs], [[seen[signals[r].name] for r in refs] for refs in kinds]
+                seen = simulator.run(
+                    inputs, run.steps, len(points), self._seed, self._engine, exact, ["*"], False
+                ).columns
+                yield (
+                    points,
+                    [seen[n] for n in group.node.inputs],
+                    [[seen[signals[r].name] for r in refs] for refs in kinds],
+                )
 
     def _fail(self, tester: Tester, number: int, happens: Array, inputs: list[Column], exact: bool) -> None:
         step = int(happens.any(axis=1).argmax())
@@ -132,12 +148,23 @@ class Scenario:
     def is_doubtful(self) -> bool:
         return bool(self._doubts)
 
-    def result(self, node: Node) -> Result:
+    def result(self, sweep: Sweep, is_swept: bool) -> Result:
+        node = sweep.base
         faults = [f"`{name}` fails at {step_text(step, node.period)}" for name, step in self.failures.items()]
         faults += self._faults
         verdict = Verdict.FALSIFIED if faults else Verdict.UNKNOWN if self._doubts else Verdict.PASSED
         said = dict.fromkeys([*faults, *self._doubts] or [steps_text(self.steps, node.period), *self._remarks])
-        return Result(self.path, node.name, self.path, verdict.value, "scenario", self._seconds, detail="; ".join(said))
+        result = Result(
+            self.path, node.name, self.path, verdict.value, "scenario", self._seconds, detail="; ".join(said)
+        )
+        result.failing = list(map(sweep.point, sorted(self._failing))) if is_swept else []
+        return result
+
+
+def _keeps_pace(path: str, node: AnyNode, columns: Mapping[str, str]) -> bool:
+    with node.open_inputs(path, columns) as sheet:
+        reader = FlowReader(replace(sheet, pace=node.pace(None, is_log=True)), [], False, node.flow_names)
+        return not any(piece.unlogged is not None for piece in reader.inputs(_ROWS_AT_ONCE))
 
 
 def _is(column: Column, value: bool) -> Array:

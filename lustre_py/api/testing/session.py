@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from msgspec import Struct
 
 from lustre_py.api.coverage import CoveragePoint, TestReport
-from lustre_py.api.node import Node
+from lustre_py.api.protocol import AnyNode
 from lustre_py.api.sweeps import Group, Sweep
 from lustre_py.api.testing.scenarios import Scenario, scenario_files
 from lustre_py.api.testing.tester import Tester
@@ -18,7 +18,7 @@ from lustre_py.durations import step_text
 from lustre_py.errors import Diagnostic, UsageError
 from lustre_py.flat.circuit import is_unbounded
 from lustre_py.flat.meaning import double_value
-from lustre_py.parameters import grid
+from lustre_py.parameters import grid, is_several, source_text
 from lustre_py.traces.trace import Trace
 from lustre_py.verify.results import Result
 from lustre_py.verify.verdict import Verdict
@@ -54,7 +54,7 @@ class TestRequest(Struct, frozen=True):
 
 class Part(Struct, frozen=True):
     group: Group
-    node: Node  # the form of the group's node that is tested
+    node: AnyNode  # the form of the group's node that is tested
     tester: Tester | MachineTester
     traces: int  # for each point
 
@@ -62,7 +62,7 @@ class Part(Struct, frozen=True):
 class Session:
     """Bad usage is an error at once. `origins` tells which part each result's trace is of."""
 
-    def __init__(self, node: Node, request: TestRequest) -> None:
+    def __init__(self, node: AnyNode, request: TestRequest) -> None:
         self.request, spelt = request, "--{}" if request.is_command else "`{}`"
         if (request.columns or request.resample) and not request.scenarios:
             raise UsageError("columns and resampling are for scenarios, and there is none")
@@ -73,7 +73,9 @@ class Session:
         self._write_suite = None if request.suite is None else node.suite_writer(request.suite, spelt.format("suite"))
         if request.cover is not None:
             node.require_lustre(spelt.format("cover"), "`lsim test` works without it" if request.is_command else "")
-        self.sweep = Sweep(node, grid(request.sweep) if request.sweep else {})
+        axes = {name: values if is_several(values) else [values] for name, values in request.sweep.items()}
+        axes = {name: list(dict.fromkeys(map(source_text, values))) for name, values in axes.items()}
+        self.sweep = Sweep(node, grid(axes) if axes else {})
         reading = request.columns, request.resample, request.engine, request.seed
         self._scenarios = [Scenario(path, *reading) for path in scenario_files(request.scenarios)]
         self.parts = list(map(self._part, self.sweep.groups))
@@ -96,7 +98,7 @@ class Session:
         reports = [self._run(part, progress) for part in self.parts]
         report = self._merged(reports) if self.request.sweep else reports[0]
         self.origins = self.origins or dict.fromkeys(report, self.parts[0])
-        report.scenarios = [scenario.result(self.sweep.base) for scenario in self._scenarios]
+        report.scenarios = [scenario.result(self.sweep, bool(self.request.sweep)) for scenario in self._scenarios]
         report.diagnostics += [Diagnostic("note", text) for scenario in self._scenarios for text in scenario.notes]
         return report
 
@@ -132,12 +134,13 @@ class Session:
         counts = ("traces", "steps_planned", "steps_tested", "traces_by_solver", "seconds")
         totals: list[Any] = [sum(getattr(report, name) for report in reports) for name in counts]
         said = list({d.message: d for report in reports for d in report.diagnostics}.values())
-        results = list(map(self._over_the_sweep, by_name.values()))
-        merged = TestReport(results, said, any(r.interrupted for r in reports), *totals, list(points.values()))  # type: ignore[call-arg]
+        is_cut = any(report.interrupted for report in reports)
+        results = [self._over_the_sweep(found, is_cut) for found in by_name.values()]
+        merged = TestReport(results, said, is_cut, *totals, list(points.values()))  # type: ignore[call-arg]
         merged.points = self.sweep.count
         return merged
 
-    def _over_the_sweep(self, found: list[tuple[Part, int, Result]]) -> Result:
+    def _over_the_sweep(self, found: list[tuple[Part, int, Result]], is_cut: bool) -> Result:
         """The worst result, with the points at which the claim failed. A goal has to be reached at each."""
         met, tried = set[int](), set[int]()
         for part, number, result in found:
@@ -159,7 +162,7 @@ class Session:
             result.detail = f"reached for {len(met):,} of {count:,} values"
         elif met:
             result.failing = list(map(self.sweep.point, sorted(met)))
-            result.detail = f"for {len(met):,} of {count:,} values; {result.detail}"
+            result.detail = f"for {'at least ' if is_cut else ''}{len(met):,} of {count:,} values; {result.detail}"
         elif len(tried) < count:
             result.verdict, result.detail = (
                 Verdict.UNKNOWN.value,

@@ -109,9 +109,9 @@ class Tester:
         self.steps += tally.steps
         self.stuck += tally.stuck
         self.happened |= tally.seen.keys()
-        self.falsifier.take(tally)
         for event, points in tally.points.items():
             self.points_of[event] |= points
+        self.falsifier.take(tally)
         for trace, done in tally.early_stuck.items():
             if not self._all_failed() and not self.plan.shaping.swept:  # the solver would choose the constants too
                 self._complete(trace, done)
@@ -154,6 +154,7 @@ class Tester:
             event = "reached" if claim.is_goal else "fails"
             result.detail = f"{event} at {step_text(failure.table.length - 1, period)}"
             result.detail += f", shrunk from {failure.origin}" if failure.is_shrunk else f" of {failure.origin}"
+            result.detail += "; on doubles, as fractions grow too large" if failure.is_on_doubles else ""
             if failure.exact:
                 result.verdict = (Verdict.PASSED if claim.is_goal else Verdict.FALSIFIED).value
             else:

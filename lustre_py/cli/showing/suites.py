@@ -13,11 +13,14 @@ from lustre_py.verify.verdict import Verdict
 _GOALS_SHOWN = 20
 
 
-def summary(suite: Suite, folder: str) -> list[str]:
+def summary(suite: Suite, folder: str, has_scenarios: bool) -> list[str]:
     covered = suite.having(Status.COVERED)
     totals, met = Counter(goal.kind for goal in suite.goals), Counter(goal.kind for goal in covered)
     lines = [f"suite: {plural(len(suite.tests), 'test')} of {plural(suite.steps, 'step')} in all, in {folder}"]
-    lines.append("  covers " + ", ".join(f"{kind} {met[kind]}/{total}" for kind, total in totals.items()))
+    lines.append(
+        ("  with the scenarios, covers " if has_scenarios else "  covers ")
+        + ", ".join(f"{kind} {met[kind]}/{total}" for kind, total in totals.items())
+    )
     if examined := [goal.observed for goal in covered if goal.observed is not None]:
         lines.append(f"  {sum(examined)} of the {len(examined)} covered conditions and boundaries show at an output")
     left = suite.having(Status.OPEN) + suite.having(Status.UNCOVERABLE)

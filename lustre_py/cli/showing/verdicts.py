@@ -22,7 +22,7 @@ from lustre_py.verify.results import Result
 from lustre_py.verify.verdict import Verdict
 
 if TYPE_CHECKING:
-    from lustre_py.api.node import Node
+    from lustre_py.api.protocol import AnyNode
 
 EXIT_CODES: dict[str, int] = {Verdict.UNKNOWN: 30, Verdict.FALSIFIED: 40}
 
@@ -133,7 +133,7 @@ class Artefacts(Struct, frozen=True):
     def save(
         self,
         found: Sequence[tuple[str, Result]],
-        nodes: Mapping[tuple[str, str], Node],
+        nodes: Mapping[tuple[str, str], AnyNode],
         loading: Loading,
         witnesses: Sequence[tuple[str, Result]] = (),
         remarks: Sequence[str] = (),

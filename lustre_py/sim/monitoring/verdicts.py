@@ -65,5 +65,10 @@ class MonitorReport(Mapping[str, Monitored]):
         verdicts = {each.verdict for each in self.values()}
         return next((worst for worst in (VIOLATED, UNKNOWN) if worst in verdicts), HELD)
 
+    def require(self) -> None:
+        """Raises AssertionError unless there are properties, and each held."""
+        if not len(self) or self.verdict != HELD:
+            raise AssertionError(repr(self))
+
     def __repr__(self) -> str:
         return "\n".join(f"{each.name}: {each.verdict} ({each.summary})" for each in self.values()) or "no properties"

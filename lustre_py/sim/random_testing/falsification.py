@@ -23,6 +23,7 @@ from lustre_py.sim.simulator import Simulator
 from lustre_py.traces.table import EXACT_MARK, Table, input_rows
 
 _SUSPECTS_TRIED = 64  # per property, when each turns out to be rounding
+_MOST_BITS = 1 << 15  # a loop that multiplies its own state doubles them at every step
 
 
 class Failure(Struct, frozen=True):
@@ -31,6 +32,7 @@ class Failure(Struct, frozen=True):
     origin: str  # the trace that it was shrunk from
     seconds: float
     is_shrunk: bool = True
+    is_on_doubles: bool = False  # exact arithmetic could not follow it, and so it counts as it is
 
 
 def _converted(rows: Rows, exact: bool) -> Rows:
@@ -106,13 +108,21 @@ class Falsifier:
     def _confirm(self, number: int, origin: str, rows: Rows) -> None:
         claim, plan = self.plan.claims[number], self.plan
         self._tried[number] += 1
-        for exact in (True,) if number in self.failures else (True, False):
-            swept = plan.shaping.swept
-            aims = [v if f.name in swept else self._plainest(f.signal) for f, v in zip(plan.step.inputs, rows[0])]
+        swept, outgrew = plan.shaping.swept, False
+        aims = [v if f.name in swept else self._plainest(f.signal) for f, v in zip(plan.step.inputs, rows[0])]
+        for exact in (True, False):
+            if not exact and number in self.failures and not outgrew:
+                return
             plainest, *given = _converted([aims, *rows], exact)
-            if short := shortened(judge(plan.step, claim, exact), given, exact, plainest, plan.bindings):
-                seconds = time.monotonic() - self.started
-                self.failures[number] = Failure(self._table(short, claim, exact), exact, origin, seconds)
+            try:
+                circuit, bits = judge(plan.step, claim, exact), _MOST_BITS if exact else 0
+                short = shortened(circuit, given, exact, plainest, plan.bindings, most_bits=bits)
+            except NumberTooLarge:
+                outgrew = True
+                continue
+            if short:
+                table, seconds = self._table(short, claim, exact), time.monotonic() - self.started
+                self.failures[number] = Failure(table, exact or outgrew, origin, seconds, is_on_doubles=outgrew)
                 return
 
     def _plainest(self, signal: Signal) -> Any:

@@ -49,23 +49,25 @@ class Driven:
 
         first_own = len(build.ops)
         conditions = [claim.holds for claim in step.assumptions] + list(wishes)
-        feeds, circuit = dict(enumerate(self.inputs)), step.circuit
+        feeds, circuit = dict(enumerate(self.inputs)), with_outputs(step.circuit, [*conditions, *watched])
         stateful = {ref for ref, op in enumerate(circuit.ops) if op.kind == Kind.CALL and not op.extern.pure}
-        waits = bool(stateful) and stateful.isdisjoint(cone(circuit, conditions))  # for the draw to be accepted
-        found = copy_with_nil(build, with_outputs(circuit, conditions if waits else [*conditions, *watched]), feeds)
+        judges = stateful.intersection(cone(circuit, conditions, through_registers=False)) if stateful else set()
+        self._gate = None  # stands for `accepted`, which is not known yet
+        if stateful - judges:
+            feeds[len(feeds)] = self._gate = build.add(Op(Kind.INPUT, BOOL, (), -1))
+            circuit = _with_calls_enabled_by(len(feeds) - 1, circuit, {circuit.ops[r].extern.site for r in judges})
+        found = copy_with_nil(build, circuit, feeds)
         self.watched = found[len(conditions) :]
         met = [build.or_(value, nil) for value, nil in found[: len(conditions)]]
         self.assumed, granted = met[: len(step.assumptions)], build.and_(*met[len(step.assumptions) :])
-        exhausted = build.op(Kind.LE, stimulus.word(RETRIES), refusals)
+        # External code that has seen a refused draw cannot take that step back.
+        exhausted = build.op(Kind.LE, stimulus.word(1 if judges and insist else RETRIES), refusals)
         self.stuck = exhausted if insist else build.false
         live = build.and_(build.op(Kind.LT, self.steps, target), build.not_(self.stuck))
         good = build.and_(
             *self.assumed, build.or_(granted, build.op(Kind.LE, stimulus.word(_RETRIES_FOR_A_WISH), refusals))
         )
         self.accepted = build.and_(live, build.or_(good, exhausted))
-        if waits:
-            gated = _with_calls_enabled_by(len(feeds), with_outputs(circuit, watched))
-            self.watched = copy_with_nil(build, gated, feeds | {len(feeds): self.accepted})
 
         for ref in range(first_own, len(build.ops)):
             op = build.ops[ref]
@@ -88,16 +90,27 @@ class Driven:
         return now
 
     def circuit(self, outputs: Sequence[Ref]) -> Circuit:
-        return sliced(self.build.circuit(outputs))[0]
+        whole = self.build.circuit(outputs)
+        return sliced(whole if self._gate is None else _tied(whole, self._gate, self.accepted))[0]
 
 
-def _with_calls_enabled_by(number: int, circuit: Circuit) -> Circuit:
-    """External code with state is called only where the input with this number is true."""
+def _tied(circuit: Circuit, stand_in: Ref, value: Ref) -> Circuit:
+    """What reads `stand_in` reads `value` instead, which moves to the front with all that it needs."""
+    order = list(dict.fromkeys([*cone(circuit, [0, 1, value], through_registers=False), *range(len(circuit.ops))]))
+    moved = {ref: position for position, ref in enumerate(order)}
+    moved[stand_in] = moved[value]
+    ops = [replace(circuit.ops[ref], args=tuple(moved[arg] for arg in circuit.ops[ref].args)) for ref in order]
+    registers = [replace(register, next=moved[register.next]) for register in circuit.registers]
+    return Circuit(ops, registers, [moved[ref] for ref in circuit.outputs])
+
+
+def _with_calls_enabled_by(number: int, circuit: Circuit, exempt: set[int]) -> Circuit:
+    """External code with state, but for some sites, is called only where the input with this number is true."""
     build = Builder(keep_nil=True)
     enabled = build.add(Op(Kind.INPUT, BOOL, (), number))
 
     def gated(op: Op, _: Ref, args: tuple[Ref, ...]) -> Ref | None:
-        if op.kind != Kind.CALL or op.extern.pure:
+        if op.kind != Kind.CALL or op.extern.pure or op.extern.site in exempt:
             return None
         return build.make(op.kind, op.sort, (*(build.and_(enabled, flag) for flag in args[:2]), *args[2:]), op.value)
 

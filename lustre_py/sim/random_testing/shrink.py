@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from fractions import Fraction
 from typing import Any
 
-from lustre_py.errors import RunError
+from lustre_py.errors import NumberTooLarge, RunError
 from lustre_py.flat.circuit import Circuit
+from lustre_py.flat.meaning import size_in_bits
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.externs import Bindings
 
 Rows = list[list[Any]]
+_BITS_IN_AN_OPERATION = 1000
 
 
 class _Judge:
     """The circuit's first output is false where the property fails; the others are the assumptions."""
 
-    def __init__(self, circuit: Circuit, exact: bool, bindings: Bindings | None, work: int) -> None:
+    def __init__(self, circuit: Circuit, exact: bool, bindings: Bindings | None, work: int, most_bits: int) -> None:
         self._start = lambda: Interpreter(circuit, exact, bindings)
         self._interpreter, self._fresh_each_time = self._start(), bool(bindings)
-        self.work_left = work
+        self.work_left, self._most_bits = work, most_bits
+        self.outgrew = False
         self.states: list[Sequence[Any]] = []
 
     def failing_prefix(self, rows: Rows) -> Rows | None:
@@ -30,8 +34,15 @@ class _Judge:
             self.work_left -= len(interpreter.program) + 10
             try:
                 holds, *assumed = interpreter.step(row)
-            except RunError:
+            except RunError as fault:
+                self.outgrew = isinstance(fault, NumberTooLarge)
                 return None
+            if self._most_bits:
+                bits = max((size_in_bits(v) for v in interpreter.state if type(v) is Fraction), default=0)
+                self.work_left -= len(interpreter.program) * (bits // _BITS_IN_AN_OPERATION)
+                if bits > self._most_bits and holds:
+                    self.outgrew = True
+                    return None
             if not all(assumed):
                 return None
             if not holds:
@@ -47,13 +58,17 @@ def shortened(
     plainest: Sequence[Any] = (),
     bindings: Bindings | None = None,
     work: int = 1_000_000,
+    most_bits: int = 0,
 ) -> Rows | None:
     """A smaller failing trace, or None if `rows` do not fail. Inputs move towards their values in `plainest`.
 
     `work` is in operations: counted and not timed, so that the result is the same everywhere.
+    With `most_bits`, it raises NumberTooLarge if the state passes them before `rows` are judged.
     """
-    judge = _Judge(circuit, exact, bindings, work)
+    judge = _Judge(circuit, exact, bindings, work, most_bits)
     best = judge.failing_prefix(rows)
+    if most_bits and judge.outgrew:
+        raise NumberTooLarge(f"a number has grown past {most_bits:,} bits")
     if best is None:
         return None
     if len(direct := _without_loops(best, judge.states)) < len(best):

@@ -14,7 +14,7 @@ from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import CALL, EQ, INPUT, UNKNOWN, Op, Ref
 from lustre_py.flat.nil import copy_with_nil
 from lustre_py.flat.passes import cone
-from lustre_py.flat.sorts import BOOL, INT, REAL, Sort
+from lustre_py.flat.sorts import BOOL, INT, REAL, Sort, zero
 from lustre_py.flat.step import Cause, Claim, ClaimKind, Flow, Premise, Role, ScalarType, StepFunction, Unknown
 from lustre_py.verify.equivalence.ports import Ports
 
@@ -27,6 +27,8 @@ class Miter(Struct, frozen=True):
     names: tuple[dict[Ref, list[str]], dict[Ref, list[str]]]  # of the flows of each
     calls: dict[Ref, Ref]  # of imported nodes: the old version's call that stands for a new one
     outputs: list[tuple[str, Ref]]  # each with where it is nil in the old version
+    unproved: list[Claim]  # what the new version assumes of its own `any`s and imports; that may rule inputs out
+    has_guessed_calls: bool
 
 
 class _Version:
@@ -61,12 +63,13 @@ class _Version:
 class _Product:
     def __init__(self, exact: bool) -> None:
         self.build, self.unknowns, self.sites = Builder(exact=exact), list[Unknown](), 0
+        self.has_guessed_calls = False
         self._functions: dict[tuple[object, ...], int] = {}
 
     def renumbered(self, step: StepFunction, call: Op) -> Op:
         """What is imported under one name, with the same types, is the same code in both."""
         extern, sorts = call.extern, tuple(step.circuit.ops[arg].sort for arg in call.args)
-        key = extern.name, extern.statics, extern.pure, extern.outputs, sorts, call.sort
+        key = extern.name, extern.statics, extern.pure, extern.outputs, sorts, call.sort if extern.pure else None
         variant = self._functions.setdefault(key, len(self._functions))
         moved = replace(extern, site=extern.site + self.sites, unknown=extern.unknown + len(self.unknowns))
         return replace(call, value=replace(moved, variant=variant))
@@ -110,22 +113,60 @@ class _Product:
         signal = replace(flow.signal, name=f"{version.label}.{flow.name}", role=role)
         return Flow(signal, value, version.value(flow.clock), flow.span)
 
+    def _indistinguishable(self, a: Ref, b: Ref) -> Ref:
+        """External code can tell 0 from -0."""
+        build = self.build
+        if a == b or build.exact or build.sort(a) != REAL:
+            return build.true if a == b else build.op(EQ, a, b)
+        return build.and_(build.op(EQ, a, b), build.not_(build.op(EQ, a, build.const(REAL, zero(REAL)))))
+
+    def _paired(self, old: _Version, new: _Version) -> dict[Ref, Ref]:
+        """Call sites go by the flows that they define, then by their arguments, and then by their order."""
+        ops, pairs = self.build.ops, dict[Ref, Ref]()
+
+        def sites(version: _Version) -> list[tuple[int, dict[int, Ref], set[str]]]:
+            found: dict[int, list[Ref]] = {}
+            for ref in sorted(version.calls, key=lambda ref: ops[ref].extern.site):
+                found.setdefault(ops[ref].extern.site, []).append(ref)
+            names = version.names
+            return [
+                (
+                    refs[0],
+                    {ops[r].extern.output: r for r in refs},
+                    {n for r in refs for n in names.get(r, ()) if "#" not in n},
+                )
+                for refs in found.values()
+            ]
+
+        free, waiting = sites(old), sites(new)
+        for rule in ("names", "arguments", "order"):
+            for site in list(waiting):
+                first, outputs, names = site
+                alike = [other for other in free if ops[other[0]].extern.variant == ops[first].extern.variant]
+                if rule == "names":
+                    alike = [other for other in alike if other[2] & names]
+                elif rule == "arguments":
+                    alike = [other for other in alike if ops[other[0]].call_arguments == ops[first].call_arguments]
+                if alike:
+                    self.has_guessed_calls |= rule == "order" and len(alike) > 1
+                    both = [(ref, alike[0][1][number]) for number, ref in outputs.items() if number in alike[0][1]]
+                    pairs |= {ref: other for ref, other in both if ops[ref].sort == ops[other].sort}
+                    free.remove(alike[0])
+                    waiting.remove(site)
+        return pairs
+
     def tied_calls(self, old: _Version, new: _Version) -> tuple[dict[Ref, Ref], list[Claim]]:
-        """The n-th calls of an imported node give equal results for as long as their inputs have been equal."""
-        build, waiting, pairs, claims = self.build, dict[tuple[int, int], list[Ref]](), dict[Ref, Ref](), []
-        for ref in sorted(old.calls, key=lambda ref: build.ops[ref].extern.site):
-            waiting.setdefault((build.ops[ref].extern.variant, build.ops[ref].extern.output), []).append(ref)
-        for ref in sorted(new.calls, key=lambda ref: build.ops[ref].extern.site):
+        """Two calls of an imported node give equal results for as long as their inputs have been equal."""
+        build, pairs, claims = self.build, self._paired(old, new), []
+        for ref, partner in pairs.items():
             call = build.ops[ref]
-            if alike := waiting.get((call.extern.variant, call.extern.output)):
-                pairs[ref] = partner = alike.pop(0)
-                same = [self.equal(a, b) for a, b in zip(call.args, build.ops[partner].args)]
-                before = build.register(BOOL, True)
-                so_far = build.and_(before, *same[:2], build.implies(call.args[0], build.and_(*same[2:])))
-                build.connect(before, so_far)
-                holds = build.implies(build.and_(so_far, call.args[0]), self.equal(ref, partner))
-                span, name = self.unknowns[call.extern.unknown].span, f"`{call.extern.name}` is the same code in both"
-                claims.append(Claim(name, holds, build.true, span, ClaimKind.GUARANTEE, premise=Premise.GUARANTEE))
+            same = [self._indistinguishable(a, b) for a, b in zip(call.args, build.ops[partner].args)]
+            before = build.register(BOOL, True)
+            so_far = build.and_(before, *same[:2], build.implies(call.args[0], build.and_(*same[2:])))
+            build.connect(before, so_far)
+            holds = build.implies(build.and_(so_far, call.args[0]), self.equal(ref, partner))
+            span, name = self.unknowns[call.extern.unknown].span, f"`{call.extern.name}` is the same code in both"
+            claims.append(Claim(name, holds, build.true, span, ClaimKind.GUARANTEE, premise=Premise.GUARANTEE))
         return pairs, claims
 
 
@@ -162,7 +203,9 @@ def miter(before: StepFunction, after: StepFunction, ports: Ports, owed: Sequenc
             allowed, position = whole.assumed(old, mirror), before.assumptions.index(mirror)
             assumptions[position] = replace(allowed, holds=build.or_(allowed.holds, agreed[-1]))
             agreed.append(allowed.holds)
-    assumptions += [whole.assumed(new, c) for c in after.assumptions if c not in shared and _is_given(after, c, ports)]
+    assumptions += [whole.assumed(new, c) for c in after.assumptions if _types_its_own_input(after, c, ports)]
+    promises = [c for c in after.assumptions if c.callee or c.premise in (Premise.GUARANTEE, Premise.CHOICE)]
+    unproved = [whole.assumed(new, claim) for claim in promises if claim not in shared]
     calls, ties = whole.tied_calls(old, new)
 
     claims = [Claim(SAME, build.and_(*agreed), build.true, after.span)]
@@ -202,13 +245,10 @@ def miter(before: StepFunction, after: StepFunction, ports: Ports, owed: Sequenc
     )
     nils = [(ours.name, old.nil(ours.value)) for ours, _ in ports.outputs]
     step = replace(step, horizon=horizon, period=before.period or after.period)
-    return Miter(step, boundary, (old.names, new.names), calls, nils)
+    return Miter(step, boundary, (old.names, new.names), calls, nils, unproved, whole.has_guessed_calls)
 
 
-def _is_given(step: StepFunction, claim: Claim, ports: Ports) -> bool:
-    """Of the new version's assumptions, those count that describe what is its own, and restrict no shared input."""
-    if claim.callee or claim.premise in (Premise.GUARANTEE, Premise.CHOICE):
-        return True
+def _types_its_own_input(step: StepFunction, claim: Claim, ports: Ports) -> bool:
     ops = step.circuit.ops
     read = {ops[ref].number for ref in cone(step.circuit, [claim.holds]) if ops[ref].kind == INPUT}
-    return claim.premise is Premise.TYPE and bool(read) and read.isdisjoint(ports.inputs)
+    return claim.premise is Premise.TYPE and not claim.callee and bool(read) and read.isdisjoint(ports.inputs)

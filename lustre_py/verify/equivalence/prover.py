@@ -62,7 +62,24 @@ class Comparison:
         return found
 
     def run(self, progress: Progress | None = None, runner: Runner = Job.run) -> Results:
-        budget, partners = Budget(self._settings.timeout), Partners(self._miter)
+        """What the new version assumes of its own serves to make a trace real, and never a proof."""
+        budget, bare = Budget(self._settings.timeout), self._miter
+        results = self._decided(budget, progress, runner)
+        if bare.unproved and results.verdict == Verdict.FALSIFIED and not results.interrupted:
+            self._miter = replace(bare, step=replace(bare.step, assumptions=[*bare.step.assumptions, *bare.unproved]))
+            unconditional, results = results, self._decided(budget, progress, runner)
+            self._miter, results.certificate = bare, unconditional.certificate
+            for name, result in results.items():
+                if result.verdict == Verdict.VALID and unconditional[name].verdict != Verdict.VALID:
+                    _reopen(result, f"only if the new version can always meet `{bare.unproved[0].span.text}`")
+        if bare.has_guessed_calls and any(name.startswith("new.") for name in results[SAME].undefined_values):
+            _reopen(
+                results[SAME], "it is not clear which calls of an imported node correspond; name their results alike"
+            )
+        return results
+
+    def _decided(self, budget: Budget, progress: Progress | None, runner: Runner) -> Results:
+        partners = Partners(self._miter)
         while True:
             problem = self._reduced(partners, budget)
             self.step, goal = problem.step, Goal(problem.step, None, (), self.show, self._settings)
@@ -175,6 +192,11 @@ class Comparison:
         listed = ", ".join(names[:_NAMED]) + (f" and {len(names) - _NAMED} more" if len(names) > _NAMED else "")
         what = f"{listed} differ{'s' * (len(names) == 1)}" if names else "a clock, or what an `any` allows, differs"
         return f"{what} at {step_text(table.length - 1, self.step.period)}"
+
+
+def _reopen(result: Result, reason: str) -> None:
+    result.verdict, result.detail, result.table, result.k = Verdict.UNKNOWN.value, reason, None, None
+    result.confirmed, result.invariants, result.assumes = False, [], []
 
 
 def _compares_tables(step: StepFunction) -> bool:
