@@ -105,7 +105,7 @@ def _nodes(text: str) -> list[tree.Node]:
 
 
 def shuffled(text: str, chance: random.Random) -> str:
-    """With one expression of the last node's call tree rewritten, its equations reordered, and its locals renamed."""
+    """With one expression rewritten, the equations reordered, and the locals renamed."""
     equations = [e for node in _nodes(text) for e in node.body or () if isinstance(e, tree.Equation)]
     forms = [f for e in equations for f in walk(e) if isinstance(f, tree.Binary) and f.operator in REWRITES]
     for form in chance.sample(forms, len(forms)):
@@ -113,14 +113,15 @@ def shuffled(text: str, chance: random.Random) -> str:
         if all(part.count("(") == part.count(")") and "--" not in part for part in (*sides, form.span.text)):
             text = text[: form.span.start] + REWRITES[form.operator].format(*sides) + text[form.span.end :]
             break
+    end = len(text)
     for node in reversed(_nodes(text)):
         spans = [equation.span for equation in node.body or () if isinstance(equation, tree.Equation)]
-        own = node.span.text
+        own = text[node.span.start : end]
         for span, other in reversed(list(zip(spans, chance.sample(spans, len(spans))))):
             own = own[: span.start - node.span.start] + other.text + own[span.end - node.span.start :]
         for number, variable in enumerate(node.variables):
             own = re.sub(rf"(?<![\w~]){re.escape(variable.name)}(?![\w~]|\s*\()", f"renamed_{number}", own)
-        text = text[: node.span.start] + own + text[node.span.end :]
+        text, end = text[: node.span.start] + own + text[end:], node.span.start
     return text
 
 

@@ -171,8 +171,8 @@ PROOFS = [
     Fault(
         "a callee's guarantee is not checked",
         "verify/claims.py",
-        "return step, list(step.properties)",
-        'return step, [c for c in step.properties if c.kind != "guarantee"]',
+        "return step, step.owed",
+        'return step, [c for c in step.owed if c.kind != "guarantee"]',
         "verdicts",
         CALLEES,
     ),

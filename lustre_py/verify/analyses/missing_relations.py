@@ -110,7 +110,9 @@ def _candidates(problem: Problem, deciding: Sequence[int], start: State, states:
         within = [state for state in states if all(state[n] == start[n] for n in guards)]
         if guards and not within and len(states) >= _FEWEST_STATES:
             yield apply("not", guard)
-        for parts in sums if len(within) >= _FEWEST_STATES and len(guards) < 2 else ():
+        spread = [len({sum(sign * state[n] for sign, n in parts) for state in within}) > 1 for parts in sums]
+        equations_first = [parts for _, parts in sorted(zip(spread, sums), key=lambda pair: pair[0])]
+        for parts in equations_first if len(within) >= _FEWEST_STATES and len(guards) < 2 else ():
             sort = registers[parts[0][1]].sort
             values = [sum(sign * state[n] for sign, n in parts) for state in within]
             there, low, high = sum(sign * start[n] for sign, n in parts), min(values), max(values)
