@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from fractions import Fraction
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -16,6 +18,7 @@ from lustre_py.flat.circuit import (
     CALL,
     COMPARISONS,
     CONST,
+    DIV,
     EQ,
     INPUT,
     ITE,
@@ -37,19 +40,23 @@ from lustre_py.flat.circuit import (
     Register,
     Scalar,
 )
-from lustre_py.flat.meaning import meaning
+from lustre_py.flat.meaning import meaning, to_float
 from lustre_py.flat.sorts import BOOL, REAL, Sort
 
 _COMMUTATIVE = {AND, OR, EQ, ADD, MUL, BITAND, BITOR, BITXOR}
+_ROUNDED = {ADD, SUB, MUL, DIV, *COMPARISONS}
 _NOT_FOLDED = {CONST, INPUT, REGISTER, UNKNOWN, CALL, *ON_TABLES}
 _LARGEST_FOLDED_BITS = 1 << 16  # repeated squaring of a constant must not fill the memory
 
 
 class Builder:
-    """`keep_nil` forbids folds that would hide a nil, such as `x = x`; `exact` allows arithmetic on reals."""
+    """`keep_nil` forbids folds that would hide a nil, such as `x = x`; `exact` allows arithmetic on reals.
 
-    def __init__(self, keep_nil: bool = False, exact: bool = False) -> None:
-        self.keep_nil, self.exact = keep_nil, exact
+    Otherwise that is left to the engines; or with `on_doubles`, done here as they would, where it has constants alone.
+    """
+
+    def __init__(self, keep_nil: bool = False, exact: bool = False, on_doubles: bool = False) -> None:
+        self.keep_nil, self.exact, self.on_doubles = keep_nil, exact, on_doubles
         self.ops: list[Op] = []
         self.registers: list[Register] = []
         self._known: dict[Op, Ref] = {}
@@ -143,6 +150,8 @@ class Builder:
     def _fold(self, kind: Kind, sort: Sort, args: tuple[Ref, ...]) -> Ref | None:
         ops = self.ops
         if not self.exact and kind != ITE and REAL in (sort, ops[args[0]].sort):
+            if self.on_doubles and kind in _ROUNDED and all(ops[arg].kind == CONST for arg in args):
+                return self._rounded(kind, sort, args)
             constant = self.value(args[0])  # doubles round, so only a change of sign is safe
             return self.const(sort, -constant) if kind == NEG and constant else None
         if ops[args[0]].kind == CONST and all(ops[arg].kind == CONST for arg in args):
@@ -151,6 +160,14 @@ class Builder:
                 return self.const(sort, meaning(kind, sort)(*values))
         rule = _RULES.get(kind)
         return rule(self, *args) if rule else None
+
+    def _rounded(self, kind: Kind, sort: Sort, args: tuple[Ref, ...]) -> Ref | None:
+        """A constant is a fraction, which cannot be infinite, NaN or -0."""
+        result = meaning(kind, sort, False)(*(to_float(self.value(arg)) for arg in args))
+        if sort == BOOL:
+            return self.const(BOOL, result)
+        is_fraction = math.isfinite(result) and (result or math.copysign(1, result) > 0)
+        return self.const(sort, Fraction(result)) if is_fraction else None
 
     def _fold_not(self, a: Ref) -> Ref | None:
         return self.ops[a].args[0] if self.ops[a].kind == NOT else None

@@ -32,7 +32,7 @@ def copy_with_nil(
     other unknown is nil. Under a nil condition the value is meaningless. `moved` learns where operations went.
     """
     supplied = given or {}
-    circuit, seen = drop_unseen_unknowns(circuit, Builder(keep_nil=True, exact=build.exact))
+    circuit, seen = drop_unseen_unknowns(circuit, Builder(True, build.exact, build.on_doubles))
     ops = circuit.ops
 
     def is_nil(ref: Ref) -> bool:

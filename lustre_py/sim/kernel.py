@@ -58,9 +58,13 @@ def build_kernel(
     exact: bool = False,
     given: Sequence[int] = (),
     properties: Sequence[Claim] = (),
+    folds: bool = False,
 ) -> Kernel:
-    """`given` lists the unknowns that a counterexample has values for; each name among them becomes an input."""
-    build = Builder(exact=exact)
+    """`given` lists the unknowns that a counterexample has values for; each name among them becomes an input.
+
+    With `folds`, arithmetic on constant doubles is done at once, so that a table's divisors are known not to be zero.
+    """
+    build = Builder(exact=exact, on_doubles=folds)
     if given:  # a value that is recorded for a nil breaks no assertion
         step, _ = excusing_nil(step, on_doubles=not exact)
     recorded = {step.unknowns[number].name: step.unknowns[number].signal for number in given}

@@ -51,7 +51,7 @@ class Simulator:
         if key not in self._kernels:
             claims = [claim for claim in step.owed if properties and not claim.is_goal]
             kernel = build_kernel(
-                step, matching_flows(step, show) if show else default_flows(step), exact, given, claims
+                step, matching_flows(step, show) if show else default_flows(step), exact, given, claims, folds=True
             )
             try:
                 require_bindings(step, kernel.circuit, self.bindings)

@@ -130,3 +130,11 @@ def test_a_failure_that_fractions_cannot_follow_is_not_blamed_on_rounding():
     let k = 0 fby (k + 1); y = 0.3 fby (y + K * 0.01 * y * y); check "p" k < 60 or y < 0.31; tel"""
     found = node(text).test(sweep=lustre_py.grid(K=[0, 1, 1, 2]), traces=2)["p"]
     assert (found.verdict, found.rounding, found.failing) == ("falsified", False, [{"K": 1.0}, {"K": 2.0}])
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_constants_are_folded_as_doubles_would_be(engine):
+    text = """node n(x: real) returns (a, b, c, d: real);
+    let a = 0.1 + 0.2; b = 0.0 * -1.0; c = 1.0e308 * 10.0; d = x / (0.1 + 0.2 - 0.3); tel"""
+    trace = node(text).run({"x": [1.0]}, engine=engine)
+    assert [repr(float(trace[name][0])) for name in "abcd"] == [repr(v) for v in (0.1 + 0.2, -0.0, np.inf, 2.0**54)]
