@@ -14,7 +14,7 @@ from lustre_py.flat.circuit import Kind, Ref, is_unbounded
 from lustre_py.flat.maths import split_maths_contracts
 from lustre_py.flat.odd_words import container, in_native_words
 from lustre_py.flat.passes import compose
-from lustre_py.flat.sorts import BOOL
+from lustre_py.flat.sorts import BOOL, REAL
 from lustre_py.flat.step import Signal, StepFunction
 from lustre_py.flat.widths import plan_checks
 from lustre_py.sim.kernel import AlarmKind, Kernel, build_kernel
@@ -48,6 +48,18 @@ _PREAMBLE = """/* Node {node}, compiled by lsim. Call {prefix}_reset once, then 
 #define LSIM_LIMIT(x, bits) (void)0
 #else
 #define LSIM_LIMIT(x, bits) if ((x) < -(INT64_C(1) << (bits)) || (x) >= INT64_C(1) << (bits)) return LSIM_OVERFLOW
+#endif
+#endif
+"""
+_STRICT_DOUBLES = """/* What lsim runs and proves needs each operation rounded to a double, as it is written. */
+#include <float.h>
+#ifndef LSIM_ANY_ARITHMETIC
+#if FLT_EVAL_METHOD < 0 || FLT_EVAL_METHOD == 2 || FLT_EVAL_METHOD > 64
+#error "doubles have excess precision: pass -msse2 -mfpmath=sse, or accept other results with -DLSIM_ANY_ARITHMETIC"
+#endif
+#if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__) \\
+  || defined(__NO_SIGNED_ZEROS__) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
+#error "leave out -ffast-math and its parts, or accept other results with -DLSIM_ANY_ARITHMETIC"
 #endif
 #endif
 """
@@ -121,10 +133,12 @@ class CProgram:
 
     def text(self) -> str:
         prefix, body = self.prefix, "".join(f"  {line}\n" for line in self._statements())
-        helpers = [f"static inline {code}\n" for name, code in HELPERS.items() if f"{name}(" in body]
+        shared = {name: f"static inline {code}" for name, code in HELPERS.items()} | self.externals.maths_pointers()
+        helpers = [_once(name, code) for name, code in shared.items() if f"{name}(" in body]
         pairs = list(zip(self.registers, self.circuit.registers))
         state = [f"{c_type(register.sort)} {name};" for name, register in pairs]
         includes = "#include <math.h>\n" if self.externals.use_maths else ""
+        includes += "\n" + _STRICT_DOUBLES if any(op.sort == REAL for op in self.circuit.ops) else ""
         return "\n".join(
             [
                 _PREAMBLE.format(node=comment_text(self.step.name), prefix=prefix, includes=includes),
@@ -195,6 +209,11 @@ class CProgram:
         ]
         broken = " || ".join(raised[AlarmKind.ASSERTION])
         return [*lines, f"return {broken} ? LSIM_ASSERTION_BROKEN : LSIM_OK;" if broken else "return LSIM_OK;"]
+
+
+def _once(name: str, definition: str) -> str:
+    """So that several emitted files can be included together."""
+    return f"#ifndef {name.upper()}_DEFINED\n#define {name.upper()}_DEFINED\n{definition}\n#endif\n"
 
 
 def _bare(text: str) -> str:

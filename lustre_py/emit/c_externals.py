@@ -12,6 +12,7 @@ from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import StepFunction
 from lustre_py.sim.externs import maths_function
 
+_HAVE_ONE_RIGHT_RESULT = ("fabs", "sqrt", "floor", "ceil", "trunc", "round", "fmod")
 _EITHER_FORM = """/* Node {node}. Define {macro} as a type, and each of its instances keeps one in the state,
  * which a restart resets. Otherwise they all share one function, and nothing is reset. */
 #ifdef {macro}
@@ -27,6 +28,10 @@ _VARIANT = """/* Function {function}. Define this macro as a name, to give it co
 #endif
 extern void {own}({parameters});
 """
+
+
+def _called_as(maths: str) -> str:
+    return maths if maths in _HAVE_ONE_RIGHT_RESULT else f"lsim_libm_{maths}"
 
 
 class Externals:
@@ -86,6 +91,15 @@ class Externals:
         names += map(self._function, self._supplied)
         return names + [self._name(role, call) for call in self._supplied for role in roles]
 
+    def maths_pointers(self) -> dict[str, str]:
+        """By name. A compiler computes `cbrt(27.0)` and `pow(x, 2.0)` by itself, to other bits than the library's."""
+        found = {}
+        for call in self._calls:
+            if (maths := maths_function(self.circuit, call)) and (name := _called_as(maths.__name__)) != maths.__name__:
+                parameters = ", ".join(["double"] * len(call.call_arguments))
+                found[name] = f"static double (*const volatile {name})({parameters}) = {maths.__name__};"
+        return found
+
     def declarations(self) -> list[str]:
         found = {}
         for call in self._supplied:
@@ -127,7 +141,7 @@ class Externals:
         (ticks, fresh, *arguments), site = args, op.extern.site
         if maths := maths_function(self.circuit, op):
             lines += [f"(void){fresh};"] if self._can_restart(op) else []
-            return f"({ticks} ? {maths.__name__}({', '.join(arguments)}) : 0.0)"
+            return f"({ticks} ? {_called_as(maths.__name__)}({', '.join(arguments)}) : 0.0)"
         if site not in results:
             types = self._results(op)
             results[site] = [local(f"{op.extern.name}_result") for _ in types]

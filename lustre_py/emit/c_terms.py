@@ -14,7 +14,8 @@ from lustre_py.flat.sorts import BOOL, INT, REAL, UINT64, Sort
 _RESERVED = (
     "auto bool break case char const continue default do double else enum extern false float for goto if inline int "
     "long register restrict return short signed sizeof static struct switch true typedef union unsigned void volatile "
-    "while asm typeof linux unix errno stdin stdout stderr math_errhandling in out state status main"
+    "while asm typeof linux unix errno stdin stdout stderr math_errhandling in out state status main "
+    "alignas alignof constexpr nullptr static_assert thread_local typeof_unqual i386 mips"
 )
 _INFIX = {
     Kind.AND: "&",

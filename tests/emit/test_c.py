@@ -118,3 +118,31 @@ def test_a_static_variant_of_a_function_can_have_code_of_its_own(tmp_path):
     assert compiled(node(text), tmp_path, tmp_path / "f.c")("x\n3\n").stdout.split()[1] == "0,3,3"
     run = compiled(node(text), tmp_path, tmp_path / "f.c", "-Dn_VARIANT2_f=minus")
     assert run("x\n3\n").stdout.split()[1] == "0,3,-3"
+
+
+def compiles(text, *flags):
+    return subprocess.run(["gcc", *flags, "-fsyntax-only", "-x", "c", "-"], input=text, text=True, capture_output=True)
+
+
+@pytest.mark.parametrize("flag", ["-ffast-math", "-ffinite-math-only", "-mfpmath=387"])
+def test_other_arithmetic_than_was_proved_is_refused(flag):
+    if compiles("int x;", flag).returncode:
+        pytest.skip("this processor has no such mode")
+    text = node("node n(x: real) returns (y: real); let y = x + 1.0; tel").emit()
+    assert "LSIM_ANY_ARITHMETIC" in compiles(text, flag).stderr
+    assert compiles(text, flag, "-DLSIM_ANY_ARITHMETIC").returncode == 0
+    assert compiles(lustre_py.load("counter.lus").node().emit(), flag).returncode == 0
+
+
+def test_maths_comes_from_the_library_and_not_from_the_compiler(tmp_path):
+    text = """extern function cbrt(x: real) returns (y: real); extern function pow(x, n: real) returns (y: real);
+    node n(x: real) returns (a, b: real); let a = cbrt(27.0); b = pow(x, -1.0); tel"""
+    assert_same(node(text), tmp_path)
+
+
+def test_two_files_go_together_whatever_their_names():
+    text = """extern function sin(x: real) returns (y: real);
+    node {}(i386: int; nullptr: real) returns (constexpr: int; y: real);
+    let constexpr = i386 div 3; y = sin(nullptr); tel"""
+    both = "".join(node(text.format(name)).emit() for name in ("one", "other"))
+    assert compiles(both, "-Di386=1", "-Dnullptr=0", "-Dconstexpr=", "-Wall", "-Werror").stderr == ""
