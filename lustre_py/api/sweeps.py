@@ -87,8 +87,9 @@ class Sweep:
             self.base.variant(first)  # a wrong name or type is an error
             return None
         signals = {signal.name: signal for signal in loose.input_signals}
-        added = signals.keys() - set(self.base.variant(first).inputs)
-        if added != set(names) or is_unbounded(loose.step.circuit):
+        are_added = signals.keys() - set(self.base.inputs) == set(names)
+        are_added = are_added or signals.keys() - set(self.base.variant(first).inputs) == set(names)
+        if not are_added or is_unbounded(loose.step.circuit):
             return None
         with suppress(BadCell):  # an expression, or a value for the type checker to refuse
             return {name: self._column(signals[name]) for name in names}
