@@ -179,7 +179,7 @@ class Node:
         is_unasked = check is False and not exact and not self.externs and is_short(inputs, steps, traces)
         trace = self._run(inputs, steps, traces, seed, engine, exact, show, bool(check) or is_unasked, stats)
         if is_unasked:
-            warn_of_failures(trace)
+            warn_of_failures(trace, set(inputs or ()))
         return trace
 
     def _run(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -44,9 +44,9 @@ def is_short(inputs: Mapping[str, Any] | None, steps: int | None, traces: int | 
     return longest * widest <= _WATCHED_UNASKED
 
 
-def warn_of_failures(trace: Trace) -> None:
-    """The run did not ask for properties, so they stay out of its `violations`."""
-    for found in (found for found in trace.violations if found.kind == "property"):
+def warn_of_failures(trace: Trace, given: Container[str]) -> None:
+    """The run did not ask for properties, so they stay out of its `violations`. A counterexample names its own."""
+    for found in (found for found in trace.violations if found.kind == "property" and found.name not in given):
         warn(f"`{found.name}` is false at step {found.step}; pass check=True to list that, or check=None to ignore it")
     trace.violations, trace.pending = [found for found in trace.violations if found.kind != "property"], []
 

@@ -64,7 +64,7 @@ def _constants_by_trace(given: dict[str, Array], signals: Sequence[Signal], step
         is_of_steps = array.ndim and (len(array) in lengths if lengths else len(array) >= (steps or 0))
         if array.ndim and not is_of_steps and (array.ndim == 1 or len(array) == 1):
             found[name] = array.reshape(1, -1)
-        elif array.ndim == 1 and np.ma.filled(array[1:] != array[0:1], False).any():
+        elif array.ndim == 1 and len(set(array.tolist()) - {None}) > 1:
             warn(f"only the first value of the constant `{name}` is read; for one in each trace, pass `constants=`")
     return found
 

@@ -31,8 +31,7 @@ def _emitted(case):
 def compile_together(cases):
     """For each case within C's limits, its text and the library that holds it."""
     texts = {case: text for case in cases if (text := _emitted(case))}
-    pieces = [piece for text in texts.values() for piece in re.split(r"(?m)^(?=static inline|void \w+_reset)", text)]
-    source = "".join({piece.strip(): piece for piece in pieces}.values()) + "int unused;"
+    source = "".join(texts.values()) + "int unused;"
     with tempfile.TemporaryDirectory() as folder:
         command = ["gcc", "-std=c99", "-shared", "-fPIC", "-xc", "-", "-o", f"{folder}/all.so"]
         subprocess.run(command, input=source.encode(), check=True)
