@@ -140,3 +140,12 @@ def test_an_imported_node_can_tell_the_zeros_apart():
         for e in ("-x", "0.0 - x")
     )
     assert compared(old, new).verdict == "valid" and compared(old, new, numbers="c", timeout=2).verdict != "valid"
+
+
+def test_a_change_to_the_logic_is_proved_on_doubles():
+    counted = "k = if x * x > 2.0 then (if (0 fby k) < 40 then (0 fby k) + 1 else 40) else 0; hot = k = 40;"
+    down = "k = if x * x > 2.0 then (if (40 fby k) > 0 then (40 fby k) - 1 else 0) else 40; hot = k = 0;"
+    text = "node n(x: real) returns (y: real); var k: int; hot: bool; let {} y = if hot then x else 0.1 * x; tel"
+    assert compared(node(text.format(counted)), node(text.format(down)), numbers="c").verdict == "valid"
+    wrong = down.replace("2.0", "2.0000001")
+    assert compared(node(text.format(counted)), node(text.format(wrong)), numbers="c", timeout=3).verdict != "valid"

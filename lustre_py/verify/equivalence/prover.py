@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
@@ -21,7 +22,7 @@ from lustre_py.verify.driver import Progress
 from lustre_py.verify.equivalence.miter import SAME, miter
 from lustre_py.verify.equivalence.partners import Partners
 from lustre_py.verify.equivalence.ports import matched
-from lustre_py.verify.equivalence.speculation import Reduced, reduced
+from lustre_py.verify.equivalence.speculation import Reduced, reduced, with_reals_cut
 from lustre_py.verify.ledger import Ledger
 from lustre_py.verify.prove import without_maths_contracts
 from lustre_py.verify.results import Result, Results
@@ -29,7 +30,8 @@ from lustre_py.verify.settings import Settings
 from lustre_py.verify.verdict import Verdict
 
 Runner = Callable[[Job, Budget, Progress], Ledger]
-_SHARERS, _STEPS_AFTER, _MOST_SIMULATED, _NAMED = 3, 12, 20_000_000, 4  # the third is in operations
+_SHARERS, _SHARERS_WHEN_HOPEFUL = 3, 1.3
+_STEPS_AFTER, _MOST_SIMULATED, _NAMED = 12, 20_000_000, 4  # the second is in operations
 
 
 class Comparison:
@@ -88,8 +90,12 @@ class Comparison:
                 agenda.record(goal, ledger := Ledger(problem.step, problem.step.properties))
                 ledger.entries[SAME].detail = "collections are compared only where both versions compute them alike"
                 break
-            share = budget.share(_SHARERS if problem.lemmas and not self._is_last(budget) else 1)
-            agenda.record(goal, ledger := runner(goal.job(), share, self._watcher(problem, share, progress)))
+            if settled := self._without_doubles(problem, budget, runner):
+                agenda = settled
+                break
+            share = budget.share(_SHARERS_WHEN_HOPEFUL if problem.lemmas and not self._is_last(budget) else 1)
+            patience = share.part(budget.left / _SHARERS if problem.lemmas and not self._is_last(budget) else math.inf)
+            agenda.record(goal, ledger := runner(goal.job(), share, self._watcher(problem, share, patience, progress)))
             if ledger.interrupted or not self._tries_again(problem, ledger, partners, budget):
                 break
         results = self._concluded(problem, agenda.results()[0], budget)
@@ -97,6 +103,23 @@ class Comparison:
             message = f"`{name}` seems to be nil at every step, and a nil equals any other"
             results.diagnostics.append(Diagnostic("warning", message, self.step.span))
         return results
+
+    def _without_doubles(self, problem: Reduced, budget: Budget, runner: Runner) -> Agenda | None:
+        """A change to the logic alone is proved for any outcome of the comparisons, and so for doubles too."""
+        if self._is_exact or not problem.lemmas or len(self._miter.step.properties) > 1:
+            return None
+        settings, share = replace(self._settings, numbers="exact"), budget.share(_SHARERS)
+        goal = Goal(with_reals_cut(problem.step), None, (), (), settings)
+
+        def watch(entries: list[Result]) -> None:
+            if any(entry.table for entry in entries):
+                share.expire()
+
+        agenda = Agenda([], [goal], settings, budget.left)
+        agenda.record(goal, ledger := runner(goal.job(), share, watch))
+        for entry in ledger.entries.values() if problem.step.assumptions else ():
+            entry.vacuity_depth = None if entry.vacuous else 0
+        return agenda if goal.results.all_hold or ledger.interrupted else None
 
     def _is_last(self, budget: Budget) -> bool:
         return budget.left < budget.seconds / _SHARERS
@@ -107,9 +130,12 @@ class Comparison:
             guessed = {new: old for new, old in guessed.items() if (new, old) not in problem.unfit and budget.left}
         return problem
 
-    def _watcher(self, problem: Reduced, share: Budget, progress: Progress | None) -> Progress:
+    def _watcher(self, problem: Reduced, share: Budget, patience: Budget, progress: Progress | None) -> Progress:
+        """Lemmas that are enough for the claim are worth more time than others."""
+
         def watch(entries: list[Result]) -> None:
-            if any(entry.table for entry in entries if entry.name in problem.lemmas):
+            is_hopeful = patience.left or any(e.name == SAME and e.verdict == Verdict.VALID for e in entries)
+            if not is_hopeful or any(entry.table for entry in entries if entry.name in problem.lemmas):
                 share.expire()
             if progress:
                 progress(entries)

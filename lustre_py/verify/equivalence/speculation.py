@@ -10,10 +10,10 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import BOUND, CALL, DIV, EQ, MOD, REGISTER, Op, Ref
+from lustre_py.flat.circuit import BOUND, CALL, DIV, EQ, INPUT, MOD, REGISTER, Op, Ref
 from lustre_py.flat.passes import copy_into, with_outputs
 from lustre_py.flat.sorts import BOOL, REAL, Sort, zero
-from lustre_py.flat.step import Claim, Flow, StepFunction
+from lustre_py.flat.step import Claim, Flow, Role, ScalarType, Signal, StepFunction
 from lustre_py.verify.equivalence.miter import Miter
 
 Pair = tuple[Ref, Ref]  # new and old
@@ -90,6 +90,16 @@ def reduced(miter: Miter, partners: dict[Ref, Ref], exact: bool) -> Reduced:
     assumed = [replace(c, holds=moved[c.holds]) if c.holds < miter.boundary else guarded(c) for c in step.assumptions]
     step = replace(step, inputs=placed(step.inputs), flows=placed(step.flows), properties=owed, assumptions=assumed)
     return Reduced(replace(step, circuit=build.circuit([])), dict(zip(lemmas, equations.values())), unfit)
+
+
+def with_reals_cut(step: StepFunction) -> StepFunction:
+    """What is computed from reals, and is none, becomes a new input. That keeps every run, in any arithmetic."""
+    ops, inputs = list(step.circuit.ops), list(step.inputs)
+    for ref, op in enumerate(ops):
+        if op.sort != REAL and any(ops[arg].sort == REAL for arg in op.args):
+            ops[ref] = Op(INPUT, op.sort, (), len(inputs))
+            inputs.append(Flow(Signal(f"cut@{ref}", ScalarType(op.sort), Role.INPUT), ref, 1, step.span))
+    return replace(step, circuit=replace(step.circuit, ops=ops), inputs=inputs)
 
 
 def _has_equality(sort: Sort, exact: bool) -> bool:
