@@ -54,3 +54,11 @@ def test_a_sparse_scenario_has_to_be_resampled(write):
         "passed",
     )
     assert main.test(scenarios=write("d.csv", "time [ms],x\n0,1\n1000,2\n")).verdict == "passed"
+
+
+def test_a_trace_with_an_infinity_is_examined_as_far_as_that():
+    tester = node('node n(x: real) returns (); let check "p" x < 1.0; tel').tester([], 5, 0, "auto", {}, {}, {})
+    tester.falsifier.check([[0.0], [float("inf")], [2.0]], "a trace", exact=True)
+    assert not tester.falsifier.failures
+    tester.falsifier.check([[2.0], [float("inf")]], "a trace", exact=True)
+    assert tester.falsifier.failures[0].table.steps == 1

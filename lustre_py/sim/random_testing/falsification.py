@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Mapping, Sequence
+from itertools import takewhile
 from typing import Any
 
 from msgspec import Struct
@@ -74,7 +76,8 @@ class Falsifier:
                     self._confirm(number, f"trace {trace}", self.campaign.inputs_of(trace, number))
 
     def check(self, rows: Rows, origin: str, exact: bool) -> set[int]:
-        """Confirms the failures on some inputs, and returns all the events there."""
+        """Confirms the failures on some inputs, up to any NaN or infinity, and returns all the events there."""
+        rows = list(takewhile(lambda row: all(math.isfinite(v) for v in row if isinstance(v, float)), rows))
         events = self.campaign.events_in(_converted(rows, exact), exact)
         for number in sorted(events.intersection(self.open)):
             self._confirm(number, origin, rows)
