@@ -111,7 +111,7 @@ def check_compositional(case):
     if not is_worth_proving(case) or not any(n.contract and n.body for n in map(case.program.node, called)):
         return False
     subject = Subject(case.program, compositional=True)
-    results = subject.node.prove(**PROOF_OPTIONS)
+    results = subject.node.prove(**PROOF_OPTIONS, confirm="never")  # the kernel would mend a wrong proof
     missing = {name for name in _plain_results(case) if "." not in name} - set(results)
     case.require(not missing, f"the compositional proof lacks {missing}")
     _compare_with_plain(case, subject, results, "compositionally")
