@@ -376,7 +376,7 @@ class Node:
         `cover` is how many seconds the prover may spend on what the traces miss. `suite` is a folder to write a test
         suite into, which the report's `suite` describes.
         """
-        from lustre_py.api.testing.session import Session, TestRequest
+        from lustre_py.api.testing.job import TestJob, TestRequest
 
         paths = [scenarios] if isinstance(scenarios, str | os.PathLike) else scenarios
         request = TestRequest(
@@ -389,7 +389,7 @@ class Node:
         )
         request = replace(request, cover=cover or None, suite=suite, suite_seconds=cover or None, scheduler=scheduler)
         request = replace(request, sweep=sweep or {}, scenarios=[os.fspath(path) for path in paths])
-        return Session(self, replace(request, columns=columns or {}, resample=resample)).run()
+        return TestJob(self, replace(request, columns=columns or {}, resample=resample)).run()
 
     def equiv(
         self, new: Node, *outputs: str, timeout: float = 60.0, show: Sequence[str] = (), **settings: Any

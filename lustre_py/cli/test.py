@@ -12,8 +12,8 @@ import click
 from msgspec.structs import replace
 
 from lustre_py.api.coverage import TestReport
+from lustre_py.api.testing.job import TestJob, TestRequest
 from lustre_py.api.testing.scenarios import scenario_files
-from lustre_py.api.testing.session import Session, TestRequest
 from lustre_py.api.testing.tester import Tester
 from lustre_py.cli import options as shared
 from lustre_py.cli.showing.excerpt import Source, what_decided
@@ -106,18 +106,18 @@ def command(file: str, names: list[str], timeout: float | None, cover: bool, as_
     node = (loading := shared.Loading(**options)).main_node(file, first_of=request.sweep)
     if artefacts.report and shared.reportable(node, request.engine) is not node and request.engine == "auto":
         request = replace(request, engine="native")
-    session = Session(node, request)
+    job = TestJob(node, request)
     with live(steps_bar) as progress:
-        results = session.run(progress)
+        results = job.run(progress)
     if results.interrupted:
         note("stopped early; this is what ran so far")
     report(results.diagnostics)
     if not len(results) and not results.suite and not results.scenarios:
         report([Diagnostic("warning", f"`{node.name}` has no property to test")])
     found = [(file, result) for result in results.values()]
-    first = session.parts[0].tester  # only a step function has coverage and excerpts
+    first = job.parts[0].tester  # only a step function has coverage and excerpts
     has_coverage = isinstance(first, Tester) and (artefacts.report or not as_json)
-    summary = [_totals(results), *(_coverage(session, results) if has_coverage else [])]
+    summary = [_totals(results), *(_coverage(job, results) if has_coverage else [])]
     cases = [(f"{file} (scenarios)", case) for case in results.scenarios]
     if results.suite:
         from lustre_py.cli.showing import suites
@@ -128,31 +128,31 @@ def command(file: str, names: list[str], timeout: float | None, cover: bool, as_
         print_json(found, **_statistics(file, results))
     else:
         for result in results.values():
-            print_result(result, partial(_source, session))
-            _print_failing(result, session)
+            print_result(result, partial(_source, job))
+            _print_failing(result, job)
         for result in results.scenarios:
             print_result(result, lambda _: None)
-            _print_failing(result, session)
-        for line in passing_lines(results, session.sweep):
+            _print_failing(result, job)
+        for line in passing_lines(results, job.sweep):
             click.echo(line)
         click.echo("\n".join(summary))
     summary += [f"{case.verdict}: {case.name} ({case.summary})" for case in results.scenarios]
-    witnesses = [(file, point.proof) for point in results.coverage if point.proof and len(session.parts) == 1]
-    nodes = {(file, node.name): session.parts[0].node}
-    nodes |= {(file, f"{node.name}.{name}"): part.node for name, part in session.origins.items()}
+    witnesses = [(file, point.proof) for point in results.coverage if point.proof and len(job.parts) == 1]
+    nodes = {(file, node.name): job.parts[0].node}
+    nodes |= {(file, f"{node.name}.{name}"): part.node for name, part in job.origins.items()}
     artefacts.save(found, nodes, loading, witnesses, summary, cases)
     if results.suite and not len(results) and not results.scenarios:  # the suite is all that was asked for
         return 0 if results.suite.tests else EXIT_CODES[results.verdict]
     return EXIT_CODES.get(results.verdict, 0)
 
 
-def _print_failing(result: Result, session: Session) -> None:
-    for line in point_lines("fails for", result.failing, session.sweep):
+def _print_failing(result: Result, job: TestJob) -> None:
+    for line in point_lines("fails for", result.failing, job.sweep):
         click.echo(f"    {line}")
 
 
-def _source(session: Session, result: Result) -> Source | None:
-    if not isinstance(tester := session.origins[result.name].tester, Tester):
+def _source(job: TestJob, result: Result) -> Source | None:
+    if not isinstance(tester := job.origins[result.name].tester, Tester):
         return None
     plan = tester.plan
     claim = next(claim for claim in plan.claims if claim.name == result.name)
@@ -184,13 +184,13 @@ def _totals(results: TestReport) -> str:
     return f"{' and '.join(ran)}{helped} in {results.seconds:.2f} s; {met}"
 
 
-def _coverage(session: Session, results: TestReport) -> list[str]:
+def _coverage(job: TestJob, results: TestReport) -> list[str]:
     lines = []
     totals = Counter(point.kind for point in results.coverage)
     covered = Counter(point.kind for point in results.coverage if point.status == "covered")
     if totals:
         lines.append("coverage: " + ", ".join(f"{kind} {covered[kind]}/{total}" for kind, total in totals.items()))
-    testers = [part.tester for part in session.parts if isinstance(part.tester, Tester)]
+    testers = [part.tester for part in job.parts if isinstance(part.tester, Tester)]
     goals = {id(point): (tester, goal) for tester in testers for point, goal in zip(tester.points, tester.plan.goals)}
     missed = [(point, *goals[id(point)]) for point in results.coverage if point.status != "covered"]
     for point, tester, goal in missed[:_MISSES_SHOWN]:

@@ -59,7 +59,7 @@ class Part(Struct, frozen=True):
     traces: int  # for each point
 
 
-class Session:
+class TestJob:
     """Bad usage is an error at once. `origins` tells which part each result's trace is of."""
 
     def __init__(self, node: AnyNode, request: TestRequest) -> None:
