@@ -7,9 +7,9 @@ import re
 from collections.abc import Sequence
 
 from lustre_py.flat.circuit import Kind, Op, Scalar
-from lustre_py.flat.meaning import to_float
+from lustre_py.flat.meaning import rounded, shortest
 from lustre_py.flat.odd_words import container
-from lustre_py.flat.sorts import BOOL, INT, REAL, UINT64, Sort
+from lustre_py.flat.sorts import BOOL, FLOAT32, INT, REAL, UINT64, Sort
 
 _RESERVED = (
     "auto bool break case char const continue default do double else enum extern false float for goto if inline int "
@@ -41,6 +41,12 @@ HELPERS = {
         "  int64_t n = x != x ? 0 : x > 4e18 ? INT64_C(1) << 62 : x < -4e18 ? -(INT64_C(1) << 62) : (int64_t)x;\n"
         "  return n - ((double)n > x);\n}"
     ),
+    "lsim_float32_div": "float lsim_float32_div(float a, float b) { return b == 0.0f ? 0.0f : a / b; }",
+    "lsim_floorf": (
+        "int64_t lsim_floorf(float x) {\n"
+        "  int64_t n = x != x ? 0 : x > 4e18f ? INT64_C(1) << 62 : x < -4e18f ? -(INT64_C(1) << 62) : (int64_t)x;\n"
+        "  return n - ((float)n > x);\n}"
+    ),
     "lsim_widen": "int64_t lsim_widen(uint64_t x) { return x >> 62 ? INT64_C(1) << 62 : (int64_t)x; }",
     "lsim_sdiv": (
         "uint64_t lsim_sdiv(int64_t a, int64_t b) { return b == -1 ? -(uint64_t)a : b ? (uint64_t)(a / b) : 0; }"
@@ -57,7 +63,7 @@ HELPERS = {
 
 
 def c_type(sort: Sort) -> str:
-    return {BOOL: "bool", INT: "int64_t", REAL: "double"}.get(sort) or f"{container(sort)}_t"
+    return {BOOL: "bool", INT: "int64_t", REAL: "double", FLOAT32: "float"}.get(sort) or f"{container(sort)}_t"
 
 
 def comment_text(text: str) -> str:
@@ -87,8 +93,11 @@ def literal(sort: Sort, value: Scalar) -> str:
     if sort == BOOL:
         return "true" if value else "false"
     if sort == REAL:
-        number = to_float(value)
+        number = rounded(sort, value)
         text = repr(number) if math.isfinite(number) else f"({math.copysign(1e308, number)} * 10.0)"
+    elif sort == FLOAT32:
+        number = rounded(sort, value)
+        text = f"{shortest(number)!r}f" if math.isfinite(number) else f"({math.copysign(1e38, number)}f * 10.0f)"
     elif value == -(2**63):
         return "INT64_MIN"
     else:
@@ -105,7 +114,9 @@ def expression(op: Op, source: Op, last: Op, args: Sequence[str]) -> str:
     if kind == Kind.NOT:
         return f"(!{args[0]})"
     if kind == Kind.CONVERT:
-        helper = {REAL: "lsim_floor", UINT64: "lsim_widen"}.get(source.sort) if sort == INT else None
+        helper = (
+            {REAL: "lsim_floor", FLOAT32: "lsim_floorf", UINT64: "lsim_widen"}.get(source.sort) if sort == INT else None
+        )
         return f"{helper}({args[0]})" if helper else f"(({type_}){args[0]})"
     if sort.is_word:  # unsigned arithmetic wraps where signed would be undefined
         if kind in (Kind.DIV, Kind.MOD, Kind.SHL, Kind.SHR):
@@ -118,7 +129,7 @@ def expression(op: Op, source: Op, last: Op, args: Sequence[str]) -> str:
     if kind == Kind.NEG:
         return f"(-{args[0]})"
     if kind in (Kind.DIV, Kind.MOD):
-        plain = sort == REAL and last.kind == Kind.CONST and to_float(last.value)
-        helper = f"lsim_real_{kind}" if sort == REAL else f"lsim_{kind}"
+        plain = sort.is_real and last.kind == Kind.CONST and rounded(sort, last.value)
+        helper = f"lsim_{sort}_{kind}" if sort.is_real else f"lsim_{kind}"
         return f"({args[0]} / {args[1]})" if plain else f"{helper}({args[0]}, {args[1]})"
     return f"({args[0]} {_INFIX[kind]} {args[1]})"

@@ -40,8 +40,8 @@ from lustre_py.flat.circuit import (
     Register,
     Scalar,
 )
-from lustre_py.flat.meaning import meaning, to_float
-from lustre_py.flat.sorts import BOOL, REAL, Sort
+from lustre_py.flat.meaning import meaning, rounded
+from lustre_py.flat.sorts import BOOL, Sort
 
 _COMMUTATIVE = {AND, OR, EQ, ADD, MUL, BITAND, BITOR, BITXOR}
 _ROUNDED = {ADD, SUB, MUL, DIV, *COMPARISONS}
@@ -149,7 +149,7 @@ class Builder:
 
     def _fold(self, kind: Kind, sort: Sort, args: tuple[Ref, ...]) -> Ref | None:
         ops = self.ops
-        if not self.exact and kind != ITE and REAL in (sort, ops[args[0]].sort):
+        if not self.exact and kind != ITE and (sort.is_real or ops[args[0]].sort.is_real):
             if self.on_doubles and kind in _ROUNDED and all(ops[arg].kind == CONST for arg in args):
                 return self._rounded(kind, sort, args)
             constant = self.value(args[0])  # doubles round, so only a change of sign is safe
@@ -163,7 +163,7 @@ class Builder:
 
     def _rounded(self, kind: Kind, sort: Sort, args: tuple[Ref, ...]) -> Ref | None:
         """A constant is a fraction, which cannot be infinite, NaN or -0."""
-        result = meaning(kind, sort, False)(*(to_float(self.value(arg)) for arg in args))
+        result = meaning(kind, sort, False)(*(rounded(self.sort(arg), self.value(arg)) for arg in args))
         if sort == BOOL:
             return self.const(BOOL, result)
         is_fraction = math.isfinite(result) and (result or math.copysign(1, result) > 0)

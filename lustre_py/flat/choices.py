@@ -10,7 +10,7 @@ from lustre_py.flat.arrays.binding import substituted
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import ADD, AND, BINDERS, COMPARISONS, DIV, EQ, MUL, NEG, SUB, Ref
 from lustre_py.flat.passes import cone
-from lustre_py.flat.sorts import BOOL, INT, REAL, Sort, zero
+from lustre_py.flat.sorts import BOOL, INT, NUMBERS, Sort, zero
 
 _MOST_OPERATIONS = 20_000  # that one scalar may add
 
@@ -72,7 +72,7 @@ def _test_points(
     found = list(dict.fromkeys(root for root in roots.values() if root is not None)) or [build.const(sort, zero(sort))]
     one = _number(build, sort, 1)
     points = found + [build.op(kind, root, one) for root in found for kind in (ADD, SUB)]
-    if sort == REAL:
+    if sort.is_real:
         points += [build.op(DIV, build.op(ADD, a, b), _number(build, sort, 2)) for a, b in combinations(found, 2)]
     return points, None not in roots.values()
 
@@ -80,7 +80,7 @@ def _test_points(
 def _slopes(build: Builder, scalar: Ref, reading: set[Ref]) -> dict[Ref, Fraction]:
     """Of the operations that are linear in the scalar. Machine integers wrap, so they are not."""
     slopes = {scalar: Fraction(1)}
-    for ref in sorted(reading - {scalar}) if build.sort(scalar) in (INT, REAL) else ():
+    for ref in sorted(reading - {scalar}) if build.sort(scalar) in NUMBERS else ():
         op = build.ops[ref]
         if any(arg in reading and arg not in slopes for arg in op.args):
             continue
@@ -89,7 +89,7 @@ def _slopes(build: Builder, scalar: Ref, reading: set[Ref]) -> dict[Ref, Fractio
             slopes[ref] = -own[0] if op.kind == NEG else own[0] + own[1] if op.kind == ADD else own[0] - own[1]
         elif op.kind == MUL and (factor := constants[0] or constants[1]):
             slopes[ref] = (own[0] + own[1]) * factor
-        elif op.kind == DIV and op.sort == REAL and constants[1]:
+        elif op.kind == DIV and op.sort.is_real and constants[1]:
             slopes[ref] = own[0] / constants[1]
     return slopes
 
@@ -110,4 +110,4 @@ def _root(build: Builder, scalar: Ref, comparison: Ref, reading: set[Ref], slope
 
 
 def _number(build: Builder, sort: Sort, value: int | Fraction) -> Ref:
-    return build.const(sort, Fraction(value) if sort == REAL else int(value))
+    return build.const(sort, Fraction(value) if sort.is_real else int(value))

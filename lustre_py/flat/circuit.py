@@ -4,7 +4,7 @@ Every operation is total and has a value at every step. Absence and nil are not 
 clock is one more Boolean value, and `flat.nil` derives nil conditions from the `unknown` operations.
 
 | kind                        | meaning                                                                     |
-| const                       | `value`; a real is a Fraction                                               |
+| const                       | `value`; a real is a Fraction, which an engine rounds to its sort           |
 | input, register             | input or register number `value`                                            |
 | unknown                     | any value of its sort, anew each step; `value` numbers it in the side table |
 | not, and, or, ite           | as in logic; `ite` takes condition, then, else                              |
@@ -12,6 +12,7 @@ clock is one more Boolean value, and `flat.nil` derives nil conditions from the 
 | neg, add, sub, mul          | exact on int, wrapping on machine integers                                  |
 | div, mod                    | Euclidean on int, truncating on machine integers; 0 if the divisor is 0     |
 | convert                     | change of sort: real to int rounds down, to a machine integer wraps         |
+|                             | and to `real` or `float32` rounds to nearest, unless reals are rational     |
 | bitnot, bitand, bitor, bitxor | on machine integers                                                       |
 | shl, shr                    | shift by an amount read as unsigned; `shr` keeps the sign                   |
 | call                        | one output of external code (`Extern`), given `ticks`, `fresh`, *arguments  |

@@ -7,7 +7,6 @@ from collections.abc import Container
 from msgspec.structs import replace
 
 from lustre_py.flat.circuit import CALL, Circuit, Op
-from lustre_py.flat.sorts import REAL
 from lustre_py.flat.step import Claim, Premise, StepFunction
 
 _ONE_ARGUMENT = (
@@ -22,11 +21,14 @@ _MATHS = {
 
 
 def maths_name(circuit: Circuit, call: Op, bound: Container[str] = ()) -> str:
-    """The C library's name for a call. Empty if it has none, or if one of the `bound` names overrides it."""
+    """The C library's name for a call. Empty if it has none, or if one of the `bound` names overrides it.
+
+    That is the name on doubles. The result's sort gives the precision, to which the arguments are converted.
+    """
     own_name = call.extern.name.rpartition("::")[2]
     name, arity = _MATHS.get(own_name, ("", -1))
     sorts = [call.sort, *(circuit.ops[arg].sort for arg in call.call_arguments)]
-    fits = sorts == [REAL] * (arity + 1) and call.extern.outputs == 1
+    fits = len(sorts) == arity + 1 and all(sort.is_real for sort in sorts) and call.extern.outputs == 1
     return name if fits and not any(known in bound for known in binding_names(call)) else ""
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
+import struct
 from collections.abc import Callable
 from fractions import Fraction
 from functools import cache
@@ -32,9 +33,10 @@ from lustre_py.flat.circuit import (
     SUB,
     Kind,
 )
-from lustre_py.flat.sorts import INT, REAL, Sort, machine_range
+from lustre_py.flat.sorts import FLOAT32, INT, REAL, Sort, machine_range
 
 Function = Callable[..., Any]
+_SINGLE = struct.Struct("<f")
 
 
 class Seed(str):
@@ -47,6 +49,35 @@ def to_float(value: Any) -> float:
         return float(value)
     except OverflowError:
         return math.inf if value > 0 else -math.inf
+
+
+def to_single(value: Any) -> float:
+    """The nearest IEEE single, infinite when out of range. A rational or a decimal text is rounded only once."""
+    double = to_float(value)
+    if not isinstance(value, float) and is_between_singles(double) and (exact := Fraction(value)) != double:
+        double = math.nextafter(double, math.inf if exact > double else -math.inf)
+    try:
+        single: float = _SINGLE.unpack(_SINGLE.pack(double))[0]
+    except OverflowError:
+        return math.copysign(math.inf, double)
+    return single
+
+
+def is_between_singles(double: float) -> bool:
+    """Whether it lies exactly half way. Only there can rounding to a double first change the nearest single."""
+    mantissa, exponent = math.frexp(double)
+    return math.ldexp(mantissa, min(24, exponent + 149)) % 1 == 0.5
+
+
+def rounded(sort: Sort, value: Any) -> float:
+    """The nearest value of a real sort."""
+    return to_single(value) if sort is FLOAT32 else to_float(value)
+
+
+def shortest(single: float) -> float:
+    """The double that prints with the fewest digits that still read back as this single."""
+    texts = (f"{single:.{digits}e}" for digits in range(9))
+    return next((float(text) for text in texts if to_single(text) == single), single)
 
 
 def double_value(value: Any) -> Any:
@@ -114,6 +145,12 @@ def meaning(kind: Kind, sort: Sort, exact: bool = True) -> Function:
     """The function of an operator whose result has `sort`. Reals are Fractions if `exact`, else floats."""
     if sort.is_word and kind not in (ITE, BITAND, BITOR, BITXOR):
         return _on_machine_integers(kind, sort)
+    if sort is FLOAT32:
+        on_reals = meaning(kind, REAL, exact)
+        if exact or kind in (ITE, NEG):
+            return on_reals
+        # A double has over twice the digits of a single, so that rounding its result again gives the nearest single.
+        return to_single if kind == CONVERT else lambda a, b: to_single(on_reals(a, b))
     nought = Fraction(0) if exact else 0.0
     by_sort: dict[tuple[Kind, Sort], Function] = {
         (DIV, INT): euclidean_div,

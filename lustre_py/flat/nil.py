@@ -9,14 +9,14 @@ from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import CALL, CONVERT, EQ, INPUT, ITE, SUB, UNKNOWN, Circuit, Kind, Op, Ref
 from lustre_py.flat.guards import drop_unseen_unknowns
 from lustre_py.flat.passes import compose, copy_into, influenced
-from lustre_py.flat.sorts import INT, REAL, zero
+from lustre_py.flat.sorts import INT, zero
 from lustre_py.flat.taint import Taint
 
 
 def casts_a_real(circuit: Circuit, ref: Ref) -> bool:
     """To an integer, which on doubles is nil for an infinity or a NaN."""
     op = circuit.ops[ref]
-    return op.kind == CONVERT and op.sort == INT and circuit.ops[op.args[0]].sort == REAL
+    return op.kind == CONVERT and op.sort == INT and circuit.ops[op.args[0]].sort.is_real
 
 
 def copy_with_nil(
@@ -46,7 +46,8 @@ def copy_with_nil(
     under_binders = free_variables(circuit) if any(op.kind == Kind.BOUND for op in ops) else [()] * len(ops)
 
     def is_not_finite(value: Ref) -> Ref:
-        return build.not_(build.op(EQ, build.op(SUB, value, value), build.const(REAL, zero(REAL))))
+        sort = build.sort(value)
+        return build.not_(build.op(EQ, build.op(SUB, value, value), build.const(sort, zero(sort))))
 
     def value_of(op: Op, ref: Ref, args: tuple[Ref, ...]) -> Ref | None:
         if op.kind == CALL and op.extern.unknown in supplied:

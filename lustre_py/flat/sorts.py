@@ -14,9 +14,11 @@ class Sort(str):
 
     BOOL: ClassVar[Sort]
     INT: ClassVar[Sort]
-    REAL: ClassVar[Sort]
+    REAL: ClassVar[Sort]  # a rational, or an IEEE double
+    FLOAT32: ClassVar[Sort]  # a rational where REAL is one, and else an IEEE single
     TEXT: ClassVar[Sort]  # what a trace shows of a collection, or of the data of a `.frp` node
 
+    is_real = False  # of either precision
     is_word = False  # a machine integer
     is_array = False
     bits = 0  # of a machine integer
@@ -52,6 +54,10 @@ class Sort(str):
         return Sort.parse, (str(self),)
 
 
+class _Real(Sort):
+    is_real = True
+
+
 class _Word(Sort):
     is_word = True
 
@@ -84,8 +90,9 @@ def _array_sort(keys: tuple[Sort, ...], cell: Sort) -> Sort:
     return sort
 
 
-_NAMED = {name: Sort(name) for name in ("bool", "int", "real", "text")}
-BOOL, INT, REAL, TEXT = Sort.BOOL, Sort.INT, Sort.REAL, Sort.TEXT = tuple(_NAMED.values())
+_NAMED = {name: Sort(name) for name in ("bool", "int", "text")} | {name: _Real(name) for name in ("real", "float32")}
+BOOL, INT, TEXT, REAL, FLOAT32 = Sort.BOOL, Sort.INT, Sort.TEXT, Sort.REAL, Sort.FLOAT32 = tuple(_NAMED.values())
+NUMBERS = (INT, REAL, FLOAT32)  # those that do not wrap
 NATIVE_WORDS = tuple(word_sort(bits, signed) for signed in (True, False) for bits in (8, 16, 32, 64))
 INT64, UINT16, UINT32, UINT64 = word_sort(64, True), word_sort(16, False), word_sort(32, False), word_sort(64, False)
 
@@ -96,4 +103,4 @@ def machine_range(sort: Sort) -> tuple[int, int]:
 
 def zero(sort: Sort) -> bool | int | Fraction:
     """For an array, of its cells."""
-    return False if sort.cell is BOOL else Fraction(0) if sort.cell is REAL else 0
+    return False if sort.cell is BOOL else Fraction(0) if sort.cell.is_real else 0

@@ -14,26 +14,27 @@ from lustre_py.errors import RunError
 from lustre_py.flat.circuit import Circuit, Kind, Op, Scalar
 from lustre_py.flat.maths import binding_names
 from lustre_py.flat.maths import maths_name as maths_name
-from lustre_py.flat.meaning import meaning, to_float
-from lustre_py.flat.sorts import BOOL, REAL, zero
+from lustre_py.flat.meaning import meaning, rounded, to_float
+from lustre_py.flat.sorts import BOOL, FLOAT32, zero
 
 Bindings = Mapping[str, Callable[..., Any]]
 VECTORISED = "lsim_vectorised"  # such code has this attribute: the class that makes it take one trace
 
 
 @cache
-def _c_function(name: str, arity: int) -> Any:
+def _c_function(name: str, arity: int, single: bool = False) -> Any:
     import ctypes
 
-    function = getattr(ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None), name)
-    function.argtypes, function.restype = [ctypes.c_double] * arity, ctypes.c_double
+    function = getattr(ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None), name + "f" if single else name)
+    real = ctypes.c_float if single else ctypes.c_double
+    function.argtypes, function.restype = [real] * arity, real
     return function
 
 
 def maths_function(circuit: Circuit, call: Op) -> Any:
     """The C function behind a call, if it has one. All engines call the same code, so they agree to the bit."""
     name = maths_name(circuit, call)
-    return _c_function(name, len(call.call_arguments)) if name else None
+    return _c_function(name, len(call.call_arguments), call.sort is FLOAT32) if name else None
 
 
 def bound_function(call: Op, bindings: Bindings) -> Callable[..., Any] | None:
@@ -92,15 +93,15 @@ class ExternalCalls:
         return self.objects[site]
 
     def _converted(self, value: Any, call: Op) -> Scalar:
-        if call.sort == REAL and isinstance(value, numbers.Real):
+        if call.sort.is_real and isinstance(value, numbers.Real):
             if not self.exact:
-                return to_float(value)
+                return rounded(call.sort, value)
             if isinstance(value, float) and not math.isfinite(value):
                 raise ValueError(f"{value} is not a rational number")
             return Fraction(str(value))
         if call.sort == BOOL and value in (False, True):
             return bool(value)
-        if call.sort not in (BOOL, REAL) and isinstance(value, numbers.Integral):
+        if call.sort != BOOL and not call.sort.is_real and isinstance(value, numbers.Integral):
             return meaning(Kind.CONVERT, call.sort)(value) if call.sort.is_word else int(value)
         raise ValueError(f"{value!r} is not of type {call.sort}")
 

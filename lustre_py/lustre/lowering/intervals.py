@@ -32,7 +32,7 @@ from lustre_py.flat.circuit import (
     Op,
     Ref,
 )
-from lustre_py.flat.sorts import BOOL, INT, REAL, machine_range
+from lustre_py.flat.sorts import BOOL, INT, machine_range
 
 _DEPTH, _FACTS_RECALLED, _EFFORT, _REGISTERS_AT_ONCE = 12, 60, 1000, 2
 _HUGE = 10**150  # a product of two still compares with, and adds to, an infinite float
@@ -194,7 +194,7 @@ class Ranges:
         found &= computed
         for comparison, truth in [pair for facts in known for pair in facts.comparisons.get(ref, ())]:
             found &= self._implied(ref, comparison, truth, known, min(depth - 1, 2))
-        if op.sort != REAL and found.nonzero:
+        if not op.sort.is_real and found.nonzero:
             found = Interval(found.low + (found.low == 0), found.high - (found.high == 0), True)
         return found
 
@@ -204,7 +204,7 @@ class Ranges:
         if comparison.kind == EQ:
             return other if truth else Interval(nonzero=other.low == other.high == 0)
         strict = _excludes_equality(comparison, truth)
-        gap = int(strict and self.ops[ref].sort != REAL)
+        gap = int(strict and not self.ops[ref].sort.is_real)
         if on_left == truth:
             return Interval(high=other.high - gap, nonzero=strict and other.high <= 0, open=strict and not gap)
         return Interval(low=other.low + gap, nonzero=strict and other.low >= 0)
@@ -233,7 +233,7 @@ class Ranges:
             return Interval()
         a, b = (self._interval(op.args[side], known, depth) for side in (0, -1))
         if op.kind == CONVERT:
-            return a if self.ops[op.args[0]].sort != REAL else _floor(a)
+            return a if not self.ops[op.args[0]].sort.is_real else _floor(a)
         if op.kind == NEG:
             return -a
         if op.kind == ADD:
@@ -252,10 +252,10 @@ class Ranges:
         if a.low >= 0 and b.low > 0:
             return Interval(
                 0,
-                a.high if a.high == math.inf else a.high / b.low if op.sort == REAL else a.high // b.low,
-                op.sort == REAL and not a.has_zero,
+                a.high if a.high == math.inf else a.high / b.low if op.sort.is_real else a.high // b.low,
+                op.sort.is_real and not a.has_zero,
             )
-        return Interval(nonzero=op.sort == REAL and not a.has_zero)
+        return Interval(nonzero=op.sort.is_real and not a.has_zero)
 
     def _choice(self, op: Op, known: list[_Facts], depth: int) -> Interval:
         condition, then, otherwise = op.args

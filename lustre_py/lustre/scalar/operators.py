@@ -6,13 +6,13 @@ from collections.abc import Callable
 
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import Kind, Ref
-from lustre_py.flat.sorts import INT, REAL, Sort, zero
+from lustre_py.flat.sorts import FLOAT32, INT, REAL, Sort, zero
 from lustre_py.lustre.typed.expressions import Operator
 
 PREFIXES = {Operator.NOT: Kind.NOT, Operator.NEGATE: Kind.NEG, Operator.BIT_NOT: Kind.BITNOT}
 TRUNCATING = {Operator.QUOTIENT: Kind.DIV, Operator.REMAINDER: Kind.MOD}
 DIVISIONS = {Operator.OVER: Kind.DIV, Operator.DIV: Kind.DIV, Operator.MOD: Kind.MOD} | TRUNCATING
-_SMALLEST_SAFE_DIVISOR = 1e-300  # a smaller literal may round to a zero double
+_SMALLEST_SAFE_DIVISORS = {REAL: 1e-300, FLOAT32: 1e-37}  # a smaller literal may round to zero
 _Binary = Callable[[Builder, Ref, Ref], Ref]
 
 
@@ -94,7 +94,7 @@ def cast(build: Builder, value: Ref, target: Sort) -> Ref:
     source = build.sort(value)
     if source == target:
         return value
-    if REAL in (source, target) and INT not in (source, target):
+    if source.is_real != target.is_real and INT not in (source, target):
         value = build.make(Kind.CONVERT, INT, (value,))
     return build.make(Kind.CONVERT, target, (value,))
 
@@ -102,7 +102,8 @@ def cast(build: Builder, value: Ref, target: Sort) -> Ref:
 def truncated(build: Builder, value: Ref) -> Ref:
     """A real as an integer, rounded towards zero."""
     upwards = build.op(Kind.NEG, cast(build, build.op(Kind.NEG, value), INT))
-    return build.ite(build.op(Kind.LT, value, build.const(REAL, zero(REAL))), upwards, cast(build, value, INT))
+    sort = build.sort(value)
+    return build.ite(build.op(Kind.LT, value, build.const(sort, zero(sort))), upwards, cast(build, value, INT))
 
 
 def divide(build: Builder, kind: Kind, a: Ref, b: Ref, truncating: bool, nil: Callable[[Sort], Ref]) -> Ref:
@@ -111,7 +112,7 @@ def divide(build: Builder, kind: Kind, a: Ref, b: Ref, truncating: bool, nil: Ca
         mirrored = build.op(Kind.NEG, build.op(kind, build.op(Kind.NEG, a), b))
         result = build.ite(build.op(Kind.LT, a, build.const(INT, 0)), mirrored, result)
     divisor = build.value(b)
-    if divisor is not None and abs(divisor) > _SMALLEST_SAFE_DIVISOR:
+    if divisor is not None and abs(divisor) > _SMALLEST_SAFE_DIVISORS.get(sort, 0):
         return result
     return build.ite(build.op(Kind.EQ, b, build.const(sort, zero(sort))), nil(sort), result)
 

@@ -86,6 +86,7 @@ Type = Basic | Open | Array | Collection | Record | Group | Constrained
 
 BUILT_IN = {str(sort): Basic(str(sort), sort) for sort in (Sort.BOOL, Sort.INT, Sort.REAL, *NATIVE_WORDS)}
 BOOL, INT, REAL = BUILT_IN["bool"], BUILT_IN["int"], BUILT_IN["real"]
+FLOAT32 = Basic(str(Sort.FLOAT32), Sort.FLOAT32)
 
 
 def array(element: Type, size: int | None) -> Array:
@@ -212,7 +213,7 @@ def domains(type_: Type) -> list[Any]:
 
 
 def has_reals(type_: Type) -> bool:
-    return any(isinstance(part, Basic) and part.sort is Sort.REAL for part in within(type_))
+    return any(isinstance(part, Basic) and part.sort.is_real for part in within(type_))
 
 
 def leaves(type_: Type) -> list[tuple[str, ScalarType]]:
