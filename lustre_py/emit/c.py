@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import Counter
 
-from msgspec import Struct
 from msgspec.structs import replace
 
 from lustre_py.emit.c_externals import Externals
@@ -15,8 +14,9 @@ from lustre_py.flat.maths import split_maths_contracts
 from lustre_py.flat.odd_words import container, in_native_words
 from lustre_py.flat.passes import compose
 from lustre_py.flat.sorts import BOOL, REAL
-from lustre_py.flat.step import Signal, StepFunction
+from lustre_py.flat.step import StepFunction
 from lustre_py.flat.widths import plan_checks
+from lustre_py.objects.interface import Port
 from lustre_py.sim.kernel import AlarmKind, Kernel, build_kernel
 
 _LONGEST_INLINED = 70
@@ -63,19 +63,6 @@ _STRICT_DOUBLES = """/* What lsim runs and proves needs each operation rounded t
 #endif
 #endif
 """
-
-
-class Port(Struct, frozen=True):
-    """A flow's fields in the inputs or outputs struct. `nil` and `absent` are empty if it never is."""
-
-    signal: Signal
-    value: str
-    nil: str = ""
-    absent: str = ""
-
-    @property
-    def fields(self) -> tuple[str, str, str]:
-        return self.value, self.nil, self.absent
 
 
 def _in_c_types(step: StepFunction, kernel: Kernel) -> Kernel:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from lustre_py.emit.c import CProgram, Port
+from lustre_py.emit.c import CProgram
 from lustre_py.flat.odd_words import container
 from lustre_py.flat.sorts import BOOL, REAL, machine_range
 from lustre_py.flat.step import Role
+from lustre_py.objects.interface import Port
 from lustre_py.traces.table import REPEAT_MARK, nil_text
 
 _SUPPORT = r"""
