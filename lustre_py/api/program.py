@@ -41,6 +41,11 @@ class Options(Struct, frozen=True):
     dialect: str = "auto"
     period: Fraction | None = None
     constants: Constants = {}
+    real: str = "double"
+
+    @property
+    def single(self) -> bool:
+        return self.real == "float32"
 
 
 def load(
@@ -53,14 +58,16 @@ def load(
     dialect: str = "auto",
     period: Period | None = None,
     constants: Mapping[str, Any] | None = None,
+    real: str = "double",
 ) -> Program:
     """Read and check a file. A bare name that is not in the current folder is looked up in the shipped library.
 
     `constants` gives some constants other values: numbers, Booleans, lists, timedeltas, or source text.
+    With `real="float32"`, every real is an IEEE single.
     """
     found = locate(os.fspath(path))
     kind = _program_class("frp" if found.lower().endswith(".frp") else "lustre")
-    options = Options(int_div, compositional, dialect, _seconds(period), _texts(constants))
+    options = Options(int_div, compositional, dialect, _seconds(period), _texts(constants), real)
     return kind(read_source(found), found, options, strict, externs)
 
 
@@ -75,10 +82,11 @@ def loads(
     dialect: str = "auto",
     period: Period | None = None,
     constants: Mapping[str, Any] | None = None,
+    real: str = "double",
 ) -> Program:
     """Check a program given as text. `language` is "lustre" or "frp"; by default, a `calculus` line means "frp"."""
     kind = _program_class(language or ("frp" if _CALCULUS_LINE.match(text) else "lustre"))
-    options = Options(int_div, compositional, dialect, _seconds(period), _texts(constants))
+    options = Options(int_div, compositional, dialect, _seconds(period), _texts(constants), real)
     return kind(Source("<text>", text), None, options, strict, externs)
 
 
@@ -119,6 +127,8 @@ class Program:
     ) -> None:
         if options.int_div not in ("euclid", "trunc"):
             raise UsageError(f"int_div is `euclid` or `trunc`, not `{options.int_div}`")
+        if options.real not in ("double", "float32"):
+            raise UsageError(f"real is `double` or `float32`, not `{options.real}`")
         if options.dialect not in list(Dialect):
             raise UsageError(f"unknown dialect `{options.dialect}`", help=f"choose from {', '.join(Dialect)}")
         self.source, self.options, self.strict = source, options, strict
@@ -142,12 +152,19 @@ class Program:
         def translate(sources: list[Source]) -> Foreign:
             from lustre_py.reactive.calling.included import translated
 
-            return translated(sources, truncating)
+            return translated(sources, truncating, self.options.single)
 
         dialect, period, constants = Dialect(self.options.dialect), self.options.period, self.options.constants
         self._pipeline = self._front_end(
             lambda: checked_program(
-                self.source, path, truncating, translate, dialect, period=period, constants=constants
+                self.source,
+                path,
+                truncating,
+                translate,
+                dialect,
+                period=period,
+                constants=constants,
+                single=self.options.single,
             )
         )
         if units := {name: unit for name, unit in self._given_externs.items() if str(unit).lower().endswith(".fmu")}:

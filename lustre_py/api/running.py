@@ -12,7 +12,6 @@ import numpy as np
 from lustre_py.api.protocol import AnyNode
 from lustre_py.api.sweeps import Sweep
 from lustre_py.errors import InputError, UsageError, did_you_mean, warn
-from lustre_py.flat.sorts import REAL
 from lustre_py.sim.streaming import TIME_SIGNAL
 from lustre_py.traces.arrays import from_data_frame
 from lustre_py.traces.reading.times import seconds_at
@@ -58,7 +57,7 @@ def drawn_inputs(steps: int | None, traces: int | None, seed: int, exact: bool) 
 def recorded_inputs(path: str | os.PathLike[str], exact: bool, **reading: Any) -> Callable[[AnyNode], Trace]:
     def read(node: AnyNode) -> Trace:
         trace = node.replay(path, show=node.inputs, exact=exact, check=False, **reading)
-        if not exact and any(c.signal.type.sort == REAL and c.values.dtype == object for c in trace.columns.values()):
+        if not exact and any(c.signal.type.sort.is_real and c.values.dtype == object for c in trace.columns.values()):
             raise UsageError(f"{path} is for exact arithmetic", help="pass --exact")
         return trace
 

@@ -15,6 +15,7 @@ from lustre_py.api.protocol import AnyNode
 from lustre_py.durations import duration_in
 from lustre_py.errors import LustreError, UsageError
 from lustre_py.flat.circuit import is_unbounded
+from lustre_py.flat.meaning import printable
 from lustre_py.flat.sorts import BOOL, INT, REAL, Sort
 from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.parameters import is_several, source_text
@@ -128,7 +129,8 @@ class Sweep:
         for name, texts in self._texts.items():
             column = self.columns[name]
             is_text = column.signal.type.members or duration_in(texts[number]) is not None
-            found[name] = texts[number] if is_text else column.values[number : number + 1, 0].tolist()[0]
+            (value,) = column.values[number : number + 1, 0].tolist()
+            found[name] = texts[number] if is_text else printable(column.signal.type.sort, value)
         return found
 
     def run(self, inputs: Mapping[str, Any], points: Array, show: Sequence[str], **options: Any) -> Trace:
@@ -206,7 +208,7 @@ def _is_literal(text: str, type_: ScalarType) -> bool:
     """A cell of a file may be written in many more ways than the source allows."""
     if type_.members or type_.sort == BOOL:
         return text in (type_.members or ("true", "false"))
-    return bool(re.fullmatch(r"-?\d+(\.\d*)?([eE][+-]?\d+)?" if type_.sort == REAL else r"-?\d+", text, re.ASCII))
+    return bool(re.fullmatch(r"-?\d+(\.\d*)?([eE][+-]?\d+)?" if type_.sort.is_real else r"-?\d+", text, re.ASCII))
 
 
 def as_inputs(trace: Trace, node: AnyNode, traces: Array) -> dict[str, Any]:

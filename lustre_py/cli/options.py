@@ -65,6 +65,12 @@ program_options = stacked(
         help="Integer division as in Kind 2 and JKind (the default), or as in C, Lustre V4 and V6.",
     ),
     click.option(
+        "--real",
+        type=click.Choice(["double", "float32"]),
+        default="double",
+        help="The precision of every real: IEEE double (the default), or single.",
+    ),
+    click.option(
         "--dialect",
         type=click.Choice([str(dialect) for dialect in Dialect]),
         default="auto",
@@ -179,12 +185,16 @@ class Loading(Struct, frozen=True):
     compositional: bool = False
     period: str | None = None
     constants: Mapping[str, str] = {}
+    real: str = "double"
 
     @property
     def replaying_flags(self) -> list[str]:
         """The flags that `lsim run` needs in order to read the program as this command did."""
         given = [("--int-div", self.int_div), ("--dialect", self.dialect), *(("--extern", e) for e in self.extern)]
-        given += [("--period", (self.period or "").replace(" ", ""))]
+        given += [
+            ("--period", (self.period or "").replace(" ", "")),
+            ("--real", self.real if self.real != "double" else ""),
+        ]
         given += [("--set", f"{name}={value}") for name, value in self.constants.items()]
         return [f"{flag} {shlex.quote(value)}" for flag, value in given if value not in ("", "euclid", "auto")]
 
@@ -207,6 +217,7 @@ class Loading(Struct, frozen=True):
                 dialect=self.dialect,
                 period=self.period,
                 constants=self.constants,
+                real=self.real,
             )
 
     def main_node(self, file: str, or_contract: bool = False, first_of: Mapping[str, Sequence[str]] = {}) -> Node:

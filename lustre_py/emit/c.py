@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Container
 
 from msgspec.structs import replace
 
+from lustre_py.emit.c_constants import with_constants_folded
 from lustre_py.emit.c_externals import Externals
 from lustre_py.emit.c_terms import HELPERS, Identifiers, c_type, comment_text, expression, literal
 from lustre_py.errors import ProgramError
 from lustre_py.flat.circuit import Kind, Ref, is_unbounded
+from lustre_py.flat.ieee import FORMATS
 from lustre_py.flat.maths import split_maths_contracts
 from lustre_py.flat.odd_words import container, in_native_words
-from lustre_py.flat.passes import compose
-from lustre_py.flat.sorts import BOOL, REAL
+from lustre_py.flat.passes import compose, cone
+from lustre_py.flat.sorts import BOOL, Sort
 from lustre_py.flat.step import StepFunction
 from lustre_py.flat.widths import plan_checks
 from lustre_py.objects.interface import Port
@@ -26,7 +29,7 @@ _PREAMBLE = """/* Node {node}, compiled by lsim. Call {prefix}_reset once, then 
  * operands of large products within what keeps the product in range; each check stands beside its value below.
  * Past a limit the step returns LSIM_OVERFLOW and leaves the state as it was. -DLSIM_UNCHECKED drops the checks.
  * Machine integers wrap, assuming two's complement.
- * Reals: IEEE doubles, equal to lsim's bit for bit unless the compiler fuses or reorders operations.
+ * Reals: IEEE {reals}, equal to lsim's bit for bit unless the compiler fuses or reorders operations.
  */
 #include <stdbool.h>
 #include <stdint.h>
@@ -51,11 +54,11 @@ _PREAMBLE = """/* Node {node}, compiled by lsim. Call {prefix}_reset once, then 
 #endif
 #endif
 """
-_STRICT_DOUBLES = """/* What lsim runs and proves needs each operation rounded to a double, as it is written. */
+_STRICT = """/* What lsim runs and proves needs each operation rounded to a {real}, as it is written. */
 #include <float.h>
 #ifndef LSIM_ANY_ARITHMETIC
-#if FLT_EVAL_METHOD < 0 || FLT_EVAL_METHOD == 2 || FLT_EVAL_METHOD > 64
-#error "doubles have excess precision: pass -msse2 -mfpmath=sse, or accept other results with -DLSIM_ANY_ARITHMETIC"
+#if FLT_EVAL_METHOD < 0 || {excess}
+#error "{real}s have excess precision: pass -msse2 -mfpmath=sse, or accept other results with -DLSIM_ANY_ARITHMETIC"
 #endif
 #if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__) \\
   || defined(__NO_SIGNED_ZEROS__) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
@@ -63,6 +66,14 @@ _STRICT_DOUBLES = """/* What lsim runs and proves needs each operation rounded t
 #endif
 #endif
 """
+
+
+def strict_arithmetic(sorts: Container[Sort]) -> str:
+    """Lines that refuse a compiler whose arithmetic on these sorts of real is not lsim's."""
+    if Sort.FLOAT32 in sorts:  # 16 and 32 widen only what is narrower than a float
+        excess = "(FLT_EVAL_METHOD != 0 && FLT_EVAL_METHOD != 16 && FLT_EVAL_METHOD != 32)"
+        return _STRICT.format(real="float", excess=excess)
+    return _STRICT.format(real="double", excess="FLT_EVAL_METHOD == 2 || FLT_EVAL_METHOD > 64")
 
 
 def _in_c_types(step: StepFunction, kernel: Kernel) -> Kernel:
@@ -125,10 +136,12 @@ class CProgram:
         pairs = list(zip(self.registers, self.circuit.registers))
         state = [f"{c_type(register.sort)} {name};" for name, register in pairs]
         includes = "#include <math.h>\n" if self.externals.use_maths else ""
-        includes += "\n" + _STRICT_DOUBLES if any(op.sort == REAL for op in self.circuit.ops) else ""
+        sorts = {op.sort for op in self.circuit.ops if op.sort.is_real}
+        reals = " and ".join(f"{format.name}s" for format in FORMATS.values() if format.sort in sorts) or "doubles"
+        includes += "\n" + strict_arithmetic(sorts) if sorts else ""
         return "\n".join(
             [
-                _PREAMBLE.format(node=comment_text(self.step.name), prefix=prefix, includes=includes),
+                _PREAMBLE.format(node=comment_text(self.step.name), prefix=prefix, includes=includes, reals=reals),
                 _struct(f"{prefix}_inputs", [line for port in self.inputs for line in _fields(port)]),
                 _struct(f"{prefix}_outputs", [line for port in self.outputs for line in _fields(port)]),
                 _struct(f"{prefix}_state", (state or ["char unused;"]) + self.externals.state_fields()),
@@ -149,10 +162,12 @@ class CProgram:
         )
 
     def _statements(self) -> list[str]:
-        circuit, ops, kernel = self.circuit, self.circuit.ops, self.kernel
-        read_last = {*(register.next for register in circuit.registers), *circuit.outputs}
-        uses = Counter(arg for op in ops for arg in op.args) + Counter(register.next for register in circuit.registers)
-        uses.update(circuit.outputs)
+        circuit, kernel = with_constants_folded(self.circuit), self.kernel
+        ops, read_last = circuit.ops, [*(register.next for register in circuit.registers), *circuit.outputs]
+        effects = [*self.checks, *(ref for ref, op in enumerate(ops) if op.kind == Kind.CALL)]
+        uses = Counter(arg for ref in cone(circuit, [*read_last, *effects]) for arg in ops[ref].args)
+        uses.update(read_last)
+        stored = set(read_last)
         local = Identifiers(self.externals.function_names())
         texts: list[str] = []
         lines: list[str] = []
@@ -172,7 +187,7 @@ class CProgram:
             else:
                 text = expression(op, ops[op.args[0]], ops[op.args[-1]], args)
             # Whatever is stored must be computed before the first store.
-            needs_a_name = ref in read_last or (
+            needs_a_name = ref in stored or (
                 op.args and (uses[ref] > 1 or ref in self.flow_names or ref in self.checks)
             )
             if op.kind not in (Kind.CONST, Kind.INPUT) and (needs_a_name or len(text) > _LONGEST_INLINED) and uses[ref]:

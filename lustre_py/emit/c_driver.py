@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from lustre_py.emit.c import CProgram
 from lustre_py.flat.odd_words import container
-from lustre_py.flat.sorts import BOOL, REAL, machine_range
+from lustre_py.flat.sorts import BOOL, FLOAT32, REAL, machine_range
 from lustre_py.flat.step import Role
 from lustre_py.objects.interface import Port
 from lustre_py.traces.table import REPEAT_MARK, nil_text
@@ -56,6 +56,17 @@ static inline int lsim_member(const char *cell, const char *const *names, int co
   return 0;
 }
 """
+_PRINT_SINGLE = r"""
+/* With the fewest digits that read back the same. A power of two has more room beyond it than before it. */
+static void lsim_print_single(float x) {
+  char text[32];
+  int attempt = 0;
+  do snprintf(text, sizeof text, "%.*g", 1 + attempt / 2, (double)x * (attempt % 2 ? 1 + 0x1p-26 : 1));
+  while (strtof(text, NULL) != x && ++attempt < 17);
+  printf(",%.9g", strtod(text, NULL));
+}
+"""
+_READERS = {REAL: "strtod(cell, &end)", FLOAT32: "strtof(cell, &end)"}
 
 
 def _members(port: Port) -> tuple[str, ...]:
@@ -78,9 +89,9 @@ def _reading(number: int, port: Port, presences: dict[str, Port]) -> list[str]:
     if _members(port):
         read = f"{target} = lsim_member(cell, {_table(port)}, {len(_members(port))});"
     else:
-        call = "strtod(cell, &end)" if sort == REAL else f"strto{'' if sort.is_signed else 'u'}ll(cell, &end, 10)"
-        wrong = "" if sort == REAL else f" || errno || {target} != {call}"
-        if sort != REAL and not sort.is_signed:
+        call = _READERS.get(sort) or f"strto{'' if sort.is_signed else 'u'}ll(cell, &end, 10)"
+        wrong = "" if sort.is_real else f" || errno || {target} != {call}"
+        if not sort.is_real and not sort.is_signed:
             wrong += " || *cell == '-'"
         if container(sort) != sort:
             wrong += " || {0} < {1} || {0} > {2}".format(target, *machine_range(sort))
@@ -98,6 +109,8 @@ def _printing(port: Port) -> str:
     sort, value = port.signal.type.sort, f"out.{port.value}"
     if _members(port):
         shown = f'printf(",%s", ({_table(port)})[{value}]);'
+    elif sort == FLOAT32:
+        shown = f"lsim_print_single({value});"
     elif sort == REAL:
         shown = f'printf(",%.17g", {value});'
     else:
@@ -147,4 +160,5 @@ def driver(program: CProgram) -> str:
         "return 0;",
     ]
     support = _SUPPORT % {"columns": len(program.inputs) + len(program.outputs) + 256}
+    support += _PRINT_SINGLE if any(port.signal.type.sort == FLOAT32 for port in program.outputs) else ""
     return support + "\nint main(int argc, char **argv) {\n" + "".join(f"  {line}\n" for line in body) + "}\n"

@@ -6,7 +6,7 @@ resets. Or, if the user defines a macro as the type of an instance's state, as a
 
 from __future__ import annotations
 
-from lustre_py.emit.c_terms import Identifiers, c_type, comment_text
+from lustre_py.emit.c_terms import Identifiers, c_type, comment_text, literal
 from lustre_py.flat.circuit import Circuit, Kind, Op
 from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import StepFunction
@@ -31,7 +31,7 @@ extern void {own}({parameters});
 
 
 def _called_as(maths: str) -> str:
-    return maths if maths in _HAVE_ONE_RIGHT_RESULT else f"lsim_libm_{maths}"
+    return maths if maths.removesuffix("f") in _HAVE_ONE_RIGHT_RESULT else f"lsim_libm_{maths}"
 
 
 class Externals:
@@ -96,8 +96,9 @@ class Externals:
         found = {}
         for call in self._calls:
             if (maths := maths_function(self.circuit, call)) and (name := _called_as(maths.__name__)) != maths.__name__:
-                parameters = ", ".join(["double"] * len(call.call_arguments))
-                found[name] = f"static double (*const volatile {name})({parameters}) = {maths.__name__};"
+                real = c_type(call.sort)
+                parameters = ", ".join([real] * len(call.call_arguments))
+                found[name] = f"static {real} (*const volatile {name})({parameters}) = {maths.__name__};"
         return found
 
     def declarations(self) -> list[str]:
@@ -141,7 +142,9 @@ class Externals:
         (ticks, fresh, *arguments), site = args, op.extern.site
         if maths := maths_function(self.circuit, op):
             lines += [f"(void){fresh};"] if self._can_restart(op) else []
-            return f"({ticks} ? {_called_as(maths.__name__)}({', '.join(arguments)}) : 0.0)"
+            sorts = [self.circuit.ops[ref].sort for ref in op.call_arguments]
+            arguments = [a if sort is op.sort else f"({c_type(op.sort)}){a}" for a, sort in zip(arguments, sorts)]
+            return f"({ticks} ? {_called_as(maths.__name__)}({', '.join(arguments)}) : {literal(op.sort, 0)})"
         if site not in results:
             types = self._results(op)
             results[site] = [local(f"{op.extern.name}_result") for _ in types]

@@ -18,6 +18,7 @@ from lustre_py.flat.circuit import (
     CALL,
     COMPARISONS,
     CONST,
+    CONVERT,
     DIV,
     EQ,
     INPUT,
@@ -53,10 +54,12 @@ class Builder:
     """`keep_nil` forbids folds that would hide a nil, such as `x = x`; `exact` allows arithmetic on reals.
 
     Otherwise that is left to the engines; or with `on_doubles`, done here as they would, where it has constants alone.
+    Rationals have one precision, so an exact builder makes each `float32` a `real`, and drops conversions between them.
     """
 
     def __init__(self, keep_nil: bool = False, exact: bool = False, on_doubles: bool = False) -> None:
         self.keep_nil, self.exact, self.on_doubles = keep_nil, exact, on_doubles
+        self.one_precision = exact
         self.ops: list[Op] = []
         self.registers: list[Register] = []
         self._known: dict[Op, Ref] = {}
@@ -76,6 +79,8 @@ class Builder:
 
     def add(self, op: Op) -> Ref:
         """Append an operation as it is, unless an equal one exists."""
+        if self.one_precision and op.sort.rational is not op.sort:
+            op = replace(op, sort=op.sort.rational)
         end = len(self.ops)
         ref = self._known.setdefault(op, end)
         if ref == end:
@@ -88,7 +93,7 @@ class Builder:
     def register(self, sort: Sort, initial: Scalar) -> Ref:
         """A new register, which keeps its value until `connect` gives it another."""
         ref = self.add(Op(REGISTER, sort, (), len(self.registers)))
-        self.registers.append(Register(sort, initial, ref))
+        self.registers.append(Register(self.sort(ref), initial, ref))
         return ref
 
     def connect(self, register: Ref, next_value: Ref) -> None:
@@ -149,6 +154,8 @@ class Builder:
 
     def _fold(self, kind: Kind, sort: Sort, args: tuple[Ref, ...]) -> Ref | None:
         ops = self.ops
+        if kind == CONVERT and sort.is_real and ops[args[0]].sort is (sort.rational if self.one_precision else sort):
+            return args[0]
         if not self.exact and kind != ITE and (sort.is_real or ops[args[0]].sort.is_real):
             if self.on_doubles and kind in _ROUNDED and all(ops[arg].kind == CONST for arg in args):
                 return self._rounded(kind, sort, args)

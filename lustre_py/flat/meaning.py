@@ -76,18 +76,27 @@ def rounded(sort: Sort, value: Any) -> float:
 
 def shortest(single: float) -> float:
     """The double that prints with the fewest digits that still read back as this single."""
-    texts = (f"{single:.{digits}e}" for digits in range(9))
+    single = to_single(single)
+    # A power of two has twice as much room beyond it, where a shorter decimal may lie.
+    centres = (single, single * (1 + 2**-26)) if abs(math.frexp(single)[0]) == 0.5 else (single,)
+    fewest = 5 if abs(single) > 2**-126 else 0  # a normal single keeps any six digits
+    texts = (f"{centre:.{digits}e}" for digits in range(fewest, 9) for centre in centres)
     return next((float(text) for text in texts if to_single(text) == single), single)
 
 
-def double_value(value: Any) -> Any:
+def double_value(value: Any, sort: Sort = REAL) -> Any:
     """The reverse of `exact_value`."""
-    return to_float(value) if isinstance(value, Fraction) else value
+    return rounded(sort, value) if isinstance(value, Fraction) else value
 
 
-def exact_value(value: Any) -> Any:
-    """A double stands for the decimal that prints it, as it would after a trip through a file."""
-    return Fraction(repr(value)) if isinstance(value, float) else value
+def printable(sort: Sort, value: Any) -> Any:
+    """A cell that Python prints with the fewest digits that its sort needs."""
+    return shortest(value) if sort is FLOAT32 and isinstance(value, float) else value
+
+
+def exact_value(value: Any, sort: Sort = REAL) -> Any:
+    """A float stands for the decimal that prints it, as it would after a trip through a file."""
+    return Fraction(repr(printable(sort, value))) if isinstance(value, float) else value
 
 
 def size_in_bits(number: int | Fraction) -> int:

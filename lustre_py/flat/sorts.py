@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, ClassVar
 
 
@@ -34,6 +34,11 @@ class Sort(str):
     def element(self) -> Sort:
         """What is left of an array once its first key is given."""
         return array_sort(self.keys[1:], self.cell)
+
+    @cached_property
+    def rational(self) -> Sort:
+        """The same where reals are rational, and so have one precision."""
+        return array_sort([key.rational for key in self.keys], REAL if self.cell is FLOAT32 else self.cell)
 
     @property
     def value(self) -> str:

@@ -21,6 +21,8 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from fractions import Fraction
 
+from msgspec.structs import replace
+
 from lustre_py import limits
 from lustre_py.errors import Diagnostic, ProgramError
 from lustre_py.lustre import lints
@@ -149,6 +151,7 @@ class Pipeline:
 
     def _check_constant(self, declaration: tree.Constant) -> None:
         constant, calls = self.specialiser.constant(declaration)
+        self.compiler.warnings += self.specialiser.conversions_in[declaration]
         self.specialiser.evaluator.known(typed.ConstantUse(types.erased(constant.declared), constant.span, constant))
         checked = self.specialiser.constant_as_node(declaration) if is_constrained(constant) else None
         for callee, _ in checked.calls if checked else calls:
@@ -237,6 +240,7 @@ def checked_program(
     check: Callable[[Parsed, bool], Pipeline] = Pipeline,
     period: Fraction | None = None,
     constants: Constants | None = None,
+    single: bool = False,
 ) -> Pipeline:
     """A file that is wrong in the dialect of its ending is tried as Lustre. If that fails, the first errors stand."""
     refusals: dict[str, Diagnostic] = {}
@@ -246,7 +250,7 @@ def checked_program(
         try:
             parsed = parse_with_includes(source, path, translate, dialect, refusals, period)
             guessed = parsed.known_by_ending
-            return check(overridden(parsed, constants or {}), truncating)
+            return check(overridden(replace(parsed, single=single), constants or {}), truncating)
         except ProgramError as error:
             failures.append(error)
         errors = reversed(failures[-1].diagnostics)

@@ -13,6 +13,7 @@ from lustre_py.flat.sorts import Sort
 from lustre_py.lustre.budget import Budget
 from lustre_py.lustre.checking.environment import Callee, Calls, Known, Static
 from lustre_py.lustre.checking.nodes import NodeChecker
+from lustre_py.lustre.checking.precision import Precisions, SingleConstants
 from lustre_py.lustre.checking.sameness import exact_key
 from lustre_py.lustre.forms import Form
 from lustre_py.lustre.names.outline import Named, Outline
@@ -41,6 +42,8 @@ class Checked(Struct, frozen=True):
 class Specialiser:
     def __init__(self, outline: Outline, evaluator: Evaluator, budget: Budget) -> None:
         self.outline, self.evaluator, self.budget = outline, evaluator, budget
+        self.real, self.single_constants = types.FLOAT32 if outline.single else types.REAL, SingleConstants()
+        self.conversions_in: dict[tree.Constant, list[Diagnostic]] = {}  # warnings that precisions mix
         self.declaration_of: dict[Signature, tree.Node] = {}
         self.aliases_used: set[tree.Node] = set()
         self.needing_constants: set[tree.Node] = set()  # a size in each is a free constant, or a `const` input
@@ -99,6 +102,7 @@ class Specialiser:
     def constant(self, declaration: tree.Constant) -> tuple[Constant, Calls]:
         def check() -> tuple[Constant, Calls]:
             checker = self._checker(declaration)
+            checker.precisions = Precisions(self.single_constants, self.conversions_in.setdefault(declaration, []))
             return checker.constant(declaration, self.name_of(declaration), local=False), checker.calls
 
         return self._once("constant", declaration, check)

@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
 from lustre_py.flat.meaning import to_float
-from lustre_py.flat.sorts import BOOL, REAL, Sort
+from lustre_py.flat.sorts import BOOL, Sort
 from lustre_py.plot import style
 from lustre_py.plot.families import Family
 from lustre_py.plot.layout import Row
@@ -157,7 +157,7 @@ class Lanes:
             return
         low, high = _drawn_range(shown)
         height = partial(_height, low, high, top, bottom)
-        reals = [column for column in row.overlaid if column.signal.type.sort == REAL]
+        reals = [column for column in row.overlaid if column.signal.type.sort.is_real]
         ticks = MaxNLocator(4, integer=not reals).tick_values(low, high) if high > low else []
         inner = [tick for tick in ticks if 0.12 < (tick - low) / (high - low) < 0.88]
         self._scale((reals or row.overlaid)[0], shown.min(), shown.max(), height, inner)
@@ -282,7 +282,7 @@ class Lanes:
         place = self.axes.get_yaxis_transform() + ScaledTranslation(0.05, 0, self.axes.figure.dpi_scale_trans)
         for value in {low, high, *between}:
             y = height(np.array([value]))[0]
-            text = _short(value if column.signal.type.sort == REAL or abs(value) > 1e15 else int(value))
+            text = _short(value if column.signal.type.sort.is_real or abs(value) > 1e15 else int(value))
             self._text(1, y, text, ha="left", color=style.FAINT, transform=place)
             self.axes.axhline(y, color=style.GRID, lw=0.5, zorder=0.5)
         if low < 0 < high:

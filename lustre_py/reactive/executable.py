@@ -27,8 +27,11 @@ _ROLES = {LineKind.LET: Role.LOCAL, LineKind.OUTPUT: Role.OUTPUT}
 class Executable:
     def __init__(self, program: Checked, node: terms.Node, truncating: bool = False) -> None:
         self.program, self.node, self.calculus, self.truncating = program, node, program.calculus, truncating
+        self.real = real = program.real
         self.is_asynchronous = asynchronous = self.calculus.stream is types.SIGNAL
-        self.inputs = [shape_of(p.binder.name, p.type, Role.INPUT, p.binder.span, asynchronous) for p in node.inputs]
+        self.inputs = [
+            shape_of(p.binder.name, p.type, Role.INPUT, p.binder.span, real, asynchronous) for p in node.inputs
+        ]
         self.flows = {line: shape for line in node.lines if (shape := self._shape(line))}
         own_values = [d for d in program.own if asynchronous and not isinstance(d.body, terms.Function)]
         self._groups = components([*own_values, *definitions_used(node)], definitions_used)
@@ -51,7 +54,7 @@ class Executable:
         if head is not stream if stream else head is types.FUNCTION and line.kind == LineKind.LET:
             return None
         each = types.arguments_of(binder.type)[0] if stream else binder.type
-        return shape_of(binder.name, each, _ROLES.get(line.kind, Role.PROPERTY), binder.span)
+        return shape_of(binder.name, each, _ROLES.get(line.kind, Role.PROPERTY), binder.span, self.real)
 
     @property
     def cell_bound(self) -> int | None:
@@ -68,7 +71,10 @@ class Executable:
         numbers = {line: number for number, line in enumerate(self.node.lines)}
         kind = _MACHINES.get(self.calculus.name, Synchronous)
         machine = kind(
-            self._code[exact], operators(exact, self.truncating), [numbers[n] for n in observed], self.node.span
+            self._code[exact],
+            operators(exact, self.truncating, self.real),
+            [numbers[n] for n in observed],
+            self.node.span,
         )
         if isinstance(machine, Asynchronous):
             machine.start([port.binder.name for port in self.node.inputs])
@@ -84,7 +90,7 @@ class Executable:
         node = self.node
         body = node.body if self.calculus.stream else as_stream(node)
         inputs = [port.binder for port in node.inputs]
-        return Compiler(exact, self.truncating, self.made_once).compiled(inputs, node.cells, body)
+        return Compiler(exact, self.truncating, self.made_once, self.real).compiled(inputs, node.cells, body)
 
     # Channels that are made at run time
 
@@ -110,7 +116,7 @@ class Executable:
     def channel_at(self, site: terms.Primitive, name: str) -> Shape:
         assert site.type
         (carried,) = types.arguments_of(types.arguments_of(site.type)[1])
-        return shape_of(name, carried, Role.INPUT, site.span, is_channel=True)
+        return shape_of(name, carried, Role.INPUT, site.span, self.real, is_channel=True)
 
     def channel(self, name: str) -> Shape | None:
         """The flows of a channel such as `field#2`, if the program can make one of that name."""

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from functools import cache
 
 from lustre_py.errors import Diagnostic, ProgramError, did_you_mean
+from lustre_py.flat.sorts import FLOAT32, REAL
 from lustre_py.graphs import components
 from lustre_py.includes import Include, library_folder, read_source, with_includes
 from lustre_py.parameters import Constants
@@ -34,7 +35,7 @@ class Checked:
 
     Two switches show what the calculi prevent. Without `rules`, only the simple types and the patterns are checked.
     Without `hoisting`, the operand of `adv` is evaluated a step late, as on the machine of Simply RaTT.
-    `truncating` is how included Lustre divides integers.
+    `truncating` is how included Lustre divides integers. With `single`, a `Real` is an IEEE single.
     """
 
     def __init__(
@@ -45,13 +46,14 @@ class Checked:
         hoisting: bool = True,
         truncating: bool = False,
         constants: Constants | None = None,
+        single: bool = False,
     ) -> None:
         self.calculus = calculus = _calculus_of(source)()
         self.warnings: list[Diagnostic] = []
-        self._rules, self._hoisting = rules, hoisting
+        self._rules, self._hoisting, self.real = rules, hoisting, FLOAT32 if single else REAL
         declarations, lustre = _declarations(source, path, type(calculus))
         declarations = overridden(declarations, constants or {})
-        resolved = Resolved(calculus, _module(declarations, lustre, calculus, truncating))
+        resolved = Resolved(calculus, _module(declarations, lustre, calculus, truncating, single))
         self.nodes, self.own = resolved.nodes, resolved.own
         self.groups = components([*resolved.definitions, *resolved.signals], definitions_used)
         inference = Inference(calculus, _built_in_types(type(calculus)))
@@ -113,13 +115,17 @@ def _declarations(
 
 
 def _module(
-    declarations: list[tree.Declaration], lustre: list[tuple[Source, Span]], calculus: Calculus, truncating: bool
+    declarations: list[tree.Declaration],
+    lustre: list[tuple[Source, Span]],
+    calculus: Calculus,
+    truncating: bool,
+    single: bool,
 ) -> Module:
     outer = _prelude(calculus.name)
     if lustre:
         from lustre_py.reactive.calling.module import LustreModule
 
-        outer = LustreModule(lustre, outer, calculus, truncating)
+        outer = LustreModule(lustre, outer, calculus, truncating, single)
     return Module(declarations, outer.types, outer)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from lustre_py import limits
 from lustre_py.errors import ProgramError
+from lustre_py.flat.meaning import to_single
 from lustre_py.flat.sorts import Sort
 from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.reactive import types
@@ -50,7 +51,9 @@ class Shape:
     def value(self, cells: Sequence[Any]) -> Any:
         if cells[0] is None or cells[0] is NIL:
             raise NoValue(self.signals[0])
-        return cells[0]
+        return (
+            to_single(cells[0]) if self.signals[0].type.sort is Sort.FLOAT32 and type(cells[0]) is float else cells[0]
+        )
 
     def event(self, cells: Sequence[Any]) -> Any:
         """The value, or None where the cells show none."""
@@ -88,8 +91,12 @@ class _Enum(Shape):
 
 
 class _Text(Shape):
+    def __init__(self, signal: Signal, real: Sort) -> None:
+        super().__init__(signal)
+        self._real = real
+
     def cells(self, value: Any) -> list[Any]:
-        return [text_of(value)]
+        return [text_of(value, self._real)]
 
 
 class _Tuple(Shape):
@@ -126,7 +133,7 @@ class _Optional(Shape):
         return (NOTHING,) if found is None else (JUST, found)
 
 
-def shape_of(name: str, type_: Type, role: Role, span: Span, is_channel: bool = False) -> Shape:
+def shape_of(name: str, type_: Type, role: Role, span: Span, real: Sort, is_channel: bool = False) -> Shape:
     """A `Maybe`, and a channel, is on a clock of its own, which is called after it with a `?`."""
     flows = iter(range(limits.FLOWS_IN_A_PORT))
 
@@ -140,7 +147,7 @@ def shape_of(name: str, type_: Type, role: Role, span: Span, is_channel: bool = 
             return Signal(name, ScalarType(sort, members), role, clock)
 
         if head in _SORTS:
-            return Shape(signal(_SORTS[head]))
+            return Shape(signal(real if head is types.REAL else _SORTS[head]))
         if head is _UNIT:
             return _Unit(signal(Sort.BOOL))
         if head.is_tuple:
@@ -151,7 +158,7 @@ def shape_of(name: str, type_: Type, role: Role, span: Span, is_channel: bool = 
             return _Enum(signal(Sort.INT, tuple(constructor.name for constructor in head.constructors)), head)
         if role == Role.INPUT:
             raise _no_input(name, type_, span, is_channel)
-        return _Text(signal(Sort.TEXT))
+        return _Text(signal(Sort.TEXT), real)
 
     with too_deep_at(span):
         return shape(name, type_, (f"{name}?",) if is_channel else ())

@@ -19,6 +19,12 @@ from lustre_py.flat.sorts import BOOL, FLOAT32, zero
 
 Bindings = Mapping[str, Callable[..., Any]]
 VECTORISED = "lsim_vectorised"  # such code has this attribute: the class that makes it take one trace
+_ON_RATIONALS: dict[str, Callable[..., Any]] = {
+    "floor": math.floor,
+    "ceil": math.ceil,
+    "trunc": math.trunc,
+    "round": lambda x: math.trunc(x + Fraction(1 if x > 0 else -1, 2)),
+}
 
 
 @cache
@@ -60,7 +66,8 @@ class ExternalCalls:
         target = bound_function(call, self.bindings)
         if target is None:
             maths = maths_function(self.circuit, call)
-            target = lambda *arguments: maths(*map(to_float, arguments))  # noqa: E731
+            on_rationals = self.exact and _ON_RATIONALS.get(maths_name(self.circuit, call))
+            target = on_rationals or (lambda *arguments: maths(*map(to_float, arguments)))
         makes_the_call = self._first_output.setdefault(extern.site, call) is call
         idle = self._converted(zero(call.sort), call)
 

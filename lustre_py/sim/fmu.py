@@ -14,7 +14,7 @@ from typing import Any
 from msgspec import Struct
 
 from lustre_py.errors import InputError, UsageError, did_you_mean
-from lustre_py.flat.sorts import BOOL, REAL, Sort
+from lustre_py.flat.sorts import BOOL, Sort
 
 _SETTABLE = ("input", "parameter")
 
@@ -31,7 +31,7 @@ def _size(variable: Any) -> int:
 
 
 def _fits(sort: Sort, type_: str) -> bool:
-    if sort in (BOOL, REAL):
+    if sort == BOOL or sort.is_real:
         return type_ in (("Boolean",) if sort == BOOL else ("Real", "Float64", "Float32"))
     return "Int" in type_ or type_ == "Enumeration"
 

@@ -8,7 +8,6 @@ from typing import Any
 from msgspec.structs import replace
 
 from lustre_py.flat.circuit import Kind, Op
-from lustre_py.flat.meaning import to_float
 from lustre_py.flat.sorts import zero
 from lustre_py.flat.step import StepFunction
 from lustre_py.sim.engines.interpreter import Interpreter
@@ -38,7 +37,7 @@ class ScalarRun:
     def __init__(self, kernel: Kernel, bindings: Bindings | None = None) -> None:
         self.kernel, self.interpreter = kernel, Interpreter(kernel.circuit, kernel.exact, bindings)
         zeros = [zero(signal.type.sort) for signal in kernel.inputs]
-        self._defaults = [z if kernel.exact or isinstance(z, int) else to_float(z) for z in zeros]
+        self._defaults = [z if kernel.exact or isinstance(z, int) else 0.0 for z in zeros]
         self.outputs: list[Any] = []
 
     def filled(self, inputs: Sequence[Any]) -> list[Any]:

@@ -101,7 +101,7 @@ class VectorCalls:
             if len(results) != extern.outputs:
                 raise ValueError(f"it returned {len(results)} values, not {extern.outputs}")
             result = results[extern.output]
-            if result.dtype.kind not in {REAL: "fiu", BOOL: "b"}.get(op.sort, "iu") or (
+            if result.dtype.kind not in {REAL: "fiu", BOOL: "b"}.get(op.sort.rational, "iu") or (
                 result.dtype == np.uint64 and not op.sort.is_word and (result >> np.uint64(63)).any()
             ):
                 raise ValueError(f"an array of {result.dtype} is not of type {op.sort}")

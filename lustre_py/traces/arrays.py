@@ -15,7 +15,7 @@ from lustre_py.flat.sorts import BOOL, REAL, Sort
 from lustre_py.flat.step import Role, Signal
 from lustre_py.traces.cells import BadCell, CellReader
 from lustre_py.traces.table import REPEAT_MARK, is_event
-from lustre_py.traces.trace import Array, Column, Trace, storage
+from lustre_py.traces.trace import Array, Column, Trace, as_singles, storage
 
 
 def columns_from_arrays(
@@ -89,7 +89,7 @@ def with_missing_masked(values: Any, signal: Signal, exact: bool) -> Any:
     """pandas marks a missing integer, Boolean or name as NaN, None or NA. Among doubles, NaN stays itself."""
     dtype = getattr(values, "dtype", None)
     if isinstance(dtype, np.dtype) and dtype.kind == "f":
-        return values if signal.type.sort == REAL and not exact else np.ma.masked_invalid(np.asanyarray(values))
+        return values if signal.type.sort.is_real and not exact else np.ma.masked_invalid(np.asanyarray(values))
     if hasattr(values, "isna") and (missing := values.isna().to_numpy()).any():
         return np.ma.MaskedArray(values.astype(object).where(~missing, 0).to_numpy(), missing)
     return values
@@ -134,7 +134,7 @@ def _column(signal: Signal, array: Array, shape: tuple[int, int], exact: bool) -
     absent = np.ma.getmaskarray(array) if np.ma.isMaskedArray(array) else None
     values, type_ = np.ma.getdata(array), signal.type
     if (
-        values.dtype.kind in {BOOL: "b", Sort.TEXT: "", REAL: "" if exact else "fiu"}.get(type_.sort, "iu")
+        values.dtype.kind in {BOOL: "b", Sort.TEXT: "", REAL: "" if exact else "fiu"}.get(type_.sort.rational, "iu")
         and values.dtype != np.uint64
     ):
         low, high = type_.bounds
@@ -144,9 +144,8 @@ def _column(signal: Signal, array: Array, shape: tuple[int, int], exact: bool) -
             outside = (values < (-np.inf if low is None else low)) | (values > (np.inf if high is None else high))
             if (outside if absent is None else outside & ~absent).any():
                 return _cell_by_cell(signal, values, absent, shape, exact)
-        return Column(
-            signal, _spread(values.astype(storage(type_.sort), copy=False), shape), None, _spread_mask(absent, shape)
-        )
+        values = as_singles(values) if type_.sort is Sort.FLOAT32 else values.astype(storage(type_.sort), copy=False)
+        return Column(signal, _spread(values, shape), None, _spread_mask(absent, shape))
     if values.dtype.kind in "iu" and type_.sort == BOOL and absent is None and ((values | 1) == 1).all():
         return Column(signal, _spread(values.astype(bool), shape))
     return _cell_by_cell(signal, values, absent, shape, exact)

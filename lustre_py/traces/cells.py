@@ -14,7 +14,7 @@ from typing import Any
 
 from lustre_py import limits
 from lustre_py.errors import did_you_mean
-from lustre_py.flat.meaning import to_float
+from lustre_py.flat.meaning import rounded
 from lustre_py.flat.sorts import BOOL, REAL, Sort
 from lustre_py.flat.step import ScalarType
 from lustre_py.traces.table import NIL, nil_text
@@ -117,7 +117,7 @@ class CellReader:
                     f"`{_short(cell)}` is not one of {', '.join(type_.members)}", did_you_mean(cell, type_.members)
                 )
             return alike[0]
-        return self._real(cell) if type_.sort == REAL else self._integer(cell)
+        return self._real(cell) if type_.sort.is_real else self._integer(cell)
 
     def _text(self, cell: Any) -> Any:
         if self.recorded and (cell is False if self._verbatim else cell == "nil"):
@@ -161,16 +161,17 @@ class CellReader:
         return int(number)
 
     def _real(self, cell: Any) -> float | Fraction:
+        sort = self.type.sort
         if isinstance(cell, float) and not self.exact:
-            return cell
+            return cell if sort is REAL else rounded(sort, cell)
         if not self.exact and isinstance(cell, str) and _ONE_MARK.fullmatch(cell):
-            return float(self._without_grouping(cell))  # as below, without the cost of a fraction
+            return rounded(sort, self._without_grouping(cell))  # as below, without the cost of a fraction
         number = self._number(cell)
         if isinstance(number, float) and self.exact and not self.recorded:
             raise BadCell(f"`{cell}` is not a rational number")
         if self.exact:
             return number if isinstance(number, float) else Fraction(number)
-        return -0.0 if number == 0 and str(cell).startswith("-") else to_float(number)
+        return -0.0 if number == 0 and str(cell).startswith("-") else rounded(sort, number)
 
     def _number(self, cell: Any) -> int | Fraction | float:
         """The exact value of a cell. Only infinities and NaN come as floats."""
@@ -205,10 +206,10 @@ class CellReader:
             meaning = self._judge(mark, text)
             if meaning == Mark.GROUPING:
                 return text.replace(mark, "")
-            likely = self.type.sort == BOOL or (self.type.sort == REAL and mark == ".")  # 1000 is no Boolean
+            likely = self.type.sort == BOOL or (self.type.sort.is_real and mark == ".")  # 1000 is no Boolean
             if meaning == Mark.DISPUTED or (meaning == Mark.UNKNOWN and not likely):
                 either = f"write {text.replace(mark, '')}"
-                if self.type.sort == REAL:
+                if self.type.sort.is_real:
                     either += f", or {text.replace(mark, '.')}0"
                 elif text.endswith("000"):
                     either += f", or {text[:-4]}"

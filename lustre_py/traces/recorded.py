@@ -13,7 +13,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from lustre_py.errors import InputError, RunError, plural
-from lustre_py.flat.meaning import to_float
+from lustre_py.flat.meaning import rounded, to_float
 from lustre_py.flat.sorts import BOOL, INT, REAL, Sort
 from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.traces.cells import BadCell, CellReader, Mark, Uncomputed
@@ -182,9 +182,9 @@ class Expectation:
             self.steps += 1
 
     def _agree(self, signal: Signal, got: Any, wanted: Any) -> bool:
-        if signal.type.sort != REAL or got is None or got is NIL or wanted is None or wanted is NIL:
+        if not signal.type.sort.is_real or got is None or got is NIL or wanted is None or wanted is NIL:
             return got == wanted
-        a, b = to_float(got), to_float(wanted)
+        a, b = to_float(got), rounded(signal.type.sort if isinstance(got, float) else REAL, wanted)
         return math.isclose(a, b, rel_tol=self.tolerance, abs_tol=self.tolerance) or (a != a and b != b)
 
     def finish(self) -> None:

@@ -10,7 +10,8 @@ from typing import Any
 
 from msgspec import Struct
 
-from lustre_py.flat.sorts import BOOL, INT, REAL, Sort, zero
+from lustre_py.flat.meaning import printable
+from lustre_py.flat.sorts import BOOL, INT, Sort, zero
 from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.traces.run_length import Repeated, encoded, listed
 from lustre_py.traces.text import spelt
@@ -109,8 +110,8 @@ def cell_texts(type_: ScalarType, column: list[Any], absent: str = "", text: Cal
     show: Callable[[Any], str] = text if type_.sort == Sort.TEXT else str
     if type_.sort == BOOL or type_.members:
         show = (type_.members or ("false", "true")).__getitem__
-    elif type_.sort == REAL:
-        show = real_text
+    elif type_.sort.is_real:
+        show = real_text if type_.sort is Sort.REAL else lambda cell: real_text(printable(type_.sort, cell))
     nil = nil_text(type_)
     return [absent if cell is None else nil if cell is NIL else show(cell) for cell in column]
 

@@ -14,8 +14,9 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from lustre_py.errors import InputError, UsageError, did_you_mean
+from lustre_py.flat.meaning import to_single
 from lustre_py.flat.odd_words import container
-from lustre_py.flat.sorts import INT, REAL, Sort
+from lustre_py.flat.sorts import FLOAT32, INT, REAL, Sort
 from lustre_py.flat.step import Role, Signal
 from lustre_py.traces import painter
 from lustre_py.traces.reading.times import TimeAxis, seconds_at
@@ -26,7 +27,18 @@ Array = NDArray[Any]
 
 @cache
 def storage(sort: Sort) -> np.dtype[Any]:
-    return np.dtype({INT: "int64", REAL: "float64", Sort.TEXT: "object"}.get(sort) or str(container(sort) or "object"))
+    return np.dtype(
+        {INT: "int64", REAL: "float64", FLOAT32: "float32", Sort.TEXT: "object"}.get(sort)
+        or str(container(sort) or "object")
+    )
+
+
+def as_singles(values: Array) -> Array:
+    """Each is rounded once, and is infinite when out of range."""
+    if values.dtype == object:
+        values = np.array([to_single(value) for value in values.flat]).reshape(values.shape)
+    with np.errstate(over="ignore", under="ignore"):
+        return values.astype(np.float32, copy=False)
 
 
 class Column(Struct, frozen=True):
@@ -57,13 +69,16 @@ class Column(Struct, frozen=True):
     def of_cells(cls, signal: Signal, cells: list[Any], exact: bool = False) -> Column:
         nil = absent = None
         sort = signal.type.sort
-        exact = sort == REAL and (exact or Fraction in set(map(type, cells)))
+        exact = sort.is_real and (exact or Fraction in set(map(type, cells)))
         if None in cells or NIL in cells:
             nil, absent = (np.array([cell is mark for cell in cells])[:, None] for mark in (NIL, None))
             blank = "" if sort == Sort.TEXT else Fraction(0) if exact else 0
             cells = [blank if cell is None or cell is NIL else cell for cell in cells]
         try:
-            values = np.array(cells, object if exact else storage(sort))
+            is_single = sort is FLOAT32 and not exact
+            values = (
+                as_singles(np.array(cells, float)) if is_single else np.array(cells, object if exact else storage(sort))
+            )
         except OverflowError:
             values = np.array(cells, object)
         return cls(signal, values.reshape(-1, 1), nil, absent)

@@ -69,7 +69,7 @@ class Problem(Struct, frozen=True):
     parts: dict[int, tuple[int, int]] = {}  # for a table of a collection: the input with its text, and which it is
     watched: Sequence[Ref] = ()  # no property reads these, but lemmas about them are wanted
     unrecorded: frozenset[int] = frozenset()  # inputs that no trace can hold: results of calls under a quantifier
-    on_doubles: bool = False  # its reals are IEEE doubles
+    on_doubles: bool = False  # its reals are IEEE doubles and singles
     is_whole: bool = True  # false if it stands for the problem that the certificate speaks of
 
     @property
@@ -176,6 +176,8 @@ def pose(
     for number in range(len(step.inputs), first_part):
         members[number] = step.unknowns[unknowns[number - len(step.inputs)]].type.members
     signals += [signals[column] for column, _ in parts]
+    if not on_doubles:
+        signals = [replace(signal, type=replace(signal.type, sort=signal.type.sort.rational)) for signal in signals]
     ranges = []
     for ref, op in enumerate(list(build.ops)):
         if op.kind == INPUT and (count := len(members[op.number])):

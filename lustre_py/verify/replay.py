@@ -10,7 +10,7 @@ from typing import Any
 from lustre_py.errors import NumberTooLarge, RunError, TraceTooLong
 from lustre_py.flat.circuit import Kind, Op
 from lustre_py.flat.passes import with_outputs
-from lustre_py.flat.sorts import BOOL, REAL
+from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import Cause, Claim, Flow, Role, StepFunction
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.kernel import build_kernel, counterexample_flows
@@ -86,7 +86,7 @@ def replay(
                     most = 2 * run.computed + spare_steps(kernel)
                     run, recorded = LongRun(ScalarRun(kernel), own_rows, deadline.check, most), wider
             kept = [n for n, f in enumerate(recorded) if f.signal.role != Role.UNKNOWN or set(run.cells[n]) != {None}]
-            is_exact = any(op.sort == REAL for op in step.circuit.ops)
+            is_exact = any(op.sort.is_real for op in step.circuit.ops)
             return run.table(kept, [recorded[number].signal for number in kept], is_exact)
     raise _does_not_replay(claim)
 

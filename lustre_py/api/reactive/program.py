@@ -24,8 +24,10 @@ class ReactiveProgram(Program):
         if self._given_externs:
             raise lustre_only("external code")
         truncating = self.options.int_div == "trunc"
-        constants = self.options.constants
-        self._checked = self._front_end(lambda: Checked(self.source, path, truncating=truncating, constants=constants))
+        constants, single = self.options.constants, self.options.single
+        self._checked = self._front_end(
+            lambda: Checked(self.source, path, truncating=truncating, constants=constants, single=single)
+        )
         self._made: dict[terms.Node, Node] = {}
 
     @property

@@ -9,7 +9,6 @@ from typing import Any
 from lustre_py.api.node import Node
 from lustre_py.api.solving import SolverOnDemand
 from lustre_py.errors import Diagnostic, RunError
-from lustre_py.flat.sorts import REAL
 from lustre_py.flat.step import Cause, StepFunction
 from lustre_py.lustre.deep_stack import with_deep_stack
 from lustre_py.lustre.pipeline import Pipeline
@@ -30,7 +29,7 @@ class Implementation(Node):
     def __init__(self, step: StepFunction, externs: Bindings, assumed: int, outputs: frozenset[int]) -> None:
         super().__init__(lambda _testing: step, externs)
         self.simulator = ContractSimulator(step, externs, SolverOnDemand, assumed, outputs)
-        self._has_reals = any(op.sort == REAL for op in step.circuit.ops)
+        self._has_reals = any(op.sort.is_real for op in step.circuit.ops)
 
     def run(self, inputs: Mapping[str, Any] | None = None, *, exact: bool = False, **options: Any) -> Any:
         return super().run(inputs, exact=exact or self._has_reals, **options)

@@ -174,7 +174,9 @@ class TestJob:
 def _point_of(part: Part, result: Result) -> int:
     """Of a counterexample, within its group."""
     assert result.table
-    first = {signal.name: double_value(column[0]) for signal, column in zip(result.table.signals, result.table.columns)}
+    first = {
+        s.name: double_value(column[0], s.type.sort) for s, column in zip(result.table.signals, result.table.columns)
+    }
     held = part.group.held.items()
     return next(n for n in range(len(part.group.points)) if all(values[n] == first[name] for name, values in held))
 

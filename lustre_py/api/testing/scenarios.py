@@ -15,7 +15,7 @@ from lustre_py.api.sweeps import Group, Sweep, as_inputs
 from lustre_py.api.testing.tester import Tester
 from lustre_py.durations import step_text, steps_text
 from lustre_py.errors import InputError, RunError, plural
-from lustre_py.flat.sorts import BOOL, REAL
+from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import Flow, Role, ScalarType, Signal
 from lustre_py.sim.simulator import Simulator
 from lustre_py.sim.suites.folder import INDEX
@@ -90,7 +90,7 @@ class Scenario:
 
     def _try(self, group: Group, tester: Tester, run: Trace) -> None:
         plan, count = tester.plan, len(tester.plan.claims)
-        exact = any(c.signal.type.sort == REAL and c.values.dtype == object for c in run.columns.values())
+        exact = any(c.signal.type.sort.is_real and c.values.dtype == object for c in run.columns.values())
         for points, inputs, (assumed, holds, active, hits) in self._watched(group, tester, run, exact):
             allowed = np.ones((run.steps, len(points)), bool)
             for claim, column in zip(plan.step.assumptions, assumed):

@@ -3,31 +3,31 @@
 from __future__ import annotations
 
 import math
-import sys
 from fractions import Fraction
 
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import ADD, BITAND, CALL, CONST, CONVERT, DIV, EQ, LE, LT, MUL, NEG, SUB, Ref
-from lustre_py.flat.meaning import to_float
-from lustre_py.flat.sorts import INT, REAL, machine_range, word_sort
-
-_LARGEST = Fraction(sys.float_info.max)
+from lustre_py.flat.ieee import FORMATS
+from lustre_py.flat.meaning import rounded
+from lustre_py.flat.sorts import FLOAT32, INT, REAL, machine_range, word_sort
 
 
 def is_finite(build: Builder, value: Ref) -> Ref:
-    return build.and_(
-        build.op(LE, build.const(REAL, -_LARGEST), value), build.op(LE, value, build.const(REAL, _LARGEST))
-    )
+    sort = build.sort(value)
+    low, high = (build.const(sort, side * Fraction(FORMATS[sort].largest)) for side in (-1, 1))
+    return build.and_(build.op(LE, low, value), build.op(LE, value, high))
 
 
 def leaves_the_doubles(build: Builder, ref: Ref) -> Ref:
     """That finite operands give an infinity or a NaN."""
     op = build.ops[ref]
-    if op.sort == REAL and op.kind == CONST and math.isinf(to_float(op.constant)):
+    if op.sort.is_real and op.kind == CONST and math.isinf(rounded(op.sort, op.constant)):
         return build.true
-    if op.sort != REAL or op.kind not in (ADD, SUB, MUL, DIV, CONVERT, CALL):
+    if not op.sort.is_real or op.kind not in (ADD, SUB, MUL, DIV, CONVERT, CALL):
         return build.false
-    operands = [is_finite(build, arg) for arg in op.args if build.sort(arg) == REAL]
+    if op.kind == CONVERT and (build.sort(op.args[0]), op.sort) == (FLOAT32, REAL):
+        return build.false
+    operands = [is_finite(build, arg) for arg in op.args if build.sort(arg).is_real]
     return build.and_(*operands, build.not_(is_finite(build, ref)))
 
 

@@ -11,7 +11,7 @@ from lustre_py.lsp.symbols.comments import one_line
 from lustre_py.lsp.symbols.index import Index, Kind, Symbol
 from lustre_py.lsp.symbols.reactive_reading import Reading
 from lustre_py.reactive import terms
-from lustre_py.reactive.calculi.calculus import SHARED_PRIMITIVES
+from lustre_py.reactive.calculi.calculus import SHARED_PRIMITIVES, TO_SINGLE
 from lustre_py.reactive.calling.module import spelling
 from lustre_py.reactive.syntax import tree
 from lustre_py.reactive.syntax.cursor import KEYWORDS
@@ -25,6 +25,7 @@ def reactive_index(reading: Reading, types: Mapping[tuple[str, int], str], lustr
     """`lustre` has the index of each included Lustre file."""
     index = Index({})
     index.keywords = [*KEYWORDS, *SHARED_PRIMITIVES, *reading.calculus.primitives, *reading.calculus.forms]
+    index.keywords.remove(TO_SINGLE)
     indexer = _Indexer(index, types)
     edited = {span.source.name for _, span in reading.own}  # which may be a part of the prelude
     indexer.module([(declaration, span) for declaration, span in reading.prelude if span.source.name not in edited])

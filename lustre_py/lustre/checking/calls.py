@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import cached_property
 
+from msgspec.structs import replace
+
 from lustre_py import limits
 from lustre_py.errors import Diagnostic, ProgramError, plural
 from lustre_py.lustre.budget import require_width
@@ -95,12 +97,15 @@ class CallChecker(QuantifierChecker):
         raise missing.error(*_HIGHER_ORDER, "floor", otherwise=declaration)
 
     def _completed(
-        self, node: tree.Node, given: tuple[Static, ...], actual: list[Type], span: Span
+        self, node: tree.Node, given: tuple[Static, ...], actual: list[Expr], span: Span
     ) -> tuple[Static, ...]:
         """Static arguments that were left out: read off the arguments' types, else the caller's of the same name."""
         if len(given) == len(node.parameters):
             return given
-        found = inferred(self.declarations, node, [(port.type, type_) for port, type_ in zip(node.inputs, actual)])
+        pairs = list(zip(node.inputs, actual))
+        if any(True in types.singles(argument.type) for argument in actual):  # doubles decide first, and literals last
+            pairs.sort(key=lambda pair: (all(self.precisions.narrowest(pair[1])), not any(types.singles(pair[1].type))))
+        found = inferred(self.declarations, node, [(port.type, argument.type) for port, argument in pairs])
         arguments = list(given)
         for parameter in node.parameters[len(given) :]:
             argument = found.get((parameter.kind, parameter.name)) or self._inherited(parameter, span)
@@ -152,21 +157,27 @@ class CallChecker(QuantifierChecker):
                 listed = None if modifier.defaults is None else [*map(self.expression, modifier.defaults)]
                 defaults = None if listed is None else typed.group(listed, modifier.span)
                 label = given.variable.name if isinstance(given, typed.Read) else modifier.condition.span.text
-                result = _activated(result, condition, defaults, label, modifier.span)
+                result = self._activated(result, condition, defaults, label, modifier.span)
             return result
 
         return self._let([*arguments, *conditions], controlled, written.span)  # they advance on the caller's clock
 
+    def _activated(self, call: Expr, condition: Expr, defaults: Expr | None, label: str, span: Span) -> Expr:
+        defaults = defaults and self.required(defaults, call.type, "the default values", span)
+        return typed.Activate(call.type, span, call, condition, defaults, label)
+
     def _let(self, values: list[Expr], body: Callable[[list[Expr]], Expr], span: Span) -> Expr:
         """Gives `body` a name for each flow of the values, which it may read any number of times."""
         variables, synonyms, outer = list[typed.Variable](), self.evaluator.synonyms, self.quantified
+        firsts, calls, warnings = list[typed.Variable | None](), len(self.calls), len(self.warnings)
         for value in values:
             # Without a synonym, nothing could see later that the value may be nil.
             is_group = isinstance(value.type, types.Group)
             rigid = self.evaluator.is_rigid(value) if is_group else steadiness(value) is Steadiness.RIGID
             named = [typed.helper(item, value.span, constant=rigid) for item in types.items(value.type)]
             if len(named) == 1:
-                synonyms[named[0]] = value
+                synonyms[named[0]] = self.precisions.named[named[0]] = value
+            firsts.append(named[0] if named else None)
             if self.is_quantified(value):
                 self.quantified = self.quantified.union(named)
             variables += named
@@ -176,6 +187,11 @@ class CallChecker(QuantifierChecker):
             self.quantified = outer
             for variable in variables:
                 synonyms.pop(variable, None)
+        if not (renamed := self.precisions.renamed).keys().isdisjoint(variables):  # a literal has met a single
+            del self.calls[calls:], self.warnings[warnings:]
+            return self._let(
+                [renamed.get(first, value) if first else value for first, value in zip(firsts, values)], body, span
+            )
         return typed.Let(result.type, span, variables, typed.group(values, span), result)
 
     def _apply(self, callee: Callee, arguments: list[Expr], span: Span) -> Expr:
@@ -193,20 +209,22 @@ class CallChecker(QuantifierChecker):
             from lustre_py.lustre.checking import pervasives
 
             name = target.removeprefix(_PERVASIVES)
-            use = pervasives.Use(name, callee.arguments, arguments, span, self._let, self._apply, self.pin)
+            services = self._let, self._apply, self.pin, self.precisions, self.declarations.real
+            use = pervasives.Use(name, callee.arguments, arguments, span, *services)
             return pervasives.RULES[name](use)
         if target in ("#", "nor"):
             return operators.count(target, 0, int(target == "#"), typed.group(arguments, span), span)
         if len(arguments) not in _ARITY[target]:
             raise ProgramError(f"`{target}` takes {plural(_ARITY[target][-1], 'argument')}, not {len(arguments)}", span)
         if target == "if":
-            condition, then, otherwise = arguments
+            condition, (then, otherwise) = arguments[0], self.precisions.alike(arguments[1:])
             operators.require_choice(condition.type, then.type, otherwise.type, span)
             return typed.If(then.type, span, [(condition, then, span)], otherwise)
         self.samples |= target == "current"
         if len(arguments) == 1:
-            return operators.unary("-" if target == "neg" else target, arguments[0], span)
-        return operators.binary(target, arguments[0], arguments[1], span)
+            return self.unary("-" if target == "neg" else target, arguments[0], span)
+        left, right = self.precisions.alike(arguments)
+        return operators.binary(target, left, right, span)
 
     def _higher_order(self, name: str, statics: tuple[Static, ...], arguments: list[Expr], span: Span) -> Expr:
         if name == "boolred":
@@ -220,8 +238,9 @@ class CallChecker(QuantifierChecker):
             return self._let(arguments, lambda flows: self._iterate(name, callee, _number(constant), flows, span), span)
         operators.require(typed.group(arguments[:1], span).type, BOOL, "the first argument of `condact`", span)
         defaults = as_expression(constant, span)
+        defaults = replace(defaults, adapts=True) if isinstance(defaults, typed.Literal) else defaults
         return self._let(
-            arguments, lambda f: _activated(self._apply(callee, f[1:], span), f[0], defaults, name, span), span
+            arguments, lambda f: self._activated(self._apply(callee, f[1:], span), f[0], defaults, name, span), span
         )
 
     def _iterate(self, kind: str, callee: Callee, size: int | None, flows: list[Expr], span: Span) -> Expr:
@@ -237,6 +256,8 @@ class CallChecker(QuantifierChecker):
             selector = data.index(flow.type, typed.read(index), True, span)
             cells.append(typed.Select(selector.type, span, flow, selector))
         carried, outer = typed.helper(flows[0].type, span) if threaded else None, self.quantified
+        if carried:
+            self.precisions.named[carried] = flows[0]
         if carried and any(map(self.is_quantified, flows)):
             self.quantified |= {carried}
 
@@ -245,6 +266,7 @@ class CallChecker(QuantifierChecker):
                 raise ProgramError(f"`{kind}` of `{callee.target}` takes a first value, and then an array", span)
             result = self._apply(callee, [typed.read(carried), *cells] if carried else cells, span)
             if carried:
+                result = self.precisions.adapted(result, types.grouped([carried.type, *types.items(result.type)[1:]]))
                 first = types.grouped(types.items(result.type)[:1])
                 operators.require(first, carried.type, f"the first result of the node under `{kind}`", span)
             return result
@@ -266,7 +288,7 @@ class CallChecker(QuantifierChecker):
             message = f"`{node.name}` takes {plural(len(node.inputs), 'argument')}, not {len(arguments)}"
             raise ProgramError(message, span, related=[("it is declared here", node.span)])
         actual = [argument.type for argument in arguments]
-        statics = self._completed(node, statics, actual, span)
+        statics = self._completed(node, statics, arguments, span)
         known = tuple([self.as_argument(a) if port.constant else None for port, a in zip(node.inputs, arguments)])
         if self.depth >= limits.STATIC_RECURSION:
             name, hint = self.declarations.name_of(node), "stop it with `with ... then ... else ...`"
@@ -279,6 +301,9 @@ class CallChecker(QuantifierChecker):
         ]
         known = exact
         callee = self.declarations.signature(node, statics, known, self.depth + 1 if statics or any(known) else 0)
+        adapted = [self.precisions.adapted(argument, port.type) for argument, port in zip(arguments, callee.inputs)]
+        if any(new is not old for new, old in zip(adapted, arguments)):  # a `const` input now has another value
+            return self._call_node(node, statics, adapted, span)
         if extended := _extension([port.type for port in callee.inputs], actual):
             plain = Callee(node, statics)
             return self._let(arguments, lambda flows: self._iterate("map", plain, extended.size, flows, span), span)
@@ -329,12 +354,6 @@ def _unsampled(value: Expr) -> Expr:
 def _number(argument: Static) -> int | None:
     assert isinstance(argument, Known)
     return int(argument.scalars[0]) if argument.scalars else None
-
-
-def _activated(call: Expr, condition: Expr, defaults: Expr | None, label: str, span: Span) -> Expr:
-    if defaults:
-        operators.require(defaults.type, call.type, "the default values", span)
-    return typed.Activate(call.type, span, call, condition, defaults, label)
 
 
 def _extension(expected: list[Type], actual: list[Type]) -> Array | None:

@@ -118,7 +118,7 @@ class ContractChecker(StatementChecker):
     def _port(self, port: tree.Variable, fixed: Expr | None, known: Known | None, prefix: str) -> Variable:
         variable = self.declare(port, prefix=prefix)
         if known:  # later types may take their size from it
-            self.environment.bindings[port] = as_expression(known, port.span)
+            self.environment.bindings[port] = self.known_as(as_expression(known, port.span), variable.type)
         elif fixed and self.evaluator.is_rigid(fixed):
             variable = self.flows.variables[-1] = self.bind(port, replace(variable, constant=True))
             self.rigid_ports[variable] = fixed
@@ -130,7 +130,9 @@ class ContractChecker(StatementChecker):
             (inputs, item.arguments, Stated.ASSUMPTION),
             (outputs, item.results, Stated.GUARANTEE),
         ):
-            found.append(_side_by_side(ports, typed.group([*map(self.expression, written)], item.span), item.span))
+            given = typed.group([*map(self.expression, written)], item.span)
+            given = self.precisions.adapted(given, types.grouped([port.type for port in ports]))
+            found.append(_side_by_side(ports, given, item.span))
             found += [claim for port in ports for claim in self.in_type(port, how)]
         return found
 

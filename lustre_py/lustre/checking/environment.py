@@ -10,12 +10,13 @@ from msgspec import Struct
 
 from lustre_py.flat.circuit import Scalar
 from lustre_py.lustre.budget import Budget
+from lustre_py.lustre.checking.precision import SingleConstants
 from lustre_py.lustre.forms import Form
 from lustre_py.lustre.names.resolve import Resolution
 from lustre_py.lustre.scalar.evaluator import Evaluator
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.typed.expressions import Constant, Expr, Signature, Variable
-from lustre_py.lustre.typed.types import Type
+from lustre_py.lustre.typed.types import Basic, Type
 from lustre_py.source import Span
 
 
@@ -75,6 +76,8 @@ class Declarations(Protocol):
 
     budget: Budget
     evaluator: Evaluator
+    real: Basic  # what `real` means
+    single_constants: SingleConstants
 
     def name_of(self, declaration: tree.Node | tree.Constant | tree.TypeDeclaration) -> str: ...
 

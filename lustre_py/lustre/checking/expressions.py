@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable
 from functools import cached_property
 
 from msgspec.structs import replace
@@ -21,10 +20,8 @@ from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.typed import expressions as typed
 from lustre_py.lustre.typed import types
 from lustre_py.lustre.typed.expressions import Expr, Operator, Variable
-from lustre_py.lustre.typed.types import BOOL, INT, REAL, Array, Basic, Collection, Open, Record, Type
+from lustre_py.lustre.typed.types import BOOL, INT, Array, Basic, Collection, Open, Record, Type
 from lustre_py.source import Span
-
-_ON_WHOLE_OPERANDS: dict[str, Callable[[Expr, Expr, Span], Expr]] = {"in": collections.member, "++": words.joined}
 
 
 class ExpressionChecker(StaticChecker):
@@ -100,9 +97,14 @@ class ExpressionChecker(StaticChecker):
         operand, declared, span = self.expression(written.operand), self.type(written.type), written.span
         type_ = types.erased(declared)
         if written.converts and operand.type != type_ and all(map(operators.is_number, (operand.type, type_))):
-            whole = typed.Prefix(INT, span, Operator.TRUNCATE, operand) if operand.type == REAL else operand
-            operand = typed.Cast(type_, span, whole)
+            if not types.is_real(operand.type):
+                operand = typed.Cast(type_, span, operand)
+            elif not types.is_real(type_):
+                operand = typed.Cast(type_, span, typed.Prefix(INT, span, Operator.TRUNCATE, operand))
+        operand = self.precisions.adapted(operand, type_, quietly=written.converts)
         operators.require(operand.type, type_, "this value", written.operand.span)
+        if isinstance(operand, typed.Literal | typed.Cast):
+            operand = replace(operand, adapts=False)
         named = typed.helper(type_, span, constant=steadiness(operand) is typed.Steadiness.RIGID)
         with self.binding([named] if self.quantified else []):
             holds = self.constraint(declared, typed.read(named))
@@ -112,8 +114,9 @@ class ExpressionChecker(StaticChecker):
         return typed.Let(type_, span, [named], operand, owing)
 
     def _literal(self, literal: tree.Literal) -> Expr:
-        type_ = BOOL if isinstance(literal.value, bool) else INT if isinstance(literal.value, int) else REAL
-        return typed.Literal(type_, literal.span, (literal.value,))
+        if isinstance(literal.value, int):
+            return typed.Literal(BOOL if isinstance(literal.value, bool) else INT, literal.span, (literal.value,))
+        return typed.Literal(self.declarations.real, literal.span, (literal.value,), adapts=True)
 
     def _name(self, name: tree.Name) -> Expr:
         meaning = self.environment.names.values[name]
@@ -199,7 +202,14 @@ class ExpressionChecker(StaticChecker):
         operand = self.expression(unary.operand)
         if unary.as_in_c and numbers.is_narrow(operand.type):
             operand = typed.Cast(INT, operand.span, operand)
-        return operators.unary(unary.operator, operand, unary.span)
+        result = self.unary(unary.operator, operand, unary.span)
+        is_suffix = unary.operator == "real" and unary.span.start == unary.operand.span.start  # as in `0.5f`
+        return replace(result, adapts=True) if is_suffix else result
+
+    def unary(self, operator: str, operand: Expr, span: Span) -> Expr:
+        if operator == "float32":  # the context of a literal, which is then rounded only once
+            operand = self.precisions.adapted(operand, types.FLOAT32, quietly=True)
+        return operators.unary(operator, operand, span, self.declarations.real)
 
     def _binary(self, binary: tree.Binary) -> Expr:
         spine = [binary]
@@ -219,10 +229,14 @@ class ExpressionChecker(StaticChecker):
                 may_convert = right.type is not type_ or link.as_in_c
                 if may_convert and (common := numbers.common_type(link, type_, right.type, self.warnings)):
                     if common != right.type:
-                        right = typed.Cast(common, right.span, right)
+                        right = typed.Cast(common, right.span, right, types.is_real(common))
                     if common != type_:
                         left = typed.Infix(type_, steps[-1][2], left, steps) if steps else left
-                        left, type_, steps = typed.Cast(common, left.span, left), common, []
+                        left, type_, steps = typed.Cast(common, left.span, left, types.is_real(common)), common, []
+                if may_convert and types.singles(type_) != types.singles(right.type):
+                    left = typed.Infix(type_, steps[-1][2], left, steps) if steps else left
+                    left, right = self.precisions.alike([left, right])
+                    type_, steps = left.type, []
                 type_ = operators.infix_type(operator, type_, right.type, link.span)
                 operator = numbers.AS_IN_C.get(operator, operator) if link.as_in_c else operator
                 steps.append((operator, right, link.span))
@@ -236,13 +250,27 @@ class ExpressionChecker(StaticChecker):
             elif link.operator in bitwise.OPERATORS:
                 left = bitwise.binary(link.operator, left, self.expression(link.right), self.evaluator, link.span)
             elif on_sets:
-                left = collections.combined(link.operator, left, self.expression(link.right), link.span)
-            elif link.operator in _ON_WHOLE_OPERANDS:
-                left = _ON_WHOLE_OPERANDS[link.operator](left, self.expression(link.right), link.span)
+                left = collections.combined(
+                    link.operator, left, self.expression(link.right), link.span, self.precisions
+                )
+            elif link.operator == "in":
+                left = collections.member(*self._with_its_keys(left, self.expression(link.right)), link.span)
+            elif link.operator == "++":
+                left = words.joined(left, self.expression(link.right), link.span)
             else:
-                left = operators.binary(link.operator, left, self.beside(link.right, type_), link.span)
+                left, right = self.precisions.alike([left, self.beside(link.right, type_)])
+                left = operators.binary(link.operator, left, right, link.span)
             type_, steps = left.type, []
         return typed.Infix(type_, binary.span, left, steps) if steps else left
+
+    def _with_its_keys(self, key: Expr, collection: Expr) -> tuple[Expr, Expr]:
+        """A key and its set or map, in one precision."""
+        if not isinstance(collection.type, Collection):
+            return key, collection
+        if any(types.singles(key.type)) and all(self.precisions.narrowest(collection)):
+            collection = self.precisions.adapted(collection, replace(collection.type, key=key.type))
+        assert isinstance(collection.type, Collection)
+        return self.precisions.adapted(key, collection.type.key), collection
 
     def _repeated(self, cell: Expr, written: tree.Binary) -> Expr:
         arrays = types.grouped([self.array_of(item, written.right) for item in types.items(cell.type)])
@@ -254,6 +282,10 @@ class ExpressionChecker(StaticChecker):
 
     def _items(self, items: tree.Items) -> Expr:
         parts = [self.expression(item) for item in items.items]
+        if items.kind is tree.ItemsKind.MAP:
+            parts[::2], parts[1::2] = self.precisions.alike(parts[::2]), self.precisions.alike(parts[1::2])
+        elif items.kind in (tree.ItemsKind.ARRAY, tree.ItemsKind.SET):
+            parts = self.precisions.cells_alike(parts)
         if items.kind in (tree.ItemsKind.ARRAY, tree.ItemsKind.TUPLE):
             return data.literal(items.kind is tree.ItemsKind.ARRAY, parts, items.span)
         if items.kind in (tree.ItemsKind.SET, tree.ItemsKind.MAP):
@@ -276,7 +308,8 @@ class ExpressionChecker(StaticChecker):
             arms.append((condition, self.expression(rest.then), rest.otherwise.span))
             spans.append(rest.span)
             rest = rest.otherwise
-        otherwise = self.expression(rest)
+        *values, otherwise = self.precisions.alike([*(value for _, value, _ in arms), self.expression(rest)])
+        arms = [(condition, value, span) for (condition, _, span), value in zip(arms, values)]
         for (condition, value, _), span in zip(reversed(arms), reversed(spans)):
             operators.require_choice(condition.type, value.type, otherwise.type, span)
         return typed.If(arms[0][1].type, written.span, arms, otherwise, written=True, lazy=written.lazy)
@@ -310,18 +343,24 @@ class ExpressionChecker(StaticChecker):
     def _select(self, select: tree.Select) -> Expr:
         operand = self.expression(select.operand)
         if isinstance(operand.type, Collection) and isinstance(select.selector, tree.Index):
-            return collections.looked_up(operand, self.expression(select.selector.position), select.span)
+            key, operand = self._with_its_keys(self.expression(select.selector.position), operand)
+            return collections.looked_up(operand, key, select.span)
         selector = self.selector(operand.type, select.selector)
         return typed.Select(selector.type, select.span, operand, selector)
 
     def _update(self, update: tree.Update) -> Expr:
         operand, path = self.expression(update.operand), list[typed.Selector]()
         if isinstance(operand.type, Collection) and len(update.path) == 1 and isinstance(update.path[0], tree.Index):
-            key = self.expression(update.path[0].position)
-            return collections.stored(operand, key, self.expression(update.value), update.span)
+            key = self.precisions.adapted(self.expression(update.path[0].position), operand.type.key)
+            value = self.precisions.adapted(self.expression(update.value), operand.type.element or BOOL)
+            return collections.stored(operand, key, value, update.span)
         for selector in update.path:
             path.append(self.selector(path[-1].type if path else operand.type, selector))
-        value = self.expecting(update.value, path[-1].type, "the new value")
+        value = self.expression(update.value)
+        if types.singles(value.type) == (True,) and self.precisions.narrowest(operand) == (True,):  # `(0.0^n)[i := x]`
+            operand = self.precisions.adapted(operand, value.type)
+            path = [replace(selector, type=types.with_singles(selector.type, [True])) for selector in path]
+        value = self.required(value, path[-1].type, "the new value", update.value.span)
         return typed.Update(operand.type, update.span, operand, path, value)
 
     def _record(self, literal: tree.RecordLiteral) -> Expr:
@@ -419,7 +458,9 @@ class ExpressionChecker(StaticChecker):
             label = case_label(branch.case)
             taken = self._taken = typed.helper(BOOL, subject.span, f"{subject.span.text} = {label}")
             cases.append(typed.Case(values, label, self.expression(branch.value), taken, branch.unsampled))
-            operators.require_alike("the branches", cases[0].value.type, cases[-1].value.type, branch.value.span)
+        cases = [replace(c, value=value) for c, value in zip(cases, self.precisions.alike([c.value for c in cases]))]
+        for case, branch in zip(cases, merge.branches):
+            operators.require_alike("the branches", cases[0].value.type, case.value.type, branch.value.span)
         return typed.Merge(cases[0].value.type, merge.span, subject, cases, sampled)
 
 

@@ -228,8 +228,11 @@ class StatementChecker(CallChecker):
             if len(items) != len(targets):
                 counts = f"{plural(len(targets), 'flow')} on the left, but {plural(len(items), 'value')} on the right"
                 raise ProgramError(f"this equation has {counts}", equation.span)
-            for written, target, item in zip(equation.targets, targets, items):
-                expected = target.path[-1].type if target.path else target.variable.type if target.variable else item
+            wanted = [
+                t.path[-1].type if t.path else t.variable.type if t.variable else i for t, i in zip(targets, items)
+            ]
+            value = self.precisions.adapted(value, types.grouped(wanted))
+            for written, expected, item in zip(equation.targets, wanted, types.items(value.type)):
                 if item is not expected:
                     operators.require(item, expected, f"the value of `{written.span.text}`", equation.value.span)
             return stated.Equation(equation.span, targets, value)
@@ -352,7 +355,7 @@ class StatementChecker(CallChecker):
                 condition = self.condition(transition.condition, "a transition's condition")
                 arguments: Expr = typed.group([self.expression(argument) for argument in transition.arguments], span)
                 number = numbers[target.name]
-                operators.require(arguments.type, expected[number], f"the arguments of state {target.name}", span)
+                arguments = self.required(arguments, expected[number], f"the arguments of state {target.name}", span)
                 found.append(stated.Transition(condition, number, arguments, transition.restarts, span))
             return found
 

@@ -26,6 +26,7 @@ from lustre_py.lustre.checking.environment import (
     Static,
 )
 from lustre_py.lustre.checking.operations import collections, operators, words
+from lustre_py.lustre.checking.precision import Precisions
 from lustre_py.lustre.names.resolve import Resolution
 from lustre_py.lustre.names.scopes import Missing
 from lustre_py.lustre.scalar.evaluator import constants_under, is_closed, is_open, steadiness
@@ -40,7 +41,7 @@ from lustre_py.source import Span
 
 T = TypeVar("T")
 S = TypeVar("S", bound=Static | None)
-_SYNONYMS = dict.fromkeys(("float32", "float64", "float", "double"), "real") | {"uint": "uint32"}
+_SYNONYMS = dict.fromkeys(("float64", "float", "double"), "real") | {"uint": "uint32"}
 
 
 class NotKnown(ProgramError):
@@ -57,6 +58,7 @@ class StaticChecker(ABC):
         self.errors: list[Diagnostic] = []
         self.failed = False  # it may be, with no error of its own, after a syntax error
         self.warnings: list[Diagnostic] = []
+        self.precisions = Precisions(declarations.single_constants, self.warnings)
         self.needs_constants = False  # a size is a free constant or a `const` input
         self.waits = False  # something static is open
         self.clocks_wait = False  # so is something that a clock depends on
@@ -74,9 +76,21 @@ class StaticChecker(ABC):
     def callee(self, reference: tree.Reference) -> Callee: ...
 
     def expecting(self, written: tree.Expr, expected: Type, role: str) -> Expr:
-        found = self.expression(written)
-        operators.require(found.type, expected, role, written.span)
-        return found
+        return self.required(self.expression(written), expected, role, written.span)
+
+    def required(self, value: Expr, expected: Type, role: str, span: Span) -> Expr:
+        """The value in the precision of a type, with which it must otherwise agree."""
+        value = self.precisions.adapted(value, expected)
+        operators.require(value.type, expected, role, span)
+        return value
+
+    def known_as(self, value: Expr, expected: Type) -> Expr:
+        """A static argument, in the precision of its parameter."""
+        if isinstance(value, typed.Parameter):
+            return replace(value, type=self.precisions.adapted(value, expected, quietly=True).type)
+        loose = replace(value, adapts=True) if isinstance(value, typed.Literal) else value
+        adapted = self.precisions.adapted(loose, expected)
+        return value if adapted is loose else as_expression(self.static_argument(adapted, "this argument"), value.span)
 
     @contextmanager
     def recovering(self) -> Iterator[None]:
@@ -294,7 +308,7 @@ class StaticChecker(ABC):
             built_in = built_in or words.named(reference.name, reference.span)
             if built_in is None:
                 raise meaning.error(*types.BUILT_IN)
-            return built_in
+            return self.declarations.real if built_in == types.REAL else built_in
         if isinstance(meaning, tree.TypeDeclaration):
             kinds = [parameter.kind for parameter in meaning.parameters]
             return self.declarations.named_type(meaning, self.static_shapes(kinds, reference))
@@ -376,12 +390,13 @@ class StaticChecker(ABC):
                 return typed.Constant(name, declared, None, Steadiness.RIGID, local, waits, declaration.span)
             value = self.expression(written)
         if declared:
-            operators.require(value.type, types.erased(declared), f"the value of `{name}`", value.span)
+            value = self.required(value, types.erased(declared), f"the value of `{name}`", value.span)
         steady = steadiness(value)
         if steady is Steadiness.VARYING and self.evaluator.known(value) is None:
             raise ProgramError(f"the value of constant `{name}` varies with time", value.span)
         steady = min(steady, Steadiness.COMPUTED)
-        return typed.Constant(name, declared or value.type, value, steady, local, is_open(value), declaration.span)
+        span, adapts = declaration.span, not declaration.type and steady is Steadiness.RIGID
+        return typed.Constant(name, declared or value.type, value, steady, local, is_open(value), span, adapts)
 
     def bind_parameters(self, parameters: list[tree.StaticParameter], arguments: Sequence[Static] | None) -> None:
         """Without arguments, each parameter stays open."""
@@ -397,6 +412,7 @@ class StaticChecker(ABC):
                 expected = types.erased(declared)
                 given = bindings.setdefault(parameter, typed.Parameter(expected, parameter.span))
                 assert isinstance(given, Expr)
+                given = bindings[parameter] = self.known_as(given, expected)
                 operators.require(given.type, expected, f"static argument `{parameter.name}`", parameter.span)
                 if (holds := self.constraint(declared, given)) and self.evaluator.known(holds) == (False,):
                     message = f"a static argument for `{parameter.name}` is outside its type"
@@ -453,4 +469,4 @@ def positions(size: int | None) -> typed.Domain:
 
 
 def _is_all_real(type_: Type) -> bool:
-    return all(part == types.REAL for part in types.within(type_) if isinstance(part, types.Basic))
+    return all(part.sort.is_real for part in types.within(type_) if isinstance(part, types.Basic))

@@ -233,7 +233,7 @@ class Ranges:
             return Interval()
         a, b = (self._interval(op.args[side], known, depth) for side in (0, -1))
         if op.kind == CONVERT:
-            return a if not self.ops[op.args[0]].sort.is_real else _floor(a)
+            return _floor(a) if self.ops[op.args[0]].sort.is_real and not op.sort.is_real else a
         if op.kind == NEG:
             return -a
         if op.kind == ADD:

@@ -31,7 +31,7 @@ class Outline:
             self._declare(declaration, library if shipped else self.scope, [] if shipped else self.own)
         for constant in period_constant(parsed):
             self._declare(constant, library, [])
-        self.period = parsed.period
+        self.period, self.single = parsed.period, parsed.single
         if parsed.foreign:  # like the library's nodes, these are never roots
             library.refused = parsed.foreign.refused
             for declaration in parsed.foreign.declarations:

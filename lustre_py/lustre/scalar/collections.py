@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 
 from lustre_py.flat.arrays.binding import for_all, selected, tabulated
 from lustre_py.flat.circuit import Kind, Ref
-from lustre_py.flat.sorts import INT, zero
-from lustre_py.flat.step import Cause
+from lustre_py.flat.sorts import INT, Sort, zero
+from lustre_py.flat.step import Cause, ScalarType
 from lustre_py.lustre.scalar import operators
 from lustre_py.lustre.scalar.form import Outside
 from lustre_py.lustre.scalar.sheet import Sheet
@@ -92,6 +92,15 @@ class Collections:
             tabulated(build, [index], build.ite(inside, cell, build.const(build.sort(cell), zero(build.sort(cell)))))
             for cell in cells
         ]
+
+    def converted(self, table: Ref, sort: Sort, span: Span) -> Ref:
+        """In another precision. A key finds the cell at the nearest key of the old precision."""
+        build, sheet, old = self._build, self._sheet, self._build.sort(table)
+        if old is sort:
+            return table
+        keys = [sheet.site(Outside.BOUND, ScalarType(key), span, sheet.here()) for key in sort.keys]
+        cell = selected(build, table, [operators.cast(build, ref, key) for ref, key in zip(keys, old.keys)])
+        return tabulated(build, keys, operators.cast(build, cell, sort.cell))
 
     def equal(self, type_: Type, left: list[Ref], right: list[Ref], span: Span) -> Ref:
         build = self._build

@@ -14,7 +14,7 @@ from lustre_py.lustre.budget import Budget
 from lustre_py.lustre.forms import Form, rewritten, walk
 from lustre_py.lustre.scalar.expressions import ExpressionWriter
 from lustre_py.lustre.scalar.operators import DIVISIONS
-from lustre_py.lustre.scalar.rounding import RoundingBuilder, nearest_double
+from lustre_py.lustre.scalar.rounding import RoundingBuilder, nearest
 from lustre_py.lustre.scalar.sheet import Sheet
 from lustre_py.lustre.typed import expressions as typed
 from lustre_py.lustre.typed import types
@@ -72,7 +72,7 @@ class Evaluator(ExpressionWriter):
         with suppress(OverflowError, ProgramError):
             rounded = self._on_doubles.known(closed)
             if rounded and not any(isinstance(scalar, Fraction) and not scalar for scalar in rounded):  # it may be -0.0
-                if rounded == tuple(map(nearest_double, exact)):
+                if rounded == tuple(nearest(leaf.sort, x) for (_, leaf), x in zip(types.leaves(closed.type), exact)):
                     return None
                 outcome = rounded
         constant = typed.Constant(closed.span.text, closed.type, closed, Steadiness.RIGID, True, False, closed.span)

@@ -121,11 +121,13 @@ class ExpressionWriter:
         return [self.build.op(kind, ref) for ref in self.value(prefix.operand)]
 
     def _cast(self, cast: typed.Cast) -> list[Ref]:
-        target = cast.type
-        while isinstance(target, types.Array):
-            target = target.element
-        assert isinstance(target, types.Basic)
-        return [operators.cast(self.build, ref, target.sort) for ref in self.value(cast.operand)]
+        pairs = zip(self.value(cast.operand), types.leaves(cast.type))
+        return [
+            self._collections.converted(ref, leaf.sort, cast.span)
+            if leaf.sort.is_array
+            else operators.cast(self.build, ref, leaf.sort)
+            for ref, (_, leaf) in pairs
+        ]
 
     def _infix(self, infix: typed.Infix) -> list[Ref]:
         build, left = self.build, self.value(infix.first)

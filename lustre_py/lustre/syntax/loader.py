@@ -34,6 +34,7 @@ class Parsed(Struct, frozen=True):
     known_by_ending: Collection[Source] = ()
     period: Fraction | None = None  # in seconds
     node_names: frozenset[str] = frozenset()
+    single: bool = False  # every real is a float32
 
     @property
     def nodes(self) -> list[tree.Node]:

@@ -57,6 +57,7 @@ class Constant(Struct, frozen=True, eq=False):
     local: bool  # each instance of its node has its own
     is_open: bool  # it waits for a static argument
     span: Span
+    adapts: bool = False  # it declares no type, so each use takes the precision of its context, as its value would
 
 
 class Signature(Struct, frozen=True, eq=False):
@@ -122,6 +123,7 @@ class Expr(Form, frozen=True):
 
 class Literal(Expr, frozen=True):
     scalars: tuple[Scalar, ...]
+    adapts: bool = False  # it takes the precision of its context
 
 
 class Parameter(Expr, frozen=True):
@@ -142,7 +144,10 @@ class Prefix(Expr, frozen=True):
 
 
 class Cast(Expr, frozen=True):
+    """Converts each scalar to the sort that `type` has in its place."""
+
     operand: Expr
+    adapts: bool = False  # it reads an int or a literal as a real, in the precision of its context
 
 
 class Infix(Expr, frozen=True):

@@ -14,7 +14,7 @@ from lustre_py.lustre.typed.sizes import Size
 
 
 class Basic(Struct, frozen=True):
-    """bool, int, real, a machine integer, an enum, or an abstract type. The last two are stored as int."""
+    """bool, int, real, float32, a machine integer, an enum, or an abstract type. The last two are stored as int."""
 
     name: str
     sort: Sort
@@ -84,9 +84,8 @@ class Constrained(Struct, frozen=True):
 
 Type = Basic | Open | Array | Collection | Record | Group | Constrained
 
-BUILT_IN = {str(sort): Basic(str(sort), sort) for sort in (Sort.BOOL, Sort.INT, Sort.REAL, *NATIVE_WORDS)}
-BOOL, INT, REAL = BUILT_IN["bool"], BUILT_IN["int"], BUILT_IN["real"]
-FLOAT32 = Basic(str(Sort.FLOAT32), Sort.FLOAT32)
+BUILT_IN = {str(sort): Basic(str(sort), sort) for sort in (Sort.BOOL, Sort.INT, Sort.REAL, Sort.FLOAT32, *NATIVE_WORDS)}
+BOOL, INT, REAL, FLOAT32 = BUILT_IN["bool"], BUILT_IN["int"], BUILT_IN["real"], BUILT_IN["float32"]
 
 
 def array(element: Type, size: int | None) -> Array:
@@ -214,6 +213,39 @@ def domains(type_: Type) -> list[Any]:
 
 def has_reals(type_: Type) -> bool:
     return any(isinstance(part, Basic) and part.sort.is_real for part in within(type_))
+
+
+def is_real(type_: Type) -> bool:
+    """Of either precision."""
+    return isinstance(type_, Basic) and type_.sort.is_real
+
+
+def singles(type_: Type) -> tuple[bool, ...]:
+    """For each real in an erased type, whether it is a float32. The cells of an array count as one."""
+    if isinstance(type_, Basic):
+        return (type_.sort is Sort.FLOAT32,) if type_.sort.is_real else ()
+    if isinstance(type_, Array):
+        return singles(type_.element)
+    if isinstance(type_, Collection):
+        return singles(type_.key) + (singles(type_.element) if type_.element else ())
+    return tuple([single for _, field in fields_of(type_) for single in singles(field)])
+
+
+def with_singles(type_: Type, mask: Iterable[bool]) -> Type:
+    """The reverse of `singles`."""
+    rest = iter(mask)
+    if is_real(type_):
+        return FLOAT32 if next(rest) else REAL
+    if isinstance(type_, Array):
+        return replace(type_, element=with_singles(type_.element, rest))
+    if isinstance(type_, Collection):
+        key = with_singles(type_.key, rest)
+        return replace(type_, key=key, element=type_.element and with_singles(type_.element, rest))
+    if isinstance(type_, Group):
+        return replace(type_, items=tuple([with_singles(item, rest) for item in type_.items]))
+    if not isinstance(type_, Record):
+        return type_
+    return replace(type_, fields=tuple([(name, with_singles(field, rest)) for name, field in type_.fields]))
 
 
 def leaves(type_: Type) -> list[tuple[str, ScalarType]]:

@@ -9,6 +9,7 @@ from lustre_py.errors import Diagnostic
 from lustre_py.reactive.terms import Binder, Term
 from lustre_py.reactive.types import Head, Need
 
+TO_SINGLE = "lustre'float32"  # the nearest single, for the `float32` of included Lustre
 SHARED_PRIMITIVES = {
     **dict.fromkeys(["+", "-", "*", "/", "min", "max"], "Num a => a -> a -> a"),
     **dict.fromkeys(["<", "<=", ">", ">="], "Num a => a -> a -> Bool"),
@@ -19,6 +20,7 @@ SHARED_PRIMITIVES = {
     "not": "Bool -> Bool",
     "real": "Int -> Real",
     "floor": "Real -> Int",
+    TO_SINGLE: "Num a => a -> Real",
     "fst": "(a, b) -> a",
     "snd": "(a, b) -> b",
 }

@@ -16,19 +16,19 @@ from lustre_py.errors import ProgramError
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import Kind, Op, Scalar
 from lustre_py.flat.guards import drop_unseen_unknowns
-from lustre_py.flat.meaning import to_float
+from lustre_py.flat.meaning import rounded
 from lustre_py.flat.passes import sliced, with_outputs
-from lustre_py.flat.sorts import BOOL, INT, REAL, Sort
+from lustre_py.flat.sorts import BOOL, FLOAT32, INT, REAL, Sort
 from lustre_py.flat.step import Cause, Flow, Role, StepFunction
+from lustre_py.reactive.calculi.calculus import TO_SINGLE
 from lustre_py.source import Span
 
-_TYPES = {BOOL: "Bool", INT: "Int", REAL: "Real"}
+_TYPES = {BOOL: "Bool", INT: "Int", REAL: "Real", FLOAT32: "Real"}
 _INFIX = {Kind.AND: "&&", Kind.OR: "||", Kind.EQ: "==", Kind.LT: "<", Kind.LE: "<="}
 _INFIX |= {Kind.ADD: "+", Kind.SUB: "-", Kind.MUL: "*"}
 _FORMS = {Kind.NOT: "not {}", Kind.NEG: "-{}", Kind.ITE: "if {} then {} else {}"}
-_CONVERSIONS = {(INT, REAL): "real", (REAL, INT): "floor"}
 _LOOP = "lustre'step"
-_NILS = {BOOL: "(0 div 0 == 0)", INT: "(0 div 0)", REAL: "(0.0 / 0.0)"}
+_NILS = {BOOL: "(0 div 0 == 0)", INT: "(0 div 0)", REAL: "(0.0 / 0.0)", FLOAT32: "(0.0 / 0.0)"}
 
 
 class Enumeration(NamedTuple):
@@ -105,7 +105,7 @@ class Writer:
     def _bindings(self, ports: list[list[Flow]]) -> str:
         names = iter(f"i{number}" for number in self._inputs)
         lines = [f"let {_tuple([next(names) for _ in port])} = p{n} in" for n, port in enumerate(ports)]
-        lines += [f"let v{ref} = {self._operation(op)} in" for ref, op in enumerate(self._circuit.ops)]
+        lines += [f"let v{ref} = {self._rounded(op)} in" for ref, op in enumerate(self._circuit.ops)]
         # A choice between data stops the run at a nil, as a clock must.
         clocks = dict.fromkeys(self._values[claim.holds] for claim in self._step.clocks)
         lines += [f"let {clock}' = if {clock} then () else () in" for clock in clocks]
@@ -154,6 +154,10 @@ class Writer:
 
     # Operations
 
+    def _rounded(self, op: Op) -> str:
+        """`.frp` has one precision. Rounding a double's sum, product or quotient gives that of singles."""
+        return f"{TO_SINGLE} ({self._operation(op)})" if op.sort is FLOAT32 else self._operation(op)
+
     def _operation(self, op: Op) -> str:
         if op.sort not in _TYPES:
             raise self._refusal("it computes with machine integers", self._step.span)
@@ -174,14 +178,15 @@ class Writer:
                     raise self._refusal("it reads a value that no equation computes", unknown.span)
                 return _NILS[op.sort]
             case Kind.CONVERT:
-                return f"{_CONVERSIONS[self._circuit.ops[op.args[0]].sort, op.sort]} {operands[0]}"
+                widens = (self._circuit.ops[op.args[0]].sort, op.sort) == (INT, REAL)
+                return f"{'floor ' if op.sort == INT else 'real ' if widens else ''}{operands[0]}"
             case Kind.DIV | Kind.MOD:
                 return self._division(op, *operands)
         return _FORMS[op.kind].format(*operands) if op.kind in _FORMS else f" {_INFIX[op.kind]} ".join(operands)
 
     def _division(self, op: Op, a: str, b: str) -> str:
         """The text of the circuit's division, which is total, and Euclidean whatever the option says."""
-        if op.sort == REAL:
+        if op.sort.is_real:
             result = f"{a} / {b}"
         elif self._truncating:
             remainder = f"(let m = {a} mod {b} in if m < 0 then m + abs {b} else m)"
@@ -189,7 +194,7 @@ class Writer:
         else:
             result = f"{a} {op.kind} {b}"
         divisor, zero = self._circuit.ops[op.args[1]], self._constant(op.sort, 0)
-        if divisor.kind == Kind.CONST and to_float(divisor.constant):
+        if divisor.kind == Kind.CONST and rounded(op.sort, divisor.constant):
             return result
         return f"if {b} == {zero} then {zero} else {result}"
 
@@ -197,7 +202,7 @@ class Writer:
         if sort == BOOL:
             return "true" if value else "false"
         name = f"k{len(self.numbers)}'"
-        self.numbers[name] = Fraction(value) if sort == REAL else int(value)
+        self.numbers[name] = Fraction(value) if sort.is_real else int(value)
         return name
 
     def _refusal(self, reason: str, span: Span) -> ProgramError:

@@ -14,7 +14,7 @@ from msgspec.structs import replace
 from lustre_py.errors import Diagnostic, ProgramError
 from lustre_py.flat.circuit import Kind, Op, Ref, Scalar
 from lustre_py.flat.passes import cone
-from lustre_py.flat.sorts import BOOL, INT, REAL, zero
+from lustre_py.flat.sorts import BOOL, INT, zero
 from lustre_py.flat.step import Claim, Flow, ScalarType, Signal, StepFunction
 from lustre_py.lustre.forms import Form, rewritten
 from lustre_py.lustre.syntax import tree
@@ -146,8 +146,8 @@ class _Writer:
             case Kind.ITE:
                 return "if {} then {} else {}".format(*args)
             case Kind.CONVERT:
-                return f"real({args[0]})" if op.sort == REAL else f"floor({args[0]})"
-        return f"{args[0]} {'/' if op.kind == Kind.DIV and op.sort == REAL else _INFIX[op.kind]} {args[1]}"
+                return f"{op.sort}({args[0]})" if op.sort.is_real else f"floor({args[0]})"
+        return f"{args[0]} {'/' if op.kind == Kind.DIV and op.sort.is_real else _INFIX[op.kind]} {args[1]}"
 
     def _parsed(self, lines: list[tuple[str, Span]]) -> tree.Node:
         def restored(_old: Form, form: Form) -> Form:

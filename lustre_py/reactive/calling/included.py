@@ -21,9 +21,9 @@ from lustre_py.source import Source, Span
 _Enums = dict[tuple[str, ...], str]  # the name of each, by its members
 
 
-def translated(sources: Sequence[Source], truncating: bool) -> Foreign:
+def translated(sources: Sequence[Source], truncating: bool, single: bool = False) -> Foreign:
     """A node that Lustre cannot call is noted with the reason, and does not disturb the others."""
-    programs = [Checked(source, source.name, truncating=truncating) for source in sources]
+    programs = [Checked(source, source.name, truncating=truncating, single=single) for source in sources]
     foreign, enums = Foreign([], {}, [warning for program in programs for warning in program.warnings]), _Enums()
     # Two files may include a third, and so both have its nodes.
     nodes = {(node.name, str(node.span)): (node, program) for program in programs for node in program.nodes}

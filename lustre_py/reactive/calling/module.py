@@ -35,7 +35,7 @@ class LustreModule(Module):
     """A node is translated when it is first used, so one that cannot be does no harm until then."""
 
     def __init__(
-        self, files: Sequence[tuple[Source, Span]], prelude: Module, calculus: Calculus, truncating: bool
+        self, files: Sequence[tuple[Source, Span]], prelude: Module, calculus: Calculus, truncating: bool, single: bool
     ) -> None:
         if calculus.name == "rizzo":
             message = "a file of `calculus rizzo` cannot include Lustre"
@@ -46,7 +46,7 @@ class LustreModule(Module):
         self._callees: dict[str, dict[tuple[str, int], _Callee]] = {}
         self._translated: dict[str, Module] = {}
         for source, span in files:
-            pipeline = checked_program(source, source.name, truncating)
+            pipeline = checked_program(source, source.name, truncating, single=single)
             self._declare_enumerations(pipeline, span)
             for node in pipeline.nodes:
                 namesakes = self._callees.setdefault(spelling(pipeline.name_of(node), type(calculus)), {})

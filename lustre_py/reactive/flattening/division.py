@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from lustre_py.flat.meaning import to_float
+from lustre_py.flat.meaning import to_single
 from lustre_py.reactive import terms
 from lustre_py.reactive.terms import Term
 
@@ -28,6 +28,7 @@ class MayDivideByZero(dict[Term, bool]):
 
 
 def _is_nonzero(term: Term) -> bool:
+    """In either precision."""
     if isinstance(term, terms.Global):
         term = term.definition.body
-    return isinstance(term, terms.Literal) and not isinstance(term.value, str) and bool(to_float(term.value))
+    return isinstance(term, terms.Literal) and not isinstance(term.value, str) and bool(to_single(term.value))

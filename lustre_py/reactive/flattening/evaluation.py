@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from lustre_py.flat.circuit import Ref
-from lustre_py.flat.sorts import BOOL
+from lustre_py.flat.sorts import BOOL, Sort
 from lustre_py.reactive import terms, types
 from lustre_py.reactive.flattening.division import MayDivideByZero
 from lustre_py.reactive.flattening.operators import Operators
@@ -34,8 +34,10 @@ class Captures(dict[Term, list[Binder]]):
 class Evaluation(Operators):
     """One step of the synchronous machine. `inputs` has each input's stream as it is now."""
 
-    def __init__(self, budget: Budget, truncating: bool, captures: Captures, dividing: MayDivideByZero) -> None:
-        super().__init__(budget, truncating)
+    def __init__(
+        self, budget: Budget, truncating: bool, real: Sort, captures: Captures, dividing: MayDivideByZero
+    ) -> None:
+        super().__init__(budget, truncating, real)
         self.inputs: list[Value] = []
         self.decisions: dict[Ref, Span] = {}  # the conditions that stop the machine if they are nil
         self._captures, self._dividing = captures, dividing

@@ -2,37 +2,37 @@
 
 from __future__ import annotations
 
-from fractions import Fraction
 from itertools import count
 from typing import Any
 
 from lustre_py.flat.circuit import Kind, Op, Ref
-from lustre_py.flat.meaning import meaning, to_float
-from lustre_py.flat.sorts import BOOL, INT, REAL, zero
+from lustre_py.flat.meaning import meaning, rounded
+from lustre_py.flat.sorts import BOOL, FLOAT32, INT, Sort, zero
 from lustre_py.flat.step import Cause, ScalarType, Unknown
 from lustre_py.reactive import terms
+from lustre_py.reactive.calculi import calculus
 from lustre_py.reactive.flattening.values import Budget, Form, Impossible, Key, Value, Values
 from lustre_py.source import Span
 
-_SORTS = {bool: BOOL, int: INT, Fraction: REAL}
-_ON_ONE_SORT = {"not": BOOL, "&&": BOOL, "||": BOOL, "div": INT, "mod": INT, "real": INT, "floor": REAL}
+_SORTS = {bool: BOOL, int: INT}
+_ON_ONE_SORT = {"not": BOOL, "&&": BOOL, "||": BOOL, "div": INT, "mod": INT, "real": INT}
 _KINDS = {"+": Kind.ADD, "-": Kind.SUB, "*": Kind.MUL, "(-)": Kind.NEG, "<": Kind.LT, "<=": Kind.LE}
 _KINDS |= {"not": Kind.NOT, "&&": Kind.AND, "||": Kind.OR}
 _ARITHMETIC, _LONGEST_CONSTANT = (Kind.ADD, Kind.SUB, Kind.MUL, Kind.DIV, Kind.NEG), 16
 
 
 class Operators(Values):
-    def __init__(self, budget: Budget, truncating: bool) -> None:
+    def __init__(self, budget: Budget, truncating: bool, real: Sort) -> None:
         super().__init__(budget)
         self.unknowns: list[Unknown] = []
-        self._truncating = truncating
+        self._truncating, self._real = truncating, real
         self._at_each_place: dict[str, int] = {}  # by line and column, which is all that an unknown's name has
 
     def literal(self, value: terms.Constant) -> Value:
         return (
             self.single(Key(Form.TEXT, value))
             if isinstance(value, str)
-            else self.build.const(_SORTS[type(value)], value)
+            else self.build.const(_SORTS.get(type(value), self._real), value)
         )
 
     def operator(self, name: str, operands: list[Value], span: Span) -> Value:
@@ -41,9 +41,8 @@ class Operators(Values):
             return same if name == "==" else self.build.not_(same)
 
         def on_one_sort(key: Key, _fields: tuple[Value, ...]) -> Value:
-            if key.form != Form.SCALAR or key.what not in (
-                [_ON_ONE_SORT[name]] if name in _ON_ONE_SORT else (INT, REAL)
-            ):
+            only = self._real if name == "floor" else _ON_ONE_SORT.get(name)
+            if key.form != Form.SCALAR or key.what not in ([only] if only else (INT, self._real)):
                 raise Impossible
             return self._arithmetic(name, [self.scalar(operand, key.what) for operand in operands], span)
 
@@ -73,7 +72,9 @@ class Operators(Values):
                 nought = self._zero(first)
                 return build.ite(build.op(Kind.LE, first, nought), build.op(Kind.SUB, nought, first), first)
             case "real" | "floor":
-                return build.make(Kind.CONVERT, REAL if name == "real" else INT, (first,))
+                return build.make(Kind.CONVERT, self._real if name == "real" else INT, (first,))
+            case calculus.TO_SINGLE:
+                return build.make(Kind.CONVERT, self._real, (build.make(Kind.CONVERT, FLOAT32, (first,)),))
             case "/" | "div" | "mod":
                 return self._divided(name == "mod", first, last, span)
         return build.op(_KINDS[name], *refs)
@@ -88,10 +89,10 @@ class Operators(Values):
         def computed(ref: Ref) -> bool:
             op = ops[ref]
             if op.kind == Kind.CONST:
-                values[ref] = op.constant, to_float(op.constant)
+                values[ref] = op.constant, rounded(op.sort, op.constant)
             elif next(visits) < _LONGEST_CONSTANT and op.kind in _ARITHMETIC and all(map(computed, op.args)):
-                exact, rounded = zip(*(values[arg] for arg in op.args))
-                values[ref] = meaning(op.kind, op.sort)(*exact), meaning(op.kind, op.sort)(*rounded)
+                exact, floats = zip(*(values[arg] for arg in op.args))
+                values[ref] = meaning(op.kind, op.sort)(*exact), meaning(op.kind, op.sort, False)(*floats)
             return ref in values
 
         return computed(divisor) and all(values[divisor])

@@ -55,7 +55,7 @@ class SymbolicNode:
         self._plan, executable = plan, plan.executable
         self._has_streams = executable.calculus.stream is not None
         kind = Asynchronous if executable.is_asynchronous else Evaluation
-        self.run = run = kind(plan.budget, executable.truncating, plan.captures, plan.dividing)
+        self.run = run = kind(plan.budget, executable.truncating, executable.real, plan.captures, plan.dividing)
         self._inputs: list[Flow] = []
         for number, (port, shape) in enumerate(zip(plan.node.inputs, executable.inputs)):
             value = read_input(port, shape, executable.is_asynchronous, self._inputs, run)

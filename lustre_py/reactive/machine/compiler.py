@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 
 from lustre_py.flat.meaning import double_value
+from lustre_py.flat.sorts import Sort
 from lustre_py.reactive import terms, types
 from lustre_py.reactive.depth import too_deep_at
 from lustre_py.reactive.machine.code import Code, SourceWriter
@@ -22,10 +23,12 @@ _RETURN = "return "
 
 
 class Compiler(SourceWriter):
-    def __init__(self, exact: bool, truncating: bool, made_once: Mapping[Definition, Sequence[Definition]]) -> None:
+    def __init__(
+        self, exact: bool, truncating: bool, made_once: Mapping[Definition, Sequence[Definition]], real: Sort
+    ) -> None:
         """`made_once` has the top-level values that are not evaluated at each use, each with its recursive group."""
         super().__init__()
-        self._exact, self._truncating, self._made_once = exact, truncating, made_once
+        self._exact, self._truncating, self._made_once, self._real = exact, truncating, made_once, real
         self._globals: dict[Definition, str] = {}
         self._waiting: list[Definition] = []
         self._compiling: Definition | None = None
@@ -194,7 +197,7 @@ class Compiler(SourceWriter):
         raise AssertionError(f"{type(term).__name__} was left in a checked program")
 
     def _literal(self, value: terms.Constant) -> str:
-        return self.constant(value if self._exact else double_value(value))
+        return self.constant(value if self._exact else double_value(value, self._real))
 
     def _operands(self, operands: list[Term]) -> list[str]:
         return [self._literal(t.value) if isinstance(t, terms.Literal) else self._value(t) for t in operands]
@@ -206,7 +209,7 @@ class Compiler(SourceWriter):
         return _tuple(fields if constructor.head.is_tuple else [self.constant(constructor), *fields])
 
     def _primitive(self, term: terms.Primitive) -> str:
-        template = template_of(term, self._exact, self._truncating)
+        template = template_of(term, self._exact, self._truncating, self._real)
         site = self.constant(term) if term.name == "chan" else ""
         return template.format(*self._operands(term.operands), site=site)
 

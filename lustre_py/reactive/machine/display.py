@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
+from lustre_py.flat.meaning import printable
+from lustre_py.flat.sorts import Sort
 from lustre_py.reactive.machine.asynchronous import Channel, Later, Signal
 from lustre_py.reactive.machine.values import UNDEFINED, Fault
 from lustre_py.reactive.names.datatypes import LIST
@@ -16,32 +18,32 @@ from lustre_py.traces.table import real_text
 _MOST_PARTS = 1_000_000  # a value can share its parts, and so be far larger as text
 
 
-def text_of(value: Any) -> str:
-    return _text(value, iter(range(_MOST_PARTS)))
+def text_of(value: Any, real: Sort) -> str:
+    return _text(value, real, iter(range(_MOST_PARTS)))
 
 
-def _text(value: Any, parts: Iterator[int], as_field: bool = False) -> str:
+def _text(value: Any, real: Sort, parts: Iterator[int], as_field: bool = False) -> str:
     """Spells a value. It is no closure, since a recursive one is a cycle, and the cycle collector is off."""
     if next(parts, None) is None:
         raise Fault(f"an output has more than {_MOST_PARTS:,} parts, which is too many to show")
     if isinstance(value, Signal):
-        return _text(value.value, parts, as_field)
+        return _text(value.value, real, parts, as_field)
     if not isinstance(value, tuple):
-        plain = _plain(value)
+        plain = _plain(printable(real, value))
         is_compound = plain.startswith("-") or (isinstance(value, Fraction) and "/" in plain)
         return f"({plain})" if as_field and is_compound else plain
     if not value or not isinstance(value[0], Constructor):
-        return f"({', '.join([_text(item, parts) for item in value])})"
+        return f"({', '.join([_text(item, real, parts) for item in value])})"
     constructor, *fields = value
     if constructor.head is STREAM:
-        return _text(fields[0], parts, as_field)
+        return _text(fields[0], real, parts, as_field)
     if constructor.head is LIST:
         items = []
         while len(value) > 1:
             _, item, value = value
-            items.append(_text(item, parts))
+            items.append(_text(item, real, parts))
         return f"[{', '.join(items)}]"
-    words = " ".join([constructor.name, *[_text(field, parts, True) for field in fields]])
+    words = " ".join([constructor.name, *[_text(field, real, parts, True) for field in fields]])
     return f"({words})" if as_field and fields else words
 
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from lustre_py.flat.meaning import to_float
+from lustre_py.flat.meaning import rounded
+from lustre_py.flat.sorts import Sort
 from lustre_py.reactive import terms, types
+from lustre_py.reactive.calculi.calculus import TO_SINGLE
 
 SCALARS = (types.INT, types.REAL, types.BOOL)
 _GENERAL = {
@@ -23,6 +25,7 @@ _GENERAL = {
     "max": "greatest({}, {})",
     "real": "real({})",
     "floor": "floor({})",
+    TO_SINGLE: "single({})",
     "fst": "{}[0]",
     "snd": "{}[1]",
     "<*>": "partial(apply_next, {}, {})",
@@ -40,18 +43,20 @@ _ON_STREAMS = {
 _PYTHON = {"*": "{} * {}", "/": "{} / {}", "div": "{} // {}", "mod": "{} % {}", "==": "{} == {}", "/=": "{} != {}"}
 
 
-def template_of(term: terms.Primitive, exact: bool, truncating: bool) -> str:
+def template_of(term: terms.Primitive, exact: bool, truncating: bool, real: Sort) -> str:
     name = term.name
     operand = types.head_of(types.arguments_of(term.type)[0]) if term.type and term.operands else None
     if operand in _ON_STREAMS and name in _ON_STREAMS[operand]:
         return _ON_STREAMS[operand][name]
     is_double = operand is types.REAL and not exact
     constants = [part.value if isinstance(part, terms.Literal) else None for part in term.operands]
-    by_a_constant = name in ("/", "div", "mod") and to_float(constants[1] or 0) > 0
+    by_a_constant = name in ("/", "div", "mod") and rounded(real, constants[1] or 0) > 0
     python_is_right = {
         "*": is_double or any(constants),
         "/": is_double and by_a_constant,
         **dict.fromkeys(("div", "mod"), by_a_constant and not truncating),
         **dict.fromkeys(("==", "/="), operand in SCALARS),
     }
-    return _PYTHON[name] if python_is_right.get(name) else _GENERAL[name]
+    template = _PYTHON[name] if python_is_right.get(name) else _GENERAL[name]
+    rounds = real is Sort.FLOAT32 and not exact and name in ("+", "-", "*", "/") and operand is not types.INT
+    return f"narrow({template})" if rounds else template

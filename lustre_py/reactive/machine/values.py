@@ -12,7 +12,8 @@ from fractions import Fraction
 from typing import Any
 
 from lustre_py import limits
-from lustre_py.flat.meaning import euclidean_div, size_in_bits, to_float, truncating_div
+from lustre_py.flat.meaning import euclidean_div, rounded, size_in_bits, to_single, truncating_div
+from lustre_py.flat.sorts import Sort
 
 
 class Fault(Exception):
@@ -74,7 +75,7 @@ def _choosing(first_if: Callable[[Any, Any], bool]) -> Callable[[Any, Any], Any]
     return lambda a, b: UNDEFINED if a is UNDEFINED or b is UNDEFINED else a if first_if(a, b) else b
 
 
-def operators(exact: bool, truncating: bool) -> dict[str, Any]:
+def operators(exact: bool, truncating: bool, precision: Sort) -> dict[str, Any]:
     quotient = truncating_div if truncating else euclidean_div
 
     def divide(a: Any, b: Any) -> Any:
@@ -83,7 +84,10 @@ def operators(exact: bool, truncating: bool) -> dict[str, Any]:
         return quotient(a, b) if type(b) is int else _limited(a / b)
 
     def real(number: Any) -> Any:
-        return number if number is UNDEFINED else Fraction(number) if exact else to_float(number)
+        return number if number is UNDEFINED else Fraction(number) if exact else rounded(precision, number)
+
+    def single(number: Any) -> Any:
+        return real(number) if exact or number is UNDEFINED else to_single(number)
 
     return {
         "UNDEFINED": UNDEFINED,
@@ -94,5 +98,7 @@ def operators(exact: bool, truncating: bool) -> dict[str, Any]:
         "least": _choosing(lambda a, b: a < b),
         "greatest": _choosing(lambda a, b: a > b),
         "real": real,
+        "single": single,
+        "narrow": lambda number: to_single(number) if type(number) is float else number,
         "floor": lambda number: math.floor(number) if (number - number == 0) is True else UNDEFINED,
     }

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from lustre_py.errors import UsageError, did_you_mean
-from lustre_py.flat.sorts import BOOL, REAL
+from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import ClaimKind, Role, ScalarType, Signal
 from lustre_py.reactive.simulation.interface import Interface
 from lustre_py.reactive.simulation.trace_run import TraceRun
@@ -59,5 +59,5 @@ def _steps_before_a_hole(given: Inputs) -> int:
     for column in given.columns:
         missing = column.nil if is_event(column.signal) else column.missing
         holes |= False if missing is None else missing[:, 0]
-        holes |= column.values[:, 0] != column.values[:, 0] if column.signal.type.sort == REAL else False
+        holes |= column.values[:, 0] != column.values[:, 0] if column.signal.type.sort.is_real else False
     return int(holes.argmax()) if holes.any() else given.steps

@@ -7,7 +7,8 @@ from fractions import Fraction
 from random import Random
 from typing import Any, NamedTuple
 
-from lustre_py.flat.sorts import BOOL, REAL, Sort
+from lustre_py.flat.meaning import rounded
+from lustre_py.flat.sorts import BOOL, Sort
 from lustre_py.flat.step import Signal
 from lustre_py.reactive.ports import Shape
 from lustre_py.reactive.simulation.trace_run import Row
@@ -80,8 +81,10 @@ class Stimulus:
         if type_.sort == Sort.TEXT:
             return random.choice(self._words)
         ends = shaping.ranges.get(name) or (type_.bounds if type_.members else None)
-        number = self._number(type_.sort == REAL, ends, distribution)
-        return int(number) if type_.sort != REAL else Fraction(number) if self._exact else float(number)
+        number = self._number(type_.sort.is_real, ends, distribution)
+        return (
+            int(number) if not type_.sort.is_real else Fraction(number) if self._exact else rounded(type_.sort, number)
+        )
 
     def _number(self, is_real: bool, ends: tuple[Any, Any] | None, distribution: _Distribution) -> Any:
         random, unit = self.random, Fraction(1, 100) if is_real else 1

@@ -17,16 +17,16 @@ from numpy.lib.stride_tricks import as_strided
 
 from lustre_py.errors import BadCollection, RunError, TooManyCases, UsageError
 from lustre_py.flat.circuit import Circuit, Kind, is_unbounded
-from lustre_py.flat.meaning import to_float
+from lustre_py.flat.meaning import rounded
 from lustre_py.flat.odd_words import container, in_native_words
-from lustre_py.flat.sorts import INT, REAL, Sort
+from lustre_py.flat.sorts import FLOAT32, INT, REAL, Sort
 from lustre_py.flat.widths import Checks, plan_checks
 from lustre_py.sim.engines.buffer_pool import BufferPool
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.engines.vector import VectorEngine
 from lustre_py.sim.externs import Bindings, bound_function, is_vectorised
 from lustre_py.sim.vectorised import VectorCalls
-from lustre_py.traces.trace import Array, storage
+from lustre_py.traces.trace import Array, as_singles, storage
 
 if TYPE_CHECKING:
     from lustre_py.sim.engines.numpy_engine import NumpyEngine
@@ -44,9 +44,12 @@ class Runnable:
             circuit = narrowed[0]
         self.circuit, self.exact, self.bindings = circuit, exact, bindings or {}
         self.inputs = sorted(op.number for op in circuit.ops if op.kind == Kind.INPUT)
+        self.single_inputs = {
+            op.number for op in circuit.ops if (op.kind, op.sort) == (Kind.INPUT, FLOAT32) and not exact
+        }
         bound = [code for op in circuit.ops if op.kind == Kind.CALL and (code := bound_function(op, self.bindings))]
         self.calls_python = bool(bound)
-        self.needs_python = not all(map(is_vectorised, bound)) or (exact and any(op.sort == REAL for op in circuit.ops))
+        self.needs_python = not all(map(is_vectorised, bound)) or (exact and any(op.sort.is_real for op in circuit.ops))
         self.needs_python |= self.is_unbounded or not all(map(container, {op.sort for op in circuit.ops}))
         # The narrowest words that no trace has outgrown yet. External code cannot take a step again in wider ones.
         self.bits = 64 if bound else 8
@@ -59,8 +62,9 @@ class Runnable:
     @cached_property
     def _narrowest(self) -> int:
         sorts = [op.sort for op in self.circuit.ops]
-        reals = sorts.count(REAL) / len(sorts)  # each takes several registers when the other words are narrow
-        least = 64 if reals > 0.45 else 32 if reals > 0.15 else 16 if reals or INT in sorts else 8
+        # Each real takes several registers when the other words are narrow.
+        reals, singles = sorts.count(REAL) / len(sorts), sorts.count(FLOAT32) / len(sorts)
+        least = 64 if reals > 0.45 else 32 if reals + singles > 0.15 else 16 if reals or singles or INT in sorts else 8
         return max(least, *(sort.bits for sort in set(sorts)))
 
     def engine(self, name: str, traces: int) -> tuple[VectorEngine | None, int]:
@@ -129,7 +133,8 @@ class Batch:
         64 bits, and an exact real, comes and goes in an array of objects.
         """
         runnable, circuit = self.runnable, self.runnable.circuit
-        rows = {n: _spread(inputs[n], (steps, self.traces)) for n in runnable.inputs}
+        given = {n: as_singles(inputs[n]) if n in runnable.single_inputs else inputs[n] for n in runnable.inputs}
+        rows = {n: _spread(array, (steps, self.traces)) for n, array in given.items()}
         shape = (1 if last_only else steps, self.traces)
         results = runnable.buffers.arrays(shape, [self._dtype(circuit.ops[ref].sort) for ref in runnable.computed])
         if steps and self.traces:
@@ -141,7 +146,7 @@ class Batch:
             if op.kind == Kind.INPUT:
                 found[ref] = rows[op.number][-1:] if last_only else rows[op.number]
             else:
-                value = to_float(op.value) if op.sort == REAL and not runnable.exact else op.value
+                value = rounded(op.sort, op.value) if op.sort.is_real and not runnable.exact else op.value
                 found[ref] = np.broadcast_to(_packed([value], self._dtype(op.sort)), shape)
         return [found[ref] for ref in circuit.outputs]
 
@@ -153,7 +158,7 @@ class Batch:
         }
 
     def _dtype(self, sort: Sort) -> np.dtype[np.generic]:
-        return np.dtype(object) if sort == REAL and self.runnable.exact else storage(sort)
+        return np.dtype(object) if sort.is_real and self.runnable.exact else storage(sort)
 
     def _run(self, inputs: dict[int, Array], results: list[Array], steps: int) -> None:
         name = self.engine
@@ -174,7 +179,7 @@ class Batch:
         """Take back the traces whose state fits again, as when `auto` finds the run longer than it guessed."""
         registers = self.runnable.circuit.registers
         if self._state is None:
-            initial = [to_float(r.initial) if r.sort == REAL else r.initial for r in registers]
+            initial = [rounded(r.sort, r.initial) if r.sort.is_real else r.initial for r in registers]
             self._state = [np.full(self.traces, value, storage(r.sort)) for r, value in zip(registers, initial)]
         for trace, held in list(self._scalar.items()):
             if all(r.sort != INT or abs(value) < 1 << 31 for r, value in zip(registers, held)):  # type: ignore[arg-type]

@@ -11,8 +11,8 @@ from lustre_py import limits
 from lustre_py.errors import NumberTooLarge
 from lustre_py.flat.arrays.values import filled
 from lustre_py.flat.circuit import BINDERS, CALL, CONST, DIV, INPUT, MUL, ON_TABLES, REGISTER, Circuit, Kind, Op, Scalar
-from lustre_py.flat.meaning import meaning, size_in_bits, to_float
-from lustre_py.flat.sorts import INT, REAL, Sort
+from lustre_py.flat.meaning import meaning, rounded, size_in_bits, to_single
+from lustre_py.flat.sorts import FLOAT32, INT, REAL, Sort
 from lustre_py.sim.externs import Bindings, ExternalCalls
 
 
@@ -25,17 +25,21 @@ def _limited(function: Callable[[Any, Any], Any], a: Any, b: Any) -> Any:
 
 
 class Interpreter:
-    """Reals are Fractions if `exact`, else floats. `state` may be read and replaced between steps."""
+    """Reals are Fractions if `exact`, else floats. An input that is a single is rounded to one.
+
+    `state` may be read and replaced between steps.
+    """
 
     def __init__(self, circuit: Circuit, exact: bool, bindings: Bindings | None = None) -> None:
         def stored(sort: Sort, value: Scalar) -> Any:
-            value = to_float(value) if sort.cell is REAL and not exact else value
+            value = rounded(sort.cell, value) if sort.cell.is_real and not exact else value
             return filled(sort, value) if sort.is_array else value
 
         self.initial = [stored(register.sort, register.initial) for register in circuit.registers]
         self.state: Sequence[Scalar] = self.initial
         self.values: list[Any] = [stored(op.sort, op.constant) if op.kind == CONST else None for op in circuit.ops]
         self._inputs = [(ref, op.number) for ref, op in enumerate(circuit.ops) if op.kind == INPUT]
+        self._singles = [] if exact else [ref for ref, _ in self._inputs if circuit.ops[ref].sort is FLOAT32]
         self._registers = [(ref, op.number) for ref, op in enumerate(circuit.ops) if op.kind == REGISTER]
         self._nexts = [register.next for register in circuit.registers]
         self._outputs = circuit.outputs
@@ -58,9 +62,9 @@ class Interpreter:
     def _function(self, op: Op) -> Callable[..., Any]:
         if op.kind == CALL:
             return self.calls.function(op)
-        if op.kind == MUL and (op.sort == INT or (op.sort == REAL and self.is_exact)):
+        if op.kind == MUL and (op.sort == INT or (op.sort.is_real and self.is_exact)):
             return partial(_limited, mul)
-        if op.kind == DIV and op.sort == REAL and self.is_exact:
+        if op.kind == DIV and op.sort.is_real and self.is_exact:
             return partial(_limited, meaning(DIV, REAL, True))
         if op.kind in ON_TABLES:
             from lustre_py.sim.engines.arrays.reading import unpacked
@@ -73,6 +77,8 @@ class Interpreter:
         values, state = self.values, self.state
         for ref, number in self._inputs:
             values[ref] = inputs[number]
+        for ref in self._singles:
+            values[ref] = to_single(values[ref])
         for ref, number in self._registers:
             values[ref] = state[number]
         for ref, function, fetch in self.program:

@@ -38,7 +38,7 @@ from lustre_py.flat.circuit import (
     Ref,
     is_unbounded,
 )
-from lustre_py.flat.sorts import BOOL, INT, REAL, machine_range
+from lustre_py.flat.sorts import BOOL, INT, machine_range
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.traces.run_length import Repeated
 
@@ -204,7 +204,7 @@ class LeapingInterpreter:
 
 def _can_leap(circuit: Circuit, is_exact: bool) -> bool:
     """Doubles round, and external code may keep a state of its own."""
-    if not is_exact and any(op.sort == REAL for op in circuit.ops):
+    if not is_exact and any(op.sort.is_real for op in circuit.ops):
         return False
     return not is_unbounded(circuit) and not any(op.kind == CALL and not op.extern.pure for op in circuit.ops)
 
@@ -224,7 +224,7 @@ class _Limits:
                 self._steady.append(op.args)
             elif op.kind in (DIV, MOD) and not op.sort.is_word:
                 self._steady.append(op.args[1:])
-            elif op.kind not in (ADD, SUB, NEG, CONVERT) or (op.sort.is_word and ops[op.args[0]].sort == REAL):
+            elif op.kind not in (ADD, SUB, NEG, CONVERT) or (op.sort.is_word and ops[op.args[0]].sort.is_real):
                 self._steady += [(arg,) for arg in op.args]
             if op.sort.is_word or (op.sort == INT and op.kind in (DIV, MOD, CONVERT)):
                 self._bounded.append(ref)

@@ -10,8 +10,8 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from lustre_py.flat.circuit import Circuit, Kind, Op
-from lustre_py.flat.meaning import to_float
-from lustre_py.flat.sorts import BOOL, INT, REAL, Sort
+from lustre_py.flat.meaning import rounded
+from lustre_py.flat.sorts import BOOL, INT, Sort
 from lustre_py.flat.widths import Checks
 from lustre_py.sim.externs import Bindings, bound_function, maths_function
 from lustre_py.sim.vectorised import VectorCalls
@@ -23,7 +23,7 @@ _STEPS_BETWEEN_CHECKS = 32
 
 def _divide(kind: Kind, sort: Sort) -> Callable[..., None]:
     def divide(a: Array, b: Array, out: Array) -> None:
-        if sort == REAL:
+        if sort.is_real:
             out[...] = np.where(b == 0, 0.0, a / b)
             return
         remainder = np.remainder(a, np.abs(b)) if sort == INT else np.fmod(a, b)  # numpy gives 0 for a zero divisor
@@ -139,7 +139,7 @@ class NumpyEngine:
     def _operation(self, op: Op) -> _Cell:
         dtype, args = self._dtype(op.sort), [self._cells[arg] for arg in op.args]
         if op.kind == Kind.CONST:
-            return self._constant(to_float(op.value) if op.sort == REAL else op.value, dtype)
+            return self._constant(rounded(op.sort, op.value) if op.sort.is_real else op.value, dtype)
         if op.kind == Kind.REGISTER:
             return self._registers[op.number]
         if op.kind == Kind.INPUT:
@@ -161,7 +161,7 @@ class NumpyEngine:
             divisor = self._constants.get(args[1].number)
             if divisor is None or divisor <= 0 or (op.sort.is_word and op.sort.is_signed):
                 return self._call(_divide(op.kind, op.sort), dtype, *args)
-            quotient = self._call(np.true_divide if op.sort == REAL else np.floor_divide, dtype, *args)
+            quotient = self._call(np.true_divide if op.sort.is_real else np.floor_divide, dtype, *args)
             if op.kind == Kind.DIV:
                 return quotient  # division by a constant is vectorised, unlike the remainder
             return self._call(np.subtract, dtype, args[0], self._call(np.multiply, dtype, quotient, args[1]))
@@ -169,7 +169,7 @@ class NumpyEngine:
 
     def _select(self, op: Op, condition: _Cell, then: _Cell, otherwise: _Cell) -> _Cell:
         """`otherwise ^ ((then ^ otherwise) & mask)`: np.where branches, and mispredicts on random conditions."""
-        word = "int64" if op.sort == REAL else then.dtype
+        word = then.dtype.replace("float", "int")
         if op.sort != BOOL and (condition, word) not in self._masks:
             self._masks[condition, word] = self._call(np.negative, word, self._call(_cast, word, condition))
         mask = condition if op.sort == BOOL else self._masks[condition, word]

@@ -12,7 +12,7 @@ from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import COMPARISONS, CONST, EQ, INPUT, REGISTER, UNKNOWN, Op, Ref, Register
 from lustre_py.flat.maths import split_maths_contracts
 from lustre_py.flat.passes import cone
-from lustre_py.flat.sorts import BOOL, REAL, Sort
+from lustre_py.flat.sorts import BOOL, Sort
 from lustre_py.flat.step import Cause, Claim, Flow, Role, ScalarType, Signal, StepFunction, Unknown
 from lustre_py.sim.engines.batch import Batch, Runnable
 from lustre_py.sim.externs import Bindings
@@ -39,7 +39,7 @@ def _with_holes(step: StepFunction, flows: Sequence[Flow], exact: bool) -> tuple
         return build.ite(condition, build.add(Op(UNKNOWN, sort, (), len(unknowns) - 1)), value)
 
     def is_nan(refs: Sequence[Ref]) -> Ref:
-        reals = [ref for ref in refs if build.sort(ref) == REAL and build.ops[ref].kind != CONST and not exact]
+        reals = [ref for ref in refs if build.sort(ref).is_real and build.ops[ref].kind != CONST and not exact]
         return build.not_(build.and_(*(build.op(EQ, ref, ref) for ref in reals)))
 
     for op in step.circuit.ops:
@@ -110,5 +110,5 @@ class FlatObserver:
     def _blank(self, signal: Signal, steps: int) -> Array:
         sort = signal.type.sort
         return np.full(
-            (steps, 1), "" if sort == Sort.TEXT else 0, object if self._exact and sort == REAL else storage(sort)
+            (steps, 1), "" if sort == Sort.TEXT else 0, object if self._exact and sort.is_real else storage(sort)
         )

@@ -20,7 +20,7 @@ from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import Circuit, Kind, Op, Ref, Scalar
 from lustre_py.flat.meaning import double_value
 from lustre_py.flat.passes import cone, copy_into, influenced, sliced, with_outputs
-from lustre_py.flat.sorts import INT, REAL, Sort
+from lustre_py.flat.sorts import INT, Sort
 from lustre_py.flat.step import StepFunction
 from lustre_py.sim.engines.batch import Batch, Runnable
 from lustre_py.sim.engines.interpreter import Interpreter
@@ -158,12 +158,12 @@ class Chooser:
         if all(build.value(ref) is not None for ref in met):  # as for a free constant, after the first step
             return {}
         found = self._solve(sliced(build.circuit([build.and_(*in_range), *met, *unchanged]))[0])
-        return {n: v if choices.exact else double_value(v) for n, v in found.items()}
+        return {n: v if choices.exact else double_value(v, choices.signals[n].type.sort) for n, v in found.items()}
 
 
 def _constant(build: Builder, sort: Sort, value: Any) -> Ref:
     """A double is taken at its exact value. One that is not finite has none, so the solver's answer is tried after."""
-    if sort == REAL:
+    if sort.is_real:
         value = Fraction(0) if isinstance(value, float) and not math.isfinite(value) else Fraction(value)
     return build.const(sort, value)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Mapping, Sequence
-from itertools import takewhile
+from itertools import chain, repeat, takewhile
 from typing import Any
 
 from msgspec import Struct
@@ -37,13 +37,14 @@ class Failure(Struct, frozen=True):
     is_on_doubles: bool = False  # exact arithmetic could not follow it, and so it counts as it is
 
 
-def _converted(rows: Rows, exact: bool) -> Rows:
-    return [list(map(exact_value if exact else double_value, row)) for row in rows]
+def _converted(step: StepFunction, rows: Rows, exact: bool) -> Rows:
+    sorts = [flow.signal.type.sort for flow in step.inputs]
+    return [list(map(exact_value if exact else double_value, row, chain(sorts, repeat(REAL)))) for row in rows]
 
 
 def breaks_on_doubles(step: StepFunction, claim: Claim, rows: Rows, bindings: Bindings) -> bool:
     """Whether the claim is false at some step, up to which the inputs meet the assertions."""
-    return shortened(judge(step, claim, False), _converted(rows, False), False, (), bindings, work=0) is not None
+    return shortened(judge(step, claim, False), _converted(step, rows, False), False, (), bindings, work=0) is not None
 
 
 class Falsifier:
@@ -78,7 +79,7 @@ class Falsifier:
     def check(self, rows: Rows, origin: str, exact: bool) -> set[int]:
         """Confirms the failures on some inputs, up to any NaN or infinity, and returns all the events there."""
         rows = list(takewhile(lambda row: all(math.isfinite(v) for v in row if isinstance(v, float)), rows))
-        events = self.campaign.events_in(_converted(rows, exact), exact)
+        events = self.campaign.events_in(_converted(self.plan.step, rows, exact), exact)
         for number in sorted(events.intersection(self.open)):
             self._confirm(number, origin, rows)
         return events
@@ -116,7 +117,7 @@ class Falsifier:
         for exact in (True, False):
             if not exact and number in self.failures and not outgrew:
                 return
-            plainest, *given = _converted([aims, *rows], exact)
+            plainest, *given = _converted(plan.step, [aims, *rows], exact)
             try:
                 circuit, bits = judge(plan.step, claim, exact), _MOST_BITS if exact else 0
                 short = shortened(circuit, given, exact, plainest, plan.bindings, most_bits=bits)
@@ -142,7 +143,7 @@ class Falsifier:
             error.diagnostics[0] = error.diagnostics[0]._replace(message=error.diagnostics[0].message + where)
             raise
         table = self._with_shown_flows(table, rows, exact)
-        if exact and any(op.sort == REAL for op in step.circuit.ops):
+        if exact and any(op.sort.is_real for op in step.circuit.ops):
             return replace(table, signals=[*table.signals, EXACT_MARK], columns=[*table.columns, [True] * table.steps])
         return table
 

@@ -13,7 +13,7 @@ from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import CALL, EQ
 from lustre_py.flat.maths import split_maths_contracts
 from lustre_py.flat.meaning import exact_value
-from lustre_py.flat.sorts import BOOL, REAL, Sort
+from lustre_py.flat.sorts import BOOL, Sort
 from lustre_py.flat.step import Claim, ClaimKind, Signal, StepFunction
 from lustre_py.sim.externs import Bindings, bound_function
 from lustre_py.sim.random_testing.stimulus import Shaping
@@ -43,7 +43,7 @@ def shaping_for(
             signal.type.sort not in (BOOL, Sort.TEXT)
             and ends[0] <= ends[1]
             and inside
-            and (whole or signal.type.sort == REAL)
+            and (whole or signal.type.sort.is_real)
         )
 
     try:
@@ -83,7 +83,8 @@ def with_values_among(step: StepFunction, swept: Mapping[str, Any]) -> StepFunct
     """For the prover, which would otherwise choose any value for a constant that is swept."""
     build, assumed = Builder.extending(step.circuit), list(step.assumptions)
     for flow in (flow for flow in step.inputs if flow.name in swept):
-        values = [build.const(flow.signal.type.sort, exact_value(value)) for value in set(swept[flow.name].tolist())]
+        sort = flow.signal.type.sort
+        values = [build.const(sort, exact_value(value, sort)) for value in set(swept[flow.name].tolist())]
         holds = build.or_(*(build.op(EQ, flow.value, value) for value in values))
         assumed.append(Claim(f"{flow.name} is swept", holds, build.true, flow.span))
     return replace(step, circuit=build.circuit([]), assumptions=assumed)

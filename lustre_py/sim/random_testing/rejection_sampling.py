@@ -11,7 +11,7 @@ from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import Circuit, Kind, Op, Ref
 from lustre_py.flat.nil import copy_with_nil
 from lustre_py.flat.passes import cone, rebuilt, sliced, with_outputs
-from lustre_py.flat.sorts import BOOL, REAL, Sort
+from lustre_py.flat.sorts import BOOL, Sort
 from lustre_py.flat.step import StepFunction
 from lustre_py.sim.random_testing.stimulus import WORD, Shaping, Stimulus
 
@@ -131,7 +131,7 @@ def asserted_ranges(step: StepFunction) -> dict[str, tuple[Any, Any]]:
             if flow and limit.kind == Kind.CONST:
                 ends = found.setdefault(flow.name, list(flow.signal.type.bounds))
                 end = limit.constant
-                if op.kind == Kind.LT and limit.sort != REAL:
+                if op.kind == Kind.LT and not limit.sort.is_real:
                     end += -1 if side else 1
                 ends[side] = end if ends[side] is None else (max, min)[side](ends[side], end)
     return {name: (low, high) for name, (low, high) in found.items() if None in (low, high) or low <= high}

@@ -17,7 +17,8 @@ from msgspec import Struct
 
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import Kind, Op, Ref
-from lustre_py.flat.sorts import BOOL, INT, REAL, UINT16, UINT32, UINT64, Sort, zero
+from lustre_py.flat.meaning import rounded
+from lustre_py.flat.sorts import BOOL, INT, UINT16, UINT32, UINT64, Sort, zero
 from lustre_py.flat.step import Signal
 from lustre_py.traces.trace import Array, storage
 
@@ -86,7 +87,8 @@ class Stimulus:
         """A value that each trace picks once. Picks with the same `salt` and as many choices go together."""
         if len(set(choices)) == 1:
             return self.build.const(sort, choices[0])
-        exact = sort == REAL and self.build.exact
+        exact = sort.is_real and self.build.exact
+        choices = [rounded(sort, choice) for choice in choices] if sort.is_real and not exact else choices
         table = np.array(choices, object if exact or (sort == INT and max(map(abs, choices)) >> 63) else storage(sort))
         return self._parameter(
             sort, lambda bits: table[(bits >> np.uint64(32)) * np.uint64(len(table)) >> np.uint64(32)], salt
@@ -176,16 +178,16 @@ class Stimulus:
     def _number(self, signal: Signal, constants: Sequence[Any]) -> Ref:
         build, sort = self.build, signal.type.sort
         low, high = self.shaping.ranges.get(signal.name) or signal.type.bounds
-        if sort != REAL:
+        if not sort.is_real:
             low, high = (None if low is None else math.ceil(low)), (None if high is None else math.floor(high))
         value = self._uniform(sort, low, high)
         if signal.type.members or not (self.shaping.varied or constants):
             return value
-        unit = Fraction(1, 100) if sort == REAL else 1
+        unit = Fraction(1, 100) if sort.is_real else 1
         edges = [edge for edge in (low, high) if edge is not None]
         near = [number + offset * unit for number in [0, *constants, *edges] for offset in (0, 0, 1, -1)]
         pool = [n for n in near + edges * 2 if (low is None or n >= low) and (high is None or n <= high)]
-        pool = [Fraction(n) if sort == REAL else int(n) for n in pool]
+        pool = [Fraction(n) if sort.is_real else int(n) for n in pool]
         specials = [self._one_of(sort, pool) for _ in range(_SPECIALS_PER_TRACE)]
         special = build.ite(self._chance(self.word(CERTAIN // 2)), *specials)
         taste = self._one_of(WORD, [CERTAIN // 8, CERTAIN // 2, CERTAIN] if self.shaping.varied else [0])
@@ -193,16 +195,18 @@ class Stimulus:
 
     def _uniform(self, sort: Sort, low: Any, high: Any) -> Ref:
         build = self.build
-        if sort == REAL and low is not None and high is not None:
+        if sort.is_real and low is not None and high is not None:
             share = build.op(
-                Kind.DIV, self._real(self._as_int(self._below(self.word(10_001)))), build.const(REAL, Fraction(10_000))
+                Kind.DIV,
+                self._real(sort, self._as_int(self._below(self.word(10_001)))),
+                build.const(sort, Fraction(10_000)),
             )
-            value = build.op(Kind.ADD, build.const(REAL, low), build.op(Kind.MUL, share, build.const(REAL, high - low)))
-            return build.ite(build.op(Kind.LT, build.const(REAL, high), value), build.const(REAL, high), value)
+            value = build.op(Kind.ADD, build.const(sort, low), build.op(Kind.MUL, share, build.const(sort, high - low)))
+            return build.ite(build.op(Kind.LT, build.const(sort, high), value), build.const(sort, high), value)
         if low is not None and high is not None:
             return self._between(sort, low, high)
         radii = [1, 3, 10, 10, 100, 10_000] if self.shaping.varied else [10]
-        radii = [min(radius * 100, 30_000) for radius in radii] if sort == REAL else radii
+        radii = [min(radius * 100, 30_000) for radius in radii] if sort.is_real else radii
         one_sided = low is not None or high is not None
         # (how many values, how many of them negative); varied traces often keep to one sign.
         spans = [(radius + 1, 0) for radius in radii] if one_sided or self.shaping.varied else []
@@ -211,17 +215,17 @@ class Stimulus:
         count = self._one_of(WORD, [count for count, _ in spans], salt)
         start = self._one_of(INT, [-below for _, below in spans], salt)
         if self.shaping.varied:  # a scale that the assertions keep refusing gives way to a modest one
-            modest = 1000 if sort == REAL else 10
+            modest = 1000 if sort.is_real else 10
             count = build.ite(self._biased, count, self.word(modest + 1 if one_sided else 2 * modest + 1))
             start = build.ite(self._biased, start, build.const(INT, 0 if one_sided else -modest))
         value = build.op(Kind.ADD, self._as_int(self._below(count)), start)
-        value = build.op(Kind.DIV, self._real(value), build.const(REAL, Fraction(100))) if sort == REAL else value
+        value = build.op(Kind.DIV, self._real(sort, value), build.const(sort, Fraction(100))) if sort.is_real else value
         if high is not None:
             return build.op(Kind.SUB, build.const(sort, high), value)
         return value if low is None else build.op(Kind.ADD, build.const(sort, low), value)
 
-    def _real(self, integer: Ref) -> Ref:
-        return self.build.make(Kind.CONVERT, REAL, (integer,))
+    def _real(self, sort: Sort, integer: Ref) -> Ref:
+        return self.build.make(Kind.CONVERT, sort, (integer,))
 
     def _between(self, sort: Sort, low: int, high: int) -> Ref:
         build, count = self.build, high - low + 1

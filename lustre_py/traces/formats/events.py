@@ -67,9 +67,9 @@ def _tick(text: str) -> tuple[str, Any]:
     return (case[2], case[1]) if case else (text.removeprefix("not "), not text.startswith("not "))
 
 
-def _outgrows_a_double(text: str) -> bool:
+def _outgrows(text: str, sort: Sort) -> bool:
     """Such a real stays a fraction, in case the run is exact. A zero never does, so as to keep its sign."""
-    return "/" in text or (len(text) > sys.float_info.dig and bool(re.search("[1-9]", text)))
+    return "/" in text or ((len(text) > sys.float_info.dig or sort is not REAL) and bool(re.search("[1-9]", text)))
 
 
 class _Channels:
@@ -160,7 +160,7 @@ def _events(log: Sheet, inputs: Sequence[Signal]) -> Iterator[_Event]:
                 raise BadCell(f"this is {kind}, but the first time is {first_kind}", "write all the times alike")
             column = "value"
             for signal in fed:
-                exact = signal.type.sort != REAL or _outgrows_a_double(str(value))
+                exact = not signal.type.sort.is_real or _outgrows(str(value), signal.type.sort)
                 read = reader(value_at, signal.type, exact, is_event(signal)).read(value)
                 if is_event(signal) and read is None and str(value).strip() == "_":  # a Boolean would become true
                     raise BadCell(f"`{signal.name}` has no value", "where there is no event, leave the row out")

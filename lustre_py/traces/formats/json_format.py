@@ -9,6 +9,7 @@ from fractions import Fraction
 from typing import Any
 
 from lustre_py.errors import InputError
+from lustre_py.flat.meaning import printable
 from lustre_py.flat.sorts import INT, Sort
 from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.traces.table import NIL, Table, nil_text, real_text
@@ -58,6 +59,7 @@ def json_cell(type_: ScalarType, cell: Any) -> Any:
         return cell and nil_text(type_)
     if type_.members:
         return type_.members[cell]
+    cell = printable(type_.sort, cell)
     return (
         real_text(cell) if isinstance(cell, Fraction) or (isinstance(cell, float) and not math.isfinite(cell)) else cell
     )

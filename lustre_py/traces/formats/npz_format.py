@@ -91,7 +91,7 @@ def read_npz(name: str, file: IO[bytes], wanted: Sequence[str]) -> Sheet:
                 (step, [step, *[trace] * (len(shape) - 1), *(c[step] for c in listed)]) for step in range(grid[0])
             )
 
-    exact = any(signal.type.sort == REAL and flows[signal.name].dtype.kind == "U" for signal in signals)
+    exact = any(signal.type.sort.is_real and flows[signal.name].dtype.kind == "U" for signal in signals)
     header = ["step", *["trace"] * (len(shape) - 1), *columns]
     return Sheet(
         name,

@@ -12,7 +12,7 @@ from fractions import Fraction
 from typing import IO, Any
 
 from lustre_py.errors import InputError, LustreError, UsageError
-from lustre_py.flat.sorts import BOOL, REAL, Sort
+from lustre_py.flat.sorts import BOOL, Sort
 from lustre_py.flat.step import Signal
 from lustre_py.traces.formats.json_format import description, signals_of
 from lustre_py.traces.sheet import Row, Sheet, cells_of
@@ -76,7 +76,7 @@ class ParquetWriter:
         for signal, cells in zip(self.signals, columns):
             type_, values = signal.type, [None if cell is NIL else cell for cell in cells]
             if type_.members or signal.name in self._as_text:
-                show: Any = type_.members.__getitem__ if type_.members else real_text if type_.sort == REAL else str
+                show: Any = type_.members.__getitem__ if type_.members else real_text if type_.sort.is_real else str
                 arrays[signal.name] = arrow.array([v if v is None else show(v) for v in values], arrow.string())
             else:
                 if type_.sort == BOOL:
@@ -108,7 +108,7 @@ def read_parquet(name: str, file: IO[bytes], wanted: Sequence[str]) -> Sheet:
         about = json.loads((parquet.schema_arrow.metadata or {}).get(_DESCRIPTION, "{}"))
         signals = signals_of(name, about) if about else []
         schema = _flat(parquet.schema_arrow.empty_table()).schema
-        exact = any(s.type.sort == REAL and schema.field(s.name).type == arrow.string() for s in signals)
+        exact = any(s.type.sort.is_real and schema.field(s.name).type == arrow.string() for s in signals)
     stored = schema.names
     positions = [position for position, title in enumerate(stored) if not title.endswith(":nil")]
     items = [flow for flow in wanted if flow not in stored and flow.endswith("]") and flow.partition("[")[0] in stored]

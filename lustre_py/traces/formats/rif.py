@@ -224,6 +224,7 @@ def _one_word(text: str) -> str:
 
 
 def _declaration(signal: Signal) -> str:
-    sort = "enum" if signal.type.members else signal.type.sort if signal.type.sort in (BOOL, REAL) else "int"
+    plain = signal.type.sort.rational  # the format has one precision
+    sort = "enum" if signal.type.members else plain if plain in (BOOL, REAL) else "int"
     sort = "string" if signal.type.sort == Sort.TEXT else sort
     return '"{}":{}'.format(signal.name.replace('"', "'"), sort)

@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from lustre_py.flat.sorts import BOOL, REAL
+from lustre_py.flat.meaning import to_single
+from lustre_py.flat.sorts import BOOL, FLOAT32
 from lustre_py.flat.step import Signal
 from lustre_py.traces.cells import BadCell, CellReader
 from lustre_py.traces.table import NIL
-from lustre_py.traces.trace import Array, Column, storage
+from lustre_py.traces.trace import Array, Column, as_singles, storage
 
 _WIDEST_CELL, _MOST_WORDS, _MOST_DIGITS = 40, 32, 18
 _FIRST_BYTES = np.array([(1 << 8 * count) - 1 for count in range(9)], np.uint64)
@@ -107,10 +108,10 @@ class Block:
 
     def _values(self, starts: Array, lengths: Array, reader: CellReader) -> Array | None:
         type_ = reader.type
-        if type_.sort == REAL and reader.exact:
+        if type_.sort.is_real and reader.exact:
             return None
         if type_.sort != BOOL and not type_.members:
-            parse: Callable[..., Array | None] = _reals if type_.sort == REAL else _integers
+            parse: Callable[..., Array | None] = _reals if type_.sort.is_real else _integers
             if (numbers := parse(self._matrix(starts, lengths), lengths, reader)) is not None:
                 return numbers
         if lengths.max() <= 8:  # words that fit a machine word compare fastest as one
@@ -199,6 +200,11 @@ def _reals(matrix: Array, lengths: Array, reader: CellReader) -> Array | None:
             values = np.frombuffer(data.replace(b",", b"."), f"S{matrix.shape[1]}").astype(np.float64)
     except ValueError:
         return None
+    if reader.type.sort is FLOAT32:
+        doubles, values = values, as_singles(values)
+        # Half way between two singles, only the text tells which is nearer. Such a double has at most 25 bits.
+        for row in np.flatnonzero((doubles != values) & (doubles.view(np.uint64) << np.uint64(36) == 0)):
+            values[row] = to_single(matrix[row, : lengths[row]].tobytes().replace(b",", b".").decode())
     # A mark before three digits may group thousands. One such cell shows how the column's are read.
     short = np.flatnonzero((lengths >= len("1.000")) & (lengths <= len("-100.000")) & (np.abs(values) >= 1))
     marks = matrix[short, lengths[short] - 4]

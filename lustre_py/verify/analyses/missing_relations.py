@@ -8,7 +8,7 @@ from contextlib import suppress
 from itertools import combinations, compress, islice
 
 from lustre_py.flat.circuit import CONST, ITE, REGISTER, Op, Ref, Scalar
-from lustre_py.flat.sorts import BOOL, INT, REAL
+from lustre_py.flat.sorts import BOOL, INT, NUMBERS
 from lustre_py.verify.budget import Deadline
 from lustre_py.verify.engines.acceleration.exploration import reached_states
 from lustre_py.verify.engines.localization import is_first_step
@@ -73,7 +73,7 @@ def missing_relations(
 
 def counters_among(problem: Problem, deciding: Sequence[int]) -> list[int]:
     ops, registers = problem.circuit.ops, problem.circuit.registers
-    return [n for n in deciding if registers[n].sort in (INT, REAL) and not _is_chosen(ops, registers[n].next)]
+    return [n for n in deciding if registers[n].sort in NUMBERS and not _is_chosen(ops, registers[n].next)]
 
 
 def _is_chosen(ops: Sequence[Op], ref: Ref) -> bool:
@@ -91,7 +91,7 @@ def _is_chosen(ops: Sequence[Op], ref: Ref) -> bool:
 def _candidates(problem: Problem, deciding: Sequence[int], start: State, states: Sequence[State]) -> Iterator[Term]:
     """Simplest first. Only a guard that holds in `start` can rule it out."""
     registers = problem.circuit.registers
-    numbers = [n for n in deciding if registers[n].sort in (INT, REAL)][:_NEAREST]
+    numbers = [n for n in deciding if registers[n].sort in NUMBERS][:_NEAREST]
     ops = problem.circuit.ops
     small = {n for n in deciding if all(state[n] in range(_MOST_MODES) for state in states)}
     modes = [n for n in deciding if n in small or _is_chosen(ops, registers[n].next)][:_NEAREST]

@@ -111,7 +111,7 @@ class Search:
     def _reading(self, sort: Sort) -> set[int]:
         """The goals that a value of this sort may influence, if only through an assertion."""
         circuit = self._step.circuit
-        reached = influenced(circuit, [ref for ref, op in enumerate(circuit.ops) if op.sort.cell == sort])
+        reached = influenced(circuit, [ref for ref, op in enumerate(circuit.ops) if op.sort.cell.rational == sort])
         shared = [claim.holds for claim in self._step.assumptions]
         shared += [argument for tie in self._step.ties for argument in tie.arguments]
         return {goal for goal, claim in self._claims.items() if not reached.isdisjoint([claim.holds, *shared])}

@@ -11,7 +11,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import CALL, EQ, INPUT, UNKNOWN, Op, Ref
+from lustre_py.flat.circuit import CALL, CONVERT, EQ, INPUT, UNKNOWN, Op, Ref
 from lustre_py.flat.nil import copy_with_nil
 from lustre_py.flat.passes import cone
 from lustre_py.flat.sorts import BOOL, INT, REAL, Sort, zero
@@ -68,14 +68,18 @@ class _Product:
 
     def renumbered(self, step: StepFunction, call: Op) -> Op:
         """What is imported under one name, with the same types, is the same code in both."""
-        extern, sorts = call.extern, tuple(step.circuit.ops[arg].sort for arg in call.args)
-        key = extern.name, extern.statics, extern.pure, extern.outputs, sorts, call.sort if extern.pure else None
+        extern = call.extern
+        ports = [*(step.circuit.ops[arg] for arg in call.args), *([call] if extern.pure else [])]
+        sorts = tuple(port.sort.rational if self.build.exact else port.sort for port in ports)
+        key = extern.name, extern.statics, extern.pure, extern.outputs, sorts
         variant = self._functions.setdefault(key, len(self._functions))
         moved = replace(extern, site=extern.site + self.sites, unknown=extern.unknown + len(self.unknowns))
         return replace(call, value=replace(moved, variant=variant))
 
     def converted(self, ref: Ref, source: ScalarType, target: ScalarType) -> Ref:
         """A member that the target lacks becomes -1."""
+        if source.sort != target.sort:  # in precision
+            return self.build.make(CONVERT, target.sort, (ref,))
         if source.members == target.members:
             return ref
         build, found = self.build, self.build.const(INT, -1)
@@ -88,16 +92,16 @@ class _Product:
     def equal(self, a: Ref, b: Ref) -> Ref:
         """On doubles, NaN equals NaN."""
         build = self.build
-        if build.exact or build.sort(a) != REAL:
+        if build.exact or not build.sort(a).is_real:
             return build.op(EQ, a, b)
         return build.or_(build.op(EQ, a, b), build.not_(build.or_(build.op(EQ, a, a), build.op(EQ, b, b))))
 
     def agree(self, old: _Version, ours: Flow, new: _Version, theirs: Flow) -> Ref:
         build, ticks, nil = self.build, old.value(ours.clock), old.nil(ours.value)
-        value = self.converted(new.value(theirs.value), theirs.signal.type, ours.signal.type)
-        same = build.and_(
-            build.op(EQ, nil, new.nil(theirs.value)), build.or_(nil, self.equal(old.value(ours.value), value))
-        )
+        common = ours.signal.type if ours.signal.type.sort == theirs.signal.type.sort else ScalarType(REAL)
+        first = self.converted(old.value(ours.value), ours.signal.type, common)
+        value = self.converted(new.value(theirs.value), theirs.signal.type, common)
+        same = build.and_(build.op(EQ, nil, new.nil(theirs.value)), build.or_(nil, self.equal(first, value)))
         return build.and_(build.op(EQ, ticks, new.value(theirs.clock)), build.implies(ticks, same))
 
     def assumed(self, version: _Version, claim: Claim) -> Claim:
@@ -116,9 +120,9 @@ class _Product:
     def _indistinguishable(self, a: Ref, b: Ref) -> Ref:
         """External code can tell 0 from -0."""
         build = self.build
-        if a == b or build.exact or build.sort(a) != REAL:
+        if a == b or build.exact or not build.sort(a).is_real:
             return build.true if a == b else build.op(EQ, a, b)
-        return build.and_(build.op(EQ, a, b), build.not_(build.op(EQ, a, build.const(REAL, zero(REAL)))))
+        return build.and_(build.op(EQ, a, b), build.not_(build.op(EQ, a, build.const(build.sort(a), zero(REAL)))))
 
     def _paired(self, old: _Version, new: _Version) -> dict[Ref, Ref]:
         """Call sites go by the flows that they define, then by their arguments, and then by their order."""

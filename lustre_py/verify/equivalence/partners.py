@@ -19,7 +19,7 @@ from lustre_py.flat.circuit import CALL, CONST, INPUT, ITE, REGISTER, UNKNOWN, O
 from lustre_py.flat.maths import maths_name
 from lustre_py.flat.meaning import double_value, to_float
 from lustre_py.flat.passes import cone
-from lustre_py.flat.sorts import BOOL, REAL, zero
+from lustre_py.flat.sorts import BOOL, zero
 from lustre_py.flat.step import ScalarType
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.verify.equivalence.miter import Miter
@@ -41,7 +41,7 @@ class Partners:
         self._refs = cone(circuit, [claim.holds for claim in [*step.properties, *step.assumptions]])
         self._allowed, self._any = [0] * len(circuit.ops), [0] * len(circuit.ops)  # hashes of the values so far
         self._varies: set[Ref] = set()
-        self._reals = [ref for ref, op in enumerate(circuit.ops) if op.sort == REAL]
+        self._reals = [ref for ref, op in enumerate(circuit.ops) if op.sort.is_real]
         self.banned: set[tuple[Ref, Ref]] = set()
         self.always_nil: list[str] = []  # the outputs of the old version that simulation never saw defined
         self._names: dict[Ref, str] = {}  # those that both versions have
@@ -136,7 +136,7 @@ class Partners:
         miter, ops, colourings = self._miter, self._circuit.ops, self._colourings()
         points = set(miter.names[1])
         if self._interpreter:  # with these merged, what chooses or calls on doubles is merged by its structure
-            points |= {ops[ref].args[0] for ref in self._refs if ops[ref].kind == ITE and ops[ref].sort == REAL}
+            points |= {ops[ref].args[0] for ref in self._refs if ops[ref].kind == ITE and ops[ref].sort.is_real}
             points |= {arg for ref in self._refs if ops[ref].kind == CALL for arg in ops[ref].args}
         old = [ref for ref in self._refs if ref < miter.boundary]
         classes: list[dict[int, list[Ref]]] = [{} for _ in colourings]
@@ -177,7 +177,7 @@ def _drawn(chance: random.Random, type_: ScalarType, bias: float, constants: Seq
     if type_.sort == BOOL:
         return chance.random() < bias
     value = chance.randint(-2, 9) + (chance.choice(constants) - 4 if constants and chance.random() < 0.4 else 0)
-    if type_.sort == REAL:
+    if type_.sort.is_real:
         return to_float(value) + chance.randrange(8) / 8
     low, high = type_.bounds
     if low is not None and high is not None:

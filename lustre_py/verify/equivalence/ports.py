@@ -46,6 +46,15 @@ def matched(old: StepFunction, new: StepFunction, patterns: Sequence[str]) -> Po
         raise UsageError(f"`{old.name}` has no output to compare", old.span)
     if more := [flow for flow in new.outputs if flow.name not in names and not patterns]:
         remarks.append(Diagnostic("warning", f"only the new version has the output `{more[0].name}`", more[0].span))
+    pairs = [
+        *((old.inputs[m], new.inputs[n]) for n, m in inputs.items()),
+        *((ours[name], given[name]) for name in names),
+    ]
+    for before, after in [(a, b) for a, b in pairs if a.signal.type.sort != b.signal.type.sort][:1]:
+        message = f"`{after.name}` was {before.signal.type.sort}, and is now {after.signal.type.sort}"
+        remarks.append(
+            Diagnostic("warning", message, after.span, "inputs are converted, and outputs compared as reals")
+        )
     if old.period != new.period and old.period and new.period:
         remarks.append(
             Diagnostic("warning", "the periods differ, and the versions are compared step by step", new.span)
@@ -57,7 +66,7 @@ def _require_alike(old: Flow, new: Flow, is_input: bool) -> None:
     """Enums match by the names of their members."""
     before, after = old.signal.type, new.signal.type
     lacking = set(before.members) - set(after.members) if is_input else set()
-    if (before.sort, bool(before.members), before.layout) != (after.sort, bool(after.members), after.layout) or lacking:
+    if len({(t.sort.rational, bool(t.members), t.layout) for t in (before, after)}) > 1 or lacking:
         was, now = (f"enum {{{', '.join(t.members)}}}" if t.members else str(t.sort) for t in (before, after))
         change = f"was {was}, and is now {now}" if was != now else "is another kind of collection"
         raise UsageError(f"`{old.name}` {change}", new.span)

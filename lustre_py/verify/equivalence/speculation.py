@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import BOUND, CALL, DIV, EQ, INPUT, MOD, REGISTER, Op, Ref
 from lustre_py.flat.passes import copy_into, with_outputs
-from lustre_py.flat.sorts import BOOL, REAL, Sort, zero
+from lustre_py.flat.sorts import BOOL, Sort, zero
 from lustre_py.flat.step import Claim, Flow, Role, ScalarType, Signal, StepFunction
 from lustre_py.verify.equivalence.miter import Miter
 
@@ -96,14 +96,14 @@ def with_reals_cut(step: StepFunction) -> StepFunction:
     """What is computed from reals, and is none, becomes a new input. That keeps every run, in any arithmetic."""
     ops, inputs = list(step.circuit.ops), list(step.inputs)
     for ref, op in enumerate(ops):
-        if op.sort != REAL and any(ops[arg].sort == REAL for arg in op.args):
+        if not op.sort.is_real and any(ops[arg].sort.is_real for arg in op.args):
             ops[ref] = Op(INPUT, op.sort, (), len(inputs))
             inputs.append(Flow(Signal(f"cut@{ref}", ScalarType(op.sort), Role.INPUT), ref, 1, step.span))
     return replace(step, circuit=replace(step.circuit, ops=ops), inputs=inputs)
 
 
 def _has_equality(sort: Sort, exact: bool) -> bool:
-    return not sort.is_array and sort != Sort.TEXT and (exact or sort != REAL)
+    return not sort.is_array and sort != Sort.TEXT and (exact or not sort.is_real)
 
 
 def _title(miter: Miter, pair: Pair, number: int) -> str:

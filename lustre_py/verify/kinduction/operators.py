@@ -11,11 +11,12 @@ from pysmt import typing as types
 from pysmt.environment import Environment
 
 from lustre_py.flat.circuit import CONVERT, DIV, MOD, NEG, Kind, Scalar
-from lustre_py.flat.sorts import BOOL, INT, REAL, Sort
+from lustre_py.flat.sorts import BOOL, FLOAT32, INT, REAL, Sort
 
 Formula = Any  # pysmt's FNode
 Lemma = Any  # an S-expression of SMT-LIB, in which an `int` stands for that operation of the circuit
 
+_TYPES = {BOOL: types.BOOL, INT: types.INT, REAL: types.REAL, FLOAT32: types.REAL}
 _LOGIC = {Kind.NOT: "Not", Kind.AND: "And", Kind.OR: "Or", Kind.ITE: "Ite", Kind.EQ: "EqualsOrIff"}
 _ARITHMETIC = {Kind.LT: "LT", Kind.LE: "LE", Kind.ADD: "Plus", Kind.SUB: "Minus", Kind.MUL: "Times"}
 _WORDS = {NEG: "BVNeg", Kind.ADD: "BVAdd", Kind.SUB: "BVSub", Kind.MUL: "BVMul", Kind.SHL: "BVLShl"}
@@ -47,7 +48,7 @@ class Operators:
         self._defined: dict[tuple[object, ...], Formula] = {}
 
     def type(self, sort: Sort) -> Any:
-        return types.BVType(sort.bits) if sort.is_word else {BOOL: types.BOOL, INT: types.INT, REAL: types.REAL}[sort]
+        return types.BVType(sort.bits) if sort.is_word else _TYPES[sort]
 
     def constant(self, sort: Sort, value: Scalar) -> Formula:
         if sort.is_word:
@@ -82,7 +83,7 @@ class Operators:
         if source.is_word:
             result = getattr(make, _WORDS.get(kind) or (_SIGNED if source.is_signed else _UNSIGNED)[kind])(*args)
         elif kind in (DIV, MOD):
-            result = make.Div(*args) if sort is REAL else self._euclidean(*args)[kind is MOD]
+            result = make.Div(*args) if sort.is_real else self._euclidean(*args)[kind is MOD]
         else:
             result = make.Minus(zero, *args) if kind is NEG else getattr(make, _ARITHMETIC[kind])(*args)
         if kind in (DIV, MOD) and not args[1].is_constant():
@@ -91,6 +92,8 @@ class Operators:
 
     def _converted(self, value: Formula, source: Sort, target: Sort) -> Formula:
         make = self.make
+        if source.is_real and target.is_real:  # both are rational here
+            return value
         if source.is_word and target.is_word:
             extend = make.BVSExt if source.is_signed else make.BVZExt
             more = target.bits - source.bits
@@ -98,12 +101,12 @@ class Operators:
         if source.is_word:
             is_negative = make.BVSLT(value, self.constant(source, 0)) if source.is_signed else make.FALSE()
             value = make.Minus(make.BVToNatural(value), make.Ite(is_negative, make.Int(2**source.bits), make.Int(0)))
-        elif source is REAL:
+        elif source.is_real:
             value = self._floor(value)
         if target.is_word:
             low_bits = self._euclidean(value, make.Int(2**target.bits))[1]
             return self._such_that(target, [low_bits], lambda word: make.Equals(make.BVToNatural(word), low_bits))
-        return make.ToReal(value) if target is REAL else value
+        return make.ToReal(value) if target.is_real else value
 
     def _such_that(self, sort: Sort, operands: Sequence[Formula], axiom: Callable[[Formula], Formula]) -> Formula:
         """The value that meets the axiom. There must be one, whatever the operands are."""

@@ -7,7 +7,7 @@ from itertools import permutations
 
 from lustre_py.flat.circuit import ADD, COMPARISONS, CONST, REGISTER, SUB
 from lustre_py.flat.passes import influenced
-from lustre_py.flat.sorts import INT, REAL, Sort
+from lustre_py.flat.sorts import FLOAT32, INT, REAL, Sort
 from lustre_py.verify.liveness.observers import Rank, Violation
 
 _MOST_TESTS, _MOST_IN_PAIRS = 4, 6
@@ -23,8 +23,9 @@ def guesses(violation: Violation) -> list[list[list[Rank]]]:
         nearest += [arg for arg in dict.fromkeys(below) if arg not in seen]
         seen.update(below)
     moving = influenced(circuit, [ref for ref in nearest if ops[ref].kind in (ADD, SUB)])
-    reals = [abs(Fraction(ops[ref].constant)) for ref in nearest if ops[ref].kind == CONST and ops[ref].sort == REAL]
-    drops: dict[Sort, int | Fraction] = {INT: 1, REAL: min([Fraction(1), *filter(None, reals)]) ** 2}
+    reals = [abs(Fraction(ops[ref].constant)) for ref in nearest if ops[ref].kind == CONST and ops[ref].sort.is_real]
+    drops: dict[Sort, int | Fraction] = {INT: 1}
+    drops[REAL] = drops[FLOAT32] = min([Fraction(1), *filter(None, reals)]) ** 2
     tests = {
         frozenset(ops[ref].args): ops[ref].args
         for ref in nearest

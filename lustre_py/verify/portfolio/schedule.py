@@ -8,7 +8,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from lustre_py.errors import UsageError
-from lustre_py.flat.sorts import BOOL, REAL
+from lustre_py.flat.sorts import BOOL
 from lustre_py.machine import core_count
 from lustre_py.verify.engines.acceleration.counters import LONG_WAIT, SHORT_WAIT, WIDE, longest_wait
 from lustre_py.verify.problem import Problem
@@ -93,7 +93,7 @@ def suited(slots: Sequence[Slot], problem: Problem) -> list[Slot]:
         ):
             changes |= table if applies else {}
         slots = [changes.get(slot.engine, slot) for slot in slots]
-    reals = sum(register.sort == REAL for register in registers)
+    reals = sum(register.sort.is_real for register in registers)
     if not reals:
         return [slot for slot in slots if slot.engine != "bounds"]
     if 2 * reals < len(registers):

@@ -89,7 +89,7 @@ def at(template: str, step: int | str) -> str:
 
 def _conversion(source: Sort, target: Sort, value: str, bit_by_bit: bool) -> str:
     if REAL in (source, target):
-        return f"({'to_real' if target == REAL else 'to_int'} {value})"
+        return f"({'to_real' if target.is_real else 'to_int'} {value})"
     if source == INT:
         width = target.bits
         return word_of_number(value, width) if bit_by_bit else f"((_ int2bv {width}) {value})"
@@ -208,7 +208,7 @@ class Encoding:
             return "(set-option :smt.arith.solver 2)\n"
         if solver != "cvc5" or self.logic != "ALL":
             return ""
-        has_reals = any(op.sort == REAL for op in self.problem.circuit.ops)
+        has_reals = any(op.sort.is_real for op in self.problem.circuit.ops)
         return "(set-option :nl-cov true)\n" if has_reals and _is_nonlinear(self.problem) else ""
 
     def preamble(self) -> str:
@@ -259,7 +259,7 @@ def is_nonlinear(ops: Sequence[Op], op: Op) -> bool:
 
 def is_product(ops: Sequence[Op], op: Op) -> bool:
     """Of two flows, or a quotient of reals."""
-    return (op.sort == REAL or (op.kind == MUL and op.sort == INT)) and is_nonlinear(ops, op)
+    return (op.sort.is_real or (op.kind == MUL and op.sort == INT)) and is_nonlinear(ops, op)
 
 
 def has_products(problem: Problem) -> bool:

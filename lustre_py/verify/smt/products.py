@@ -12,7 +12,7 @@ from fractions import Fraction
 from itertools import filterfalse, groupby
 from typing import Any
 
-from lustre_py.flat.sorts import REAL, Sort
+from lustre_py.flat.sorts import Sort
 from lustre_py.verify.smt.encoding import Product, at, conjunction, literal
 from lustre_py.verify.smt.solver import Solver, Undecided
 
@@ -128,4 +128,4 @@ def _tangents(product: Product, points: Sequence[tuple[Any, Any]]) -> str:
 
 def _short(sort: Sort, value: Any) -> Any:
     """Each round would otherwise double the digits."""
-    return Fraction(value).limit_denominator(_LARGEST_DENOMINATOR) if sort == REAL else value
+    return Fraction(value).limit_denominator(_LARGEST_DENOMINATOR) if sort.is_real else value

@@ -9,7 +9,7 @@ from typing import Any
 
 from lustre_py.flat.circuit import Kind, Scalar
 from lustre_py.flat.meaning import meaning
-from lustre_py.flat.sorts import BOOL, INT, REAL, Sort
+from lustre_py.flat.sorts import BOOL, INT, Sort
 
 Sexpr = Any  # a string, or a list of S-expressions
 _TOKEN = re.compile(r'[()]|"[^"]*"|\|[^|]*\||[^\s()]+')
@@ -46,10 +46,12 @@ def _number(expression: Sexpr) -> Fraction:
     raise NotRational(written(expression))
 
 
-def _double(expression: Sexpr) -> float:
+def _float(expression: Sexpr, sort: Sort) -> float:
     if expression[0] == "_":
         return float(expression[1].replace("zero", "0").replace("oo", "inf"))
     sign, exponent, fraction = (int("0" + part[1:], 0) for part in expression[1:])
+    if sort is Sort.FLOAT32:
+        return float(struct.unpack(">f", (sign << 31 | exponent << 23 | fraction).to_bytes(4, "big"))[0])
     return float(struct.unpack(">d", (sign << 63 | exponent << 52 | fraction).to_bytes(8, "big"))[0])
 
 
@@ -58,9 +60,9 @@ def value(expression: Sexpr, sort: Sort) -> Scalar:
         return {"true": True, "false": False}[expression]
     if sort == INT:
         return int(expression if isinstance(expression, str) else _number(expression))
-    if sort == REAL and (expression[0] == "fp" or expression[-2:] == ["11", "53"]):
-        return _double(expression)
-    if sort == REAL:
+    if sort.is_real and (expression[0] == "fp" or expression[-2:] in (["11", "53"], ["8", "24"])):
+        return _float(expression, sort)
+    if sort.is_real:
         return _number(expression)
     word = int("0" + expression[1:], 0) if isinstance(expression, str) else int(expression[1].removeprefix("bv"))
     return meaning(Kind.CONVERT, sort)(word)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from lustre_py.errors import ProgramError
 from lustre_py.lustre.checking.operations import data
 from lustre_py.lustre.checking.operations.operators import require, require_alike
+from lustre_py.lustre.checking.precision import Precisions
 from lustre_py.lustre.forms import Form, children
 from lustre_py.lustre.typed import expressions as typed
 from lustre_py.lustre.typed import types
@@ -67,7 +68,11 @@ def member(key: Expr, operand: Expr, span: Span) -> Expr:
     return Collective(BOOL, span, Operation.MEMBER, [operand, _key(operand.type, key)])
 
 
-def combined(operator: str, left: Expr, right: Expr, span: Span) -> Expr:
+def combined(operator: str, left: Expr, right: Expr, span: Span, precisions: Precisions) -> Expr:
+    assert isinstance(left.type, Collection)
+    left, right = (
+        (left, precisions.adapted(right, left.type.key)) if left.type.element else precisions.alike([left, right])
+    )
     assert isinstance(left.type, Collection)
     if left.type.size or (left.type.element and operator != "-"):
         raise ProgramError(f"`{operator}` needs numbers or sets, not {describe(left.type)}", span)

@@ -11,7 +11,7 @@ from lustre_py.lustre.checking.operations.operators import COMPARISONS, is_numbe
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.typed import expressions as typed
 from lustre_py.lustre.typed.expressions import Expr, Operator
-from lustre_py.lustre.typed.types import INT, REAL, Basic, Open, Type, describe
+from lustre_py.lustre.typed.types import INT, Basic, Open, Type, describe, is_real
 from lustre_py.source import Span
 
 AS_IN_C = {Operator.OVER: Operator.QUOTIENT, Operator.MOD: Operator.REMAINDER}
@@ -32,14 +32,14 @@ def common_type(written: tree.Binary, left: Type, right: Type, warnings: list[Di
         return None
     integer, other = (written.left, right) if left == INT else (written.right, left)
     value = _literal_value(integer)
-    if other == REAL and value is None and written.as_in_c:
+    if is_real(other) and value is None and written.as_in_c:
         hint = "the dialect's own compiler refuses this; convert it"
         warnings.append(Diagnostic("warning", "this int is among reals, and is read as a real", integer.span, hint))
-        return REAL
+        return other
     if value is None or not isinstance(other, Basic):
         return None
     if not other.sort.is_word:
-        return REAL if other == REAL else None
+        return other if is_real(other) else None
     low, high = machine_range(other.sort)
     # C widens a narrow word before it computes, so Vélus would not wrap where we do.
     is_as_in_c = operator in COMPARISONS or other.sort.bits >= _BITS_OF_C_INT
@@ -63,7 +63,7 @@ def power(base: Expr, exponent: Expr, known: Known | None, span: Span) -> Expr:
     for operand in (base, exponent):
         if not is_number(operand.type) and not isinstance(operand.type, Open):
             raise ProgramError(f"`**` needs numbers, not {describe(operand.type)}", span)
-    if exponent.type == REAL and base.type != REAL and not isinstance(base.type, Open):
+    if is_real(exponent.type) and not is_real(base.type) and not isinstance(base.type, Open):
         raise ProgramError(f"a power of {describe(base.type)} needs an integer exponent", exponent.span)
     value = None if known is None else Fraction(known.scalars[0]) if known.scalars else Fraction(1)
     if value is None or value.denominator != 1 or abs(value) > _LARGEST_EXPONENT:
@@ -72,6 +72,7 @@ def power(base: Expr, exponent: Expr, known: Known | None, span: Span) -> Expr:
     product = typed.Infix(base.type, span, base, [(Operator.POWER, typed.literal(INT, abs(int(value)), span), span)])
     if value >= 0 or isinstance(base.type, Open):
         return product
-    if base.type != REAL:
+    if not is_real(base.type):
         raise ProgramError("only a real can have a negative exponent", exponent.span)
-    return typed.Infix(REAL, span, typed.Literal(REAL, span, (Fraction(1),)), [(Operator.OVER, product, span)])
+    one = typed.Literal(base.type, span, (Fraction(1),), adapts=True)
+    return typed.Infix(base.type, span, one, [(Operator.OVER, product, span)])

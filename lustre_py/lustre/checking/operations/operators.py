@@ -15,7 +15,7 @@ _Accepted = tuple[frozenset[str], str]
 _WORD = "<word>"
 _MACHINE = frozenset({_WORD})
 _LOGIC = (frozenset({"bool"}), "bool")
-_NUMBERS = (_MACHINE | {"int", "real"}, "numbers")
+_NUMBERS = (_MACHINE | {"int", "real", "float32"}, "numbers")
 INTEGERS = (_MACHINE | {"int"}, "integers")
 _BITS = (_MACHINE, "machine integers")
 _ORDERINGS = frozenset(map(Operator, ("<", "<=", ">", ">=")))
@@ -30,7 +30,7 @@ _OPERANDS: dict[str, _Accepted] = {
     **dict.fromkeys(("&&", "||", *_SHIFTS), _BITS),
 }
 _PREFIXES = {"not": (Operator.NOT, _LOGIC), "-": (Operator.NEGATE, _NUMBERS), "!": (Operator.BIT_NOT, _BITS)}
-CASTS = {"floor": INT, **{name: type_ for name, type_ in types.BUILT_IN.items() if name != "bool"}}
+CASTS = {"floor": INT, "float64": REAL, **{name: type_ for name, type_ in types.BUILT_IN.items() if name != "bool"}}
 INFIXES = {str(word): Operator(word) for word in (*_OPERANDS, *_EQUALITIES, _CONCATENATE)}
 MEMORIES = {str(memory): memory for memory in Memory}
 
@@ -41,7 +41,7 @@ def kind_of(type_: Type) -> str:
 
 
 def conversion_hint(found: Type, expected: Type) -> str:
-    if {found, expected} == {INT, REAL}:
+    if INT in (found, expected) and (types.is_real(found) or types.is_real(expected)):
         return "int and real do not mix: write `1.0` for a real literal, or convert with `real(n)` or `floor(x)`"
     if {found, expected} == {INT, BOOL}:
         return "bool is not a number: write `if b then 1 else 0`, or compare, as in `n <> 0`"
@@ -71,11 +71,12 @@ def _require_operand(operator: str, type_: Type, accepted: _Accepted, span: Span
     while isinstance(cell, Array):
         cell = cell.element
     if kind_of(cell) not in accepted[0] and not isinstance(cell, Open):
-        hint = "`/` divides reals" if operator == "div" and cell == REAL else ""
+        hint = "`/` divides reals" if operator == "div" and types.is_real(cell) else ""
         raise ProgramError(f"`{operator}` needs {accepted[1]}, not {describe(type_)}", span, hint)
 
 
-def unary(operator: str, operand: Expr, span: Span) -> Expr:
+def unary(operator: str, operand: Expr, span: Span, real: Type = REAL) -> Expr:
+    """`real` is what a cast to that type gives."""
     if operator in MEMORIES:
         return typed.Temporal(operand.type, span, MEMORIES[operator], [operand])
     if operator in _PREFIXES:
@@ -85,7 +86,7 @@ def unary(operator: str, operand: Expr, span: Span) -> Expr:
     target = CASTS.get(operator) or words.named(operator, span)
     assert target
     _require_operand(operator, operand.type, _NUMBERS, span)
-    return typed.Cast(_with_cells(operand.type, target), span, operand)
+    return typed.Cast(_with_cells(operand.type, real if target == REAL else target), span, operand)
 
 
 def infix_type(operator: Operator, left: Type, right: Type, span: Span) -> Type:

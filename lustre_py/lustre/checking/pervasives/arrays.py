@@ -44,8 +44,9 @@ def _or_default(use: Use) -> Expr:
             size = _size(use, cell, position)
             tests += [use.binary(use.integer(0), "<=", position), use.binary(position, "<", size)]
             cell = _cell(use, cell, position)
-        operators.require(default.type, cell.type, "the default", default.span)
-        return use.choice(typed.boolean(Operator.AND, tests, use.span), cell, default)
+        cell, other = use.precisions.alike([cell, default])
+        operators.require(other.type, cell.type, "the default", default.span)
+        return use.choice(typed.boolean(Operator.AND, tests, use.span), cell, other)
 
     return use.let(positions, selected, use.span)
 
@@ -56,6 +57,7 @@ def _updated(use: Use) -> Expr:
     path: list[typed.Selector] = []
     for position in positions:
         path.append(data.index(path[-1].type if path else array.type, position, True, use.span))
+    value = use.precisions.adapted(value, path[-1].type)
     operators.require(value.type, path[-1].type, "the new value", value.span)
     return typed.Update(array.type, use.span, array, path, value)
 
@@ -99,6 +101,7 @@ class _Iteration:
                 message = f"`{use.name}` runs over arrays of {size or 'some'} cells, not {types.describe(array.type)}"
                 raise ProgramError(message, array.span, "the last size is the outermost" if len(self.sizes) > 1 else "")
         carried = [typed.helper(value.type, span) for value in first]
+        use.precisions.named.update(zip(carried, first))
         cells = [_cell(use, array, typed.read(index)) for array in arrays]
         body = self._dimension(shared, cells, [*indices, typed.read(index)], [*map(typed.read, carried)])
         results = types.items(body.type)
@@ -112,6 +115,9 @@ class _Iteration:
         use = self.use
         result = use.apply(self.callee, arguments + accumulator, use.span)
         if accumulator:
+            result = use.precisions.adapted(
+                result, types.grouped([*types.items(result.type)[:-1], accumulator[0].type])
+            )
             results = types.items(result.type)
             last = types.grouped(results[-1:] if use.name == "mapfold" else results)
             operators.require(last, accumulator[0].type, f"the accumulator that `{use.name}` gets back", use.span)

@@ -28,7 +28,7 @@ def _split(use: Use) -> Expr:
 
 def _reinit(use: Use) -> Expr:
     """The first argument only lends its memory, and its clock."""
-    old, new = use.exactly(2)
+    old, new = use.precisions.alike(use.exactly(2))
     operators.require_alike("the arguments of `reinit`", old.type, new.type, use.span)
     return use.choice(typed.literal(BOOL, True, use.span), new, old)
 

@@ -20,15 +20,17 @@ _C_INT = types.BUILT_IN["int32"]
 def _operands(use: Use, count: int) -> list[Expr]:
     expected, other = (REAL, use.name[:-1]) if use.name.endswith(".") else (INT, use.name + ".")
     for operand in use.exactly(count):
-        if not types.same(operand.type, expected):
-            hint = f"write `{other.lstrip('~')}`" if operand.type in (INT, REAL) and other in RULES else ""
+        if not types.same(REAL if types.is_real(operand.type) else operand.type, expected):
+            hint = (
+                f"write `{other.lstrip('~')}`" if operand.type in (INT, REAL, types.FLOAT32) and other in RULES else ""
+            )
             message = f"`{use.name.lstrip('~') or use.name}` needs {expected.name}, not {types.describe(operand.type)}"
             raise ProgramError(message, operand.span, hint)
     return use.arguments
 
 
 def _plain(use: Use) -> Expr:
-    left, right = _operands(use, 2)
+    left, right = use.precisions.alike(_operands(use, 2))
     joined = use.binary(left, use.name.removesuffix("."), right)
     if isinstance(left, typed.Infix) and isinstance(joined, typed.Infix):  # later passes take a long sum as a list
         return typed.Infix(joined.type, use.span, left.first, left.steps + joined.steps)
@@ -67,7 +69,7 @@ def _between(use: Use) -> Expr:
 
 
 def _to_real(use: Use) -> Expr:
-    return typed.Cast(REAL, use.span, _operands(use, 1)[0])
+    return typed.Cast(use.real, use.span, _operands(use, 1)[0])
 
 
 RULES: dict[str, Callable[[Use], Expr]] = {

@@ -9,6 +9,7 @@ from msgspec import Struct
 from lustre_py.errors import ProgramError, plural
 from lustre_py.lustre.checking.environment import Callee, Known, Static
 from lustre_py.lustre.checking.operations import operators
+from lustre_py.lustre.checking.precision import Precisions
 from lustre_py.lustre.typed import expressions as typed
 from lustre_py.lustre.typed.expressions import Expr, Variable
 from lustre_py.lustre.typed.types import INT, Type
@@ -23,6 +24,8 @@ class Use(Struct, frozen=True):
     let: Callable[[list[Expr], Callable[[list[Expr]], Expr], Span], Expr]
     apply: Callable[[Callee, list[Expr], Span], Expr]
     pin: Callable[[Variable, list[Expr]], None]
+    precisions: Precisions
+    real: Type
 
     def exactly(self, count: int) -> list[Expr]:
         if len(self.arguments) != count:
@@ -41,6 +44,7 @@ class Use(Struct, frozen=True):
         return typed.literal(INT, value, self.span)
 
     def binary(self, left: Expr, operator: str, right: Expr) -> Expr:
+        left, right = self.precisions.alike([left, right])
         return operators.binary(operator, left, right, self.span)
 
     def choice(self, condition: Expr, then: Expr, otherwise: Expr) -> Expr:

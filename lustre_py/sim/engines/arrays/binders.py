@@ -14,8 +14,8 @@ from lustre_py.errors import TooManyCases
 from lustre_py.flat.arrays.binding import free_variables
 from lustre_py.flat.arrays.values import Table, filled
 from lustre_py.flat.circuit import COMPARISONS, Circuit, Kind, Op, Ref, Written
-from lustre_py.flat.meaning import to_float
-from lustre_py.flat.sorts import BOOL, INT, REAL, machine_range
+from lustre_py.flat.meaning import rounded
+from lustre_py.flat.sorts import BOOL, INT, machine_range
 from lustre_py.sim.engines.arrays import intervals
 from lustre_py.sim.engines.arrays.intervals import Interval, Linear, Split, Stuck
 from lustre_py.source import Span
@@ -81,7 +81,7 @@ class Binders:
             return self._functions[ref](*args)
         if op.kind in COMPARISONS:
             return intervals.compared(self._functions[ref], *args)
-        if op.sort == INT or (op.sort == REAL and self._exact):
+        if op.sort == INT or (op.sort.is_real and self._exact):
             match op.kind, args:
                 case Kind.ADD | Kind.SUB, [a, b]:
                     return intervals.combined(a, 1 if op.kind == Kind.ADD else -1, b)
@@ -89,7 +89,7 @@ class Binders:
                     return intervals.combined(0, -1, a)
                 case Kind.MUL, [a, b] if not (isinstance(a, Linear) and isinstance(b, Linear)):
                     return intervals.combined(0, *((b, a) if isinstance(a, Linear) else (a, b)))
-                case Kind.CONVERT, [a] if self._ops[op.args[0]].sort != REAL:
+                case Kind.CONVERT, [a] if not self._ops[op.args[0]].sort.is_real:
                     return a
         raise intervals.stuck_on(*args)
 
@@ -120,7 +120,7 @@ class Binders:
         self._enter(op)
         sort = self._ops[variable].sort
         low, high = machine_range(sort) if sort.is_word else (-math.inf, math.inf)
-        pending: list[Any] = [True, False] if sort == BOOL else [Interval(low - 1, high + 1, sort != REAL, depth)]
+        pending: list[Any] = [True, False] if sort == BOOL else [Interval(low - 1, high + 1, not sort.is_real, depth)]
         while pending:
             case = pending.pop()
             is_interval = isinstance(case, Interval)
@@ -166,7 +166,10 @@ class Binders:
     def _has_counterexample(self, op: Op, frame: _Frame, interval: Interval) -> bool:
         samples = interval.samples()
         if not interval.whole and not self._exact:
-            samples = [near for near in map(to_float, samples) if interval.low < near < interval.high]
+            sort = self._ops[op.args[0]].sort
+            samples = [
+                near for near in (rounded(sort, sample) for sample in samples) if interval.low < near < interval.high
+            ]
         for sample in samples:
             try:
                 if not self._value(op.args[1], frame.binding(op.args[0], sample)):

@@ -13,8 +13,8 @@ from lustre_py import limits
 from lustre_py.errors import BadCollection, plural
 from lustre_py.flat.arrays.layout import Layout, Part, Shape
 from lustre_py.flat.arrays.values import Table, filled, of_entries
-from lustre_py.flat.meaning import Seed, to_float
-from lustre_py.flat.sorts import BOOL, REAL, machine_range
+from lustre_py.flat.meaning import Seed, rounded
+from lustre_py.flat.sorts import BOOL, machine_range
 
 _TOKEN = re.compile(r"\s*(:=|[][{}(),;=]|[^][{}(),;=:\s]+|\S)")
 _NUMBER = re.compile(
@@ -51,7 +51,7 @@ def _arrays(layout: Layout, exact: bool, text: str, sizes: tuple[int, ...]) -> l
 
 
 def _zero(layout: Layout, exact: bool) -> Any:
-    return False if layout.sort == BOOL else 0 if layout.sort != REAL else Fraction(0) if exact else 0.0
+    return False if layout.sort == BOOL else 0 if not layout.sort.is_real else Fraction(0) if exact else 0.0
 
 
 class _Source:
@@ -158,12 +158,12 @@ class _Reading(_Source):
                 raise self._unexpected(" or ".join(f"`{known}`" for known in words))
             return self._tokens.pop() == "true" if sort == BOOL else words.index(self._tokens.pop())
         number = Fraction(word) if _NUMBER.fullmatch(word) and not re.search(r"/0+$", word) else None
-        if number is None or (sort != REAL and number.denominator != 1):
-            raise self._unexpected("a number" if sort == REAL else "an integer")
+        if number is None or (not sort.is_real and number.denominator != 1):
+            raise self._unexpected("a number" if sort.is_real else "an integer")
         if sort.is_word and not machine_range(sort)[0] <= number <= machine_range(sort)[1]:
             raise self._error(f"{word} is no {sort}")
         self._tokens.pop()
-        return int(number) if sort != REAL else number if self._exact else to_float(number)
+        return int(number) if not sort.is_real else number if self._exact else rounded(sort, number)
 
     def table(self, layout: Layout) -> Any:
         if layout.shape is Shape.SCALAR:
@@ -196,4 +196,4 @@ class _Drawing(_Source):
         low, high = layout.bounds
         low = low if low is not None else self._least if high is None else high - 7
         number = self._random.randint(low, low + 7 if high is None else high)
-        return number if layout.sort != REAL else Fraction(number) if self._exact else float(number)
+        return number if not layout.sort.is_real else Fraction(number) if self._exact else rounded(layout.sort, number)

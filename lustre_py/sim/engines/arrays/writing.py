@@ -11,7 +11,8 @@ from lustre_py import limits
 from lustre_py.errors import TooManyCases
 from lustre_py.flat.arrays.layout import Layout, Shape
 from lustre_py.flat.arrays.values import Table
-from lustre_py.flat.sorts import BOOL, REAL, machine_range
+from lustre_py.flat.meaning import printable
+from lustre_py.flat.sorts import BOOL, machine_range
 
 _Leaves = Sequence[tuple[Any, Any]]  # each with where it is nil, or None
 
@@ -86,8 +87,8 @@ def _true_at(table: Any, keys: list[Layout]) -> Iterator[tuple[Any, ...]]:
     ends = [low - 1, *table.points, high + 1]
     for number, gap in enumerate(table.gaps):
         start, stop = max(ends[number] + 1, low), min(ends[number + 1], high + 1)
-        if (start < stop or key.sort == REAL) and (rests := list(_true_at(gap, keys[1:]))):
-            if key.sort == REAL or stop - start > limits.CELLS_SHOWN:
+        if (start < stop or key.sort.is_real) and (rests := list(_true_at(gap, keys[1:]))):
+            if key.sort.is_real or stop - start > limits.CELLS_SHOWN:
                 raise _too_many()
             yield from ((first, *rest) for first, rest in product(range(int(start), int(stop)), rests))
         if number < len(table.points) and low <= table.points[number] <= high:
@@ -101,4 +102,6 @@ def _too_many() -> TooManyCases:
 def _scalar(layout: Layout, value: Any) -> str:
     if layout.sort == BOOL:
         return "true" if value else "false"
-    return layout.names[value] if layout.names and 0 <= value < len(layout.names) else str(value)
+    return (
+        layout.names[value] if layout.names and 0 <= value < len(layout.names) else str(printable(layout.sort, value))
+    )

@@ -11,19 +11,20 @@ import struct
 from collections.abc import Container, Iterable
 
 from lustre_py.flat.circuit import Circuit, Kind, Op
-from lustre_py.flat.meaning import to_float
-from lustre_py.flat.sorts import BOOL, INT, REAL, Sort
+from lustre_py.flat.meaning import rounded
+from lustre_py.flat.sorts import BOOL, FLOAT32, INT, REAL, Sort
 from lustre_py.flat.widths import Checks
 from lustre_py.sim.externs import maths_function
 
 CACHE_LINE = 64
+_REALS = {REAL: "double", FLOAT32: "float"}
 _INSTRUCTIONS = {Kind.ADD: "add", Kind.SUB: "sub", Kind.MUL: "mul", Kind.AND: "and", Kind.OR: "or"}
 _INSTRUCTIONS |= {Kind.BITAND: "and", Kind.BITOR: "or", Kind.BITXOR: "xor"}
 
 
 def element_bits(sort: Sort, bits: int) -> int:
     """The width of one lane of a register."""
-    return 64 if sort == REAL else (sort.bits or bits)
+    return {REAL: 64, FLOAT32: 32}.get(sort) or sort.bits or bits
 
 
 class IrWriter:
@@ -48,13 +49,13 @@ class IrWriter:
     def element(self, sort: Sort) -> str:
         if sort == BOOL and self.lanes == 1:
             return "i1"
-        return "double" if sort == REAL else f"i{element_bits(sort, self.bits)}"
+        return _REALS.get(sort) or f"i{element_bits(sort, self.bits)}"
 
     def type(self, sort: Sort) -> str:
         return self.vector(self.element(sort))
 
     def splat(self, element: str, value: float) -> str:
-        if element == "double":
+        if element in _REALS.values():  # a float too is written as the bits of a double
             text = f"0x{struct.unpack('<Q', struct.pack('<d', value))[0]:016X}"
         else:
             half = 1 << int(element[1:]) - 1
@@ -76,7 +77,7 @@ class IrWriter:
         return self.emit(f"{how} {self.vector(source)} {value} to {self.vector(target)}")
 
     def compare(self, predicate: str, sort: Sort, a: str, b: str) -> str:
-        return self.emit(f"{'fcmp' if sort == REAL else 'icmp'} {predicate} {self.type(sort)} {a}, {b}")
+        return self.emit(f"{'fcmp' if sort.is_real else 'icmp'} {predicate} {self.type(sort)} {a}, {b}")
 
     def select(self, test: str, sort: Sort, a: str, b: str) -> str:
         hint = ", !unpredictable !{}" if self.lanes == 1 else ""  # or LLVM would make branches of some
@@ -93,29 +94,28 @@ class IrWriter:
         args, sort, type_ = [self.names[arg] for arg in op.args], op.sort, self.type(op.sort)
         source = self.circuit.ops[op.args[0]].sort
         if op.kind in _INSTRUCTIONS:
-            return self.emit(f"{'f' if sort == REAL else ''}{_INSTRUCTIONS[op.kind]} {type_} {args[0]}, {args[1]}")
+            return self.emit(f"{'f' if sort.is_real else ''}{_INSTRUCTIONS[op.kind]} {type_} {args[0]}, {args[1]}")
         if op.kind in (Kind.NOT, Kind.BITNOT):
             return self.emit(f"xor {type_} {args[0]}, {self.splat(self.element(sort), -1)}")
         if op.kind == Kind.NEG:
-            return self.emit(f"fneg {type_} {args[0]}" if sort == REAL else f"sub {type_} zeroinitializer, {args[0]}")
+            return self.emit(f"fneg {type_} {args[0]}" if sort.is_real else f"sub {type_} zeroinitializer, {args[0]}")
         if op.kind == Kind.ITE:
             return self.select(self.test(args[0]), sort, args[1], args[2])
         if op.kind in (Kind.EQ, Kind.LT, Kind.LE):
-            prefix = "o" if source == REAL else "" if op.kind == Kind.EQ else "s" if source.is_signed else "u"
+            prefix = "o" if source.is_real else "" if op.kind == Kind.EQ else "s" if source.is_signed else "u"
             return self.resize(self.compare(prefix + op.kind, source, *args), "i1", self.element(BOOL))
         if op.kind in (Kind.DIV, Kind.MOD):
             divisor = self.circuit.ops[op.args[1]]
-            return self.divide(
-                op.kind, sort, args[0], args[1], plain=divisor.kind == Kind.CONST and divisor.constant > 1e-300
-            )
+            is_positive = divisor.kind == Kind.CONST and rounded(sort, divisor.constant) > 0
+            return self.divide(op.kind, sort, args[0], args[1], plain=is_positive)
         if op.kind in (Kind.SHL, Kind.SHR):
             return self.shift(op.kind, sort, *args)
         return self.convert(source, sort, args[0]) if op.kind == Kind.CONVERT else self.call(op, args)
 
     def divide(self, kind: Kind, sort: Sort, a: str, b: str, plain: bool) -> str:
         type_, nought, one = self.type(sort), self.constant(sort, 0), self.constant(sort, 1)
-        by_zero = self.compare("oeq" if sort == REAL else "eq", sort, b, nought)
-        if sort == REAL:
+        by_zero = self.compare("oeq" if sort.is_real else "eq", sort, b, nought)
+        if sort.is_real:
             quotient = self.emit(f"fdiv {type_} {a}, {b}")
             return quotient if plain else self.select(by_zero, sort, nought, quotient)
         signed, safe = sort.is_signed, b
@@ -149,34 +149,36 @@ class IrWriter:
 
     def convert(self, source: Sort, sort: Sort, value: str) -> str:
         limit = 1 << self.bits - 2
-        if sort == REAL:
-            return self.emit(f"sitofp {self.type(source)} {value} to {self.type(REAL)}")
+        if sort.is_real:
+            how = "sitofp" if not source.is_real else "fpext" if sort.is_real else "fptrunc"
+            return value if source == sort else self.emit(f"{how} {self.type(source)} {value} to {self.type(sort)}")
         if sort == INT and (source.bits or 64) >= self.bits:  # saturate, so that the range check sees it
-            prefix = "o" if source == REAL else "s" if source.is_signed else "u"
+            prefix = "o" if source.is_real else "s" if source.is_signed else "u"
             for predicate, bound in (("gt", limit), ("lt", -limit))[: 1 + (prefix != "u")]:
                 edge = self.constant(source, bound)
                 value = self.select(self.compare(prefix + predicate, source, value, edge), source, edge, value)
-        if source != REAL:
+        if not source.is_real:
             return self.resize(value, self.element(source), self.element(sort), source.is_signed)
-        real = self.type(REAL)
-        floor = f"@llvm.floor.{'' if self.lanes == 1 else f'v{self.lanes}'}f64"
+        real = self.type(source)
+        floor = f"@llvm.floor.{'' if self.lanes == 1 else f'v{self.lanes}'}f{element_bits(source, 0)}"
         self.declarations.add(f"declare {real} {floor}({real})")
-        value = self.select(self.compare("ord", REAL, value, value), REAL, value, self.constant(REAL, 0))
+        value = self.select(self.compare("ord", source, value, value), source, value, self.constant(source, 0))
         return self.emit(f"fptosi {real} {self.emit(f'call {real} {floor}({real} {value})')} to {self.type(sort)}")
 
     def call(self, op: Op, args: list[str]) -> str:
         address = ctypes.cast(maths_function(self.circuit, op), ctypes.c_void_p).value
-        real, result = self.type(REAL), "poison"
-        ticks, _, *arguments = args
+        sort, sources = op.sort, [self.circuit.ops[ref].sort for ref in op.call_arguments]
+        real, element, result = self.type(sort), self.element(sort), "poison"
+        ticks, arguments = args[0], [self.convert(source, sort, arg) for source, arg in zip(sources, args[2:])]
         for lane in range(self.lanes):
             scalars = [a if self.lanes == 1 else self.emit(f"extractelement {real} {a}, i32 {lane}") for a in arguments]
             value = self.emit(
-                f"call double inttoptr (i64 {address} to ptr)({', '.join(f'double {s}' for s in scalars)})"
+                f"call {element} inttoptr (i64 {address} to ptr)({', '.join(f'{element} {s}' for s in scalars)})"
             )
             result = (
-                value if self.lanes == 1 else self.emit(f"insertelement {real} {result}, double {value}, i32 {lane}")
+                value if self.lanes == 1 else self.emit(f"insertelement {real} {result}, {element} {value}, i32 {lane}")
             )
-        return self.select(self.test(ticks), REAL, result, self.constant(REAL, 0))
+        return self.select(self.test(ticks), sort, result, self.constant(sort, 0))
 
     # Memory
 
@@ -208,7 +210,7 @@ class IrWriter:
             value = self.emit(f"load {self.vector(stored)}, ptr {self.cell(array, op.sort)}, align 1")
         if ref in self.checks:
             self.check(value, 64, self.checks[ref])
-        if stored == "double":
+        if op.sort.is_real:
             return value
         value = self.resize(value, stored, element, signed=False)
         if op.sort == BOOL and self.lanes > 1:
@@ -218,7 +220,7 @@ class IrWriter:
     def store_output(self, array: int, ref: int) -> None:
         sort, value = self.circuit.ops[ref].sort, self.names[ref]
         stored = self.stored_element(sort)
-        if sort != REAL:
+        if not sort.is_real:
             value = self.resize(value, self.element(sort), stored)
         if sort == BOOL:
             value = self.emit(f"and {self.vector(stored)} {value}, {self.splat(stored, 1)}")
@@ -230,7 +232,9 @@ class IrWriter:
         for ref in refs:
             op = self.circuit.ops[ref]
             if op.kind == Kind.CONST:
-                self.names[ref] = self.constant(op.sort, to_float(op.value) if op.sort == REAL else int(op.constant))
+                self.names[ref] = self.constant(
+                    op.sort, rounded(op.sort, op.value) if op.sort.is_real else int(op.constant)
+                )
             elif op.kind == Kind.INPUT:
                 self.names[ref] = self.load_input(ref, op)
             else:

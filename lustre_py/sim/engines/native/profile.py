@@ -11,7 +11,7 @@ from msgspec import Struct
 from lustre_py.errors import RunError
 from lustre_py.flat.circuit import AND, CONST, INPUT, ITE, REGISTER, Circuit, Ref
 from lustre_py.flat.passes import influenced, with_outputs
-from lustre_py.flat.sorts import BOOL, REAL
+from lustre_py.flat.sorts import BOOL
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.traces.trace import Array
 
@@ -29,7 +29,7 @@ class Profile(Struct, frozen=True):
 def profile_of(circuit: Circuit, state: Sequence[Array], inputs: Mapping[int, Array], steps: int) -> Profile:
     choices = [op for op in circuit.ops if op.kind == ITE]
     most_flips = {op.args[0]: _FLIPS for op in choices}
-    most_flips |= {op.args[0]: _FLIPS_FOR_REALS for op in choices if op.sort == REAL}
+    most_flips |= {op.args[0]: _FLIPS_FOR_REALS for op in choices if op.sort.is_real}
     interpreter = Interpreter(with_outputs(circuit, most_flips), exact=False)
     interpreter.state = [row.item() for row in state]
     row, seen = [None] * (max(inputs, default=-1) + 1), []

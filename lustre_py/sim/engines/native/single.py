@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from lustre_py.flat.circuit import Circuit
-from lustre_py.flat.sorts import REAL
 from lustre_py.flat.widths import Checks, slow_registers
 from lustre_py.sim.engines.native.branches import Branch, Region, arranged
 from lustre_py.sim.engines.native.loops import FLAGS, ModuleWriter
@@ -67,7 +66,7 @@ class SingleTraceWriter(ModuleWriter):
     def _is_worth_a_jump(self, branch: Branch) -> bool:
         skipped = sum(len(arm.operations) + 2 * len(arm.branches) for arm in branch.arms)
         return skipped + len(branch.choices) >= _WORTH_SKIPPING or any(
-            self.circuit.ops[ref].sort == REAL for ref in branch.choices
+            self.circuit.ops[ref].sort.is_real for ref in branch.choices
         )
 
     def _branch(self, branch: Branch, held: dict[int, str]) -> None:

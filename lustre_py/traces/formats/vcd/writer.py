@@ -11,8 +11,8 @@ from typing import Any
 from urllib.parse import quote
 
 from lustre_py.errors import UsageError
-from lustre_py.flat.meaning import to_float
-from lustre_py.flat.sorts import BOOL, REAL, Sort
+from lustre_py.flat.meaning import printable, to_float
+from lustre_py.flat.sorts import BOOL, Sort
 from lustre_py.flat.step import Signal
 from lustre_py.traces.formats.json_format import description
 from lustre_py.traces.table import NIL, Table, real_text
@@ -52,7 +52,7 @@ class _Wave:
         self.code, self.defined_code = _code(2 * number), _code(2 * number + 1)
         self.has_gaps = self.is_exact = False
         self._defined = ""
-        self.kind, self.width = ("wire", 1) if sort == BOOL else ("real", 64) if sort == REAL else ("integer", 64)
+        self.kind, self.width = ("wire", 1) if sort == BOOL else ("real", 64) if sort.is_real else ("integer", 64)
         if sort.is_word:
             # GTKWave shows only an `integer` in decimal, and takes its top bit for a sign.
             self.width = sort.bits if sort.is_signed else min(sort.bits + 1, 64)
@@ -75,12 +75,12 @@ class _Wave:
             return quote(self.signal.type.members[cell], safe=":'")
         if self.signal.type.sort == Sort.TEXT:
             return quote(cell, safe=":',[]") or EMPTY_TEXT
-        if self.signal.type.sort == REAL:
+        if self.signal.type.sort.is_real:
             if isinstance(cell, Fraction):
                 self.is_exact = True
                 if not _survives_as_double(cell):
                     self._show_as_text()
-            return real_text(cell)
+            return real_text(printable(self.signal.type.sort, cell))
         if not -(2**63) <= cell < 2**63:
             self._show_as_text()
         return str(int(cell))

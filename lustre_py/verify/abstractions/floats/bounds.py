@@ -32,13 +32,14 @@ from lustre_py.flat.circuit import (
     Op,
     Ref,
 )
+from lustre_py.flat.ieee import FORMATS
 from lustre_py.flat.meaning import to_float
-from lustre_py.flat.sorts import INT, REAL, Sort
+from lustre_py.flat.sorts import FLOAT32, INT, NUMBERS, REAL, Sort
 from lustre_py.flat.widths import slow_registers
 from lustre_py.sim.externs import maths_function
 from lustre_py.verify.abstractions.floats import ranges
 from lustre_py.verify.abstractions.floats.limits import INPUT_POWER
-from lustre_py.verify.abstractions.floats.maths import EXACT_AND_MONOTONE, LARGEST, promise_of
+from lustre_py.verify.abstractions.floats.maths import EXACT_AND_MONOTONE, promise_of
 from lustre_py.verify.abstractions.floats.model import Model, Port
 from lustre_py.verify.abstractions.floats.ranges import FINEST, INF, Range
 from lustre_py.verify.budget import NEVER, Deadline
@@ -56,7 +57,8 @@ def range_of_port(port: Port) -> Range:
         return Range(0, len(type_.members) - 1)
     if type_.sort == INT and port.limited:
         return Range(-(1 << INPUT_POWER), (1 << INPUT_POWER) - 1)
-    return Range(-LARGEST, LARGEST) if type_.sort == REAL and port.finite else ranges.everything(type_.sort)
+    anything = ranges.everything(type_.sort)
+    return anything.finite(FORMATS[type_.sort]) if type_.sort.is_real and port.finite else anything
 
 
 class Bounds:
@@ -90,12 +92,12 @@ class Bounds:
     def _invariant(self) -> list[Range] | None:
         registers = self._model.circuit.registers
         held = [ranges.of_constant(register.sort, register.initial) for register in registers]
-        stops: dict[Sort, list[float]] = {INT: [0], REAL: [0.0]}
+        stops: dict[Sort, list[float]] = {INT: [0], REAL: [0.0], FLOAT32: [0.0]}
         for op in self._ops:
             if op.kind == CONST and op.sort in stops:
                 constant = ranges.of_constant(op.sort, op.constant)
                 stops[op.sort] += [constant.low, -constant.low] if constant.size < _LARGE_CONSTANT else []
-        grain = min(ranges.of_constant(REAL, x).grain for x in stops[REAL])
+        grain = min(ranges.of_constant(REAL, x).grain for x in stops[REAL] + stops[FLOAT32])
         for round_ in range(_MOST_ROUNDS):
             grown = [old.hull(new) for old, new in zip(held, self._step(held))]
             if grown == held:
@@ -145,26 +147,28 @@ class Bounds:
             return Range(int(answer is True and not (a.nan or b.nan)), int(answer is not False))
         if op.kind == CALL:
             return self._called(op, args[2:])
-        if op.sort not in (INT, REAL):
+        if op.sort not in NUMBERS:
             return ranges.everything(op.sort)
-        if op.kind == CONVERT and op.sort == REAL:
-            return Range(to_float(a.low), to_float(a.high), False, 0)
+        if op.kind == CONVERT and op.sort.is_real:
+            return ranges.converted(a, self._ops[op.args[0]].sort, FORMATS[op.sort])
         if op.kind == CONVERT:
             floors = ranges.of_integers(*(end if abs(end) == INF else math.floor(end) for end in (a.low, a.high)))
-            is_doubtful = self._ops[op.args[0]].sort == REAL and (a.nan or a.has_infinity)
+            is_doubtful = self._ops[op.args[0]].sort.is_real and (a.nan or a.has_infinity)
             return ranges.everything(INT) if is_doubtful else floors
         if op.kind == NEG:
             return a.negated()
         assert op.kind in (ADD, SUB, MUL, DIV, MOD)
-        result = (ranges.on_doubles if op.sort == REAL else ranges.on_integers)(op.kind, a, b)
+        result = (
+            ranges.on_doubles(op.kind, a, b, FORMATS[op.sort]) if op.sort.is_real else ranges.on_integers(op.kind, a, b)
+        )
         if op.kind == MUL and op.args[0] == op.args[1]:
-            return replace(result, low=max(result.low, 0.0 if op.sort == REAL else 0), nan=a.nan)
+            return replace(result, low=max(result.low, 0.0 if op.sort.is_real else 0), nan=a.nan)
         return result
 
     def _called(self, op: Op, args: list[Range]) -> Range:
-        promise = promise_of(op.extern.name)
+        promise = promise_of(op.extern.name, FORMATS[op.sort])
         if any(arg.nan or arg.low < promise.first or arg.high > promise.last for arg in args):
-            return ranges.everything(REAL)
+            return ranges.everything(op.sort)
         if op.extern.name not in EXACT_AND_MONOTONE:
             return Range(promise.low, promise.high)
         function = maths_function(self._model.circuit, op)
@@ -176,7 +180,7 @@ class Bounds:
         for branch, truth in ((op.args[1], True), (op.args[2], False)):
             if condition.low <= truth <= condition.high:
                 known = dict(facts)
-                if op.sort in (INT, REAL):
+                if op.sort in NUMBERS:
                     for comparison in self._comparisons(op.args[0], truth, _CONDITIONS_READ):
                         for ref, values in self._told_by(*comparison):
                             known[ref] = known.get(ref, values).within(values)
@@ -203,7 +207,7 @@ class Bounds:
                 pending.append((op.args[0], not truth))
             elif op.kind == (AND if truth else OR):
                 pending += [(arg, truth) for arg in op.args]
-            elif op.kind in COMPARISONS and self._ops[op.args[0]].sort in (INT, REAL):
+            elif op.kind in COMPARISONS and self._ops[op.args[0]].sort in NUMBERS:
                 yield ref, truth
 
     def _told_by(self, comparison: Ref, truth: bool) -> Iterator[tuple[Ref, Range]]:
@@ -220,8 +224,8 @@ class Bounds:
         lesser, greater = op.args if truth else op.args[::-1]
         low, high = self.of[lesser].low, self.of[greater].high
         if (op.kind == LT) == truth:
-            is_real = self._ops[lesser].sort == REAL
-            low, high = (math.nextafter(low, INF), math.nextafter(high, -INF)) if is_real else (low + 1, high - 1)
+            format = FORMATS.get(self._ops[lesser].sort)
+            low, high = (format.above(low), format.below(high)) if format else (low + 1, high - 1)
         # A comparison also fails because of a NaN, and then says nothing of the other operand.
         if truth or not self.of[greater].nan:
             yield lesser, Range(-INF, high, not truth)
@@ -241,20 +245,25 @@ def while_counters_are_small(model: Model, deadline: Deadline) -> Bounds | None:
 def envelope(model: Model, bounds: Bounds) -> Facts:
     """A guess, far beyond the program's constants, for each real register that has no range as small."""
     circuit = model.circuit
-    constants = [abs(to_float(op.constant)) for op in circuit.ops if op.kind == CONST and op.sort == REAL]
+    constants = [abs(to_float(op.constant)) for op in circuit.ops if op.kind == CONST and op.sort.is_real]
     size = 2.0 ** (math.frexp(max([1.0, *(x for x in constants if x < _LARGE_CONSTANT)]))[1] + _HEADROOM_BITS)
     return {
         ref: bounds.of[ref].within(Range(-size, size))
         for ref, op in enumerate(circuit.ops)
-        if op.kind == REGISTER and op.sort == REAL and bounds.of[ref].size > size
-        if abs(to_float(circuit.registers[op.number].initial)) <= size
+        if op.kind == REGISTER and op.sort.is_real and bounds.of[ref].size > size
+        if abs(FORMATS[op.sort].nearest(circuit.registers[op.number].initial)) <= size
     }
 
 
 def _widened(sort: Sort, old: Range, both: Range, stops: list[float], grain: int) -> Range:
     """An end that still moves goes to the next constant. Doubles can stop at the largest, which absorbs sums."""
     widest = ranges.everything(sort)
-    stops = [*stops, widest.low, widest.high, *([-LARGEST, LARGEST] if sort == REAL else [])]
+    stops = [
+        *stops,
+        widest.low,
+        widest.high,
+        *([-FORMATS[sort].largest, FORMATS[sort].largest] if sort.is_real else []),
+    ]
     low = old.low if both.low == old.low else max(stop for stop in stops if stop <= both.low)
     high = old.high if both.high == old.high else min(stop for stop in stops if stop >= both.high)
     grain = old.grain if both.grain == old.grain else grain if grain <= both.grain else FINEST

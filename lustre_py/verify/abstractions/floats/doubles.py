@@ -9,9 +9,9 @@ from msgspec.structs import replace
 
 from lustre_py.errors import Diagnostic
 from lustre_py.flat.circuit import CONST, REGISTER, Ref
+from lustre_py.flat.ieee import FORMATS
 from lustre_py.flat.meaning import double_value
 from lustre_py.flat.passes import cone, influenced
-from lustre_py.flat.sorts import REAL
 from lustre_py.flat.step import Claim, ClaimKind, Flow, StepFunction
 from lustre_py.traces.table import Table
 from lustre_py.verify.abstractions.base import Abstraction, Spurious
@@ -32,7 +32,7 @@ from lustre_py.verify.settings import Settings
 _RANDOM_TURNS = 4
 _VACUITY_STEPS, _VACUITY_SECONDS = 64, 0.2
 _ONLY_UP_TO_OVERFLOW = "the proof for `{name}` covers only the steps before the C returns LSIM_OVERFLOW"
-_ROUNDING = "each operation rounds to the nearest IEEE double"
+_ROUNDING = "each operation rounds to the nearest IEEE {formats}"
 _LIMITS = f"inputs are finite, int inputs lie within 2^{INPUT_POWER}, and the C has not returned LSIM_OVERFLOW"
 
 
@@ -52,7 +52,7 @@ class Doubles(Abstraction):
         self.goals: dict[str, Ref] = {}  # what was last posed for each claim, and so what its proof is of
         self.misled: set[int] = set()  # the claims with a trace that did not replay
         circuit = self.model.circuit
-        self._on_reals = influenced(circuit, (ref for ref, op in enumerate(circuit.ops) if op.sort == REAL))
+        self._on_reals = influenced(circuit, (ref for ref, op in enumerate(circuit.ops) if op.sort.is_real))
         self._turns = _RANDOM_TURNS if "simulate" in (settings.engines or ["simulate"]) else 0
         early = while_counters_are_small(self.model, deadline) if is_c and not step.horizon else None
         self.safe_early = {n for n, ref in enumerate(self.model.holds) if early and early.of[ref].low}
@@ -78,7 +78,11 @@ class Doubles(Abstraction):
         calls = {
             name: unknowns[ops[ref].extern.unknown].span for ref, name in maths_calls(self.step, self._bound).items()
         }
-        trusted = [Assumed.at(self.step.span, "limits", _LIMITS), Assumed.at(self.step.span, "rounding", _ROUNDING)]
+        sorts = {op.sort for op in ops}
+        rounding = _ROUNDING.format(
+            formats=" or ".join(f.name for f in FORMATS.values() if f.sort in sorts) or "double"
+        )
+        trusted = [Assumed.at(self.step.span, "limits", _LIMITS), Assumed.at(self.step.span, "rounding", rounding)]
         trusted += [
             Assumed.at(span, "enclosure", f"the C library's `{name}` keeps to its range")
             for name, span in calls.items()
@@ -121,7 +125,7 @@ class Doubles(Abstraction):
         circuit = self.model.circuit
         names = [name for name in ledger.proofs if self.model.assumptions and not ledger.entries[name].vacuous]
         read = [circuit.ops[ref] for ref in cone(circuit, self.model.assumptions)]
-        if not any(op.sort == REAL or (op.kind == CONST and abs(int(op.constant)) >= 1 << INPUT_POWER) for op in read):
+        if not any(op.sort.is_real or (op.kind == CONST and abs(int(op.constant)) >= 1 << INPUT_POWER) for op in read):
             names = [name for name in names if ledger.proofs[name].problem.on_doubles]
         has_memory = any(op.kind == REGISTER for op in read)
         if names:
@@ -132,5 +136,5 @@ class Doubles(Abstraction):
 
 def _in_doubles(table: Table) -> Table:
     kept = [number for number, signal in enumerate(table.signals) if not signal.name.startswith(CHOICE)]
-    columns = [list(map(double_value, table.columns[n])) for n in kept]
+    columns = [[double_value(cell, table.signals[n].type.sort) for cell in table.columns[n]] for n in kept]
     return Table([table.signals[number] for number in kept], columns, table.steps)

@@ -12,7 +12,7 @@ from lustre_py.flat.faults.owners import Owner, owners
 from lustre_py.flat.guards import drop_unseen_unknowns
 from lustre_py.flat.odd_words import container, in_native_words
 from lustre_py.flat.passes import compose, copy_into, influenced, with_outputs
-from lustre_py.flat.sorts import INT, REAL, zero
+from lustre_py.flat.sorts import INT, zero
 from lustre_py.flat.step import Claim, ClaimKind, StepFunction
 from lustre_py.flat.widths import plan_checks
 from lustre_py.sim.kernel import build_kernel
@@ -70,7 +70,7 @@ def limit_checks(step: StepFunction, build: Builder) -> list[tuple[Ref | None, R
 
     def passes(ref: Ref, limit: int) -> Ref:
         op, value = circuit.ops[ref], copied[ref]
-        if op.kind == CONVERT and circuit.ops[op.args[0]].sort == REAL:  # an infinity fails there, and a NaN passes
+        if op.kind == CONVERT and circuit.ops[op.args[0]].sort.is_real:  # an infinity fails there, and a NaN passes
             value = copied[op.args[0]]
         low, high = (
             build.const(build.sort(value), n if build.sort(value) == INT else Fraction(n)) for n in (-limit, limit)
@@ -98,7 +98,7 @@ def _registers_never_nil(step: StepFunction, compiled: dict[Ref, Ref]) -> list[R
     nils = [
         ref
         for ref, op in enumerate(ops)
-        if op.kind == UNKNOWN or ((op.kind, op.sort) == (CONVERT, INT) and ops[op.args[0]].sort == REAL)
+        if op.kind == UNKNOWN or ((op.kind, op.sort) == (CONVERT, INT) and ops[op.args[0]].sort.is_real)
     ]
     may_be_nil = influenced(circuit, nils)
     return [ref for ref in registers if moved[ref] not in may_be_nil]

@@ -3,40 +3,47 @@
 from __future__ import annotations
 
 import math
-import sys
+from functools import cache
 
 from msgspec import Struct
+from msgspec.structs import replace
 
-LARGEST = sys.float_info.max
+from lustre_py.flat.ieee import DOUBLE, SINGLE, Format
 
 
 class Promise(Struct, frozen=True):
     """Arguments between `first` and `last` give a finite result. A finite result lies between `low` and `high`."""
 
-    first: float = -LARGEST
-    last: float = LARGEST
-    low: float = -LARGEST
-    high: float = LARGEST
+    first: float
+    last: float
+    low: float
+    high: float
 
 
 ROUNDINGS = {"floor": "RTN", "ceil": "RTP", "trunc": "RTZ", "round": "RNA"}  # with their modes in SMT-LIB
 EXACT_AND_MONOTONE = {"sqrt", *ROUNDINGS}
-_HALF_PI, _PI = math.nextafter(math.pi / 2, 2), math.nextafter(math.pi, 4)
-_PROMISES = {
-    **dict.fromkeys([*ROUNDINGS, "cbrt", "asinh", "tan"], Promise()),
-    **dict.fromkeys(["sin", "cos", "tanh", "erf"], Promise(low=-1.0, high=1.0)),
-    **dict.fromkeys(["log", "log2", "log10"], Promise(first=math.ulp(0.0), low=-1075.0, high=1025.0)),
-    "sqrt": Promise(first=0.0, low=0.0, high=2.0**512),
-    "exp": Promise(last=709.0, low=0.0),
-    "sinh": Promise(-710.0, 710.0),
-    "cosh": Promise(-710.0, 710.0, low=1.0),
-    "asin": Promise(-1.0, 1.0, -_HALF_PI, _HALF_PI),
-    "acos": Promise(-1.0, 1.0, 0.0, _PI),
-    "atan": Promise(low=-_HALF_PI, high=_HALF_PI),
-    "atan2": Promise(low=-_PI, high=_PI),
-    "hypot": Promise(-1e308, 1e308, low=0.0),
-}
+_LAST_OF_EXP = {DOUBLE: 709.0, SINGLE: 88.0}
+_LAST_OF_HYPOT = {DOUBLE: 1e308, SINGLE: 2.0**127}
 
 
-def promise_of(name: str) -> Promise:
-    return _PROMISES.get(name, Promise(first=1.0, last=0.0))
+@cache
+def promise_of(name: str, format: Format = DOUBLE) -> Promise:
+    """Its ends are numbers of the format."""
+    total = Promise(-format.largest, format.largest, -format.largest, format.largest)
+    pi, exp, hypot = format.above(format.nearest(math.pi)), _LAST_OF_EXP[format], _LAST_OF_HYPOT[format]
+    logarithm = Promise(format.ulp(0.0), format.largest, format.finest - 1.0, format.beyond + 1.0)
+    promises = {
+        **dict.fromkeys([*ROUNDINGS, "cbrt", "asinh", "tan"], total),
+        **dict.fromkeys(["sin", "cos", "tanh", "erf"], replace(total, low=-1.0, high=1.0)),
+        **dict.fromkeys(["log", "log2", "log10"], logarithm),
+        "sqrt": replace(total, first=0.0, low=0.0, high=2.0 ** (format.beyond // 2)),
+        "exp": replace(total, last=exp, low=0.0),
+        "sinh": replace(total, first=-exp - 1, last=exp + 1),
+        "cosh": replace(total, first=-exp - 1, last=exp + 1, low=1.0),
+        "asin": Promise(-1.0, 1.0, -pi / 2, pi / 2),
+        "acos": Promise(-1.0, 1.0, 0.0, pi),
+        "atan": replace(total, low=-pi / 2, high=pi / 2),
+        "atan2": replace(total, low=-pi, high=pi),
+        "hypot": replace(total, first=-hypot, last=hypot, low=0.0),
+    }
+    return promises.get(name, replace(total, first=1.0, last=0.0))

@@ -9,7 +9,7 @@ from fractions import Fraction
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import CONST, DIV, EQ, INPUT, LE, MUL, REGISTER, Ref
 from lustre_py.flat.passes import cone, influenced
-from lustre_py.flat.sorts import INT, REAL
+from lustre_py.flat.sorts import NUMBERS
 from lustre_py.flat.step import Claim
 from lustre_py.traces.run_length import listed
 from lustre_py.traces.table import Table
@@ -36,7 +36,7 @@ def methods(doubles: Doubles, settings: Settings) -> list[Abstraction]:
     is_bit_precise = settings.bit_precise and not {"bmc", "kind"}.isdisjoint(settings.engines or ["kind"])
     model, has_reals = doubles.model, doubles.has_reals
     circuit, ops = model.circuit, model.circuit.ops
-    products = (ref for ref, op in enumerate(ops) if op.sort == REAL and op.kind in (MUL, DIV))
+    products = (ref for ref, op in enumerate(ops) if op.sort.is_real and op.kind in (MUL, DIV))
     nonlinear = influenced(circuit, (ref for ref in products if all(ops[x].kind != CONST for x in ops[ref].args)))
     unbounded = influenced(circuit, envelope(model, doubles.bounds))
 
@@ -105,7 +105,7 @@ class Rounding(_Method):
         goals = [(model.owed if self._precision.fine else model.holds)[doubles.numbers[c.name]] for c in claims]
         self._note(claims, goals, lemmas)
         # 0.0 and -0.0 are one rational, but external code can tell them apart.
-        ties = [tie for tie in model.ties if all(model.circuit.ops[ref].sort != REAL for ref in tie.arguments)]
+        ties = [tie for tie in model.ties if all(not model.circuit.ops[ref].sort.is_real for ref in tie.arguments)]
         self._roots += [ref for tie in ties for ref in (tie.ticks, tie.result, *tie.arguments)]
         if self._precision.enveloped:
             self._bounds = Bounds(model, deadline, envelope(model, doubles.bounds))
@@ -141,13 +141,13 @@ class BitPrecise(_Method):
         own = set(cone(circuit, goals))
 
         def adds_arithmetic(lemma: Ref) -> bool:
-            return any(circuit.ops[r].args and circuit.ops[r].sort == REAL for r in set(cone(circuit, [lemma])) - own)
+            return any(circuit.ops[r].args and circuit.ops[r].sort.is_real for r in set(cone(circuit, [lemma])) - own)
 
         lemmas = {name: ref for name, ref in doubles.lemmas(ledger).items() if not adds_arithmetic(ref)}
         self._note(claims, goals, lemmas)
         build, facts = Builder.extending(circuit), list(lemmas.values())
         for ref in cone(circuit, self._roots):
-            if (op := circuit.ops[ref]).kind in (INPUT, REGISTER) and op.sort in (INT, REAL):
+            if (op := circuit.ops[ref]).kind in (INPUT, REGISTER) and op.sort in NUMBERS:
                 values = range_of_port(model.ports[op.number]) if op.kind == INPUT else self._bounds.of[ref]
                 facts.append(_is_within(build, ref, values))
         posed = [Claim(claim.name, goal, 1, claim.span) for claim, goal in zip(claims, goals)]
@@ -158,7 +158,7 @@ class BitPrecise(_Method):
 def _is_within(build: Builder, ref: Ref, values: Range) -> Ref:
     sort = build.sort(ref)
     low, high = (
-        build.const(sort, Fraction(end) if sort == REAL else end) if abs(end) < math.inf else ref
+        build.const(sort, Fraction(end) if sort.is_real else end) if abs(end) < math.inf else ref
         for end in (values.low, values.high)
     )
     is_inside = build.and_(build.op(LE, low, ref), build.op(LE, ref, high))

@@ -12,7 +12,7 @@ from lustre_py.flat.circuit import CALL, CONVERT, DIV, EQ, INPUT, LT, MOD, NEG, 
 from lustre_py.flat.faults.conditions import is_finite
 from lustre_py.flat.guards import drop_unseen_unknowns
 from lustre_py.flat.passes import compose, copy_into, with_outputs
-from lustre_py.flat.sorts import BOOL, INT, REAL, zero
+from lustre_py.flat.sorts import BOOL, INT, zero
 from lustre_py.flat.step import Cause, Claim, ClaimKind, Flow, Role, ScalarType, Signal, StepFunction, Tie
 from lustre_py.sim.externs import maths_name
 from lustre_py.verify.abstractions.floats.limits import limit_checks
@@ -152,30 +152,31 @@ class _Closing:
         if op.kind == UNKNOWN:
             return self._unknown(op.number)
         if op.kind == CALL and (name := maths_name(self.circuit, op, self.bound)):
-            return build.ite(args[0], self._call(op, name, args[2:]), build.const(REAL, zero(REAL)))
+            return build.ite(args[0], self._call(op, name, args[2:]), build.const(op.sort, zero(op.sort)))
         if op.kind == CALL:
             result = self._unknown(op.extern.unknown)
             if op.extern.pure:
                 self.tie((op.extern.name, op.extern.variant, op.extern.output), args[0], args[2:], result)
             return result
-        if op.kind in (DIV, MOD) and op.sort != REAL:
+        if op.kind in (DIV, MOD) and not op.sort.is_real:
             nought = build.const(op.sort, 0)
             return build.ite(build.op(EQ, args[1], nought), nought, build.op(op.kind, *args))
-        if (op.kind, op.sort) == (CONVERT, INT) and build.sort(args[0]) == REAL:
+        if (op.kind, op.sort) == (CONVERT, INT) and build.sort(args[0]).is_real:
             nil = self._input(Port(Signal(f"cast@{len(self.ports)}", ScalarType(INT), Role.UNKNOWN), limited=False))
             return build.ite(is_finite(build, args[0]), build.make(CONVERT, INT, args), nil)
         return None
 
     def _call(self, op: Op, name: str, args: tuple[Ref, ...]) -> Ref:
         """`fmin` and `fmax` may give either zero, so only the program's own arguments tell that two calls agree."""
+        args = tuple(self.build.make(CONVERT, op.sort, (arg,)) for arg in args)
         build, a, b = self.build, args[0], args[-1]
         if name == "fabs":
-            nought = build.const(REAL, zero(REAL))
+            nought = build.const(op.sort, zero(op.sort))
             return build.ite(build.op(LT, nought, a), a, build.ite(build.op(EQ, a, nought), nought, build.op(NEG, a)))
         if name in ("fmin", "fmax"):
             better = build.op(LT, b, a) if name == "fmin" else build.op(LT, a, b)
             return build.ite(build.or_(better, build.not_(build.op(EQ, a, a))), b, a)
-        call = Op(CALL, REAL, (build.true, build.false, *args), replace(op.extern, name=name, site=len(self._maths)))
-        if (key := (name, op.call_arguments)) not in self._maths:
+        call = Op(CALL, op.sort, (build.true, build.false, *args), replace(op.extern, name=name, site=len(self._maths)))
+        if (key := (name, op.sort, op.call_arguments)) not in self._maths:
             self._maths[key] = build.add(call)
         return self._maths[key]

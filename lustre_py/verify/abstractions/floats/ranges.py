@@ -1,4 +1,4 @@
-"""Arithmetic on sets of values. Rounding is monotone, so the ends of a range of doubles are computed as doubles."""
+"""Arithmetic on sets of values. Rounding is monotone, so the ends of a range of reals are computed in its format."""
 
 from __future__ import annotations
 
@@ -10,9 +10,8 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from lustre_py.flat.circuit import ADD, DIV, MOD, MUL, SUB, Kind, Scalar
-from lustre_py.flat.meaning import to_float
-from lustre_py.flat.sorts import BOOL, REAL, Sort, machine_range
-from lustre_py.verify.abstractions.floats.maths import LARGEST
+from lustre_py.flat.ieee import DOUBLE, FORMATS, Format
+from lustre_py.flat.sorts import BOOL, Sort, machine_range
 
 INF = math.inf
 FINEST, _COARSEST = -1074, 1024
@@ -43,9 +42,8 @@ class Range(Struct, frozen=True):
     def size(self) -> Any:
         return max(-self.low, self.high)
 
-    @property
-    def finite(self) -> Range:
-        low, high = (min(max(end, -LARGEST), LARGEST) for end in (self.low, self.high))
+    def finite(self, format: Format) -> Range:
+        low, high = (min(max(end, -format.largest), format.largest) for end in (self.low, self.high))
         return Range(low, high, False, self.grain)
 
     def hull(self, other: Range) -> Range:
@@ -64,7 +62,7 @@ class Range(Struct, frozen=True):
 def everything(sort: Sort) -> Range:
     if sort.is_word:
         return of_integers(*machine_range(sort))
-    return Range(0, 1) if sort == BOOL else Range(-INF, INF, sort == REAL)
+    return Range(0, 1) if sort == BOOL else Range(-INF, INF, sort.is_real)
 
 
 def of_integers(low: Any, high: Any) -> Range:
@@ -74,9 +72,9 @@ def of_integers(low: Any, high: Any) -> Range:
 
 
 def of_constant(sort: Sort, value: Scalar) -> Range:
-    if sort != REAL:
+    if not sort.is_real:
         return of_integers(int(value), int(value))
-    double = to_float(value)
+    double = FORMATS[sort].nearest(value)
     if not double or math.isinf(double):
         return Range(double, double, False, _COARSEST)
     top, bottom = double.as_integer_ratio()
@@ -90,21 +88,22 @@ def power_of_two(values: Range) -> int | None:
     return None
 
 
-def exact_grain(kind: Kind, a: Range, b: Range) -> int | None:
-    """The grain of a result before it is rounded, if that is one that doubles have."""
+def exact_grain(kind: Kind, a: Range, b: Range, format: Format = DOUBLE) -> int | None:
+    """The grain of a result before it is rounded, if that is one that the format has."""
+    first, second = max(a.grain, format.finest), max(b.grain, format.finest)
     if kind in (ADD, SUB):
-        return min(a.grain, b.grain)
+        return min(first, second)
     if kind == DIV and (power := power_of_two(b)) is not None:
-        grain = a.grain - power
+        grain = first - power
     elif kind == MUL:
-        grain = a.grain + b.grain
+        grain = first + second
     else:
         return None
-    return min(grain, _COARSEST) if grain >= FINEST else None
+    return min(grain, _COARSEST) if grain >= format.finest else None
 
 
-def on_doubles(kind: Kind, a: Range, b: Range) -> Range:
-    nan, grain = a.nan or b.nan, exact_grain(kind, a, b)
+def on_doubles(kind: Kind, a: Range, b: Range, format: Format = DOUBLE) -> Range:
+    nan, grain = a.nan or b.nan, exact_grain(kind, a, b, format)
     if kind in (ADD, SUB):
         b = b.negated() if kind == SUB else b
         nan |= (a.high == INF and b.low == -INF) or (a.low == -INF and b.high == INF)
@@ -118,12 +117,18 @@ def on_doubles(kind: Kind, a: Range, b: Range) -> Range:
         ends = [0.0 if a.low >= 0 and b.low >= 0 else -INF, INF]
     else:
         ends = [x / y for x in (a.low, a.high) for y in (b.low, b.high)]
-    low, high = float(min(ends)), float(max(ends))
+    low, high = format.nearest(min(ends)), format.nearest(max(ends))
     if low == high and not nan:
-        return of_constant(REAL, low)
-    nearest_zero = min(max(low, -high, 0.0), LARGEST)
-    by_size = math.frexp(math.ulp(nearest_zero))[1] - 1
+        return of_constant(format.sort, low)
+    nearest_zero = min(max(low, -high, 0.0), format.largest)
+    by_size = math.frexp(format.ulp(nearest_zero))[1] - 1
     return Range(low, high, nan, by_size if grain is None else max(grain, by_size))
+
+
+def converted(a: Range, source: Sort, format: Format) -> Range:
+    """To a real, from an int or from the other precision."""
+    grain = max(a.grain, FORMATS[source].finest, format.finest) if source.is_real else 0
+    return Range(format.nearest(a.low), format.nearest(a.high), a.nan, grain)
 
 
 def on_integers(kind: Kind, a: Range, b: Range) -> Range:
@@ -156,6 +161,6 @@ def are_equal(a: Range, b: Range) -> bool | None:
     return True if a.low == a.high == b.low == b.high else None
 
 
-def half_ulp(size: float) -> Fraction:
+def half_ulp(size: float, format: Format = DOUBLE) -> Fraction:
     """The most that rounding changes a number whose result is no larger than this."""
-    return Fraction(math.ulp(size)) / 2
+    return Fraction(format.ulp(size)) / 2

@@ -10,9 +10,10 @@ from typing import Any
 
 from lustre_py.errors import RunError
 from lustre_py.flat.circuit import CONST, INPUT, Scalar
-from lustre_py.flat.meaning import to_float
+from lustre_py.flat.ieee import FORMATS
+from lustre_py.flat.meaning import rounded
 from lustre_py.flat.passes import with_outputs
-from lustre_py.flat.sorts import BOOL, REAL, Sort
+from lustre_py.flat.sorts import BOOL, Sort
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.traces.table import Table
 from lustre_py.verify.abstractions.floats.bounds import Bounds, range_of_port
@@ -39,8 +40,8 @@ class Runs:
         for ref, op in enumerate(model.circuit.ops):
             if op.kind == INPUT:
                 self._ranges[op.number] = bounds.of[ref]
-            elif op.kind == CONST and op.sort in self._constants and math.isfinite(to_float(op.constant)):
-                self._constants[op.sort].append(to_float(op.constant) if op.sort == REAL else op.constant)
+            elif op.kind == CONST and op.sort in self._constants and math.isfinite(rounded(op.sort, op.constant)):
+                self._constants[op.sort].append(rounded(op.sort, op.constant) if op.sort.is_real else op.constant)
         self._runs, self._work, self._allowed = 0, 0, _WORK_AT_FIRST
         self._replays = [0] * len(model.owed)
         self._results: dict[tuple[object, ...], Scalar] = {}  # of the imported functions, in this run
@@ -49,8 +50,9 @@ class Runs:
         """The claim's failure on the nearest doubles, or on some close by. A cell may be None."""
         rows = [[self._fitted(port, cell or 0) for port, cell in enumerate(row)] for row in suggested]
         self._replays[number], enough = 0, self._work + _WORK_NEAR_A_TRACE
-        for attempt in range(_NUDGES if REAL in self._sorts else 1):
-            tried = self._nudged(rows, 2.0 ** (attempt % 14 * 4 - 53)) if attempt else rows
+        digits = max((FORMATS[sort].digits for sort in self._sorts if sort.is_real), default=0)
+        for attempt in range(_NUDGES if digits else 1):
+            tried = self._nudged(rows, 2.0 ** (attempt % (digits // 4 + 1) * 4 - digits)) if attempt else rows
             self._start()
             with suppress(RunError):
                 for steps, row in enumerate(tried, 1):
@@ -139,13 +141,13 @@ class Runs:
         if sort == BOOL:
             return bool(value)
         inside = min(max(value, values.low), values.high) if value == value or values.nan else 0
-        return to_float(inside) if sort == REAL else int(inside)
+        return rounded(sort, inside) if sort.is_real else int(inside)
 
     def _nudged(self, rows: Rows, share: float) -> Rows:
         chance = self._chance
 
         def moved(port: int, value: Any) -> Scalar:
-            if self._sorts[port] != REAL or chance.random() < 0.3:
+            if not self._sorts[port].is_real or chance.random() < 0.3:
                 return value
             scale = abs(value) if value and chance.random() < 0.8 else 1.0
             return self._fitted(port, value + scale * share * chance.uniform(-4, 4))
@@ -161,16 +163,16 @@ class Runs:
             return self._fitted(port, chance.choice((math.nan, math.inf, -math.inf)))
         if chance.random() < wildness:
             size = (
-                math.ldexp(chance.random(), chance.randint(-1074, 1024))
-                if sort == REAL
+                math.ldexp(chance.random(), chance.randint(FORMATS[sort].finest, FORMATS[sort].beyond))
+                if sort.is_real
                 else chance.getrandbits(chance.randint(1, 64))
             )
             end = values.low if sign < 0 else values.high
             return self._fitted(port, end if dice < 0.4 and abs(end) != math.inf else sign * size)
         if dice < 0.3:
             constant, side = chance.choice(self._constants[sort]), chance.choice((-1, 0, 0, 1))
-            return self._fitted(port, constant + side * (math.ulp(constant) if sort == REAL else 1))
+            return self._fitted(port, constant + side * (FORMATS[sort].ulp(constant) if sort.is_real else 1))
         span = values if values.size < 1e9 and dice < 0.8 else Range(-10, 10)
-        if sort != REAL:
+        if not sort.is_real:
             return self._fitted(port, chance.randint(span.low, span.high))
         return self._fitted(port, round(chance.uniform(span.low, span.high), chance.choice((1, 3, 17))))

@@ -10,7 +10,6 @@ from msgspec.structs import replace
 
 from lustre_py.errors import RunError
 from lustre_py.flat.circuit import CONST, DIV, MUL
-from lustre_py.flat.sorts import REAL
 from lustre_py.flat.step import Claim, Flow, StepFunction
 from lustre_py.traces.run_length import listed
 from lustre_py.traces.table import Table
@@ -94,7 +93,7 @@ class Libm(Exact):
 def _wants_identities(problem: Problem, refinements: int) -> bool:
     """The identities of `sqrt` and its kin take a linear problem into nonlinear arithmetic, so there they come late."""
     ops = problem.circuit.ops
-    factors = (op.args if op.kind == MUL else op.args[1:] for op in ops if op.kind in (MUL, DIV) and op.sort == REAL)
+    factors = (op.args if op.kind == MUL else op.args[1:] for op in ops if op.kind in (MUL, DIV) and op.sort.is_real)
     if any(all(ops[ref].kind != CONST for ref in refs) for refs in factors):
         return True
     powers = (call.name == "pow" and ops[call.arguments[1]].kind == CONST for call in problem.applications)

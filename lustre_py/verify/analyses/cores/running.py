@@ -8,7 +8,7 @@ from random import Random
 
 from lustre_py.errors import NumberTooLarge
 from lustre_py.flat.circuit import INPUT, Scalar
-from lustre_py.flat.sorts import BOOL, REAL
+from lustre_py.flat.sorts import BOOL
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.verify.budget import Deadline
 from lustre_py.verify.problem import Problem, Row
@@ -55,7 +55,7 @@ class Runner:
             (low, high), drawn = type_.bounds, random.randint(-spread, spread)
             drawn = drawn if low is None else max(drawn, low)
             drawn = drawn if high is None else min(drawn, high)
-            return Fraction(drawn) if type_.sort == REAL else drawn
+            return Fraction(drawn) if type_.sort.is_real else drawn
 
         row: Row = {}
         for _ in range(steps):

@@ -16,7 +16,7 @@ from lustre_py.lustre.syntax.dialects.heptagon.modules import Module, Modules, S
 from lustre_py.lustre.syntax.parser import Parser
 from lustre_py.source import Source, Span
 
-_REAL = ("real", "float64", "float32")  # the program may declare some of these names itself
+_REAL = ("real", "float64", "double")  # the program may declare some of these names itself
 PRINTING = "Iostream::print"
 ASSERTING = "Pervasives::assert"
 

@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from functools import partial
 from itertools import islice
 from typing import Protocol
 
@@ -34,22 +35,19 @@ from lustre_py.flat.circuit import (
     Op,
     Ref,
 )
-from lustre_py.flat.meaning import to_float
+from lustre_py.flat.ieee import FORMATS, SINGLE, Format
 from lustre_py.flat.passes import cone
 from lustre_py.flat.sorts import BOOL, INT, REAL
 from lustre_py.verify.abstractions.floats import ranges
 from lustre_py.verify.abstractions.floats.bounds import Facts
-from lustre_py.verify.abstractions.floats.maths import LARGEST, ROUNDINGS, promise_of
+from lustre_py.verify.abstractions.floats.maths import ROUNDINGS, promise_of
 from lustre_py.verify.abstractions.floats.model import Model
 from lustre_py.verify.abstractions.floats.ranges import INF, Range
 from lustre_py.verify.abstractions.floats.rounding.marks import marks
 from lustre_py.verify.abstractions.floats.rounding.rationals import Double, Terms
 from lustre_py.verify.budget import NEVER, Deadline
 
-_UNIT = Fraction(1, 2**53)  # the most relative error
-_UNDERFLOW, _LEAST_NORMAL = Fraction(1, 2**1075), Fraction(1, 2**1022)
-_COARSE_UNDERFLOW = Fraction(1, 2**100)  # larger, and so sound; a solver is quicker on shorter numbers
-_OVERFLOW = Fraction(2**1024 - 2**970)  # the least number that rounds to infinity
+_COARSE_UNDERFLOW = Fraction(1, 2**100)  # larger than any format's, and so sound; a solver is quicker on short numbers
 _MODEST = 2.0**24
 _NEIGHBOURS_SEEN, _FEW_REALS = 60, 60
 
@@ -85,18 +83,18 @@ class ErrorModel:
         self._registers = model.circuit.registers
         self._stores: list[tuple[Ref, Ref, int]] = []  # a new register, the old next value, and which part of it
         self.live = live = cone(model.circuit, roots)
-        many = sum(self._ops[ref].sort == REAL for ref in live) > _FEW_REALS
+        many = sum(self._ops[ref].sort.is_real for ref in live) > _FEW_REALS
         self._marks = {} if many and not precision.fine else marks(model.circuit, live, self._bounds)
         self._links: dict[Ref, list[Ref]] = {ref: [] for ref in live}
         for ref in live:
             op = self._ops[ref]
             for arg in (self._registers[op.number].next,) if op.kind == REGISTER else op.args:
-                if self._ops[arg].sort == REAL:
+                if self._ops[arg].sort.is_real:
                     self._links[ref].append(arg)
                     self._links[arg].append(ref)
         for ref in sorted(live, key=lambda ref: bool(self._ops[ref].args)):  # any leaf can then be an anchor
             deadline.check()
-            if self._ops[ref].sort == REAL:
+            if self._ops[ref].sort.is_real:
                 self.doubles[ref] = self._double(ref, self._ops[ref])
                 self.plain[ref] = self.doubles[ref].value
             else:
@@ -106,6 +104,9 @@ class ErrorModel:
         self.keeps_envelope = self.terms.and_(
             *(self._stays_within(ref, values) for ref, values in bounds.given.items() if ref in self.doubles)
         )
+
+    def _format(self, ref: Ref) -> Format:
+        return FORMATS[self._ops[ref].sort]
 
     def _stays_within(self, register: Ref, values: Range) -> Ref:
         """At the next step. Up to the first where this fails, the ranges that rest on it are true."""
@@ -131,8 +132,9 @@ class ErrorModel:
     def _compared(self, kind: Kind, left: Ref, right: Ref) -> Ref:
         terms, a, b = self.terms, self.doubles[left], self.doubles[right]
         if_finite, ordered = terms.op(kind, a.value, b.value), terms.not_(terms.or_(a.nan, b.nan))
-        first, second = self._bounds[left].finite, self._bounds[right].finite
-        if kind != EQ and any(end.is_point and end.size == LARGEST for end in (first, second)):
+        format = self._format(left)
+        first, second = self._bounds[left].finite(format), self._bounds[right].finite(format)
+        if kind != EQ and any(end.is_point and end.size == format.largest for end in (first, second)):
             answer = ranges.is_less(first, second, kind == LT)  # so a test for finiteness reads only the flags
             if_finite = if_finite if answer is None else terms.const(BOOL, answer)
         if kind == EQ:
@@ -151,6 +153,8 @@ class ErrorModel:
             return Double(terms.number(values.low))
         if op.kind == NEG:
             return terms.negated(self.doubles[op.args[0]])
+        if op.kind == CONVERT and (self._ops[op.args[0]].sort, op.sort) == (SINGLE.sort, REAL):  # which is exact
+            return self.doubles[op.args[0]]
         if op.kind == ITE:
             condition, (a, b) = self.plain[op.args[0]], (self.doubles[arg].parts for arg in op.args[1:])
             return self._possible(Double(*(terms.ite(condition, *pair) for pair in zip(a, b))), values)
@@ -167,21 +171,21 @@ class ErrorModel:
             exact = self._exact(ref, op)
             self.unrounded[ref] = exact.value
             result = Double(self._rounded(ref, op, exact.value), *exact.parts[1:])
-        return self._possible(Double(self._clamped(result.value, values), *result.parts[1:]), values)
+        return self._possible(Double(self._clamped(result.value, values, FORMATS[op.sort]), *result.parts[1:]), values)
 
     def _possible(self, a: Double, values: Range) -> Double:
         may = values.nan, values.high == INF, values.low == -INF
         return Double(a.value, *(flag if can else self.terms.false for flag, can in zip(a.parts[1:], may)))
 
-    def _clamped(self, value: Ref, values: Range) -> Ref:
-        terms, finite, fine = self.terms, values.finite, self.precision.fine
-        if fine or finite.low > -LARGEST:
+    def _clamped(self, value: Ref, values: Range, format: Format) -> Ref:
+        terms, finite, fine = self.terms, values.finite(format), self.precision.fine
+        if fine or finite.low > -format.largest:
             value = terms.at_least(value, terms.number(finite.low))
-        return terms.at_most(value, terms.number(finite.high)) if fine or finite.high < LARGEST else value
+        return terms.at_most(value, terms.number(finite.high)) if fine or finite.high < format.largest else value
 
     def _held(self, op: Op, values: Range) -> Double:
         register, parts = self._registers[op.number], []
-        first = to_float(register.initial)
+        first = FORMATS[op.sort].nearest(register.initial)
         starts = Fraction(0 if abs(first) == INF else first), False, first == INF, first == -INF
         for part, needed in enumerate((True, values.nan, values.high == INF, values.low == -INF)):
             parts.append(self.terms.register(BOOL if part else REAL, starts[part]) if needed else self.terms.false)
@@ -190,11 +194,12 @@ class ErrorModel:
 
     def _called(self, ref: Ref, op: Op) -> Double:
         terms, name, args = self.terms, op.extern.name, [self.doubles[arg] for arg in op.call_arguments]
-        promise, inside = promise_of(name), [terms.is_finite(arg) for arg in args]
-        inside += [terms.le(terms.number(promise.first), arg.value) for arg in args if promise.first > -LARGEST]
-        inside += [terms.le(arg.value, terms.number(promise.last)) for arg in args if promise.last < LARGEST]
+        format = FORMATS[op.sort]
+        promise, inside = promise_of(name, format), [terms.is_finite(arg) for arg in args]
+        inside += [terms.le(terms.number(promise.first), arg.value) for arg in args if promise.first > -format.largest]
+        inside += [terms.le(arg.value, terms.number(promise.last)) for arg in args if promise.last < format.largest]
         guess = self.guesses[ref] = Double(terms.choice(REAL), *(terms.choice(BOOL) for _ in range(3)))
-        value, given = self._clamped(guess.value, Range(promise.low, promise.high)), args[0].value
+        value, given = self._clamped(guess.value, Range(promise.low, promise.high), format), args[0].value
         if name in ROUNDINGS:
             below, above = (name != "ceil", name != "floor") if name != "round" else (0.5, 0.5)
             value = terms.at_least(value, terms.plus(given, terms.number(-below)))
@@ -203,10 +208,14 @@ class ErrorModel:
 
     def _exact(self, ref: Ref, op: Op) -> Double:
         """The result before rounding, with the flags that it has afterwards."""
-        terms = self.terms
+        terms, overflows = self.terms, partial(self._overflows, FORMATS[op.sort])
         if op.kind == CONVERT:
-            value = terms.make(CONVERT, REAL, (self.plain[op.args[0]],))
-            return Double(value, terms.false, self._overflows(value), self._overflows(terms.neg(value)))
+            a = self.doubles.get(op.args[0]) or Double(terms.make(CONVERT, REAL, (self.plain[op.args[0]],)))
+            up, down = (
+                terms.and_(terms.not_(a.down), overflows(a.value)),
+                terms.and_(terms.not_(a.up), overflows(terms.neg(a.value))),
+            )
+            return Double(a.value, a.nan, terms.or_(a.up, up), terms.or_(a.down, down))
         a, b = (self.doubles[arg] for arg in op.args)
         if op.kind in (ADD, SUB):
             value = terms.op(op.kind, a.value, b.value)
@@ -215,8 +224,8 @@ class ErrorModel:
             return Double(
                 value,
                 terms.or_(a.nan, b.nan, terms.and_(up, down)),
-                terms.or_(up, terms.and_(terms.not_(down), self._overflows(value))),
-                terms.or_(down, terms.and_(terms.not_(up), self._overflows(terms.neg(value)))),
+                terms.or_(up, terms.and_(terms.not_(down), overflows(value))),
+                terms.or_(down, terms.and_(terms.not_(up), overflows(terms.neg(value)))),
             )
         endless_a, endless_b = terms.is_infinite(a), terms.is_infinite(b)
         is_linear = terms.is_constant(b.value) or (op.kind == MUL and terms.is_constant(a.value))
@@ -227,18 +236,19 @@ class ErrorModel:
         if op.kind == MUL:
             nan = terms.or_(terms.and_(endless_a, terms.is_zero(b)), terms.and_(endless_b, terms.is_zero(a)))
             nan = terms.or_(nan, a.nan, b.nan)
-            endless = terms.or_(endless_a, endless_b, self._overflows(terms.size(value)))
+            endless = terms.or_(endless_a, endless_b, overflows(terms.size(value)))
         else:  # the C gives 0 for any division by zero
             vanishes = terms.or_(endless_b, terms.eq(b.value, terms.nought))
             value = terms.ite(vanishes, terms.nought, value)
             nan = terms.and_(terms.not_(terms.is_zero(b)), terms.or_(a.nan, b.nan, terms.and_(endless_a, endless_b)))
-            endless = terms.and_(terms.not_(vanishes), terms.or_(endless_a, self._overflows(terms.size(value))))
+            endless = terms.and_(terms.not_(vanishes), terms.or_(endless_a, overflows(terms.size(value))))
         positive = terms.eq(terms.is_negative(a), terms.is_negative(b))
         return Double(value, nan, terms.and_(endless, positive), terms.and_(endless, terms.not_(positive)))
 
-    def _overflows(self, value: Ref) -> Ref:
+    def _overflows(self, format: Format, value: Ref) -> Ref:
         """Halved, so that the engines that simulate can hold the constant in a double."""
-        return self.terms.le(self.terms.number(_OVERFLOW / 2), self.terms.times(0.5, value))
+        least = Fraction(format.largest) + ranges.half_ulp(format.largest, format)  # that rounds to infinity
+        return self.terms.le(self.terms.number(least / 2), self.terms.times(0.5, value))
 
     def _bounded_linearly(self, ref: Ref, op: Op) -> Ref:
         """Its sign is known. Its size is bounded wherever that of an operand is on one side of a constant."""
@@ -269,7 +279,9 @@ class ErrorModel:
             return exact
         self.errors[ref] = terms.choice(REAL)
         value = terms.plus(exact, terms.at_most(terms.at_least(self.errors[ref], terms.neg(most)), most))
-        known = [near for near in self._near(ref) if near in self.doubles] if self.precision.anchors else []
+        # A number of the other precision is no anchor, and its rounding no peer.
+        nearby = self._near(ref) if self.precision.anchors else ()
+        known = [near for near in nearby if near in self.doubles and self._ops[near].sort is op.sort]
         anchors = [near for near in known if not self._bounds[near].is_point][: self.precision.anchors]
         pairs = [(self.plain[near], near) for near in anchors]
         pairs += [(self.unrounded[n], n) for n in [n for n in known if n in self.errors][: self.precision.peers]]
@@ -290,24 +302,27 @@ class ErrorModel:
 
     def _most_error(self, ref: Ref, op: Op, exact: Ref) -> Ref:
         terms, fine, size = self.terms, self.precision.fine, self.terms.size(exact)
-        values, (a, b) = self._bounds[ref].finite, (self._bounds[op.args[0]], self._bounds[op.args[-1]])
-        grain = 0 if op.kind == CONVERT else ranges.exact_grain(op.kind, a, b)
-        exact_below = Fraction(0) if grain is None else Fraction(2) ** (grain + 53)
+        format = FORMATS[op.sort]
+        values, (a, b) = self._bounds[ref].finite(format), (self._bounds[op.args[0]], self._bounds[op.args[-1]])
+        grain = ranges.exact_grain(op.kind, a, b, format)
+        if op.kind == CONVERT:
+            grain = 0 if op.args[0] not in self.doubles else a.grain if a.grain >= format.finest else None
+        exact_below = Fraction(0) if grain is None else Fraction(2) ** (grain + format.digits)
         if values.size < exact_below:
             return terms.nought
-        underflow = terms.number(_UNDERFLOW if fine else _COARSE_UNDERFLOW)
+        underflow = terms.number(Fraction(2) ** (format.finest - 1) if fine else _COARSE_UNDERFLOW)
         powers = [ranges.power_of_two(x) for x in {MUL: (a, b), DIV: (b,)}.get(op.kind, ())]
         if any(power is not None for power in powers):  # only the exponent changes
             if grain is not None:
                 return terms.nought
-            return (
-                terms.ite(terms.lt(size, terms.number(_LEAST_NORMAL)), underflow, terms.nought) if fine else underflow
-            )
+            least_normal = terms.number(Fraction(2) ** (format.finest + format.digits - 1))
+            return terms.ite(terms.lt(size, least_normal), underflow, terms.nought) if fine else underflow
         if values.size <= _MODEST and not fine:
-            return terms.number(ranges.half_ulp(values.size))
-        most = terms.times(_UNIT, size) if grain is not None else terms.plus(terms.times(_UNIT, size), underflow)
-        if fine and values.size < LARGEST:
-            most = terms.at_most(most, terms.number(ranges.half_ulp(values.size)))
+            return terms.number(ranges.half_ulp(values.size, format))
+        most = terms.times(Fraction(1, 2**format.digits), size)
+        most = most if grain is not None else terms.plus(most, underflow)
+        if fine and values.size < format.largest:
+            most = terms.at_most(most, terms.number(ranges.half_ulp(values.size, format)))
         is_exact = terms.le(size, terms.number(exact_below)) if exact_below >= 1 else terms.false
         if fine and op.kind in (ADD, SUB):  # a sum that is no larger than either operand is on the grid of both
             is_exact = terms.or_(is_exact, terms.and_(*(terms.le(size, terms.size(self.plain[x])) for x in op.args)))
@@ -321,5 +336,5 @@ class ErrorModel:
                 if ref not in seen:
                     seen.add(ref)
                     pending.append(ref)
-                    if self._ops[ref].sort == REAL:
+                    if self._ops[ref].sort.is_real:
                         yield ref

@@ -1,4 +1,4 @@
-"""Guesses at which doubles it matters on which side a result falls. Any double is a sound guess.
+"""Guesses at which numbers it matters on which side a result falls. Any number of its format is sound.
 
 If `x` is compared with 21.5, then it matters that `x + 0.625` cannot be rounded past 22.125.
 """
@@ -9,10 +9,9 @@ import math
 from collections.abc import Sequence
 from itertools import islice, product
 
-from lustre_py.flat.circuit import ADD, COMPARISONS, DIV, ITE, MUL, NEG, REGISTER, SUB, Circuit, Ref
+from lustre_py.flat.circuit import ADD, COMPARISONS, CONVERT, DIV, ITE, MUL, NEG, REGISTER, SUB, Circuit, Ref
+from lustre_py.flat.ieee import FORMATS
 from lustre_py.flat.meaning import meaning
-from lustre_py.flat.sorts import REAL
-from lustre_py.verify.abstractions.floats.maths import LARGEST
 from lustre_py.verify.abstractions.floats.ranges import Range
 
 _MOST = 8
@@ -28,7 +27,7 @@ def marks(circuit: Circuit, live: Sequence[Ref], bounds: Sequence[Range]) -> dic
             ref = leader[ref]
         return ref
 
-    reals = [ref for ref in live if ops[ref].sort == REAL]
+    reals = [ref for ref in live if ops[ref].sort.is_real]
     for ref in reals:
         op = ops[ref]
         stored = (circuit.registers[op.number].next,) if op.kind == REGISTER else ()
@@ -38,15 +37,18 @@ def marks(circuit: Circuit, live: Sequence[Ref], bounds: Sequence[Range]) -> dic
     compared: dict[Ref, list[float]] = {}
     for op in (ops[ref] for ref in live if ops[ref].kind in COMPARISONS):
         for one, other in (op.args, op.args[::-1]):
-            if ops[one].sort == REAL and bounds[other].is_point:
+            if ops[one].sort.is_real and bounds[other].is_point:
                 compared.setdefault(family(one), []).append(bounds[other].low)
     found: dict[Ref, list[float]] = {}
     for ref in reals:
         op, values, derived = ops[ref], bounds[ref], list[float]()
-        if op.kind in (ADD, SUB, MUL, DIV, NEG):
-            function = meaning(op.kind, REAL, False)
+        if op.kind in (ADD, SUB, MUL, DIV, NEG) or (op.kind == CONVERT and op.args[0] in found):
+            function = meaning(op.kind, op.sort, False)
             derived = [function(*operands) for operands in product(*(found[arg] for arg in op.args))]
-        guesses = dict.fromkeys([*compared.get(family(ref), ()), values.low, values.high, *derived])
-        useful = (x for x in guesses if math.isfinite(x) and values.low <= x <= values.high and abs(x) < LARGEST)
+        format = FORMATS[op.sort]
+        guesses = dict.fromkeys(
+            map(format.nearest, [*compared.get(family(ref), ()), values.low, values.high, *derived])
+        )
+        useful = (x for x in guesses if math.isfinite(x) and values.low <= x <= values.high and abs(x) < format.largest)
         found[ref] = list(islice(useful, _MOST))
     return found

@@ -6,17 +6,16 @@ stays on the side of each end of a range that the exact result is nearest to. An
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 from msgspec import Struct
 
 from lustre_py.flat.circuit import CALL, CONST, INPUT, Op, Ref
-from lustre_py.flat.sorts import BOOL, INT, REAL
+from lustre_py.flat.ieee import Format
+from lustre_py.flat.sorts import BOOL, INT, NUMBERS, REAL
 from lustre_py.flat.step import Claim, StepFunction
 from lustre_py.verify.abstractions.floats.bounds import Bounds, Facts, range_of_port
-from lustre_py.verify.abstractions.floats.maths import LARGEST
 from lustre_py.verify.abstractions.floats.model import Model, as_step
 from lustre_py.verify.abstractions.floats.ranges import INF, Range, everything
 from lustre_py.verify.abstractions.floats.rounding.error_model import ErrorModel, Precision
@@ -63,20 +62,22 @@ class _FreeRounding(ErrorModel):
     def _rounded(self, ref: Ref, op: Op, exact: Ref) -> Ref:
         return self.terms.choice(REAL)
 
-    def _clamped(self, value: Ref, values: Range) -> Ref:
+    def _clamped(self, value: Ref, values: Range, format: Format) -> Ref:
         """The `rules` say as much, and are simpler for a solver."""
-        return value if values.finite.size == LARGEST else super()._clamped(value, values)
+        return value if values.finite(format).size == format.largest else super()._clamped(value, values, format)
 
     def rules(self, ref: Ref, marks: set[float]) -> Iterator[Ref]:
         terms, value, exact = self.terms, self.plain[ref], self.unrounded.get(ref)
+        format = self._format(ref)
         for side in (1, -1):
             signed = terms.times(side, value)
-            yield terms.le(signed, terms.number(LARGEST))
-            for mark in sorted(side * mark for mark in marks if -LARGEST <= side * mark < LARGEST):
-                above, is_below = math.nextafter(mark, INF), terms.le(signed, terms.number(mark))
+            yield terms.le(signed, terms.number(format.largest))
+            own = (format.nearest(side * mark) for mark in marks)  # the rules hold only of numbers of the format
+            for mark in sorted(mark for mark in own if -format.largest <= mark < format.largest):
+                above, is_below = format.above(mark), terms.le(signed, terms.number(mark))
                 yield terms.or_(is_below, terms.le(terms.number(above), signed))
                 if exact is not None:
-                    is_even = Fraction(mark) / Fraction(math.ulp(mark)) % 2 == 0  # a tie goes to the even one
+                    is_even = Fraction(mark) / Fraction(format.ulp(mark)) % 2 == 0  # a tie goes to the even one
                     middle = terms.number((Fraction(mark) + Fraction(above)) / 2)
                     yield terms.implies((terms.le if is_even else terms.lt)(terms.times(side, exact), middle), is_below)
 
@@ -84,9 +85,9 @@ class _FreeRounding(ErrorModel):
         terms, value, sort = self.terms, self.plain[ref], self._ops[ref].sort
         if sort == BOOL:
             return terms.eq(value, terms.const(BOOL, bool(values.low))) if values.is_point else terms.true
-        if sort not in (INT, REAL):
+        if sort not in NUMBERS:
             return terms.true
-        number = terms.number if sort == REAL else lambda end: terms.const(INT, end)
+        number = terms.number if sort.is_real else lambda end: terms.const(INT, end)
         tests = [terms.le(number(values.low), value)] if abs(values.low) < INF else [int(values.low < 0)]
         tests += [terms.le(value, number(values.high))] if abs(values.high) < INF else [int(values.high > 0)]
         if sort == INT:
