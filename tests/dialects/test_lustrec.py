@@ -106,6 +106,13 @@ def test_conversions_round_as_c_does(call, values):
     expect(text, {"x": "-2.5 -1.25 0.49999999999999994 0.5 2.5"}, {"y": values})
 
 
+def test_floor_and_ceil_are_the_c_librarys():
+    text = "#open <math>\nnode m(x: real) returns (down, up: real); let down = floor(x); up = ceil(x); tel"
+    expect(text, {"x": "-0.5 1e300 inf"}, {"down": "-1.0 1e+300 inf", "up": "-0.0 1e+300 inf"})
+    assert "LSIM_LIMIT(" not in node(text).emit("c").partition("m_step(")[2]
+    assert node(text).run({"x": ["0.99999999999999999999"]}, exact=True)["down"].tolist() == [0]
+
+
 def test_the_maths_library_runs():
     names = ["sqrt", "exp", "erf", "log", "log10", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh"]
     names += ["tanh", "asinh", "atanh"]

@@ -23,13 +23,15 @@ from tests.differential.modes import (
 )
 
 # An oracle takes a seed, and raises on a wrong answer. It returns a word for the answer that it checked, or None if
-# lsim gave none. The number is its share of 200 seeds, less where it is costly.
+# lsim gave none. The number is its share of the seeds, less where it is costly.
 ORACLES = {
     "faults": (faults.check_exact_faults, 50),
     "faults-c": (faults.check_faults_on_doubles, 26),
     "faults-general": (faults.check_general_faults, 8),
     "doubles": (doubles.check_doubles, 22),
     "doubles-general": (doubles.check_general_doubles, 4),
+    "singles": (doubles.check_singles, 12),
+    "singles-general": (doubles.check_general_singles, 4),
     "cover": (coverage.check_cover, 6),
     "cover-general": (coverage.check_general_cover, 4),
     "cover-instances": (coverage.check_instances, 2),

@@ -12,6 +12,8 @@ SAMPLES = {
     "faults-general": (8, {"safe", "faulty"}),
     "doubles": (18, {"valid", "falsified"}),
     "doubles-general": (6, {"valid"}),
+    "singles": (8, {"valid", "falsified"}),
+    "singles-general": (8, {"valid"}),
     "cover": (10, {"unreachable", "reached"}),
     "cover-general": (6, {"unreachable"}),
     "cover-instances": (8, {"unreachable", "uncounted"}),

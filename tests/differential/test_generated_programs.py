@@ -54,6 +54,17 @@ def test_the_emitted_c_agrees_with_the_reference():
     assert sum(check_c(case, *code) for case, code in compiled.items()) > 60
 
 
+@pytest.mark.parametrize("precision", [F.SINGLE_PRECISION, F.MIXED_PRECISIONS])
+def test_singles_agree_with_the_reference(precision):
+    always = [precision, F.REALS, F.HARD_ARITHMETIC]
+    for check, count in [(runs.check_python_engine, 40), (runs.check_numpy_engine, 15), (runs.check_native_engine, 10)]:
+        check_programs(check, count, always)
+    check_programs(check_smt, 5, always)
+    if shutil.which("gcc"):
+        compiled = compile_together(Case(seed, always) for seed in range(30))
+        assert sum(check_c(case, *code) for case, code in compiled.items()) > 5
+
+
 def test_rewriting_changes_nothing():
     check_programs(runs.check_rewritten, 60)
 

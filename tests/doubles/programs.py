@@ -1,4 +1,4 @@
-"""Small programs that go to the edges of doubles and of the C's integers, and runs of their models."""
+"""Small programs that go to the edges of doubles, of singles and of the C's integers, and runs of their models."""
 
 import math
 import random
@@ -6,7 +6,8 @@ import sys
 from fractions import Fraction
 
 import lustre_py
-from lustre_py.flat.meaning import meaning
+from lustre_py.flat.ieee import SINGLE
+from lustre_py.flat.meaning import meaning, to_single
 from lustre_py.flat.passes import with_outputs
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.verify.abstractions.floats.bounds import range_of_port
@@ -16,6 +17,7 @@ from lustre_py.verify.prove import Settings
 
 LITERALS = ("0.0", "1.0", "2.0", "0.5", "0.1", "3.0", "1000.0", "0.25", "1.0e308", "1.0e-308", "9007199254740992.0")
 DOUBLES = (0.0, 1.0, 0.1, 0.5, 3.0, 1000.0, 2.0**53, 5e-324, 1.5e-323, 2.0**-1022, 1e-200, 1e200, sys.float_info.max)
+SINGLES = (0.0, 1.0, 0.1, 0.5, 3.0, 1000.0, 2.0**24, 1e-45, 4e-45, 2.0**-126, 1e-25, 1e25, SINGLE.largest)
 MATHS = ("sqrt", "sin", "fabs", "log", "exp", "ceil", "round")
 IMPORTS = "".join(f"function imported {name}(x: real) returns (y: real);\n" for name in MATHS)
 
@@ -55,11 +57,37 @@ def edgy_node(seed):
     return lustre_py.loads(edgy_program(seed)).node()
 
 
+def with_edges_of_singles(text):
+    for double, single in {
+        "e308": "e38",
+        "e-308": "e-38",
+        "e-324": "e-45",
+        "e16": "e7",
+        "9007199254740992": "16777216",
+    }.items():
+        text = text.replace(double, single)
+    return text
+
+
+def single_node(seed):
+    return lustre_py.loads(with_edges_of_singles(edgy_program(seed)), real="float32").node()
+
+
+def mixed_node(seed):
+    text = with_edges_of_singles(edgy_program(seed)) if seed % 2 else edgy_program(seed)
+    text = text.replace("x, y: real", "x: float32; y: real").replace("a, b: real", "a: float32; b: real")
+    return lustre_py.loads(text.replace("returns (y: real)", "returns (y: float32)", 3)).node()
+
+
 def drawn(chance, port):
     values, sort = range_of_port(port), port.signal.type.sort
     if sort == "bool":
         return chance.random() < 0.5
-    if sort == "real":
+    if sort == "float32":
+        size = to_single(
+            chance.choice((chance.choice(SINGLES), chance.random(), SINGLE.below(to_single(chance.choice(SINGLES)))))
+        )
+    elif sort == "real":
         size = chance.choice((chance.choice(DOUBLES), chance.random(), math.nextafter(chance.choice(DOUBLES), 0)))
     else:
         size = chance.choice((0, 1, 2, 7, chance.getrandbits(chance.randint(1, 59))))

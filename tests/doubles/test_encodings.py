@@ -26,7 +26,16 @@ from lustre_py.verify.smt.solver import Solver
 from lustre_py.verify.workers import ProcessGroup
 from tests.differential.checks.case import Case
 from tests.differential.programs.features import F
-from tests.doubles.programs import abstract_value, admitted_run, drawn, edgy_node, model_for, true_choices
+from tests.doubles.programs import (
+    abstract_value,
+    admitted_run,
+    drawn,
+    edgy_node,
+    mixed_node,
+    model_for,
+    single_node,
+    true_choices,
+)
 from tests.support import compiled
 
 NOT_IN_C = (F.UNBOUNDED_QUANTIFIERS, F.IMPORTED_FUNCTIONS, F.IMPORTED_NODES)
@@ -86,7 +95,11 @@ def check_ieee(seed, model, step, solver):
                 continue
             fact = f"(= {at(ieee.texts[origin.moved[ref]], time)} {ieee.literal(op.sort, values[ref])})"
             is_arbitrary = op.kind == "call" and op.extern.name not in EXACT_AND_MONOTONE
-            is_too_large = op.kind == "convert" and not abs(values[op.args[0]]) < 2**63
+            is_too_large = (
+                op.kind == "convert"
+                and "int" in (op.sort, ops[op.args[0]].sort)
+                and not abs(values[op.args[0]]) < 2**63
+            )
             (fixed if op.kind == "input" or is_arbitrary or is_too_large else equal).append(fact)
     given = "".join(f"(assert {fact})\n" for fact in fixed)
     for negated, expected in (("", "sat"), (f"(assert (not (and true {' '.join(equal)})))\n", "unsat")):
@@ -129,7 +142,9 @@ def check_limits(seed, node, folder):
     return stops
 
 
-@pytest.mark.parametrize(("node_of", "count"), [(edgy_node, 60), (general_node, 20)])
+@pytest.mark.parametrize(
+    ("node_of", "count"), [(edgy_node, 60), (general_node, 20), (single_node, 20), (mixed_node, 20)]
+)
 def test_ranges_and_abstractions_hold_every_run(node_of, count):
     steps = 0
     for seed, model in models(node_of, range(count)):
@@ -137,11 +152,12 @@ def test_ranges_and_abstractions_hold_every_run(node_of, count):
     assert steps > 15 * count
 
 
-def test_the_floating_point_encoding_computes_what_the_interpreter_does():
+@pytest.mark.parametrize(("node_of", "count"), [(edgy_node, 30), (single_node, 8), (mixed_node, 8)])
+def test_the_floating_point_encoding_computes_what_the_interpreter_does(node_of, count):
     group = ProcessGroup()
     try:
         with Solver("z3", group) as solver:
-            assert sum(check_ieee(seed, *model_for(edgy_node(seed)), solver) for seed in range(30)) > 40
+            assert sum(check_ieee(seed, *model_for(node_of(seed)), solver) for seed in range(count)) > 4 * count // 3
     finally:
         group.close()
 

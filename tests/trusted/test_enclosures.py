@@ -11,6 +11,7 @@ from flint import arb, ctx, fmpq
 
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import INPUT, Op
+from lustre_py.flat.ieee import DOUBLE, SINGLE
 from lustre_py.flat.sorts import REAL
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.verify.abstractions.floats.maths import promise_of
@@ -263,12 +264,14 @@ def test_the_polygons_around_the_unit_circle():
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_the_promised_domain_and_range_on_doubles(name):
-    promise = promise_of(name)
+@pytest.mark.parametrize("format", [DOUBLE, SINGLE], ids=lambda format: format.name)
+def test_the_promised_domain_and_range(name, format):
+    promise = promise_of(name, format)
+    assert all(format.nearest(end) == end for end in (promise.first, promise.last, promise.low, promise.high))
     ends = [Fraction(end) for end in (promise.first, promise.last)]
     for arguments in [*arguments_of(name), *product(ends, repeat=2 if name in BINARY else 1)]:
-        if all(x == float(x) for x in arguments):
+        if all(x == format.nearest(x) for x in arguments):
             truth = ORACLES[name](*arguments)
-            is_finite = abs(truth) <= ball(LARGEST)
+            is_finite = abs(truth) <= ball(format.largest)
             assert is_finite or not all(promise.first <= x <= promise.last for x in arguments), arguments
             assert not is_finite or holds(Enclosure(Fraction(promise.low), Fraction(promise.high)), truth), arguments

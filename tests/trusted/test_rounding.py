@@ -14,7 +14,7 @@ import pytest
 import lustre_py
 from lustre_py.flat.circuit import CALL, CONST, INPUT, ITE
 from lustre_py.flat.meaning import meaning
-from lustre_py.flat.sorts import REAL
+from lustre_py.flat.sorts import FLOAT32
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.verify.abstractions.floats.bounds import Bounds
 from lustre_py.verify.abstractions.floats.rounding.error_model import ErrorModel, Precision
@@ -96,30 +96,30 @@ BOUNDED = {
 }
 
 
-def model_of(claim, inputs, is_bounded):
+def model_of(claim, inputs, is_bounded, real):
+    """`i` and `j` are integers, and `s` and `t` singles."""
     imports = "".join(
         f"function imported {f}(x: real) returns (y: real);\n" for f in ("sqrt", "ceil", "round", "trunc")
     )
-    ports = "; ".join(f"{name}: {'int' if name in 'ij' else 'real'}" for name in inputs)
+    ports = "; ".join(f"{name}: {'int' if name in 'ij' else 'float32' if name in 'st' else 'real'}" for name in inputs)
     ends = " and ".join(f"{min(values)!r} <= {name} and {name} <= {max(values)!r}" for name, values in inputs.items())
     body = f"assert {ends if is_bounded else 'true'}; ok = {claim}; check ok;"
-    return model_for(lustre_py.loads(f"{imports}node main({ports}) returns (ok: bool); let {body} tel").node(), False)[
-        0
-    ]
+    program = lustre_py.loads(f"{imports}node main({ports}) returns (ok: bool); let {body} tel", real=real)
+    return model_for(program.node(), False)[0]
 
 
 def values_by_z3(circuit, row):
     values = []
     for op in circuit.ops:
-        operands = [values[arg] for arg in op.args]
+        operands, single = [values[arg] for arg in op.args], op.sort == FLOAT32
         if op.kind == CONST:
-            values.append(evaluate("convert", op.constant) if op.sort == REAL else op.constant)
+            values.append(evaluate("convert", op.constant, single=single) if op.sort.is_real else op.constant)
         elif op.kind == INPUT:
             values.append(row[op.number])
         elif op.kind == CALL:
-            values.append(evaluate(op.extern.name, *operands[2:]))
-        elif op.kind != ITE and (op.sort == REAL or isinstance(operands[0], float)):
-            values.append(evaluate(op.kind, *operands))
+            values.append(evaluate(op.extern.name, *operands[2:], single=single))
+        elif op.kind != ITE and (op.sort.is_real or isinstance(operands[0], float)):
+            values.append(evaluate(op.kind, *operands, single=single))
         else:
             values.append(meaning(op.kind, op.sort)(*operands))
     return values
@@ -127,8 +127,11 @@ def values_by_z3(circuit, row):
 
 @pytest.mark.parametrize("rule", [*UNBOUNDED, *BOUNDED])
 def test_a_rule_allows_what_doubles_do(rule):
-    claim, inputs = (UNBOUNDED | BOUNDED)[rule]
-    model, rows = model_of(claim, inputs, rule in BOUNDED), list(product(*inputs.values()))
+    check_rule(*(UNBOUNDED | BOUNDED)[rule], rule in BOUNDED)
+
+
+def check_rule(claim, inputs, is_bounded, real="double"):
+    model, rows = model_of(claim, inputs, is_bounded, real), list(product(*inputs.values()))
     rows = [[*row, *[0.0] * (len(model.ports) - len(row))] for row in rows]  # the nil of each division by zero
     runs = [(row, values_by_z3(model.circuit, row)) for row in random.Random(0).sample(rows, min(len(rows), MOST_ROWS))]
     bounds = Bounds(model)

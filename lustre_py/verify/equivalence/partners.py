@@ -55,7 +55,7 @@ class Partners:
         step, ops, chance = self._miter.step, self._circuit.ops, random.Random(0)
         constants = {op.sort: list[Any]() for op in ops}
         for op in (op for op in ops if op.kind == CONST):
-            constants[op.sort].append(op.constant)
+            constants[op.sort.rational].append(op.constant)
         steps = min(max(_WORK // len(ops), 16), _MOST_STEPS) // _RUNS
         states = []
         for run in range(_RUNS):
@@ -64,7 +64,10 @@ class Partners:
 
             def draws(types: list[ScalarType] = types, biases: list[float] = biases) -> Iterator[list[Any]]:
                 for _ in range(_DRAWS):
-                    yield [_drawn(chance, type_, bias, constants[type_.sort]) for type_, bias in zip(types, biases)]
+                    yield [
+                        _drawn(chance, type_, bias, constants[type_.sort.rational])
+                        for type_, bias in zip(types, biases)
+                    ]
 
             states += self._run(draws() for _ in range(steps))
         self._note(states)

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 import lustre_py
-from tests.differential.programs.features import drawn_features
+from tests.differential.programs.features import F, drawn_features
 from tests.differential.programs.generator import Generator
 from tests.differential.programs.printer import text_of
 from tests.differential.programs.values import SMALL, random_value
@@ -108,6 +108,7 @@ class Case(Subject):
         chance = random.Random(seed)
         self.seed, self.features = seed, frozenset() if focused else drawn_features(chance, always, never)
         generator = None if focused else Generator(chance, self.features)
+        options |= {"real": "float32"} if F.SINGLE_PRECISION in self.features else {}
         super().__init__(focused(chance) if focused else generator.program(), **options)
         self.integers = SMALL if focused else generator.make.integers
         self.contract_constants = {v.name: random_value(chance, v.type) for v in free_constants(self.program.nodes)}
@@ -118,7 +119,9 @@ class Case(Subject):
         return random.Random(f"{self.seed} {purpose}")
 
     def reference(self, exact=False, bound=True):
-        return Reference(self.program, Simulated(self.contract_constants, bound), exact)
+        return Reference(
+            self.program, Simulated(self.contract_constants, bound), exact, single=F.SINGLE_PRECISION in self.features
+        )
 
     @cached_property
     def runs(self):

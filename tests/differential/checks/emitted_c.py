@@ -42,7 +42,8 @@ def compile_together(cases):
 def _structs(text, name):
     """An array with one of a declared struct for each step."""
     fields = re.findall(r"(?m)^  (\w+) (\w+);", re.search(rf"typedef struct {{([^}}]*)}} {name};", text)[1])
-    return np.zeros((STEPS, 1), np.dtype([(field, type_.removesuffix("_t")) for type_, field in fields], align=True))
+    layout = [(field, "float32" if type_ == "float" else type_.removesuffix("_t")) for type_, field in fields]
+    return np.zeros((STEPS, 1), np.dtype(layout, align=True))
 
 
 def check_c(case, text, library):

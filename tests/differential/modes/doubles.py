@@ -17,10 +17,11 @@ def _breaks(outcome):
     return any(seen.holds is False for seen in outcome.properties)
 
 
-def check_doubles(seed):
+def check_doubles(seed, single=False):
     chance = random.Random(seed)
-    made = Rounding(chance).with_properties()
-    subject, reference = Subject(made.program, bound=False), Reference(made.meaning, MathsLibrary())
+    made = Rounding(chance, single).with_properties()
+    subject = Subject(made.program, bound=False, real="float32" if single else "double")
+    reference = Reference(made.meaning, MathsLibrary(single), single=single)
     result = prove(subject, "p", numbers="c")["p"]
     if result.verdict == "falsified":
         outcomes = reference.run(rows := rows_of(result.counterexample, made.program.main.inputs))
@@ -36,8 +37,8 @@ def check_doubles(seed):
     return None if result.verdict == "unknown" else result.verdict
 
 
-def check_general_doubles(seed):
-    case = Case(seed, [F.REALS, F.PROPERTIES], [F.HARD_ARITHMETIC, F.NAMESAKES])
+def check_general_doubles(seed, always=()):
+    case = Case(seed, [F.REALS, F.PROPERTIES, *always], [F.HARD_ARITHMETIC, F.NAMESAKES])
     own = [item.label for item in case.program.main.body if isinstance(item, tree.Claim) and item.kind == "check"]
     results = prove(case, *own, numbers="c")
     proved = {name for name in own if results[name].verdict == "valid"}
@@ -45,3 +46,11 @@ def check_general_doubles(seed):
         broken = proved & first_failures(admitted_prefix(outcomes)).keys()
         case.require(not broken, f"{broken} are proved, but {rows} breaks them")
     return "valid" if proved else None
+
+
+def check_singles(seed):
+    return check_doubles(seed, single=True)
+
+
+def check_general_singles(seed):
+    return check_general_doubles(seed, [F.MIXED_PRECISIONS if seed % 2 else F.SINGLE_PRECISION])

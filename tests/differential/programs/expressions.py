@@ -48,6 +48,7 @@ class Expressions:
         self.callees, self._names_made = [], 0
         self.machine_type = chance.choice(tree.MACHINE_TYPES if self.has(F.HARD_ARITHMETIC) else ("int8", "uint8"))
         optional = [(F.REALS, "real"), (F.RECORDS, "pair"), (F.ARRAYS, "int^3")]
+        optional += [(F.MIXED_PRECISIONS, "float32"), (F.MIXED_PRECISIONS, "real"), (F.SINGLE_PRECISION, "real")] * 3
         optional += [(F.MACHINE_INTEGERS, self.machine_type)] * 4
         self.types = ["bool"] * 3 + ["colour"] + ["int"] * 4 * (not finite) + [t for f, t in optional if self.has(f)]
         self.integers = SMALL + EXTREME[:: chance.choice([1, 3])] * self.sometimes(F.HARD_ARITHMETIC, 0.6)
@@ -104,13 +105,35 @@ class Expressions:
         return literal
 
     def literal(self, type_):
+        if type_ in tree.REALS and self.has(F.MIXED_PRECISIONS):
+            return Literal(random_value(self.chance, "real"), type_, firm=True)
         return Literal(random_value(self.chance, type_, self.integers), type_)
 
     def _beside_a_flow(self, type_, at, depth):
-        """An operand that need not fix the clock, because another does."""
+        """An operand that need not fix the clock or the precision, because another does."""
+        if found := self.in_context(type_, at, depth, may_narrow=False):
+            return found
         if at.clock and type_ != tree.GENERIC and self.sometimes(F.BARE_CONSTANTS):
             return self.constant(type_, at, bare=True)
         return self.expression(type_, at, depth)
+
+    def in_context(self, type_, at, depth, may_narrow=True):
+        """At times, a real that only its context gives this precision. An operator widens, and never narrows."""
+        if type_ not in tree.REALS or not self.sometimes(F.MIXED_PRECISIONS):
+            return None
+        if self.chance.random() < 0.5 and (may_narrow or type_ == "real"):
+            other = "real" if type_ == "float32" else "float32"
+            return Operation("implicit cast", [self.expression(other, at, depth)], type_)
+        return self._of_literals(type_, at, depth)
+
+    def _of_literals(self, type_, at, depth):
+        if depth <= 0:
+            return tree.Constant(Literal(random_value(self.chance, "real"), type_), type_, at.clock)
+        a, b = (self._of_literals(type_, at, depth - 1) for _ in range(2))
+        forms = [Operation(operator, [a, b], type_) for operator in "+-*"]
+        forms += [Operation("if", [self.leaf("bool", at), a, b], type_)]
+        forms += [tree.Arrow(a, tree.Pre(b, at.clock), at.clock)] * (not at.stateless)
+        return self.chance.choice(forms)
 
     # Operators
 
@@ -158,15 +181,17 @@ class Expressions:
             forms = [("not", "bool"), *((name, "bool", "bool") for name in ("and", "or", "xor", "=>"))]
             forms += [("=", compared, compared), ("<>", compared, compared), ("<", "int", "int"), (">=", "int", "int")]
             forms += [("<=", "real", "real"), (".b", "pair"), ("<", word, word), (">=", word, word)]
+            forms += [("<=", "float32", "float32")]
         elif type_ == "int":
             forms = [("+", "int", "int"), ("-", "int", "int"), ("negate", "int"), ("*", "int", number(*self.integers))]
             forms += [("div", "int", number(3)), ("mod", "int", number(-4)), (".a", "pair")]
             forms += [("index", "int^3", number(1))] + [("cast", word)] * hard
             forms += [("*", "int", varying), ("div", "int", "int"), ("mod", "int", "int")] * partial
-            forms += [("index", "int^3", modulo(4)), ("floor", "real")] * partial
-        elif type_ == "real":
-            forms = [("+", "real", "real"), ("-", "real", "real"), ("*", "real", lambda _: Literal(0.5, "real"))]
-            forms += [("cast", "int")] * hard + [("/", "real", "real")] * partial
+            forms += [("index", "int^3", modulo(4)), ("floor", "real"), ("floor", "float32")] * partial
+        elif type_ in tree.REALS:
+            forms = [("+", type_, type_), ("-", type_, type_), ("*", type_, lambda _: Literal(0.5, type_))]
+            forms += [("cast", "int")] * hard + [("/", type_, type_)] * partial
+            forms += [("cast", other) for other in tree.REALS if other != type_ and self.has(F.MIXED_PRECISIONS)]
         elif type_ == "pair":
             forms = [("pair", "int", "bool"), ("with a", "pair", "int")]
         elif type_ == "int^3":
@@ -281,6 +306,8 @@ class Expressions:
             at = at.on((*at.clock, (carrier.name, True)))
         if formal.delayed and not at.in_contract:
             at = at.seeing_everything()
+        if found := self.in_context(formal.type, at, depth):
+            return found
         return self.expression(type_ if formal.type == tree.GENERIC else formal.type, at, depth)
 
     # Quantifiers

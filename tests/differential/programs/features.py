@@ -56,6 +56,9 @@ class Feature(StrEnum):
     FREE_CONSTANTS = auto()
     UNREAD_CONSTANTS = auto()
 
+    MIXED_PRECISIONS = auto()  # `float32` beside `real`. This and the next are never drawn, only asked for.
+    SINGLE_PRECISION = auto()  # under `--real float32`
+
 
 F = Feature
 _USUAL = {F.CLOCKS, F.BLOCKS, F.FBY, F.REALS, F.RECORDS, F.ARRAYS, F.PROPERTIES}
@@ -84,4 +87,5 @@ FINITE = frozenset({F.CLOCKS, F.BLOCKS, F.FBY, F.GUARD_MEMORY, F.LAST_IN_STATE, 
 
 
 def drawn_features(chance, always=(), never=()):
-    return frozenset({feature for feature in Feature if chance.random() < _ODDS[feature]} | set(always)) - set(never)
+    drawable = [feature for feature in Feature if feature not in (F.MIXED_PRECISIONS, F.SINGLE_PRECISION)]
+    return frozenset({feature for feature in drawable if chance.random() < _ODDS[feature]} | set(always)) - set(never)

@@ -4,6 +4,7 @@ from tests.differential.programs import tree
 
 _PRELUDE = "type colour = enum { R, G, B };\ntype pair = struct { a: int; b: bool };\n"
 _SPELLINGS = {
+    "implicit cast": "{}",
     "not": "not {}",
     "negate": "- {}",
     "!": "! {}",
@@ -113,13 +114,15 @@ def _transition(transition):
 def _literal(value, type_):
     if type_ in tree.MACHINE_TYPES:
         return f"({type_}({value}))"
-    written = str(value).lower() if type_ == "bool" else str(float(value) if type_ == "real" else value)
+    written = str(value).lower() if type_ == "bool" else str(float(value) if type_ in tree.REALS else value)
     return f"({written})" if written.startswith("-") else written
 
 
 def expression_text(expression):
     """All that is not atomic stands in parentheses."""
     match expression:
+        case tree.Literal(value, type_, firm=True):
+            return f"({type_}({_literal(value, type_)}))"
         case tree.Literal(value, type_):
             return _literal(value, type_)
         case tree.Name(name):

@@ -10,7 +10,9 @@ class Statements:
 
     def equation(self, variable, at):
         at = at._replace(clock=variable.clock, safe=variable.safe)
-        return tree.Equation(variable.name, self.make.expression(variable.type, at, self.chance.randint(1, 3)))
+        depth = self.chance.randint(1, 3)
+        value = self.make.in_context(variable.type, at, depth) or self.make.expression(variable.type, at, depth)
+        return tree.Equation(variable.name, value)
 
     def if_block(self, variable, at):
         then, otherwise = (self.equation(variable, at).value for _ in range(2))

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 COLOURS = ("R", "G", "B")
 MACHINE_TYPES = ("int8", "uint8", "int16", "uint32", "int64", "uint64")
+REALS = ("real", "float32")
 GENERIC = "T"
 
 
@@ -24,6 +25,7 @@ class Part:
 class Literal(Part):
     value: object
     type: str
+    firm: bool = False  # a real that is written in a cast, so that its context cannot change its precision
 
 
 class Name(Part):

@@ -9,6 +9,7 @@ EXTREME = [
     sign * (2**power + offset) for power in (7, 10, 15, 26, 31, 58, 63) for offset in (-1, 0) for sign in (1, -1)
 ]
 _REALS = [Fraction(tenths, 10) for tenths in (0, 1, -15, -25, 20, 7, 10**10)]
+_SINGLES = [Fraction(n, 2**24) for n in (0, 1677722, -(2**24), 11744051, 2**48, 2**24 + 2)]
 
 
 def machine_range(type_):
@@ -19,6 +20,8 @@ def machine_range(type_):
 def random_value(chance, type_, integers=SMALL):
     if type_ == "pair":
         return {"a": chance.choice(integers), "b": chance.random() < 0.5}
+    if type_ == "float32":
+        return chance.choice(_SINGLES)
     if type_ == "int^3":
         return [chance.choice(integers) for _ in range(3)]
     if type_ in tree.MACHINE_TYPES:

@@ -13,10 +13,12 @@ from tests.differential.programs import tree
 from tests.differential.reference.operators import (
     NIL,
     apply,
+    as_real,
     conjunction,
     disjunction,
     implication,
     nearest_double,
+    nearest_single,
     negation,
 )
 from tests.differential.reference.properties import ONE_MODE, mode_goal, type_claim
@@ -117,7 +119,7 @@ class Scope:
             case tree.Operation():
                 return self.step.apply(e.operator, list(map(now, e.operands)), e.type, self.step.real)
             case tree.Literal():
-                return self.step.real(e.value) if e.type == "real" else e.value
+                return as_real(e.value, e.type, self.step.real) if e.type in tree.REALS else e.value
             case tree.Constant():
                 return now(e.value)
             case tree.When():
@@ -380,11 +382,12 @@ class Contract:
 
 
 class Reference:
-    """`surroundings` gives what the program leaves open. Reals are Fractions if `exact`, else doubles."""
+    """`surroundings` gives what the program leaves open. Reals are Fractions if `exact`, else doubles or `single`s."""
 
-    def __init__(self, program, surroundings, exact=False, apply=apply):
+    def __init__(self, program, surroundings, exact=False, apply=apply, single=False):
         self.apply = apply
-        self.program, self.surroundings, self.real = program, surroundings, Fraction if exact else nearest_double
+        self.program, self.surroundings = program, surroundings
+        self.real = Fraction if exact else nearest_single if single else nearest_double
         self.lasts = {node: list(tree.parts(node.body or [], tree.LastEquation)) for node in program.nodes}
 
     def _top_scope(self, state, given):

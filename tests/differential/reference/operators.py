@@ -2,8 +2,9 @@
 
 import math
 import operator
+from fractions import Fraction
 
-from tests.differential.programs.tree import MACHINE_TYPES
+from tests.differential.programs.tree import MACHINE_TYPES, REALS
 from tests.differential.programs.values import machine_range
 
 NIL = type("Nil", (), {"__repr__": lambda self: "nil"})()
@@ -70,6 +71,7 @@ _STRICT = {
     "bits": lambda word, high, low: word % 2 ** (high + 1) >> low,
     "floor": lambda a: math.floor(a) if a - a == 0 else NIL,
     "cast": lambda a: a,
+    "implicit cast": lambda a: a,
     ".a": operator.itemgetter("a"),
     ".b": operator.itemgetter("b"),
     "index": lambda array, at: array[at] if at in range(len(array)) else NIL,
@@ -103,6 +105,21 @@ def nearest_double(number):
         return math.inf if number > 0 else -math.inf
 
 
+def nearest_single(number):
+    if not number or (isinstance(number, float) and not math.isfinite(number)):
+        return float(number)
+    size = abs(Fraction(number))
+    exponent = size.numerator.bit_length() - size.denominator.bit_length()
+    unit = Fraction(2) ** max(exponent - (size < Fraction(2) ** exponent) - 23, -149)
+    size = round(size / unit) * unit  # a tie goes to the even one
+    return (math.inf if size >= 2**128 else float(size)) * (1 if number > 0 else -1)
+
+
+def as_real(number, type_, real):
+    """`real` makes a `real` of a number. A `float32` is rational where that is."""
+    return nearest_single(number) if type_ == "float32" and real is not Fraction else real(number)
+
+
 def apply(name, operands, type_, real):
     """`type_` is the result's, and `real` makes a real of a number."""
     if name in _LENIENT:
@@ -115,7 +132,7 @@ def apply(name, operands, type_, real):
         word = machine_range(type_)
         return (_ON_WORDS[name](*operands) - word.start) % (word.stop - word.start) + word.start
     result = _STRICT[name](*operands)
-    return real(result) if type_ == "real" else result
+    return as_real(result, type_, real) if type_ in REALS else result
 
 
 def apply_or_fault(name, operands, type_, real):

@@ -3,6 +3,7 @@
 `external` gives a call's result and its new memory. `shown` is the result according to a trace, or nil.
 """
 
+import ctypes
 import math
 from functools import partial
 
@@ -85,7 +86,14 @@ class Delaying:
 
 
 class MathsLibrary:
+    def __init__(self, single=False):
+        self.single = single
+
     def external(self, node, arguments, memory, shown):
+        if self.single:
+            function = ctypes.CDLL(None)[f"{node.name}f"]
+            function.restype = ctypes.c_float
+            return function(*map(ctypes.c_float, arguments)), None
         return getattr(math, node.name)(*arguments), None
 
 

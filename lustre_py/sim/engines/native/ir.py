@@ -150,7 +150,7 @@ class IrWriter:
     def convert(self, source: Sort, sort: Sort, value: str) -> str:
         limit = 1 << self.bits - 2
         if sort.is_real:
-            how = "sitofp" if not source.is_real else "fpext" if sort.is_real else "fptrunc"
+            how = "sitofp" if not source.is_real else "fpext" if sort == REAL else "fptrunc"
             return value if source == sort else self.emit(f"{how} {self.type(source)} {value} to {self.type(sort)}")
         if sort == INT and (source.bits or 64) >= self.bits:  # saturate, so that the range check sees it
             prefix = "o" if source.is_real else "s" if source.is_signed else "u"

@@ -5,9 +5,11 @@ import math
 from tests.differential.programs import tree
 from tests.differential.programs.focused import notation
 from tests.differential.programs.focused.notation import any_int, arrow, call, claim, equation, op, pre, real, within
+from tests.differential.reference.operators import nearest_single
 
 _RANGES = [(0.0, 1.0), (1.0, 4.0), (0.0, 4.0), (-1.0, 1.0), (1.0, 1e17)]
 _VALUES = [0.0, -0.0, 5e-324, 1e-200, 1e-17, 0.1, 0.25, 0.3, 0.7, 1.0, 1.1, 2.0, 3.0, 4.0, 2.0**53, 1e17, 1e308]
+_SINGLES = [1e-45, 1e-25, 1e-8, 2.0**24, 3e38]
 NOT_FINITE = [math.nan, math.inf, -math.inf]
 
 # What a contract might say of an argument `a`, which is not negative, and a result `r`. Few are true of doubles.
@@ -34,11 +36,12 @@ _TRIPLE = _holder("triple", call(_HOLD, real("*", "k", 3.0)))
 class Rounding:
     """`meaning` is the program without what excludes no run, for the reference. `pools` has finite inputs."""
 
-    def __init__(self, chance):
+    def __init__(self, chance, single=False):
         self.chance, self.callees, self.outputs, self.body = chance, [_HOLD, _TRIPLE], [], []
         self.range = chance.choice([*_RANGES, None, None, None])
         low, high = self.range or (-math.inf, math.inf)
         values = _VALUES + [-value for value in _VALUES[::3]] + [chance.uniform(0, 4) for _ in range(6)]
+        values = [nearest_single(value) for value in [*values, *_SINGLES] if abs(value) < 3.4e38] if single else values
         reals = [value for value in values if low <= value <= high]
         self.pools = {"x": reals, "y": reals, "i": [-1, 0, 1, 2, 3, 4, 5]}
 
