@@ -157,7 +157,8 @@ class Builder:
         if kind == CONVERT and sort.is_real and ops[args[0]].sort is (sort.rational if self.one_precision else sort):
             return args[0]
         if not self.exact and kind != ITE and (sort.is_real or ops[args[0]].sort.is_real):
-            if self.on_doubles and kind in _ROUNDED and all(ops[arg].kind == CONST for arg in args):
+            rounds = kind in _ROUNDED or (kind == CONVERT and sort.is_real)
+            if self.on_doubles and rounds and all(ops[arg].kind == CONST for arg in args):
                 return self._rounded(kind, sort, args)
             constant = self.value(args[0])  # doubles round, so only a change of sign is safe
             return self.const(sort, -constant) if kind == NEG and constant else None
@@ -170,7 +171,10 @@ class Builder:
 
     def _rounded(self, kind: Kind, sort: Sort, args: tuple[Ref, ...]) -> Ref | None:
         """A constant is a fraction, which cannot be infinite, NaN or -0."""
-        result = meaning(kind, sort, False)(*(rounded(self.sort(arg), self.value(arg)) for arg in args))
+        operands = [self.ops[arg] for arg in args]
+        result = meaning(kind, sort, False)(
+            *(rounded(a.sort, a.value) if a.sort.is_real else a.value for a in operands)
+        )
         if sort == BOOL:
             return self.const(BOOL, result)
         is_fraction = math.isfinite(result) and (result or math.copysign(1, result) > 0)

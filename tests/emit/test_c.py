@@ -151,9 +151,10 @@ def test_two_files_go_together_whatever_their_names():
 @pytest.mark.parametrize("real", ["double", "float32"])
 def test_a_constant_divisor_is_not_tested(real, tmp_path):
     text = """const BP = [0.1, 10.0];
-    node ramp(x: real) returns (y, late, never: real);
-    let y = (x - BP[0]) / (BP[1] - BP[0]); late = 0.0 -> pre y; never = x / (BP[0] - BP[0]); tel"""
+    node ramp(x: real) returns (y, late, never, mean: real);
+    let y = (x - BP[0]) / (BP[1] - BP[0]); late = 0.0 -> pre y; never = x / (BP[0] - BP[0]);
+    mean = x / real(3); tel"""
     main = node(text, real=real)
     code = main.emit("c")
-    assert "out->y_nil = false;" in code and "out->never_nil = true;" in code and "/ 9.9" in code
+    assert "out->y_nil = false;" in code and "out->never_nil = true;" in code and "/ 9.9" in code and "/ 3.0" in code
     assert_same(main, tmp_path)

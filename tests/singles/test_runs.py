@@ -76,8 +76,9 @@ def test_a_failure_that_only_singles_have_is_found_and_shrunk():
     assert (result.verdict, texts(result.counterexample, "x")) == ("unknown", "1.0")  # only rounding causes it
 
 
-def test_a_swept_constant_is_a_single():
-    main = node("const K = 0.5; node n(x: real) returns (y: real); let y = x + K; tel", real="float32")
+@pytest.mark.parametrize("real", ["double", "float32"])
+def test_a_swept_constant_takes_the_precision_of_its_context(real):
+    main = node("const K = 0.5; node n(x: float32) returns (y: float32); let y = x + K * 1.0; tel", real=real)
     trace = main.run({"x": [0.6]}, constants={"K": [0.1, 0.5]})
     assert [texts(trace, "y", number) for number in (0, 1)] == ["0.70000005", "1.1"]
 

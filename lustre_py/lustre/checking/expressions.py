@@ -234,9 +234,10 @@ class ExpressionChecker(StaticChecker):
                         left = typed.Infix(type_, steps[-1][2], left, steps) if steps else left
                         left, type_, steps = typed.Cast(common, left.span, left, types.is_real(common)), common, []
                 if may_convert and types.singles(type_) != types.singles(right.type):
-                    left = typed.Infix(type_, steps[-1][2], left, steps) if steps else left
-                    left, right = self.precisions.alike([left, right])
-                    type_, steps = left.type, []
+                    so_far = typed.Infix(type_, steps[-1][2], left, steps) if steps else left
+                    adapted, right = self.precisions.alike([so_far, right])
+                    if adapted is not so_far:
+                        left, type_, steps = adapted, adapted.type, []
                 type_ = operators.infix_type(operator, type_, right.type, link.span)
                 operator = numbers.AS_IN_C.get(operator, operator) if link.as_in_c else operator
                 steps.append((operator, right, link.span))

@@ -72,7 +72,9 @@ class Precisions:
         match value:
             case typed.Literal(adapts=True) | typed.Cast(adapts=True):
                 return (True,) * len(own)
-            case typed.ConstantUse(constant=constant) if constant.adapts and constant.value:
+            case typed.ConstantUse(constant=constant) if constant.adapts:
+                if not constant.value:  # a sweep has left it free
+                    return (True,) * len(own)
                 if constant not in self._constants.masks:
                     self._constants.masks[constant] = self.narrowest(constant.value)
                 return self._constants.masks[constant]
@@ -88,9 +90,14 @@ class Precisions:
                 return own
         if not isinstance(value, _TRANSPARENT):
             return own
-        parts = [part.value if isinstance(part, typed.Case) else part for part in children(value)]  # type: ignore[misc]
-        masks = [mask for part in parts if isinstance(part, Expr) and (mask := self.narrowest(part))]
-        return _all([(True,) * len(own), *masks]) if all(len(mask) == len(own) for mask in masks) else own
+        found = (True,) * len(own)
+        for child in children(value):
+            part = child.value if isinstance(child, typed.Case) else child
+            if isinstance(part, Expr) and (mask := self.narrowest(part)):
+                found = _all([found, mask]) if len(mask) == len(own) else own
+            if found == own:
+                break
+        return found
 
     def _side_by_side(self, parts: Sequence[Expr]) -> Mask:
         return tuple([single for part in parts for single in self.narrowest(part)])
@@ -123,8 +130,7 @@ class Precisions:
     def _warn(self, value: Expr, rounds: bool) -> None:
         message = "this real is rounded to a float32" if rounds else "this float32 is widened to a real"
         hint = f"keep to one precision, or convert with `{'float32' if rounds else 'real'}(x)`"
-        if (warning := Diagnostic("warning", message, value.span, hint)) not in self._warnings:
-            self._warnings.append(warning)
+        self._warnings.append(Diagnostic("warning", message, value.span, hint))
 
     def _narrowed(self, value: Expr, mask: Mask) -> Expr:
         """Rebuilt with singles in places that `narrowest` allows."""
@@ -137,7 +143,8 @@ class Precisions:
             case typed.Cast(operand=operand):
                 return self._narrowed(operand, mask) if singles(operand.type) else replace(value, type=type_)
             case typed.ConstantUse(constant=constant):
-                assert constant.value
+                if not constant.value:
+                    return typed.Cast(type_, value.span, value)
                 if (constant, mask) not in self._constants.twins:
                     twin = replace(constant, declared=type_, value=self._narrowed(constant.value, mask))
                     self._constants.twins[constant, mask] = twin

@@ -380,14 +380,16 @@ class StaticChecker(ABC):
     def constant(self, declaration: tree.Constant, name: str, local: bool) -> typed.Constant:
         with self.declarations.defining(declaration):
             declared = self.type(declaration.type) if declaration.type else None
-            written = declaration.value
+            written, adapts = declaration.value, declared is None
             if override := declaration.override:
-                declared = declared or (self.expression(written).type if written else None)
+                if written and not declared:
+                    original = self.expression(written)
+                    declared, adapts = original.type, all(self.precisions.narrowest(original))
                 written = override.as_reals if declared and _is_all_real(declared) else override.as_written
             if written is None:
                 assert declared
                 waits = not types.is_settled(declared)
-                return typed.Constant(name, declared, None, Steadiness.RIGID, local, waits, declaration.span)
+                return typed.Constant(name, declared, None, Steadiness.RIGID, local, waits, declaration.span, adapts)
             value = self.expression(written)
         if declared:
             value = self.required(value, types.erased(declared), f"the value of `{name}`", value.span)
@@ -395,7 +397,7 @@ class StaticChecker(ABC):
         if steady is Steadiness.VARYING and self.evaluator.known(value) is None:
             raise ProgramError(f"the value of constant `{name}` varies with time", value.span)
         steady = min(steady, Steadiness.COMPUTED)
-        span, adapts = declaration.span, not declaration.type and steady is Steadiness.RIGID
+        span, adapts = declaration.span, adapts and steady is Steadiness.RIGID
         return typed.Constant(name, declared or value.type, value, steady, local, is_open(value), span, adapts)
 
     def bind_parameters(self, parameters: list[tree.StaticParameter], arguments: Sequence[Static] | None) -> None:

@@ -53,7 +53,7 @@ class Partners:
 
     def _simulate(self) -> None:
         step, ops, chance = self._miter.step, self._circuit.ops, random.Random(0)
-        constants = {op.sort: list[Any]() for op in ops}
+        constants = {op.sort.rational: list[Any]() for op in ops}
         for op in (op for op in ops if op.kind == CONST):
             constants[op.sort.rational].append(op.constant)
         steps = min(max(_WORK // len(ops), 16), _MOST_STEPS) // _RUNS
