@@ -19,8 +19,9 @@ import numpy as np
 import lustre_py
 from benchmarks.bandwidth import Mover
 from benchmarks.common import CORPUS, print_header, print_row, random_inputs, seconds
-from lustre_py.emit.c import CProgram, Port
+from lustre_py.emit.c import CProgram
 from lustre_py.flat.sorts import BOOL
+from lustre_py.objects.interface import Port
 from lustre_py.traces.trace import Array, storage
 
 MODELS = (
