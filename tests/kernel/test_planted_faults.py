@@ -214,8 +214,8 @@ RANGES = {
     ),
     "a sum cannot overflow": Planted(
         "verify/abstractions/floats/ranges.py",
-        "low, high = float(min(ends)), float(max(ends))",
-        "low, high = max(min(ends), -LARGEST), min(max(ends), LARGEST)",
+        "low, high = format.nearest(min(ends)), format.nearest(max(ends))",
+        "low, high = max(min(ends), -format.largest), min(max(ends), format.largest)",
         main("x: real", 'y = x + x; check "p" y <= 1.7976931348623157e308;', outputs="y: real"),
         "--numbers c",
     ),
