@@ -10,6 +10,7 @@ import pytest
 import lustre_py
 from lustre_py.cli.showing import progress
 from lustre_py.verify.smt.solver import command
+from tests.readback import mixer
 from tests.support import expect, lsim, node, texts, verdicts
 
 COUNTER = """
@@ -64,6 +65,12 @@ def test_a_workbook_in_and_a_waveform_out(tmp_path, write):
 def test_an_archive_reads_back(tmp_path):
     node(COUNTER).run({"up": [True, True]}).save(tmp_path / "trace.npz")
     assert texts(lustre_py.load_trace(tmp_path / "trace.npz"), "n") == "0 1"
+
+
+def test_c_is_read_back():
+    assert mixer.checked().all_hold
+    with pytest.raises(lustre_py.ProgramError, match=r"mixer\.c:\d+:\d+: error: lsim cannot parse"):
+        mixer.checked("out->r = r;", "out->r = r r;")
 
 
 def test_random_testing(write):

@@ -20,6 +20,12 @@ _MATHS = {
 }
 
 
+def library_arity(name: str) -> int:
+    """Of a function of the C library on doubles; 0 if lsim knows none by that name."""
+    own, arity = _MATHS.get(name, ("", 0))
+    return arity if own == name else 0
+
+
 def maths_name(circuit: Circuit, call: Op, bound: Container[str] = ()) -> str:
     """The C library's name for a call. Empty if it has none, or if one of the `bound` names overrides it.
 

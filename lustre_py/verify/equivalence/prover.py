@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from lustre_py.durations import step_text
 from lustre_py.errors import Diagnostic, LustreError
+from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import EQ
 from lustre_py.flat.passes import cone
 from lustre_py.flat.sorts import Sort
@@ -126,7 +127,7 @@ class Comparison:
 
     def _reduced(self, partners: Partners, budget: Budget) -> Reduced:
         guessed = {} if self.step.horizon else partners.guessed()
-        while (problem := reduced(self._miter, guessed, self._is_exact)).unfit:
+        while (problem := reduced(self._miter, guessed, Builder(exact=self._is_exact))).unfit:
             guessed = {new: old for new, old in guessed.items() if (new, old) not in problem.unfit and budget.left}
         return problem
 

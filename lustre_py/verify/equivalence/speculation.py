@@ -6,27 +6,33 @@ the first step at which a lemma fails, the reduced miter behaves as the real one
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+
 from msgspec import Struct
 from msgspec.structs import replace
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import BOUND, CALL, DIV, EQ, INPUT, MOD, REGISTER, Op, Ref
+from lustre_py.flat.circuit import BOUND, CALL, CONST, DIV, EQ, INPUT, MOD, REGISTER, Op, Ref, Register
 from lustre_py.flat.passes import copy_into, with_outputs
 from lustre_py.flat.sorts import BOOL, Sort, zero
 from lustre_py.flat.step import Claim, Flow, Role, ScalarType, Signal, StepFunction
 from lustre_py.verify.equivalence.miter import Miter
 
 Pair = tuple[Ref, Ref]  # new and old
+Identity = Callable[[Ref, Ref], Ref]
 
 
 class Reduced(Struct, frozen=True):
     step: StepFunction
     lemmas: dict[str, list[Pair]]  # by the name of their claim
     unfit: list[Pair]  # `=` cannot justify these: on doubles it equates 0 and -0, and tables have none
+    moved: dict[Ref, Ref]
 
 
-def reduced(miter: Miter, partners: dict[Ref, Ref], exact: bool) -> Reduced:
-    step, build = miter.step, Builder(exact=exact)
+def reduced(miter: Miter, partners: dict[Ref, Ref], build: Builder, identical: Identity | None = None) -> Reduced:
+    """Each partner comes earlier in the circuit. `identical` replaces `=` in the lemmas, and is fit for any sort."""
+    step = miter.step
     ops, registers = step.circuit.ops, step.circuit.registers
     images: dict[Ref, Ref] = {}
     first_new: list[Ref] = []
@@ -34,10 +40,16 @@ def reduced(miter: Miter, partners: dict[Ref, Ref], exact: bool) -> Reduced:
     replaced: dict[Pair, tuple[Ref, Ref]] = {}
     speculated: list[Pair] = []  # the registers
 
+    def state(ref: Ref) -> Register:
+        """A constant is a register that never changes."""
+        op = ops[ref]
+        return Register(op.sort, op.constant, ref) if op.kind == CONST else registers[op.number]
+
     def plain(op: Op, ref: Ref, args: tuple[Ref, ...]) -> Ref:
         key: tuple[object, ...] | None = None
         if op.kind == CALL:
-            key = op.extern.variant, op.extern.output, args, None if op.extern.pure else miter.calls.get(ref, ref)
+            site = None if op.extern.pure else miter.calls.get(ref, ref)
+            key = op.extern.name, op.extern.variant, op.extern.output, op.sort, args, site
         elif op.kind == BOUND:
             key = op.sort, op.number
         made = twins[key] if key in twins else build.make(op.kind, op.sort, args, op.value)
@@ -50,9 +62,9 @@ def reduced(miter: Miter, partners: dict[Ref, Ref], exact: bool) -> Reduced:
         first_new.extend([len(build.ops)] if ref >= miter.boundary and not first_new else [])
         partner = partners.get(ref)
         if op.kind == REGISTER:
-            if partner is not None and registers[op.number].initial == registers[ops[partner].number].initial:
+            if partner is not None and registers[op.number].initial == state(partner).initial:
                 speculated.append((ref, partner))
-                return images[partner]
+                return images.setdefault(ref, images[partner])
             images[ref] = len(build.ops)  # which `copy_into` is about to add
             return None
         images[ref] = plain(op, ref, args)
@@ -63,15 +75,16 @@ def reduced(miter: Miter, partners: dict[Ref, Ref], exact: bool) -> Reduced:
 
     claims = [*step.properties, *step.assumptions]
     roots = [ref for flow in [*step.inputs, *step.flows] for ref in (flow.value, flow.clock)]
+    roots += [ref for pair in partners.items() for ref in pair]
     moved = copy_into(build, with_outputs(step.circuit, [*roots, *(claim.holds for claim in claims)]), rule)
     for pair in speculated:
-        new, old = (moved[registers[ops[ref].number].next] for ref in pair)
+        new, old = (moved[state(ref).next] for ref in pair)
         replaced |= {} if new == old else {pair: (new, old)}
 
-    unfit = [pair for pair, (new, _) in replaced.items() if not _has_equality(build.sort(new), exact)]
+    unfit = [pair for pair, (new, _) in replaced.items() if not (identical or _has_equality(build, new))]
     equations: dict[Ref, list[Pair]] = {}
     for pair, sides in replaced.items() if not unfit else ():
-        equations.setdefault(build.op(EQ, *sides), []).append(pair)
+        equations.setdefault((identical or partial(build.op, EQ))(*sides), []).append(pair)
     equations.pop(build.true, None)
     lemmas = {_title(miter, pairs[0], number): holds for number, (holds, pairs) in enumerate(equations.items(), 1)}
     so_far = build.true
@@ -89,7 +102,7 @@ def reduced(miter: Miter, partners: dict[Ref, Ref], exact: bool) -> Reduced:
     owed = [*map(guarded, step.properties), *(Claim(name, ref, build.true, step.span) for name, ref in lemmas.items())]
     assumed = [replace(c, holds=moved[c.holds]) if c.holds < miter.boundary else guarded(c) for c in step.assumptions]
     step = replace(step, inputs=placed(step.inputs), flows=placed(step.flows), properties=owed, assumptions=assumed)
-    return Reduced(replace(step, circuit=build.circuit([])), dict(zip(lemmas, equations.values())), unfit)
+    return Reduced(replace(step, circuit=build.circuit([])), dict(zip(lemmas, equations.values())), unfit, moved)
 
 
 def with_reals_cut(step: StepFunction) -> StepFunction:
@@ -102,8 +115,9 @@ def with_reals_cut(step: StepFunction) -> StepFunction:
     return replace(step, circuit=replace(step.circuit, ops=ops), inputs=inputs)
 
 
-def _has_equality(sort: Sort, exact: bool) -> bool:
-    return not sort.is_array and sort != Sort.TEXT and (exact or not sort.is_real)
+def _has_equality(build: Builder, ref: Ref) -> bool:
+    sort = build.sort(ref)
+    return not sort.is_array and sort != Sort.TEXT and (build.exact or not sort.is_real)
 
 
 def _title(miter: Miter, pair: Pair, number: int) -> str:
