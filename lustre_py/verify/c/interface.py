@@ -68,11 +68,6 @@ def _entry(unit: Unit, name: str, result: Type, parameters: list[Type]) -> Funct
 
 
 def _is_named_for(enumerator: str, members: tuple[str, ...], number: int) -> bool:
-    """An enumerator ends in its member's name, but for what keeps it apart. No other member may fit it better."""
-
-    def fit(member: str) -> tuple[int, bool]:
-        own = re.sub(r"[\W_]+", "_", member.rpartition("::")[2], flags=re.ASCII).strip("_")
-        ending = re.compile(rf"{own}(_+\d*)?$", re.IGNORECASE).search(re.sub(r"_+", "_", enumerator))
-        return (len(own), ending[0].startswith(own)) if ending else (-1, False)
-
-    return number < len(members) and fit(members[number]) == max(map(fit, members)) and fit(members[number])[0] >= 0
+    """An enumerator ends in the name of its member, but for a number that keeps it apart."""
+    words = re.findall(r"[A-Za-z\d]+", members[number].rpartition("::")[2]) if number < len(members) else None
+    return words is not None and bool(re.search(rf"(^|_){'_+'.join(words)}(_+\d*)?$", enumerator) or not words)

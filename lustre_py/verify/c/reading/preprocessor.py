@@ -29,11 +29,7 @@ _PRAGMA = re.compile(
     r'STDC FP_CONTRACT OFF|GCC optimize \( "(fp-contract=off|no-[a-z-]*vectorize)" \)|once|(GCC|clang) diagnostic .*'
     r"|GCC (push|pop)_options|fp_contract \( off \)|clang fp contract \( off \)"
 )
-_RESERVED = re.compile(
-    r"_[_A-Z].*|(M|FP|FLT|DBL|LDBL|MATH|HUGE)_[A-Z\d_]+|U?INT\w*_(MIN|MAX|C|WIDTH)|u?int\w*_t|NAN|INFINITY|MAXFLOAT|NULL"
-    r"|(SIZE|PTRDIFF|WCHAR|WINT|SIG_ATOMIC)_(MIN|MAX|WIDTH)|DECIMAL_DIG|is(finite|nan|inf)|bool|true|false|defined"
-    r"|void|char|short|int|long|float|double|signed|unsigned|const|volatile|static|extern|struct|enum|typedef"
-)
+_RESERVED = re.compile(r"_[_A-Z].*|U?INT\d+_C|isfinite|isnan|defined|sizeof|float|double|int|long")  # headers use these
 _SUFFIXES = {"INT32_C": "", "UINT32_C": "U", "INT64_C": "LL", "UINT64_C": "ULL"}
 _SUFFIXES |= dict.fromkeys(("INT8_C", "UINT8_C", "INT16_C", "UINT16_C"), "")
 _STANDARD = {"bool": "_Bool", "true": "1", "false": "0", "INFINITY": "1e999f", "HUGE_VAL": "1e999"}
@@ -89,7 +85,8 @@ class Preprocessor:
         self._sources, self._open = sources, list[str]()
         self._switch = re.compile(rf"LSIM_\w+|{re.escape(prefix.upper())}_H_?")
         self._macros = {name: text.split() for name, text in _STANDARD.items()}
-        self._seen: set[str] = set()
+        self._seen: set[str] = set()  # a later macro of the header would change these for its callers alone
+        self._exposed: Span | None = None  # a macro whose name a standard header could use
         self.tokens: list[Token] = []
         self.headers: set[str] = set()
 
@@ -140,6 +137,8 @@ class Preprocessor:
         elif word == "include":
             name = "".join(token.text for token in line[2:])
             if name.startswith("<") and name[1:-1] in _HEADERS:
+                if self._exposed:
+                    raise outside_subset("a macro before a standard header, which may change it,", self._exposed)
                 self.headers.add(name[1:-1])
             elif name.startswith('"') and name[1:-1] in self._sources and name[1:-1] not in self._open:
                 self.read(name[1:-1])
@@ -153,9 +152,11 @@ class Preprocessor:
             raise outside_subset("a macro with parameters", name.span)
         if _RESERVED.fullmatch(name.text) or not name.text.isidentifier():
             raise outside_subset(f"a macro with the reserved name `{name.text}`", name.span)
-        if name.text in self._macros or name.text in self._seen:
+        if name.text in self._macros or (name.text in self._seen and self._open[-1].endswith(".h")):
             raise outside_subset(f"a macro that gives `{name.text}` a second meaning", name.span)
         self._macros[name.text] = [token.text for token in body]
+        if not self._switch.fullmatch(name.text) and _text(body) != "void *":
+            self._exposed = name.span
 
     def _expand(self, line: list[Token]) -> None:
         waiting = [(token, frozenset[str]()) for token in reversed(line)]
