@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from lustre_py.api.coverage import TestReport
     from lustre_py.api.reactive.testing import MachineTester
     from lustre_py.api.testing.tester import Tester
+    from lustre_py.objects.interface import CModule
     from lustre_py.parameters import Constants
     from lustre_py.reactive.simulation.streaming import MachineStream
     from lustre_py.sim.cost import Cost
@@ -460,6 +461,12 @@ class Node:
 
         program = c.CProgram(self.step)
         return program.text() + (c_driver.driver(program) if driver else "")
+
+    def c_module(self, *, tunable: Sequence[str] = (), properties: Sequence[str] = ()) -> CModule:
+        """The node as a header and a source. `tunable` constants go into a struct, and `properties` get monitors."""
+        from lustre_py.api.c_module import c_module
+
+        return c_module(self, as_list(tunable), as_list(properties))
 
     def stepper(self, *, exact: bool = False, show: Sequence[str] = (), history: bool = True, seed: int = 0) -> Stepper:
         """Runs one step per call: `flows = stepper.step(x=1)`."""

@@ -7,25 +7,60 @@ from typing import Any
 import click
 
 from lustre_py.cli.options import Loading, output_path, program_options
-from lustre_py.cli.showing.output import note
+from lustre_py.cli.showing.output import note, report
+from lustre_py.errors import UsageError
 from lustre_py.files import write_text
+
+_AS_TEXT = ("c", "dot")
+
+
+def _destination(context: click.Context, option: click.Parameter, path: str | None) -> str | None:
+    return path if context.params.get("target") == "c-module" else output_path()(context, option, path)
 
 
 @click.command("emit")
 @click.argument("file")
 @click.option(
-    "--target", type=click.Choice(["c", "dot"]), required=True, help="A C99 step function, or Graphviz graphs."
+    "--target",
+    type=click.Choice(["c-module", "fmu", "fmu2", *_AS_TEXT]),
+    required=True,
+    is_eager=True,  # -o is checked by it
+    help="C to review and ship; an FMU for FMI 3 or 2; one flat C function; or Graphviz graphs.",
 )
+@click.option(
+    "-o",
+    "--output",
+    metavar="PATH",
+    callback=_destination,
+    help="A folder for c-module, else a file. Default: standard output.",
+)
+@click.option("--tunable", metavar="NAME", multiple=True, help="Keep a constant in the calibration. Repeatable.")
+@click.option("--prop", "properties", metavar="NAME", multiple=True, help="Add a monitor of a property, or of a glob.")
 @click.option("--driver", is_flag=True, help="With C: add a main() that reads and prints CSV.")
-@click.option("-o", "--output", metavar="FILE", callback=output_path(), help="Default: standard output.")
 @program_options
-def command(file: str, target: str, driver: bool, output: str | None, **options: Any) -> int:
-    """Write a node as C, or as a graph."""
-    if driver and target != "c":
-        note("--driver is for --target c")
-    text = Loading(**options).main_node(file).emit(target, driver=driver)
-    if output:
-        write_text(output, text)
-    else:
-        click.echo(text, nl=False)
+def command(
+    file: str,
+    target: str,
+    output: str | None,
+    tunable: tuple[str, ...],
+    properties: tuple[str, ...],
+    driver: bool,
+    **options: Any,
+) -> int:
+    """Write a node as C, as an FMU, or as a graph."""
+    if driver and target not in ("c", "c-module"):
+        note("--driver is for --target c and c-module")
+    if target in _AS_TEXT:
+        if tunable or properties:
+            raise UsageError("--tunable, --prop and --verify are for --target c-module and fmu")
+        text = Loading(**options).main_node(file).emit(target, driver=driver)
+        write_text(output, text) if output else click.echo(text, nl=False)
+        return 0
+    if not output:
+        raise UsageError(f"--target {target} needs -o", help="name a folder for c-module, or a file for an FMU")
+    from lustre_py.api.exporting import written
+
+    module = Loading(**options).main_node(file).c_module(tunable=tunable, properties=properties)
+    report(module.warnings)
+    written(module, target, output, driver)
     return 0

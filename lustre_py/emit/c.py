@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Container
 
 from msgspec.structs import replace
 
 from lustre_py.emit.c_constants import with_constants_folded
 from lustre_py.emit.c_externals import Externals
+from lustre_py.emit.c_guards import NO_CONTRACTION, strict_arithmetic
 from lustre_py.emit.c_terms import HELPERS, Identifiers, c_type, comment_text, expression, literal
 from lustre_py.errors import ProgramError
 from lustre_py.flat.circuit import Kind, Ref, is_unbounded
@@ -16,7 +16,7 @@ from lustre_py.flat.ieee import FORMATS
 from lustre_py.flat.maths import split_maths_contracts
 from lustre_py.flat.odd_words import container, in_native_words
 from lustre_py.flat.passes import compose, cone
-from lustre_py.flat.sorts import BOOL, Sort
+from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import StepFunction
 from lustre_py.flat.widths import plan_checks
 from lustre_py.objects.interface import Port
@@ -34,19 +34,14 @@ _PREAMBLE = """/* Node {node}, compiled by lsim. Call {prefix}_reset once, then 
 #include <stdbool.h>
 #include <stdint.h>
 {includes}
-#if defined(__GNUC__) && !defined(__clang__)
-#ifndef __STRICT_ANSI__
-#pragma GCC optimize("fp-contract=off")
-#endif
-#else
-#pragma STDC FP_CONTRACT OFF
-#endif
-
+{no_contraction}
 #ifndef LSIM_OK
 #define LSIM_OK 0
 #define LSIM_ASSERTION_BROKEN 1 /* the step is complete, but its inputs broke an assertion */
 #define LSIM_NIL_CLOCK 2
 #define LSIM_OVERFLOW 3
+#endif
+#ifndef LSIM_LIMIT
 #ifdef LSIM_UNCHECKED
 #define LSIM_LIMIT(x, bits) (void)0
 #else
@@ -54,29 +49,9 @@ _PREAMBLE = """/* Node {node}, compiled by lsim. Call {prefix}_reset once, then 
 #endif
 #endif
 """
-_STRICT = """/* What lsim runs and proves needs each operation rounded to a {real}, as it is written. */
-#include <float.h>
-#ifndef LSIM_ANY_ARITHMETIC
-#if FLT_EVAL_METHOD < 0 || {excess}
-#error "{real}s have excess precision: pass -msse2 -mfpmath=sse, or accept other results with -DLSIM_ANY_ARITHMETIC"
-#endif
-#if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__) \\
-  || defined(__NO_SIGNED_ZEROS__) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
-#error "leave out -ffast-math and its parts, or accept other results with -DLSIM_ANY_ARITHMETIC"
-#endif
-#endif
-"""
 
 
-def strict_arithmetic(sorts: Container[Sort]) -> str:
-    """Lines that refuse a compiler whose arithmetic on these sorts of real is not lsim's."""
-    if Sort.FLOAT32 in sorts:  # 16 and 32 widen only what is narrower than a float
-        excess = "(FLT_EVAL_METHOD != 0 && FLT_EVAL_METHOD != 16 && FLT_EVAL_METHOD != 32)"
-        return _STRICT.format(real="float", excess=excess)
-    return _STRICT.format(real="double", excess="FLT_EVAL_METHOD == 2 || FLT_EVAL_METHOD > 64")
-
-
-def _in_c_types(step: StepFunction, kernel: Kernel) -> Kernel:
+def in_c_types(step: StepFunction, kernel: Kernel) -> Kernel:
     if is_unbounded(kernel.circuit) or any(signal.type.layout for signal in kernel.inputs):
         what = "a set, a map, an array of unknown size or an unbounded quantifier"
         raise ProgramError(f"`{step.name}` has {what}, which C without allocation cannot hold", step.span)
@@ -92,7 +67,7 @@ def _in_c_types(step: StepFunction, kernel: Kernel) -> Kernel:
 class CProgram:
     def __init__(self, step: StepFunction) -> None:
         step, _ = split_maths_contracts(step, ())
-        self.step, self.kernel = step, _in_c_types(step, build_kernel(step, step.outputs))
+        self.step, self.kernel = step, in_c_types(step, build_kernel(step, step.outputs))
         self.circuit, self.prefix = self.kernel.circuit, Identifiers()(step.name).rstrip("_")
         checks = plan_checks(self.circuit, 64)
         if checks is None:
@@ -141,7 +116,13 @@ class CProgram:
         includes += "\n" + strict_arithmetic(sorts) if sorts else ""
         return "\n".join(
             [
-                _PREAMBLE.format(node=comment_text(self.step.name), prefix=prefix, includes=includes, reals=reals),
+                _PREAMBLE.format(
+                    node=comment_text(self.step.name),
+                    prefix=prefix,
+                    includes=includes,
+                    reals=reals,
+                    no_contraction=NO_CONTRACTION,
+                ),
                 _struct(f"{prefix}_inputs", [line for port in self.inputs for line in _fields(port)]),
                 _struct(f"{prefix}_outputs", [line for port in self.outputs for line in _fields(port)]),
                 _struct(f"{prefix}_state", (state or ["char unused;"]) + self.externals.state_fields()),

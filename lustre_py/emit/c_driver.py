@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import re
+
 from lustre_py.emit.c import CProgram
 from lustre_py.flat.odd_words import container
 from lustre_py.flat.sorts import BOOL, FLOAT32, REAL, machine_range
-from lustre_py.flat.step import Role
-from lustre_py.objects.interface import Port
+from lustre_py.flat.step import Role, ScalarType, Signal
+from lustre_py.objects.interface import CModule, Port
 from lustre_py.traces.table import REPEAT_MARK, nil_text
 
 _SUPPORT = r"""
@@ -42,11 +44,11 @@ static inline int lsim_read(void) {
   return count;
 }
 
-static inline int lsim_column(int count, const char *name) {
+static inline int lsim_column(int count, const char *name, int is_needed) {
   while (count--)
     if (!strcmp(lsim_cells[count], name)) return count;
-  lsim_fail("no column for ", name, 3);
-  return 0;
+  if (is_needed) lsim_fail("no column for ", name, 3);
+  return -1;
 }
 
 static inline int lsim_member(const char *cell, const char *const *names, int count) {
@@ -83,8 +85,8 @@ def _presence(port: Port, columns: list[Port]) -> str:
     return f"in.{port.value} = " + " || ".join(f"*lsim_cells[column[{number}]] != 0" for number in parts) + ";"
 
 
-def _reading(number: int, port: Port, presences: dict[str, Port]) -> list[str]:
-    sort, target = port.signal.type.sort, f"in.{port.value}"
+def _reading(number: int, port: Port, presences: dict[str, Port], owner: str) -> list[str]:
+    sort, target = port.signal.type.sort, f"{owner}.{port.value}"
     lines = [f"cell = lsim_cells[column[{number}]];"]
     if _members(port):
         read = f"{target} = lsim_member(cell, {_table(port)}, {len(_members(port))});"
@@ -123,16 +125,31 @@ def _printing(port: Port) -> str:
     return "".join(f'if (out.{flag}) printf(",{text}"); else ' for flag, text in marks if flag) + shown
 
 
-def driver(program: CProgram) -> str:
-    """The text of `main`. Names need no escaping: the lexer admits no quote or backslash in them."""
+def driver(program: CProgram | CModule) -> str:
+    """The text of `main`. Names of flows need no escaping: the lexer admits no quote or backslash in them."""
     presences = {port.signal.name: port for port in program.inputs if port.signal.name.endswith("?")}
     prefix, inputs = program.prefix, [port for port in program.inputs if port.signal.name not in presences]
     start = [f"static {prefix}_state state;", f"static {prefix}_inputs in;", f"static {prefix}_outputs out;"]
+    outputs, tunable, optional, given = program.outputs, list[Port](), set[str](), "&state, &in, &out"
+    if isinstance(program, CModule):
+        names = (re.sub(r"\W", "_", monitor.member) for monitor in program.monitors)
+        outputs = outputs + [
+            Port(Signal(name, ScalarType(BOOL), Role.PROPERTY), own.member)
+            for name, own in zip(names, program.monitors)
+        ]
+        tunable, optional = program.calibration, set(program.defaults)
+    if tunable:
+        start.append(f"{prefix}_calibration calibration = {prefix}_default_calibration;")
+        given = "&state, &calibration, &in, &out"
+    inputs += tunable if inputs or any(port.signal.name not in optional for port in tunable) else []
     start.append(f"long long steps = argc > 1 ? atoll(argv[1]) : {-1 if inputs else 0};")
     each = []
     if inputs:
         start += [f"int column[{len(inputs)}], width = lsim_read();"]
-        start += [f'column[{number}] = lsim_column(width, "{port.signal.name}");' for number, port in enumerate(inputs)]
+        start += [
+            f'column[{number}] = lsim_column(width, "{port.signal.name}", {int(port.signal.name not in optional)});'
+            for number, port in enumerate(inputs)
+        ]
         start += ["int repeats = width;", "long long held = 0;"]
         start += [f'while (repeats-- && strcmp(lsim_cells[repeats], "{REPEAT_MARK.name}")) {{}}']
         each += ["char *cell;", "int count = held ? width : lsim_read();", "if (!count) break;"]
@@ -140,16 +157,23 @@ def driver(program: CProgram) -> str:
         each += ["if (!held) held = repeats < 0 ? 1 : atoll(lsim_cells[repeats]);"]
         each += ['if (held-- < 1) lsim_fail("not a number of steps: ", lsim_cells[repeats], 3);']
         each += [_presence(port, inputs) for port in presences.values()]
-        each += [line for number, port in enumerate(inputs) for line in _reading(number, port, presences)]
-    header = "".join(f",{port.signal.name}" for port in program.outputs)
+        for number, port in enumerate(inputs):
+            lines = _reading(number, port, presences, "calibration" if port in tunable else "in")
+            each += [f"if (!lsim_now && column[{number}] >= 0) {{", *lines, "}"] if port in tunable else lines
+    header = "".join(f",{port.signal.name}" for port in outputs)
     start += [f'puts("step{header}");', f"{prefix}_reset(&state);"]
     each += [
-        f"int status = {prefix}_step(&state, &in, &out);",
+        f"int status = {prefix}_step({given});",
         'if (status == LSIM_OVERFLOW) lsim_fail("an integer passed its limit", "", 1);',
+        *(
+            ['if (status == LSIM_OUT_OF_RANGE) lsim_fail("an input is outside its subrange", "", 3);']
+            if isinstance(program, CModule)
+            else []
+        ),
         'if (status == LSIM_NIL_CLOCK) lsim_fail("a clock is nil", "", 1);',
         r'if (status == LSIM_ASSERTION_BROKEN) fprintf(stderr, "step %lld: an assertion is broken\n", lsim_now);',
         'printf("%lld", lsim_now);',
-        *map(_printing, program.outputs),
+        *map(_printing, outputs),
         r'printf("\n");',
     ]
     body = [
@@ -159,6 +183,6 @@ def driver(program: CProgram) -> str:
         "}",
         "return 0;",
     ]
-    support = _SUPPORT % {"columns": len(program.inputs) + len(program.outputs) + 256}
+    support = _SUPPORT % {"columns": len(inputs) + len(outputs) + 256}
     support += _PRINT_SINGLE if any(port.signal.type.sort == FLOAT32 for port in program.outputs) else ""
     return support + "\nint main(int argc, char **argv) {\n" + "".join(f"  {line}\n" for line in body) + "}\n"

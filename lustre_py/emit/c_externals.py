@@ -12,7 +12,7 @@ from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import StepFunction
 from lustre_py.sim.externs import maths_function
 
-_HAVE_ONE_RIGHT_RESULT = ("fabs", "sqrt", "floor", "ceil", "trunc", "round", "fmod")
+HAVE_ONE_RIGHT_RESULT = ("fabs", "sqrt", "floor", "ceil", "trunc", "round", "fmod")
 _EITHER_FORM = """/* Node {node}. Define {macro} as a type, and each of its instances keeps one in the state,
  * which a restart resets. Otherwise they all share one function, and nothing is reset. */
 #ifdef {macro}
@@ -31,7 +31,7 @@ extern void {own}({parameters});
 
 
 def _called_as(maths: str) -> str:
-    return maths if maths.removesuffix("f") in _HAVE_ONE_RIGHT_RESULT else f"lsim_libm_{maths}"
+    return maths if maths.removesuffix("f") in HAVE_ONE_RIGHT_RESULT else f"lsim_libm_{maths}"
 
 
 class Externals:

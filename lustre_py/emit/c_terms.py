@@ -11,10 +11,10 @@ from lustre_py.flat.meaning import rounded, shortest
 from lustre_py.flat.odd_words import container
 from lustre_py.flat.sorts import BOOL, FLOAT32, INT, REAL, UINT64, Sort
 
-_RESERVED = (
+C_KEYWORDS = (
     "auto bool break case char const continue default do double else enum extern false float for goto if inline int "
     "long register restrict return short signed sizeof static struct switch true typedef union unsigned void volatile "
-    "while asm typeof linux unix errno stdin stdout stderr math_errhandling in out state status main "
+    "while asm typeof linux unix errno stdin stdout stderr math_errhandling main "
     "alignas alignof constexpr nullptr static_assert thread_local typeof_unqual i386 mips"
 )
 _INFIX = {
@@ -75,7 +75,7 @@ class Identifiers:
     """Distinct C names for source names, clear of keywords, macros and library names."""
 
     def __init__(self, taken: Sequence[str] = ()) -> None:
-        self._taken = {*_RESERVED.split(), *taken}
+        self._taken = {*C_KEYWORDS.split(), "in", "out", "state", "status", *taken}
 
     def __call__(self, name: str) -> str:
         plain = re.sub(r"\W+", "_", name, flags=re.ASCII).strip("_") or "v"

@@ -76,6 +76,9 @@ class Specialiser:
         fixed = [f"{port.name} = {_spelt(value)}" for port, value in zip(signature.inputs, inputs) if value]
         return signature.name + _spelt_list(statics) + (f"({', '.join(fixed)})" if fixed else "")
 
+    def static_arguments(self, signature: Signature) -> str:
+        return _spelt_list(self._arguments.get(signature, ((), ()))[0])
+
     def names_in(self, declaration: Named) -> Resolution:
         names = self._once("names", declaration, lambda: resolve(declaration, self.outline))
         if names.errors:

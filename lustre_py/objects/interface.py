@@ -6,6 +6,7 @@ from enum import IntEnum
 
 from msgspec import Struct
 
+from lustre_py.errors import Diagnostic
 from lustre_py.flat.circuit import Scalar
 from lustre_py.flat.step import Signal, StepFunction
 
@@ -62,3 +63,4 @@ class CModule(Struct, frozen=True):
     monitors: list[Monitor] = []
     imports: list[Import] = []
     ranges: dict[str, tuple[int, int]] = {}  # inductive, for each `int` and enum of the state: `timers[].count`
+    warnings: list[Diagnostic] = []

@@ -27,6 +27,7 @@ from lustre_py.source import Span
 if TYPE_CHECKING:
     from lustre_py.api.reactive.testing import MachineTester
     from lustre_py.api.testing.tester import Tester
+    from lustre_py.objects.interface import CModule
     from lustre_py.reactive.simulation.streaming import MachineStream
     from lustre_py.sim.cost import Cost
     from lustre_py.sim.monitoring.observer import Observer
@@ -255,9 +256,19 @@ class ReactiveNode(Node):
         return MachineStepper(self._interface, as_list(show), exact, history)
 
     def emit(self, target: str = "c", *, driver: bool = False) -> str:
+        return self._with_all_outputs().emit(target, driver=driver)
+
+    def c_module(self, *, tunable: Sequence[str] = (), properties: Sequence[str] = ()) -> CModule:
+        if tunable:
+            raise UsageError(
+                "a `.frp` constant cannot be tuned", help="make it an input, or give it a value with --set"
+            )
+        return self._with_all_outputs().c_module(properties=properties)
+
+    def _with_all_outputs(self) -> Node:
         for left_out in (name for name in self.outputs if name not in self.flat.outputs):
             raise UsageError(f"the output `{left_out}` is text, which a step function cannot give")
-        return self.flat.emit(target, driver=driver)
+        return self.flat
 
     def _node_of(self, step: StepFunction) -> Node:
         """Wraps a step function as a `Node`, which uses it for tests too."""

@@ -6,9 +6,9 @@ import re
 
 from lsprotocol import types as lsp
 
+from lustre_py.comments import is_in_comment
 from lustre_py.lsp.answers.question import Question
 from lustre_py.lsp.files import Place, is_reactive
-from lustre_py.lsp.symbols.comments import is_in_comment
 from lustre_py.lsp.symbols.index import Kind, Symbol
 
 _KINDS = {

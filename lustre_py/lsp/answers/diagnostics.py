@@ -7,10 +7,10 @@ import re
 
 from lsprotocol import types as lsp
 
+from lustre_py.comments import is_in_comment
 from lustre_py.lsp.checking.checker import Analysis, Finding
 from lustre_py.lsp.files import Place
 from lustre_py.lsp.positions import View
-from lustre_py.lsp.symbols.comments import is_in_comment
 
 _SEVERITIES = {"error": lsp.DiagnosticSeverity.Error, "warning": lsp.DiagnosticSeverity.Warning}
 

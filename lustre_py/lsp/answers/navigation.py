@@ -6,9 +6,9 @@ from collections import defaultdict
 
 from lsprotocol import types as lsp
 
+from lustre_py.comments import comment_above
 from lustre_py.lsp.answers.question import Question
 from lustre_py.lsp.files import is_reactive
-from lustre_py.lsp.symbols.comments import comment_above
 from lustre_py.lsp.symbols.index import Index, Kind, Symbol
 
 _KINDS = {

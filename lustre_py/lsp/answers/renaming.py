@@ -7,13 +7,13 @@ import re
 from bisect import bisect_left
 from collections import defaultdict
 
+from lustre_py.comments import code_of
 from lustre_py.includes import is_shipped
 from lustre_py.lsp.answers.nameless import meaning_of
 from lustre_py.lsp.answers.question import Question, Refusal
 from lustre_py.lsp.files import Files, Place
 from lustre_py.lsp.program import EditedProgram
 from lustre_py.lsp.project import names_read
-from lustre_py.lsp.symbols.comments import code_of
 from lustre_py.lsp.symbols.index import Index, Symbol
 from lustre_py.source import Source
 

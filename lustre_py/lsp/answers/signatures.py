@@ -7,10 +7,10 @@ from collections.abc import Iterator
 
 from lsprotocol import types as lsp
 
+from lustre_py.comments import code_of
 from lustre_py.lsp.answers.navigation import comment_of
 from lustre_py.lsp.answers.question import Question
 from lustre_py.lsp.files import is_reactive
-from lustre_py.lsp.symbols.comments import code_of
 
 _REACH = 4000  # characters before the cursor
 _LUSTRE_MARKS = re.compile(r"(?:\b([\w:.]++)\s*(?:<<[^()]*?>>\s*)?)?\(|[)\[\]{},;]")

@@ -7,11 +7,11 @@ from bisect import bisect_right
 from collections import defaultdict
 from functools import partial
 
+from lustre_py.comments import code_of, one_line
 from lustre_py.lsp.checking.checker import Locator
 from lustre_py.lsp.checking.pipeline import IncrementalPipeline
 from lustre_py.lsp.files import Place
 from lustre_py.lsp.symbols import lustre_types as spelling
-from lustre_py.lsp.symbols.comments import code_of, one_line
 from lustre_py.lsp.symbols.index import Index, Kind, Symbol
 from lustre_py.lustre.forms import Form, walk
 from lustre_py.lustre.names.outline import Named

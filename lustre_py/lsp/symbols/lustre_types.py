@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from contextlib import suppress
 
+from lustre_py.comments import one_line
 from lustre_py.errors import ProgramError
 from lustre_py.lsp.checking.pipeline import IncrementalPipeline
-from lustre_py.lsp.symbols.comments import one_line
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.typed import expressions as typed
 from lustre_py.lustre.typed import types

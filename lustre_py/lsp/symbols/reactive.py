@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterable, Mapping
 from functools import cache
 
+from lustre_py.comments import one_line
 from lustre_py.lsp.files import Place, canonical
-from lustre_py.lsp.symbols.comments import one_line
 from lustre_py.lsp.symbols.index import Index, Kind, Symbol
 from lustre_py.lsp.symbols.reactive_reading import Reading
 from lustre_py.reactive import terms

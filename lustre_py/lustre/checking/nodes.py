@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from msgspec.structs import replace
+
 from lustre_py.errors import ProgramError
 from lustre_py.flat.step import Role
 from lustre_py.lustre.checking.contracts import ContractChecker
@@ -32,15 +34,17 @@ class NodeChecker(ContractChecker):
         for port, value in zip(node.inputs, known):
             inputs.append(self.declare(port, Role.INPUT))
             if value and value.scalars and types.same(value.type, inputs[-1].type):
-                self.environment.bindings[port], self.unrolled = as_expression(value, port.span), True
+                given = as_expression(value, port.span)
+                fixed = replace(given, given_for=inputs[-1]) if isinstance(given, typed.Literal) else given
+                self.environment.bindings[port], self.unrolled = fixed, True
         outputs = [self.declare(port, Role.OUTPUT) for port in node.outputs]
         self.declare_clocks(node.inputs + node.outputs, inputs + outputs)
         is_function = node.kind is tree.NodeKind.FUNCTION and not node.unsafe
         name, samplings = self.declarations.name_of(node), dict(self.flows.samplings)
         kind = is_function, node.body is None, variant
-        given = tuple(arguments or ())
-        values = tuple([as_expression(value, node.span) for value in values_in(given)])
-        generic = statics, self.declarations.family(node, given), values
+        static = tuple(arguments or ())
+        values = tuple([as_expression(value, node.span) for value in values_in(static)])
+        generic = statics, self.declarations.family(node, static), values
         return typed.Signature(name, inputs, outputs, samplings, *kind, node.span, node.forgets_assumptions, *generic)
 
     def node(self, node: tree.Node, signature: typed.Signature) -> stated.Node:

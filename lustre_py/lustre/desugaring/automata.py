@@ -68,17 +68,20 @@ class _Translation:
         self.helpers: list[Variable] = []
         self.body: list[Statement] = []
         self.false = typed.literal(BOOL, False, self.span)
+        self.name = automaton.flow.name
+        self.type = types.Basic(self.name, Sort.INT, tuple(state.name for state in self.states), is_state=True)
 
     def run(self) -> Statement:
         zeros = [
             typed.Literal(p.type, self.span, tuple(zero(leaf.sort) for _, leaf in types.leaves(p.type)))
             for p in self.parameters
         ]
-        nowhere: _Place = [typed.literal(INT, 0, self.span), self.false, *zeros]
+        nowhere: _Place = [typed.literal(self.type, 0, self.span), self.false, *zeros]
         first = self._staying(self._follow(self.automaton.initial, None, nowhere, self.body)[0])
-        chosen = [self._helper(part.type) for part in first]
+        chosen = [self._helper(part.type, name) for part, name in zip(first, self._names("next"))]
         self._label(chosen)
-        start = [self._named(self.remover.delayed(self.clock, a, read(b), self.span)) for a, b in zip(first, chosen)]
+        delays = [self.remover.delayed(self.clock, a, read(b), self.span) for a, b in zip(first, chosen)]
+        start = list(map(self._named, delays, self._names("start")))
         active = self._strong_transitions(start) if any(state.strong for state in self.states) else start
         following = self._bodies(active)
         self.body += [defining(variable, value, self.span) for variable, value in zip(chosen, following)]
@@ -86,25 +89,29 @@ class _Translation:
         return stated.Scoped(self.span, [self.automaton.flow, *self.helpers], self.body)
 
     def _label(self, chosen: list[Variable]) -> None:
-        name, states = self.automaton.flow.name, tuple(state.name for state in self.states)
+        name, states = self.name, self.type.members
         self.remover.labels[chosen[_STATE]] = Signal(f"{name}.next", ScalarType(Sort.INT, states), Role.LOCAL)
         self.remover.labels[chosen[_RESTART]] = Signal(f"{name}.restarts", ScalarType(Sort.BOOL), Role.LOCAL)
 
-    def _helper(self, type_: types.Type) -> Variable:
-        self.helpers.append(self.remover.helper(self.clock, type_, self.span))
+    def _names(self, stage: str) -> list[str]:
+        """For the parts of a place, in generated code."""
+        return [f"{self.name}_{stage}{part}" for part in ("", "_afresh", *(f"_{p.name}" for p in self.parameters))]
+
+    def _helper(self, type_: types.Type, name: str) -> Variable:
+        self.helpers.append(self.remover.helper(self.clock, type_, self.span, name))
         return self.helpers[-1]
 
-    def _named(self, value: Expr) -> Expr:
+    def _named(self, value: Expr, name: str) -> Expr:
         if isinstance(value, typed.Read | typed.Literal):
             return value
-        self.body.append(stated.Naming(self.span, [variable := self._helper(value.type)], value))
+        self.body.append(stated.Naming(self.span, [variable := self._helper(value.type, name)], value))
         return read(variable)
 
     def _logic(self, operator: Operator, *operands: Expr) -> Expr:
         return self.remover.on(self.clock, typed.boolean(operator, operands, self.span))
 
     def _is_in(self, number: int, state: Expr) -> Expr:
-        return self._logic(Operator.EQUAL, state, typed.literal(INT, number, self.span))
+        return self._logic(Operator.EQUAL, state, typed.literal(self.type, number, self.span))
 
     def _staying(self, place: _Place) -> _Place:
         return [place[_STATE], self.false, *place[_PARAMETERS:]]
@@ -122,7 +129,8 @@ class _Translation:
 
     def _strong_transitions(self, start: _Place) -> _Place:
         """Guards run in the state that the step starts in, so an entry by `unless` restarts them one step later."""
-        entered_afresh, active_state = self._helper(BOOL), self._helper(INT)
+        entered_afresh = self._helper(BOOL, f"{self.name}_entered")
+        active_state = self._helper(self.type, f"{self.name}_active")
         restarted = {t.target for state in self.states for t in state.strong if t.restarts}
         arms, places, afresh = [], [], []
         for number, state in enumerate(self.states):
@@ -141,7 +149,7 @@ class _Translation:
             }
             arms.append(self._arm(number, block, reset, None, aliases))
         self.body.append(stated.Switch(self.span, start[_STATE], arms))
-        active = [self._named(part) for part in self._selected(start, places)]
+        active = list(map(self._named, self._selected(start, places), self._names("active")))
         self.body.append(defining(entered_afresh, self._selected(start, [[part] for part in afresh])[0], self.span))
         self.body.append(defining(active_state, active[_STATE], self.span))
         return active
@@ -171,14 +179,15 @@ class _Translation:
         """Where the first transition whose condition holds leads, and the conditions. Their equations go in `body`."""
         conditions, places = list[Expr](), []
         for transition in transitions:
-            span, target, holds = transition.span, self.states[transition.target], self._helper(BOOL)
-            given = {parameter: self._helper(parameter.type) for parameter in target.parameters}
+            span, target = transition.span, self.states[transition.target]
+            holds = self._helper(BOOL, f"to_{target.name}")
+            given = {parameter: self._helper(parameter.type, parameter.name) for parameter in target.parameters}
             body.append(stated.Naming(span, [holds], transition.condition))
             body.append(stated.Naming(span, list(given.values()), transition.arguments))
             conditions.append(read(holds))
             kept = zip(self.parameters, staying[_PARAMETERS:])
             parameters = [read(given[parameter]) if parameter in given else old for parameter, old in kept]
-            places.append([typed.literal(INT, transition.target, span), self._restarts(transition), *parameters])
+            places.append([typed.literal(self.type, transition.target, span), self._restarts(transition), *parameters])
             if source:  # a later transition is tried only if this one is not taken
                 body.append(stated.Cover(span, PointKind.TRANSITION, f"{source.name} -> {target.name}", read(holds)))
                 body.append(stated.Cover(span, None, "", read(holds), False, later := list[Statement]()))

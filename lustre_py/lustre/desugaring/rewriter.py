@@ -53,8 +53,8 @@ class Rewriter(ABC):
             self.clocks.flows[made] = (clock,)
         return made
 
-    def helper(self, clock: Clock | None, type_: Type, span: Span) -> Variable:
-        return self.on(clock, typed.helper(type_, span))
+    def helper(self, clock: Clock | None, type_: Type, span: Span, name: str = "") -> Variable:
+        return self.on(clock, typed.helper(type_, span, name))
 
     def delayed(self, clock: Clock | None, first: Expr, later: Expr, span: Span, bookkeeping: bool = False) -> Expr:
         """`first fby later`."""

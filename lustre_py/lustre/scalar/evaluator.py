@@ -55,7 +55,7 @@ class Evaluator(ExpressionWriter):
         return None if None in scalars else scalars
 
     @cached_property
-    def _on_doubles(self) -> Evaluator:
+    def rounding(self) -> Evaluator:
         return Evaluator(self.sheet.budget, self.truncating, self.node.signature.span, RoundingBuilder)
 
     def inexact(self, expression: Expr, exact: tuple[Scalar, ...]) -> typed.Constant | None:
@@ -70,7 +70,7 @@ class Evaluator(ExpressionWriter):
         closed = self._without_synonyms(expression)
         outcome: Hashable = expression.span
         with suppress(OverflowError, ProgramError):
-            rounded = self._on_doubles.known(closed)
+            rounded = self.rounding.known(closed)
             if rounded and not any(isinstance(scalar, Fraction) and not scalar for scalar in rounded):  # it may be -0.0
                 if rounded == tuple(nearest(leaf.sort, x) for (_, leaf), x in zip(types.leaves(closed.type), exact)):
                     return None

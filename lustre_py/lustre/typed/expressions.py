@@ -124,6 +124,7 @@ class Expr(Form, frozen=True):
 class Literal(Expr, frozen=True):
     scalars: tuple[Scalar, ...]
     adapts: bool = False  # it takes the precision of its context
+    given_for: Variable | None = None  # the `const` input whose value it is
 
 
 class Parameter(Expr, frozen=True):

@@ -21,6 +21,7 @@ class Basic(Struct, frozen=True):
     members: tuple[str, ...] = ()
     width: int = 1  # in scalars
     size: Any = None  # a free constant: an abstract type has the values from 0 up to it, or all if it is not positive
+    is_state: bool = False  # an enum that the compiler makes for the states of an automaton
 
 
 class Open(Struct, frozen=True):

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import re
+from bisect import bisect_left, bisect_right
 from functools import lru_cache, reduce
 
-from lustre_py.lsp.files import is_reactive
 from lustre_py.source import Span
 
 # An annotation is code.
@@ -20,7 +20,8 @@ _MARKS = re.compile(r"\A\s*(?:--+|//+|[(/]\*+|\{-)[ ]?|\s*(?:\*+[)/]|-\})\s*\Z")
 
 
 def _pattern(path: str) -> re.Pattern[str]:
-    return _REACTIVE if is_reactive(path) else _HEPTAGON if path.lower().endswith((".ept", ".epi")) else _LUSTRE
+    name = path.lower()
+    return _REACTIVE if name.endswith(".frp") else _HEPTAGON if name.endswith((".ept", ".epi")) else _LUSTRE
 
 
 @lru_cache(maxsize=16)
@@ -45,13 +46,31 @@ def is_in_comment(path: str, text: str, offset: int) -> bool:
     )
 
 
+@lru_cache(maxsize=16)
+def _comments(path: str, text: str) -> list[re.Match[str]]:
+    return [found for found in _pattern(path).finditer(text) if found[0][0] not in "\"'"]
+
+
+def _words(comment: re.Match[str]) -> str:
+    return "\n".join(line.strip() for line in _MARKS.sub("", comment[0]).split("\n"))
+
+
 def comment_above(path: str, text: str, offset: int) -> str:
     """The comments that have the lines just above this one to themselves."""
-    top, parts = text.rfind("\n", 0, offset) + 1, list[str]()
-    for found in reversed(list(_pattern(path).finditer(text, 0, top))):
+    top, parts, comments = text.rfind("\n", 0, offset) + 1, list[str](), _comments(path, text)
+    for number in reversed(range(bisect_right(comments, top, key=re.Match.end))):
+        found = comments[number]
         line_start, gap = text.rfind("\n", 0, found.start()) + 1, text[found.end() : top]
-        if found[0][0] in "\"'" or gap.strip() or gap.count("\n") != 1 or text[line_start : found.start()].strip():
+        if gap.strip() or gap.count("\n") != 1 or text[line_start : found.start()].strip():
             break
-        parts.append("\n".join(line.strip() for line in _MARKS.sub("", found[0]).split("\n")))
+        parts.append(_words(found))
         top = line_start
     return "\n".join(reversed(parts)).strip()
+
+
+def comment_after(path: str, text: str, offset: int) -> str:
+    """The first comment that starts further along this line."""
+    comments = _comments(path, text)
+    number = bisect_left(comments, offset, key=re.Match.start)
+    is_on_line = number < len(comments) and text.find("\n", offset, comments[number].start()) < 0
+    return _words(comments[number]).strip() if is_on_line else ""

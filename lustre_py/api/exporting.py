@@ -1,0 +1,31 @@
+"""`Node.export`: writes a C module or an FMU, and has what was written read back and proved."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from lustre_py.errors import RunError, UsageError
+from lustre_py.files import write_text
+from lustre_py.objects.interface import CModule
+
+TARGETS = ("c-module", "fmu", "fmu2")
+
+
+def written(module: CModule, target: str, path: str | os.PathLike[str], driver: bool) -> Mapping[str, str]:
+    """Gives the module's own files as they then are on disk."""
+    if target not in TARGETS:
+        raise UsageError(f"unknown target `{target}`", help=f"choose from {', '.join(TARGETS)}")
+    files, folder = dict(module.files), Path(path)
+    if driver:
+        from lustre_py.emit import c_driver
+
+        files[f"{module.prefix}_main.c"] = f'#include "{module.prefix}.h"\n' + c_driver.driver(module)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as fault:
+        raise RunError(f"cannot make the folder {folder}: {fault.strerror}") from None
+    for name, text in files.items():
+        write_text(folder / name, text)
+    return {name: (folder / name).read_text(encoding="utf-8") for name in module.files}
