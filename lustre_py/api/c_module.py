@@ -51,7 +51,7 @@ def c_module(node: AnyNode, tunable: Sequence[str], properties: Sequence[str]) -
     def written() -> CModule:
         try:
             if root:
-                program = program_of(root.pipeline.compiler, root.signature, step, monitored, nil_outputs is not None)
+                program = program_of(root.pipeline, root.signature, step, monitored, nil_outputs is not None)
                 return module_of(program, finished(program, nil_outputs), shown, defaults, notes)
         except Unsupported as reason:
             warnings.append(

@@ -8,6 +8,7 @@ from lustre_py.lustre.scalar import form
 from lustre_py.lustre.scalar.form import ScalarNode
 from lustre_py.lustre.typed import types
 from lustre_py.lustre.typed.expressions import Constant
+from lustre_py.lustre.typed.statements import Node
 
 
 def is_constrained(constant: Constant) -> bool:
@@ -26,9 +27,11 @@ def _is_refined(constant: Constant) -> bool:
 class ConstantClaims:
     def __init__(self) -> None:
         self._claims: dict[Constant, tuple[ScalarNode, set[Constant]]] = {}
+        self.typed: dict[ScalarNode, Node] = {}  # each claim before it was scalarised
 
-    def add(self, constant: Constant, claim: ScalarNode, read_by_callees: Iterable[Constant]) -> None:
+    def add(self, constant: Constant, node: Node, claim: ScalarNode, read_by_callees: Iterable[Constant]) -> None:
         if claim.claims:
+            self.typed[claim] = node
             self._claims[constant] = claim, {constant, *claim.constants, *read_by_callees}
 
     def owed(self) -> list[form.Claim]:

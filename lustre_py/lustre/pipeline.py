@@ -165,7 +165,7 @@ class Pipeline:
             self.compiler.warnings += lints.about_constants(checked.node.body, self.compiler.has_memory)
             node = without_contracts(self.compiler.clocked(checked.node, self.compiler.warnings), View.MAIN)
             read = [c for callee, _ in checked.calls for c in self.compiler.summaries[callee].constants]
-            self.constants.add(constant, scalarise(node, True, self.compiler.rules), read)
+            self.constants.add(constant, node, scalarise(node, True, self.compiler.rules), read)
 
     def _never_inlined(self) -> list[Named]:
         specialiser = self.specialiser

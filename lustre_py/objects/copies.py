@@ -41,20 +41,18 @@ def has_effect(statement: Statement) -> bool:
 
 def _needed(body: list[Statement], live: set[Variable]) -> list[Statement]:
     """So that what nothing needs neither counts as a use nor closes a cycle."""
-    writers: dict[Variable, list[Statement]] = {}
-    for statement in traversal.walk(body):
-        for target in traversal.targets(statement):
-            writers.setdefault(target.variable, []).append(statement)
-    pending = [s for s in traversal.walk(body) if has_effect(s)] + [s for v in live for s in writers.get(v, ())]
+    uses = _Uses(body)
+    pending = [s for s in uses.loops if has_effect(s)] + [s for v in live for s in uses.writers.get(v, ())]
     kept: set[Statement] = set()
     while pending:
         if (statement := pending.pop()) not in kept:
             kept.add(statement)
+            pending += uses.loops[statement]
             instance = [statement.instance] if isinstance(statement, Step) and statement.instance else []
             for variable in {place.variable for place in (*traversal.reads(statement), *instance)} - live:
                 live.add(variable)
-                pending += writers.get(variable, ())
-    return _without(body, {s for s in traversal.walk(body) if s not in kept and not isinstance(s, Loop)})
+                pending += uses.writers.get(variable, ())
+    return _without(body, uses.loops.keys() - kept)
 
 
 def _without(body: list[Statement], dropped: set[Statement]) -> list[Statement]:

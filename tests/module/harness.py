@@ -108,11 +108,8 @@ class Trial:
         text = (
             header + source.replace(f'#include "{prefix}.h"', "") + self.extra + "\n".join([*lines, 'puts(""); } }\n'])
         )
-        own = set(
-            re.findall(
-                r"(?m)^(?:#define|static [\w ]*?) (\w+)(?=[(\[]| [^\s(]*[-\d(=]| \w+$| \w+ /|$)", header + source
-            )
-        )
+        own = re.findall(r"(?m)^#define (\w+)", header + source)
+        own += re.findall(r"(?m)^static [\w ]*?(\w+)(?:[(\[]| =)", source)
         own = {name for name in own if not name.startswith("LSIM_") or "LIMIT" in name}
         return re.sub(
             r"\b\w+", lambda m: f"p{number}_{m[0]}" if m[0] in own or m[0].startswith(f"{prefix}_") else m[0], text

@@ -247,7 +247,7 @@ class Function:
             [statement.span] if statement.span else dict.fromkeys(s.span for s in traversal.walk([statement]) if s.span)
         )
         span = next(iter(spans)) if len(spans) == 1 else None
-        if span is None or span == self._last_span or (span in self._quoted and not remarks.is_one_line(span)):
+        if span is None or span == self._last_span or (span in self._quoted and not remarks.is_short(span)):
             return []
         said = [] if span in self._quoted else [remarks.above(span), remarks.beside(span)]
         self._quoted.add(span)

@@ -10,7 +10,7 @@ from lustre_py.comments import comment_above, comment_after, one_line
 from lustre_py.source import Source, Span
 
 WIDTH = 120
-_LONGEST_QUOTE = 84
+_LONGEST_QUOTE = 80
 
 
 def safe(text: str) -> str:
@@ -21,7 +21,7 @@ def safe(text: str) -> str:
 
 def comment(text: str) -> list[str]:
     """The lines of one comment; none if there is no text."""
-    lines = [line for own in text.strip().split("\n") for line in textwrap.wrap(safe(own), WIDTH - 20) or [""]]
+    lines = [line for own in text.strip().split("\n") for line in textwrap.wrap(safe(own), WIDTH - 10) or [""]]
     if len(lines) == 1:
         return [f"/* {lines[0]} */"] if lines[0] else []
     return [f"/* {lines[0]}", *(f" * {line}".rstrip() for line in lines[1:]), " */"]
@@ -44,8 +44,8 @@ def beside(span: Span) -> str:
     return comment_after(span.source.name, span.source.text, span.end)
 
 
-def is_one_line(span: Span) -> bool:
-    return span.source.text.find("\n", span.start, span.end) < 0
+def is_short(span: Span) -> bool:
+    return span.end - span.start <= _LONGEST_QUOTE and span.source.text.find("\n", span.start, span.end) < 0
 
 
 def quoted(span: Span) -> str:

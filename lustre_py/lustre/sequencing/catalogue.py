@@ -27,8 +27,6 @@ class Catalogue:
         self.constants: dict[Constant, Value] = {}  # those that C can compute as it compiles
         self.calibration: dict[Hashable, Terminal] = {}
         self.monitors: dict[Variable, list[str]] = {}
-        self.asserted: set[Span] = set()
-        self.subranges: set[Span] = set()  # where tunable constants with no refinement are declared
         self.flows_monitored = [claim for claim in monitored if claim not in step.properties]
         calls = (op for op in step.circuit.ops if op.kind == CALL)
         self.maths = {(op.extern.name, op.extern.statics): maths_name(step.circuit, op) for op in calls}
@@ -66,8 +64,6 @@ class Catalogue:
             if written.has_collections(declared) or len(signals) < len(names) or is_taken:
                 return opaque(self.type(declared), "a free constant that is no input of the main node", span)
             self.calibration[key] = Terminal(Variable(name, self.type(declared), Storage.CALIBRATION, span), signals)
-            if not any(isinstance(part, written.Constrained) and part.refinement for part in written.within(declared)):
-                self.subranges.add(span)
         return terms.place(self.calibration[key].variable)
 
     def monitor(self, name: str, span: Span, node: str) -> Place | None:

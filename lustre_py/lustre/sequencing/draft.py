@@ -267,4 +267,6 @@ def _common_guard(body: list[Statement], own: set[Variable]) -> Guard:
 def _suffix(test: Test) -> str:
     type_ = test.subject.type
     assert isinstance(type_, Basic)
-    return f"_{type_.members[min(test.values)] if type_.members and test.values else test.subject.variable.name}"
+    if type_.members and test.values:
+        return f"_{type_.members[min(test.values)]}"
+    return f"_{'' if 1 in test.values else 'not_'}{test.subject.variable.name}"

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 
-from lustre_py.flat.maths import split_maths_contracts
-from lustre_py.flat.step import Claim, Flow, Premise, Signal, StepFunction
+from lustre_py.flat.step import Claim, Flow, Signal, StepFunction
 from lustre_py.graphs import components
-from lustre_py.lustre.compiler import Compiler
 from lustre_py.lustre.desugaring.contracts import View
+from lustre_py.lustre.pipeline import Pipeline
 from lustre_py.lustre.sequencing import values
 from lustre_py.lustre.sequencing.catalogue import Catalogue
 from lustre_py.lustre.sequencing.draft import Draft
@@ -27,34 +26,28 @@ from lustre_py.objects.types import BOOL
 
 
 def program_of(
-    compiler: Compiler, main: typed.Signature, step: StepFunction, monitored: Sequence[Claim], follows_nil: bool
+    pipeline: Pipeline, main: typed.Signature, step: StepFunction, monitored: Sequence[Claim], follows_nil: bool
 ) -> Program:
     """`step` is the same node, flat. Raises `Unsupported` for a program that only it can stand for."""
     if main.is_imported:
         raise Unsupported("no body", main.span)
-    translation = _Translation(compiler, Catalogue(step, monitored, follows_nil), main, step)
+    compiler = pipeline.compiler
+    translation = _Translation(pipeline, Catalogue(step, monitored, follows_nil), main, step)
     for (signature,) in components([main], lambda s: [callee for callee, _ in compiler.specialiser.node(s).calls]):
         translation.machine(signature)
     catalogue = translation.catalogue
     for claim in catalogue.unmonitored:
         raise Unsupported("a monitor of something that none of its nodes states", claim.span)
-    _require_same_assumptions(step, catalogue)
-    machines = list(dict.fromkeys(translation.machines.values()))
+    machines = list(dict.fromkeys(translation.machines.values()))  # a machine is made after its callees
     return Program(
         machines, translation.inputs, translation.outputs, [*catalogue.calibration.values()], catalogue.monitors
     )
 
 
-def _require_same_assumptions(step: StepFunction, catalogue: Catalogue) -> None:
-    """The inliner also assumes the types of free constants. Of those, only subranges are checked here."""
-    for claim in split_maths_contracts(step, ())[0].assumptions:
-        is_subrange = claim.premise is Premise.TYPE and claim.span in catalogue.subranges
-        if claim.span not in catalogue.asserted and not is_subrange:
-            raise Unsupported("an assumption about a constant", claim.span)
-
-
 class _Translation:
-    def __init__(self, compiler: Compiler, catalogue: Catalogue, main: typed.Signature, step: StepFunction) -> None:
+    def __init__(self, pipeline: Pipeline, catalogue: Catalogue, main: typed.Signature, step: StepFunction) -> None:
+        compiler, constants = pipeline.compiler, pipeline.constants
+        self._constants = [constants.typed[claim] for claim in constants.needed(compiler.summaries[main].constants)[0]]
         self.compiler, self.catalogue, self.main, self.step = compiler, catalogue, main, step
         self.truncating = compiler.rules.truncating
         self.machines: dict[typed.Signature, Machine] = {}
@@ -121,6 +114,8 @@ class _Translation:
         writer.write(ports)
         if not writer.is_main:
             return
+        for node in self._constants:
+            NodeWriter(draft, self, node, inlined, (), ()).write({})
         given, shown = ({flow.name: flow for flow in flows} for flows in (self.step.inputs, self.step.flows))
         self.inputs = [Terminal(own, _signals(port, given)) for port, own in inputs.items()]
         self.outputs = [Terminal(own, _signals(port, shown)) for port, own in outputs.items()]

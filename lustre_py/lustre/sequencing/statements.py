@@ -165,7 +165,6 @@ class NodeWriter(ExpressionWriter):
         if obligation.duty is stated.Duty.OWED:
             self.owe(obligation.name, condition, guard, obligation.span)
         elif obligation.kind is not ClaimKind.GUARANTEE or not self._maths(self.node.signature):
-            self.catalogue.asserted.add(obligation.span)
             self.draft.add(Check(Duty.ASSERTION, condition, None, obligation.premise is Premise.TYPE), guard)
 
     def owe(self, name: str, condition: Expr, guard: Guard, span: Span) -> None:

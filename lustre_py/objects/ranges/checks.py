@@ -26,6 +26,10 @@ from lustre_py.objects.types import BOOL, INT
 
 def settle_flags(program: Program) -> None:
     """Only conditions that the compiler derived are folded. The user's stay as they are written."""
+    statements = [statement for machine in program.machines for statement in traversal.walk(machine.step)]
+    has_flags = any(target.variable.is_flag for statement in statements for target in traversal.targets(statement))
+    if not has_flags and not any(isinstance(statement, Check) and statement.is_derived for statement in statements):
+        return
     facts = analysed(program)
 
     def folded(old: Expr, new: Expr) -> Expr:
@@ -68,15 +72,18 @@ def add_limits(program: Program) -> Facts:
         else:
             _rewrite(program, lambda old, new: _with_limits(new, facts.limits.get(id(old))))
 
-    def needless(old: Expr, new: Expr) -> Expr:
-        if not isinstance(old, Op) or not isinstance(new, Op) or id(old) not in facts.operands:
-            return new
-        value, bound = facts.operands[id(old)][0], facts.operands[id(old)][-1].low
-        if old.operator is Operator.LIMIT and value.magnitude <= bound:
-            return new.operands[0]
-        return new.operands[0] if old.operator is Operator.POSITION and 0 <= value.low <= value.high < bound else new
+    def is_needless(check: Expr) -> bool:
+        if not isinstance(check, Op) or id(check) not in facts.operands:
+            return False
+        value, bound = facts.operands[id(check)][0], facts.operands[id(check)][-1].low
+        if check.operator is Operator.LIMIT:
+            return value.magnitude <= bound
+        return check.operator is Operator.POSITION and 0 <= value.low <= value.high < bound
 
-    _rewrite(program, needless)
+    statements = (statement for machine in program.machines for statement in traversal.walk(machine.step))
+    if not any(is_needless(part) for s in statements for e in traversal.operands(s) for part in traversal.parts(e)):
+        return facts
+    _rewrite(program, lambda old, new: new.operands[0] if is_needless(old) and isinstance(new, Op) else new)
     return analysed(program)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from functools import reduce
+from functools import cache, reduce
 from operator import or_
 
 from msgspec import Struct
@@ -30,6 +30,7 @@ from lustre_py.objects.language import (
 )
 from lustre_py.objects.ranges import intervals
 from lustre_py.objects.ranges.intervals import ANY_INT, EITHER, FALSE, TRUE, Range
+from lustre_py.objects.scopes import locals_of
 from lustre_py.objects.types import BOOL, INT, Array, Basic, Record, leaves, sort_of
 
 _DEFINITIONS_FOLLOWED = 4
@@ -67,6 +68,7 @@ class Interpreter:
         self._bound = {variable: (list(cells), 0) for variable, cells in given.items()}
         self._undo: list[tuple[list[Cell], int, Cell]] = []
         self._written: dict[Variable, int] = {}
+        self._own = cache(lambda machine: [*machine.inputs, *machine.outputs, *locals_of(machine)])
         self._instances, self._depth, self.is_asking = Instances(), 0, False
 
     def saw(self, expression: Expr, result: Range, operands: list[Cell]) -> None:
@@ -119,7 +121,7 @@ class Interpreter:
         return Instances((*outer.path, instance.variable), outer.number * width + offset, outer.count * width)
 
     def _call(self, call: Step) -> None:
-        callee = call.callee
+        callee, mark = call.callee, len(self._undo)
         for port, argument in zip(callee.inputs, call.arguments):
             self._write(terms.place(port), self._cells(argument))
         if callee.is_imported:
@@ -127,6 +129,9 @@ class Interpreter:
                 self._write(terms.place(port), [Cell(intervals.anything(leaf)) for _, leaf in leaves(port.type)])
         else:
             self.enter(callee, callee.step, self._instance(call.instance) if call.instance else Instances())
+        if self._depth:  # its variables are dead, so no branch needs to restore or join them
+            own = {id(self._storage(variable)[0]) for variable in self._own(callee)}
+            self._undo[mark:] = [entry for entry in self._undo[mark:] if id(entry[0]) not in own]
         for port, result in zip(callee.outputs, call.results):
             self._write(result, self._read(terms.place(port)))
 
