@@ -36,6 +36,7 @@ from lustre_py.flat.circuit import (
     Ref,
     Scalar,
 )
+from lustre_py.flat.comparisons import ComparisonPusher
 from lustre_py.flat.meaning import rounded
 from lustre_py.flat.passes import copy_into, with_outputs
 from lustre_py.flat.sorts import INT, REAL, Sort
@@ -43,6 +44,7 @@ from lustre_py.flat.step import Cause, Claim, ScalarType, StepFunction, Unknown
 from lustre_py.verify.c.terms import IDENTICAL
 
 _INFINITY = 0x7FF << 52
+_PUSHED_FOR_EACH = 4
 _CAST_BOUNDS = (2**31, 2**62)
 
 
@@ -71,6 +73,7 @@ class Abstracted:
         self._build, self._results, self._linear, self._span = Builder(), results, linear, step.span
         self._ops, self._unknowns, self._axioms = step.circuit.ops, list[Unknown](), list[Ref]()
         self._applied: dict[tuple[object, ...], Ref] = {}
+        self._push_comparison = ComparisonPusher(self._build, _PUSHED_FOR_EACH * len(self._ops))
         self.is_coarse = False  # whether it would matter not to be `linear`
         registers = [
             replace(own, sort=INT, initial=ordinal(rounded(own.sort, own.initial))) if own.sort.is_real else own
@@ -90,7 +93,7 @@ class Abstracted:
         changes = {"inputs": inputs, "unknowns": self._unknowns, "properties": owed, "assumptions": assumed}
         self.step = replace(step, circuit=self._build.circuit([]), **changes)
 
-    def _rule(self, op: Op, _ref: Ref, args: tuple[Ref, ...]) -> Ref | None:
+    def _rule(self, op: Op, ref: Ref, args: tuple[Ref, ...]) -> Ref | None:
         build, sort = self._build, INT if op.sort.is_real else op.sort
         if op.kind is CALL:
             return self._call(op, sort, args[2:])
@@ -105,7 +108,7 @@ class Abstracted:
             return self._on_reals(op, args)
         if op.sort is INT and self._linear and op.kind in (MUL, DIV, MOD):
             return self._nonlinear(op.kind, *args)
-        return None
+        return self._push_comparison(op, ref, args)
 
     def _int(self, number: int) -> Ref:
         return self._build.const(INT, number)

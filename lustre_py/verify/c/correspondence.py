@@ -1,7 +1,7 @@
 """Register correspondence (van Eijk): the greatest inductive equivalence among the registers of the ideal miter.
 
-Classes start from the initial values. Simulation splits them, and then counterexamples to induction. Nothing here is
-trusted: speculative reduction leaves a lemma for each merge, and the prover gets those.
+Classes start from the initial values. Simulation splits them, and then counterexamples to induction. The classes are
+not trusted: speculative reduction leaves a lemma for each merge, that the two registers get the same next value.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from lustre_py.flat.circuit import CALL, CONST, INPUT, REGISTER, Ref
 from lustre_py.flat.odd_words import container
 from lustre_py.flat.passes import cone
 from lustre_py.flat.sorts import BOOL, Sort, zero
-from lustre_py.flat.step import StepFunction
+from lustre_py.flat.step import Claim, StepFunction
 from lustre_py.verify.budget import Deadline
 from lustre_py.verify.c.abstraction import Abstracted, concretised
 from lustre_py.verify.c.product import JUSTIFIED, Product
@@ -27,6 +27,7 @@ from lustre_py.verify.smt.encoding import disjunction, sort_name, term
 from lustre_py.verify.smt.solver import Solver
 from lustre_py.verify.workers import ProcessGroup
 
+LEMMA = "the registers correspond"
 _STEPS, _IDLE_RUNS = 12, 3  # a simulation goes on until so many runs of so many steps have split nothing
 
 
@@ -69,7 +70,8 @@ class Correspondence:
 
                 idle = 0 if self._split(following) else idle
 
-    def reduced(self, deadline: Deadline) -> Reduced:
+    def reduced(self, deadline: Deadline) -> StepFunction:
+        """The miter with each class merged. Its claims count only together with one more, the `LEMMA`."""
         self._simulate(deadline)
         group = ProcessGroup()
         with deadline.enforced_by(group.close):
@@ -77,18 +79,29 @@ class Correspondence:
                 deadline.check()
                 build, partners = Terms(), self._partners()
                 problem = reduced(self._miter, partners, build, build.identical)
-                if not self._is_refuted(problem, partners, group, deadline):
-                    return problem
+                step = self._with_shadows_assumed(problem)
+                if not self._is_refuted(problem, step, partners, group, deadline):
+                    break
+        holds = build.and_(*(claim.holds for claim in step.properties))
+        claims = [claim for claim in problem.step.properties if claim.name not in problem.lemmas]
+        return replace(
+            step, circuit=build.circuit([]), properties=[*claims, Claim(LEMMA, holds, build.true, step.span)]
+        )
 
-    def _is_refuted(self, problem: Reduced, partners: dict[Ref, Ref], group: ProcessGroup, deadline: Deadline) -> bool:
+    def _with_shadows_assumed(self, problem: Reduced) -> StepFunction:
+        """With only the lemmas as claims. That a view equals its shadow needs no proof: it defines the shadow."""
+        given = {name for name, pairs in problem.lemmas.items() if all(ref in self._shadows for ref, _ in pairs)}
+        step, lemmas = problem.step, [claim for claim in problem.step.properties if claim.name in problem.lemmas]
+        assumed = [*step.assumptions, *(claim for claim in lemmas if claim.name in given)]
+        return replace(step, properties=[claim for claim in lemmas if claim.name not in given], assumptions=assumed)
+
+    def _is_refuted(
+        self, problem: Reduced, step: StepFunction, partners: dict[Ref, Ref], group: ProcessGroup, deadline: Deadline
+    ) -> bool:
         """Splits classes for as long as a step from the problem's states can part two of their members."""
-        claims = {claim.name: claim for claim in problem.step.properties}
-        pairs = {name: [p for p in own if p[0] not in self._shadows] for name, own in problem.lemmas.items()}
-        owed = [claims[name] for name in problem.lemmas if pairs[name]]
-        if not owed:
+        if not step.properties:
             return False
-        given = [*problem.step.assumptions, *(claims[name] for name in problem.lemmas if not pairs[name])]
-        abstract = Abstracted(replace(problem.step, properties=owed, assumptions=given), self._results, linear=True)
+        abstract, pairs = Abstracted(step, self._results, linear=True), problem.lemmas
         lemmas, is_refuted = {claim.name: f"t{claim.holds}" for claim in abstract.step.properties}, False
         with Solver("z3", group) as solver:
             solver.send(*_one_step(abstract.step))

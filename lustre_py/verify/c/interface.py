@@ -62,7 +62,7 @@ def _entry(unit: Unit, name: str, result: Type, parameters: list[Type]) -> Funct
     function = unit.functions.get(name)
     if function is None or function.body is None:
         raise ProgramError(f"the module does not define `{name}`", function.span if function else unit.start)
-    if function.result != result or [type_ for _, type_ in function.parameters] != parameters:
+    if function.signature != [result, *parameters]:
         raise ProgramError(f"`{name}` does not have the types that its callers expect", function.span)
     return function
 

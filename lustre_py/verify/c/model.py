@@ -28,7 +28,8 @@ from lustre_py.flat.passes import cone, copy_into, rebuilt, sliced, with_outputs
 from lustre_py.flat.sorts import BOOL, INT, zero
 from lustre_py.flat.step import Claim
 from lustre_py.objects.interface import CModule
-from lustre_py.verify.c.execution.calls import Imported, is_too_large
+from lustre_py.verify.c.execution.calls import Imported
+from lustre_py.verify.c.execution.helpers import is_too_large
 from lustre_py.verify.c.terms import Terms
 
 Delay = tuple[Ref, Ref, Ref | None]  # its flag of the first tick, its register, and its first value if that is constant

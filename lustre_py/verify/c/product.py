@@ -74,19 +74,20 @@ class Product:
         self._memory, self._wrapping = Memory(build, self.span), set[Span]()
         self._wrapping |= faithful._wrapping if faithful else set()
         self._arithmetic = Arithmetic(self._memory, self._wrapping)
-        any_status = None if faithful else self._any_status()
-        self._c = Executor(unit, self._memory, self._arithmetic, deadline, self._imports(), any_status)
+        self._c = Executor(unit, self._memory, self._arithmetic, deadline, self._imports(), self._is_ideal)
         self.hints: dict[Obligation, str] = {}  # those that say that one of the `ranges` is kept
         self.compared: list[Compared] = []
         self._check_defaults(unit)
         self._run(ranges)
 
-    def _any_status(self) -> Ref:
-        ref = self.build.add(Op(INPUT, INT, (), len(self.inputs)))
-        signal = Signal("status@", ScalarType(INT, low=Status.OK, high=Status.OVERFLOW), Role.UNKNOWN)
-        self.inputs.append(Flow(signal, ref, self.build.true, self.span))
-        self._assumed.append(self.build.within(ref, *signal.type.bounds))
-        return ref
+    def _any_value(self, type_: Number, low: int, high: int) -> Value:
+        scalar = (
+            ScalarType(INT, (), low, high) if type_.sort.is_word and not type_.is_modular else ScalarType(type_.sort)
+        )
+        ref = self.build.add(Op(INPUT, scalar.sort, (), len(self.inputs)))
+        self.inputs.append(Flow(Signal(f"argument{len(self.inputs)}@", scalar, Role.UNKNOWN), ref, 1, self.span))
+        self._assumed.append(self.build.within(ref, scalar.low, scalar.high))
+        return Value(type_, ref, low, high)
 
     def _imports(self) -> dict[str, Imported]:
         found = {}
@@ -127,20 +128,21 @@ class Product:
         is_refused = build.or_(*outside)
         stops = build.and_(build.not_(is_refused), build.or_(*(model.nil(claim.holds) for claim in model.step.clocks)))
         self._compare(outputs, status, is_refused, stops)
-        overflows = build.or_(*(check.overflows for check in c.checks))
+        overflows = build.or_(*(check.overflows for check in c.helpers.checks))
         self._memory.oblige(
             build.implies(overflows, self._equal(status, build.const(INT, Status.OVERFLOW))),
             "a check fails, but the step does not return LSIM_OVERFLOW",
         )
         same = build.and_(*(compared.agrees for compared in self.compared))
         self.limit = min(_LEAST_LIMIT, self._arithmetic.least_factor)
-        justified = build.implies(overflows, model.exceeds(self.limit)) if c.checks else build.true
+        justified = build.implies(overflows, model.exceeds(self.limit)) if c.helpers.checks else build.true
         if self._is_ideal:  # a run ends at a nil clock, so the steps after it may as well be those of another run
             self._hold(model.registers, build.or_(is_refused, stops))
             self._hold([ref for member in members for ref in (member.before.ref, member.before.defined)], stops)
             self._claims = {SAME: same, JUSTIFIED: justified}
             return
         self._hold(model.registers, is_refused)
+        c.helpers.oblige_contracts(self._any_value)
         goes_on = build.register(BOOL, True)
         build.connect(goes_on, build.and_(goes_on, build.not_(build.or_(stops, overflows))))
         self._claims = {
@@ -284,7 +286,7 @@ class Product:
 
     @property
     def limits(self) -> dict[Span, int]:
-        return {check.span: check.limit for check in self._c.checks}
+        return {check.span: check.limit for check in self._c.helpers.checks}
 
     def step(self, *names: str) -> StepFunction:
         """With these claims. It assumes the types of the inputs, and the ranges of the state."""

@@ -11,35 +11,35 @@ from msgspec.structs import replace
 
 from lustre_py.durations import step_text
 from lustre_py.errors import Diagnostic
-from lustre_py.flat.builder import Builder
 from lustre_py.flat.sorts import BOOL, INT, Sort
 from lustre_py.flat.step import Claim, Role, ScalarType, Signal, StepFunction
 from lustre_py.objects.interface import CModule
 from lustre_py.source import Span
 from lustre_py.traces.table import NIL, Table, input_rows
 from lustre_py.verify.abstractions.base import Level
-from lustre_py.verify.budget import Budget, OutOfTime
+from lustre_py.verify.budget import Budget, Deadline, OutOfTime
 from lustre_py.verify.c.abstraction import Abstracted, concretised
-from lustre_py.verify.c.correspondence import Correspondence
+from lustre_py.verify.c.correspondence import LEMMA, Correspondence
 from lustre_py.verify.c.interface import Mismatch
 from lustre_py.verify.c.product import DEFINED, JUSTIFIED, Product, Shown
 from lustre_py.verify.c.reading.unit import Unit
 from lustre_py.verify.c.simulation import Row, Simulation
 from lustre_py.verify.equivalence.miter import SAME
+from lustre_py.verify.kinduction.induction import KInduction
+from lustre_py.verify.kinduction.solving import solve_with
 from lustre_py.verify.ledger import Ledger
 from lustre_py.verify.prove import search
 from lustre_py.verify.results import Assumed, Result, Results
 from lustre_py.verify.settings import Settings
-from lustre_py.verify.smt.solver import SolverFailure
+from lustre_py.verify.smt.solver import Solver, SolverFailure
 from lustre_py.verify.verdict import Verdict
-from lustre_py.verify.workers import Stopped
+from lustre_py.verify.workers import ProcessGroup, Stopped
 
 Nesting = Callable[[Callable[[], Any]], Any]  # runs what recurses as deep as the C is nested
 
-_LEMMAS = "the registers correspond"
 _GLANCE, _SEARCH = 100_000, 5_000_000  # operations to simulate before any proof, and after one has failed
 _SHARERS = 3
-_PROVED_A_SECOND = 1000  # operations, at the least, where induction is enough
+_SEARCHED_A_SECOND = 1000  # operations, at the least, where a short trace or a shallow induction is enough
 _LENGTHS, _VARIATIONS, _LONGEST_REPLAY, _NAMED = (4, 16, 16, 64, 300), 200, 100_000, 4
 
 
@@ -108,26 +108,30 @@ class Verification:
         ideal = self._product(faithful)
         step = ideal.step(SAME, JUSTIFIED)
         with suppress(OutOfTime, SolverFailure, Stopped):
-            problem = Correspondence(ideal).reduced(self._budget.share(2))
-            step = _with_one_lemma(problem.step, problem.lemmas)
+            step = Correspondence(ideal).reduced(self._budget.share(2))
         self._prove(step, ideal, self._budget)
 
     def _prove(self, step: StepFunction, product: Product, budget: Budget) -> bool:
-        """Induction on the coarsest abstraction is nearly always enough. Then come simulation, and every engine."""
+        """Nearly always the claims hold in any state, and the kernel alone shows it. Else all the engines search."""
         names = [claim.name for claim in step.properties if claim.name in self._results]
         abstract = Abstracted(step, product.results, linear=True)
-        trial = min(budget.left / _SHARERS, 1 + len(abstract.step.circuit.ops) / _PROVED_A_SECOND)
+        if _holds_in_any_state(abstract.step, self._settings.solver, budget.share(2)):
+            for name in names:
+                self._conclude(name, "kernel", 1, confirmed=True)
+            return True
+        trial = min(budget.left / _SHARERS, 1 + len(abstract.step.circuit.ops) / _SEARCHED_A_SECOND)
         found = self._search(abstract.step, budget.part(trial), self._settings.engines or ["kind"])
         if not found.all_hold and not self._finds_a_fault(found, budget.part(trial)):
             abstract = Abstracted(step, product.results, linear=False) if abstract.is_coarse else abstract
             found = self._search(abstract.step, budget, self._settings.engines)
             if any(result.table for result in found.values()):
                 self._finds_a_fault(found, budget)
-        lemmas = [found[_LEMMAS]] if _LEMMAS in found else []
         for name in names if not self._is_refuted else ():
-            if all(result.verdict == Verdict.VALID for result in [found[name], *lemmas]):
-                self._conclude(found[name], lemmas)
-            elif any(result.table for result in [found[name], *lemmas]):
+            needed = [result for result in found.values() if result.name in (name, LEMMA)]
+            if all(result.verdict == Verdict.VALID for result in needed):
+                k = max(result.k or 1 for result in needed)
+                self._conclude(name, found[name].engine, k, all(result.confirmed for result in needed))
+            elif any(result.table for result in needed):
                 self._results[name].detail = "the two compute differently, but no run was found that shows it"
             else:
                 self._results[name].detail = "no proof and no counterexample was found"
@@ -155,14 +159,12 @@ class Verification:
         self._diagnostics += [said for said in ledger.diagnostics if said.severity != "note"]
         return ledger.results()
 
-    def _conclude(self, result: Result, lemmas: Sequence[Result]) -> None:
-        rests_on = [*lemmas, *([] if result.name == DEFINED else [self._results[DEFINED]])]
-        result.confirmed &= all(other.confirmed for other in rests_on)
-        result.k = max(other.k or 0 for other in [result, *lemmas])
-        result.seconds, result.assumes = self._budget.elapsed, []
+    def _conclude(self, name: str, engine: str, k: int, confirmed: bool) -> None:
+        result = self._results[name] = self._open(name, "")
+        result.verdict, result.engine, result.k, result.seconds = Verdict.VALID.value, engine, k, self._budget.elapsed
+        result.confirmed = confirmed and (name == DEFINED or self._results[DEFINED].confirmed)
         for span, limit in self._faithful.limits.items() if result.name == SAME else ():
             result.assumes.append(Assumed.at(span, "limits", f"no step has returned LSIM_OVERFLOW, as past {limit:,}"))
-        self._results[result.name] = result
 
     def _random_runs(self, work: int) -> Iterator[list[Row]]:
         steps = max(work // self._simulation.size, _LENGTHS[0])
@@ -202,7 +204,8 @@ class Verification:
             if faithful.hints.get(broken) in self._ranges:
                 del self._ranges[faithful.hints[broken]]
                 raise _WrongRange
-            detail, span = f"{broken.span}: {broken.fault} at {when}", broken.span
+            where = f"at {when}" if broken.argument is None else f"for {str(last[broken.argument]).lower()}"
+            detail, span = f"{broken.span}: {broken.fault} {where}", broken.span
         elif claim.name == SAME:
             differing = [compared for compared in faithful.compared if not last[compared.agrees]]
             columns += [column for compared in differing for column in compared.columns]
@@ -222,12 +225,12 @@ class Verification:
         result.engine, result.seconds = "replay" if table else "", self._budget.elapsed
 
 
-def _with_one_lemma(step: StepFunction, lemmas: Mapping[str, object]) -> StepFunction:
-    """They stand or fall together."""
-    build = Builder.extending(step.circuit)
-    holds = build.and_(*(claim.holds for claim in step.properties if claim.name in lemmas))
-    claims = [claim for claim in step.properties if claim.name not in lemmas]
-    return replace(step, circuit=build.circuit([]), properties=[*claims, Claim(_LEMMAS, holds, build.true, step.span)])
+def _holds_in_any_state(step: StepFunction, solver_name: str, deadline: Deadline) -> bool:
+    group = ProcessGroup()
+    with suppress(OutOfTime, SolverFailure, Stopped), deadline.enforced_by(group.close):
+        solver = Solver(solver_name if solver_name.startswith("pysmt-") else "z3", group)
+        return KInduction(step, solve_with(solver), deadline.check).implies([c.holds for c in step.properties], ())
+    return False
 
 
 def _abstract(signal: Signal) -> Sort:

@@ -1,4 +1,4 @@
-"""Calls of what is not simply inlined: the maths library, imported code, and the helpers that raise the status."""
+"""Calls of what is not simply inlined: the maths library, imported code, and the module's helpers."""
 
 from __future__ import annotations
 
@@ -10,21 +10,19 @@ from msgspec.structs import replace
 from pycparser import c_ast
 
 from lustre_py.errors import ProgramError
-from lustre_py.flat.circuit import EQ, LE, NEG, Ref
+from lustre_py.flat.circuit import EQ, Ref
 from lustre_py.flat.maths import library_arity
 from lustre_py.flat.odd_words import container
 from lustre_py.flat.sorts import INT, Sort, machine_range
 from lustre_py.flat.step import ScalarType
-from lustre_py.objects.interface import Status
-from lustre_py.source import Span
 from lustre_py.verify.budget import Deadline
 from lustre_py.verify.c.execution.arithmetic import Arithmetic
 from lustre_py.verify.c.execution.expressions import Address, Operand, Place
-from lustre_py.verify.c.execution.memory import Access, Interval, Memory, Value, clipped
+from lustre_py.verify.c.execution.helpers import STATUS, Helpers, is_helper
+from lustre_py.verify.c.execution.memory import Interval, Memory, Value, clipped
 from lustre_py.verify.c.execution.statements import Statements
 from lustre_py.verify.c.reading.preprocessor import outside_subset
 from lustre_py.verify.c.reading.types import (
-    C_INT,
     C_INT64,
     DOUBLE,
     FLOAT,
@@ -37,12 +35,8 @@ from lustre_py.verify.c.reading.types import (
     leaves,
 )
 from lustre_py.verify.c.reading.unit import Function, Node, Unit
-from lustre_py.verify.c.terms import Terms
 
-WIDEST = 2**62  # that a cast to `int` may give
-_CHECKERS = {"lsim_limit": 2, "lsim_floor": 1, "lsim_floorf": 1, "lsim_widen": 1}  # with their numbers of values
 _CLASSIFIERS = ("isfinite", "isnan")
-_BREAKS_CONTRACT = "`{}` does not do what its name says"
 
 
 class Imported(Struct, frozen=True):
@@ -53,14 +47,6 @@ class Imported(Struct, frozen=True):
     results: Mapping[int, ScalarType] = {}
     has_state: bool = False
     resets: bool = False
-
-
-class Check(Struct, frozen=True):
-    """One call of a helper that may raise OVERFLOW."""
-
-    overflows: Ref
-    limit: int
-    span: Span
 
 
 def holds_all(type_: Type, scalar: ScalarType) -> bool:
@@ -77,11 +63,6 @@ def holds_all(type_: Type, scalar: ScalarType) -> bool:
 
 
 class Executor(Statements):
-    """Given `any_status`, it is faithful to the C. Otherwise it is ideal: a check passes its value on, and no more.
-
-    The faithful execution obliges each check to do just that unless it raises OVERFLOW. Until then the two agree.
-    """
-
     def __init__(
         self,
         unit: Unit,
@@ -89,10 +70,9 @@ class Executor(Statements):
         arithmetic: Arithmetic,
         deadline: Deadline,
         imports: Mapping[str, Imported],
-        any_status: Ref | None,
+        is_ideal: bool,
     ) -> None:
-        self._imports, self._any_status = imports, any_status
-        self.checks: list[Check] = []
+        self._imports, self.helpers = imports, Helpers(self, is_ideal)
         self.results: dict[tuple[str, int], Interval] = {}  # the types of the ints that imported code gives
         for name, function in unit.functions.items():
             if _library(name) or name in _CLASSIFIERS or (name in imports and function.body):
@@ -116,14 +96,12 @@ class Executor(Statements):
             return None
         if function.body is None:
             raise self.refusal(f"a call of `{name}`, which has no body and is no import of the model,")
-        types = [type_ for _, type_ in function.parameters]
-        if (
-            name.startswith("lsim_")
-            and types[-1:] == [Pointer(C_INT, False)]
-            and all(isinstance(t, Number) for t in types[:-1])
-        ):
-            values = [self.cells_for(type_, given)[0] for type_, given in zip(types[:-1], arguments)]
-            return self._helper(function, values, self.target(self.passed(Pointer(C_INT, False), arguments[-1])))
+        if is_helper(function):
+            values = [
+                self._scalar(*self.cells_for(own, given))
+                for (_, own), given in zip(function.parameters[:-1], arguments)
+            ]
+            return self.helpers.call(function, values, self.target(self.passed(STATUS, arguments[-1])))
         return self.invoke(function, arguments)
 
     def _maths(self, name: str, arguments: Sequence[Operand]) -> Value:
@@ -137,68 +115,6 @@ class Executor(Statements):
                 refs = [self.arithmetic.converted(value, found[1]).ref for value in values]
                 return Value(found[1], build.apply(found[0], found[1].sort, refs))
         raise self.refusal(f"this call of `{name}`")
-
-    def _helper(self, function: Function, values: Sequence[Operand], status: Place) -> Operand:
-        """It runs on a status of its own, and the real one rises to that. So calls commute, as C may reorder them."""
-        memory, arithmetic = self.memory, self.arithmetic
-        if len(status.starts) > 1 or status.is_const:
-            raise self.refusal("this status")
-        is_checker = _CHECKERS.get(function.name) == len(values) and function.result == C_INT64
-        if is_checker and self._any_status is None:
-            ideal, beyond, limit = self._specification(function, values)
-            self.checks.append(Check(self.build.and_(memory.path, beyond), limit, memory.span))
-            return ideal
-        fault, cell = _BREAKS_CONTRACT.format(function.name), status.starts[0][1]
-        result, raised = self._on_own_status(function, values, arithmetic.constant(C_INT, Status.OK))
-        before = self.defined(memory.load(cell, Access.RAISE), C_INT)
-        before = arithmetic.bounded(before, Status.OK, Status.OVERFLOW, "the status is no status")
-        if self._any_status is not None:
-            other = Value(C_INT, self._any_status, Status.OK, Status.OVERFLOW)
-            other_result, after = self._on_own_status(function, values, other)
-            memory.oblige(arithmetic.binary("==", after, self._greater(other, raised)).ref, fault)
-            if isinstance(result, Value) and isinstance(other_result, Value):
-                memory.oblige(self.build.identical(*memory.aligned(result, other_result, result.type)), fault)
-            elif result is not None:
-                raise self.refusal("a helper that gives a struct")
-        memory.store(cell, self._greater(before, raised), Access.RAISE)
-        return self._checked(function, values, result, raised) if is_checker else result
-
-    def _on_own_status(self, function: Function, values: Sequence[Operand], status: Value) -> tuple[Operand, Value]:
-        place = self.new(C_INT, [status])
-        return self.invoke(function, [*values, self.address_of(place)]), self.defined(self.read(place)[0], C_INT)
-
-    def _greater(self, a: Value, b: Value) -> Value:
-        if a.high <= b.low or b.high <= a.low:
-            return b if a.high <= b.low else a
-        found = self.memory.chosen([self.arithmetic.binary("<", a, b).ref] * 2, [b, a])
-        assert found
-        return found
-
-    def _specification(self, function: Function, values: Sequence[Operand]) -> tuple[Value, Ref, int]:
-        """Of a checker: its ideal result, where it may raise OVERFLOW, and its limit."""
-        build, x, bound = self.build, values[0], values[-1]
-        assert isinstance(x, Value) and isinstance(bound, Value)
-        limit = bound.low if values[1:] else WIDEST
-        if values[1:] and (build.value(bound.ref) != limit or not 0 < limit <= C_INT64.high):
-            raise self.refusal("a limit that is not a positive constant")
-        exact = self.arithmetic.exact(x)
-        if x.type.sort.is_real:
-            return Value(C_INT64, exact, -limit, limit), is_too_large(build, x.ref), limit
-        inside = build.within(exact, -limit, limit if values[1:] else limit - 1)
-        return clipped(Value(C_INT64, exact, x.low, x.high), -limit, limit), build.not_(inside), limit
-
-    def _checked(self, function: Function, values: Sequence[Operand], result: Operand, raised: Value) -> Value:
-        assert isinstance(result, Value)
-        build, memory, fault = self.build, self.memory, _BREAKS_CONTRACT.format(function.name)
-        ideal, beyond, limit = self._specification(function, values)
-        passes, overflows = (
-            self.arithmetic.binary("==", raised, self.arithmetic.constant(C_INT, status)).ref
-            for status in (Status.OK, Status.OVERFLOW)
-        )
-        exact = self.arithmetic.exact(result)
-        memory.oblige(build.ite(passes, build.op(EQ, exact, ideal.ref), build.and_(overflows, beyond)), fault)
-        self.checks.append(Check(build.and_(memory.path, overflows), limit, memory.span))
-        return self.arithmetic.bounded(replace(result, ref=exact), ideal.low, ideal.high, fault)
 
     def _import(self, code: Imported, function: Function, operands: Sequence[Operand]) -> None:
         """An uninterpreted function of the arguments, and of the state if it has one."""
@@ -274,9 +190,3 @@ def _library(name: str) -> tuple[str, Number] | None:
 
 def _sort_for(type_: Number) -> Sort:
     return INT if type_.sort.is_word else type_.sort
-
-
-def is_too_large(build: Terms, real: Ref) -> Ref:
-    """For a cast to `int`. NaN is not."""
-    limit = build.const(build.sort(real), WIDEST)
-    return build.or_(build.op(LE, limit, real), build.op(LE, real, build.op(NEG, limit)))

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from enum import Enum, auto
 
 from msgspec import Struct
@@ -35,6 +36,7 @@ class Obligation(Struct, frozen=True):
     holds: Ref
     fault: str  # what happens otherwise
     span: Span
+    argument: Ref | None = None  # of the contract of a helper
 
 
 class Access(Enum):
@@ -60,11 +62,17 @@ class Memory:
         self.failed: set[Ref] = set()  # the paths that certainly break an obligation
         self._branches: list[Branch] = []
 
-    def oblige(self, holds: Ref, fault: str) -> None:
+    def oblige(self, holds: Ref, fault: str, argument: Ref | None = None) -> None:
         if holds == self.build.false:
             self.failed.add(self.path)
         if (holds := self.build.implies(self.path, holds)) != self.build.true:
-            self.obligations.append(Obligation(holds, fault, self.span))
+            self.obligations.append(Obligation(holds, fault, self.span, argument))
+
+    @contextmanager
+    def proved_elsewhere(self) -> Iterator[None]:
+        count = len(self.obligations)
+        yield
+        del self.obligations[count:]
 
     def allocate(self, values: Sequence[Value | None]) -> int:
         self.cells += values

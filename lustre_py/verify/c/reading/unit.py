@@ -42,6 +42,10 @@ class Function(Struct, frozen=True):
     body: Node | None
     span: Span
 
+    @property
+    def signature(self) -> list[Type]:
+        return [self.result, *(type_ for _, type_ in self.parameters)]
+
 
 def integer_literal(text: str) -> tuple[int, Number] | None:
     if not (found := _INTEGER.fullmatch(text.lower())):
@@ -130,7 +134,7 @@ class Unit:
         known = self.functions.get(node.name)
         if known is None or (known.body and body):
             self._name(node.name, node)
-        elif _signature(known) != _signature(found):
+        elif known.signature != found.signature:
             raise ProgramError(f"`{node.name}` was declared with other types", found.span)
         if known is None or body:
             self.functions[node.name] = found
@@ -202,7 +206,3 @@ class Unit:
         if isinstance(node, c_ast.Constant) and (found := integer_literal(node.value)):
             return found[0]
         raise self.refusal("a size or an enumerator that is not a plain number", node)
-
-
-def _signature(function: Function) -> list[Type]:
-    return [function.result, *(type_ for _, type_ in function.parameters)]
