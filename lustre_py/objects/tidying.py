@@ -112,6 +112,8 @@ def _is_conditional(value: Expr) -> bool:
 
 def _as_branches(statement: Statement) -> list[Statement]:
     """A long conditional expression becomes statements, and an `if` that only holds another joins it."""
+    if isinstance(statement, Assign) and statement.target == statement.value:
+        return []
     if isinstance(statement, Assign) and isinstance(value := statement.value, Op) and _is_conditional(value):
         if value.size > _LONGEST_CONDITIONAL or any(map(_is_conditional, value.operands[1:])):
             return [_branches(statement, value)]

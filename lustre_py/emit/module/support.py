@@ -49,7 +49,7 @@ static int64_t lsim_floor{f}({real} x, int *status)
   int64_t result = 0;
   if ((x < -4611686018427387904.0{f}) || (x > 4611686018427387904.0{f})) {{
     *status = LSIM_OVERFLOW;
-  }} else if (isfinite(x)) {{
+  }} else if (isfinite(x) != 0) {{
     result = (int64_t)floor{f}(x);
   }} else {{
     /* not a number */
