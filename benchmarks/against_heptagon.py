@@ -91,7 +91,7 @@ def theirs(module: CModule, path: Path, folder: Path, heptc: str, library: str) 
     folder.mkdir()
     for opened in [*dict.fromkeys(re.findall(r"\b[A-Z]\w*", path.read_text())), path.stem]:
         if (source := path.with_name(f"{opened.lower()}.ept")).exists():
-            _run([heptc, "-stdlib", library, "-target", "c", shutil.copy(source, folder)], folder)
+            _run([heptc, "-stdlib", library, "-target", "c", shutil.copy(source, str(folder))], folder)
     n, header = f"{path.stem.capitalize()}__{module.step.name}", folder / f"{path.stem}_c" / f"{path.stem}.h"
     found = re.search(rf"void {n}_step\(([^)]*)\)", header.read_text())
     assert found

@@ -46,6 +46,7 @@ def c_module(node: AnyNode, tunable: Sequence[str], properties: Sequence[str]) -
     defaults = _default_values(node, step)
     nil_outputs, root = _nil_outputs(step, monitored), tuned.root
     notes = [f"One step is {duration_text(step.period)}."] if step.period else []
+    notes += [f"Read with {' '.join(node.flags)}"] if node.flags else []
     shown = replace(step, properties=list(dict.fromkeys([*step.properties, *monitored])))
 
     def written() -> CModule:

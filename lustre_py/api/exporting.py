@@ -5,12 +5,35 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from lustre_py.errors import RunError, UsageError
+from msgspec import Struct
+
+from lustre_py.errors import Diagnostic, RunError, UsageError
 from lustre_py.files import write_text
 from lustre_py.objects.interface import CModule
 
+if TYPE_CHECKING:
+    from lustre_py.verify.results import Results
+
 TARGETS = ("c-module", "fmu", "fmu2")
+
+
+class Exported(Struct, frozen=True):
+    module: CModule
+    warnings: list[Diagnostic]
+    results: Results | None  # of `verify`
+
+
+def exported(
+    module: CModule, target: str, path: str | os.PathLike[str], driver: bool, verify: bool, timeout: float
+) -> Exported:
+    files = written(module, target, path, driver)
+    if not verify:
+        return Exported(module, module.warnings, None)
+    from lustre_py.api.readback import verified
+
+    return Exported(module, module.warnings, verified(module, files, timeout, os.path.join(path, "")))
 
 
 def written(module: CModule, target: str, path: str | os.PathLike[str], driver: bool) -> Mapping[str, str]:

@@ -19,6 +19,7 @@ from lustre_py.traces.table import LIVE_CELLS
 
 if TYPE_CHECKING:
     from lustre_py.api.coverage import TestReport
+    from lustre_py.api.exporting import Exported
     from lustre_py.api.reactive.testing import MachineTester
     from lustre_py.api.testing.tester import Tester
     from lustre_py.objects.interface import CModule
@@ -60,6 +61,7 @@ class Node:
 
     test_traces = int(_USUAL_TRACES)  # by default
     with_constants: Callable[[Constants], Node] | None = None  # its program reads the source again
+    flags: Sequence[str] = ()  # those of a command that would read its program in the same way
 
     def __init__(self, lowered: Callable[[bool], StepFunction], externs: Bindings, root: Root | None = None) -> None:
         """`lowered(True)` is the step function for tests. `root` is its Lustre source, if it has one."""
@@ -456,7 +458,7 @@ class Node:
 
             return graph(self.step)
         if target != "c":
-            raise UsageError(f"unknown target `{target}`", help="choose from c, dot")
+            raise UsageError(f"unknown target `{target}`", help="choose from c, dot; `export` writes modules and FMUs")
         from lustre_py.emit import c, c_driver
 
         program = c.CProgram(self.step)
@@ -467,6 +469,22 @@ class Node:
         from lustre_py.api.c_module import c_module
 
         return c_module(self, as_list(tunable), as_list(properties))
+
+    def export(
+        self,
+        path: str | os.PathLike[str],
+        target: str = "c-module",
+        *,
+        tunable: Sequence[str] = (),
+        properties: Sequence[str] = (),
+        driver: bool = False,
+        verify: bool = False,
+        timeout: float = 60.0,
+    ) -> Exported:
+        """Write `c_module` into a folder, or as an `fmu` or `fmu2`. `verify` proves what was written equal to this."""
+        from lustre_py.api.exporting import exported
+
+        return exported(self.c_module(tunable=tunable, properties=properties), target, path, driver, verify, timeout)
 
     def stepper(self, *, exact: bool = False, show: Sequence[str] = (), history: bool = True, seed: int = 0) -> Stepper:
         """Runs one step per call: `flows = stepper.step(x=1)`."""

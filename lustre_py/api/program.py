@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import shlex
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
@@ -14,7 +15,7 @@ from msgspec.structs import replace
 
 from lustre_py.api.front_end import Root
 from lustre_py.api.node import Node
-from lustre_py.durations import Period, period_of
+from lustre_py.durations import Period, duration_text, period_of
 from lustre_py.errors import Diagnostic, ProgramError, RunError, UsageError, did_you_mean
 from lustre_py.includes import library_folder, read_source
 from lustre_py.lustre.deep_stack import with_deep_stack
@@ -46,6 +47,14 @@ class Options(Struct, frozen=True):
     @property
     def single(self) -> bool:
         return self.real == "float32"
+
+    @property
+    def flags(self) -> list[str]:
+        """Those that would make a command read a program so."""
+        given = [("--int-div", self.int_div), ("--dialect", self.dialect), ("--real", self.real)]
+        given += [("--period", duration_text(self.period).replace(" ", ""))] if self.period else []
+        given += [("--set", f"{name}={value}") for name, value in self.constants.items()]
+        return [f"{flag} {shlex.quote(value)}" for flag, value in given if value not in ("euclid", "auto", "double")]
 
 
 def load(
@@ -143,7 +152,7 @@ class Program:
             options = replace(self.options, constants={**self.options.constants, **constants})
             return found_again(type(self)(self.source, self._path, options, False, self._given_externs))
 
-        node.with_constants = with_constants
+        node.with_constants, node.flags = with_constants, self.options.flags
         return node
 
     def _check(self, path: str | os.PathLike[str] | None) -> None:

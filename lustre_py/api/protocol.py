@@ -27,6 +27,7 @@ class AnyNode(Protocol):
     root: Root | None
     externs: Bindings
     test_traces: int
+    flags: Sequence[str]
 
     @property
     def name(self) -> str: ...

@@ -36,6 +36,8 @@ def _destination(context: click.Context, option: click.Parameter, path: str | No
 )
 @click.option("--tunable", metavar="NAME", multiple=True, help="Keep a constant in the calibration. Repeatable.")
 @click.option("--prop", "properties", metavar="NAME", multiple=True, help="Add a monitor of a property, or of a glob.")
+@click.option("--verify", is_flag=True, help="Read the written C back, and prove it equal to the model.")
+@click.option("--timeout", type=click.FloatRange(0), default=60.0, metavar="S", help="For --verify. Default: 60.")
 @click.option("--driver", is_flag=True, help="With C: add a main() that reads and prints CSV.")
 @program_options
 def command(
@@ -44,6 +46,8 @@ def command(
     output: str | None,
     tunable: tuple[str, ...],
     properties: tuple[str, ...],
+    verify: bool,
+    timeout: float,
     driver: bool,
     **options: Any,
 ) -> int:
@@ -51,16 +55,23 @@ def command(
     if driver and target not in ("c", "c-module"):
         note("--driver is for --target c and c-module")
     if target in _AS_TEXT:
-        if tunable or properties:
+        if tunable or properties or verify:
             raise UsageError("--tunable, --prop and --verify are for --target c-module and fmu")
         text = Loading(**options).main_node(file).emit(target, driver=driver)
         write_text(output, text) if output else click.echo(text, nl=False)
         return 0
     if not output:
         raise UsageError(f"--target {target} needs -o", help="name a folder for c-module, or a file for an FMU")
-    from lustre_py.api.exporting import written
+    node = Loading(**options).main_node(file)
+    exported = node.export(
+        output, target, tunable=tunable, properties=properties, driver=driver, verify=verify, timeout=timeout
+    )
+    report(exported.warnings)
+    if exported.results is None:
+        return 0
+    from lustre_py.cli.showing.verdicts import exit_code, print_result
 
-    module = Loading(**options).main_node(file).c_module(tunable=tunable, properties=properties)
-    report(module.warnings)
-    written(module, target, output, driver)
-    return 0
+    for result in exported.results.values():
+        print_result(result, lambda _: None)
+    report(exported.results.diagnostics)
+    return exit_code([(file, result) for result in exported.results.values()])

@@ -237,3 +237,8 @@ class Program(Struct):
     @property
     def main(self) -> Machine:
         return self.machines[-1]
+
+    @property
+    def output_variables(self) -> list[Variable]:
+        """Each is followed by its flags."""
+        return [v for terminal in self.outputs for v in (terminal.variable, terminal.nil, terminal.absent) if v]

@@ -263,7 +263,9 @@ class ReactiveNode(Node):
             raise UsageError(
                 "a `.frp` constant cannot be tuned", help="make it an input, or give it a value with --set"
             )
-        return self._with_all_outputs().c_module(properties=properties)
+        flat = self._with_all_outputs()
+        flat.flags = self.flags
+        return flat.c_module(properties=properties)
 
     def _with_all_outputs(self) -> Node:
         for left_out in (name for name in self.outputs if name not in self.flat.outputs):

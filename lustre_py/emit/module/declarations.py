@@ -47,6 +47,7 @@ class Declarations:
             self._declare(type_)
         for machine in program.machines:
             self._name_functions(machine)
+        self.reals = {part.type.sort for part in parts if isinstance(part.type, Basic) and part.type.sort.is_real}
         self._name_constants(parts, list(variables))
         self._ranges = self._joined_slots()
 

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from msgspec import Struct
-
 from lustre_py.emit import c_terms
 from lustre_py.emit.c_externals import HAVE_ONE_RIGHT_RESULT
 from lustre_py.emit.c_terms import c_type
 from lustre_py.emit.module import support
+from lustre_py.emit.module.code import UNARY, Code, cast, conditional, infix, number, prefix
 from lustre_py.emit.module.declarations import INT32, INT64, Declarations, holding
 from lustre_py.flat.sorts import FLOAT32, UINT32, UINT64, Sort, machine_range
 from lustre_py.objects import terms, traversal
@@ -19,52 +18,7 @@ from lustre_py.objects.ranges.analysis import slot_of
 from lustre_py.objects.ranges.intervals import Range
 from lustre_py.objects.types import BOOL, INT, Basic, Record, innermost, sort_of
 
-_ATOM, _UNARY, _CONDITIONAL = "atom", "unary", "?"
-_CHAINS = {"+": "+", "-": "+", "*": "*", "/": "*", "&&": "&&", "||": "||"}  # these need no parentheses on their left
 _SYMBOLS = {Operator.DIV: "/", Operator.QUOTIENT: "/", Operator.MOD: "%", Operator.REMAINDER: "%"}
-
-
-class Code(Struct, frozen=True):
-    text: str
-    top: str = _ATOM  # the outermost operator
-    is_plain_int: bool = False  # a constant of C's type `int`, whatever type is wanted
-
-    @property
-    def operand(self) -> str:
-        return self.text if self.top in (_ATOM, _UNARY) else f"({self.text})"
-
-
-def infix(left: Code, symbol: str, right: Code) -> Code:
-    def side(code: Code) -> str:
-        return f"({code.text})" if code.text[0] == "!" and symbol not in ("&&", "||") else code.operand
-
-    continues = symbol in _CHAINS and _CHAINS.get(left.top) == _CHAINS[symbol]
-    return Code(f"{left.text if continues else side(left)} {symbol} {side(right)}", symbol)
-
-
-def prefix(symbol: str, code: Code) -> Code:
-    return Code(symbol + (f"({code.text})" if code.text[0] in "-!~" else code.operand), _UNARY)
-
-
-def cast(sort: Sort, code: Code) -> Code:
-    return prefix(f"({c_type(sort)})", code)
-
-
-def conditional(condition: Code, then: Code, otherwise: Code) -> Code:
-    text = f"{condition.operand} ? {then.operand} : {otherwise.operand}"
-    return Code(text, _CONDITIONAL, then.is_plain_int and otherwise.is_plain_int)
-
-
-def number(value: int, word: Sort) -> Code:
-    """A literal for a place of that type."""
-    if value == machine_range(INT64)[0]:
-        return Code("INT64_MIN")
-    if value == machine_range(INT32)[0] and word is INT32:
-        return Code("INT32_MIN")
-    if abs(value) >= 2**31 and word.bits == 64:
-        text = f"{'' if word.is_signed else 'U'}INT64_C({abs(value)})"
-        return Code(f"-{text}", _UNARY) if value < 0 else Code(text)
-    return Code(f"{value}{'' if word.is_signed else 'U'}", _UNARY if value < 0 else _ATOM, True)
 
 
 class Expressions:
@@ -102,7 +56,7 @@ class Expressions:
                 type_, is_pointer = innermost(type_.fields[step]), False
             else:
                 text += f"[{step.start if isinstance(step, Window) else self.value(step).text}]"
-        return Code(f"*{text}", _UNARY) if is_pointer else Code(text)
+        return Code(f"*{text}", UNARY) if is_pointer else Code(text)
 
     def into(self, value: Expr, slot: object) -> Code:
         """As it is assigned to, or passed for, a variable with this slot."""
@@ -158,7 +112,7 @@ class Expressions:
         if type_.sort.is_word:
             return number(int(literal.value), type_.sort)
         text = c_terms.literal(type_.sort, literal.value)
-        return Code(text[1:-1], _UNARY) if text.startswith("(-") and " " not in text else Code(text)
+        return Code(text[1:-1], UNARY) if text.startswith("(-") and " " not in text else Code(text)
 
     def _maths(self, name: str, sort: Sort, operands: list[Code]) -> Code:
         function, self.needs_maths = name + ("f" if sort is FLOAT32 else ""), True

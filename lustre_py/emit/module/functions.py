@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections import Counter
-from collections.abc import Iterable
 
 from lustre_py.emit.module import remarks
+from lustre_py.emit.module.code import Code, cast, indented, infix, number, prefix
 from lustre_py.emit.module.declarations import Declarations, dimensions, returns_its_result
-from lustre_py.emit.module.expressions import Code, Expressions, cast, infix, number, prefix
+from lustre_py.emit.module.expressions import Expressions
 from lustre_py.emit.module.names import Names
 from lustre_py.flat.sorts import machine_range
 from lustre_py.objects import scopes, terms, traversal
@@ -36,30 +35,6 @@ from lustre_py.source import Span
 
 _CONSTANT = (Storage.INPUT, Storage.TABLE, Storage.CALIBRATION)
 Context = tuple[str, ...]  # which of `calibration`, `holds` and `status` a step takes, beside its ports
-
-
-def indented(lines: Iterable[str]) -> list[str]:
-    return [f"  {line}" if line and not line.startswith("#") else line for line in lines]
-
-
-def wrapped(line: str) -> list[str]:
-    """Code has no strings, so it can break at any space."""
-    code = line.lstrip()
-    if len(line) <= remarks.WIDTH or code.startswith(("/*", "* ", "#")) or "/*" in code:
-        return [line]
-    margin = line[: -len(code)]
-    for symbol in ("&&", "||", "?", ":", "+", "-", "*", "/", "=", "==", "!=", "<", "<=", ">", ">="):
-        code = code.replace(f" {symbol} ", f" {symbol}\0" if len(symbol) < 2 or symbol[1] in "&|" else f"\0{symbol}\0")
-    width = max(remarks.WIDTH, len(margin) + 60)
-    lines = textwrap.wrap(
-        code,
-        width,
-        initial_indent=margin,
-        subsequent_indent=margin + "    ",
-        break_long_words=False,
-        break_on_hyphens=False,
-    )
-    return [own.replace("\0", " ") for own in lines]
 
 
 def parameter(declared: Declarations, port: Variable, name: str) -> str:

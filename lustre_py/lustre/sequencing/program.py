@@ -17,11 +17,11 @@ from lustre_py.lustre.typed import expressions as typed
 from lustre_py.lustre.typed import statements as stated
 from lustre_py.lustre.typed import types
 from lustre_py.objects import terms, traversal
-from lustre_py.objects.copies import simplified
-from lustre_py.objects.feedthrough import Feedthrough
 from lustre_py.objects.language import Assign, Expr, Machine, Program, Storage, Terminal, Unsupported, Variable
+from lustre_py.objects.ordering.copies import simplified
+from lustre_py.objects.ordering.feedthrough import Feedthrough
+from lustre_py.objects.ordering.scheduling import Cycle, scheduled
 from lustre_py.objects.sameness import shape_of
-from lustre_py.objects.scheduling import Cycle, scheduled
 from lustre_py.objects.types import BOOL
 
 

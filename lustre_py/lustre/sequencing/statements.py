@@ -16,8 +16,8 @@ from lustre_py.lustre.sequencing.values import Parts, Value
 from lustre_py.lustre.typed import expressions as typed
 from lustre_py.lustre.typed import statements as stated
 from lustre_py.objects import terms, traversal
-from lustre_py.objects.copies import has_effect
 from lustre_py.objects.language import Check, Duty, Expr, Guard, Machine, Operator, Place, Step, Unsupported
+from lustre_py.objects.ordering.copies import has_effect
 from lustre_py.objects.types import Basic, Instance, Type
 from lustre_py.source import Span
 
