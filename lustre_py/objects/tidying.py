@@ -31,7 +31,7 @@ def tidy(machine: Machine) -> None:
     counts = Counter(place.variable for place in places)
     single = {v for v, count in counts.items() if count == 2 and v.span is None and v.storage is Storage.LOCAL}
     forwarded = _forwarded(machine.step, {variable for variable in single if isinstance(variable.type, Basic)})
-    machine.step = traversal.expanded(forwarded, _as_branches)
+    machine.step = traversal.expanded(_in_place(forwarded, counts), _as_branches)
 
 
 def in_scalars(body: list[Statement]) -> list[Statement]:
@@ -58,6 +58,23 @@ def _in_scalars(statement: Statement) -> list[Statement]:
         )
     assert isinstance(type_, Record)
     return [statement] if value.type == type_ else [new for name in type_.fields for new in part(name)]
+
+
+def _in_place(body: list[Statement], counts: Counter[Variable]) -> list[Statement]:
+    """Where a local starts as a copy of a memory and is stored back, as a ring buffer is, the memory serves for it."""
+    body = [traversal.with_blocks(statement, lambda block: _in_place(block, counts)) for statement in body]
+    for load in filter(traversal.loads_memory, list(body)):
+        start = next(
+            (n for n, own in enumerate(body) if isinstance(own, Assign) and own.value is load.value), len(body)
+        )
+        local, memory, rest = load.target, load.value, body[start + 1 :]
+        assert isinstance(memory, Place)
+        later = [statement for statement in rest if memory.variable in traversal.mentioned(statement)]
+        uses = [p for s in traversal.walk(rest) for p in (*traversal.reads(s), *traversal.targets(s))]
+        is_confined = 1 + sum(place.variable is local.variable for place in uses) == counts[local.variable]
+        if is_confined and [(s.target, s.value) if isinstance(s, Assign) else s for s in later] == [(memory, local)]:
+            body[start:] = traversal.renamed([s for s in rest if s is not later[0]], {local.variable: memory})
+    return body
 
 
 def _forwarded(body: list[Statement], single: set[Variable]) -> list[Statement]:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import TypeGuard
 
 from msgspec.structs import replace
 
@@ -18,10 +19,12 @@ from lustre_py.objects.language import (
     Reset,
     Statement,
     Step,
+    Storage,
     Switch,
     Test,
     Variable,
 )
+from lustre_py.objects.types import Basic
 
 Rule = Callable[[Expr, Expr], Expr]  # gets an expression and its copy with rewritten parts, and gives what replaces it
 
@@ -155,3 +158,20 @@ def everywhere(body: list[Statement], rule: Rule) -> list[Statement]:
 def expanded(body: list[Statement], change: Callable[[Statement], list[Statement]]) -> list[Statement]:
     """Replaces each statement, innermost first."""
     return [new for old in body for new in change(with_blocks(old, lambda block: expanded(block, change)))]
+
+
+def renamed(body: list[Statement], homes: Mapping[Variable, Place]) -> list[Statement]:
+    def moved(_: Expr, part: Expr) -> Expr:
+        if isinstance(part, Place) and part.variable in homes:
+            return terms.within(homes[part.variable], part.path, part.type)
+        return part
+
+    return everywhere(body, moved)
+
+
+def loads_memory(statement: Statement) -> TypeGuard[Assign]:
+    """Whether it copies a whole record or array from the state into a local."""
+    if not isinstance(statement, Assign) or not isinstance(source := statement.value, Place):
+        return False
+    is_whole = not source.path and not statement.target.path and not isinstance(source.type, Basic)
+    return is_whole and (statement.target.variable.storage, source.variable.storage) == (Storage.LOCAL, Storage.MEMORY)

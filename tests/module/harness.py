@@ -190,7 +190,13 @@ def complaints(module, compilers=("gcc",)):
         for name, text in module.files.items():
             Path(folder, name).write_text(text)
         commands = [
-            [c, *(["-xc++"] if "++" in c else ["-std=c99"]), *WARNINGS, "-O2", "-c", f"{module.prefix}.c"]
+            [
+                c,
+                *(["-xc++"] if "++" in c else ["-std=c99"]),
+                *WARNINGS,
+                *(["-fsyntax-only"] if c == "clang" else ["-O2", "-c"]),
+                f"{module.prefix}.c",
+            ]
             for c in compilers
         ]
         return "".join(

@@ -43,16 +43,16 @@ static {int} lsim_mod{bits}({int} a, {int} b)
   return (b != 0) ? (a % b) : 0;
 }}""",
 }
-_FLOOR = """/* Rounds down. A NaN gives 0, and what is too large for an integer overflows. */
+_FLOOR = """/* Rounds down. The model gives no value to an infinity or a NaN. */
 static int64_t lsim_floor{f}({real} x, int *status)
 {{
   int64_t result = 0;
-  if ((x < -4611686018427387904.0{f}) || (x > 4611686018427387904.0{f})) {{
-    *status = LSIM_OVERFLOW;
-  }} else if (isfinite(x) != 0) {{
-    result = (int64_t)floor{f}(x);
-  }} else {{
-    /* not a number */
+  if (isfinite(x) != 0) {{
+    if ((x < -4611686018427387904.0{f}) || (x > 4611686018427387904.0{f})) {{
+      *status = LSIM_OVERFLOW;
+    }} else {{
+      result = (int64_t)floor{f}(x);
+    }}
   }}
   return result;
 }}"""

@@ -103,19 +103,20 @@ class DataWriter(ControlWriter):
                 inside.append(terms.is_below(position, size))
                 unsure.append(position)
             target = values.cell(target, position)
-        if (draft.unrolls or (unsure and draft.follows_nil)) and update.path:
+        by = tuple(unsure) if draft.follows_nil else ()
+        if (draft.unrolls and update.path) or (by and len(update.path) > 1):
             return [
                 self._rebuilt(draft.indexable(old, guard), update.path, positions, draft.reusable(new, guard), guard)
             ]
-        draft.assign(copy, old, guard)
+        draft.assign(copy, old, guard, by=by)
         if (condition := terms.and_(*inside)) != terms.FALSE:
-            draft.assign(target, new, self.where(condition, guard, None), Order.OVERWRITES)
+            draft.assign(target, new, self.where(condition, guard, None), Order.OVERWRITES, by)
         return [copy]
 
     def _rebuilt(
         self, old: Value, path: list[typed.Selector], positions: dict[typed.Index, Expr], new: Value, guard: Guard
     ) -> Value:
-        """An update as a rule for every cell, since a nil index makes them all nil."""
+        """An update as a rule for every cell, which shows exactly what each depends on."""
 
         def updated(old: Value, path: list[typed.Selector], hit: Expr) -> Value:
             if not path:

@@ -123,12 +123,7 @@ def _coalesced(body: list[Statement]) -> list[Statement] | None:
             receivers.add(target.variable)
             dropped.add(copy)
 
-    def moved(_: Expr, part: Expr) -> Expr:
-        if isinstance(part, Place) and part.variable in homes:
-            return terms.within(homes[part.variable], part.path, part.type)
-        return part
-
-    return traversal.everywhere(_without(body, dropped), moved) if homes else None
+    return traversal.renamed(_without(body, dropped), homes) if homes else None
 
 
 def _propagated(body: list[Statement]) -> list[Statement] | None:

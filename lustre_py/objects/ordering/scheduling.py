@@ -44,8 +44,14 @@ def scheduled(body: list[Statement], fixed: frozenset[Variable] = frozenset()) -
     needs = _dependencies(body, fixed)
     if cycles := [part for part in components(body, needs.__getitem__) if len(part) > 1 or part[0] in needs[part[0]]]:
         raise Cycle(cycles)
-    stores = {s for s in body if all(order is Order.STORES for _, order in _accesses(s) if order)}
-    return _Fusion(needs, fixed).run(sorted(body, key=lambda s: s in stores and not isinstance(s, Check)), 0)
+    return _Fusion(needs, fixed).run(sorted(body, key=_can_wait), 0)
+
+
+def _can_wait(statement: Statement) -> bool:
+    """Stores go last. A copy of a memory waits for its other readers, so that it can be updated in place."""
+    orders = {order for _, order in _accesses(statement) if order}
+    is_update = isinstance(statement, Assign) and statement.order is Order.OVERWRITES
+    return orders == {Order.STORES} or is_update or traversal.loads_memory(statement)
 
 
 def _accesses(statement: Statement) -> Iterator[tuple[Place, Order | None]]:
