@@ -2,23 +2,67 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import os
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 
+from lustre_py.api.protocol import AnyNode
+from lustre_py.errors import UsageError
+from lustre_py.includes import read_source
 from lustre_py.lustre.deep_stack import with_deep_stack
 from lustre_py.objects.interface import CModule
+from lustre_py.parameters import NoSuchConstant
 from lustre_py.source import Source, Span
-from lustre_py.verify.c.prover import Verification
+from lustre_py.verify.c.prover import Nesting, Verification
+from lustre_py.verify.c.reading.types import Record
+from lustre_py.verify.c.reading.unit import Unit
 from lustre_py.verify.results import Results
 from lustre_py.verify.settings import Settings
 
 
 def verified(module: CModule, files: Mapping[str, str], timeout: float, folder: str = "") -> Results:
-    """`files` has the texts by name, and messages put `folder` before those. C outside the subset is a ProgramError."""
-    return verified_with(module, files, Settings(timeout), folder)
+    """`files` has the texts by name, and messages place them in `folder`. C outside the subset is a ProgramError."""
+    nested = _nesting(module.prefix, files, folder)
+    return Verification(module, nested(partial(Unit, module.prefix, files, folder)), Settings(timeout), nested).run()
 
 
-def verified_with(module: CModule, files: Mapping[str, str], settings: Settings, folder: str = "") -> Results:
-    name = f"{module.prefix}.c"
-    nested = partial(with_deep_stack, file_start=Span(Source(folder + name, files.get(name, "")), 0, 0))
-    return Verification(module, files, settings, nested, folder).run()
+def verified_file(node: AnyNode, path: str, properties: Sequence[str], settings: Settings) -> tuple[CModule, Results]:
+    """Of `PREFIX.c` and its header, which tell what is tunable, and what is monitored unless `properties` do."""
+    settings.require_documented()
+    folder, prefix = os.path.dirname(path), os.path.splitext(os.path.basename(path))[0]
+    files = {name: read_source(os.path.join(folder, name)).text for name in (f"{prefix}.c", f"{prefix}.h")}
+    module = node.c_module()
+    if module.prefix != prefix:
+        hint = f"the module of `{node.name}` is {module.prefix}.c; choose another node with --node"
+        raise UsageError(f"{path} is not the module of `{node.name}`", help=hint)
+    nested = _nesting(prefix, files, folder)
+    unit: Unit = nested(partial(Unit, prefix, files, folder))
+    free = {re.split(r"[.\[]", port.value)[0] for port in module.calibration}
+    tunable = [_constant(node, unit, name) for name in _members(unit, f"{prefix}_calibration") if name not in free]
+    if (members := _members(unit, f"{prefix}_monitors")) and not properties:
+        stated = node.c_module(tunable=tunable, properties=["*"]).monitors if module.step.properties else []
+        claims = {monitor.member.rpartition(".")[2]: monitor.claims for monitor in stated}
+        properties = [name for member in members for name in claims.get(member, [member])]  # or else a Boolean flow
+    module = node.c_module(tunable=tunable, properties=properties) if tunable or properties else module
+    return module, Verification(module, unit, settings, nested).run()
+
+
+def _nesting(prefix: str, files: Mapping[str, str], folder: str) -> Nesting:
+    source = Source(os.path.join(folder, f"{prefix}.c"), files.get(f"{prefix}.c", ""))
+    return partial(with_deep_stack, file_start=Span(source, 0, 0))
+
+
+def _members(unit: Unit, name: str) -> list[str]:
+    found = unit.types.get(name)
+    return list(found.fields) if isinstance(found, Record) else []
+
+
+def _constant(node: AnyNode, unit: Unit, member: str) -> str:
+    """The name in the model, which a member may extend so as to be distinct, or spell with `_` for `::`."""
+    for name in dict.fromkeys([member, re.sub(r"_\d*$", "", member), member.replace("_", "::", 1)]):
+        with suppress(NoSuchConstant):
+            node.variant({name: None})
+            return name
+    raise UsageError(f"the calibration has `{member}`, which is no constant of the model", unit.start)

@@ -12,17 +12,19 @@ from msgspec.structs import replace
 from lustre_py.api.equivalence import comparison_of
 from lustre_py.api.node import Node
 from lustre_py.api.program import Program
-from lustre_py.cli.options import Loading
+from lustre_py.cli.options import Loading, keep_from_outputs
 from lustre_py.cli.prove import proof_options, save_certificate, settings_of
 from lustre_py.cli.showing.excerpt import Source
 from lustre_py.cli.showing.output import report
 from lustre_py.cli.showing.progress import live, proof_table
 from lustre_py.cli.showing.verdicts import Artefacts, exit_code, print_json, print_result
+from lustre_py.errors import UsageError
 from lustre_py.parameters import NoSuchConstant
 from lustre_py.verify.agenda import Job
 from lustre_py.verify.budget import Budget
 from lustre_py.verify.driver import Progress
 from lustre_py.verify.ledger import Ledger
+from lustre_py.verify.settings import Settings
 
 
 @click.command("equiv")
@@ -35,10 +37,18 @@ from lustre_py.verify.ledger import Ledger
 def command(
     old: str, new: str, names: list[str], as_json: bool, certificate: str | None, show: list[str], **options: Any
 ) -> int:
-    """Prove that NEW gives the outputs of OLD. `--node A,B` names a node in each."""
+    """Prove that NEW gives the outputs of OLD. `--node A,B` names a node in each. NEW may be a module's .c file."""
     settings = settings_of(options, certificate)
     artefacts = Artefacts(*(options.pop(name) for name in Artefacts.__struct_fields__))
     scheduler, loading = options.pop("scheduler"), Loading(**options)
+    if old.lower().endswith((".c", ".h")) or new.lower().endswith(".h"):
+        raise UsageError("a C module is compared with its model", help="write `lsim equiv MODEL.lus FOLDER/NODE.c`")
+    if new.lower().endswith(".c"):
+        given = {"--certificate": certificate, "--show": show, "--scheduler": scheduler, "--faults": settings.faults}
+        given |= {"--core": settings.core, "--cut-sets": settings.cut_sets, "--compositional": loading.compositional}
+        if unfit := [flag for flag, value in given.items() if value]:
+            raise UsageError(f"{unfit[0]} is not for a C module")
+        return _of_module(old, new, names, as_json, settings, loading, artefacts)
     (before, replaying), (after, _) = loaded = [_program(loading, file) for file in (old, new)]
     for name in loading.constants.keys() - {name for _, own in loaded for name in own.constants}:
         replace(loading, constants={name: loading.constants[name]}).program(new)  # which says what is wrong
@@ -59,6 +69,31 @@ def command(
     save_certificate(certificate, [results.certificate])
     remarks = [f"compared with {new}", *(said.message for said in results.diagnostics)]
     artefacts.save(found, {(old, step.name): Node(lambda _: step, {})}, replaying, remarks=remarks)
+    return exit_code(found)
+
+
+def _of_module(
+    model: str,
+    path: str,
+    monitors: list[str],
+    as_json: bool,
+    settings: Settings,
+    loading: Loading,
+    artefacts: Artefacts,
+) -> int:
+    from lustre_py.api.readback import verified_file
+
+    keep_from_outputs([path, f"{path[:-1]}h"], "part of the module")
+    module, results = verified_file(loading.main_node(model), path, monitors, settings)
+    found = [(model, result) for result in results.values()]
+    for result in [] if as_json else results.values():
+        print_result(result, lambda _: None, settings.explain)
+    report(results.diagnostics)
+    if as_json:
+        warnings = [said.message for said in results.diagnostics]
+        print_json(found, numbers="c", old=model, new=path, warnings=warnings)
+    nodes = {(model, module.step.name): Node(lambda _: module.step, {})}
+    artefacts.save(found, nodes, loading, remarks=[f"compared with {path}"])
     return exit_code(found)
 
 

@@ -69,6 +69,7 @@ class Product:
             replace(flow, value=build.add(Op(INPUT, flow.signal.type.sort, (), number)), clock=model.value(flow.clock))
             for number, flow in enumerate(model.step.inputs)
         ]
+        self.given = [Shown(f.signal, model.value(f.value), model.value(f.clock)) for f in model.step.inputs]
         self._flows = {flow.name: flow for flow in [*model.step.outputs, *model.step.inputs]}
         self._assumed: list[Ref] = []
         self._memory, self._wrapping = Memory(build, self.span), set[Span]()

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain
 from typing import Any
@@ -12,8 +13,9 @@ from msgspec.structs import replace
 from lustre_py.durations import step_text
 from lustre_py.errors import Diagnostic
 from lustre_py.flat.sorts import BOOL, INT, Sort
-from lustre_py.flat.step import Claim, Role, ScalarType, Signal, StepFunction
+from lustre_py.flat.step import Claim, ScalarType, Signal, StepFunction
 from lustre_py.objects.interface import CModule
+from lustre_py.parameters import source_text
 from lustre_py.source import Span
 from lustre_py.traces.table import NIL, Table, input_rows
 from lustre_py.verify.abstractions.base import Level
@@ -48,15 +50,13 @@ class _WrongRange(Exception):
 
 
 class Verification:
-    def __init__(
-        self, module: CModule, files: Mapping[str, str], settings: Settings, nested: Nesting, folder: str = ""
-    ):
-        self._module, self._nested, self._budget = module, nested, Budget(settings.timeout)
+    def __init__(self, module: CModule, unit: Unit, settings: Settings, nested: Nesting) -> None:
+        self._module, self._unit, self._nested, self._budget = module, unit, nested, Budget(settings.timeout)
         self._settings = Settings(
             solver=settings.solver, engines=settings.engines, confirm=settings.confirm, evidence=False
         )
-        self._unit: Unit = nested(lambda: Unit(module.prefix, files, folder))
-        self._ranges, self._span = dict(module.ranges), self._unit.spans.get(f"{module.prefix}_step", self._unit.start)
+        entry = unit.functions.get(f"{module.prefix}_step")
+        self._ranges, self._span = dict(module.ranges), entry.span if entry else unit.start
         self._results = {name: self._open(name) for name in (DEFINED, SAME, JUSTIFIED)}
         self._diagnostics: list[Diagnostic] = []
 
@@ -94,9 +94,8 @@ class Verification:
         if not faithful.limits:
             self._results.pop(JUSTIFIED, None)
         self._step = faithful.step(*self._results)
-        shown = [column for compared in faithful.compared for column in compared.columns]
+        shown = [*faithful.given, *(column for compared in faithful.compared for column in compared.columns)]
         roots = [ref for column in shown for ref in (column.value, column.present, column.nil)]
-        roots += [ref for flow in faithful.inputs for ref in (flow.value, flow.clock)]
         roots += [obligation.holds for obligation in faithful.obligations] + [c.agrees for c in faithful.compared]
         self._simulation = Simulation(self._step, roots)
         if self._fails_on(self._random_runs(_GLANCE)):
@@ -198,7 +197,7 @@ class Verification:
 
     def _explain(self, claim: Claim, rows: list[Row], last: list[Any]) -> None:
         faithful, when, span = self._faithful, step_text(len(rows) - 1, self._module.step.period), self._span
-        columns = [Shown(f.signal, f.value, f.clock) for f in faithful.inputs if f.signal.role is not Role.UNKNOWN]
+        columns = list(faithful.given)
         if claim.name == DEFINED:
             broken = next(obligation for obligation in faithful.obligations if not last[obligation.holds])
             if faithful.hints.get(broken) in self._ranges:
@@ -218,6 +217,10 @@ class Verification:
         signals = [_fit_for(column.signal, [row[n] for row in cells]) for n, column in enumerate(columns)]
         table = Table(signals, [list(column) for column in zip(*cells)], len(rows), period=self._module.step.period)
         self._refute(claim.name, detail, span, table)
+        for signal, column in zip(signals, table.columns):
+            if signal.name in self._module.defaults and signal.name.isidentifier() and math.isfinite(column[-1]):
+                text = signal.type.members[column[-1]] if signal.type.members else source_text(column[-1])
+                self._results[claim.name].constants[signal.name] = text
 
     def _refute(self, name: str, detail: str, span: Span, table: Table | None) -> None:
         result = self._results[name] = self._open(name, detail)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -65,8 +66,8 @@ class Unit:
     def __init__(self, prefix: str, files: Mapping[str, str], folder: str = "") -> None:
         """Messages name the files as in `folder`."""
         if missing := [name for name in (f"{prefix}.h", f"{prefix}.c") if name not in files]:
-            raise ProgramError(f"the module has no file {folder}{missing[0]}")
-        sources = {name: Source(folder + name, text) for name, text in files.items()}
+            raise ProgramError(f"the module has no file {os.path.join(folder, missing[0])}")
+        sources = {name: Source(os.path.join(folder, name), text) for name, text in files.items()}
         preprocessor = Preprocessor(sources, prefix)
         preprocessor.read(f"{prefix}.c")
         self._tokens, self.headers = preprocessor.tokens, preprocessor.headers
