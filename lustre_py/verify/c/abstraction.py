@@ -39,12 +39,13 @@ from lustre_py.flat.circuit import (
 from lustre_py.flat.comparisons import ComparisonPusher
 from lustre_py.flat.meaning import rounded
 from lustre_py.flat.passes import copy_into, with_outputs
-from lustre_py.flat.sorts import INT, REAL, Sort
+from lustre_py.flat.sorts import INT, INT64, REAL, UINT64, Sort, machine_range
 from lustre_py.flat.step import Cause, Claim, ScalarType, StepFunction, Unknown
 from lustre_py.verify.c.terms import IDENTICAL
 
 _INFINITY = 0x7FF << 52
 _PUSHED_FOR_EACH = 4
+_COSTLY_BITS = 32  # of a multiplier, or of a word that meets an int
 _CAST_BOUNDS = (2**31, 2**62)
 
 
@@ -66,7 +67,7 @@ def concretised(sort: Sort, value: Scalar) -> Scalar:
 
 
 class Abstracted:
-    """`step` has no reals. If it is `linear`, products and quotients of two ints are uninterpreted too."""
+    """`step` has no reals. If it is `linear`, costly operations on integers are uninterpreted too."""
 
     def __init__(self, step: StepFunction, results: Mapping[tuple[str, int], tuple[int, int]], linear: bool) -> None:
         """`results` bounds those of imported code."""
@@ -106,8 +107,15 @@ class Abstracted:
         source = self._ops[op.args[0]].sort
         if op.sort.is_real or source.is_real:
             return self._on_reals(op, args)
-        if op.sort is INT and self._linear and op.kind in (MUL, DIV, MOD):
-            return self._nonlinear(op.kind, *args)
+        if (
+            op.kind is CONVERT
+            and INT in (sort, source)
+            and self._linear
+            and _COSTLY_BITS <= max(sort.bits, source.bits) <= 64
+        ):
+            return self._cast(source, sort, args[0])
+        if op.kind in (MUL, DIV, MOD):
+            return self._nonlinear(op.kind, sort, *args)
         return self._push_comparison(op, ref, args)
 
     def _int(self, number: int) -> Ref:
@@ -126,8 +134,9 @@ class Abstracted:
         return self._applied[key]
 
     def _commutative(self, name: str, a: Ref, b: Ref) -> Ref:
-        self._axioms.append(self._build.op(EQ, self._apply(name, (a, b)), self._apply(name, (b, a))))
-        return self._apply(name, sorted((a, b)))
+        both = [self._apply(name, args, self._build.sort(a)) for args in ((a, b), (b, a))]
+        self._axioms.append(self._build.op(EQ, *both))
+        return min(both)
 
     def _call(self, op: Op, sort: Sort, args: tuple[Ref, ...]) -> Ref:
         build, name, output = self._build, op.extern.name, op.extern.output
@@ -170,14 +179,38 @@ class Abstracted:
         name = f"{op.kind} {source} {op.sort}"
         return self._commutative(name, a, b) if op.kind in (ADD, MUL) else self._apply(name, args)
 
-    def _nonlinear(self, kind: Kind, a: Ref, b: Ref) -> Ref | None:
-        build, zero = self._build, self._int(0)
-        if build.value(b) is not None or (kind is MUL and build.value(a) is not None):
-            return None
+    def _cast(self, source: Sort, target: Sort, a: Ref) -> Ref:
+        """Through `int64`, as C goes."""
+        build, self.is_coarse = self._build, True
+        if source is INT:
+            word = self._apply("int to word", (a,), INT64)
+            return word if target is INT64 else build.make(CONVERT, target, (word,))
+        word = a if source is INT64 else build.make(CONVERT, INT64, (a,))
+        number, is_negative = self._apply("word to int", (word,)), build.op(LT, word, build.const(INT64, 0))
+        result = build.ite(is_negative, build.op(ADD, number, self._int(2**64)), number) if source is UINT64 else number
+        low, high = machine_range(source)
+        self._axioms += [
+            self._between(low, result, high),
+            build.op(EQ, is_negative, build.op(LT, number, self._int(0))),
+        ]
+        return result
+
+    def _nonlinear(self, kind: Kind, sort: Sort, a: Ref, b: Ref) -> Ref:
+        build, zero = self._build, self._build.const(sort, 0)
+        is_easy = 0 < sort.bits < _COSTLY_BITS or any(
+            build.value(x) is not None for x in ((a, b) if kind is MUL else (b,))
+        )
+        if is_easy or not self._linear:  # a solver takes any value for a quotient by zero
+            return build.op(MUL, a, b) if kind is MUL else build.ite(build.op(EQ, b, zero), zero, build.op(kind, a, b))
         self.is_coarse = True
         if kind is MUL:
-            return self._commutative("product", a, b)
-        quotient, rest = self._apply("div", (a, b)), self._apply("mod", (a, b))
+            return self._commutative(f"product {sort}", a, b)
+        quotient, rest = (self._apply(f"{name} {sort}", (a, b), sort) for name in (DIV, MOD))
+        if sort.is_word:
+            result = quotient if kind is DIV else rest
+            by_minus_one = build.op(EQ, b, build.const(sort, -1)) if sort.is_signed else build.false
+            result = build.ite(by_minus_one, build.op(NEG, a) if kind is DIV else zero, result)
+            return build.ite(build.op(EQ, b, zero), zero, result)
         size_a, size_b, size_q = (build.ite(build.op(LT, x, zero), build.op(NEG, x), x) for x in (a, b, quotient))
         is_rest = build.and_(build.op(LE, zero, rest), build.op(LT, rest, size_b))
         is_nought = build.and_(build.op(EQ, quotient, zero), build.op(EQ, rest, zero))

@@ -21,6 +21,7 @@ from lustre_py.flat.circuit import (
     BITOR,
     BITXOR,
     CALL,
+    COMPARISONS,
     CONST,
     CONVERT,
     DIV,
@@ -105,6 +106,10 @@ class Terms(Builder):
         if kind in (DIV, MOD) and sort.is_word and sort.bits < 64:  # solvers cannot relate dividers of two widths
             wide = word_sort(64, sort.is_signed)
             return self.convert(sort, self.op(kind, *(self.convert(wide, arg) for arg in args)))
+        if kind in (DIV, MOD) and sort is INT and self.ops[args[0]].kind is NEG:
+            return self._of_negation(kind, self.ops[args[0]].args[0], args[1])
+        if kind in COMPARISONS and self.sort(args[0]) is INT and (on_words := self._on_words(kind, args)) is not None:
+            return on_words
         if kind is CONVERT and (simpler := self._conversion(sort, args[0])) is not None:
             return simpler
         if args and kind is not ITE and (sort.is_real or self.sort(args[-1]).is_real):
@@ -114,6 +119,26 @@ class Terms(Builder):
                 function = function_of(self.circuit([]), op)
                 return self.const(sort, function(*(concrete(arg.sort, arg.constant) for arg in given)))
         return super().make(kind, sort, args, value)
+
+    def _on_words(self, kind: Kind, args: tuple[Ref, ...]) -> Ref | None:
+        """A comparison of two ints that are constants or come from words, as C makes it."""
+        sides = [self.ops[arg] for arg in args]
+        sorts = [self.sort(side.args[0]) for side in sides if side.kind is CONVERT]
+        if not all(own.is_word for own in sorts) or any(side.kind not in (CONST, CONVERT) for side in sides):
+            return None
+        if (sort := next((wide for wide in sorts if all(contains(wide, own) for own in sorts)), None)) is None:
+            return None
+        low, high = machine_range(sort)
+        if any(side.kind is CONST and not low <= side.constant <= high for side in sides):  # then any word will do
+            return self.op(kind, *(arg if side.kind is CONST else self.const(INT, 0) for arg, side in zip(args, sides)))
+        return self.op(kind, *(self.convert(sort, arg) for arg in args))
+
+    def _of_negation(self, kind: Kind, a: Ref, b: Ref) -> Ref:
+        """`-a div b` or `-a mod b` from those of `a`, which is how a model rounds towards zero."""
+        zero, rest = self.const(INT, 0), self.op(MOD, a, b)
+        unit = self.const(INT, -1) if kind is DIV else b
+        carry = self.ite(self.op(LE, b, zero), self.op(NEG, unit), unit)
+        return self.op(SUB, self.ite(self.op(EQ, rest, zero), zero, carry), self.op(kind, a, b))
 
     def _conversion(self, sort: Sort, ref: Ref) -> Ref | None:
         op = self.ops[ref]
@@ -130,7 +155,8 @@ class Terms(Builder):
         if source and not source.is_real and (keeps_low_bits or contains(op.sort, source)):
             return self.convert(sort, op.args[0])
         parts = [self.ops[arg] for arg in op.args]
-        if keeps_low_bits and op.kind in _ON_LOW_BITS and all(part.kind in (CONST, CONVERT) for part in parts):
+        is_cast_back = keeps_low_bits and not op.sort.is_signed and op.kind in _ON_LOW_BITS
+        if is_cast_back and all(part.kind in (CONST, CONVERT) for part in parts):
             return self.op(op.kind, *(self.convert(sort, arg) for arg in op.args))
         return wrapped(self, ref, sort) if op.sort is INT and op.kind not in (CONST, CONVERT) else None
 

@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 from msgspec import Struct
 from msgspec.structs import replace
 
-from lustre_py.flat.circuit import EQ, ITE, LE, LT, NEG, Ref
+from lustre_py.flat.circuit import EQ, ITE, LE, NEG, Ref
 from lustre_py.objects.interface import Status
 from lustre_py.source import Span
 from lustre_py.verify.c.execution.expressions import Operand, Place
@@ -113,8 +113,9 @@ class Helpers:
             (ideal, beyond), exact = self._ideal(x, limit), c.arithmetic.exact(result)
             holds.append(build.op(EQ, exact, c.arithmetic.exact(same)))
             passes = build.and_(build.op(EQ, exact, ideal.ref), build.within(exact, -limit, limit))
-            ends = [build.const(build.sort(exact), end) for end in (0, -limit, limit)]
-            saturates = build.op(EQ, exact, build.ite(build.op(LT, ideal.ref, ends[0]), *ends[1:]))
+            saturates = build.ite(
+                build.within(ideal.ref, 0, None), *(build.within(exact, n, n) for n in (limit, -limit))
+            )
             is_safe = build.within(exact, -limit, limit) if type_.sort.is_real else saturates
             overflows = build.and_(self._is(raised, Status.OVERFLOW), beyond, is_safe)
             holds.append(build.ite(self._is(raised, Status.OK), passes, overflows))
