@@ -28,18 +28,27 @@ class Exported(Struct, frozen=True):
 def exported(
     module: CModule, target: str, path: str | os.PathLike[str], driver: bool, verify: bool, timeout: float
 ) -> Exported:
-    files = written(module, target, path, driver)
+    warnings = list(module.warnings)
+    files = written(module, target, path, driver, warnings)
     if not verify:
-        return Exported(module, module.warnings, None)
+        return Exported(module, warnings, None)
     from lustre_py.api.readback import verified
 
-    return Exported(module, module.warnings, verified(module, files, timeout, os.path.join(path, "")))
+    return Exported(module, warnings, verified(module, files, timeout, os.path.join(path, "")))
 
 
-def written(module: CModule, target: str, path: str | os.PathLike[str], driver: bool) -> Mapping[str, str]:
-    """Gives the module's own files as they then are on disk."""
+def written(
+    module: CModule, target: str, path: str | os.PathLike[str], driver: bool, warnings: list[Diagnostic]
+) -> Mapping[str, str]:
+    """Gives the module's own files as they then are on disk, and adds the notes on an FMU to `warnings`."""
     if target not in TARGETS:
         raise UsageError(f"unknown target `{target}`", help=f"choose from {', '.join(TARGETS)}")
+    if target != "c-module":
+        from lustre_py.emit.fmu.archive import write_fmu
+
+        stored, notes = write_fmu(module, 2 if target == "fmu2" else 3, path)
+        warnings += notes
+        return stored
     files, folder = dict(module.files), Path(path)
     if driver:
         from lustre_py.emit import c_driver

@@ -61,6 +61,11 @@ class Unit:
         self.inputs = [self._match(name, sort, settable, "input or parameter") for name, sort in inputs]
         self.outputs = [self._match(name, sort, cells, "variable") for name, sort in outputs]
 
+    @property
+    def is_exported(self) -> bool:
+        """`lsim emit` wrote it."""
+        return self.description.generationTool == "lsim"
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Unit, (self.path, *self._ports, self.period)
 
@@ -72,7 +77,7 @@ class Unit:
             suffixes = [""]
             for size in getattr(variable, "shape", None) or ():
                 suffixes = [f"{suffix}[{index}]" for suffix in suffixes for index in range(size)]
-            name = _as_in_lustre(variable.name, names)
+            name = _as_exported(variable.name) if self.is_exported else _as_in_lustre(variable.name, names)
             found |= {name + suffix: Cell(variable, position) for position, suffix in enumerate(suffixes)}
         return found | {n.replace(".", "_"): cell for n, cell in found.items() if n.replace(".", "_") not in found}
 
@@ -91,6 +96,10 @@ class Unit:
         folder: str = fmpy.extract(self.path)
         weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
         return folder
+
+
+def _as_exported(name: str) -> str:
+    return name.replace(",", "][").replace("'", "")
 
 
 def _as_in_lustre(name: str, names: set[str]) -> str:
@@ -129,6 +138,8 @@ class Slave:
             if fixed := [cell.variable.name for cell, _ in changed if cell.variable.variability == "fixed"]:
                 raise ValueError(f"the parameter `{fixed[0]}` cannot change after the first step")
             self._set(changed)
+            if unit.is_exported and not changed:
+                fmu.setBoolean([], [])  # it shows the step that is due once a setter is called, and else the last one
         self._ticks, self._latest = self._ticks + 1, arguments
         read = {variable: self._get(variable) for variable in dict.fromkeys(cell.variable for cell in unit.outputs)}
         return [read[cell.variable][cell.position] for cell in unit.outputs]
