@@ -14,7 +14,7 @@ from lustre_py.errors import Diagnostic, ProgramError
 from lustre_py.flat.circuit import INPUT, Circuit, Ref
 from lustre_py.flat.meaning import rounded
 from lustre_py.flat.odd_words import container
-from lustre_py.flat.sorts import BOOL, FLOAT32, INT64, REAL, machine_range, word_sort
+from lustre_py.flat.sorts import BOOL, FLOAT32, INT64, REAL, Sort, machine_range, word_sort
 from lustre_py.flat.step import Flow, Role, ScalarType
 from lustre_py.objects.interface import CModule, Port
 
@@ -58,6 +58,11 @@ class Unit(Struct, frozen=True):
         return not any(code.reset for code in self.module.imports)
 
 
+def _word(sort: Sort) -> Sort:
+    """What holds an integer in FMI 3."""
+    return (container(sort) if sort.is_word else None) or INT64
+
+
 def fmi_type(type_: ScalarType, version: int) -> str:
     sort = type_.sort
     if type_.members:
@@ -68,12 +73,12 @@ def fmi_type(type_: ScalarType, version: int) -> str:
         return "Real" if sort.is_real else "Integer"
     if sort.is_real:
         return "Float32" if sort == FLOAT32 else "Float64"
-    return f"{'' if sort.is_signed else 'U'}Int{container(sort).bits if sort.is_word else 64}"
+    return f"{'' if sort.is_signed else 'U'}Int{_word(sort).bits}"
 
 
 def carried(type_: ScalarType, version: int) -> tuple[int, int]:
     """The range of the FMI type of an integer."""
-    return machine_range(_INT32 if version == 2 else container(type_.sort) if type_.sort.is_word else INT64)
+    return machine_range(_INT32 if version == 2 else _word(type_.sort))
 
 
 def limits(type_: ScalarType, version: int) -> tuple[int, int]:

@@ -67,7 +67,7 @@ fmi2Status fmi2Terminate(void *unit) {
   LSIM_RETURN(lsim_move(unit, lsim_running | lsim_ended, lsim_ended, "terminate"));
 }
 
-fmi2Status fmi2Reset(void *unit) { LSIM_RETURN(lsim_reset(unit)); }
+fmi2Status fmi2Reset(void *unit) { LSIM_RETURN(lsim_renew(unit)); }
 
 #define LSIM_ACCESS(getter, setter, name, type, member, is_narrow, given)                                              \
   fmi2Status getter(void *unit, const unsigned *references, size_t count, type *values) {                              \

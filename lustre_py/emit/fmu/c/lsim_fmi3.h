@@ -63,7 +63,7 @@ fmi3Status fmi3Terminate(void *unit) {
   LSIM_RETURN(lsim_move(unit, lsim_running | lsim_ended, lsim_ended, "terminate"));
 }
 
-fmi3Status fmi3Reset(void *unit) { LSIM_RETURN(lsim_reset(unit)); }
+fmi3Status fmi3Reset(void *unit) { LSIM_RETURN(lsim_renew(unit)); }
 
 fmi3Status fmi3DoStep(void *instance, double from, double size, bool is_final, bool *has_event, bool *ends,
                       bool *is_early, double *reached) {

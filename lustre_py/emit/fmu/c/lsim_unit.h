@@ -77,7 +77,7 @@ static lsim_result lsim_move(lsim_unit *unit, int from, lsim_phase to, const cha
   return lsim_fine;
 }
 
-static lsim_result lsim_reset(lsim_unit *unit) {
+static lsim_result lsim_renew(lsim_unit *unit) {
   size_t n;
   if (!unit) return lsim_error;
   memset(&unit->now, 0, sizeof unit->now);
@@ -110,7 +110,7 @@ static lsim_unit *lsim_create(const char *name, const char *token, bool is_cosim
   } else if (!token || strcmp(token, LSIM_TOKEN)) {
     lsim_say(unit, lsim_error, "the model description is not that of this binary, whose token is %s", LSIM_TOKEN);
   } else {
-    lsim_reset(unit);
+    lsim_renew(unit);
     return unit;
   }
   lsim_free(unit);
