@@ -9,7 +9,8 @@ import lustre_py
 from tests.fmu_export.importer import TARGETS, assert_runs_as_lsim, exported
 
 
-def check(main, folder, steps=60):
+def check(main, folder, steps=40):
+    """In 40 steps, the Fibonacci numbers still fit the integers of FMI 2."""
     trace = main.run(steps=steps, seed=1, show=[*main.inputs, *main.outputs], check=None)
     for target in TARGETS:
         assert_runs_as_lsim(exported(main, target, folder)[0], main, trace)

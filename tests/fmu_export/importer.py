@@ -13,6 +13,10 @@ from lustre_py.flat.step import Role
 TARGETS = ("fmu", "fmu2")
 
 
+def in_fmu(name):
+    return "time_" if name == "time" else structured(name)
+
+
 def exported(main, target, folder, **options):
     """The path of the FMU, and the notes on it."""
     path = str(folder / f"{main.name}_{target}.fmu")
@@ -31,9 +35,9 @@ def simulated(path, main, trace, **options):
         if column.missing is not None:
             values = np.where(column.missing[:, 0], values.dtype.type(signal.type.low or 0), values)
         if signal.role is Role.CONSTANT:
-            starts[structured(signal.name)] = values[0].item()
+            starts[in_fmu(signal.name)] = values[0].item()
         else:
-            columns[structured(signal.name)] = values
+            columns[in_fmu(signal.name)] = values
     table = np.rec.fromarrays(list(columns.values()), names=list(columns))
     return fmpy.simulate_fmu(
         path, input=table, start_values=starts, stop_time=steps * period, output_interval=period, **options
@@ -48,7 +52,7 @@ def assert_equal(rows, main, trace):
     """Row k is step k, bit for bit and with its flags."""
     for name in main.outputs:
         root = name.replace("[", ".").split(".")[0]
-        cells = rows[structured(name)].tolist()
+        cells = rows[in_fmu(name)].tolist()
         for flag, mark in ((f"{root}_nil{name.removeprefix(root)}", "nil"), (f"{root}_absent", "None")):
             if structured(flag) in rows.dtype.names:
                 cells = [mark if is_set else cell for cell, is_set in zip(cells, rows[structured(flag)])]
