@@ -13,7 +13,7 @@ from lustre_py.durations import duration_text
 from lustre_py.emit.c import in_c_types
 from lustre_py.emit.module.files import module_of
 from lustre_py.emit.module.flat import flat_program
-from lustre_py.errors import Diagnostic, ProgramError
+from lustre_py.errors import Diagnostic, ProgramError, UsageError
 from lustre_py.flat.circuit import CALL, Scalar
 from lustre_py.flat.maths import maths_name, split_maths_contracts
 from lustre_py.flat.step import Claim, Role, StepFunction
@@ -30,6 +30,8 @@ from lustre_py.verify.claims import select
 def c_module(node: AnyNode, tunable: Sequence[str], properties: Sequence[str]) -> CModule:
     tuned = node.variant(dict.fromkeys(tunable)).flat
     step, claims = select(tuned.step, properties) if properties else (tuned.step, [])
+    for claim in (claim for claim in claims if claim not in step.owed and claim.name not in properties):
+        raise UsageError(f"`{step.name}` states no such property", help=f"name a Boolean flow in full: `{claim.name}`")
     warnings = [
         Diagnostic("warning", f"`{claim.name}` has no monitor, since no single step can break it", claim.span)
         for claim in claims

@@ -158,6 +158,7 @@ def test_misra_finds_only_what_the_manual_lists(tmp_path):
         (["--target", "c-module", "-o", "m.lus"], 1, "cannot make the folder"),
         (["--target", "c-module", "-o", "c", "--tunable", "GAIM"], 2, "GAIN"),
         (["--target", "c-module", "-o", "c", "--prop", "nothing"], 2, "no property"),
+        (["--target", "c-module", "-o", "c", "--prop", "*"], 2, "no such property"),
     ],
 )
 def test_wrong_usage_writes_nothing(tmp_path, arguments, code, said):

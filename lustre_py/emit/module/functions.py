@@ -198,15 +198,12 @@ class Function:
         return remarks.with_remark(line, remarks.beside(variable.span) if variable.span and is_told else "")
 
     def _definition(self, variable: Variable, statement: Statement) -> list[str]:
-        is_single = self._writes[variable] == 1
-        if variable in self._unread and is_single and isinstance(statement, Step):
+        """No local is `const`: clang tries to evaluate those, in a time exponential in the length of their chains."""
+        is_unread = variable in self._unread
+        if is_unread and self._writes[variable] == 1 and isinstance(statement, Step):
             return [f"(void){self._call(statement).text};"]
-        *remark, line = self._declaration(variable, f" = {self._right_side(statement).text};")
-        return [
-            *remark,
-            "const " * is_single + line,
-            *([f"(void){self._names[variable]};"] if variable in self._unread else []),
-        ]
+        lines = self._declaration(variable, f" = {self._right_side(statement).text};")
+        return [*lines, f"(void){self._names[variable]};"] if is_unread else lines
 
     def _right_side(self, statement: Statement) -> Code:
         if isinstance(statement, Assign):
