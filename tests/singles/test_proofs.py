@@ -83,6 +83,18 @@ def test_conversions(claim, expected):
     assert verdicts(text, numbers="c") == {"ok": expected}
 
 
+def test_the_kernel_confirms_ranges_where_an_infinity_goes_from_register_to_register():
+    text = """node n(x: float32) returns (a: float32; b: real);
+    let
+      assert x >= 1.0;
+      a = float32(0.0 -> pre b);
+      b = real((if (0.5 -> pre a) > 1.0e38 then 1.0e38 else (0.5 -> pre a)) * x);
+      check "p" b >= 0.0;
+    tel"""
+    result = node(text).prove(numbers="c")["p"]
+    assert (result.verdict, result.confirmed) == ("valid", True)
+
+
 def test_equivalence_across_precisions():
     def version(value, type_="float32"):
         return node(f"node n(x: {type_}) returns (y: {type_}); let assert 0.0 <= x and x <= 1.0e9; y = {value}; tel")

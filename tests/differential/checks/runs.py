@@ -108,7 +108,8 @@ def check_long_native_trace(case):
 
 def check_rewritten(case):
     """Renaming, reordering equations and inlining by hand change nothing."""
-    subject = Subject(rewrites.renamed(rewrites.reordered(rewrites.inlined(case.program), case.chance("order"))))
+    program = rewrites.renamed(rewrites.reordered(rewrites.inlined(case.program), case.chance("order")))
+    subject = Subject(program, **case.options)
     rows = [{rewrites.renamed(name): value for name, value in row.items()} for row in case.runs[0][0]]
     trace = _run(case, subject, subject.arrays(rows), rewrites.renamed, engine="python")
     _compare_outputs(case, f"rewritten as\n{subject.text}", trace, rename=rewrites.renamed)
@@ -119,7 +120,7 @@ def check_constants_as_inputs(case):
     program, literals = rewrites.with_constants_as_inputs(case.program)
     if not literals:
         return False
-    subject, values = Subject(program), {name: literal.value for name, literal in literals.items()}
+    subject, values = Subject(program, **case.options), {name: literal.value for name, literal in literals.items()}
     trace = _run(case, subject, subject.arrays([row | values for row in case.runs[0][0]]), engine="python", check=True)
     _compare_outputs(case, f"with constants as inputs\n{subject.text}", trace)
     _compare_claims(case, f"with constants as inputs\n{subject.text}", trace.violations, 0)

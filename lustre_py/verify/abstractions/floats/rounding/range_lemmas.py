@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from lustre_py.flat.circuit import CALL, CONST, INPUT, Op, Ref
 from lustre_py.flat.ieee import Format
@@ -19,6 +20,7 @@ from lustre_py.verify.abstractions.floats.bounds import Bounds, Facts, range_of_
 from lustre_py.verify.abstractions.floats.model import Model, as_step
 from lustre_py.verify.abstractions.floats.ranges import INF, Range, everything
 from lustre_py.verify.abstractions.floats.rounding.error_model import ErrorModel, Precision
+from lustre_py.verify.abstractions.floats.rounding.rationals import Double
 
 
 def range_lemmas(step: StepFunction, model: Model, bounds: Bounds, roots: Sequence[Ref]) -> StepFunction:
@@ -61,6 +63,11 @@ def _known_outright(model: Model, bounds: Bounds) -> list[Range]:
 class _FreeRounding(ErrorModel):
     def _rounded(self, ref: Ref, op: Op, exact: Ref) -> Ref:
         return self.terms.choice(REAL)
+
+    def _held(self, op: Op, values: Range) -> Double:
+        """The step of an induction starts in any state, but no number is both infinities."""
+        held = super()._held(op, values)
+        return replace(held, down=self.terms.and_(held.down, self.terms.not_(held.up)))
 
     def _clamped(self, value: Ref, values: Range, format: Format) -> Ref:
         """The `rules` say as much, and are simpler for a solver."""
