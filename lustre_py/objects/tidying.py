@@ -23,7 +23,7 @@ from lustre_py.objects.language import (
 )
 from lustre_py.objects.types import INT, Array, Basic, Record
 
-_LONGEST_CONDITIONAL = 12
+_LONGEST_CONDITIONAL, _FARTHEST_FORWARDED = 12, 24  # in operators, and in statements
 
 
 def tidy(machine: Machine) -> None:
@@ -100,7 +100,7 @@ def _substitute(body: list[Statement], number: int, definition: Assign) -> None:
     def replaced(_: Expr, part: Expr) -> Expr:
         return definition.value if part == definition.target else part
 
-    for at in range(number + 1, len(body)):
+    for at in range(number + 1, min(number + _FARTHEST_FORWARDED, len(body))):
         chain = [body[at]]  # of `else if`, whose conditions all come before any of its statements
         while isinstance(last := chain[-1], If) and len(last.otherwise) == 1 and isinstance(last.otherwise[0], If):
             chain += last.otherwise

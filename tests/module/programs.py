@@ -65,6 +65,9 @@ PROGRAMS = {
         let sorted = forall (i: int) 0 <= i and i < 5 => a[i] <= a[i + 1]; same = a = b; tel""",
     "assertions": """node f(x: int) returns (y: int); let assert x > pre x; y = x; tel
         node n(x: int) returns (y: int); let y = f(x); tel""",
+    "assertion about an output, under a contract": """node low(x: int) returns (ok: bool);
+        let assert x < 2; ok = true; tel
+        node n(x: int) returns (y: int); (*@contract guarantee low(y); assume x > y; *) let y = x + 1; tel""",
     "names that C has": """type class = enum { NULL, NAN }; const M_PI = 3.0; const x = 2;
         node floor(self, status: real) returns (out: real); var int32_t: real;
         let int32_t = self * M_PI; out = int32_t + status; tel

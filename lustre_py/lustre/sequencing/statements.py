@@ -39,6 +39,7 @@ class NodeWriter(ExpressionWriter):
     ) -> None:
         super().__init__(draft, callees.catalogue, node, callees.truncating, base)
         self.callees, self.inlined, self.site = callees, inlined, site
+        self.unassumed: set[Span] = set()  # claims that would restrict the outputs of the contract that calls it
         self._defined: dict[typed.Variable, set[int]] = {}
         self._regions: dict[typed.Variable, Guard] = {}
         self._copies: dict[typed.Variable, Place] = {}
@@ -46,8 +47,8 @@ class NodeWriter(ExpressionWriter):
 
     def write(self, ports: dict[typed.Variable, Value]) -> None:
         node, signature = self.node, self.node.signature
-        if node.unassumed or node.partial:
-            raise Unsupported("a contract that assumes something of its own outputs", signature.span)
+        if node.partial:
+            raise Unsupported("an `any` in a contract", signature.span)
         self.bindings |= ports
         prefix = f"{signature.name}_" if self.site else ""
         for variable in (variable for variable in node.variables if variable not in ports):
@@ -164,6 +165,8 @@ class NodeWriter(ExpressionWriter):
         guard = () if obligation.duty is stated.Duty.FIXED else self.here(obligation.condition)
         if obligation.duty is stated.Duty.OWED:
             self.owe(obligation.name, condition, guard, obligation.span)
+        elif obligation.span in self.unassumed or (None, obligation.span) in self.node.unassumed:
+            return
         elif obligation.kind is not ClaimKind.GUARANTEE or not self._maths(self.node.signature):
             self.draft.add(Check(Duty.ASSERTION, condition, None, obligation.premise is Premise.TYPE), guard)
 
@@ -235,10 +238,11 @@ class NodeWriter(ExpressionWriter):
             raise Unsupported("an assertion in a call under a quantifier", call.span)
         name = callee.name.rpartition("::")[2]
         results = [draft.local(f"{name}_{port.name}", self.catalogue.type(port.type)) for port in callee.outputs]
-        if callee.is_imported or site in self.inlined:
+        unassumed = self.unassumed | {span for maker, span in self.node.unassumed if maker is call}
+        if callee.is_imported or site in self.inlined or (unassumed and _has_claims(self.callees.machine(callee))):
             arguments = [draft.reusable(*pair, f"{name}_{port.name}") for port, pair in zip(callee.inputs, given)]
             writer = NodeWriter(draft, self.callees, self.callees.core(callee), self.inlined, site, guard)
-            writer.proviso = self.proviso
+            writer.proviso, writer.unassumed = self.proviso, unassumed
             writer.write(dict(zip([*callee.inputs, *callee.outputs], [*arguments, *results])))
             if not callee.is_imported:
                 return [*results]
