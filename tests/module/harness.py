@@ -76,7 +76,7 @@ class Trial:
         header, source = module.files.values()
         lines = [
             f"static void run{number}(void) {{",
-            f"{prefix}_state s; {prefix}_inputs in; {prefix}_outputs out; int t;",
+            f"{prefix}_state s; {prefix}_inputs in; {prefix}_outputs out; int row_;",
         ]
         lines += [f"{prefix}_calibration c = {prefix}_default_calibration;"] if module.calibration else []
         ports = [("in", port) for port in module.inputs] + [("c", port) for port in module.calibration]
@@ -87,9 +87,12 @@ class Trial:
             lines.append(
                 f"static const {c_type} v{n}[] = {{{', '.join(_literal(row[port.signal.name]) for row in rows)}}};"
             )
-        lines += [f"for (t = 0; t < {len(rows)}; t++) {{", "memset(&in, 0, sizeof in); memset(&out, 90, sizeof out);"]
-        lines.append(f"if (t % {len(self.runs[0])} == 0) {{ memset(&s, 90, sizeof s); {prefix}_reset(&s); }}")
-        lines += [f"{owner}.{port.value} = v{n}[t];" for n, (owner, port) in enumerate(ports)]
+        lines += [
+            f"for (row_ = 0; row_ < {len(rows)}; row_++) {{",
+            "memset(&in, 0, sizeof in); memset(&out, 90, sizeof out);",
+        ]
+        lines.append(f"if (row_ % {len(self.runs[0])} == 0) {{ memset(&s, 90, sizeof s); {prefix}_reset(&s); }}")
+        lines += [f"{owner}.{port.value} = v{n}[row_];" for n, (owner, port) in enumerate(ports)]
         lines.append(f'printf("%d", {prefix}_step(&s, {"&c, " * bool(module.calibration)}&in, &out));')
         for port in module.outputs:
             marks = "".join(
