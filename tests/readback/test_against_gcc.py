@@ -14,7 +14,7 @@ import pytest
 
 from lustre_py.flat.circuit import INPUT, Op
 from lustre_py.flat.meaning import rounded
-from lustre_py.flat.sorts import INT
+from lustre_py.flat.sorts import INT, NATIVE_WORDS
 from lustre_py.flat.step import Flow, Role, ScalarType, Signal, StepFunction
 from lustre_py.verify.budget import NEVER
 from lustre_py.verify.c.execution.arithmetic import Arithmetic
@@ -115,7 +115,7 @@ def predictions(unit, function, chance):
     """Calls in which no obligation fails, each with its result."""
     build, inputs, arguments = Terms(), [], []
     memory = Memory(build, unit.start)
-    arithmetic = Arithmetic(memory, set())
+    arithmetic = Arithmetic(memory, chance.sample(NATIVE_WORDS, 4), set())
     for number, (name, type_) in enumerate(function.parameters):
         sort = chance.choice([INT, type_.sort]) if type_.sort.is_word else type_.sort
         arguments.append(arithmetic.of(type_, ref := build.add(Op(INPUT, sort, (), number))))

@@ -19,6 +19,10 @@ PROGRAMS = {
     "words": """
         node n(a, b: int8; u: uint64; k: int) returns (q, s, t: int8; w: int; v: uint16);
         let q = a div b; s = (a rsh b) * (int8(1) fby s); t = -a mod b; w = int(u) + int(a); v = uint16(k + 1); tel""",
+    "words from constants and small ints": """
+        node n(c: bool; k: subrange [0, 1000] of int) returns (a, b: int8);
+        var v, w: int16;
+        let v = if c then int16(1000) else int16(2000); w = int16(k); a = int8(v); b = int8(w); tel""",
     "singles": """
         node n(x: float32; d: real) returns (y: float32; z: real; k: int);
         let y = x * 0.1 + (0.0 fby y); z = real(y) - d; k = floor(x); tel""",

@@ -45,7 +45,7 @@ from lustre_py.verify.c.terms import IDENTICAL
 
 _INFINITY = 0x7FF << 52
 _PUSHED_FOR_EACH = 4
-_COSTLY_BITS = 32  # of a multiplier, or of a word that meets an int
+_COSTLY_BITS = 32  # of a word that meets an int
 _CAST_BOUNDS = (2**31, 2**62)
 
 
@@ -197,10 +197,8 @@ class Abstracted:
 
     def _nonlinear(self, kind: Kind, sort: Sort, a: Ref, b: Ref) -> Ref:
         build, zero = self._build, self._build.const(sort, 0)
-        is_easy = 0 < sort.bits < _COSTLY_BITS or any(
-            build.value(x) is not None for x in ((a, b) if kind is MUL else (b,))
-        )
-        if is_easy or not self._linear:  # a solver takes any value for a quotient by zero
+        is_linear = any(build.value(factor) is not None for factor in ((a, b) if kind is MUL else (b,)))
+        if is_linear or not self._linear:  # a solver takes any value for a quotient by zero
             return build.op(MUL, a, b) if kind is MUL else build.ite(build.op(EQ, b, zero), zero, build.op(kind, a, b))
         self.is_coarse = True
         if kind is MUL:

@@ -74,7 +74,9 @@ class Product:
         self._assumed: list[Ref] = []
         self._memory, self._wrapping = Memory(build, self.span), set[Span]()
         self._wrapping |= faithful._wrapping if faithful else set()
-        self._arithmetic = Arithmetic(self._memory, self._wrapping)
+        self._arithmetic = Arithmetic(
+            self._memory, {container(op.sort) for op in module.step.circuit.ops}, self._wrapping
+        )
         self._c = Executor(unit, self._memory, self._arithmetic, deadline, self._imports(), self._is_ideal)
         self.hints: dict[Obligation, str] = {}  # those that say that one of the `ranges` is kept
         self.compared: list[Compared] = []

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
+
 from msgspec.structs import replace
 
 from lustre_py.flat.circuit import (
@@ -26,7 +28,7 @@ from lustre_py.flat.circuit import (
     Ref,
     Scalar,
 )
-from lustre_py.flat.sorts import BOOL, INT, INT64, UINT64, machine_range
+from lustre_py.flat.sorts import BOOL, INT, INT64, UINT64, Sort, machine_range
 from lustre_py.source import Span
 from lustre_py.verify.c.execution.memory import Memory, Value, clipped
 from lustre_py.verify.c.reading.preprocessor import outside_subset
@@ -42,9 +44,9 @@ def magnitude(value: Value) -> int:
 
 
 class Arithmetic:
-    def __init__(self, memory: Memory, wrapping: set[Span]) -> None:
-        """`wrapping` has the places where a conversion has wrapped. Executions share it, and so agree on them."""
-        self._memory, self._build, self._wrapping = memory, memory.build, wrapping
+    def __init__(self, memory: Memory, words: Container[Sort | None], wrapping: set[Span]) -> None:
+        """`words` has the model's machine integers, and `wrapping` the places where an earlier execution wrapped."""
+        self._memory, self._build, self._words, self._wrapping = memory, memory.build, words, wrapping
         self.tautologies: list[Ref] = []  # bounds on products, for a solver that does not multiply
         self.least_factor = _HUGE  # of a product that nearly fills 64 bits
 
@@ -82,7 +84,7 @@ class Arithmetic:
         return clipped(value, low, high)
 
     def converted(self, value: Value, type_: Number) -> Value:
-        """Only a machine integer may wrap. That is a word, or what goes to or from `uint32_t` or `uint64_t`."""
+        """Only a machine integer may wrap. A model's `int` becomes one by way of `uint32_t` or `uint64_t`."""
         build, memory = self._build, self._memory
         if value.type is type_:
             return value
@@ -95,11 +97,13 @@ class Arithmetic:
             return self._truncated(value, type_)
         if value.low < type_.low or type_.high < value.high:
             may_wrap = type_.is_modular or value.type.is_modular or build.sort(value.ref).is_word
+            may_wrap = may_wrap or (type_.sort in self._words and memory.suits_a_word(value.ref))
             if (may_wrap or memory.span in self._wrapping) and not type_.members and type_ is not CHAR:
                 self._wrapping.add(memory.span)
                 return self.of(type_, build.convert(type_.sort, value.ref))
             value = self.bounded(value, type_.low, type_.high, f"a value does not fit in {type_.name}")
-        return replace(value, type=type_)
+        is_new_word = type_.is_modular and build.sort(value.ref) is INT and build.value(value.ref) is None
+        return replace(value, type=type_, ref=build.convert(type_.sort, value.ref) if is_new_word else value.ref)
 
     def _truncated(self, value: Value, type_: Number) -> Value:
         build, op, real = self._build, self._build.ops[value.ref], value.ref

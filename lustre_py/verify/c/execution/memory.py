@@ -156,16 +156,20 @@ class Memory:
                 same = build.const(BOOL, bool(number)) if sort is BOOL else build.convert(sort, constant.ref)
                 if build.value(same) == number:
                     return (same, b.ref) if constant is a else (a.ref, same)
-        is_word = any(sort.is_word for sort in sorts) and all(map(self._suits_a_word, (a.ref, b.ref)))
+        is_word = any(sort.is_word for sort in sorts) and all(map(self.suits_a_word, (a.ref, b.ref)))
         sort = type_.sort if is_word and type_.sort.is_word else INT
         return build.convert(sort, a.ref), build.convert(sort, b.ref)
 
-    def _suits_a_word(self, ref: Ref) -> bool:
+    def suits_a_word(self, ref: Ref) -> bool:
         """Solvers are poor at turning an int into one, unless it is a choice among constants."""
         ops = self.build.ops
-        while ops[ref].sort is INT and ops[ref].kind is ITE and ops[ops[ref].args[1]].kind is CONST:
-            ref = ops[ref].args[2]
-        return ops[ref].sort is not INT or ops[ref].kind is CONST
+        waiting, seen = [ref] if ops[ref].sort is INT else [], set[Ref]()
+        while waiting:
+            if (op := ops[waiting.pop()]).kind not in (CONST, ITE):
+                return False
+            waiting += set(op.args[1:]) - seen
+            seen.update(op.args[1:])
+        return True
 
     def _given(self, condition: Ref) -> dict[Ref, Interval]:
         """The bounds on ints that are known under one more condition."""
