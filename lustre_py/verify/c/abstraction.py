@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 import struct
 from collections.abc import Mapping, Sequence
+from enum import Enum, auto
 
 from msgspec.structs import replace
 
@@ -30,6 +31,7 @@ from lustre_py.flat.circuit import (
     NEG,
     REGISTER,
     SUB,
+    UNKNOWN,
     Extern,
     Kind,
     Op,
@@ -66,16 +68,33 @@ def concretised(sort: Sort, value: Scalar) -> Scalar:
     )
 
 
-class Abstracted:
-    """`step` has no reals. If it is `linear`, costly operations on integers are uninterpreted too."""
+class Precision(Enum):
+    RESULTS = auto()  # each costly operation has any result, whatever its operands are
+    FUNCTIONS = auto()  # it is an uninterpreted function
+    INTEGERS = auto()  # those on integers are exact
 
-    def __init__(self, step: StepFunction, results: Mapping[tuple[str, int], tuple[int, int]], linear: bool) -> None:
+
+def is_uninterpreted(ops: Sequence[Op], op: Op) -> bool:
+    """Roughly: it serves to guide a search."""
+    if op.kind is CALL:
+        return op.extern.name != IDENTICAL
+    if op.kind is CONVERT or (op.sort.is_real and op.kind in (ADD, SUB, MUL)):
+        return True
+    return op.kind in (MUL, DIV, MOD) and all(ops[arg].kind is not CONST for arg in op.args[op.kind is not MUL :])
+
+
+class Abstracted:
+    """`step` has no reals."""
+
+    def __init__(
+        self, step: StepFunction, results: Mapping[tuple[str, int], tuple[int, int]], precision: Precision
+    ) -> None:
         """`results` bounds those of imported code."""
-        self._build, self._results, self._linear, self._span = Builder(), results, linear, step.span
+        self._build, self._results, self._precision, self._span = Builder(), results, precision, step.span
+        self._linear = precision is not Precision.INTEGERS
         self._ops, self._unknowns, self._axioms = step.circuit.ops, list[Unknown](), list[Ref]()
         self._applied: dict[tuple[object, ...], Ref] = {}
         self._push_comparison = ComparisonPusher(self._build, _PUSHED_FOR_EACH * len(self._ops))
-        self.is_coarse = False  # whether it would matter not to be `linear`
         registers = [
             replace(own, sort=INT, initial=ordinal(rounded(own.sort, own.initial))) if own.sort.is_real else own
             for own in step.circuit.registers
@@ -130,10 +149,14 @@ class Abstracted:
             number = len(self._unknowns)
             self._unknowns.append(Unknown("", number + 1, ScalarType(sort), Cause.EXTERN, self._span))
             extern = Extern(f"{name}/{output}", 0, 1, number, True, number)
-            self._applied[key] = build.make(CALL, sort, (build.true, build.false, *args), extern)
+            call = Op(CALL, sort, (build.true, build.false, *args), extern)
+            is_free = self._precision is Precision.RESULTS
+            self._applied[key] = build.add(Op(UNKNOWN, sort, (), number) if is_free else call)
         return self._applied[key]
 
     def _commutative(self, name: str, a: Ref, b: Ref) -> Ref:
+        if self._precision is Precision.RESULTS:
+            return self._apply(name, sorted((a, b)), self._build.sort(a))
         both = [self._apply(name, args, self._build.sort(a)) for args in ((a, b), (b, a))]
         self._axioms.append(self._build.op(EQ, *both))
         return min(both)
@@ -181,7 +204,7 @@ class Abstracted:
 
     def _cast(self, source: Sort, target: Sort, a: Ref) -> Ref:
         """Through `int64`, as C goes."""
-        build, self.is_coarse = self._build, True
+        build = self._build
         if source is INT:
             word = self._apply("int to word", (a,), INT64)
             return word if target is INT64 else build.make(CONVERT, target, (word,))
@@ -200,7 +223,6 @@ class Abstracted:
         is_linear = any(build.value(factor) is not None for factor in ((a, b) if kind is MUL else (b,)))
         if is_linear or not self._linear:  # a solver takes any value for a quotient by zero
             return build.op(MUL, a, b) if kind is MUL else build.ite(build.op(EQ, b, zero), zero, build.op(kind, a, b))
-        self.is_coarse = True
         if kind is MUL:
             return self._commutative(f"product {sort}", a, b)
         quotient, rest = (self._apply(f"{name} {sort}", (a, b), sort) for name in (DIV, MOD))

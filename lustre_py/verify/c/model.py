@@ -45,7 +45,9 @@ class Model:
         self.views: list[tuple[Ref, Ref, Ref]] = []  # `ite` of a flag, a constant and a register
         step, first_op = self.step, len(build.ops)
         roots = [ref for flow in [*step.inputs, *step.outputs] for ref in (flow.value, flow.clock)]
-        roots += [claim.holds for claim in [*step.assumptions, *step.clocks, *step.properties]]
+        watched = {name for monitor in module.monitors for name in monitor.claims}
+        claims = [*step.assumptions, *step.clocks, *(claim for claim in step.properties if claim.name in watched)]
+        roots += [claim.holds for claim in claims]
         if is_unbounded(sliced(with_outputs(step.circuit, roots))[0]):
             raise ProgramError(f"`{step.name}` has collections, which no C module can hold", step.span)
         if not is_unbounded(step.circuit):  # the C may check an integer that this call of its node has no use for

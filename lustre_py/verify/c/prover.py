@@ -20,9 +20,11 @@ from lustre_py.source import Span
 from lustre_py.traces.table import NIL, Table, input_rows
 from lustre_py.verify.abstractions.base import Level
 from lustre_py.verify.budget import Budget, Deadline, OutOfTime
-from lustre_py.verify.c.abstraction import Abstracted, concretised
-from lustre_py.verify.c.correspondence import LEMMA, Correspondence
+from lustre_py.verify.c.abstraction import Abstracted, Precision, concretised
 from lustre_py.verify.c.interface import Mismatch
+from lustre_py.verify.c.merging.classes import LEMMA
+from lustre_py.verify.c.merging.registers import with_registers_merged
+from lustre_py.verify.c.merging.sweeping import Sweeping
 from lustre_py.verify.c.product import DEFINED, JUSTIFIED, Product, Shown
 from lustre_py.verify.c.reading.unit import Unit
 from lustre_py.verify.c.simulation import Row, Simulation
@@ -40,7 +42,7 @@ from lustre_py.verify.workers import ProcessGroup, Stopped
 Nesting = Callable[[Callable[[], Any]], Any]  # runs what recurses as deep as the C is nested
 
 _GLANCE, _SEARCH = 100_000, 5_000_000  # operations to simulate before any proof, and after one has failed
-_SHARERS = 3
+_SHARERS, _SHARERS_AT_FIRST = 3, 1.3  # little can be proved until the registers are merged
 _SEARCHED_A_SECOND = 1000  # operations, at the least, where a short trace or a shallow induction is enough
 _LENGTHS, _VARIATIONS, _LONGEST_REPLAY, _NAMED = (4, 16, 16, 64, 300), 200, 100_000, 4
 
@@ -100,28 +102,42 @@ class Verification:
         self._simulation = Simulation(self._step, roots)
         if self._fails_on(self._random_runs(_GLANCE)):
             return
-        if not self._prove(faithful.step(DEFINED), faithful, self._budget.share(2)):
+        step, budget = faithful.step(DEFINED), self._budget.share(2)
+        if not self._holds_at_once(step, faithful, budget) and not self._prove(step, faithful, budget):
             for name in self._results.keys() - {DEFINED}:
                 self._results[name].detail = f"it rests on `{DEFINED}`"
             return
         ideal = self._product(faithful)
         step = ideal.step(SAME, JUSTIFIED)
         with suppress(OutOfTime, SolverFailure, Stopped):
-            step = Correspondence(ideal).reduced(self._budget.share(2))
+            step, boundary = with_registers_merged(ideal, self._budget.share(_SHARERS_AT_FIRST))
+            if self._holds_at_once(step, ideal, self._budget):
+                return
+            step, _ = Sweeping(step, boundary, ideal.results).merged(self._budget.share(2))
+            if self._holds_at_once(step, ideal, self._budget):
+                return
         self._prove(step, ideal, self._budget)
 
+    def _holds_at_once(
+        self, step: StepFunction, product: Product, budget: Budget, precision: Precision = Precision.RESULTS
+    ) -> bool:
+        """Nearly always the claims hold in any state, and the kernel alone shows it."""
+        abstract, solver = Abstracted(step, product.results, precision).step, self._settings.solver
+        if holds := _holds_in_any_state(abstract, solver, budget.share(2)):
+            for claim in (claim for claim in step.properties if claim.name in self._results):
+                self._conclude(claim.name, "kernel", 1, confirmed=True)
+        return holds
+
     def _prove(self, step: StepFunction, product: Product, budget: Budget) -> bool:
-        """Nearly always the claims hold in any state, and the kernel alone shows it. Else all the engines search."""
-        names = [claim.name for claim in step.properties if claim.name in self._results]
-        abstract = Abstracted(step, product.results, linear=True)
-        if _holds_in_any_state(abstract.step, self._settings.solver, budget.share(2)):
-            for name in names:
-                self._conclude(name, "kernel", 1, confirmed=True)
+        """With ever finer abstractions, and at last with all the engines."""
+        if self._holds_at_once(step, product, budget, Precision.FUNCTIONS):
             return True
+        names = [claim.name for claim in step.properties if claim.name in self._results]
+        abstract = Abstracted(step, product.results, Precision.FUNCTIONS)
         trial = min(budget.left / _SHARERS, 1 + len(abstract.step.circuit.ops) / _SEARCHED_A_SECOND)
         found = self._search(abstract.step, budget.part(trial), self._settings.engines or ["kind"])
         if not found.all_hold and not self._finds_a_fault(found, budget.part(trial)):
-            abstract = Abstracted(step, product.results, linear=False) if abstract.is_coarse else abstract
+            abstract = Abstracted(step, product.results, Precision.INTEGERS)
             found = self._search(abstract.step, budget, self._settings.engines)
             if any(result.table for result in found.values()):
                 self._finds_a_fault(found, budget)
@@ -141,7 +157,7 @@ class Verification:
         if self._replays(found):
             return True
         if any(result.table for result in found.values()):
-            abstract = Abstracted(self._step, self._faithful.results, linear=True)
+            abstract = Abstracted(self._step, self._faithful.results, Precision.FUNCTIONS)
             if self._replays(self._search(abstract.step, budget.share(2), ["bmc"])):
                 return True
         return self._fails_on(self._random_runs(_SEARCH))

@@ -82,9 +82,7 @@ class Terms(Builder):
 
     def identical(self, a: Ref, b: Ref) -> Ref:
         """Equality that nothing can see through: 0 is not -0, and NaN is NaN."""
-        if a == b or not self.sort(a).is_real:
-            return self.true if a == b else self.op(EQ, a, b)
-        return self.apply(IDENTICAL, BOOL, sorted((a, b)))
+        return self.apply(IDENTICAL, BOOL, sorted((a, b))) if self.sort(a).is_real else self.op(EQ, a, b)
 
     def is_finite(self, real: Ref) -> Ref:
         return self.op(EQ, self.op(SUB, real, real), self.const(self.sort(real), 0))
@@ -101,6 +99,8 @@ class Terms(Builder):
         if kind is CONST:
             assert isinstance(value, int | float | Fraction)
             return self.const(sort, value)
+        if isinstance(value, Extern) and value.name == IDENTICAL and args[-1] == args[-2]:
+            return self.true
         if kind is DIV and sort.is_real:
             return self.apply(DIVIDE, sort, args)
         if kind in (DIV, MOD) and sort.is_word and sort.bits < 64:  # solvers cannot relate dividers of two widths

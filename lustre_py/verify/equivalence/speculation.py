@@ -14,7 +14,7 @@ from msgspec.structs import replace
 
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import BOUND, CALL, CONST, DIV, EQ, INPUT, MOD, REGISTER, Op, Ref, Register
-from lustre_py.flat.passes import copy_into, with_outputs
+from lustre_py.flat.passes import cone, copy_into, with_outputs
 from lustre_py.flat.sorts import BOOL, Sort, zero
 from lustre_py.flat.step import Claim, Flow, Role, ScalarType, Signal, StepFunction
 from lustre_py.verify.equivalence.miter import Miter
@@ -38,6 +38,8 @@ def reduced(miter: Miter, partners: dict[Ref, Ref], build: Builder, identical: I
     first_new: list[Ref] = []
     twins: dict[tuple[object, ...], Ref] = {}
     replaced: dict[Pair, tuple[Ref, Ref]] = {}
+    standing_in: dict[Ref, Ref] = {}  # also for a later operation that has the same image
+    assumed_parts = set(cone(step.circuit, [claim.holds for claim in step.assumptions], through_registers=False))
     speculated: list[Pair] = []  # the registers
 
     def state(ref: Ref) -> Register:
@@ -70,8 +72,8 @@ def reduced(miter: Miter, partners: dict[Ref, Ref], build: Builder, identical: I
         images[ref] = plain(op, ref, args)
         if partner is not None and images[ref] >= first_new[0]:
             replaced[ref, partner] = images[ref], images[partner]
-            return images[partner]
-        return images[ref]
+            return standing_in.setdefault(images[ref], images[partner])
+        return images[ref] if ref in assumed_parts else standing_in.get(images[ref], images[ref])
 
     claims = [*step.properties, *step.assumptions]
     roots = [ref for flow in [*step.inputs, *step.flows] for ref in (flow.value, flow.clock)]

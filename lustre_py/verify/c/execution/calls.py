@@ -72,7 +72,7 @@ class Executor(Statements):
         imports: Mapping[str, Imported],
         is_ideal: bool,
     ) -> None:
-        self._imports, self.helpers = imports, Helpers(self, is_ideal)
+        self._imports, self.helpers = imports, Helpers(self, memory.build, is_ideal)
         self.results: dict[tuple[str, int], Interval] = {}  # the types of the ints that imported code gives
         for name, function in unit.functions.items():
             if _library(name) or name in _CLASSIFIERS or (name in imports and function.body):

@@ -12,7 +12,10 @@ from collections.abc import Callable, Sequence
 from msgspec import Struct
 from msgspec.structs import replace
 
-from lustre_py.flat.circuit import EQ, ITE, LE, NEG, Ref
+from lustre_py import limits
+from lustre_py.flat.circuit import EQ, LE, NEG, Op, Ref
+from lustre_py.flat.comparisons import ComparisonPusher
+from lustre_py.flat.sorts import BOOL, INT
 from lustre_py.objects.interface import Status
 from lustre_py.source import Span
 from lustre_py.verify.c.execution.expressions import Operand, Place
@@ -65,9 +68,10 @@ def is_too_large(build: Terms, real: Ref) -> Ref:
 
 
 class Helpers:
-    def __init__(self, c: Statements, is_ideal: bool) -> None:
+    def __init__(self, c: Statements, build: Terms, is_ideal: bool) -> None:
         self._c, self._is_ideal = c, is_ideal
         self._called: dict[tuple[str, int], None] = {}  # each with its limit
+        self._push_comparison = ComparisonPusher(build, limits.OPERATIONS)
         self.checks: list[Check] = []
 
     def call(self, function: Function, values: Sequence[Value], status: Place) -> Operand:
@@ -108,6 +112,7 @@ class Helpers:
         values = [x, c.arithmetic.constant(C_INT64, limit)][: len(function.parameters) - 1]
         c.memory.span = function.span
         (result, raised), (same, after) = (self._run(function, values, own) for own in (self._status(Status.OK), other))
+        raised = c.arithmetic.bounded(raised, Status.OK, Status.OVERFLOW, "the status is no status")
         holds = [c.arithmetic.binary("==", after, self._greater(other, raised)).ref]
         if isinstance(result, Value) and isinstance(same, Value):
             (ideal, beyond), exact = self._ideal(x, limit), c.arithmetic.exact(result)
@@ -141,14 +146,19 @@ class Helpers:
     def _is(self, value: Value, status: Status) -> Ref:
         return self._c.arithmetic.binary("==", value, self._status(status)).ref
 
-    def _greater(self, before: Value, raised: Value) -> Value:
-        build, op = self._c.build, self._c.build.ops[raised.ref]
-        if before.high <= raised.low or raised.high <= before.low:
-            return raised if before.high <= raised.low else before
-        if op.kind is ITE and list(map(build.value, op.args[1:])) == [Status.OVERFLOW, Status.OK]:
-            is_greater, raised = op.args[0], self._status(Status.OVERFLOW)  # a long chain of these stays Boolean
-        else:
-            is_greater = self._c.arithmetic.binary("<", before, raised).ref
-        found = self._c.memory.chosen([is_greater, build.not_(is_greater)], [raised, before])
-        assert found
-        return found
+    def _at_least(self, value: Value, status: Status) -> Ref:
+        build = self._c.build
+        if not value.low < status <= value.high:
+            return build.true if status <= value.low else build.false
+        args = build.const(INT, int(status)), self._c.arithmetic.exact(value)
+        pushed = self._push_comparison(Op(LE, BOOL), 0, args)
+        return build.op(LE, *args) if pushed is None else pushed
+
+    def _greater(self, a: Value, b: Value) -> Value:
+        """Of two statuses, as a choice among constants: a solver is slow on a long chain of maxima."""
+        build, ref = self._c.build, self._status(Status.OK).ref
+        for status in (Status.ASSERTION_BROKEN, Status.NIL_CLOCK, Status.OVERFLOW):
+            ref = build.ite(
+                build.or_(self._at_least(a, status), self._at_least(b, status)), self._status(status).ref, ref
+            )
+        return Value(C_INT, ref, max(a.low, b.low), max(a.high, b.high))
