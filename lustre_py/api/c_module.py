@@ -14,11 +14,11 @@ from lustre_py.emit.c import in_c_types
 from lustre_py.emit.module.files import module_of
 from lustre_py.emit.module.flat import flat_program
 from lustre_py.errors import Diagnostic, ProgramError, UsageError
-from lustre_py.flat.circuit import CALL, Scalar
+from lustre_py.flat.circuit import CALL
 from lustre_py.flat.maths import maths_name, split_maths_contracts
 from lustre_py.flat.step import Claim, Role, StepFunction
 from lustre_py.lustre.deep_stack import with_deep_stack
-from lustre_py.lustre.sequencing.defaults import constant_values
+from lustre_py.lustre.sequencing.defaults import default_values
 from lustre_py.lustre.sequencing.program import program_of
 from lustre_py.objects.interface import CModule
 from lustre_py.objects.language import Unsupported
@@ -45,7 +45,10 @@ def c_module(node: AnyNode, tunable: Sequence[str], properties: Sequence[str]) -
             Diagnostic("warning", f"`{step.name}` does not read `{name}`, so it cannot be tuned", step.span)
         )
     monitored = [claim for claim in claims if not claim.kind.is_live and not claim.is_goal]
-    defaults = _default_values(node, step)
+    given = node.root if tunable else None
+    defaults = (
+        with_deep_stack(partial(default_values, given.pipeline, given.signature, step), step.span) if given else {}
+    )
     nil_outputs, root = _nil_outputs(step, monitored), tuned.root
     notes = [f"One step is {duration_text(step.period)}."] if step.period else []
     notes += [f"Read with {' '.join(node.flags)}"] if node.flags else []
@@ -67,24 +70,6 @@ def c_module(node: AnyNode, tunable: Sequence[str], properties: Sequence[str]) -
             raise ProgramError(f"`{step.name}` has {reason}, which C cannot hold", reason.span) from None
 
     return replace(with_deep_stack(written, step.span), warnings=warnings)
-
-
-def _default_values(node: AnyNode, step: StepFunction) -> dict[str, Scalar]:
-    """What the constants that are inputs of `step` are in `node`."""
-    own = {flow.name for flow in node.flat.step.inputs}
-    wanted = [flow for flow in step.inputs if flow.signal.role is Role.CONSTANT and flow.name not in own]
-    if not wanted or not node.root:
-        return {}
-    found = with_deep_stack(partial(constant_values, node.root.pipeline, node.root.signature), step.span)
-    defaults = {}
-    for flow in wanted:
-        paths = [instance.path + "." for instance in step.instances if flow.name.startswith(instance.path + ".")]
-        name = flow.name.removeprefix(max(paths, key=len, default=""))
-        if (value := found.get(name)) is None:
-            hint = "a tunable constant needs a number, or arithmetic on numbers; --set can give it one"
-            raise ProgramError(f"`{name}` has no value to start from", flow.span, hint)
-        defaults[flow.name] = value
-    return defaults
 
 
 def _nil_outputs(step: StepFunction, monitored: list[Claim]) -> set[str] | None:

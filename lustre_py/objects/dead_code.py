@@ -1,4 +1,4 @@
-"""Removes what no output, assertion or monitor of the main node needs. A node keeps all its ports, but for flags."""
+"""Removes what no output, assertion or monitor of the main node needs. A node keeps the inputs that it declares."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ from lustre_py.objects.language import (
     Reset,
     Statement,
     Step,
+    Storage,
     Switch,
     Variable,
 )
@@ -34,6 +35,8 @@ def remove_dead_code(program: Program) -> None:
         machine.memories = [memory for memory in machine.memories if memory in used]
     for machine in machines:
         machine.inputs = [port for port in machine.inputs if liveness.keeps(port)]
+        for port in (port for port in machine.outputs if not liveness.keeps(port)):
+            port.storage = Storage.LOCAL  # a call may still write it
         machine.outputs = [port for port in machine.outputs if liveness.keeps(port)]
     program.machines = machines
 
@@ -49,7 +52,7 @@ class _Liveness:
         self._needs: dict[object, list[object]] = {}  # of a machine, a variable or a statement
         checking: set[Machine] = set()
         for machine in program.machines:
-            self._need(machine, *(port for port in machine.outputs if not port.is_flag or machine is program.main))
+            self._need(machine, *(machine.outputs if machine.is_imported or machine is program.main else ()))
             self._note(machine, machine.step, None, checking)
             self._note(machine, machine.reset, None, checking)
         pending: list[object] = [program.main]
@@ -91,7 +94,7 @@ class _Liveness:
         return operands
 
     def keeps(self, port: Variable) -> bool:
-        return not port.is_flag or port in self._live
+        return port in self._live or (port.storage is Storage.INPUT and not port.is_flag)
 
     def kept(self, body: list[Statement]) -> list[Statement]:
         found: list[Statement] = []

@@ -15,6 +15,8 @@ from lustre_py.flat.step import Signal
 from lustre_py.objects.types import Type
 from lustre_py.source import Span
 
+WIDEST = 2**62 - 1  # two such integers can be added in 64 bits
+
 
 class Unsupported(Exception):
     """The program keeps its meaning only as one flat function."""
@@ -76,6 +78,7 @@ class Operator(StrEnum):
     MATHS = "maths"  # the function `label` of the C library
     POSITION = "position"  # the first operand if it is an index into so many cells as the second, else the last index
     LIMIT = "limit"  # the first operand; beyond the second in magnitude it saturates, and the step overflows
+    CHECKED_TIMES = "checked times"  # a product of `int`s that is limited in the same way, to `WIDEST`
     NIL_IF = "nil if"  # the second operand, which is nil where the first holds
 
 

@@ -8,15 +8,13 @@ from lustre_py.flat.odd_words import container
 from lustre_py.flat.sorts import Sort
 from lustre_py.objects import terms, traversal
 from lustre_py.objects.dead_code import remove_dead_code
-from lustre_py.objects.language import Check, Duty, Machine, Opaque, Program, Unsupported
+from lustre_py.objects.language import WIDEST, Check, Duty, Machine, Opaque, Program, Unsupported
 from lustre_py.objects.nil import add_flags
 from lustre_py.objects.ranges.analysis import Facts
 from lustre_py.objects.ranges.checks import add_limits, settle_flags
 from lustre_py.objects.scopes import initialise
 from lustre_py.objects.tidying import in_scalars, tidy
 from lustre_py.objects.types import INT, Basic, Record, Type, innermost
-
-_LARGEST_CONSTANT = 2**62
 
 
 def finished(program: Program, nil_outputs: Container[str] | None) -> Facts:
@@ -45,7 +43,7 @@ def _require_c(machine: Machine) -> None:
     for part in parts:
         if isinstance(part, Opaque):
             raise Unsupported(part.what, part.span)
-        if part.type == INT and terms.magnitude(part) > _LARGEST_CONSTANT:
+        if part.type == INT and terms.magnitude(part) > WIDEST + 1:
             raise Unsupported("an integer constant beyond 2^62", machine.span)
     for type_ in {part.type for part in parts} | {port.type for port in (*machine.inputs, *machine.outputs)}:
         if not _is_native(type_):

@@ -29,6 +29,15 @@ PROGRAMS = {
         node n(x: int^4) returns (y: int^3); let y = red<<turn; 4>>([1, 2, 3], x); tel""",
     "final total read in its own loop": """function f(a, x, t: int) returns (b, y: int); let b = a + x; y = t - x; tel
         node n(x: int^3) returns (t: int; y: int^3); let (t, y) = fillred<<f; 3>>(0, x, t^3); tel""",
+    "delay of an accumulator, under feedback": """node f(acc, x: int) returns (o, y: int);
+        let o = acc + 1; y = 0 fby acc; tel
+        node n(x: int) returns (o: int; y: int^3); let o, y = fillred<<f; 3>>(x, y); tel""",
+    "nil that only one caller shows": """function id(x: int) returns (y: int); let y = x; tel
+        function g(x: int) returns (o: int); let o = id(x); tel
+        node n(x: int) returns (a, b: int); let a = 0 -> g(pre x); b = id(pre x); tel""",
+    "rows of a matrix": """function f(m: int^2^2) returns (r: int^2^2); let r = [m[1], m[0]]; tel
+        const remainder = [1, 2]; const defined = 3;
+        node n(m: int^2^4) returns (r: int^2^2; k: int); let r = f(m[2..3]); k = remainder[m[0][0]] + defined; tel""",
     "feedback through a delay": _SUM + _DELAY + "node n(x: int) returns (y: int); let y = sum(x - delay(y)); tel",
     "feedback through a loop of delays": _DELAY
     + "node n(x: int^3) returns (y: int^3); let y = x + map<<delay; 3>>(y[1..2] | [y[0]]); tel",

@@ -47,7 +47,7 @@ def test_integer_division_follows_the_flag():
 def test_an_overflow_is_reported_and_is_never_undefined():
     module = module_of("node n(x: int) returns (y: int); let y = x * (3 -> pre y); tel")
     statuses = [line.split()[0] for line in outputs_of([Trial(module, rows=[{"x": 10**9}] * 5)])[0]]
-    assert statuses == ["0", "3", "3", "3", "3"]
+    assert statuses == ["0", "0", "3", "3", "3"]
 
 
 def test_an_input_outside_its_subrange_changes_nothing():
@@ -101,3 +101,35 @@ def test_imported_code_is_called_on_its_clock_and_never_with_a_nil():
 def test_what_has_no_structure_in_c_is_one_function(text, reason):
     module = module_of(text)
     assert reason in module.warnings[0].message and agreeing_steps(module) >= 24
+
+
+@pytest.mark.parametrize(
+    ("text", "x"),
+    [
+        (
+            "function f(a, b: int) returns (p: int); let p = a * b; tel "
+            "node n(x: int) returns (y: int); let y = f(x, 9); tel",
+            10**17,
+        ),
+        ("node n(x: int) returns (y: int^2); let y = [1, 10000000000] * x^2; tel", 3),
+        ("node n(x: int) returns (y: int); let y = x * (x div 1000000000); tel", -5 * 10**12),
+        (
+            "function f(x: int) returns (a, b: int); let a = x; b = x * x; tel "
+            "node n(x: int) returns (y: int); let y, _ = f(x); tel",
+            2**50,
+        ),
+    ],
+)
+def test_a_product_overflows_only_if_it_is_needed_and_too_large(text, x):
+    assert agreeing_steps(module_of(text), rows=[{"x": x}]) == 1
+
+
+def test_each_tunable_has_the_value_of_its_own_declaration():
+    text = """const K = 7; const Z = -0.0;
+        function f<<const n: int>>(x: int) returns (y: int); const K = n * 2; let y = K * x; tel
+        node n(x: int) returns (a, b, c: int; z: real); let a = K * x; b = f<<1>>(x); c = f<<5>>(x); z = Z; tel"""
+    assert module_of(text, ["K"]).defaults == {"K": 7}
+    assert module_of(text, ["f.K"]).defaults == {"f#1.K": 2, "f#2.K": 10}
+    assert "-0.0, /* Z */" in module_of(text, ["Z"]).files["n.c"]
+    with pytest.raises(lustre_py.ProgramError, match="`J` has no value to start from"):
+        module_of("const J = 9223372036854775808; node n(x: int) returns (y: bool); let y = x < J; tel", ["J"])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable, Iterator
 from functools import reduce
 from operator import or_
@@ -93,7 +94,9 @@ class Declarations:
         self._macros = set(self.constants.values())
         self.names.taken |= self._macros
         for table in (variable for variable in variables if variable.storage is Storage.TABLE):
-            self.constants[table] = macros(table.name.rpartition("::")[2], table.name, f"{table.name}_table")
+            own = (table.name.rpartition("::")[2], table.name)
+            wishes = [name for name in own if not re.fullmatch("[a-z0-9]+", name)]  # the C library may have those
+            self.constants[table] = macros(*wishes, f"{table.name}_table")
             self.names.taken.add(self.constants[table])
 
     def field(self, owner: Hashable, key: Hashable, name: str) -> str:

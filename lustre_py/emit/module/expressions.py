@@ -18,6 +18,7 @@ from lustre_py.objects.ranges.analysis import slot_of
 from lustre_py.objects.ranges.intervals import Range
 from lustre_py.objects.types import BOOL, INT, Basic, Record, innermost, sort_of
 
+_CHECKS = (Operator.LIMIT, Operator.CHECKED_TIMES)
 _SYMBOLS = {Operator.DIV: "/", Operator.QUOTIENT: "/", Operator.MOD: "%", Operator.REMAINDER: "%"}
 
 
@@ -145,7 +146,7 @@ class Expressions:
         inner = [self._width(operand) for operand in value.operands if operand.type == INT]
         known = self.facts.operands.get(id(value))
         may_trap = value.operator in terms.DIVISIONS and (not known or known[0].low == machine_range(INT32)[0])
-        return INT64 if INT64 in (own, *inner) or may_trap or value.operator is Operator.LIMIT else INT32
+        return INT64 if INT64 in (own, *inner) or may_trap or value.operator in _CHECKS else INT32
 
     def _integer(self, value: Expr, word: Sort) -> Code:
         if isinstance(value, Literal):
@@ -164,6 +165,8 @@ class Expressions:
         if operator is Operator.POSITION:
             return self.call("lsim_index", *(self._integer(operand, INT64) for operand in value.operands))
         operands = [self._integer(operand, word) for operand in value.operands]
+        if operator is Operator.CHECKED_TIMES:
+            return self.call("lsim_times", *operands, self.status)
         if operator is Operator.LIMIT:
             self.limits.add(limit := int(self._range(value.operands[1]).low))
             return self.call("lsim_limit", operands[0], Code(limit_name(limit)), self.status)
@@ -203,7 +206,7 @@ class Expressions:
         return infix(self._integer(left, word), op.operator.value, self._integer(right, word))
 
     def _can_fail(self, value: Expr) -> bool:
-        return any(isinstance(part, Op) and part.operator is Operator.LIMIT for part in traversal.parts(value))
+        return any(isinstance(part, Op) and part.operator in _CHECKS for part in traversal.parts(value))
 
     def _by_type(self, value: Expr) -> Range:
         assert isinstance(value.type, Basic)
@@ -269,4 +272,4 @@ class Expressions:
 
 
 def limit_name(limit: int) -> str:
-    return f"LSIM_LIMIT_{limit.bit_length() - 1}"
+    return f"LSIM_LIMIT_{(limit - 1).bit_length()}"

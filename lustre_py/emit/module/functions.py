@@ -288,6 +288,9 @@ class Function:
         text = self.code.place(place).text
         if isinstance(place.type, Array) and not (place.path and isinstance(place.path[-1], Window)):
             return text
+        if isinstance(place.type, Array) and isinstance(place.type.element, Array):  # gcc takes `&m[1]` for one row
+            rows, _, start = text.removesuffix("]").rpartition("[")
+            return f"({rows} + {start})"
         return text[1:] if text.startswith("*") else f"&{text}"
 
     def _argument(self, port: Variable, value: Expr) -> Code:

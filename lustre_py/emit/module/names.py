@@ -17,7 +17,7 @@ _CPP = (
 )
 _MACROS = (
     "NULL NAN INFINITY MAXFLOAT HUGE EOF BUFSIZ DECIMAL_DIG fpclassify isfinite isinf isnan isnormal signbit assert "
-    "offsetof complex imaginary I"
+    "offsetof complex imaginary I defined isgreater isgreaterequal isless islessequal islessgreater isunordered alloca"
 )
 _OWN = "self in out status calibration holds"
 _RESERVED = frozenset(f"{C_KEYWORDS} {_CPP} {_MACROS} {_OWN}".split()) | {

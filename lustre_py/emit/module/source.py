@@ -51,7 +51,7 @@ class Source:
                     *(["#include <math.h>"] if any(code.needs_maths for code in codes) else []),
                 ],
                 (c_guards.strict_arithmetic(reals) + c_guards.NO_CONTRACTION).splitlines() if reals else [],
-                [f"#define {limit_name(limit)} (INT64_C(1) << {limit.bit_length() - 1})" for limit in limits],
+                [f"#define {limit_name(limit)} INT64_C({limit:#x})" for limit in limits],
                 *(functions[name].splitlines() for name in sorted(functions)),
                 constants,
                 defaults,

@@ -79,6 +79,29 @@ static int64_t lsim_limit(int64_t x, int64_t limit, int *status)
 #endif
   return result;
 }""",
+    "lsim_times": """/* A product, unless it is beyond 62 bits. Only a large factor costs a division. */
+static int64_t lsim_times(int64_t a, int64_t b, int *status)
+{
+  int64_t result = 0;
+#ifndef LSIM_UNCHECKED
+  int64_t widest = INT64_C(0x3fffffffffffffff);
+  bool fits = (a >= -INT32_MAX) && (a <= INT32_MAX) && (b >= -INT32_MAX) && (b <= INT32_MAX);
+  if (!fits) {
+    int64_t room = (b > 0) ? (widest / b) : ((b < 0) ? -(widest / b) : 0);
+    fits = (b == 0) || ((a >= -room) && (a <= room));
+  }
+  if (fits) {
+    result = a * b;
+  } else {
+    *status = LSIM_OVERFLOW;
+    result = ((a < 0) == (b < 0)) ? widest : -widest;
+  }
+#else
+  (void)status;
+  result = a * b;
+#endif
+  return result;
+}""",
     "lsim_widen": """static int64_t lsim_widen(uint64_t x, int *status)
 {
   int64_t result = INT64_C(4611686018427387904);

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from functools import reduce
 from itertools import takewhile
@@ -152,10 +152,11 @@ class Draft:
                 self.assign(terms.cell(target, index), values.cell(value, index), guard, order, by)
 
     @contextmanager
-    def loop(self, size: int) -> Iterator[Place]:
+    def loop(self, size: int, carried: Iterable[Place] = ()) -> Iterator[Place]:
+        """What is `carried` is declared outside, but has another value in each round."""
         depth = len(self._scopes) - 1
         index = Variable(_INDICES[depth] if depth < len(_INDICES) else f"i{depth}", INT, Storage.INDEX, size=size)
-        self._scopes.append(scope := _Scope(index, self._region))
+        self._scopes.append(scope := _Scope(index, self._region, own={place.variable for place in carried}))
         yield terms.place(index)
         self._scopes.pop()
         # A store that needs nothing from its round gets a loop of its own, so it can wait for what it stores.

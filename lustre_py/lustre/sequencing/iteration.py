@@ -54,7 +54,7 @@ class IterationWriter(DataWriter):
         if carried:
             draft.assign(results[0], self.variable(carried), self.here(iterate))
             self.bindings[carried] = results[0]
-        with draft.loop(iterate.size) as index, self.round():
+        with draft.loop(iterate.size, results[:first]) as index, self.round():
             self.bindings[iterate.index] = index
             for item, (result, value) in enumerate(zip(results, self.flows(bodies[0]))):
                 guard = self.here(iterate, item)

@@ -10,13 +10,13 @@ from operator import or_
 from msgspec import Struct
 
 from lustre_py.objects import terms, traversal
-from lustre_py.objects.language import Expr, Op, Operator, Place, Program, Storage, Variable
+from lustre_py.objects.language import WIDEST, Expr, Op, Operator, Place, Program, Storage, Variable
 from lustre_py.objects.ranges import intervals
 from lustre_py.objects.ranges.interpreter import Cell, Instances, Interpreter, State
 from lustre_py.objects.ranges.intervals import ANY_INT, Range
 from lustre_py.objects.types import INT, Basic, Record, innermost, leaves
 
-USUAL_LIMIT, _FACTOR_LIMIT, _ROOM = 2**58, 2**31, 2**62
+USUAL_LIMIT = 2**58  # of inputs and memories
 _PLAIN_ROUNDS, _THRESHOLD_ROUNDS, _MOST_ROUNDS, _NARROWINGS, _WORK = 2, 24, 48, 2, 300_000
 Member = tuple[Variable | str, ...]  # instances, a memory and fields: all the scalars that differ only by an index
 
@@ -29,7 +29,7 @@ class Facts(Struct):
     operands: dict[int, list[Range]] = {}
     slots: dict[Hashable, Range] = {}  # what is ever written to each `slot_of` that holds an `int`
     raised: set[Variable] = set()  # the flags that may be true
-    limits: dict[int, list[int | None]] = {}  # for the operands of each operation that could overflow without them
+    limits: dict[int, list[int | None]] = {}  # for the operands of what could overflow; none for a checked product
     unlimited: dict[Variable, None] = {}  # the inputs and memories that such an operand may be a copy of
 
 
@@ -156,31 +156,37 @@ class _Witness(Interpreter):
         elif target.variable.is_flag and any(cell.range.high for cell in values):
             self.facts.raised.add(target.variable)
 
-    def adjusted(self, op: Op, operands: list[Cell]) -> list[Range]:
-        """As if the limits were there already, so that one overflow is not taken for many."""
-        ranges = super().adjusted(op, operands)
-        if op.type != INT or self.is_asking or not any(limits := _limits(op, ranges)):
-            return ranges
-        before = self.facts.limits.get(id(op), limits)
-        self.facts.limits[id(op)] = [min(filter(None, pair), default=None) for pair in zip(before, limits)]
+    def result(self, op: Op, operands: list[Cell]) -> Range:
+        """As if the checks were there already, so that one overflow is not taken for many."""
+        found, ranges = super().result(op, operands), [operand.range for operand in operands]
+        if op.type != INT or self.is_asking or not _may_overflow(op, ranges, found):
+            return found
+        if op.operator is Operator.TIMES and all(terms.known(operand) is None for operand in op.operands):
+            self.facts.limits[id(op)] = []
+            return found.clamped(-WIDEST, WIDEST)
+        limits = _limits(op, ranges)
+        self.facts.limits[id(op)] = [a or b for a, b in zip(self.facts.limits.get(id(op), limits), limits)]
         origins = [origin for operand, limit in zip(operands, limits) if limit for origin in operand.origins]
         self.facts.unlimited |= dict.fromkeys(origins)
-        return [own.clamped(-limit, limit) if limit else own for own, limit in zip(ranges, limits)]
+        limits = [min(limit, USUAL_LIMIT) if limit and own.origins else limit for own, limit in zip(operands, limits)]
+        return intervals.computed(
+            op, [own.clamped(-limit, limit) if limit else own for own, limit in zip(ranges, limits)]
+        )
+
+
+def _may_overflow(op: Op, operands: list[Range], result: Range) -> bool:
+    if op.operator in terms.DIVISIONS:
+        return operands[0].low == ANY_INT.low and operands[1].low < 0
+    return result.low < ANY_INT.low or result.high > ANY_INT.high
 
 
 def _limits(op: Op, operands: list[Range]) -> list[int | None]:
-    """What each operand has to be held to. These are the limits of the flat C."""
-    sizes, limits = [operand.magnitude for operand in operands], list[int | None]([None] * len(operands))
-    if op.operator in terms.DIVISIONS:
-        return [USUAL_LIMIT if operands[0].low == ANY_INT.low and operands[1].low < 0 else None, None]
-    result = intervals.computed(op, operands)
-    if ANY_INT.low <= result.low <= result.high <= ANY_INT.high:
-        return limits
-    is_constant = [terms.known(operand) is not None for operand in op.operands]
-    if op.operator is not Operator.TIMES:
-        return [USUAL_LIMIT if size > USUAL_LIMIT and not fixed else None for size, fixed in zip(sizes, is_constant)]
-    small, large = sorted(range(2), key=lambda side: (not is_constant[side], sizes[side]))
-    if sizes[small] > _FACTOR_LIMIT and not is_constant[small]:
-        limits[small] = sizes[small] = _FACTOR_LIMIT
-    limits[large] = min(1 << max((_ROOM // sizes[small]).bit_length() - 1, 0), USUAL_LIMIT)
-    return limits
+    """What each operand has to be held to. No limit is tighter than the flat C's, so a proof of that covers these."""
+    factor = max(int(terms.magnitude(operand)) for operand in op.operands) if op.operator is Operator.TIMES else 1
+    widest = min(1 << max(((WIDEST + 1) // factor).bit_length() - 1, 0), WIDEST)
+    limits: list[int | None] = []
+    for operand, values in zip(op.operands, operands):
+        is_source = isinstance(operand, Place) and operand.variable.storage in (Storage.MEMORY, Storage.CALIBRATION)
+        limit = min(widest, USUAL_LIMIT) if is_source else widest
+        limits.append(limit if values.magnitude > widest and terms.known(operand) is None else None)
+    return [limits[0], None] if op.operator in terms.DIVISIONS else limits

@@ -99,8 +99,10 @@ def _limited(value: Expr, limit: int) -> Expr:
 
 
 def _with_limits(new: Expr, limits: list[int | None] | None) -> Expr:
-    if not limits or not isinstance(new, Op):
+    if limits is None or not isinstance(new, Op):
         return new
+    if not limits:
+        return terms.raw(INT, Operator.CHECKED_TIMES, *new.operands)
     return terms.rebuilt(
         new, [_limited(value, limit) if limit else value for value, limit in zip(new.operands, limits)]
     )

@@ -77,8 +77,8 @@ class Interpreter:
     def wrote(self, target: Place, values: list[Cell]) -> None:
         pass
 
-    def adjusted(self, op: Op, operands: list[Cell]) -> list[Range]:
-        return [operand.range for operand in operands]
+    def result(self, op: Op, operands: list[Cell]) -> Range:
+        return intervals.computed(op, [operand.range for operand in operands])
 
     def enter(self, machine: Machine, body: list[Statement], instances: Instances) -> None:
         outer, self._instances = self._instances, instances
@@ -283,7 +283,7 @@ class Interpreter:
             found = self._conditional(expression)
         else:
             operands = [self.value(operand) for operand in expression.operands]
-            result = intervals.computed(expression, self.adjusted(expression, operands))
+            result = self.result(expression, operands)
             found = Cell(result.clamped(ANY_INT.low, ANY_INT.high) if expression.type == INT else result)
         if not self.is_asking:
             self.saw(expression, found.range, operands)

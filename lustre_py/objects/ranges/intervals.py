@@ -10,7 +10,7 @@ from msgspec import Struct
 
 from lustre_py.flat.meaning import euclidean_div, rounded, truncating_div
 from lustre_py.flat.sorts import Sort, machine_range
-from lustre_py.objects.language import Op, Operator
+from lustre_py.objects.language import WIDEST, Op, Operator
 from lustre_py.objects.types import Basic, sort_of
 
 INT64_MAX = 2**63 - 1
@@ -143,9 +143,10 @@ def _integer(op: Op, a: Range, b: Range) -> Range | None:
             return Range(a.low - b.high, a.high - b.low)
         case Operator.NEGATE:
             return Range(-a.high, -a.low, a.nonzero)
-        case Operator.TIMES:
+        case Operator.TIMES | Operator.CHECKED_TIMES:
             ends = [x * y for x in (a.low, a.high) for y in (b.low, b.high)]
-            return Range(min(ends), max(ends))
+            product = Range(min(ends), max(ends))
+            return product if op.operator is Operator.TIMES else product.clamped(-WIDEST, WIDEST)
         case Operator.DIV | Operator.QUOTIENT:
             divide = euclidean_div if op.operator is Operator.DIV else truncating_div
             divisors = [d for d in (b.low, -1, 0, 1, b.high) if b.low <= d <= b.high and (d or b.has_zero)] or [0]
