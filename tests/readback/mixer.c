@@ -13,6 +13,18 @@
 static const uint8_t STEPS[4] = {1, 4, 9, 16};
 const mixer_calibration mixer_default_calibration = {0.25};
 
+#define WIDE INT64_C(0x400000000000000)
+
+static int64_t lsim_times(int64_t a, int64_t b, int *status) {
+  const int64_t most = INT64_C(0x3fffffffffffffff);
+  const int64_t room = (b == 0) ? 0 : ((b < 0) ? -(most / b) : (most / b));
+  if ((b == 0) || ((a <= room) && (a >= -room))) {
+    return a * b;
+  }
+  *status = LSIM_OVERFLOW;
+  return ((a < 0) == (b < 0)) ? most : -most;
+}
+
 static int64_t lsim_limit(int64_t x, int64_t limit, int *status) {
   int64_t result = x;
 #ifndef LSIM_UNCHECKED
@@ -93,15 +105,15 @@ int mixer_step(mixer_state *self, const mixer_calibration *calibration, const mi
   if ((in->slot < 0) || (in->slot > 3)) {
     return LSIM_OUT_OF_RANGE;
   }
-  const int64_t flow = lsim_limit(in->flow, INT32_MAX, &status);
-  const int64_t per = lsim_limit(in->per, INT32_MAX, &status);
+  const int64_t flow = lsim_limit(in->flow, WIDE, &status);
+  const int64_t per = lsim_limit(in->per, WIDE, &status);
   if (in->clear) {
     ticks_reset(&self->counters[0]);
   }
   r.mean = total_of(in->cells) * calibration->GAIN;
   r.count = ticks_step(&self->counters[0], in->up);
   out->r = r;
-  out->total = lsim_limit(self->total + (flow * per), INT64_C(4611686018427387904), &status);
+  out->total = lsim_limit(self->total + lsim_times(flow, per, &status), INT64_C(4611686018427387904), &status);
   out->share = lsim_div(flow, per);
   out->share_nil = per == 0;
   out->level = lsim_floor(in->cells[0] / 2.0, &status);

@@ -9,7 +9,7 @@ RETURN = "  return status;"
 
 # The claim that fails, what its summary says, and the edits.
 FAULTS = {
-    "operator": (SAME, "`total`", "self->total + (flow", "self->total - (flow"),
+    "operator": (SAME, "`total`", "self->total + lsim", "self->total - lsim"),
     "comparison": (SAME, "`modest`", "r.count < 3", "r.count <= 3"),
     "connective": (SAME, "differ", "(up && (self->n", "(up || (self->n"),
     "constant": (SAME, "differ", "#define MOST 100", "#define MOST 99"),
@@ -44,13 +44,18 @@ FAULTS = {
     "narrow member": (DEFINED, "does not fit in int32_t", "  int64_t before;", "  int32_t before;"),
     "narrow output": (DEFINED, "does not fit in int16_t", "int64_t share;", "int16_t share;"),
     "narrow input": (SAME, "cannot hold each `flow`", "int64_t flow;", "int32_t flow;"),
-    "narrow product": (DEFINED, "int32_t overflows", "(flow * per)", "((int32_t)flow * (int32_t)per)"),
+    "narrow product": (
+        DEFINED,
+        "int32_t overflows",
+        "lsim_times(flow, per, &status)",
+        "lsim_times(flow + ((int32_t)(flow % 99999) * 99999) * 0, per, &status)",
+    ),
     "narrow word": (SAME, "`sum`", "(uint32_t)in->byte)", "((uint32_t)in->byte & 127U))"),
-    "dropped limit": (DEFINED, "int64_t overflows", "lsim_limit(in->flow, INT32_MAX, &status)", "in->flow"),
+    "dropped limit": (DEFINED, "int64_t overflows", "lsim_limit(in->flow, WIDE, &status)", "in->flow"),
     "dropped range check": (DEFINED, "out of bounds", "(in->slot < 0) || ", ""),
     "strict range check": (SAME, "`status`", "in->slot > 3", "in->slot > 2"),
     "dropped zero check": (DEFINED, "divided by zero", "if (b != 0)", ""),
-    "dropped cast check": (DEFINED, "a real does not fit", "(x >= -0x1p62) && ", ""),
+    "dropped cast check": (DEFINED, "`lsim_floor` does not do", "(x >= -0x1p62) && ", ""),
     "dropped assertion": (SAME, "`status`", "  lsim_assume(per != 7, &status);\n", ""),
     "uninitialised": (DEFINED, "read before it is set", "uint8_t n = 0;", "uint8_t n;"),
     "missing return": (DEFINED, "without a `return`", "  return q;", "  if (b != 0) { return q; }"),
@@ -77,17 +82,17 @@ FAULTS = {
     "status always": (SAME, "`status`", RETURN, "  return LSIM_OVERFLOW;"),
     "status never": (DEFINED, "does not return LSIM_OVERFLOW", RETURN, "  return (status == 3) ? 0 : status;"),
     "status lowered": (DEFINED, "`lsim_assume` does not", " && (*status < LSIM_ASSERTION_BROKEN)", ""),
-    "silent saturation": (SAME, "differ", "-limit;\n    *status = LSIM_OVERFLOW;", "-limit;"),
+    "silent saturation": (DEFINED, "`lsim_limit` does not do", "-limit;\n    *status = LSIM_OVERFLOW;", "-limit;"),
     "wrong saturation": (DEFINED, "`lsim_limit` does not", "? limit : -limit", "? limit : x"),
     "check that hides the step": (JUSTIFIED, "no integer", RETURN, "(void)lsim_limit(INT64_MAX, 5, &status);" + RETURN),
-    "low limit": (JUSTIFIED, "no integer", "in->per, INT32_MAX", "in->per, 1000"),
+    "low limit": (JUSTIFIED, "no integer", "in->per, WIDE", "in->per, 1000"),
     "work before a refusal": (SAME, "differ", "    return LSIM_OUT_OF", "    self->first = false; return LSIM_OUT_OF"),
 }
 WITHOUT_A_RUN = {"narrow input", "default calibration", "enum order"}
 
 HARMLESS = {
     "none": (),
-    "commuted": ("total + cells[i]", "cells[i] + total", "(flow * per)", "(per * flow)"),
+    "commuted": ("total + cells[i]", "cells[i] + total", "times(flow, per", "times(per, flow"),
     "negated test": (
         "(in->cells[2] < 0.0) ? -in->cells[2] :",
         "!(0.0 > in->cells[2]) ? sin(in->cells[2]) : true ? -in->cells[2] :",

@@ -32,7 +32,7 @@ from lustre_py.verify.c.terms import Terms
 from lustre_py.verify.equivalence.miter import SAME
 
 DEFINED, JUSTIFIED = "defined behaviour", "no needless overflow"
-_LEAST_LIMIT = 2**31 - 1
+_LEAST_LIMIT = 2**58
 _STATUS = ScalarType(INT, tuple(status.name for status in Status))
 
 

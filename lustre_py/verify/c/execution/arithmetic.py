@@ -48,7 +48,7 @@ class Arithmetic:
         """`words` has the model's machine integers, and `wrapping` the places where an earlier execution wrapped."""
         self._memory, self._build, self._words, self._wrapping = memory, memory.build, words, wrapping
         self.tautologies: list[Ref] = []  # bounds on products, for a solver that does not multiply
-        self.least_factor = _HUGE  # of a product that nearly fills 64 bits
+        self.least_factor = _HUGE  # of a product by a constant that nearly fills 64 bits
 
     def constant(self, type_: Number, number: Scalar) -> Value:
         if type_.sort.is_real:
@@ -177,14 +177,19 @@ class Arithmetic:
         return self.bounded(Value(type_, ref, low, high), type_.low, type_.high, f"{type_.name} overflows")
 
     def _product(self, a: Value, b: Value) -> Value:
+        product = self.exact_product(a, b)
+        return self._signed(a.type, product.ref, product.low, product.high)
+
+    def exact_product(self, a: Value, b: Value) -> Value:
+        """Whether or not its type holds it."""
         build, factors = self._build, (self.exact(a), self.exact(b))
         ref, corners = build.op(MUL, *factors), [x * y for x in (a.low, a.high) for y in (b.low, b.high)]
-        if magnitude(a) * magnitude(b) >= _HUGE:
+        if magnitude(a) * magnitude(b) >= _HUGE and (a.low == a.high or b.low == b.high):
             self.least_factor = min(self.least_factor, *(magnitude(own) for own in (a, b) if own.low < own.high), _HUGE)
         if all(build.ops[factor].kind is not CONST for factor in factors):
             given = build.and_(*(build.within(factor, own.low, own.high) for factor, own in zip(factors, (a, b))))
             self.tautologies.append(build.implies(given, build.within(ref, min(corners), max(corners))))
-        return self._signed(a.type, ref, min(corners), max(corners))
+        return Value(a.type, ref, min(corners), max(corners))
 
     def _compared(self, operator: str, a: Value, b: Value) -> Ref:
         build = self._build

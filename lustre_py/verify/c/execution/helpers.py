@@ -7,13 +7,14 @@ does, so that one agrees with the faithful execution until the first overflow.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from lustre_py import limits
-from lustre_py.flat.circuit import EQ, LE, NEG, Op, Ref
+from lustre_py.flat.circuit import DIV, EQ, LE, LT, MUL, NEG, Op, Ref
 from lustre_py.flat.comparisons import ComparisonPusher
 from lustre_py.flat.sorts import BOOL, INT
 from lustre_py.objects.interface import Status
@@ -40,6 +41,7 @@ STATUS = Pointer(C_INT, False)
 _WIDEST = 2**62  # that a cast to `int` may give
 _SIGNATURES: dict[str, list[Type]] = {  # the result, and the parameters before the status
     "lsim_limit": [C_INT64, C_INT64, C_INT64],
+    "lsim_times": [C_INT64, C_INT64, C_INT64],
     "lsim_widen": [C_INT64, C_UINT64],
     "lsim_floor": [C_INT64, DOUBLE],
     "lsim_floorf": [C_INT64, FLOAT],
@@ -67,6 +69,20 @@ def is_too_large(build: Terms, real: Ref) -> Ref:
     return build.or_(build.op(LE, limit, real), build.op(LE, real, build.op(NEG, limit)))
 
 
+def facts_of_a_product(build: Terms, a: Ref, b: Ref, limit: int) -> list[Ref]:
+    """True of all integers. With them, the contract of `lsim_times` needs only linear arithmetic."""
+    zero, product, root = build.const(INT, 0), build.op(MUL, a, b), math.isqrt(limit)
+    quotient, fits = build.op(DIV, build.const(INT, limit), b), build.within(product, -limit, limit)
+    room = build.ite(build.op(LT, b, zero), build.op(NEG, quotient), quotient)
+    has_room = build.and_(build.op(LE, build.op(NEG, room), a), build.op(LE, a, room))
+    same_sign = build.op(EQ, build.op(LT, a, zero), build.op(LT, b, zero))
+    return [
+        build.ite(build.op(EQ, b, zero), build.op(EQ, product, zero), build.op(EQ, has_room, fits)),
+        build.implies(build.and_(build.within(a, -root, root), build.within(b, -root, root)), fits),
+        build.or_(fits, build.op(EQ, same_sign, build.op(LT, zero, product))),
+    ]
+
+
 class Helpers:
     def __init__(self, c: Statements, build: Terms, is_ideal: bool) -> None:
         self._c, self._is_ideal = c, is_ideal
@@ -75,14 +91,14 @@ class Helpers:
         self.checks: list[Check] = []
 
     def call(self, function: Function, values: Sequence[Value], status: Place) -> Operand:
-        c, memory, limit = self._c, self._c.memory, values[1].low if values[1:] else _WIDEST
+        c, memory, (checked, limit) = self._c, self._c.memory, self._subject(function, values)
         if len(status.starts) > 1 or status.is_const:
             raise c.refusal("this status")
-        if values[1:] and (c.build.value(values[1].ref) != limit or limit <= 0):
+        if function.name == "lsim_limit" and (c.build.value(values[1].ref) != limit or limit <= 0):
             raise c.refusal("a limit that is not a positive constant")
         self._called[function.name, limit] = None
         if function.result != VOID and self._is_ideal:
-            ideal, beyond = self._ideal(values[0], limit)
+            ideal, beyond = self._ideal(checked, limit)
             self.checks.append(Check(c.build.and_(memory.path, beyond), limit, memory.span))
             return ideal
         with memory.proved_elsewhere():
@@ -94,7 +110,13 @@ class Helpers:
         if not isinstance(result, Value):
             return None
         self.checks.append(Check(c.build.and_(memory.path, self._is(raised, Status.OVERFLOW)), limit, memory.span))
-        return replace(self._ideal(values[0], limit)[0], ref=c.arithmetic.exact(result))
+        return replace(self._ideal(checked, limit)[0], ref=c.arithmetic.exact(result))
+
+    def _subject(self, function: Function, values: Sequence[Value]) -> tuple[Value, int]:
+        """What a call checks, and against which limit."""
+        if function.name != "lsim_times":
+            return values[0], values[1].low if values[1:] else _WIDEST
+        return self._c.arithmetic.exact_product(*values), _WIDEST - 1
 
     def oblige_contracts(self, any_value: AnyValue) -> None:
         """Of the helpers that were called. It has to be done outside any branch."""
@@ -110,12 +132,16 @@ class Helpers:
         assert isinstance(type_, Number)
         x, other = any_value(type_, type_.low, type_.high), any_value(C_INT, Status.OK, Status.OVERFLOW)
         values = [x, c.arithmetic.constant(C_INT64, limit)][: len(function.parameters) - 1]
-        c.memory.span = function.span
+        if function.name == "lsim_times":
+            values[1] = any_value(type_, type_.low, type_.high)
+            a, b = map(c.arithmetic.exact, values)
+            c.arithmetic.tautologies += facts_of_a_product(build, a, b, limit)
+        c.memory.span, checked = function.span, self._subject(function, values)[0]
         (result, raised), (same, after) = (self._run(function, values, own) for own in (self._status(Status.OK), other))
         raised = c.arithmetic.bounded(raised, Status.OK, Status.OVERFLOW, "the status is no status")
         holds = [c.arithmetic.binary("==", after, self._greater(other, raised)).ref]
         if isinstance(result, Value) and isinstance(same, Value):
-            (ideal, beyond), exact = self._ideal(x, limit), c.arithmetic.exact(result)
+            (ideal, beyond), exact = self._ideal(checked, limit), c.arithmetic.exact(result)
             holds.append(build.op(EQ, exact, c.arithmetic.exact(same)))
             passes = build.and_(build.op(EQ, exact, ideal.ref), build.within(exact, -limit, limit))
             saturates = build.ite(
