@@ -74,15 +74,6 @@ class Precision(Enum):
     INTEGERS = auto()  # those on integers are exact
 
 
-def is_uninterpreted(ops: Sequence[Op], op: Op) -> bool:
-    """Roughly: it serves to guide a search."""
-    if op.kind is CALL:
-        return op.extern.name != IDENTICAL
-    if op.kind is CONVERT or (op.sort.is_real and op.kind in (ADD, SUB, MUL)):
-        return True
-    return op.kind in (MUL, DIV, MOD) and all(ops[arg].kind is not CONST for arg in op.args[op.kind is not MUL :])
-
-
 class Abstracted:
     """`step` has no reals."""
 

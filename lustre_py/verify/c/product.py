@@ -64,7 +64,6 @@ class Product:
         self.build = build = Terms()
         self._module, self._interface, self._is_ideal = module, Interface(unit, module), faithful is not None
         self._model = model = Model(build, module)
-        self.boundary = len(build.ops)  # the model's operations are those before it
         self.span = self._interface.step.span
         self.inputs = [
             replace(flow, value=build.add(Op(INPUT, flow.signal.type.sort, (), number)), clock=model.value(flow.clock))

@@ -21,10 +21,8 @@ from lustre_py.traces.table import NIL, Table, input_rows
 from lustre_py.verify.abstractions.base import Level
 from lustre_py.verify.budget import Budget, Deadline, OutOfTime
 from lustre_py.verify.c.abstraction import Abstracted, Precision, concretised
+from lustre_py.verify.c.correspondence import LEMMA, Correspondence
 from lustre_py.verify.c.interface import Mismatch
-from lustre_py.verify.c.merging.classes import LEMMA
-from lustre_py.verify.c.merging.registers import with_registers_merged
-from lustre_py.verify.c.merging.sweeping import Sweeping
 from lustre_py.verify.c.product import DEFINED, JUSTIFIED, Product, Shown
 from lustre_py.verify.c.reading.unit import Unit
 from lustre_py.verify.c.simulation import Row, Simulation
@@ -102,38 +100,25 @@ class Verification:
         self._simulation = Simulation(self._step, roots)
         if self._fails_on(self._random_runs(_GLANCE)):
             return
-        step, budget = faithful.step(DEFINED), self._budget.share(2)
-        if not self._holds_at_once(step, faithful, budget) and not self._prove(step, faithful, budget):
+        if not self._prove(faithful.step(DEFINED), faithful, self._budget.share(2)):
             for name in self._results.keys() - {DEFINED}:
                 self._results[name].detail = f"it rests on `{DEFINED}`"
             return
         ideal = self._product(faithful)
         step = ideal.step(SAME, JUSTIFIED)
         with suppress(OutOfTime, SolverFailure, Stopped):
-            step, boundary = with_registers_merged(ideal, self._budget.share(_SHARERS_AT_FIRST))
-            if self._holds_at_once(step, ideal, self._budget):
-                return
-            step, _ = Sweeping(step, boundary, ideal.results).merged(self._budget.share(2))
-            if self._holds_at_once(step, ideal, self._budget):
-                return
+            step = Correspondence(ideal).merged(self._budget.share(_SHARERS_AT_FIRST))
         self._prove(step, ideal, self._budget)
 
-    def _holds_at_once(
-        self, step: StepFunction, product: Product, budget: Budget, precision: Precision = Precision.RESULTS
-    ) -> bool:
-        """Nearly always the claims hold in any state, and the kernel alone shows it."""
-        abstract, solver = Abstracted(step, product.results, precision).step, self._settings.solver
-        if holds := _holds_in_any_state(abstract, solver, budget.share(2)):
-            for claim in (claim for claim in step.properties if claim.name in self._results):
-                self._conclude(claim.name, "kernel", 1, confirmed=True)
-        return holds
-
     def _prove(self, step: StepFunction, product: Product, budget: Budget) -> bool:
-        """With ever finer abstractions, and at last with all the engines."""
-        if self._holds_at_once(step, product, budget, Precision.FUNCTIONS):
-            return True
+        """Nearly always the claims hold in any state, and the kernel alone shows it. Else all the engines search."""
         names = [claim.name for claim in step.properties if claim.name in self._results]
-        abstract = Abstracted(step, product.results, Precision.FUNCTIONS)
+        for precision in (Precision.RESULTS, Precision.FUNCTIONS):
+            abstract = Abstracted(step, product.results, precision)
+            if _holds_in_any_state(abstract.step, self._settings.solver, budget.share(2)):
+                for name in names:
+                    self._conclude(name, "kernel", 1, confirmed=True)
+                return True
         trial = min(budget.left / _SHARERS, 1 + len(abstract.step.circuit.ops) / _SEARCHED_A_SECOND)
         found = self._search(abstract.step, budget.part(trial), self._settings.engines or ["kind"])
         if not found.all_hold and not self._finds_a_fault(found, budget.part(trial)):
