@@ -138,7 +138,7 @@ def compare(seed, folder):
     chance = random.Random(seed)
     functions = [Writer(chance).function(f"f{number}") for number in range(FUNCTIONS)]
     text = "#include <stdbool.h>\n#include <stdint.h>\n#include <math.h>\n" + "".join(functions)
-    unit, calls, expected = Unit("n", {"n.c": text, "n.h": ""}), [], []
+    unit, calls, expected = Unit("n", {"n.c": '#include "n.h"', "n.h": text}), [], []
     for function in unit.functions.values():
         for row, value in predictions(unit, function, chance):
             call, is_real = f"{function.name}({', '.join(map(spelt, row))})", isinstance(value, float)

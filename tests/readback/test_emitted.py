@@ -77,6 +77,16 @@ def test_the_files_count_and_not_what_was_emitted():
     assert verified(module, other.files, 120)["same outputs"].summary == "`n` differs at step 3"
 
 
+def test_each_imported_node_needs_its_own_reset():
+    module = node("""
+        node imported f(x: int) returns (y: int);
+        node imported g(x: int) returns (y: int);
+        node n(x: int) returns (y: int); let y = f(g(x)); tel""").c_module()
+    assert_proved(module)
+    files = module.files | {"n.c": module.files["n.c"].replace("reset_f(", "reset_g(")}
+    assert verified(module, files, 120).verdict == "falsified"
+
+
 def test_equiv_finds_the_tunables_and_the_monitors_and_then_an_edit(tmp_path, write):
     model, source, cex = write("pi.lus", PI), tmp_path / "pi.c", tmp_path / "cex.csv"
     options = ["--tunable", "KP", "--tunable", "class", "--prop", "a b", "--prop", "ok"]

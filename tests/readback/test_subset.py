@@ -3,7 +3,8 @@
 import pytest
 
 from lustre_py import ProgramError
-from tests.readback.mixer import checked
+from lustre_py.api.readback import verified
+from tests.readback.mixer import FILES, checked, module
 
 LAST = "  return status;"
 HIDDEN = "  self->total = 0;\n"
@@ -35,6 +36,13 @@ REFUSED = {
     "macro of the compiler": ("reserved name", "__x", "#define MOST 100", "#define __x 3\n#define MOST 100"),
     "macro over a member": ("second meaning", "flow", "} mixer_outputs;", "} mixer_outputs;\n#define flow per"),
     "macro with parameters": ("parameters", "F", "#define MOST 100", "#define F(x) x\n#define MOST 100"),
+    "macro before the header": (
+        "before the header",
+        "include",
+        '#include "mixer.h"',
+        '#define MIXER_H\n#include "mixer.h"',
+    ),
+    "function that the library may have": ("not `static`", "total_of", "static double total_of", "double total_of"),
     "no endif": ("no `#endif`", "ifndef", "  }\n#endif", "  }"),
     "syntax": ("cannot parse", "", "out->r = r;", "out->r = = r;"),
     "global variable": ("neither in the state", "count", "#define MOST 100", "#define MOST 100\nstatic int count;"),
@@ -50,7 +58,7 @@ REFUSED = {
         "named `sin`",
         "sin",
         "static double lsim_sin",
-        "static double sin(double x) { return x; }\ndouble lsim_sin",
+        "static double sin(double x) { return x; }\nstatic double lsim_sin",
     ),
     "unknown function": ("call of `abort`", "abort", *before_the_return("abort();")),
     "pointer arithmetic": ("no number", "in", "total_of(in->cells)", "total_of(in->cells + 0)"),
@@ -78,6 +86,11 @@ def test_what_is_outside_the_subset_is_a_located_error(case):
     assert says in error.message
     assert error.span.source.name in ("mixer.c", "mixer.h") and error.span.line > 1
     assert error.span.text.startswith(points_at)
+
+
+def test_the_header_has_to_be_included():
+    with pytest.raises(ProgramError, match=r"mixer\.c:1:1: error: this file does not include mixer\.h"):
+        verified(module(), FILES | {"mixer.c": "typedef int mixer_state;"}, 120)
 
 
 def test_the_modules_own_switch_is_followed():

@@ -6,7 +6,7 @@ not trusted: speculative reduction leaves a lemma for each merge, that the two r
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any
 
 from msgspec.structs import replace

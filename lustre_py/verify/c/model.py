@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+
 from msgspec.structs import replace
 
 from lustre_py.errors import ProgramError
@@ -41,6 +43,8 @@ class Model:
     def __init__(self, build: Terms, module: CModule) -> None:
         self._build, self.step = build, split_maths_contracts(module.step, ())[0]
         self.imports: dict[str, Imported] = {}  # by `import_name`
+        names = dict.fromkeys(import_name(code.name, code.statics) for code in module.imports)
+        self.first_states = defaultdict(lambda: -1, {name: number for number, name in enumerate(names)})
         self._nodes: dict[int, Ref] = {}  # the state that each call of an imported node starts from
         self.views: list[tuple[Ref, Ref, Ref]] = []  # `ite` of a flag, a constant and a register
         step, first_op = self.step, len(build.ops)
@@ -104,7 +108,7 @@ class Model:
         results = {**known.results, extern.output: self.step.unknowns[extern.unknown].type}
         self.imports[name] = replace(known, results=results)
         if not extern.pure and extern.site not in self._nodes:
-            register, initial = build.register(INT, 0), build.const(INT, 0)
+            register, initial = build.register(INT, self.first_states[name]), build.const(INT, self.first_states[name])
             state = self._nodes[extern.site] = build.ite(fresh, initial, register)
             build.connect(register, build.ite(ticks, build.apply(name, INT, [state, *arguments], -1), state))
             for flag in (fresh, *build.ops[fresh].args):

@@ -97,7 +97,10 @@ class Product:
         for code in self._module.imports:
             name = import_name(code.name, code.statics)
             found[code.step] = self._model.imports.get(name) or Imported(name, has_state=bool(code.reset))
-            found |= {code.reset: Imported(name, has_state=True, resets=True)} if code.reset else {}
+            if code.reset:
+                found[code.reset] = Imported(
+                    name, has_state=True, resets=True, first_state=self._model.first_states[name]
+                )
         return found
 
     def _check_defaults(self, unit: Unit) -> None:
@@ -108,7 +111,7 @@ class Product:
                 raise Mismatch(f"the module has no `{name}`", unit.start)
             given, sort = self._c.read(place)[layout.port(port, is_input=True)[0]], port.signal.type.sort
             wanted = self._module.defaults[port.signal.name]
-            if not given or self.build.convert(sort, given.ref) != self.build.const(sort, wanted):
+            if not given or self._equal(given, self.build.const(sort, wanted)) != self.build.true:
                 shown = rounded(sort, wanted) if sort.is_real else wanted
                 raise Mismatch(f"the default of `{port.signal.name}` is not {shown}", unit.spans[name])
 

@@ -163,6 +163,8 @@ class Verification:
         result = self._results[name] = self._open(name, "")
         result.verdict, result.engine, result.k, result.seconds = Verdict.VALID.value, engine, k, self._budget.elapsed
         result.confirmed = confirmed and (name == DEFINED or self._results[DEFINED].confirmed)
+        if name == JUSTIFIED:
+            result.detail = f"only where an integer of the model is past {self._faithful.limit:,}"
         for span, limit in self._faithful.limits.items() if result.name == SAME else ():
             result.assumes.append(Assumed.at(span, "limits", f"no step has returned LSIM_OVERFLOW, as past {limit:,}"))
 

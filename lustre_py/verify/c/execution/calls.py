@@ -47,6 +47,7 @@ class Imported(Struct, frozen=True):
     results: Mapping[int, ScalarType] = {}
     has_state: bool = False
     resets: bool = False
+    first_state: int = 0  # which no other import has
 
 
 def holds_all(type_: Type, scalar: ScalarType) -> bool:
@@ -96,6 +97,8 @@ class Executor(Statements):
             return None
         if function.body is None:
             raise self.refusal(f"a call of `{name}`, which has no body and is no import of the model,")
+        if not function.is_static and not name.startswith(f"{self.unit.prefix}_"):  # it may be one of the library's
+            raise self.refusal(f"a call of `{name}`, which is not `static`,")
         if is_helper(function):
             values = [
                 self._scalar(*self.cells_for(own, given))
@@ -124,7 +127,7 @@ class Executor(Statements):
             raise mismatch
         handle = self.target(self.passed(Pointer(HANDLE, False), operands[0])) if code.has_state else None
         if handle and code.resets:
-            self.write(handle, [self.arithmetic.constant(C_INT64, 0)])
+            self.write(handle, [self.arithmetic.constant(C_INT64, code.first_state)])
             return
         values, results = list[Value](), list[Place]()
         for type_, given in list(zip(types, operands))[code.has_state :]:

@@ -14,6 +14,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 from pycparser import c_ast
 
+from lustre_py import limits
 from lustre_py.errors import ProgramError
 from lustre_py.flat.circuit import Ref
 from lustre_py.verify.c.execution.arithmetic import Arithmetic
@@ -231,7 +232,7 @@ class Expressions(ABC):
     def _literal(self, node: Node) -> Value:
         if integer := integer_literal(node.value):
             return self.arithmetic.constant(integer[1], integer[0])
-        if not (found := _REAL.fullmatch(node.value.lower())):
+        if len(node.value) > limits.NUMBER_DIGITS or not (found := _REAL.fullmatch(node.value.lower())):
             raise self.unit.refusal(f"the constant `{node.value}`", node)
         if found[1]:
             return self.arithmetic.constant(FLOAT if found[2] else DOUBLE, Fraction(found[1]))

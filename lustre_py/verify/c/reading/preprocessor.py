@@ -88,10 +88,12 @@ class Preprocessor:
         self._seen: set[str] = set()  # a later macro of the header would change these for its callers alone
         self._exposed: Span | None = None  # a macro whose name a standard header could use
         self.tokens: list[Token] = []
-        self.headers: set[str] = set()
+        self.headers: set[str] = set()  # the standard ones
+        self.files: set[str] = set()
 
     def read(self, name: str) -> None:
         self._open.append(name)
+        self.files.add(name)
         lines, branches = list(_lines(self._sources[name])), list[tuple[_Branch, Span]]()
         for number, line in enumerate(lines):
             states = [state for state, _ in branches]
@@ -141,6 +143,8 @@ class Preprocessor:
                     raise outside_subset("a macro before a standard header, which may change it,", self._exposed)
                 self.headers.add(name[1:-1])
             elif name.startswith('"') and name[1:-1] in self._sources and name[1:-1] not in self._open:
+                if name[1:-1] not in self.files and (self.tokens or len(self._macros) > len(_STANDARD)):
+                    raise outside_subset("code or a macro before the header, which its callers lack,", line[1].span)
                 self.read(name[1:-1])
             else:
                 raise outside_subset(f"`#include {name}`", line[1].span)

@@ -42,6 +42,7 @@ class Function(Struct, frozen=True):
     result: Type
     body: Node | None
     span: Span
+    is_static: bool
 
     @property
     def signature(self) -> list[Type]:
@@ -70,8 +71,10 @@ class Unit:
         sources = {name: Source(os.path.join(folder, name), text) for name, text in files.items()}
         preprocessor = Preprocessor(sources, prefix)
         preprocessor.read(f"{prefix}.c")
-        self._tokens, self.headers = preprocessor.tokens, preprocessor.headers
+        self.prefix, self._tokens, self.headers = prefix, preprocessor.tokens, preprocessor.headers
         self.start = Span(sources[f"{prefix}.c"], 0, 0)
+        if f"{prefix}.h" not in preprocessor.files:
+            raise ProgramError(f"this file does not include {prefix}.h", self.start)
         self.types: dict[str, Type] = {}
         self.enumerators: dict[str, int] = {}
         self.constants: dict[str, Node] = {}  # their declarations, in order
@@ -129,7 +132,9 @@ class Unit:
             raise self.refusal("this kind of function", node)
         parameters = [(getattr(own, "name", ""), self._parameter(own)) for own in node.type.args.params]
         parameters = [] if parameters == [(None, VOID)] else parameters
-        found = Function(node.name, parameters, self.type(node.type.type), body, self.span(node))
+        found = Function(
+            node.name, parameters, self.type(node.type.type), body, self.span(node), "static" in node.storage
+        )
         if isinstance(found.result, Pointer | Array) or found.result == HANDLE:
             raise self.refusal("a function that returns a pointer", node)
         known = self.functions.get(node.name)
