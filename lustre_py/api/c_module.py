@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import shlex
 from collections.abc import Sequence
 from functools import partial
 
@@ -14,7 +15,7 @@ from lustre_py.emit.c import in_c_types
 from lustre_py.emit.module.files import module_of
 from lustre_py.emit.module.flat import flat_program
 from lustre_py.errors import Diagnostic, ProgramError, UsageError
-from lustre_py.flat.circuit import CALL
+from lustre_py.flat.circuit import CALL, is_unbounded
 from lustre_py.flat.maths import maths_name, split_maths_contracts
 from lustre_py.flat.step import Claim, Role, StepFunction
 from lustre_py.lustre.deep_stack import with_deep_stack
@@ -28,7 +29,7 @@ from lustre_py.verify.claims import select
 
 
 def c_module(node: AnyNode, tunable: Sequence[str], properties: Sequence[str]) -> CModule:
-    tuned = node.variant(dict.fromkeys(tunable)).flat
+    tuned = _tuned(node, tunable)
     step, claims = select(tuned.step, properties) if properties else (tuned.step, [])
     for claim in (claim for claim in claims if claim not in step.owed and claim.name not in properties):
         raise UsageError(f"`{step.name}` states no such property", help=f"name a Boolean flow in full: `{claim.name}`")
@@ -51,7 +52,8 @@ def c_module(node: AnyNode, tunable: Sequence[str], properties: Sequence[str]) -
     )
     nil_outputs, root = _nil_outputs(step, monitored), tuned.root
     notes = [f"One step is {duration_text(step.period)}."] if step.period else []
-    notes += [f"Read with {' '.join(node.flags)}"] if node.flags else []
+    flags = [*node.flags, *(f"--tunable {name}" for name in tunable), *(f"--prop {shlex.quote(n)}" for n in properties)]
+    notes += [f"Flags: {' '.join(flags)}"] if flags else []
     shown = replace(step, properties=list(dict.fromkeys([*step.properties, *monitored])))
 
     def written() -> CModule:
@@ -70,6 +72,20 @@ def c_module(node: AnyNode, tunable: Sequence[str], properties: Sequence[str]) -
             raise ProgramError(f"`{step.name}` has {reason}, which C cannot hold", reason.span) from None
 
     return replace(with_deep_stack(written, step.span), warnings=warnings)
+
+
+def _tuned(node: AnyNode, tunable: Sequence[str]) -> AnyNode:
+    try:
+        tuned = node.variant(dict.fromkeys(tunable)).flat
+        if is_unbounded(node.flat.step.circuit) or not is_unbounded(tuned.step.circuit):
+            return tuned
+    except ProgramError as error:
+        if len(tunable) < 2:
+            error.diagnostics.append(Diagnostic("note", f"this is so because `{tunable[0]}` is to be tunable"))
+            raise
+    for name in tunable[:-1]:
+        _tuned(node, [name])
+    raise UsageError(f"`{tunable[-1]}` cannot be tuned, since a size or the shape of the program depends on it")
 
 
 def _nil_outputs(step: StepFunction, monitored: list[Claim]) -> set[str] | None:

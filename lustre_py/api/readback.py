@@ -9,10 +9,10 @@ from contextlib import suppress
 from functools import partial
 
 from lustre_py.api.protocol import AnyNode
-from lustre_py.errors import UsageError
+from lustre_py.errors import ProgramError, UsageError
 from lustre_py.includes import read_source
 from lustre_py.lustre.deep_stack import with_deep_stack
-from lustre_py.objects.interface import CModule
+from lustre_py.objects.interface import NO_CONTRACTION, CModule
 from lustre_py.parameters import NoSuchConstant
 from lustre_py.source import Source, Span
 from lustre_py.verify.c.prover import Nesting, Verification
@@ -25,6 +25,7 @@ from lustre_py.verify.settings import Settings
 def verified(module: CModule, files: Mapping[str, str], timeout: float, folder: str = "") -> Results:
     """`files` has the texts by name, and messages place them in `folder`. C outside the subset is a ProgramError."""
     nested = _nesting(module.prefix, files, folder)
+    _require_guards(module, files, folder)
     return Verification(module, nested(partial(Unit, module.prefix, files, folder)), Settings(timeout), nested).run()
 
 
@@ -37,6 +38,13 @@ def verified_file(node: AnyNode, path: str, properties: Sequence[str], settings:
     if module.prefix != prefix:
         hint = f"the module of `{node.name}` is {module.prefix}.c; choose another node with --node"
         raise UsageError(f"{path} is not the module of `{node.name}`", help=hint)
+    written = [
+        re.search(r"--real (\w+)", text.partition("*/")[0])
+        for text in (files[f"{prefix}.h"], module.files[f"{prefix}.h"])
+    ]
+    if written[0] and not written[1]:
+        raise UsageError(f"{path} was written with {written[0][0]}", help="pass the flags that its first lines give")
+    _require_guards(module, files, folder)
     nested = _nesting(prefix, files, folder)
     unit: Unit = nested(partial(Unit, prefix, files, folder))
     free = {re.split(r"[.\[]", port.value)[0] for port in module.calibration}
@@ -47,6 +55,14 @@ def verified_file(node: AnyNode, path: str, properties: Sequence[str], settings:
         properties = [name for member in members for name in claims.get(member, [member])]  # or else a Boolean flow
     module = node.c_module(tunable=tunable, properties=properties) if tunable or properties else module
     return module, Verification(module, unit, settings, nested).run()
+
+
+def _require_guards(module: CModule, files: Mapping[str, str], folder: str) -> None:
+    """The proof takes each operation to be rounded by itself."""
+    name = f"{module.prefix}.c"
+    if NO_CONTRACTION in module.files.get(name, "") and NO_CONTRACTION not in files.get(name, ""):
+        start = Span(Source(os.path.join(folder, name), files.get(name, "")), 0, 0)
+        raise ProgramError("the lines that turn fused multiply-add off are gone or changed", start, "emit it again")
 
 
 def _nesting(prefix: str, files: Mapping[str, str], folder: str) -> Nesting:

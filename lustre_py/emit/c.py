@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from lustre_py.emit.c_constants import with_constants_folded
 from lustre_py.emit.c_externals import Externals
-from lustre_py.emit.c_guards import NO_CONTRACTION, strict_arithmetic
+from lustre_py.emit.c_guards import NO_CONTRACTION_BY_DEFAULT, strict_arithmetic
 from lustre_py.emit.c_terms import HELPERS, Identifiers, c_type, comment_text, expression, literal
 from lustre_py.errors import ProgramError
 from lustre_py.flat.circuit import Kind, Ref, is_unbounded
@@ -121,7 +121,7 @@ class CProgram:
                     prefix=prefix,
                     includes=includes,
                     reals=reals,
-                    no_contraction=NO_CONTRACTION,
+                    no_contraction=NO_CONTRACTION_BY_DEFAULT,
                 ),
                 _struct(f"{prefix}_inputs", [line for port in self.inputs for line in _fields(port)]),
                 _struct(f"{prefix}_outputs", [line for port in self.outputs for line in _fields(port)]),

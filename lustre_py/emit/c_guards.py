@@ -6,7 +6,8 @@ from collections.abc import Container
 
 from lustre_py.flat.sorts import Sort
 
-NO_CONTRACTION = """#if defined(__GNUC__) && !defined(__clang__)
+# Strict ISO C turns it off by default, and the pragma slows the flat C down.
+NO_CONTRACTION_BY_DEFAULT = """#if defined(__GNUC__) && !defined(__clang__)
 #if !defined(__STRICT_ANSI__) || defined(__cplusplus)
 #pragma GCC optimize("fp-contract=off")
 #endif

@@ -23,7 +23,8 @@ def overridden(parsed: Parsed, constants: Constants) -> Parsed:
         return parsed
     named = _targets(parsed)
     overrides: dict[Form, tree.Override] = {}
-    for name, text in constants.items():
+    for name, given in constants.items():
+        text = None if given == "any" else given
         target = _target(name, named)
         if target in overrides:
             raise UsageError(f"`{target.name}` is given two values")

@@ -10,6 +10,14 @@ from lustre_py.errors import Diagnostic
 from lustre_py.flat.circuit import Scalar
 from lustre_py.flat.step import Signal, StepFunction
 
+# A module with reals has these lines, and is not proved without them.
+NO_CONTRACTION = """#if defined(__GNUC__) && !defined(__clang__)
+#pragma GCC optimize("fp-contract=off")
+#else
+#pragma STDC FP_CONTRACT OFF
+#endif
+"""
+
 
 class Status(IntEnum):
     """What a step returns, with the prefix `LSIM_`. Where several apply, it is the greatest."""
@@ -62,5 +70,5 @@ class CModule(Struct, frozen=True):
     defaults: dict[str, Scalar] = {}  # by signal: what `PREFIX_default_calibration` holds, where the model says
     monitors: list[Monitor] = []
     imports: list[Import] = []
-    ranges: dict[str, tuple[int, int]] = {}  # inductive, for each `int` and enum of the state: `timers[].count`
+    ranges: dict[str, tuple[int, int]] = {}  # invariant, for each `int` and enum of the state: `timers[].count`
     warnings: list[Diagnostic] = []

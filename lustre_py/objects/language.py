@@ -153,6 +153,7 @@ class Assign(Statement, frozen=True, eq=False):
     value: Expr
     order: Order = Order.DEFINES
     chosen_by: tuple[Expr, ...] = ()  # a nil in one of these makes the target nil
+    unread: Expr | None = None  # where this holds, a reset comes before the next read; that is what bounds a timer
 
 
 class Step(Statement, frozen=True, eq=False):

@@ -27,7 +27,7 @@ from lustre_py.objects.language import (
     Variable,
 )
 from lustre_py.objects.terms import FALSE, TRUE, and_, not_, or_
-from lustre_py.objects.types import BOOL, INT, Array, Basic, Record, Type, leaves, sort_of
+from lustre_py.objects.types import BOOL, Array, Basic, Record, Type, leaves
 
 
 def add_flags(program: Program, shown: Container[str]) -> None:
@@ -200,7 +200,7 @@ def _arises(op: Op) -> Expr:
         return FALSE if is_safe else terms.apply(Operator.EQUAL, last, terms.nought(last.type))
     if op.operator is Operator.POSITION:
         return not_(terms.is_below(first, int(terms.known(last) or 0)))
-    if op.operator is Operator.CONVERT and op.type == INT and sort_of(first.type).is_real:
+    if terms.casts_a_real(op):
         return not_(terms.raw(BOOL, Operator.IS_FINITE, first))
     return FALSE
 

@@ -6,6 +6,8 @@ import operator as python
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from msgspec.structs import replace
+
 from lustre_py.flat.circuit import Kind, Scalar
 from lustre_py.flat.meaning import euclidean_div, meaning, truncating_div
 from lustre_py.flat.sorts import Sort, zero
@@ -13,6 +15,8 @@ from lustre_py.objects.language import Expr, Guard, Literal, Named, Op, Operator
 from lustre_py.objects.types import BOOL, INT, Array, Basic, Record, Type, sort_of
 
 TRUE, FALSE = Literal(BOOL, True), Literal(BOOL, False)
+DERIVED = "derived"  # labels a comparison that the user did not write
+SHORT = "short"  # labels a cast to an `int` of 32 bits, for which a small processor needs no doubles in software
 SMALLEST_DIVISOR = 1e-30  # a smaller constant may round to a zero single
 LARGEST = 24  # a longer expression is cut into statements
 OPPOSITES = {Operator.EQUAL: Operator.UNEQUAL, Operator.LESS: Operator.AT_LEAST, Operator.GREATER: Operator.AT_MOST}
@@ -140,6 +144,10 @@ def converted(value: Expr, target: Basic) -> Expr:
     return raw(target, Operator.CONVERT, value)
 
 
+def casts_a_real(op: Op) -> bool:
+    return op.operator is Operator.CONVERT and op.type == INT and sort_of(op.operands[0].type).is_real
+
+
 def shifted(position: Expr, by: int) -> Expr:
     if not by:
         return position
@@ -151,7 +159,8 @@ def shifted(position: Expr, by: int) -> Expr:
 
 
 def is_below(position: Expr, size: int) -> Expr:
-    return and_(apply(Operator.AT_LEAST, position, integer(0)), apply(Operator.LESS, position, integer(size)))
+    tests = (apply(Operator.AT_LEAST, position, integer(0)), apply(Operator.LESS, position, integer(size)))
+    return and_(*(replace(test, label=DERIVED) if isinstance(test, Op) else test for test in tests))
 
 
 def place(variable: Variable) -> Place:
@@ -258,6 +267,6 @@ def rebuilt(old: Op, operands: list[Expr]) -> Expr:
     """The same operation on other operands."""
     if all(new is was for new, was in zip(operands, old.operands)):
         return old
-    if old.operator in _FOLDS or old.operator in ON_INTEGERS:
+    if (old.operator in _FOLDS or old.operator in ON_INTEGERS) and not old.label:
         return apply(old.operator, *operands)
     return raw(old.type, old.operator, *operands, label=old.label)

@@ -11,6 +11,7 @@ from lustre_py.objects.language import (
     Assign,
     Expr,
     If,
+    Literal,
     Loop,
     Machine,
     Op,
@@ -134,6 +135,8 @@ def _as_branches(statement: Statement) -> list[Statement]:
     if isinstance(statement, Assign) and isinstance(value := statement.value, Op) and _is_conditional(value):
         if value.size > _LONGEST_CONDITIONAL or any(map(_is_conditional, value.operands[1:])):
             return [_branches(statement, value)]
+    elif isinstance(statement, If) and isinstance(statement.condition, Literal):
+        return statement.then if statement.condition.value else statement.otherwise
     elif isinstance(statement, If) and not statement.then:
         return _as_branches(
             replace(statement, condition=terms.not_(statement.condition), then=statement.otherwise, otherwise=[])

@@ -94,8 +94,8 @@ def operands(statement: Statement) -> list[Expr]:
     found: list[Expr] = [test.subject for test in statement.guard]
     found += [position for target in targets(statement) for position in positions(target)]
     match statement:
-        case Assign(value=value, chosen_by=chosen_by):
-            found += [value, *chosen_by]
+        case Assign(value=value, chosen_by=chosen_by, unread=unread):
+            found += [value, *chosen_by, *([unread] if unread else [])]
         case Step(arguments=arguments):
             found += arguments
         case Check(condition=condition) | If(condition=condition) | Switch(subject=condition):
@@ -137,7 +137,8 @@ def with_expressions(statement: Statement, rule: Rule) -> Statement:
         tests = (Test(place(test.subject), test.values) for test in statement.guard)
         statement = replace(statement, guard=terms.narrowed((), *tests))
     match statement:
-        case Assign(target, given, _, chosen_by):
+        case Assign(target, given, _, chosen_by, unread):
+            statement = replace(statement, unread=unread and value(unread))
             return replace(statement, target=place(target), value=value(given), chosen_by=tuple(map(value, chosen_by)))
         case Step(_, instance, arguments, results):
             arguments, results = tuple(map(value, arguments)), tuple(map(place, results))

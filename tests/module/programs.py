@@ -57,6 +57,14 @@ PROGRAMS = {
         state B(k: int) do automaton state P do y = k; until b then Q state Q do y = last y + sum(1); end;
         until a then A
         state C do until a continue A end; tel""",
+    "timer that a transition ends": """node n(go, stop: bool) returns (t: int); let automaton
+        state Idle do t = 0; until go then Wait
+        state Wait do t = 0 -> pre t + 1; unless stop then Idle until t >= 5 then Wait end; tel""",
+    "timer that is resumed": """node n(go: bool) returns (t: int); let automaton
+        state Idle do t = 0; until go continue Wait
+        state Wait do t = 0 -> pre t + 100; until t >= 100 then Idle end; tel""",
+    "cast of a bounded real": """node n(x: real) returns (k: int);
+        let k = floor((if x < 0.0 then 0.0 else if x > 1.0 then 1.0 else x) * 4200.0); tel""",
     "blocks that define some cells": """node n(c: bool; x: int) returns (y: int^3);
         let y[0] = x; if c then y[1] = y[0] + 1; y[2] = 5; else y[1] = 2; fi tel""",
     "frame": """node n(c: bool; x: int) returns (y, z: int);

@@ -165,3 +165,34 @@ def test_wrong_usage_writes_nothing(tmp_path, arguments, code, said):
     (tmp_path / "m.lus").write_text(HEATER)
     assert said in lsim("emit", "m.lus", *arguments, cwd=tmp_path, code=code).stderr
     assert [path.name for path in tmp_path.iterdir()] == ["m.lus"] and (tmp_path / "m.lus").read_text() == HEATER
+
+
+def test_a_transition_bounds_a_timer_only_if_its_state_restarts():
+    assert "int8_t pre_t; /* 0 to 5 */" in text_of(PROGRAMS["timer that a transition ends"])
+    assert "int64_t pre_t;" in text_of(PROGRAMS["timer that is resumed"])
+
+
+def test_a_bounded_real_is_cast_in_32_bits():
+    assert "int64_t" not in text_of(PROGRAMS["cast of a bounded real"])
+
+
+def test_a_constant_that_shapes_the_program_cannot_be_tuned():
+    with pytest.raises(lustre_py.LustreError, match="`N`"):
+        text_of(
+            "const K = 1; const N = 2; node n(x: int) returns (y: int^N); let y = (K * x)^N; tel", tunable=["N", "K"]
+        )
+
+
+def test_a_proof_can_cover_every_value_of_a_tunable():
+    text = """const MOST: subrange [0, 9] of int = 5;
+        node n() returns (y: int); let y = MOST; check "a" y < 6; check "b" y < 10; tel"""
+    results = lustre_py.loads(text, constants={"MOST": "any"}).node().prove()
+    assert [result.verdict for result in results.values()] == ["falsified", "valid"]
+
+
+def test_equiv_wants_the_same_precision_and_the_guard_against_fusing(tmp_path):
+    lsim("emit", "oven.lus", "--target", "c-module", "-o", ".", "--real", "float32", cwd=tmp_path)
+    assert "written with --real float32" in lsim("equiv", "oven.lus", "oven.c", cwd=tmp_path, code=2).stderr
+    source = tmp_path / "oven.c"
+    source.write_text(source.read_text().replace('#pragma GCC optimize("fp-contract=off")\n', ""))
+    assert "fused" in lsim("equiv", "oven.lus", "oven.c", "--real", "float32", cwd=tmp_path, code=3).stderr

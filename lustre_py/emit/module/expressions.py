@@ -142,7 +142,7 @@ class Expressions:
             return own if not isinstance(value, Op) else INT32
         if value.operator is Operator.CONVERT:
             source = sort_of(value.operands[0].type)
-            return INT64 if source.is_real or source.bits == 64 or source is UINT32 else INT32
+            return INT64 if (source.is_real and not value.label) or source.bits == 64 or source is UINT32 else INT32
         inner = [self._width(operand) for operand in value.operands if operand.type == INT]
         known = self.facts.operands.get(id(value))
         may_trap = value.operator in terms.DIVISIONS and (not known or known[0].low == machine_range(INT32)[0])
@@ -161,7 +161,7 @@ class Expressions:
         if operator is Operator.IF:
             return conditional(self.value(first), *(self._integer(branch, word) for branch in value.operands[1:]))
         if operator is Operator.CONVERT:
-            return self._to_integer(first, word)
+            return self._to_integer(first, word, bool(value.label))
         if operator is Operator.POSITION:
             return self.call("lsim_index", *(self._integer(operand, INT64) for operand in value.operands))
         operands = [self._integer(operand, word) for operand in value.operands]
@@ -185,10 +185,12 @@ class Expressions:
         sort = sort_of(op.type)
         return not sort.is_word or dividend.low > machine_range(sort)[0] or not divisor.low <= -1 <= divisor.high
 
-    def _to_integer(self, source: Expr, word: Sort) -> Code:
+    def _to_integer(self, source: Expr, word: Sort, is_short: bool) -> Code:
         sort = sort_of(source.type)
         if sort.is_real:
-            return self.call("lsim_floorf" if sort is FLOAT32 else "lsim_floor", self.value(source), self.status)
+            name = ("lsim_floorf" if sort is FLOAT32 else "lsim_floor") + ("32" if is_short else "")
+            found = self.call(name, self.value(source), self.status)
+            return cast(word, found) if is_short and word is INT64 else found
         if sort is UINT64 and self._range(source).high > intervals.CAST_LIMIT:
             return self.call("lsim_widen", self.value(source), self.status)
         return cast(word, self.value(source))

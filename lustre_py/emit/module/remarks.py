@@ -49,11 +49,12 @@ def is_short(span: Span) -> bool:
 
 
 def quoted(span: Span) -> str:
-    """Where it is and how it starts."""
-    line_end = span.source.text.find("\n", span.start, span.end)
-    text = one_line(span if line_end < 0 else Span(span.source, span.start, line_end))
-    is_cut = line_end >= 0 or len(text) > _LONGEST_QUOTE
-    return f"{location(span)}: {text[:_LONGEST_QUOTE].rstrip()}{' ...' if is_cut else ''}"
+    """Where it is, and its text. Of a long one, such as an automaton, only the start."""
+    text = one_line(span)
+    if len(text) > _LONGEST_QUOTE * 3 or text.startswith("automaton"):
+        line_end = span.source.text.find("\n", span.start, span.end)
+        text = one_line(Span(span.source, span.start, span.end if line_end < 0 else line_end))[:_LONGEST_QUOTE] + " ..."
+    return f"{location(span)}: {text}"
 
 
 def with_remark(line: str, text: str) -> list[str]:

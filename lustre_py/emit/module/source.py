@@ -12,6 +12,7 @@ from lustre_py.emit.module.expressions import Expressions, limit_name
 from lustre_py.emit.module.functions import Function
 from lustre_py.flat.circuit import Scalar
 from lustre_py.objects import terms
+from lustre_py.objects.interface import NO_CONTRACTION
 from lustre_py.objects.language import Expr, Literal, Machine, Named, Place, Variable
 from lustre_py.objects.ranges.analysis import slot_of
 from lustre_py.objects.types import INT, Array, Basic, leaves
@@ -50,7 +51,7 @@ class Source:
                     f'#include "{self.prefix}.h"',
                     *(["#include <math.h>"] if any(code.needs_maths for code in codes) else []),
                 ],
-                (c_guards.strict_arithmetic(reals) + c_guards.NO_CONTRACTION).splitlines() if reals else [],
+                (c_guards.strict_arithmetic(reals) + NO_CONTRACTION).splitlines() if reals else [],
                 [f"#define {limit_name(limit)} INT64_C({limit:#x})" for limit in limits],
                 *(functions[name].splitlines() for name in sorted(functions)),
                 constants,

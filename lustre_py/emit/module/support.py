@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from lustre_py.objects.interface import Status
+from lustre_py.objects.ranges.intervals import CAST_LIMIT, SHORT_CAST_LIMIT
 
 STATUS_MEANINGS = {
     Status.OK: "",
@@ -44,14 +45,14 @@ static {int} lsim_mod{bits}({int} a, {int} b)
 }}""",
 }
 _FLOOR = """/* Rounds down. The model gives no value to an infinity or a NaN. */
-static int64_t lsim_floor{f}({real} x, int *status)
+static {int} lsim_floor{f}{bits}({real} x, int *status)
 {{
-  int64_t result = 0;
+  {int} result = 0;
   if (isfinite(x) != 0) {{
-    if ((x < -4611686018427387904.0{f}) || (x > 4611686018427387904.0{f})) {{
+    if ((x < -{limit}.0{f}) || (x > {limit}.0{f})) {{
       *status = LSIM_OVERFLOW;
     }} else {{
-      result = (int64_t)floor{f}(x);
+      result = ({int})floor{f}(x);
     }}
   }}
   return result;
@@ -112,8 +113,11 @@ static int64_t lsim_times(int64_t a, int64_t b, int *status)
   }
   return result;
 }""",
-    "lsim_floor": _FLOOR.format(real="double", f=""),
-    "lsim_floorf": _FLOOR.format(real="float", f="f"),
+    **{
+        f"lsim_floor{f}{bits}": _FLOOR.format(real=real, f=f, bits=bits, int=f"int{bits or 64}_t", limit=limit)
+        for real, f in (("double", ""), ("float", "f"))
+        for bits, limit in (("", CAST_LIMIT), (32, SHORT_CAST_LIMIT))
+    },
     **{
         f"lsim_{name}{bits}": text.format(int=f"int{bits or 64}_t", bits=bits)
         for name, text in _DIVISIONS.items()

@@ -8,6 +8,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from msgspec.structs import replace
+
 from lustre_py.flat import step
 from lustre_py.flat.sorts import Sort, zero
 from lustre_py.flat.step import PointKind, Role, ScalarType, Signal
@@ -157,13 +159,16 @@ class _Translation:
     def _bodies(self, active: _Place) -> _Place:
         """Adds each state's equations, and returns where the `until` transitions lead."""
         arms, places = [], []
+        resumed = {t.target for state in self.states for t in (*state.strong, *state.weak) if not t.restarts}
         for number, state in enumerate(self.states):
             body: list[Statement] = [defining(*pair, state.span) for pair in self._arguments(state, active).items()]
             body += self.remover.all(state.block.body)
             own = len(self.helpers)
-            places.append(self._follow(state.weak, state, self._staying(active), body)[0])
+            place, leaving = self._follow(state.weak, state, self._staying(active), body)
+            places.append(place)
             block = stated.Scoped(state.span, state.block.variables + self.helpers[own:], body)
-            arms.append(self._arm(number, block, self._restart_of(number, active), PointKind.STATE, {}))
+            arm = self._arm(number, block, self._restart_of(number, active), PointKind.STATE, {})
+            arms.append(arm if number in resumed else replace(arm, leaving=leaving))
         self.body.append(stated.Switch(self.span, active[_STATE], arms))
         return self._selected(active, places)
 

@@ -140,7 +140,8 @@ class _Remover(Rewriter):
             if arm.point:
                 found.append(stated.Cover(arm.span, arm.point, arm.label, chosen))
             blamed = span if arm.point is PointKind.BRANCH else arm.span
-            found.append(stated.Guarded(blamed, chosen, arm.reset, arm.label, arm.aliases | branch.settled(), body))
+            aliases = arm.aliases | branch.settled()
+            found.append(stated.Guarded(blamed, chosen, arm.reset, arm.label, aliases, body, arm.leaving))
 
         for variable in _defined_in(branches):
             last = self.node.lasts.get(variable)  # what an arm leaves alone keeps its value

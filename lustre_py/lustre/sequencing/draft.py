@@ -226,6 +226,13 @@ class Draft:
             for variable in self.machine.memories[before:]:
                 self._reset(variable, terms.within(terms.place(variable), map(terms.place, self._indices)), guard)
 
+    def forgets(self, statements: int, memories: int, condition: Expr) -> None:
+        """Of the integers that are stored from that statement on, none is read again where the condition holds."""
+        own = {memory for memory in self.machine.memories[memories:] if memory.type == INT}
+        for number, store in enumerate(self.statements[statements:], statements):
+            if isinstance(store, Assign) and store.order is Order.STORES and store.target.variable in own:
+                self.statements[number] = replace(store, unread=terms.or_(store.unread or terms.FALSE, condition))
+
     @contextmanager
     def unquoted(self) -> Iterator[None]:
         """For statements that stand for no line of the model."""

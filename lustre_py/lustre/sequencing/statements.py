@@ -95,10 +95,12 @@ class NodeWriter(ExpressionWriter):
             case stated.Naming(_, variables, value):
                 self.draft.subject = variables[0].name if variables and variables[0].name else "subject"
                 self.bind(variables, value)
-            case stated.Guarded(_, enable, reset, _, aliases, body):
+            case stated.Guarded(_, enable, reset, _, aliases, body, leaving):
                 with self.guarded(enable, reset):
                     outer, self._aliases = self._aliases, self._aliases | aliases
+                    start = len(self.draft.statements), len(self.draft.machine.memories)
                     self._statements(body)
+                    self.draft.forgets(*start, terms.or_(*map(self.scalar, leaving)))
                     self._aliases = outer
             case stated.Join():
                 self._join(statement)

@@ -79,6 +79,7 @@ class Arm(Form, frozen=True):
     point: step.PointKind | None = None
     reset: Expr | None = None
     aliases: dict[Variable, Variable] = {}  # what to read in place of some variables
+    leaving: list[Expr] = []  # where one of these holds, the arm restarts before it next runs
 
 
 class Switch(Statement, frozen=True):
@@ -174,6 +175,7 @@ class Guarded(Statement, frozen=True):
     label: str
     aliases: dict[Variable, Variable]
     body: list[Statement]
+    leaving: list[Expr] = []  # see `Arm`
 
 
 class Naming(Statement, frozen=True):

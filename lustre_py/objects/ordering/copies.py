@@ -26,7 +26,7 @@ from lustre_py.objects.types import Basic
 
 def simplified(body: list[Statement], outputs: Iterable[Variable]) -> list[Statement]:
     body = _needed(body, set(outputs))
-    for remove in (_coalesced, _propagated, _coalesced):
+    for remove in (_coalesced, _aliased, _propagated, _coalesced):
         while (shorter := remove(body)) is not None:
             body = shorter
     return body
@@ -123,6 +123,19 @@ def _coalesced(body: list[Statement]) -> list[Statement] | None:
             receivers.add(target.variable)
             dropped.add(copy)
 
+    return traversal.renamed(_without(body, dropped), homes) if homes else None
+
+
+def _aliased(body: list[Statement]) -> list[Statement] | None:
+    """A local that only names a record or an array of the state is not worth a copy, even if the user declared it."""
+    uses, homes, dropped = _Uses(body), dict[Variable, Place](), set[Statement]()
+    for load in filter(traversal.loads_memory, uses.loops):
+        variable, readers = load.target.variable, uses.readers.get(load.target.variable, [])
+        is_stored = any(isinstance(reader, Assign) and reader.order is Order.STORES for reader in readers)
+        if uses.writers[variable] == [load] and not (is_stored or load.chosen_by or variable in uses.tested):
+            assert isinstance(load.value, Place)
+            homes[variable] = load.value
+            dropped.add(load)
     return traversal.renamed(_without(body, dropped), homes) if homes else None
 
 

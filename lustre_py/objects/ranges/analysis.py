@@ -28,6 +28,7 @@ class Facts(Struct):
     results: dict[int, Range] = {}
     operands: dict[int, list[Range]] = {}
     slots: dict[Hashable, Range] = {}  # what is ever written to each `slot_of` that holds an `int`
+    short_casts: dict[int, bool] = {}  # for each cast of a real that is not yet short, whether it can be
     raised: set[Variable] = set()  # the flags that may be true
     limits: dict[int, list[int | None]] = {}  # for the operands of what could overflow; none for a checked product
     unlimited: dict[Variable, None] = {}  # the inputs and memories that such an operand may be a copy of
@@ -74,7 +75,7 @@ def analysed(program: Program) -> Facts:
     for _ in range(_NARROWINGS if rounds > _PLAIN_ROUNDS else 0):
         joined = {member: first[member] | new for member, new in stepped(members)[0].items()}
         members = {m: Range(max(r.low, members[m].low), min(r.high, members[m].high)) for m, r in joined.items()}
-    witness = _Witness(state(members), given, Facts(members))
+    witness = _Witness(state(members), given, Facts(dict(members)))
     witness.enter(program.main, program.main.step, Instances())
     witness.enter(program.main, program.main.reset, Instances())
     for variable, cells in given.items():
@@ -148,11 +149,15 @@ class _Witness(Interpreter):
         if operands:
             ranges = [operand.range for operand in operands]
             facts.operands[key] = list(map(or_, facts.operands.get(key, ranges), ranges))
+        if isinstance(expression, Op) and terms.casts_a_real(expression) and not expression.label:
+            facts.short_casts[key] = facts.operands[key][0].farthest < intervals.SHORT_CAST_LIMIT
 
     def wrote(self, target: Place, values: list[Cell]) -> None:
         if target.type == INT:
             slot, value = slot_of(target), values[0].range
             self.facts.slots[slot] = self.facts.slots.get(slot, value) | value
+            if (member := (*self.instances.path, target.variable)) in self.facts.members:  # also what is never read
+                self.facts.members[member] |= value
         elif target.variable.is_flag and any(cell.range.high for cell in values):
             self.facts.raised.add(target.variable)
 

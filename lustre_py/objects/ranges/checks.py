@@ -28,7 +28,10 @@ def settle_flags(program: Program) -> None:
     """Only conditions that the compiler derived are folded. The user's stay as they are written."""
     statements = [statement for machine in program.machines for statement in traversal.walk(machine.step)]
     has_flags = any(target.variable.is_flag for statement in statements for target in traversal.targets(statement))
-    if not has_flags and not any(isinstance(statement, Check) and statement.is_derived for statement in statements):
+    parts = (part for s in statements for operand in traversal.operands(s) for part in traversal.parts(operand))
+    if not (
+        has_flags or any(map(_is_derived, parts)) or any(isinstance(s, Check) and s.is_derived for s in statements)
+    ):
         return
     facts = analysed(program)
 
@@ -37,7 +40,7 @@ def settle_flags(program: Program) -> None:
         return new if known is None or known.truth is None else Literal(BOOL, known.truth)
 
     def flags_folded(old: Expr, new: Expr) -> Expr:
-        return folded(old, new) if isinstance(old, Place) and old.variable.is_flag else new
+        return folded(old, new) if _is_derived(old) else new
 
     def settled(statement: Statement) -> list[Statement]:
         match statement:
@@ -62,11 +65,19 @@ def settle_flags(program: Program) -> None:
             terminal.nil.storage, terminal.nil = Storage.LOCAL, None
 
 
+def _is_derived(part: Expr) -> bool:
+    return part.variable.is_flag if isinstance(part, Place) else isinstance(part, Op) and part.label == terms.DERIVED
+
+
 def add_limits(program: Program) -> Facts:
     """Gives the facts of the changed program. Inputs and memories are limited once, and other values as needed."""
     limited: set[Variable] = set()
-    while (facts := analysed(program)).limits:
-        if sources := [variable for variable in facts.unlimited if variable not in limited]:
+    while (facts := analysed(program)).limits or facts.short_casts:
+        if short := {cast for cast, fits in facts.short_casts.items() if fits}:
+            _rewrite(program, lambda old, new: replace(new, label=terms.SHORT) if id(old) in short else new)
+        elif not facts.limits:
+            break
+        elif sources := [variable for variable in facts.unlimited if variable not in limited]:
             limited.update(sources)
             _limit_sources(program, set(sources))
         else:

@@ -69,7 +69,7 @@ class Interpreter:
         self._undo: list[tuple[list[Cell], int, Cell]] = []
         self._written: dict[Variable, int] = {}
         self._own = cache(lambda machine: [*machine.inputs, *machine.outputs, *locals_of(machine)])
-        self._instances, self._depth, self.is_asking = Instances(), 0, False
+        self.instances, self._depth, self.is_asking = Instances(), 0, False
 
     def saw(self, expression: Expr, result: Range, operands: list[Cell]) -> None:
         pass
@@ -81,21 +81,23 @@ class Interpreter:
         return intervals.computed(op, [operand.range for operand in operands])
 
     def enter(self, machine: Machine, body: list[Statement], instances: Instances) -> None:
-        outer, self._instances = self._instances, instances
+        outer, self.instances = self.instances, instances
         for memory in machine.memories:
             width, key = memory.type.width, (*instances.path, memory)
             if key not in self.state:
                 self.state[key] = [_ZERO] * (width * instances.count)
             self._bound[memory], self._written[memory] = (self.state[key], width * instances.number), self.work
         self._run(body)
-        self._instances = outer
+        self.instances = outer
 
     def _run(self, body: list[Statement]) -> None:
         for statement in body:
             self.work += 1
             match statement:
-                case Assign(target, value):
+                case Assign(target, value, unread=unread):
                     self._write(target, self._cells(value))
+                    if unread and unread != terms.FALSE:
+                        self._keep_what_is_read(target, value, unread)
                 case Step():
                     self._call(statement)
                 case Reset(callee, instance):
@@ -115,8 +117,16 @@ class Interpreter:
                         self._bound[index], self._written[index] = ([Cell(Range(number, number))], 0), self.work
                         self._run(inner)
 
+    def _keep_what_is_read(self, memory: Place, value: Expr, unread: Expr) -> None:
+        """Narrows what has just been stored. No value reads the memory that it is stored in."""
+        kept, asking, self.is_asking = list[Cell](), self.is_asking, True
+        self._supposing(unread, False, lambda: kept.append(self.value(value)))
+        self.is_asking = asking
+        for cell in kept:
+            self._narrow(memory, cell.range)
+
     def _instance(self, instance: Place) -> Instances:
-        outer, width = self._instances, instance.variable.type.width
+        outer, width = self.instances, instance.variable.type.width
         (offset,) = self._offsets(instance)
         return Instances((*outer.path, instance.variable), outer.number * width + offset, outer.count * width)
 
@@ -252,7 +262,7 @@ class Interpreter:
                 left, keeps_nan = intervals.refined(ours, operator, theirs, is_real), may_be_unordered and ours.nan
                 if left is None:
                     return keeps_nan
-                self._narrow(side, Range(left.low, left.high, left.nonzero, keeps_nan))
+                self._narrow(side, Range(left.low, left.high, left.nonzero, keeps_nan, left.reach))
             operator = _MIRRORED.get(operator, operator)
         return True
 

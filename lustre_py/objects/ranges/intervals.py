@@ -15,6 +15,8 @@ from lustre_py.objects.types import Basic, sort_of
 
 INT64_MAX = 2**63 - 1
 CAST_LIMIT = 2**62  # of a real or a uint64 that becomes an `int`
+SHORT_CAST_LIMIT = 2**30
+_ROUNDING, _FAR = 1 + 2**-20, 1e18
 
 
 class Range(Struct, frozen=True, gc=False):
@@ -24,10 +26,15 @@ class Range(Struct, frozen=True, gc=False):
     high: Any
     nonzero: bool = False
     nan: bool = False
+    reach: float = math.inf  # a bound on the magnitude of a real, which only casts use: `--verify` could not prove it
 
     @property
     def magnitude(self) -> Any:
         return max(-self.low, self.high)
+
+    @property
+    def farthest(self) -> Any:
+        return min(self.magnitude, self.reach)
 
     @property
     def has_zero(self) -> bool:
@@ -41,7 +48,9 @@ class Range(Struct, frozen=True, gc=False):
         if self is other:
             return self
         nonzero = not (self.has_zero or other.has_zero)
-        return Range(min(self.low, other.low), max(self.high, other.high), nonzero, self.nan or other.nan)
+        low, high = min(self.low, other.low), max(self.high, other.high)
+        reach = max(self.farthest, other.farthest) if type(low) is float else math.inf
+        return Range(low, high, nonzero, self.nan or other.nan, reach)
 
     def clamped(self, low: int, high: int) -> Range:
         return Range(min(max(self.low, low), high), max(min(self.high, high), low), not self.has_zero)
@@ -101,7 +110,7 @@ def refined(value: Range, operator: Operator, other: Range, is_real: bool) -> Ra
     if operator is Operator.UNEQUAL and other.low == other.high:
         low, high = (next_to(end, step) if end == other.low else end for end, step in ((low, 1), (high, -1)))
         nonzero |= other.low == 0
-    return Range(low, high, nonzero) if low <= high else None
+    return Range(low, high, nonzero, reach=value.reach) if low <= high else None
 
 
 def computed(op: Op, operands: list[Range]) -> Range:
@@ -125,14 +134,24 @@ def computed(op: Op, operands: list[Range]) -> Range:
 def _real(op: Op, sort: Sort, a: Range, b: Range) -> Range:
     """Only constants are followed through arithmetic."""
     if op.operator is Operator.NEGATE:
-        return Range(-a.high, -a.low, a.nonzero, a.nan)
+        return Range(-a.high, -a.low, a.nonzero, a.nan, a.reach)
     if a.low != a.high or b.low != b.high or a.nan or b.nan:
-        return _ANY_REAL
+        return Range(-math.inf, math.inf, False, True, _reach(op.operator, a, b) * _ROUNDING)
     if op.operator is Operator.CONVERT:
         return exactly(sort, a.low)
     if op.operator not in _ON_REALS or (op.operator is Operator.OVER and not b.low):
         return _ANY_REAL
     return exactly(sort, _ON_REALS[op.operator](a.low, b.low))
+
+
+def _reach(operator: Operator, a: Range, b: Range) -> float:
+    if max(a.farthest, b.farthest) > _FAR:
+        return math.inf
+    if operator in (Operator.PLUS, Operator.MINUS, Operator.TIMES):
+        return a.farthest * b.farthest if operator is Operator.TIMES else a.farthest + b.farthest
+    if operator is Operator.OVER and (b.low > 0 or b.high < 0):
+        return a.farthest / min(abs(b.low), abs(b.high))
+    return a.farthest if operator is Operator.CONVERT else math.inf
 
 
 def _integer(op: Op, a: Range, b: Range) -> Range | None:
@@ -161,7 +180,7 @@ def _integer(op: Op, a: Range, b: Range) -> Range | None:
         case Operator.POSITION:
             return a if 0 <= a.low <= a.high < b.low else Range(min(max(a.low, 0), b.low - 1), b.low - 1)
         case Operator.CONVERT if sort_of(op.operands[0].type).is_real:
-            return Range(-CAST_LIMIT, CAST_LIMIT)
+            return Range(-(limit := SHORT_CAST_LIMIT if op.label else CAST_LIMIT), limit)
         case Operator.CONVERT:
             return a.clamped(0, CAST_LIMIT) if sort_of(op.type) is Sort.INT and _is_uint64(op) else a
     return None

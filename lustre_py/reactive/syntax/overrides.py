@@ -26,7 +26,7 @@ def overridden(declarations: Sequence[tree.Declaration], constants: Constants) -
             raise NoSuchConstant(name, places)
         old = found[places[name]]
         assert isinstance(old, tree.Equation)
-        if text is None:
+        if text in (None, "any"):
             raise ProgramError("a `.frp` constant cannot be left free", old.name.span)
         literal = old.clause.body
         wanted = _TYPES.get(type(literal.value)) if isinstance(literal, terms.Literal) else None

@@ -48,7 +48,7 @@ from lustre_py.verify.c.terms import IDENTICAL
 _INFINITY = 0x7FF << 52
 _PUSHED_FOR_EACH = 4
 _COSTLY_BITS = 32  # of a word that meets an int
-_CAST_BOUNDS = (2**31, 2**62)
+_CAST_BOUNDS = (2**30, 2**31, 2**62)
 
 
 def ordinal(real: float) -> int:

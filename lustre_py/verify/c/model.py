@@ -81,13 +81,13 @@ class Model:
     def is_false(self, claim: Claim) -> Ref:
         return self._build.not_(self._build.or_(*self._found[claim.holds]))
 
-    def exceeds(self, limit: int) -> Ref:
-        """Whether an integer of this step is beyond a limit, or a real that it casts is too large for any."""
+    def exceeds(self, limit: int, cast_limit: int) -> Ref:
+        """Whether an integer of this step is beyond a limit, or a real that it casts beyond another."""
         build, found = self._build, []
         for ref in (ref for ref in self._own if build.ops[ref].sort is INT):
             op = build.ops[ref]
             if op.kind is CONVERT and build.sort(op.args[0]).is_real:
-                found.append(is_too_large(build, op.args[0]))
+                found.append(is_too_large(build, op.args[0], cast_limit))
             if op.kind is not CONST and not (op.kind is CALL and op.extern.output < 0):
                 found.append(build.not_(build.within(ref, -limit, limit)))
         return build.or_(*found)

@@ -141,7 +141,11 @@ class Product:
         )
         same = build.and_(*(compared.agrees for compared in self.compared))
         self.limit = min(_LEAST_LIMIT, self._arithmetic.least_factor)
-        justified = build.implies(overflows, model.exceeds(self.limit)) if c.helpers.checks else build.true
+        justified = (
+            build.implies(overflows, model.exceeds(self.limit, c.helpers.cast_limit))
+            if c.helpers.checks
+            else build.true
+        )
         if self._is_ideal:  # a run ends at a nil clock, so the steps after it may as well be those of another run
             self._hold(model.registers, build.or_(is_refused, stops))
             self._hold([ref for member in members for ref in (member.before.ref, member.before.defined)], stops)

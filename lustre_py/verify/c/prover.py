@@ -27,7 +27,7 @@ from lustre_py.verify.c.product import DEFINED, JUSTIFIED, Product, Shown
 from lustre_py.verify.c.reading.unit import Unit
 from lustre_py.verify.c.simulation import Row, Simulation
 from lustre_py.verify.equivalence.miter import SAME
-from lustre_py.verify.kinduction.induction import KInduction
+from lustre_py.verify.kinduction.induction import KInduction, Outcome
 from lustre_py.verify.kinduction.solving import solve_with
 from lustre_py.verify.ledger import Ledger
 from lustre_py.verify.prove import search
@@ -41,6 +41,7 @@ Nesting = Callable[[Callable[[], Any]], Any]  # runs what recurses as deep as th
 
 _GLANCE, _SEARCH = 100_000, 5_000_000  # operations to simulate before any proof, and after one has failed
 _SHARERS, _SHARERS_AT_FIRST = 3, 1.3  # little can be proved until the registers are merged
+_LONG = (300, 300, 1000, 10_000)  # steps, for timers
 _SEARCHED_A_SECOND = 1000  # operations, at the least, where a short trace or a shallow induction is enough
 _LENGTHS, _VARIATIONS, _LONGEST_REPLAY, _NAMED = (4, 16, 16, 64, 300), 200, 100_000, 4
 
@@ -98,7 +99,7 @@ class Verification:
         roots = [ref for column in shown for ref in (column.value, column.present, column.nil)]
         roots += [obligation.holds for obligation in faithful.obligations] + [c.agrees for c in faithful.compared]
         self._simulation = Simulation(self._step, roots)
-        if self._fails_on(self._random_runs(_GLANCE)):
+        if self._fails_on(self._random_runs(_GLANCE, _LENGTHS)):
             return
         if not self._prove(faithful.step(DEFINED), faithful, self._budget.share(2)):
             for name in self._results.keys() - {DEFINED}:
@@ -115,7 +116,7 @@ class Verification:
         names = [claim.name for claim in step.properties if claim.name in self._results]
         for precision in (Precision.RESULTS, Precision.FUNCTIONS):
             abstract = Abstracted(step, product.results, precision)
-            if _holds_in_any_state(abstract.step, self._settings.solver, budget.share(2)):
+            if _kernel_proves(abstract.step, self._settings.solver, budget.share(2)):
                 for name in names:
                     self._conclude(name, "kernel", 1, confirmed=True)
                 return True
@@ -145,7 +146,7 @@ class Verification:
             abstract = Abstracted(self._step, self._faithful.results, Precision.FUNCTIONS)
             if self._replays(self._search(abstract.step, budget.share(2), ["bmc"])):
                 return True
-        return self._fails_on(self._random_runs(_SEARCH))
+        return self._fails_on(chain(self._random_runs(_SEARCH, _LENGTHS), self._random_runs(2 * _SEARCH, _LONG)))
 
     def _search(self, step: StepFunction, budget: Budget, engines: Sequence[str]) -> Results:
         def watch(entries: list[Result]) -> None:
@@ -168,10 +169,10 @@ class Verification:
         for span, limit in self._faithful.limits.items() if result.name == SAME else ():
             result.assumes.append(Assumed.at(span, "limits", f"no step has returned LSIM_OVERFLOW, as past {limit:,}"))
 
-    def _random_runs(self, work: int) -> Iterator[list[Row]]:
+    def _random_runs(self, work: int, lengths: Sequence[int]) -> Iterator[list[Row]]:
         steps = max(work // self._simulation.size, _LENGTHS[0])
         while steps > 0:
-            for length in _LENGTHS:
+            for length in lengths:
                 yield self._simulation.drawn(max(min(length, steps), 0))
                 steps -= length
 
@@ -231,11 +232,15 @@ class Verification:
         result.engine, result.seconds = "replay" if table else "", self._budget.elapsed
 
 
-def _holds_in_any_state(step: StepFunction, solver_name: str, deadline: Deadline) -> bool:
+def _kernel_proves(step: StepFunction, solver_name: str, deadline: Deadline) -> bool:
     group = ProcessGroup()
     with suppress(OutOfTime, SolverFailure, Stopped), deadline.enforced_by(group.close):
         solver = Solver(solver_name if solver_name.startswith("pysmt-") else "z3", group)
-        return KInduction(step, solve_with(solver), deadline.check).implies([c.holds for c in step.properties], ())
+        kernel, goals = KInduction(step, solve_with(solver), deadline.check), [c.holds for c in step.properties]
+        # The range of a timer that a transition ends follows only from the step before.
+        return kernel.implies(goals, ()) or (
+            step.properties[0].name == DEFINED and kernel.prove(goals, 1) is Outcome.CONFIRMED
+        )
     return False
 
 

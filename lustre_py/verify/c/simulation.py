@@ -18,6 +18,7 @@ from lustre_py.verify.c.terms import concrete, function_of
 Row = list[Any]
 _FAR_BEYOND_64_BITS = 256  # bits; a model's integers can double their digits at each step
 _ODD_REALS = (0.0, -0.0, math.inf, -math.inf, math.nan, 1e300, -1e300, 1e-300, 1e19, -1e19)
+_LONG = 100
 _WILDNESS = (0, 0, 0.02, 0.2)
 
 
@@ -69,6 +70,7 @@ class Simulation:
         chance = self._chance
         biases = [chance.choice((0.05, 0.5, 0.5, 0.95)) for _ in self._types]
         wildness, inertia, rows = 0 if is_tame else chance.choice(_WILDNESS), chance.choice((0, 0, 0.8)), list[Row]()
+        inertia = 1 - chance.choice((2, 8, 30)) / steps if steps > _LONG else inertia  # so that timers run out
         for _ in range(steps):
             fresh = [self._value(type_, bias, chance.random() < wildness) for type_, bias in zip(self._types, biases)]
             rows.append([old if chance.random() < inertia else new for old, new in zip((rows or [fresh])[-1], fresh)])

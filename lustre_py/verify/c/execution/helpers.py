@@ -38,13 +38,15 @@ from lustre_py.verify.c.reading.unit import Function
 from lustre_py.verify.c.terms import Terms
 
 STATUS = Pointer(C_INT, False)
-_WIDEST = 2**62  # that a cast to `int` may give
+_WIDEST, _SHORT = 2**62, 2**30  # that a cast to `int` may give, in 64 bits and in 32
 _SIGNATURES: dict[str, list[Type]] = {  # the result, and the parameters before the status
     "lsim_limit": [C_INT64, C_INT64, C_INT64],
     "lsim_times": [C_INT64, C_INT64, C_INT64],
     "lsim_widen": [C_INT64, C_UINT64],
     "lsim_floor": [C_INT64, DOUBLE],
     "lsim_floorf": [C_INT64, FLOAT],
+    "lsim_floor32": [C_INT, DOUBLE],
+    "lsim_floorf32": [C_INT, FLOAT],
     "lsim_assume": [VOID, C_BOOL],
     "lsim_clock": [VOID, C_BOOL],
 }
@@ -63,9 +65,9 @@ def is_helper(function: Function) -> bool:
     return function.signature == [*_SIGNATURES.get(function.name, ()), STATUS]
 
 
-def is_too_large(build: Terms, real: Ref) -> Ref:
+def is_too_large(build: Terms, real: Ref, most: int) -> Ref:
     """For a cast to `int`. NaN is not."""
-    limit = build.const(build.sort(real), _WIDEST)
+    limit = build.const(build.sort(real), most)
     return build.or_(build.op(LE, limit, real), build.op(LE, real, build.op(NEG, limit)))
 
 
@@ -112,10 +114,14 @@ class Helpers:
         self.checks.append(Check(c.build.and_(memory.path, self._is(raised, Status.OVERFLOW)), limit, memory.span))
         return replace(self._ideal(checked, limit)[0], ref=c.arithmetic.exact(result))
 
+    @property
+    def cast_limit(self) -> int:
+        return min((limit for name, limit in self._called if name.startswith("lsim_floor")), default=_WIDEST)
+
     def _subject(self, function: Function, values: Sequence[Value]) -> tuple[Value, int]:
         """What a call checks, and against which limit."""
         if function.name != "lsim_times":
-            return values[0], values[1].low if values[1:] else _WIDEST
+            return values[0], values[1].low if values[1:] else _SHORT if function.result == C_INT else _WIDEST
         return self._c.arithmetic.exact_product(*values), _WIDEST - 1
 
     def oblige_contracts(self, any_value: AnyValue) -> None:
@@ -161,7 +167,9 @@ class Helpers:
         """The result of a check, and where it may raise OVERFLOW."""
         build, exact = self._c.build, self._c.arithmetic.exact(x)
         if x.type.sort.is_real:
-            return Value(C_INT64, exact, -limit, limit), is_too_large(build, x.ref)
+            return Value(C_INT64 if limit == _WIDEST else C_INT, exact, -limit, limit), is_too_large(
+                build, x.ref, limit
+            )
         return clipped(Value(C_INT64, exact, x.low, x.high), -limit, limit), build.not_(
             build.within(exact, -limit, limit)
         )
