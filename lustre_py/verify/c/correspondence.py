@@ -87,7 +87,7 @@ class Correspondence:
 
     def _lemmas(self, problem: Reduced) -> StepFunction:
         """With the lemmas as its claims. That a view equals its shadow is assumed, since it defines the shadow."""
-        given = {name for name, pairs in problem.lemmas.items() if all(ref in self._shadows for ref, _ in pairs)}
+        given = {name for name, pairs in problem.lemmas.items() if any(ref in self._shadows for ref, _ in pairs)}
         step, lemmas = problem.step, [claim for claim in problem.step.properties if claim.name in problem.lemmas]
         assumed = [*step.assumptions, *(claim for claim in lemmas if claim.name in given)]
         return replace(step, properties=[claim for claim in lemmas if claim.name not in given], assumptions=assumed)
