@@ -36,6 +36,8 @@ if TYPE_CHECKING:
     from lustre_py.traces.sheet import Sheet
     from lustre_py.traces.trace import Trace
     from lustre_py.verify.results import Results
+    from lustre_py.web.page import Page
+    from lustre_py.web.subject import Subject
 
 DEFAULT_TEST_STEPS = 100
 _VARIANTS_KEPT = 16
@@ -489,6 +491,21 @@ class Node:
     def stepper(self, *, exact: bool = False, show: Sequence[str] = (), history: bool = True, seed: int = 0) -> Stepper:
         """Runs one step per call: `flows = stepper.step(x=1)`."""
         return self.simulator.stepper(as_list(show), exact, history, seed)
+
+    def page(self, *, exact: bool = False, show: Sequence[str] = (), seed: int = 0) -> Page:
+        """Serve the page of `lsim step --web` in the background, at the result's `address`, until its `close`."""
+        from lustre_py.web.page import Page
+
+        return Page(self.subject(as_list(show), exact, seed))
+
+    def subject(self, show: Sequence[str], exact: bool, seed: int) -> Subject:
+        """What its page shows."""
+        from lustre_py.web.subject import flat_subject
+
+        def stepper(step: StepFunction, flows: list[str]) -> Stepper:
+            return Node(lambda _testing: step, self.externs).stepper(show=[*flows, *show], exact=exact, seed=seed)
+
+        return flat_subject(self.simulator.step, stepper)
 
     def cost(self) -> list[Cost]:
         """The state and the operations per step of this node, and then of each instance in it."""

@@ -35,12 +35,24 @@ _HELP_FOR_EVENTS = """  x=1 click     take a step with these events
 @click.argument("file")
 @show_option
 @click.option("--exact", is_flag=True, help="Compute reals as fractions, not doubles.")
+@click.option("--web", is_flag=True, help="Serve a live page on this computer, and print its address.")
+@click.option("--no-browser", is_flag=True, help="With --web, do not open the page.")
 @seed_option
 @extern_option
 @program_options
-def command(file: str, show: list[str], exact: bool, seed: int, **options: Any) -> int:
+def command(file: str, show: list[str], exact: bool, web: bool, no_browser: bool, seed: int, **options: Any) -> int:
     """Step through a node by hand."""
+    if no_browser and not web:
+        raise UsageError("--no-browser needs --web")
     node = Loading(**options).main_node(file, or_contract=True)
+    if web:
+        with node.page(show=show, exact=exact, seed=seed) as page, suppress(KeyboardInterrupt):
+            click.echo(page.address)
+            note("Ctrl-C stops the page")
+            if not no_browser:
+                page.open()
+            page.wait()
+        return 0
     session = _Session(
         node.stepper(show=[*node.inputs, *node.outputs, *show] if show else (), exact=exact, seed=seed),
         node.inputs,

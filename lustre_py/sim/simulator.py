@@ -15,6 +15,7 @@ from lustre_py.flat.sorts import INT
 from lustre_py.flat.step import Cause, Claim, StepFunction
 from lustre_py.sim.engines.batch import Runnable
 from lustre_py.sim.externs import Bindings
+from lustre_py.sim.flat_stepping import FlatSteps
 from lustre_py.sim.kernel import (
     Kernel,
     build_kernel,
@@ -95,7 +96,7 @@ class Simulator:
         kernel, chooser = self.kernel(show, exact, properties=True)[0], None
         if numbers := [number for number, signal in enumerate(kernel.inputs) if signal.name in self.drawable]:
             chooser = Chooser(Choices(self.step, kernel, numbers, self.bindings), seed, 0, self.new_solver())
-        return Stepper(self.step.name, kernel, self.bindings, history, chooser)
+        return Stepper(self.step.name, FlatSteps(kernel, self.bindings, chooser), history)
 
     def rerun(self, rows: list[list[Any]], exact: bool, claim: Claim | None) -> Trace:
         """The trace of a failure, from a row of inputs for each step."""

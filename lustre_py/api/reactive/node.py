@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from lustre_py.sim.stepper import Stepper
     from lustre_py.traces.sheet import Sheet
     from lustre_py.traces.trace import Trace
+    from lustre_py.web.subject import Subject
 
 _LEAST_SECONDS = 1.0  # for lowering, so that a short time limit still gives a reason
 _SECONDS_TO_MONITOR = 10.0  # for lowering; only a step function can tell what a gap leaves known
@@ -251,9 +252,18 @@ class ReactiveNode(Node):
         return MachineTester(self._interface, names, shaping_for(self.input_signals, *shaping), seed, steps)
 
     def stepper(self, *, exact: bool = False, show: Sequence[str] = (), history: bool = True, seed: int = 0) -> Stepper:
-        from lustre_py.reactive.simulation.stepper import MachineStepper
+        from lustre_py.reactive.simulation.machine_stepping import MachineSteps
+        from lustre_py.sim.stepper import Stepper
 
-        return MachineStepper(self._interface, as_list(show), exact, history)
+        return Stepper(self.name, MachineSteps(self._interface, as_list(show), exact), history)
+
+    def subject(self, show: Sequence[str], exact: bool, seed: int) -> Subject:
+        from lustre_py.web.subject import machine_subject
+
+        def stepper(executable: Executable, flows: list[str]) -> Stepper:
+            return ReactiveNode(executable, self.period).stepper(show=[*flows, *show], exact=exact)
+
+        return machine_subject(self._interface.executable, self.period, stepper)
 
     def emit(self, target: str = "c", *, driver: bool = False) -> str:
         return self._with_all_outputs().emit(target, driver=driver)
