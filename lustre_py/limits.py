@@ -32,3 +32,5 @@ STEPS_IN_MEMORY = 200_000_000
 PRODUCT_BITS = 2**20
 LIVE_CELLS = 4_000_000
 ERRORS_SHOWN = 20
+GUARDED_CLAUSES = 5_000  # copies that falling through guards makes, in one `.frp` definition
+TEXT_LENGTH = 10_000_000  # characters in a text that a `.frp` program computes

@@ -21,7 +21,7 @@ from lustre_py.reactive.depth import too_deep_at
 from lustre_py.reactive.lowering.hoisting import hoisted
 from lustre_py.reactive.names.datatypes import LIST, MAYBE, TypeScope
 from lustre_py.reactive.names.modules import Module
-from lustre_py.reactive.names.program import Resolved
+from lustre_py.reactive.names.program import Code, Resolved
 from lustre_py.reactive.syntax import tree
 from lustre_py.reactive.syntax.overrides import overridden
 from lustre_py.reactive.syntax.parser import calculus_line, parse
@@ -36,6 +36,7 @@ class Checked:
     Two switches show what the calculi prevent. Without `rules`, only the simple types and the patterns are checked.
     Without `hoisting`, the operand of `adv` is evaluated a step late, as on the machine of Simply RaTT.
     `truncating` is how included Lustre divides integers. With `single`, a `Real` is an IEEE single.
+    Of `externs`, it keeps the code for those that it declares.
     """
 
     def __init__(
@@ -47,13 +48,16 @@ class Checked:
         truncating: bool = False,
         constants: Constants | None = None,
         single: bool = False,
+        externs: Code | None = None,
     ) -> None:
         self.calculus = calculus = _calculus_of(source)()
         self.warnings: list[Diagnostic] = []
         self._rules, self._hoisting, self.real = rules, hoisting, FLOAT32 if single else REAL
         declarations, lustre = _declarations(source, path, type(calculus))
         declarations = overridden(declarations, constants or {})
-        resolved = Resolved(calculus, _module(declarations, lustre, calculus, truncating, single))
+        module = _module(declarations, lustre, calculus, truncating, single)
+        self.externs = {name: code for name, code in (externs or {}).items() if name in module.externs}
+        resolved = Resolved(calculus, module, self.externs)
         self.nodes, self.own = resolved.nodes, resolved.own
         self.groups = components([*resolved.definitions, *resolved.signals], definitions_used)
         inference = Inference(calculus, _built_in_types(type(calculus)))

@@ -116,6 +116,18 @@ class _Tuple(Shape):
         return tuple([part.value([next(rest) for _ in part.signals]) for part in self._parts])
 
 
+class _Record(_Tuple):
+    def __init__(self, parts: list[Shape], constructor: types.Constructor) -> None:
+        super().__init__(parts)
+        self._constructor = constructor
+
+    def cells(self, value: Any) -> list[Any]:
+        return super().cells(value[1:])
+
+    def value(self, cells: Sequence[Any]) -> Any:
+        return (self._constructor, *super().value(cells))
+
+
 class _Optional(Shape):
     def __init__(self, inner: Shape) -> None:
         super().__init__(*inner.signals)
@@ -131,6 +143,12 @@ class _Optional(Shape):
     def value(self, cells: Sequence[Any]) -> Any:
         found = self._inner.event(cells)
         return (NOTHING,) if found is None else (JUST, found)
+
+
+def record_of(head: types.Head) -> types.Constructor | None:
+    """The constructor of a type whose fields each have their own flows."""
+    is_record = len(head.constructors) == 1 and head.constructors[0].labels and not head.recursive
+    return head.constructors[0] if is_record else None
 
 
 def shape_of(name: str, type_: Type, role: Role, span: Span, real: Sort, is_channel: bool = False) -> Shape:
@@ -152,6 +170,10 @@ def shape_of(name: str, type_: Type, role: Role, span: Span, real: Sort, is_chan
             return _Unit(signal(Sort.BOOL))
         if head.is_tuple:
             return _Tuple([shape(f"{name}.%{number}", part, clock) for number, part in enumerate(arguments)])
+        if (record := record_of(head)) and (fields := record.fields_in(head(*arguments))):
+            return _Record(
+                [shape(f"{name}.{label}", part, clock) for label, part in zip(record.labels, fields)], record
+            )
         if head is MAYBE and not clock:
             return _Optional(shape(name, arguments[0], (f"{name}?",)))
         if head.constructors and not any(constructor.fields for constructor in head.constructors):

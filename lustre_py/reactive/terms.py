@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from enum import StrEnum, auto
 from fractions import Fraction
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 from msgspec import Struct, field
 from msgspec.structs import astuple
 
-from lustre_py.reactive.types import Constructor, Type, tuple_head
+from lustre_py.reactive.types import Constructor, Head, Type, tuple_head
 from lustre_py.source import Span
 
 Constant = bool | int | Fraction | str
@@ -103,6 +103,13 @@ class Primitive(Term):
     type: Type | None = None  # of the function, as this use has it
 
 
+class External(Primitive):
+    """The call of an `extern`, whose type is stated."""
+
+    function: str = ""
+    code: Callable[..., Any] | None = None
+
+
 class Apply(Term):
     function: Term
     arguments: list[Term]
@@ -115,8 +122,21 @@ class Function(Term):
 
 
 class Case(Term):
+    """Where guards fall through, the clauses repeat, and `stated` has the rows of patterns that must be exhaustive."""
+
     subject: Term
     clauses: list[Clause]
+    stated: list[list[Pattern]] | None = None
+
+
+class Access(Case):
+    """Reads or replaces fields that several records have. Inference picks the record, and then writes the clauses.
+
+    Until then, its one clause gives a tuple of the new values.
+    """
+
+    labels: list[str] = field(default_factory=list)
+    candidates: list[Head] = field(default_factory=list)
 
 
 class If(Term):
@@ -329,6 +349,22 @@ def with_children(term: Term, change: Callable[[Term], Term]) -> Any:
             part = [change(item) if isinstance(item, Term) else item for item in part]
         parts.append(change(part) if isinstance(part, Term) else part)
     return type(term)(*parts)
+
+
+def with_variables(term: Term, meanings: Mapping[Binder, Callable[[Span], Term]]) -> Any:
+    if isinstance(term, Local) and term.binder in meanings:
+        return meanings[term.binder](term.span)
+    return with_children(term, lambda child: with_variables(child, meanings))
+
+
+def free_variables(*terms: Term) -> list[Binder]:
+    parts = [part for term in terms for part in descendants(term)]
+    bound = {binder for part in parts for binder in bound_by(part)}
+    return list(dict.fromkeys(part.binder for part in parts if isinstance(part, Local) and part.binder not in bound))
+
+
+def function_of(span: Span, parameters: list[Binder], body: Term, name: str = "") -> Function:
+    return Function(span, [Clause(span, [Bind(binder.span, binder) for binder in parameters], body)], name)
 
 
 def bound_by(term: Term) -> list[Binder]:

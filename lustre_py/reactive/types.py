@@ -68,6 +68,7 @@ class Constructor(Struct, eq=False):
     name: str
     head: Head
     fields: list[Type]  # in terms of the head's parameters
+    labels: list[str] = field(default_factory=list)  # the names of a record's fields
 
     def fields_in(self, type_: Applied) -> list[Type]:
         given = dict(zip(self.head.parameters, type_.arguments))

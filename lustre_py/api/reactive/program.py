@@ -21,13 +21,16 @@ from lustre_py.traces.patterns import properties_like
 
 class ReactiveProgram(Program):
     def _check(self, path: str | os.PathLike[str] | None) -> None:
-        if self._given_externs:
-            raise lustre_only("external code")
+        if any(str(unit).lower().endswith(".fmu") for unit in self._given_externs.values()):
+            raise lustre_only("an FMU as external code")
         truncating = self.options.int_div == "trunc"
         constants, single = self.options.constants, self.options.single
         self._checked = self._front_end(
-            lambda: Checked(self.source, path, truncating=truncating, constants=constants, single=single)
+            lambda: Checked(
+                self.source, path, truncating=truncating, constants=constants, single=single, externs=self.externs
+            )
         )
+        self.externs = self._checked.externs
         self._made: dict[terms.Node, Node] = {}
 
     @property
@@ -58,6 +61,7 @@ class ReactiveProgram(Program):
             truncating = self.options.int_div == "trunc"
             period = self.options.period or next((seconds for seconds, _ in declared_periods(self.source)), None)
             made = self._front_end(lambda: ReactiveNode(Executable(self._checked, node, truncating), period))
+            made.externs = self.externs
             self._made[node] = self._varying(made, lambda program: program.node(node.name))
         return self._made[node]
 

@@ -16,11 +16,13 @@ from lustre_py.errors import ProgramError
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import Kind, Op, Scalar
 from lustre_py.flat.guards import drop_unseen_unknowns
+from lustre_py.flat.maths import maths_name
 from lustre_py.flat.meaning import rounded
 from lustre_py.flat.passes import sliced, with_outputs
 from lustre_py.flat.sorts import BOOL, FLOAT32, INT, REAL, Sort
 from lustre_py.flat.step import Cause, Flow, Role, StepFunction
 from lustre_py.reactive.calculi.calculus import TO_SINGLE
+from lustre_py.reactive.library import c_name
 from lustre_py.source import Span
 
 _TYPES = {BOOL: "Bool", INT: "Int", REAL: "Real", FLOAT32: "Real"}
@@ -170,6 +172,9 @@ class Writer:
             case Kind.REGISTER:
                 return f"r{op.number}"
             case Kind.CALL:
+                if function := maths_name(self._circuit, op):
+                    call = " ".join([c_name(function, op.sort is FLOAT32), *operands[2:]])
+                    return f"if {operands[0]} then {call} else {self._constant(op.sort, 0)}"
                 span = self._step.unknowns[op.extern.unknown].span
                 raise self._refusal(f"`{op.extern.name}` is imported, and has no body", span)
             case Kind.UNKNOWN:

@@ -20,6 +20,9 @@ def check_patterns(body: Term) -> Iterator[Diagnostic]:
     for term in descendants(body):
         if isinstance(term, Mode):
             _Search(term.span).require_complete([[term.parameter]], "this pattern does not match", "")
+        elif isinstance(term, Case) and term.stated:
+            complaint = "where the guards fail, no pattern matches"
+            _Search(term.span).require_complete([list(row) for row in term.stated], complaint, "")
         elif isinstance(term, Case | Function):
             rows: list[Row] = [list(clause.patterns) for clause in term.clauses]
             search, name = _Search(term.span), term.name if isinstance(term, Function) else ""

@@ -11,7 +11,9 @@ from lustre_py.graphs import components
 from lustre_py.reactive import terms, types
 from lustre_py.reactive.calculi.calculus import SHARED_PRIMITIVES, Calculus
 from lustre_py.reactive.checking import messages
-from lustre_py.reactive.checking.unification import Mismatch, Solver
+from lustre_py.reactive.checking.overloading import Open, Overloading
+from lustre_py.reactive.checking.unification import Mismatch
+from lustre_py.reactive.library import COMPARISONS, LIBRARY
 from lustre_py.reactive.names.datatypes import MAYBE, TypeScope
 from lustre_py.reactive.syntax.parser import parse_signature
 from lustre_py.reactive.terms import Binder, Clause, Definition, Pattern, Term
@@ -21,7 +23,7 @@ from lustre_py.source import Span
 _LITERALS = {bool: BOOL, int: types.INT, Fraction: types.REAL, str: types.STRING}
 
 
-class Inference(Solver):
+class Inference(Overloading):
     def __init__(self, calculus: Calculus, built_in: TypeScope) -> None:
         super().__init__()
         self._calculus, self._built_in = calculus, built_in
@@ -66,11 +68,18 @@ class Inference(Solver):
 
     @contextmanager
     def _deeper(self) -> Iterator[None]:
+        since = len(self.open)
         self.level += 1
-        yield
-        self.level -= 1
+        try:
+            yield
+        except ProgramError:
+            del self.open[since:]
+            raise
+        finally:
+            self.level -= 1
+        self.settle(since)
 
-    def _expect(self, span: Span, found: Type, expected: Type, hint: str = "") -> None:
+    def expect(self, span: Span, found: Type, expected: Type, hint: str = "") -> None:
         try:
             self.unify(found, expected, span)
         except Mismatch as fault:
@@ -80,7 +89,7 @@ class Inference(Solver):
     def _inside(self, head: Head, span: Span, expected: Type) -> tuple[Type, ...]:
         """The arguments of the expected type, for a term or pattern whose type has this head."""
         if types.head_of(expected) is not head:
-            self._expect(span, head(*[self.fresh() for _ in head.parameters]), expected)
+            self.expect(span, head(*[self.fresh() for _ in head.parameters]), expected)
         return types.arguments_of(expected)
 
     def infer(self, term: Term) -> Type:
@@ -96,16 +105,25 @@ class Inference(Solver):
         span = term.span
         match term:
             case terms.Literal():
-                self._expect(span, _LITERALS[type(term.value)](), expected)
+                self.expect(span, _LITERALS[type(term.value)](), expected)
             case terms.Local(binder=binder):
                 assert binder.type
                 polymorphic = binder in self._polymorphic
-                self._expect(span, self._use(binder.type, binder.name, span) if polymorphic else binder.type, expected)
+                self.expect(span, self._use(binder.type, binder.name, span) if polymorphic else binder.type, expected)
             case terms.Global(definition=definition):
                 assert definition.type
-                self._expect(span, self._use(definition.type, definition.name, span), expected)
+                self.expect(span, self._use(definition.type, definition.name, span), expected)
             case terms.Construct():
                 self._construct(term, expected)
+            case terms.External():
+                assert term.type
+                self._apply(term.type, term.operands, span, span, expected)
+            case terms.Primitive() if term.name in COMPARISONS:
+                each = self.fresh()
+                term.type = FUNCTION(each, FUNCTION(each, each if term.name.isalpha() else BOOL()))
+                self.check(term.operands[0], each)
+                self.decide(Open(term, each, []))
+                self._apply(types.arguments_of(term.type)[1], term.operands[1:], span, span, expected)
             case terms.Primitive():
                 term.type = self._primitive(term)
                 self._apply(term.type, term.operands, span, span, expected)
@@ -113,6 +131,11 @@ class Inference(Solver):
                 self._apply(self.infer(term.function), term.arguments, term.function.span, span, expected)
             case terms.Function():
                 self._function(term, expected)
+            case terms.Access() if term.candidates:
+                record, values = self.infer(term.subject), list(terms.children(term.clauses[0].body))
+                if values:
+                    self.expect(span, record, expected)
+                self.decide(Open(term, record, [self.infer(value) for value in values] or [expected]))
             case terms.Case():
                 self._clauses(term.clauses, [self.infer(term.subject)], expected)
             case terms.If():
@@ -128,8 +151,8 @@ class Inference(Solver):
                 self.check(term.body, expected)
             case terms.Annotated():
                 stated = self.instance(term.type, "", span)
-                self._expect(span, self.infer(term.term), stated, term.help)
-                self._expect(span, stated, expected)
+                self.expect(span, self.infer(term.term), stated, term.help)
+                self.expect(span, stated, expected)
             case terms.Signal():
                 self._signal(term, expected)
             case terms.Results():
@@ -142,7 +165,7 @@ class Inference(Solver):
 
     def _primitive(self, term: terms.Primitive) -> Type:
         if term.name not in self._primitives:
-            text = self._calculus.primitives.get(term.name) or SHARED_PRIMITIVES[term.name]
+            text = self._calculus.primitives.get(term.name) or LIBRARY.get(term.name) or SHARED_PRIMITIVES[term.name]
             self._primitives[term.name] = self._built_in.signature(parse_signature(text))
         found = self._use(self._primitives[term.name], term.name.strip("()"), term.span)
         for part in types.parts_of(found) if term.name == "chan" else ():
@@ -157,7 +180,7 @@ class Inference(Solver):
                 raise self._not_a_function(found, callee, number, argument.span)
             parameter, function = self._inside(FUNCTION, callee, found)
             self.check(argument, parameter)
-        self._expect(span, function, expected)
+        self.expect(span, function, expected)
 
     def _not_a_function(self, found: Type, callee: Span, taken: int, surplus: Span) -> ProgramError:
         hints = {BOX: "open it with `unbox` first", LATER: "it is only there later: apply it with `<*>`"}
@@ -186,7 +209,7 @@ class Inference(Solver):
         for parameter in reversed(parameters):
             whole = FUNCTION(parameter, whole)
         hint = "it has too many parameters" if types.head_of(expected) is FUNCTION else ""
-        self._expect(term.span, whole, expected, hint)
+        self.expect(term.span, whole, expected, hint)
         self._clauses(term.clauses, parameters, result)
 
     def _clauses(self, clauses: list[Clause], subjects: list[Type], expected: Type) -> None:
@@ -200,7 +223,7 @@ class Inference(Solver):
             case terms.Bind():
                 pattern.binder.type = subject
             case terms.Equals():
-                self._expect(pattern.span, _LITERALS[type(pattern.value)](), subject)
+                self.expect(pattern.span, _LITERALS[type(pattern.value)](), subject)
             case terms.Destructure():
                 for field, wanted in zip(pattern.fields, self._fields(pattern.constructor, pattern.span, subject)):
                     self._pattern(field, wanted)

@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import count
+from math import prod
+from operator import ge, gt, le, lt
 from typing import Any
 
-from lustre_py.flat.circuit import Kind, Op, Ref
+from lustre_py.flat.circuit import Extern, Kind, Op, Ref
 from lustre_py.flat.meaning import meaning, rounded
 from lustre_py.flat.sorts import BOOL, FLOAT32, INT, Sort, zero
 from lustre_py.flat.step import Cause, ScalarType, Unknown
-from lustre_py.reactive import terms
+from lustre_py.reactive import terms, types
 from lustre_py.reactive.calculi import calculus
-from lustre_py.reactive.flattening.values import Budget, Form, Impossible, Key, Value, Values
+from lustre_py.reactive.flattening.values import Budget, Form, Impossible, Key, NotFlat, Value, Values
+from lustre_py.reactive.library import COMPARISONS, MATHS, ON_TEXT
+from lustre_py.reactive.machine.external import callee_of
+from lustre_py.reactive.machine.text import text_functions
 from lustre_py.source import Span
 
 _SORTS = {bool: BOOL, int: INT}
@@ -19,6 +25,9 @@ _ON_ONE_SORT = {"not": BOOL, "&&": BOOL, "||": BOOL, "div": INT, "mod": INT, "re
 _KINDS = {"+": Kind.ADD, "-": Kind.SUB, "*": Kind.MUL, "(-)": Kind.NEG, "<": Kind.LT, "<=": Kind.LE}
 _KINDS |= {"not": Kind.NOT, "&&": Kind.AND, "||": Kind.OR}
 _ARITHMETIC, _LONGEST_CONSTANT = (Kind.ADD, Kind.SUB, Kind.MUL, Kind.DIV, Kind.NEG), 16
+_FOLDED = {"++", "textLength", "startsWith", "endsWith", "containsText", "toUpper", "toLower", "trim"}
+_ORDERS: dict[str, Callable[[str, str], Any]] = {"<": lt, "<=": le, ">": gt, ">=": ge, "min": min, "max": max}
+_MOST_TEXTS, _LONGEST_TEXT = 64, 80  # a text that is followed is one of a few known ones
 
 
 class Operators(Values):
@@ -26,6 +35,7 @@ class Operators(Values):
         super().__init__(budget)
         self.unknowns: list[Unknown] = []
         self._truncating, self._real = truncating, real
+        self._calls: dict[tuple[Any, ...], Ref] = {}
         self._at_each_place: dict[str, int] = {}  # by line and column, which is all that an unknown's name has
 
     def literal(self, value: terms.Constant) -> Value:
@@ -35,7 +45,14 @@ class Operators(Values):
             else self.build.const(_SORTS.get(type(value), self._real), value)
         )
 
-    def operator(self, name: str, operands: list[Value], span: Span) -> Value:
+    def operator(self, term: terms.Primitive, operands: list[Value]) -> Value:
+        name, span = term.name, term.span
+        if name in MATHS or isinstance(term, terms.External):
+            return self._external(term, operands)
+        if name in ON_TEXT or (name in COMPARISONS and _is_on_text(term)):
+            return self._on_text(name, operands, span)
+        if name == "compare":
+            return self._compared(*operands)
         if name in ("==", "/="):
             same = self.equal(*operands)
             return same if name == "==" else self.build.not_(same)
@@ -58,6 +75,65 @@ class Operators(Values):
                 parts = [self.equal(a, b) for a, b in zip(left[key].fields, right[key].fields)]
             ways.append(build.and_(left[key].guard, right[key].guard, *parts))
         return build.or_(*ways)
+
+    def _compared(self, one: Value, other: Value) -> Value:
+        self.budget.spend()
+        build = self.build
+        less, same, more = (build.const(INT, number) for number in (-1, 0, 1))
+
+        def order(key: Key, fields: tuple[Value, ...], other_key: Key, others: tuple[Value, ...]) -> Value:
+            if key.form != other_key.form:
+                raise Impossible
+            if key.form == Form.SCALAR:
+                a, b = self.scalar(fields[0], key.what), self.scalar(others[0], key.what)
+                is_less = b if key.what == BOOL else build.op(Kind.LT, a, b)
+                return build.ite(build.op(Kind.EQ, a, b), same, build.ite(is_less, less, more))
+            if key.form == Form.TEXT:
+                return same if key == other_key else less if key.what < other_key.what else more
+            if key.form != Form.DATA or key.what.head is not other_key.what.head:
+                raise Impossible
+            if key.what is not other_key.what:
+                position = key.what.head.constructors.index
+                return less if position(key.what) < position(other_key.what) else more
+            found = same
+            for left, right in reversed(list(zip(fields, others))):
+                part = self.scalar(self._compared(left, right), INT)
+                found = build.ite(build.op(Kind.EQ, part, same), found, part)
+            return found
+
+        return self.across(one, lambda *first: self.across(other, lambda *second: order(*first, *second)))
+
+    def _on_text(self, name: str, operands: list[Value], span: Span) -> Value:
+        unknown = NotFlat(f"it computes with text, in `{name}`", span)
+        if name not in _FOLDED | COMPARISONS or prod(len(self.alternatives(text)) for text in operands) > _MOST_TEXTS:
+            raise unknown
+        function = _ORDERS.get(name) or text_functions(False, self._real)[name]
+
+        def given(*keys: Key) -> Value:
+            if len(keys) < len(operands):
+                return self.across(operands[len(keys)], lambda key, _: given(*keys, key))
+            if any(key.form != Form.TEXT for key in keys):
+                raise Impossible
+            if isinstance(result := function(*(key.what for key in keys)), str) and len(result) > _LONGEST_TEXT:
+                raise unknown
+            return self.literal(result)
+
+        return given()
+
+    def _external(self, term: terms.Primitive, operands: list[Value]) -> Ref:
+        build, (name, sorts, result) = self.build, callee_of(term, self._real)
+        arguments = [self.scalar(operand, sort) for operand, sort in zip(operands, sorts)]
+        if (key := (name, result, *arguments)) not in self._calls:
+            number = self._new_unknown(result, Cause.EXTERN, term.span)
+            extern = Extern(name, 0, 1, number, True, number)
+            call = build.add(Op(Kind.CALL, result, (build.true, build.false, *arguments), extern))
+            self._calls[key] = build.make(Kind.CONVERT, self._real, (call,)) if result.is_real else call
+        return self._calls[key]
+
+    def _new_unknown(self, sort: Sort, cause: Cause, span: Span) -> int:
+        ordinal = self._at_each_place[span.position] = self._at_each_place.get(span.position, 0) + 1
+        self.unknowns.append(Unknown("", ordinal, ScalarType(sort), cause, span))
+        return len(self.unknowns) - 1
 
     def _arithmetic(self, name: str, refs: list[Ref], span: Span) -> Ref:
         build, first, last = self.build, refs[0], refs[-1]
@@ -105,7 +181,9 @@ class Operators(Values):
             result = build.ite(build.op(Kind.LT, a, self._zero(a)), mirrored, result)
         if self._is_never_zero(b):
             return result
-        ordinal = self._at_each_place[span.position] = self._at_each_place.get(span.position, 0) + 1
-        nil = build.add(Op(Kind.UNKNOWN, sort, (), len(self.unknowns)))
-        self.unknowns.append(Unknown("", ordinal, ScalarType(sort), Cause.DIVISION, span))
+        nil = build.add(Op(Kind.UNKNOWN, sort, (), self._new_unknown(sort, Cause.DIVISION, span)))
         return build.ite(build.op(Kind.EQ, b, self._zero(b)), nil, result)
+
+
+def _is_on_text(term: terms.Primitive) -> bool:
+    return term.type is not None and types.head_of(types.arguments_of(term.type)[0]) is types.STRING

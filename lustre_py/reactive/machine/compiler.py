@@ -12,8 +12,11 @@ from lustre_py.flat.meaning import double_value
 from lustre_py.flat.sorts import Sort
 from lustre_py.reactive import terms, types
 from lustre_py.reactive.depth import too_deep_at
+from lustre_py.reactive.library import LIBRARY
 from lustre_py.reactive.machine.code import Code, SourceWriter
+from lustre_py.reactive.machine.external import external_function
 from lustre_py.reactive.machine.primitives import template_of
+from lustre_py.reactive.machine.text import text_functions
 from lustre_py.reactive.terms import Binder, Clause, Definition, Function, Pattern, Term
 from lustre_py.source import Span
 
@@ -33,6 +36,7 @@ class Compiler(SourceWriter):
         self._waiting: list[Definition] = []
         self._compiling: Definition | None = None
         self._stream_tails: list[str] = []
+        self._on_text = text_functions(exact, real)
 
     def compiled(self, inputs: list[Binder], cells: list[Binder], body: Term) -> Code:
         with too_deep_at(body.span), self.function("start") as start:
@@ -209,6 +213,9 @@ class Compiler(SourceWriter):
         return _tuple(fields if constructor.head.is_tuple else [self.constant(constructor), *fields])
 
     def _primitive(self, term: terms.Primitive) -> str:
+        if term.name in LIBRARY or isinstance(term, terms.External):
+            code = self._on_text.get(term.name) or external_function(term, self._exact, self._real)
+            return f"{self.constant(code)}({', '.join(self._operands(term.operands))})"
         template = template_of(term, self._exact, self._truncating, self._real)
         site = self.constant(term) if term.name == "chan" else ""
         return template.format(*self._operands(term.operands), site=site)

@@ -43,6 +43,11 @@ def _text(value: Any, real: Sort, parts: Iterator[int], as_field: bool = False) 
             _, item, value = value
             items.append(_text(item, real, parts))
         return f"[{', '.join(items)}]"
+    if constructor.labels:
+        named = ", ".join(
+            [f"{label} = {_text(field, real, parts)}" for label, field in zip(constructor.labels, fields)]
+        )
+        return f"({constructor.name} {{ {named} }})" if as_field else f"{constructor.name} {{ {named} }}"
     words = " ".join([constructor.name, *[_text(field, real, parts, True) for field in fields]])
     return f"({words})" if as_field and fields else words
 

@@ -32,6 +32,7 @@ _GENERAL = {
     "<@>": "Mapped({}, {})",
     "never": "NEVER",
     "chan": "channel({}, {site})",
+    "rizzo'every": "every({}, {})",
     "wait": "{}",  # a channel is the delayed value that waits for it
     "watch": "Watch({})",
     "sync": "Either({}, {})",

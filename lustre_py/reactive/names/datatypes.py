@@ -6,9 +6,10 @@ from collections.abc import Iterable, Sequence
 from functools import cache
 
 from lustre_py import limits
-from lustre_py.errors import ProgramError, did_you_mean, plural
+from lustre_py.errors import ProgramError, plural
 from lustre_py.reactive import types
 from lustre_py.reactive.checking.data import settle_traits
+from lustre_py.reactive.names.hints import suggestion
 from lustre_py.reactive.syntax import tree
 from lustre_py.reactive.syntax.parser import parse
 from lustre_py.reactive.syntax.tokens import clipped
@@ -34,6 +35,7 @@ class TypeScope:
     def __init__(self, heads: Iterable[Head] = ()) -> None:
         self.heads = {head.name: head for head in heads}
         self.constructors = {c.name: c for head in self.heads.values() for c in head.constructors}
+        self.records: list[Head] = []  # the types that name fields, hidden or not
         self._aliases: dict[str, tuple[list[Variable], Type]] = {}
         self._waiting: dict[str, tree.Alias | None] = {}  # None while it is being read
 
@@ -43,6 +45,7 @@ class TypeScope:
     def extended(self, declarations: Sequence[tree.Data | tree.Alias]) -> TypeScope:
         scope = TypeScope()
         scope.heads, scope.constructors, scope._aliases = dict(self.heads), dict(self.constructors), dict(self._aliases)
+        scope.records = list(self.records)
         scope._declare(declarations)
         return scope
 
@@ -66,8 +69,12 @@ class TypeScope:
             variables = {variable.name: variable for variable in head.parameters}
             for written in data.constructors:
                 fields = [self.type(field, variables, closed=True) for field in written.arguments]
-                head.constructors.append(Constructor(written.name, head, fields))
+                require_distinct(written.labels, "the field")
+                labels = [label.text for label in written.labels]
+                head.constructors.append(Constructor(written.name, head, fields, labels))
                 self.constructors[written.name] = head.constructors[-1]
+            if any(constructor.labels for constructor in head.constructors):
+                self.records.append(head)
         settle_traits({self.heads[data.name.text]: data.name.span for data in datas})
 
     def _read_alias(self, name: tree.Name) -> None:
@@ -88,13 +95,13 @@ class TypeScope:
             return (types.FUNCTION if name == "->" else types.tuple_head(len(arguments)))(*arguments)
         if not name[0].isupper():
             if closed and name not in variables:
-                hint = did_you_mean(name, self.heads) or "name it as a parameter, left of the `=`"
+                hint = suggestion(name, self.heads) or "name it as a parameter, left of the `=`"
                 raise ProgramError(f"unknown type variable `{clipped(name)}`", span, hint)
             return variables.setdefault(name, Variable(GENERIC, name=name))
         self._read_alias(tree.Name(span, name))
         if name not in self._aliases and name not in self.heads:
             known = self.names()
-            hint = did_you_mean(name, known) or f"this file's types are: {', '.join(known)[:200]}"
+            hint = suggestion(name, known) or f"this file's types are: {', '.join(known)[:200]}"
             raise ProgramError(f"unknown type `{clipped(name)}`", span, hint)
         parameters = self._aliases[name][0] if name in self._aliases else self.heads[name].parameters
         if len(arguments) != len(parameters):

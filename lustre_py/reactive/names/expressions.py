@@ -5,14 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
+from itertools import count
 from typing import Any, NamedTuple
 
 from lustre_py import limits
-from lustre_py.errors import ProgramError, did_you_mean, plural
+from lustre_py.errors import ProgramError, plural
 from lustre_py.reactive import terms, types
 from lustre_py.reactive.calculi import CALCULI
 from lustre_py.reactive.calculi.calculus import SHARED_PRIMITIVES, Calculus
+from lustre_py.reactive.library import LIBRARY
+from lustre_py.reactive.names import guards, records
 from lustre_py.reactive.names.datatypes import LIST, require_distinct
+from lustre_py.reactive.names.hints import suggestion
+from lustre_py.reactive.names.local import Binding, around, in_order, named
 from lustre_py.reactive.names.modules import Module, clauses_together
 from lustre_py.reactive.syntax import tree
 from lustre_py.reactive.syntax.parser import parse_signature
@@ -36,8 +41,10 @@ class Resolver:
     def __init__(self, calculus: Calculus, module: Module, definition: Callable[[Module, str], Definition]) -> None:
         self.calculus, self.module, self.definition = calculus, module, definition
         self.scope: dict[str, Any] = {}
-        self._used: set[Binder] = set()
-        self._primitives = {**SHARED_PRIMITIVES, **calculus.primitives}
+        self.clause_scopes: dict[Clause, list[tuple[str, Any]]] = {}  # what stands left of a clause's `#`
+        self.clauses_copied = count()
+        self._uses: list[Binder] = []
+        self._primitives = {**SHARED_PRIMITIVES, **LIBRARY, **calculus.primitives}
 
     @contextmanager
     def within(self, meanings: Iterable[tuple[str, Any]]) -> Iterator[None]:
@@ -61,33 +68,74 @@ class Resolver:
                 return self.call(name, term.arguments, term.span)
             case Clause():
                 patterns = self.patterns(term.patterns)
-                return Clause(term.span, patterns, self.under(term.body, *terms.binders_of(*patterns)))
+                with self.within(self.clause_scopes.get(term, ())):
+                    return Clause(term.span, patterns, self.under(term.body, *terms.binders_of(*patterns)))
             case tree.LocalDefinition():
-                binder, value, recursive = self.local_definition(term, self.term)
-                return let(binder, value, recursive, self.under(term.body, binder))
+                bindings = self.bindings(term)
+                return around(bindings, self.under(term.body, *(b for binding in bindings for b in binding.binders)))
+            case tree.Guarded():
+                return guards.chosen(term, self)
+            case terms.Case() if self._fall_through(term.clauses):
+                match = guards.Match(self, term.clauses, term.span)
+                return terms.Let(term.span, match.subjects[0], self.term(term.subject), match.term())
+            case tree.Record():
+                constructor, values = self._constructor(term.constructor), [self.term(value) for value in term.values]
+                return records.construction(term.span, constructor, term.labels, values)
+            case tree.Access():
+                record, values = self.term(term.record), [self.term(value) for value in term.values]
+                return records.access(term.span, record, term.labels, values, self.module.types)
             case tree.Typed():
                 return terms.Annotated(term.span, self.term(term.term), self.module.types.type(term.type, {}))
         return terms.with_children(term, self.term)
 
     # Definitions
 
-    def local_definition(self, local: tree.LocalDefinition, plain: Callable[[Term], Term]) -> tuple[Binder, Term, bool]:
-        """Its binder, its value, and whether that calls itself. `plain` resolves a value with no parameter."""
-        equations, *others = clauses_together(local.equations)
-        if others:
-            raise ProgramError("a `let` defines one name", others[0][0].name.span, "nest one `let` in another")
-        first = equations[0]
-        binder = Binder(first.name.text, first.name.span)
-        if not first.clause.patterns and first.initial is None:
-            return binder, plain(first.clause.body), False
-        with self.within([(binder.name, binder)]):
-            return binder, self.defined_by(equations), binder in self._used
+    def bindings(self, local: tree.LocalDefinition) -> list[Binding]:
+        """They all see one another; but in `let x = x + 1`, where an outer `x` exists, that one is meant."""
+        groups = clauses_together(local.equations)
+        binders = [Binder(group[0].name.text, group[0].name.span) for group in groups]
+        patterns = [self.patterns(match.clauses[0].patterns)[0] for match in local.matches]
+        own = [*binders, *terms.binders_of(*patterns)]
+        require_distinct((tree.Name(binder.span, binder.name) for binder in own), "the name")
+        if (value := single_value(local)) and self._is_known(own[0].name):
+            return [named(own[0], self.term(value))]
+        found, marks, members = [], [len(self._uses)], set(own)
+        with self.within((binder.name, binder) for binder in own):
+            for binder, group in zip(binders, groups):
+                found.append(named(binder, self.defined_by(group)))
+                marks.append(len(self._uses))
+            for pattern, match in zip(patterns, local.matches):
+                found.append(Binding(pattern, self.term(match.subject)))
+                marks.append(len(self._uses))
+        uses = [[used for used in self._uses[start:end] if used in members] for start, end in zip(marks, marks[1:])]
+        return in_order(found, uses)
+
+    def is_built_in(self, name: str) -> bool:
+        """Whether the program leaves this name its meaning in the language."""
+        return name not in self.scope and not self.module.declaring(name)
+
+    def _is_known(self, name: str) -> bool:
+        words = (self._primitives, self.calculus.forms, () if self.calculus.stream else ("time",))
+        return not self.is_built_in(name) or any(name in group for group in words)
 
     def defined_by(self, equations: Sequence[tree.Equation]) -> Term:
         name = equations[0].name
         if equations[0].initial is not None:
             return self._fixed_point(equations, equations[0].initial)
-        return _function(name, [self.term(equation.clause) for equation in equations])
+        return self._clauses(name, [equation.clause for equation in equations])
+
+    def _fall_through(self, clauses: Sequence[Clause]) -> bool:
+        return any(guards.falls_through(clause.body, self) for clause in clauses[:-1])
+
+    def _clauses(self, name: tree.Name, clauses: list[Clause]) -> Term:
+        if not self._fall_through(clauses):
+            return _function(name, [self.term(clause) for clause in clauses])
+        match = guards.Match(self, clauses, clauses[0].span)
+        return (
+            terms.function_of(clauses[0].span, match.subjects, match.term(), name.text)
+            if match.subjects
+            else match.term()
+        )
 
     def _fixed_point(self, equations: Sequence[tree.Equation], count: int) -> Term:
         name, first = equations[0].name, equations[0].clause
@@ -101,9 +149,9 @@ class Resolver:
                 if not isinstance(pattern, Bind | terms.Wildcard):
                     raise ProgramError("only variables may stand left of the `#`", pattern.span, "match it in the body")
             spelt = [pattern.span.text for pattern in clause.patterns]
-            with self.within([(name.text, recursion), *zip(spelt, initial)]):
-                clauses.append(self.term(Clause(clause.span, clause.patterns[count:], clause.body)))
-        fixed = terms.Fix(first.span, recursion.variable, _function(name, clauses))
+            clauses.append(Clause(clause.span, clause.patterns[count:], clause.body))
+            self.clause_scopes[clauses[-1]] = [(name.text, recursion), *zip(spelt, initial)]
+        fixed = terms.Fix(first.span, recursion.variable, self._clauses(name, clauses))
         return _function(name, [Clause(first.span, [Bind(binder.span, binder) for binder in initial], fixed)])
 
     # Names and calls
@@ -111,12 +159,14 @@ class Resolver:
     def call(self, name: tree.Name, written: list[Term], span: Span) -> Term:
         text, meaning = name.text, self.scope.get(name.text)
         if isinstance(meaning, Binder):
-            self._used.add(meaning)
+            self._uses.append(meaning)
             return self.applied(Local(name.span, meaning), written, span)
         if isinstance(meaning, _Recursion):
             return self._recursion(name, meaning, written, span)
         if module := self.module.declaring(text):
             return self.applied(terms.Global(name.span, self.definition(module, text)), written, span)
+        if text == "otherwise":
+            return self.applied(terms.Literal(name.span, True), written, span)
         if form := self.calculus.forms.get(text):
             if len(written) < form.arity:
                 return self._lacking_operands(name, written, span)
@@ -170,9 +220,17 @@ class Resolver:
         if owners:
             message = f"`{text}` is not part of `calculus {self.calculus.name}`"
             raise ProgramError(message, name.span, f"it belongs to: {', '.join(owners)}; a file's first line chooses")
-        known = [*self.scope, *self.module.names(), *self._primitives, *self.calculus.forms, "true", "false"]
+        known = [
+            *self.scope,
+            *self.module.names(),
+            *self._primitives,
+            *self.calculus.forms,
+            "true",
+            "false",
+            "otherwise",
+        ]
         kind = "constructor" if text[0].isupper() else "name"
-        hint = did_you_mean(text, [*known, *self.module.types.constructors])
+        hint = suggestion(text, [*known, *self.module.types.constructors])
         raise ProgramError(f"unknown {kind} `{clipped(text)}`", name.span, hint)
 
     # Patterns
@@ -188,22 +246,29 @@ class Resolver:
             raise ProgramError(f"this pattern is nested more than {limits.PATTERN_DEPTH} deep", span)
         if isinstance(pattern, Bind):
             return Bind(span, Binder(pattern.binder.name, span))
-        if not isinstance(pattern, tree.Named):
+        if not isinstance(pattern, tree.Named | tree.Labelled):
             return pattern
         fields = [self._pattern(field, depth + 1) for field in pattern.fields]
         if pattern.name == tree.TUPLE:
             return terms.Destructure(span, types.tuple_head(len(fields)).constructors[0], fields)
         constructor = self._constructor(tree.Name(span, pattern.name))
+        if isinstance(pattern, tree.Labelled):
+            given = records.by_label(constructor, pattern.labels, fields)
+            fields = [
+                given.get(label, terms.Wildcard(span)) for label in constructor.labels or [""] * len(constructor.fields)
+            ]
         if len(fields) != len(constructor.fields):
             message = f"`{pattern.name}` has {plural(len(constructor.fields), 'field')}, not {len(fields)}"
             raise ProgramError(message, span, "" if fields else "put a constructor and its fields in parentheses")
         return terms.Destructure(span, constructor, fields)
 
 
-def let(binder: Binder, value: Term, recursive: bool, body: Term) -> Term:
-    if recursive and isinstance(value, Function):
-        return terms.LetRecursive(binder.span, binder, value, body)
-    return terms.Let(binder.span, binder, value, body)
+def single_value(local: tree.LocalDefinition) -> Term | None:
+    """The `e` of a plain `let x = e`."""
+    if local.is_where or local.matches or len(local.equations) != 1:
+        return None
+    (equation,) = local.equations
+    return None if equation.clause.patterns or equation.initial is not None else equation.clause.body
 
 
 def _function(name: tree.Name, clauses: list[Any]) -> Term:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from lustre_py.errors import ProgramError, did_you_mean
+from lustre_py.errors import ProgramError
 from lustre_py.reactive.names.datatypes import TypeScope, require_distinct
+from lustre_py.reactive.names.hints import suggestion
 from lustre_py.reactive.syntax import tree
 
 
@@ -17,24 +18,28 @@ class Module:
         signals = [d for d in declarations if isinstance(d, tree.SignalDefinition)]
         signatures = [d for d in declarations if isinstance(d, tree.Signature)]
         groups = clauses_together(declarations)
-        require_distinct([*(group[0].name for group in groups), *(signal.name for signal in signals)], "the name")
+        externs = [d for d in declarations if isinstance(d, tree.Extern)]
+        require_distinct(
+            [*(group[0].name for group in groups), *(d.name for d in signals), *(d.name for d in externs)], "the name"
+        )
+        self.externs = {extern.name.text: extern for extern in externs}
         require_distinct((signature.name for signature in signatures), "the signature of")
         require_distinct((node.name for node in self.nodes), "the node")
         self.equations = {group[0].name.text: group for group in groups}
         self.signals = {signal.name.text: signal for signal in signals}
         self.signatures = {signature.name.text: signature for signature in signatures}
         for name, signature in self.signatures.items():
-            if name not in self.equations:
-                hint = "a `signal` takes no signature" if name in self.signals else did_you_mean(name, self.equations)
+            if name not in self.equations and name not in self.externs:
+                hint = "a `signal` takes no signature" if name in self.signals else suggestion(name, self.equations)
                 raise ProgramError(f"`{name}` has a signature, but no definition", signature.name.span, hint)
 
     def declaring(self, name: str) -> Module | None:
-        if name in self.equations or name in self.signals:
+        if name in self.equations or name in self.signals or name in self.externs:
             return self
         return self.prelude.declaring(name) if self.prelude else None
 
     def names(self) -> list[str]:
-        return [*self.equations, *self.signals, *(self.prelude.names() if self.prelude else ())]
+        return [*self.equations, *self.signals, *self.externs, *(self.prelude.names() if self.prelude else ())]
 
 
 def clauses_together(declarations: Sequence[tree.Declaration]) -> list[list[tree.Equation]]:

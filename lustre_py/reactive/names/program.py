@@ -2,27 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from itertools import count
+from typing import Any
 
 from lustre_py.errors import ProgramError
 from lustre_py.reactive import terms, types
 from lustre_py.reactive.calculi.calculus import Calculus
 from lustre_py.reactive.depth import too_deep_at
 from lustre_py.reactive.names.datatypes import require_distinct
-from lustre_py.reactive.names.expressions import Resolver, let
+from lustre_py.reactive.names.expressions import Resolver, single_value
+from lustre_py.reactive.names.local import Binding, around, named
 from lustre_py.reactive.names.modules import Module
 from lustre_py.reactive.names.signals import SignalResolver
 from lustre_py.reactive.syntax import tree
 from lustre_py.reactive.terms import Binder, Case, Clause, Definition, Line, LineKind, Node, Port, Term
 
+Code = Mapping[str, Callable[..., Any]]  # for the externs
+
 
 class Resolved:
-    def __init__(self, calculus: Calculus, module: Module) -> None:
-        self._calculus, self._copied = calculus, count(1)
+    def __init__(self, calculus: Calculus, module: Module, code: Code) -> None:
+        self._calculus, self._copied, self._code = calculus, count(1), code
         self._definitions: dict[tuple[Module, str], Definition] = {}
         self._waiting: list[tuple[Module, Definition]] = []
-        self.own = [self._definition(module, name) for name in module.equations]
+        self.own = [self._definition(module, name) for name in (*module.externs, *module.equations)]
         self._resolve_waiting()
         self.signals = [self._as_function(module, signal) for signal in module.signals.values()]
         self.nodes = [_NodeResolver(self._resolver(module), node).node for node in module.nodes]
@@ -38,6 +42,8 @@ class Resolved:
         return SignalResolver(self._calculus, module, self._definition, copied=self._copied)
 
     def _definition(self, module: Module, name: str) -> Definition:
+        if (module, name) not in self._definitions and name in module.externs:
+            self._definitions[module, name] = _extern(module.externs[name], module, self._code.get(name))
         if (module, name) not in self._definitions:
             span, signature = module.equations[name][0].name.span, module.signatures.get(name)
             found = Definition(name, span, Term(span), module.types.signature(signature) if signature else None)
@@ -62,6 +68,19 @@ class Resolved:
         return Definition(signal.name.text, span, terms.Function(span, [clause]))
 
 
+def _extern(extern: tree.Extern, module: Module, code: Callable[..., Any] | None) -> Definition:
+    name, span, whole = extern.name.text, extern.name.span, module.types.signature(extern)
+    parts = [whole]
+    while types.head_of(parts[-1]) is types.FUNCTION:
+        parts[-1:] = types.arguments_of(parts[-1])
+    if len(parts) == 1 or any(types.head_of(part) not in (types.INT, types.REAL, types.BOOL) for part in parts):
+        message = "an `extern` is a function whose parameters and result are each an `Int`, a `Real` or a `Bool`"
+        raise ProgramError(message, extern.type.span, f"for example: `extern {name} : Real -> Int -> Real`")
+    parameters = [Binder("", extern.type.span) for _ in parts[1:]]
+    call = terms.External(span, "extern", [terms.Local(span, binder) for binder in parameters], whole, name, code)
+    return Definition(name, span, terms.function_of(span, parameters, call, name), whole)
+
+
 class _NodeResolver:
     def __init__(self, resolver: Resolver, written: tree.Node) -> None:
         self._resolver, calculus = resolver, resolver.calculus
@@ -72,13 +91,11 @@ class _NodeResolver:
         resolver.scope = {binder.name: binder for binder in [*(port.binder for port in inputs), *cells]}
         clock = self._start_clock(inputs, written.name) if isinstance(resolver, SignalResolver) else None
         self._lines: list[Line] = []
-        wrappers = []
+        bindings = []
         for line in written.lines:
             with too_deep_at(line.span):
-                wrappers.append(self._line(line))
-        body: Term = terms.Results(written.name.span, [line.binder for line in self._lines])
-        for wrap in reversed(wrappers):
-            body = wrap(body)
+                bindings += self._line(line)
+        body = around(bindings, terms.Results(written.name.span, [line.binder for line in self._lines]))
         self.node = Node(written.name.text, written.name.span, inputs, body, self._lines, cells, clock)
 
     def _input(self, name: tree.Name, written: tree.WrittenType) -> Port:
@@ -94,20 +111,25 @@ class _NodeResolver:
         self._resolver.clock = given.binder if given else Binder("time", node.span, types.REAL())
         return None if given else self._resolver.clock
 
-    def _line(self, line: tree.Line) -> Callable[[Term], Term]:
-        """Brings the line's names into scope, and returns what binds them around the lines after it."""
+    def _line(self, line: tree.Line) -> list[Binding]:
+        """Brings the line's names into scope."""
         resolver, written = self._resolver, line.term
-        if line.kind == LineKind.LET and isinstance(written, Case):
-            subject, patterns = self._value(written.subject), resolver.patterns(written.clauses[0].patterns)
-            for binder in terms.binders_of(*patterns):
-                self._declare(line, binder)
-            return lambda rest: Case(written.span, subject, [Clause(written.span, patterns, rest)])
-        if line.kind == LineKind.LET and isinstance(written, tree.LocalDefinition):
-            binder, value, recursive = resolver.local_definition(written, self._value)
+        if line.kind != LineKind.LET:
+            bindings = [named(Binder(line.name.text, line.name.span), self._flow(line))]
+        elif isinstance(written, Case):
+            subject = self._value(written.subject)
+            bindings = [Binding(resolver.patterns(written.clauses[0].patterns)[0], subject)]
         else:
-            binder, value, recursive = Binder(line.name.text, line.name.span), self._flow(line), False
-        self._declare(line, binder)
-        return lambda rest: let(binder, value, recursive, rest)
+            assert isinstance(written, tree.LocalDefinition)
+            if isinstance(resolver, SignalResolver) and (value := single_value(written)):
+                name = written.equations[0].name
+                bindings = [named(Binder(name.text, name.span), resolver.signal(value))]
+            else:
+                bindings = resolver.bindings(written)
+        for binding in bindings:
+            for binder in binding.binders:
+                self._declare(line, binder)
+        return bindings
 
     def _declare(self, line: tree.Line, binder: Binder) -> None:
         self._lines.append(Line(line.kind, binder, line.span))

@@ -7,10 +7,11 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from lustre_py import limits
-from lustre_py.errors import ProgramError, did_you_mean, plural
+from lustre_py.errors import ProgramError, plural
 from lustre_py.reactive import terms
 from lustre_py.reactive.names.datatypes import require_distinct
 from lustre_py.reactive.names.expressions import Resolver
+from lustre_py.reactive.names.hints import suggestion
 from lustre_py.reactive.names.modules import Module
 from lustre_py.reactive.syntax import tree
 from lustre_py.reactive.syntax.tokens import clipped
@@ -153,7 +154,7 @@ class SignalResolver(Resolver):
         if isinstance(found := self.scope.get(written.name), Label):
             return found
         known = [name for name, meaning in self.scope.items() if isinstance(meaning, Label)]
-        hint = did_you_mean(written.name, known) or "define it: `let continue { k x = ... } in ...`"
+        hint = suggestion(written.name, known) or "define it: `let continue { k x = ... } in ...`"
         raise ProgramError(f"`{clipped(written.name)}` is not a continuation", written.span, hint)
 
 

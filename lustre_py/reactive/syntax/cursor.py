@@ -11,24 +11,54 @@ from typing import NoReturn, TypeVar
 from lustre_py import limits
 from lustre_py.errors import ProgramError
 from lustre_py.reactive.syntax.tokens import Kind, Token
-from lustre_py.reactive.syntax.tree import EMPTY_LIST, LONGER_LIST, TUPLE, Name, Named, WrittenType
+from lustre_py.reactive.syntax.tree import EMPTY_LIST, LONGER_LIST, TUPLE, Labelled, Name, Named, WrittenType
 from lustre_py.reactive.terms import Bind, Binder, Constant, Equals, Pattern, Wildcard
 from lustre_py.source import Span
 
 T = TypeVar("T")
 KEYWORDS = frozenset({"let", "in", "if", "then", "else", "case", "of", "true", "false", "div", "mod", "where"})
 _ESCAPES = {"n": "\n", "t": "\t", '"': '"', "\\": "\\"}
-_HINTS = {"where": "write `let ... in ...` before the expression", "|": "there are no guards; use `if`"}
+_HINTS = {
+    "where": "`where` ends a definition or a node's line; inside an expression, write `let ... in ...`",
+    "|": "a guard stands before the `=`, as in `f x | x < 0 = 0`",
+}
 
 
 class Cursor:
     def __init__(self, tokens: list[Token], keywords: frozenset[str]) -> None:
         self.tokens, self.position, self.keywords = tokens, 0, keywords
         self._depth = 0
+        self._margin, self._item = -1, 0  # the column of a block that has no braces, and where its item starts
 
     @property
     def next(self) -> Token:
-        return self.tokens[self.position]
+        token = self.tokens[self.position]
+        if self._margin >= 0 and self.position != self._item and self._is_offside(token):
+            before = self.tokens[self.position - 1].span
+            return Token(Kind.END, "", Span(before.source, before.end, before.end))
+        return token
+
+    def _is_offside(self, token: Token) -> bool:
+        gap = token.span.source.text[self.tokens[self.position - 1].span.end : token.span.start]
+        return "\n" in gap and token.text not in (")", "}", "]") and _column(token) <= self._margin
+
+    def block(self, item: Callable[[], T]) -> list[T]:
+        """Items in braces, or by the offside rule: each starts in the column of the first, or after a `;`."""
+        if self.accept("{"):
+            return self.listed(item, ";", "}")
+        if self.next.kind == Kind.END:
+            return []
+        outer, items = (self._margin, self._item), []
+        self._margin = _column(self.next)
+        while True:
+            self._item = self.position
+            items.append(item())
+            separated, token = self.accept(";"), self.tokens[self.position]
+            goes_on = _column(token) == self._margin if self._is_offside(token) else separated
+            if not goes_on or token.kind == Kind.END or token.text in self.keywords | {"}"}:
+                break
+        self._margin, self._item = outer
+        return items
 
     def ahead(self, distance: int) -> Token:
         return self.tokens[min(self.position + distance, len(self.tokens) - 1)]
@@ -162,8 +192,11 @@ class Cursor:
         start = self.next.span
         left: Pattern
         if self.next.kind == Kind.CAPITALISED:
-            name, fields = self.take().text, self.simple_patterns()
-            left = Named(self.since(start), name, fields)
+            if self.ahead(1).text == "{":
+                left = self._simple_pattern()
+            else:
+                name, fields = self.take().text, self.simple_patterns()
+                left = Named(self.since(start), name, fields)
         elif self.accept("-"):
             value = -self.number()
             left = Equals(self.since(start), value)
@@ -194,6 +227,19 @@ class Cursor:
         if self.at_literal():
             return Equals(start, self.literal())
         if self.next.kind == Kind.CAPITALISED:
-            return Named(start, self.take().text, [])
+            name = self.take().text
+            if not self.accept("{"):
+                return Named(start, name, [])
+            fields = self.listed(self._field_pattern, ",", "}")
+            return Labelled(self.since(start), name, [label for label, _ in fields], [field for _, field in fields])
         name = self.name("a pattern").text
         return Wildcard(start) if name == "_" else Bind(start, Binder(name, start))
+
+    def _field_pattern(self) -> tuple[Name, Pattern]:
+        label = self.name("the name of a field")
+        return label, self.pattern() if self.accept("=") else Bind(label.span, Binder(label.text, label.span))
+
+
+def _column(token: Token) -> int:
+    text, start = token.span.source.text, token.span.start
+    return len(text[text.rfind("\n", 0, start) + 1 : start].expandtabs())

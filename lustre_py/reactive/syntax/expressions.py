@@ -4,18 +4,23 @@ from __future__ import annotations
 
 from lustre_py.errors import ProgramError
 from lustre_py.reactive import terms
+from lustre_py.reactive.syntax import tree
 from lustre_py.reactive.syntax.cursor import Cursor
 from lustre_py.reactive.syntax.tokens import Kind
 from lustre_py.reactive.syntax.tree import EMPTY_LIST, LONGER_LIST, NEGATION, Equation, LocalDefinition, Name, Typed
 from lustre_py.reactive.terms import Apply, Binder, Case, Clause, Term
+from lustre_py.source import Span
 
-_LOOSEST_FIRST = ("::", "|>", "<*> <#> <@>", "||", "&&", "== /= < <= > >=", "+ -", "* / div mod")
+_LOOSEST_FIRST = ("::", "|>", "<*> <#> <@>", "||", "&&", "== /= < <= > >=", "++", "+ -", "* / div mod")
 _LEVELS = {operator: level for level, operators in enumerate(_LOOSEST_FIRST) for operator in operators.split()}
-_TO_THE_RIGHT = ("::", "|>")
+_TO_THE_RIGHT = ("::", "|>", "++")
+_OPENERS = ("(", "[", "{")
 SIGNAL_KEYWORDS = frozenset({"signal", "continue", "switch", "until"})
 
 
 class Expressions(Cursor):
+    _hole_before = -1  # the position of the token before which a section last lacked its operand
+
     def expression(self) -> Term:
         with self.nested():
             return self._expression()
@@ -38,10 +43,14 @@ class Expressions(Cursor):
         return word in self.keywords and self.accept(word)
 
     def _operators(self, loosest: int) -> Term:
-        start, left = self.next.span, self._operand()
+        start = self.next.span
+        left = Name(start, tree.HOLE) if self.position == self._hole_before else self._operand()
         while (level := _LEVELS.get(self.next.text, -1)) >= loosest:
             _, text, span = self.take()
-            if text in _TO_THE_RIGHT:
+            right: Term
+            if self.next.text == ")":
+                right, self._hole_before = Name(span, tree.HOLE), self.position
+            elif text in _TO_THE_RIGHT:
                 with self.nested():
                     right = self._operators(level)
             else:
@@ -78,11 +87,22 @@ class Expressions(Cursor):
                 operand = self._operand()
             return Apply(self.since(start), Name(start, NEGATION), [operand])
         function, arguments = self._atom(), []
-        while self.at_name() or self.at_literal() or self.next.kind == Kind.CAPITALISED or self.next.text in ("(", "["):
+        while self.at_name() or self.at_literal() or self.next.kind == Kind.CAPITALISED or self.next.text in _OPENERS:
             arguments.append(self._atom())
         return Apply(self.since(start), function, arguments) if arguments else function
 
     def _atom(self) -> Term:
+        return self._selected(self.next.span, self._plain_atom())
+
+    def _selected(self, start: Span, record: Term) -> Term:
+        while self.next.kind == Kind.FIELD:
+            _, text, span = self.take()
+            if span.start != self.tokens[self.position - 2].span.end:
+                raise ProgramError("a field follows its record with no space", span, f"as a function, it is `({text})`")
+            record = tree.Access(self.since(start), record, [Name(span._replace(start=span.start + 1), text[1:])], [])
+        return record
+
+    def _plain_atom(self) -> Term:
         start = self.next.span
         if self.at_literal():
             return terms.Literal(start, self.literal())
@@ -90,15 +110,51 @@ class Expressions(Cursor):
             _, operator, _ = self.take(), self.take(), self.take()
             return Name(self.since(start), operator.text)
         if self.accept("("):
-            items = self.listed(self._annotated, ",", ")")
-            return items[0] if len(items) == 1 else terms.tuple_of(self.since(start), items)
+            return self._in_parentheses(start)
+        if self.accept("{"):
+            record = self.expression()
+            self.expect("|", "copy a record as `{ b | x = 1 }`, and make one as `Ball { x = 1 }`")
+            labels, values = self._fields()
+            return tree.Access(self.since(start), record, labels, values)
         if self.accept("["):
             items = self.listed(self.expression, ",", "]")
             rest: Term = Name(self.since(start), EMPTY_LIST)
             for item in reversed(items):
                 rest = Apply(rest.span, Name(rest.span, LONGER_LIST), [item, rest])
             return rest
-        return Name(start, self.take().text) if self.next.kind == Kind.CAPITALISED else self.name("an expression")
+        if self.next.kind != Kind.CAPITALISED:
+            return self.name("an expression")
+        constructor = Name(start, self.take().text)
+        if self.next.text != "{" or self.ahead(2).text not in ("=", ",", "}"):
+            return constructor
+        self.take()
+        labels, values = self._fields()
+        return tree.Record(self.since(start), constructor, labels, values)
+
+    def _in_parentheses(self, start: Span) -> Term:
+        """A tuple, one expression, or a section: `(+ 1)`, `(2 *)`, `(.x)`. `(- 1)` is a number."""
+        if self.next.kind == Kind.FIELD:
+            items, holes = [self._selected(self.next.span, Name(start, tree.HOLE))], 1
+            self.expect(")")
+        else:
+            holes = int(self.next.text in _LEVELS and self.next.text != "-")
+            self._hole_before = self.position if holes else -1
+            items = self.listed(self._annotated, ",", ")")
+            holes += self._hole_before == self.position - 1
+        span = self.since(start)
+        if not holes:
+            return items[0] if len(items) == 1 else terms.tuple_of(span, items)
+        if holes > 1 or len(items) > 1:
+            raise ProgramError("an operator here lacks an operand", span, "a section is `(+ 1)` or `(1 +)`")
+        return terms.Function(span, [Clause(span, [terms.Bind(start, Binder(tree.HOLE, start))], items[0])])
+
+    def _fields(self) -> tuple[list[Name], list[Term]]:
+        def field() -> tuple[Name, Term]:
+            label = self.name("the name of a field")
+            return label, self.expression() if self.accept("=") else label
+
+        fields = self.listed(field, ",", "}") or self.fail("a field")
+        return [label for label, _ in fields], [value for _, value in fields]
 
     def _annotated(self) -> Term:
         found = self.expression()
@@ -106,8 +162,30 @@ class Expressions(Cursor):
 
     def _alternative(self) -> Clause:
         pattern = self.pattern()
-        self.expect("->")
-        return Clause(pattern.span, [pattern], self.expression())
+        return Clause(pattern.span, [pattern], self._right_side("->"))
+
+    def _right_side(self, mark: str, hint: str = "") -> Term:
+        start, guards, bodies = self.next.span, [], []
+        while self.accept("|"):
+            guards.append(self.expression())
+            self.expect(mark)
+            bodies.append(self.expression())
+        if guards:
+            return tree.Guarded(self.since(start), guards, bodies)
+        self.expect(mark, hint)
+        return self.expression()
+
+    def with_where(self, body: Term) -> Term:
+        if not self.accept("where"):
+            return body
+        with self.nested():
+            return self._group(body.span, self.block(self._local), body, is_where=True)
+
+    def _group(self, span: Span, items: list[Equation | Case], body: Term, is_where: bool = False) -> LocalDefinition:
+        if not items:
+            self.fail("a definition")
+        equations = [item for item in items if isinstance(item, Equation)]
+        return LocalDefinition(span, equations, body, [item for item in items if isinstance(item, Case)], is_where)
 
     def _let(self) -> Term:
         start = self.next.span
@@ -132,12 +210,18 @@ class Expressions(Cursor):
         start = self.next.span
         missing = Term(start)
         if self.accept("{"):
-            return LocalDefinition(start, self.listed(self.equation, ";", "}") or self.fail("a definition"), missing)
+            return self._group(start, self.listed(self._local, ";", "}"), missing)
+        found = self._local()
+        return found if isinstance(found, Case) else LocalDefinition(start, [found], missing)
+
+    def _local(self) -> Equation | Case:
         if self.at_name() and self.next.text != "_" and self.ahead(1).text != "::":
-            return LocalDefinition(start, [self.equation()], missing)
+            return self.equation()
         pattern = self.pattern()
         self.expect("=")
-        return Case(pattern.span, self.expression(), [Clause(pattern.span, [pattern], missing)])
+        return Case(
+            pattern.span, self.with_where(self.expression()), [Clause(pattern.span, [pattern], Term(pattern.span))]
+        )
 
     def equation(self) -> Equation:
         name, patterns, initial = self.name(), self.simple_patterns(), None
@@ -146,8 +230,7 @@ class Expressions(Cursor):
             patterns += self.simple_patterns()
         span = self.since(name.span)
         hint = "a signature is written `name : Type`, at the top level" if self.next.text in (":", "::") else ""
-        self.expect("=", hint)
-        return Equation(name, Clause(span, patterns, self.expression()), initial)
+        return Equation(name, Clause(span, patterns, self.with_where(self._right_side("=", hint))), initial)
 
     def _mode(self) -> terms.Mode:
         name = self.name("the name of a continuation")

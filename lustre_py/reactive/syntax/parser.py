@@ -57,12 +57,15 @@ class _Parser(Expressions):
             return Include(self.string(), self.since(start))
         if self.accept("data"):
             name, parameters = self.capitalised("the name of a type"), self._parameters()
-            constructors = [self.applied_type()]
+            constructors = [self._constructor()]
             while self.accept("|"):
-                constructors.append(self.applied_type())
+                constructors.append(self._constructor())
             return tree.Data(name, parameters, constructors)
         if self.accept("type"):
             return tree.Alias(self.capitalised("the name of a type"), self._parameters(), self.type())
+        if self.next.text == "extern" and self.ahead(1).kind == Kind.NAME and self.ahead(2).text == ":":
+            _, name, _ = self.take(), self.name(), self.take()
+            return tree.Extern(name, [], self.type())
         if self.accept("node"):
             return self._node()
         if self._accept_keyword("signal"):
@@ -73,6 +76,19 @@ class _Parser(Expressions):
             name, _ = self.name(), self.take()
             return self.signature(name)
         return self.equation()
+
+    def _constructor(self) -> tree.WrittenType:
+        written = self.applied_type()
+        if written.arguments or not self.accept("{"):
+            return written
+        fields = self.listed(self._field, ",", "}")
+        types, labels = [type_ for _, type_ in fields], [label for label, _ in fields]
+        return tree.WrittenType(self.since(written.span), written.name, types, labels)
+
+    def _field(self) -> tuple[tree.Name, tree.WrittenType]:
+        name = self.name("the name of a field")
+        self.expect(":", "each field has its own type: `{ x : Int, y : Int }`")
+        return name, self.type()
 
     def _parameters(self) -> list[tree.Name]:
         names = self.names()
@@ -115,6 +131,6 @@ class _Parser(Expressions):
             name = tree.Name(self.next.span, self.string())
         elif kind == LineKind.LET and "signal" in self.keywords and self.next.text == "signal":
             self.fail("a name", "a line is a signal already; if it reads its own past: `let x = let signal x = s in x`")
-        term = self.binding() if kind == LineKind.LET else self.expression()
+        term = self.binding() if kind == LineKind.LET else self.with_where(self.expression())
         span = self.since(start)
         return tree.Line(kind, name or tree.Name(span, span.text.removeprefix("check ")), term, span)

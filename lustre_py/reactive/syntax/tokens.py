@@ -17,6 +17,7 @@ class Kind(Enum):
     NUMBER = auto()
     STRING = auto()
     SYMBOL = auto()
+    FIELD = auto()  # `.x`
     END = auto()  # of a declaration
 
 
@@ -31,7 +32,8 @@ _TOKEN = re.compile(
     |(?P<NAME>[^\W\d][\w']*)
     |(?P<NUMBER>[0-9]+(?:\.[0-9]+)?(?:[eE][+-]?[0-9]+)?)
     |(?P<STRING>"(?:[^"\\\n]|\\.)*+")
-    |(?P<SYMBOL><[*#@]>|::|\|>|\|\||&&|[=/<>]=|[-=]>|[-+*/<>=\\(){}\[\],;:|\#])""",
+    |(?P<FIELD>\.[^\W\d][\w']*)
+    |(?P<SYMBOL><[*#@]>|::|\+\+|\|>|\|\||&&|[=/<>]=|[-=]>|[-+*/<>=\\(){}\[\],;:|\#])""",
     re.VERBOSE,
 )
 _COMMENT_MARK = re.compile(r"\{-|-\}")
