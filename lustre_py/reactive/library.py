@@ -10,7 +10,7 @@ def c_name(function: str, single: bool) -> str:
     return f"libm'{function}{'_f' if single else ''}"
 
 
-# For each name, the C function, and whether it is on singles whatever a `Real` is. `floor` gives an `Int`, and is not C's.
+# For each name, the C function, and whether it is on singles whatever a `Real` is. `floor` is not C's.
 MATHS = {name: (name, False) for name in sorted(LIBRARY_NAMES - {"floor"})} | {"ln": ("log", False)}
 MATHS |= {c_name(name, single): (name, single) for name in sorted(LIBRARY_NAMES) for single in (False, True)}
 ON_TEXT = {

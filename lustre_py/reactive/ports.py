@@ -128,6 +128,23 @@ class _Record(_Tuple):
         return (self._constructor, *super().value(cells))
 
 
+class _Variant(Shape):
+    """An input of data with several constructors: a tag, and the fields of each. Only those of the tag are read."""
+
+    def __init__(self, tag: Shape, cases: list[_Record]) -> None:
+        super().__init__(*(signal for part in (tag, *cases) for signal in part.signals))
+        self._tag, self._cases = tag, cases
+
+    @property
+    def units(self) -> list[Signal]:
+        return [signal for case in self._cases for signal in case.units]
+
+    def value(self, cells: Sequence[Any]) -> Any:
+        number = self._tag.value(cells)
+        start, case = 1 + sum(len(before.signals) for before in self._cases[:number]), self._cases[number]
+        return case.value(cells[start : start + len(case.signals)])
+
+
 class _Optional(Shape):
     def __init__(self, inner: Shape) -> None:
         super().__init__(*inner.signals)
@@ -170,17 +187,26 @@ def shape_of(name: str, type_: Type, role: Role, span: Span, real: Sort, is_chan
             return _Unit(signal(Sort.BOOL))
         if head.is_tuple:
             return _Tuple([shape(f"{name}.%{number}", part, clock) for number, part in enumerate(arguments)])
-        if (record := record_of(head)) and (fields := record.fields_in(head(*arguments))):
-            return _Record(
-                [shape(f"{name}.{label}", part, clock) for label, part in zip(record.labels, fields)], record
-            )
+        if record := record_of(head):
+            return fields(name, record, arguments, clock)
         if head is MAYBE and not clock:
             return _Optional(shape(name, arguments[0], (f"{name}?",)))
         if head.constructors and not any(constructor.fields for constructor in head.constructors):
             return _Enum(signal(Sort.INT, tuple(constructor.name for constructor in head.constructors)), head)
-        if role == Role.INPUT:
+        if role != Role.INPUT:
+            return _Text(signal(Sort.TEXT), real)
+        if not head.constructors or head.recursive or head in (MAYBE, types.STREAM, types.SIGNAL):
             raise _no_input(name, type_, span, is_channel)
-        return _Text(signal(Sort.TEXT), real)
+        if len(head.constructors) == 1:
+            return fields(name, head.constructors[0], arguments, clock)
+        tag = Signal(f"{name}.tag", ScalarType(Sort.INT, tuple(c.name for c in head.constructors)), role, clock)
+        return _Variant(Shape(tag), [fields(f"{name}.{c.name}", c, arguments, clock) for c in head.constructors])
+
+    def fields(name: str, constructor: types.Constructor, arguments: Sequence[Type], clock: tuple[str, ...]) -> _Record:
+        parts = constructor.fields_in(constructor.head(*arguments))
+        suffixes = [f".{label}" for label in constructor.labels or (f"%{number}" for number in range(len(parts)))]
+        suffixes = [""] if suffixes == [".%0"] else suffixes
+        return _Record([shape(name + suffix, part, clock) for suffix, part in zip(suffixes, parts)], constructor)
 
     with too_deep_at(span):
         return shape(name, type_, (f"{name}?",) if is_channel else ())
@@ -193,5 +219,5 @@ def _no_input(name: str, type_: Type, span: Span, is_channel: bool) -> ProgramEr
     elif head is MAYBE:
         hint = "a channel is absent where it has no event already" if is_channel else "a flow has one way to be absent"
     else:
-        hint = "an input is an `Int`, `Real`, `Bool` or `String`, data of bare constructors, or a tuple of those"
+        hint = "an input is an `Int`, `Real`, `Bool` or `String`, or a tuple or data of those that is not recursive"
     return ProgramError(f"`{name}` cannot be read from a trace, as it is a `{types.shown(type_)[0]}`", span, hint)

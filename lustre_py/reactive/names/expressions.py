@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
-from itertools import count
+from itertools import count, pairwise
 from typing import Any, NamedTuple
 
 from lustre_py import limits
@@ -107,7 +107,7 @@ class Resolver:
             for pattern, match in zip(patterns, local.matches):
                 found.append(Binding(pattern, self.term(match.subject)))
                 marks.append(len(self._uses))
-        uses = [[used for used in self._uses[start:end] if used in members] for start, end in zip(marks, marks[1:])]
+        uses = [[used for used in self._uses[start:end] if used in members] for start, end in pairwise(marks)]
         return in_order(found, uses)
 
     def is_built_in(self, name: str) -> bool:
