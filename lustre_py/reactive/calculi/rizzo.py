@@ -25,6 +25,7 @@ class Rizzo(Calculus):
         "<@>": "Next (a -> b) -> Later a -> Later b",
         "never": "Later a",
         "chan": "String -> Chan a",
+        "rizzo'every": "Chan () -> Int -> Chan ()",  # for the prelude's `timer`
         "wait": "Chan a -> Later a",
         "watch": "Sig (Maybe a) -> Later a",
         "sync": "Later a -> Later b -> Later (Sync a b)",

@@ -8,12 +8,14 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from fractions import Fraction
 from typing import Any
 from weakref import WeakValueDictionary, ref
 
 from lustre_py import limits
 from lustre_py.reactive import terms
 from lustre_py.reactive.machine.base import Machine
+from lustre_py.reactive.machine.values import UNDEFINED, Fault
 from lustre_py.reactive.names.datatypes import JUST, SYNC
 
 _FIRST, _SECOND, _BOTH = SYNC.constructors
@@ -40,10 +42,11 @@ class Signal:
 
 
 class Channel(Later):
-    __slots__ = ("__weakref__", "fired", "name", "site", "value")
+    __slots__ = ("__weakref__", "fired", "interval", "name", "site", "value")
 
     def __init__(self, name: str, site: terms.Primitive | None = None) -> None:
         self.name, self.site, self.fired, self.value = name, site, _NOT_YET, None
+        self.interval: Fraction | None = None  # of a timer, in seconds
 
     def ticks(self, step: int) -> bool:
         return self.fired == step
@@ -106,6 +109,13 @@ class Either(Later):
         return _BOTH, self.first.advanced(step), self.second.advanced(step)
 
 
+def _every(channel: Channel, milliseconds: Any) -> Channel:
+    if milliseconds is UNDEFINED or milliseconds <= 0:
+        raise Fault("the interval of a timer must be at least 1 millisecond")
+    channel.interval = Fraction(milliseconds, 1000)
+    return channel
+
+
 class Asynchronous(Machine):
     """A row has the value of each input, or None for no event. `fire` adds events on channels made at run time."""
 
@@ -115,11 +125,11 @@ class Asynchronous(Machine):
         self._inputs = [Channel(name) for name in inputs]
         self._now: list[ref[Signal]] = []
         self._names |= {kind.__name__: kind for kind in (Tail, Watch, Mapped, Either)}
-        self._names |= {"NEVER": Later(), "signal": self._signal, "channel": self._channel}
+        self._names |= {"NEVER": Later(), "signal": self._signal, "channel": self._channel, "every": _every}
         self._names["apply_next"] = lambda function, argument: function()(argument())
         with self._faults_placed():
-            lines = self._names["start"](*self._inputs)
-        self._signals: list[Signal] = [lines[number] for number in self._observed]
+            self._lines = self._names["start"](*self._inputs)  # all are kept, so that what is shown changes nothing
+        self._signals: list[Signal] = [self._lines[number] for number in self._observed]
 
     def _signal(self, value: Any, future: Later) -> Signal:
         self._now.append(ref(signal := Signal(value, future)))
@@ -130,6 +140,10 @@ class Asynchronous(Machine):
         channel = Channel(f"{family}#{self.made[family]}", site)
         self.channels[channel.name] = channel
         return channel
+
+    def timers(self) -> dict[str, Fraction]:
+        """The timers still in use, with their intervals in seconds. The machine has no clock: its caller fires them."""
+        return {name: channel.interval for name, channel in self.channels.items() if channel.interval}
 
     def fire(self, channel: Channel, value: Any) -> None:
         channel.fired, channel.value = self.steps, value
