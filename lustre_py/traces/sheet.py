@@ -30,6 +30,13 @@ Row = tuple[int, Sequence[Any]]  # its number in the file, and its cells
 _Timed = tuple[Table, Array | None]  # with the seconds of its rows
 
 
+class LateChannels(Struct):
+    """A pipe's latest events on channels that its header lacks. They are errors unless a reader `takes` them."""
+
+    takes: bool = False
+    cells: dict[str, Any] = {}
+
+
 class Sheet(Struct, frozen=True):
     name: str
     header: list[str]
@@ -52,6 +59,7 @@ class Sheet(Struct, frozen=True):
     time_title: str = ""  # if the header does not have it
     pace: Pace = Pace()
     has_idle_cells: bool = False  # each row is followed by its cells as they are until the next row
+    late: LateChannels | None = None
 
     def notes(self) -> list[str]:
         return self.skipped.notes(self.name) + [f"{self.name}: {remark}" for remark in self.remarks]
@@ -82,8 +90,15 @@ class FlowReader:
         recorded: bool = False,
         optional: Collection[str] = (),
         timed: bool = False,
+        channels: Callable[[Iterable[str], str], list[Signal]] | None = None,
     ) -> None:
-        """The flows in `optional` may have no column. With `timed`, the times are kept for `time_axis`."""
+        """The flows in `optional` may have no column. With `timed`, the times are kept for `time_axis`.
+
+        `channels` gives the flows for titles that a pipe first names after its header, and `inputs` then has those too.
+        """
+        self._channels = channels
+        if sheet.late:
+            sheet.late.takes = channels is not None and not sheet.pace.holds
         self.sheet, self._exact, header = sheet, exact, list(sheet.header)
         names = {*known, *(signal.name for signal in signals), *sheet.titles.values()}
         # Our own files start with `step` and, for a batch, `trace`; a flow may have those names too.
@@ -237,7 +252,20 @@ class FlowReader:
 
     def _as_inputs(self, table: Table, times: Array | None) -> Inputs:
         columns = [Column.of_cells(signal, cells, self._exact) for signal, cells in zip(table.signals, table.columns)]
+        columns += self._late_columns()
         return Inputs(columns, table.steps, table.first_step, table.trace, self._row_numbers, times)
+
+    def _late_columns(self) -> Iterator[Column]:
+        """A pipe is read a row at a time, so each has one cell."""
+        cells = self.sheet.late.cells if self.sheet.late else {}
+        row = self._row_numbers[0] if cells else 0
+        place = f"{self.sheet.name}, {self.sheet.row_word} {row}"
+        for signal in self._channels(cells, place) if self._channels and cells else ():
+            reader = self._cell_reader(0, signal.type, self._exact, False, is_event(signal))
+            try:
+                yield Column.of_cells(signal, [reader.read(cells.get(signal.name))], self._exact)
+            except BadCell as fault:
+                raise InputError(f"{self._place(row, signal.name)}: {fault}", help=fault.help) from None
 
     def _plain(self, block: Block, first_step: int) -> Inputs | None:
         if not first_step and self._is_units(next(block.rows())[1]):

@@ -127,12 +127,10 @@ def test_absence_in_a_log_is_not_true(here):
 def test_a_late_key_is_a_channel_only_for_channels(here):
     lines = '{"x": 1}\n{"x": 2, "field#1": "a"}\n'
     assert here("run plain.frp --input - --format csv --show y", stdin=lines).stdout == "step,y\n0,1\n1,2\n"
-    assert (
-        "not in the first line"
-        in here(
-            "run form.frp --input -", stdin=lines.replace('"x"', '"t"').replace("1}", '1, "add": true}'), code=3
-        ).stderr
-    )
+    lines = '{"add": true}\n{"field#1": "late"}\n{"field#2": "early"}\n'
+    done = here("run form.frp --input - --format csv", stdin=lines, code=3)
+    assert "late" in done.stdout
+    assert "line 3, column `field#2`: an event for `field#2`, which is not made yet" in done.stderr
 
 
 def test_step_refuses_two_events_on_one_channel(here):

@@ -15,8 +15,12 @@ from lustre_py.traces.formats.json_format import FORMAT, signals_of
 from lustre_py.traces.reading.frames import frame_steps
 from lustre_py.traces.reading.headers import find_columns
 from lustre_py.traces.reading.kind2 import is_kind2_output, kind2_steps
-from lustre_py.traces.sheet import Row, Sheet
+from lustre_py.traces.sheet import LateChannels, Row, Sheet
 from lustre_py.traces.table import index_titles, takes_only_events
+
+_UNKNOWN = re.compile(r"@(\d|$)")  # such as `pre@1`, which may be an input too
+_LATE_CHANNEL = re.compile(r"#\d+([.\[]|$)")
+_ITEM_OF_A_CHANNEL = re.compile(r"(\[\d+\])+$")
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -162,17 +166,24 @@ def _line_by_line(file: str, lines: Iterator[str], wanted: Sequence[Signal]) -> 
     first = next(later)
     clocked = [signal.name for signal in wanted if signal.clock and signal.role in (Role.INPUT, Role.OUTPUT)]
     keys = dict.fromkeys([*first[1], *clocked])
-    # These may be inputs too: an unknown such as `pre@1`, or a channel that is made at run time.
-    unlisted = re.compile(r"@(\d|$)|#\d+(\.%|$)" if takes_only_events(wanted) else r"@(\d|$)")
+    has_channels, late = takes_only_events(wanted), LateChannels()
 
     def rows() -> Iterator[Row]:
         for number, step in chain([first], later):
-            for key in step.keys() - keys.keys():
-                if key in names or unlisted.search(key):
+            late.cells = {}
+            for key in (key for key in step if key not in keys):
+                is_channel = has_channels and _LATE_CHANNEL.search(key)
+                if is_channel and late.takes:
+                    late.cells[_ITEM_OF_A_CHANNEL.sub(_as_tuple_items, key)] = step[key]
+                elif is_channel or key in names or _UNKNOWN.search(key):
                     raise InputError(
                         f"{file}, line {number}: `{key}` is not in the first line",
                         help="give it there, if only as null",
                     )
             yield number, [number, *map(step.get, keys)]
 
-    return Sheet(file, ["step", *keys], rows(), ".", interactive=True, row_word="line", verbatim=True)
+    return Sheet(file, ["step", *keys], rows(), ".", interactive=True, row_word="line", verbatim=True, late=late)
+
+
+def _as_tuple_items(indices: re.Match[str]) -> str:
+    return "".join(f".%{number}" for number in re.findall(r"\d+", indices[0]))
