@@ -8,6 +8,7 @@ from lustre_py.errors import ProgramError
 from lustre_py.flat.step import Role
 from lustre_py.graphs import components
 from lustre_py.reactive import terms, types
+from lustre_py.reactive.calculi.bounded import Bounded
 from lustre_py.reactive.depth import too_deep_at
 from lustre_py.reactive.lowering.signals import as_stream, size_bound
 from lustre_py.reactive.machine.asynchronous import Asynchronous
@@ -20,7 +21,7 @@ from lustre_py.reactive.pipeline import Checked
 from lustre_py.reactive.ports import Shape, shape_of
 from lustre_py.reactive.terms import Definition, Line, LineKind, definitions_used
 
-_MACHINES = {"bounded": WithPermissions, "rtfrp": OneStream, "rizzo": Asynchronous}
+_MACHINES = {"rtfrp": OneStream, "rizzo": Asynchronous}
 _ROLES = {LineKind.LET: Role.LOCAL, LineKind.OUTPUT: Role.OUTPUT}
 
 
@@ -29,6 +30,7 @@ class Executable:
         self.program, self.node, self.calculus, self.truncating = program, node, program.calculus, truncating
         self.real = real = program.real
         self.is_asynchronous = asynchronous = self.calculus.stream is types.SIGNAL
+        self._has_permissions = isinstance(self.calculus, Bounded) and self.calculus.keeps_bound
         self.inputs = [
             shape_of(p.binder.name, p.type, Role.INPUT, p.binder.span, real, asynchronous) for p in node.inputs
         ]
@@ -62,14 +64,14 @@ class Executable:
         if self.calculus.stream is None:
             with too_deep_at(self.node.span):
                 return size_bound(self.node.body)
-        return len(self.node.cells) if types.CELL in self.calculus.heads else None
+        return len(self.node.cells) if self._has_permissions else None
 
     def machine(self, observed: Sequence[Line], exact: bool) -> Machine:
         if exact not in self._code:
             with too_deep_at(self.node.span):
                 self._code[exact] = self._compiled(exact)
         numbers = {line: number for number, line in enumerate(self.node.lines)}
-        kind = _MACHINES.get(self.calculus.name, Synchronous)
+        kind = WithPermissions if self._has_permissions else _MACHINES.get(self.calculus.name, Synchronous)
         machine = kind(
             self._code[exact],
             operators(exact, self.truncating, self.real),

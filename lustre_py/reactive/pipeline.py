@@ -66,8 +66,9 @@ class Checked:
                 if rules:
                     for definition in group:
                         calculus.check_definition(definition.body)
-                    check_recursion({definition: definition.body for definition in group}, calculus)
                 inference.definitions(group)
+                if rules:
+                    check_recursion({definition: definition.body for definition in group}, calculus)
                 for definition in group:
                     definition.body = self._after_inference(definition.body)
         for node in self.nodes:

@@ -86,7 +86,7 @@ TOO_MUCH = {
     "doubling copies": (signal("x", COPIES + numbered("signal s{next} a = s{n} (s{n} a)", 40)), "signals unroll"),
     "many small copies": (signal("x", COPIES + numbered("signal s{next} a = s{n} a", 200)), "signals unroll"),
     "signals in signals": (signal("let signal a = " * 200 + "x" + " in a" * 200), "signals of this node need"),
-    "a ring of calls": (value("1", numbered("f{n} (Just a) = f{next} a", 100) + "f100 a = f0 a"), "too intricate"),
+    "a ring of calls": (value("1", numbered("f{n} (Cons _ a) = f{next} a", 100) + "f100 a = f0 a"), "too intricate"),
 }
 
 

@@ -37,7 +37,8 @@ def test_refusals_are_quoted_exactly(text, message):
 def test_programs_run_as_shown(text, message):
     outputs = shown(text, "out")
     result = steps_of(text, shown(text, "in"), max(map(len, outputs.values())))
-    assert (checked(text).warnings, result.fault) == ([], None)
+    leaks = ["a time leak" in warning.message for warning in checked(text).warnings]
+    assert (leaks, result.fault) == ([True] if "slow =" in text else [], None)
     assert result.flows == outputs
     assert all(all(column) for column in result.claims.values())
     assert shown(text, "live") in ({}, {"cells": result.live_cells})

@@ -1,9 +1,9 @@
 """Recursion that counts, that goes through a traversal, or that stands in a named continuation."""
 
 import pytest
-from support import checked, run
 
 from lustre_py.errors import ProgramError
+from tests.reactive.support import checked, run
 
 ENDING = {
     "down": ("f n = if n <= 0 then 0 else n + f (n - 1)", "f 4", 10),
@@ -32,7 +32,11 @@ ENDING = {
     "to a computed bound": ("f i xs = if i >= length xs then 0 else 1 + f (i + 1) xs", "f 0 [5, 5]", 2),
     "in a tuple": ("top = 3\nf (i, t) = if i < top then f (i + 1, t + i) else t", "f (0, 0)", 3),
     "in data": ("data P = P Int Int\nf (P n t) = if n > 0 then f (P (n - 1) (t + n)) else t", "f (P 3 0)", 6),
-    "or on a list": ("f n Nil = 0\nf n (Cons x r) = if n > 0 then x + f (n - 1) (Cons x r) else f 2 r", "f 1 [1, 5]", 11),
+    "or a list": (
+        "f n Nil = 0\nf n (Cons x r) = if n > 0 then x + f (n - 1) (Cons x r) else f 2 r",
+        "f 1 [1, 5]",
+        11,
+    ),
     "through mapList": (
         "data T = T Int (List T)\nf (T n kids) = foldl (+) n (mapList f kids)",
         "f (T 1 [T 2 [], T 3 [T 4 []]])",

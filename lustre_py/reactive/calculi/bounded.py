@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import NoReturn
 
-from lustre_py.errors import ProgramError
+from lustre_py.errors import Diagnostic, ProgramError
+from lustre_py.graphs import components
 from lustre_py.reactive import types
 from lustre_py.reactive.calculi.calculus import Form, Resolve
 from lustre_py.reactive.calculi.contexts import Token, tick
@@ -16,6 +17,7 @@ from lustre_py.reactive.terms import (
     Box,
     Case,
     Clause,
+    Construct,
     Delay,
     Function,
     If,
@@ -25,8 +27,9 @@ from lustre_py.reactive.terms import (
     binders_of,
     bound_by,
     children,
+    descendants,
 )
-from lustre_py.reactive.types import holds_a_cell
+from lustre_py.reactive.types import Applied, Head, Type, Variable, holds_a_cell
 from lustre_py.source import Span
 
 Spent = dict[Binder, Span]
@@ -50,6 +53,11 @@ class Bounded(Rattus):
     forms = {**Rattus.forms, "cons": Form("cons u head tail", 3, _cons), "::": Form("x :: xs", 2, _free_cons)}
     guard = "put the call in the tail of a `cons`, or under a `delay`"
 
+    def __init__(self) -> None:
+        super().__init__()
+        self.keeps_bound = True
+        self._judged: set[Head] = set()
+
     def visit(self, term: Term, context: Token | None) -> None:
         if not isinstance(term, Spend):
             return super().visit(term, context)
@@ -60,6 +68,50 @@ class Bounded(Rattus):
 
     def check_typed(self, body: Term) -> None:
         _spent(body)
+        for term in descendants(body):
+            if isinstance(term, Construct) and (head := term.constructor.head) not in self._judged:
+                self._judged.add(head)
+                if head.recursive and _recurs_under_later(head):
+                    self._withdraw_bound(head, term.span)
+
+    def _withdraw_bound(self, head: Head, span: Span) -> None:
+        message = (
+            f"`{head.name}` recurs under `Later`: it is a stream that needs no permission, so no bound is promised"
+        )
+        self.warnings.append(Diagnostic("warning", message, span, "use a `Str`, made with `cons`"))
+        self.keeps_bound = False
+        self.promise = f"{Rattus.promise}; there is no bound, since `{head.name}` is a stream without a permission"
+
+
+def _fields(head: Head) -> list[Type]:
+    """The tail of a `Str` is left out, since it is paid for."""
+    return [] if head is types.STREAM else [field for constructor in head.constructors for field in constructor.fields]
+
+
+def _mentioned(head: Head) -> list[Head]:
+    return [part.head for field in _fields(head) for part in types.parts_of(field) if isinstance(part, Applied)]
+
+
+def _recurs_under_later(head: Head) -> bool:
+    """It may do so through other types, and through their parameters."""
+    delayed: set[Variable | Head] = set(types.LATER.parameters)  # the parameters that land under a `Later`
+    for group in components([head], _mentioned):
+        uses = [part for one in group for field in _fields(one) for part in types.parts_of(field)]
+        while True:
+            under = {
+                part.head if isinstance(part, Applied) else part
+                for use in uses
+                if isinstance(use, Applied)
+                for parameter, argument in zip(use.head.parameters, use.arguments)
+                if parameter in delayed
+                for part in types.parts_of(argument)
+            }
+            if under <= delayed:
+                break
+            delayed |= under
+        if head in group:
+            return not under.isdisjoint(group)
+    return False
 
 
 def _spent(term: Term) -> Spent:

@@ -6,10 +6,11 @@ A context is initial (no token), now (a `#`), or later (a `#` and one tick).
 from __future__ import annotations
 
 from lustre_py.errors import ProgramError
-from lustre_py.includes import is_shipped
+from lustre_py.graphs import components
 from lustre_py.reactive.calculi.calculus import prefix
 from lustre_py.reactive.calculi.contexts import Fitch, Token, tick
 from lustre_py.reactive.terms import (
+    Advance,
     Binder,
     Box,
     Definition,
@@ -22,8 +23,11 @@ from lustre_py.reactive.terms import (
     Promote,
     Term,
     Unbox,
+    definitions_used,
+    descendants,
 )
 
+_MODAL = (Delay, Advance, Box, Unbox, Fix, Progress, Promote)
 _INITIAL_ONLY = "as initial data it cannot be used after a `#`, in a `box` or in a node's lines"
 
 
@@ -33,6 +37,10 @@ class SimplyRatt(Fitch):
     forms = {**Fitch.forms, "progress": prefix("progress e", Progress), "promote": prefix("promote e", Promote)}
     guard = "define it as a fixed point with `#`"
     ticks_guard_recursion = False
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._timeless: dict[Definition, bool] = {}
 
     def check_node(self, inputs: list[Binder], body: Term) -> None:
         now = Token(None, False, _INITIAL_ONLY)
@@ -71,10 +79,22 @@ class SimplyRatt(Fitch):
             case Promote(operand=operand):
                 self.keep(operand, "it cannot be promoted")
                 self.visit(operand, None)
-            case Global(definition=definition) if context:
+            case Global(definition=definition) if context and not self._is_timeless(definition):
                 self.keep(term, _INITIAL_ONLY, _way_to_use(definition))
             case _:
                 super().visit(term, context)
+
+    def _is_timeless(self, definition: Definition) -> bool:
+        """Whether it and all that it uses are free of modalities. Then it holds no location and unfolds no `#`."""
+
+        def unsettled(user: Definition) -> list[Definition]:
+            return [used for used in definitions_used(user) if used not in self._timeless]
+
+        for group in components([definition], unsettled) if definition not in self._timeless else ():
+            modal = any(isinstance(term, _MODAL) for member in group for term in descendants(member.body))
+            used = [self._timeless.get(other, True) for member in group for other in definitions_used(member)]
+            self._timeless |= dict.fromkeys(group, all(used) and not modal)
+        return self._timeless[definition]
 
     def out_of_reach(self, use: Local, home: Token | None) -> ProgramError:
         if home and home.is_tick:
@@ -92,6 +112,4 @@ def _way_to_use(definition: Definition) -> str:
     name, body = definition.name, definition.body
     if isinstance(body, Function) and isinstance(body.clauses[0].body, Box | Fix):
         return f"give it its initial arguments inside an `unbox`: `unbox ({name} ...)`"
-    if is_shipped(definition.span.source):
-        return f"the prelude's `{name}` takes initial data only; for other data, write your own as `box (\\x -> ...)`"
     return f"define it as `{name} = box (...)`, and write `unbox {name}` here"

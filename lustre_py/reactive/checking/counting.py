@@ -127,8 +127,10 @@ class Counting:
 
     def _evaluated(self, term: Term) -> Sum | None:
         match term:
-            case terms.Literal(value=value) | terms.Global(definition=terms.Definition(body=terms.Literal(value=value))):
-                return Sum(constant=value) if type(value) is int else unknown((type(value), value))
+            case (
+                terms.Literal(value=value) | terms.Global(definition=terms.Definition(body=terms.Literal(value=value)))
+            ):
+                return Sum(constant=value) if type(value) is int else unknown(repr(value))
             case terms.Local(binder=binder) if binder in self._values:
                 return self._values[binder]
             case terms.Local() | terms.Global():

@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 from lustre_py import limits
 from lustre_py.errors import ProgramError
-from lustre_py.reactive import terms
+from lustre_py.reactive import terms, types
 from lustre_py.reactive.calculi.calculus import Calculus
 from lustre_py.reactive.checking.calls import Arc, Member, Site, sites_in
 from lustre_py.reactive.checking.counting import Counting
+from lustre_py.reactive.checking.time_leaks import time_leaks
 from lustre_py.reactive.terms import Term
 from lustre_py.source import Span
 
@@ -39,6 +40,8 @@ def check_recursion(group: Mapping[Member, Term], calculus: Calculus) -> None:
                 " an `Int` that moves towards a bound, such as `n - 1` where `n > 0` is tested"
             )
             raise ProgramError(f"`{member.name}` can call itself for ever within one step", span, hint)
+    if calculus.stream is types.STREAM:
+        calculus.warnings += time_leaks(group)
 
 
 def check_local_recursion(body: Term, calculus: Calculus) -> None:
