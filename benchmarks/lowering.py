@@ -1,7 +1,12 @@
-"""Lowered `.frp` examples beside their Lustre twins, and beside the machine: `python -m benchmarks.lowering`."""
+"""How lowering grows with a program; and lowered examples beside their Lustre twins, and beside the machine.
+
+Run `python -m benchmarks.lowering`, or add `growth` for the first table alone.
+"""
 
 from __future__ import annotations
 
+import sys
+import time
 from functools import partial
 
 import numpy as np
@@ -25,7 +30,60 @@ _TWINS = [  # the file, its node, and the same in Lustre
 ]
 
 
-def main() -> None:
+def enumerated(count: int) -> str:
+    names = [f"S{number}" for number in range(count)]
+    arms = "; ".join(f"{name} -> {after}" for name, after in zip(names, [*names[1:], names[0]]))
+    return f"""data S = {" | ".join(names)}
+after s = case s of {{ {arms} }}
+go s (b :: bs) = s :: delay (go (if b then after s else s) (adv bs))
+node main (b : Bool)
+  output y = go S0 b
+"""
+
+
+def functions(count: int) -> str:
+    states = [
+        f"s{n} (b :: bs) = {n} :: (if b then delay (s{(n + 1) % count} (adv bs)) else delay (s{n} (adv bs)))\n"
+        for n in range(count)
+    ]
+    return "".join(states) + "node main (b : Bool)\n  output y = s0 b\n"
+
+
+def modes(count: int) -> str:
+    states = "; ".join(f"k{n} u = (ext {n}) until {{ e => k{(n + 1) % count} }}" for n in range(count))
+    signal = f"let continue {{ {states} }} in (ext 0) until {{ e => k1 }}"
+    return f"calculus rtfrp\nnode main (e : Maybe ())\n  output y = {signal}\n"
+
+
+def delays(count: int) -> str:
+    lines = "".join(f"  let v{number + 1} = delay 0 (ext v{number})\n" for number in range(count))
+    return f"calculus rtfrp\nnode main (v0 : Int)\n{lines}  output y = v{count}\n"
+
+
+def streams(count: int) -> str:
+    lines = "".join(f"  let v{number + 1} = late 0 v{number}\n" for number in range(count))
+    late = "late held (x :: xs) = held :: delay (late x (adv xs))"
+    return f"{late}\nnode main (v0 : Int)\n{lines}  output y = v{count}\n"
+
+
+FAMILIES = [enumerated, functions, modes, delays, streams]
+
+
+def _seconds_to_lower(text: str) -> float:
+    node = lustre_py.loads(text, language="frp").node()
+    started = time.perf_counter()
+    assert node.flat
+    return time.perf_counter() - started
+
+
+def growth() -> None:
+    print_header(["states or delays", "30, ms", "300, ms", "ratio"])
+    for family in FAMILIES:
+        small, large = (min(_seconds_to_lower(family(count)) for _ in range(3)) for count in (30, 300))
+        print_row([family.__name__, round(1000 * small), round(1000 * large), large / small])
+
+
+def twins() -> None:
     print_header(["example", "operations", "the twin's", "machine, ns a step", "native, ns a step", "speed-up"])
     for file, name, text in _TWINS:
         node, program = lustre_py.load(file).node(name), lustre_py.loads(text)
@@ -44,4 +102,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    growth()
+    if "growth" not in sys.argv:
+        twins()

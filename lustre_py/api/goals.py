@@ -29,9 +29,12 @@ def agenda_of(nodes: Sequence[Node], names: Sequence[str], settings: Settings, s
         if settings.core:
             node.root.check_core_annotations()
     started, settings = time.monotonic(), replace(settings, bound=frozenset(n for node in nodes for n in node.externs))
-    lowered = [node.provable(settings.timeout / len(nodes)) for node in nodes]
+    seconds, parts = settings.timeout / max(len(nodes), 1), list[tuple[Node, Sequence[str]]]()
+    for node in nodes:  # a fault may lie in any line
+        parts += [(node.provable(seconds), names)] if settings.faults else node.slices(seconds, names, show)
+    lowered = [node for node, _ in parts]
     spent = 0 if lowered == list(nodes) else time.monotonic() - started
-    mains = [Goal(node.step, node.root, names, show, settings) for node in lowered]
+    mains = [Goal(node.step, node.root, own, show, settings) for node, own in parts]
     rooted = [(node.root, goal) for node, goal in zip(lowered, mains) if node.root]
     goals = {
         root.signature: goal for root, goal in rooted if not names
@@ -54,6 +57,17 @@ def carried_out(agenda: Agenda, nodes: Sequence[Node], progress: Progress | None
         seconds = max(agenda.budget.left, _LEAST_SECONDS_FOR_DOUBTS)
         [*proved.values()][-1].results.diagnostics += doubts_about(list(proved), seconds)
     return outcomes
+
+
+def joined(parts: Sequence[Results]) -> Results:
+    """The results for the slices of one node."""
+    if len(parts) == 1:
+        return parts[0]
+    said = list(dict.fromkeys(diagnostic for part in parts for diagnostic in part.diagnostics))
+    whole = Results([result for part in parts for result in part.values()], said, any(p.interrupted for p in parts))
+    whole.certificate = "".join(part.certificate for part in parts)
+    whole.timed_out = any(part.timed_out for part in parts)
+    return whole
 
 
 def doubts_about(proved: Sequence[Node], seconds: float) -> list[Diagnostic]:

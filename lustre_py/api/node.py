@@ -92,6 +92,10 @@ class Node:
         """The node that the provers take: this one, unless it is a `.frp` node, which is lowered within the time."""
         return self
 
+    def slices(self, seconds: float, names: Sequence[str], show: Sequence[str]) -> list[tuple[Node, Sequence[str]]]:
+        """As `provable`, but a `.frp` node lowers only what these properties need. Each part comes with its own."""
+        return [(self.provable(seconds), names)]
+
     @property
     def flat(self) -> Node:
         """The node that has the step function: this one, unless it is a `.frp` node."""
@@ -351,12 +355,13 @@ class Node:
         proof needs, and `cut_sets` the sets of `weakly` clauses whose failure breaks a property. `confirm` says
         how long the kernel may check each proof: "auto", "always" or "never".
         """
-        from lustre_py.api.goals import agenda_of, carried_out
+        from lustre_py.api.goals import agenda_of, carried_out, joined
         from lustre_py.verify.settings import Settings
 
         settings = Settings(timeout, as_list(engines), solver, explain, certificate, numbers=numbers, faults=faults)
         settings = replace(settings, core=core, cut_sets=cut_sets, confirm=confirm)
-        return carried_out(agenda_of([self], properties, settings, as_list(show)), [self])[-1]
+        agenda = agenda_of([self], properties, settings, as_list(show))
+        return joined(carried_out(agenda, [self])[-len(agenda.mains) :])
 
     def test(
         self,

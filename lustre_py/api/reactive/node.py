@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Collection, Mapping, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from fractions import Fraction
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -94,18 +94,28 @@ class ReactiveNode(Node):
 
     def provable(self, seconds: float) -> Node:
         """The node to prove: its step function, or if its state is unbounded, an unrolling of its first steps."""
+        from lustre_py.api.reactive.proving import reason_for
         from lustre_py.reactive.flattening.flatten import unrolled
 
         seconds = max(seconds, _LEAST_SECONDS)
         if not isinstance(found := self._lowering(seconds / 2), NotFlat):
             return found
-        reason = str(found) + (f" ({found.span})" if found.span else "")
         try:
             return self._node_of(
-                self._interface.deeply(partial(unrolled, self._interface.executable, reason, seconds / 4))
+                self._interface.deeply(partial(unrolled, self._interface.executable, reason_for(found), seconds / 4))
             )
         except NotFlat:  # not even its inputs fit a circuit
             return self.flat
+
+    def slices(self, seconds: float, names: Sequence[str], show: Sequence[str]) -> list[tuple[Node, Sequence[str]]]:
+        from lustre_py.api.reactive.proving import lines_named, slices
+
+        claims = lines_named(self._interface, names)
+        if claims is not None and not isinstance(self._outcome, Node):
+            with suppress(NotFlat):
+                found = slices(self._interface, claims, show, max(seconds, _LEAST_SECONDS) * 3 / 4)
+                return [(self._node_of(step), own if len(found) > 1 else names) for step, own in found]
+        return super().slices(seconds, names, show)
 
     @cached_property
     def step(self) -> StepFunction:  # type: ignore[override]

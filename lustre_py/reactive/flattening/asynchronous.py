@@ -6,36 +6,42 @@ a value with every signal in it updated.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from functools import partial
 
 from lustre_py.flat.circuit import Ref
 from lustre_py.flat.sorts import BOOL
 from lustre_py.reactive import terms, types
 from lustre_py.reactive.flattening.evaluation import Evaluation, Fields
-from lustre_py.reactive.flattening.values import Alternative, Choice, Form, Impossible, Key, NotFlat, Value
+from lustre_py.reactive.flattening.values import Alternative, Choice, Form, Impossible, Key, NotFlat, Path, Value
 from lustre_py.reactive.names.datatypes import JUST, SYNC
 from lustre_py.reactive.terms import Definition
 
 _SIGNAL = types.SIGNAL.constructors[0]
 _KEPT_AS_THEY_ARE, _APPLICATIONS = ("tail", "watch", "sync", "never"), ("<@>", "<*>")
+_GIVING_THEIR_CHANNEL = ("wait", "rizzo'every")
 
 
 class Asynchronous(Evaluation):
     """`inputs` has a `Maybe` for each channel. Call `prepare` once, and `begin_step` before each `updated`."""
 
-    def prepare(self, afresh: set[terms.Term]) -> None:
-        """`afresh` has the uses of top-level values that are within their own definitions."""
-        self._afresh = afresh
+    def prepare(self, afresh: set[terms.Term], connect: Callable[[str, terms.Primitive], Value] | None) -> None:
+        """`afresh` has the uses of top-level values that are within their own definitions.
+
+        `connect` gives the input for a channel that is made before the first step.
+        """
+        self._afresh, self._connect = afresh, connect
+        self.made: Counter[str] = Counter()
         self.made_once: dict[Definition, Value] = {}
         self._updating = False  # whether `made_once` is as the step before left it
 
     def begin_step(self, made_once: dict[Definition, Value]) -> None:
         self.made_once, self._updating = made_once, True
         self.forget_results()  # a call may read a top-level signal, which now changes
-        self._updated: dict[Value, Value] = {}
+        self._updated: dict[Value, tuple[Value, Path]] = {}
         self._ticking: dict[Value, Ref] = {}
-        self._arrived: dict[Value, Value] = {}
+        self._arrived: dict[Value, tuple[Value, Path]] = {}
 
     def value(self, term: terms.Term, scope: dict[terms.Binder, Value]) -> Value:
         if isinstance(term, terms.Global) and term.definition in self.made_once and term not in self._afresh:
@@ -45,12 +51,27 @@ class Asynchronous(Evaluation):
 
     def primitive(self, term: terms.Primitive, operands: list[Value]) -> Value:
         if term.name == "chan":
-            raise NotFlat("it makes channels at run time", term.span)
+            return self._channel(term, operands[0])
         if term.name in _APPLICATIONS:
             return self.allocated(Key(Form.BUILT_IN, term.name), operands)
         if term.name in _KEPT_AS_THEY_ARE:
             return self.single(Key(Form.BUILT_IN, term.name), operands)
-        return operands[0] if term.name == "wait" else super().primitive(term, operands)
+        return operands[0] if term.name in _GIVING_THEIR_CHANNEL else super().primitive(term, operands)
+
+    def _channel(self, site: terms.Primitive, family: Value) -> Value:
+        if self._updating or not self._connect:
+            raise NotFlat("it makes channels at run time", site.span)
+        name, *others = self.alternatives(family)
+        if others or name.form != Form.TEXT:
+            raise NotFlat("it computes the name of a channel", site.span)
+        self.made[name.what] += 1
+        self._identities += 1  # so that the call is not shared
+        self.inputs.append(self._connect(f"{name.what}#{self.made[name.what]}", site))
+        return self.single(Key(Form.INPUT, len(self.inputs) - 1))
+
+    def _once(self, key: Key, fields: Fields, work: Callable[[], Value]) -> Value:
+        """The machine runs a `Next` at each use, and each run makes channels of its own."""
+        return super()._once(key, fields, work) if self._updating or key.form == Form.FUNCTION else work()
 
     def opened(self, constructor: types.Constructor, value: Value) -> Value:
         signal = self._fields_of(value, _SIGNAL)
@@ -64,16 +85,30 @@ class Asynchronous(Evaluation):
         return super().force(key, fields)
 
     def updated(self, value: Value) -> Value:
-        if isinstance(value, Choice) and value not in self._updated:
+        if not isinstance(value, Choice):
+            return value
+        if value not in self._updated:
             self.budget.spend()
-            alternatives = {}
-            for key, (guard, before) in value.alternatives.items():
-                fields = tuple([self.updated(field) for field in before])
-                if key.what is _SIGNAL:
-                    fields = self._after_its_tick(self.single(key, fields), before[1])
-                alternatives[key] = Alternative(guard, fields)
-            self._updated[value] = self.choice(alternatives)
-        return self._updated.get(value, value)
+            try:
+                self._updated[value] = self.traced(partial(self._each_updated, value))
+            except NotFlat as refusal:
+                self._updated[value] = self.opaque(refusal), Path()
+        return self.taken(self._updated[value])
+
+    def _each_updated(self, value: Choice) -> Value:
+        def updated(key: Key, before: Fields) -> Value:
+            fields = tuple([self.updated(field) for field in before])
+            if key.what is _SIGNAL:
+                fields = self._after_its_tick(self.single(key, fields), before[1])
+            return self.single(key, fields)
+
+        alternatives, paths = {}, []
+        for key, (guard, before) in value.alternatives.items():
+            after, path = self.traced(partial(updated, key, before))
+            alternatives[key] = Alternative(guard, self.alternatives(after)[key].fields)
+            paths.append((guard, path))
+        self.ran(paths)
+        return self.choice(alternatives)
 
     def _after_its_tick(self, unchanged: Value, future: Value) -> Fields:
         after = self.first_of(
@@ -111,8 +146,8 @@ class Asynchronous(Evaluation):
 
     def _advanced(self, later: Value) -> Value:
         if later not in self._arrived:
-            self._arrived[later] = self.across(later, self._advanced_if)
-        return self._arrived[later]
+            self._arrived[later] = self.traced(partial(self.across, later, self._advanced_if))
+        return self.taken(self._arrived[later])
 
     def _advanced_if(self, key: Key, fields: Fields) -> Value:
         if key.form == Form.INPUT:

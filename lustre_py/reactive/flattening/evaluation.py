@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from functools import partial
 
 from lustre_py.flat.circuit import Ref
 from lustre_py.flat.sorts import BOOL, Sort
 from lustre_py.reactive import terms, types
+from lustre_py.reactive.flattening.dispatch import Dispatch, key_of
 from lustre_py.reactive.flattening.division import MayDivideByZero
 from lustre_py.reactive.flattening.operators import Operators
-from lustre_py.reactive.flattening.values import Budget, Choice, Form, Impossible, Key, Value
+from lustre_py.reactive.flattening.values import Budget, Choice, Form, Impossible, Key, NotFlat, Opaque, Path, Value
 from lustre_py.reactive.lowering.signals import JUMP, MODE
 from lustre_py.reactive.terms import Binder, Clause, Pattern, Term
 from lustre_py.source import Span
@@ -19,6 +20,7 @@ Scope = dict[Binder, Value]
 Fields = tuple[Value, ...]
 _PARTS = {"fst": 0, "snd": 1, "head": 0, "tail": 1}
 _ON_THE_HEAP = "heap"
+_FEW_CLAUSES = 8
 
 
 class Captures(dict[Term, list[Binder]]):
@@ -43,7 +45,9 @@ class Evaluation(Operators):
         self._captures, self._dividing = captures, dividing
         self._dividing_values: dict[Value, bool] = {}
         self._identities = 0
-        self._results: dict[tuple[Key, Fields], Value] = {}
+        self._results: dict[tuple[Key, Fields], tuple[Value, Path]] = {}
+        self._dispatches: dict[Clause, Dispatch] = {}  # by the first clause
+        self.branches: Container[Term] = ()  # those to note in the path
 
     def data(self, constructor: types.Constructor, fields: Sequence[Value]) -> Value:
         """A constructed value. RT-FRP's modes have states of different forms, so each mode is its own alternative."""
@@ -59,10 +63,18 @@ class Evaluation(Operators):
                 raise Impossible
             return fields[position]
 
-        return self.across(value, of)
+        return value if isinstance(value, Opaque) else self.across(value, of)
 
     def value(self, term: Term, scope: Scope) -> Value:
         self.budget.spend()
+        if term in self.branches:
+            self.path.branches.append(term)
+        try:
+            return self._evaluated(term, scope)
+        except NotFlat as refusal:
+            return self.opaque(refusal)
+
+    def _evaluated(self, term: Term, scope: Scope) -> Value:
         match term:
             case terms.Local():
                 return scope[term.binder]
@@ -157,14 +169,14 @@ class Evaluation(Operators):
     def _once(self, key: Key, fields: Fields, work: Callable[[], Value]) -> Value:
         """Memoises a heap cell, as the machine does; and a call, unless it made an unknown that must not be shared."""
         if (key, fields) in self._results:
-            return self._results[key, fields]
-        before, result = (len(self.unknowns), self._identities), work()
+            return self.taken(self._results[key, fields])
+        before, result = (len(self.unknowns), self._identities), self.traced(work)
         if key.detail == _ON_THE_HEAP or before == (len(self.unknowns), self._identities):
             self._results[key, fields] = result
-        return result
+        return self.taken(result)
 
     def forced(self, suspended: Value) -> Value:
-        return self.across(suspended, self.force)
+        return suspended if isinstance(suspended, Opaque) else self.across(suspended, self.force)
 
     def force(self, key: Key, fields: Fields) -> Value:
         if key.form == Form.INPUT:
@@ -213,6 +225,10 @@ class Evaluation(Operators):
         def guard(clause: Clause) -> Ref:
             return self._all_match(clause.patterns, subjects, scope)
 
+        if len(clauses) > _FEW_CLAUSES:
+            if clauses[0] not in self._dispatches:
+                self._dispatches[clauses[0]] = Dispatch(clauses)
+            clauses = self._dispatches[clauses[0]].candidates(subjects)
         return self.first_of((guard(clause), partial(self.value, clause.body, scope)) for clause in clauses)
 
     def _all_match(self, patterns: Sequence[Pattern], values: Sequence[Value], scope: Scope) -> Ref:
@@ -228,9 +244,9 @@ class Evaluation(Operators):
             scope[pattern.binder] = value
         if not isinstance(pattern, terms.Destructure):
             return build.true
-        ways = []
-        for key, one in self.alternatives(self.opened(pattern.constructor, value)).items():
-            if key.what is pattern.constructor and _may_fit(key, pattern):
+        ways, taken, only = [], self.alternatives(self.opened(pattern.constructor, value)), key_of(pattern)
+        for key, one in [(only, taken[only])] if only in taken else () if only else taken.items():
+            if key.what is pattern.constructor and key.detail[0] == len(pattern.fields):
                 bound: Scope = {}
                 if (fits := self._all_match(pattern.fields, one.fields, bound)) != build.false:
                     scope |= bound
@@ -240,11 +256,3 @@ class Evaluation(Operators):
     def opened(self, constructor: types.Constructor, value: Value) -> Value:
         """The value as a pattern with this constructor sees it."""
         return value
-
-
-def _may_fit(key: Key, pattern: terms.Destructure) -> bool:
-    arity, number = key.detail
-    first = pattern.fields[0] if pattern.fields else None
-    return arity == len(pattern.fields) and (
-        number is None or not isinstance(first, terms.Equals) or first.value == number
-    )

@@ -7,6 +7,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from msgspec.structs import replace
+
 from lustre_py.flat.circuit import Kind, Op, Ref
 from lustre_py.flat.sorts import BOOL, INT, Sort, zero
 from lustre_py.flat.step import Flow, Role, ScalarType, Signal
@@ -18,6 +20,7 @@ from lustre_py.reactive.ports import Shape
 from lustre_py.reactive.terms import Port
 
 _UNIT = types.tuple_head(0)
+_ANY_TEXT = ScalarType(INT, ("text",))  # for an input whose words nothing reads, so that a counterexample still replays
 
 
 def read_input(port: Port, shape: Shape, is_channel: bool, flows: list[Flow], evaluation: Evaluation) -> Value:
@@ -25,8 +28,6 @@ def read_input(port: Port, shape: Shape, is_channel: bool, flows: list[Flow], ev
     build, signals, span = evaluation.build, list(reversed(shape.signals)), port.binder.span
 
     def flow(signal: Signal, clock: Ref) -> Ref:
-        if signal.type.sort == Sort.TEXT:
-            raise NotFlat(f"its input `{signal.name}` is text", span)
         flows.append(Flow(signal, build.add(Op(Kind.INPUT, signal.type.sort, (), len(flows))), clock, span))
         return flows[-1].value
 
@@ -43,6 +44,12 @@ def read_input(port: Port, shape: Shape, is_channel: bool, flows: list[Flow], ev
             return optional(arguments[0])
         if head.is_tuple and arguments:
             return evaluation.data(head.constructors[0], [read(argument, clock) for argument in arguments])
+        if signals[-1].type.sort == Sort.TEXT:
+            opaque = evaluation.opaque(NotFlat(f"its input `{signals[-1].name}` is text", span))
+            if head is not types.STRING:
+                raise NotFlat(opaque.reason, span)
+            flow(replace(signals.pop(), type=_ANY_TEXT), clock)
+            return opaque
         value = flow(signals.pop(), clock)
         if not head.constructors:
             return value

@@ -9,7 +9,7 @@ import z3
 from lustre_py.flat.circuit import Kind, Op, Ref
 from lustre_py.flat.passes import cone
 from lustre_py.flat.sorts import BOOL, INT
-from lustre_py.reactive.flattening.values import Alternative, Choice, Value, Values
+from lustre_py.reactive.flattening.values import Alternative, Choice, Value, Values, choices_in
 
 _EFFORT = 2_000_000  # in the solver's own units, so that the result is the same on every machine
 _OPERATORS = {Kind.NOT: "not", Kind.AND: "and", Kind.OR: "or", Kind.ITE: "ite", Kind.EQ: "=", Kind.LT: "<"}
@@ -17,7 +17,7 @@ _OPERATORS |= {Kind.LE: "<=", Kind.ADD: "+", Kind.SUB: "-", Kind.NEG: "-"}
 
 
 def pruned(state: Value, values: Values) -> Value:
-    build, parts = values.build, _parts(state, {})
+    build, parts = values.build, choices_in(state)
     reached, taken = dict.fromkeys(parts, build.false) | {state: build.true}, {}
     for part in reversed(parts):
         for key, one in part.alternatives.items():
@@ -34,16 +34,6 @@ def pruned(state: Value, values: Values) -> Value:
         }
         kept[part] = values.choice(alternatives) if alternatives else part
     return kept.get(state, state)
-
-
-def _parts(value: Value, found: dict[Choice, None]) -> dict[Choice, None]:
-    """The choices inside a value, in post-order."""
-    if isinstance(value, Choice) and value not in found:
-        for one in value.alternatives.values():
-            for field in one.fields:
-                _parts(field, found)
-        found[value] = None
-    return found
 
 
 def _possible(values: Values, conditions: set[Ref]) -> set[Ref]:

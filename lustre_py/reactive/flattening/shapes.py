@@ -14,7 +14,7 @@ from msgspec import Struct
 from lustre_py.flat.circuit import Kind, Op, Ref, Scalar
 from lustre_py.flat.sorts import BOOL, INT, Sort, zero
 from lustre_py.reactive.flattening.first_step import FirstStep
-from lustre_py.reactive.flattening.values import Alternative, Form, Key, Value, Values
+from lustre_py.reactive.flattening.values import Alternative, Form, Key, Opaque, Value, Values
 
 
 class Slot(Struct, eq=False):
@@ -27,7 +27,7 @@ class Branching(Struct, eq=False):
     depth: int
 
 
-Shape = Slot | Branching
+Shape = Slot | Branching | Opaque  # any value fits an opaque part, and is forgotten there
 Filling = dict[Shape, Value]  # a part that a state lacks is under an alternative that it does not take
 
 
@@ -36,6 +36,10 @@ def filling(shape: Shape, state: Value, values: Values) -> Filling | None:
     found, pending = Filling(), [(shape, state)]
     while pending:
         part, value = pending.pop()
+        if isinstance(part, Opaque):
+            continue
+        if isinstance(value, Opaque):
+            return None
         if part in found:
             if found[part] != value:
                 return None
@@ -67,6 +71,10 @@ def widened(shape: Shape | None, state: Value, values: Values, hurried: bool) ->
         if old and value is None:
             return images.get(old, old)
         assert value is not None
+        if isinstance(old, Opaque):
+            return old
+        if isinstance(value, Opaque):
+            return value
         is_slot = isinstance(old, Slot | None) and isinstance(value, int)
         if isinstance(value, int) and is_slot and (not isinstance(old, Slot) or old.sort == values.build.sort(value)):
             constant = values.build.value(value)
@@ -78,7 +86,7 @@ def widened(shape: Shape | None, state: Value, values: Values, hurried: bool) ->
             images.update({old: done[old, value]} if isinstance(old, Branching) else {})
         return done[old, value]
 
-    def branching(old: Shape | None, value: Value) -> Shape:
+    def branching(old: Slot | Branching | None, value: Value) -> Shape:
         before = {Key(Form.SCALAR, old.sort): [old]} if isinstance(old, Slot) else old.alternatives if old else {}
         now, parts = values.alternatives(value), {}
         for key in {**before, **now}:
@@ -105,6 +113,22 @@ def most_nested(shape: Shape) -> Key:
     return max(counts, key=lambda key: (counts[key] > 3 and key.form in (Form.SUSPENDED, Form.FUNCTION), counts[key]))
 
 
+def forgetting(shape: Shape, key: Key, opaque: Opaque) -> Shape:
+    """Makes opaque the outermost part that takes this key on the way to the deepest, wherever it is shared."""
+    doomed = shape
+    while isinstance(doomed, Branching) and key not in doomed.alternatives:
+        doomed = max((part for parts in doomed.alternatives.values() for part in parts), key=depth_of)
+    images: dict[Shape, Shape] = {doomed: opaque}
+
+    def image(part: Shape) -> Shape:
+        if isinstance(part, Branching) and part not in images:
+            parts = {own: list(map(image, fields)) for own, fields in part.alternatives.items()}
+            images[part] = Branching(parts, 1 + max((depth_of(p) for ps in parts.values() for p in ps), default=0))
+        return images.get(part, part)
+
+    return image(shape)
+
+
 class Registers:
     """A state of this shape in registers. `read` may put another value in the place of one."""
 
@@ -119,6 +143,8 @@ class Registers:
         return self._read(shape, self._registers[shape])
 
     def _value(self, shape: Shape) -> Value:
+        if isinstance(shape, Opaque):
+            return shape
         if shape not in self._known:
             self._values.budget.spend()
             self._known[shape] = self._slot(shape) if isinstance(shape, Slot) else self._choice(shape)
@@ -195,10 +221,12 @@ def stored(shape: Shape, value: Value, values: Values) -> Ref:
     build = values.build
     if isinstance(shape, Slot):
         return values.scalar(value, shape.sort)
+    assert isinstance(shape, Branching)
     keys, taken = list(shape.alternatives), values.alternatives(value)
     if len(keys) == 2:
         return taken[keys[0]].guard if keys[0] in taken else build.false
-    *others, (_, tag) = [(one.guard, build.const(INT, keys.index(key))) for key, one in taken.items()]
+    numbers = {key: number for number, key in enumerate(keys)}
+    *others, (_, tag) = [(one.guard, build.const(INT, numbers[key])) for key, one in taken.items()]
     for guard, number in others:
         tag = build.ite(guard, number, tag)
     return tag

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
+from lustre_py import limits
 from lustre_py.flat.circuit import Kind, Ref
 from lustre_py.flat.passes import influenced
 from lustre_py.flat.sorts import Sort
@@ -12,11 +13,14 @@ from lustre_py.flat.step import Claim, Flow, Instance, Premise, StepFunction
 from lustre_py.reactive import terms, types
 from lustre_py.reactive.executable import Executable
 from lustre_py.reactive.flattening.asynchronous import Asynchronous
+from lustre_py.reactive.flattening.coverage import branches_of
 from lustre_py.reactive.flattening.division import MayDivideByZero
 from lustre_py.reactive.flattening.evaluation import Captures, Evaluation
 from lustre_py.reactive.flattening.flows import cells_of, read_input
+from lustre_py.reactive.flattening.slicing import definitions_needed, lines_needed, sliced
 from lustre_py.reactive.flattening.values import Budget, Form, Key, NotFlat, Value
 from lustre_py.reactive.lowering.signals import as_stream
+from lustre_py.reactive.machine.asynchronous import Asynchronous as AsynchronousMachine
 from lustre_py.reactive.terms import Line, LineKind
 
 # Gives one value from a phase's own, that of the later phases, and the condition under which the first matters.
@@ -28,19 +32,41 @@ class Stepped(NamedTuple):
     values: list[Value] | None  # of the lines that are followed; None before the first step
 
 
+class Slice(NamedTuple):
+    """What a proof needs of a node. Anything that these lines do not look into may be opaque."""
+
+    lines: Collection[Line]
+    with_all_outputs: bool = False  # or else only those that the lines read; either kind is left out if it is opaque
+    steps: int | None = None  # a lower limit on the work
+
+
 class Plan:
     """What every circuit for one node shares. Outputs that are text are not followed."""
 
-    def __init__(self, executable: Executable, seconds: float) -> None:
-        self.executable, self.node, self.budget = executable, executable.node, Budget(seconds)
+    def __init__(self, executable: Executable, seconds: float, part: Slice | None = None) -> None:
+        self.executable, self.part, node = executable, part, executable.node
         self.captures, self.dividing = Captures(), MayDivideByZero()
-        self.body = self.node.body if executable.calculus.stream else as_stream(self.node)
-        self.followed = {
-            position: line
-            for position, line in enumerate(self.node.lines)
-            if line.kind != LineKind.LET and all(s.type.sort != Sort.TEXT for s in executable.flows[line].signals)
-        }
-        self.made_once = executable.made_once
+        shown = [
+            line
+            for line, shape in executable.flows.items()
+            if line.kind != LineKind.LET and all(signal.type.sort != Sort.TEXT for signal in shape.signals)
+        ]
+        self.made_once = self.kept = executable.made_once
+        if part:
+            read = set(node.lines if part.with_all_outputs else lines_needed(node, part.lines))
+            shown = [line for line in shown if line in part.lines or (line.kind == LineKind.OUTPUT and line in read)]
+            cut = sliced(node, shown)
+            used = set(definitions_needed(terms.descendants(cut.body)))
+            self.kept = {definition: group for definition, group in self.made_once.items() if definition in used}
+            node = node if executable.is_asynchronous else cut  # every line takes part in numbering the channels
+        self.node, self.branches = node, {} if part else branches_of(node, shown)
+        self.body = node.body if executable.calculus.stream else as_stream(node)
+        wanted = set(shown)
+        self.followed = {position: line for position, line in enumerate(node.lines) if line in wanted}
+        size = len(executable.all_terms())
+        steps = max(limits.LOWERING_STEPS, limits.LOWERING_STEPS_FOR_A_TERM * size)
+        self.budget = Budget(seconds, min(steps, part.steps or steps) if part else steps)
+        self.connects_channels = part is not None
         self.within_themselves: set[terms.Term] = {
             term
             for group in self.made_once.values()
@@ -53,9 +79,11 @@ class Plan:
 class SymbolicNode:
     def __init__(self, plan: Plan) -> None:
         self._plan, executable = plan, plan.executable
+        self.branches = plan.branches
         self._has_streams = executable.calculus.stream is not None
         kind = Asynchronous if executable.is_asynchronous else Evaluation
         self.run = run = kind(plan.budget, executable.truncating, executable.real, plan.captures, plan.dividing)
+        run.is_lenient, run.branches = plan.part is not None, plan.branches
         self._inputs: list[Flow] = []
         for number, (port, shape) in enumerate(zip(plan.node.inputs, executable.inputs)):
             value = read_input(port, shape, executable.is_asynchronous, self._inputs, run)
@@ -67,17 +95,32 @@ class SymbolicNode:
         run = self.run
         if not isinstance(run, Asynchronous):
             return self._heads_and_tails(self._lines(run.inputs))
-        run.prepare(self._plan.within_themselves)
+        count = len(run.inputs)
+        run.prepare(self._plan.within_themselves, self._connected if self._plan.connects_channels else None)
         for definition in self._plan.made_once:
             run.made_once[definition] = run.top_level(definition)
-        signals = self._lines([run.single(Key(Form.INPUT, number)) for number in range(len(run.inputs))])
-        return Stepped(self._bundle([*signals, *run.made_once.values()]), None)
+        signals = self._lines([run.single(Key(Form.INPUT, number)) for number in range(count)])
+        return Stepped(self._bundle([*signals, *(run.made_once[name] for name in self._plan.kept)]), None)
+
+    def _connected(self, name: str, site: terms.Primitive) -> Value:
+        assert site.type
+        (carried,) = types.arguments_of(types.arguments_of(site.type)[1])
+        port = terms.Port(terms.Binder(name, site.span), carried)
+        return read_input(port, self._plan.executable.channel_at(site, name), True, self._inputs, self.run)
+
+    def numbers_channels_rightly(self) -> bool:
+        """After `start`. It does not if an opaque value, or a choice on reals, decides whether a channel is made."""
+        if not isinstance(self.run, Asynchronous) or not self.run.made:
+            return True
+        machine = self._plan.executable.machine([], True)
+        assert isinstance(machine, AsynchronousMachine)
+        return all(machine.made[family] == count for family, count in self.run.made.items())
 
     def step(self, state: Value) -> Stepped:
         run, count = self.run, len(self._plan.followed) if self._has_streams else 1
         if not isinstance(run, Asynchronous):
             return self._heads_and_tails([run.forced(run.part(state, number)) for number in range(count)])
-        run.begin_step({name: run.part(state, number) for number, name in enumerate(self._plan.made_once, count)})
+        run.begin_step({name: run.part(state, number) for number, name in enumerate(self._plan.kept, count)})
         after = run.updated(state)
         return Stepped(after, [run.part(run.part(after, number), 0) for number in range(count)])
 
@@ -102,7 +145,12 @@ class SymbolicNode:
         flows, claims = list(self._inputs), {kind: list[Claim]() for kind in (LineKind.CHECK, LineKind.ASSUME)}
         for number, line in enumerate(self._plan.followed.values()):
             own = [(either, values[number]) for either, values in phases]
-            found = self._flows(line, own, lasting[number] if lasting else None)
+            try:
+                found = self._flows(line, own, lasting[number] if lasting else None)
+            except NotFlat:
+                if not self._plan.part or line in self._plan.part.lines:
+                    raise
+                continue
             if line.kind in claims:
                 holds = build.implies(found[0].clock, found[0].value)
                 claims[line.kind].append(
@@ -116,6 +164,12 @@ class SymbolicNode:
         return StepFunction(
             node.name, node.span, circuit, self._inputs, flows, unknowns, properties, assumptions, [], [], [], whole
         )
+
+    def require_transparent(self, values: list[Value]) -> None:
+        """Raises `NotFlat` if a line that is needed is opaque."""
+        for line, value in zip(self._plan.followed.values(), values):
+            if self._plan.part and line in self._plan.part.lines:
+                self._flows(line, [], value)
 
     def _flows(self, line: Line, phases: list[tuple[Either, Value]], lasting: Value | None) -> list[Flow]:
         assert line.binder.type
@@ -132,7 +186,12 @@ class SymbolicNode:
         return [Flow(signal, value, clock, line.span) for signal, (value, clock) in zip(shape.signals, cells)]
 
     def require_defined_choices(self) -> None:
-        """The machine stops where a nil decides between data, but a circuit would go on."""
+        """The machine stops where a nil decides between data, but a circuit would go on.
+
+        A proof may go on, since it takes a nil for any value.
+        """
+        if self._plan.part:
+            return
         circuit = self.run.build.circuit([])
         may_be_nil = influenced(circuit, (ref for ref, op in enumerate(circuit.ops) if op.kind == Kind.UNKNOWN))
         for condition, span in self.run.decisions.items():

@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from enum import Enum, auto
 from functools import partial
@@ -20,6 +21,8 @@ from lustre_py import limits
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import Ref
 from lustre_py.source import Span
+
+_MERGED_IN_PAIRS = 8  # cases; more would cost their square
 
 
 class NotFlat(Exception):
@@ -70,17 +73,43 @@ class Choice(Struct, eq=False):
     alternatives: dict[Key, Alternative]
 
 
-Value = Ref | Choice
+class Opaque(Struct, eq=False):
+    """A value that is not followed, such as a computed text. It can be passed on; what looks into it is opaque too."""
+
+    reason: str
+    span: Span | None
+
+
+Value = Ref | Choice | Opaque
+
+
+class Path(Struct, eq=False):
+    """What an evaluation ran: some branches, and some choices, in each of which the first case with a true guard."""
+
+    branches: list[Any] = []
+    choices: list[list[tuple[Ref, Path]]] = []
+
+
+def choices_in(value: Value, found: dict[Choice, None] | None = None) -> dict[Choice, None]:
+    """In post-order."""
+    found = {} if found is None else found
+    if isinstance(value, Choice) and value not in found:
+        for one in value.alternatives.values():
+            for field in one.fields:
+                choices_in(field, found)
+        found[value] = None
+    return found
 
 
 class Budget:
-    def __init__(self, seconds: float = math.inf) -> None:
-        self._left, self._deadline = limits.LOWERING_STEPS, time.monotonic() + seconds
+    def __init__(self, seconds: float = math.inf, steps: int | None = None) -> None:
+        self._steps = self._left = limits.LOWERING_STEPS if steps is None else steps
+        self._deadline = time.monotonic() + seconds
 
     def spend(self, steps: int = 1) -> None:
         self._left -= steps
         if self._left < 0:
-            raise TooMuchWork(f"finding its states takes more than {limits.LOWERING_STEPS:,} steps")
+            raise TooMuchWork(f"finding its states takes more than {self._steps:,} steps")
         if time.monotonic() > self._deadline:
             raise OutOfTime("the time ran out before its states were found")
 
@@ -90,6 +119,32 @@ class Values:
         self.build, self.budget = Builder(keep_nil=True), budget
         self._choices: dict[frozenset[tuple[Key, Alternative]], Choice] = {}
         self._merged: dict[tuple[Ref, Value, Value], Value] = {}
+        self._merged_cases: dict[tuple[tuple[Ref, Value], ...], Value] = {}
+        self._opaque: dict[tuple[str, Span | None], Opaque] = {}
+        self.is_lenient = False  # whether what cannot be lowered becomes opaque
+        self.path = Path()
+
+    def opaque(self, refusal: NotFlat) -> Opaque:
+        """Raises the refusal instead, if it has to end the lowering."""
+        if not self.is_lenient or isinstance(refusal, TooMuchWork | OutOfTime):
+            raise refusal
+        return self._opaque.setdefault((str(refusal), refusal.span), Opaque(str(refusal), refusal.span))
+
+    def traced(self, work: Callable[[], Value]) -> tuple[Value, Path]:
+        outer, self.path = self.path, Path()
+        try:
+            return work(), self.path
+        finally:
+            self.path = outer
+
+    def ran(self, cases: list[tuple[Ref, Path]]) -> None:
+        if any(path.branches or path.choices for _, path in cases):
+            self.path.choices.append(cases)
+
+    def taken(self, traced: tuple[Value, Path]) -> Value:
+        """A result that is shared counts as run wherever it is used."""
+        self.ran([(self.build.true, traced[1])])
+        return traced[0]
 
     def choice(self, alternatives: Mapping[Key, Alternative]) -> Choice:
         live = {key: one for key, one in alternatives.items() if one.guard != self.build.false}
@@ -105,6 +160,8 @@ class Values:
     def alternatives(self, value: Value) -> dict[Key, Alternative]:
         if isinstance(value, Choice):
             return value.alternatives
+        if isinstance(value, Opaque):
+            raise NotFlat(value.reason, value.span)
         return {Key(Form.SCALAR, self.build.sort(value)): Alternative(self.build.true, (value,))}
 
     def merged(self, condition: Ref, then: Value, otherwise: Value) -> Value:
@@ -113,6 +170,8 @@ class Values:
             return otherwise if condition == build.false else then
         if isinstance(then, int) and isinstance(otherwise, int) and build.sort(then) == build.sort(otherwise):
             return build.ite(condition, then, otherwise)
+        if isinstance(then, Opaque) or isinstance(otherwise, Opaque):
+            return then if isinstance(then, Opaque) else otherwise
         if (condition, then, otherwise) not in self._merged:
             self.budget.spend()
             left, right, found = self.alternatives(then), self.alternatives(otherwise), {}
@@ -130,19 +189,46 @@ class Values:
 
     def first_of(self, cases: Iterable[tuple[Ref, Callable[[], Value]]]) -> Value:
         """The result of the first case whose guard is true, given that one is."""
-        results = []
+        results, paths = [], []
         for guard, result in cases:
             if guard != self.build.false:
                 with suppress(Impossible):
-                    results.append((guard, result()))
+                    value, path = self.traced(result)
+                    results.append((guard, value))
+                    paths.append((guard, path))
             if guard == self.build.true:
                 break
         if not results:
             raise Impossible
-        value = results.pop()[1]
-        for guard, earlier in reversed(results):
+        self.ran(paths)
+        return self.merged_cases(results)
+
+    def merged_cases(self, cases: Sequence[tuple[Ref, Value]]) -> Value:
+        """The value of the first case whose guard is true, or else of the last."""
+        if len(cases) > _MERGED_IN_PAIRS and all(isinstance(value, Choice) for _, value in cases):
+            if (whole := tuple(cases)) not in self._merged_cases:
+                self._merged_cases[whole] = self._merged_by_key(cases)
+            return self._merged_cases[whole]
+        value = cases[-1][1]
+        for guard, earlier in reversed(cases[:-1]):
             value = self.merged(guard, earlier, value)
         return value
+
+    def _merged_by_key(self, cases: Sequence[tuple[Ref, Value]]) -> Value:
+        if len({value for _, value in cases}) == 1:
+            return cases[0][1]
+        build, untaken, ways = self.build, self.build.true, defaultdict[Key, list[Alternative]](list)
+        for guard, value in [*cases[:-1], (build.true, cases[-1][1])]:
+            self.budget.spend()
+            for key, one in self.alternatives(value).items():
+                ways[key].append(Alternative(build.and_(untaken, guard, one.guard), one.fields))
+            untaken = build.and_(untaken, build.not_(guard))
+        found = {}
+        for key, ones in ways.items():
+            guards, columns = [one.guard for one in ones], zip(*(one.fields for one in ones))
+            fields = tuple([self.merged_cases(list(zip(guards, column))) for column in columns])
+            found[key] = Alternative(build.or_(*guards), fields)
+        return self.choice(found)
 
     def across(self, value: Value, work: Callable[[Key, tuple[Value, ...]], Value]) -> Value:
         return self.first_of(

@@ -11,8 +11,8 @@ from lustre_py.errors import InputError
 from lustre_py.flat.step import Signal
 from lustre_py.lustre.deep_stack import with_deep_stack
 from lustre_py.reactive.executable import Executable
+from lustre_py.reactive.flattening.slicing import sliced
 from lustre_py.reactive.runner import channel_of
-from lustre_py.reactive.simulation.assumptions import only_assumptions
 from lustre_py.reactive.terms import Line, LineKind, Literal
 from lustre_py.traces.patterns import matching_names
 
@@ -38,8 +38,8 @@ class Interface:
 
     @cached_property
     def assumptions(self) -> Interface:
-        """Needs room for deep recursion."""
-        return Interface(self.executable.variant(only_assumptions(self.executable.node)))
+        """They alone, so that they can judge inputs on which the rest would fault. Needs room for deep recursion."""
+        return Interface(self.executable.variant(sliced(self.executable.node, self.lines(LineKind.ASSUME))))
 
     def lines(self, *kinds: LineKind) -> list[Line]:
         return [line for line in self.executable.flows if line.kind in kinds]
