@@ -6,15 +6,19 @@ scalars constant, for as long as every state has them so.
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Callable
+from functools import cache
 
 from msgspec import Struct
 
 from lustre_py.flat.circuit import Kind, Op, Ref, Scalar
 from lustre_py.flat.sorts import BOOL, INT, Sort, zero
 from lustre_py.reactive.flattening.first_step import FirstStep
-from lustre_py.reactive.flattening.values import Alternative, Form, Key, Opaque, Value, Values
+from lustre_py.reactive.flattening.values import Alternative, Choice, Form, Key, Opaque, Value, Values
+
+_SMALL_DATA = 32  # parts
 
 
 class Slot(Struct, eq=False):
@@ -61,10 +65,20 @@ def filling(shape: Shape, state: Value, values: Values) -> Filling | None:
 def widened(shape: Shape | None, state: Value, values: Values, hurried: bool) -> Shape:
     """Anti-unification: generalises a shape so that a state fits it too.
 
-    If `hurried`, every scalar gets its own register at once; a line of delays would otherwise take a round for each.
+    If `hurried`, every scalar gets its own register at once, and small data is no longer shared; a line of delays would
+    otherwise take a round for each.
     """
     done: dict[tuple[Shape | None, Value | None], Shape] = {}
     images: dict[Shape, Shape] = {}
+
+    @cache
+    def size(value: Value) -> float:
+        """As a tree; endless unless it is plain data."""
+        if not isinstance(value, Choice):
+            return 1
+        if any(key.form not in (Form.DATA, Form.TEXT, Form.SCALAR) for key in value.alternatives):
+            return math.inf
+        return 1.0 + sum(size(field) for one in value.alternatives.values() for field in one.fields)
 
     def join(old: Shape | None, value: Value | None) -> Shape:
         values.budget.spend()
@@ -81,6 +95,8 @@ def widened(shape: Shape | None, state: Value, values: Values, hurried: bool) ->
             stays = not hurried and (not isinstance(old, Slot) or old.constant == constant)
             slot = Slot(values.build.sort(value), constant if stays else None)
             return slot if hurried else done.setdefault((old, value), slot)
+        if hurried and size(value) <= _SMALL_DATA:
+            return branching(old, value)
         if (old, value) not in done:
             done[old, value] = branching(old, value)
             images.update({old: done[old, value]} if isinstance(old, Branching) else {})
