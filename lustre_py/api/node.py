@@ -20,7 +20,7 @@ from lustre_py.traces.table import LIVE_CELLS
 if TYPE_CHECKING:
     from lustre_py.api.coverage import TestReport
     from lustre_py.api.exporting import Exported
-    from lustre_py.api.reactive.testing import MachineTester
+    from lustre_py.api.testing.flat_tester import FlatTester
     from lustre_py.api.testing.tester import Tester
     from lustre_py.objects.interface import CModule
     from lustre_py.parameters import Constants
@@ -102,13 +102,19 @@ class Node:
         return self
 
     def best_for_test(
-        self, engine: str, work: int, flows: Sequence[str], probabilities: Collection[str], on_cluster: bool
+        self,
+        engine: str,
+        work: int,
+        flows: Sequence[str],
+        probabilities: Collection[str],
+        needs_flat: bool,
+        seconds: float,
     ) -> Node:
-        """The node to test for `work` steps in all, if the test names these flows: a `.frp` node may be lowered."""
-        return self
+        """The node to test for `work` steps in all, if the test names these flows.
 
-    def require_lustre(self, what: str, help: str = "") -> None:
-        """Raises a usage error about `what`, unless this is a Lustre node."""
+        A `.frp` node may be lowered, within the `seconds`.
+        """
+        return self
 
     @property
     def name(self) -> str:
@@ -420,35 +426,28 @@ class Node:
 
         return draw(self.step, name, path, None)
 
-    def suite_writer(
-        self, folder: str | os.PathLike[str], what: str
-    ) -> Callable[[Any, TestReport, int, float | None], None]:
+    def suite_writer(self, folder: str | os.PathLike[str]) -> Callable[[Any, TestReport, int, float | None], None]:
         """Checks the folder at once. The result takes a tester, its report, the traces, and the prover's seconds."""
         from lustre_py.api.testing.suites import PROVER_SECONDS, write_suite
         from lustre_py.sim.suites.folder import destination
 
-        self.require_lustre(what)
         root, path = self.root, destination(folder)
-        if root is None:
-            raise UsageError(f"{what} is for Lustre nodes")
 
-        def write(tester: Tester, report: TestReport, traces: int, seconds: float | None) -> None:
+        def write(tester: FlatTester, report: TestReport, traces: int, seconds: float | None) -> None:
             seconds = PROVER_SECONDS if seconds is None else seconds
-            report.suite, tables = write_suite(root, self.simulator, tester, traces, seconds, path)
+            report.suite, tables = write_suite(root, self.flat.simulator, tester, traces, seconds, path)
             tester.examine(report, tables)
 
         return write
 
-    def tester(
-        self, names: Sequence[str], steps: int, seed: int, engine: str, *shaping: Mapping[str, Any]
-    ) -> Tester | MachineTester:
-        from lustre_py.api.testing.tester import Tester
+    def tester(self, names: Sequence[str], steps: int, seed: int, engine: str, *shaping: Mapping[str, Any]) -> Tester:
+        from lustre_py.api.testing.flat_tester import FlatTester
         from lustre_py.sim.random_testing.options import owing_guarantees, shaping_for
         from lustre_py.verify.claims import select
 
         _refuse_machine(engine)
         step, claims = select(owing_guarantees(self._lowered(True), self.externs), names)
-        return Tester(
+        return FlatTester(
             step,
             claims,
             shaping_for([flow.signal for flow in step.inputs], *shaping),

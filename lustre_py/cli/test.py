@@ -12,9 +12,9 @@ import click
 from msgspec.structs import replace
 
 from lustre_py.api.coverage import TestReport
+from lustre_py.api.testing.flat_tester import FlatTester
 from lustre_py.api.testing.job import TestJob, TestRequest
 from lustre_py.api.testing.scenarios import scenario_files
-from lustre_py.api.testing.tester import Tester
 from lustre_py.cli import options as shared
 from lustre_py.cli.showing.excerpt import Source, what_decided
 from lustre_py.cli.showing.output import note, report
@@ -104,7 +104,9 @@ def command(file: str, names: list[str], timeout: float | None, cover: bool, as_
     request = TestRequest(names, *sizes, shaping, **rest, **seconds, is_command=True)  # type: ignore[call-arg,arg-type,misc]
     shared.keep_from_outputs(scenario_files(request.scenarios), "a scenario")
     node = (loading := shared.Loading(**options)).main_node(file, first_of=request.sweep)
-    if artefacts.report and shared.reportable(node, request.engine) is not node and request.engine == "auto":
+    if artefacts.report and request.engine == "machine":
+        shared.reportable(node, request.engine)
+    if artefacts.report and node.promise and request.engine == "auto":  # the job lowers it, within the time
         request = replace(request, engine="native")
     job = TestJob(node, request)
     with live(steps_bar) as progress:
@@ -116,7 +118,7 @@ def command(file: str, names: list[str], timeout: float | None, cover: bool, as_
         report([Diagnostic("warning", f"`{node.name}` has no property to test")])
     found = [(file, result) for result in results.values()]
     first = job.parts[0].tester  # only a step function has coverage and excerpts
-    has_coverage = isinstance(first, Tester) and (artefacts.report or not as_json)
+    has_coverage = isinstance(first, FlatTester) and (artefacts.report or not as_json)
     summary = [_totals(results), *(_coverage(job, results) if has_coverage else [])]
     cases = [(f"{file} (scenarios)", case) for case in results.scenarios]
     if results.suite:
@@ -152,7 +154,7 @@ def _print_failing(result: Result, job: TestJob) -> None:
 
 
 def _source(job: TestJob, result: Result) -> Source | None:
-    if not isinstance(tester := job.origins[result.name].tester, Tester):
+    if not isinstance(tester := job.origins[result.name].tester, FlatTester):
         return None
     plan = tester.plan
     claim = next(claim for claim in plan.claims if claim.name == result.name)
@@ -190,7 +192,7 @@ def _coverage(job: TestJob, results: TestReport) -> list[str]:
     covered = Counter(point.kind for point in results.coverage if point.status == "covered")
     if totals:
         lines.append("coverage: " + ", ".join(f"{kind} {covered[kind]}/{total}" for kind, total in totals.items()))
-    testers = [part.tester for part in job.parts if isinstance(part.tester, Tester)]
+    testers = [part.tester for part in job.parts if isinstance(part.tester, FlatTester)]
     goals = {id(point): (tester, goal) for tester in testers for point, goal in zip(tester.points, tester.plan.goals)}
     missed = [(point, *goals[id(point)]) for point in results.coverage if point.status != "covered"]
     for point, tester, goal in missed[:_MISSES_SHOWN]:

@@ -8,11 +8,10 @@ from collections.abc import Collection, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from fractions import Fraction
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any
 
 from msgspec.structs import replace
 
-from lustre_py.api.lustre_only import lustre_only
 from lustre_py.api.node import Node, Promise, as_list
 from lustre_py.errors import UsageError
 from lustre_py.flat.circuit import Kind
@@ -25,7 +24,6 @@ from lustre_py.reactive.terms import LineKind
 from lustre_py.source import Span
 
 if TYPE_CHECKING:
-    from lustre_py.api.reactive.testing import MachineTester
     from lustre_py.api.testing.tester import Tester
     from lustre_py.objects.interface import CModule
     from lustre_py.reactive.simulation.streaming import MachineStream
@@ -65,29 +63,38 @@ class ReactiveNode(Node):
 
     @property
     def flat(self) -> Node:
-        if isinstance(found := self._lowering(), NotFlat):
+        return self._flat_within(math.inf)
+
+    def _flat_within(self, seconds: float) -> Node:
+        if isinstance(found := self._lowering(seconds), NotFlat):
             hint = "it still runs with `--engine machine`, and `lsim test` tries its checks"
             raise UsageError(f"`{self.name}` has no flat step function: {found}", found.span, hint)
         return found
 
-    def _flat_if_it_pays(self, work: int) -> Node | None:
-        found = self._lowering(work * _SECONDS_A_STEP) if work >= _WORTH_LOWERING else None
+    def _flat_if_it_pays(self, work: int, seconds: float = math.inf) -> Node | None:
+        found = self._lowering(min(work * _SECONDS_A_STEP, seconds)) if work >= _WORTH_LOWERING else None
         if not isinstance(found, Node):
             return None
         # `floor` of an infinity is nil, and only the machine stops where that decides between data.
         return None if any((op.kind, op.sort) == (Kind.CONVERT, INT) for op in found.step.circuit.ops) else found
 
     def best_for_test(
-        self, engine: str, work: int, flows: Sequence[str], probabilities: Collection[str], on_cluster: bool
+        self,
+        engine: str,
+        work: int,
+        flows: Sequence[str],
+        probabilities: Collection[str],
+        needs_flat: bool,
+        seconds: float,
     ) -> Node:
-        if engine != "auto" or on_cluster:
-            return self if engine == "machine" else self.flat
+        if engine != "auto" or needs_flat:
+            return self if engine == "machine" else self._flat_within(seconds)
         # The step function has no `let` and no text, and draws the presence of an input apart from its value.
         if any(signal.clock and signal.name in probabilities for signal in self.input_signals):
             return self
         if any(name.endswith("?") for name in probabilities):
-            return self.flat
-        flat = self._flat_if_it_pays(work)
+            return self._flat_within(seconds)
+        flat = self._flat_if_it_pays(work, seconds / 2)
         if flat is None or flat.step.unknowns:  # only the machine warns of a check that was nil
             return self
         return flat if {*flat.inputs, *flat.outputs, *flat.properties} >= {*flows, *self.outputs} else self
@@ -120,9 +127,6 @@ class ReactiveNode(Node):
     @cached_property
     def step(self) -> StepFunction:  # type: ignore[override]
         return self.flat.step
-
-    def require_lustre(self, what: str, help: str = "") -> NoReturn:
-        raise lustre_only(what, help)
 
     @property
     def name(self) -> str:
@@ -251,15 +255,17 @@ class ReactiveNode(Node):
             stream.use(self.flat, engine)
         return stream
 
-    def tester(
-        self, names: Sequence[str], steps: int, seed: int, engine: str, *shaping: Mapping[str, Any]
-    ) -> Tester | MachineTester:
-        from lustre_py.api.reactive.testing import MachineTester
+    def tester(self, names: Sequence[str], steps: int, seed: int, engine: str, *shaping: Mapping[str, Any]) -> Tester:
+        from lustre_py.api.testing.tester import Tester, require_steps
+        from lustre_py.reactive.simulation.trials import MachineTrials
+        from lustre_py.sim.random_testing.falsification import Falsifier
         from lustre_py.sim.random_testing.options import shaping_for
 
         if engine not in _ON_THE_MACHINE:
             return self.flat.tester(names, steps, seed, engine, *shaping)
-        return MachineTester(self._interface, names, shaping_for(self.input_signals, *shaping), seed, steps)
+        require_steps(steps)
+        shaped = shaping_for(self.input_signals, *shaping)
+        return Tester(Falsifier(MachineTrials(self._interface, names, shaped, seed, steps, self.period)))
 
     def stepper(self, *, exact: bool = False, show: Sequence[str] = (), history: bool = True, seed: int = 0) -> Stepper:
         from lustre_py.reactive.simulation.machine_stepping import MachineSteps

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import math
 import os
 import time
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from msgspec import Struct
 
 from lustre_py.api.coverage import CoveragePoint, TestReport
 from lustre_py.api.protocol import AnyNode
 from lustre_py.api.sweeps import Group, Sweep
+from lustre_py.api.testing.flat_tester import FlatTester
 from lustre_py.api.testing.scenarios import Scenario, scenario_files
 from lustre_py.api.testing.tester import Tester
 from lustre_py.durations import step_text
@@ -22,9 +24,6 @@ from lustre_py.parameters import grid, is_several, source_text
 from lustre_py.traces.trace import Trace
 from lustre_py.verify.results import Result
 from lustre_py.verify.verdict import Verdict
-
-if TYPE_CHECKING:
-    from lustre_py.api.reactive.testing import MachineTester
 
 _FEWEST_FOR_A_POINT, _TRACES_WITH_TABLES = 32, 200
 _WORTH_LOWERING = 2_000_000  # steps; a `.frp` node has coverage only through its step function
@@ -48,14 +47,14 @@ class TestRequest(Struct, frozen=True):
     columns: Mapping[str, str] = {}
     resample: str | None = None
     show: Sequence[str] = ()
-    seconds: float | None = None  # for the random traces
+    seconds: float | None = None  # for lowering a `.frp` node, and for the random traces
     is_command: bool = False  # then messages name flags
 
 
 class Part(Struct, frozen=True):
     group: Group
     node: AnyNode  # the form of the group's node that is tested
-    tester: Tester | MachineTester
+    tester: Tester
     traces: int  # for each point
 
 
@@ -70,9 +69,14 @@ class TestJob:
             raise UsageError(
                 "a suite records the outputs for one value of each constant", help="set them, in place of a sweep"
             )
-        self._write_suite = None if request.suite is None else node.suite_writer(request.suite, spelt.format("suite"))
-        if request.cover is not None:
-            node.require_lustre(spelt.format("cover"), "`lsim test` works without it" if request.is_command else "")
+        self._write_suite = None if request.suite is None else node.suite_writer(request.suite)
+        self._needs_coverage = request.suite is not None or request.cover is not None
+        if self._needs_coverage and request.engine == "machine" and node.promise:
+            what = spelt.format("cover" if request.suite is None else "suite")
+            raise UsageError(
+                f"{what} needs a step function, which the machine does not use", help="choose another engine"
+            )
+        self._seconds = math.inf if request.seconds is None else request.seconds  # what lowering leaves
         axes = {name: values if is_several(values) else [values] for name, values in request.sweep.items()}
         axes = {name: list(dict.fromkeys(map(source_text, values))) for name, values in axes.items()}
         self.sweep = Sweep(node, grid(axes) if axes else {})
@@ -85,7 +89,10 @@ class TestJob:
         request, node = self.request, group.node
         work, flows = (request.traces or node.test_traces) * request.steps, [*request.names, *request.show]
         work = max(work, _WORTH_LOWERING) if self._scenarios else work
-        node = node.best_for_test(request.engine, work, flows, request.shaping[1], bool(request.scheduler))
+        started, needs_flat = time.monotonic(), bool(request.scheduler) or self._needs_coverage
+        node = node.best_for_test(request.engine, work, flows, request.shaping[1], needs_flat, self._seconds)
+        if group.node.promise:
+            self._seconds = max(self._seconds - (time.monotonic() - started), 0)
         usual = node.test_traces
         if request.is_command and node.root and is_unbounded(node.step.circuit):
             usual = _TRACES_WITH_TABLES
@@ -104,10 +111,10 @@ class TestJob:
 
     def _run(self, part: Part, progress: Callable[[int, int], None] | None) -> TestReport:
         request, tester, started = self.request, part.tester, time.monotonic()
-        flat = tester if isinstance(tester, Tester) else None
+        flat = tester if isinstance(tester, FlatTester) else None
         runs = [(scenario, scenario.play(part.group, flat, bool(request.sweep))) for scenario in self._scenarios]
         traces = 0 if self._scenarios and request.traces is None else part.traces * len(part.group.points)
-        seconds = request.seconds and request.seconds / len(self.parts)
+        seconds = None if request.seconds is None else self._seconds / len(self.parts)
         before = flat.steps if flat else 0
         report = tester.run(traces, request.scheduler, progress, seconds)
         report.steps_planned += (
@@ -115,8 +122,8 @@ class TestJob:
         )
         for scenario, run in [] if flat else runs:
             _take_from_the_machine(report, scenario, run, part.node.properties)
-        if request.cover is not None:
-            tester.cover(report, request.cover / len(self.parts))
+        if flat and request.cover is not None:
+            flat.cover(report, request.cover / len(self.parts))
         if self._write_suite:
             self._write_suite(tester, report, part.traces, request.suite_seconds)
         report.seconds = time.monotonic() - started if self._scenarios else report.seconds
@@ -145,7 +152,7 @@ class TestJob:
         met, tried = set[int](), set[int]()
         for part, number, result in found:
             own, tester = part.group.points, part.tester
-            if isinstance(tester, Tester):
+            if isinstance(tester, FlatTester):
                 failing = tester.points_of[number] | ({_point_of(part, result)} if result.table else set())
                 met.update(own[list(failing)].tolist())
                 tried.update(own[list(tester.points_of[len(tester.plan.claims) + number])].tolist())

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from lustre_py.api.protocol import AnyNode
 from lustre_py.api.solving import SolverOnDemand
 from lustre_py.api.sweeps import Group, Sweep, as_inputs
-from lustre_py.api.testing.tester import Tester
+from lustre_py.api.testing.flat_tester import FlatTester
 from lustre_py.durations import step_text, steps_text
 from lustre_py.errors import InputError, RunError, plural
 from lustre_py.flat.sorts import BOOL
@@ -53,7 +53,7 @@ class Scenario:
         self._faults, self._doubts, self._remarks = list[str](), list[str](), list[str]()
         self._seconds, self._failing = 0.0, set[int]()  # the points of a sweep
 
-    def play(self, group: Group, tester: Tester | None, is_swept: bool) -> Trace:
+    def play(self, group: Group, tester: FlatTester | None, is_swept: bool) -> Trace:
         """Without a tester, the node runs on the machine. Returns the run at the group's first point."""
         node, started = group.plain, time.monotonic()
         reading = {"columns": self._columns, "resample": self._resample, "seed": self._seed, "engine": self._engine}
@@ -88,7 +88,7 @@ class Scenario:
         except RunError as difference:
             self._faults.append(difference.diagnostics[0].message)
 
-    def _try(self, group: Group, tester: Tester, run: Trace) -> None:
+    def _try(self, group: Group, tester: FlatTester, run: Trace) -> None:
         plan, count = tester.plan, len(tester.plan.claims)
         exact = any(c.signal.type.sort.is_real and c.values.dtype == object for c in run.columns.values())
         for points, inputs, (assumed, holds, active, hits) in self._watched(group, tester, run, exact):
@@ -112,7 +112,7 @@ class Scenario:
                         self._failing.update(group.points[points[happens.any(axis=0)]].tolist())
 
     def _watched(
-        self, group: Group, tester: Tester, run: Trace, exact: bool
+        self, group: Group, tester: FlatTester, run: Trace, exact: bool
     ) -> Iterator[tuple[Array, list[Column], list[list[Column]]]]:
         """For some points at a time: the inputs; and the assertions, the claims, their clocks and the goals."""
         plan = tester.plan
@@ -137,7 +137,7 @@ class Scenario:
                     [[seen[signals[r].name] for r in refs] for refs in kinds],
                 )
 
-    def _fail(self, tester: Tester, number: int, happens: Array, inputs: list[Column], exact: bool) -> None:
+    def _fail(self, tester: FlatTester, number: int, happens: Array, inputs: list[Column], exact: bool) -> None:
         step = int(happens.any(axis=1).argmax())
         cells = [column.part(slice(step + 1)).cells(int(happens[step].argmax())) for column in inputs]
         tester.falsifier.adopt(number, [[column[at] for column in cells] for at in range(step + 1)], exact, self.path)

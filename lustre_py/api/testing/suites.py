@@ -5,12 +5,13 @@ from __future__ import annotations
 from pathlib import Path
 
 from lustre_py.api.front_end import Root
-from lustre_py.api.testing.tester import Tester
+from lustre_py.api.testing.flat_tester import FlatTester
 from lustre_py.flat.coverage import with_goal_claims
 from lustre_py.flat.step import StepFunction
 from lustre_py.lustre.deep_stack import with_deep_stack
 from lustre_py.lustre.instrumentation import instrumented
 from lustre_py.lustre.scalar.decisions import MUTANT_INPUT, Mutants
+from lustre_py.sim.externs import Bindings
 from lustre_py.sim.simulator import Simulator
 from lustre_py.sim.suites import folder
 from lustre_py.sim.suites.generation import Generator
@@ -24,20 +25,25 @@ PROVER_SECONDS = 20.0
 _MISSES = "the prover's trace misses it on doubles or with the external code, or passes the limits of the emitted C"
 
 
-def write_suite(
-    root: Root, simulator: Simulator, tester: Tester, traces: int, seconds: float, path: Path
-) -> tuple[Suite, dict[str, Table]]:
-    """The tester has the seed, steps, engine and shaping, and the scenarios. `seconds` bounds the prover.
-
-    With the suite come its traces, and those of the prover that it has no use for.
-    """
-
+def _instrumented(root: Root, bindings: Bindings) -> Model:
     def lowered(mutants: Mutants | None) -> StepFunction:
         return with_deep_stack(lambda: instrumented(root.pipeline, root.signature, mutants), root.signature.span)
 
-    plan = tester.plan
     mutants: Mutants = {}
-    model = Model(root.step(), lowered(None), Mutation(lowered(mutants), MUTANT_INPUT, mutants), plan.bindings)
+    return Model(root.step(), lowered(None), Mutation(lowered(mutants), MUTANT_INPUT, mutants), bindings)
+
+
+def write_suite(
+    root: Root | None, simulator: Simulator, tester: FlatTester, traces: int, seconds: float, path: Path
+) -> tuple[Suite, dict[str, Table]]:
+    """The tester has the seed, steps, engine and shaping, and the scenarios. `seconds` bounds the prover.
+
+    Without a `root`, the goals are the step function's own, and there are no mutants.
+    With the suite come its traces, and those of the prover that it has no use for.
+    """
+
+    plan = tester.plan
+    model = _instrumented(root, plan.bindings) if root else Model(plan.step, plan.step, None, plan.bindings)
     generator = Generator(model, plan, traces, tester.scenarios)
     step, claims = with_goal_claims(model.step, {n: (model.hits[n], model.goals[n].span) for n in generator.missed})
     settings = Settings(seconds, bound=frozenset(plan.bindings))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Mapping
 from typing import Any
 
 import numpy as np
@@ -111,7 +111,7 @@ class Campaign:
             *self.model.stimulus.parameters(self.plan.seed, numbers),
         ]
 
-    def run(self, traces: range, all_traces: int) -> Iterator[Tally]:
+    def run(self, traces: range, all_traces: int) -> Generator[Tally, None, None]:
         """The tally so far, several times a second; the last is final."""
         plan = self.plan
         # Once a long campaign has covered most points, it pays to compile again without them.

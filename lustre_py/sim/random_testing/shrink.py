@@ -1,10 +1,10 @@
-"""Delta debugging: shrinks a failing trace by dropping steps and simplifying inputs, on the python engine."""
+"""Delta debugging: shrinks a failing trace by dropping steps and simplifying inputs."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, Protocol
 
 from lustre_py.errors import NumberTooLarge, RunError
 from lustre_py.flat.circuit import Circuit
@@ -16,7 +16,17 @@ Rows = list[list[Any]]
 _BITS_IN_AN_OPERATION = 1000
 
 
-class _Judge:
+class Judge(Protocol):
+    """Runs traces of one node for one property."""
+
+    work_left: int  # counted and not timed, so that the result is the same everywhere
+    states: list[Sequence[Any]]  # before each step of the latest failing trace, if states can be compared
+
+    def failing_prefix(self, rows: Rows) -> Rows | None:
+        """The rows up to the first failure, if the assumptions hold that far."""
+
+
+class _CircuitJudge:
     """The circuit's first output is false where the property fails; the others are the assumptions."""
 
     def __init__(self, circuit: Circuit, exact: bool, bindings: Bindings | None, work: int, most_bits: int) -> None:
@@ -62,16 +72,18 @@ def shortened(
 ) -> Rows | None:
     """A smaller failing trace, or None if `rows` do not fail. Inputs move towards their values in `plainest`.
 
-    `work` is in operations: counted and not timed, so that the result is the same everywhere.
-    With `most_bits`, it raises NumberTooLarge if the state passes them before `rows` are judged.
+    `work` is in operations. With `most_bits`, it raises NumberTooLarge if the state passes them before a verdict.
     """
-    judge = _Judge(circuit, exact, bindings, work, most_bits)
+    judge = _CircuitJudge(circuit, exact, bindings, work, most_bits)
     best = judge.failing_prefix(rows)
     if most_bits and judge.outgrew:
         raise NumberTooLarge(f"a number has grown past {most_bits:,} bits")
-    if best is None:
-        return None
-    if len(direct := _without_loops(best, judge.states)) < len(best):
+    return None if best is None else shrunk(judge, best, plainest)
+
+
+def shrunk(judge: Judge, best: Rows, plainest: Sequence[Any], optional: Container[int] = ()) -> Rows:
+    """`best` is what the judge last gave. The cells of the `optional` columns may become None."""
+    if judge.states and len(direct := _without_loops(best, judge.states)) < len(best):
         best = judge.failing_prefix(direct) or best
     while judge.work_left > 0:
         before = best
@@ -83,6 +95,7 @@ def shortened(
                 best, start = (shorter, start) if shorter else (best, start + size)
             size //= 2
         for column, plain in enumerate(plainest):
+            best = _plainer(judge, best, column, None) if column in optional else best
             best = _plainer(judge, best, column, plain)
         if best == before:
             break
@@ -99,9 +112,12 @@ def _without_loops(rows: Rows, states: list[Sequence[Any]]) -> Rows:
     return kept
 
 
-def _plainer(judge: _Judge, rows: Rows, column: int, plain: Any) -> Rows:
+def _plainer(judge: Judge, rows: Rows, column: int, plain: Any) -> Rows:
     def with_value(steps: range, value: Any) -> Rows:
-        return [[*row[:column], value, *row[column + 1 :]] if n in steps else row for n, row in enumerate(rows)]
+        return [
+            [*row[:column], value, *row[column + 1 :]] if n in steps and row[column] is not None else row
+            for n, row in enumerate(rows)
+        ]
 
     if judge.work_left > 0 and (everywhere := judge.failing_prefix(with_value(range(len(rows)), plain))):
         return everywhere
@@ -117,10 +133,10 @@ def _plainer(judge: _Judge, rows: Rows, column: int, plain: Any) -> Rows:
 
 def _towards(plain: Any, value: Any) -> Iterator[Any]:
     """Values nearer to `plain`, the largest change first."""
-    if value == plain or value != value:
+    if value is None or value == plain or value != value:
         return
     yield plain
-    if isinstance(value, bool | str) or abs(value) > 1e300:
+    if plain is None or isinstance(value, bool | str) or abs(value) > 1e300:
         return
     distance = int(value - plain)
     if plain + distance != value:

@@ -36,7 +36,9 @@ class Mutation(Struct, frozen=True):
 class Model:
     """`step` is the node with nil made explicit, so that the prover and the simulator are asked the same question."""
 
-    def __init__(self, plain: StepFunction, instrumented: StepFunction, mutation: Mutation, bindings: Bindings) -> None:
+    def __init__(
+        self, plain: StepFunction, instrumented: StepFunction, mutation: Mutation | None, bindings: Bindings
+    ) -> None:
         """`instrumented` is `plain` with a point for each goal."""
         self.plain, self._mutation, self.bindings = split_maths_contracts(plain, bindings)[0], mutation, bindings
         lowered, points = coverage_goals(split_maths_contracts(instrumented, bindings)[0])
@@ -114,6 +116,8 @@ class Model:
         Its outputs say that the node is wrong: if the mutant acts in this step alone, and if it always has.
         None where copies cannot run side by side: external code may have state.
         """
+        if self._mutation is None:
+            return None
         step, mutants = self._mutation.step, self._mutation.numbers
         if is_unbounded(step.circuit) or any(
             op.kind == CALL and bound_function(op, self.bindings) for op in step.circuit.ops
