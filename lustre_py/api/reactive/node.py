@@ -72,6 +72,9 @@ class ReactiveNode(Node):
         return found
 
     def _flat_if_it_pays(self, work: int, seconds: float = math.inf) -> Node | None:
+        # A step function calls external code in both arms of a choice, and needs the fields of every constructor.
+        if self.externs or any(signal.name.endswith(".tag") for signal in self.input_signals):
+            return None
         found = self._lowering(min(work * _SECONDS_A_STEP, seconds)) if work >= _WORTH_LOWERING else None
         if not isinstance(found, Node):
             return None
@@ -301,4 +304,4 @@ class ReactiveNode(Node):
     def _node_of(self, step: StepFunction) -> Node:
         """Wraps a step function as a `Node`, which uses it for tests too."""
         timed = replace(step, period=self.period)
-        return Node(lambda _testing: timed, {})
+        return Node(lambda _testing: timed, self.externs)

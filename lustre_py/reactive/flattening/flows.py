@@ -10,13 +10,13 @@ from collections.abc import Iterator
 from msgspec.structs import replace
 
 from lustre_py.flat.circuit import Kind, Op, Ref
-from lustre_py.flat.sorts import BOOL, INT, Sort, zero
+from lustre_py.flat.sorts import BOOL, INT, zero
 from lustre_py.flat.step import Flow, Role, ScalarType, Signal
 from lustre_py.reactive import types
 from lustre_py.reactive.flattening.evaluation import Evaluation
 from lustre_py.reactive.flattening.values import Alternative, Form, Key, NotFlat, Value
 from lustre_py.reactive.names.datatypes import JUST, MAYBE, NOTHING
-from lustre_py.reactive.ports import Shape
+from lustre_py.reactive.ports import Shape, record_of
 from lustre_py.reactive.terms import Port
 
 _UNIT = types.tuple_head(0)
@@ -44,19 +44,23 @@ def read_input(port: Port, shape: Shape, is_channel: bool, flows: list[Flow], ev
             return optional(arguments[0])
         if head.is_tuple and arguments:
             return evaluation.data(head.constructors[0], [read(argument, clock) for argument in arguments])
-        if signals[-1].type.sort == Sort.TEXT:
+        if head is types.STRING:
             opaque = evaluation.opaque(NotFlat(f"its input `{signals[-1].name}` is text", span))
-            if head is not types.STRING:
-                raise NotFlat(opaque.reason, span)
             flow(replace(signals.pop(), type=_ANY_TEXT), clock)
             return opaque
-        value = flow(signals.pop(), clock)
-        if not head.constructors:
-            return value
-        guards = [build.op(Kind.EQ, value, build.const(INT, number)) for number in range(len(head.constructors) - 1)]
+        if not head.constructors or head is _UNIT:
+            value = flow(signals.pop(), clock)
+            return evaluation.unit() if head is _UNIT else value
+        guards = []
+        if len(head.constructors) > 1 or not head.constructors[0].fields:
+            tag = flow(signals.pop(), clock)
+            guards = [build.op(Kind.EQ, tag, build.const(INT, number)) for number in range(len(head.constructors) - 1)]
         guards.append(build.not_(build.or_(*guards)))
-        members = (Key(Form.DATA, constructor, (0, None)) for constructor in head.constructors)
-        return evaluation.choice({key: Alternative(guard, ()) for key, guard in zip(members, guards)})
+        ways = {}
+        for member, guard in zip(head.constructors, guards):
+            fields = tuple([read(part, clock) for part in member.fields_in(head(*arguments))])
+            ways[Key(Form.DATA, member, (len(fields), None))] = Alternative(guard, fields)
+        return evaluation.choice(ways)
 
     return optional(port.type) if is_channel else read(port.type, build.true)
 
@@ -68,9 +72,11 @@ def cells_of(value: Value | None, type_: types.Type, shape: Shape, evaluation: E
     def cells(value: Value | None, type_: types.Type, clock: Ref) -> Iterator[tuple[Ref, Ref]]:
         head = types.head_of(type_) or (types.INT if types.is_number(type_) else _UNIT)
         arguments = types.arguments_of(type_)
+        if record := record_of(head):
+            arguments = tuple(record.fields_in(head(*arguments)))
         taken = {} if value is None else evaluation.alternatives(value)
         by_kind = {key.what: one for key, one in taken.items() if key.form != Form.TEXT}
-        if head is MAYBE or (head.is_tuple and arguments):
+        if head is MAYBE or record or (head.is_tuple and arguments):
             found = by_kind.get(JUST if head is MAYBE else head.constructors[0])
             clock = (found.guard if found else build.false) if head is MAYBE else clock
             for number, argument in enumerate(arguments):

@@ -52,14 +52,14 @@ class Plan:
             if line.kind != LineKind.LET and all(signal.type.sort != Sort.TEXT for signal in shape.signals)
         ]
         self.made_once = self.kept = executable.made_once
+        self.branches = {} if part else branches_of(node, shown)
         if part:
             read = set(node.lines if part.with_all_outputs else lines_needed(node, part.lines))
             shown = [line for line in shown if line in part.lines or (line.kind == LineKind.OUTPUT and line in read)]
-            cut = sliced(node, shown)
-            used = set(definitions_needed(terms.descendants(cut.body)))
+            used = set(definitions_needed(terms.descendants(sliced(node, shown).body)))
             self.kept = {definition: group for definition, group in self.made_once.items() if definition in used}
-            node = node if executable.is_asynchronous else cut  # every line takes part in numbering the channels
-        self.node, self.branches = node, {} if part else branches_of(node, shown)
+        # In Rizzo, every line takes part in numbering the channels.
+        self.node = node = node if executable.is_asynchronous else sliced(node, shown)
         self.body = node.body if executable.calculus.stream else as_stream(node)
         wanted = set(shown)
         self.followed = {position: line for position, line in enumerate(node.lines) if line in wanted}

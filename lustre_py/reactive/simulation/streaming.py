@@ -37,7 +37,9 @@ class MachineStream:
     def attach(self, sheet: Sheet, timed: bool) -> None:
         self.exact = self.exact or sheet.exact or EXACT_MARK.name in sheet.header
         known = [signal.name for signal in self._interface.all_flows]
-        self.reader = FlowReader(sheet, self._inputs, self.exact, known, timed=timed)
+        self.reader = FlowReader(
+            sheet, self._inputs, self.exact, known, timed=timed, channels=self._interface.channels_among
+        )
 
     def drawn(self, steps: int, traces: int | None) -> Iterator[Stretch]:
         interface = self._interface
