@@ -19,6 +19,7 @@ from lustre_py.reactive.checking.inference import Inference
 from lustre_py.reactive.checking.recursion import check_local_recursion, check_recursion
 from lustre_py.reactive.depth import too_deep_at
 from lustre_py.reactive.lowering.hoisting import hoisted
+from lustre_py.reactive.names.claims import with_claims_lifted
 from lustre_py.reactive.names.datatypes import LIST, MAYBE, TypeScope
 from lustre_py.reactive.names.modules import Module
 from lustre_py.reactive.names.program import Code, Resolved
@@ -26,7 +27,7 @@ from lustre_py.reactive.syntax import tree
 from lustre_py.reactive.syntax.overrides import overridden
 from lustre_py.reactive.syntax.parser import calculus_line, parse
 from lustre_py.reactive.syntax.tokens import clipped
-from lustre_py.reactive.terms import Term, definitions_used
+from lustre_py.reactive.terms import Definition, Node, Term, definitions_used
 from lustre_py.source import Source, Span
 
 
@@ -59,25 +60,42 @@ class Checked:
         self.externs = {name: code for name, code in (externs or {}).items() if name in module.externs}
         resolved = Resolved(calculus, module, self.externs)
         self.nodes, self.own = resolved.nodes, resolved.own
-        self.groups = components([*resolved.definitions, *resolved.signals], definitions_used)
-        inference = Inference(calculus, _built_in_types(type(calculus)))
-        for group in self.groups:
-            with too_deep_at(group[0].span):
-                if rules:
-                    for definition in group:
-                        calculus.check_definition(definition.body)
-                inference.definitions(group)
-                if rules:
-                    check_recursion({definition: definition.body for definition in group}, calculus)
-                for definition in group:
-                    definition.body = self._after_inference(definition.body)
+        self.groups: list[list[Definition]] = []
+        self._inference, self._done = Inference(calculus, _built_in_types(type(calculus))), set[Definition]()
+        self._check_definitions([*resolved.definitions, *resolved.signals])
         for node in self.nodes:
             with too_deep_at(node.span):
-                if rules:
-                    calculus.check_node([port.binder for port in node.inputs], node.body)
-                inference.node(node)
+                self._check_node(node)
+                if lifted := with_claims_lifted(node.body, calculus, resolved.from_prelude):
+                    node.body = lifted
+                    self._check_node(node)
                 node.body = self._after_inference(node.body)
         self.warnings = list(dict.fromkeys(self.warnings + calculus.warnings))
+
+    def _check_definitions(self, roots: list[Definition]) -> None:
+        """These and all that they reach, each once."""
+
+        def unchecked(definitions: list[Definition]) -> list[Definition]:
+            return [definition for definition in definitions if definition not in self._done]
+
+        for group in components(unchecked(roots), lambda user: unchecked(definitions_used(user))):
+            with too_deep_at(group[0].span):
+                if self._rules:
+                    for definition in group:
+                        self.calculus.check_definition(definition.body)
+                self._inference.definitions(group)
+                if self._rules:
+                    check_recursion({definition: definition.body for definition in group}, self.calculus)
+                for definition in group:
+                    definition.body = self._after_inference(definition.body)
+            self.groups.append(group)
+            self._done.update(group)
+
+    def _check_node(self, node: Node) -> None:
+        self._check_definitions(definitions_used(node))
+        if self._rules:
+            self.calculus.check_node([port.binder for port in node.inputs], node.body)
+        self._inference.node(node)
 
     def _after_inference(self, body: Term) -> Term:
         self.warnings += check_patterns(body)

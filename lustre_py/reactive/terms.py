@@ -37,6 +37,10 @@ class Bind(Pattern):
     binder: Binder
 
 
+class TypedBind(Bind):
+    type: Type
+
+
 class Equals(Pattern):
     value: Constant
 
@@ -162,6 +166,12 @@ class Annotated(Term):
     term: Term
     type: Type
     help: str = ""
+
+
+class Claim(Annotated):
+    """A `check` or an `assume`. If it is no stream of Booleans, inference tries it on the streams' current values."""
+
+    reads: list[Binder] | None = None  # those streams, if it is on current values
 
 
 class Results(Term):

@@ -66,7 +66,7 @@ class ReactiveProgram(Program):
         return self._made[node]
 
     def roots(self) -> list[Node]:
-        """Every node, since none calls another."""
+        """Every node, since a call brings only its outputs, and leaves its claims to be judged on their own."""
         return list(map(self._runnable, self._checked.nodes))
 
     def nodes_to_prove(self, names: Sequence[str] = (), faults: bool = False) -> list[Node]:
@@ -81,5 +81,5 @@ class ReactiveProgram(Program):
         return stating or ([self.node()] if names else [])
 
     def unchecked_properties(self, proved: Sequence[Node], among_callees: bool) -> list[Diagnostic]:
-        """None, since no node calls another."""
+        """None, since every node is a root."""
         return []

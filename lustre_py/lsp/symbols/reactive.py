@@ -11,13 +11,16 @@ from lustre_py.lsp.files import Place, canonical
 from lustre_py.lsp.symbols.index import Index, Kind, Symbol
 from lustre_py.lsp.symbols.reactive_reading import Reading
 from lustre_py.reactive import terms
-from lustre_py.reactive.calculi.calculus import SHARED_PRIMITIVES, TO_SINGLE
+from lustre_py.reactive.calculi.calculus import SHARED_PRIMITIVES
 from lustre_py.reactive.calling.module import spelling
+from lustre_py.reactive.library import LIBRARY
+from lustre_py.reactive.names.expressions import single_value
 from lustre_py.reactive.syntax import tree
 from lustre_py.reactive.syntax.cursor import KEYWORDS
 from lustre_py.source import Span
 
 _Scope = Mapping[str, Symbol]
+_PUNNED = "one word stands for a field and a variable, as in `Ball { x }`; write `x = x` there"
 _Declarations = list[tuple[tree.Declaration, Span]]
 
 
@@ -25,7 +28,7 @@ def reactive_index(reading: Reading, types: Mapping[tuple[str, int], str], lustr
     """`lustre` has the index of each included Lustre file."""
     index = Index({})
     index.keywords = [*KEYWORDS, *SHARED_PRIMITIVES, *reading.calculus.primitives, *reading.calculus.forms]
-    index.keywords.remove(TO_SINGLE)
+    index.keywords = [word for word in [*index.keywords, *LIBRARY, "otherwise", "extern"] if "'" not in word]
     indexer = _Indexer(index, types)
     edited = {span.source.name for _, span in reading.own}  # which may be a part of the prelude
     indexer.module([(declaration, span) for declaration, span in reading.prelude if span.source.name not in edited])
@@ -52,13 +55,21 @@ def _parameters(type_: str) -> tuple[str, ...]:
 
 
 def _with_body(term: terms.Clause | terms.Mode) -> Span:
-    return term.span._replace(end=max(part.span.end for part in terms.descendants(term)))
+    return term.span._replace(end=_end_of(term))
+
+
+def _end_of(term: terms.Term) -> int:
+    parts = list(terms.descendants(term))
+    local = [e.clause for part in parts if isinstance(part, tree.LocalDefinition) for e in part.equations]
+    return max([*(part.span.end for part in parts), *map(_end_of, local)])
 
 
 class _Indexer:
     def __init__(self, index: Index, types: Mapping[tuple[str, int], str]) -> None:
         self._index, self._inferred, self._canonical = index, types, cache(canonical)
         self.values: dict[str, Symbol] = {}  # and constructors
+        self._nodes: dict[str, Symbol] = {}  # which any value's name hides
+        self._fields: dict[str, list[Symbol]] = {}
         self._types: dict[str, Symbol] = {}
         self._owner: Symbol | None = None
 
@@ -104,7 +115,8 @@ class _Indexer:
         name, span = declaration.name.text, declaration.name.span
         if isinstance(declaration, tree.Node):
             inputs = ", ".join(f"{port.text} : {one_line(type_.span)}" for port, type_ in declaration.inputs)
-            return self._declare(name, span, Kind.NODE, f"node {name} ({inputs})").get(name)
+            self._nodes |= self._declare(name, span, Kind.NODE, f"node {name} ({inputs})")
+            return self._nodes.get(name)
         if isinstance(declaration, tree.Data | tree.Alias):
             self._types |= self._declare(name, span, Kind.TYPE, one_line(whole))
             for written in declaration.constructors if isinstance(declaration, tree.Data) else ():
@@ -113,6 +125,8 @@ class _Indexer:
                 text = f"{written.name} : {' -> '.join([*fields, built])}"
                 for member in self._declare(written.name, written.span, Kind.MEMBER, text).values():
                     own[member.name], member.owner, member.parameters = member, self._types.get(name), fields or None
+                for label, type_ in zip(written.labels, fields):
+                    self._field(label, type_, self._types.get(name))
             return self._types.get(name)
         if name not in own:
             own |= self._declare(name, span, Kind.FUNCTION)
@@ -126,6 +140,25 @@ class _Indexer:
             symbol.parameters = tuple(parameter.text for parameter in declaration.parameters)
             symbol.declaration = " ".join(["signal", name, *symbol.parameters])
         return symbol
+
+    def _field(self, label: tree.Name, type_: str, owner: Symbol | None) -> None:
+        for field in self._declare(label.text, label.span, Kind.MEMBER, f"{label.text} : {type_}").values():
+            field.owner = owner
+            namesakes = self._fields.setdefault(label.text, [])
+            namesakes.append(field)
+            for shared in namesakes if len(namesakes) > 1 else ():
+                shared.fixed_because = "several records have a field of this name"
+
+    def _labels(self, labels: list[tree.Name], parts: Iterable[terms.Term | terms.Pattern], scope: _Scope) -> None:
+        """In `Ball { x }`, one word is a field and a variable, so neither can be renamed alone."""
+        puns = {part.span for part in parts}
+        for label in labels:
+            fields = self._fields.get(label.text, [])
+            if label.span in puns:
+                for symbol in filter(None, [*fields, scope.get(label.text) or self.values.get(label.text)]):
+                    symbol.fixed_because = _PUNNED
+            elif len(fields) == 1:
+                self._use(label.text, label.span, fields[0])
 
     def _inside(self, declaration: tree.Declaration, whole: Span) -> None:
         match declaration:
@@ -180,25 +213,38 @@ class _Indexer:
             elif isinstance(pattern, tree.Named):
                 self._use(pattern.name, pattern.span, self.values.get(pattern.name))
                 bound |= self._patterns(pattern.fields, scope)
+            elif isinstance(pattern, tree.Labelled):
+                self._use(pattern.name, pattern.span, self.values.get(pattern.name))
+                bound |= self._patterns(pattern.fields, scope)
+                self._labels(pattern.labels, pattern.fields, bound)
         return bound
 
     def _definition(self, local: tree.LocalDefinition, scope: _Scope, rest: Span, is_listed: bool) -> dict[str, Symbol]:
-        first = local.equations[0]
-        is_function = bool(first.clause.patterns) or first.initial is not None  # only that can call itself
-        known = Span(rest.source, first.name.span.start, rest.end) if is_function else rest
-        bound = self._local(first.name.text, first.name.span, known, is_listed)
+        firsts = {equation.name.text: equation.name for equation in reversed(local.equations)}
+        start = min(part.start for part in [rest, *(n.span for n in firsts.values()), *(m.span for m in local.matches)])
+        outer = (scope, self.values, self._nodes, self._index.keywords)
+        means_outer = single_value(local) is not None and any(name in known for name in firsts for known in outer)
+        known = rest if means_outer else Span(rest.source, start, max(_end_of(local), rest.end))
+        bound = self._patterns([match.clauses[0].patterns[0] for match in local.matches], known)
+        for name in reversed(firsts.values()):
+            bound |= self._local(name.text, name.span, known, is_listed)
+        inner = scope if means_outer else {**scope, **bound}
         for equation in local.equations:
             self._use(equation.name.text, equation.name.span, bound.get(equation.name.text))
-            self._term(equation.clause, {**scope, **bound} if is_function else scope)
+            self._term(equation.clause, inner)
+        for match in local.matches:
+            self._term(match.subject, inner)
         return bound
 
     def _term(self, term: terms.Term, scope: _Scope) -> None:
         match term:
             case tree.Name(span, text):
-                self._use(text, span, scope.get(text) or self.values.get(text))
+                self._use(text, span, scope.get(text) or self.values.get(text) or self._nodes.get(text))
             case tree.LocalDefinition(body=body):
                 self._term(body, {**scope, **self._definition(term, scope, body.span, is_listed=False)})
                 return
+            case tree.Record() | tree.Access():
+                self._labels(term.labels, term.values, scope)
             case tree.Typed():
                 self._type(term.type)
             case terms.Clause():
@@ -213,4 +259,5 @@ class _Indexer:
             case terms.Exit(label=label):
                 self._use(label.name, label.span, scope.get(label.name))
         for child in terms.children(term):
-            self._term(child, scope)
+            if not (isinstance(term, tree.Record | tree.Access) and child in term.labels and child not in term.values):
+                self._term(child, scope)

@@ -149,16 +149,48 @@ class Inference(Overloading):
                 self._generalise_for(term.binder.name, own, span)
                 self._polymorphic.add(term.binder)
                 self.check(term.body, expected)
+            case terms.Claim():
+                self._claim(term, expected)
             case terms.Annotated():
-                stated = self.instance(term.type, "", span)
-                self.expect(span, self.infer(term.term), stated, term.help)
-                self.expect(span, stated, expected)
+                self._annotated(term, expected)
             case terms.Signal():
                 self._signal(term, expected)
             case terms.Results():
                 pass
             case _:
                 self._modal(term, expected)
+
+    def _annotated(self, term: terms.Annotated, expected: Type) -> None:
+        stated = self.instance(term.type, "", term.span)
+        self.expect(term.span, self.infer(term.term), stated, term.help)
+        self.expect(term.span, stated, expected)
+
+    def _claim(self, claim: terms.Claim, expected: Type) -> None:
+        """If neither reading has a type, the error is that of the likelier."""
+        try:
+            with self._deeper():
+                self._annotated(claim, expected)
+        except ProgramError as as_a_stream:
+            try:
+                claim.reads = self._on_current_values(claim.term)
+            except ProgramError:
+                if isinstance(claim.term, terms.Primitive) and claim.term.name not in self._calculus.primitives:
+                    raise
+                raise as_a_stream from None
+            self.expect(claim.span, claim.type, expected)
+
+    def _on_current_values(self, condition: Term) -> list[Binder]:
+        carriers = (self._calculus.stream, types.CHANNEL)
+        read = {b: b.type for b in terms.free_variables(condition) if b.type and types.head_of(b.type) in carriers}
+        try:
+            for binder, carrier in read.items():
+                (binder.type,) = types.arguments_of(carrier)
+            with self._deeper():
+                self.check(condition, BOOL())
+        finally:
+            for binder, carrier in read.items():
+                binder.type = carrier
+        return list(read)
 
     def _use(self, type_: Type, name: str, span: Span) -> Type:
         return self.instance(type_, name, span, self._has_cells)
@@ -220,6 +252,8 @@ class Inference(Overloading):
 
     def _pattern(self, pattern: Pattern, subject: Type) -> None:
         match pattern:
+            case terms.TypedBind():
+                self.expect(pattern.span, pattern.type, subject)
             case terms.Bind():
                 pattern.binder.type = subject
             case terms.Equals():

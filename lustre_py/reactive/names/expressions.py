@@ -9,7 +9,7 @@ from itertools import count, pairwise
 from typing import Any, NamedTuple
 
 from lustre_py import limits
-from lustre_py.errors import ProgramError, plural
+from lustre_py.errors import Diagnostic, ProgramError, plural
 from lustre_py.reactive import terms, types
 from lustre_py.reactive.calculi import CALCULI
 from lustre_py.reactive.calculi.calculus import SHARED_PRIMITIVES, Calculus
@@ -41,6 +41,7 @@ class Resolver:
     def __init__(self, calculus: Calculus, module: Module, definition: Callable[[Module, str], Definition]) -> None:
         self.calculus, self.module, self.definition = calculus, module, definition
         self.scope: dict[str, Any] = {}
+        self.clock: Binder | None = None  # what RT-FRP's `time` means
         self.clause_scopes: dict[Clause, list[tuple[str, Any]]] = {}  # what stands left of a clause's `#`
         self.clauses_copied = count()
         self._uses: list[Binder] = []
@@ -59,6 +60,10 @@ class Resolver:
     def under(self, term: Term, *binding: Binder) -> Term:
         with self.within((binder.name, binder) for binder in binding):
             return self.term(term)
+
+    def signal(self, term: Term) -> Term:
+        """What a node's line holds, which only in RT-FRP is not a plain expression."""
+        return self.term(term)
 
     def term(self, term: Term) -> Term:
         match term:
@@ -97,7 +102,9 @@ class Resolver:
         patterns = [self.patterns(match.clauses[0].patterns)[0] for match in local.matches]
         own = [*binders, *terms.binders_of(*patterns)]
         require_distinct((tree.Name(binder.span, binder.name) for binder in own), "the name")
-        if (value := single_value(local)) and self._is_known(own[0].name):
+        if (value := single_value(local)) and (
+            self._has_meaning(own[0].name) or own[0].name in self.module.nodes_by_name
+        ):
             return [named(own[0], self.term(value))]
         found, marks, members = [], [len(self._uses)], set(own)
         with self.within((binder.name, binder) for binder in own):
@@ -114,8 +121,8 @@ class Resolver:
         """Whether the program leaves this name its meaning in the language."""
         return name not in self.scope and not self.module.declaring(name)
 
-    def _is_known(self, name: str) -> bool:
-        words = (self._primitives, self.calculus.forms, () if self.calculus.stream else ("time",))
+    def _has_meaning(self, name: str) -> bool:
+        words = (self._primitives, self.calculus.forms, () if self.calculus.stream else ("time", "ext", "delay"))
         return not self.is_built_in(name) or any(name in group for group in words)
 
     def defined_by(self, equations: Sequence[tree.Equation]) -> Term:
@@ -163,6 +170,8 @@ class Resolver:
             return self.applied(Local(name.span, meaning), written, span)
         if isinstance(meaning, _Recursion):
             return self._recursion(name, meaning, written, span)
+        if self.called_node(name):
+            return self.applied(terms.Global(name.span, self.definition(self.module, text)), written, span)
         if module := self.module.declaring(text):
             return self.applied(terms.Global(name.span, self.definition(module, text)), written, span)
         if text == "otherwise":
@@ -180,6 +189,18 @@ class Resolver:
         constructor = self._constructor(name)
         arity = len(constructor.fields)
         return self._saturated(name, arity, written, span, lambda at, given: terms.Construct(at, constructor, given))
+
+    def called_node(self, name: tree.Name) -> tree.Node | None:
+        """Any other meaning of a name comes first, as it did before a node could be called."""
+        node = self.module.nodes_by_name.get(name.text)
+        if node is None or not self._has_meaning(name.text):
+            return node
+        module, use, last = self.module.declaring(name.text), name.span, node.lines[-1].span if node.lines else None
+        is_inside = last and use.source is last.source and node.name.span.start <= use.start < last.end
+        if module is not self.module and name.text not in self.scope and not is_inside:
+            message = f"this is the library's `{name.text}`, and not the node"
+            self.calculus.warnings.append(Diagnostic("warning", message, use, "to call the node, rename it"))
+        return None
 
     def applied(self, function: Term, written: list[Term], span: Span) -> Term:
         return Apply(span, function, [self.term(argument) for argument in written]) if written else function
@@ -222,6 +243,7 @@ class Resolver:
             raise ProgramError(message, name.span, f"it belongs to: {', '.join(owners)}; a file's first line chooses")
         known = [
             *self.scope,
+            *self.module.nodes_by_name,
             *self.module.names(),
             *self._primitives,
             *self.calculus.forms,

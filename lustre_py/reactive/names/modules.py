@@ -25,6 +25,7 @@ class Module:
         self.externs = {extern.name.text: extern for extern in externs}
         require_distinct((signature.name for signature in signatures), "the signature of")
         require_distinct((node.name for node in self.nodes), "the node")
+        self.nodes_by_name = {node.name.text: node for node in self.nodes}
         self.equations = {group[0].name.text: group for group in groups}
         self.signals = {signal.name.text: signal for signal in signals}
         self.signatures = {signature.name.text: signature for signature in signatures}
@@ -32,6 +33,10 @@ class Module:
             if name not in self.equations and name not in self.externs:
                 hint = "a `signal` takes no signature" if name in self.signals else suggestion(name, self.equations)
                 raise ProgramError(f"`{name}` has a signature, but no definition", signature.name.span, hint)
+
+    @property
+    def outermost(self) -> Module:
+        return self.prelude.outermost if self.prelude else self
 
     def declaring(self, name: str) -> Module | None:
         if name in self.equations or name in self.signals or name in self.externs:

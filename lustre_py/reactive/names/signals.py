@@ -13,6 +13,7 @@ from lustre_py.reactive.names.datatypes import require_distinct
 from lustre_py.reactive.names.expressions import Resolver
 from lustre_py.reactive.names.hints import suggestion
 from lustre_py.reactive.names.modules import Module
+from lustre_py.reactive.names.nodes import NodeResolver
 from lustre_py.reactive.syntax import tree
 from lustre_py.reactive.syntax.tokens import clipped
 from lustre_py.reactive.terms import Apply, Binder, Label, Mode, Signal, Term
@@ -24,7 +25,7 @@ _USAGES = {"ext": "ext e", "delay": "delay v s"}
 class _Place(NamedTuple):
     module: Module
     scope: dict[str, Any]
-    copying: tuple[tree.SignalDefinition, ...]
+    copying: tuple[tree.SignalDefinition | tree.Node, ...]
 
 
 class _Argument(NamedTuple):
@@ -39,8 +40,7 @@ class SignalResolver(Resolver):
 
     def __init__(self, *arguments: Any, copied: Iterator[int]) -> None:
         super().__init__(*arguments)
-        self.clock: Binder | None = None  # what `time` means
-        self._copying: tuple[tree.SignalDefinition, ...] = ()
+        self._copying: tuple[tree.SignalDefinition | tree.Node, ...] = ()
         self._copied = copied
         self._outermost_use: Span | None = None
         self._arguments_used: set[Term] = set()
@@ -100,6 +100,8 @@ class SignalResolver(Resolver):
         if text in self.scope:
             meaning = self.scope[text]
             return self._given(meaning) if isinstance(meaning, _Argument) and not written else None
+        if node := self.called_node(name):
+            return self._copy_of_node(node, written, span)
         if module := self.module.declaring(text):
             return self._copy(module, module.signals[text], written, span) if text in module.signals else None
         if text not in _USAGES:
@@ -126,6 +128,19 @@ class SignalResolver(Resolver):
             if argument not in self._arguments_used:  # nothing runs it, but its names must exist
                 self.signal(argument)
         self._outermost_use = outer
+        return terms.Copy(span, name, body)
+
+    def _copy_of_node(self, node: tree.Node, written: list[Term], span: Span) -> Term:
+        name, is_unit = node.name.text, [term.span.text for term in written] == ["()"]
+        if any(node is other for other in self._copying):
+            raise ProgramError(f"the node `{name}` calls itself, but each call is a copy", span)
+        if len(written) != len(node.inputs) and (node.inputs or not is_unit):
+            raise ProgramError(f"`{name}` takes {plural(len(node.inputs), 'signal')}, not {len(written)}", span)
+        arguments, clock = [self.signal(argument) for argument in written], self.clock
+        outer, self._outermost_use = self._outermost_use, self._outermost_use or span
+        with self._at(_Place(self.module, {}, (*self._copying, node))):
+            body = NodeResolver(self, node).as_signal(arguments)
+        self._outermost_use, self.clock = outer, clock
         return terms.Copy(span, name, body)
 
     def _given(self, argument: _Argument) -> Term:
