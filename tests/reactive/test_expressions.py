@@ -156,7 +156,8 @@ def test_new_words_stay_usable_as_names():
         ("node main ()\n  let ones = 1 :: delay ones\n  output y = ones", [1, 1, 1]),
         ("both v = a where { a = v :: delay b; b = v + 1 :: delay a }\nnode main ()\n  output y = both 4", [4, 5, 4]),
         (
-            "node main ()\n  let { up n = n :: delay (down (n + 5)); down n = n :: delay (up (n - 1)) }\n  output y = up 0",
+            "node main ()\n  let { up n = n :: delay (down (n + 5)); down n = n :: delay (up (n - 1)) }\n"
+            "  output y = up 0",
             [0, 5, 4],
         ),
         (

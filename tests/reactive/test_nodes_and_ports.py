@@ -27,18 +27,19 @@ node main (n : Int)
   output y = fst (unbox total b)
 """,
     "bounded": """
+totals t (x :: xs) u = cons u (t + x) (totals (t + x) (adv xs) u)
 node total (x : Int) cells u, v, spare
   let twice = map (box (* 2)) x u
-  output t = sum twice 0 v
+  output t = totals 0 twice v
 node main (n : Int) cells a, b, c
   output y = total n (a, b, c)
 """,
     "rtfrp": """
 node total (x : Int)
   let (one, two) = (1, 2)
-  let times k = if k <= 0 then 0 else x + times (k - one)
+  let times k = if k <= 0 then 0 else x + times (k - 1)
   output t = let signal t = (let signal before = delay 0 t in ext (before + x)) in t
-  output twice = times two
+  output twice = times (one * two)
 node main (n : Int)
   let (a, b) = total n
   let (t, _) = total b
@@ -70,7 +71,7 @@ def loaded(tmp_path, text, **options):
 
 
 def verdicts(node):
-    return {result.name: result.verdict for result in node.prove(timeout=60)}
+    return {name: str(result.verdict) for name, result in node.prove(timeout=60).items()}
 
 
 @pytest.mark.parametrize("calculus", CALLS)
@@ -157,15 +158,11 @@ def test_maths_has_the_bits_of_lustre_also_in_an_included_node(tmp_path, real):
         "".join(f"function imported {name}(x : real) returns (y : real);\n" for name in ("sin", "floor", "round"))
         + "node wave(x : real) returns (y : real); let y = sin(x) + floor(x) * round(x); tel\n"
     )
-    text = """include "wave.lus"
-node main (x : Real)
-  output y = wave x
-  output own = map (box (\\v -> sin v + real (floor v) * round v)) x
-"""
+    called = 'include "wave.lus"\nnode main (x : Real)\n  output y = wave x'
+    own = "node main (x : Real)\n  output y = map (box (\\v -> sin v + real (floor v) * round v)) x"
     inputs = {"x": [0.1, 2.5, -7.3]}
     expected = list(lustre_py.load(tmp_path / "wave.lus", real=real).node().run(inputs)["y"])
-    trace = loaded(tmp_path, text, real=real).run(inputs)
-    assert list(trace["y"]) == list(trace["own"]) == expected
+    assert [list(loaded(tmp_path, text, real=real).run(inputs)["y"]) for text in (called, own)] == [expected] * 2
 
 
 def test_proofs_know_the_maths_functions(tmp_path):

@@ -133,7 +133,7 @@ class Evaluation(Operators):
     def primitive(self, term: terms.Primitive, operands: list[Value]) -> Value:
         if term.name in _PARTS:
             return self.part(operands[0], _PARTS[term.name])
-        return self.computed(term, operands)
+        return self.operator(term, operands)
 
     # Closures
 

@@ -45,7 +45,7 @@ class Operators(Values):
             else self.build.const(_SORTS.get(type(value), self._real), value)
         )
 
-    def computed(self, term: terms.Primitive, operands: list[Value]) -> Value:
+    def operator(self, term: terms.Primitive, operands: list[Value]) -> Value:
         name, span = term.name, term.span
         if name in MATHS or isinstance(term, terms.External):
             return self._external(term, operands)
@@ -53,9 +53,6 @@ class Operators(Values):
             return self._on_text(name, operands, span)
         if name == "compare":
             return self._compared(*operands)
-        return self.operator(name, operands, span)
-
-    def operator(self, name: str, operands: list[Value], span: Span) -> Value:
         if name in ("==", "/="):
             same = self.equal(*operands)
             return same if name == "==" else self.build.not_(same)

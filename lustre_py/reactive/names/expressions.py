@@ -132,7 +132,7 @@ class Resolver:
         return self._clauses(name, [equation.clause for equation in equations])
 
     def _fall_through(self, clauses: Sequence[Clause]) -> bool:
-        return any(guards.falls_through(clause.body, self) for clause in clauses[:-1])
+        return any(guards.falls_through(clause, self) for clause in clauses[:-1])
 
     def _clauses(self, name: tree.Name, clauses: list[Clause]) -> Term:
         if not self._fall_through(clauses):

@@ -19,10 +19,12 @@ if TYPE_CHECKING:
 GUARDS_HINT = "end the guards with `| otherwise`"
 
 
-def falls_through(body: Term, resolver: Resolver) -> bool:
-    if isinstance(body, tree.LocalDefinition) and body.is_where:
-        body = body.body
-    return isinstance(body, tree.Guarded) and not _always_holds(body.guards[-1], resolver)
+def falls_through(clause: Clause, resolver: Resolver) -> bool:
+    body = clause.body.body if isinstance(clause.body, tree.LocalDefinition) and clause.body.is_where else clause.body
+    if not isinstance(body, tree.Guarded):
+        return False
+    with resolver.within((binder.name, binder) for binder in terms.binders_of(*resolver.patterns(clause.patterns))):
+        return not _always_holds(body.guards[-1], resolver)
 
 
 def _always_holds(guard: Term, resolver: Resolver) -> bool:
@@ -59,13 +61,8 @@ class Match:
         ]
 
     def term(self) -> Term:
-        total = [clause for clause in self._rows if not self._falls_through(clause)]
+        total = [clause for clause in self._rows if not falls_through(clause, self._resolver)]
         return self._among(list(self._rows), [[self._joined(self._rows[clause])] for clause in total])
-
-    def _falls_through(self, clause: Clause) -> bool:
-        names = [binder.name for binder in terms.binders_of(*self._rows[clause])]
-        with self._resolver.within(dict.fromkeys(names).items()):
-            return falls_through(clause.body, self._resolver)
 
     def _joined(self, row: Sequence[Pattern]) -> Pattern:
         parts = [row[number] for number in self._tested]
@@ -79,7 +76,7 @@ class Match:
         span, waiting, found = self._span, list(clauses), []
         while waiting:
             clause, otherwise = waiting.pop(0), None
-            if self._falls_through(clause):
+            if falls_through(clause, self._resolver):
                 row = self._rows[clause]
                 overlapping = [later for later in waiting if all(map(_overlap, row, self._rows[later]))]
                 waiting = [later for later in waiting if not all(map(_covers, row, self._rows[later]))]
