@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from lustre_py.traces.trace import Trace
     from lustre_py.verify.realizability.results import Realizability
     from lustre_py.verify.results import Result, Results
+    from lustre_py.web.page import Page
 
 __version__ = "0.1.0"
 __all__ = [
@@ -35,6 +36,7 @@ __all__ = [
     "LustreWarning",
     "MonitorReport",
     "Node",
+    "Page",
     "Program",
     "ProgramError",
     "Realizability",
@@ -61,6 +63,7 @@ _MODULES = {
     "parameters": ("grid",),
     "sim.vectorised": ("vectorised",),
     "sim.stepper": ("Stepper",),
+    "web.page": ("Page",),
     "traces.recorded": ("load_trace",),
     "traces.table": ("NIL",),
     "traces.trace": ("Trace",),

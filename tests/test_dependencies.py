@@ -4,6 +4,9 @@ import io
 import json
 import subprocess
 import sys
+from contextlib import closing
+from http.client import HTTPConnection
+from urllib.parse import urlsplit
 
 import pytest
 
@@ -113,3 +116,11 @@ def test_the_language_server_answers(write):
         hover = ask("textDocument/hover", textDocument={"uri": path.as_uri()}, position={"line": 3, "character": 2})
         assert "n: int" in hover["result"]["contents"]["value"]
         assert "open file" in ask("workspace/executeCommand", command="lsim.prove", arguments=["a"])["error"]["message"]
+
+
+def test_the_live_page_is_served():
+    with lustre_py.loads(COUNTER).node().page() as page:
+        address = urlsplit(page.address)
+        with closing(HTTPConnection(address.netloc)) as connection:
+            connection.request("GET", f"{address.path}trace.csv")
+            assert connection.getresponse().read().startswith(b"step,")

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
+from fractions import Fraction
 from io import StringIO
 from typing import Any
 
+from lustre_py.flat.meaning import size_in_bits
 from lustre_py.flat.sorts import BOOL, Sort
-from lustre_py.flat.step import Signal
+from lustre_py.flat.step import Role, Signal
 from lustre_py.sim.journal import BLOCK
 from lustre_py.traces.formats.delimited import CsvWriter
-from lustre_py.traces.table import NIL, Table, cell_texts
+from lustre_py.traces.table import NIL, Table, cell_texts, is_event
 from lustre_py.web.session import Session
+from lustre_py.web.subject import Watched
 
 _MOST_LANES, _LONGEST_CELL = 200, 200
+_LONGEST_NUMBER = 2000  # bits; spelling a far longer one is slow, and Python may refuse to
 
 
 def outline(session: Session) -> dict[str, Any]:
@@ -21,6 +26,7 @@ def outline(session: Session) -> dict[str, Any]:
     subject = session.subject
     return {
         "name": session.stepper.name,
+        "file": os.path.basename(subject.span.source.name),
         "takesEvents": session.stepper.takes_events,
         "controls": session.controls,
         "claims": subject.claims,
@@ -42,7 +48,7 @@ def frame(session: Session, columns: int, at: int | None) -> dict[str, Any]:
         return _cells(signal, cells[-1:])[0] if signal and cells else None
 
     lanes = [lane for name, lane in flows.items() if name not in subject.scenes]
-    labels = {claim.flow: claim.name for claim in subject.claims}
+    claims = {claim.flow: claim for claim in subject.claims}
     return {
         "steps": steps,
         "start": table.first_step,
@@ -53,7 +59,7 @@ def frame(session: Session, columns: int, at: int | None) -> dict[str, Any]:
         "fault": session.fault,
         "held": session.held,
         "channels": session.channels,
-        "lanes": [_lane(signal, cells, labels) for signal, cells in lanes[:_MOST_LANES]],
+        "lanes": [_lane(signal, cells, claims.get(signal.name)) for signal, cells in lanes[:_MOST_LANES]],
         "hiddenLanes": max(0, len(lanes) - _MOST_LANES),
         "claims": [{"now": latest(c.flow), "firstFalse": session.first_false.get(c.flow)} for c in subject.claims],
         "states": [latest(automaton.name) for automaton in subject.automata],
@@ -61,23 +67,30 @@ def frame(session: Session, columns: int, at: int | None) -> dict[str, Any]:
     }
 
 
-def _lane(signal: Signal, cells: list[Any], labels: dict[str, str]) -> dict[str, Any]:
+def _lane(signal: Signal, cells: list[Any], claim: Watched | None) -> dict[str, Any]:
+    if claim and claim.kind == "goal":  # its flow is its negation
+        cells = [cell if cell is None or cell is NIL else not cell for cell in cells]
     type_ = signal.type
     kind = "bool" if type_.sort == BOOL else "word" if type_.members or type_.sort == Sort.TEXT else "number"
     return {
-        "name": labels.get(signal.name, signal.name),
+        "name": claim.name if claim else signal.name,
         "role": signal.role,
         "kind": kind,
+        "isEvent": is_event(signal) and signal.role == Role.INPUT,
         "members": type_.members,
         "cells": _cells(signal, cells),
     }
 
 
 def _cells(signal: Signal, cells: list[Any]) -> list[str | bool | None]:
-    return [
-        None if cell is None else False if cell is NIL else text[:_LONGEST_CELL] + ("…" if text[_LONGEST_CELL:] else "")
-        for cell, text in zip(cells, cell_texts(signal.type, cells))
-    ]
+    return [None if cell is None else False if cell is NIL else _text(signal, cell) for cell in cells]
+
+
+def _text(signal: Signal, cell: Any) -> str:
+    if isinstance(cell, int | Fraction) and (bits := size_in_bits(cell)) > _LONGEST_NUMBER:
+        return f"a number of {bits:,} bits…"
+    (text,) = cell_texts(signal.type, [cell])
+    return text if len(text) <= _LONGEST_CELL else f"{text[:_LONGEST_CELL]}…"
 
 
 def csv_pieces(session: Session) -> Iterator[str]:

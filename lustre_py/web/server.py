@@ -131,7 +131,7 @@ class Server:
                         stale.set()
                     answer = asyncio.create_task(send_frame(message))
                 else:
-                    self._catch_up()
+                    self._catch_up(message)
                     self.session.obey(message)
                     obeyed += 1
                     self._changed()
@@ -146,10 +146,13 @@ class Server:
         for event in (self._commanded, *self._pages.values()):
             event.set()
 
-    def _catch_up(self) -> None:
-        """A timer that an event makes counts from that event, and not from the tick before it."""
-        if self.session.running and self.session.has_timers:
-            self._wall += self.session.idle(asyncio.get_running_loop().time() - self._wall)
+    def _catch_up(self, command: messages.Command) -> None:
+        """A new period, or a timer that an event makes, counts from now and not from the tick before."""
+        time = asyncio.get_running_loop().time()
+        if isinstance(command, messages.Period):
+            self._wall = time
+        elif self.session.running and self.session.has_timers:
+            self._wall += self.session.idle(time - self._wall)
 
     async def _keep_time(self) -> None:
         """Ticks while a page is open. Each deadline follows from the one before, so that errors do not add up."""

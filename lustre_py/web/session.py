@@ -39,7 +39,7 @@ class Session:
 
     @property
     def first_step(self) -> int:
-        """The steps that cannot be undone. A scene is an output, so there is none to draw until one is taken."""
+        """The steps that are taken unasked. A scene is an output, so there is none to draw until one is taken."""
         return int(bool(self.subject.scenes))
 
     @property
@@ -116,7 +116,7 @@ class Session:
         self._survey()
 
     def _back_to(self, steps: int) -> None:
-        self.stepper.back(max(0, self.stepper.steps - max(steps, self.first_step)))
+        self.stepper.back(self.stepper.steps - max(steps, 0))
         self.first_false = {flow: step for flow, step in self.first_false.items() if step < self.stepper.steps}
         self._once, self._timers = {}, {}
         self._begin()
@@ -128,7 +128,7 @@ class Session:
             return
         machine = engine.run_after(self.stepper.past).runner.machine
         assert isinstance(machine, Asynchronous)
-        intervals: dict[str, Fraction] = {}
+        intervals = machine.timers()
         self._timers = {
             name: self._timers[name] if name in self._timers and self._timers[name][1] > self.now else (n, self.now + n)
             for name, n in intervals.items()

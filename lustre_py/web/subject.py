@@ -16,6 +16,7 @@ from lustre_py.reactive.executable import Executable
 from lustre_py.reactive.ports import Shape
 from lustre_py.reactive.terms import Line, LineKind
 from lustre_py.sim.stepper import Stepper
+from lustre_py.source import Span
 from lustre_py.traces.patterns import USUAL
 from lustre_py.web.scenes import Scene, kind_of
 
@@ -30,6 +31,7 @@ class Watched(Struct, frozen=True):
 
 class Subject(Struct, frozen=True):
     stepper: Stepper
+    span: Span  # of the node
     period: Fraction | None
     claims: list[Watched]
     automata: Sequence[Automaton] = ()
@@ -58,7 +60,7 @@ def flat_subject(step: StepFunction, stepper: Callable[[StepFunction, list[str]]
     except RunError:  # perhaps only a property needs the missing external code
         watched = [claim if claim.kind == "assertion" else replace(claim, flow="") for claim in watched]
         made = stepper(step, [*shown, *(claim.flow for claim in watched if claim.flow)])
-    return Subject(made, step.period, watched, step.automata, frozenset(step.drawable))
+    return Subject(made, step.span, step.period, watched, step.automata, frozenset(step.drawable))
 
 
 def machine_subject(
@@ -68,7 +70,7 @@ def machine_subject(
     drawn = {line: kind for line in executable.flows if (kind := _scene_kind(executable, line))}
     outputs = {line: kind for line, kind in drawn.items() if line.kind == LineKind.OUTPUT}
     drawn = outputs or dict(list(drawn.items())[-1:])
-    shapes: dict[Line, Shape] = {line: Scene(f"{line.binder.name}@scene", kind) for line, kind in drawn.items()}
+    shapes: dict[Line, Shape] = {line: Scene(_scene_name(executable, line), kind) for line, kind in drawn.items()}
     scenes = {shapes[line].signals[0].name: kind for line, kind in drawn.items()}
     watched: list[Watched] = []
     for line in executable.flows:
@@ -79,7 +81,13 @@ def machine_subject(
     shown = {line: replace(line, kind=LineKind.OUTPUT) for line in shapes}
     variant = executable.variant(replace(executable.node, lines=[shown.get(n, n) for n in executable.node.lines]))
     variant.flows |= {shown[line]: shape for line, shape in shapes.items()}
-    return Subject(stepper(variant, [USUAL]), period, watched, scenes=scenes, executable=variant)
+    return Subject(stepper(variant, [USUAL]), variant.node.span, period, watched, scenes=scenes, executable=variant)
+
+
+def _scene_name(executable: Executable, line: Line) -> str:
+    """A `let` may have a namesake, which keeps the name."""
+    names = [other.binder.name for other in executable.node.lines] + [p.binder.name for p in executable.node.inputs]
+    return line.binder.name + ("@" if line.kind == LineKind.LET and names.count(line.binder.name) > 1 else "")
 
 
 def _scene_kind(executable: Executable, line: Line) -> str | None:

@@ -216,9 +216,10 @@ def test_a_port_too_deep_for_the_stack_is_placed(monkeypatch):
     assert refusal(aliases + "node main (deep : T3000)").span.text == "deep"
 
 
-@pytest.mark.parametrize(
-    "example", sorted({path.name for path in (ROOT / "nodes").glob("*.frp")} - {"leak.frp", "form.frp"})
-)
+GROWING, LIBRARIES = {"leak.frp", "form.frp", "crud.frp"}, {"gui.frp", "picture.frp"}
+
+
+@pytest.mark.parametrize("example", sorted({p.name for p in (ROOT / "nodes").glob("*.frp")} - GROWING - LIBRARIES))
 def test_steps_make_no_cycles_since_nothing_collects_them_during_a_run(example):
     node = lustre_py.load(example).node()
 

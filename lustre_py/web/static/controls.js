@@ -21,7 +21,8 @@ function editor(field, row, changed) {
   box.value = field.initial ?? "";
   let slider = null;
   if (field.low !== null && field.high !== null && field.high - field.low <= LONGEST_SLIDER) {
-    slider = make("input", row, { type: "range", ariaLabel: field.name, min: field.low, max: field.high, value: box.value });
+    slider = make("input", row, { type: "range", ariaLabel: field.name, min: field.low, max: field.high });
+    slider.value = box.value;
     slider.oninput = () => { box.value = slider.value; changed(); };
   }
   return {
@@ -54,7 +55,8 @@ export function addControl(control, parent, { send, takesEvents, hasKeys }) {
     }
   } else if (control.fields[0].type === "bool") {
     const onclick = () => send({ do: "send", inputs: inputs(() => "true") });
-    make("button", row, { textContent: "Pulse", ariaLabel: `Pulse ${control.name}`, title: "True for one step", onclick });
+    const ariaLabel = `Pulse ${control.name}`;
+    make("button", row, { textContent: "Pulse", ariaLabel, title: "True for one step", onclick });
   }
   return (held) => {
     const isHeld = !control.isEvent || (held[control.fields[0].name] ?? null) !== null;
@@ -76,12 +78,13 @@ export function listenToKeys(controls, send) {
   function handle(event) {
     const isDown = event.type === "keydown";
     const control = controls.find(({ key }) => key?.toLowerCase() === event.key.toLowerCase());
-    const isForOthers = event.ctrlKey || event.metaKey || event.altKey || event.target.matches("select, [type=text], [type=number]");
+    const isTyping = event.target.matches("select, [type=text], [type=number]");
+    const isForOthers = isTyping || event.ctrlKey || event.metaKey || event.altKey;
     if (!control || (isDown ? isForOthers : !down.has(control))) return;
     event.preventDefault();
     set(control, isDown);
   }
   window.addEventListener("keydown", handle);
   window.addEventListener("keyup", handle);
-  for (const leaving of ["blur", "pagehide"]) window.addEventListener(leaving, () => down.forEach((control) => set(control, false)));
+  window.onblur = window.onpagehide = () => down.forEach((control) => set(control, false));
 }

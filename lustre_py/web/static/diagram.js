@@ -5,7 +5,7 @@ import { byId, make, sized, update } from "./elements.js";
 const LANE = 34, AXIS = 20, MARGINS = 280, INSET = 7, NARROWEST = 6, WIDEST = 36; // pixels, as in page.css
 const COLOURS = { input: "#0072b2", constant: "#0072b2", choice: "#0072b2", output: "#009e73", property: "#b5578b" };
 const BANDS = ["#cfe8f8", "#d3efe5", "#f1dbe8", "#f7f3c4", "#d9dcf5", "#e4e4e4"], NIL = "#f3cf80";
-const FONT = '11px ui-monospace, "DejaVu Sans Mono", monospace', CHARACTER = 6.7;
+const FONT = '11px ui-monospace, "DejaVu Sans Mono", monospace', CHARACTER = 6.7, LONGEST_NUMBER = 17;
 
 const plotWidth = () => Math.max(100, byId("lanes").clientWidth - MARGINS);
 export const columnsThatFit = () => Math.min(400, Math.floor(plotWidth() / NARROWEST));
@@ -16,10 +16,13 @@ function numberOf(text) {
   return numerator / denominator;
 }
 
-// The stretches of equal cells.
-function runs(cells) {
+// The stretches of equal cells. Each event stands alone, however like the one before.
+function runs(cells, isEvent) {
   const found = [];
-  cells.forEach((cell, n) => (n && cell === cells[n - 1] ? found.at(-1).to++ : found.push({ cell, from: n, to: n + 1 })));
+  cells.forEach((cell, n) => {
+    if (n && cell === cells[n - 1] && (cell === null || !isEvent)) found.at(-1).to++;
+    else found.push({ cell, from: n, to: n + 1 });
+  });
   return found;
 }
 
@@ -41,23 +44,29 @@ function stroke(context, colour, width, dashes, points) {
   context.stroke();
 }
 
-function drawLane(context, { kind, role, members, cells }, column) {
+function drawLane(context, { kind, role, members, cells, isEvent }, column) {
   const colour = COLOURS[role] ?? "#555555", bottom = LANE - INSET;
   const level = (cell) => (kind === "word" || !cell ? NaN : kind === "bool" ? Number(cell === "true") : numberOf(cell));
   const levels = kind === "bool" ? [0, 1] : cells.map(level).filter(Number.isFinite);
   const low = Math.min(...levels), high = Math.max(...levels);
   let before = null;
-  for (const { cell, from, to } of runs(cells)) {
+  for (const { cell, from, to } of runs(cells, isEvent)) {
     const left = from * column, right = to * column, value = level(cell);
     const y = bottom - (high > low ? (value / 2 - low / 2) / (high / 2 - low / 2) : 0.5) * (bottom - INSET);
+    const hasRoom = cell && right - left >= cell.length * CHARACTER + 6;
     if (cell === null) stroke(context, "#999999", 1, [1, 3], [[left, LANE / 2 + 0.5], [right, LANE / 2 + 0.5]]);
     else if (cell === false) band(context, "nil", NIL, left, right);
     else if (!Number.isFinite(value)) band(context, cell, BANDS.at(members.indexOf(cell) % BANDS.length), left, right);
-    else {
+    else if (isEvent && kind === "number" && hasRoom) band(context, cell, BANDS[0], left, right);
+    else if (isEvent) {
+      const middle = (left + right) / 2;
+      stroke(context, colour, 1.5, [], [[middle, bottom], [middle, y]]);
+      stroke(context, colour, 4, [], [[middle - 2, y], [middle + 2, y]]);
+    } else {
       context.fillStyle = `${colour}1f`;
       if (kind === "bool") context.fillRect(left, y, right - left, bottom - y);
       stroke(context, colour, 1.5, [], [[left, before ?? y], [left, y], [right, y]]);
-      if (kind === "number" && right - left >= cell.length * CHARACTER + 8) {
+      if (kind === "number" && hasRoom) {
         context.fillStyle = "#555555";
         context.fillText(cell, (left + right) / 2, y + (y > LANE / 2 - 1 ? -7 : 9));
       }
@@ -79,12 +88,14 @@ function drawAxis(context, start, stop, column, height) {
 function showRows(lanes) {
   const rows = byId("rows");
   while (rows.children.length > lanes.length) rows.lastChild.remove();
-  lanes.forEach(({ name, cells }, n) => {
+  lanes.forEach(({ name, kind, cells }, n) => {
     const row = rows.children[n] ?? make("div", rows, { className: "lane" }), cell = cells.at(-1);
     const value = cells.length ? spelt(cell) : "";
+    const isRounded = kind === "number" && value.length > LONGEST_NUMBER && Number.isFinite(numberOf(value));
+    const textContent = isRounded ? `≈${numberOf(value).toPrecision(9)}` : value; // or its exponent is cut off
     const className = cell === null ? "value missing absent" : cell === false ? "value missing" : "value";
     update(row.children[0] ?? make("span", row), { textContent: name, title: name });
-    update(row.children[1] ?? make("span", row), { textContent: value, title: value, className });
+    update(row.children[1] ?? make("span", row), { textContent, title: value, className });
   });
 }
 

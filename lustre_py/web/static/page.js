@@ -11,7 +11,8 @@ let outline, frame, showHeld;
 let sent = 0, at = null; // the commands so far; and the step in view, unless that is the latest
 
 function ask(changed) {
-  if (socket.readyState === WebSocket.OPEN) socket.send(JSON.stringify({ do: "view", columns: columnsThatFit(), at, changed }));
+  if (socket.readyState !== WebSocket.OPEN) return;
+  socket.send(JSON.stringify({ do: "view", columns: columnsThatFit(), at, changed }));
 }
 
 function send(command) {
@@ -28,14 +29,16 @@ function view(step) {
 }
 
 function build() {
-  const { name, controls, claims, automata, scenes, takesEvents } = outline, hasKeys = scenes.includes("Picture");
-  document.title = `${name} · lsim`;
-  byId("name").textContent = name;
+  const { name, file, controls, claims, automata, scenes, takesEvents } = outline, hasKeys = scenes.includes("Picture");
+  document.title = `${file} · ${name}`;
+  byId("file").textContent = file;
+  byId("name").textContent = `node ${name}`;
   showHeld = controls.map((control) => addControl(control, byId("inputs"), { send, takesEvents, hasKeys }));
   if (hasKeys) listenToKeys(controls, send);
   for (const claim of claims) {
     const row = make("div", byId("claims"), { className: "claim" });
-    make("span", row, { className: "name", textContent: claim.kind === "assertion" ? `assume ${claim.name}` : claim.name });
+    const textContent = claim.kind === "assertion" ? `assume ${claim.name}` : claim.name;
+    make("span", row, { className: "name", textContent });
     make("span", row);
   }
   for (const automaton of automata) {
@@ -44,12 +47,16 @@ function build() {
     const states = make("div", holder, { className: "states" });
     for (const state of automaton.states) make("span", states, { textContent: state });
   }
-  for (const kind of scenes) make(kind === "Picture" ? "canvas" : "div", byId("scenes"), { className: kind.toLowerCase() });
+  for (const kind of scenes) {
+    make(kind === "Picture" ? "canvas" : "div", byId("scenes"), { className: kind.toLowerCase() });
+  }
   for (const id of ["claims", "automata", "scenes"]) byId(id).closest("section").hidden = !outline[id].length;
   byId("pace").hidden = takesEvents;
   for (const id of ["restart", "back", "step"]) byId(id).onclick = () => send({ do: id });
   byId("run").onclick = () => send({ do: frame.running ? "pause" : "run" });
-  byId("period").onchange = ({ target }) => target.reportValidity() && send({ do: "period", milliseconds: target.valueAsNumber });
+  byId("period").onchange = ({ target }) => {
+    if (target.reportValidity()) send({ do: "period", milliseconds: target.valueAsNumber });
+  };
   byId("position").oninput = ({ target }) => view(target.value === target.max ? null : target.valueAsNumber);
   window.onresize = () => ask(true);
 }
@@ -100,7 +107,8 @@ function show(isSettled) {
   const count = `${steps.toLocaleString("en")} step${steps === 1 ? "" : "s"}`;
   update(byId("count"), { textContent: stop < steps ? `${count}, showing step ${stop - 1}` : count });
   update(byId("run"), { textContent: running ? "Pause" : "Run", hidden: outline.takesEvents && !frame.hasTimers });
-  for (const id of ["back", "restart"]) update(byId(id), { disabled: steps <= outline.firstStep });
+  update(byId("back"), { disabled: steps <= outline.firstStep });
+  update(byId("restart"), { disabled: !steps });
   update(byId("fault"), { textContent: fault, hidden: !fault });
   if (isSettled && document.activeElement !== byId("period")) update(byId("period"), { value: String(frame.period) });
   if (isSettled) showHeld.forEach((each) => each(frame.held));
