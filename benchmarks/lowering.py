@@ -60,13 +60,17 @@ def delays(count: int) -> str:
     return f"calculus rtfrp\nnode main (v0 : Int)\n{lines}  output y = v{count}\n"
 
 
-def streams(count: int) -> str:
-    lines = "".join(f"  let v{number + 1} = late 0 v{number}\n" for number in range(count))
+def streams(count: int, first: str = "0", type_: str = "Int") -> str:
+    lines = "".join(f"  let v{number + 1} = late {first} v{number}\n" for number in range(count))
     late = "late held (x :: xs) = held :: delay (late x (adv xs))"
-    return f"{late}\nnode main (v0 : Int)\n{lines}  output y = v{count}\n"
+    return f"{late}\nnode main (v0 : {type_})\n{lines}  output y = v{count}\n"
 
 
-FAMILIES = [enumerated, functions, modes, delays, streams]
+def events(count: int) -> str:
+    return streams(count, "Nothing", "Maybe Int")
+
+
+FAMILIES = [enumerated, functions, modes, delays, streams, events]
 
 
 def _seconds_to_lower(text: str) -> float:

@@ -30,6 +30,8 @@ class ProgramProof:
             )
         program.enforce(self.warnings)
         self._mains = mains
+        # A `.frp` node may have a goal for each of its slices.
+        self.has_several_nodes = len(mains) > 1 or len(self.agenda.goals) > len(self.agenda.mains)
 
     def results(self, progress: Progress | None = None) -> list[Results]:
         """One for each goal. Makes the attempts that the agenda still wants."""

@@ -94,10 +94,12 @@ def command(
     outcomes = _on_cluster(plans, scheduler) if scheduler else _here(plans)
     warnings: list[str] = []
     for file, plan, by_node in zip(files, plans, outcomes, strict=True):
-        for results in filter(len, by_node):
+        named = None
+        for goal, results in ((goal, results) for goal, results in zip(plan.agenda.goals, by_node) if len(results)):
             found += [(file, result) for result in results.values()]
-            if not as_json and (len(files) > 1 or len(by_node) > 1):
-                click.echo(f"{file}, node {found[-1][1].node}")
+            is_next_slice, named = not goal.subject and named == found[-1][1].node, found[-1][1].node
+            if not as_json and (len(files) > 1 or plan.has_several_nodes) and not is_next_slice:
+                click.echo(f"{file}, node {named}")
             for result in [] if as_json else results.values():
                 print_result(result, partial(_source, plan), settings.explain)
             uncovered += [element.as_record() | {"node": found[-1][1].node} for element in results.uncovered]
@@ -116,7 +118,10 @@ def command(
         print_json(found, numbers=settings.numbers, **optional, **({"uncovered": uncovered} if settings.core else {}))
     save_certificate(certificate, proofs)
     goals = [(file, goal) for file, plan in zip(files, plans) for goal in plan.agenda.goals if artefacts.report]
-    artefacts.save(found, {(file, goal.step.name): _as_proved(goal) for file, goal in goals}, loading, remarks=remarks)
+    nodes = {(file, goal.step.name): _as_proved(goal) for file, goal in goals}
+    for file, goal in (each for each in goals if not each[1].subject):  # each slice has its own step function
+        nodes |= dict.fromkeys([(file, f"{goal.step.name}.{name}") for name in goal.results], _as_proved(goal))
+    artefacts.save(found, nodes, loading, remarks=remarks)
     return exit_code(found)
 
 

@@ -80,8 +80,8 @@ def test_the_plot_has_text_and_live_cells(here, tmp_path):
     assert "live cells" in picture and "howdy" in picture
 
 
-def test_what_needs_lustre_says_so(here):
-    assert "works on Lustre nodes only" in here("test total.frp --cover", code=2).stderr
+def test_coverage_needs_a_step_function(here):
+    assert "needs a step function" in here("test total.frp --cover --engine machine", code=2).stderr
 
 
 @pytest.mark.parametrize("command", ["run", "test"])

@@ -6,6 +6,7 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import groupby
 
 from lustre_py.flat.step import StepFunction
 from lustre_py.reactive.flattening.flatten import flattened, unrolled
@@ -52,8 +53,12 @@ def slices(
     def part(names: Sequence[str]) -> Slice:
         return Slice({*always, *(claims[name] for name in names)})
 
-    def lowered(wanted: Slice, sharers: int) -> StepFunction:
+    def lowered(wanted: Slice, sharers: float) -> StepFunction:
         return interface.deeply(partial(flattened, executable, (deadline - time.monotonic()) / sharers, wanted))
+
+    def first_steps(names: Sequence[str], reason: str, sharers: int) -> StepFunction:
+        wanted = Slice(part(names).lines, with_all_outputs=True)
+        return interface.deeply(partial(unrolled, executable, reason, seconds / 3 / sharers, wanted))
 
     def with_other_outputs(step: StepFunction, names: Sequence[str]) -> StepFunction:
         if len(step.outputs) < len(interface.outputs):
@@ -61,16 +66,19 @@ def slices(
                 return lowered(Slice(part(names).lines, True, _STEPS_FOR_OTHER_OUTPUTS), 4)
         return step
 
+    everything, outcomes = list(claims), dict[str, StepFunction | str]()
     try:
-        return [(with_other_outputs(lowered(part(list(claims)), min(len(claims), 2) or 1), list(claims)), list(claims))]
+        return [(with_other_outputs(lowered(part(everything), 1.5 if len(claims) > 1 else 1), everything), everything)]
     except NotFlat as refusal:
-        reason = reason_for(refusal)
-    alone: dict[str, StepFunction] = {}
-    for position, name in enumerate(claims if len(claims) > 1 else ()):
-        with suppress(NotFlat):
-            alone[name] = lowered(part([name]), len(claims) - position)
-    found = [(step, [name]) for name, step in alone.items()]
-    if (names := [name for name in claims if name not in alone]) or not found:
-        first_steps = partial(unrolled, executable, reason, seconds / 3, part(names)._replace(with_all_outputs=True))
-        found.append((interface.deeply(first_steps), names))
-    return found
+        if len(claims) <= 1:
+            return [(first_steps(everything, reason_for(refusal), 1), everything)]
+    for position, name in enumerate(claims):
+        try:
+            outcomes[name] = lowered(part([name]), len(claims) - position)
+        except NotFlat as refusal:
+            outcomes[name] = reason_for(refusal)
+    reasons = {name: found if isinstance(found, str) else (name,) for name, found in outcomes.items()}
+    # Only neighbours share an unrolling, which keeps the results in order.
+    groups = [(outcomes[names[0]], names) for _, same in groupby(claims, reasons.get) for names in [list(same)]]
+    sharers = sum(isinstance(outcome, str) for outcome, _ in groups)
+    return [(first_steps(names, found, sharers) if isinstance(found, str) else found, names) for found, names in groups]

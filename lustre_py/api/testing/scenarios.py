@@ -60,8 +60,8 @@ class Scenario:
         run = node.replay(self.path, check=tester is None, **reading)
         self.steps, self.notes = run.steps * (run.traces or 1), run.notes
         if tester:
-            self._try(group, tester, run)
-            tester.scenarios[self.path] = run
+            tester.scenarios[self.path] = whole = _with_presence(run, node)
+            self._try(group, tester, whole)
         else:
             end = min((found.step for found in run.violations if found.kind == "assertion"), default=run.steps)
             self.failures |= {found.name: found.step for found in run.violations if found.step < end}
@@ -125,7 +125,7 @@ class Scenario:
             max(_CELLS_AT_ONCE // (run.steps * (len(signals) + 1)), 1),
         )
         for number in range(run.traces or 1):
-            given = as_inputs(run.pick(number), group.plain, np.zeros(1, np.int64))
+            given = as_inputs(run.pick(number), group.plain.flat, np.zeros(1, np.int64))
             for points in np.array_split(np.arange(len(group.points)), -(-len(group.points) // size)):
                 inputs = given | {name: values[None, points] for name, values in group.held.items()}
                 seen = simulator.run(
@@ -133,7 +133,7 @@ class Scenario:
                 ).columns
                 yield (
                     points,
-                    [seen[n] for n in group.node.inputs],
+                    [seen[n] for n in group.node.flat.inputs],
                     [[seen[signals[r].name] for r in refs] for refs in kinds],
                 )
 
@@ -159,6 +159,16 @@ class Scenario:
         )
         result.failing = list(map(sweep.point, sorted(self._failing))) if is_swept else []
         return result
+
+
+def _with_presence(run: Trace, node: AnyNode) -> Trace:
+    """The step function of a `.frp` node has one more input for each that can be absent."""
+    present: dict[str, Array] = {}
+    for column in (run.columns[signal.name] for signal in node.input_signals if signal.clock and node.promise):
+        here = np.ones(column.values.shape, bool) if column.absent is None else ~column.absent
+        present[column.signal.clock[0]] = here | present.get(column.signal.clock[0], False)
+    more = [Column(Signal(name, ScalarType(BOOL), Role.INPUT), values) for name, values in present.items()]
+    return Trace([*run.columns.values(), *more], run.steps, run.traces, node.name) if more else run
 
 
 def _keeps_pace(path: str, node: AnyNode, columns: Mapping[str, str]) -> bool:

@@ -25,10 +25,12 @@ from lustre_py.reactive.flattening import shapes
 from lustre_py.reactive.flattening.coverage import path_conditions
 from lustre_py.reactive.flattening.first_step import FirstStep, can_start_a_register
 from lustre_py.reactive.flattening.frontier import explored
+from lustre_py.reactive.flattening.pooling import pooled
 from lustre_py.reactive.flattening.symbolic_node import Either, Plan, Slice, SymbolicNode
 from lustre_py.reactive.flattening.values import Form, Key, NotFlat, Path, TooMuchWork, Value
 
 _PATIENT_ROUNDS, _SIGNS_OF_GROWTH = 20, 4
+_ROUNDS_BEFORE_POOLING = _PATIENT_ROUNDS + 3
 _QUICK_TO_FORGET = 8  # deepenings, after which a proof first tries to do without the part that grows
 
 
@@ -36,7 +38,7 @@ def flattened(executable: Executable, seconds: float = math.inf, part: Slice | N
     """Raises `NotFlat`. The step function of a `part` is for proofs alone."""
     try:
         plan = _plan(executable, seconds, part)
-        return _at_a_fixed_shape(plan, None, 0, part is not None)
+        return _at_a_fixed_shape(plan, None, 0, 0, may_pool=True)
     except RecursionError:  # a list that doubles gets there in a few rounds
         raise NotFlat("its state nests too deeply to follow") from None
 
@@ -49,11 +51,14 @@ def _plan(executable: Executable, seconds: float, part: Slice | None) -> Plan:
     return plan
 
 
-def _at_a_fixed_shape(plan: Plan, shape: shapes.Shape | None, rounds: int, may_forget: bool) -> StepFunction:
-    deepenings, has_deepened = 0, False
+def _at_a_fixed_shape(
+    plan: Plan, shape: shapes.Shape | None, rounds: int, deepenings: int, may_pool: bool
+) -> StepFunction:
+    """Goes on from a shape that took so many rounds."""
+    has_deepened = False
     for number in count(rounds):
         node, hurried = SymbolicNode(plan), number > _PATIENT_ROUNDS
-        prune = partial(_pruned, node, deepenings > 0 or rounds > 0)
+        prune = partial(_pruned, node, deepenings > 0)
         try:
             found = _with_shape(node, shape, prune)
             if isinstance(found, StepFunction):
@@ -69,11 +74,17 @@ def _at_a_fixed_shape(plan: Plan, shape: shapes.Shape | None, rounds: int, may_f
         deepenings, shape = deepenings + has_deepened, wider
         if deepenings > limits.LOWERING_DEEPENINGS:
             raise _growth(shapes.most_nested(shape), plan.executable, deepenings)
-        if may_forget and has_deepened and deepenings == _QUICK_TO_FORGET:
+        if plan.part and has_deepened and deepenings == _QUICK_TO_FORGET:
             key = shapes.most_nested(shape)
             rest = shapes.forgetting(shape, key, node.run.opaque(_growth(key, plan.executable, deepenings)))
             with suppress(NotFlat):  # if a needed line reads that part, it may yet prove bounded
-                return _at_a_fixed_shape(plan, rest, number, True)
+                return _at_a_fixed_shape(plan, rest, number, 1, may_pool)
+        if may_pool and number == _ROUNDS_BEFORE_POOLING and not has_deepened:
+            with suppress(NotFlat):  # a constructor that no run puts there may make the state grow
+                return _at_a_fixed_shape(plan, pooled(shape), number + 1, deepenings, may_pool)
+            may_pool = False
+        elif may_pool and rounds > _ROUNDS_BEFORE_POOLING:
+            shape = pooled(shape)
     raise AssertionError
 
 

@@ -109,9 +109,13 @@ def widened(shape: Shape | None, state: Value, values: Values, hurried: bool) ->
             fields = now[key].fields if key in now else [None] * len(before[key])
             olds = before[key] if key in before else [None] * len(fields)
             parts[key] = [join(one, field) for one, field in zip(olds, fields)]
-        return Branching(parts, 1 + max((depth_of(part) for fields in parts.values() for part in fields), default=0))
+        return branching_of(parts)
 
     return join(shape, state)
+
+
+def branching_of(parts: dict[Key, list[Shape]]) -> Branching:
+    return Branching(parts, 1 + max((depth_of(part) for fields in parts.values() for part in fields), default=0))
 
 
 def depth_of(shape: Shape) -> int:
@@ -139,7 +143,7 @@ def forgetting(shape: Shape, key: Key, opaque: Opaque) -> Shape:
     def image(part: Shape) -> Shape:
         if isinstance(part, Branching) and part not in images:
             parts = {own: list(map(image, fields)) for own, fields in part.alternatives.items()}
-            images[part] = Branching(parts, 1 + max((depth_of(p) for ps in parts.values() for p in ps), default=0))
+            images[part] = branching_of(parts)
         return images.get(part, part)
 
     return image(shape)
