@@ -60,7 +60,9 @@ def verified_file(node: AnyNode, path: str, properties: Sequence[str], settings:
 def _require_guards(module: CModule, files: Mapping[str, str], folder: str) -> None:
     """The proof takes each operation to be rounded by itself."""
     name = f"{module.prefix}.c"
-    if NO_CONTRACTION in module.files.get(name, "") and NO_CONTRACTION not in files.get(name, ""):
+    before, guard, _ = files.get(name, "").partition(NO_CONTRACTION)
+    is_in_force = guard and before.count("#if") == before.count("#endif") and "{" not in before.rpartition("*/")[2]
+    if NO_CONTRACTION in module.files.get(name, "") and not is_in_force:
         start = Span(Source(os.path.join(folder, name), files.get(name, "")), 0, 0)
         raise ProgramError("the lines that turn fused multiply-add off are gone or changed", start, "emit it again")
 

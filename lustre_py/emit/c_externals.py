@@ -8,11 +8,11 @@ from __future__ import annotations
 
 from lustre_py.emit.c_terms import Identifiers, c_type, comment_text, literal
 from lustre_py.flat.circuit import Circuit, Kind, Op
+from lustre_py.flat.maths import HAVE_ONE_RIGHT_RESULT
 from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import StepFunction
 from lustre_py.sim.externs import maths_function
 
-HAVE_ONE_RIGHT_RESULT = ("fabs", "sqrt", "floor", "ceil", "trunc", "round", "fmod")
 _EITHER_FORM = """/* Node {node}. Define {macro} as a type, and each of its instances keeps one in the state,
  * which a restart resets. Otherwise they all share one function, and nothing is reset. */
 #ifdef {macro}

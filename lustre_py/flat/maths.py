@@ -18,6 +18,7 @@ _MATHS = {
     **{name: (name, 2) for name in ("pow", "atan2", "hypot", "fmod", "fmin", "fmax")},
     **{"abs": ("fabs", 1), "ln": ("log", 1), "min": ("fmin", 2), "max": ("fmax", 2)},
 }
+HAVE_ONE_RIGHT_RESULT = ("fabs", "sqrt", "floor", "ceil", "trunc", "round", "fmod")
 LIBRARY_NAMES = frozenset(name for name, _ in _MATHS.values())
 
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from enum import IntEnum
 
 from msgspec import Struct
 
 from lustre_py.errors import Diagnostic
 from lustre_py.flat.circuit import Scalar
+from lustre_py.flat.sorts import zero
 from lustre_py.flat.step import Signal, StepFunction
 
 # A module with reals has these lines, and is not proved without them.
@@ -71,4 +73,12 @@ class CModule(Struct, frozen=True):
     monitors: list[Monitor] = []
     imports: list[Import] = []
     ranges: dict[str, tuple[int, int]] = {}  # invariant, for each `int` and enum of the state: `timers[].count`
+    limit: int = 2**58  # the least at which it may overflow
+    cast_limit: int = 2**62  # the same for a real that becomes an `int`
     warnings: list[Diagnostic] = []
+
+
+def default_of(signal: Signal, defaults: Mapping[str, Scalar]) -> Scalar:
+    """Where the model gives none, it is the value of its type that is nearest to zero."""
+    low, high = signal.type.low or 0, signal.type.high or 0
+    return defaults.get(signal.name, low if low > 0 else high if high < 0 else zero(signal.type.sort))

@@ -8,6 +8,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+from lustre_py.flat.circuit import CONST
 from lustre_py.flat.maths import split_maths_contracts
 from lustre_py.flat.meaning import rounded
 from lustre_py.flat.sorts import BOOL, INT
@@ -124,6 +125,7 @@ class Trial:
         watched = [claims[name] for monitor in self.module.monitors for name in monitor.claims]
         kernel = build_kernel(self.step, self.step.outputs, properties=watched)
         integers = [ref for ref, op in enumerate(kernel.circuit.ops) if op.sort == INT]
+        constants = [op.value for op in self.step.circuit.ops if op.sort == INT and op.kind == CONST]
         for run in self.runs:
             interpreter = Interpreter(kernel.circuit, exact=False)
             for row in run:
@@ -144,7 +146,9 @@ class Trial:
                     for p in kernel.probes
                 ]
                 cells += [str(int(broken.isdisjoint(monitor.claims))) for monitor in self.module.monitors]
-                sizes = [interpreter.values[ref] for ref in integers] + [v for v in row.values() if v == v]
+                sizes = [*constants, *(interpreter.values[ref] for ref in integers)] + [
+                    v for v in row.values() if v == v
+                ]
                 is_large = any(abs(size) >= 2**30 for size in sizes)
                 yield [str(status.value), *cells], is_large
                 if any(abs(interpreter.values[ref]) > 2**200 for ref in integers):

@@ -6,6 +6,7 @@ import pytest
 
 import lustre_py
 from lustre_py.api.readback import verified
+from lustre_py.objects.interface import NO_CONTRACTION
 from tests.support import ROOT, lsim, node
 
 EXAMPLES = ["clocks.lus", "cruise.lus", "multirate.lus", "oven.lus", "stopwatch.lus", "counter.frp", "thermostat.frp"]
@@ -87,6 +88,48 @@ def test_each_imported_node_needs_its_own_reset():
     assert verified(module, files, 120).verdict == "falsified"
 
 
+def with_edit(module, old, new):
+    assert old in "".join(module.files.values())
+    return verified(module, {name: text.replace(old, new) for name, text in module.files.items()}, 120)
+
+
+def test_an_import_may_not_work_in_place():
+    module = node("""
+        function imported flip(a: int^2) returns (b: int^2);
+        node n(x: int^2) returns (y: int^2); let y = flip(x); tel""").c_module()
+    in_place = "out->y[0] = in->x[0]; out->y[1] = in->x[1]; n_extern_flip(out->y, out->y);"
+    with pytest.raises(lustre_py.ProgramError, match="may share memory"):
+        with_edit(module, "n_extern_flip(in->x, out->y);", in_place)
+
+
+def test_a_large_constant_is_no_excuse_for_a_low_limit():
+    module = node("""
+        node n(b: subrange [0, 1] of int; x: int) returns (z, y: int);
+        let z = b * 2000000000000000000; y = x + x; tel""").c_module()
+    assert_proved(module)
+    assert with_edit(module, "in->x, LSIM_LIMIT_58", "in->x, 1")["no needless overflow"].verdict == "falsified"
+
+
+def test_a_cast_may_not_be_narrowed():
+    module = node("node n(x: real) returns (y: int); let y = floor(x); tel").c_module()
+    narrow = module.files["n.c"].replace("lsim_floor", "lsim_floor32").replace("4611686018427387904.0", "1073741824.0")
+    narrow = narrow.replace("int64_t", "int32_t")
+    assert verified(module, module.files | {"n.c": narrow}, 120)["no needless overflow"].verdict == "falsified"
+
+
+def test_the_statuses_and_the_default_of_a_free_constant_are_checked():
+    module = node("const G: subrange [3, 9] of int; node n(c: bool) returns (y: int); let y = G; tel").c_module()
+    assert_proved(module)
+    assert "the default of `G` is not 3" in with_edit(module, "  3, /* G", "  0, /* G")["same outputs"].summary
+    assert "`LSIM_OK` is not 0" in with_edit(module, "LSIM_OK 0", "LSIM_OK 4")["same outputs"].summary
+
+
+def test_a_refused_step_may_not_write_even_what_is_not_initialised():
+    module = node("node n(x: subrange [0, 100] of int) returns (y: int); let y = x; tel").c_module()
+    spoils = "n_outputs none; *out = none; return LSIM_OUT_OF_RANGE;"
+    assert with_edit(module, "return LSIM_OUT_OF_RANGE;", spoils).verdict == "falsified"
+
+
 def test_equiv_finds_the_tunables_and_the_monitors_and_then_an_edit(tmp_path, write):
     model, source, cex = write("pi.lus", PI), tmp_path / "pi.c", tmp_path / "cex.csv"
     options = ["--tunable", "KP", "--tunable", "class", "--prop", "a b", "--prop", "ok"]
@@ -100,6 +143,8 @@ def test_equiv_finds_the_tunables_and_the_monitors_and_then_an_edit(tmp_path, wr
     source.write_text(emitted.replace("calibration->KP", "4.0"))
     done = lsim("equiv", model, source, "--cex", cex, code=40)
     assert "`u` differs" in done.stdout and "--set KP=" in done.stderr and "model.u" in cex.read_text()
+    source.write_text(emitted.replace(NO_CONTRACTION, f"#if 0\n{NO_CONTRACTION}\n#endif"))
+    assert "fused multiply-add" in lsim("equiv", model, source, code=3).stderr
     source.write_text(emitted + "static int calls;\n")
     assert f"{source}:{emitted.count(chr(10)) + 1}:12: error" in lsim("equiv", model, source, code=3).stderr
 

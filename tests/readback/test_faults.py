@@ -95,7 +95,7 @@ HARMLESS = {
     "commuted": ("total + cells[i]", "cells[i] + total", "times(flow, per", "times(per, flow"),
     "negated test": (
         "(in->cells[2] < 0.0) ? -in->cells[2] :",
-        "!(0.0 > in->cells[2]) ? sin(in->cells[2]) : true ? -in->cells[2] :",
+        "!(0.0 > in->cells[2]) ? lsim_sin(in->cells[2]) : true ? -in->cells[2] :",
     ),
     "early return": ("  int64_t q = 0;", "  int64_t q; if (b == 0) { return 0; }"),
     "loop with a break": ("i < 3; i++) {", "i < 9; i++) { if (i == 3) { break; }"),

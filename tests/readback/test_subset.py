@@ -73,6 +73,17 @@ REFUSED = {
     ),
     "write to an input": ("`const`", "in", *before_the_return("in->up = true;")),
     "missing member": ("no number `wave`", "mixer_outputs", "double wave;", "double other;", "out->wave", "out->other"),
+    "maths that may be folded": ("`sin` of what is not `volatile`", "sin", "return sin(v);", "return sin(x);"),
+    "restored options": ("this pragma", "pragma", "#define MOST 100", "#pragma GCC pop_options\n#define MOST 100"),
+    "restrict": (
+        "this type",
+        "",
+        "ticks_reset(mixer_ticks_state *self",
+        "ticks_reset(mixer_ticks_state *restrict self",
+    ),
+    "long long": ("the type `long long`", "long", "int64_t q = 0;", "long long q = 0;"),
+    "const typedef": ("a `const` typedef", "k", "#define MOST 100", "typedef const int k;\n#define MOST 100"),
+    "promised length": ("in an array's brackets", "cells", "double cells[3])", "double cells[static 3])"),
     "other import": ("types of the model's import", "mixer_extern_scale", "scale(double x", "scale(float x"),
 }
 

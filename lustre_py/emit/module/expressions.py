@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from lustre_py.emit import c_terms
-from lustre_py.emit.c_externals import HAVE_ONE_RIGHT_RESULT
 from lustre_py.emit.c_terms import c_type
 from lustre_py.emit.module import support
 from lustre_py.emit.module.code import UNARY, Code, cast, conditional, infix, number, prefix
 from lustre_py.emit.module.declarations import INT32, INT64, Declarations, holding
+from lustre_py.flat.maths import HAVE_ONE_RIGHT_RESULT
 from lustre_py.flat.sorts import FLOAT32, UINT32, UINT64, Sort, machine_range
 from lustre_py.objects import terms, traversal
 from lustre_py.objects.language import Expr, Literal, Named, Op, Operator, Place, Variable, Window
@@ -31,7 +31,7 @@ class Expressions:
         self.constants: set[Named | Variable] = set()
         self.limits: set[int] = set()
         self.read: set[Variable] = set()
-        self.needs_status = self.needs_maths = False
+        self.needs_status = self.needs_maths = self.has_short_cast = False
 
     @property
     def status(self) -> Code:
@@ -189,6 +189,7 @@ class Expressions:
         sort = sort_of(source.type)
         if sort.is_real:
             name = ("lsim_floorf" if sort is FLOAT32 else "lsim_floor") + ("32" if is_short else "")
+            self.has_short_cast |= is_short
             found = self.call(name, self.value(source), self.status)
             return cast(word, found) if is_short and word is INT64 else found
         if sort is UINT64 and self._range(source).high > intervals.CAST_LIMIT:

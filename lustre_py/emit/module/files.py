@@ -15,7 +15,8 @@ from lustre_py.flat.circuit import Scalar
 from lustre_py.flat.step import StepFunction
 from lustre_py.objects.interface import CModule, Import, Monitor, Port
 from lustre_py.objects.language import Machine, Program, Terminal, Variable
-from lustre_py.objects.ranges.analysis import Facts
+from lustre_py.objects.ranges.analysis import USUAL_LIMIT, Facts
+from lustre_py.objects.ranges.intervals import CAST_LIMIT, SHORT_CAST_LIMIT
 from lustre_py.objects.types import INT, Array, Instance, Record, Type, innermost, leaves
 
 
@@ -45,6 +46,7 @@ class _Writer:
         program, declared = self.program, self.declared
         source = Source(declared, self.functions, self.defaults).text(self._head("c", "the code"))
         header = Header(declared, self.functions).text(self._head("h", "the interface"))
+        codes = [function.code for function in self.functions.values()]
         imports = [
             Import(machine.name, machine.statics, names["step"], names.get("reset", ""))
             for machine, names in declared.machines.items()
@@ -64,6 +66,8 @@ class _Writer:
             ],
             imports,
             dict(self._ranges(program.main, (), "")),
+            min([USUAL_LIMIT, *(limit for code in codes for limit in code.limits)]),
+            SHORT_CAST_LIMIT if any(code.has_short_cast for code in codes) else CAST_LIMIT,
         )
 
     def _member(self, owner: Hashable, variable: Variable, path: tuple[str | int, ...]) -> str:

@@ -12,7 +12,7 @@ from lustre_py.emit.module.expressions import Expressions, limit_name
 from lustre_py.emit.module.functions import Function
 from lustre_py.flat.circuit import Scalar
 from lustre_py.objects import terms
-from lustre_py.objects.interface import NO_CONTRACTION
+from lustre_py.objects.interface import NO_CONTRACTION, default_of
 from lustre_py.objects.language import Expr, Literal, Machine, Named, Place, Variable
 from lustre_py.objects.ranges.analysis import slot_of
 from lustre_py.objects.types import INT, Array, Basic, leaves
@@ -93,11 +93,8 @@ class Source:
     def _default_calibration(self) -> list[str]:
         lines = []
         for terminal in self.program.calibration:
-            cells: list[Expr] = []
-            for (_, leaf), signal in zip(leaves(terminal.variable.type), terminal.signals):
-                low, high = signal.type.low, signal.type.high
-                nearest = low if low and low > 0 else high if high and high < 0 else 0
-                cells.append(Literal(leaf, self.defaults.get(signal.name, terms.nought(leaf).value + nearest)))
+            scalars = zip(leaves(terminal.variable.type), terminal.signals)
+            cells: list[Expr] = [Literal(leaf, default_of(signal, self.defaults)) for (_, leaf), signal in scalars]
             is_given = terminal.signals[0].name in self.defaults
             about = terminal.variable.name + ("" if is_given else ", which has no value in the model")
             lines += remarks.with_remark(self._initialiser(terms.place(terminal.variable), iter(cells)) + ",", about)

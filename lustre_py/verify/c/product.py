@@ -17,7 +17,7 @@ from lustre_py.flat.meaning import rounded
 from lustre_py.flat.odd_words import container
 from lustre_py.flat.sorts import BOOL, INT, Sort
 from lustre_py.flat.step import Claim, Flow, Role, ScalarType, Signal, StepFunction
-from lustre_py.objects.interface import CModule, Port, Status
+from lustre_py.objects.interface import CModule, Port, Status, default_of
 from lustre_py.source import Span
 from lustre_py.verify.budget import Deadline
 from lustre_py.verify.c.execution.arithmetic import Arithmetic
@@ -32,7 +32,6 @@ from lustre_py.verify.c.terms import Terms
 from lustre_py.verify.equivalence.miter import SAME
 
 DEFINED, JUSTIFIED = "defined behaviour", "no needless overflow"
-_LEAST_LIMIT = 2**58
 _STATUS = ScalarType(INT, tuple(status.name for status in Status))
 
 
@@ -81,6 +80,9 @@ class Product:
         self.hints: dict[Obligation, str] = {}  # those that say that one of the `ranges` is kept
         self.compared: list[Compared] = []
         self._check_defaults(unit)
+        for status in Status:
+            if unit.macros.get(f"LSIM_{status.name}", [str(status.value)]) != [str(status.value)]:
+                raise Mismatch(f"`LSIM_{status.name}` is not {status.value}", unit.start)
         self._run(ranges)
 
     def _any_value(self, type_: Number, low: int, high: int) -> Value:
@@ -105,12 +107,12 @@ class Product:
 
     def _check_defaults(self, unit: Unit) -> None:
         name, layout = f"{self._module.prefix}_default_calibration", self._interface.calibration
-        for port in (port for port in self._module.calibration if port.signal.name in self._module.defaults):
+        for port in self._module.calibration:
             place = self._c.globals.get(name)
             if not layout or not isinstance(place, Place) or place.type is not layout.type:
                 raise Mismatch(f"the module has no `{name}`", unit.start)
             given, sort = self._c.read(place)[layout.port(port, is_input=True)[0]], port.signal.type.sort
-            wanted = self._module.defaults[port.signal.name]
+            wanted = default_of(port.signal, self._module.defaults)
             if not given or self._equal(given, self.build.const(sort, wanted)) != self.build.true:
                 shown = rounded(sort, wanted) if sort.is_real else wanted
                 raise Mismatch(f"the default of `{port.signal.name}` is not {shown}", unit.spans[name])
@@ -118,6 +120,7 @@ class Product:
     def _run(self, ranges: Mapping[str, Interval]) -> None:
         build, model, c, interface = self.build, self._model, self._c, self._interface
         state, outputs = c.new(interface.state.type), c.new(interface.outputs.type)
+        self._memory.watched = range(outputs.starts[0][1], outputs.starts[0][1] + outputs.type.size)
         c.invoke(interface.reset, [c.address_of(state)])
         members = self._state(state, ranges)
         layouts = (interface.calibration, self._module.calibration), (interface.inputs, self._module.inputs)
@@ -140,9 +143,8 @@ class Product:
             "a check fails, but the step does not return LSIM_OVERFLOW",
         )
         same = build.and_(*(compared.agrees for compared in self.compared))
-        self.limit = min(_LEAST_LIMIT, self._arithmetic.least_factor)
         justified = (
-            build.implies(overflows, model.exceeds(self.limit, c.helpers.cast_limit))
+            build.implies(overflows, model.exceeds(self._module.limit, self._module.cast_limit))
             if c.helpers.checks
             else build.true
         )
@@ -253,7 +255,7 @@ class Product:
         alarms = {Status.ASSERTION_BROKEN: is_broken, Status.NIL_CLOCK: stops, Status.OUT_OF_RANGE: is_refused}
         for code, raised in alarms.items():
             expected = build.ite(raised, build.const(INT, code), expected)
-        untouched = build.not_(build.or_(*(cell.defined for cell in cells if cell)))
+        untouched = build.not_(self._memory.touched)
         agrees = build.and_(self._equal(status, expected), build.implies(is_refused, untouched))
         add(Signal("status", _STATUS, Role.OUTPUT), agrees, (expected,), (self._arithmetic.exact(status),))
 

@@ -165,9 +165,14 @@ class Verification:
         result.verdict, result.engine, result.k, result.seconds = Verdict.VALID.value, engine, k, self._budget.elapsed
         result.confirmed = confirmed and (name == DEFINED or self._results[DEFINED].confirmed)
         if name == JUSTIFIED:
-            result.detail = f"only where an integer of the model is past {self._faithful.limit:,}"
+            result.detail = f"only where {self._too_large}"
         for span, limit in self._faithful.limits.items() if result.name == SAME else ():
             result.assumes.append(Assumed.at(span, "limits", f"no step has returned LSIM_OVERFLOW, as past {limit:,}"))
+
+    @property
+    def _too_large(self) -> str:
+        limit, cast = self._module.limit, self._module.cast_limit
+        return f"an integer of the model is past {limit:,}" + (f", or a cast past {cast:,}" if cast < limit else "")
 
     def _random_runs(self, work: int, lengths: Sequence[int]) -> Iterator[list[Row]]:
         steps = max(work // self._simulation.size, _LENGTHS[0])
@@ -216,7 +221,7 @@ class Verification:
             listed += f" and {len(differing) - _NAMED} more" if len(differing) > _NAMED else ""
             detail = f"{listed} differ{'s' if len(differing) == 1 else ''} at {when}"
         else:
-            detail = f"LSIM_OVERFLOW is returned at {when}, where the model has no integer past {faithful.limit:,}"
+            detail = f"LSIM_OVERFLOW is returned at {when}, where the model has no integer past {self._module.limit:,}"
         cells = [[_cell(column, values) for column in columns] for values in self._simulation.run(rows)]
         signals = [_fit_for(column.signal, [row[n] for row in cells]) for n, column in enumerate(columns)]
         table = Table(signals, [list(column) for column in zip(*cells)], len(rows), period=self._module.step.period)

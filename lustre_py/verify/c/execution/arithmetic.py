@@ -36,7 +36,6 @@ from lustre_py.verify.c.reading.types import C_INT, CHAR, DOUBLE, FLOAT, TRUTH, 
 
 _KINDS = {"+": ADD, "-": SUB, "*": MUL, "/": DIV, "%": MOD, "&": BITAND, "|": BITOR, "^": BITXOR, "<<": SHL, ">>": SHR}
 _RELATIONS = ("==", "!=", "<", "<=", ">", ">=")
-_HUGE = 2**60
 
 
 def magnitude(value: Value) -> int:
@@ -48,7 +47,6 @@ class Arithmetic:
         """`words` has the model's machine integers, and `wrapping` the places where an earlier execution wrapped."""
         self._memory, self._build, self._words, self._wrapping = memory, memory.build, words, wrapping
         self.tautologies: list[Ref] = []  # bounds on products, for a solver that does not multiply
-        self.least_factor = _HUGE  # of a product by a constant that nearly fills 64 bits
 
     def constant(self, type_: Number, number: Scalar) -> Value:
         if type_.sort.is_real:
@@ -184,8 +182,6 @@ class Arithmetic:
         """Whether or not its type holds it."""
         build, factors = self._build, (self.exact(a), self.exact(b))
         ref, corners = build.op(MUL, *factors), [x * y for x in (a.low, a.high) for y in (b.low, b.high)]
-        if magnitude(a) * magnitude(b) >= _HUGE and (a.low == a.high or b.low == b.high):
-            self.least_factor = min(self.least_factor, *(magnitude(own) for own in (a, b) if own.low < own.high), _HUGE)
         if all(build.ops[factor].kind is not CONST for factor in factors):
             given = build.and_(*(build.within(factor, own.low, own.high) for factor, own in zip(factors, (a, b))))
             self.tautologies.append(build.implies(given, build.within(ref, min(corners), max(corners))))

@@ -11,7 +11,7 @@ from pycparser import c_ast
 
 from lustre_py.errors import ProgramError
 from lustre_py.flat.circuit import EQ, Ref
-from lustre_py.flat.maths import library_arity
+from lustre_py.flat.maths import HAVE_ONE_RIGHT_RESULT, library_arity
 from lustre_py.flat.odd_words import container
 from lustre_py.flat.sorts import INT, Sort, machine_range
 from lustre_py.flat.step import ScalarType
@@ -89,7 +89,10 @@ class Executor(Statements):
             raise self.refusal("a call through a pointer")
         name, function = node.name.name, self.unit.functions.get(node.name.name)
         if function is None:
-            return self._maths(name, arguments)
+            result, library = self._maths(name, arguments), _library(name)
+            if library and library[0] not in HAVE_ONE_RIGHT_RESULT and not all(map(self._is_volatile, node.args.exprs)):
+                raise self.refusal(f"`{name}` of what is not `volatile`, which a compiler may fold to other bits,")
+            return result
         if len(arguments) != len(function.parameters):
             raise ProgramError(f"`{name}` takes {len(function.parameters)} arguments", self.memory.span)
         if name in self._imports:
@@ -129,14 +132,18 @@ class Executor(Statements):
         if handle and code.resets:
             self.write(handle, [self.arithmetic.constant(C_INT64, code.first_state)])
             return
-        values, results = list[Value](), list[Place]()
+        values, sources, results = list[Value](), list[Place](), list[Place]()
         for type_, given in list(zip(types, operands))[code.has_state :]:
             if isinstance(type_, Pointer) and not type_.is_const:
                 results += self._scalars(type_, given)
             elif isinstance(type_, Pointer):
-                values += [self._scalar(self.contents(place)) for place in self._scalars(type_, given)]
+                sources += (places := self._scalars(type_, given))
+                values += [self._scalar(self.contents(place)) for place in places]
             else:
                 values += map(self._scalar, self.cells_for(type_, given))
+        written = [cell for place in results for cell in _cells(place)]
+        if len(set(written)) < len(written) or set(written) & set().union(*map(_cells, sources)):
+            raise self.refusal("a result of imported code that may share memory with another argument")
         sorts = [_sort_for(value.type) for value in values] if code.arguments is None else code.arguments
         if len(sorts) != len(values) or any(number >= len(results) for number in code.results):
             raise mismatch
@@ -154,6 +161,9 @@ class Executor(Statements):
                 value = clipped(value, 0, len(scalar.members) - 1) if scalar.members else value
                 self.results[code.name, number] = value.low, value.high
             self.write(place, [value])
+
+    def _is_volatile(self, node: Node) -> bool:
+        return isinstance(node, c_ast.ID) and any(self.scope.get(node.name) is place for place in self.volatile)
 
     def _scalar(self, operand: Operand) -> Value:
         if not isinstance(operand, Value):
@@ -182,6 +192,10 @@ class Executor(Statements):
         if sort.is_word:
             value = self.arithmetic.bounded(value, *machine_range(sort), f"an argument does not fit in {sort}")
         return self.build.convert(sort, value.ref)
+
+
+def _cells(place: Place) -> set[int]:
+    return {start for _, start in place.starts}
 
 
 def _library(name: str) -> tuple[str, Number] | None:

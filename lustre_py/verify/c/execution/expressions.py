@@ -210,6 +210,8 @@ class Expressions(ABC):
                 return self._literal(node)
             case c_ast.BinaryOp(op="&&" | "||"):
                 return self._short_circuit(node)
+            case c_ast.BinaryOp(op="+", right=c_ast.Constant()) if self._is_matrix(node.left):
+                return self._element(c_ast.ArrayRef(node.left, node.right, node.coord))
             case c_ast.BinaryOp():
                 a, b = self.unsequenced([partial(self.number, node.left), partial(self.number, node.right)])
                 self.at(node)
@@ -228,6 +230,24 @@ class Expressions(ABC):
             case c_ast.FuncCall():
                 return self.call(node)
         raise self.unit.refusal("this expression", node)
+
+    def _is_matrix(self, node: Node) -> bool:
+        """Whether it names an array of arrays, some of whose rows a module passes as `m + 1`."""
+        type_ = self._type_of(node)
+        return isinstance(type_, Array) and isinstance(type_.element, Array)
+
+    def _type_of(self, node: Node) -> Type | None:
+        """Of a variable or a part of one, without evaluating it. A pointer counts as an array."""
+        if isinstance(node, c_ast.ID):
+            found = self.scope.get(node.name)
+            if isinstance(found, Address):
+                return Array(found.first.type, found.length, 0)
+            return found.type if found else None
+        outer = self._type_of(node.name) if isinstance(node, c_ast.StructRef | c_ast.ArrayRef) else None
+        outer = outer.element if isinstance(outer, Array) else outer
+        if isinstance(node, c_ast.StructRef) and isinstance(outer, Record):
+            return outer.fields.get(node.field.name, (0, None))[1]
+        return outer
 
     def _literal(self, node: Node) -> Value:
         if integer := integer_literal(node.value):

@@ -114,10 +114,6 @@ class Helpers:
         self.checks.append(Check(c.build.and_(memory.path, self._is(raised, Status.OVERFLOW)), limit, memory.span))
         return replace(self._ideal(checked, limit)[0], ref=c.arithmetic.exact(result))
 
-    @property
-    def cast_limit(self) -> int:
-        return min((limit for name, limit in self._called if name.startswith("lsim_floor")), default=_WIDEST)
-
     def _subject(self, function: Function, values: Sequence[Value]) -> tuple[Value, int]:
         """What a call checks, and against which limit."""
         if function.name != "lsim_times":

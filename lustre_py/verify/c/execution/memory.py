@@ -60,6 +60,7 @@ class Memory:
         self.accesses: list[tuple[int, Access]] = []
         self.obligations: list[Obligation] = []
         self.failed: set[Ref] = set()  # the paths that certainly break an obligation
+        self.watched, self.touched = range(0), build.false  # some cells, and where the program stores to one
         self._branches: list[Branch] = []
 
     def oblige(self, holds: Ref, fault: str, argument: Ref | None = None) -> None:
@@ -85,6 +86,7 @@ class Memory:
 
     def store(self, cell: int, value: Value | None, access: Access = Access.WRITE) -> None:
         self.accesses.append((cell, access))
+        self.touched = self.build.or_(self.touched, self.path) if cell in self.watched else self.touched
         self.put(cell, value)
 
     def put(self, cell: int, value: Value | None) -> None:

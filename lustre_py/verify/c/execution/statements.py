@@ -37,6 +37,7 @@ class Statements(Expressions):
         super().__init__(unit, memory, arithmetic)
         self._deadline, self._frames = deadline, list[_Frame]()
         self._no, self._yes = (arithmetic.constant(C_BOOL, truth) for truth in (False, True))
+        self.volatile: list[Place] = []
         for node in unit.constants.values():
             self._declare(node)
 
@@ -189,7 +190,9 @@ class Statements(Expressions):
         place = self.scope[node.name] = self.new(self.unit.object_type(node.type))
         if node.init:
             self.write(place, self._initial(type_, node.init))
-        self.scope[node.name] = Place(place.type, place.starts, is_const)
+        place = self.scope[node.name] = Place(place.type, place.starts, is_const)
+        if "volatile" in node.quals:
+            self.volatile.append(place)
 
     def _initial(self, type_: Type, node: Node) -> list[Value | None]:
         if not isinstance(node, c_ast.InitList):

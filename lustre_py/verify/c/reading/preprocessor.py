@@ -27,7 +27,7 @@ _TRIGRAPH_OR_SPLICE = re.compile(r"\?\?[=/'()!<>-]|(?<![ \t])\\\n|\\[^\S\n]+\n|\
 _HEADERS = ("stdbool.h", "stdint.h", "stddef.h", "math.h", "float.h")
 _PRAGMA = re.compile(
     r'STDC FP_CONTRACT OFF|GCC optimize \( "(fp-contract=off|no-[a-z-]*vectorize)" \)|once|(GCC|clang) diagnostic .*'
-    r"|GCC (push|pop)_options|fp_contract \( off \)|clang fp contract \( off \)"
+    r"|fp_contract \( off \)|clang fp contract \( off \)"
 )
 _RESERVED = re.compile(r"_[_A-Z].*|U?INT\d+_C|isfinite|isnan|defined|sizeof|float|double|int|long")  # headers use these
 _SUFFIXES = {"INT32_C": "", "UINT32_C": "U", "INT64_C": "LL", "UINT64_C": "ULL"}
@@ -84,7 +84,7 @@ class Preprocessor:
     def __init__(self, sources: Mapping[str, Source], prefix: str) -> None:
         self._sources, self._open = sources, list[str]()
         self._switch = re.compile(rf"LSIM_\w+|{re.escape(prefix.upper())}_H_?")
-        self._macros = {name: text.split() for name, text in _STANDARD.items()}
+        self.macros = {name: text.split() for name, text in _STANDARD.items()}
         self._seen: set[str] = set()  # a later macro of the header would change these for its callers alone
         self._exposed: Span | None = None  # a macro whose name a standard header could use
         self.tokens: list[Token] = []
@@ -129,7 +129,7 @@ class Preprocessor:
         is_handle = list(map(_text, following)) == [f"# define {name} void *", "# endif"]
         if not is_handle and not self._switch.fullmatch(name):
             return _Branch.FOREIGN
-        return _Branch.TAKEN if (name in self._macros) != is_negated else _Branch.SKIPPED
+        return _Branch.TAKEN if (name in self.macros) != is_negated else _Branch.SKIPPED
 
     def _take(self, word: str, line: list[Token]) -> None:
         if line[0].text != "#":
@@ -143,7 +143,7 @@ class Preprocessor:
                     raise outside_subset("a macro before a standard header, which may change it,", self._exposed)
                 self.headers.add(name[1:-1])
             elif name.startswith('"') and name[1:-1] in self._sources and name[1:-1] not in self._open:
-                if name[1:-1] not in self.files and (self.tokens or len(self._macros) > len(_STANDARD)):
+                if name[1:-1] not in self.files and (self.tokens or len(self.macros) > len(_STANDARD)):
                     raise outside_subset("code or a macro before the header, which its callers lack,", line[1].span)
                 self.read(name[1:-1])
             else:
@@ -156,9 +156,9 @@ class Preprocessor:
             raise outside_subset("a macro with parameters", name.span)
         if _RESERVED.fullmatch(name.text) or not name.text.isidentifier():
             raise outside_subset(f"a macro with the reserved name `{name.text}`", name.span)
-        if name.text in self._macros or (name.text in self._seen and self._open[-1].endswith(".h")):
+        if name.text in self.macros or (name.text in self._seen and self._open[-1].endswith(".h")):
             raise outside_subset(f"a macro that gives `{name.text}` a second meaning", name.span)
-        self._macros[name.text] = [token.text for token in body]
+        self.macros[name.text] = [token.text for token in body]
         if not self._switch.fullmatch(name.text) and _text(body) != "void *":
             self._exposed = name.span
 
@@ -168,9 +168,9 @@ class Preprocessor:
             if not waiting:
                 return
             token, active = waiting.pop()
-            if token.text in self._macros and token.text not in active:
+            if token.text in self.macros and token.text not in active:
                 inner = active | {token.text}
-                waiting += [(Token(text, token.span), inner) for text in reversed(self._macros[token.text])]
+                waiting += [(Token(text, token.span), inner) for text in reversed(self.macros[token.text])]
             elif token.text in _SUFFIXES:
                 argument = _text([waiting.pop()[0] for _ in waiting[-3:]])
                 if not (found := re.fullmatch(r"\( (-)? ?(\d+|0[xX][\da-fA-F]+) ?(\))?", argument)) or not (

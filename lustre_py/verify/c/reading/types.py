@@ -60,10 +60,9 @@ C_INT64, C_UINT64 = INTEGERS[word_sort(64, True)], INTEGERS[word_sort(64, False)
 TRUTH = Number("int", C_INT.sort, 0, 1)  # of `isfinite`, whose true may be any number, so it is only ever tested
 CHAR = Number("char", word_sort(8, True), 0, 127)  # what it holds whether it is signed or not
 
-# `long` is missing, as its width differs between targets.
+# `long` is missing, as its width differs between targets; and `long long`, which may not alias `int64_t`.
 BASIC: dict[str, Type] = {"void": VOID, "_Bool": C_BOOL, "double": DOUBLE, "float": FLOAT, "char": CHAR}
 BASIC |= {"int": C_INT, "unsigned": C_UNSIGNED, "unsigned int": C_UNSIGNED}
-BASIC |= {"long long": C_INT64, "unsigned long long": C_UINT64}
 BASIC |= {number.name: number for number in INTEGERS.values()}
 
 

@@ -72,6 +72,7 @@ class Unit:
         preprocessor = Preprocessor(sources, prefix)
         preprocessor.read(f"{prefix}.c")
         self.prefix, self._tokens, self.headers = prefix, preprocessor.tokens, preprocessor.headers
+        self.macros = preprocessor.macros
         self.start = Span(sources[f"{prefix}.c"], 0, 0)
         if f"{prefix}.h" not in preprocessor.files:
             raise ProgramError(f"this file does not include {prefix}.h", self.start)
@@ -112,6 +113,8 @@ class Unit:
         return name
 
     def _declare(self, node: Node) -> None:
+        if isinstance(node, c_ast.Typedef) and node.quals:
+            raise self.refusal(f"a `{node.quals[0]}` typedef", node)
         if isinstance(node, c_ast.Typedef):
             self.types[self._name(node.name, node)] = self.object_type(node.type, may_define=True)
         elif isinstance(node, c_ast.FuncDef) and not node.param_decls:
@@ -148,6 +151,8 @@ class Unit:
     def _parameter(self, node: Node) -> Type:
         if not isinstance(node, c_ast.Decl | c_ast.Typename):
             raise self.refusal("this parameter", node)
+        if isinstance(node.type, c_ast.ArrayDecl) and node.type.dim_quals:
+            raise self.refusal(f"`{node.type.dim_quals[0]}` in an array's brackets", node)
         if isinstance(node.type, c_ast.ArrayDecl) and node.type.dim is None:
             return Pointer(self.object_type(node.type.type), "const" in node.quals)
         type_ = self.type(node.type)
@@ -170,7 +175,7 @@ class Unit:
                 if found := BASIC.get(name) or self.types.get(name):
                     return found
                 raise self.refusal(f"the type `{name}`", node)
-            case c_ast.PtrDecl():
+            case c_ast.PtrDecl() if "restrict" not in node.quals:
                 target = self.type(node.type)
                 if not isinstance(target, Pointer):
                     return HANDLE if target == VOID else Pointer(target, "const" in getattr(node.type, "quals", ()))
