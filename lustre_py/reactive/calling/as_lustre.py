@@ -32,9 +32,14 @@ def identifier(name: str) -> str:
     return f"{spelt}_" if spelt in RESERVED else spelt
 
 
-def lustre_node(step: StepFunction, enums: Mapping[tuple[str, ...], str], events: Collection[Signal]) -> tree.Node:
-    """`enums` names the types by their members. `events` carry nothing, so one Boolean serves for each."""
-    return _Writer(step, enums, events).node()
+def lustre_declarations(
+    step: StepFunction, enums: Mapping[tuple[str, ...], str], events: Collection[Signal]
+) -> list[tree.Node]:
+    """The node, and the imported functions that it calls.
+
+    `enums` names the types by their members. `events` carry nothing, so one Boolean serves for each.
+    """
+    return _Writer(step, enums, events).nodes()
 
 
 class _Writer:
@@ -45,8 +50,9 @@ class _Writer:
         self._body: list[tuple[str, Span]] = []
         self._read: dict[Ref, str] = {}  # the expression for each input
         self._locals: dict[Ref, str] = {}
+        self._imported: list[tuple[str, Span]] = []
 
-    def node(self) -> tree.Node:
+    def nodes(self) -> list[tree.Node]:
         step, ops = self._step, self._step.circuit.ops
         inputs = self._inputs()
         shown = self._shown()
@@ -63,7 +69,7 @@ class _Writer:
             self._check(claim)
         header = f"node {self._stand_in(identifier(step.name))}({'; '.join(inputs)}) returns ({'; '.join(declared)});"
         variables = "".join(f"var {self._locals[ref]}: {ops[ref].sort}; " for ref in needed)
-        return self._parsed([(f"{header} {variables}let", step.span), *self._body, ("tel", step.span)])
+        return self._parsed([(f"{header} {variables}let", step.span), *self._body, ("tel", step.span), *self._imported])
 
     def _stand_in(self, meaning: str | Scalar) -> str:
         self._meanings[word := f"s{len(self._meanings)}"] = meaning
@@ -139,6 +145,8 @@ class _Writer:
                 return f"{self._literal(register.initial)} fby {self._locals[register.next]}"
             case Kind.UNKNOWN:
                 return "0 div 0" if op.sort == INT else "0.0 / 0.0"
+            case Kind.CALL:
+                return f"{self._function(op)}({', '.join(args[2:])})"
             case Kind.NOT:
                 return f"not {args[0]}"
             case Kind.NEG:
@@ -149,7 +157,16 @@ class _Writer:
                 return f"{op.sort}({args[0]})" if op.sort.is_real else f"floor({args[0]})"
         return f"{args[0]} {'/' if op.kind == Kind.DIV and op.sort.is_real else _INFIX[op.kind]} {args[1]}"
 
-    def _parsed(self, lines: list[tuple[str, Span]]) -> tree.Node:
+    def _function(self, call: Op) -> str:
+        """Code is bound by what follows the `::`. What precedes it keeps the name apart from the program's own."""
+        sorts = [self._step.circuit.ops[argument].sort for argument in call.call_arguments]
+        name = self._stand_in(f"frp_{'_'.join([*sorts, call.sort])}::{call.extern.name}")
+        parameters = "; ".join(f"x{number}: {sort}" for number, sort in enumerate(sorts))
+        span = self._step.unknowns[call.extern.unknown].span
+        self._imported.append((f"function imported {name}({parameters}) returns (y: {call.sort});", span))
+        return name
+
+    def _parsed(self, lines: list[tuple[str, Span]]) -> list[tree.Node]:
         def restored(_old: Form, form: Form) -> Form:
             changes: dict[str, object] = {}
             if span := getattr(form, "span", None):
@@ -165,4 +182,4 @@ class _Writer:
         found = parse(Source(self._step.span.source.name, "\n".join(text for text, _ in lines)), faults)
         if faults or not isinstance(found[0], tree.Node):
             raise ProgramError("it cannot be written in Lustre", self._step.span)
-        return rewritten(found[0], restored)
+        return [rewritten(node, restored) for node in found if isinstance(node, tree.Node)]
