@@ -84,6 +84,7 @@ FUNCTIONS = {
     ),
     "text": ('f n = withDefault 0 (readInt (show n ++ "0")) + (if show n < "2" then 1 else 0)', {15: 151, 3: 30}),
     "maths": ("f n = floor (round (hypot (real n) 4.0 * cos 0.0))", {3: 5}),
+    "where is in any order": ("f n = a where { a = if n > 0 then b else 0; b = 2 }", {1: 2, 0: 0}),
     "a map": ("f n = sumList (elems (insertMap n 5 (fromList [(1, 10), (2, 20)])))", {1: 25, 3: 35}),
 }
 
@@ -176,6 +177,18 @@ def test_streams_defined_locally_or_with_guards(text, values):
     assert run(text, steps=3)["y"] == values
 
 
+def test_where_follows_a_signal():
+    text = """
+    calculus rtfrp
+    signal lagged x = delay (twice low) (ext (twice x + high))
+      where twice k = if k <= 0 then 0 else 2 + twice (k - 1)
+            (low, high) = (1, 100)
+    node main (n : Int)
+      output y = lagged (ext (n + k)) where k = 1
+    """
+    assert run(text, {"n": [1, 2, 3]})["y"] == [2, 104, 106]
+
+
 RECORDS = "data A = A { x : Int, y : Int }\ndata B = B { x : Real } | C\n"
 
 
@@ -183,7 +196,9 @@ RECORDS = "data A = A { x : Int, y : Int }\ndata B = B { x : Real } | C\n"
     ("text", "complaint"),
     [
         ("f n | n > 0 = 1", "none of these guards"),
-        ("f (Just n) | n > 0 = 1\nf Nothing = 2", "none of these guards"),
+        ("f (Just n) | n > 0 = 1\nf Nothing = 2", "no pattern matches `(Just _)`"),
+        ("f n | n > 0 = 1\nf n | n < 1 = 2", "none of these guards"),
+        ("f n | otherwise = 1 where otherwise = false", "none of these guards"),
         ("f (Just n) | n > 0 = 1\nf (Just 0) = 2\nf Nothing = 3", "where the guards fail, no pattern matches"),
         ("f n = let k = k + n in k", "for ever"),
         ("f n = a where { a = b + n; b = a }", "for ever"),

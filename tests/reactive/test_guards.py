@@ -44,7 +44,9 @@ def random_function(draw):
 
 def first_way(ways, pair):
     for number, (patterns, column, least) in enumerate(ways):
-        if all(pattern[1](value) for pattern, value in zip(patterns, pair)) and (column is None or pair[column] >= least):
+        if all(pattern[1](value) for pattern, value in zip(patterns, pair)) and (
+            column is None or pair[column] >= least
+        ):
             return number
     return None
 

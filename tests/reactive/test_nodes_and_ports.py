@@ -7,6 +7,7 @@ import pytest
 import lustre_py
 from lustre_py.errors import ProgramError, RunError
 from tests.reactive.support import checked, run
+from tests.reactive.test_expressions import NODES
 
 CALLS = {
     "rattus": """
@@ -191,3 +192,26 @@ def test_an_extern_runs_only_where_it_is_called_and_is_pure_in_proofs(tmp_path):
 def test_a_fault_of_an_extern_is_located(tmp_path, externs, complaint):
     with pytest.raises(RunError, match=rf"program.frp:2:.*{complaint}"):
         loaded(tmp_path, EXTERN, externs=externs).run({"x": [1.0], "other": [0.0]})
+
+
+@pytest.mark.parametrize("calculus", NODES)
+def test_an_extern_serves_every_calculus(tmp_path, calculus):
+    text = f"calculus {calculus}\nextern f : Int -> Int\n{NODES[calculus]}"
+    assert list(loaded(tmp_path, text, externs={"f": lambda n: 3 * n}).run({"n": [1, 2]})["y"]) == [3, 6]
+
+
+def test_lustre_calls_a_node_with_data_ports_and_external_code(tmp_path):
+    (tmp_path / "drive.frp").write_text("""
+extern gain : Real -> Real
+data Point = Point { x : Real, y : Real }
+data Command = Go Real | Stay
+moved (Go v) = Point (sqrt v) (gain v + gain 1.0)
+moved Stay = Point 0.0 0.0
+node drive (command : Command)
+  output at = map (box moved) command
+""")
+    (tmp_path / "main.lus").write_text(
+        'include "drive.frp"\nnode main(v : real) returns (x, y : real); let x, y = drive(Go, v); tel'
+    )
+    trace = lustre_py.load(tmp_path / "main.lus", externs={"gain": lambda v: 10 * v}).node().run({"v": [4.0]})
+    assert (list(trace["x"]), list(trace["y"])) == ([2.0], [50.0])

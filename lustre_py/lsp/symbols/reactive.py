@@ -131,6 +131,8 @@ class _Indexer:
         if name not in own:
             own |= self._declare(name, span, Kind.FUNCTION)
         self._use(name, span, symbol := own.get(name))
+        if symbol and isinstance(declaration, tree.Extern):
+            symbol.fixed_because = "it is an `extern`, and its name is what ties it to its code"
         if symbol and isinstance(declaration, tree.Signature):
             symbol.declaration, symbol.parameters = (
                 one_line(whole),

@@ -174,10 +174,17 @@ class Inference(Overloading):
             try:
                 claim.reads = self._on_current_values(claim.term)
             except ProgramError:
-                if isinstance(claim.term, terms.Primitive) and claim.term.name not in self._calculus.primitives:
+                if not self._handles_streams(claim.term):
                     raise
                 raise as_a_stream from None
             self.expect(claim.span, claim.type, expected)
+
+    def _handles_streams(self, condition: Term) -> bool:
+        if isinstance(condition, terms.Primitive):
+            return condition.name in self._calculus.primitives
+        used = (part.definition.type for part in terms.descendants(condition) if isinstance(part, terms.Global))
+        heads = {types.head_of(part) for type_ in used if type_ for part in types.parts_of(type_)}
+        return self._calculus.stream in heads or isinstance(condition, terms.Construct)
 
     def _on_current_values(self, condition: Term) -> list[Binder]:
         carriers = (self._calculus.stream, types.CHANNEL)

@@ -80,6 +80,10 @@ def _way_out(found: Type, expected: Type, asynchronous: bool) -> str:
         return f"in the signature, `{rigid[0]}` stands for every type" if rigid else ""
     if {got, wanted} == {types.INT, types.REAL}:
         return "write a real as `1.0`, or convert with `real` or `floor`"
+    if got.name == "List" and wanted is types.STRING:
+        return "lists are joined by `append`, and texts by `++` or `joinText`"
+    if wanted is types.STRING and got in (types.INT, types.REAL, types.BOOL):
+        return "make it a text with `show`"
     if got is NEXT and wanted is LATER:
         return "a `delay` has no clock of its own: apply it to a `Later` with `<@>`, or use `|>`"
     if got is LATER:

@@ -253,6 +253,8 @@ class Resolver:
         ]
         kind = "constructor" if text[0].isupper() else "name"
         hint = suggestion(text, [*known, *self.module.types.constructors])
+        if any(text in records.labels_of(head) for head in self.module.types.records):
+            hint = f"it is a field: write `record.{text}`, or `(.{text})` for the function"
         raise ProgramError(f"unknown {kind} `{clipped(text)}`", name.span, hint)
 
     # Patterns

@@ -23,7 +23,12 @@ def falls_through(clause: Clause, resolver: Resolver) -> bool:
     body = clause.body.body if isinstance(clause.body, tree.LocalDefinition) and clause.body.is_where else clause.body
     if not isinstance(body, tree.Guarded):
         return False
-    with resolver.within((binder.name, binder) for binder in terms.binders_of(*resolver.patterns(clause.patterns))):
+    local, patterns, names = clause.body, list(clause.patterns), list[str]()
+    if isinstance(local, tree.LocalDefinition):
+        patterns += [match.clauses[0].patterns[0] for match in local.matches]
+        names += [equation.name.text for equation in local.equations]
+    names += [binder.name for pattern in patterns for binder in terms.binders_of(*resolver.patterns([pattern]))]
+    with resolver.within(dict.fromkeys(names).items()):  # they may hide `otherwise`
         return not _always_holds(body.guards[-1], resolver)
 
 
@@ -33,13 +38,22 @@ def _always_holds(guard: Term, resolver: Resolver) -> bool:
     return isinstance(guard, terms.Literal) and guard.value is True
 
 
-def chosen(guarded: tree.Guarded, resolver: Resolver, otherwise: Term | None = None) -> Term:
+def chosen(guarded: tree.Guarded, resolver: Resolver) -> Term:
+    if not _always_holds(guarded.guards[-1], resolver):
+        raise _no_value(guarded.guards[-1].span)
+    return _chain(guarded, resolver, None)
+
+
+def _no_value(span: Span) -> ProgramError:
+    return ProgramError("there is no value for when none of these guards holds", span, GUARDS_HINT)
+
+
+def _chain(guarded: tree.Guarded, resolver: Resolver, otherwise: Term | None) -> Term:
+    """With no `otherwise`, the last guard holds wherever it is reached. It is kept for its type."""
     guards, bodies = [resolver.term(guard) for guard in guarded.guards], [resolver.term(b) for b in guarded.bodies]
-    if otherwise is None and not _always_holds(guarded.guards[-1], resolver):
-        raise ProgramError(
-            "there is no value for when none of these guards holds", guarded.guards[-1].span, GUARDS_HINT
-        )
     found = otherwise or bodies.pop()
+    if otherwise is None and not (isinstance(last := guards.pop(), terms.Literal) and last.value is True):
+        found = terms.Let(last.span, Binder("", last.span), terms.Annotated(last.span, last, types.BOOL()), found)
     for guard, body in reversed(list(zip(guards, bodies))):
         found = terms.If(guarded.span, guard, body, found)
     return found
@@ -62,6 +76,8 @@ class Match:
 
     def term(self) -> Term:
         total = [clause for clause in self._rows if not falls_through(clause, self._resolver)]
+        if not total:
+            raise _no_value(list(self._rows)[-1].body.span)
         return self._among(list(self._rows), [[self._joined(self._rows[clause])] for clause in total])
 
     def _joined(self, row: Sequence[Pattern]) -> Pattern:
@@ -103,7 +119,7 @@ class Match:
             if isinstance(body, tree.LocalDefinition) and body.is_where:
                 bindings, body = resolver.bindings(body), body.body
             with resolver.within((binder.name, binder) for binding in bindings for binder in binding.binders):
-                value = chosen(body, resolver, otherwise) if isinstance(body, tree.Guarded) else resolver.term(body)
+                value = _chain(body, resolver, otherwise) if isinstance(body, tree.Guarded) else resolver.term(body)
         return Clause(clause.span, [self._joined(row)], around(bindings, value))
 
 

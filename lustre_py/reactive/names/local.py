@@ -106,3 +106,29 @@ def _calls_joined(term: Term) -> Term:
     if isinstance(term, Apply) and isinstance(term.function, Apply):
         return Apply(term.span, term.function.function, [*term.function.arguments, *term.arguments])
     return term
+
+
+def around_signal(bindings: Sequence[Binding], body: Term) -> Term:
+    """As `around`, where the body is one of RT-FRP's signals: each name is bound by a `let signal`."""
+    for binding in reversed(bindings):
+        span, value = binding.pattern.span, binding.value
+        if isinstance(binding.pattern, Bind) and not binding.is_recursive:
+            body = terms.LetSignal(span, binding.pattern.binder, value, body)
+            continue
+        whole = Binder("", span)
+        for binder in binding.binders:  # each has a copy of the pattern, with variables of its own
+            own = {other: Binder(other.name, other.span) for other in binding.binders}
+            meanings = {old: partial(Local, binder=new) for old, new in own.items()}
+            source = terms.with_variables(value, meanings) if binding.is_recursive else Local(span, whole)
+            copy = Binding(_renamed(binding.pattern, own), source, binding.is_recursive)
+            body = terms.LetSignal(span, binder, copy.around(Local(span, own[binder])), body)
+        body = body if binding.is_recursive else terms.LetSignal(span, whole, value, body)
+    return body
+
+
+def _renamed(pattern: Pattern, binders: dict[Binder, Binder]) -> Pattern:
+    if isinstance(pattern, terms.Destructure):
+        return terms.Destructure(
+            pattern.span, pattern.constructor, [_renamed(part, binders) for part in pattern.fields]
+        )
+    return Bind(pattern.span, binders[pattern.binder]) if isinstance(pattern, Bind) else pattern

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from functools import partial
-
 from lustre_py.errors import ProgramError
 from lustre_py.reactive import terms, types
 from lustre_py.reactive.calculi.calculus import Calculus
 from lustre_py.reactive.depth import too_deep_at
 from lustre_py.reactive.names.datatypes import require_distinct
 from lustre_py.reactive.names.expressions import Resolver, single_value
-from lustre_py.reactive.names.local import Binding, around, named
+from lustre_py.reactive.names.local import Binding, around, around_signal, named
 from lustre_py.reactive.syntax import tree
-from lustre_py.reactive.terms import Bind, Binder, Case, Clause, Line, LineKind, Local, Node, Pattern, Port, Term
+from lustre_py.reactive.terms import Binder, Case, Clause, Line, LineKind, Local, Node, Pattern, Port, Term
 
 _FLOWS = (LineKind.LET, LineKind.OUTPUT)
 
@@ -43,20 +41,7 @@ class NodeResolver:
     def as_signal(self, arguments: list[Term]) -> Term:
         """In RT-FRP, where each input and each line becomes a `let signal`."""
         bindings, body = self._flows()
-        for binding in reversed(bindings):
-            span, value = binding.pattern.span, binding.value
-            if isinstance(binding.pattern, Bind) and not binding.is_recursive:
-                value = value.term if isinstance(value, terms.Annotated) else value
-                body = terms.LetSignal(span, binding.pattern.binder, value, body)
-                continue
-            whole = Binder("", span)
-            for binder in binding.binders:  # each has a copy of the pattern, with variables of its own
-                own = {other: Binder(other.name, other.span) for other in binding.binders}
-                meanings = {old: partial(Local, binder=new) for old, new in own.items()}
-                source = terms.with_variables(value, meanings) if binding.is_recursive else Local(span, whole)
-                copy = Binding(_renamed(binding.pattern, own), source, binding.is_recursive)
-                body = terms.LetSignal(span, binder, copy.around(Local(span, own[binder])), body)
-            body = body if binding.is_recursive else terms.LetSignal(span, whole, value, body)
+        body = around_signal([binding._replace(value=_bare(binding.value)) for binding in bindings], body)
         for port, argument in reversed(list(zip(self._inputs, arguments))):
             span, raw = argument.span, Binder("", argument.span)
             checked = terms.Annotated(span, Local(span, raw), port.type)
@@ -124,12 +109,9 @@ class NodeResolver:
         return kind(value.span, value, expected, f"`{line.kind}` takes a `{types.shown(expected)[0]}`")
 
 
-def _renamed(pattern: Pattern, binders: dict[Binder, Binder]) -> Pattern:
-    if isinstance(pattern, terms.Destructure):
-        return terms.Destructure(
-            pattern.span, pattern.constructor, [_renamed(part, binders) for part in pattern.fields]
-        )
-    return Bind(pattern.span, binders[pattern.binder]) if isinstance(pattern, Bind) else pattern
+def _bare(line: Term) -> Term:
+    """Without the annotation of an `output`, which has help, and may not stand around a signal."""
+    return line.term if isinstance(line, terms.Annotated) and line.help else line
 
 
 def _typed(binder: Binder) -> Pattern:

@@ -12,6 +12,7 @@ from lustre_py.reactive import terms
 from lustre_py.reactive.names.datatypes import require_distinct
 from lustre_py.reactive.names.expressions import Resolver
 from lustre_py.reactive.names.hints import suggestion
+from lustre_py.reactive.names.local import around, around_signal
 from lustre_py.reactive.names.modules import Module
 from lustre_py.reactive.names.nodes import NodeResolver
 from lustre_py.reactive.syntax import tree
@@ -66,6 +67,11 @@ class SignalResolver(Resolver):
                 with self.within((label.name, label) for label in labels):
                     modes = [self._mode(mode) for mode in term.modes]
                     return terms.Continue(term.span, labels, modes, self.signal(term.body))
+            case tree.LocalDefinition(is_where=True):
+                bindings = self.bindings(term)
+                with self.within((binder.name, binder) for binding in bindings for binder in binding.binders):
+                    body = self.signal(term.body)
+                return (around_signal if isinstance(body, Signal) else around)(bindings, body)
             case tree.Name():
                 return self._named(term, [], term.span) or self.term(term)
             case Apply(function=tree.Name() as name):

@@ -202,7 +202,9 @@ class Expressions(Cursor):
         return binding
 
     def _body(self) -> Term:
-        self.expect("in")
+        self.expect(
+            "in", "several definitions go in braces: `let { a = 1; b = 2 } in`" if self.next.text == "=" else ""
+        )
         return self.expression()
 
     def binding(self) -> LocalDefinition | Case:

@@ -69,7 +69,7 @@ class _Parser(Expressions):
         if self.accept("node"):
             return self._node()
         if self._accept_keyword("signal"):
-            return tree.SignalDefinition(self.name(), self._parameters(), self.expression())
+            return tree.SignalDefinition(self.name(), self._parameters(), self.with_where(self.expression()))
         if not self.at_name() or (self.next.text in _LINE_WORDS and self.ahead(1).kind == Kind.STRING):
             self.fail("a declaration", "a line that goes on with a declaration or a node must be indented")
         if self.ahead(1).text == ":":
