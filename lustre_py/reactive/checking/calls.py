@@ -134,7 +134,7 @@ class _Calls:
         children = list(terms.children(term))
         if isinstance(term, terms.Let | terms.LetRecursive) and self._calculus.stream is types.SIGNAL:
             *values, body = children
-            if all(isinstance(_bare(value), Function) for value in values):
+            if all(map(_is_closure, values)):
                 self._named |= dict.fromkeys(values, terms.bound_by(term))
                 return [body, *values]
         return children
@@ -203,6 +203,15 @@ def _bare(term: Term) -> Term:
     while isinstance(term, terms.Annotated):
         term = term.term
     return term
+
+
+def _is_closure(term: Term) -> bool:
+    """Whether evaluating it runs no code: a lambda, or a top-level function given too few variables."""
+    term = _bare(term)
+    function, given = (term.function, term.arguments) if isinstance(term, terms.Apply) else (term, [])
+    if isinstance(function, terms.Global) and isinstance(body := function.definition.body, Function):
+        return len(given) < len(body.clauses[0].patterns) and all(isinstance(one, terms.Local) for one in given)
+    return isinstance(term, Function)
 
 
 def _is_tuple(term: Term) -> bool:

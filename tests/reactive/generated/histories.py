@@ -54,6 +54,10 @@ def _sync(first, second, on_first, on_second, on_both):
     return later
 
 
+def _raised(by, signal):
+    return _Signal(signal[0] + by, _mapped(lambda: lambda same: _raised(by, same), signal[1]))
+
+
 def _channel(column):
     return lambda step: None if column[step] is None else lambda: column[step]
 
@@ -61,6 +65,7 @@ def _channel(column):
 def outputs(statements, inputs):
     """Channels that are made at run time get no event, since their numbers do depend on the order of updates."""
     names = {**HELPERS, "signal": _Signal, "watch": _watch, "mapped": _mapped, "sync": _sync, "never": lambda _: None}
+    names["raised"] = _raised
     names |= {name: _channel(column) for name, column in inputs.items()}
     exec("\n".join(statements), names)
     steps = range(len(inputs["x"]))

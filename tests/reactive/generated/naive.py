@@ -1,6 +1,8 @@
 """The reference for the stream calculi: a `delay` is a memoised thunk, and there is no heap to drop."""
 
-from functools import cache
+import math
+import re
+from functools import cache, reduce
 
 from tests.reactive.generated.terms import INPUTS, MAYBE
 
@@ -13,7 +15,24 @@ def _fold(combine, empty, items):
     return combine(items[0], _fold(combine, empty, items[1])) if items else empty
 
 
-HELPERS = {"cache": cache, "fix": _fix, "fold": _fold}
+def _items(pairs):
+    return [pairs[0], *_items(pairs[1])] if pairs else []
+
+
+HELPERS = {
+    "cache": cache,
+    "fix": _fix,
+    "fold": _fold,
+    "math": math,
+    "reduce": reduce,
+    "items": _items,
+    "linked": lambda items: reduce(lambda rest, item: (item, rest), reversed(list(items)), ()),
+    "digest": lambda pairs: reduce(lambda a, b: (3 * a + b) % 101, _items(pairs), 0),
+    "size": lambda shape: shape[0] and shape[1] + shape[0] - 1,
+    "compare": lambda a, b: (a > b) - (a < b),
+    "without": lambda key, table: {other: table[other] for other in table if other != key},
+    "number_in": lambda text, fallback: int(text) if re.fullmatch("-?[0-9]+", text) else fallback,
+}
 
 
 def value_of(name, cell):

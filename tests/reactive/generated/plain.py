@@ -3,23 +3,8 @@
 import random
 from itertools import count
 
-from tests.reactive.generated.terms import BOOL, INT, LIST, MAYBE, Term, applied, form, shown, word
-
-_OPERATORS = {
-    INT: [
-        ("{0} + {1}", "{0} + {1}", INT, INT),
-        ("{0} + {1}", "{0} + {1}", INT, INT),
-        ("{0} - {1}", "{0} - {1}", INT, INT),
-        ("{0} * 3 mod 7", "{0} * 3 % 7", INT),
-        ("max {0} {1}", "max({0}, {1})", INT, INT),
-    ],
-    BOOL: [
-        ("{0} < {1}", "{0} < {1}", INT, INT),
-        ("{0} mod 2 == 0", "{0} % 2 == 0", INT),
-        ("{0} == {1}", "{0} == {1}", MAYBE, MAYBE),
-        ("{0} || not {1}", "{0} or not {1}", BOOL, BOOL),
-    ],
-}
+from tests.reactive.generated import operators
+from tests.reactive.generated.terms import BOOL, INT, LIST, MAYBE, SHAPE, Term, applied, form, shown, word
 
 
 class NoTerm(Exception):
@@ -29,7 +14,9 @@ class NoTerm(Exception):
 class Plain:
     """A rule takes a type, a context and a size, and gives a term. At size 0, only introductions are used."""
 
-    def __init__(self, seed):
+    def __init__(self, seed, lowerable=False):
+        """A `lowerable` program has no real, text or `Map`, and counts only to constants."""
+        self.lowerable, self._operators = lowerable, operators.LOWERABLE if lowerable else operators.EVERY
         self.chance, self.declarations, self.python = random.Random(seed), [], []
         self._numbers = count()
 
@@ -41,9 +28,9 @@ class Plain:
 
     def some_type(self, context, depth=2):
         if depth == 0 or self.maybe(0.3):
-            return self.chance.choice([INT, INT, INT, BOOL, MAYBE, LIST])
-        head = self.chance.choice(self.heads(context))
-        return (head, *(self.some_type(context, depth - 1) for _ in range(2 if head in ("->", ",") else 1)))
+            return self.chance.choice([INT, INT, INT, MAYBE, *self._operators])
+        head = self.chance.choice([*self.heads(context), "Two"])
+        return (head, *(self.some_type(context, depth - 1) for _ in range(2 if head in ("->", ",", "Two") else 1)))
 
     def heads(self, context):
         return ["->", ",", "Maybe"]
@@ -51,6 +38,7 @@ class Plain:
     def rules(self, type_, context):
         """With their weights."""
         shared = {self.introduce: 6, self.let: 2, self.branch: 2, self.match: 1, self.fold: 0.3}
+        shared |= {self.guards: 0.7, self.where: 0.7, self.count: 0.5}
         return {**shared, self.call: 0.5, self.call_variable: 4}
 
     def term(self, type_, context, size):
@@ -76,21 +64,21 @@ class Plain:
 
     def introduce(self, type_, context, size):
         head, *parts = type_
-        if type_ in _OPERATORS and size >= 0:
-            text, python, *operands = self.chance.choice(_OPERATORS[type_])
+        if type_ in self._operators and size >= 0:
+            text, python, *operands = self.chance.choice(self._operators[type_])
             return form(text, python, *(self.term(operand, context, size) for operand in operands))
-        if type_ == INT:
-            return word(str(self.chance.randrange(10)))
-        if type_ == BOOL:
-            return self.chance.choice([Term("true", "True"), Term("false", "False")])
+        if type_ in operators.CONSTANTS:
+            return Term(*self.chance.choice(operators.CONSTANTS[type_]))
         if head == "Maybe" and self.maybe(0.3):
             return Term(f"(Nothing : {shown(type_)})", "()")
         if head == "Maybe":
             return form("Just {0}", "{0},", self.term(parts[0], context, size))
-        if head == "List" and size >= 0:
-            return form("Cons {0} {1}", "{0}, {1}", self.term(INT, context, size), self.term(LIST, context, size))
-        if head == "List":
-            return Term("[1, 2]", "(1, (2, ()))")
+        if head == "Two" and size >= 0 and self.maybe(0.4):
+            old, new = self.term(type_, context, size), self.term(parts[1], context, size)
+            return form("{{ {0} | right = {1} }}", "{0}[0], {1}", old, new)
+        if head == "Two":
+            fields = [self.term(part, context, size) for part in parts]
+            return form("Two {{ right = {1}, left = {0} }}", "{0}, {1}", *fields)
         if head == ",":
             return form("{0}, {1}", "{0}, {1}", *(self.term(part, context, size) for part in parts))
         assert head == "->", type_
@@ -98,11 +86,26 @@ class Plain:
         body = self.term(parts[1], context.bind(name, parts[0]).without_cells(), size + 1)
         return form("\\{0} -> {1}", "lambda {0}: {1}", name, body)
 
-    def let(self, type_, context, size):
+    def let(self, type_, context, size, text="let {0} = {1} in {2}"):
         name, bound = self.fresh(), self.some_type(context)
         value = self.term(bound, context, size)
         body = self.term(type_, context.bind(name, bound), size)
-        return form("let {0} = {1} in {2}", "(lambda {0}: {2})({1})", name, value, body)
+        return form(text, "(lambda {0}: {2})({1})", name, value, body)
+
+    def where(self, type_, context, size):
+        """The definitions of a `where` or a `let` may come in any order."""
+        texts = ["let {{ w = {2} where {{ {0} = {1} }} }} in w", "let {{ w = {2}; {0} = {1} }} in w"]
+        return self.let(type_, context, size, self.chance.choice(texts))
+
+    def guards(self, type_, context, size):
+        """Where the guards fail, the next clause is tried."""
+        name, shape = self.fresh(), self.term(SHAPE, context, min(size, 1))
+        inside = context.bind(name, INT)
+        condition = self.term(BOOL, inside.without_cells(), 1)
+        arms = self.alternatives(type_, inside.without_cells(), context.without_cells(), size)
+        text = "case {0} of {{ Line {1} | {2} -> {3}; _ -> {4} }}"
+        python = "(lambda s: (lambda {1}: {3} if s[0] == 1 and {2} else {4})(s[1] if s[0] else 0))({0})"
+        return form(text, python, shape, name, condition, *arms)
 
     def alternatives(self, type_, first, second, size):
         """Each may spend the same permissions."""
@@ -139,6 +142,22 @@ class Plain:
         python = "(lambda {3}: {7})(fold(lambda {1}, {3}: {5}, {4}, {6}))"
         return form(text, python, function, item, rest, total, empty, longer, items, body)
 
+    def count(self, type_, context, size):
+        """Recursion that counts up, or down through two functions, to a number that is then in scope."""
+        first, second, index, total, bound = (self.fresh() for _ in range(5))
+        times = word("3") if self.lowerable else form("{0} mod 5 - 1", "{0} % 5 - 1", self.term(INT, context, 0))
+        inside = self.in_local_function(context).bind(index, INT).bind(total, INT)
+        if self.maybe():
+            step, indices = self.term(INT, inside, 1), "range({5})"
+            loop = "let {4} = {5} in let {0} {2} {3} | {2} >= {4} = {3} | otherwise = {0} ({2} + 1) {6} in {0} 0 1"
+        else:
+            step, indices = form("{0} + {1}", "{0} + {1}", total, self.atom(INT, inside, 0)), "range({5}, 0, -1)"
+            loop = "let {{ {0} {2} {3} = if {2} > 0 then {1} {2} {3} else {3}; {1} {2} {3} = {0} ({2} - 1) {6} }}"
+            loop += " in {0} {5} 1"
+        body = self.term(type_, context.bind(total, INT), size)
+        python = "(lambda {3}: {7})(reduce(lambda {3}, {2}: {6}, " + indices + ", 1))"
+        return form("let {3} = (" + loop + ") in {7}", python, first, second, index, total, bound, times, step, body)
+
     def call(self, type_, context, size):
         argument = self.some_type(context, 1)
         return applied(self.term(("->", argument, type_), context, size), self.term(argument, context, size))
@@ -148,4 +167,5 @@ class Plain:
         return applied(function.term, self.term(function.type[1], context, size))
 
     def source(self, calculus, header, lines):
-        return "\n".join([f"calculus {calculus}", *self.declarations, f"node main {header}", *lines, ""])
+        declarations = [*operators.DECLARATIONS, *self.declarations]
+        return "\n".join([f"calculus {calculus}", *declarations, f"node main {header}", *lines, ""])

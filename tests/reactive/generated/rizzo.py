@@ -10,6 +10,11 @@ from tests.reactive.generated.terms import BOOL, INT, Context, Program, Term, fo
 CHANNELS = {"x": INT, "on": BOOL, "event": INT}
 FAMILY = "made"
 _SYNC = "(\\s -> case s of {{ Fst {0} -> {2}; Snd {1} -> {3}; Both {0} {1} -> {4} }}) |> sync {5} {6}"
+_TREES = """data Tree = Leaf Int | Live (Sig Tree)
+raised k (Leaf n) = Leaf (n + k)
+raised k (Live s) = Live (map (raised k) s)
+value (Leaf n) = n
+value (Live s) = value (head s)"""
 
 
 class Rizzo(Streams):
@@ -32,7 +37,15 @@ class Rizzo(Streams):
         return replace(context, defining=None, callable=None)
 
     def rules(self, type_, context):
-        return {**super().rules(type_, context), self.head: 0.7, self.recur: 12}
+        rules = {**super().rules(type_, context), self.head: 0.7, self.recur: 12}
+        return {**rules, self.through_a_signal: 2} if type_ == ("Sig", INT) else rules
+
+    def through_a_signal(self, type_, context, size):
+        """A tree with a signal in it is rebuilt by recursion under `map`, and read by recursion under `head`."""
+        if _TREES not in self.declarations:
+            self.declarations.append(_TREES)
+        text = "let {0} = {1} in let t = raised {2} (Live (map Leaf {0})) in map (\\_ -> value t) {0}"
+        return form(text, "raised({2}, {1})", self.fresh(), self.term(type_, context, size), self.term(INT, context, 0))
 
     def head(self, type_, context, size):
         return form("head {0}", "{0}[0]", self.term(("Sig", type_), context, size))
@@ -42,6 +55,8 @@ class Rizzo(Streams):
             return (self.cons if size >= 0 and self.maybe() else self.recursion)(type_, context, size)
         if type_[0] == "Later":
             return self.later(type_[1], context, size)
+        if type_[0] == "Chan" and self.lowerable:  # it makes no channel, but passes on those of the node
+            return self.atom(type_, context, size)
         if type_[0] == "Chan":
             return Term(f'(chan "{FAMILY}" : Chan Int)', "never")
         if type_[0] == "Next" and size >= 0 and self.maybe():
@@ -62,6 +77,8 @@ class Rizzo(Streams):
     def later(self, type_, context, size):
         if size < 0 and type_ == INT and self.maybe(0.8):
             return form("wait {0}", "{0}", self.term(("Chan", INT), context, 0))
+        if size < 0 and type_ == INT and not self.lowerable and self.maybe():
+            return Term("((\\_ -> 1) |> wait (timer 50))", "never")
         if size < 0:
             return Term(f"(never : Later {shown(type_)})", "never")
         if self.maybe(0.3):
@@ -83,7 +100,8 @@ class Rizzo(Streams):
         first, brings = self.clock(context, size)
         if size < 0 or self.maybe(0.6):
             python = "mapped(lambda: lambda {0}: {1}, {2})"
-            return form("(\\{0} -> {1}) |> {2}", python, a, rule(type_, inside.bind(a, brings), size), first)
+            text = self.chance.choice(["(\\{0} -> {1}) |> {2}", "let on{0} {0} = {1} in on{0} |> {2}"])
+            return form(text, python, a, rule(type_, inside.bind(a, brings), size), first)
         second, other = self.clock(context, size)
         arms = [
             rule(type_, inside.bind(a, brings), size - 1),
@@ -93,15 +111,6 @@ class Rizzo(Streams):
         return form(
             _SYNC, "sync({5}, {6}, lambda {0}: {2}, lambda {1}: {3}, lambda {0}, {1}: {4})", a, b, *arms, first, second
         )
-
-
-class FixedChannels(Rizzo):
-    """Makes no channel, but passes on those of the node."""
-
-    def introduce(self, type_, context, size):
-        if type_[0] != "Chan":
-            return super().introduce(type_, context, size)
-        return self.one_of([atom.term for atom in context.atoms if atom.type == type_])
 
 
 def _guarded(context):

@@ -6,7 +6,20 @@ from typing import NamedTuple
 from tests.reactive.generated import rewriting
 from tests.reactive.generated.plain import Plain
 from tests.reactive.generated.streams import HEADER
-from tests.reactive.generated.terms import BOOL, INPUTS, INT, MAYBE, Context, Program, Term, form
+from tests.reactive.generated.terms import (
+    BOOL,
+    INPUTS,
+    INT,
+    MAP,
+    MAYBE,
+    REAL,
+    SHAPE,
+    TEXT,
+    Context,
+    Program,
+    Term,
+    form,
+)
 
 
 class Scope(NamedTuple):
@@ -47,7 +60,8 @@ class RealTime(Plain):
         return Program(self.source("rtfrp", HEADER, lines), partial(rewriting.outputs, trees))
 
     def _data(self):
-        return self.chance.choice([INT, INT, INT, BOOL, MAYBE, (",", INT, BOOL)])
+        wider = [SHAPE, ("Two", INT, SHAPE), *([] if self.lowerable else [REAL, TEXT, MAP])]
+        return self.chance.choice([INT, INT, INT, BOOL, MAYBE, (",", INT, BOOL), *wider])
 
     def signal(self, type_, scope, size):
         rules = {self.ext: 2, **({self.given: 2} if scope.parameter and type_ == INT else {})}

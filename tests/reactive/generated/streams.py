@@ -94,9 +94,25 @@ class Streams(Plain):
         name, types, is_local = self.fresh("f"), [*self.parameter_types(context, size), *last], self.maybe()
         arguments = [self.term(part, context, min(size, 1) - 1) for part in types]
         outside = self.in_local_function(context) if is_local else Context()
+        if is_local and size >= 0 and self.maybe(0.3):
+            return self.local_group(type_, outside, size, *((types, arguments) if last or self.maybe() else ([], [])))
         parameters, inside = self.in_function(name, types, type_, outside)
         body = self.recursive_body(type_, inside, size)
         return self.defined(name, parameters, body, function_type(types, type_), is_local, arguments)
+
+    def local_group(self, type_, context, size, types, arguments):
+        """A ring of one or two functions, or of values if there are no `types`. In Python, all take a `()` first."""
+        names = [self.fresh("f").text for _ in range(self.chance.randint(1, 2))]
+        uses = [Term(name, f"{name}(())") for name in names]
+        equations, meanings = [], []
+        for name, following in zip(names, [*uses[1:], uses[0]]):
+            parameters, inside = self.in_function(following, types, type_, context)
+            body = self.recursive_body(type_, inside, min(size, 1))
+            equations.append(f"{' '.join([name, *(p.text for p in parameters)])} = {body.text}")
+            meanings.append("lambda _: " + "".join(f"lambda {p.text}: " for p in parameters) + body.python)
+        meaning = f"(lambda {names[1]}: {meanings[0]})({meanings[1]})" if names[1:] else meanings[0]
+        call = applied(Term(names[0], f"fix(lambda {names[0]}: {meaning})(())"), *arguments)
+        return Term(f"(let {{ {'; '.join(equations)} }} in {call.text})", call.python)
 
 
 def function_type(parameters, result):
@@ -260,7 +276,7 @@ class Ratt(Rattus):
         rules = {**super().rules(type_, context), **({self.promote: 0.5} if is_stable(type_) else {})}
         if not context.before:
             return rules
-        allowed = {rule: weight for rule, weight in rules.items() if rule not in (self.unbox, self.fold)}
+        allowed = {rule: weight for rule, weight in rules.items() if rule not in (self.unbox, self.fold, self.count)}
         return {**allowed, self.progress: 1} if is_stable(type_) else allowed
 
     def introduce(self, type_, context, size):

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 INT, BOOL, CELL = ("Int",), ("Bool",), ("Cell",)
-MAYBE, LIST = ("Maybe", INT), ("List", INT)
+REAL, TEXT, SHAPE = ("Real",), ("String",), ("Shape",)
+MAYBE, LIST, MAP = ("Maybe", INT), ("List", INT), ("Map", INT, INT)
 INPUTS = {"x": INT, "on": BOOL, "event": MAYBE}
 
 
@@ -14,12 +15,14 @@ def shown(type_):
     parts = [shown(part) for part in parts]
     if head in ("->", ","):
         return "(" + f" {head} ".join(parts) + ")"
-    return f"({head} {parts[0]})" if parts else head
+    return f"({head} {' '.join(parts)})" if parts else head
 
 
 def is_stable(type_):
     head, *parts = type_
-    return head == "Box" or (head in ("Int", "Bool", "Maybe", "List", ",") and all(map(is_stable, parts)))
+    return head == "Box" or (
+        head not in ("->", "Str", "Sig", "Later", "Next", "Chan", "Cell") and all(map(is_stable, parts))
+    )
 
 
 class Term(NamedTuple):
@@ -59,6 +62,7 @@ _PARTS = {
     "Str": _STREAM_PARTS,
     "Sig": _STREAM_PARTS,
     ",": [("fst {0}", "{0}[0]", lambda type_: type_[1]), ("snd {0}", "{0}[1]", lambda type_: type_[2])],
+    "Two": [("{0}.left", "{0}[0]", lambda type_: type_[1]), ("{0}.right", "{0}[1]", lambda type_: type_[2])],
     "Chan": [("wait {0}", "{0}", lambda type_: ("Later", type_[1]))],
 }
 

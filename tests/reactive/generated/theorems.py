@@ -7,7 +7,7 @@ from lustre_py.reactive.executable import Executable
 from lustre_py.reactive.pipeline import Checked
 from lustre_py.reactive.runner import Runner
 from lustre_py.source import Source
-from tests.reactive.generated.rizzo import FAMILY, Rizzo
+from tests.reactive.generated.rizzo import Rizzo
 from tests.reactive.generated.rtfrp import RealTime
 from tests.reactive.generated.streams import Bounded, Ratt, Rattus
 from tests.reactive.generated.terms import INPUTS
@@ -67,7 +67,7 @@ def random_columns(chance, as_events):
 def inputs_for(node, chance):
     """For Rizzo, a first run finds which channels have been made by each step, so that they can have events."""
     inputs = random_columns(chance, node.is_asynchronous)
-    if node.is_asynchronous and node.channel(f"{FAMILY}#1"):
+    if node.is_asynchronous and node.makes_channels:
         runner = Runner(node)
         for step in range(STEPS):
             in_use = sorted(runner.machine.channels)
