@@ -105,7 +105,7 @@ def test_the_front_end_alone_refuses_the_include():
 def test_generated_programs_equal_the_machine(caller, calculus):
     compared = 0
     for seed in range(25):
-        text = program_of(calculus, seed).text
+        text = program_of(calculus, seed, lowerable=True).text
         machine = lustre_py.loads(text, language="frp").node()
         try:
             called = caller(text, "").node(machine.name)

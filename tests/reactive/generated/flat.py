@@ -17,8 +17,7 @@ import lustre_py
 from lustre_py import limits
 from lustre_py.traces.table import cell_texts
 from tests.reactive.generated.exhaustive import wrong_verdict
-from tests.reactive.generated.theorems import GENERATORS, random_columns
-from tests.reactive.support import deeply
+from tests.reactive.generated.theorems import GENERATORS, program_of, random_columns
 from tests.support import ENGINES
 
 TRACES = 33
@@ -28,7 +27,7 @@ _SEARCHED_SHARE = 5  # one program in this many
 def lowered_programs(calculus, first, tally):
     """Each with its seed and its node. `tally` counts those that are passed over."""
     for seed in itertools.count(first):
-        text = deeply(lambda seed=seed: GENERATORS[calculus](seed, lowerable=True).program()).text
+        text = program_of(calculus, seed, lowerable=True).text
         node = lustre_py.loads(text, language="frp").node()
         with mock.patch.object(limits, "LOWERING_STEPS", 30_000):  # so that the growing ones are refused quickly
             lowers = bool(node.cost())

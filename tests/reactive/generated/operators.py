@@ -52,7 +52,7 @@ _OTHERS = {
     ],
     BOOL: [
         ("{0} <= {1}", "{0} <= {1}", REAL, REAL),
-        ("{0} < {1}", "{0} < {1}", TEXT, TEXT),
+        ("({0} : String) < {1}", "{0} < {1}", TEXT, TEXT),
         ("containsText (takeText 1 {0}) {1}", "{0}[:1] in {1}", TEXT, TEXT),
         ("memberMap ({0} mod 3) {1}", "{0} % 3 in {1}", INT, MAP),
         ("any (> {0}) {1}", "max(items({1}), default=-math.inf) > {0}", INT, LIST),

@@ -62,10 +62,13 @@ class Plain:
     def atom(self, type_, context, size):
         return self.one_of([atom for atom in context.atoms if atom.type == type_]).term
 
+    def operators(self, type_, context):
+        return self._operators[type_]
+
     def introduce(self, type_, context, size):
         head, *parts = type_
         if type_ in self._operators and size >= 0:
-            text, python, *operands = self.chance.choice(self._operators[type_])
+            text, python, *operands = self.chance.choice(self.operators(type_, context))
             return form(text, python, *(self.term(operand, context, size) for operand in operands))
         if type_ in operators.CONSTANTS:
             return Term(*self.chance.choice(operators.CONSTANTS[type_]))

@@ -1,5 +1,6 @@
 """Generators for the three Fitch-style calculi."""
 
+import re
 from dataclasses import replace
 from functools import partial
 
@@ -39,7 +40,8 @@ class Streams(Plain):
             try:
                 value = (self.recursion if self.maybe(0.8) else self.term)(type_, context, 2)
             except NoTerm:
-                type_, value, context.cells[:] = NUMBERS, self.atom(NUMBERS, context, 0), cells
+                type_, context.cells[:] = (self.stream, INT), cells
+                value = self.term(type_, context, 0) if self.stream == "Sig" else self.atom(type_, context, 0)
             self.python.append(f"{name.text} = {value.python}")
             context = context.bind(name, type_)
             yield f"  {'output' if is_output else 'let'} {name.text} = {value.text}"
@@ -108,6 +110,8 @@ class Streams(Plain):
         for name, following in zip(names, [*uses[1:], uses[0]]):
             parameters, inside = self.in_function(following, types, type_, context)
             body = self.recursive_body(type_, inside, min(size, 1))
+            if not re.search(rf"\b{following.text}\b", body.text):  # no ring, so the others could not be kept
+                raise NoTerm
             equations.append(f"{' '.join([name, *(p.text for p in parameters)])} = {body.text}")
             meanings.append("lambda _: " + "".join(f"lambda {p.text}: " for p in parameters) + body.python)
         meaning = f"(lambda {names[1]}: {meanings[0]})({meanings[1]})" if names[1:] else meanings[0]
@@ -286,6 +290,11 @@ class Ratt(Rattus):
             source = self.recursion(("Str", type_), replace(context.before, defining=None), -1)
             return form("head (adv (tail {0}))", "{0}[1]()[0]", source)
         return super().introduce(type_, context, size)
+
+    def operators(self, type_, context):
+        """Under the tick there is no lambda, and so no section."""
+        every = super().operators(type_, context)
+        return [row for row in every if not (context.before and re.search(r"\\|\([.*+<>]|-\)", row[0]))]
 
     def promote(self, type_, context, size):
         return form("promote {0}", "{0}", self.term(type_, context.initial, size))

@@ -11,6 +11,19 @@ from tests.reactive.generated.theorems import GENERATORS, breach, inputs_for, pr
 from tests.reactive.support import deeply, executable
 
 SHARED = [r"\\v", "if ", "case ", r"let \{", r"let f\d", "fst ", r"\(v\d+ \(", r"\(Cons v"]
+EVERYWHERE = [
+    "sin ",
+    r" \+\+ ",
+    r"\.left",
+    r"\| right = ",
+    "Plank ",
+    "insertMap ",
+    " where ",
+    r"Line v\d+ \| ",
+    r"\(\* 2\)",
+]
+EVERYWHERE += [r"\| otherwise = v\d+ \(v\d+ \+ 1\)", r" = v\d+ \(v\d+ - 1\)"]
+LOCAL_GROUPS = [r"let \{ f\d+ = ", r"; f\d+ v\d+ "]
 FITCH = [
     "delay ",
     r"adv \(let ",
@@ -23,7 +36,7 @@ FITCH = [
     r"Str \(\w+ ->",
 ]
 CONSTRUCTS = {
-    "rattus": [*SHARED, *FITCH, r"delay \(\\", r"delay \(delay "],
+    "rattus": [*SHARED, *LOCAL_GROUPS, *FITCH, r"delay \(\\", r"delay \(delay "],
     "ratt": [
         *(form for form in SHARED + FITCH if form not in (r"let f\d", r"adv \(tail \(adv ")),
         " # ",
@@ -32,7 +45,22 @@ CONSTRUCTS = {
     ],
     "bounded": [*SHARED, *FITCH, "cons ", r"\\u", r"\\\(u\d+, u", r"else \(cons "],
     "rtfrp": ["delay ", "let signal", "switch on", "let continue", r"=> k\d+; ", r"\(s\d+ ", "given", "time"],
-    "rizzo": [*SHARED, "sync ", "watch ", "tail ", "chan ", "never", "wait ", r"<\*>", "<@>", r"Sig \(Sig "],
+    "rizzo": [
+        *SHARED,
+        "sync ",
+        "watch ",
+        "tail ",
+        "chan ",
+        "never",
+        "wait ",
+        r"<\*>",
+        "<@>",
+        r"Sig \(Sig ",
+        *LOCAL_GROUPS,
+        "let onv",
+        "raised ",
+        "timer ",
+    ],
 }
 
 
@@ -60,7 +88,7 @@ def test_well_typed_programs_keep_the_promises(calculus):
 @pytest.mark.parametrize("calculus", GENERATORS)
 def test_the_generators_reach_each_construct(calculus):
     text = "\n".join(program.text for program in programs(calculus))
-    assert [form for form in CONSTRUCTS[calculus] if not re.search(form, text)] == []
+    assert [form for form in CONSTRUCTS[calculus] + EVERYWHERE if not re.search(form, text)] == []
 
 
 @pytest.mark.parametrize("calculus", GENERATORS)

@@ -17,8 +17,8 @@ GENERATORS = {"rattus": Rattus, "ratt": Ratt, "bounded": Bounded, "rtfrp": RealT
 STEPS = 12
 
 
-def program_of(calculus, seed):
-    return deeply(lambda: GENERATORS[calculus](seed).program())
+def program_of(calculus, seed, lowerable=False):
+    return deeply(lambda: GENERATORS[calculus](seed, lowerable).program())
 
 
 def breach(program, seed, **switches):
