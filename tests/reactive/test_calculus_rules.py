@@ -123,3 +123,44 @@ def test_a_time_leak_gets_a_warning(text):
 @pytest.mark.parametrize("text", STEADY.values(), ids=STEADY)
 def test_steady_recursion_gets_none(text):
     assert checked(text).warnings == []
+
+
+SWITCHES = {
+    "switch": (
+        """own (now :: rest) d = now :: (next |> sync rest d)
+          where next (Fst s) = own s d
+                next (Snd new) = new
+                next (Both _ new) = new""",
+        "{} xs (mkSig (wait b))",
+    ),
+    "zip": (
+        """own l r = (head l, head r) :: (next |> sync (tail l) (tail r))
+          where next (Fst l') = own l' r
+                next (Snd r') = own l r'
+                next (Both l' r') = own l' r'""",
+        "{} xs (0 :: mkSig (wait b))",
+    ),
+    "switchS": (
+        """own (now :: rest) d = now :: (next |> sync rest d)
+          where next (Fst s) = own s d
+                next (Snd make) = make now
+                next (Both _ make) = make now""",
+        "{} xs (adding |> wait b)",
+    ),
+    "switchR": (
+        """own (now :: rest) d = now :: (next |> sync rest d)
+          where next (Fst s) = own s d
+                next (Snd (make :: more)) = own (make now) more
+                next (Both _ (make :: more)) = own (make now) more""",
+        "{} xs (map adding |> mkSig (wait b))",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", SWITCHES)
+def test_a_switch_with_a_named_continuation_equals_the_preludes(name):
+    definition, use = SWITCHES[name]
+    text = f"calculus rizzo\n{definition}\nadding n last = const (n + last)\nnode main (a : Int, b : Int)\n"
+    text += "  let xs = 0 :: mkSig (wait a)\n  output y = "
+    inputs = {"a": [1, 2, 3, _, 5], "b": [_, _, 10, 20, _]}
+    assert run(text + use.format("own"), inputs) == run(text + use.format(name), inputs)

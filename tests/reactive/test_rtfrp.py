@@ -1,5 +1,7 @@
 """Counterparts of the programs in "Real-Time FRP", with the prelude and the shipped examples."""
 
+import math
+
 import pytest
 
 import lustre_py
@@ -42,9 +44,9 @@ def test_a_colour_changes_at_a_click():
 
 
 def test_a_moving_ball_is_painted():
-    ball = "lift2 (\\paint at -> (paint, at)) (untilThen Red left Blue) (ext (time, 1.0 - time))"
+    ball = "lift2 (\\paint at -> (paint, at)) (untilThen Red left Blue) (ext (cos time, sin time))"
     flows = run(program(ball, ["left"]), {"left": [True, _, _]})
-    assert list(flows.values()) == [[RED, BLUE, BLUE], [0.0, 1.0, 2.0], [1.0, 0.0, -1.0]]
+    assert list(flows.values()) == [[RED, BLUE, BLUE], *([f(t) for t in range(3)] for f in (math.cos, math.sin))]
 
 
 @pytest.mark.parametrize(

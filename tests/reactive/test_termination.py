@@ -31,6 +31,12 @@ ENDING = {
     "to an outer bound": ("f n = let go i = if i > n then 0 else i + go (i + 1) in go 0", "f 3", 6),
     "to a computed bound": ("f i xs = if i >= length xs then 0 else 1 + f (i + 1) xs", "f 0 [5, 5]", 2),
     "in a tuple": ("top = 3\nf (i, t) = if i < top then f (i + 1, t + i) else t", "f (0, 0)", 3),
+    "in a record": (
+        "data P = P { n : Int, t : Int }\nf p | p.n > 0 = f { p | n = p.n - 1, t = p.t + 2 }\nf p = p.t",
+        "f (P 3 0)",
+        6,
+    ),
+    "past guards": ("f 0 _ = 0\nf n k | n < 0 = 0 | k == 0 = 1\nf n k = k + f (n - 1) k", "f 3 2", 6),
     "in data": ("data P = P Int Int\nf (P n t) = if n > 0 then f (P (n - 1) (t + n)) else t", "f (P 3 0)", 6),
     "or a list": (
         "f n Nil = 0\nf n (Cons x r) = if n > 0 then x + f (n - 1) (Cons x r) else f 2 r",
@@ -126,3 +132,45 @@ def test_recursion_reaches_through_a_signal():
           output y = map (\\_ -> value tree) source
     """
     assert run(text, {"n": [None, 4]}) == {"y": [10, 14]}
+
+
+@pytest.mark.parametrize(
+    "local",
+    [
+        "let { a = 1 :: delay b; b = 2 :: delay a } in a",
+        "let { a n = n :: delay (b n); b n = n + 1 :: delay (a n) } in a 1",
+    ],
+)
+def test_the_locals_of_a_node_may_call_each_other(local):
+    assert run(f"node main ()\n  output y = {local}", steps=3) == {"y": [1, 2, 1]}
+
+
+@pytest.mark.parametrize(
+    ("text", "says"),
+    [
+        ("node main ()\n  output y = let { a = 1 :: tail b; b = 2 :: tail a } in a", "for ever"),
+        ("f x = let s = head s :: delay s in s", "for ever"),
+        ("f x = delay (let s = adv (tail x) in let t = head (adv (tail t)) :: delay t in t)", "needs a tick"),
+        ("f xs = let s = head xs :: delay s in s", "not stable"),
+        ("f xs = let { a = 0 :: delay b; b = head xs :: delay a } in a", "not stable"),
+        ("calculus ratt\nf = box (let s = 0 :: delay s in s)", "for ever|not stable"),
+        ("calculus bounded\nf u = let s = cons u 0 s in s", "permission"),
+    ],
+)
+def test_local_recursion_keeps_to_the_calculus(text, says):
+    with pytest.raises(ProgramError, match=says):
+        checked(text)
+
+
+def test_continuations_may_call_each_other():
+    text = """
+        calculus rizzo
+        count n d = n :: (up |> d)
+          where up k | k > 0 = down k | otherwise = count (n + 1) d
+                down k = up (k - 1)
+        node main (a : Int)
+          output y = count 0 (wait a)
+    """
+    assert run(text, {"a": [1, None, 3]}) == {"y": [1, 1, 2]}
+    with pytest.raises(ProgramError, match="for ever"):
+        checked(text.replace("n :: (", "head (up 0) :: ("))

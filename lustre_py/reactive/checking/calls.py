@@ -94,7 +94,7 @@ class _Calls:
         pending = [(body, 0)]
         while pending:
             term, ticks = pending.pop()
-            uses = [self._fewest_ticks[name] for name in self._named.get(term, ()) if name in self._fewest_ticks]
+            uses = [self._fewest_ticks.get(name, 1) for name in self._named.get(term, ())]  # unused, it never runs
             ticks = max(ticks, min(uses, default=ticks))
             function, arguments = (term.function, term.arguments) if isinstance(term, terms.Apply) else (term, [])
             if callee := referred_to(function):

@@ -28,7 +28,7 @@ class Plain:
 
     def some_type(self, context, depth=2):
         if depth == 0 or self.maybe(0.3):
-            return self.chance.choice([INT, INT, INT, MAYBE, *self._operators])
+            return self.chance.choice([INT, INT, INT, BOOL, MAYBE] if self.maybe(0.6) else list(self._operators))
         head = self.chance.choice([*self.heads(context), "Two"])
         return (head, *(self.some_type(context, depth - 1) for _ in range(2 if head in ("->", ",", "Two") else 1)))
 
@@ -39,7 +39,8 @@ class Plain:
         """With their weights."""
         shared = {self.introduce: 6, self.let: 2, self.branch: 2, self.match: 1, self.fold: 0.3}
         shared |= {self.guards: 0.7, self.where: 0.7, self.count: 0.5}
-        return {**shared, self.call: 0.5, self.call_variable: 4}
+        shared |= {self.formula: 8} if type_ in (INT, BOOL) else {}
+        return {**shared, self.call: 0.5, self.call_variable: 15}
 
     def term(self, type_, context, size):
         rules = {self.atom: 4, **self.rules(type_, context)} if size > 0 else {self.atom: 12, self.introduce: 1}
@@ -64,6 +65,13 @@ class Plain:
 
     def operators(self, type_, context):
         return self._operators[type_]
+
+    def formula(self, type_, context, size, depth=3):
+        """Operators on operators, since a number must pass through a real, a text or a map to show what they do."""
+        if depth == 0 or type_ not in self._operators or (depth < 3 and type_ == INT):
+            return self.term(type_, context, 0) if type_[0] != "Two" else self.introduce(type_, context, 0)
+        text, python, *operands = self.chance.choice(self.operators(type_, context))
+        return form(text, python, *(self.formula(operand, context, size, depth - 1) for operand in operands))
 
     def introduce(self, type_, context, size):
         head, *parts = type_

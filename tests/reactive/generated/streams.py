@@ -50,7 +50,10 @@ class Streams(Plain):
         if size < 0:
             return [INT]
         streams = [atom.type for atom in context.atoms if atom.type[0] == self.stream]
-        return [self.some_type(context, 1), self.one_of([*streams, (self.stream, INT)])]
+        return [
+            ("->", INT, INT) if self.maybe(0.1) else self.some_type(context, 1),
+            self.one_of([*streams, (self.stream, INT)]),
+        ]
 
     def in_function(self, name, types, result, context):
         """Its parameters, and the context of its body."""
@@ -67,7 +70,11 @@ class Streams(Plain):
 
     def element(self, type_, context, size):
         """A number mixes in a variable where it can, so that few streams are constant."""
-        value, numbers = self.term(type_, context, size), [atom for atom in context.atoms if atom.type == INT]
+        rule = self.formula if type_ == INT and self.maybe(0.3) else self.term
+        if any(atom.type[::2] == ("->", type_) and atom.type[1] == INT for atom in context.atoms) and size > 0:
+            rule = self.call_variable
+        value = rule(type_, context, size - (rule == self.call_variable))
+        numbers = [atom for atom in context.atoms if atom.type == INT]
         return form("{0} + {1}", "{0} + {1}", self.one_of(numbers).term, value) if type_ == INT and numbers else value
 
     def recur(self, type_, context, size):

@@ -76,7 +76,7 @@ def kinds(mutants, **switches):
 
 def mutants(calculus, pattern, replacement):
     changed = [program._replace(text=re.sub(pattern, replacement, program.text)) for program in programs(calculus)]
-    return [mutant for mutant, program in zip(changed, programs(calculus)) if mutant != program][:25]
+    return [mutant for mutant, program in zip(changed, programs(calculus)) if mutant != program][:40]
 
 
 @pytest.mark.parametrize("calculus", GENERATORS)
@@ -110,7 +110,7 @@ def test_events_reach_channels_that_are_made_at_run_time():
 
 
 def test_without_hoisting_the_dropped_heap_is_read():
-    assert kinds(programs("rattus")[:40], hoisting=False) == {"Stuck", "None"}
+    assert kinds(programs("rattus"), hoisting=False) == {"Stuck", "None"}
 
 
 @pytest.mark.parametrize("calculus", ["rattus", "ratt"])
