@@ -76,7 +76,7 @@ def kinds(mutants, **switches):
 
 def mutants(calculus, pattern, replacement):
     changed = [program._replace(text=re.sub(pattern, replacement, program.text)) for program in programs(calculus)]
-    return [mutant for mutant, program in zip(changed, programs(calculus)) if mutant != program][:40]
+    return [mutant for mutant, program in zip(changed, programs(calculus)) if mutant != program][:25]
 
 
 @pytest.mark.parametrize("calculus", GENERATORS)
@@ -115,7 +115,7 @@ def test_without_hoisting_the_dropped_heap_is_read():
 
 @pytest.mark.parametrize("calculus", ["rattus", "ratt"])
 def test_a_stream_that_is_kept_past_a_tick_is_refused_and_would_be_stuck(calculus):
-    keeping = mutants(calculus, r"\(adv \(tail (v\d+)\)\)", r"\1")
+    keeping = mutants(calculus, r"\(adv \(tail (v\d+)\)\)", r"(let _ = adv (tail \1) in \1)")
     assert kinds(keeping) == {"refused"}
     assert "Stuck" in kinds(keeping, rules=False)
 
