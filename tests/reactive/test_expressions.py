@@ -177,6 +177,18 @@ def test_streams_defined_locally_or_with_guards(text, values):
     assert run(text, steps=3)["y"] == values
 
 
+def test_local_signals_may_be_recursive():
+    text = """
+    calculus rizzo
+    node main (press : Int)
+      let { off = 0 :: ((\\_ -> on) |> wait press); on = 1 :: ((\\_ -> off) |> wait press) }
+      let steady = 7 :: ((\\_ -> steady) |> wait press)
+      output y = off
+      output z = steady
+    """
+    assert run(text, {"press": [5, None, 5]}) == {"y": [1, 1, 0], "z": [7, 7, 7]}
+
+
 def test_where_follows_a_signal():
     text = """
     calculus rtfrp

@@ -215,3 +215,19 @@ node drive (command : Command)
     )
     trace = lustre_py.load(tmp_path / "main.lus", externs={"gain": lambda v: 10 * v}).node().run({"v": [4.0]})
     assert (list(trace["x"]), list(trace["y"])) == ([2.0], [50.0])
+
+
+@pytest.mark.parametrize("engine", ["machine", "python"])
+def test_a_lustrec_node_that_rounds_can_be_called(tmp_path, engine):
+    (tmp_path / "digits.lus").write_text(
+        "#open <math>\nnode digits(x : real) returns (y : real);\n"
+        "let y = floor(x) + 10.0 * ceil(x) + 100.0 * trunc(x) + 1000.0 * round(x); tel\n"
+    )
+    node = loaded(tmp_path, 'include "digits.lus"\nnode main (x : Real)\n  output y = digits x')
+    assert list(node.run({"x": [2.5, -1.5]}, engine=engine)["y"]) == [3232.0, -2112.0]
+
+
+def test_an_included_enumeration_keeps_a_name_that_the_prelude_has_gained(tmp_path):
+    (tmp_path / "views.lus").write_text("type map = enum { entries, roads }; const first = roads;")
+    text = 'include "views.lus"\nnode main ()\n  output y = const ((Entries : Map) == Roads)'
+    assert list(loaded(tmp_path, text).run(steps=1)["y"]) == [False]

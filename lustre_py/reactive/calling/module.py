@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -59,11 +59,20 @@ class LustreModule(Module):
                 members = tuple(member.name for member in declaration.definition.members)
                 if members in self._enums:
                     continue
-                found = self._enums[members] = Enumeration(_capitalised(declaration.name, self.types.names()), [])
+                found = self._enums[members] = Enumeration(
+                    _capitalised(declaration.name, self._taken(self.types.names())), []
+                )
                 for member in members:
-                    found.constructors.append(_capitalised(member, [*self.types.constructors, *found.constructors]))
+                    found.constructors.append(
+                        _capitalised(member, [*self._taken(self.types.constructors), *found.constructors])
+                    )
                 constructors = [tree.WrittenType(span, name, []) for name in found.constructors]
                 self.types = self.types.extended([tree.Data(tree.Name(span, found.name), [], constructors)])
+
+    def _taken(self, names: Iterable[str]) -> list[str]:
+        """An enumeration hides the prelude's `Map`, so that programs from before that keep their spelling."""
+        own = {name for enum in self._enums.values() for name in (enum.name, *enum.constructors)}
+        return [name for name in names if name in own or name not in ("Map", "Entries")]
 
     def declaring(self, name: str) -> Module | None:
         if name not in self._callees:
