@@ -35,7 +35,7 @@ def test_a_journal_behaves_as_a_list(has_disk, monkeypatch, tmp_path):
         assert list(copy.deepcopy(journal).between(0, len(journal))) == plain
 
 
-@pytest.mark.parametrize("example", ["stopwatch.lus", "counter.frp"])
+@pytest.mark.parametrize("example", ["stopwatch.lus", "timer.frp"])
 def test_memory_is_held_and_the_first_steps_can_still_be_reached(example):
     session = session_of(example)
 
@@ -115,3 +115,12 @@ def test_a_fault_in_external_code_keeps_the_history(write):
         session.obey(messages.Send({"x": x}))
         faults.append("`f(0)` failed" in session.fault)
     assert (faults, session.stepper.trace()["y"].tolist()) == ([False, True, False], [3, 2])
+
+
+@pytest.mark.parametrize("calculus", ["rattus", "ratt", "bounded", "rtfrp"])
+def test_claims_are_watched_in_each_calculus(write, calculus):
+    text = f'calculus {calculus}\nnode main (x : Int)\n  output y = x\n  assume x > 0\n  check "y" y < 5\n'
+    session = session_of(write("n.frp", text))
+    for x in "170":
+        session.obey(messages.Send({"x": x}))
+    assert frame(session, 9, None)["claims"] == [{"now": "false", "firstFalse": 2}, {"now": "true", "firstFalse": 1}]
