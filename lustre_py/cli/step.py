@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import re
 import sys
 from contextlib import suppress
@@ -17,6 +18,7 @@ from lustre_py.sim.stepper import Stepper
 from lustre_py.traces.formats.text_table import sideways
 from lustre_py.traces.text import QUOTED, spelt, unquoted
 
+_GARBAGE_AT_MOST = 2000  # objects; the other commands end soon, and so put off collecting
 _HELP = """  x=1 on=true   set some inputs and take a step; the others keep their values
   1 true        set every input, in order, and take a step
   (empty line)  take a step with the same inputs
@@ -45,6 +47,7 @@ def command(file: str, show: list[str], exact: bool, web: bool, no_browser: bool
     if no_browser and not web:
         raise UsageError("--no-browser needs --web")
     node = Loading(**options).main_node(file, or_contract=True)
+    gc.set_threshold(_GARBAGE_AT_MOST)
     if web:
         with node.page(show=show, exact=exact, seed=seed) as page, suppress(KeyboardInterrupt):
             click.echo(page.address)

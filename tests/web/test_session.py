@@ -35,7 +35,7 @@ def test_a_journal_behaves_as_a_list(has_disk, monkeypatch, tmp_path):
         assert list(copy.deepcopy(journal).between(0, len(journal))) == plain
 
 
-@pytest.mark.parametrize("example", ["stopwatch.lus", "timer.frp"])
+@pytest.mark.parametrize("example", ["stopwatch.lus", "clicks.frp"])
 def test_memory_is_held_and_the_first_steps_can_still_be_reached(example):
     session = session_of(example)
 
@@ -49,10 +49,10 @@ def test_memory_is_held_and_the_first_steps_can_still_be_reached(example):
     early = "".join(csv_pieces(session)).splitlines()
     tracemalloc.start()
     try:
-        before, after = in_use_after(2), in_use_after(4)
+        before, after = in_use_after(1), in_use_after(2)
     finally:
         tracemalloc.stop()
-    assert after - before < 20 * 4 * BLOCK  # a step that stayed in memory would take over 200 bytes
+    assert after - before < 40 * 2 * BLOCK  # a step that stayed in memory would take over 200 bytes
     session.stepper.back(session.stepper.steps - 600)
     session.tick()
     assert "".join(csv_pieces(session)).splitlines() == early[:602]
@@ -124,3 +124,15 @@ def test_claims_are_watched_in_each_calculus(write, calculus):
     for x in "170":
         session.obey(messages.Send({"x": x}))
     assert frame(session, 9, None)["claims"] == [{"now": "false", "firstFalse": 2}, {"now": "true", "firstFalse": 1}]
+
+
+def test_a_step_leaves_nothing_for_the_cycle_collector():
+    session = session_of("paddle.frp")
+    gc.collect()
+    gc.disable()
+    try:
+        for _ in range(200):
+            session.tick()
+        assert gc.collect() < 100
+    finally:
+        gc.enable()

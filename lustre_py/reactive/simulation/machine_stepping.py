@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from lustre_py.errors import InputError, UsageError, did_you_mean
-from lustre_py.flat.step import Signal
+from lustre_py.flat.step import ScalarType, Signal
 from lustre_py.reactive.simulation.interface import Interface
 from lustre_py.reactive.simulation.trace_run import TraceRun
 from lustre_py.sim.journal import BLOCK, Journal
@@ -20,6 +20,7 @@ class MachineSteps:
     def __init__(self, interface: Interface, show: Sequence[str], exact: bool) -> None:
         self.inputs, self.takes_events = interface.inputs, interface.executable.is_asynchronous
         self._interface, self._exact, self.shown = interface, exact, interface.shown(show)
+        self._readers: dict[ScalarType, CellReader] = {}
         self._playing: TraceRun | None = None
         self.run_after(Journal())
 
@@ -61,7 +62,9 @@ class MachineSteps:
         return self._playing
 
     def _cell(self, signal: Signal, value: Any, number: int) -> Any:
-        cell = read_input(signal.name, CellReader(signal.type, self._exact, verbatim=True), value)
+        if signal.type not in self._readers:
+            self._readers[signal.type] = CellReader(signal.type, self._exact, verbatim=True)
+        cell = read_input(signal.name, self._readers[signal.type], value)
         if cell is None and not signal.clock:
             raise InputError(f"input `{signal.name}` needs a value at step {number}")
         return cell
