@@ -11,7 +11,7 @@ from collections.abc import Callable
 from lustre_py.flat.sorts import BOOL
 from lustre_py.reactive.flattening import shapes
 from lustre_py.reactive.flattening.symbolic_node import SymbolicNode
-from lustre_py.reactive.flattening.values import Alternative, Choice, Key, Value, Values, choices_in
+from lustre_py.reactive.flattening.values import Alternative, Choice, Impossible, Key, Value, Values, choices_in
 
 
 def explored(node: SymbolicNode, shape: shapes.Shape, state: Value, prune: Callable[[Value], Value]) -> Value:
@@ -22,7 +22,10 @@ def explored(node: SymbolicNode, shape: shapes.Shape, state: Value, prune: Calla
         frontier = _restricted(found[-1], new, run)
         seen |= _keys(frontier)
         registers = shapes.Registers(shapes.widened(None, frontier, run, hurried=True), run)
-        found.append(prune(node.step(registers.state).state))
+        try:
+            found.append(prune(node.step(registers.state).state))
+        except Impossible:  # the new alternatives of different parts never occur together
+            break
         new = _keys(found[-1]) - seen
     return run.merged_cases([(run.build.register(BOOL, False), one) for one in found])
 

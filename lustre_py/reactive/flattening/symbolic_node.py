@@ -64,7 +64,7 @@ class Plan:
         wanted = set(shown)
         self.followed = {position: line for position, line in enumerate(node.lines) if line in wanted}
         size = len(executable.all_terms())
-        steps = max(limits.LOWERING_STEPS, limits.LOWERING_STEPS_FOR_A_TERM * size)
+        steps = limits.LOWERING_STEPS * max(size, limits.LOWERING_TERMS) // limits.LOWERING_TERMS
         self.budget = Budget(seconds, min(steps, part.steps or steps) if part else steps)
         self.connects_channels = part is not None
         self.within_themselves: set[terms.Term] = {

@@ -88,6 +88,7 @@ class MachineTrials:
         self._refuted: set[int] = set()  # in exact arithmetic
         # Of the latest trace:
         self._rows: list[Row] = []
+        self._columns: list[Signal] = []  # of what `inputs_of` gave
         self._failing: dict[int, int] = {}  # the steps up to each claim's failure
         self._fault: LustreError | None = None
 
@@ -141,8 +142,9 @@ class MachineTrials:
         return [*self._interface.inputs, *self._interface.channels_among(fired)]
 
     def inputs_of(self, trace: int, until_event: int | None = None) -> Rows:
-        signals, end = self._signals(self._rows), None if until_event is None else self._failing[until_event]
-        return [[row.get(signal.name) for signal in signals] for row in self._rows[:end]]
+        rows = self._rows[: None if until_event is None else self._failing[until_event]]
+        self._columns = self._signals(rows)
+        return [[row.get(signal.name) for signal in self._columns] for row in rows]
 
     def counterexample(self, number: int, rows: Rows, exact: bool) -> Table | None:
         table = self._interface.deeply(partial(self._shrunk, self.claims[number], rows, exact))
@@ -151,7 +153,7 @@ class MachineTrials:
         return table
 
     def _shrunk(self, claim: _Property, rows: Rows, exact: bool) -> Table | None:
-        signals = self._signals(self._rows)
+        signals = self._columns
         names = [signal.name for signal in signals]
 
         def judge(exact: bool) -> _Judge:
