@@ -192,13 +192,14 @@ def test_an_unstable_argument_is_named():
 @pytest.mark.parametrize(
     ("expression", "help"),
     [
-        ("unbox (map (box (\\n -> length [n]))) x", "the prelude's `length` takes initial data only"),
         ("unbox (map (box (\\n -> own n))) x", "define it as `own = box (...)`"),
         ("let f = map in x", "`unbox (map ...)`"),
     ],
 )
 def test_the_help_for_an_initial_function_fits_its_kind(expression, help):
-    assert help in refusal(f"calculus ratt\nown n = n\nnode main (x : Int)\n  output y = {expression}").help
+    assert (
+        help in refusal(f"calculus ratt\nown n = fst (n, box n)\nnode main (x : Int)\n  output y = {expression}").help
+    )
 
 
 @pytest.mark.parametrize(

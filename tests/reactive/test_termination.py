@@ -1,5 +1,9 @@
 """Recursion that counts, that goes through a traversal, or that stands in a named continuation."""
 
+import itertools
+import random
+from contextlib import suppress
+
 import pytest
 
 from lustre_py.errors import ProgramError
@@ -29,6 +33,7 @@ ENDING = {
     "a named test": ("f n = let done = not (n > 0) in case done of { true -> 0; false -> 2 + f (n - 1) }", "f 2", 4),
     "mutual": ("f n = if n <= 0 then 0 else g n\ng n = 1 + f (n - 1)", "f 3", 3),
     "to an outer bound": ("f n = let go i = if i > n then 0 else i + go (i + 1) in go 0", "f 3", 6),
+    "by a named stride": ("f n = go 0 where { go i = if i < n then i + go (i + by) else 0; by = 2 }", "f 5", 6),
     "to a computed bound": ("f i xs = if i >= length xs then 0 else 1 + f (i + 1) xs", "f 0 [5, 5]", 2),
     "in a tuple": ("top = 3\nf (i, t) = if i < top then f (i + 1, t + i) else t", "f (0, 0)", 3),
     "in a record": (
@@ -80,6 +85,7 @@ ENDLESS = {
     "in turns": "f a b = if a > 0 then f (a - 1) (b + 1) else if b > 0 then f (a + 1) (b - 1) else 0",
     "another variable": "f n = (\\k -> if k > 0 then f (n - 1) else 0) 1",
     "half a pattern": "f 0 true = 0\nf n b = if n < 0 then 0 else f (max 0 (n - 1)) b",
+    "tested a step late": "f n = delay (if n > 0 then adv (f (n - 1)) else 0)",
     "a traversal that rebuilds": TREE + "each g xs = mapList g [T xs]\nf (T kids) = length (each f kids)",
     "a traversal that grows": TREE
     + "each g 0 (Cons x _) = g x\neach g n xs = if n > 0 then each g (n - 1) [T xs] else 0\nf (T kids) = each f 1 kids",
@@ -174,3 +180,46 @@ def test_continuations_may_call_each_other():
     assert run(text, {"a": [1, None, 3]}) == {"y": [1, 1, 2]}
     with pytest.raises(ProgramError, match="for ever"):
         checked(text.replace("n :: (", "head (up 0) :: ("))
+
+
+def random_loop(chance):
+    """Two functions of two numbers, in a syntax that is also Python's once `div` and `mod` are replaced."""
+
+    def number():
+        x, y = chance.sample("ab", 2)
+        forms = ["{x}", "{x}", "({x} - 1)", "({x} + 1)", "({x} - {y})", "({x} div 2)", "({x} mod 3)", "(2 * {x})", "1"]
+        return chance.choice(forms).format(x=x, y=y)
+
+    def test():
+        one = f"{number()} {chance.choice(['<', '>', '>', '>=', '=='])} {chance.choice(['0', number()])}"
+        return one if chance.random() < 0.75 else f"({one} {chance.choice(['&&', '&&', '||'])} {test()})"
+
+    return {name: (test(), chance.choice("ffg"), number(), number(), chance.random() < 0.7) for name in "fg"}
+
+
+def ends(loop, name, a, b, calls=300):
+    for _ in range(calls):
+        test, name, first, second, when = loop[name]
+        python = f"{test}, {first}, {second}"
+        for ours, theirs in {"div": "//", "mod": "%", "&&": "and", "||": "or"}.items():
+            python = python.replace(ours, theirs)
+        outcome, a, b = eval(python, {"a": a, "b": b})
+        if outcome != when:
+            return True
+    return False
+
+
+def test_each_random_loop_that_is_accepted_ends():
+    chance, accepted = random.Random(0), []
+    for loop in (random_loop(chance) for _ in range(120)):
+        with suppress(ProgramError):
+            checked(
+                "\n".join(
+                    f"{name} a b = if {'' if when else 'not'} ({test}) then {callee} {first} {second} else a + b + 0"
+                    for name, (test, callee, first, second, when) in loop.items()
+                )
+            )
+            accepted.append(loop)
+    starts = list(itertools.product("fg", [-7, -1, 0, 1, 6], [-7, -1, 0, 1, 6]))
+    assert len(accepted) >= 5
+    assert [loop for loop in accepted if not all(ends(loop, *start) for start in starts)] == []

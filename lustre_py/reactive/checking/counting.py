@@ -7,19 +7,22 @@ a large one leaves it as it was. Neither does a nil: no test on it lets a call t
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from itertools import count
 from typing import Any, NamedTuple
 
+from lustre_py import limits
+from lustre_py.errors import ProgramError
 from lustre_py.reactive import terms, types
 from lustre_py.reactive.checking.calls import Arc, Member, Site, referred_to
 from lustre_py.reactive.checking.linear import Formula, Sum, at_most, equal, implies, inequalities_in, one_of, unknown
 from lustre_py.reactive.terms import Binder, Clause, Pattern, Term
 
+Path = tuple[Formula, ...]  # what the tests on the way to a term have shown
 _FAR_BELOW = Sum(constant=-(1 << 256))  # any bound will do
 _MOST_MEASURES = 24
 _MOST_UNKNOWNS = 40  # in one value, since a chain of `let`s can double them at each link
 _ZERO, _ONE = Sum(), Sum(constant=1)
 _CONNECTIVES = ("&&", "||", "not")
-_FIELD, _CALL = "field", "call"
 
 
 class _Parameter(NamedTuple):
@@ -36,10 +39,10 @@ class _Applied(NamedTuple):
 class Counting:
     """Evaluates the members of a recursive group symbolically, and compares the measures on each side of a call."""
 
-    def __init__(self, group: Mapping[Member, Term], sites: Sequence[Site]) -> None:
-        self._group = group
-        self._values: dict[Binder, Sum] = {}
-        self._known_at: dict[Term, tuple[Formula, ...]] = {}
+    def __init__(self, group: Mapping[Member, Term], sites: Sequence[Site], constants: Sequence[terms.Let]) -> None:
+        self._group, self._comparisons = group, count(1)
+        self._values: dict[Binder, Sum] = {let.binder: self._value(let.value) for let in constants}
+        self._known_at: dict[Term, Path] = {}
         inside = [term for body in group.values() for term in terms.descendants(body)]
         self._varying: set[Hashable] = {*group, *inside, *(bound for term in inside for bound in terms.bound_by(term))}
         for body in group.values():
@@ -58,6 +61,9 @@ class Counting:
         for target, after in self._after(site):
             for source in self._measures[site.caller]:
                 if _parameters(source) & _parameters(after):
+                    if next(self._comparisons) > limits.MEASURE_COMPARISONS:
+                        hint = "count in a small function, with one test"
+                        raise ProgramError("this recursion is too intricate to check", site.term.span, hint)
                     facts = [*path, *_definitions([source, after, *inequalities_in(path)])]
                     if implies(facts, at_most(after, source)):
                         smaller = implies(facts, at_most(after, source, 1))
@@ -77,27 +83,32 @@ class Counting:
         return [(measure, _substituted(measure, given)) for measure in settled]
 
     def _walk(self, body: Term) -> None:
-        pending: list[tuple[Term, tuple[Formula, ...]]] = [(body, ())]
+        starts: Iterable[tuple[Term, Path]] = [(body, ())]
         if isinstance(body, terms.Function):
             parameters = [unknown(_Parameter(number)) for number in range(len(body.clauses[0].patterns))]
-            self._known_at[body], pending = (), list(self._arms(body.clauses, parameters, ()))
+            self._known_at[body], starts = (), self._arms(body.clauses, parameters, ())
+        pending: list[tuple[Term, Path, tuple[Path, ...]]] = [(term, known, ()) for term, known in starts]
         while pending:
-            term, known = pending.pop()
+            term, known, at_ticks = pending.pop()
+            if isinstance(term, terms.Advance | terms.Progress) and at_ticks:
+                known, at_ticks = at_ticks[-1], at_ticks[:-1]  # it runs with its `delay`, whatever is tested under that
             self._known_at[term] = known
-            if isinstance(term, terms.If):
-                test = self._value(term.condition)
-                pending += [(term.condition, known), (term.then, (*known, *_facts(test, True)))]
-                pending.append((term.otherwise, (*known, *_facts(test, False))))
-            elif isinstance(term, terms.Case):
-                pending += [(term.subject, known), *self._arms(term.clauses, [self._value(term.subject)], known)]
-            else:
-                if isinstance(term, terms.Let):
-                    self._values[term.binder] = self._value(term.value)
-                pending += [(child, known) for child in terms.children(term)]
+            for part, path in self._parts(term, known):
+                is_later = isinstance(term, terms.Delay) or (isinstance(term, terms.Spend) and part is term.tail)
+                pending.append((part, path, (*at_ticks, known) if is_later else at_ticks))
 
-    def _arms(
-        self, clauses: list[Clause], subjects: list[Sum], known: tuple[Formula, ...]
-    ) -> Iterator[tuple[Term, tuple[Formula, ...]]]:
+    def _parts(self, term: Term, known: Path) -> list[tuple[Term, Path]]:
+        if isinstance(term, terms.If):
+            test = self._value(term.condition)
+            arms = [(term.then, (*known, *_facts(test, True))), (term.otherwise, (*known, *_facts(test, False)))]
+            return [(term.condition, known), *arms]
+        if isinstance(term, terms.Case):
+            return [(term.subject, known), *self._arms(term.clauses, [self._value(term.subject)], known)]
+        if isinstance(term, terms.Let):
+            self._values[term.binder] = self._value(term.value)
+        return [(child, known) for child in terms.children(term)]
+
+    def _arms(self, clauses: list[Clause], subjects: list[Sum], known: Path) -> Iterator[tuple[Term, Path]]:
         for clause in clauses:
             tests = [test for pair in zip(clause.patterns, subjects) for test in self._matched(*pair)]
             yield clause.body, (*known, *(fact for test in tests for fact in _facts(test, True)))
@@ -112,7 +123,7 @@ class Counting:
             if len(pattern.constructor.head.constructors) > 1:
                 yield unknown(pattern)
             for number, field in enumerate(pattern.fields):
-                yield from self._matched(field, _applied((_FIELD, pattern.constructor, number), [subject]))
+                yield from self._matched(field, _applied(("field", pattern.constructor, number), [subject]))
         elif isinstance(pattern, terms.Equals):
             if isinstance(pattern.value, bool):
                 yield subject if pattern.value else _applied("not", [subject])
@@ -140,13 +151,13 @@ class Counting:
             case terms.Construct():
                 return _applied(term.constructor, map(self._value, term.fields))
             case terms.Apply():
-                return _applied((_CALL,), map(self._value, [term.function, *term.arguments]))
+                return _applied(("call",), map(self._value, [term.function, *term.arguments]))
             case terms.Case(clauses=[clause]):
                 list(self._matched(clause.patterns[0], self._value(term.subject)))
                 return self._value(clause.body)
             case terms.Primitive(name=name, operands=[_, *_]) if term.type and name != "chan":
                 is_exact = name in _CONNECTIVES or types.head_of(types.arguments_of(term.type)[0]) is types.INT
-                return _applied(name if is_exact else (_CALL, name), map(self._value, term.operands))
+                return _applied(name if is_exact else ("call", name), map(self._value, term.operands))
         return None
 
 
@@ -190,7 +201,7 @@ def _substituted(value: Sum, arguments: Sequence[Sum]) -> Sum:
     return total
 
 
-def _facts(test: Sum, outcome: bool) -> tuple[Formula, ...]:
+def _facts(test: Sum, outcome: bool) -> Path:
     """What follows from a Boolean's being true, or false."""
     match _alone(test):
         case _Applied("not", (operand,)):

@@ -17,13 +17,14 @@ class Sum(NamedTuple):
     constant: int = 0
 
     def plus(self, other: Sum, times: int = 1) -> Sum:
-        total = Counter(dict(self.multiples))
-        total.update({name: times * factor for name, factor in other.multiples})
+        total = dict(self.multiples)
+        for name, factor in other.multiples:
+            total[name] = total.get(name, 0) + times * factor
         multiples = frozenset((name, factor) for name, factor in total.items() if factor)
         return Sum(multiples, self.constant + times * other.constant)
 
     def times(self, factor: int) -> Sum:
-        return Sum().plus(self, factor)
+        return self if factor == 1 else Sum().plus(self, factor)
 
 
 class OneOf(NamedTuple):

@@ -5,7 +5,7 @@ The last two are the size-change principle of Lee, Jones and Ben-Amram.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from lustre_py import limits
@@ -27,12 +27,12 @@ class Chain(NamedTuple):
     arcs: frozenset[Arc]
 
 
-def check_recursion(group: Mapping[Member, Term], calculus: Calculus) -> None:
-    """It needs the types, since only an `Int` counts."""
+def check_recursion(group: Mapping[Member, Term], calculus: Calculus, constants: Sequence[terms.Let] = ()) -> None:
+    """It needs the types, since only an `Int` counts. `constants` bind literals around a local group."""
     sites = [site for member, body in group.items() for site in sites_in(member, body, group, calculus)]
     arcs = {site: {Arc(part.of, target, part.smaller) for target, part in site.passes.items()} for site in sites}
     if _endless_cycle(arcs, calculus):
-        counting = Counting(group, sites)
+        counting = Counting(group, sites, constants)
         if cycle := _endless_cycle({site: {*arcs[site], *counting.arcs(site)} for site in sites}, calculus):
             member, span = cycle
             hint = (
@@ -57,8 +57,10 @@ def check_local_recursion(body: Term, calculus: Calculus) -> None:
         else:
             message = f"local recursive functions are nested more than {limits.LOCAL_RECURSION_DEPTH} deep"
             raise ProgramError(message, term.span, "define some at the top level")
+    lets = [term for term in terms.descendants(body) if isinstance(term, terms.Let)] if found else []
+    constants = [let for let in lets if isinstance(let.value, terms.Literal)]
     for local in found:
-        check_recursion({local.binder: local.function}, calculus)
+        check_recursion({local.binder: local.function}, calculus, constants)
 
 
 def _endless_cycle(arcs: Mapping[Site, set[Arc]], calculus: Calculus) -> tuple[Member, Span] | None:
