@@ -72,6 +72,8 @@ def _at_a_fixed_shape(
             raise _growth(shapes.most_nested(shape), plan.executable, deepenings) from None
         has_deepened = shape is not None and shapes.depth_of(wider) > shapes.depth_of(shape)
         deepenings, shape = deepenings + has_deepened, wider
+        if deepenings >= _SIGNS_OF_GROWTH:  # a large program gets more steps for its size, but not for growing
+            plan.budget.cap(limits.LOWERING_STEPS)
         if deepenings > limits.LOWERING_DEEPENINGS:
             raise _growth(shapes.most_nested(shape), plan.executable, deepenings)
         if plan.part and has_deepened and deepenings == _QUICK_TO_FORGET:

@@ -106,6 +106,11 @@ class Budget:
         self._steps = self._left = limits.LOWERING_STEPS if steps is None else steps
         self._deadline = time.monotonic() + seconds
 
+    def cap(self, steps: int) -> None:
+        """Lowers the limit on all the work, done and to come."""
+        cut = max(self._steps - steps, 0)
+        self._steps, self._left = self._steps - cut, self._left - cut
+
     def spend(self, steps: int = 1) -> None:
         self._left -= steps
         if self._left < 0:
