@@ -102,7 +102,8 @@ def test_the_front_end_alone_refuses_the_include():
 
 
 @pytest.mark.parametrize("calculus", GENERATORS)
-def test_generated_programs_equal_the_machine(caller, calculus):
+def test_generated_programs_equal_the_machine(caller, calculus, monkeypatch):
+    monkeypatch.setattr("lustre_py.limits.LOWERING_STEPS", 30_000)  # so that the growing ones are refused quickly
     compared = 0
     for seed in range(25):
         text = program_of(calculus, seed, lowerable=True).text
