@@ -40,7 +40,7 @@ def flattened(executable: Executable, seconds: float = math.inf, part: Slice | N
         plan = _plan(executable, seconds, part)
         return _at_a_fixed_shape(plan, None, 0, 0, may_pool=True)
     except RecursionError:  # a list that doubles gets there in a few rounds
-        raise NotFlat("its state nests too deeply to follow") from None
+        raise NotFlat("its state nests too deeply to follow, or it counts to a bound that is not a constant") from None
 
 
 def _plan(executable: Executable, seconds: float, part: Slice | None) -> Plan:
