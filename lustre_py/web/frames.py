@@ -8,6 +8,7 @@ from fractions import Fraction
 from io import StringIO
 from typing import Any
 
+from lustre_py.durations import duration_text
 from lustre_py.flat.meaning import size_in_bits
 from lustre_py.flat.sorts import BOOL, Sort
 from lustre_py.flat.step import Role, Signal
@@ -49,10 +50,12 @@ def frame(session: Session, columns: int, at: int | None) -> dict[str, Any]:
 
     lanes = [lane for name, lane in flows.items() if name not in subject.scenes]
     claims = {claim.flow: claim for claim in subject.claims}
+    period = None if session.stepper.takes_events else subject.period  # the model's, however fast the page runs
     return {
         "steps": steps,
         "start": table.first_step,
         "stop": stop,
+        "time": duration_text((stop - 1) * period) if period and stop else None,
         "running": session.running,
         "hasTimers": session.has_timers,
         "period": float(session.period * 1000),
@@ -91,6 +94,12 @@ def _text(signal: Signal, cell: Any) -> str:
         return f"a number of {bits:,} bits…"
     (text,) = cell_texts(signal.type, [cell])
     return text if len(text) <= _LONGEST_CELL else f"{text[:_LONGEST_CELL]}…"
+
+
+def csv_name(session: Session) -> str:
+    """Most `.frp` nodes are called `main`, so there the file's name tells their traces apart."""
+    name, file = session.stepper.name, os.path.basename(session.subject.span.source.name)
+    return f"{os.path.splitext(file)[0] if name == 'main' and not file.startswith('<') else name}.csv"
 
 
 def csv_pieces(session: Session) -> Iterator[str]:

@@ -86,7 +86,7 @@ class Server:
         return web.Response(body=self._files[name], content_type=_TYPES[name.rpartition(".")[2]], charset="utf-8")
 
     async def _trace(self, request: web.Request) -> web.StreamResponse:
-        name = quote(f"{self.session.stepper.name}.csv", safe="")
+        name = quote(frames.csv_name(self.session), safe="", errors="replace")
         response = web.StreamResponse(headers={"Content-Disposition": f"attachment; filename*=UTF-8''{name}"})
         with tempfile.TemporaryFile() as copy:  # made with no pause, so that no step or undo falls inside it
             copy.writelines(piece.encode() for piece in frames.csv_pieces(self.session))

@@ -106,6 +106,7 @@ function show(isSettled) {
   showChannels(wired);
   const count = `${steps.toLocaleString("en")} step${steps === 1 ? "" : "s"}`;
   update(byId("count"), { textContent: stop < steps ? `${count}, showing step ${stop - 1}` : count });
+  update(byId("time"), { textContent: frame.time ? `at ${frame.time}` : "", hidden: !frame.time });
   update(byId("run"), { textContent: running ? "Pause" : "Run", hidden: outline.takesEvents && !frame.hasTimers });
   update(byId("back"), { disabled: steps <= outline.firstStep });
   update(byId("restart"), { disabled: !steps });

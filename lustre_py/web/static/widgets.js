@@ -43,7 +43,10 @@ function show(widget, element, send, isSettled) {
   if (kind === "label" || kind === "button") update(element, { textContent: widget.text });
   if (kind === "field" && isSettled) update(element, { value: widget.text });
   if (kind === "progress") {
-    if (widget.share === null) element.removeAttribute("value"); else element.value = widget.share;
+    const isNil = widget.share === null; // with no value at all, a browser would animate the bar as if busy
+    element.value = widget.share ?? 0;
+    element.classList.toggle("nil", isNil);
+    update(element, { title: isNil ? "nil" : "" });
   }
   if (kind === "slider") {
     update(element, { min: String(widget.low), max: String(widget.high), disabled: widget.value === null });
