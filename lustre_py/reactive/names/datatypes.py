@@ -9,7 +9,7 @@ from lustre_py import limits
 from lustre_py.errors import ProgramError, plural
 from lustre_py.reactive import types
 from lustre_py.reactive.checking.data import settle_traits
-from lustre_py.reactive.names.hints import suggestion
+from lustre_py.reactive.names.hints import include_for, suggestion
 from lustre_py.reactive.syntax import tree
 from lustre_py.reactive.syntax.parser import parse
 from lustre_py.reactive.syntax.tokens import clipped
@@ -96,12 +96,13 @@ class TypeScope:
         if not name[0].isupper():
             if closed and name not in variables:
                 hint = suggestion(name, self.heads) or "name it as a parameter, left of the `=`"
+                hint = "leave it out: `==`, `compare` and `show` need none" if name == "deriving" else hint
                 raise ProgramError(f"unknown type variable `{clipped(name)}`", span, hint)
             return variables.setdefault(name, Variable(GENERIC, name=name))
         self._read_alias(tree.Name(span, name))
         if name not in self._aliases and name not in self.heads:
             known = self.names()
-            hint = suggestion(name, known) or f"this file's types are: {', '.join(known)[:200]}"
+            hint = suggestion(name, known) or include_for(name) or f"this file's types are: {', '.join(known)[:200]}"
             raise ProgramError(f"unknown type `{clipped(name)}`", span, hint)
         parameters = self._aliases[name][0] if name in self._aliases else self.heads[name].parameters
         if len(arguments) != len(parameters):

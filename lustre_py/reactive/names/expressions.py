@@ -16,7 +16,7 @@ from lustre_py.reactive.calculi.calculus import SHARED_PRIMITIVES, Calculus
 from lustre_py.reactive.library import LIBRARY
 from lustre_py.reactive.names import guards, records
 from lustre_py.reactive.names.datatypes import LIST, require_distinct
-from lustre_py.reactive.names.hints import suggestion
+from lustre_py.reactive.names.hints import include_for, suggestion
 from lustre_py.reactive.names.local import Binding, around, in_order, named
 from lustre_py.reactive.names.modules import Module, clauses_together
 from lustre_py.reactive.syntax import tree
@@ -253,6 +253,10 @@ class Resolver:
         ]
         kind = "constructor" if text[0].isupper() else "name"
         hint = suggestion(text, [*known, *self.module.types.constructors])
+        if text in tree.SPELT_OUT:
+            hint = f"write `{tree.SPELT_OUT[text]}`"
+        elif missing := include_for(text, self.calculus.name):
+            hint = f"{hint} Or {missing}" if hint else missing
         if any(text in records.labels_of(head) for head in self.module.types.records):
             hint = f"it is a field: write `record.{text}`, or `(.{text})` for the function"
         raise ProgramError(f"unknown {kind} `{clipped(text)}`", name.span, hint)

@@ -2,7 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import os
+from collections.abc import Iterable, Iterator
+
+from lustre_py.includes import library_folder, read_source
+from lustre_py.reactive.syntax import tree
+from lustre_py.reactive.syntax.parser import calculus_line, parse
+from lustre_py.source import Source
 
 _ELSEWHERE = {
     "True": "true",
@@ -27,6 +33,7 @@ _ELSEWHERE = {
     "Signal": "Sig",
 }
 _LONGEST_COMPARED = 60
+_INCLUDABLE = ("gui.frp", "picture.frp")
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
@@ -38,6 +45,24 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     if not found and len(name) <= _LONGEST_COMPARED:
         found = sorted((other for other in names if _is_a_slip(name, other)), key=lambda other: _edits(name, other))[:1]
     return f"did you mean {' or '.join(f'`{other}`' for other in dict.fromkeys(found))}?" if found else ""
+
+
+def include_for(name: str, calculus: str = "") -> str:
+    """Names the file of the library that has it, among those that the calculus can include."""
+    for file in _INCLUDABLE:
+        source = read_source(os.path.join(library_folder(), file))
+        line = calculus_line(source)
+        if (line is None or line.text == calculus) and name in _declared(source):
+            return f'add `include "{file}"`, which has it'
+    return ""
+
+
+def _declared(source: Source) -> Iterator[str]:
+    for declaration in parse(source, with_signals=False):
+        if isinstance(declaration, tree.Equation | tree.Data):
+            yield declaration.name.text
+        if isinstance(declaration, tree.Data):
+            yield from (constructor.name for constructor in declaration.constructors)
 
 
 def _is_a_slip(name: str, other: str) -> bool:

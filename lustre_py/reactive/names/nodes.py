@@ -13,6 +13,10 @@ from lustre_py.reactive.syntax import tree
 from lustre_py.reactive.terms import Binder, Case, Clause, Line, LineKind, Local, Node, Pattern, Port, Term
 
 _FLOWS = (LineKind.LET, LineKind.OUTPUT)
+_WAYS_TO_FLOW = {
+    "rattus": ": `const v` makes one of a fixed value",
+    "rizzo": ": `const v` makes one of a fixed value or a widget, and `v :: mkSig (wait c)` of a channel",
+}
 
 
 class NodeResolver:
@@ -106,7 +110,10 @@ class NodeResolver:
         each: types.Type = types.Variable(types.GENERIC) if line.kind == LineKind.OUTPUT else types.BOOL()
         expected = stream(each) if stream else each
         kind = terms.Claim if stream and line.kind != LineKind.OUTPUT else terms.Annotated
-        return kind(value.span, value, expected, f"`{line.kind}` takes a `{types.shown(expected)[0]}`")
+        hint = f"`{line.kind}` takes a `{types.shown(expected)[0]}`"
+        if line.kind == LineKind.OUTPUT:
+            hint += _WAYS_TO_FLOW.get(self._resolver.calculus.name, "")
+        return kind(value.span, value, expected, hint)
 
 
 def _bare(line: Term) -> Term:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from fractions import Fraction
 from typing import NoReturn, TypeVar
@@ -49,13 +49,13 @@ class Cursor:
         if self.next.kind == Kind.END:
             return []
         outer, items = (self._margin, self._item), []
-        self._margin = _column(self.next)
+        self._margin, closers = _column(self.next), self.keywords - {"true", "false"} | {"}"}
         while True:
             self._item = self.position
             items.append(item())
             separated, token = self.accept(";"), self.tokens[self.position]
             goes_on = _column(token) == self._margin if self._is_offside(token) else separated
-            if not goes_on or token.kind == Kind.END or token.text in self.keywords | {"}"}:
+            if not goes_on or token.kind == Kind.END or token.text in closers:
                 break
         self._margin, self._item = outer
         return items
@@ -94,14 +94,14 @@ class Cursor:
     def since(self, start: Span) -> Span:
         return Span(start.source, start.start, max(start.end, self.tokens[self.position - 1].span.end))
 
-    def listed(self, item: Callable[[], T], separator: str, closer: str) -> list[T]:
-        """A `;` may also end the last item."""
+    def listed(self, item: Callable[[], T], separator: str, closer: str, hints: Mapping[str, str] = {}) -> list[T]:
+        """A `;` may also end the last item. `hints` has help for tokens that may stand in a separator's place."""
         items: list[T] = []
         while not ((not items or separator == ";") and self.accept(closer)):
             items.append(item())
             if not self.accept(separator):
                 if not self.accept(closer):
-                    self.fail(f"`{separator}` or `{closer}`")
+                    self.fail(f"`{separator}` or `{closer}`", hints.get(self.next.text, ""))
                 break
         return items
 
@@ -216,7 +216,7 @@ class Cursor:
     def _simple_pattern(self) -> Pattern:
         start = self.next.span
         if self.accept("("):
-            items = self.listed(self.pattern, ",", ")")
+            items = self.listed(self.pattern, ",", ")", {":": "a list is `Cons x xs`, and a stream is `x :: xs`"})
             return items[0] if len(items) == 1 else Named(self.since(start), TUPLE, items)
         if self.accept("["):
             items = self.listed(self.pattern, ",", "]")

@@ -6,7 +6,7 @@ from lustre_py.errors import ProgramError
 from lustre_py.reactive import terms
 from lustre_py.reactive.syntax import tree
 from lustre_py.reactive.syntax.cursor import Cursor
-from lustre_py.reactive.syntax.tokens import Kind
+from lustre_py.reactive.syntax.tokens import Kind, Token
 from lustre_py.reactive.syntax.tree import EMPTY_LIST, LONGER_LIST, NEGATION, Equation, LocalDefinition, Name, Typed
 from lustre_py.reactive.terms import Apply, Binder, Case, Clause, Term
 from lustre_py.source import Span
@@ -20,6 +20,10 @@ SIGNAL_KEYWORDS = frozenset({"signal", "continue", "switch", "until"})
 
 class Expressions(Cursor):
     _hole_before = -1  # the position of the token before which a section last lacked its operand
+
+    def __init__(self, tokens: list[Token], keywords: frozenset[str]) -> None:
+        super().__init__(tokens, keywords)
+        self._laid_out: set[int] = set()  # where a `let` has several definitions; kept, lest nesting double the work
 
     def expression(self) -> Term:
         with self.nested():
@@ -57,7 +61,9 @@ class Expressions(Cursor):
                 right = self._operators(level + 1)
             left = Apply(self.since(start), Name(span, text), [left, right])
             if level == _LEVELS["=="] == _LEVELS.get(self.next.text):
-                raise ProgramError("comparisons do not chain", self.next.span, "write `a < b && b < c`")
+                words = [word for word in right.span.text.split() if word in tree.SPELT_OUT]
+                hint = f"`{words[0]}` is written `{tree.SPELT_OUT[words[0]]}`" if words else "write `a < b && b < c`"
+                raise ProgramError("comparisons do not chain", self.next.span, hint)
         return left
 
     def _operand(self) -> Term:
@@ -77,9 +83,7 @@ class Expressions(Cursor):
         if self.accept("case"):
             subject = self.expression()
             self.expect("of")
-            self.expect("{", "write `case e of { pattern -> e; pattern -> e }`")
-            span = self.since(start)
-            return Case(span, subject, self.listed(self._alternative, ";", "}") or self.fail("a pattern"))
+            return Case(self.since(start), subject, self._alternatives())
         if self.accept("let"):
             return self._let()
         if self.accept("-"):  # as in Lustre, it binds tighter than `div` and `mod`
@@ -160,6 +164,14 @@ class Expressions(Cursor):
         found = self.expression()
         return Typed(found.span, found, self.type()) if self.accept(":") else found
 
+    def _alternatives(self) -> list[Clause]:
+        has_braces = self.next.text == "{"
+        clauses = self.block(self._alternative) or self.fail("a pattern")
+        if not has_braces and (self.next.text in ("->", "_") or self.next.kind == Kind.CAPITALISED):
+            hint = "start each in the column of the first, or write `case e of { p -> a; q -> b }`"
+            raise ProgramError("the alternatives of this `case` do not line up", self.next.span, hint)
+        return clauses
+
     def _alternative(self) -> Clause:
         pattern = self.pattern()
         return Clause(pattern.span, [pattern], self._right_side("->"))
@@ -197,15 +209,25 @@ class Expressions(Cursor):
             self.expect("{", "write `let continue { k x = signal } in signal`")
             modes = self.listed(self._mode, ";", "}")
             return terms.Continue(start, [terms.Label(mode.name, mode.span) for mode in modes], modes, self._body())
-        binding = self.binding()
+        binding = self._bindings()
         (binding.clauses[0] if isinstance(binding, Case) else binding).body = self._body()
         return binding
 
     def _body(self) -> Term:
-        self.expect(
-            "in", "several definitions go in braces: `let { a = 1; b = 2 } in`" if self.next.text == "=" else ""
-        )
+        hint = "several definitions line up in a column, or go in braces: `let { a = 1; b = 2 } in`"
+        self.expect("in", hint if self.next.text == "=" else "")
         return self.expression()
+
+    def _bindings(self) -> LocalDefinition | Case:
+        """A lone definition may run on at any indentation, so the offside rule holds only where no `in` ends it."""
+        first, start = self.position, self.next.span
+        if first not in self._laid_out:
+            lone = self.binding()
+            if self.next.text == "in" or self.next.kind == Kind.END or self.tokens[first].text == "{":
+                return lone
+            self._laid_out.add(first)
+            self.position, self._hole_before = first, -1
+        return self._group(start, self.block(self._local), Term(start))
 
     def binding(self) -> LocalDefinition | Case:
         """What follows `let`. The caller puts in the body."""

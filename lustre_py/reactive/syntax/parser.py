@@ -106,7 +106,8 @@ class _Parser(Expressions):
         name = self.name("the name of the node")
         self.keywords |= _LINE_WORDS
         self.expect("(", "a node with no input is written `node main ()`")
-        inputs, cells, lines = self.listed(self._input, ",", ")"), list[tree.Name](), []
+        inputs = self.listed(self._input, ",", ")", {";": "commas part the inputs: `(a : Int, b : Int)`"})
+        cells, lines = list[tree.Name](), []
         while self.accept("," if cells else "cells"):
             cells.append(self.name())
         while self.next.kind != Kind.END:

@@ -40,6 +40,8 @@ _COMMENT_MARK = re.compile(r"\{-|-\}")
 _STRAY = {'"': "close the string on its line", "!": "write `not`, or `/=`", "&": "write `&&`", "%": "write `mod`"}
 _STRAY |= {
     ".": "a field is `b.x`, and a real is `1.0`; to compose, write `\\x -> f (g x)`",
+    "^": "write `x * x`, or `pow x 2.0`",
+    "$": "write `f (g x)`",
     "`": "write `a div b`, or `f a b`",
 }
 

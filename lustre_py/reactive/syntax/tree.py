@@ -9,6 +9,7 @@ from lustre_py.source import Span
 
 # No program can spell these, so none can hide them.
 TUPLE, EMPTY_LIST, LONGER_LIST, NEGATION, HOLE = "()", "[]", "[,]", "(-)", "the operand"
+SPELT_OUT = {"and": "&&", "or": "||"}  # as Lustre has them; here they are plain names
 
 
 class Name(Term):
