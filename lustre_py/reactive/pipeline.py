@@ -128,7 +128,8 @@ def _declarations(
             lustre.append((text, followed[-1].span))
             return
         if (line := calculus_line(text)) and line.text != rules.name:
-            raise ProgramError(f"this file is included in one of `calculus {rules.name}`", line.span)
+            hint = f"the main file would have to start with `calculus {clipped(line.text)}`"
+            raise ProgramError(f"this file is included in one of `calculus {rules.name}`", line.span, hint)
         for declaration in list(parse(text, with_signals=rules.stream is None)):
             if isinstance(declaration, Include):
                 followed.append(declaration)  # its file is read before the next declaration is asked for

@@ -59,7 +59,8 @@ class Simulation:
         for alarm, (step, trace) in raised:
             if alarm.kind == AlarmKind.CLOCK:
                 message = f"{alarm.claim.name} is nil at {self.place(start + step, trace)}"
-                faults.insert(0, (step, RunError(message, alarm.claim.span, "give it a first value with `->`")))
+                hint = "give it a first value with `->`" if start + step == 0 else "`lsim check` shows where nils arise"
+                faults.insert(0, (step, RunError(message, alarm.claim.span, hint)))
         if faults:
             steps, self.fault = min(faults, key=lambda fault: fault[0])
         new = []

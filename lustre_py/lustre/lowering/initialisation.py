@@ -21,7 +21,7 @@ _EXPLANATIONS = {
         "this is nil until its clock has ticked",
         "give it a first value with `merge`, or make its clock true at the first step",
     ),
-    Cause.DIVISION: ("this is nil where its divisor is zero", "guard it: `if d = 0 then 0 else x div d`"),
+    Cause.DIVISION: ("this is nil where its divisor is zero", "guard it: `if d = 0 then ... else ...`"),
     Cause.INDEX: ("this is nil where its index is out of range", "guard it: `if 0 <= i and i < size then ...`"),
     Cause.UNDEFINED: ("a flow is nil where this leaves it without an equation", "define it in every branch"),
 }

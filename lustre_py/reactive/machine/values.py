@@ -42,7 +42,8 @@ class Undefined:
     __rand__, __ror__ = __and__, __or__
 
     def __bool__(self) -> bool:
-        raise Fault("this choice depends on a nil", "test each divisor first; in included Lustre, guard each `pre` too")
+        hint = "test each divisor first, and what `floor` gets; in included Lustre, guard each `pre` too"
+        raise Fault("this choice depends on a nil", hint)
 
 
 UNDEFINED = Undefined()
