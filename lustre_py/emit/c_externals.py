@@ -6,6 +6,8 @@ resets. Or, if the user defines a macro as the type of an instance's state, as a
 
 from __future__ import annotations
 
+from itertools import count
+
 from lustre_py.emit.c_terms import Identifiers, c_type, comment_text, literal
 from lustre_py.flat.circuit import Circuit, Kind, Op
 from lustre_py.flat.maths import HAVE_ONE_RIGHT_RESULT
@@ -53,9 +55,13 @@ class Externals:
         for op in step.circuit.ops:
             if op.kind == Kind.CALL:
                 self._result_types.setdefault(op.extern.site, {})[op.extern.output] = c_type(op.sort)
-        self._shapes: dict[str, list[tuple[str, ...]]] = {}
-        for name, shape in dict.fromkeys((call.extern.name, self._shape(call)) for call in self._supplied):
-            self._shapes.setdefault(name, []).append(shape)
+        self._spellings: dict[tuple[str, tuple[str, ...]], str] = {}
+        functions = dict.fromkeys((call.extern.name, self._shape(call)) for call in self._supplied)
+        # `f` and `f'` are spelt alike in C, and the one that needs no change keeps its name.
+        for name, shape in sorted(functions, key=lambda function: Identifiers()(function[0]) != function[0]):
+            plain = Identifiers()(name)
+            spellings = (f"{plain}_{number}" if number > 1 else plain for number in count(1))
+            self._spellings[name, shape] = next(one for one in spellings if one not in self._spellings.values())
         self._variants: dict[str, dict[int, int]] = {}  # by the C name of a function: a number for each, from 1
         for call in self._supplied:
             if call.extern.pure:
@@ -67,8 +73,7 @@ class Externals:
 
     def _name(self, role: str, call: Op) -> str:
         """The C name of an external function. Static variants share one, unless their types differ."""
-        number = self._shapes[call.extern.name].index(self._shape(call)) + 1
-        return f"{self.prefix}_{role}_{Identifiers()(call.extern.name)}" + (f"_{number}" if number > 1 else "")
+        return f"{self.prefix}_{role}_{self._spellings[call.extern.name, self._shape(call)]}"
 
     def _function(self, call: Op) -> str:
         """What to call. Where static variants have one C name, each goes through a macro that defaults to it."""

@@ -20,6 +20,13 @@ _MATHS = {
 }
 HAVE_ONE_RIGHT_RESULT = ("fabs", "sqrt", "floor", "ceil", "trunc", "round", "fmod")
 LIBRARY_NAMES = frozenset(name for name, _ in _MATHS.values())
+# Qualifiers that no program can write, for a call whose name would mislead: it is the user's code, or the library's.
+OWN_CODE, LIBRARY_CODE = "own'::", "libm'::"
+
+
+def as_own_code(name: str) -> str:
+    """What to call external code that is never the library's, whatever its name."""
+    return OWN_CODE + name if name in _MATHS else name
 
 
 def library_arity(name: str) -> int:
@@ -37,11 +44,14 @@ def maths_name(circuit: Circuit, call: Op, bound: Container[str] = ()) -> str:
     name, arity = _MATHS.get(own_name, ("", -1))
     sorts = [call.sort, *(circuit.ops[arg].sort for arg in call.call_arguments)]
     fits = len(sorts) == arity + 1 and all(sort.is_real for sort in sorts) and call.extern.outputs == 1
-    return name if fits and not any(known in bound for known in binding_names(call)) else ""
+    is_own = OWN_CODE in call.extern.name or any(known in bound for known in binding_names(call))
+    return name if fits and not is_own else ""
 
 
 def binding_names(call: Op) -> list[str]:
     """The most specific first: `f<<2>>` binds one static variant, and `f` all the others."""
+    if LIBRARY_CODE in call.extern.name:
+        return []
     names = call.extern.name, call.extern.name.rpartition("::")[2]
     return [name + statics for statics in (call.extern.statics, "") for name in names]
 

@@ -12,6 +12,7 @@ from lustre_py.flat.arrays.layout import Part
 from lustre_py.flat.assumptions import excusing_nil
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import Circuit, Kind, Op, Ref
+from lustre_py.flat.maths import OWN_CODE
 from lustre_py.flat.nil import copy_with_nil
 from lustre_py.flat.passes import compose, sliced, with_outputs
 from lustre_py.flat.sorts import Sort
@@ -115,7 +116,7 @@ def require_bindings(step: StepFunction, circuit: Circuit, bindings: Bindings) -
     for op in circuit.ops:
         if op.kind != Kind.CALL:
             continue
-        name, span = op.extern.name, step.unknowns[op.extern.unknown].span
+        name, span = op.extern.name.replace(OWN_CODE, ""), step.unknowns[op.extern.unknown].span
         if op.sort.is_array or any(circuit.ops[arg].sort.is_array for arg in op.args):
             message = f"external code cannot take or give a set, a map or an array of unknown size, as `{name}` does"
             raise RunError(message, span, "give it a body in Lustre, or use `lsim prove`")

@@ -12,6 +12,7 @@ from lustre_py.api.program import Program
 from lustre_py.api.reactive.node import ReactiveNode
 from lustre_py.durations import declared_periods
 from lustre_py.errors import Diagnostic, ProgramError, UsageError
+from lustre_py.flat.maths import as_own_code
 from lustre_py.reactive import terms
 from lustre_py.reactive.executable import Executable
 from lustre_py.reactive.pipeline import Checked
@@ -61,7 +62,7 @@ class ReactiveProgram(Program):
             truncating = self.options.int_div == "trunc"
             period = self.options.period or next((seconds for seconds, _ in declared_periods(self.source)), None)
             made = self._front_end(lambda: ReactiveNode(Executable(self._checked, node, truncating), period))
-            made.externs = self.externs
+            made.externs = {as_own_code(name): code for name, code in self.externs.items()}
             self._made[node] = self._varying(made, lambda program: program.node(node.name))
         return self._made[node]
 

@@ -13,6 +13,7 @@ from msgspec.structs import replace
 
 from lustre_py.errors import Diagnostic, ProgramError
 from lustre_py.flat.circuit import Kind, Op, Ref, Scalar
+from lustre_py.flat.maths import LIBRARY_CODE, maths_name
 from lustre_py.flat.passes import cone
 from lustre_py.flat.sorts import BOOL, INT, zero
 from lustre_py.flat.step import Claim, Flow, ScalarType, Signal, StepFunction
@@ -160,7 +161,8 @@ class _Writer:
     def _function(self, call: Op) -> str:
         """Code is bound by what follows the `::`. What precedes it keeps the name apart from the program's own."""
         sorts = [self._step.circuit.ops[argument].sort for argument in call.call_arguments]
-        name = self._stand_in(f"frp_{'_'.join([*sorts, call.sort])}::{call.extern.name}")
+        source = LIBRARY_CODE if maths_name(self._step.circuit, call) else ""
+        name = self._stand_in(f"frp_{'_'.join([*sorts, call.sort])}::{source}{call.extern.name}")
         parameters = "; ".join(f"x{number}: {sort}" for number, sort in enumerate(sorts))
         span = self._step.unknowns[call.extern.unknown].span
         self._imported.append((f"function imported {name}({parameters}) returns (y: {call.sort});", span))

@@ -7,7 +7,7 @@ a value with every signal in it updated.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 
 from lustre_py.flat.circuit import Ref
@@ -34,6 +34,7 @@ class Asynchronous(Evaluation):
         self._afresh, self._connect = afresh, connect
         self.made: Counter[str] = Counter()
         self.made_once: dict[Definition, Value] = {}
+        self._is_certain = True  # whether every run gets to what is being evaluated
         self._updating = False  # whether `made_once` is as the step before left it
 
     def begin_step(self, made_once: dict[Definition, Value]) -> None:
@@ -58,9 +59,23 @@ class Asynchronous(Evaluation):
             return self.single(Key(Form.BUILT_IN, term.name), operands)
         return operands[0] if term.name in _GIVING_THEIR_CHANNEL else super().primitive(term, operands)
 
+    def first_of(self, cases: Iterable[tuple[Ref, Callable[[], Value]]]) -> Value:
+        def noted() -> Iterator[tuple[Ref, Callable[[], Value]]]:
+            for guard, result in cases:
+                self._is_certain &= guard in (self.build.true, self.build.false)
+                yield guard, result
+
+        outer = self._is_certain
+        try:
+            return super().first_of(noted())
+        finally:
+            self._is_certain = outer
+
     def _channel(self, site: terms.Primitive, family: Value) -> Value:
         if self._updating or not self._connect:
             raise NotFlat("it makes channels at run time", site.span)
+        if not self._is_certain:  # each arm would take a number, and only one does on the machine
+            raise NotFlat("it makes a channel under a choice that is not followed", site.span)
         name, *others = self.alternatives(family)
         if others or name.form != Form.TEXT:
             raise NotFlat("it computes the name of a channel", site.span)

@@ -9,6 +9,7 @@ from operator import ge, gt, le, lt
 from typing import Any
 
 from lustre_py.flat.circuit import Extern, Kind, Op, Ref
+from lustre_py.flat.maths import as_own_code
 from lustre_py.flat.meaning import meaning, rounded
 from lustre_py.flat.sorts import BOOL, FLOAT32, INT, Sort, zero
 from lustre_py.flat.step import Cause, ScalarType, Unknown
@@ -122,6 +123,7 @@ class Operators(Values):
 
     def _external(self, term: terms.Primitive, operands: list[Value]) -> Ref:
         build, (name, sorts, result) = self.build, callee_of(term, self._real)
+        name = as_own_code(name) if isinstance(term, terms.External) else name
         arguments = [self.scalar(operand, sort) for operand, sort in zip(operands, sorts)]
         if (key := (name, result, *arguments)) not in self._calls:
             number = self._new_unknown(result, Cause.EXTERN, term.span)

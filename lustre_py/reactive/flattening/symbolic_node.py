@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 from lustre_py import limits
+from lustre_py.errors import RunError
 from lustre_py.flat.circuit import Kind, Ref
 from lustre_py.flat.passes import influenced
 from lustre_py.flat.sorts import Sort
@@ -109,10 +110,13 @@ class SymbolicNode:
         return read_input(port, self._plan.executable.channel_at(site, name), True, self._inputs, self.run)
 
     def numbers_channels_rightly(self) -> bool:
-        """After `start`. It does not if an opaque value, or a choice on reals, decides whether a channel is made."""
-        if not isinstance(self.run, Asynchronous) or not self.run.made:
+        """After `start`. It does not if the machine makes a channel in code that was not followed."""
+        if not isinstance(self.run, Asynchronous) or not self.run.made or self.run.has_followed_all:
             return True
-        machine = self._plan.executable.machine([], True)
+        try:
+            machine = self._plan.executable.machine([], True)
+        except RunError:  # a proof needs no code for an extern, but the machine does
+            return False
         assert isinstance(machine, AsynchronousMachine)
         return all(machine.made[family] == count for family, count in self.run.made.items())
 

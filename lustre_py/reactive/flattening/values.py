@@ -135,6 +135,10 @@ class Values:
             raise refusal
         return self._opaque.setdefault((str(refusal), refusal.span), Opaque(str(refusal), refusal.span))
 
+    @property
+    def has_followed_all(self) -> bool:
+        return not self._opaque
+
     def traced(self, work: Callable[[], Value]) -> tuple[Value, Path]:
         outer, self.path = self.path, Path()
         try:

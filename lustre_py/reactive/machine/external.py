@@ -7,7 +7,6 @@ from typing import Any
 
 from lustre_py.errors import RunError
 from lustre_py.flat.circuit import Circuit, Extern, Kind, Op
-from lustre_py.flat.maths import maths_name
 from lustre_py.flat.sorts import BOOL, FLOAT32, INT, Sort
 from lustre_py.reactive import terms, types
 from lustre_py.reactive.library import MATHS
@@ -40,7 +39,7 @@ def external_function(term: terms.Primitive, exact: bool, real: Sort) -> Callabl
         Circuit(given, [], []),
     )
     bindings = {name: term.code} if isinstance(term, terms.External) and term.code else {}
-    run = ExternalCalls(circuit, bindings, exact).function(op) if bindings or maths_name(circuit, op) else None
+    run = ExternalCalls(circuit, bindings, exact).function(op) if bindings or term.name in MATHS else None
 
     def call(*arguments: Any) -> Any:
         if run is None:

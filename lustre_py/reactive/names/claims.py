@@ -21,6 +21,8 @@ def with_claims_lifted(body: Term, calculus: Calculus, prelude: Prelude) -> Term
         if not isinstance(term, Claim) or term.reads is None:
             return terms.with_children(term, lifted)
         if calculus.stream is types.SIGNAL:
+            if all(types.head_of(binder.type) is types.SIGNAL for binder in term.reads):
+                _require_no_other_signal(term.term, body)
             stream = _signal(term.term, term.reads, prelude)
         else:
             stream = _stream(term.term, term.reads, calculus.name == "ratt")
@@ -58,6 +60,52 @@ def _stream(condition: Term, streams: list[Binder], is_fixed_point: bool) -> Ter
     if is_fixed_point:
         return Apply(span, terms.Unbox(span, terms.Fix(span, again, function)), first)
     return terms.LetRecursive(span, again, function, Apply(span, Local(span, again), first))
+
+
+def _require_no_other_signal(condition: Term, body: Term) -> None:
+    """A claim is judged when a signal that it names changes, so it would miss the changes of any other."""
+    values: dict[Binder, Term] = {}
+    for term in terms.descendants(body):
+        if isinstance(term, terms.Let | terms.LetRecursive):
+            values[term.binder] = term.value if isinstance(term, terms.Let) else term.function
+        elif isinstance(term, terms.Case):
+            values |= {binder: term.subject for clause in term.clauses for binder in terms.bound_by(clause)}
+    seen = set[Term]()
+    for start in terms.descendants(condition):
+        pending = [start]
+        while pending:
+            term = pending.pop()
+            if _reads_a_signal(term):
+                message = "this reads a signal that the claim does not name, so the claim would miss its changes"
+                raise ProgramError(message, start.span, "give that signal a line, `let s = ...`, and use `s` here")
+            code = None
+            if isinstance(term, terms.Global) and _may_hold_code(term.definition.type):
+                code = term.definition.body
+            elif isinstance(term, Local) and _may_hold_code(term.binder.type):
+                code = values.get(term.binder)
+            if code and code not in seen:
+                seen.add(code)
+                pending += terms.descendants(code)
+
+
+def _reads_a_signal(term: Term) -> bool:
+    patterns = list(term.patterns) if isinstance(term, Clause) else []
+    for pattern in patterns:  # which grows by their parts
+        if isinstance(pattern, terms.Destructure):
+            if pattern.constructor.head is types.SIGNAL:
+                return True
+            patterns += pattern.fields
+    return isinstance(term, terms.Primitive) and term.name == "head"
+
+
+def _may_hold_code(type_: types.Type | None) -> bool:
+    """Any other value was computed before the claim, and is the same each time."""
+    pending, heads = [type_] if type_ else [], set[types.Head]()
+    while pending:
+        for head in {head for part in types.parts_of(pending.pop()) if (head := types.head_of(part))} - heads:
+            heads.add(head)
+            pending += [field for constructor in head.constructors for field in constructor.fields]
+    return types.FUNCTION in heads
 
 
 def _signal(condition: Term, read: list[Binder], prelude: Prelude) -> Term:
