@@ -173,6 +173,16 @@ def holds_a_cell(type_: Type) -> bool:
     return False
 
 
+def may_hold_code(type_: Type | None) -> bool:
+    """Whether a function or a box can be in its values, which runs again at each use."""
+    pending, heads = [type_] if type_ else [], set[Head]()
+    while pending:
+        for head in {head for part in parts_of(pending.pop()) if (head := head_of(part))} - heads:
+            heads.add(head)
+            pending += [part for constructor in head.constructors for part in constructor.fields]
+    return FUNCTION in heads or BOX in heads
+
+
 def can_grow(type_: Type) -> bool:
     """Whether its values can be of any size, numbers apart."""
     pending, seen = [type_], set[Head]()

@@ -1,4 +1,4 @@
-"""Claims that reach signals indirectly, externs with misleading names, and channels made under a choice."""
+"""Claims that reach signals indirectly, externs with misleading names, channels under a choice, and shared code."""
 
 import math
 import re
@@ -7,6 +7,7 @@ import pytest
 
 import lustre_py
 from lustre_py.errors import ProgramError, RunError
+from tests.support import lsim
 
 
 def node_of(text, **options):
@@ -133,3 +134,16 @@ node main (x : Int)
   check "still" y == 0
 """
     assert verdicts(node_of(text)) == {"still": "unknown"}
+
+
+@pytest.mark.parametrize("line", ["sign = box (\\v -> if v < 0 then -1 else 1)", "(sign, _) = (box signum, 0)"])
+def test_a_branch_that_only_a_text_output_takes_is_not_called_unreachable(tmp_path, line):
+    (tmp_path / "m.frp").write_text(f"""
+signum v = if v < 0 then -1 else 1
+node main (x : Int)
+  let {line}
+  output y = map sign (map (box (\\v -> if v < 0 then -v else v)) x)
+  output text = map (box show) (map sign x)
+  check y > 0
+""")
+    assert "branch 2/2" in lsim("test", tmp_path / "m.frp", "--cover", "--traces", "20", "--timeout", "10").stdout

@@ -8,8 +8,8 @@ from collections.abc import Collection
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import Ref
 from lustre_py.includes import library_folder
-from lustre_py.reactive import terms
-from lustre_py.reactive.flattening.slicing import definitions_needed, sliced
+from lustre_py.reactive import terms, types
+from lustre_py.reactive.flattening.slicing import definitions_needed, lines_needed, sliced
 from lustre_py.reactive.flattening.values import Path
 from lustre_py.reactive.terms import Line, Term
 from lustre_py.source import Span
@@ -19,7 +19,8 @@ _LONGEST_LABEL = 40
 
 def branches_of(node: terms.Node, followed: Collection[Line]) -> dict[Term, tuple[str, Span]]:
     """By its body, the label and place of each branch that the user wrote and that only the followed lines can run."""
-    kept = dict.fromkeys(terms.descendants(sliced(node, followed).body))
+    shared = _code_of_other_lines(node, followed)
+    kept = dict.fromkeys(term for term in terms.descendants(sliced(node, followed).body) if term not in shared)
     dropped = [term for term in terms.descendants(node.body) if term not in kept]
     own = [d for d in set(definitions_needed(kept)).difference(definitions_needed(dropped)) if _is_the_users(d.span)]
     found: dict[Term, tuple[str, Span]] = {}
@@ -28,6 +29,20 @@ def branches_of(node: terms.Node, followed: Collection[Line]) -> dict[Term, tupl
             found |= {term.then: ("then", term.then.span), term.otherwise: ("else", term.otherwise.span)}
         elif isinstance(term, terms.Case | terms.Function) and len(term.clauses) > 1:
             found |= {clause.body: (_label(clause), clause.body.span) for clause in term.clauses}
+    return found
+
+
+def _code_of_other_lines(node: terms.Node, followed: Collection[Line]) -> set[Term]:
+    """The terms of each line that holds a function, and that a line which is not lowered may call."""
+    lowered = set(lines_needed(node, followed))
+    read = lines_needed(node, [line for line in node.lines if line not in lowered])
+    callable_ = {line.binder for line in read if types.may_hold_code(line.binder.type)}
+    found = set[Term]()
+    for term in terms.descendants(node.body):
+        if isinstance(term, terms.Let | terms.LetRecursive) and term.binder in callable_:
+            found.update(terms.descendants(term.value if isinstance(term, terms.Let) else term.function))
+        elif isinstance(term, terms.Case) and not callable_.isdisjoint(terms.bound_by(term.clauses[0])):
+            found.update(terms.descendants(term.subject))
     return found
 
 

@@ -78,10 +78,10 @@ def _require_no_other_signal(condition: Term, body: Term) -> None:
             if _reads_a_signal(term):
                 message = "this reads a signal that the claim does not name, so the claim would miss its changes"
                 raise ProgramError(message, start.span, "give that signal a line, `let s = ...`, and use `s` here")
-            code = None
-            if isinstance(term, terms.Global) and _may_hold_code(term.definition.type):
+            code = None  # any other value was computed before the claim, and stays as it is
+            if isinstance(term, terms.Global) and types.may_hold_code(term.definition.type):
                 code = term.definition.body
-            elif isinstance(term, Local) and _may_hold_code(term.binder.type):
+            elif isinstance(term, Local) and types.may_hold_code(term.binder.type):
                 code = values.get(term.binder)
             if code and code not in seen:
                 seen.add(code)
@@ -96,16 +96,6 @@ def _reads_a_signal(term: Term) -> bool:
                 return True
             patterns += pattern.fields
     return isinstance(term, terms.Primitive) and term.name == "head"
-
-
-def _may_hold_code(type_: types.Type | None) -> bool:
-    """Any other value was computed before the claim, and is the same each time."""
-    pending, heads = [type_] if type_ else [], set[types.Head]()
-    while pending:
-        for head in {head for part in types.parts_of(pending.pop()) if (head := types.head_of(part))} - heads:
-            heads.add(head)
-            pending += [field for constructor in head.constructors for field in constructor.fields]
-    return types.FUNCTION in heads
 
 
 def _signal(condition: Term, read: list[Binder], prelude: Prelude) -> Term:
