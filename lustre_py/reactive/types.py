@@ -183,12 +183,12 @@ def may_hold_code(type_: Type | None) -> bool:
     return FUNCTION in heads or BOX in heads
 
 
-def can_grow(type_: Type) -> bool:
+def can_grow(type_: Type, text_grows: bool) -> bool:
     """Whether its values can be of any size, numbers apart."""
     pending, seen = [type_], set[Head]()
     while pending:
         for head in {part.head for part in parts_of(pending.pop()) if isinstance(part, Applied)} - seen:
-            if head.recursive or head is FUNCTION:
+            if head.recursive or head is FUNCTION or (head is STRING and text_grows):
                 return True
             seen.add(head)
             pending += [part for constructor in head.constructors for part in constructor.fields]

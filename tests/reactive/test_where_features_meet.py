@@ -147,3 +147,15 @@ node main (x : Int)
   check y > 0
 """)
     assert "branch 2/2" in lsim("test", tmp_path / "m.frp", "--cover", "--traces", "20", "--timeout", "10").stdout
+
+
+@pytest.mark.parametrize(("later", "warnings"), [('s ++ "a"', 1), ("quoted s", 1), ("toUpper s", 0), ("name", 0)])
+def test_rtfrp_warns_of_kept_text_that_can_grow(later, warnings):
+    text = f"""calculus rtfrp
+quoted s = show s
+node main (name : String)
+  output y = let signal s = delay "" (ext ({later})) in s
+"""
+    assert ["can grow" in found.message for found in lustre_py.loads(text, language="frp").warnings] == [
+        True
+    ] * warnings

@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 from lustre_py.errors import Diagnostic, ProgramError
+from lustre_py.graphs import components
 from lustre_py.reactive import types
 from lustre_py.reactive.calculi.calculus import Calculus
 from lustre_py.reactive.terms import (
     Binder,
     Continue,
     Copy,
+    Global,
     Label,
     LetSignal,
     Local,
     Mode,
     Previous,
+    Primitive,
     Switch,
     Term,
     Until,
     binders_of,
     bound_by,
     children,
+    definitions_used,
     descendants,
 )
 from lustre_py.source import Span
@@ -70,17 +74,27 @@ class RealTime(Calculus):
         _check_jumps(body, body, {})
 
     def check_typed(self, body: Term) -> None:
-        for term in descendants(body):
+        keepers = [term for term in descendants(body) if isinstance(term, Previous | Mode)]
+        text_grows = bool(keepers) and _lengthens_text(body)
+        for term in keepers:
             if isinstance(term, Previous):
-                self._warn_if_unbounded(term.type, "this `delay`", term.span)
+                self._warn_if_unbounded(term.type, text_grows, "this `delay`", term.span)
             for binder in binders_of(term.parameter) if isinstance(term, Mode) else ():
-                self._warn_if_unbounded(binder.type, f"`{binder.name}`", binder.span)
+                self._warn_if_unbounded(binder.type, text_grows, f"`{binder.name}`", binder.span)
 
-    def _warn_if_unbounded(self, kept: types.Type | None, what: str, span: Span) -> None:
+    def _warn_if_unbounded(self, kept: types.Type | None, text_grows: bool, what: str, span: Span) -> None:
         """The paper's bound is on the signals, and holds only if the values in them do not grow."""
-        if kept and types.can_grow(kept):
+        if kept and types.can_grow(kept, text_grows):
             message = f"{what} keeps a `{types.shown(kept)[0]}`, which can grow, so its space is not promised"
             self.warnings.append(Diagnostic("warning", message, span, "keep numbers, or data that is not recursive"))
+
+
+def _lengthens_text(body: Term) -> bool:
+    """Without these primitives, a text is no longer than a literal or an input allows."""
+    named = [term.definition for term in descendants(body) if isinstance(term, Global)]
+    bodies = [body, *(member.body for group in components(named, definitions_used) for member in group)]
+    used = {term.name for one in bodies for term in descendants(one) if isinstance(term, Primitive)}
+    return not used.isdisjoint(("++", "joinText", "show"))
 
 
 def _check_jumps(signal: Term, whole: Term, homes: dict[Label, Term]) -> None:
