@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -107,14 +108,17 @@ class Node:
         work: int,
         flows: Sequence[str],
         probabilities: Collection[str],
-        needs_flat: bool,
-        seconds: float,
+        on_cluster: bool,
+        seconds: float = math.inf,
     ) -> Node:
         """The node to test for `work` steps in all, if the test names these flows.
 
-        A `.frp` node may be lowered, within the `seconds`.
+        A `.frp` node may be lowered, within the `seconds`. `on_cluster` says that it must be, as for coverage too.
         """
         return self
+
+    def require_lustre(self, what: str, help: str = "") -> None:
+        """Raises a usage error about `what`, unless this is a Lustre node."""
 
     @property
     def name(self) -> str:
@@ -426,8 +430,13 @@ class Node:
 
         return draw(self.step, name, path, None)
 
-    def suite_writer(self, folder: str | os.PathLike[str]) -> Callable[[Any, TestReport, int, float | None], None]:
-        """Checks the folder at once. The result takes a tester, its report, the traces, and the prover's seconds."""
+    def suite_writer(
+        self, folder: str | os.PathLike[str], what: str = ""
+    ) -> Callable[[Any, TestReport, int, float | None], None]:
+        """Checks the folder at once. The result takes a tester, its report, the traces, and the prover's seconds.
+
+        `what` is unused, and stays for released callers.
+        """
         from lustre_py.api.testing.suites import PROVER_SECONDS, write_suite
         from lustre_py.sim.suites.folder import destination
 

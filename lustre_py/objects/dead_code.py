@@ -21,6 +21,7 @@ from lustre_py.objects.language import (
     Switch,
     Variable,
 )
+from lustre_py.objects.types import INT
 
 
 def remove_dead_code(program: Program) -> None:
@@ -81,11 +82,11 @@ class _Liveness:
                 self._note(machine, block, statement, checking)
 
     def _note_call(self, call: Step) -> list[Expr]:
-        """Returns what it evaluates whichever flags are live."""
+        """Returns what it evaluates whichever inputs are live."""
         self._need(call, call.callee, *([call.instance.variable] if call.instance else []))
         operands: list[Expr] = [position for t in traversal.targets(call) for position in traversal.positions(t)]
         for port, argument in zip(call.callee.inputs, call.arguments):
-            if port.is_flag:
+            if port.is_flag or _may_be_skipped(call.callee, port):
                 self._need(port, *_variables([argument]))
             else:
                 operands.append(argument)
@@ -101,7 +102,11 @@ class _Liveness:
         for statement in (traversal.with_blocks(s, self.kept) for s in body if s in self._live):
             if isinstance(statement, Step):
                 callee = statement.callee
-                arguments = tuple(compress(statement.arguments, map(self.keeps, callee.inputs)))
+                given = [
+                    terms.integer(0) if port not in self._live and _may_be_skipped(callee, port) else argument
+                    for port, argument in zip(callee.inputs, statement.arguments)
+                ]
+                arguments = tuple(compress(given, map(self.keeps, callee.inputs)))
                 results = tuple(compress(statement.results, map(self.keeps, callee.outputs)))
                 instance = statement.instance if callee.has_state else None
                 statement = replace(statement, instance=instance, arguments=arguments, results=results)
@@ -112,6 +117,11 @@ class _Liveness:
             if any(blocks := traversal.blocks(statement)) or not (blocks or isinstance(statement, Switch)):
                 found.append(statement)
         return found
+
+
+def _may_be_skipped(callee: Machine, port: Variable) -> bool:
+    """An `int` that the callee does not read is not computed, so that it cannot overflow."""
+    return port.type == INT and not callee.is_imported
 
 
 def _variables(expressions: list[Expr]) -> list[Variable]:

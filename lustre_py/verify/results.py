@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from msgspec import Struct
 
 from lustre_py.durations import step_text
-from lustre_py.errors import Diagnostic, warn
+from lustre_py.errors import Diagnostic, plural, warn
 from lustre_py.flat.step import ClaimKind, Role, StepFunction
 from lustre_py.source import Span
 from lustre_py.traces.table import Table
@@ -176,7 +176,7 @@ class Result(_WithWait, _WithCore, _WithBound, _WithTrace, _WithProof):
                 "" if self.shortest else ", not known to be the earliest"
             )
         if self.verdict == Verdict.UNKNOWN:
-            return f"{'not reached' if self.is_goal else 'holds'} in the first {self.depth:,} steps"
+            return f"{'not reached' if self.is_goal else 'holds'} in the first {plural(self.depth, 'step')}"
         if self.is_goal:
             return "unreachable" + self._vacuity
         return (f"k = {self.k}" if self.k or self.engine == "kind" else "by invariants") + self._vacuity

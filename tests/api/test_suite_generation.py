@@ -259,8 +259,8 @@ def test_bad_requests_are_refused(tmp_path):
     for folder, message in [(tmp_path / "file", "not a folder"), (tmp_path / "a" / "b", "no folder"), ("", "name")]:
         with pytest.raises(lustre_py.UsageError, match=message):
             suite_of(GATE, folder)
-    with pytest.raises(lustre_py.UsageError, match="suite"):
-        suite_of(lustre_py.load("counter.frp").node(), tmp_path / "frp")
+    with pytest.raises(lustre_py.UsageError, match="no flat step function"):
+        suite_of(lustre_py.load("crud.frp").node(), tmp_path / "frp")
     assert list(contents(tmp_path)) == ["file"]
 
 

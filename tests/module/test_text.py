@@ -196,3 +196,9 @@ def test_equiv_wants_the_same_precision_and_the_guard_against_fusing(tmp_path):
     source = tmp_path / "oven.c"
     source.write_text(source.read_text().replace('#pragma GCC optimize("fp-contract=off")\n', ""))
     assert "fused" in lsim("equiv", "oven.lus", "oven.c", "--real", "float32", cwd=tmp_path, code=3).stderr
+
+
+def test_an_argument_that_the_callee_does_not_read_cannot_overflow():
+    text = text_of("""function first(c: bool; unread: int) returns (y: bool); let y = c; tel
+        node n(c: bool; x: int) returns (y: bool); let y = first(c, x * x); tel""")
+    assert "(in->c, 0)" in text and "lsim_times" not in text

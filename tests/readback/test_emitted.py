@@ -24,6 +24,9 @@ PROGRAMS = {
         node n(c: bool; k: subrange [0, 1000] of int) returns (a, b: int8);
         var v, w: int16;
         let v = if c then int16(1000) else int16(2000); w = int16(k); a = int8(v); b = int8(w); tel""",
+    "an argument that nothing reads": """
+        function first(c: bool; unread: int) returns (y: bool); let y = c; tel
+        node n(c: bool; u: uint64) returns (y: bool); let y = first(c, int(u)); tel""",
     "singles": """
         node n(x: float32; d: real) returns (y: float32; z: real; k: int);
         let y = x * 0.1 + (0.0 fby y); z = real(y) - d; k = floor(x); tel""",
@@ -91,6 +94,11 @@ def test_each_imported_node_needs_its_own_reset():
 def with_edit(module, old, new):
     assert old in "".join(module.files.values())
     return verified(module, {name: text.replace(old, new) for name, text in module.files.items()}, 120)
+
+
+def test_a_member_that_is_written_before_it_is_read_needs_no_reset():
+    module = node("node n(b: bool) returns (y: bool); let y = b -> pre b; tel").c_module()
+    assert with_edit(module, "  self->pre_b = false;\n", "").all_hold
 
 
 def test_an_import_may_not_work_in_place():

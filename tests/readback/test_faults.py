@@ -100,7 +100,6 @@ HARMLESS = {
     "early return": ("  int64_t q = 0;", "  int64_t q; if (b == 0) { return 0; }"),
     "loop with a break": ("i < 3; i++) {", "i < 9; i++) { if (i == 3) { break; }"),
     "fall through": ("mixer_Drain;\n    break;", "mixer_Drain; if (in->m == mixer_Fill) { break; }"),
-    "member left unset": ("  self->n = 0;\n", ""),
     "another range": ("self->before = 0;", "self->before = INT64_MAX;"),
 }
 

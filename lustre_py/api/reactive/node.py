@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from msgspec.structs import replace
 
+from lustre_py.api.lustre_only import lustre_only
 from lustre_py.api.node import Node, Promise, as_list
 from lustre_py.errors import UsageError
 from lustre_py.flat.circuit import Kind
@@ -87,10 +88,10 @@ class ReactiveNode(Node):
         work: int,
         flows: Sequence[str],
         probabilities: Collection[str],
-        needs_flat: bool,
-        seconds: float,
+        on_cluster: bool,
+        seconds: float = math.inf,
     ) -> Node:
-        if engine != "auto" or needs_flat:
+        if engine != "auto" or on_cluster:
             return self if engine == "machine" else self._flat_within(seconds)
         # The step function has no `let` and no text, and draws the presence of an input apart from its value.
         if any(signal.clock and signal.name in probabilities for signal in self.input_signals):
@@ -130,6 +131,9 @@ class ReactiveNode(Node):
     @cached_property
     def step(self) -> StepFunction:  # type: ignore[override]
         return self.flat.step
+
+    def require_lustre(self, what: str, help: str = "") -> None:
+        raise lustre_only(what, help)
 
     @property
     def name(self) -> str:
