@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from enum import StrEnum
 from functools import cache
 from itertools import count
@@ -175,12 +175,16 @@ def holds_a_cell(type_: Type) -> bool:
 
 def may_hold_code(type_: Type | None) -> bool:
     """Whether a function or a box can be in its values, which runs again at each use."""
+    return may_hold(type_, (FUNCTION, BOX))
+
+
+def may_hold(type_: Type | None, kinds: Sequence[Head]) -> bool:
     pending, heads = [type_] if type_ else [], set[Head]()
     while pending:
         for head in {head for part in parts_of(pending.pop()) if (head := head_of(part))} - heads:
             heads.add(head)
             pending += [part for constructor in head.constructors for part in constructor.fields]
-    return FUNCTION in heads or BOX in heads
+    return not heads.isdisjoint(kinds)
 
 
 def can_grow(type_: Type, text_grows: bool) -> bool:

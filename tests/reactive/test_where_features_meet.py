@@ -159,3 +159,17 @@ node main (name : String)
     assert ["can grow" in found.message for found in lustre_py.loads(text, language="frp").warnings] == [
         True
     ] * warnings
+
+
+@pytest.mark.parametrize(("shown", "coverage"), [("const (head s)", None), ("s", "branch 2/2")])
+def test_later_steps_that_only_a_text_output_reads_are_not_called_unreachable(tmp_path, shown, coverage):
+    (tmp_path / "m.frp").write_text(f"""
+go n (x :: xs) = (if n > 2 then 1 else 0) :: delay (go (min 5 (n + 1)) (adv xs))
+node main (x : Int)
+  let s = go 0 x
+  output y = {shown}
+  output text = map (box show) {"y" if coverage else "s"}
+  check y >= 0
+""")
+    said = lsim("test", tmp_path / "m.frp", "--cover", "--traces", "20").stdout
+    assert "passed" in said and "unreachable" not in said and (coverage or "") in said

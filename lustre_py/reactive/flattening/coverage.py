@@ -15,6 +15,7 @@ from lustre_py.reactive.terms import Line, Term
 from lustre_py.source import Span
 
 _LONGEST_LABEL = 40
+_RUN_LATER = (types.FUNCTION, types.BOX, types.LATER, types.NEXT)
 
 
 def branches_of(node: terms.Node, followed: Collection[Line]) -> dict[Term, tuple[str, Span]]:
@@ -33,16 +34,23 @@ def branches_of(node: terms.Node, followed: Collection[Line]) -> dict[Term, tupl
 
 
 def _code_of_other_lines(node: terms.Node, followed: Collection[Line]) -> set[Term]:
-    """The terms of each line that holds a function, and that a line which is not lowered may call."""
-    lowered = set(lines_needed(node, followed))
-    read = lines_needed(node, [line for line in node.lines if line not in lowered])
-    callable_ = {line.binder for line in read if types.may_hold_code(line.binder.type)}
-    found = set[Term]()
+    """The terms of each line that holds a function or a stream, which a line that is not lowered may run further."""
+    values: dict[terms.Binder, Term] = {}
     for term in terms.descendants(node.body):
-        if isinstance(term, terms.Let | terms.LetRecursive) and term.binder in callable_:
-            found.update(terms.descendants(term.value if isinstance(term, terms.Let) else term.function))
-        elif isinstance(term, terms.Case) and not callable_.isdisjoint(terms.bound_by(term.clauses[0])):
-            found.update(terms.descendants(term.subject))
+        if isinstance(term, terms.Let | terms.LetRecursive):
+            values[term.binder] = term.value if isinstance(term, terms.Let) else term.function
+        elif isinstance(term, terms.Case):
+            values |= dict.fromkeys(terms.bound_by(term.clauses[0]), term.subject)
+    lowered, found = set(lines_needed(node, followed)), set[Term]()
+    # A followed line is run to the end of each step anyway.
+    waiting = {line.binder for line in node.lines if line in lowered and line not in followed}
+    pending = [line.binder for line in node.lines if line not in lowered]
+    while pending:
+        parts = list(terms.descendants(values[pending.pop()]))
+        found.update(parts)
+        read = {part.binder for part in parts if isinstance(part, terms.Local)} & waiting
+        waiting -= read
+        pending += [binder for binder in read if types.may_hold(binder.type, _RUN_LATER)]
     return found
 
 
