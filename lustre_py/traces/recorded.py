@@ -18,7 +18,7 @@ from lustre_py.flat.sorts import BOOL, INT, REAL, Sort
 from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.traces.cells import BadCell, CellReader, Mark, Uncomputed
 from lustre_py.traces.readers import open_sheet
-from lustre_py.traces.reading.headers import find_columns, is_unit
+from lustre_py.traces.reading.headers import find_columns, is_unit, names_units
 from lustre_py.traces.reading.skipped_rows import COMMENT, UNITS
 from lustre_py.traces.sheet import FlowReader, Row, Sheet, cell_at, cells_of, starts_as_comment
 from lustre_py.traces.table import EXACT_MARK, NIL, REPEAT_MARK, Table, cell_texts
@@ -68,7 +68,7 @@ def _without_remarks(sheet: Sheet, rows: list[Row]) -> list[Row]:
         texts = [str(cell_at(cells, position)).strip() for position in numeric] if not kept else []
         if starts_as_comment(cells) and 0 in numeric:
             sheet.skipped.add(COMMENT, number)
-        elif any(map(is_unit, texts)) and all(text in ("", "-", "None") or is_unit(text) for text in texts):
+        elif names_units(texts) and all(text in ("", "-", "None") or is_unit(text) for text in texts):
             sheet.skipped.add(UNITS, number)
         else:
             kept.append((number, cells))

@@ -18,7 +18,7 @@ from lustre_py.flat.step import ScalarType, Signal
 from lustre_py.traces.cells import BadCell, CellReader
 from lustre_py.traces.pacing import IDLE, BadPace, Inputs, Pace, Pacer, about_pace
 from lustre_py.traces.reading.decimals import Cells, DecimalMarks
-from lustre_py.traces.reading.headers import TIME, find_columns, find_time, is_missing, is_unit
+from lustre_py.traces.reading.headers import TIME, find_columns, find_time, is_missing, is_unit, names_units
 from lustre_py.traces.reading.seconds import BadTime, Seconds
 from lustre_py.traces.reading.skipped_rows import COMMENT, UNITS, Skipped
 from lustre_py.traces.reading.times import TimeAxis, TimeKind, seconds_at, time_axis
@@ -317,7 +317,7 @@ class FlowReader:
         texts = ["" if cell is None else str(cell).strip() for cell in cells]
         read = [cell_at(texts, position) or "" for position in self._positions]
         return (
-            any(map(is_unit, texts))
+            names_units(texts)
             and all(text in ("", "-") or is_unit(text) for text in read)
             and not any(text.lstrip("+-.")[:1].isdigit() and not is_unit(text) for text in texts)
             and not self._has_value(cells)

@@ -220,3 +220,28 @@ def test_an_event_log_keeps_every_digit_for_an_exact_run(write):
     log = write("log.csv", LOG + "0,x,0.10000000000000000001\n1,x,0.1\n")
     assert texts(main.replay(log, exact=True), "same") == "f t"
     assert texts(main.replay(log), "same") == "t t"
+
+
+def with_array_formula(further):
+    saved = io.BytesIO()
+    with xlsxwriter.Workbook(saved) as book:
+        page = book.add_worksheet()
+        page.write_row(0, 0, ["v", "b", "k"])
+        page.write_array_formula("C2:C4", "{=A2:A4*2}", None, 2)
+        for row, value in enumerate([1, 0, 3], 1):
+            page.write_row(row, 0, [value, True])
+        for row, value in enumerate(further, 2):
+            page.write_number(row, 2, value)
+    return saved.getvalue()
+
+
+def test_the_further_cells_of_an_array_formula_need_results_too(write):
+    with pytest.raises(InputError, match=r"row 3.*formula"):
+        MAIN.replay(write("f.xlsx", with_array_formula([])))
+    assert texts(MAIN.replay(write("g.xlsx", with_array_formula([0, 6]))), "k") == "2 0 6"
+
+
+def test_a_row_of_dashes_is_skipped_only_under_the_header(write):
+    assert flows(MAIN.replay(write("u.csv", "v,k,b\n-,-,-\n1.5,2,true\n1300,-3,false\n"))) == EXPECTED
+    with pytest.raises(InputError, match="row 3"):
+        MAIN.replay(write("v.csv", "v,k,b\n1.5,2,true\n-,-,-\n"))

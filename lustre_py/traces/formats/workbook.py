@@ -11,6 +11,7 @@ from itertools import islice, pairwise
 from typing import IO, Any
 
 import openpyxl
+from openpyxl.utils.cell import range_boundaries
 
 from lustre_py.errors import InputError, plural
 from lustre_py.traces.cells import Uncomputed
@@ -41,21 +42,33 @@ def _values(file: IO[bytes], saved: Any, remarks: list[str]) -> list[list[Any]]:
     results = enumerate(saved.rows)
     rows: list[list[Any]] = []
     zeros: list[tuple[int, int]] = []
-    has_results = False
+    spilt: list[tuple[int, int]] = []  # the zeros in the further cells of array formulas
+    has_results = has_spilt_results = False
+    blocks: list[tuple[int, int, int, int]] = []  # of array formulas: the first column and row, and the last, from 1
     for number, cells in enumerate(islice(page.rows, _LAST_ROW)):
         values = [cell.value for cell in cells]
-        if formulas := [position for position, cell in enumerate(cells) if cell.data_type == "f"]:
+        formulas = [position for position, cell in enumerate(cells) if cell.data_type == "f"]
+        blocks = [block for block in blocks if block[3] > number]
+        blocks += [range_boundaries(ref) for position in formulas if (ref := getattr(values[position], "ref", None))]
+        further = {position for left, _, right, _ in blocks for position in range(left - 1, right)} - {*formulas}
+        if formulas or further:
             computed = next(row for at, row in results if at == number)
             values = [cell.value for cell in computed]
-            for position in formulas:
-                result = computed[position]
-                if result.value is None and result.data_type == "n":  # an empty text is a result
+            values += [None] * (max(further, default=0) + 1 - len(values))
+            for position in (*formulas, *further):
+                kind = computed[position].data_type if position < len(computed) else "n"
+                if values[position] is None and kind == "n":  # an empty text is a result
                     values[position] = Uncomputed()
-                elif result.data_type != "b" and _is_zero(result.value):
-                    zeros.append((number, position))
+                elif kind != "b" and _is_zero(values[position]):
+                    (spilt if position in further else zeros).append((number, position))
                 else:
-                    has_results = True
+                    has_results, has_spilt_results = True, has_spilt_results or position in further
         rows.append(values)
+    if spilt and not has_spilt_results and _awaits_calculation(file):  # a writer may store the first cell alone
+        for number, position in spilt:
+            rows[number][position] = Uncomputed()
+    else:
+        zeros = sorted(zeros + spilt)
     if zeros and _awaits_calculation(file):
         if has_results:  # its writer did store results, though perhaps not for every formula
             remarks.append(

@@ -36,6 +36,11 @@ def is_unit(text: str) -> bool:
     return not is_value and bool(re.fullmatch(_UNIT, text))
 
 
+def names_units(texts: Sequence[str]) -> bool:
+    """Whether a row has a unit, or a dash in every cell, which says that there is none."""
+    return any(map(is_unit, texts)) or set(texts) == {"-"}
+
+
 def _loosely(name: str) -> str:
     return re.sub(r"[\s_-]+", "", name).casefold()
 
