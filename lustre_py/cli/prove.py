@@ -12,6 +12,7 @@ import click
 
 from lustre_py.api.node import Node
 from lustre_py.api.proving import ProgramProof
+from lustre_py.cli.grouped_help import GroupedCommand
 from lustre_py.cli.options import (
     Loading,
     json_option,
@@ -38,7 +39,12 @@ proof_options = stacked(
         "--timeout", type=click.FloatRange(0), default=60.0, metavar="S", help="Seconds per file. Default: 60."
     ),
     click.option(
-        "--engine", "engines", multiple=True, type=click.Choice(list(ENGINES)), help="Repeatable. Default: all."
+        "--engine",
+        "engines",
+        multiple=True,
+        type=click.Choice(list(ENGINES)),
+        metavar="NAME",
+        help=f"{', '.join(ENGINES)}. Repeatable. Default: all.",
     ),
     click.option(
         "--solver", default="auto", metavar="NAME", help="z3, yices, cvc5, pysmt or pysmt-NAME. Default: auto."
@@ -73,7 +79,16 @@ proof_options = stacked(
 )
 
 
-@click.command("prove")
+_HEADINGS = {
+    "Main options": "--prop --node --timeout --cex --explain",
+    "What is proved": "--numbers --faults --compositional --core --cut-sets",
+    "Results": "--show --plot --report --json --junit --certificate",
+    "The search": "--engine --solver --confirm --scheduler",
+    "Reading the program": "",
+}
+
+
+@click.command("prove", cls=GroupedCommand, headings=_HEADINGS)
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
 @click.option(
     "--prop", "names", multiple=True, metavar="NAME", help="A property or Boolean flow, by name or glob. Default: all."
