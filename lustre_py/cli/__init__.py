@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import signal
 import sys
 from contextlib import suppress
 from importlib import import_module
@@ -13,10 +12,11 @@ import click
 
 from lustre_py import __version__
 from lustre_py.cli.showing.output import report
+from lustre_py.cli.signals import EXIT_INTERRUPTED, interrupt_on_signals
 from lustre_py.errors import Diagnostic, LustreError
 
 COMMANDS = ("check", "run", "prove", "equiv", "realize", "test", "monitor", "plot", "emit", "step", "lsp")
-_EXIT_INTERRUPTED, _EXIT_PIPE_CLOSED = 130, 141
+_EXIT_PIPE_CLOSED = 141
 
 
 class _Commands(click.Group):
@@ -50,7 +50,7 @@ def invoke(arguments: list[str]) -> int:
         return error.exit_code
     except KeyboardInterrupt:
         report([Diagnostic("note", "interrupted")])
-        return _EXIT_INTERRUPTED
+        return EXIT_INTERRUPTED
     except BrokenPipeError:
         return _EXIT_PIPE_CLOSED
     except (OSError, MemoryError) as fault:
@@ -59,7 +59,7 @@ def invoke(arguments: list[str]) -> int:
 
 
 def main() -> NoReturn:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it tidies up as Ctrl-C does
+    interrupt_on_signals()
     sys.set_int_max_str_digits(0)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # numpy starts faster, and no command multiplies matrices
     for stream in (sys.stdout, sys.stderr):

@@ -28,11 +28,13 @@ from lustre_py.cli.showing.verdicts import (
     print_json,
     print_result,
 )
+from lustre_py.cli.signals import EXIT_INTERRUPTED, noting_signals
 from lustre_py.cli.simulating import column_option, resample_option
 from lustre_py.errors import Diagnostic, plural
 from lustre_py.flat.step import Claim
 from lustre_py.includes import without_installation
 from lustre_py.verify.results import Result
+from lustre_py.verify.verdict import Verdict
 
 F = TypeVar("F", bound=Callable[..., Any])
 _MISSES_SHOWN = 20
@@ -109,9 +111,9 @@ def command(file: str, names: list[str], timeout: float | None, cover: bool, as_
     if artefacts.report and node.promise and request.engine == "auto":  # the job lowers it, within the time
         request = replace(request, engine="native")
     job = TestJob(node, request)
-    with live(steps_bar) as progress:
+    with noting_signals() as stopped, live(steps_bar) as progress:
         results = job.run(progress)
-    if results.interrupted:
+    if results.interrupted or stopped:
         note("stopped early; this is what ran so far")
     report(results.diagnostics)
     if not len(results) and not results.suite and not results.scenarios:
@@ -121,6 +123,8 @@ def command(file: str, names: list[str], timeout: float | None, cover: bool, as_
     has_coverage = isinstance(first, FlatTester) and (artefacts.report or not as_json)
     summary = [_totals(results), *(_coverage(job, results) if has_coverage else [])]
     cases = [(f"{file} (scenarios)", case) for case in results.scenarios]
+    if stopped:
+        cases.append((file, Result("runs to its end", node.name, file, Verdict.UNKNOWN.value, detail="interrupted")))
     if results.suite:
         from lustre_py.cli.showing import suites
 
@@ -143,6 +147,8 @@ def command(file: str, names: list[str], timeout: float | None, cover: bool, as_
     nodes = {(file, node.name): job.parts[0].node}
     nodes |= {(file, f"{node.name}.{name}"): part.node for name, part in job.origins.items()}
     artefacts.save(found, nodes, loading, witnesses, summary, cases)
+    if stopped and results.verdict != Verdict.FALSIFIED:
+        return EXIT_INTERRUPTED
     if results.suite and not len(results) and not results.scenarios:  # the suite is all that was asked for
         return 0 if results.suite.tests else EXIT_CODES[results.verdict]
     return EXIT_CODES.get(results.verdict, 0)

@@ -3,11 +3,13 @@
 import json
 import os
 import resource
+import shlex
 import signal
 import subprocess
 import time
 import uuid
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -18,6 +20,12 @@ from tests.support import ENVIRONMENT, LSIM, lsim
 pytestmark = pytest.mark.skipif(not Path("/proc/self/environ").exists(), reason="looks for processes in /proc")
 SUMS = "node n() returns (k, s: int); let k = 0 -> pre k + 1; s = 0 -> pre s + k; {} tel"  # no leap gets through this
 ENDLESS = SUMS.format('check "near" k >= 0; check "far" s < 1000000000000000000000000;')
+
+
+def heed_signals():
+    """The tests may run under `&` or `nohup`."""
+    for number in (signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, signal.SIG_DFL)
 
 
 class Started:
@@ -31,7 +39,7 @@ class Started:
             "text": True,
             "env": ENVIRONMENT | {"MARK": self.mark},
         }
-        self.process = subprocess.Popen([*LSIM, *map(str, arguments)], **options)
+        self.process = subprocess.Popen([*LSIM, *map(str, arguments)], preexec_fn=heed_signals, **options)
 
     def descendants(self, word=""):
         found = []
@@ -84,7 +92,7 @@ def test_a_killed_worker_or_solver_costs_only_its_engine(write, victim):
     assert "fails at step 30000" in started.finish()[0]
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_stopping_a_run_keeps_the_old_file(write, stop):
     old = write("out.csv", "precious")
     started = Started("run", "counter.lus", "--steps", 4_000_000_000, "-o", old)
@@ -92,6 +100,42 @@ def test_stopping_a_run_keeps_the_old_file(write, stop):
     started.process.send_signal(stop)
     started.finish()
     assert (started.process.returncode, list(old.parent.iterdir()), old.read_text()) == (130, [old], "precious")
+
+
+STOPS_ITSELF = """
+import os
+calls = 0
+def f(x):
+    global calls
+    if (calls := calls + 1) == 5000:
+        os.kill(os.getpid(), {})
+    return x
+"""
+CALLS_F = (
+    "function imported f(x: int) returns (y: int); node n(x: int) returns (y: int); let y = f(x); check y = x; tel"
+)
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+def test_a_test_that_is_stopped_is_no_pass(write, tmp_path, stop):
+    code, junit = write("f.py", STOPS_ITSELF.format(int(stop))), tmp_path / "junit.xml"
+    started = Started("test", write("n.lus", CALLS_F), "--extern", code, "--timeout", 600, "--junit", junit)
+    started.finish()
+    assert started.process.returncode == 130 and 'errors="0"' not in junit.read_text()
+    assert 'message="interrupted"' in junit.read_text()
+
+
+def test_a_time_limit_holds_where_ctrl_c_is_ignored():
+    command = [*LSIM, "test", "counter.lus", "--traces", "4000000000", "--steps", "100000", "--timeout", "0.2"]
+    ignoring = partial(signal.signal, signal.SIGINT, signal.SIG_IGN)
+    done = subprocess.run(command, env=ENVIRONMENT, preexec_fn=ignoring, capture_output=True, text=True, timeout=600)
+    assert done.returncode in (0, 30) and "stopped early" in done.stderr
+
+
+def test_the_hint_for_a_replay_can_be_pasted(write, tmp_path):
+    model = write("my model.lus", "node n(x: int) returns (); let check x > 0; tel")
+    hint = lsim("prove", model, "--cex", tmp_path / "a b.csv", code=40).stderr.partition("`lsim ")[2].rpartition("`")[0]
+    assert "is false at step 0" in lsim(*shlex.split(hint)).stderr
 
 
 def test_a_closed_pipe():

@@ -182,8 +182,10 @@ class Artefacts(Struct, frozen=True):
             if self.cex:
                 result.trace.save(saved := numbered(self.cex, number))
                 loaded = replace(loading, constants={**loading.constants, **result.constants})
-                flags = " ".join([f"--node {result.node}", *loaded.replaying_flags, f"--input {shlex.quote(saved)}"])
-                how = f"replay with `lsim run {file} {flags}`"
+                flags = " ".join(
+                    [f"--node {shlex.quote(result.node)}", *loaded.replaying_flags, f"--input {shlex.quote(saved)}"]
+                )
+                how = f"replay with `lsim run {shlex.quote(file)} {flags}`"
                 if result.node.endswith((">>", ")")):  # an instance of a generic node has no name to give
                     how = f"{saved} has the inputs of `{result.node}`; declare a node for that instance to replay them"
                 note(f"`{result.name}`: {how}")
