@@ -18,7 +18,7 @@ from lustre_py.errors import InputError, LustreError
 from lustre_py.flat.step import Role, Signal
 from lustre_py.traces.formats.delimited import is_remark, read_delimited
 from lustre_py.traces.reading.headers import TIME, is_event_log, titles_of_flows
-from lustre_py.traces.reading.source import PARQUET, ZIP, Source
+from lustre_py.traces.reading.source import PARQUET, ZIP, Source, bounded_lines
 from lustre_py.traces.sheet import Row, Sheet, cell_at, starts_as_comment
 from lustre_py.traces.table import REPEAT_MARK
 
@@ -118,7 +118,8 @@ def _read(
 
         source.streamed = True
         inputs = [signal.name for signal in sought if signal.role in (Role.INPUT, Role.CONSTANT)]
-        return read_vcd(name, source.text(), [*names, time_title] if time_title else names, inputs, has_channels)
+        lines = bounded_lines(name, source.text())
+        return read_vcd(name, lines, [*names, time_title] if time_title else names, inputs, has_channels)
     if _JSON_START.match(start) or ending == ".json":
         from lustre_py.traces.reading.json_steps import read_json
 

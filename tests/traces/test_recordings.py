@@ -245,3 +245,10 @@ def test_a_row_of_dashes_is_skipped_only_under_the_header(write):
     assert flows(MAIN.replay(write("u.csv", "v,k,b\n-,-,-\n1.5,2,true\n1300,-3,false\n"))) == EXPECTED
     with pytest.raises(InputError, match="row 3"):
         MAIN.replay(write("v.csv", "v,k,b\n1.5,2,true\n-,-,-\n"))
+
+
+@pytest.mark.parametrize(("name", "start"), [("l.vcd", "$timescale 1 s $end\n"), ("l.rif", '#inputs "v":real\n')])
+def test_a_line_of_vcd_or_rif_is_bounded(write, monkeypatch, name, start):
+    monkeypatch.setattr(limits, "LINE_CHARACTERS", 10_000)
+    with pytest.raises(InputError, match=f"{name} has a line of more than 10,000"):
+        MAIN.replay(write(name, start + "1 " * 10_000))

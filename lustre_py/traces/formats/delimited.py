@@ -11,7 +11,6 @@ from contextlib import suppress
 from itertools import chain, islice
 from typing import IO, Any
 
-from lustre_py import limits
 from lustre_py.errors import InputError
 from lustre_py.flat.sorts import Sort
 from lustre_py.flat.step import Role, Signal
@@ -19,7 +18,7 @@ from lustre_py.traces.reading import kind2
 from lustre_py.traces.reading.decimals import Cells
 from lustre_py.traces.reading.headers import FORMULA_STARTS, TITLE_ROWS, header_score, header_titles, is_event_log
 from lustre_py.traces.reading.skipped_rows import ABOVE_HEADER, BLANK, COMMENT, Skipped
-from lustre_py.traces.reading.source import Source
+from lustre_py.traces.reading.source import Source, bounded_lines
 from lustre_py.traces.reading.vectorised import Block
 from lustre_py.traces.sheet import Row, Sheet, cells_of, starts_as_comment
 from lustre_py.traces.table import LIVE_CELLS, Table, cell_texts, index_titles, takes_only_events
@@ -55,13 +54,6 @@ def is_remark(line: str, wanted: Sequence[str]) -> bool:
     return all(_header_merit(_split(line, separator), separator, wanted) <= 0 for separator in _SEPARATORS)
 
 
-def _lines(name: str, text: IO[str]) -> Iterator[str]:
-    while line := text.readline(limits.LINE_CHARACTERS):
-        if len(line) == limits.LINE_CHARACTERS:
-            raise InputError(f"{name} has a line of more than {limits.LINE_CHARACTERS:,} characters")
-        yield line
-
-
 def _find_header(name: str, lines: Iterator[str], wanted: Sequence[str], piped: bool) -> tuple[list[str], int, str]:
     """The lines read, the header's number and the separator.
 
@@ -91,7 +83,7 @@ def _find_header(name: str, lines: Iterator[str], wanted: Sequence[str], piped: 
 
 def read_delimited(source: Source, wanted: Sequence[Signal]) -> Sheet:
     name, names, text = source.name, [signal.name for signal in wanted], source.text()
-    lines = _lines(name, text)
+    lines = bounded_lines(name, text)
     top = _through_next_filled(lines)
     if top and kind2.is_variable_row(top[-1], wanted):
         below = _through_next_filled(lines)
@@ -114,7 +106,7 @@ def read_delimited(source: Source, wanted: Sequence[Signal]) -> Sheet:
 
     def all_cells() -> Cells:
         again = source.text()
-        for _ in islice(_lines(name, again), number):
+        for _ in islice(bounded_lines(name, again), number):
             pass
         with suppress(InputError):  # the rows themselves report it, if the run gets that far
             yield from cells_of(_Body(name, separator, len(header), number, strict=False).blocks("", again))
@@ -146,7 +138,7 @@ class _Body:
         self._gap = 0  # a blank line that may have been meant as a step
 
     def blocks(self, ahead: str, text: IO[str]) -> Iterator[Row | Block]:
-        lines = _lines(self.name, text)
+        lines = bounded_lines(self.name, text)
         while chunk := ahead + text.read(BLOCK_CHARACTERS) + next(lines, ""):
             ahead = ""
             if block := Block.of_text(chunk, self.separator, self.columns, self._done + 1):

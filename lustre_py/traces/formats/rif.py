@@ -12,7 +12,7 @@ from lustre_py.flat.sorts import BOOL, REAL, Sort
 from lustre_py.flat.step import Role, Signal
 from lustre_py.traces.formats.rif_syntax import SECTIONS, VALUE_MARKS, Token, declarations, tokens_of
 from lustre_py.traces.reading.headers import find_columns
-from lustre_py.traces.reading.source import Source
+from lustre_py.traces.reading.source import Source, bounded_lines
 from lustre_py.traces.sheet import Row, Sheet
 from lustre_py.traces.table import Table, cell_texts, index_titles
 from lustre_py.traces.text import quoted
@@ -50,8 +50,8 @@ def read_rif(source: Source, wanted: Sequence[str]) -> Sheet:
     name, piped = source.name, source.piped
     layout, source.streamed = _Layout(name), True
     if not piped:
-        _survey(layout, source.text())
-    tokens: Iterator[Token] = tokens_of(name, source.text())
+        _survey(layout, bounded_lines(name, source.text()))
+    tokens: Iterator[Token] = tokens_of(name, bounded_lines(name, source.text()))
     for token in tokens:
         if token[1] in ("value", "step", *VALUE_MARKS):
             tokens = chain([token], tokens)

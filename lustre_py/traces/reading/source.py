@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from select import select
 from typing import IO, Any
@@ -16,6 +16,13 @@ _HEAD_BYTES = 4096
 _PROMPT_BYTES, _PAUSE_SECONDS = 1 << 24, 0.1
 _GZIP = b"\x1f\x8b"
 ZIP, PARQUET = b"PK\x03\x04", b"PAR1\x15"
+
+
+def bounded_lines(name: str, text: IO[str]) -> Iterator[str]:
+    while line := text.readline(limits.LINE_CHARACTERS):
+        if len(line) == limits.LINE_CHARACTERS:
+            raise InputError(f"{name} has a line of more than {limits.LINE_CHARACTERS:,} characters")
+        yield line
 
 
 class _Pulled(io.RawIOBase):

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
-from typing import IO, Any
+from typing import Any
 
 from msgspec.structs import replace
 
@@ -21,13 +21,17 @@ from lustre_py.traces.table import NIL
 
 
 def read_vcd(
-    name: str, text: IO[str], wanted: Sequence[str], inputs: Sequence[str] | None = None, has_channels: bool = False
+    name: str,
+    lines: Iterable[str],
+    wanted: Sequence[str],
+    inputs: Sequence[str] | None = None,
+    has_channels: bool = False,
 ) -> Sheet:
     """`inputs` are the wanted names whose changes make a step: by default, all. Wanting none gives every signal.
 
     With `has_channels`, a signal with a name like `field#1` is an input too.
     """
-    dump = Dump(name, text)
+    dump = Dump(name, lines)
     if mark := re.fullmatch(r"lsim-vcd (\d{1,9})", dump.version):
         return read_own(dump, int(mark[1]), bool(wanted))
     if not dump.variables:
