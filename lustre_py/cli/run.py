@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -62,6 +63,9 @@ def command(
         request = replace(request, input_path=expect)
     if expect and expect == request.input_path and (_is_pipe(expect)):
         raise UsageError("a pipe cannot give both the inputs and the expected outputs", help="save it to a file first")
+    outputs = {name for output in node.outputs for name in (output, re.split(r"[.\[]", output)[0])} if expect else set()
+    of_outputs = {name: title for name, title in request.columns.items() if name in outputs}
+    request = replace(request, columns={name: t for name, t in request.columns.items() if name not in of_outputs})
     with ExitStack() as stack:
         run = stack.enter_context(request.started(node, loading.strict, timed=bool(plot or report)))
         expectation = None
@@ -75,7 +79,7 @@ def command(
                 (list(dict.fromkeys(given)), request.columns) if expect == request.input_path else ([], {})
             )
             compared = [signal for signal in run.signals if signal is not TIME_SIGNAL]
-            expectation = stack.enter_context(expectation_in(expect, compared, tolerance, inputs, columns))
+            expectation = stack.enter_context(expectation_in(expect, compared, tolerance, inputs, columns | of_outputs))
         with writing(output, format, run.signals, node.name, run.batch) as writer:
             try:
                 _pump(run, writer, expectation, kept if plot or report else None)

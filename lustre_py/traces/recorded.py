@@ -146,9 +146,13 @@ class Expectation:
             )
         names = [signal.name for signal in signals]
         computed = [signal for signal in signals if signal.role not in (Role.INPUT, Role.CONSTANT, Role.CHOICE)]
-        taken = set(sheet.titles.values())  # such a column is an input, even if an output has its name
+        own = {signal.name for signal in computed}
+        # Such a column is an input, even if an output has its name.
+        taken = {title for name, title in sheet.titles.items() if name not in own}
         header = [title for title in sheet.header if title not in taken]
-        self.compared = [signal for signal in computed if find_columns(header, signal.name, names)]
+        self.compared = [
+            signal for signal in computed if signal.name in sheet.titles or find_columns(header, signal.name, names)
+        ]
         self.skipped = [
             signal.name for signal in computed if signal not in self.compared and signal.role == Role.OUTPUT
         ]

@@ -252,3 +252,12 @@ def test_a_line_of_vcd_or_rif_is_bounded(write, monkeypatch, name, start):
     monkeypatch.setattr(limits, "LINE_CHARACTERS", 10_000)
     with pytest.raises(InputError, match=f"{name} has a line of more than 10,000"):
         MAIN.replay(write(name, start + "1 " * 10_000))
+
+
+def test_an_expected_output_may_have_a_column_of_another_name(write):
+    model, inputs = write("n.lus", SOURCE), write("i.csv", "v,k,b\n1.5,2,true\n")
+    both = write("b.csv", "CH1,k,b,y,CH2\n1.5,2,true,7.0,1.5\n")
+    assert "1 step agrees" in lsim("run", model, "--expect", both, "--column", "v=CH1", "--column", "y=CH2").stderr
+    lsim("run", model, "--expect", both, "--column", "v=CH1", code=1)
+    lsim("run", model, "--input", inputs, "--expect", both, "--column", "y=CH2")
+    assert "CH3" in lsim("run", model, "--input", inputs, "--expect", both, "--column", "y=CH3", code=3).stderr
