@@ -10,6 +10,7 @@ from functools import partial
 
 from lustre_py.api.protocol import AnyNode
 from lustre_py.errors import ProgramError, UsageError
+from lustre_py.flat.step import variable_of
 from lustre_py.includes import read_source
 from lustre_py.lustre.deep_stack import with_deep_stack
 from lustre_py.objects.interface import NO_CONTRACTION, CModule
@@ -47,7 +48,7 @@ def verified_file(node: AnyNode, path: str, properties: Sequence[str], settings:
     _require_guards(module, files, folder)
     nested = _nesting(prefix, files, folder)
     unit: Unit = nested(partial(Unit, prefix, files, folder))
-    free = {re.split(r"[.\[]", port.value)[0] for port in module.calibration}
+    free = {variable_of(port.value) for port in module.calibration}
     tunable = [_constant(node, unit, name) for name in _members(unit, f"{prefix}_calibration") if name not in free]
     if (members := _members(unit, f"{prefix}_monitors")) and not properties:
         stated = node.c_module(tunable=tunable, properties=["*"]).monitors if module.step.properties else []

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import sys
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -17,6 +16,7 @@ from lustre_py.cli.showing.output import note
 from lustre_py.cli.simulating import Request, Run, simulation_options
 from lustre_py.errors import LustreError, UsageError, plural
 from lustre_py.files import write_text
+from lustre_py.flat.step import variable_of
 from lustre_py.parameters import point_text
 from lustre_py.sim.kernel import AlarmKind
 from lustre_py.sim.streaming import TIME_SIGNAL, Stretch, gathered
@@ -63,7 +63,7 @@ def command(
         request = replace(request, input_path=expect)
     if expect and expect == request.input_path and (_is_pipe(expect)):
         raise UsageError("a pipe cannot give both the inputs and the expected outputs", help="save it to a file first")
-    outputs = {name for output in node.outputs for name in (output, re.split(r"[.\[]", output)[0])} if expect else set()
+    outputs = {name for output in node.outputs for name in (output, variable_of(output))} if expect else set()
     of_outputs = {name: title for name, title in request.columns.items() if name in outputs}
     request = replace(request, columns={name: t for name, t in request.columns.items() if name not in of_outputs})
     with ExitStack() as stack:

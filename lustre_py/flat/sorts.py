@@ -109,3 +109,9 @@ def machine_range(sort: Sort) -> tuple[int, int]:
 def zero(sort: Sort) -> bool | int | Fraction:
     """For an array, of its cells."""
     return False if sort.cell is BOOL else Fraction(0) if sort.cell.is_real else 0
+
+
+def nearest_to_zero(sort: Sort, low: Any, high: Any) -> Any:
+    """The value between two bounds, either of which may be None."""
+    value: Any = zero(sort)
+    return type(value)(low if low is not None and low > 0 else high if high is not None and high < 0 else value)

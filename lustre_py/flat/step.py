@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from enum import StrEnum, auto
 from fractions import Fraction
 
@@ -93,6 +94,11 @@ class ScalarType(Struct, frozen=True):
         if self.members:
             return 0, len(self.members) - 1
         return machine_range(self.sort) if self.sort.is_word else (self.low, self.high)
+
+
+def variable_of(name: str) -> str:
+    """The variable that a scalar is part of: `a` for `a[2].x`."""
+    return re.split(r"[.\[]", name)[0]
 
 
 class Signal(Struct, frozen=True):

@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from lustre_py.errors import Diagnostic
 from lustre_py.flat.circuit import Scalar
-from lustre_py.flat.sorts import zero
+from lustre_py.flat.sorts import nearest_to_zero
 from lustre_py.flat.step import Signal, StepFunction
 
 # A module with reals has these lines, and is not proved without them.
@@ -80,5 +80,4 @@ class CModule(Struct, frozen=True):
 
 def default_of(signal: Signal, defaults: Mapping[str, Scalar]) -> Scalar:
     """Where the model gives none, it is the value of its type that is nearest to zero."""
-    low, high = signal.type.low or 0, signal.type.high or 0
-    return defaults.get(signal.name, low if low > 0 else high if high < 0 else zero(signal.type.sort))
+    return defaults.get(signal.name, nearest_to_zero(signal.type.sort, signal.type.low, signal.type.high))

@@ -73,11 +73,6 @@ class Runner:
                 flows |= {signal.name: column for signal, column in zip(shape.signals, columns)}
         return Steps(len(rows), flows, claims, live, fault)
 
-    def live_channels(self) -> dict[str, Shape]:
-        """The channels that were made at run time and are still in use, oldest first."""
-        channels = self.machine.channels.items() if isinstance(self.machine, Asynchronous) else ()
-        return {name: self.node.channel_at(channel.site, name) for name, channel in channels if channel.site}
-
     def _rows(self, inputs: Mapping[str, Cells], steps: int, locate: Locate) -> Iterator[Sequence[Any]]:
         values = [self._values(shape, inputs) for shape in self.node.inputs]
         rows = islice(zip(*values), steps) if values else repeat((), steps)

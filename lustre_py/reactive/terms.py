@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from enum import StrEnum, auto
 from fractions import Fraction
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 from msgspec import Struct, field
 from msgspec.structs import astuple
 
+from lustre_py.graphs import components
 from lustre_py.reactive.types import Constructor, Head, Type, tuple_head
 from lustre_py.source import Span
 
@@ -350,6 +351,23 @@ def descendants(term: Term) -> Iterator[Term]:
 
 def definitions_used(user: Definition | Node) -> list[Definition]:
     return [term.definition for term in descendants(user.body) if isinstance(term, Global)]
+
+
+def definitions_needed(parts: Iterable[Term]) -> list[Definition]:
+    """Those that these terms name, and all that those use in turn."""
+    named = [term.definition for term in parts if isinstance(term, Global)]
+    return [member for group in components(named, definitions_used) for member in group]
+
+
+def values_bound(body: Term) -> dict[Binder, Term]:
+    """What each `let` binds its name to. A pattern's variables get the whole subject."""
+    values: dict[Binder, Term] = {}
+    for term in descendants(body):
+        if isinstance(term, Let | LetRecursive):
+            values[term.binder] = term.value if isinstance(term, Let) else term.function
+        elif isinstance(term, Case):
+            values |= {binder: term.subject for clause in term.clauses for binder in bound_by(clause)}
+    return values
 
 
 def with_children(term: Term, change: Callable[[Term], Term]) -> Any:

@@ -29,7 +29,7 @@ def test_only_live_timers_are_listed():
     assert runner.machine.timers() == {"timer#1": Fraction(1, 4)}
     runner.advance({"interval": [40]}, 1)
     assert runner.machine.timers() == {"timer#2": Fraction(1, 25)}
-    assert {name: shape.units[0].name for name, shape in runner.live_channels().items()} == {"timer#2": "timer#2"}
+    assert {name: runner.node.channel(name).units[0].name for name in runner.machine.channels} == {"timer#2": "timer#2"}
 
 
 def test_a_timer_needs_an_interval():

@@ -15,7 +15,7 @@ from lustre_py.flat.circuit import INPUT, Circuit, Ref
 from lustre_py.flat.meaning import rounded
 from lustre_py.flat.odd_words import container
 from lustre_py.flat.sorts import BOOL, FLOAT32, INT64, REAL, Sort, machine_range, word_sort
-from lustre_py.flat.step import Flow, Role, ScalarType
+from lustre_py.flat.step import Flow, Role, ScalarType, variable_of
 from lustre_py.objects.interface import CModule, Port
 
 _INT32 = word_sort(32, True)
@@ -99,7 +99,7 @@ def structured(name: str) -> str:
 
 def _split(name: str) -> tuple[str, str]:
     """The declared flow, and the path to a scalar of it."""
-    root = re.split(r"[.\[]", name)[0]
+    root = variable_of(name)
     return root, name.removeprefix(root)
 
 

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from lustre_py.errors import Diagnostic, ProgramError
-from lustre_py.graphs import components
 from lustre_py.reactive import types
 from lustre_py.reactive.calculi.calculus import Calculus
 from lustre_py.reactive.terms import (
     Binder,
     Continue,
     Copy,
-    Global,
     Label,
     LetSignal,
     Local,
@@ -23,7 +21,7 @@ from lustre_py.reactive.terms import (
     binders_of,
     bound_by,
     children,
-    definitions_used,
+    definitions_needed,
     descendants,
 )
 from lustre_py.source import Span
@@ -91,8 +89,7 @@ class RealTime(Calculus):
 
 def _lengthens_text(body: Term) -> bool:
     """Without these primitives, a text is no longer than a literal or an input allows."""
-    named = [term.definition for term in descendants(body) if isinstance(term, Global)]
-    bodies = [body, *(member.body for group in components(named, definitions_used) for member in group)]
+    bodies = [body, *(definition.body for definition in definitions_needed(descendants(body)))]
     used = {term.name for one in bodies for term in descendants(one) if isinstance(term, Primitive)}
     return not used.isdisjoint(("++", "joinText", "show"))
 

@@ -6,7 +6,6 @@ each operation becomes a `let`.
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from itertools import groupby
@@ -20,7 +19,7 @@ from lustre_py.flat.maths import maths_name
 from lustre_py.flat.meaning import rounded
 from lustre_py.flat.passes import sliced, with_outputs
 from lustre_py.flat.sorts import BOOL, FLOAT32, INT, REAL, Sort
-from lustre_py.flat.step import Cause, Flow, Role, StepFunction
+from lustre_py.flat.step import Cause, Flow, Role, StepFunction, variable_of
 from lustre_py.reactive.calculi.calculus import TO_SINGLE
 from lustre_py.reactive.library import c_name
 from lustre_py.source import Span
@@ -216,7 +215,7 @@ class Writer:
 
 def _ports(flows: Sequence[Flow]) -> list[list[Flow]]:
     """Groups flows by port, so that the scalars of one record or array stay together."""
-    return [list(port) for _, port in groupby(flows, lambda flow: re.split(r"[.\[]", flow.name)[0])]
+    return [list(port) for _, port in groupby(flows, lambda flow: variable_of(flow.name))]
 
 
 def _tuple(parts: Sequence[str]) -> str:

@@ -9,7 +9,6 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from lustre_py.errors import Diagnostic
-from lustre_py.graphs import components
 from lustre_py.reactive import terms, types
 from lustre_py.reactive.checking.calls import Member, referred_to
 from lustre_py.reactive.terms import Binder, Definition, Term
@@ -128,6 +127,6 @@ def _keeps_running(function: Definition | Binder) -> bool:
     """Whether it gives a stream, and puts off a call as `map` does."""
     if not isinstance(function, Definition) or not any(map(_is_stream, _spine(function)[-1:])):
         return False
-    reached = [definition for group in components([function], terms.definitions_used) for definition in group]
+    reached = [function, *terms.definitions_needed(terms.descendants(function.body))]
     later = [rest for one in reached for term in terms.descendants(one.body) if (rest := _put_off(term))]
     return any(isinstance(term, terms.Apply) for rest in later for term in terms.descendants(rest))

@@ -9,9 +9,9 @@ from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import Ref
 from lustre_py.includes import library_folder
 from lustre_py.reactive import terms, types
-from lustre_py.reactive.flattening.slicing import definitions_needed, lines_needed, sliced
+from lustre_py.reactive.flattening.slicing import lines_needed, sliced
 from lustre_py.reactive.flattening.values import Path
-from lustre_py.reactive.terms import Line, Term
+from lustre_py.reactive.terms import Line, Term, definitions_needed
 from lustre_py.source import Span
 
 _LONGEST_LABEL = 40
@@ -35,12 +35,7 @@ def branches_of(node: terms.Node, followed: Collection[Line]) -> dict[Term, tupl
 
 def _code_of_other_lines(node: terms.Node, followed: Collection[Line]) -> set[Term]:
     """The terms of each line that holds a function or a stream, which a line that is not lowered may run further."""
-    values: dict[terms.Binder, Term] = {}
-    for term in terms.descendants(node.body):
-        if isinstance(term, terms.Let | terms.LetRecursive):
-            values[term.binder] = term.value if isinstance(term, terms.Let) else term.function
-        elif isinstance(term, terms.Case):
-            values |= dict.fromkeys(terms.bound_by(term.clauses[0]), term.subject)
+    values = terms.values_bound(node.body)
     lowered, found = set(lines_needed(node, followed)), set[Term]()
     # A followed line is run to the end of each step anyway.
     waiting = {line.binder for line in node.lines if line in lowered and line not in followed}

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 
 from msgspec.structs import replace
 
-from lustre_py.graphs import components
 from lustre_py.reactive import terms
-from lustre_py.reactive.terms import Binder, Definition, Line, Term
+from lustre_py.reactive.terms import Binder, Line, Term
 
 
 def sliced(node: terms.Node, wanted: Collection[Line]) -> terms.Node:
@@ -41,9 +40,3 @@ def lines_needed(node: terms.Node, wanted: Collection[Line]) -> list[Line]:
     """The wanted lines and those that they read, in order."""
     bound = {binder for term in terms.descendants(sliced(node, wanted).body) for binder in terms.bound_by(term)}
     return [line for line in node.lines if line.binder in bound]
-
-
-def definitions_needed(parts: Iterable[Term]) -> list[Definition]:
-    """Those that these terms name, and all that those use in turn."""
-    named = [term.definition for term in parts if isinstance(term, terms.Global)]
-    return [member for group in components(named, terms.definitions_used) for member in group]

@@ -18,11 +18,11 @@ from lustre_py.reactive.flattening.coverage import branches_of
 from lustre_py.reactive.flattening.division import MayDivideByZero
 from lustre_py.reactive.flattening.evaluation import Captures, Evaluation
 from lustre_py.reactive.flattening.flows import cells_of, read_input
-from lustre_py.reactive.flattening.slicing import definitions_needed, lines_needed, sliced
+from lustre_py.reactive.flattening.slicing import lines_needed, sliced
 from lustre_py.reactive.flattening.values import Budget, Form, Key, NotFlat, Value
 from lustre_py.reactive.lowering.signals import as_stream
 from lustre_py.reactive.machine.asynchronous import Asynchronous as AsynchronousMachine
-from lustre_py.reactive.terms import Line, LineKind
+from lustre_py.reactive.terms import Line, LineKind, definitions_needed
 
 # Gives one value from a phase's own, that of the later phases, and the condition under which the first matters.
 Either = Callable[[Ref, Ref, Ref], Ref]

@@ -64,13 +64,7 @@ def _stream(condition: Term, streams: list[Binder], is_fixed_point: bool) -> Ter
 
 def _require_no_other_signal(condition: Term, body: Term) -> None:
     """A claim is judged when a signal that it names changes, so it would miss the changes of any other."""
-    values: dict[Binder, Term] = {}
-    for term in terms.descendants(body):
-        if isinstance(term, terms.Let | terms.LetRecursive):
-            values[term.binder] = term.value if isinstance(term, terms.Let) else term.function
-        elif isinstance(term, terms.Case):
-            values |= {binder: term.subject for clause in term.clauses for binder in terms.bound_by(clause)}
-    seen = set[Term]()
+    values, seen = terms.values_bound(body), set[Term]()
     for start in terms.descendants(condition):
         pending = [start]
         while pending:

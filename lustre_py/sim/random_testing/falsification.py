@@ -10,7 +10,7 @@ from typing import Any, Protocol
 from msgspec import Struct
 
 from lustre_py.errors import Diagnostic, NumberTooLarge
-from lustre_py.flat.sorts import zero
+from lustre_py.flat.sorts import nearest_to_zero
 from lustre_py.flat.step import ClaimKind, Signal
 from lustre_py.sim.random_testing.campaign import Tally
 from lustre_py.sim.random_testing.shrink import Rows
@@ -72,10 +72,7 @@ class Failure(Struct, frozen=True):
 
 def plainest(signal: Signal, shaping: Shaping) -> Any:
     """The value that shrinking moves an input towards."""
-    low, high = shaping.ranges.get(signal.name) or signal.type.bounds
-    value: Any = zero(signal.type.sort)
-    nearest = low if low is not None and low > 0 else high if high is not None and high < 0 else value
-    return type(value)(nearest)
+    return nearest_to_zero(signal.type.sort, *(shaping.ranges.get(signal.name) or signal.type.bounds))
 
 
 class Falsifier:

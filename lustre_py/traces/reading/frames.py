@@ -8,6 +8,7 @@ from fractions import Fraction
 from typing import Any
 
 from lustre_py.errors import InputError
+from lustre_py.flat.step import variable_of
 from lustre_py.traces.reading.headers import header_score
 
 
@@ -23,7 +24,7 @@ def frame_steps(file: str, top: dict[str, Any], wanted: Sequence[str]) -> list[A
     is_by_column = header_score(list(top), wanted) > 0 if wanted else not rows_are_numbered
     if is_by_column:
         return _from_columns(file, top)
-    wholes = {re.split(r"[.\[]", name)[0] for name in wanted}
+    wholes = {variable_of(name) for name in wanted}
     if wholes & top.keys() or not all(isinstance(value, dict) for value in top.values()):
         return None
     return [top[label] for label in _in_order(file, list(top))]
