@@ -16,10 +16,10 @@ from lustre_py.sim.monitoring.intervals import Log
 from lustre_py.sim.monitoring.tally import Tally, is_defined_as
 from lustre_py.sim.monitoring.verdicts import UNKNOWN, Interval, MonitorReport
 from lustre_py.sim.monitoring.windows import Windows
+from lustre_py.traces.flow_reader import FlowReader
 from lustre_py.traces.logs import array_log
 from lustre_py.traces.pacing import Inputs
 from lustre_py.traces.reading.times import seconds_at
-from lustre_py.traces.sheet import FlowReader
 from lustre_py.traces.table import EXACT_MARK
 
 _STRETCH, _STRETCH_IN_MEMORY, _BYTES_IN_A_CELL = 1 << 15, 1 << 17, 5

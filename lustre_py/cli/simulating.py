@@ -31,9 +31,9 @@ from lustre_py.parameters import grid, point_text
 from lustre_py.sim.kernel import AlarmKind
 from lustre_py.sim.simulator import DEFAULT_STEPS
 from lustre_py.sim.streaming import TIME_SIGNAL, Stretch, gathered, with_time
+from lustre_py.traces.flow_reader import FlowReader
 from lustre_py.traces.patterns import USUAL
 from lustre_py.traces.reading.seconds import time_text
-from lustre_py.traces.sheet import FlowReader
 from lustre_py.traces.table import LIVE_CELLS
 from lustre_py.traces.trace import Trace
 

@@ -15,9 +15,10 @@ from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.sim.random_testing.choices import Choices, Chooser
 from lustre_py.sim.simulation import Simulation
 from lustre_py.sim.simulator import Simulator
+from lustre_py.traces.flow_reader import FlowReader
 from lustre_py.traces.reading.headers import TIME
 from lustre_py.traces.reading.times import TimeKind, seconds_at
-from lustre_py.traces.sheet import FlowReader, Sheet
+from lustre_py.traces.sheet import Sheet
 from lustre_py.traces.table import EXACT_MARK
 from lustre_py.traces.trace import Column, Trace
 

@@ -17,10 +17,11 @@ from lustre_py.flat.meaning import rounded, to_float
 from lustre_py.flat.sorts import BOOL, INT, REAL, Sort
 from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.traces.cells import BadCell, CellReader, Mark, Uncomputed
+from lustre_py.traces.flow_reader import FlowReader
 from lustre_py.traces.readers import open_sheet
 from lustre_py.traces.reading.headers import find_columns, is_unit, names_units
 from lustre_py.traces.reading.skipped_rows import COMMENT, UNITS
-from lustre_py.traces.sheet import FlowReader, Row, Sheet, cell_at, cells_of, starts_as_comment
+from lustre_py.traces.sheet import Row, Sheet, cell_at, cells_of, starts_as_comment
 from lustre_py.traces.table import EXACT_MARK, NIL, REPEAT_MARK, Table, cell_texts
 from lustre_py.traces.trace import Trace
 

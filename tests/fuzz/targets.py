@@ -9,9 +9,9 @@ from lustre_py.flat.step import Sort
 from lustre_py.reactive.executable import Executable
 from lustre_py.reactive.machine.base import Stuck
 from lustre_py.reactive.runner import Runner
+from lustre_py.traces.flow_reader import FlowReader
 from lustre_py.traces.readers import read_sheet
 from lustre_py.traces.recorded import trace_of
-from lustre_py.traces.sheet import FlowReader
 from tests.reactive.generated.theorems import GENERATORS, program_of
 from tests.reactive.support import checked, deeply
 from tests.support import ROOT

@@ -14,10 +14,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lustre_py import InputError
+from lustre_py.traces.flow_reader import FlowReader
 from lustre_py.traces.formats import delimited
 from lustre_py.traces.readers import read_sheet
 from lustre_py.traces.reading.vectorised import Block
-from lustre_py.traces.sheet import FlowReader
 from tests.support import node
 from tests.traces.test_reading import archive, workbook
 

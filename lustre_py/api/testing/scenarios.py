@@ -19,9 +19,9 @@ from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import Flow, Role, ScalarType, Signal
 from lustre_py.sim.simulator import Simulator
 from lustre_py.sim.suites.folder import INDEX
+from lustre_py.traces.flow_reader import FlowReader
 from lustre_py.traces.readers import TRACE_ENDINGS
 from lustre_py.traces.recorded import NothingExpected, expectation_in
-from lustre_py.traces.sheet import FlowReader
 from lustre_py.traces.trace import Array, Column, Trace
 from lustre_py.verify.results import Result
 from lustre_py.verify.verdict import Verdict

@@ -16,7 +16,8 @@ from lustre_py.reactive.simulation.trace_run import TraceRun, as_columns, placed
 from lustre_py.reactive.terms import LineKind
 from lustre_py.sim.random_testing.stimulus import Shaping
 from lustre_py.sim.streaming import Stretch
-from lustre_py.traces.sheet import FlowReader, Sheet
+from lustre_py.traces.flow_reader import FlowReader
+from lustre_py.traces.sheet import Sheet
 from lustre_py.traces.table import EXACT_MARK, LIVE_CELLS
 from lustre_py.traces.trace import Column, Trace
 
