@@ -302,7 +302,7 @@ class Program:
             n for n in self._uncalled() if self._pipeline.is_concrete(n) or n.contract or tree.stated_properties(n)
         ]
         runnable = [n for n in stating if all(parameter.kind is tree.StaticKind.TYPE for parameter in n.parameters)]
-        chosen = runnable or stating
+        chosen = [n for n in runnable if n not in self._pipeline.needing_strings] or stating
         own = [n for n in chosen if faults and n.span.source is self.source]
         return [self._node(n) for n in chosen if n in own or self._node(n).step.owed]
 
@@ -326,6 +326,7 @@ class Program:
                 imports = [item for item in node.contract if isinstance(item, tree.Import)]
                 left = [] if among_callees else left + [(f"contract `{i.contract.name}`", i.span) for i in imports]
             hint = f"prove it with --node {name}" if concrete else f"prove an instance: `node main = {name}<<...>>;`"
+            hint = "it needs a string from outside" if node in self._pipeline.needing_strings else hint
             found += [Diagnostic("warning", f"{what} in `{name}` is not checked", span, hint) for what, span in left]
         for owed in [] if among_callees else self._pipeline.constants.owed():
             if owed.span not in covered:

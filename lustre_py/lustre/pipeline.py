@@ -25,7 +25,7 @@ from msgspec.structs import replace
 
 from lustre_py import limits
 from lustre_py.errors import Diagnostic, ProgramError
-from lustre_py.lustre import lints
+from lustre_py.lustre import lints, strings
 from lustre_py.lustre.budget import Budget
 from lustre_py.lustre.compiler import Compiler
 from lustre_py.lustre.constants import ConstantClaims, is_constrained
@@ -66,11 +66,14 @@ class Pipeline:
         self.nodes.sort(key=lambda node: (node.span.source is parsed.source, node.span.start))
         self._concrete: dict[tree.Node, Signature] = {}
         self._sized_by_callers: list[tree.Node] = []
+        self.needing_strings: set[tree.Node] = set()  # they can be called, but be no main node
         self._check(is_whole=not self._errors)
         if self._errors:
             raise ProgramError.of(list(dict.fromkeys(self._errors))[: limits.ERRORS_SHOWN])
         self._called = {self.specialiser.declaration_of[callee] for callee in self.compiler.called}
         self._called |= self.specialiser.aliases_used
+        if Dialect.HEPTAGON in parsed.dialects.values():
+            self.needing_strings = {n for n, own in self._concrete.items() if strings.refusal(own, self.specialiser)}
         if unused := self._never_inlined():
             from lustre_py.lustre.unused import warnings_about
 
@@ -183,7 +186,7 @@ class Pipeline:
         return self.outline.name_of(node)
 
     def is_concrete(self, node: tree.Node) -> bool:
-        return node in self._concrete
+        return node in self._concrete and node not in self.needing_strings
 
     def is_called(self, node: tree.Node) -> bool:
         return node in self._called
@@ -203,6 +206,8 @@ class Pipeline:
     def main(self, node: tree.Node) -> Signature:
         """A node as the root of a run or a proof, checked with everything it calls. A type parameter is abstract."""
         self.compiler.compile(signature := self._signature(node))
+        if node in self.needing_strings and (error := strings.refusal(signature, self.specialiser)):
+            raise error
         return signature
 
     def contracted_callees(self, main: Signature) -> dict[Signature, set[Signature]]:
@@ -242,22 +247,37 @@ def checked_program(
     constants: Constants | None = None,
     single: bool = False,
 ) -> Pipeline:
-    """A file that is wrong in the dialect of its ending is tried as Lustre. If that fails, the first errors stand."""
+    """A file that is wrong in the dialect of its ending is tried as Lustre. If that fails, the first errors stand.
+
+    Last, a wrong program in Heptagon is tried with its variables hiding the constants of their names.
+    """
     refusals: dict[str, Diagnostic] = {}
     failures: list[ProgramError] = []
+    has_heptagon = False
+
+    def checked(parsed: Parsed) -> Pipeline:
+        return check(overridden(replace(parsed, single=single), constants or {}), truncating)
+
     while True:
         guessed: Collection[Source] = ()
         try:
             parsed = parse_with_includes(source, path, translate, dialect, refusals, period)
             guessed = parsed.known_by_ending
-            return check(overridden(replace(parsed, single=single), constants or {}), truncating)
+            has_heptagon |= Dialect.HEPTAGON in parsed.dialects.values()
+            return checked(parsed)
         except ProgramError as error:
             failures.append(error)
         errors = reversed(failures[-1].diagnostics)
         blamed = {found.span.source.name: found for found in errors if found.span and found.span.source in guessed}
         if not blamed:
-            raise failures[0]
+            break
         refusals |= blamed
+    if not has_heptagon:
+        raise failures[0]
+    try:
+        return checked(parse_with_includes(source, path, translate, dialect, {}, period, hiding=True))
+    except ProgramError as error:
+        raise min(failures[0], error, key=lambda failure: len(failure.diagnostics)) from None
 
 
 def specifies(declaration: tree.Declaration) -> bool:

@@ -303,6 +303,8 @@ class StaticChecker(ABC):
 
     def _named_type(self, reference: tree.Reference) -> Type:
         meaning = self.environment.names.types[reference]
+        if reference.name == "Pervasives::string" and isinstance(meaning, Missing):
+            return types.STRING
         if isinstance(meaning, Missing):
             built_in = types.BUILT_IN.get(_SYNONYMS.get(reference.name, reference.name))
             built_in = built_in or words.named(reference.name, reference.span)

@@ -140,7 +140,8 @@ class Inliner:
                 self._collections(instance, flow, name, role)
                 continue
             if variable not in self._leaves:
-                self._leaves[variable] = types.leaves(variable.declared)
+                has_strings = types.STRING in types.within(variable.type)  # a trace would show them as numbers
+                self._leaves[variable] = [] if has_strings else types.leaves(variable.declared)
             for ref, (suffix, leaf) in zip(flow.refs, self._leaves[variable]):
                 signal = Signal(name + suffix, leaf, role, timing.names, instance.path)
                 span = definitions[ref][1] if ref in definitions else variable.span

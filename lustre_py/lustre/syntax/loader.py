@@ -50,6 +50,7 @@ def parse_with_includes(
     dialect: Dialect = Dialect.AUTO,
     refusals: Mapping[str, Diagnostic] = {},
     period: Fraction | None = None,
+    hiding: bool = False,
 ) -> Parsed:
     """Without `translate`, including a `.frp` file is an error. `refusals` names files to read despite their ending."""
     includers: list[Dialect] = []
@@ -71,7 +72,7 @@ def parse_with_includes(
         if text.name in refusals:
             found, dialects[text] = read_as_lustre(text, refusals[text.name], diagnostics)
         else:
-            found, dialects[text] = read(text, wanted, diagnostics)
+            found, dialects[text] = read(text, wanted, diagnostics, hiding)
             if wanted is Dialect.AUTO and by_ending(text):
                 guessed.append(text)
         includers.append(dialects[text])  # each included file is read before the next item is asked for

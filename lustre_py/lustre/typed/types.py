@@ -87,6 +87,7 @@ Type = Basic | Open | Array | Collection | Record | Group | Constrained
 
 BUILT_IN = {str(sort): Basic(str(sort), sort) for sort in (Sort.BOOL, Sort.INT, Sort.REAL, Sort.FLOAT32, *NATIVE_WORDS)}
 BOOL, INT, REAL, FLOAT32 = BUILT_IN["bool"], BUILT_IN["int"], BUILT_IN["real"], BUILT_IN["float32"]
+STRING = Basic("Pervasives.string", Sort.INT)  # Heptagon's; see `lustre.strings`
 
 
 def array(element: Type, size: int | None) -> Array:

@@ -56,10 +56,15 @@ def _ignored(use: Use) -> Expr:
     return use.let(use.arguments, lambda _: typed.group([], use.span), use.span)
 
 
+def _string(use: Use) -> Expr:
+    return typed.literal(types.STRING, use.static(0) or 0, use.span)
+
+
 RULES: dict[str, Callable[[Use], Expr]] = {
     "split": _split,
     "reinit": _reinit,
     "on": _on_clock,
     "where static": _required,
     "no effect": _ignored,
+    "string literal": _string,
 }

@@ -42,12 +42,15 @@ SURELY_LUSTREC = r"#open\b|\bstate\s+\w+\s*:|:\s*\w+\s+clock\b|\)\s*(?:every|pro
 _COMMENTS = r'"[^"\n]*"|--(?!@).*|\(\*(?!@)(?s:.*?)(?:\*\)|\Z)|/\*(?!@)(?s:.*?)(?:\*/|\Z)'
 
 
-def read(source: Source, dialect: Dialect, diagnostics: list[Diagnostic]) -> _Reading:
-    """Also gives the dialect that the text was read in, which stays `auto` if the common grammar served."""
+def read(source: Source, dialect: Dialect, diagnostics: list[Diagnostic], hiding: bool = False) -> _Reading:
+    """Also gives the dialect that the text was read in, which stays `auto` if the common grammar served.
+
+    With `hiding`, a variable hides a constant in Heptagon too.
+    """
     if dialect is Dialect.AUTO and (named := by_ending(source)):
-        return _by_its_ending(source, named, diagnostics)
+        return _by_its_ending(source, named, diagnostics, hiding)
     found: list[Diagnostic] = []
-    declarations = parse(source, found, _grammar(dialect))
+    declarations = parse(source, found, _grammar(dialect, hiding))
     for other in _BY_SYNTAX if dialect is Dialect.AUTO else ():
         if (stop := _first_error(found)) is None:
             break
@@ -88,10 +91,10 @@ def read_as_lustre(source: Source, refusal: Diagnostic, diagnostics: list[Diagno
     return parse(source, diagnostics), Dialect.AUTO
 
 
-def _by_its_ending(source: Source, named: Dialect, diagnostics: list[Diagnostic]) -> _Reading:
+def _by_its_ending(source: Source, named: Dialect, diagnostics: list[Diagnostic], hiding: bool) -> _Reading:
     """A fatal error is only noted, since the file may yet be read as Lustre."""
     try:
-        return parse(source, diagnostics, _grammar(named)), named
+        return parse(source, diagnostics, _grammar(named, hiding)), named
     except ProgramError as error:
         diagnostics += error.diagnostics
         return [], named
@@ -103,10 +106,10 @@ def _taken_for_lustrec(refusals: list[Diagnostic]) -> Diagnostic:
     return Diagnostic("warning", message, span, "if that is meant, pass `--dialect lustrec`")
 
 
-def _grammar(dialect: Dialect) -> type[Parser]:
+def _grammar(dialect: Dialect, hiding: bool = False) -> type[Parser]:
     if dialect not in _GRAMMARS:
         return Parser
-    module, name = _GRAMMARS[dialect]
+    module, name = ("heptagon", "HeptagonWithHiding") if hiding and dialect is Dialect.HEPTAGON else _GRAMMARS[dialect]
     grammar: type[Parser] = getattr(import_module(f"{__name__}.{module}"), name)
     return grammar
 

@@ -1,5 +1,5 @@
 """Heptagon, which shares the tree with the other dialects, but little of their grammar."""
 
-from lustre_py.lustre.syntax.dialects.heptagon.declarations import Heptagon
+from lustre_py.lustre.syntax.dialects.heptagon.declarations import Heptagon, HeptagonWithHiding
 
-__all__ = ["Heptagon"]
+__all__ = ["Heptagon", "HeptagonWithHiding"]

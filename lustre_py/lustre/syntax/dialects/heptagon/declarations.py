@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from lustre_py.errors import Diagnostic, ProgramError, did_you_mean
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.syntax.dialects.heptagon.modules import Module, Modules, Sort, module_of
+from lustre_py.lustre.syntax.dialects.heptagon.names import PRINTING
 from lustre_py.lustre.syntax.dialects.heptagon.operators import built_in, constant, is_operator
 from lustre_py.lustre.syntax.dialects.heptagon.statements import BlockGrammar
 from lustre_py.source import Source
@@ -26,7 +27,7 @@ class Heptagon(BlockGrammar):
         super().__init__(source, warnings, module, modules or Modules(module, os.path.dirname(source.name), self._used))
 
     def _used(self, source: Source, module: Module) -> list[tree.Declaration]:
-        parser = Heptagon(source, self.warnings, module, self.modules)
+        parser = type(self)(source, self.warnings, module, self.modules)
         declarations = parser.declarations("")
         self.errors += parser.errors
         return declarations
@@ -54,7 +55,7 @@ class Heptagon(BlockGrammar):
         if self.accept("type"):
             return [self._type()]
         if self.at("node", "fun", *_MODIFIERS):
-            return [self._node(signature_only=self.source.name.lower().endswith(".epi"))]
+            return [] if self.attempt(self._printer) else [self._node(self.source.name.lower().endswith(".epi"))]
         if self.at("include") and not self._is_main:
             raise ProgramError("`include` is not supported in a module", self.here(), "write `open Module`")
         if self.at("include") or self.token.kind in ("@PROPERTY", "@MAIN"):
@@ -90,6 +91,23 @@ class Heptagon(BlockGrammar):
         if self.accept("|") or (self.at_capital() and not self.at_module()):
             return tree.EnumOf(self.one_or_more(self.name, "|"), self.since(start))
         return self.type()
+
+    def _printer(self) -> bool:
+        """`external fun log(string; ...) returns ()` can only have effects outside the program, as `printf` has."""
+        while self.accept(*_MODIFIERS, "node", "fun"):
+            pass
+        name = self.name()
+        self.expect("(")
+        while not self.at("...", ")") and self.token.kind != "end":
+            self.advance()
+        self.expect("...")
+        self.expect(")")
+        if not self.accept("="):
+            self.expect("returns")
+        self.expect("(")
+        self.expect(")")
+        self.declare(Sort.NODE, name.name, PRINTING)
+        return True
 
     def _node(self, signature_only: bool) -> tree.Node:
         modifiers = set()
@@ -135,7 +153,7 @@ class Heptagon(BlockGrammar):
 
         def group() -> None:
             if self.at("..."):
-                raise ProgramError("a variable number of arguments, `...`, is not supported", self.here())
+                raise ProgramError("a variable number of arguments, `...`, is not supported with results", self.here())
             if self.at("last") and side == "in":
                 raise ProgramError("an input cannot be `last`", self.here(), "use `pre` or `fby`")
             named = self.at("last") or self.token.kind != "name" or self.peek().text in (":", ",")
@@ -161,7 +179,7 @@ class Heptagon(BlockGrammar):
         """Also gives the controllable variables. No controller is made, so a proof must hold for all their values."""
         items: list[tree.ContractItem] = []
         if self.at("var", "let"):
-            items.append(self.block("let"))
+            items.append(self.open_block("let"))
             self.expect("tel")
         while self.at("assume", "enforce", "reachable", "attractive"):
             word = self.advance()
@@ -178,3 +196,9 @@ class Heptagon(BlockGrammar):
             hint = "`valid` holds for every controller; a counterexample may be one that a controller would avoid"
             self.warn(message, controllable[0].span, hint)
         return items, controllable
+
+
+class HeptagonWithHiding(Heptagon):
+    """For a program that is wrong unless its variables hide the constants of their names."""
+
+    variables_hide = True

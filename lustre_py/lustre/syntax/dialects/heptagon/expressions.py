@@ -21,7 +21,7 @@ class OperatorGrammar(OperandGrammar):
             if found == WHEN:
                 left = tree.When(left, self.clock() if operator == "when" else self.negated_clock(), self.since(start))
             elif found == POWER:
-                left = tree.Binary("^", left, self.array_size(), self.since(start))
+                left = tree.Binary("^", left, self.static(self.array_size), self.since(start))
             else:
                 right = self.expression(found if found in operators.TO_THE_RIGHT else found + 1)
                 left = self._applied(operator, place, [left, right], self.since(start))

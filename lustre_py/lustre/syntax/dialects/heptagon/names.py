@@ -6,6 +6,7 @@ the ordinary `+`, and the question has to be settled in the order of the text.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from lustre_py.errors import Diagnostic, ProgramError
@@ -30,6 +31,8 @@ class Path(NamedTuple):
 
 
 class NameGrammar(Parser):
+    variables_hide = False  # the constants of their names; in `heptc` they never do
+
     def __init__(self, source: Source, warnings: list[Diagnostic], module: Module, modules: Modules) -> None:
         super().__init__(Source(source.name, ""), warnings)  # the common lexer must not see the text
         self.source, self.warnings, self.tokens = source, warnings, tokenize(source, warnings)
@@ -37,7 +40,7 @@ class NameGrammar(Parser):
         self.module, self.modules = module, modules
         self.opened = [modules.named("Pervasives", self.here())]
         self.parameters: set[str] = set()  # the static ones of the node being read
-        self.flows: set[str] = set()  # the variables that it has declared so far
+        self.flows: set[str] = set()  # its variables in scope
         self.synonyms: dict[str, tree.Constant] = {}
         own_types = {name.text for word, name in zip(self.tokens, self.tokens[1:]) if word.text == "type"}
         self._real = next((name for name in _REAL if name not in own_types), _REAL[0])
@@ -95,9 +98,21 @@ class NameGrammar(Parser):
         """A later pass reports it, or finds it in an included file."""
         return f"{path.module.name}::{path.name}" if path.module and path.module is not self.module else path.name
 
+    def static(self, parse: Callable[[], tree.Expr]) -> tree.Expr:
+        """A size or a static argument, where no variable can be meant."""
+        hide, self.variables_hide = self.variables_hide, False
+        try:
+            return parse()
+        finally:
+            self.variables_hide = hide
+
     def value(self, path: Path) -> tree.Name:
         found = None if path.name in self.parameters and not path.module else self._lookup(Sort.CONSTANT, path)
         if found and path.name in self.flows and not path.module:
+            if self.variables_hide:
+                message = f"`{path.name}` is the variable here: `heptc` takes the constant, and refuses the program"
+                self.warn(message, path.span, "rename one of them")
+                return tree.Name(path.name, path.span)
             message = f"`{path.name}` is the constant here: in Heptagon, a variable does not hide one"
             self.warn(message, path.span, "rename one of them")
         if found and (found in self.flows or found in self.parameters):
@@ -109,7 +124,7 @@ class NameGrammar(Parser):
         found = self._lookup(Sort.TYPE, path)
         if not found and self._reaches(path, "Pervasives"):
             if path.name == "string":
-                raise ProgramError("the type `string` is not supported", path.span)
+                return tree.Reference("Pervasives::string", [], path.span)
             found = self._real if path.name in ("float", "real") else path.name
         return tree.Reference(found or self._undeclared(path), [], path.span)
 
@@ -121,7 +136,7 @@ class NameGrammar(Parser):
     def callee(self, path: Path) -> str:
         name = path.name
         if found := self._lookup(Sort.NODE, path):
-            return found
+            return PRINTING if found.endswith(PRINTING) else found
         if name in ("printf", "fprintf") and self._reaches(path, "Iostream"):
             return PRINTING
         if self._reaches(path, "Pervasives"):

@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
-from lustre_py.errors import ProgramError
+from hashlib import blake2b
+
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.syntax.dialects.heptagon.names import PRINTING, NameGrammar, Path
 from lustre_py.lustre.syntax.dialects.heptagon.operators import built_in, constant
 from lustre_py.lustre.syntax.lexer import number_value
 
 _ITERATORS = ("map", "mapi", "fold", "foldi", "mapfold")
+
+
+def _fingerprint(text: str) -> int:
+    """The number that stands for a string, the same in every module. It fits a signed 64-bit word."""
+    return int.from_bytes(blake2b(text.encode(errors="replace"), digest_size=8).digest()) >> 2
 
 
 class OperandGrammar(NameGrammar):
@@ -86,7 +92,8 @@ class OperandGrammar(NameGrammar):
             self.advance()
             return tree.Literal(int(word, 0) if word[:2].lower() in ("0o", "0b") else number_value(span), span)
         if kind == "string":
-            raise ProgramError("a string is not supported, except as an argument of `printf`", span)
+            self.advance()
+            return built_in("string literal", [], span, constant(_fingerprint(word), span))
         if self.at("true", "false"):
             return self.case()
         if kind not in ("(", "[", "{"):
@@ -154,7 +161,7 @@ class OperandGrammar(NameGrammar):
         return branches or [tree.Branch(tree.Literal(case, span), self.array_size()) for case in (True, False)]
 
     def _statics(self) -> list[tree.StaticArgument]:
-        values = self.separated(self.expression, ">>", ",") if self.accept("<<") else []
+        values = self.separated(lambda: self.static(self.expression), ">>", ",") if self.accept("<<") else []
         return [constant(value, value.span) for value in values]
 
     def _node_named(self, path: Path) -> tree.Reference:
@@ -165,15 +172,7 @@ class OperandGrammar(NameGrammar):
         if node.name != PRINTING:
             return tree.Call(node, self.arguments(), self.since(path.span.start))
         self.warn(f"`{path.name}` prints nothing in lsim", path.span, "make the values outputs, or use `--show`")
-        self.expect("(")
-        printed = self.separated(self._printed, ")", ",")
-        return built_in("no effect", [value for value in printed if value], self.since(path.span.start))
-
-    def _printed(self) -> tree.Expr | None:
-        if self.token.kind != "string":
-            return self.expression()
-        self.advance()
-        return None
+        return built_in("no effect", self.arguments(), self.since(path.span.start))
 
     def _iterator(self) -> tree.Expr:
         """`map<<n>> f(arrays)`, or at most `map<<n, m>> (f<<k>>) <(shared)> (arrays)`."""

@@ -18,7 +18,7 @@ class BlockGrammar(OperatorGrammar):
         result: tree.TypeExpr = self.type_named(self.path("a type"))
         while self.accept("^"):
             self.descend()
-            result = tree.ArrayOf(result, self.array_size(), self.since(start))
+            result = tree.ArrayOf(result, self.static(self.array_size), self.since(start))
         self.depth = depth
         return result
 
@@ -51,7 +51,13 @@ class BlockGrammar(OperatorGrammar):
         return declared
 
     def block(self, opener: str) -> tree.Block:
-        """Variables, `opener`, and equations. `in` is there only after variables."""
+        outer = set(self.flows)
+        block = self.open_block(opener)
+        self.flows = outer
+        return block
+
+    def open_block(self, opener: str) -> tree.Block:
+        """Variables, which stay in scope, `opener`, and equations. `in` is there only after variables."""
         span, variables = self.here(), self.variables()
         if variables or opener != "in":
             self.expect(opener)
@@ -151,9 +157,11 @@ class BlockGrammar(OperatorGrammar):
         return tree.Automaton(None, [self._always(states[0].name, [])], states, self.since(start))
 
     def _state(self) -> tree.State:
-        name, block = self.name("the state's name"), self.block("do")
+        outer = set(self.flows)
+        name, block = self.name("the state's name"), self.open_block("do")
         transitions: dict[str, list[tree.Transition]] = {"unless": [], "until": []}
         self._transitions(transitions)
+        self.flows = outer
         return tree.State(name, [], block, transitions["unless"], transitions["until"])
 
 
