@@ -309,9 +309,9 @@ class Node:
     def open_inputs(
         self, path: str | os.PathLike[str], columns: Mapping[str, str] | None
     ) -> AbstractContextManager[Sheet]:
-        from lustre_py.traces.readers import open_sheet
+        from lustre_py.api.completing import open_inputs
 
-        return open_sheet(path, self.input_signals, columns)
+        return open_inputs(self.step, path, columns)
 
     def takes(self, name: str) -> bool:
         """Whether `run` has a use for an input of this name, or knows it for a column of one of its own traces."""

@@ -23,6 +23,20 @@ class LateChannels(Struct):
     cells: dict[str, Any] = {}
 
 
+class Withheld(Struct, frozen=True):
+    """What a prover's trace lacks although it matters. The sheet has placeholders there, and a solver can do better."""
+
+    inputs: Sequence[str]
+    stated: Callable[[Signal], list[Any]]  # the cells of any flow of the node, with None for those not given
+    claim: str  # that the trace ends by breaking or reaching, if any
+    line: int
+    steps: int
+
+    @property
+    def remark(self) -> str:
+        return f"Kind 2 does not print all of {', '.join(self.inputs)[:200]}"
+
+
 class Sheet(Struct, frozen=True):
     name: str
     header: list[str]
@@ -46,9 +60,11 @@ class Sheet(Struct, frozen=True):
     pace: Pace = Pace()
     has_idle_cells: bool = False  # each row is followed by its cells as they are until the next row
     late: LateChannels | None = None
+    withheld: Withheld | None = None
 
     def notes(self) -> list[str]:
-        return self.skipped.notes(self.name) + [f"{self.name}: {remark}" for remark in self.remarks]
+        doubts = [f"{self.withheld.remark}; with the values taken, the run may differ"] if self.withheld else []
+        return self.skipped.notes(self.name) + [f"{self.name}: {remark}" for remark in (*self.remarks, *doubts)]
 
 
 def cells_of(pieces: Iterable[Row | Block]) -> Cells:

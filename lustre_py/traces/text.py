@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-QUOTED = r'"(?:[^"\\]|\\.)*"'
+QUOTED = r'"(?:[^"\\]++|\\.)*+"'  # possessive, or `re` keeps a hundred bytes for each character
 _MISTAKABLE = re.compile(r'(_|nil|)$|[\s"=@#]|[+-](?![\d.]+$)|.*\s$')  # absence, nil, a formula, a comment, padding
 
 

@@ -14,11 +14,11 @@ from typing import IO, Any
 from lustre_py.errors import InputError
 from lustre_py.flat.sorts import Sort
 from lustre_py.flat.step import Role, Signal
-from lustre_py.traces.reading import kind2
 from lustre_py.traces.reading.decimals import Cells
 from lustre_py.traces.reading.headers import FORMULA_STARTS, TITLE_ROWS, header_score, header_titles, is_event_log
 from lustre_py.traces.reading.skipped_rows import ABOVE_HEADER, BLANK, COMMENT, Skipped
 from lustre_py.traces.reading.source import Source, bounded_lines
+from lustre_py.traces.reading.variable_rows import is_variable_row, read_variable_rows
 from lustre_py.traces.reading.vectorised import Block
 from lustre_py.traces.sheet import Row, Sheet, cells_of, starts_as_comment
 from lustre_py.traces.table import LIVE_CELLS, Table, cell_texts, index_titles, takes_only_events
@@ -85,11 +85,11 @@ def read_delimited(source: Source, wanted: Sequence[Signal]) -> Sheet:
     name, names, text = source.name, [signal.name for signal in wanted], source.text()
     lines = bounded_lines(name, text)
     top = _through_next_filled(lines)
-    if top and kind2.is_variable_row(top[-1], wanted):
+    if top and is_variable_row(top[-1], wanted):
         below = _through_next_filled(lines)
         top += below
         if not "".join(below).strip() or below[-1].partition(",")[0].strip() in names:
-            return kind2.read_variable_rows(name, chain(top, lines), wanted)
+            return read_variable_rows(name, chain(top, lines), wanted)
     unread = iter(top)
     seen, number, separator = _find_header(name, chain(unread, lines), names, source.piped)
     header, ahead = header_titles(_split(seen[number - 1], separator)), [*seen[number:], *unread]

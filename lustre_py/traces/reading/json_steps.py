@@ -9,18 +9,27 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import IO, Any
 
+from lustre_py import limits
 from lustre_py.errors import InputError
 from lustre_py.flat.step import Role, Signal
 from lustre_py.traces.formats.json_format import FORMAT, signals_of
 from lustre_py.traces.reading.frames import frame_steps
 from lustre_py.traces.reading.headers import find_columns
-from lustre_py.traces.reading.kind2 import is_kind2_output, kind2_steps
+from lustre_py.traces.reading.kind2 import is_kind2_output, read_kind2
+from lustre_py.traces.reading.source import bounded_lines
 from lustre_py.traces.sheet import LateChannels, Row, Sheet
 from lustre_py.traces.table import index_titles, takes_only_events
+from lustre_py.traces.text import QUOTED
 
 _UNKNOWN = re.compile(r"@(\d|$)")  # such as `pre@1`, which may be an input too
 _LATE_CHANNEL = re.compile(r"#\d+([.\[]|$)")
 _ITEM_OF_A_CHANNEL = re.compile(r"(\[\d+\])+$")
+# Kind 2 writes tuples in parentheses, and the name of an abstract type without quotes.
+_KIND2_SLIPS = re.compile(rf'"name" : (?!(?:true|false|null|NaN|Infinity)\b)([A-Za-z_]\w*+)|{QUOTED}?|[()]')
+
+
+def _as_json(found: re.Match[str]) -> str:
+    return f'"name" : "{found[1]}"' if found[1] else {"(": "[", ")": "]"}.get(found[0], found[0])
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -31,8 +40,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _documents(file: str, text: str, above: int = 0) -> list[Any]:
     """One document, or one a line. Numbers stay text, so that they are read exactly."""
-    # Kind 2 writes tuples in parentheses.
-    text = re.sub(r'"(?:[^"\\]|\\.)*"?|[()]', lambda found: {"(": "[", ")": "]"}.get(found[0], found[0]), text)
+    text = _KIND2_SLIPS.sub(_as_json, text)
     # It also breaks lines inside strings, which `strict` would refuse.
     decoder = json.JSONDecoder(
         strict=False, parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=_without_repeats
@@ -49,10 +57,12 @@ def _documents(file: str, text: str, above: int = 0) -> list[Any]:
     return documents
 
 
-def _cells(step: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+def _cells(file: str, step: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     pending = list(reversed(step.items()))
     while pending:
         name, value = pending.pop()
+        if len(name) > limits.NAME_CHARACTERS and isinstance(value, dict | list):  # each part would repeat it
+            raise InputError(f"{file}: a nested value has a name of more than {limits.NAME_CHARACTERS:,} characters")
         if isinstance(value, dict):
             pending += [(f"{name}.{key}", item) for key, item in reversed(value.items())]
         elif isinstance(value, list):
@@ -74,7 +84,7 @@ class _Columns:
         self._titles = _tuple_items(wanted) | {name: name for name in wanted}
 
     def cells(self, step: dict[str, Any], place: str) -> dict[str, Any]:
-        found, flat = {}, list(_cells(step))
+        found, flat = {}, list(_cells(self._file, step))
         keys = {key for key, _ in flat}
         for key, value in flat:
             title = self._title(key)
@@ -94,21 +104,19 @@ class _Columns:
 
 def read_json(file: str, text: IO[str], wanted: Sequence[Signal], piped: bool) -> Sheet:
     names = [signal.name for signal in wanted if signal.role != Role.CHOICE]
-    start = ""
-    while piped and not start.strip() and (line := text.readline()):
+    start, lines = "", bounded_lines(file, text)
+    while piped and not start.strip() and (line := next(lines, "")):
         start += line
     if _is_one_step(file, start, names):
-        return _line_by_line(file, chain(io.StringIO(start), text), wanted)
+        return _line_by_line(file, chain(io.StringIO(start), lines), wanted)
     documents = _documents(file, start + text.read())
     top: Any = documents[0] if len(documents) == 1 else documents
+    if is_kind2_output(top):
+        return read_kind2(file, top, wanted)
     ours = isinstance(top, dict) and top.get("format") == FORMAT
     signals, batch = signals_of(file, top) if ours else [], ours and "traces" in top
-    remarks: list[str] = []
     if ours:
         traces = top["traces"] if batch else [top.get("steps")]
-    elif from_kind2 := is_kind2_output(top):
-        listed, remarks = kind2_steps(file, top, wanted)
-        traces = [listed]
     elif isinstance(top, dict):
         framed = frame_steps(file, top, names)
         traces = [[top] if framed is None else framed]
@@ -119,24 +127,16 @@ def read_json(file: str, text: IO[str], wanted: Sequence[Signal], piped: bool) -
     ):
         raise InputError(f"{file}: expected a list with one object for each step", help="values need their names")
     steps = [
-        (trace, number, dict(_cells(step))) for trace, listed in enumerate(traces) for number, step in enumerate(listed)
+        (trace, number, dict(_cells(file, step)))
+        for trace, listed in enumerate(traces)
+        for number, step in enumerate(listed)
     ]
     keys = list(dict.fromkeys([signal.name for signal in signals] + [key for _, _, step in steps for key in step]))
     keys, tuple_items = keys or names, _tuple_items(names)
     header = [*index_titles(batch), *(tuple_items.get(key, key) for key in keys)]
     rows = ((number, [number, *([trace] if batch else []), *map(step.get, keys)]) for trace, number, step in steps)
-    node, exact = top["node"] if ours else "", not ours and from_kind2  # Kind 2 computes with fractions
     return Sheet(
-        file,
-        header,
-        rows,
-        ".",
-        signals=signals,
-        node=node,
-        row_word="step",
-        exact=exact,
-        remarks=remarks,
-        verbatim=True,
+        file, header, rows, ".", signals=signals, node=top["node"] if ours else "", row_word="step", verbatim=True
     )
 
 

@@ -1,113 +1,198 @@
-"""What Kind 2 writes with `-json`, and the CSV with one row a variable that its interpreter reads."""
+"""What Kind 2 writes with `-json`.
+
+It has a stream for each scalar of a record or a tuple, and moves the arrays inside: `a[1].x` is cell 1 of the stream
+`a.x`, and `t.%1.%0` is `t_1_0(1)(0)`. It prints no set and no map.
+"""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
+from lustre_py import limits
 from lustre_py.errors import InputError
+from lustre_py.flat.arrays.layout import Layout, Shape
 from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import Role, Signal
-from lustre_py.traces.reading.skipped_rows import BLANK, Skipped
-from lustre_py.traces.sheet import Sheet
+from lustre_py.traces.reading.nested import Path, collection_text, field_names, holds, path_of
+from lustre_py.traces.sheet import Sheet, Withheld
 
-_VALUE = re.compile(r"true|false|[+-]?\d[\d./]*(e[+-]?\d+)?", re.IGNORECASE)
-
-
-def _split(line: str) -> list[str]:
-    return [cell.strip() for cell in line.rstrip(", \t\n\x1a").split(",")]
-
-
-def is_variable_row(line: str, wanted: Sequence[Signal]) -> bool:
-    """Whether a line is an input's name, and then nothing but values."""
-    name, *cells = _split(line)
-    named = {signal.name: signal for signal in wanted}
-    if name not in named or not cells:
-        return False
-    return all(cell not in named and (_VALUE.fullmatch(cell) or cell in named[name].type.members) for cell in cells)
-
-
-def read_variable_rows(file: str, lines: Iterable[str], wanted: Sequence[Signal]) -> Sheet:
-    skipped, names = Skipped(), {signal.name.casefold() for signal in wanted}
-    header, columns = ["step"], list[list[str]]()
-    for number, line in enumerate(lines, 1):
-        name, *cells = _split(line)
-        if not name and not cells:
-            skipped.add(BLANK, number)
-        elif name.casefold() not in names:
-            skipped.add("of other variables", number, name=name[:40])
-        elif columns and len(cells) != len(columns[0]):
-            raise InputError(
-                f"{file}, row {number}: `{name}` has {len(cells)} values, but `{header[1]}` has {len(columns[0])}",
-                help="give every variable one value for each step",
-            )
-        else:
-            header.append(name)
-            columns.append(cells)
-    rows = ((step, [step, *cells]) for step, cells in enumerate(zip(*columns)))
-    return Sheet(file, header, rows, ".", row_word="step", skipped=skipped)
+_ANY = "_"  # a value that nothing constrains
 
 
 def is_kind2_output(top: Any) -> bool:
     return isinstance(top, list) and bool(top) and all(isinstance(item, dict) and "objectType" in item for item in top)
 
 
-def kind2_steps(file: str, top: list[Any], wanted: Sequence[Signal]) -> tuple[list[dict[str, Any]], list[str]]:
-    """The steps of the first trace that fits the wanted flows, and what the user should know about them."""
+def read_kind2(file: str, top: list[Any], wanted: Sequence[Signal]) -> Sheet:
+    """The first trace that fits the wanted flows."""
     try:
         traces = [
-            (item.get("name", "the execution"), item[key][0]["streams"])
+            _Trace(file, item, item[key][0].get("streams", []))
             for item in top
             for key in ("counterExample", "witness", "trace")
             if item.get(key)
         ]
         if not traces:
             raise InputError(f"{file}: Kind 2's output holds no counterexample, witness or execution")
-        wholes = {signal.name.partition("[")[0] for signal in wanted}
-        fitting = [trace for trace in traces if not wanted or _inputs(trace[1]) <= wholes]
-        if not fitting:
-            strangers = ", ".join(sorted(_inputs(traces[0][1]) - wholes))
+        known = {name for signal in wanted for name in _stream_names(signal)}
+        has_inputs = any(signal.role in (Role.INPUT, Role.CONSTANT) for signal in wanted)
+        trace = next((trace for trace in traces if not has_inputs or trace.inputs <= known), None)
+        if trace is None:
+            strangers = ", ".join(sorted(map(_flow_name, traces[0].inputs - known)))
             raise InputError(f"{file}: its trace has inputs that this node lacks: {strangers}", help="try --node")
-        title, streams = fitting[0]
-        by_step: dict[int, dict[str, Any]] = {}
-        for stream in streams:
-            for step, value in stream["instantValues"]:
-                by_step.setdefault(int(step), {})[_name(stream)] = _value(value)
-        steps = [by_step[step] for step in range(len(by_step))]
+        remarks = [f"it holds {len(traces)} traces; this is that of `{trace.title}`"] if len(traces) > 1 else []
+        columns, withheld = _columns(trace, wanted, remarks)
+        columns = trace.columns_apart_from(known) | columns
     except (KeyError, IndexError, TypeError, ValueError, AttributeError, RecursionError):
         raise InputError(f"{file}: this is not a trace as Kind 2 writes one") from None
-    remarks = [f"it holds {len(traces)} traces; this is that of `{title}`"] if len(traces) > 1 else []
-    given = {_name(stream) for stream in streams}
-    inputs = [signal for signal in wanted if signal.role == Role.INPUT and not signal.clock]
-    if left_out := [signal for signal in inputs if not {signal.name, signal.name.partition("[")[0]} & given]:
-        filler = {signal.name: _any_value(signal) for signal in left_out}
-        steps = [step | filler for step in steps]
-        taken = ", ".join(f"{name} = {value}" for name, value in filler.items())
-        remarks.append(f"Kind 2 leaves out inputs that the property does not read; taking {taken[:200]}")
-    return steps, remarks
+    rows = ((step, [step, *(column[step] for column in columns.values())]) for step in range(trace.steps))
+    header = ["step", *columns]
+    return Sheet(
+        file, header, rows, ".", row_word="step", exact=True, remarks=remarks, verbatim=True, withheld=withheld
+    )
 
 
-def _name(stream: dict[str, Any]) -> str:
-    """Kind 2 calls the first item of a tuple `t_0(0)`."""
-    return re.sub(r"_(\d+)\(\1\)", r".%\1", stream["name"])
+class _Trace:
+    def __init__(self, file: str, item: dict[str, Any], streams: list[Any]) -> None:
+        self.file = file
+        self.title, self.line = str(item.get("name", "the execution")), int(item.get("line", 0))
+        self.inputs = {stream["name"] for stream in streams if stream["class"] == "input"}
+        self._streams = {s["name"]: {int(step): value for step, value in s["instantValues"]} for s in streams}
+        steps = {step for values in self._streams.values() for step in values}
+        self.steps = len(steps) or int(item["k"]) + 1
+        if (steps and steps != set(range(self.steps))) or not 0 < self.steps <= limits.SCALARS_IN_A_VALUE:
+            raise ValueError
+
+    def cells(self, signal: Signal) -> list[Any]:
+        """None where the trace does not say."""
+        path, layout = path_of(signal.name), signal.type.layout
+        if layout:
+            return [self._collection(layout, path, step) for step in range(self.steps)]
+        if signal.name in self._streams:  # an array that was taken apart
+            path = (signal.name,)
+        return [self._at(path, step) for step in range(self.steps)]
+
+    def _at(self, path: Path, step: int) -> Any:
+        value = self._streams.get(_stream_name(path), {}).get(step)
+        for index in (part for part in path if isinstance(part, int)):
+            if value is None or value == []:
+                return None
+            if not isinstance(value, list) or index >= len(value):
+                raise InputError(
+                    f"{self.file}, step {step}: `{_stream_name(path)}` has no cell {index}", help="try --node"
+                )
+            value = value[index]
+        return None if value == _ANY else _scalar(value)
+
+    def _collection(self, layout: Layout, path: Path, step: int) -> str | None:
+        """An array whose size is not fixed. A field that the property does not read is left out of it."""
+        leaves = list(_leaves(layout, path))
+
+        def size(at: Path) -> int:
+            below = (leaf for leaf, _ in leaves if _stream_parts(leaf[: len(at)]) == _stream_parts(at))
+            lists = (self._at((*at, *_stream_parts(leaf[len(at) :])), step) for leaf in below)
+            return max((len(found) for found in lists if isinstance(found, list)), default=0)
+
+        def scalar(at: Path) -> Any:
+            cell = next(cell for leaf, cell in leaves if _stream_parts(leaf) == _stream_parts(at))
+            value = self._at(at, step)
+            return _any_value(cell.sort == BOOL, cell.names, cell.bounds) if value is None else value
+
+        is_given = any(_stream_name(leaf) in self._streams for leaf, _ in leaves)
+        return (
+            collection_text(layout, path, scalar, size)
+            if is_given and not holds(layout, Shape.SET, Shape.MAP)
+            else None
+        )
+
+    def columns_apart_from(self, known: set[str]) -> dict[str, list[Any]]:
+        """With no types to go by, the indices come last."""
+        columns: dict[str, list[Any]] = {}
+        for name, values in self._streams.items():
+            for step, value in () if name in known else values.items():
+                for title, cell in _scalars(_flow_name(name[: limits.NAME_CHARACTERS]), value):
+                    if title not in columns:
+                        columns[title] = [None] * self.steps
+                        if len(columns) * self.steps > limits.STEPS_IN_MEMORY:
+                            raise ValueError
+                    columns[title][step] = cell
+        return columns
 
 
-def _inputs(streams: list[Any]) -> set[str]:
-    return {_name(stream) for stream in streams if stream["class"] == "input"}
+def _columns(
+    trace: _Trace, wanted: Sequence[Signal], remarks: list[str]
+) -> tuple[dict[str, list[Any]], Withheld | None]:
+    columns, taken, withheld = dict[str, list[Any]](), list[str](), list[str]()
+    for signal in wanted:
+        cells, type_ = trace.cells(signal), signal.type
+        is_needed = signal.role == Role.INPUT or (signal.role == Role.CONSTANT and type_.layout)
+        if is_needed and not signal.clock and None in cells:
+            if type_.layout:
+                filler = {Shape.SET: "{}", Shape.MAP: "map[]"}.get(type_.layout.shape, "[]")
+                withheld.append(signal.name)
+            else:
+                filler = _any_value(type_.sort == BOOL, type_.members, type_.bounds)
+                taken.append(f"{signal.name} = {filler}")
+            cells = [filler if cell is None else cell for cell in cells]
+        if any(cell is not None for cell in cells):
+            columns[signal.name] = cells
+    if taken:
+        remarks.append(f"Kind 2 leaves out inputs that the property does not read; taking {', '.join(taken)[:200]}")
+    return columns, Withheld(withheld, trace.cells, trace.title, trace.line, trace.steps) if withheld else None
 
 
-def _value(value: Any) -> Any:
+def _stream_parts(path: Path) -> tuple[str, ...]:
+    return tuple(part for part in path if isinstance(part, str))
+
+
+def _stream_name(path: Path) -> str:
+    parts = _stream_parts(path)
+    return ".".join(parts).replace(".%", "_") + "".join(f"({part[1:]})" for part in parts if part.startswith("%"))
+
+
+def _stream_names(signal: Signal) -> Iterator[str]:
+    path, layout = path_of(signal.name), signal.type.layout
+    yield signal.name
+    yield from map(_stream_name, [leaf for leaf, _ in _leaves(layout, path)] if layout else [path])
+
+
+def _leaves(layout: Layout, path: Path) -> Iterator[tuple[Path, Layout]]:
+    """With 0 for each index."""
+    if layout.shape is Shape.FIELDS:
+        for name, part in zip(field_names(layout), layout.parts):
+            yield from _leaves(part, (*path, name))
+    elif layout.shape in (Shape.CELLS, Shape.SIZED):
+        yield from _leaves(layout.parts[0], (*path, 0))
+    else:
+        yield path, layout
+
+
+def _flow_name(stream: str) -> str:
+    """The reverse of `_stream_name`, as far as it can be told without types."""
+    name, rest = stream.partition("(")[0], ""
+    for item in reversed(re.findall(r"\((\d+)\)", stream)):
+        if not (found := re.fullmatch(rf"(.+)_{item}(\..*)?", name)):
+            return stream
+        name, rest = found[1], f".%{item}{found[2] or ''}{rest}"
+    return name + rest
+
+
+def _scalar(value: Any) -> Any:
+    return f"{value['num']}/{value['den']}" if isinstance(value, dict) and value.keys() == {"num", "den"} else value
+
+
+def _scalars(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     if isinstance(value, list):
-        return [_value(item) for item in value]
-    if isinstance(value, dict) and value.keys() == {"num", "den"}:
-        return f"{value['num']}/{value['den']}"
-    return value
+        for index, item in enumerate(value):
+            yield from _scalars(f"{name}[{index}]", item)
+    else:
+        yield name, _scalar(value)
 
 
-def _any_value(signal: Signal) -> str:
-    type_ = signal.type
-    if type_.sort == BOOL or type_.members:
-        return type_.members[0] if type_.members else "false"
-    low, high = type_.bounds
+def _any_value(is_bool: bool, members: Sequence[str], bounds: tuple[int | None, int | None]) -> str:
+    if is_bool or members:
+        return members[0] if members else "false"
+    low, high = bounds
     return str(min(max(0, low or 0), high) if high is not None else max(0, low or 0))
