@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from lustre_py import limits
 from lustre_py.errors import ProgramError
@@ -16,9 +16,18 @@ from lustre_py.source import Source, Span
 T = TypeVar("T")
 
 
+class Section:
+    """A part of a program, such as a package, that has its own copy of each file that it includes."""
+
+    def __init__(self) -> None:
+        self.declarations: list[Any] = []
+        self.files: set[str] = set()
+
+
 class Include(NamedTuple):
     path: str
     span: Span
+    into: Section | None = None  # by default, where the including file goes
 
 
 @cache
@@ -83,14 +92,13 @@ def read_source(path: str, included_at: Span | None = None) -> Source:
 def with_includes(
     source: Source, path: str | os.PathLike[str] | None, parse: Callable[[Source], Iterable[T | Include]]
 ) -> list[T]:
-    """Each file is read once, however often it is included. Without `path`, includes start from the current folder."""
-    declarations: list[T] = []
-    seen: set[str] = set()
+    """A file counts once in a section, however often it is included. Without `path`, includes start from `.`."""
+    sources: dict[str, Source] = {}
 
-    def load(text: Source, folder: str, chain: list[str]) -> None:
+    def load(text: Source, folder: str, chain: list[str], section: Section) -> None:
         for declaration in parse(text):
             if not isinstance(declaration, Include):
-                declarations.append(declaration)
+                section.declarations.append(declaration)
                 continue
             found = _find(declaration, folder, chain)
             resolved = os.path.realpath(found)
@@ -99,12 +107,14 @@ def with_includes(
                 raise ProgramError(f"include cycle: {cycle}", declaration.span)
             if len(chain) >= limits.INCLUDE_DEPTH:
                 raise ProgramError(f"includes are nested more than {limits.INCLUDE_DEPTH} deep", declaration.span)
-            if resolved not in seen:
-                seen.add(resolved)
-                load(read_source(found, declaration.span), os.path.dirname(found), [*chain, resolved])
+            if resolved not in (into := declaration.into or section).files:
+                into.files.add(resolved)
+                if resolved not in sources:
+                    sources[resolved] = read_source(found, declaration.span)
+                load(sources[resolved], os.path.dirname(found), [*chain, resolved], into)
 
-    load(source, os.path.dirname(path) if path else "", [os.path.realpath(path)] if path else [])
-    return declarations
+    load(source, os.path.dirname(path) if path else "", [os.path.realpath(path)] if path else [], top := Section())
+    return top.declarations
 
 
 def _find(include: Include, folder: str, chain: list[str]) -> str:

@@ -196,6 +196,8 @@ class _Indexer:
             if found := self._symbols.get(need):
                 found.fixed_because = "the instances of its model name it"
         for member in filter(None, map(self._symbols.get, package.declarations)):
+            if member.place.path != symbol.place.path:  # the package includes it
+                continue
             member.owner = symbol
             symbol.extent = Place(symbol.place.path, symbol.extent.start, (member.extent or member.place).end)
 

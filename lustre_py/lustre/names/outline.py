@@ -53,13 +53,9 @@ class Outline:
         if isinstance(declaration, tree.Hole | tree.Include):
             return
         errors = [] if listed is self.in_unused_models else self.errors
-        if not scope.bind(_space_of(declaration), declaration.name, declaration, declaration.span, errors):
-            return
-        self.homes[declaration] = scope
-        listed.append(declaration)
-        if isinstance(declaration, tree.TypeDeclaration) and isinstance(declaration.definition, tree.EnumOf):
-            for position, member in enumerate(declaration.definition.members):
-                scope.bind(Space.VALUE, member.name, EnumMember(declaration, position), member.span, errors)
+        if _bind(declaration, scope, errors):
+            self.homes[declaration] = scope
+            listed.append(declaration)
 
     def _open(self, package: tree.Package, listed: list[Named]) -> None:
         home = self.homes[package]
@@ -77,7 +73,10 @@ class Outline:
             body = rewritten(model, lambda _, copy: copy)
         home.packages[package], scope.provides = scope, body.provides
         for declaration in body.declarations:
-            self._declare(declaration, scope, listed)
+            if shared := _same_type_outside(declaration, home):
+                _bind(shared, scope, self.errors)
+            else:
+                self._declare(declaration, scope, listed)
 
     def _supply(self, scope: Scope, needs: list[tree.StaticParameter], reference: tree.Reference) -> bool:
         given = {argument.parameter: argument for argument in reference.arguments}
@@ -98,6 +97,23 @@ class Outline:
     def _bind_need(self, scope: Scope, need: tree.StaticParameter, meaning: Form) -> None:
         scope.bind(SPACE_OF_STATIC[need.kind], need.name, meaning, need.span, self.errors)
         scope.needs[SPACE_OF_STATIC[need.kind], need.name] = meaning
+
+
+def _bind(declaration: Named, scope: Scope, errors: list[Diagnostic]) -> bool:
+    if not scope.bind(_space_of(declaration), declaration.name, declaration, declaration.span, errors):
+        return False
+    if isinstance(declaration, tree.TypeDeclaration) and isinstance(declaration.definition, tree.EnumOf):
+        for position, member in enumerate(declaration.definition.members):
+            scope.bind(Space.VALUE, member.name, EnumMember(declaration, position), member.span, errors)
+    return True
+
+
+def _same_type_outside(member: tree.Declaration, home: Scope) -> tree.TypeDeclaration | None:
+    """Where a package includes a file that the program includes too. A copy of an enum would be another type."""
+    if not isinstance(member, tree.TypeDeclaration) or not isinstance(member.definition, tree.EnumOf | None):
+        return None
+    outside = home.find(Space.TYPE, member.name)
+    return outside if isinstance(outside, tree.TypeDeclaration) and outside.span == member.span else None
 
 
 def _modules_hidden(declarations: list[tree.Declaration]) -> list[Diagnostic]:

@@ -11,10 +11,10 @@ from msgspec.structs import replace
 
 from lustre_py.durations import declared_periods, duration_text
 from lustre_py.errors import Diagnostic, ProgramError
-from lustre_py.includes import Include, is_shipped, with_includes
+from lustre_py.includes import Include, Section, is_shipped, with_includes
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.syntax.dialects import Dialect, by_ending, inherited, read, read_as_lustre
-from lustre_py.source import Source
+from lustre_py.source import Source, Span
 
 
 class Foreign(Struct, frozen=True):
@@ -58,15 +58,31 @@ def parse_with_includes(
     dialects: dict[Source, Dialect] = {}
     diagnostics: list[Diagnostic] = []
     reactive: list[Source] = []
+    packages: set[Span] = set()  # so that one in a file that is included twice is declared once
+    outer: list[tree.Declaration] = []  # what a package includes and cannot hold: packages, the library, Heptagon
 
-    def included(include: tree.Include) -> Include:
+    def included(include: tree.Include, into: Section | None = None) -> Include:
         if translate is None and _is_reactive(include.path):
             raise ProgramError("a `.frp` file cannot be included here", include.span)
-        return Include(include.path, include.span)
+        return Include(include.path, include.span, into)
+
+    def with_members(package: tree.Package) -> Iterator[tree.Declaration | Include]:
+        body = Section()
+        for member in package.declarations:
+            if isinstance(member, tree.Include):
+                yield included(member, body)
+            else:
+                body.declarations.append(member)
+        members = list[tree.Declaration]()
+        for member in body.declarations:
+            home = member.span.source
+            is_apart = home is not package.span.source and (is_shipped(home) or dialects.get(home) is Dialect.HEPTAGON)
+            (outer if is_apart or isinstance(member, tree.Package) else members).append(member)
+        yield replace(package, declarations=members)
 
     def declarations(text: Source) -> Iterator[tree.Declaration | Include]:
         if text is not source and _is_reactive(text.name):
-            reactive.append(text)
+            reactive.extend([] if text in reactive else [text])
             return
         wanted = dialect if text is source else Dialect.AUTO if is_shipped(text) else inherited(text, includers[-1])
         if text.name in refusals:
@@ -76,10 +92,19 @@ def parse_with_includes(
             if wanted is Dialect.AUTO and by_ending(text):
                 guessed.append(text)
         includers.append(dialects[text])  # each included file is read before the next item is asked for
-        yield from (included(d) if isinstance(d, tree.Include) else d for d in found)
+        for declaration in found:
+            if isinstance(declaration, tree.Include):
+                yield included(declaration)
+            elif not isinstance(declaration, tree.Package) or declaration.imported:
+                yield declaration
+            elif declaration.span not in packages:
+                packages.add(declaration.span)
+                yield from with_members(declaration)
         includers.pop()
 
     found = with_includes(source, path, declarations)
+    if outer:
+        found = list({(d.span, getattr(d, "name", "")): d for d in [*outer, *found]}.values())
     foreign = translate(reactive) if translate and reactive else None
     period = period or _period(dialects, diagnostics)
     parsed = Parsed(

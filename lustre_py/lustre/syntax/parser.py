@@ -297,7 +297,10 @@ class Parser(StatementGrammar):
                 self.accept(";", ",")
         provides = None
         if self.accept("provides"):
-            provides = {d.name for d in self.declarations("body") if not isinstance(d, tree.Include | tree.Hole)}
+            provided = self.declarations("body")
+            provides = {d.name for d in provided if not isinstance(d, tree.Include | tree.Hole)}
+            for span in (d.span for d in provided if isinstance(d, tree.Include)):
+                self.warnings.append(Diagnostic("warning", "`include` is ignored here", span, "move it after `body`"))
         self.expect("body")
         declarations = self.declarations("end")
         self.expect("end")
