@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from lustre_py.api.coverage import TestReport
     from lustre_py.api.node import Node
     from lustre_py.api.program import Program, load, loads
+    from lustre_py.deadlines import Deadline, OutOfTime
     from lustre_py.parameters import grid
     from lustre_py.sim.monitoring.verdicts import MonitorReport
     from lustre_py.sim.stepper import Stepper
@@ -31,11 +32,13 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "NIL",
+    "Deadline",
     "InputError",
     "LustreError",
     "LustreWarning",
     "MonitorReport",
     "Node",
+    "OutOfTime",
     "Page",
     "Program",
     "ProgramError",
@@ -60,6 +63,7 @@ _MODULES = {
     "api.coverage": ("TestReport",),
     "api.node": ("Node",),
     "sim.monitoring.verdicts": ("MonitorReport",),
+    "deadlines": ("Deadline", "OutOfTime"),
     "parameters": ("grid",),
     "sim.vectorised": ("vectorised",),
     "sim.stepper": ("Stepper",),

@@ -11,6 +11,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+from lustre_py.deadlines import NEVER, Deadline, checkpoint
 from lustre_py.errors import LustreError, RunError, UsageError
 
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from lustre_py.verify.agenda import Job
     from lustre_py.verify.ledger import Ledger
 
-_CONNECT_SECONDS, _WORKER_SECONDS = 10, 60
+_CONNECT_SECONDS, _WORKER_SECONDS, _POLL_SECONDS = 10, 60, 0.25
 _latest = threading.local()  # each worker thread keeps its compiled campaign between tasks
 
 
@@ -44,9 +45,14 @@ def ordered_results(
         pending: deque[Any] = deque()
 
         def oldest() -> Any:
+            patience = Deadline(_WORKER_SECONDS, within=NEVER)
             while True:
+                checkpoint()
                 try:
-                    client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+                    if client.nthreads():
+                        patience.end_in(_WORKER_SECONDS)
+                    elif not patience.left:
+                        raise TimeoutError(f"it has had no worker for {_WORKER_SECONDS} s")
                     if _finishes(pending[0]):
                         return pending.popleft().result()
                 except LustreError:
@@ -64,7 +70,7 @@ def ordered_results(
 
 def _finishes(future: Any) -> bool:
     try:
-        future.exception(timeout=5)
+        future.exception(timeout=_POLL_SECONDS)
     except TimeoutError:
         return False
     return True

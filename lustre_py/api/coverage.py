@@ -50,10 +50,11 @@ class TestReport(Results):
         self.steps_tested = steps_tested  # those that met the assertions
         self.traces_by_solver = traces_by_solver
         self.scenarios: list[Result] = []  # one for each file
+        self.unfinished: list[Result] = []  # what was asked for, and a stop or the time limit prevented
         self.points = 1  # of a sweep
 
     def _judged(self) -> list[Result]:
-        return [*self.values(), *self.scenarios]
+        return [*self.values(), *self.scenarios, *self.unfinished]
 
     def revise(self, results: Iterable[Result]) -> None:
         self._results |= {result.name: result for result in results}

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Sequence
 from contextlib import suppress
 
 from msgspec.structs import replace
 
 from lustre_py.api.node import Node
+from lustre_py.deadlines import Deadline
 from lustre_py.errors import Diagnostic, ProgramError, UsageError
 from lustre_py.flat.step import Cause, Premise, StepFunction
 from lustre_py.verify.agenda import Agenda, Goal
@@ -28,12 +28,12 @@ def agenda_of(nodes: Sequence[Node], names: Sequence[str], settings: Settings, s
             raise UsageError(f"{what} is made of Lustre statements, and `{node.name}` is not a Lustre node")
         if settings.core:
             node.root.check_core_annotations()
-    started, settings = time.monotonic(), replace(settings, bound=frozenset(n for node in nodes for n in node.externs))
+    deadline = Deadline(settings.timeout)
+    settings = replace(settings, bound=frozenset(n for node in nodes for n in node.externs))
     seconds, parts = settings.timeout / max(len(nodes), 1), list[tuple[Node, Sequence[str]]]()
     for node in nodes:  # a fault may lie in any line
         parts += [(node.provable(seconds), names)] if settings.faults else node.slices(seconds, names, show)
     lowered = [node for node, _ in parts]
-    spent = 0 if lowered == list(nodes) else time.monotonic() - started
     mains = [Goal(node.step, node.root, own, show, settings) for node, own in parts]
     rooted = [(node.root, goal) for node, goal in zip(lowered, mains) if node.root]
     goals = {
@@ -46,7 +46,7 @@ def agenda_of(nodes: Sequence[Node], names: Sequence[str], settings: Settings, s
                 callees.append(goals.setdefault(signature, Goal(None, root.callee(signature), (), (), settings)))
             goals[signature].callees = {key: goals[key] for key in below}
         main.callees = {key: goals[key] for key in contracted}
-    return Agenda(callees, mains, settings, settings.timeout - spent)
+    return Agenda(callees, mains, settings, deadline.left)
 
 
 def carried_out(agenda: Agenda, nodes: Sequence[Node], progress: Progress | None = None) -> list[Results]:
@@ -55,7 +55,10 @@ def carried_out(agenda: Agenda, nodes: Sequence[Node], progress: Progress | None
     proved = {node: goal for node, goal in zip(nodes, agenda.mains) if goal.ledger and goal.ledger.proofs}
     if proved and not any(results.interrupted for results in outcomes):
         seconds = max(agenda.budget.left, _LEAST_SECONDS_FOR_DOUBTS)
-        [*proved.values()][-1].results.diagnostics += doubts_about(list(proved), seconds)
+        last = [*proved.values()][-1].results
+        with agenda.budget.stoppable(), (budget := agenda.budget.extension(seconds)).evidence:
+            last.diagnostics += doubts_about(list(proved), budget.left)
+        last.interrupted = agenda.budget.is_cancelled
     return outcomes
 
 

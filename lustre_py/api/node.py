@@ -390,11 +390,12 @@ class Node:
         scenarios: Sequence[str | os.PathLike[str]] | str | os.PathLike[str] = (),
         columns: Mapping[str, str] | None = None,
         resample: str | None = None,
+        timeout: float | None = None,
     ) -> TestReport:
         """Test on random traces, or on `scenarios`: files and folders. `sweep` has the axes of a grid of constants.
 
         `cover` is how many seconds the prover may spend on what the traces miss. `suite` is a folder to write a test
-        suite into, which the report's `suite` describes.
+        suite into, which the report's `suite` describes. `timeout` bounds all of it.
         """
         from lustre_py.api.testing.job import TestJob, TestRequest
 
@@ -409,7 +410,7 @@ class Node:
         )
         request = replace(request, cover=cover or None, suite=suite, suite_seconds=cover or None, scheduler=scheduler)
         request = replace(request, sweep=sweep or {}, scenarios=[os.fspath(path) for path in paths])
-        return TestJob(self, replace(request, columns=columns or {}, resample=resample)).run()
+        return TestJob(self, replace(request, columns=columns or {}, resample=resample, seconds=timeout)).run()
 
     def equiv(
         self, new: Node, *outputs: str, timeout: float = 60.0, show: Sequence[str] = (), **settings: Any

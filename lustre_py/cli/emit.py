@@ -69,9 +69,10 @@ def command(
     report(exported.warnings)
     if exported.results is None:
         return 0
-    from lustre_py.cli.showing.verdicts import exit_code, print_result
+    from lustre_py.cli.showing.verdicts import exit_code, noted_stop, print_result
 
     for result in exported.results.values():
         print_result(result, lambda _: None)
     report(exported.results.diagnostics)
-    return exit_code([(file, result) for result in exported.results.values()])
+    noted_stop(file, exported.results.interrupted)
+    return exit_code([(file, result) for result in exported.results.values()], exported.results.interrupted)

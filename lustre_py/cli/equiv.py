@@ -17,7 +17,7 @@ from lustre_py.cli.prove import proof_options, save_certificate, settings_of
 from lustre_py.cli.showing.excerpt import Source
 from lustre_py.cli.showing.output import report
 from lustre_py.cli.showing.progress import live, proof_table
-from lustre_py.cli.showing.verdicts import Artefacts, exit_code, print_json, print_result
+from lustre_py.cli.showing.verdicts import Artefacts, exit_code, noted_stop, print_json, print_result
 from lustre_py.errors import UsageError
 from lustre_py.parameters import NoSuchConstant
 from lustre_py.verify.agenda import Job
@@ -63,13 +63,14 @@ def command(
     for result in [] if as_json else results.values():
         print_result(result, lambda own: Source(step, claims[own.name], comparison.show), settings.explain)
     report(results.diagnostics)
+    stopped = noted_stop(old, results.interrupted)
     if as_json:
         warnings = [said.message for said in results.diagnostics if said.severity != "note"]
-        print_json(found, numbers=settings.numbers, old=old, new=new, warnings=warnings)
+        print_json(found, results.interrupted, numbers=settings.numbers, old=old, new=new, warnings=warnings)
     save_certificate(certificate, [results.certificate])
     remarks = [f"compared with {new}", *(said.message for said in results.diagnostics)]
-    artefacts.save(found, {(old, step.name): Node(lambda _: step, {})}, replaying, remarks=remarks)
-    return exit_code(found)
+    artefacts.save(found, {(old, step.name): Node(lambda _: step, {})}, replaying, remarks=remarks, more_cases=stopped)
+    return exit_code(found, results.interrupted)
 
 
 def _of_module(
@@ -89,12 +90,13 @@ def _of_module(
     for result in [] if as_json else results.values():
         print_result(result, lambda _: None, settings.explain)
     report(results.diagnostics)
+    stopped = noted_stop(model, results.interrupted)
     if as_json:
         warnings = [said.message for said in results.diagnostics]
-        print_json(found, numbers="c", old=model, new=path, warnings=warnings)
+        print_json(found, results.interrupted, numbers="c", old=model, new=path, warnings=warnings)
     nodes = {(model, module.step.name): Node(lambda _: module.step, {})}
-    artefacts.save(found, nodes, loading, remarks=[f"compared with {path}"])
-    return exit_code(found)
+    artefacts.save(found, nodes, loading, remarks=[f"compared with {path}"], more_cases=stopped)
+    return exit_code(found, results.interrupted)
 
 
 def _program(loading: Loading, file: str) -> tuple[Program, Loading]:

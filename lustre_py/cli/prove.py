@@ -25,7 +25,8 @@ from lustre_py.cli.options import (
 from lustre_py.cli.showing.excerpt import Source
 from lustre_py.cli.showing.output import note, report
 from lustre_py.cli.showing.progress import live, proof_table
-from lustre_py.cli.showing.verdicts import Artefacts, artefact_options, exit_code, print_json, print_result
+from lustre_py.cli.showing.verdicts import Artefacts, artefact_options, exit_code, noted_stop, print_json, print_result
+from lustre_py.deadlines import Deadline
 from lustre_py.files import write_text
 from lustre_py.imports import import_without
 from lustre_py.verify.agenda import Goal
@@ -106,7 +107,7 @@ def command(
     found: list[tuple[str, Result]] = []
     proofs, remarks = list[str](), [_ON_DOUBLES] if settings.numbers == "c" else []
     uncovered: list[dict[str, Any]] = []
-    outcomes = _on_cluster(plans, scheduler) if scheduler else _here(plans)
+    outcomes = _outcomes(plans, scheduler, stop := Deadline())
     warnings: list[str] = []
     for file, plan, by_node in zip(files, plans, outcomes, strict=True):
         named = None
@@ -123,21 +124,24 @@ def command(
 
                 click.echo("\n".join(uncovered_lines(results)))
             report(results.diagnostics)
-            if results.timed_out and not as_json and sum(r.verdict == "unknown" for r in results.values()) > 1:
+            is_late = results.timed_out and not results.interrupted
+            if is_late and not as_json and sum(r.verdict == "unknown" for r in results.values()) > 1:
                 note("the open properties shared the time; raise --timeout, or give it all to one with --prop")
             remarks += [diagnostic.message for diagnostic in results.diagnostics]
             warnings += [found.message for found in results.diagnostics if found.severity != "note"]
             proofs.append(results.certificate)
+    stopped = noted_stop(files[0], stop.is_cancelled)
     if as_json:
         optional = {"warnings": warnings} if warnings else {}
-        print_json(found, numbers=settings.numbers, **optional, **({"uncovered": uncovered} if settings.core else {}))
+        cores = {"uncovered": uncovered} if settings.core else {}
+        print_json(found, stop.is_cancelled, numbers=settings.numbers, **optional, **cores)
     save_certificate(certificate, proofs)
     goals = [(file, goal) for file, plan in zip(files, plans) for goal in plan.agenda.goals if artefacts.report]
     nodes = {(file, goal.step.name): _as_proved(goal) for file, goal in goals}
     for file, goal in (each for each in goals if not each[1].subject):  # each slice has its own step function
         nodes |= dict.fromkeys([(file, f"{goal.step.name}.{name}") for name in goal.results], _as_proved(goal))
-    artefacts.save(found, nodes, loading, remarks=remarks)
-    return exit_code(found)
+    artefacts.save(found, nodes, loading, remarks=remarks, more_cases=stopped)
+    return exit_code(found, stop.is_cancelled)
 
 
 def settings_of(options: dict[str, Any], certificate: str | None) -> Settings:
@@ -167,25 +171,23 @@ def _source(plan: ProgramProof, result: Result) -> Source:
     return Source(goal.bodies.step, next(claim for claim in goal.bodies.claims if claim.name == result.name), goal.show)
 
 
-def _here(plans: list[ProgramProof]) -> Iterator[list[Results]]:
-    interrupted = False
+def _outcomes(plans: list[ProgramProof], scheduler: str | None, stop: Deadline) -> Iterator[list[Results]]:
+    if scheduler:
+        for plan in plans:
+            report(plan.warnings)
+        with stop.stoppable(), stop:
+            _on_cluster(plans, scheduler)
     for plan in plans:
-        report(plan.warnings)
-        if interrupted:
-            plan.agenda.budget.expire()
-        with live(proof_table) as progress:
+        report([] if scheduler else plan.warnings)
+        with stop, live(proof_table) as progress:
             by_node = plan.results(progress)
-        interrupted |= any(results.interrupted for results in by_node)
         yield by_node
 
 
-def _on_cluster(plans: list[ProgramProof], scheduler: str) -> Iterator[list[Results]]:
+def _on_cluster(plans: list[ProgramProof], scheduler: str) -> None:
     from lustre_py.api.cluster import proofs
 
-    for plan in plans:
-        report(plan.warnings)
-    while attempts := [(plan.agenda, *attempt) for plan in plans for attempt in plan.agenda.round(side_by_side=True)]:
-        with closing(proofs(scheduler, [(goal.job(), share.seconds) for _, goal, share in attempts])) as ledgers:
-            for (agenda, goal, _), ledger in zip(attempts, ledgers):
-                agenda.record(goal, ledger)
-    return (plan.results() for plan in plans)
+    while attempts := [attempt for plan in plans for attempt in plan.agenda.round(side_by_side=True)]:
+        with closing(proofs(scheduler, [(goal.job(), share.seconds) for goal, share in attempts])) as ledgers:
+            for (goal, _), ledger in zip(attempts, ledgers):
+                goal.record(ledger)

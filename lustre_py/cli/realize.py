@@ -13,7 +13,8 @@ from msgspec.structs import asdict
 from lustre_py.cli.options import Loading, json_option, program_options
 from lustre_py.cli.showing.excerpt import Source, what_decided
 from lustre_py.cli.showing.output import coloured, note, report
-from lustre_py.cli.showing.verdicts import EXIT_CODES, Artefacts, artefact_options, numbered
+from lustre_py.cli.showing.verdicts import Artefacts, artefact_options, exit_code, noted_stop, numbered
+from lustre_py.deadlines import NEVER, Deadline
 from lustre_py.files import write_text
 from lustre_py.flat.specification import Specification
 from lustre_py.flat.step import Role
@@ -53,13 +54,19 @@ class _Found(Struct, frozen=True):
 def command(files: list[str], timeout: float, as_json: bool, **options: Any) -> int:
     """Check that requirements can be met, or show their conflict."""
     artefacts = Artefacts(*(options.pop(name) for name in Artefacts.__struct_fields__))
-    with closing(Host()) as host:
+    with closing(Host()) as host, Deadline() as stop:
         host.start()
         found = _decided(files, Loading(**options), timeout, host, printing=not as_json)
+    cases = [(one.file, _as_property(one)) for one in found]
+    stopped = noted_stop(files[0], stop.is_cancelled)
     if as_json:
-        _print_json(found)
+        _print_json(found, stop.is_cancelled)
+    if artefacts.junit:
+        from lustre_py.cli.showing.junit import write_junit
+
+        write_junit(artefacts.junit, cases + stopped)
     _save(found, artefacts, ", ".join(files))
-    return max((EXIT_CODES.get(one.verdict_as_property, 0) for one in found), default=0)
+    return exit_code(cases, stop.is_cancelled)
 
 
 def _decided(files: list[str], loading: Loading, timeout: float, host: Host, printing: bool) -> list[_Found]:
@@ -75,7 +82,8 @@ def _decided(files: list[str], loading: Loading, timeout: float, host: Host, pri
         for asked, result in zip(plan.specifications, plan.decide(timeout, host), strict=True):
             found.append(_Found(file, asked, result))
             if printing:
-                _print(found[-1])
+                with NEVER:
+                    _print(found[-1])
     return found
 
 
@@ -97,7 +105,7 @@ def _print(found: _Found) -> None:
         click.echo(f"    This depends on values that the program leaves undefined: {', '.join(undefined)}")
 
 
-def _print_json(found: Sequence[_Found]) -> None:
+def _print_json(found: Sequence[_Found], interrupted: bool) -> None:
     import json
 
     from lustre_py.traces.formats.json_format import json_steps
@@ -111,16 +119,13 @@ def _print_json(found: Sequence[_Found]) -> None:
             record |= {"conflict": [asdict(guarantee) for guarantee in result.conflict], "minimal": result.minimal}
             record["dead_end"] = json_steps(result.table)
         records.append(record)
-    click.echo(json.dumps({"format": "lsim-realizability", "version": 1, "requirements": records}, indent=2))
+    whole = {"format": "lsim-realizability", "version": 1, "requirements": records, "interrupted": interrupted}
+    click.echo(json.dumps(whole, indent=2))
 
 
 def _save(found: Sequence[_Found], artefacts: Artefacts, title: str) -> None:
     if artefacts.report:
         _write_report(artefacts.report, found, title)
-    if artefacts.junit:
-        from lustre_py.cli.showing.junit import write_junit
-
-        write_junit(artefacts.junit, [(one.file, _as_property(one)) for one in found])
     if not artefacts.cex and not artefacts.plot:
         return
     traces = [(one, trace) for one in found if (trace := one.result.dead_end) is not None]

@@ -1,39 +1,28 @@
-"""The signals that stop a command. Each acts as Ctrl-C does, so that the command tidies up."""
+"""The signals that stop a command. Each acts as Ctrl-C does, so that the command tidies up and reports what it has."""
 
 from __future__ import annotations
 
+import os
 import signal
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from types import FrameType
 
+from lustre_py.deadlines import Deadline
+
 EXIT_INTERRUPTED = 130
-_STOPPING = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_ECHO_SECONDS = 0.5  # `timeout` and shells signal a process and then its group, and the second would cut the tidying up
 
 
 def interrupt_on_signals() -> None:
     """`&` and `nohup` have one ignored, and it stays so."""
-    for number in _STOPPING:
-        if number == signal.SIGTERM or signal.getsignal(number) is not signal.SIG_IGN:
-            signal.signal(number, signal.default_int_handler)
+    echo, terminals = Deadline(0), [stream for stream in (1, 2) if os.isatty(stream)]
 
+    def interrupt(number: int, _frame: FrameType | None) -> None:
+        for stream in terminals if signal.Signals(number).name == "SIGHUP" else ():
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream)  # printing would fail, and the files are still wanted
+        if not echo.left:
+            echo.end_in(_ECHO_SECONDS)
+            raise KeyboardInterrupt
 
-@contextmanager
-def noting_signals() -> Iterator[list[int]]:
-    """Gives those that have come, for work that catches the KeyboardInterrupt and reports what it has."""
-    received: list[int] = []
-
-    def note(number: int, _frame: FrameType | None) -> None:
-        received.append(number)
-        raise KeyboardInterrupt
-
-    is_main = threading.current_thread() is threading.main_thread()
-    watched = [number for number in _STOPPING if is_main and signal.getsignal(number) is signal.default_int_handler]
-    try:
-        for number in watched:
-            signal.signal(number, note)
-        yield received
-    finally:
-        for number in watched:
-            signal.signal(number, signal.default_int_handler)
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
+        if (number := getattr(signal, name, 0)) and (name == "SIGTERM" or signal.getsignal(number) != signal.SIG_IGN):
+            signal.signal(number, interrupt)

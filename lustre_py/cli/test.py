@@ -28,7 +28,7 @@ from lustre_py.cli.showing.verdicts import (
     print_json,
     print_result,
 )
-from lustre_py.cli.signals import EXIT_INTERRUPTED, noting_signals
+from lustre_py.cli.signals import EXIT_INTERRUPTED
 from lustre_py.cli.simulating import column_option, resample_option
 from lustre_py.errors import Diagnostic, plural
 from lustre_py.flat.step import Claim
@@ -79,7 +79,7 @@ def _range(text: str) -> tuple[Fraction, Fraction]:
     "--timeout",
     type=click.FloatRange(0),
     metavar="S",
-    help="Stop drawing traces after this long; also bounds --cover and --suite.",
+    help="Seconds for all of it, with --cover and --suite.",
 )
 @click.option("--cover", is_flag=True, help="Ask the prover to reach what the traces missed.")
 @click.option("--suite", metavar="FOLDER", help="Write short traces with expected outputs that cover the node.")
@@ -111,20 +111,18 @@ def command(file: str, names: list[str], timeout: float | None, cover: bool, as_
     if artefacts.report and node.promise and request.engine == "auto":  # the job lowers it, within the time
         request = replace(request, engine="native")
     job = TestJob(node, request)
-    with noting_signals() as stopped, live(steps_bar) as progress:
+    with live(steps_bar) as progress:
         results = job.run(progress)
-    if results.interrupted or stopped:
+    if results.interrupted:
         note("stopped early; this is what ran so far")
     report(results.diagnostics)
     if not len(results) and not results.suite and not results.scenarios:
         report([Diagnostic("warning", f"`{node.name}` has no property to test")])
     found = [(file, result) for result in results.values()]
-    first = job.parts[0].tester  # only a step function has coverage and excerpts
-    has_coverage = isinstance(first, FlatTester) and (artefacts.report or not as_json)
+    has_coverage = artefacts.report or not as_json
     summary = [_totals(results), *(_coverage(job, results) if has_coverage else [])]
     cases = [(f"{file} (scenarios)", case) for case in results.scenarios]
-    if stopped:
-        cases.append((file, Result("runs to its end", node.name, file, Verdict.UNKNOWN.value, detail="interrupted")))
+    cases += [(file, case) for case in results.unfinished]
     if results.suite:
         from lustre_py.cli.showing import suites
 
@@ -139,15 +137,17 @@ def command(file: str, names: list[str], timeout: float | None, cover: bool, as_
         for result in results.scenarios:
             print_result(result, lambda _: None)
             _print_failing(result, job)
+        for result in results.unfinished:
+            print_result(result, lambda _: None)
         for line in passing_lines(results, job.sweep):
             click.echo(line)
         click.echo("\n".join(summary))
     summary += [f"{case.verdict}: {case.name} ({case.summary})" for case in results.scenarios]
     witnesses = [(file, point.proof) for point in results.coverage if point.proof and len(job.parts) == 1]
-    nodes = {(file, node.name): job.parts[0].node}
+    nodes = {(file, node.name): job.parts[0].node if job.parts else node}
     nodes |= {(file, f"{node.name}.{name}"): part.node for name, part in job.origins.items()}
     artefacts.save(found, nodes, loading, witnesses, summary, cases)
-    if stopped and results.verdict != Verdict.FALSIFIED:
+    if job.is_cancelled and results.verdict != Verdict.FALSIFIED:
         return EXIT_INTERRUPTED
     if results.suite and not len(results) and not results.scenarios:  # the suite is all that was asked for
         return 0 if results.suite.tests else EXIT_CODES[results.verdict]

@@ -9,6 +9,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
+from lustre_py.deadlines import checkpoint
 from lustre_py.flat.circuit import (
     ADD,
     AND,
@@ -82,6 +83,8 @@ class Builder:
         if self.one_precision and op.sort.rational is not op.sort:
             op = replace(op, sort=op.sort.rational)
         end = len(self.ops)
+        if end & 1023 == 1023:  # nearly every long pass builds a circuit
+            checkpoint()
         ref = self._known.setdefault(op, end)
         if ref == end:
             self.ops.append(op)

@@ -6,6 +6,7 @@ import gc
 import sys
 import threading
 from collections.abc import Callable
+from contextvars import copy_context
 from typing import Any, TypeVar
 
 from lustre_py import limits
@@ -40,7 +41,7 @@ def with_deep_stack(work: Callable[[], T], file_start: Span) -> T:
         sys.setrecursionlimit(max(frames, _FRAMES))
         gc.disable()  # the front end makes many objects and little garbage
         try:
-            thread = threading.Thread(target=run, daemon=True)
+            thread = threading.Thread(target=copy_context().run, args=[run], daemon=True)  # with the deadline in force
             thread.start()
             thread.join()
         finally:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 from msgspec import Struct
 
+from lustre_py.deadlines import NEVER
 from lustre_py.errors import UsageError
 from lustre_py.flat.step import StepFunction
 from lustre_py.verify.abstractions.base import Level
@@ -145,16 +146,16 @@ class Goal:
 
 
 class Agenda:
-    def __init__(self, callees: list[Goal], mains: list[Goal], settings: Settings, seconds: float) -> None:
-        """`callees` come innermost first. The seconds count from the first attempt."""
+    def __init__(self, callees: list[Goal], mains: list[Goal], settings: Settings, seconds: float | Budget) -> None:
+        """`callees` come innermost first. A number of seconds counts from the first attempt."""
         self.goals, self.mains, self.settings, self._seconds = [*callees, *mains], mains, settings, seconds
 
     @cached_property
     def budget(self) -> Budget:
-        return Budget(self._seconds)
+        return self._seconds if isinstance(self._seconds, Budget) else Budget(self._seconds)
 
     def _wanted(self) -> list[Goal]:
-        """Each main node gets an attempt, however little time is left, so that each property gets a verdict."""
+        """Each main node gets an attempt, however little time is left, so that bad settings are found."""
         goals = self.goals if self.budget.left else self.mains
         untried = [goal for goal in goals if not goal.ledger]
         return untried or [goal for goal in goals if goal.wants_more and self.budget.left > _SHORTEST_RETRY]
@@ -171,19 +172,20 @@ class Agenda:
             is_trial = not goal.ledger and not side_by_side and has_rivals
             yield goal, budget.trial(sharers) if is_trial else budget.share(sharers)
 
-    def record(self, goal: Goal, ledger: Ledger) -> None:
-        goal.record(ledger)
-        if ledger.interrupted:
-            self.budget.expire()
-
     def run(self, progress: Progress | None = None) -> list[Results]:
-        while self._wanted():
-            for goal, share in self.round(side_by_side=False):
-                self.record(goal, goal.job().run(share, progress))
+        with self.budget.stoppable():
+            while self._wanted():
+                for goal, share in self.round(side_by_side=False):
+                    with self.budget.evidence:
+                        job = goal.job()
+                    goal.record(job.run(share, progress))
         return self.results()
 
     def results(self) -> list[Results]:
         """One for each goal. A callee that there was no time for has none, and its callers then have its properties."""
+        for goal in (goal for goal in self.mains if not goal.ledger):
+            goal.ledger = Ledger(goal.step, goal.bodies.claims)
+            goal.ledger.timed_out = True
         ledgers = {goal: goal.ledger for goal in self.goals if goal.ledger}
         for goal in (goal for goal in self.mains if goal.callees):  # a guarantee may rest on its body's assertions
             for entry in (ledgers[goal].entries[name] for name in ledgers[goal].proofs):
@@ -191,7 +193,8 @@ class Agenda:
         if self.settings.confirm != "never" and any(ledger.beyond_the_kernel() for ledger in ledgers.values()):
             from lustre_py.verify.analyses.second_search import confirm_by_second_search
 
-            confirm_by_second_search(ledgers, self.settings, self.budget)
+            with self.budget.stoppable():
+                confirm_by_second_search(ledgers, self.settings, self.budget)
         if self.settings.core or self.settings.cut_sets:
             from lustre_py.verify.analyses.cores.analysis import add_cores
 
@@ -200,6 +203,8 @@ class Agenda:
             if self.settings.certificate:
                 from lustre_py.verify.analyses.certificate import certificate
 
-                ledger.certificate = certificate(ledger)
+                with NEVER:  # what was proved is owed its certificate
+                    ledger.certificate = certificate(ledger)
+            ledger.interrupted |= self.budget.is_cancelled
             goal.record(ledger)
         return [goal.results for goal in self.goals]

@@ -1,13 +1,13 @@
-"""Deadlines, and the one place where a time limit is divided."""
+"""The one place where the prover's time limit is divided."""
 
 from __future__ import annotations
 
 import math
-import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from typing import TypeVar
+
+from lustre_py.deadlines import Deadline
 
 T = TypeVar("T")
 _GRACE = 0.6  # seconds past a limit for evidence; the rest of a second is for what cannot be interrupted
@@ -16,46 +16,14 @@ _FIRST_TURN_SHARE, _FIRST_TURN_SECONDS, _GROWTH = 0.25, 2.0, 3
 _KERNEL_FACTOR, _KERNEL_SECONDS = 2, 5.0
 
 
-class OutOfTime(Exception):
-    pass
-
-
-class Deadline:
-    def __init__(self, seconds: float) -> None:
-        self._moment = time.monotonic() + seconds
-
-    @property
-    def left(self) -> float:
-        return max(self._moment - time.monotonic(), 0)
-
-    def check(self) -> None:
-        if time.monotonic() >= self._moment:
-            raise OutOfTime
-
-    def expire(self) -> None:
-        self._moment = -math.inf
-
-    @contextmanager
-    def enforced_by(self, stop: Callable[[], None]) -> Iterator[None]:
-        """For work that waits on a solver: calls `stop` at the deadline, and when the block ends."""
-        alarm = threading.Timer(min(self.left, threading.TIMEOUT_MAX), stop)
-        alarm.start()
-        try:
-            yield
-        finally:
-            alarm.cancel()
-            stop()
-
-
-NEVER = Deadline(math.inf)
-
-
 class Budget(Deadline):
     """Time to search in, and a short grace after it for `evidence`: replays, vacuity and explanations."""
 
     def __init__(self, seconds: float, grace: float = _GRACE, whole: Budget | None = None) -> None:
-        super().__init__(seconds)
-        self.seconds, self.evidence, self._started = seconds, Deadline(seconds + grace), time.monotonic()
+        # Ctrl-C in one part cancels this, and so the other parts too.
+        self._family: Deadline = whole._family if whole else Deadline()
+        super().__init__(seconds, self._family)
+        self.seconds, self.evidence, self._started = seconds, Deadline(seconds + grace, self._family), time.monotonic()
         self._whole: Budget = whole._whole if whole else self
 
     @property
@@ -90,10 +58,15 @@ class Budget(Deadline):
                     yield task, self.part(math.inf if is_alone else seconds)
             seconds *= _GROWTH
 
+    def extension(self, seconds: float) -> Budget:
+        """A new limit for work that is owed some time, however little is left. It is cancelled with this one."""
+        with self._family:
+            return Budget(seconds)
+
     def for_evidence(self, seconds: float, sharers: int = 1) -> Deadline:
-        return Deadline(min(seconds, self.evidence.left / sharers))
+        return Deadline(min(seconds, self.evidence.left / sharers), self._family)
 
     def for_kernel(self, waits: bool) -> Budget:
         """Twice the time that was spent, or five seconds if more, within the whole limit. If it `waits`, no limit."""
         seconds = min(max(_KERNEL_FACTOR * self.elapsed, _KERNEL_SECONDS), self._whole.evidence.left)
-        return Budget(math.inf if waits else seconds, 0)
+        return Budget(math.inf if waits else seconds, 0, self)

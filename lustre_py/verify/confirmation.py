@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import queue
 import threading
 from collections.abc import Iterator, Sequence
@@ -10,8 +9,8 @@ from contextlib import suppress
 from itertools import groupby
 from typing import TYPE_CHECKING
 
+from lustre_py.deadlines import NEVER, Deadline, OutOfTime
 from lustre_py.flat.circuit import Ref
-from lustre_py.verify.budget import Deadline, OutOfTime
 from lustre_py.verify.ledger import Ledger
 from lustre_py.verify.portfolio.messages import Proved
 from lustre_py.verify.proof import Proof
@@ -55,7 +54,7 @@ def _is_proved_from_bounds(kernel: KInduction, proof: Proof, stage: Proved) -> b
 class Confirmation:
     def __init__(self, proof: Proof, solver: str) -> None:
         self._proof, self._solver = proof, solver if solver.startswith("pysmt-") else "z3"
-        self._group, self._running = ProcessGroup(), Deadline(math.inf)
+        self._group, self._running = ProcessGroup(), Deadline(within=NEVER)
         self._requests: queue.SimpleQueue[int | None] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._work, name="lsim-kernel", daemon=True)
         self._submitted = self._confirmed = 0  # how many of the stages
@@ -78,7 +77,7 @@ class Confirmation:
         """Waits for the kernel until the deadline, and enters what it has found."""
         self.finish()
         if self._submitted:
-            self._thread.join(min(deadline.left, threading.TIMEOUT_MAX))
+            deadline.join(self._thread)
         proof, is_refuted = self._proof, self._is_refuted
         for position, stage in enumerate(proof.stages):
             names = [proof.origin.claims[number].name for number in stage.properties]

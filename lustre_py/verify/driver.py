@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 
+from lustre_py.deadlines import OutOfTime
 from lustre_py.errors import Diagnostic, TraceTooLong
 from lustre_py.flat.step import Claim
 from lustre_py.verify.abstractions.base import Abstraction, Search, Spurious
 from lustre_py.verify.analyses.evidence import add_evidence
-from lustre_py.verify.budget import Budget, OutOfTime
+from lustre_py.verify.budget import Budget
 from lustre_py.verify.confirmation import Confirmation
 from lustre_py.verify.ledger import Ledger
 from lustre_py.verify.portfolio.director import Director, Status
@@ -53,24 +54,25 @@ def drive(
                 abstraction.spent.update(claim.name for claim in claims)
 
     with ExitStack() as cleanup:
-        try:
+        with budget.stoppable(), budget.evidence:
             for abstraction, turn in budget.turns(abstractions, is_ready):
                 for claims, share in turn.split(abstraction.batches(ledger), _LEAST_BATCH_SECONDS):
+                    budget.evidence.check()
                     with suppress(OutOfTime):
-                        if not ledger.interrupted:
-                            attempt(abstraction, claims, share)
-            ledger.timed_out = any(map(is_ready, abstractions))
-            allowance = budget.for_kernel(waits=settings.confirm == "always")
-            searches = [(each.proof, each.director) for each in rounds if each.proof]
-            if settings.evidence:
-                add_evidence(ledger, searches, settings.explain, budget)
+                        attempt(abstraction, claims, share)
+        ledger.interrupted |= budget.is_cancelled
+        ledger.timed_out = any(map(is_ready, abstractions))
+        allowance = budget.for_kernel(waits=settings.confirm == "always")
+        if settings.evidence:
+            with budget.stoppable(), budget.evidence:
+                add_evidence(ledger, [(r.proof, r.director) for r in rounds if r.proof], settings.explain, budget)
+        with budget.stoppable():
             for abstraction in abstractions:
                 abstraction.conclude(ledger, budget)
             for each in rounds:
-                if each.confirmation and not ledger.interrupted:
+                if each.confirmation:
                     each.confirmation.record(ledger, allowance)
-        except KeyboardInterrupt:
-            ledger.interrupted = True
+    ledger.interrupted |= budget.is_cancelled
     for each in rounds:  # even after Ctrl-C, a proof that is known to be wrong must go
         if each.confirmation:
             each.confirmation.record(ledger, Budget(0))
@@ -102,8 +104,9 @@ class _Round:
 
     def run(self, share: Budget) -> Search:
         director, ledger = self.director, self._ledger
-        director.run(share.left, self._meanwhile)
-        ledger.interrupted |= director.interrupted
+        with share.stoppable():
+            director.run(share.left, self._meanwhile)
+        ledger.interrupted |= share.is_cancelled
         self._record_proofs()
         self._submit()
         if self.confirmation:
@@ -127,7 +130,7 @@ class _Round:
         """Returns whether to stop the engines, so as to refine the abstraction."""
         director = self.director
         if not director.idle:
-            return False
+            return self._budget.is_cancelled
         wait = _SETTLING if self._abstraction.is_exact else 0
         for number in self._unjudged():
             if director.idle and director.elapsed >= director.statuses[number].seconds + wait:

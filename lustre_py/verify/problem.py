@@ -9,6 +9,7 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import replace
 
+from lustre_py.deadlines import NEVER, Deadline
 from lustre_py.flat.arrays.binding import for_all, free_variables, selected
 from lustre_py.flat.arrays.layout import Part
 from lustre_py.flat.builder import Builder
@@ -33,7 +34,6 @@ from lustre_py.flat.passes import compose, copy_into, sliced, with_outputs
 from lustre_py.flat.sorts import INT, array_sort
 from lustre_py.flat.step import Claim, Signal, StepFunction, Tie
 from lustre_py.flat.words import wrapped
-from lustre_py.verify.budget import NEVER, Deadline
 
 Row = dict[int, Scalar]  # one step's inputs, by number
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 
 from msgspec.structs import replace
 
@@ -12,7 +11,7 @@ from lustre_py.flat.maths import split_maths_contracts
 from lustre_py.flat.step import Claim, Flow, StepFunction
 from lustre_py.verify.abstractions.base import Abstraction, Level
 from lustre_py.verify.abstractions.exact import Exact
-from lustre_py.verify.budget import Budget, OutOfTime
+from lustre_py.verify.budget import Budget
 from lustre_py.verify.driver import Progress, drive
 from lustre_py.verify.ledger import Ledger
 from lustre_py.verify.portfolio.schedule import plan
@@ -51,15 +50,17 @@ def search(
         return _abstractions(step, level.claims, settings, budget, () if level.replaced else show)
 
     ledger.timed_out = True
-    with suppress(OutOfTime):
-        if deeper:
-            from lustre_py.verify.abstractions.contracts import Contracts
+    with budget.stoppable():
+        with budget.evidence:
+            if deeper:
+                from lustre_py.verify.abstractions.contracts import Contracts
 
-            abstractions: list[Abstraction] = [Contracts(level, *deeper, lambda level: modes(level)[0], show)]
-        else:
-            ledger.restate(level.claims)
-            abstractions = modes(level)
+                abstractions: list[Abstraction] = [Contracts(level, *deeper, lambda level: modes(level)[0], show)]
+            else:
+                ledger.restate(level.claims)
+                abstractions = modes(level)
         drive(ledger, abstractions, settings, budget, progress)
+    ledger.interrupted |= budget.is_cancelled
 
 
 def _abstractions(

@@ -7,6 +7,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
+from lustre_py.deadlines import NEVER, Deadline, OutOfTime
 from lustre_py.errors import NumberTooLarge, RunError, TraceTooLong
 from lustre_py.flat.circuit import Kind, Op
 from lustre_py.flat.passes import with_outputs
@@ -18,7 +19,6 @@ from lustre_py.sim.long_runs import LongRun, behind, spare_steps
 from lustre_py.sim.scalar import ScalarRun, with_calls_unknown
 from lustre_py.traces.run_length import encoded, listed, mapped
 from lustre_py.traces.table import NIL, Table
-from lustre_py.verify.budget import NEVER, Deadline, OutOfTime
 from lustre_py.verify.problem import Problem, Row
 
 _TAKEN_AT_TIMES = (Cause.PRE, Cause.CURRENT, Cause.DIVISION, Cause.ARBITRARY)

@@ -12,11 +12,11 @@ from pathlib import Path
 
 import pytest
 
+from lustre_py.deadlines import NEVER
 from lustre_py.flat.circuit import INPUT, Op
 from lustre_py.flat.meaning import rounded
 from lustre_py.flat.sorts import INT, NATIVE_WORDS
 from lustre_py.flat.step import Flow, Role, ScalarType, Signal, StepFunction
-from lustre_py.verify.budget import NEVER
 from lustre_py.verify.c.execution.arithmetic import Arithmetic
 from lustre_py.verify.c.execution.calls import Executor
 from lustre_py.verify.c.execution.memory import Memory

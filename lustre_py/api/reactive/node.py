@@ -19,7 +19,7 @@ from lustre_py.flat.circuit import Kind
 from lustre_py.flat.sorts import INT
 from lustre_py.flat.step import Signal, StepFunction
 from lustre_py.reactive.executable import Executable
-from lustre_py.reactive.flattening.values import NotFlat, OutOfTime
+from lustre_py.reactive.flattening.values import NotFlat, TooSlow
 from lustre_py.reactive.simulation.interface import CLAIM_KINDS, Interface
 from lustre_py.reactive.terms import LineKind
 from lustre_py.source import Span
@@ -53,7 +53,7 @@ class ReactiveNode(Node):
     def _lowering(self, seconds: float = math.inf) -> Node | NotFlat:
         from lustre_py.reactive.flattening.flatten import flattened
 
-        if self._outcome is None or isinstance(self._outcome, OutOfTime):
+        if self._outcome is None or isinstance(self._outcome, TooSlow):
             try:
                 self._outcome = self._node_of(
                     self._interface.deeply(partial(flattened, self._interface.executable, seconds))

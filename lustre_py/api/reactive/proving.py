@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import groupby
 
+from lustre_py.deadlines import Deadline
 from lustre_py.flat.step import StepFunction
 from lustre_py.reactive.flattening.flatten import flattened, unrolled
 from lustre_py.reactive.flattening.symbolic_node import Slice
@@ -45,7 +45,7 @@ def slices(
 
     Raises `NotFlat` if there is not even that.
     """
-    executable, deadline = interface.executable, time.monotonic() + seconds * 2 / 3
+    executable, deadline = interface.executable, Deadline(seconds * 2 / 3)
     shown = set(interface.shown(show)) if show else set()
     always = interface.lines(LineKind.ASSUME)
     always += [line for line in interface.lines(LineKind.OUTPUT) if shown & set(executable.flows[line].signals)]
@@ -54,7 +54,7 @@ def slices(
         return Slice({*always, *(claims[name] for name in names)})
 
     def lowered(wanted: Slice, sharers: float) -> StepFunction:
-        return interface.deeply(partial(flattened, executable, (deadline - time.monotonic()) / sharers, wanted))
+        return interface.deeply(partial(flattened, executable, deadline.left / sharers, wanted))
 
     def first_steps(names: Sequence[str], reason: str, sharers: int) -> StepFunction:
         wanted = Slice(part(names).lines, with_all_outputs=True)

@@ -8,6 +8,7 @@ from typing import Any
 
 from lustre_py.api.node import Node
 from lustre_py.api.solving import SolverOnDemand
+from lustre_py.deadlines import Deadline
 from lustre_py.errors import Diagnostic, RunError
 from lustre_py.flat.step import Cause, StepFunction
 from lustre_py.lustre.deep_stack import with_deep_stack
@@ -16,7 +17,6 @@ from lustre_py.lustre.requirements import open_contract
 from lustre_py.lustre.syntax import tree
 from lustre_py.sim.externs import Bindings
 from lustre_py.sim.random_testing.contract_simulator import ContractSimulator
-from lustre_py.verify.budget import Deadline
 from lustre_py.verify.realizability.controller import controller
 from lustre_py.verify.realizability.decide import decide
 from lustre_py.verify.realizability.host import Host
@@ -45,7 +45,9 @@ def implementation(pipeline: Pipeline, node: tree.Node, externs: Bindings, timeo
     name = pipeline.name_of(node)
     specification = with_deep_stack(lambda: open_contract(pipeline, pipeline.main(node), name), node.span)
     with closing(Host()) as host:
-        result, answer, question = decide(specification, host, Deadline(timeout), implement=True)
+        result, answer, question = decide(specification, host, deadline := Deadline(timeout), implement=True)
+    if deadline.is_cancelled:
+        raise KeyboardInterrupt
     if question is None or question.unsupported or specification.doubts_a_win:
         raise RunError(f"cannot run the contract of `{name}`: {result.summary}", node.span)
     if any(question.step.unknowns[number].cause is Cause.EXTERN for number in question.unknowns):

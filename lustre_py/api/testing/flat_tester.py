@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from lustre_py.api.coverage import CoveragePoint, TestReport
 from lustre_py.api.solving import SolverOnDemand
 from lustre_py.api.testing.tester import Batches, Tester, require_steps
+from lustre_py.deadlines import OutOfTime
 from lustre_py.errors import Diagnostic
 from lustre_py.flat.coverage import coverage_goals, with_goal_claims
 from lustre_py.flat.step import Claim, StepFunction
@@ -92,7 +93,10 @@ class FlatTester(Tester):
 
     def examine(self, report: TestReport, tables: Mapping[str, Table]) -> None:
         """A trace that was found for coverage may break a property that no random one did."""
-        self.falsifier.examine(tables)
+        try:
+            self.falsifier.examine(tables)
+        except OutOfTime:
+            self.falsifier.unchecked.append("time ran out before the properties were tried on the traces for coverage")
         report.revise(map(self._result, self.falsifier.failures))
         report.diagnostics += [Diagnostic("warning", text) for text in self.falsifier.unchecked]
         self.falsifier.unchecked.clear()

@@ -16,17 +16,20 @@ from lustre_py.api.sweeps import Group, Sweep
 from lustre_py.api.testing.flat_tester import FlatTester
 from lustre_py.api.testing.scenarios import Scenario, scenario_files
 from lustre_py.api.testing.tester import Tester
+from lustre_py.deadlines import Deadline
 from lustre_py.durations import step_text
-from lustre_py.errors import Diagnostic, UsageError
+from lustre_py.errors import Diagnostic, UsageError, plural
 from lustre_py.flat.circuit import is_unbounded
 from lustre_py.flat.meaning import double_value
 from lustre_py.parameters import grid, is_several, source_text
+from lustre_py.traces.patterns import properties_like
 from lustre_py.traces.trace import Trace
 from lustre_py.verify.results import Result
 from lustre_py.verify.verdict import Verdict
 
 _FEWEST_FOR_A_POINT, _TRACES_WITH_TABLES = 32, 200
 _WORTH_LOWERING = 2_000_000  # steps; a `.frp` node has coverage only through its step function
+_GRACE = 1.0  # seconds
 _WORST_FIRST = (Verdict.FALSIFIED, Verdict.UNKNOWN, Verdict.PASSED)
 _BEST_FIRST = ("covered", "reachable", "missed", "unreachable")
 
@@ -47,7 +50,7 @@ class TestRequest(Struct, frozen=True):
     columns: Mapping[str, str] = {}
     resample: str | None = None
     show: Sequence[str] = ()
-    seconds: float | None = None  # for lowering a `.frp` node, and for the random traces
+    seconds: float | None = None  # for all of it
     is_command: bool = False  # then messages name flags
 
 
@@ -62,6 +65,9 @@ class TestJob:
     """Bad usage is an error at once. `origins` tells which part each result's trace is of."""
 
     def __init__(self, node: AnyNode, request: TestRequest) -> None:
+        seconds = math.inf if request.seconds is None else request.seconds
+        self._limit = Deadline(seconds + _GRACE)  # for what the search has found: traces, and the files of a suite
+        self._search = Deadline(seconds, self._limit)
         self.request, spelt = request, "--{}" if request.is_command else "`{}`"
         if (request.columns or request.resample) and not request.scenarios:
             raise UsageError("columns and resampling are for scenarios, and there is none")
@@ -76,23 +82,22 @@ class TestJob:
             raise UsageError(
                 f"{what} needs a step function, which the machine does not use", help="choose another engine"
             )
-        self._seconds = math.inf if request.seconds is None else request.seconds  # what lowering leaves
         axes = {name: values if is_several(values) else [values] for name, values in request.sweep.items()}
         axes = {name: list(dict.fromkeys(map(source_text, values))) for name, values in axes.items()}
         self.sweep = Sweep(node, grid(axes) if axes else {})
         reading = request.columns, request.resample, request.engine, request.seed
         self._scenarios = [Scenario(path, *reading) for path in scenario_files(request.scenarios)]
-        self.parts = list(map(self._part, self.sweep.groups))
+        self.parts: list[Part] = []
+        with self._limit.stoppable(), self._limit:
+            self.parts.append(self._part(self.sweep.groups[0]))
         self.origins: dict[str, Part] = {}
 
     def _part(self, group: Group) -> Part:
         request, node = self.request, group.node
         work, flows = (request.traces or node.test_traces) * request.steps, [*request.names, *request.show]
         work = max(work, _WORTH_LOWERING) if self._scenarios else work
-        started, needs_flat = time.monotonic(), bool(request.scheduler) or self._needs_coverage
-        node = node.best_for_test(request.engine, work, flows, request.shaping[1], needs_flat, self._seconds)
-        if group.node.promise:
-            self._seconds = max(self._seconds - (time.monotonic() - started), 0)
+        needs_flat = bool(request.scheduler) or self._needs_coverage
+        node = node.best_for_test(request.engine, work, flows, request.shaping[1], needs_flat, self._search.left)
         usual = node.test_traces
         if request.is_command and node.root and is_unbounded(node.step.circuit):
             usual = _TRACES_WITH_TABLES
@@ -101,31 +106,62 @@ class TestJob:
         tester.show(request.show)
         return Part(group, node, tester, usual if request.traces is None else request.traces)
 
+    @property
+    def is_cancelled(self) -> bool:
+        return self._limit.is_cancelled
+
     def run(self, progress: Callable[[int, int], None] | None = None) -> TestReport:
-        reports = [self._run(part, progress) for part in self.parts]
-        report = self._merged(reports) if self.request.sweep else reports[0]
-        self.origins = self.origins or dict.fromkeys(report, self.parts[0])
-        report.scenarios = [scenario.result(self.sweep, bool(self.request.sweep)) for scenario in self._scenarios]
+        groups, reports = self.sweep.groups, list[TestReport]()
+        with self._limit.stoppable(), self._limit:
+            for number, group in enumerate(groups if self.parts else ()):
+                if number:
+                    self._search.check()
+                    self.parts.append(self._part(group))
+                reports.append(self._run(self.parts[number], len(groups) - number, progress))
+        report = self._merged(reports) if self.request.sweep and reports else (reports or [self._untested()])[0]
+        for part in self.parts[:1]:
+            self.origins = self.origins or dict.fromkeys(report, part)
+        why = "interrupted" if self.is_cancelled else "time ran out"
+        report.scenarios = [scenario.result(self.sweep, bool(self.request.sweep), why) for scenario in self._scenarios]
         report.diagnostics += [Diagnostic("note", text) for scenario in self._scenarios for text in scenario.notes]
+        untested = sum(len(group.points) for group in groups[len(reports) :]) if self.request.sweep else 0
+        unmet = {
+            "runs to its end": self.is_cancelled,
+            f"tests {plural(untested, 'more value')}": untested,
+            "writes its suite": self._write_suite and not report.suite,
+        }
+        name = self.sweep.base.name
+        report.unfinished = [Result(what, name, "", Verdict.UNKNOWN.value, detail=why) for what in unmet if unmet[what]]
+        report.interrupted |= bool(report.unfinished)
         return report
 
-    def _run(self, part: Part, progress: Callable[[int, int], None] | None) -> TestReport:
+    def _untested(self) -> TestReport:
+        node, names = self.sweep.base, self.request.names
+        names = [own for name in names for own in properties_like(name, node.properties) or [name]] or node.properties
+        results = [Result(name, node.name, "", Verdict.UNKNOWN.value, detail="never tested") for name in names]
+        return TestReport(results, [], True, 0, 0, 0, 0, 0.0, [])
+
+    def _run(self, part: Part, sharers: int, progress: Callable[[int, int], None] | None) -> TestReport:
+        """Scenarios come first. Random traces, cover and the suite each get an even share of what is then left."""
         request, tester, started = self.request, part.tester, time.monotonic()
-        flat = tester if isinstance(tester, FlatTester) else None
-        runs = [(scenario, scenario.play(part.group, flat, bool(request.sweep))) for scenario in self._scenarios]
+        flat, runs = tester if isinstance(tester, FlatTester) else None, list[tuple[Scenario, Trace]]()
+        with self._limit.stoppable():
+            for scenario in self._scenarios:
+                runs.append((scenario, scenario.play(part.group, flat, bool(request.sweep))))
         traces = 0 if self._scenarios and request.traces is None else part.traces * len(part.group.points)
-        seconds = None if request.seconds is None else self._seconds / len(self.parts)
+        share, later = Deadline(self._search.left / sharers), (request.cover is not None) + bool(self._write_suite)
         before = flat.steps if flat else 0
-        report = tester.run(traces, request.scheduler, progress, seconds)
+        report = tester.run(traces, request.scheduler, progress, share.left / (1 + later))
         report.steps_planned += (
             sum(scenario.steps for scenario in self._scenarios) * len(part.group.points) if before else 0
         )
         for scenario, run in [] if flat else runs:
             _take_from_the_machine(report, scenario, run, part.node.properties)
-        if flat and request.cover is not None:
-            flat.cover(report, request.cover / len(self.parts))
-        if self._write_suite:
-            self._write_suite(tester, report, part.traces, request.suite_seconds)
+        with self._limit.stoppable():
+            if flat and request.cover is not None and not self.is_cancelled:
+                flat.cover(report, min(request.cover / len(self.sweep.groups), share.left / later))
+            if self._write_suite and not self.is_cancelled:
+                self._write_suite(tester, report, part.traces, request.suite_seconds)
         report.seconds = time.monotonic() - started if self._scenarios else report.seconds
         return report
 
@@ -141,7 +177,7 @@ class TestJob:
         counts = ("traces", "steps_planned", "steps_tested", "traces_by_solver", "seconds")
         totals: list[Any] = [sum(getattr(report, name) for report in reports) for name in counts]
         said = list({d.message: d for report in reports for d in report.diagnostics}.values())
-        is_cut = any(report.interrupted for report in reports)
+        is_cut = len(reports) < len(self.sweep.groups) or any(report.interrupted for report in reports)
         results = [self._over_the_sweep(found, is_cut) for found in by_name.values()]
         merged = TestReport(results, said, is_cut, *totals, list(points.values()))  # type: ignore[call-arg]
         merged.points = self.sweep.count

@@ -49,7 +49,7 @@ class Scenario:
     def __init__(self, path: str, columns: Mapping[str, str], resample: str | None, engine: str, seed: int) -> None:
         self.path, self._columns, self._resample, self._engine, self._seed = path, columns, resample, engine, seed
         self.failures: dict[str, int] = {}
-        self.steps, self.notes = 0, list[str]()
+        self.steps, self.notes, self._played = 0, list[str](), 0
         self._faults, self._doubts, self._remarks = list[str](), list[str](), list[str]()
         self._seconds, self._failing = 0.0, set[int]()  # the points of a sweep
 
@@ -69,7 +69,7 @@ class Scenario:
         if run.time and node.period and not self._resample and not _keeps_pace(self.path, node, self._columns):
             self._doubts.append("its rows are not one period apart; pass `--resample hold`")
         self._compare(node, run, is_swept)
-        self._seconds += time.monotonic() - started
+        self._seconds, self._played = self._seconds + time.monotonic() - started, self._played + 1
         return run
 
     def _compare(self, node: AnyNode, run: Trace, is_swept: bool) -> None:
@@ -148,8 +148,9 @@ class Scenario:
     def is_doubtful(self) -> bool:
         return bool(self._doubts)
 
-    def result(self, sweep: Sweep, is_swept: bool) -> Result:
+    def result(self, sweep: Sweep, is_swept: bool, why_cut: str) -> Result:
         node = sweep.base
+        self._doubts += [f"not run to its end: {why_cut}"] if self._played < len(sweep.groups) else []
         faults = [f"`{name}` fails at {step_text(step, node.period)}" for name, step in self.failures.items()]
         faults += self._faults
         verdict = Verdict.FALSIFIED if faults else Verdict.UNKNOWN if self._doubts else Verdict.PASSED

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from lustre_py.api.front_end import Root
 from lustre_py.api.testing.flat_tester import FlatTester
+from lustre_py.deadlines import NEVER, checkpoint, in_force
 from lustre_py.flat.coverage import with_goal_claims
 from lustre_py.flat.step import StepFunction
 from lustre_py.lustre.deep_stack import with_deep_stack
@@ -46,14 +47,14 @@ def write_suite(
     model = _instrumented(root, plan.bindings) if root else Model(plan.step, plan.step, None, plan.bindings)
     generator = Generator(model, plan, traces, tester.scenarios)
     step, claims = with_goal_claims(model.step, {n: (model.hits[n], model.goals[n].span) for n in generator.missed})
-    settings = Settings(seconds, bound=frozenset(plan.bindings))
+    settings = Settings(min(seconds, in_force().left / 3), bound=frozenset(plan.bindings))
     search = Search(step, claims, settings, lambda _, rows: generator.offer(rows)).run(shortest=True)
-    if search.interrupted:
-        raise KeyboardInterrupt
+    checkpoint()  # a stopped test leaves an older suite as it is
     for number, finding in search.findings.items():
         model.goals[number].reason = finding.reason or (_MISSES if finding.outcome is Outcome.MISSED else "")
         if finding.outcome is Outcome.UNREACHABLE:
             model.goals[number].status = Status.UNCOVERABLE.value
     suite, tables = generator.suite(simulator, search.repeatable)
-    folder.write(suite, path)
+    with NEVER:
+        folder.write(suite, path)
     return suite, tables

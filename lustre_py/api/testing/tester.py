@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections import defaultdict
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import closing
 
 from msgspec.structs import replace
 
-from lustre_py.api.alarm import interrupted_after
 from lustre_py.api.coverage import TestReport
+from lustre_py.deadlines import NEVER, Deadline
 from lustre_py.durations import step_text
 from lustre_py.errors import Diagnostic, UsageError, plural
 from lustre_py.sim.random_testing.campaign import Tally
@@ -18,6 +20,7 @@ from lustre_py.verify.results import Result
 from lustre_py.verify.verdict import Verdict
 
 Batches = Generator[Iterable[Tally], None, None]
+_SECONDS_TO_CONFIRM = 0.6  # the failures that were seen just before a stop
 
 
 def require_steps(steps: int) -> None:
@@ -52,27 +55,34 @@ class Tester:
         seconds: float | None = None,
     ) -> TestReport:
         """Ctrl-C or the end of the `seconds` ends the campaign early, with a report of what ran."""
-        size, interrupted, latest = self.trials.traces_at_once, False, Tally()
-        ranges = (range(first, min(first + size, traces)) for first in range(0, traces, size))
+        deadline, is_whole, latest = Deadline(math.inf if seconds is None else seconds), False, Tally()
+        ranges = self._ranges(traces, deadline)
         batches: Batches = (self.trials.run(numbers, traces) for numbers in ranges)
         if scheduler:
-            batches = self._on_cluster(scheduler, ranges, traces)
-        try:
-            with interrupted_after(seconds):
-                for batch in batches:
-                    for latest in batch:
-                        if progress:
-                            progress(self.steps + latest.steps, traces * self.trials.steps)
-                    finished, latest = latest, Tally()
-                    self._take(finished)
-                    if self._is_done():
-                        break
-        except KeyboardInterrupt:
-            interrupted = True
-            self._take(replace(latest, early_stuck={}))
-        finally:
-            batches.close()
-        return self._report(interrupted)
+            batches = self._on_cluster(scheduler, self._ranges(traces, NEVER), traces)
+        with deadline.stoppable(), deadline, closing(batches):
+            for batch in batches:
+                for latest in batch:
+                    if progress:
+                        progress(self.steps + latest.steps, traces * self.trials.steps)
+                finished, latest = latest, Tally(seen=latest.seen)  # its suspects, should confirming them be cut short
+                self._take(finished)
+                latest = Tally()
+                if self._is_done():
+                    break
+            is_whole = True
+        with deadline.stoppable(), Deadline(_SECONDS_TO_CONFIRM, within=NEVER):
+            if not is_whole:
+                self._take(replace(latest, early_stuck={}))
+        return self._report(not is_whole)
+
+    def _ranges(self, traces: int, deadline: Deadline) -> Iterator[range]:
+        first = 0
+        while first < traces:
+            deadline.check()
+            numbers = range(first, min(first + self.trials.traces_within(deadline.left, first), traces))
+            yield numbers
+            first = numbers.stop
 
     def _on_cluster(self, scheduler: str, ranges: Iterator[range], traces: int) -> Batches:
         raise UsageError("the machine does not run on a cluster", help="leave out `--engine machine`")

@@ -16,6 +16,7 @@ from msgspec.structs import asdict, replace
 from lustre_py.cli.options import Loading, output_path, plot_option, report_option, stacked
 from lustre_py.cli.showing.excerpt import Source, what_decided, what_defeats_induction
 from lustre_py.cli.showing.output import coloured, note
+from lustre_py.cli.signals import EXIT_INTERRUPTED
 from lustre_py.files import write_text
 from lustre_py.flat.step import ClaimKind
 from lustre_py.verify.results import Result
@@ -100,9 +101,10 @@ def as_record(file: str, result: Result) -> dict[str, Any]:
     return record
 
 
-def print_json(found: Sequence[tuple[str, Result]], **more: Any) -> None:
+def print_json(found: Sequence[tuple[str, Result]], interrupted: bool, **more: Any) -> None:
     import json
 
+    more["interrupted"] = interrupted
     records = [as_record(file, result) for file, result in found]
     text = json.dumps({"format": "lsim-verdicts", "version": 1, "properties": records, **more})
     click.echo(msgspec.json.format(text, indent=2))  # `json` takes seconds to indent a long trace
@@ -203,5 +205,14 @@ def _under_cut_sets(result: Result) -> list[Result]:
     ]
 
 
-def exit_code(found: Sequence[tuple[str, Result]]) -> int:
-    return max((EXIT_CODES.get(result.verdict, 0) for _, result in found), default=0)
+def exit_code(found: Sequence[tuple[str, Result]], interrupted: bool = False) -> int:
+    worst = max((EXIT_CODES.get(result.verdict, 0) for _, result in found), default=0)
+    return worst or (EXIT_INTERRUPTED if interrupted else 0)
+
+
+def noted_stop(file: str, interrupted: bool) -> list[tuple[str, Result]]:
+    """Tells of a stop, and gives the JUnit case for it."""
+    if not interrupted:
+        return []
+    note("interrupted; this is what was decided so far")
+    return [(file, Result("runs to its end", "lsim", file, Verdict.UNKNOWN.value, detail="interrupted"))]

@@ -7,7 +7,6 @@ which keeps what is shared in the program shared in the circuit. Only what may d
 from __future__ import annotations
 
 import math
-import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -18,6 +17,7 @@ from typing import Any, NamedTuple
 from msgspec import Struct
 
 from lustre_py import limits
+from lustre_py.deadlines import Deadline
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import Ref
 from lustre_py.source import Span
@@ -37,7 +37,7 @@ class TooMuchWork(NotFlat):
     """Past the limit on steps."""
 
 
-class OutOfTime(NotFlat):
+class TooSlow(NotFlat):
     """With more time, the node might lower."""
 
 
@@ -104,7 +104,7 @@ def choices_in(value: Value, found: dict[Choice, None] | None = None) -> dict[Ch
 class Budget:
     def __init__(self, seconds: float = math.inf, steps: int | None = None) -> None:
         self._steps = self._left = limits.LOWERING_STEPS if steps is None else steps
-        self._deadline = time.monotonic() + seconds
+        self._deadline = Deadline(seconds)
 
     def cap(self, steps: int) -> None:
         """Lowers the limit on all the work, done and to come."""
@@ -115,8 +115,8 @@ class Budget:
         self._left -= steps
         if self._left < 0:
             raise TooMuchWork(f"finding its states takes more than {self._steps:,} steps")
-        if time.monotonic() > self._deadline:
-            raise OutOfTime("the time ran out before its states were found")
+        if not self._deadline.left:
+            raise TooSlow("the time ran out before its states were found")
 
 
 class Values:
@@ -131,7 +131,7 @@ class Values:
 
     def opaque(self, refusal: NotFlat) -> Opaque:
         """Raises the refusal instead, if it has to end the lowering."""
-        if not self.is_lenient or isinstance(refusal, TooMuchWork | OutOfTime):
+        if not self.is_lenient or isinstance(refusal, TooMuchWork | TooSlow):
             raise refusal
         return self._opaque.setdefault((str(refusal), refusal.span), Opaque(str(refusal), refusal.span))
 

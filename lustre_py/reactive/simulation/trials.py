@@ -7,6 +7,7 @@ from fractions import Fraction
 from functools import partial
 from typing import Any, NamedTuple
 
+from lustre_py.deadlines import checkpoint, in_force
 from lustre_py.errors import Diagnostic, LustreError, UsageError, did_you_mean
 from lustre_py.flat.meaning import double_value, exact_value
 from lustre_py.flat.sorts import BOOL, Sort
@@ -47,6 +48,7 @@ class _Judge:
         self.work_left, self.states = _STEPS_RERUN, list[Sequence[Any]]()
 
     def failing_prefix(self, rows: Rows) -> Rows | None:
+        checkpoint()
         self.work_left -= len(rows)
         trace_run = self._start()
         cells = self._claim.cells(trace_run, trace_run.play([dict(zip(self._names, row)) for row in rows]))
@@ -56,8 +58,6 @@ class _Judge:
 
 
 class MachineTrials:
-    traces_at_once = 1
-
     def __init__(
         self,
         interface: Interface,
@@ -92,6 +92,9 @@ class MachineTrials:
         self._failing: dict[int, int] = {}  # the steps up to each claim's failure
         self._fault: LustreError | None = None
 
+    def traces_within(self, seconds: float, done: int) -> int:
+        return 1
+
     def show(self, patterns: Sequence[str]) -> None:
         self._more = self._interface.shown(patterns) if patterns else []
 
@@ -105,6 +108,7 @@ class MachineTrials:
         sampler = interface.deeply(lambda: RejectionSampler(interface, stimulus, self._watched, False, True))
         self._rows, self._failing, self._fault, tested = sampler.rows, {}, None, set[int]()
         while True:
+            checkpoint()
             is_whole = interface.deeply(partial(self._run_stretch, sampler, tested))
             is_wanted = len(self._refuted | self._failing.keys()) < len(self.claims)
             is_stuck = not sampler.trace_run.meets_assumptions
@@ -119,6 +123,8 @@ class MachineTrials:
     def _run_stretch(self, sampler: RejectionSampler, tested: set[int]) -> bool:
         """False if its last step could not be taken."""
         for _ in range(min(STEPS_AT_ONCE, self.steps - len(sampler.rows))):
+            if not in_force().left:  # the steps so far are still reported
+                break
             table = sampler.step()[1]
             if sampler.trace_run.fault or not sampler.trace_run.meets_assumptions:
                 return False

@@ -15,6 +15,7 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.lib.stride_tricks import as_strided
 
+from lustre_py.deadlines import in_force
 from lustre_py.errors import BadCollection, RunError, TooManyCases, UsageError
 from lustre_py.flat.circuit import Circuit, Kind, is_unbounded
 from lustre_py.flat.meaning import rounded
@@ -92,15 +93,25 @@ class Runnable:
         key = (name, bits, lane_count(bits, traces))
         return self._engines.get(key) or self._engines.setdefault(key, NativeEngine(circuit, bits, checks, key[2]))
 
-    def best_engine(self, steps: int, traces: int) -> str:
-        """The engine with the least expected time, compilation included."""
+    @property
+    def is_compiled(self) -> bool:
+        return any(name == "native" for name, _, _ in self._engines)
+
+    def expected_seconds(self, steps: int, traces: int) -> dict[str, float]:
+        """By engine, compilation included."""
         size = len(self.circuit.ops) + 10
-        compiled = any(name == "native" for name, _, _ in self._engines)
-        seconds = {
+        compiling = 3e-4 if self.is_compiled else 0.2 + size * (6e-4 + size * 3e-8)
+        return {
             "python": size * steps * traces * 2.5e-7,
             "numpy": size * (4e-5 + steps * (2e-6 + traces * 5e-10)),
-            "native": size * steps * traces * 5e-11 + (3e-4 if compiled else 0.2 + size * (6e-4 + size * 3e-8)),
+            "native": size * steps * traces * 5e-11 + compiling,
         }
+
+    def best_engine(self, steps: int, traces: int) -> str:
+        """The engine with the least expected time. Compiling, which gives nothing until it ends, must fit the limit."""
+        seconds = self.expected_seconds(steps, traces)
+        if self.expected_seconds(0, 0)["native"] > in_force().left / 2:
+            del seconds["native"]
         return min(seconds, key=seconds.__getitem__)
 
 

@@ -8,6 +8,7 @@ from operator import itemgetter, mul
 from typing import Any
 
 from lustre_py import limits
+from lustre_py.deadlines import checkpoint
 from lustre_py.errors import NumberTooLarge
 from lustre_py.flat.arrays.values import filled
 from lustre_py.flat.circuit import BINDERS, CALL, CONST, DIV, INPUT, MUL, ON_TABLES, REGISTER, Circuit, Kind, Op, Scalar
@@ -74,6 +75,7 @@ class Interpreter:
         return meaning(op.kind, op.sort, self.is_exact)
 
     def step(self, inputs: Sequence[Any]) -> list[Any]:
+        checkpoint()
         values, state = self.values, self.state
         for ref, number in self._inputs:
             values[ref] = inputs[number]

@@ -9,6 +9,7 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
+from lustre_py.deadlines import checkpoint
 from lustre_py.flat.circuit import Circuit, Kind, Op
 from lustre_py.flat.meaning import rounded
 from lustre_py.flat.sorts import BOOL, INT, Sort
@@ -233,6 +234,7 @@ class NumpyEngine:
             ]
             program.append((function, arguments))
         for step in range(steps):
+            checkpoint()
             for arguments, position, array in patches:
                 arguments[position] = array[step]
             for function, arguments in program:

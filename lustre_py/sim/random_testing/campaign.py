@@ -24,6 +24,7 @@ from lustre_py.sim.random_testing.stimulus import Shaping
 SUSPECTS_KEPT = 8  # per property and range of traces; more than one, because rounding alone may explain some
 HELPED_TRACES = 16  # those numbered below this get a solver when drawing fails
 _COMPILATION_IN_TRACE_STEPS = 1 << 25
+_SHARE_OF_A_RANGE, _FIRST_TRACES = 0.2, 256
 
 
 class Plan(Struct, frozen=True):
@@ -111,6 +112,15 @@ class Campaign:
             *self.model.stimulus.parameters(self.plan.seed, numbers),
         ]
 
+    def traces_within(self, seconds: float, done: int) -> int:
+        """Where time is short it starts with a few, which need no compiling, so that some are tested in any case."""
+        usual = self.plan.traces_at_once
+        expected = self._runnable.expected_seconds(self.plan.steps, usual)
+        if self.plan.engine == "python" or self._runnable.needs_python:
+            return usual if expected["python"] < _SHARE_OF_A_RANGE * seconds else 1
+        is_quick = expected.get(self.plan.engine, min(expected.values())) < _SHARE_OF_A_RANGE * seconds
+        return usual if is_quick or self._runnable.is_compiled else min(max(done, _FIRST_TRACES), usual)
+
     def run(self, traces: range, all_traces: int) -> Generator[Tally, None, None]:
         """The tally so far, several times a second; the last is final."""
         plan = self.plan
@@ -118,8 +128,10 @@ class Campaign:
         left = [event for event in self._watched if event not in self._reached]
         if self._trace_steps > _COMPILATION_IN_TRACE_STEPS and 2 * len(left) < len(self._watched):
             self._watch(left)
-        batch = Batch(self._runnable, len(traces), plan.engine, plan.steps * max(all_traces // len(traces), 1))
-        inputs, rounds, remaining = self._inputs(traces), 128, plan.steps
+        is_trial = not traces.start and len(traces) < min(all_traces, plan.traces_at_once)
+        expected_steps = plan.steps * (1 if is_trial else max(all_traces // len(traces), 1))
+        batch = Batch(self._runnable, len(traces), plan.engine, expected_steps)
+        inputs, rounds, remaining = self._inputs(traces), 8 if is_trial else 128, plan.steps
         while remaining:
             started = time.monotonic()
             done, stuck, *events = (

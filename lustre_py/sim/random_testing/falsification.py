@@ -38,10 +38,12 @@ class Trials(Protocol):
     name: str
     period: Fraction | None
     steps: int  # of a trace
-    traces_at_once: int
 
     @property
     def claims(self) -> Sequence[Watched]: ...
+
+    def traces_within(self, seconds: float, done: int) -> int:
+        """How many to run at once, with so much time left and so many done."""
 
     def show(self, patterns: Sequence[str]) -> None:
         """Counterexamples also get the flows that these patterns name. A wrong name is an error at once."""

@@ -40,7 +40,7 @@ class FlatTrials(Campaign):
     def __init__(self, plan: Plan, simulator: Simulator) -> None:
         super().__init__(plan)
         self.simulator, self.name, self.period = simulator, plan.step.name, plan.step.period
-        self.claims, self.steps, self.traces_at_once = plan.claims, plan.steps, plan.traces_at_once
+        self.claims, self.steps = plan.claims, plan.steps
         self._patterns: Sequence[str] = ()
 
     def show(self, patterns: Sequence[str]) -> None:

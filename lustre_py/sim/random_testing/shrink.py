@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Container, Iterator, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any, Protocol
 
+from lustre_py.deadlines import Deadline, OutOfTime, in_force
 from lustre_py.errors import NumberTooLarge, RunError
 from lustre_py.flat.circuit import Circuit
 from lustre_py.flat.meaning import size_in_bits
@@ -83,22 +85,23 @@ def shortened(
 
 def shrunk(judge: Judge, best: Rows, plainest: Sequence[Any], optional: Container[int] = ()) -> Rows:
     """`best` is what the judge last gave. The cells of the `optional` columns may become None."""
-    if judge.states and len(direct := _without_loops(best, judge.states)) < len(best):
-        best = judge.failing_prefix(direct) or best
-    while judge.work_left > 0:
-        before = best
-        size = len(best) // 2
-        while size and judge.work_left > 0:
-            start = 0
-            while start + size < len(best) and judge.work_left > 0:
-                shorter = judge.failing_prefix(best[:start] + best[start + size :])
-                best, start = (shorter, start) if shorter else (best, start + size)
-            size //= 2
-        for column, plain in enumerate(plainest):
-            best = _plainer(judge, best, column, None) if column in optional else best
-            best = _plainer(judge, best, column, plain)
-        if best == before:
-            break
+    with suppress(OutOfTime), Deadline(in_force().left / 2):  # a long counterexample is better than none
+        if judge.states and len(direct := _without_loops(best, judge.states)) < len(best):
+            best = judge.failing_prefix(direct) or best
+        while judge.work_left > 0:
+            before = best
+            size = len(best) // 2
+            while size and judge.work_left > 0:
+                start = 0
+                while start + size < len(best) and judge.work_left > 0:
+                    shorter = judge.failing_prefix(best[:start] + best[start + size :])
+                    best, start = (shorter, start) if shorter else (best, start + size)
+                size //= 2
+            for column, plain in enumerate(plainest):
+                best = _plainer(judge, best, column, None) if column in optional else best
+                best = _plainer(judge, best, column, plain)
+            if best == before:
+                break
     return best
 
 

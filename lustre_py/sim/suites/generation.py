@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
+from contextlib import suppress
 
 import numpy as np
 
+from lustre_py.deadlines import Deadline, OutOfTime, in_force
 from lustre_py.errors import RunError
 from lustre_py.flat.circuit import is_unbounded
 from lustre_py.flat.meaning import double_value
@@ -32,7 +35,11 @@ class Generator:
 
     def __init__(self, model: Model, plan: Plan, traces: int, scenarios: Mapping[str, Trace]) -> None:
         self._model, self._seed, self._measurer = model, plan.seed, Measurer(model, plan.engine)
-        self._candidates = _drawn(self._measurer, plan, traces)
+        self._candidates, self._is_repeatable = list[Candidate](), False
+        if in_force().left < math.inf:  # a few first, in case the rest take too long
+            self._candidates = _drawn(self._measurer, plan, min(traces, _FEWEST_TRACES), 0)
+        with suppress(OutOfTime), Deadline(in_force().left / 3):
+            self._candidates, self._is_repeatable = _drawn(self._measurer, plan, traces, _MOST_MUTANT_WORK), True
         self._unused: list[Rows] = []  # these met no goal, perhaps because external code broke its contract
         names = [flow.name for flow in model.plain.inputs]
         self._given = [
@@ -58,20 +65,31 @@ class Generator:
     def suite(self, simulator: Simulator, repeatable: bool) -> tuple[Suite, dict[str, Table]]:
         """Also, by name, its traces and the offered ones that it has no use for."""
         plain = self._model.plain
-        suite = Suite(plain.name, self._seed, {}, self._model.goals, repeatable)
+        suite = Suite(plain.name, self._seed, {}, self._model.goals, repeatable and self._is_repeatable)
         for name, scenario in self._given:
             _credit(suite, name, self._measurer, scenario.targets)
-        for number, candidate in enumerate(chosen(self._beyond_the_scenarios()), 1):
-            name = folder.file_name(number)
-            trace = suite.tests[name] = _recorded(simulator, candidate.rows)
-            # Goals are credited from what the file holds, whatever the search believed.
-            columns = [trace.columns[flow.name].cells(0) for flow in plain.inputs]
-            rows = [[column[step] for column in columns] for step in range(trace.steps)]
-            _credit(suite, name, self._measurer, self._measurer.of_rows(rows).targets)
+        try:
+            for candidate in chosen(self._beyond_the_scenarios()):
+                self._add(suite, simulator, candidate)
+        except OutOfTime:
+            if not suite.tests or in_force().is_cancelled:
+                raise
+            suite.repeatable = False
+            for goal in (goal for goal in suite.having(Status.OPEN) if not goal.reason):
+                goal.reason = "time ran out"
         tables, signals = {name: trace.table() for name, trace in suite.tests.items()}, [f.signal for f in plain.inputs]
         for number, rows in enumerate(self._unused, 1):
             tables[f"the prover's trace {number}"] = Table(signals, list(map(list, zip(*rows))), len(rows))
         return suite, tables
+
+    def _add(self, suite: Suite, simulator: Simulator, candidate: Candidate) -> None:
+        trace = _recorded(simulator, candidate.rows)
+        # Goals are credited from what the file holds, whatever the search believed.
+        columns = [trace.columns[flow.name].cells(0) for flow in self._model.plain.inputs]
+        rows = [[column[step] for column in columns] for step in range(trace.steps)]
+        targets, name = self._measurer.of_rows(rows).targets, folder.file_name(len(suite.tests) + 1)
+        suite.tests[name] = trace
+        _credit(suite, name, self._measurer, targets)
 
     def _beyond_the_scenarios(self) -> list[Candidate]:
         """A goal that a scenario meets needs no test, unless only the test shows it at an output."""
@@ -84,12 +102,12 @@ class Generator:
         return [Candidate(c.rows, {t: at for t, at in c.targets.items() if is_wanted(t)}) for c in self._candidates]
 
 
-def _drawn(measurer: Measurer, plan: Plan, traces: int) -> list[Candidate]:
+def _drawn(measurer: Measurer, plan: Plan, traces: int, mutant_work: int) -> list[Candidate]:
     step, goals, steps = measurer.model.plain, len(measurer.model.goals), min(plan.steps, _MOST_STEPS)
     most = _FEWEST_TRACES if is_unbounded(step.circuit) else _MOST_GOAL_STEPS // (goals * steps)
     traces = max(min(traces, _MOST_TRACES, max(most, _FEWEST_TRACES)), 1)
     work = max(len(measurer.mutants) * steps * len(step.circuit.ops), 1)
-    mutated = min(max(_MOST_MUTANT_WORK // work, 1), traces)
+    mutated = min(max(mutant_work // work, 1), traces) if mutant_work else 0
     source = RandomInputs(step, plan.shaping, False, plan.bindings)
     columns = Drawing(source, plan.seed, range(traces), plan.engine, steps).draw(steps)
     inputs = [np.repeat(c.values[:1], steps, axis=0) if c.signal.role == Role.CONSTANT else c.values for c in columns]

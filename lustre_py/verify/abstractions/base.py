@@ -7,9 +7,10 @@ from collections.abc import Iterator, Sequence
 
 from msgspec import Struct
 
+from lustre_py.deadlines import Deadline
 from lustre_py.flat.step import Claim, StepFunction
 from lustre_py.traces.table import Table
-from lustre_py.verify.budget import Budget, Deadline
+from lustre_py.verify.budget import Budget
 from lustre_py.verify.ledger import Ledger
 from lustre_py.verify.problem import Origin, Problem, Row
 from lustre_py.verify.proof import Bounded, Proof

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator, Sequence
 
 from msgspec.structs import replace
 
+from lustre_py.deadlines import Deadline
 from lustre_py.flat.step import Claim
 from lustre_py.traces.table import Table
 from lustre_py.verify.abstractions.base import Abstraction, Level, Search, Spurious, Wrapper
-from lustre_py.verify.budget import Deadline
 from lustre_py.verify.ledger import Ledger
 from lustre_py.verify.problem import Origin, Problem, Row
 from lustre_py.verify.proof import Bounded, Proof

@@ -7,12 +7,12 @@ from functools import cached_property
 
 from msgspec.structs import replace
 
+from lustre_py.deadlines import Deadline
 from lustre_py.errors import NumberTooLarge, TooManyCases
 from lustre_py.flat.step import Claim, Flow, StepFunction
 from lustre_py.traces.table import Table
 from lustre_py.verify.abstractions.base import Abstraction, Spurious
 from lustre_py.verify.abstractions.grouping import batches_of
-from lustre_py.verify.budget import Deadline
 from lustre_py.verify.ledger import Ledger
 from lustre_py.verify.problem import Origin, Problem, Refinement, Row, pose
 from lustre_py.verify.proof import Bounded, Proof

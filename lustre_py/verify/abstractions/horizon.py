@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
+from lustre_py.deadlines import Deadline
 from lustre_py.flat.step import Claim
 from lustre_py.traces.table import Table
 from lustre_py.verify.abstractions.base import Abstraction, Spurious, Wrapper
-from lustre_py.verify.budget import Budget, Deadline
+from lustre_py.verify.budget import Budget
 from lustre_py.verify.ledger import Ledger
 from lustre_py.verify.problem import Row
 from lustre_py.verify.proof import Bounded, Proof

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
+from lustre_py.deadlines import in_force
 from lustre_py.flat.circuit import CALL, Circuit, Scalar, is_unbounded
 from lustre_py.flat.passes import with_outputs
 from lustre_py.flat.sorts import Sort, zero
@@ -17,7 +18,7 @@ from lustre_py.verify.problem import Problem, pose
 from lustre_py.verify.smt.encoding import Encoding, at, conjunction, literal
 from lustre_py.verify.smt.solver import Solver, SolverFailure
 from lustre_py.verify.smt.unrolling import Unrolling, holding
-from lustre_py.verify.workers import ProcessGroup
+from lustre_py.verify.workers import ProcessGroup, Stopped
 
 _EFFORT = "(set-option :rlimit 5000000)\n"  # counted and not timed, so that the result is the same everywhere
 _WISHES_TRIED = 6
@@ -33,28 +34,26 @@ def completed(step: StepFunction, wishes: Sequence[list[Any]]) -> list[list[Any]
     encoding, rows = link.encoding, list[list[Any]]()
     interpreter = Interpreter(with_outputs(problem.circuit, problem.assumptions), exact=True)
     undefined = [zero(signal.type.sort) for signal in problem.inputs[len(step.inputs) :]]
-    try:
-        with suppress(SolverFailure), Solver("z3", link.group, _EFFORT) as solver:
-            solver.send(encoding.preamble())
-            path = Unrolling(solver, encoding, from_start=False)
-            path.extend()
-            for wished in wishes:
-                row, state = [*wished, *undefined], interpreter.state
-                if not all(interpreter.step(row)):
-                    fixed = [_equal(register, value) for register, value in zip(encoding.registers, state)]
-                    if not (allowed := path.rational_inputs(conjunction(fixed))):
-                        break
-                    found, numbers = allowed[0], [number for number in encoding.inputs if number < len(wished)]
-                    turn = len(rows) % max(len(numbers), 1)  # so that each input gets its way in turn
-                    for number in (numbers[turn:] + numbers[:turn])[:_WISHES_TRIED]:
-                        wish = _equal(encoding.inputs[number], row[number])
-                        if allowed := path.rational_inputs(conjunction([*fixed, wish])):
-                            fixed, found = [*fixed, wish], allowed[0]
-                    row, interpreter.state = [found.get(number, value) for number, value in enumerate(row)], state
-                    interpreter.step(row)
-                rows.append(row[: len(wished)])
-    finally:
-        link.group.close()
+    watched = in_force().enforced_by(link.group.close)
+    with watched, suppress(SolverFailure, Stopped), Solver("z3", link.group, _EFFORT) as solver:
+        solver.send(encoding.preamble())
+        path = Unrolling(solver, encoding, from_start=False)
+        path.extend()
+        for wished in wishes:
+            row, state = [*wished, *undefined], interpreter.state
+            if not all(interpreter.step(row)):
+                fixed = [_equal(register, value) for register, value in zip(encoding.registers, state)]
+                if not (allowed := path.rational_inputs(conjunction(fixed))):
+                    break
+                found, numbers = allowed[0], [number for number in encoding.inputs if number < len(wished)]
+                turn = len(rows) % max(len(numbers), 1)  # so that each input gets its way in turn
+                for number in (numbers[turn:] + numbers[:turn])[:_WISHES_TRIED]:
+                    wish = _equal(encoding.inputs[number], row[number])
+                    if allowed := path.rational_inputs(conjunction([*fixed, wish])):
+                        fixed, found = [*fixed, wish], allowed[0]
+                row, interpreter.state = [found.get(number, value) for number, value in enumerate(row)], state
+                interpreter.step(row)
+            rows.append(row[: len(wished)])
     return rows
 
 

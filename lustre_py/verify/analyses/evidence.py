@@ -8,10 +8,11 @@ from functools import cache
 
 from msgspec.structs import replace
 
+from lustre_py.deadlines import Deadline
 from lustre_py.errors import Diagnostic, NumberTooLarge
 from lustre_py.flat.circuit import Scalar
 from lustre_py.flat.step import Premise
-from lustre_py.verify.budget import Budget, Deadline
+from lustre_py.verify.budget import Budget
 from lustre_py.verify.ledger import Ledger
 from lustre_py.verify.portfolio.director import Director
 from lustre_py.verify.proof import Proof
@@ -73,8 +74,11 @@ def _add_vacuity(ledger: Ledger, fruitful: Sequence[Searched], deadline: Deadlin
     from lustre_py.verify.analyses import vacuity
 
     proof, director = fruitful[-1]
+    entries = [ledger.entries[name] for searched in fruitful for name in ledger.proved_by(searched[0])]
+    for entry in entries:  # not checked, should the search be stopped
+        entry.vacuity_depth = 0
     found, step = vacuity.search(proof.problem, director.first_solver, deadline), proof.origin.step
-    for entry in (ledger.entries[name] for searched in fruitful for name in ledger.proved_by(searched[0])):
+    for entry in entries:
         entry.vacuous = found.dead_end is not None
         entry.vacuity_depth = found.alive if found.dead_end is None and not found.endless else None
     if found.dead_end is None:

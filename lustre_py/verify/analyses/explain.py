@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from fractions import Fraction
 
+from lustre_py.deadlines import Deadline
 from lustre_py.flat.circuit import ON_TABLES, Kind, Op, Ref
 from lustre_py.flat.passes import with_outputs
 from lustre_py.flat.sorts import BOOL
@@ -14,7 +15,6 @@ from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.relevance import deciding_operations, truth_of
 from lustre_py.traces.table import Table, real_text
-from lustre_py.verify.budget import Deadline
 from lustre_py.verify.engines.localization import is_first_step
 from lustre_py.verify.portfolio.messages import Knowledge, Link, Stuck, Task
 from lustre_py.verify.problem import Origin, Problem

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import combinations, compress, islice
 
+from lustre_py.deadlines import Deadline
 from lustre_py.flat.circuit import CONST, ITE, REGISTER, Op, Ref, Scalar
 from lustre_py.flat.sorts import BOOL, INT, NUMBERS
-from lustre_py.verify.budget import Deadline
 from lustre_py.verify.engines.acceleration.exploration import reached_states
 from lustre_py.verify.engines.localization import is_first_step
 from lustre_py.verify.portfolio.messages import Knowledge, Link, Stuck, Task

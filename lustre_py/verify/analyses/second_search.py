@@ -21,9 +21,9 @@ from lustre_py.verify.settings import Settings
 def confirm_by_second_search(ledgers: Mapping[Goal, Ledger], settings: Settings, budget: Budget) -> None:
     """Nothing of the substitution of contracts is trusted, so a fault in it shows as a failure here."""
     goals = [goal for goal, ledger in ledgers.items() if ledger.beyond_the_kernel()]
-    allowance = Budget(settings.timeout) if settings.confirm == "always" else budget.for_kernel(waits=False)
+    allowance = budget.extension(settings.timeout) if settings.confirm == "always" else budget.for_kernel(waits=False)
     for goal, share in allowance.split(goals):
-        if share.left and not any(ledger.interrupted for ledger in ledgers.values()):
+        if share.left:
             _confirm(goal, ledgers[goal], replace(settings, explain=False, engines=(), bit_precise=False), share)
 
 

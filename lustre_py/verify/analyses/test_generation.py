@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, suppress
+from contextlib import suppress
 from enum import Enum, auto
 from typing import Any
 
@@ -30,6 +30,7 @@ from lustre_py.verify.settings import Settings
 from lustre_py.verify.smt.solver import Solver, SolverFailure, Undecided
 from lustre_py.verify.smt.unrolling import Unrolling, holding
 from lustre_py.verify.verdict import Verdict
+from lustre_py.verify.workers import Stopped
 
 Rows = list[list[Any]]
 Judge = Callable[[int, Rows], Iterable[int]]  # given a goal and inputs that aim at it: the goals that they really meet
@@ -66,12 +67,17 @@ class Search:
     ) -> None:
         self._step, self._claims, self._settings, self._judge, self._show = step, claims, settings, judge, show
         self._budget = Budget(settings.timeout)
-        self.findings = dict.fromkeys(claims, Finding(Outcome.UNKNOWN, None, "the prover was given no time"))
+        self.findings = dict.fromkeys(claims, Finding(Outcome.UNKNOWN, None, "time ran out"))
         self.repeatable = True  # nothing depended on how fast the engines ran
-        self.interrupted = False
 
     def run(self, shortest: bool) -> Search:
         """With `shortest`, one solver first seeks each trace again, so that the same goals give the same traces."""
+        with self._budget.stoppable(), self._budget.evidence:
+            self._search(shortest)
+        self.repeatable &= bool(self._budget.left) or not self._claims or not self._settings.timeout
+        return self
+
+    def _search(self, shortest: bool) -> None:
         rounded = self._reading(REAL)
         results = self._ask("exact", self._claims, 2 if shortest or rounded else 1)
         for goal, result in results.items():
@@ -88,7 +94,6 @@ class Search:
         self._try_witnesses(results)
         if not is_unbounded(self._step.circuit):  # the provers for doubles know no collections
             self._on_doubles(rounded)
-        return self
 
     def _on_doubles(self, goals: set[int]) -> None:
         """Rounding can reach what exact arithmetic cannot, and the reverse."""
@@ -121,11 +126,10 @@ class Search:
 
     def _ask(self, numbers: str, goals: Iterable[int], sharers: int) -> dict[int, Result]:
         asked = sorted(filter(self._is_open, goals))
-        if not asked or self.interrupted or not self._settings.timeout:
+        if not asked or not self._budget.left:
             return {}
         settings = replace(self._settings, timeout=self._budget.share(sharers).left, numbers=numbers)
         results = prove(self._step, [self._claims[goal] for goal in asked], settings, self._show)
-        self.interrupted = results.interrupted
         return {goal: results[self._claims[goal].name] for goal in asked}
 
     def _note(self, goal: int, result: Result, if_unreachable: str) -> None:
@@ -159,14 +163,15 @@ class Search:
 
     def _shortest_traces(self, depths: dict[int, int]) -> Iterator[tuple[int, Rows]]:
         """Bounded model checking for goals that are known to be reachable within these depths, in order."""
-        if not depths or self.interrupted:
+        if not depths or not self._budget.left:
             return
         problem, _ = pose(self._step, [self._claims[goal] for goal in depths], bound=self._settings.bound)
         if problem.has_arrays or problem.applications:
             return
         link, pending = Link(Task(problem, "z3", Knowledge(())), lambda _: None), dict(enumerate(depths))
         zeros = [zero(flow.signal.type.sort) for flow in self._step.inputs]
-        with closing(link.group), suppress(SolverFailure, Undecided), Solver("z3", link.group, _EFFORT) as solver:
+        watched = self._budget.enforced_by(link.group.close)
+        with watched, suppress(SolverFailure, Undecided, Stopped), Solver("z3", link.group, _EFFORT) as solver:
             solver.send(link.encoding.preamble())
             path = Unrolling(solver, link.encoding, from_start=True)
             while pending := {n: g for n, g in pending.items() if self._is_open(g) and depths[g] > path.steps}:

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from msgspec import Struct
 
-from lustre_py.verify.budget import Deadline
+from lustre_py.deadlines import Deadline
 from lustre_py.verify.portfolio.messages import Knowledge, Link, Task
 from lustre_py.verify.problem import Problem
 from lustre_py.verify.smt.encoding import at, conjunction

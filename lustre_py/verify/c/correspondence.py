@@ -11,12 +11,12 @@ from typing import Any
 
 from msgspec.structs import replace
 
+from lustre_py.deadlines import Deadline
 from lustre_py.flat.circuit import CALL, CONST, INPUT, REGISTER, Ref
 from lustre_py.flat.odd_words import container
 from lustre_py.flat.passes import cone
 from lustre_py.flat.sorts import BOOL, Sort, zero
 from lustre_py.flat.step import Claim, StepFunction
-from lustre_py.verify.budget import Deadline
 from lustre_py.verify.c.abstraction import Abstracted, Precision, concretised
 from lustre_py.verify.c.product import JUSTIFIED, Product
 from lustre_py.verify.c.simulation import Row, Simulation

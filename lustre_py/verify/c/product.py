@@ -12,6 +12,7 @@ from collections.abc import Mapping
 from msgspec import Struct
 from msgspec.structs import replace
 
+from lustre_py.deadlines import Deadline
 from lustre_py.flat.circuit import CONST, EQ, INPUT, Op, Ref
 from lustre_py.flat.meaning import rounded
 from lustre_py.flat.odd_words import container
@@ -19,7 +20,6 @@ from lustre_py.flat.sorts import BOOL, INT, Sort
 from lustre_py.flat.step import Claim, Flow, Role, ScalarType, Signal, StepFunction
 from lustre_py.objects.interface import CModule, Port, Status, default_of
 from lustre_py.source import Span
-from lustre_py.verify.budget import Deadline
 from lustre_py.verify.c.execution.arithmetic import Arithmetic
 from lustre_py.verify.c.execution.calls import Executor, Imported
 from lustre_py.verify.c.execution.expressions import Place

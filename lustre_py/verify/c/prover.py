@@ -10,6 +10,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
+from lustre_py.deadlines import Deadline, OutOfTime
 from lustre_py.durations import step_text
 from lustre_py.errors import Diagnostic
 from lustre_py.flat.sorts import BOOL, INT, Sort
@@ -19,7 +20,7 @@ from lustre_py.parameters import source_text
 from lustre_py.source import Span
 from lustre_py.traces.table import NIL, Table, input_rows
 from lustre_py.verify.abstractions.base import Level
-from lustre_py.verify.budget import Budget, Deadline, OutOfTime
+from lustre_py.verify.budget import Budget
 from lustre_py.verify.c.abstraction import Abstracted, Precision, concretised
 from lustre_py.verify.c.correspondence import LEMMA, Correspondence
 from lustre_py.verify.c.interface import Mismatch
@@ -65,19 +66,17 @@ class Verification:
         return Result(name, self._module.step.name, str(self._span), Verdict.UNKNOWN.value, detail=detail)
 
     def run(self) -> Results:
-        is_interrupted = False
         try:
-            while True:
-                with suppress(_WrongRange):
-                    self._decide()
-                    break
+            with self._budget.stoppable(), self._budget.evidence:
+                while True:
+                    with suppress(_WrongRange):
+                        self._decide()
+                        break
         except Mismatch as fault:
             self._refute(SAME, f"{fault.span}: {fault}", fault.span, None)
-        except OutOfTime:
-            pass
-        except KeyboardInterrupt:
-            is_interrupted = True
-        results = list(self._results.values())
+        results, is_interrupted = list(self._results.values()), self._budget.is_cancelled
+        for result in (result for result in results if is_interrupted and result.verdict == Verdict.UNKNOWN):
+            result.detail = "interrupted"
         if self._is_refuted:  # the search ends at the first fault
             results = [result for result in results if result.verdict != Verdict.UNKNOWN]
         is_open = any(result.verdict == Verdict.UNKNOWN for result in results)
@@ -155,8 +154,6 @@ class Verification:
 
         ledger, budget = Ledger(step, step.properties), budget.part(budget.left)
         search(ledger, Level(step, step.properties), replace(self._settings, engines=engines), budget, (), watch)
-        if ledger.interrupted:
-            raise KeyboardInterrupt
         self._diagnostics += [said for said in ledger.diagnostics if said.severity != "note"]
         return ledger.results()
 

@@ -8,6 +8,7 @@ from contextlib import suppress
 
 from msgspec.structs import replace
 
+from lustre_py.deadlines import OutOfTime
 from lustre_py.durations import step_text
 from lustre_py.errors import Diagnostic, LustreError
 from lustre_py.flat.builder import Builder
@@ -17,7 +18,7 @@ from lustre_py.flat.sorts import Sort
 from lustre_py.flat.step import StepFunction
 from lustre_py.traces.table import NIL, Table
 from lustre_py.verify.agenda import Agenda, Goal, Job
-from lustre_py.verify.budget import Budget, OutOfTime
+from lustre_py.verify.budget import Budget
 from lustre_py.verify.claims import with_obligations
 from lustre_py.verify.driver import Progress
 from lustre_py.verify.equivalence.miter import SAME, miter
@@ -41,6 +42,7 @@ class Comparison:
     def __init__(
         self, old: StepFunction, new: StepFunction, outputs: Sequence[str], settings: Settings, show: Sequence[str]
     ) -> None:
+        self._budget = Budget(settings.timeout)
         self._ports, self._is_exact = matched(old, new, outputs), settings.numbers == "exact"
         self._settings = replace(settings, faults=False)
         old, new = (without_maths_contracts(step, settings)[0] for step in (old, new))
@@ -66,7 +68,7 @@ class Comparison:
 
     def run(self, progress: Progress | None = None, runner: Runner = Job.run) -> Results:
         """What the new version assumes of its own serves to make a trace real, and never a proof."""
-        budget, bare = Budget(self._settings.timeout), self._miter
+        budget, bare = self._budget, self._miter
         results = self._decided(budget, progress, runner)
         if bare.unproved and results.verdict == Verdict.FALSIFIED and not results.interrupted:
             self._miter = replace(bare, step=replace(bare.step, assumptions=[*bare.step.assumptions, *bare.unproved]))
@@ -82,28 +84,45 @@ class Comparison:
         return results
 
     def _decided(self, budget: Budget, progress: Progress | None, runner: Runner) -> Results:
-        partners = Partners(self._miter)
-        while True:
-            problem = self._reduced(partners, budget)
-            self.step, goal = problem.step, Goal(problem.step, None, (), self.show, self._settings)
-            agenda = Agenda([], [goal], self._settings, budget.left)
-            if _compares_tables(problem.step):
-                agenda.record(goal, ledger := Ledger(problem.step, problem.step.properties))
-                ledger.entries[SAME].detail = "collections are compared only where both versions compute them alike"
-                break
-            if settled := self._without_doubles(problem, budget, runner):
-                agenda = settled
-                break
-            share = budget.share(_SHARERS_WHEN_HOPEFUL if problem.lemmas and not self._is_last(budget) else 1)
-            patience = share.part(budget.left / _SHARERS if problem.lemmas and not self._is_last(budget) else math.inf)
-            agenda.record(goal, ledger := runner(goal.job(), share, self._watcher(problem, share, patience, progress)))
-            if ledger.interrupted or not self._tries_again(problem, ledger, partners, budget):
-                break
-        results = self._concluded(problem, agenda.results()[0], budget)
+        latest: tuple[Reduced, Agenda] | None = None
+        with budget.stoppable():
+            with budget.evidence:
+                partners = Partners(self._miter)
+            while True:
+                with budget.evidence:
+                    problem = self._reduced(partners, budget)
+                agenda, ledger = self._attempt(problem, budget, progress, runner)
+                latest, self.step = (problem, agenda), problem.step
+                with budget.evidence:
+                    if not ledger or ledger.interrupted or not self._tries_again(problem, ledger, partners, budget):
+                        break
+        if latest is None:
+            self.step = self._miter.step
+            untried = Ledger(self.step, self.step.properties)
+            untried.interrupted, untried.timed_out = budget.is_cancelled, True
+            return untried.results()
+        results = self._concluded(latest[0], latest[1].results()[0], budget)
         for name in partners.always_nil[:1] if results[SAME].verdict == Verdict.VALID else ():
             message = f"`{name}` seems to be nil at every step, and a nil equals any other"
             results.diagnostics.append(Diagnostic("warning", message, self.step.span))
         return results
+
+    def _attempt(
+        self, problem: Reduced, budget: Budget, progress: Progress | None, runner: Runner
+    ) -> tuple[Agenda, Ledger | None]:
+        """There is a ledger if another guess may do better."""
+        goal = Goal(problem.step, None, (), self.show, self._settings)
+        agenda = Agenda([], [goal], self._settings, budget)
+        if _compares_tables(problem.step):
+            goal.record(ledger := Ledger(problem.step, problem.step.properties))
+            ledger.entries[SAME].detail = "collections are compared only where both versions compute them alike"
+            return agenda, None
+        if settled := self._without_doubles(problem, budget, runner):
+            return settled, None
+        share = budget.share(_SHARERS_WHEN_HOPEFUL if problem.lemmas and not self._is_last(budget) else 1)
+        patience = share.part(budget.left / _SHARERS if problem.lemmas and not self._is_last(budget) else math.inf)
+        goal.record(ledger := runner(goal.job(), share, self._watcher(problem, share, patience, progress)))
+        return agenda, ledger
 
     def _without_doubles(self, problem: Reduced, budget: Budget, runner: Runner) -> Agenda | None:
         """A change to the logic alone is proved for any outcome of the comparisons, and so for doubles too."""
@@ -116,8 +135,8 @@ class Comparison:
             if any(entry.table for entry in entries):
                 share.expire()
 
-        agenda = Agenda([], [goal], settings, budget.left)
-        agenda.record(goal, ledger := runner(goal.job(), share, watch))
+        agenda = Agenda([], [goal], settings, budget)
+        goal.record(ledger := runner(goal.job(), share, watch))
         for entry in ledger.entries.values() if problem.step.assumptions else ():
             entry.vacuity_depth = None if entry.vacuous else 0
         return agenda if goal.results.all_hold or ledger.interrupted else None

@@ -34,14 +34,13 @@ def prove_liveness(
     ask = Asker(ledger, quiet, show, progress)
     bare = without_maths_contracts(level.step, settings)[0]
     level = Level(replace(level.step, fairness=bare.fairness), level.claims)
-    try:
+    with budget.stoppable(), budget.evidence:
         may_stop = settings.numbers == "c" and _may_overflow(ask, level.step, budget.share(3))
         tasks = [_Task(ask, level.step, claim, may_stop) for claim in level.claims]
         for task, turn in budget.turns(tasks, lambda task: not ledger.interrupted and task.is_ready):
             task.work(turn)
         _check_vacuity(ask, level, budget)
-    except KeyboardInterrupt:
-        ledger.interrupted = True
+    ledger.interrupted |= budget.is_cancelled
     ledger.timed_out |= not budget.left and any(ledger.is_open(claim.name) for claim in level.claims)
 
 

@@ -10,6 +10,7 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import replace
 
+from lustre_py.deadlines import Deadline
 from lustre_py.errors import NumberTooLarge, TraceTooLong
 from lustre_py.flat.assumptions import excusing_nil
 from lustre_py.flat.builder import Builder
@@ -23,7 +24,6 @@ from lustre_py.sim.long_runs import played
 from lustre_py.sim.scalar import ScalarRun, with_calls_unknown
 from lustre_py.traces.run_length import Repeated
 from lustre_py.traces.table import NIL, Table
-from lustre_py.verify.budget import Deadline
 from lustre_py.verify.liveness.observers import Observer, Violation
 from lustre_py.verify.replay import replay
 

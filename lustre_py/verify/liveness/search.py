@@ -8,12 +8,13 @@ from contextlib import suppress
 
 from msgspec import Struct
 
+from lustre_py.deadlines import OutOfTime
 from lustre_py.errors import Diagnostic, NumberTooLarge, TraceTooLong
 from lustre_py.flat.step import Claim, StepFunction
 from lustre_py.sim.kernel import matching_flows
 from lustre_py.traces.table import Table
 from lustre_py.verify.abstractions.base import Level
-from lustre_py.verify.budget import Budget, OutOfTime
+from lustre_py.verify.budget import Budget
 from lustre_py.verify.driver import Progress
 from lustre_py.verify.ledger import Ledger
 from lustre_py.verify.liveness import ranks
@@ -49,8 +50,6 @@ class Asker(Struct, frozen=True):
         search(found, Level(step, step.properties), self.settings, share, self.show if step.flows else (), watch)
         self.ledger.interrupted |= found.interrupted
         self.ledger.diagnostics += [said for said in found.diagnostics if _is_for_the_user(said)]
-        if found.interrupted:
-            budget.expire()
         return found
 
 

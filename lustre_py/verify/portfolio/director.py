@@ -6,12 +6,13 @@ import math
 import queue
 import time
 from collections.abc import Callable, Sequence
-from contextlib import closing, suppress
+from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
+from lustre_py.deadlines import Deadline, OutOfTime
 from lustre_py.errors import NumberTooLarge, TraceTooLong
 from lustre_py.flat.sorts import INT
 from lustre_py.verify.engines.acceleration.counters import LONG_WAIT, longest_wait
@@ -34,7 +35,7 @@ from lustre_py.verify.problem import Origin, Problem, Row
 from lustre_py.verify.smt.encoding import Encoding, encoded
 from lustre_py.verify.smt.solver import candidates
 from lustre_py.verify.smt.terms import uses
-from lustre_py.verify.workers import ProcessGroup
+from lustre_py.verify.workers import ProcessGroup, Stopped
 
 if TYPE_CHECKING:
     from lustre_py.verify.portfolio.translation import Translation
@@ -78,7 +79,7 @@ class Director:
         self.statuses = [Status() for _ in problem.properties]
         self.known = Knowledge(tuple(range(len(problem.properties))))
         self.notes: list[str] = []
-        self.interrupted = self.timed_out = False
+        self.timed_out = False
         self._waiting = sorted(slots, key=lambda slot: slot.start)
         self._running: dict[Host, Slot] = {}
         self._messages: queue.SimpleQueue[tuple[Host, Message]] = queue.SimpleQueue()
@@ -114,14 +115,12 @@ class Director:
                 if self.elapsed >= timeout:
                     self.timed_out = True
                     break
-                self._schedule()
+                self._schedule(timeout)
                 due = min([timeout, self.elapsed + _HEARTBEAT, *(slot.start for slot in self._waiting[:1])])
                 with suppress(queue.Empty):
                     self._receive(*self._messages.get(timeout=max(due - self.elapsed, 0.001)))
                 if meanwhile():
                     break
-        except KeyboardInterrupt:
-            self.interrupted = True
         finally:
             for host in self._running:
                 host.link.group.kill()
@@ -142,12 +141,13 @@ class Director:
                 return True
         return False
 
-    def _simplify(self) -> None:
+    def _simplify(self, deadline: Deadline) -> None:
         from lustre_py.verify.portfolio.translation import Translation
         from lustre_py.verify.preprocess.simplify import simplified
 
         self._simplify_at = math.inf
-        with closing(ProcessGroup()) as group:
+        group = ProcessGroup()
+        with deadline, deadline.enforced_by(group.close):
             found = simplified(self.problem, group)
         old, new = self.problem.circuit, found.view.problem.circuit
         share = min(len(new.ops) / len(old.ops), (len(new.registers) + 1) / (len(old.registers) + 1))
@@ -169,9 +169,10 @@ class Director:
             known = replace(known, lemmas=tuple(lemma for lemma in known.lemmas if not uses(lemma, "to_int")))
         return self._translation.inwards(known) if self._translation else known
 
-    def _schedule(self) -> None:
+    def _schedule(self, timeout: float) -> None:
         if self.elapsed >= self._simplify_at:
-            self._simplify()
+            with suppress(OutOfTime, Stopped):  # the engines then keep the problem as it is
+                self._simplify(Deadline((timeout - self.elapsed) / 2))
         while self._waiting and (self._waiting[0].start <= self.elapsed or not self._running):
             self._start(self._waiting.pop(0))
         undecided = self.known.undecided

@@ -7,11 +7,12 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
+from lustre_py.deadlines import NEVER, Deadline
 from lustre_py.errors import RunError, plural
 from lustre_py.flat.specification import Specification
 from lustre_py.flat.step import Claim
 from lustre_py.traces.table import Table
-from lustre_py.verify.budget import Budget, Deadline, OutOfTime
+from lustre_py.verify.budget import Budget
 from lustre_py.verify.realizability.game import Posed, posed
 from lustre_py.verify.realizability.host import Host
 from lustre_py.verify.realizability.messages import Answer, GaveUp, Lost, Survived, Won
@@ -40,15 +41,13 @@ def decide(
     specification: Specification, host: Host, deadline: Deadline, explain: bool = False, implement: bool = False
 ) -> tuple[Realizability, Answer, Posed | None]:
     start, question = time.monotonic(), None
-    answer: Answer
-    try:
+    answer: Answer = Survived(0)
+    with deadline.stoppable(), deadline:
         question = posed(specification, deadline)
         if question.unsupported:
             answer = GaveUp(question.unsupported)
         else:
             answer = host.solve(replace(question.game, explain=explain, implement=implement), deadline)
-    except OutOfTime:
-        answer = Survived(0)
     if question and isinstance(answer, Lost):
         doubt = question.doubts_a_loss or (question.doubts_a_later_loss if len(answer.rows) > 1 else "")
         answer = GaveUp(doubt) if doubt else answer
@@ -57,13 +56,15 @@ def decide(
     result = Realizability(
         specification.name, specification.kind, specification.step.name, str(specification.span), UNKNOWN, ""
     )
-    return replace(_concluded(result, answer, question), seconds=time.monotonic() - start), answer, question
+    with NEVER:  # a dead end is replayed, whenever it was found
+        result = _concluded(result, answer, question, "interrupted" if deadline.is_cancelled else "out of time")
+    return replace(result, seconds=time.monotonic() - start), answer, question
 
 
-def _concluded(result: Realizability, answer: Answer, question: Posed | None) -> Realizability:
+def _concluded(result: Realizability, answer: Answer, question: Posed | None, why_open: str) -> Realizability:
     if isinstance(answer, Survived):
         known = f"; a component can last {plural(answer.steps, 'step')}" if answer.steps else ""
-        return replace(result, summary=f"out of time{known}", depth=answer.steps)
+        return replace(result, summary=why_open + known, depth=answer.steps)
     if isinstance(answer, GaveUp):
         return replace(result, summary=answer.reason)
     if isinstance(answer, Won):

@@ -5,13 +5,13 @@ from __future__ import annotations
 from msgspec import Struct
 from msgspec.structs import replace
 
+from lustre_py.deadlines import Deadline
 from lustre_py.flat.assumptions import excusing_nil
 from lustre_py.flat.circuit import Kind
 from lustre_py.flat.maths import split_maths_contracts
 from lustre_py.flat.passes import cone
 from lustre_py.flat.specification import Specification, readers
 from lustre_py.flat.step import Cause, ScalarType, StepFunction
-from lustre_py.verify.budget import Deadline
 from lustre_py.verify.problem import pose
 from lustre_py.verify.realizability.messages import Game
 from lustre_py.verify.verdict import Verdict
@@ -77,8 +77,6 @@ def _with_proved_maths_contracts(step: StepFunction, deadline: Deadline) -> Step
 
     seconds = min(deadline.left / 4, _MATHS_CONTRACT_SECONDS)
     results = prove(replace(bare, assumptions=[]), list(promised), Settings(seconds))
-    if results.interrupted:
-        raise KeyboardInterrupt
     proved = [claim for claim in promised if results[claim.name].verdict == Verdict.VALID]
     return replace(bare, assumptions=bare.assumptions + proved)
 

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import pickle
 import subprocess
-import threading
 import time
 from contextlib import suppress
 
-from lustre_py.verify.budget import Deadline
+from lustre_py.deadlines import Deadline
 from lustre_py.verify.realizability.messages import Answer, Game, GaveUp, Lost, Survived
 from lustre_py.verify.workers import ProcessGroup, python_module
 
@@ -36,27 +35,21 @@ class Host:
             return best
         worker = self.start()
         assert worker.stdin and worker.stdout
-        alarms, start = list[threading.Timer](), time.monotonic()
+        allowed, start, is_answered = Deadline(within=deadline), time.monotonic(), False
 
-        def stop_after(seconds: float) -> None:
-            for alarm in alarms:
-                alarm.cancel()
-            alarms.append(threading.Timer(min(seconds, deadline.left, threading.TIMEOUT_MAX), worker.kill))
-            alarms[-1].start()
+        def end_unless_idle() -> None:
+            if not is_answered:
+                worker.kill()
+                worker.wait()
 
-        stop_after(deadline.left)
-        try:
-            with suppress(EOFError, OSError, pickle.UnpicklingError):
-                worker.stdin.write(pickle.dumps(game))
-                worker.stdin.flush()
-                while (answer := pickle.load(worker.stdout)) is not None:
-                    best = best if isinstance(best, Lost) and isinstance(answer, GaveUp) else answer
-                    if isinstance(answer, Lost):  # the verdict is known, so a smaller conflict is worth only so much
-                        stop_after(max(_PATIENCE_SECONDS, time.monotonic() - start))
-                return best
-            worker.kill()
-            worker.wait()
-            return GaveUp("the solver crashed") if deadline.left > 0.05 and isinstance(best, Survived) else best
-        finally:
-            alarms[-1].cancel()
-            alarms[-1].join()
+        cut_off = suppress(EOFError, OSError, pickle.UnpicklingError)
+        with deadline.stoppable(), allowed.enforced_by(end_unless_idle), cut_off:
+            worker.stdin.write(pickle.dumps(game))
+            worker.stdin.flush()
+            while (answer := pickle.load(worker.stdout)) is not None:
+                best = best if isinstance(best, Lost) and isinstance(answer, GaveUp) else answer
+                if isinstance(answer, Lost):  # the verdict is known, so a smaller conflict is worth only so much
+                    allowed.end_in(max(_PATIENCE_SECONDS, time.monotonic() - start))
+            is_answered = True
+        has_crashed = not is_answered and deadline.left and isinstance(best, Survived)
+        return GaveUp("the solver crashed") if has_crashed else best

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from lustre_py.deadlines import Deadline
 from lustre_py.flat.circuit import Scalar
 from lustre_py.flat.sorts import BOOL, Sort
-from lustre_py.verify.budget import Deadline
 from lustre_py.verify.problem import Row
 from lustre_py.verify.smt.encoding import Encoding, at, conjunction
 from lustre_py.verify.smt.solver import SLOWEST, Irrational, Solver, Undecided

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import os
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from enum import Enum, auto
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
+from lustre_py.deadlines import in_force
 from lustre_py.flat.circuit import Circuit, Kind
 from lustre_py.flat.sorts import BOOL, INT
 from lustre_py.flat.widths import STEPS_BETWEEN_SLOW_CHECKS, Checks
@@ -23,7 +24,7 @@ from lustre_py.traces.trace import Array, storage
 
 _TILE_STATE_BYTES = 1 << 17
 _LARGER_THAN_CACHE = 1 << 23
-_WORK_PER_CALL = 1 << 27  # operations between two chances to notice an overflow or Ctrl-C
+_WORK_PER_CALL = 1 << 27  # operations between two chances to notice an overflow or a deadline
 _WORK_WORTH_A_THREAD = 1 << 21
 
 
@@ -87,7 +88,7 @@ class NativeEngine:
                 writer = ModuleWriter(self.circuit, self.bits, self.checks, self.lanes, layout == _Layout.STREAMING)
                 writer.uniform = uniform
                 ir = writer.module()
-            self._compiled[layout, uniform] = MachineCode(ir, scalar=self.lanes == 1)
+            self._compiled[layout, uniform] = in_force().awaited(partial(MachineCode, ir, scalar=self.lanes == 1))
         return self._compiled[layout, uniform]
 
     def _layout(self, arrays: list[Array], steps: int, traces: int) -> _Layout:
@@ -111,7 +112,7 @@ class NativeEngine:
         starts = np.array([array.ctypes.data for array in arrays], np.int64)
         strides = np.array([array.strides[0] for array in arrays], np.int64)
         stride_of_call = min(max(1, _WORK_PER_CALL * tiles // (size * traces)), STEPS_BETWEEN_SLOW_CHECKS)
-        stop: list[str] = []
+        deadline, stop = in_force(), list[str]()
         waiting = iter(range(tiles))  # shared, so that a thread that starts late takes fewer
 
         def run_tiles() -> None:
@@ -119,6 +120,7 @@ class NativeEngine:
                 first, end = tile * blocks // tiles, (tile + 1) * blocks // tiles
                 step = 0
                 while step < steps and not stop:
+                    deadline.check()
                     count = min(stride_of_call, steps - step, 64 + 4 * step if self.bits < 64 else steps)
                     rows = starts + step * strides
                     pointers = (rows.ctypes.data, strides.ctypes.data, packed.ctypes.data, flags.ctypes.data)
@@ -134,5 +136,6 @@ class NativeEngine:
             stop.append("interrupted")
             raise
         finally:
-            for helper in helpers:
-                helper.result()
+            wait(helpers)  # they write into these arrays
+        for helper in helpers:
+            helper.result()

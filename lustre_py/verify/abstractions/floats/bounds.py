@@ -10,6 +10,7 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
+from lustre_py.deadlines import NEVER, Deadline
 from lustre_py.flat.circuit import (
     ADD,
     AND,
@@ -42,7 +43,6 @@ from lustre_py.verify.abstractions.floats.limits import INPUT_POWER
 from lustre_py.verify.abstractions.floats.maths import EXACT_AND_MONOTONE, promise_of
 from lustre_py.verify.abstractions.floats.model import Model, Port
 from lustre_py.verify.abstractions.floats.ranges import FINEST, INF, Range
-from lustre_py.verify.budget import NEVER, Deadline
 
 Facts = dict[Ref, Range]
 _PLAIN_ROUNDS, _ROUNDS_TO_CONSTANTS, _MOST_ROUNDS = 3, 12, 40

@@ -7,6 +7,7 @@ from functools import partial
 
 from msgspec.structs import replace
 
+from lustre_py.deadlines import Deadline
 from lustre_py.errors import Diagnostic
 from lustre_py.flat.circuit import CONST, REGISTER, Ref
 from lustre_py.flat.ieee import FORMATS
@@ -22,7 +23,7 @@ from lustre_py.verify.abstractions.floats.replay import replay
 from lustre_py.verify.abstractions.floats.rounding.range_lemmas import range_lemmas
 from lustre_py.verify.abstractions.floats.rounding.rationals import CHOICE
 from lustre_py.verify.abstractions.floats.runs import Runs
-from lustre_py.verify.budget import Budget, Deadline
+from lustre_py.verify.budget import Budget
 from lustre_py.verify.ledger import Ledger
 from lustre_py.verify.problem import Row, maths_calls
 from lustre_py.verify.proof import Proof
@@ -129,7 +130,8 @@ class Doubles(Abstraction):
             names = [name for name in names if ledger.proofs[name].problem.on_doubles]
         has_memory = any(op.kind == REGISTER for op in read)
         if names:
-            self.runs.longest_run(_VACUITY_STEPS if has_memory else 1, budget.for_evidence(_VACUITY_SECONDS))
+            with budget.stoppable(), budget.evidence:
+                self.runs.longest_run(_VACUITY_STEPS if has_memory else 1, budget.for_evidence(_VACUITY_SECONDS))
         for name in names:
             ledger.entries[name].vacuity_depth = None if self.runs.longest and not has_memory else self.runs.longest
 

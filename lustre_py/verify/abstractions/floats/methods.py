@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 
+from lustre_py.deadlines import Deadline
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import CONST, DIV, EQ, INPUT, LE, MUL, REGISTER, Ref
 from lustre_py.flat.passes import cone, influenced
@@ -19,7 +20,6 @@ from lustre_py.verify.abstractions.floats.doubles import Doubles
 from lustre_py.verify.abstractions.floats.model import as_step
 from lustre_py.verify.abstractions.floats.ranges import Range
 from lustre_py.verify.abstractions.floats.rounding.error_model import ErrorModel, Precision
-from lustre_py.verify.budget import Deadline
 from lustre_py.verify.ledger import Ledger
 from lustre_py.verify.problem import Origin, Problem, Row, pose
 from lustre_py.verify.proof import Bounded, Proof

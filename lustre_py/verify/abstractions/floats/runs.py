@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
+from lustre_py.deadlines import Deadline
 from lustre_py.errors import RunError
 from lustre_py.flat.circuit import CONST, INPUT, Scalar
 from lustre_py.flat.ieee import FORMATS
@@ -19,7 +20,6 @@ from lustre_py.traces.table import Table
 from lustre_py.verify.abstractions.floats.bounds import Bounds, range_of_port
 from lustre_py.verify.abstractions.floats.model import Model, Rows
 from lustre_py.verify.abstractions.floats.ranges import Range
-from lustre_py.verify.budget import Deadline
 
 _NUDGES, _REDRAWS, _REPLAYS_A_CLAIM = 200, 20, 12
 _WORK_NEAR_A_TRACE, _WORK_AT_FIRST = 150_000, 400_000  # in operations

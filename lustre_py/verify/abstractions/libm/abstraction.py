@@ -8,6 +8,7 @@ from contextlib import suppress
 
 from msgspec.structs import replace
 
+from lustre_py.deadlines import Deadline
 from lustre_py.errors import RunError
 from lustre_py.flat.circuit import CONST, DIV, MUL
 from lustre_py.flat.step import Claim, Flow, StepFunction
@@ -17,7 +18,6 @@ from lustre_py.verify.abstractions.base import Search, Spurious
 from lustre_py.verify.abstractions.exact import Exact
 from lustre_py.verify.abstractions.libm.confirming import confirmed
 from lustre_py.verify.abstractions.libm.refining import refine
-from lustre_py.verify.budget import Deadline
 from lustre_py.verify.ledger import Ledger
 from lustre_py.verify.problem import Origin, Problem, Refinement, Row, maths_calls
 from lustre_py.verify.proof import Bounded, Proof

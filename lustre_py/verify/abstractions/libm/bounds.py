@@ -9,6 +9,7 @@ from itertools import product
 
 from msgspec.structs import replace
 
+from lustre_py.deadlines import NEVER, Deadline
 from lustre_py.flat.arrays.binding import free_variables
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import CONST, Ref, is_unbounded
@@ -23,7 +24,6 @@ from lustre_py.verify.abstractions.libm.lines import curve_bounds, is_in_domain
 from lustre_py.verify.abstractions.libm.relations import INVERSES, Point, between_points, identities, on_circle
 from lustre_py.verify.abstractions.libm.surfaces import SURFACES, Visited
 from lustre_py.verify.abstractions.libm.terms import Term
-from lustre_py.verify.budget import NEVER, Deadline
 from lustre_py.verify.problem import Application, Refinement
 
 _PAIRS = 200  # for one function; past that, each call is related to its nearest neighbours only

@@ -12,10 +12,10 @@ from typing import Any
 
 from msgspec import Struct
 
+from lustre_py.deadlines import Deadline
 from lustre_py.errors import RunError
 from lustre_py.verify.abstractions.libm.functions.enclosure import Unsure, rounded_down
 from lustre_py.verify.abstractions.libm.running import OPEN, EnclosingRun, LibraryRun, MathsRun
-from lustre_py.verify.budget import Deadline
 from lustre_py.verify.problem import Problem, Row
 
 _WORK = 60_000  # operations to spend on the traces near one

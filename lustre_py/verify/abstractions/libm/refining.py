@@ -6,10 +6,10 @@ from fractions import Fraction
 from itertools import product
 from typing import TypeVar
 
+from lustre_py.deadlines import Deadline
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.verify.abstractions.libm.functions.enclosure import Unsure, rounded_down, shortened
 from lustre_py.verify.abstractions.libm.functions.values import Undefined, true_value
-from lustre_py.verify.budget import Deadline
 from lustre_py.verify.problem import Problem, Refinement, Row
 
 _NEW_POINTS = 4  # for one call from one trace, the worst first

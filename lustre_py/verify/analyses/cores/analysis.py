@@ -34,22 +34,19 @@ def add_cores(ledgers: Mapping[Goal, Ledger], settings: Settings, budget: Budget
             elif not entry.is_goal and entry.table and settings.cut_sets:
                 entry.cut_sets, entry.cut_sets_complete = [CutSet([], True, entry)], True
         tasks += [(goal, ledger, *group, weak_only) for group in by_contracts.items() for weak_only in analyses]
-    for (goal, ledger, replaced, names, weak_only), share in Budget(max(budget.left, _LEAST_SECONDS)).split(tasks):
-        if any(other.interrupted for other in ledgers.values()):
-            share.expire()
-        try:
+    whole = budget.extension(max(budget.left, _LEAST_SECONDS))
+    for (goal, ledger, replaced, names, weak_only), share in whole.split(tasks):
+        remarks = [Diagnostic("note", f"time ran out before the {'cut sets' if weak_only else 'cores'} were found")]
+        with whole.stoppable(), whole.evidence:
             switched = goal.switched(replaced, weak_only)
             judge = Judge(switched, names, settings, share)
             for proof in dict.fromkeys(ledger.proofs[name] for name in names):
                 judge.learn(proof, switched.registers_like(proof.origin.step))
             entries = [ledger.entries[judge.claims[number].name] for number in judge.antecedents]
             with judge.session():
-                found = _add_cut_sets(judge, entries, goal.show) if weak_only else _add_cores(judge, entries)
-        except KeyboardInterrupt:  # outside a search, which stops by itself; the verdicts still stand
-            ledger.interrupted = True
-            return
-        ledger.diagnostics += found
-        ledger.interrupted |= judge.interrupted
+                remarks = _add_cut_sets(judge, entries, goal.show) if weak_only else _add_cores(judge, entries)
+        ledger.diagnostics += remarks
+        ledger.interrupted |= whole.is_cancelled
 
 
 def _add_cores(judge: Judge, results: list[Result]) -> list[Diagnostic]:

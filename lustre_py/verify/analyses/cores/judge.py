@@ -10,6 +10,7 @@ from functools import cached_property
 from msgspec import Struct
 from msgspec.structs import replace
 
+from lustre_py.deadlines import NEVER
 from lustre_py.flat.activation import Element, Switched
 from lustre_py.flat.assumptions import excusing_nil
 from lustre_py.flat.builder import Builder
@@ -20,7 +21,7 @@ from lustre_py.verify.abstractions.base import Level
 from lustre_py.verify.analyses.cores.paths import SwitchedPath
 from lustre_py.verify.analyses.cores.reproving import failure_within, reprove
 from lustre_py.verify.analyses.cores.running import Runner
-from lustre_py.verify.budget import NEVER, Budget, OutOfTime
+from lustre_py.verify.budget import Budget
 from lustre_py.verify.claims import select, with_obligations
 from lustre_py.verify.ledger import Ledger
 from lustre_py.verify.problem import pose
@@ -64,7 +65,7 @@ class Judge:
         }
         self.switched = replace(switched, step=replace(step, circuit=build.circuit([])))
         self.settings = replace(settings, explain=False, confirm="never")
-        self.everything, self.budget, self.interrupted = frozenset(switched.switches), budget, False
+        self.everything, self.budget = frozenset(switched.switches), budget
         # The limits of the C follow from a program that can be emitted, so its switches must be set.
         is_c = settings.numbers != "exact"
         step = with_obligations(self.switched.keeping(self.everything) if is_c else self.switched.step, settings)
@@ -95,7 +96,7 @@ class Judge:
 
     @property
     def has_time(self) -> bool:
-        return bool(self.budget.left) and not self.interrupted
+        return bool(self.budget.left)
 
     @cached_property
     def _start(self) -> SwitchedPath:
@@ -179,7 +180,7 @@ class Judge:
     def prove(
         self, number: int, kept: Kept, seconds: float, show: Sequence[str] = ()
     ) -> tuple[Result | None, Proof | None]:
-        if self.interrupted or not seconds:
+        if self.budget.is_cancelled or not seconds:
             return None, None
         step, claim = self.switched.keeping(kept), self.claims[number]
         if claim.kind in (ClaimKind.FAULT, ClaimKind.LIMIT):  # these follow from the circuit, and so are made anew
@@ -188,7 +189,6 @@ class Judge:
                 return None, None
             claim = again[0]
         search(ledger := Ledger(step, [claim]), Level(step, [claim]), self.settings, Budget(seconds, grace=0.2), show)
-        self.interrupted |= ledger.interrupted
         return ledger.results()[claim.name], ledger.proofs.get(claim.name)
 
     def _on(self, kept: Kept) -> set[int]:
@@ -198,12 +198,11 @@ class Judge:
     def _quickly(self) -> Iterator[None]:
         """A shortcut that fails decides nothing."""
         try:
-            with suppress(Undecided, Irrational, OutOfTime):
+            with self.budget.stoppable(), suppress(Undecided, Irrational):
                 yield
         except (SolverFailure, Stopped):
             self._has_solver = False
-        except KeyboardInterrupt:
-            self._has_solver, self.interrupted = False, True
+        self._has_solver &= not self.budget.is_cancelled
 
     def _fails_within(self, number: int, on: set[int], steps: int) -> bool:
         if not (self._has_solver and self._is_exact):

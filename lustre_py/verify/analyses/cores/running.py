@@ -6,11 +6,11 @@ from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from random import Random
 
+from lustre_py.deadlines import Deadline
 from lustre_py.errors import NumberTooLarge
 from lustre_py.flat.circuit import INPUT, Scalar
 from lustre_py.flat.sorts import BOOL
 from lustre_py.sim.engines.interpreter import Interpreter
-from lustre_py.verify.budget import Deadline
 from lustre_py.verify.problem import Problem, Row
 
 _OPERATIONS, _TRACES, _LONGEST = 60_000, 6, 300

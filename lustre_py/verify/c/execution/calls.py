@@ -9,13 +9,13 @@ from msgspec import Struct
 from msgspec.structs import replace
 from pycparser import c_ast
 
+from lustre_py.deadlines import Deadline
 from lustre_py.errors import ProgramError
 from lustre_py.flat.circuit import EQ, Ref
 from lustre_py.flat.maths import HAVE_ONE_RIGHT_RESULT, library_arity
 from lustre_py.flat.odd_words import container
 from lustre_py.flat.sorts import INT, Sort, machine_range
 from lustre_py.flat.step import ScalarType
-from lustre_py.verify.budget import Deadline
 from lustre_py.verify.c.execution.arithmetic import Arithmetic
 from lustre_py.verify.c.execution.expressions import Address, Operand, Place
 from lustre_py.verify.c.execution.helpers import STATUS, Helpers, is_helper

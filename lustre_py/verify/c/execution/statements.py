@@ -10,9 +10,9 @@ from msgspec import Struct
 from pycparser import c_ast
 
 from lustre_py import limits
+from lustre_py.deadlines import Deadline
 from lustre_py.errors import ProgramError
 from lustre_py.flat.circuit import Ref
-from lustre_py.verify.budget import Deadline
 from lustre_py.verify.c.execution.arithmetic import Arithmetic
 from lustre_py.verify.c.execution.expressions import Address, Aggregate, Expressions, Operand, Place
 from lustre_py.verify.c.execution.memory import Memory, Value

@@ -17,6 +17,7 @@ from typing import Any
 
 from msgspec import Struct
 
+from lustre_py.deadlines import Deadline
 from lustre_py.errors import NumberTooLarge
 from lustre_py.flat.circuit import CONST, INPUT, Ref, Scalar
 from lustre_py.flat.meaning import size_in_bits
@@ -25,7 +26,6 @@ from lustre_py.flat.sorts import BOOL, zero
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.engines.leaping import LeapingInterpreter
 from lustre_py.traces.run_length import Repeated
-from lustre_py.verify.budget import Deadline
 from lustre_py.verify.engines.acceleration.endgames import endgame
 from lustre_py.verify.engines.acceleration.transformation import LONGEST
 from lustre_py.verify.portfolio.messages import Link

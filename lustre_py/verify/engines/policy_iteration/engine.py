@@ -6,11 +6,11 @@ from fractions import Fraction
 
 from msgspec.structs import replace
 
+from lustre_py.deadlines import Deadline, OutOfTime
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import ADD, EQ, LE, MUL, Ref
 from lustre_py.flat.passes import cone
 from lustre_py.flat.sorts import REAL
-from lustre_py.verify.budget import Deadline, OutOfTime
 from lustre_py.verify.engines.certify import is_proof
 from lustre_py.verify.engines.policy_iteration.iteration import Bounds, least_bounds
 from lustre_py.verify.engines.policy_iteration.loops import Loop, feedback_groups, loop_of

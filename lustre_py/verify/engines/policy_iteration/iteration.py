@@ -12,9 +12,9 @@ from typing import Any
 
 from msgspec import Struct
 
+from lustre_py.deadlines import Deadline
 from lustre_py.flat.sorts import BOOL, REAL
 from lustre_py.sim.engines.interpreter import Interpreter
-from lustre_py.verify.budget import Deadline
 from lustre_py.verify.engines.policy_iteration.pieces import ONE, Form, Piece, piece_at
 from lustre_py.verify.engines.policy_iteration.templates import Direction, Template
 from lustre_py.verify.problem import Problem

@@ -8,8 +8,8 @@ from contextlib import suppress
 from functools import partial
 from itertools import count
 
+from lustre_py.deadlines import OutOfTime
 from lustre_py.flat.circuit import REGISTER, Op, Ref
-from lustre_py.verify.budget import OutOfTime
 from lustre_py.verify.engines.certify import certify
 from lustre_py.verify.engines.localization import WIDEST_ASSUMPTION, around, with_cuts, with_tests_of_inputs_free
 from lustre_py.verify.engines.polyhedra.double_description import TooComplex

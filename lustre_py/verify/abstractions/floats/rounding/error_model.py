@@ -16,6 +16,7 @@ from typing import Protocol
 
 from msgspec import Struct
 
+from lustre_py.deadlines import NEVER, Deadline
 from lustre_py.flat.circuit import (
     ADD,
     CALL,
@@ -45,7 +46,6 @@ from lustre_py.verify.abstractions.floats.model import Model
 from lustre_py.verify.abstractions.floats.ranges import INF, Range
 from lustre_py.verify.abstractions.floats.rounding.marks import marks
 from lustre_py.verify.abstractions.floats.rounding.rationals import Double, Terms
-from lustre_py.verify.budget import NEVER, Deadline
 
 _COARSE_UNDERFLOW = Fraction(1, 2**100)  # larger than any format's, and so sound; a solver is quicker on short numbers
 _MODEST = 2.0**24
