@@ -16,10 +16,10 @@ from lustre_py.cli.showing.output import note
 from lustre_py.cli.simulating import Request, Run, simulation_options
 from lustre_py.errors import LustreError, UsageError, plural
 from lustre_py.files import write_text
-from lustre_py.flat.step import variable_of
 from lustre_py.parameters import point_text
 from lustre_py.sim.kernel import AlarmKind
 from lustre_py.sim.streaming import TIME_SIGNAL, Stretch, gathered
+from lustre_py.traces.reading.headers import columns_of_outputs
 from lustre_py.traces.recorded import Expectation, expectation_in
 from lustre_py.traces.table import EXACT_MARK
 from lustre_py.traces.trace import Trace
@@ -63,9 +63,8 @@ def command(
         request = replace(request, input_path=expect)
     if expect and expect == request.input_path and (_is_pipe(expect)):
         raise UsageError("a pipe cannot give both the inputs and the expected outputs", help="save it to a file first")
-    outputs = {name for output in node.outputs for name in (output, variable_of(output))} if expect else set()
-    of_outputs = {name: title for name, title in request.columns.items() if name in outputs}
-    request = replace(request, columns={name: t for name, t in request.columns.items() if name not in of_outputs})
+    of_outputs, of_inputs = columns_of_outputs(request.columns, node.outputs if expect else [])
+    request = replace(request, columns=of_inputs)
     with ExitStack() as stack:
         run = stack.enter_context(request.started(node, loading.strict, timed=bool(plot or report)))
         expectation = None
@@ -80,6 +79,7 @@ def command(
             )
             compared = [signal for signal in run.signals if signal is not TIME_SIGNAL]
             expectation = stack.enter_context(expectation_in(expect, compared, tolerance, inputs, columns | of_outputs))
+            expectation.recordings += [run.reader.sheet] if run.reader and expect != request.input_path else []
         with writing(output, format, run.signals, node.name, run.batch) as writer:
             try:
                 _pump(run, writer, expectation, kept if plot or report else None)

@@ -17,7 +17,15 @@ from lustre_py.flat.step import ScalarType, Signal
 from lustre_py.traces.cells import BadCell, CellReader
 from lustre_py.traces.pacing import IDLE, BadPace, Inputs, Pace, Pacer, about_pace
 from lustre_py.traces.reading.decimals import DecimalMarks
-from lustre_py.traces.reading.headers import TIME, find_columns, find_time, is_missing, is_unit, names_units
+from lustre_py.traces.reading.headers import (
+    TIME,
+    find_columns,
+    find_time,
+    is_missing,
+    is_unit,
+    names_units,
+    says_no_unit,
+)
 from lustre_py.traces.reading.seconds import BadTime, Seconds
 from lustre_py.traces.reading.skipped_rows import COMMENT, UNITS
 from lustre_py.traces.reading.times import TimeAxis, TimeKind, seconds_at, time_axis
@@ -89,6 +97,8 @@ class FlowReader:
         self._times: list[Any] | None = [] if timed and not sheet.pace.holds else None
         self.seconds = self._seconds_reader()
         sheet.skipped.spares_empty_rows = sheet.pace.is_log and not (self.seconds and sheet.pace.period)
+        # The times show a pause as a gap, unless values are held across it.
+        sheet.pauses.as_nil_row = sheet.pace.is_log and (sheet.pace.holds or sheet.skipped.spares_empty_rows)
         self.latest: Inputs | None = None
         self.pace_remarks: list[str] = []
         self._origin = 0.0  # the first time
@@ -204,7 +214,10 @@ class FlowReader:
     def _as_inputs(self, table: Table, times: Array | None) -> Inputs:
         columns = [Column.of_cells(signal, cells, self._exact) for signal, cells in zip(table.signals, table.columns)]
         columns += self._late_columns()
-        return Inputs(columns, table.steps, table.first_step, table.trace, self._row_numbers, times)
+        lost = None
+        if (pauses := self.sheet.pauses).found and pauses.as_nil_row:
+            lost = np.isin(np.arange(table.steps) + table.first_step, [step for step, _ in pauses.found])
+        return Inputs(columns, table.steps, table.first_step, table.trace, self._row_numbers, times, lost, lost)
 
     def _late_columns(self) -> Iterator[Column]:
         """A pipe is read a row at a time, so each has one cell."""
@@ -269,7 +282,7 @@ class FlowReader:
         read = [cell_at(texts, position) or "" for position in self._positions]
         return (
             names_units(texts)
-            and all(text in ("", "-") or is_unit(text) for text in read)
+            and all(says_no_unit(text) or is_unit(text) for text in read)
             and not any(text.lstrip("+-.")[:1].isdigit() and not is_unit(text) for text in texts)
             and not self._has_value(cells)
         )

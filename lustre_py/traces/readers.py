@@ -17,8 +17,9 @@ from lustre_py import limits
 from lustre_py.errors import InputError, LustreError
 from lustre_py.flat.step import Role, Signal
 from lustre_py.traces.formats.delimited import is_remark, read_delimited
+from lustre_py.traces.formats.parquet import pyarrow
 from lustre_py.traces.reading.headers import TIME, is_event_log, titles_of_flows
-from lustre_py.traces.reading.source import PARQUET, ZIP, Source, bounded_lines
+from lustre_py.traces.reading.source import PARQUET, ZIP, Source, bounded_lines, check_expansion
 from lustre_py.traces.sheet import Row, Sheet, cell_at, starts_as_comment
 from lustre_py.traces.table import REPEAT_MARK
 
@@ -63,7 +64,7 @@ def read_sheet(
     sought = [replace(signal, name=titles.get(signal.name, signal.name)) for signal in wanted]
     names = [signal.name for signal in sought if signal.role != Role.CHOICE]
     source = Source(name, raw, stack, lambda start: _shows_format(start, names))
-    sheet = replace(_read(source, sought, names, titles.get(TIME), bool(channels)), titles=titles)
+    sheet = replace(_read(source, sought, names, titles, bool(channels), not is_for_a_run), titles=titles)
     if is_event_log(sheet.header, [*names, "#"] if channels else names):
         from lustre_py.traces.formats.events import as_steps, channel_names
 
@@ -98,15 +99,21 @@ def _shows_format(start: str, names: Sequence[str]) -> bool:
 
 
 def _read(
-    source: Source, sought: Sequence[Signal], names: Sequence[str], time_title: str | None, has_channels: bool
+    source: Source,
+    sought: Sequence[Signal],
+    names: Sequence[str],
+    titles: Mapping[str, str],
+    has_channels: bool,
+    is_whole: bool,
 ) -> Sheet:
     name, start = source.name, source.start
     if source.head.startswith(ZIP):
-        return _read_archive(name, source.archive(), names)
+        return _read_archive(name, source.archive(), names, is_whole)
     if source.head.startswith(PARQUET):
-        from lustre_py.traces.formats.parquet import read_parquet
+        pyarrow()  # whose absence is a usage error
+        from lustre_py.traces.formats.parquet.reader import read_parquet
 
-        return read_parquet(name, source.archive(), names)
+        return read_parquet(name, source.archive(), [s for s in sought if s.role != Role.CHOICE], is_whole)
     if source.head.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old Excel file", help="save it as .xlsx or CSV")
     if "\0" in start:
@@ -119,7 +126,7 @@ def _read(
         source.streamed = True
         inputs = [signal.name for signal in sought if signal.role in (Role.INPUT, Role.CONSTANT)]
         lines = bounded_lines(name, source.text())
-        return read_vcd(name, lines, [*names, time_title] if time_title else names, inputs, has_channels)
+        return read_vcd(name, lines, [*names, titles[TIME]] if TIME in titles else names, inputs, has_channels, titles)
     if _JSON_START.match(start) or ending == ".json":
         from lustre_py.traces.reading.json_steps import read_json
 
@@ -132,21 +139,23 @@ def _read(
     return read_delimited(source, [signal for signal in sought if signal.role != Role.CHOICE])
 
 
-def _read_archive(name: str, file: IO[bytes], wanted: Sequence[str]) -> Sheet:
+def _read_archive(name: str, file: IO[bytes], wanted: Sequence[str], is_whole: bool) -> Sheet:
     import zipfile
 
     try:
         members = zipfile.ZipFile(file).infolist()
-        if sum(member.file_size for member in members) > limits.ARCHIVE_BYTES:
+        if (unpacked := sum(member.file_size for member in members)) > limits.ARCHIVE_BYTES:
             raise InputError(f"{name} unpacks to more than {limits.ARCHIVE_BYTES >> 30} GiB")
+        packed = file.seek(0, os.SEEK_END)
         file.seek(0)
         if all(member.filename.endswith(".npy") for member in members):
             from lustre_py.traces.formats.npz_format import read_npz
 
-            return read_npz(name, file, wanted)
+            return read_npz(name, file, wanted, is_whole)
+        check_expansion(name, packed, unpacked, "bytes", limits.WORKBOOK_EXPANSION, limits.EXPANDED_BYTES)
         from lustre_py.traces.formats.workbook import read_workbook
 
-        return read_workbook(name, file, wanted)
+        return read_workbook(name, file, wanted, packed)
     except LustreError:
         raise
     except Exception as fault:  # the libraries raise anything at all on a damaged file

@@ -7,11 +7,13 @@ import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from msgspec.structs import replace
 
+from lustre_py import limits
 from lustre_py.errors import InputError, RunError, plural
 from lustre_py.flat.meaning import rounded, to_float
 from lustre_py.flat.sorts import BOOL, INT, REAL, Sort
@@ -19,9 +21,9 @@ from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.traces.cells import BadCell, CellReader, Mark, Uncomputed
 from lustre_py.traces.flow_reader import FlowReader
 from lustre_py.traces.readers import open_sheet
-from lustre_py.traces.reading.headers import find_columns, is_unit, names_units
+from lustre_py.traces.reading.headers import find_columns, is_unit, names_units, says_no_unit
 from lustre_py.traces.reading.skipped_rows import COMMENT, UNITS
-from lustre_py.traces.sheet import Row, Sheet, cell_at, cells_of, starts_as_comment
+from lustre_py.traces.sheet import Row, Sheet, cell_at, cells_of, starts_as_comment, too_many_cells
 from lustre_py.traces.table import EXACT_MARK, NIL, REPEAT_MARK, Table, cell_texts
 from lustre_py.traces.trace import Trace
 
@@ -35,16 +37,26 @@ def load_trace(path: str | os.PathLike[str]) -> Trace:
 
 
 def trace_of(sheet: Sheet) -> Trace:
-    rows = _without_remarks(sheet, list(sheet.rows))
-    sheet = replace(sheet, rows=iter(rows), free_form=False, interactive=False, all_cells=lambda: cells_of(rows))
-    signals = list(sheet.signals) or _inferred(sheet, rows)
-    texts = {signal.name for signal in signals if signal.type.sort == Sort.TEXT}
-    exact = EXACT_MARK.name in sheet.header or any(
-        isinstance(cell, str) and "/" in cell and title not in texts
-        for _, cells in rows
-        for title, cell in zip(sheet.header, cells)
-    )
-    reader = FlowReader(sheet, signals, exact or sheet.exact, recorded=True, timed=not sheet.signals)
+    signals = list(sheet.signals)
+    if not sheet.is_described:
+        most = limits.CELLS_IN_MEMORY // max(len(sheet.header), 1)
+        if len(rows := list(islice(sheet.rows, most + 1))) > most:
+            raise too_many_cells(sheet.name)
+        rows = _without_remarks(sheet, rows)
+        sheet = replace(sheet, rows=iter(rows), free_form=False, interactive=False, all_cells=lambda: cells_of(rows))
+        described = {signal.name for signal in signals}
+        if not described or not described.issuperset(sheet.header[_counters(sheet) :]):
+            by_name = {signal.name: signal for signal in (*_inferred(sheet, rows), *signals)}
+            signals = list(by_name.values())
+        texts = {signal.name for signal in signals if signal.type.sort == Sort.TEXT}
+        has_fractions = any(
+            isinstance(cell, str) and "/" in cell and title not in texts
+            for _, cells in rows
+            for title, cell in zip(sheet.header, cells)
+        )
+        sheet = replace(sheet, exact=sheet.exact or has_fractions)
+    exact = sheet.exact or EXACT_MARK.name in sheet.header
+    reader = FlowReader(sheet, signals, exact, recorded=True, timed=not sheet.signals)
     name = sheet.node or Path(sheet.name).name
     pieces: dict[int, list[Trace]] = {0: [Trace.of_table(Table(reader.signals, [[] for _ in reader.signals], 0), name)]}
     for table in reader.tables(_STRETCH):
@@ -66,18 +78,22 @@ def _without_remarks(sheet: Sheet, rows: list[Row]) -> list[Row]:
     ]
     kept: list[Row] = []
     for number, cells in rows:
-        texts = [str(cell_at(cells, position)).strip() for position in numeric] if not kept else []
+        texts = [str(cell_at(cells, at)).strip().removeprefix("None") for at in numeric] if not kept else []
         if starts_as_comment(cells) and 0 in numeric:
             sheet.skipped.add(COMMENT, number)
-        elif names_units(texts) and all(text in ("", "-", "None") or is_unit(text) for text in texts):
+        elif names_units(texts) and all(says_no_unit(text) or is_unit(text) for text in texts):
             sheet.skipped.add(UNITS, number)
         else:
             kept.append((number, cells))
     return kept
 
 
+def _counters(sheet: Sheet) -> int:
+    return 2 if sheet.header[:2] == ["step", "trace"] else int(sheet.header[:1] == ["step"])
+
+
 def _inferred(sheet: Sheet, rows: list[Row]) -> list[Signal]:
-    skipped = 2 if sheet.header[:2] == ["step", "trace"] else int(sheet.header[:1] == ["step"])
+    skipped = _counters(sheet)
     columns = {
         name: [cells[position] if position < len(cells) else None for _, cells in rows]
         for position, name in enumerate(sheet.header)
@@ -123,6 +139,12 @@ class NothingExpected(InputError):
     pass
 
 
+class Inconclusive(RunError):
+    """A difference that may come from what a recording left out."""
+
+    exit_code = 30
+
+
 @contextmanager
 def expectation_in(
     path: str,
@@ -165,6 +187,16 @@ class Expectation:
         self.name, self.tolerance, self.steps = sheet.name, tolerance, 0
         self._reader = FlowReader(sheet, self.compared, True, names, recorded=True)
         self._rows = self._recorded()
+        self.recordings = [sheet]  # a caller adds that of the inputs, if it is another
+
+    def _difference(self, step: int, message: str, help: str = "") -> RunError:
+        for sheet in self.recordings:
+            if sheet.pauses.found and (pause := sheet.pauses.found[0])[0] <= step:
+                return Inconclusive(
+                    f"{sheet.name} cannot be compared after its `$dumpoff` on line {pause[1]}, which may hide steps",
+                    help=f"the {plural(pause[0], 'step')} before it showed no difference; then {message}",
+                )
+        return RunError(message, help=help)
 
     def _recorded(self) -> Iterator[tuple[tuple[int, int], tuple[Any, ...]]]:
         for table in self._reader.tables(_STRETCH):
@@ -176,14 +208,14 @@ class Expectation:
             place, expected = next(self._rows, (None, ()))
             where = f"step {step} of trace {table.trace}" if self._reader.is_batch else f"step {step}"
             if place != (table.trace, step):
-                raise RunError(f"{self.name} has no {where}: the run and the recording differ in length")
+                raise self._difference(step, f"{self.name} has no {where}: the run and the recording differ in length")
             for signal, got, wanted in zip(self.compared, row, expected):
                 if not self._agree(signal, got, wanted):
                     shown = cell_texts(signal.type, [got, wanted], "absent")
                     message = (
                         f"`{signal.name}` differs at {where}: the run gives {shown[0]}, but {shown[1]} is expected"
                     )
-                    raise RunError(message, help=f"see {self._reader.locate(signal.name, step)}")
+                    raise self._difference(step, message, f"see {self._reader.locate(signal.name, step)}")
             self.steps += 1
 
     def _agree(self, signal: Signal, got: Any, wanted: Any) -> bool:
@@ -194,4 +226,4 @@ class Expectation:
 
     def finish(self) -> None:
         if next(self._rows, None):
-            raise RunError(f"{self.name} goes on after the run's {plural(self.steps, 'step')}")
+            raise self._difference(self.steps, f"{self.name} goes on after the run's {plural(self.steps, 'step')}")

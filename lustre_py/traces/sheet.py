@@ -7,6 +7,8 @@ from typing import Any
 
 from msgspec import Struct, field
 
+from lustre_py import limits
+from lustre_py.errors import InputError
 from lustre_py.flat.step import Signal
 from lustre_py.traces.pacing import Pace
 from lustre_py.traces.reading.decimals import Cells
@@ -37,6 +39,13 @@ class Withheld(Struct, frozen=True):
         return f"Kind 2 does not print all of {', '.join(self.inputs)[:200]}"
 
 
+class Pauses(Struct):
+    """The stretches that a recorder left out, of unknown numbers of steps. A reader may ask for each `as_nil_row`."""
+
+    as_nil_row: bool = False
+    found: list[tuple[int, int]] = []  # so far: the number of rows before each, and its line
+
+
 class Sheet(Struct, frozen=True):
     name: str
     header: list[str]
@@ -61,10 +70,17 @@ class Sheet(Struct, frozen=True):
     has_idle_cells: bool = False  # each row is followed by its cells as they are until the next row
     late: LateChannels | None = None
     withheld: Withheld | None = None
+    pauses: Pauses = field(default_factory=Pauses)
+    is_described: bool = False  # `signals` and `exact` say all, so that no row need be kept to infer them
 
     def notes(self) -> list[str]:
         doubts = [f"{self.withheld.remark}; with the values taken, the run may differ"] if self.withheld else []
         return self.skipped.notes(self.name) + [f"{self.name}: {remark}" for remark in (*self.remarks, *doubts)]
+
+
+def too_many_cells(name: str) -> InputError:
+    message = f"{name} stands for more than {limits.CELLS_IN_MEMORY:,} cells, too many to hold"
+    return InputError(message, help="`lsim run --input` reads only the columns that a node needs")
 
 
 def cells_of(pieces: Iterable[Row | Block]) -> Cells:

@@ -23,7 +23,7 @@ _WRITERS = {
     "rif": ("rif", "RifWriter"),
     "vcd": ("vcd.writer", "VcdWriter"),
     "npz": ("npz_format", "NpzWriter"),
-    "parquet": ("parquet", "ParquetWriter"),
+    "parquet": ("parquet.writer", "ParquetWriter"),
 }
 FORMATS = tuple(_WRITERS)
 BINARY_FORMATS = ("npz", "parquet")

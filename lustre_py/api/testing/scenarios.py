@@ -21,7 +21,8 @@ from lustre_py.sim.simulator import Simulator
 from lustre_py.sim.suites.folder import INDEX
 from lustre_py.traces.flow_reader import FlowReader
 from lustre_py.traces.readers import TRACE_ENDINGS
-from lustre_py.traces.recorded import NothingExpected, expectation_in
+from lustre_py.traces.reading.headers import columns_of_outputs
+from lustre_py.traces.recorded import Inconclusive, NothingExpected, expectation_in
 from lustre_py.traces.trace import Array, Column, Trace
 from lustre_py.verify.results import Result
 from lustre_py.verify.verdict import Verdict
@@ -56,7 +57,8 @@ class Scenario:
     def play(self, group: Group, tester: FlatTester | None, is_swept: bool) -> Trace:
         """Without a tester, the node runs on the machine. Returns the run at the group's first point."""
         node, started = group.plain, time.monotonic()
-        reading = {"columns": self._columns, "resample": self._resample, "seed": self._seed, "engine": self._engine}
+        _, columns = columns_of_outputs(self._columns or {}, node.outputs)
+        reading = {"columns": columns, "resample": self._resample, "seed": self._seed, "engine": self._engine}
         run = node.replay(self.path, check=tester is None, **reading)
         self.steps, self.notes = run.steps * (run.traces or 1), run.notes
         if tester:
@@ -66,7 +68,7 @@ class Scenario:
             end = min((found.step for found in run.violations if found.kind == "assertion"), default=run.steps)
             self.failures |= {found.name: found.step for found in run.violations if found.step < end}
             self._doubts += [f"it breaks an assertion at {step_text(end, node.period)}"] if end < run.steps else []
-        if run.time and node.period and not self._resample and not _keeps_pace(self.path, node, self._columns):
+        if run.time and node.period and not self._resample and not _keeps_pace(self.path, node, columns):
             self._doubts.append("its rows are not one period apart; pass `--resample hold`")
         self._compare(node, run, is_swept)
         self._seconds, self._played = self._seconds + time.monotonic() - started, self._played + 1
@@ -85,6 +87,8 @@ class Scenario:
                 self._remarks += [f"no column for {', '.join(expected.skipped[:5])}"] if expected.skipped else []
         except NothingExpected:
             self._remarks = ["no column is named after an output"]
+        except Inconclusive as doubt:
+            self._doubts.append(doubt.diagnostics[0].message)
         except RunError as difference:
             self._faults.append(difference.diagnostics[0].message)
 

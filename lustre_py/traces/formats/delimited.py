@@ -11,6 +11,7 @@ from contextlib import suppress
 from itertools import chain, islice
 from typing import IO, Any
 
+from lustre_py import limits
 from lustre_py.errors import InputError
 from lustre_py.flat.sorts import Sort
 from lustre_py.flat.step import Role, Signal
@@ -26,6 +27,19 @@ from lustre_py.traces.text import QUOTED, spelt
 
 _SEPARATORS = ",;\t| "
 BLOCK_CHARACTERS = 1 << 19
+
+
+def _bounded_rows(name: str, text: IO[str]) -> Iterator[str]:
+    for line in bounded_lines(name, text):
+        if len(line) > limits.CELLS_IN_A_ROW and _most_cells(line) > limits.CELLS_IN_A_ROW:
+            raise InputError(f"{name} has a row of more than {limits.CELLS_IN_A_ROW:,} cells")
+        yield line
+
+
+def _most_cells(line: str) -> int:
+    """A run of blanks, as in a printed table, is one separator."""
+    gaps = sum(1 for _ in islice(re.finditer(" +", line), limits.CELLS_IN_A_ROW + 1))
+    return max(gaps, *map(line.count, _SEPARATORS.strip(" ")))
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -83,7 +97,7 @@ def _find_header(name: str, lines: Iterator[str], wanted: Sequence[str], piped: 
 
 def read_delimited(source: Source, wanted: Sequence[Signal]) -> Sheet:
     name, names, text = source.name, [signal.name for signal in wanted], source.text()
-    lines = bounded_lines(name, text)
+    lines = _bounded_rows(name, text)
     top = _through_next_filled(lines)
     if top and is_variable_row(top[-1], wanted):
         below = _through_next_filled(lines)
@@ -106,7 +120,7 @@ def read_delimited(source: Source, wanted: Sequence[Signal]) -> Sheet:
 
     def all_cells() -> Cells:
         again = source.text()
-        for _ in islice(bounded_lines(name, again), number):
+        for _ in islice(_bounded_rows(name, again), number):
             pass
         with suppress(InputError):  # the rows themselves report it, if the run gets that far
             yield from cells_of(_Body(name, separator, len(header), number, strict=False).blocks("", again))
@@ -138,7 +152,7 @@ class _Body:
         self._gap = 0  # a blank line that may have been meant as a step
 
     def blocks(self, ahead: str, text: IO[str]) -> Iterator[Row | Block]:
-        lines = bounded_lines(self.name, text)
+        lines = _bounded_rows(self.name, text)
         while chunk := ahead + text.read(BLOCK_CHARACTERS) + next(lines, ""):
             ahead = ""
             if block := Block.of_text(chunk, self.separator, self.columns, self._done + 1):

@@ -20,7 +20,7 @@ from lustre_py.flat.sorts import BOOL, REAL, Sort
 from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.traces.cells import BadCell, CellReader
 from lustre_py.traces.reading.decimals import Cells, DecimalMarks
-from lustre_py.traces.reading.headers import EVENT_COLUMNS, find_columns, is_unit
+from lustre_py.traces.reading.headers import EVENT_COLUMNS, find_columns, names_units
 from lustre_py.traces.reading.skipped_rows import COMMENT, UNITS
 from lustre_py.traces.reading.times import TimeKind, read_time
 from lustre_py.traces.sheet import Row, Sheet, cell_at, starts_as_comment
@@ -143,7 +143,7 @@ def _events(log: Sheet, inputs: Sequence[Signal]) -> Iterator[_Event]:
         if starts_as_comment(cells) and not str(time).strip()[:1].isdigit():
             log.skipped.add(COMMENT, number)
             continue
-        if first_kind is None and is_unit(str(time).strip()):
+        if first_kind is None and names_units([str(time).strip()]):
             log.skipped.add(UNITS, number)
             log.skipped.time_unit = str(time)
             continue

@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 import json
+import math
 import zipfile
 from collections.abc import Iterator, Sequence
 from typing import IO, Any
 
 import numpy as np
 
+from lustre_py import limits
 from lustre_py.errors import InputError
 from lustre_py.flat.sorts import REAL, Sort
 from lustre_py.flat.step import Role, ScalarType, Signal
 from lustre_py.traces.arrays import find_array
 from lustre_py.traces.formats.json_format import description, signals_of
-from lustre_py.traces.sheet import Row, Sheet
+from lustre_py.traces.sheet import Row, Sheet, too_many_cells
 from lustre_py.traces.table import Table
 from lustre_py.traces.trace import Array, Column, Trace
 
 _DESCRIPTION = "lsim:description"
+_CELLS_AT_ONCE = 1 << 18
 
 
 def write_npz(out: IO[bytes], trace: Trace) -> None:
@@ -59,11 +62,11 @@ class NpzWriter:
         write_npz(self.out, Trace.gathered(self._pieces.values(), self.batch))
 
 
-def read_npz(name: str, file: IO[bytes], wanted: Sequence[str]) -> Sheet:
+def read_npz(name: str, file: IO[bytes], wanted: Sequence[str], is_whole: bool) -> Sheet:
     with np.load(file, allow_pickle=False) as archive:
         arrays = {key: np.asarray(archive[key]) for key in archive.files}
     about = json.loads(str(arrays.pop(_DESCRIPTION))) if _DESCRIPTION in arrays else {}
-    signals = signals_of(name, about) if about else []
+    signals = [signal for signal in signals_of(name, about) if signal.name in arrays] if about else []
     cells = {flow: found for flow in wanted if flow not in arrays and (found := find_array(arrays, flow)) is not None}
     wholes = {flow.partition("[")[0] for flow in cells}
     flows = {
@@ -73,6 +76,11 @@ def read_npz(name: str, file: IO[bytes], wanted: Sequence[str]) -> Sheet:
     shape = max((array.shape for array in reference), key=len, default=(about.get("steps", 0),))
     if len(shape) not in (1, 2):
         raise InputError(f"{name}: an array has shape {shape}, not (steps,) or (steps, traces)")
+    is_stored = any(array.shape == shape and array.nbytes for array in flows.values())  # so that the file bounds it
+    if math.prod(max(size, 1) for size in shape) * (len(flows) or 1) > limits.CELLS_IN_MEMORY and (
+        (is_whole and not about) or not is_stored
+    ):
+        raise too_many_cells(name)
     grid, columns = (*shape, 1)[:2], dict[str, Column]()
     for flow, array in flows.items():
         if array.shape in (shape, shape[:1], ()):
@@ -85,11 +93,13 @@ def read_npz(name: str, file: IO[bytes], wanted: Sequence[str]) -> Sheet:
             raise InputError(f"{name}: `{flow}` has shape {array.shape}, but another input has {shape}")
 
     def rows() -> Iterator[Row]:
+        stretch = max(16, _CELLS_AT_ONCE // (len(columns) or 1))
         for trace in range(grid[1]):
-            listed = [column.cells(trace) for column in columns.values()]
-            yield from (
-                (step, [step, *[trace] * (len(shape) - 1), *(c[step] for c in listed)]) for step in range(grid[0])
-            )
+            for start in range(0, grid[0], stretch):
+                steps = slice(start, start + stretch)
+                listed = [column.part(steps).cells(trace) for column in columns.values()]
+                for step, *values in zip(range(grid[0])[steps], *listed):
+                    yield step, [step, *[trace] * (len(shape) - 1), *values]
 
     exact = any(signal.type.sort.is_real and flows[signal.name].dtype.kind == "U" for signal in signals)
     header = ["step", *["trace"] * (len(shape) - 1), *columns]
@@ -103,4 +113,5 @@ def read_npz(name: str, file: IO[bytes], wanted: Sequence[str]) -> Sheet:
         row_word="step",
         exact=exact,
         verbatim=True,
+        is_described=bool(about) and [signal.name for signal in signals] == list(columns),
     )

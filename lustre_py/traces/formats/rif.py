@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from typing import Any
 
+from lustre_py import limits
 from lustre_py.errors import InputError, plural
 from lustre_py.flat.sorts import BOOL, REAL, Sort
 from lustre_py.flat.step import Role, Signal
@@ -164,6 +165,8 @@ class _Steps:
         if self._section and not self._flows[self._section]:
             self._unnamed += 1
             return
+        if len(self._values[self._section]) == limits.CELLS_IN_A_ROW:
+            raise InputError(f"{self._layout.name}, line {self._line}: a step of over {limits.CELLS_IN_A_ROW:,} values")
         absent = text == "?" or (text == "absent" and not self._layout.version and not self._may_be_a_member())
         self._values[self._section].append(None if absent else text)
 

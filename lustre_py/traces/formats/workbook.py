@@ -5,18 +5,21 @@ from __future__ import annotations
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import time, timedelta
-from itertools import islice, pairwise
+from functools import partial
+from itertools import chain, islice, pairwise
 from typing import IO, Any
 
 import openpyxl
 from openpyxl.utils.cell import range_boundaries
 
+from lustre_py import limits
 from lustre_py.errors import InputError, plural
 from lustre_py.traces.cells import Uncomputed
 from lustre_py.traces.reading.headers import TITLE_ROWS, header_score, header_titles, is_event_log
 from lustre_py.traces.reading.skipped_rows import ABOVE_HEADER, BLANK, Skipped
+from lustre_py.traces.reading.source import check_expansion
 from lustre_py.traces.sheet import Row, Sheet, cells_of
 
 _LAST_ROW = 1_048_576
@@ -35,7 +38,7 @@ def _awaits_calculation(file: IO[bytes]) -> bool:
     return any(re.search(rb"fullCalcOnLoad=.(1|true)", part) for part in parts)
 
 
-def _values(file: IO[bytes], saved: Any, remarks: list[str]) -> list[list[Any]]:
+def _values(file: IO[bytes], saved: Any, remarks: list[str], check: Callable[[int], None]) -> list[list[Any]]:
     """The rows of a page. openpyxl shows either formulas or their results, so a page with formulas is read twice."""
     page = openpyxl.load_workbook(file, read_only=True, keep_links=False)[saved.title]
     page.reset_dimensions()
@@ -45,14 +48,17 @@ def _values(file: IO[bytes], saved: Any, remarks: list[str]) -> list[list[Any]]:
     spilt: list[tuple[int, int]] = []  # the zeros in the further cells of array formulas
     has_results = has_spilt_results = False
     blocks: list[tuple[int, int, int, int]] = []  # of array formulas: the first column and row, and the last, from 1
-    for number, cells in enumerate(islice(page.rows, _LAST_ROW)):
+    size = 0  # with the empty cells to the left of others, which the file need not hold
+    for number, cells in enumerate(islice(chain(page.rows, [()]), _LAST_ROW)):  # a block may pass the last row
         values = [cell.value for cell in cells]
         formulas = [position for position, cell in enumerate(cells) if cell.data_type == "f"]
         blocks = [block for block in blocks if block[3] > number]
         blocks += [range_boundaries(ref) for position in formulas if (ref := getattr(values[position], "ref", None))]
+        size += len(cells) + sum(right for _, _, right, _ in blocks)
+        check(size)
         further = {position for left, _, right, _ in blocks for position in range(left - 1, right)} - {*formulas}
         if formulas or further:
-            computed = next(row for at, row in results if at == number)
+            computed = next((row for at, row in results if at == number), ())
             values = [cell.value for cell in computed]
             values += [None] * (max(further, default=0) + 1 - len(values))
             for position in (*formulas, *further):
@@ -94,7 +100,7 @@ def _steps(rows: list[Row], header_row: int, skipped: Skipped) -> Iterator[Row]:
         yield below, cells
 
 
-def read_workbook(name: str, file: IO[bytes], wanted: Sequence[str]) -> Sheet:
+def read_workbook(name: str, file: IO[bytes], wanted: Sequence[str], size: int) -> Sheet:
     """Reads the sheet, and from the row, that names the most flows. A formula counts as its saved value."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which hold no values
@@ -115,7 +121,10 @@ def read_workbook(name: str, file: IO[bytes], wanted: Sequence[str]) -> Sheet:
         if len(rivals) > 1:
             raise InputError(f"{name}: several sheets have these inputs: {', '.join(sorted(rivals))}", help="keep one")
         remarks: list[str] = []
-        rows = [row for row in _filled(_values(file, page, remarks)) if row[0] > number]
+        check = partial(
+            check_expansion, name, size, unit="cells", ratio=limits.WORKBOOK_EXPANSION, floor=limits.EXPANDED_CELLS
+        )
+        rows = [row for row in _filled(_values(file, page, remarks, check)) if row[0] > number]
     skipped = Skipped()
     skipped.add(ABOVE_HEADER, 1, number - 1)
     place = f"{name}, sheet {page.title}"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from lustre_py.errors import UsageError, did_you_mean
@@ -18,6 +18,7 @@ _WORD = (
     r"(?i:(?:milli|micro|nano|kilo)?(?:sec|second|volt|amp|ampere|watt|ohm|meter|metre)s?"
     r"|deg ?[cf]?|degrees?|rpm|mph|kph|psi|ppm|percent|counts?|bool|boolean|bit|int|real|enum|units?)"
 )
+_DASHES = "-\u2010\u2011\u2012\u2013\u2014\u2015\u2212\uff0d"
 _MISSING = ("n/a", "na", "nan", "nil", "null", "none", "blank", "missing", "absent", "error")
 _FACTOR = rf"(?:{_SYMBOL}|{_WORD})(?:\^?-?\d|[²³])?"
 _UNIT = rf"\[[^\[\]]*\]|\([^()]*\)|(?![\d/]+$){_FACTOR}(?:[/*· ]{_FACTOR}){{0,4}}"
@@ -36,9 +37,13 @@ def is_unit(text: str) -> bool:
     return not is_value and bool(re.fullmatch(_UNIT, text))
 
 
+def says_no_unit(text: str) -> bool:
+    return not text.strip(_DASHES)
+
+
 def names_units(texts: Sequence[str]) -> bool:
-    """Whether a row has a unit, or a dash in every cell, which says that there is none."""
-    return any(map(is_unit, texts)) or set(texts) == {"-"}
+    """Whether a row has a unit, or only dashes and blanks, which say that there is none."""
+    return any(map(is_unit, texts)) or (any(texts) and all(map(says_no_unit, texts)))
 
 
 def _loosely(name: str) -> str:
@@ -88,11 +93,21 @@ def is_event_log(header: Sequence[str], wanted: Sequence[str]) -> bool:
     return all(find_columns(header, word) for word in EVENT_COLUMNS) and header_score(header, wanted) < len(wanted)
 
 
+def _parts(name: str, flows: Iterable[str]) -> list[str]:
+    return [flow for flow in flows if flow == name or flow.startswith((f"{name}[", f"{name}."))]
+
+
+def columns_of_outputs(columns: Mapping[str, str], outputs: Sequence[str]) -> tuple[dict[str, str], dict[str, str]]:
+    """The user's choices that name an output or a part of one, and the others."""
+    own = {name: title for name, title in columns.items() if _parts(name, outputs)}
+    return own, {name: title for name, title in columns.items() if name not in own}
+
+
 def titles_of_flows(columns: Mapping[str, str], flows: Sequence[str]) -> dict[str, str]:
     """The user's choice of columns, for each scalar: naming an array or a record names all its parts."""
     titles: dict[str, str] = {}
     for name, title in sorted(columns.items(), key=lambda item: len(item[0])):  # so that a part overrides its whole
-        parts = [flow for flow in flows if flow == name or flow.startswith((f"{name}[", f"{name}."))]
+        parts = _parts(name, flows)
         if not parts and name != TIME:
             hint = did_you_mean(name, flows) or f"the inputs are: {', '.join(flows)[:200]}"
             raise UsageError(f"a column is given for `{name}`, which is not an input", help=hint)

@@ -133,6 +133,10 @@ def read_json(file: str, text: IO[str], wanted: Sequence[Signal], piped: bool) -
     ]
     keys = list(dict.fromkeys([signal.name for signal in signals] + [key for _, _, step in steps for key in step]))
     keys, tuple_items = keys or names, _tuple_items(names)
+    if len(keys) * len(steps) > max(limits.CELLS_IN_MEMORY, 10 * sum(len(step) for _, _, step in steps)):
+        raise InputError(
+            f"{file}: its steps have {len(keys):,} different keys, and so more than {limits.CELLS_IN_MEMORY:,} cells"
+        )
     header = [*index_titles(batch), *(tuple_items.get(key, key) for key in keys)]
     rows = ((number, [number, *([trace] if batch else []), *map(step.get, keys)]) for trace, number, step in steps)
     return Sheet(

@@ -16,7 +16,7 @@ from lustre_py.flat.arrays.layout import Layout, Shape
 from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import Role, Signal
 from lustre_py.traces.reading.nested import Path, collection_text, field_names, holds, path_of
-from lustre_py.traces.sheet import Sheet, Withheld
+from lustre_py.traces.sheet import Sheet, Withheld, too_many_cells
 
 _ANY = "_"  # a value that nothing constrains
 
@@ -115,8 +115,8 @@ class _Trace:
                 for title, cell in _scalars(_flow_name(name[: limits.NAME_CHARACTERS]), value):
                     if title not in columns:
                         columns[title] = [None] * self.steps
-                        if len(columns) * self.steps > limits.STEPS_IN_MEMORY:
-                            raise ValueError
+                        if len(columns) * self.steps > limits.CELLS_IN_MEMORY:
+                            raise too_many_cells(self.file)
                     columns[title][step] = cell
         return columns
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, suppress
 from select import select
 from typing import IO, Any
@@ -23,6 +24,20 @@ def bounded_lines(name: str, text: IO[str]) -> Iterator[str]:
         if len(line) == limits.LINE_CHARACTERS:
             raise InputError(f"{name} has a line of more than {limits.LINE_CHARACTERS:,} characters")
         yield line
+
+
+def check_expansion(name: str, size: int, amount: int, unit: str, ratio: int, floor: int) -> None:
+    """Refuses a file of `size` bytes that stands for more than `floor` of something, and `ratio` for each byte."""
+    if amount > max(floor, ratio * size):
+        raise InputError(
+            f"{name} expands from {size:,} bytes to at least {amount:,} {unit}; the limit is {ratio:,} for each byte",
+            help="if it is what you meant, save it as CSV",
+        )
+
+
+def words_of(line: str) -> Iterable[str]:
+    """A long line is not split at once, which takes twenty times its size."""
+    return line.split() if len(line) < _HEAD_BYTES else (found[0] for found in re.finditer(r"\S+", line))
 
 
 class _Pulled(io.RawIOBase):

@@ -9,12 +9,13 @@ from urllib.parse import unquote
 
 from msgspec import Struct
 
+from lustre_py import limits
 from lustre_py.errors import InputError, plural
 from lustre_py.traces.formats.json_format import signals_of
 from lustre_py.traces.formats.vcd.syntax import Dump, Variable
 from lustre_py.traces.formats.vcd.values import UNKNOWN, EitherSign, as_boolean, cell_of
 from lustre_py.traces.formats.vcd.writer import ABSENT_TEXT, EMPTY_TEXT, NIL_TEXT, VERSION
-from lustre_py.traces.sheet import Row, Sheet
+from lustre_py.traces.sheet import Row, Sheet, too_many_cells
 from lustre_py.traces.table import NIL
 
 _GAPS = {f"s{NIL_TEXT}": NIL, f"s{ABSENT_TEXT}": None, f"s{EMPTY_TEXT}": ""}
@@ -48,10 +49,10 @@ def read_own(dump: Dump, version: int, typed: bool) -> Sheet:
         raise InputError(f"{dump.name} was written by a newer lsim (VCD version {version})")
     if dump.timescale != (1, -9):
         raise InputError(f"{dump.name} is marked as lsim's own, but its timescale is not 1 ns")
-    return _first_version(dump, typed) if version < 2 else _described(dump)
+    return _first_version(dump, typed) if version < 2 else _described(dump, typed)
 
 
-def _described(dump: Dump) -> Sheet:
+def _described(dump: Dump, typed: bool) -> Sheet:
     by_path = {variable.path: variable for variable in dump.variables}
     try:
         [about] = [json.loads(text) for keyword, text in dump.records if keyword == "lsim-trace"]
@@ -71,8 +72,19 @@ def _described(dump: Dump) -> Sheet:
             help="use the file as lsim wrote it",
         )
     header = ["step", *(signal.name for signal in signals)]
-    rows = _rows(dump, flows, steps)
-    return Sheet(dump.name, header, rows, ".", signals=signals, node=node, row_word="line", exact=exact, verbatim=True)
+    rows = _rows(dump, flows, steps, typed)
+    return Sheet(
+        dump.name,
+        header,
+        rows,
+        ".",
+        signals=signals,
+        node=node,
+        row_word="line",
+        exact=exact,
+        verbatim=True,
+        is_described=True,
+    )
 
 
 def _first_version(dump: Dump, typed: bool) -> Sheet:
@@ -83,7 +95,7 @@ def _first_version(dump: Dump, typed: bool) -> Sheet:
     flows = [_Flow(variable, wires[variable.path], None) for variable in dump.variables if variable not in companions]
     header = ["step", *(".".join([*flow.variable.scope[1:], flow.variable.name]) for flow in flows)]
     node = "".join(flows[0].variable.scope[:1]) if flows else ""
-    rows = _rows(dump, flows, None)
+    rows = _rows(dump, flows, None, typed)
     return Sheet(dump.name, header, rows if typed else _untyped(dump, header, rows), ".", node=node, row_word="line")
 
 
@@ -98,12 +110,14 @@ def _untyped(dump: Dump, header: Sequence[str], rows: Iterator[Row]) -> Iterator
         yield line, [cell.signed if isinstance(cell, EitherSign) else cell for cell in cells]
 
 
-def _rows(dump: Dump, flows: Sequence[_Flow], steps: int | None) -> Iterator[Row]:
+def _rows(dump: Dump, flows: Sequence[_Flow], steps: int | None, typed: bool) -> Iterator[Row]:
     values = {variable.code: UNKNOWN for variable in dump.variables}
     line, done, is_closed = dump.line, 0, False
     for moment in dump.moments(values):
         if steps is not None and moment.time > steps:
             raise dump.fault(f"time {moment.time} is past the {plural(steps, 'step')} of this trace")
+        if not typed and moment.time * max(len(flows), 1) > limits.CELLS_IN_MEMORY:
+            raise too_many_cells(dump.name)
         cells = [flow.cell(values) for flow in flows]
         for step in range(done, moment.time):
             yield line, [step, *cells]

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+import shlex
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from msgspec import Struct
@@ -25,14 +26,14 @@ class Probe(Struct, frozen=True):
     path: str
     codes: tuple[str, ...]  # from the left
     signed: bool | None = None
-    bit: int | None = None  # counted from the left
+    bit: int | None = None  # counted from the right
 
     def cell(self, values: dict[str, str]) -> Any:
         value = values[self.codes[0]]
         if len(self.codes) > 1:
             value = "b" + "".join(values[code][1:] for code in self.codes)
         if self.bit is not None and value[0] == "b" and len(value) > 2:
-            value = "b" + value[1 + self.bit]
+            value = "b" + value[max(1, len(value) - 1 - self.bit)]
         return cell_of(value, self.signed)
 
 
@@ -41,12 +42,14 @@ def whole(variable: Variable) -> Probe:
 
 
 class Finder:
-    def __init__(self, dump: Dump, wanted: Sequence[str]) -> None:
-        self._file, self._wanted = dump.name, wanted
+    def __init__(self, dump: Dump, wanted: Sequence[str], flows: Mapping[str, str]) -> None:
+        """`flows` has the flow for each wanted name that the user chose."""
+        self._file, self._wanted, self._flows = dump.name, wanted, flows
+        depth = max((name.count(".") for name in wanted), default=0) + 2  # one more, for a unit such as `[N.m]`
         probes = [*map(whole, dump.variables), *_joined(dump.variables), *_bits(dump.variables, wanted)]
         self._by_ending: dict[str, list[Probe]] = {}
         for probe in probes:
-            parts = probe.path.split(".")
+            parts = probe.path.rsplit(".", depth)[-depth:]
             for start in range(len(parts)):
                 self._by_ending.setdefault(".".join(parts[start:]), []).append(probe)
         self._endings = list(self._by_ending)
@@ -54,9 +57,12 @@ class Finder:
     def find(self, name: str) -> Probe | None:
         """A name is a path or the end of one, perhaps with `:signed` or `:unsigned`."""
         path, _, sign = name.rpartition(":")
-        if sign in _SIGNS:
-            probe = self.find(path)
-            return probe and replace(probe, signed=_SIGNS[sign])
+        if sign not in _SIGNS:
+            return self._find(name, self._flows.get(name, name), "")
+        probe = self._find(path, self._flows.get(name, path), f":{sign}")
+        return probe and replace(probe, signed=_SIGNS[sign])
+
+    def _find(self, name: str, flow: str, suffix: str) -> Probe | None:
         positions = find_columns(self._endings, name, self._wanted)
         found = [probe for position in positions for probe in self._by_ending[self._endings[position]]]
         in_full = [probe for probe in found if probe.path == name]
@@ -67,7 +73,7 @@ class Finder:
             paths = [probe.path for probe in distinct]
             raise InputError(
                 f"{self._file}: `{name}` may be any of {', '.join(paths)[:200]}",
-                help=f"choose one, as in --column {name}={paths[0]}",
+                help=f"choose one, as in --column {shlex.quote(f'{flow}={paths[0]}{suffix}')}",
             )
         return distinct[0] if distinct else None
 
@@ -94,4 +100,4 @@ def _bits(variables: Sequence[Variable], wanted: Sequence[str]) -> Iterator[Prob
         for index in asked:
             path = f"{variable.path}[{index}]"
             if index in variable.indices and path not in declared:
-                yield Probe(path, (variable.code,), bit=variable.indices.index(index))
+                yield Probe(path, (variable.code,), bit=variable.indices[::-1].index(index))

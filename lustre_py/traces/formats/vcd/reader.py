@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -16,7 +16,7 @@ from lustre_py.traces.formats.vcd.probes import Finder, Probe, whole
 from lustre_py.traces.formats.vcd.syntax import Dump
 from lustre_py.traces.formats.vcd.values import UNKNOWN, as_boolean
 from lustre_py.traces.reading.headers import find_columns
-from lustre_py.traces.sheet import Row, Sheet
+from lustre_py.traces.sheet import Pauses, Row, Sheet
 from lustre_py.traces.table import NIL
 
 
@@ -26,10 +26,11 @@ def read_vcd(
     wanted: Sequence[str],
     inputs: Sequence[str] | None = None,
     has_channels: bool = False,
+    titles_of: Mapping[str, str] = {},
 ) -> Sheet:
     """`inputs` are the wanted names whose changes make a step: by default, all. Wanting none gives every signal.
 
-    With `has_channels`, a signal with a name like `field#1` is an input too.
+    With `has_channels`, a signal with a name like `field#1` is an input too. `titles_of` is from --column.
     """
     dump = Dump(name, lines)
     if mark := re.fullmatch(r"lsim-vcd (\d{1,9})", dump.version):
@@ -39,7 +40,7 @@ def read_vcd(
     if has_channels:
         channels = [variable.name for variable in dump.variables if re.search(r"#\d", variable.name)]
         wanted, inputs = [*wanted, *channels], [*(inputs or ()), *channels]
-    finder = Finder(dump, wanted)
+    finder = Finder(dump, wanted, {title: flow for flow, title in titles_of.items()})
     columns = [(title, probe) for title in dict.fromkeys(wanted) if (probe := finder.find(title))]
     titles = [title for title, _ in columns]
     own_times = find_columns([*titles, *(variable.name for variable in dump.variables if not wanted)], "time")
@@ -52,14 +53,14 @@ def read_vcd(
         others = _by_path(dump) if wanted else _by_short_name(dump)
         columns += [(title, probe) for title, probe in others if title not in titles]
         watched = list(range(len(columns)))
-    notes: list[str] = []
+    notes, pauses = list[str](), Pauses()
     probes = [probe for _, probe in columns]
-    rows = _rows(dump, probes, watched, timed, notes)
+    rows = _rows(dump, probes, watched, timed, notes, pauses)
     if not wanted:
         is_bit = [variable.width == 1 for variable in dump.variables]
         rows = _with_booleans(rows, [False, *is_bit] if timed else is_bit)
     header = (["time"] if timed else []) + [title for title, _ in columns]
-    return Sheet(name, header, rows, ".", row_word="line", remarks=notes)
+    return Sheet(name, header, rows, ".", row_word="line", remarks=notes, pauses=pauses)
 
 
 def _by_path(dump: Dump) -> list[tuple[str, Probe]]:
@@ -80,28 +81,47 @@ def _by_short_name(dump: Dump) -> list[tuple[str, Probe]]:
 
 def _with_booleans(rows: Iterator[Row], is_bit: Sequence[bool]) -> Iterator[Row]:
     for line, cells in rows:
-        yield line, [as_boolean(cell) if bit else cell for cell, bit in zip(cells, is_bit)]
+        yield line, [as_boolean(cell) if bit and cell is not NIL else cell for cell, bit in zip(cells, is_bit)]
 
 
-def _rows(dump: Dump, probes: Sequence[Probe], watched: Sequence[int], timed: bool, notes: list[str]) -> Iterator[Row]:
+def _rows(
+    dump: Dump, probes: Sequence[Probe], watched: Sequence[int], timed: bool, notes: list[str], pauses: Pauses
+) -> Iterator[Row]:
     values = {code: UNKNOWN for probe in probes for code in probe.codes}
     events = {variable.code for variable in dump.variables if variable.kind == "event" and variable.code in values}
     watched_events = events.intersection(code for position in watched for code in probes[position].codes)
     at_rest = dict.fromkeys(events, "b0")
     latest: list[Any] | None = None
-    undefined = unchanged = 0
+    showing = defaultdict[str, defaultdict[Probe, list[int]]](lambda: defaultdict(list))  # aliases share a cell
+    for position, probe in enumerate(probes):
+        for code in probe.codes:
+            showing[code][replace(probe, path="")].append(position)
+    cells: list[Any] = [NIL] * len(probes)
+
+    def change(changes: dict[str, str]) -> list[Any]:
+        values.update(changes)
+        for probe, positions in {p: at for code in changes for p, at in showing[code].items()}.items():
+            cell = probe.cell(values)
+            for position in positions:
+                cells[position] = cell
+        return [cells[position] for position in watched]
+
+    undefined = unchanged = done = 0
     for moment in dump.moments(values):
-        values |= at_rest | moment.values
-        cells = [probe.cell(values) for probe in probes]
-        sample = [cells[position] for position in watched]
+        if moment.pause:
+            line, time = moment.pause
+            pauses.found.append((done, line))
+            if pauses.as_nil_row:
+                yield line, [*([_seconds(dump, time)] if timed else []), *(NIL for _ in probes)]
+                latest, done = [], done + 1
+        sample = change(at_rest | moment.values)
         if latest is None and all(cell is NIL for cell in sample):
             undefined += 1
         elif sample == latest and watched_events.isdisjoint(moment.values):
             unchanged += 1
         else:
-            yield moment.line, [_seconds(dump, moment.time), *cells] if timed else cells
-            values |= at_rest
-            latest = [probes[position].cell(values) for position in watched] if events else sample
+            yield moment.line, [_seconds(dump, moment.time), *cells] if timed else list(cells)
+            latest, done = change(at_rest) if events else sample, done + 1
     if latest is None:
         raise dump.fault("the file ends before any signal that is read has a value")
     if undefined:
@@ -109,7 +129,8 @@ def _rows(dump: Dump, probes: Sequence[Probe], watched: Sequence[int], timed: bo
     if unchanged:
         notes.append(f"no step for {plural(unchanged, 'time')} at which no input changes")
     if dump.pauses:
-        notes.append(f"no step for what happened in {plural(dump.pauses, 'pause')} (`$dumpoff`)")
+        effect = f", so the state after line {pauses.found[0][1]} is not known" if pauses.found else ""
+        notes.append(f"no step for what happened in {plural(dump.pauses, 'pause')} (`$dumpoff`){effect}")
     if dump.ends_in_a_word:
         notes.append("its last line has no end, so it may be cut short")
 

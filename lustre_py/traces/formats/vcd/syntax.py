@@ -6,8 +6,11 @@ import re
 from collections.abc import Collection, Iterable, Iterator
 
 from msgspec import Struct
+from msgspec.structs import replace
 
+from lustre_py import limits
 from lustre_py.errors import InputError
+from lustre_py.traces.reading.source import words_of
 
 _UNIT_EXPONENTS = {"s": 0, "ms": -3, "us": -6, "ns": -9, "ps": -12, "fs": -15, "as": -18, "zs": -21}
 _REAL_KINDS = ("real", "realtime", "shortreal", "real_parameter")
@@ -15,6 +18,8 @@ _BLOCKS = ("$dumpvars", "$dumpall", "$dumpon", "$dumpoff")
 # VHDL's nine values, as Verilog's four.
 _FOUR_STATES = str.maketrans("XZuUwW-lLhH", "xzxxxxx0011")
 _STATES = "01xXzZuUwW-lLhH"
+_WORDS_KEPT = 100  # of a declaration
+_SCOPE_COST = 8  # each scope of a path takes as much memory as so many characters
 _RANGE = re.compile(r"(.+?) ?\[(-?\d{1,9}) ?: ?(-?\d{1,9})\]")
 
 
@@ -37,6 +42,7 @@ class Moment(Struct, frozen=True):
     line: int
     time: int
     values: dict[str, str]
+    pause: tuple[int, int] | None = None  # the line and the time of a `$dumpoff` that this is the first to follow
 
 
 # pyvcd's tokenizer reads only bytes, and refuses names that real files have, such as sigrok's `Channel 1`.
@@ -58,41 +64,54 @@ class Dump:
 
     def _split(self, lines: Iterable[str]) -> Iterator[str]:
         for number, line in enumerate(lines, 1):
-            self.line, words = number, line.split()
-            if number == 1 and words[:1] == ["META"]:  # sigrok states its sample rate so
+            self.line, words = number, iter(words_of(line))
+            if number == 1 and re.match(r"\s*META\s", line):  # sigrok states its sample rate so
                 continue
             if line[-1:].isspace():
                 yield from words
-            else:
-                yield from words[:-1]
-                self.ends_in_a_word = True
-                yield from words[-1:]
+                continue
+            last = next(words, "")
+            for word in words:
+                yield last
+                last = word
+            self.ends_in_a_word = True
+            yield last
 
     def _until_end(self, keyword: str) -> list[str]:
-        start = self.line
+        """Of a long text, only its first words."""
+        start, size = self.line, 0
         words: list[str] = []
-        for word in self._words:
+        for count, word in enumerate(self._words):
             if word == "$end":
                 return words
             if word in ("$var", "$enddefinitions", "$dumpvars") and keyword != "$comment":
                 break
-            words.append(word)
+            size += len(word)
+            most = _WORDS_KEPT if keyword in ("$var", "$scope") else limits.CELLS_IN_A_ROW
+            if count == most or size > limits.LINE_CHARACTERS:
+                extent = f"{most:,} words" if count == most else f"{limits.LINE_CHARACTERS:,} characters"
+                raise self.fault(f"the `{_short(keyword)}` of line {start} has more than {extent}")
+            if count < _WORDS_KEPT:
+                words.append(word)
         raise self.fault(f"the `{_short(keyword)}` of line {start} has no `$end`")
 
     def _read_header(self) -> None:
         scope: list[str] = []
+        kept = 0  # the characters of all paths, each of which repeats its scopes
         for keyword in self._words:
             if not keyword.startswith("$") or keyword == "$end":
                 raise self.fault(f"expected a declaration, not `{_short(keyword)}`")
             words = self._until_end(keyword)
             if keyword == "$enddefinitions":
                 return
+            kept += sum(map(len, words))
             if keyword == "$scope":
                 scope.append(" ".join(words[1:]).removeprefix("\\"))
             elif keyword == "$upscope":
                 del scope[-1:]
             elif keyword == "$var":
                 self.variables.append(self._variable(tuple(filter(None, scope)), words))
+                kept += sum(map(len, scope)) + _SCOPE_COST * len(scope)
             elif keyword == "$version":
                 self.version = " ".join(words)
             elif keyword == "$timescale":
@@ -102,6 +121,10 @@ class Dump:
                 self.timescale = int(found[1]), _UNIT_EXPONENTS[found[2]]
             elif keyword == "$comment" and len(words) == 2 and words[0].startswith("lsim-"):
                 self.records.append((words[0], words[1]))
+            if max(len(self.variables), len(self.records), len(scope)) > limits.CELLS_IN_A_ROW:
+                raise self.fault(f"the header has more than {limits.CELLS_IN_A_ROW:,} declarations")
+            if kept > limits.VCD_NAMES:
+                raise self.fault(f"the paths of the signals take more than {limits.VCD_NAMES >> 20} MiB")
         raise self.fault("the file ends before `$enddefinitions`")
 
     def _variable(self, scope: tuple[str, ...], words: list[str]) -> Variable:
@@ -117,7 +140,7 @@ class Dump:
     def moments(self, codes: Collection[str]) -> Iterator[Moment]:
         """Each time of the file once, with the values of `codes`. A pause is not a change to `x`."""
         moment: Moment | None = None
-        block = ""
+        block, pause = "", None
         for word in self._words:
             if word[0] == "#":
                 time = self._time(word, moment.time if moment else 0)
@@ -130,7 +153,8 @@ class Dump:
                 block = ""  # some writers never close `$dumpvars`
             elif word in _BLOCKS:
                 block = word
-                self.pauses += word == "$dumpoff"
+                if word == "$dumpoff":
+                    self.pauses, pause = self.pauses + 1, pause or (self.line, moment.time if moment else 0)
             elif word == "$end":
                 block = ""
             elif word == "$comment":
@@ -138,6 +162,8 @@ class Dump:
             else:
                 variable, value = self._change(word)
                 moment = moment or Moment(self.line, 0, {})
+                if pause and block != "$dumpoff":
+                    moment, pause = replace(moment, pause=pause) if moment.time > pause[1] else moment, None
                 # Blocks restate every variable, even an event that did not happen.
                 if variable.code in codes and block != "$dumpoff" and not (block and variable.kind == "event"):
                     moment.values[variable.code] = self._checked(variable, value)
@@ -170,15 +196,17 @@ class Dump:
         return self._by_code[code], value
 
     def _checked(self, variable: Variable, value: str) -> str:
-        """Bits come back at their full width."""
+        """Bits come back at their full width, or with one more that stands for all those left out."""
         if value[0] != "b":
             return value
+        if len(value) > limits.VCD_BITS + 1:
+            raise self.fault(f"a value of `{_short(variable.path)}` has more than {limits.VCD_BITS:,} bits")
         bits = value[1:].translate(_FOUR_STATES)
         is_number = variable.kind in ("real", "string") and bits.strip("xz")
         if not bits or bits.strip("01xz") or len(bits) > variable.width or is_number:
             declared = f"{variable.kind} {variable.width}"
             raise self.fault(f"`{_short(value)}` does not fit `{variable.path}`, declared as `{declared}`")
-        return "b" + bits.rjust(variable.width, "0" if bits[0] == "1" else bits[0])
+        return "b" + bits.rjust(min(variable.width, len(bits) + 1), "0" if bits[0] == "1" else bits[0])
 
 
 def _short(word: str) -> str:
