@@ -68,7 +68,7 @@ def _never_as_stated(step: StepFunction, withheld: Withheld) -> tuple[StepFuncti
     agrees = build.and_(before, *(build.implies(is_at[at], fact) for at, fact in _stated(build, step, withheld)))
     build.connect(before, agrees)
     named = [claim for claim in step.properties if withheld.claim in (claim.name, claim.stated_as)]
-    meant = named or [claim for claim in step.properties if claim.span.line == withheld.line]
+    meant = named or [claim for claim in step.properties if str(claim.span.line) == withheld.line]
     ends_so = build.not_(build.and_(*(claim.holds for claim in meant))) if meant else build.true
     claim = Claim("trace@", build.not_(build.and_(agrees, is_at[-1], ends_so)), build.true, step.span)
     return replace(step, circuit=build.circuit(step.circuit.outputs), properties=[claim]), claim

@@ -31,7 +31,7 @@ class Withheld(Struct, frozen=True):
     inputs: Sequence[str]
     stated: Callable[[Signal], list[Any]]  # the cells of any flow of the node, with None for those not given
     claim: str  # that the trace ends by breaking or reaching, if any
-    line: int
+    line: str  # of that claim
     steps: int
 
     @property

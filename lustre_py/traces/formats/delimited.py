@@ -15,11 +15,11 @@ from lustre_py import limits
 from lustre_py.errors import InputError
 from lustre_py.flat.sorts import Sort
 from lustre_py.flat.step import Role, Signal
+from lustre_py.traces.formats.kind2.variable_rows import is_variable_row, read_variable_rows
 from lustre_py.traces.reading.decimals import Cells
 from lustre_py.traces.reading.headers import FORMULA_STARTS, TITLE_ROWS, header_score, header_titles, is_event_log
 from lustre_py.traces.reading.skipped_rows import ABOVE_HEADER, BLANK, COMMENT, Skipped
 from lustre_py.traces.reading.source import Source, bounded_lines
-from lustre_py.traces.reading.variable_rows import is_variable_row, read_variable_rows
 from lustre_py.traces.reading.vectorised import Block
 from lustre_py.traces.sheet import Row, Sheet, cells_of, starts_as_comment
 from lustre_py.traces.table import LIVE_CELLS, Table, cell_texts, index_titles, takes_only_events

@@ -13,9 +13,9 @@ from lustre_py import limits
 from lustre_py.errors import InputError
 from lustre_py.flat.step import Role, Signal
 from lustre_py.traces.formats.json_format import FORMAT, signals_of
+from lustre_py.traces.formats.kind2.reader import is_kind2_output, read_kind2
 from lustre_py.traces.reading.frames import frame_steps
 from lustre_py.traces.reading.headers import find_columns
-from lustre_py.traces.reading.kind2 import is_kind2_output, read_kind2
 from lustre_py.traces.reading.source import bounded_lines
 from lustre_py.traces.sheet import LateChannels, Row, Sheet
 from lustre_py.traces.table import index_titles, takes_only_events

@@ -23,7 +23,7 @@ def field_names(layout: Layout) -> Sequence[str]:
 
 
 def collection_text(layout: Layout, path: Path, scalar: Callable[[Path], Any], size: Callable[[Path], int]) -> str:
-    """The cell for a collection that has no map inside, from the `scalar` and the `size` of the list at each path."""
+    """The cell for a collection with no map or datatype, from the `scalar` or the list's `size` at each path."""
     if layout.shape is Shape.SCALAR:
         value = scalar(path)
         return str(value).lower() if isinstance(value, bool) else str(value)
@@ -36,5 +36,7 @@ def collection_text(layout: Layout, path: Path, scalar: Callable[[Path], Any], s
     return f"{{{items}}}" if layout.shape is Shape.SET else f"[{items}]"
 
 
-def holds(layout: Layout, *shapes: Shape) -> bool:
-    return layout.shape in shapes or any(holds(part, *shapes) for part in layout.parts)
+def is_made_of(layout: Layout, *shapes: Shape) -> bool:
+    """Whether it has only those shapes, beside scalars, records and arrays."""
+    is_plain = layout.shape in (Shape.SCALAR, Shape.FIELDS, Shape.CELLS, Shape.SIZED, *shapes)
+    return is_plain and all(is_made_of(part, *shapes) for part in layout.parts)

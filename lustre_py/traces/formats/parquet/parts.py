@@ -16,7 +16,7 @@ from msgspec import Struct
 from lustre_py.flat.arrays.layout import Layout, Shape
 from lustre_py.flat.step import ScalarType, Signal
 from lustre_py.traces.cells import BadCell, OpenCell
-from lustre_py.traces.reading.nested import Path, collection_text, holds, path_of
+from lustre_py.traces.reading.nested import Path, collection_text, is_made_of, path_of
 
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _SHORT_TEXT = 64
@@ -68,7 +68,7 @@ def wanted_parts(schema: Any, wanted: Sequence[Signal]) -> Iterator[Part]:
         signal = by_key.get(_key(part.title))
         layout = signal.type.layout if signal and is_list(part.type) else None
         title = signal.name if signal and len(part.path) > 1 else part.title
-        yield Part(title, part.path, part.type, layout if layout and not holds(layout, Shape.MAP) else None)
+        yield Part(title, part.path, part.type, layout if layout and is_made_of(layout, Shape.SET) else None)
 
 
 def all_parts(schema: Any, batches: Iterable[Any]) -> Iterator[Part]:

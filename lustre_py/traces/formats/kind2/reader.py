@@ -1,7 +1,7 @@
 """What Kind 2 writes with `-json`.
 
 It has a stream for each scalar of a record or a tuple, and moves the arrays inside: `a[1].x` is cell 1 of the stream
-`a.x`, and `t.%1.%0` is `t_1_0(1)(0)`. It prints no set and no map.
+`a.x`, and `t.%1.%0` is `t_1_0(1)(0)`. It prints no set, no map and no array of datatypes.
 """
 
 from __future__ import annotations
@@ -15,10 +15,12 @@ from lustre_py.errors import InputError
 from lustre_py.flat.arrays.layout import Layout, Shape
 from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import Role, Signal
-from lustre_py.traces.reading.nested import Path, collection_text, field_names, holds, path_of
+from lustre_py.traces.formats.kind2 import datatypes
+from lustre_py.traces.reading.nested import Path, collection_text, field_names, is_made_of, path_of
 from lustre_py.traces.sheet import Sheet, Withheld, too_many_cells
 
 _ANY = "_"  # a value that nothing constrains
+_BOOLEANS: dict[str | None, bool] = {"tt": True, "ff": False}
 
 
 def is_kind2_output(top: Any) -> bool:
@@ -27,9 +29,10 @@ def is_kind2_output(top: Any) -> bool:
 
 def read_kind2(file: str, top: list[Any], wanted: Sequence[Signal]) -> Sheet:
     """The first trace that fits the wanted flows."""
+    fields = datatypes.fields_in_order(wanted)
     try:
         traces = [
-            _Trace(file, item, item[key][0].get("streams", []))
+            _Trace(file, item, item[key][0].get("streams", []), fields)
             for item in top
             for key in ("counterExample", "witness", "trace")
             if item.get(key)
@@ -55,11 +58,16 @@ def read_kind2(file: str, top: list[Any], wanted: Sequence[Signal]) -> Sheet:
 
 
 class _Trace:
-    def __init__(self, file: str, item: dict[str, Any], streams: list[Any]) -> None:
-        self.file = file
-        self.title, self.line = str(item.get("name", "the execution")), int(item.get("line", 0))
+    def __init__(self, file: str, item: dict[str, Any], streams: list[Any], fields: datatypes.Fields) -> None:
+        self.file, self._fields = file, fields
+        self.title, self.line = str(item.get("name", "the execution")), str(item.get("line", ""))
         self.inputs = {stream["name"] for stream in streams if stream["class"] == "input"}
         self._streams = {s["name"]: {int(step): value for step, value in s["instantValues"]} for s in streams}
+        self._datatypes = {
+            s["name"]: {step: datatypes.parsed(text) for step, text in self._streams[s["name"]].items()}
+            for s in streams
+            if s.get("type") == "adt"
+        }
         steps = {step for values in self._streams.values() for step in values}
         self.steps = len(steps) or int(item["k"]) + 1
         if (steps and steps != set(range(self.steps))) or not 0 < self.steps <= limits.SCALARS_IN_A_VALUE:
@@ -68,11 +76,19 @@ class _Trace:
     def cells(self, signal: Signal) -> list[Any]:
         """None where the trace does not say."""
         path, layout = path_of(signal.name), signal.type.layout
+        if (depth := self.datatype_around(path)) and not layout:
+            values = self._datatypes[_datatype_name(path[:depth])]
+            words = [datatypes.part(values.get(step), path, depth, self._fields) for step in range(self.steps)]
+            return [_BOOLEANS.get(word, word) for word in words] if signal.type.sort == BOOL else words
         if layout:
             return [self._collection(layout, path, step) for step in range(self.steps)]
         if signal.name in self._streams:  # an array that was taken apart
             path = (signal.name,)
         return [self._at(path, step) for step in range(self.steps)]
+
+    def datatype_around(self, path: Path) -> int:
+        """How much of the path leads to a stream of a datatype, or 0."""
+        return next((n for n in range(1, len(path) + 1) if _datatype_name(path[:n]) in self._datatypes), 0)
 
     def _at(self, path: Path, step: int) -> Any:
         value = self._streams.get(_stream_name(path), {}).get(step)
@@ -101,11 +117,7 @@ class _Trace:
             return _any_value(cell.sort == BOOL, cell.names, cell.bounds) if value is None else value
 
         is_given = any(_stream_name(leaf) in self._streams for leaf, _ in leaves)
-        return (
-            collection_text(layout, path, scalar, size)
-            if is_given and not holds(layout, Shape.SET, Shape.MAP)
-            else None
-        )
+        return collection_text(layout, path, scalar, size) if is_given and is_made_of(layout) else None
 
     def columns_apart_from(self, known: set[str]) -> dict[str, list[Any]]:
         """With no types to go by, the indices come last."""
@@ -128,15 +140,24 @@ def _columns(
     for signal in wanted:
         cells, type_ = trace.cells(signal), signal.type
         is_needed = signal.role == Role.INPUT or (signal.role == Role.CONSTANT and type_.layout)
-        if is_needed and not signal.clock and None in cells:
+        tags = datatypes.conditions(signal)
+        is_given = is_needed and len(tags) == len(signal.clock) and all(tag in columns for tag, _ in tags)
+        present = (
+            [n for n in range(trace.steps) if all(columns[tag][n] == due for tag, due in tags)] if is_given else []
+        )
+        if gaps := [step for step in present if cells[step] is None]:
             if type_.layout:
                 filler = {Shape.SET: "{}", Shape.MAP: "map[]"}.get(type_.layout.shape, "[]")
-                withheld.append(signal.name)
             else:
                 filler = _any_value(type_.sort == BOOL, type_.members, type_.bounds)
+            is_in_array = "[" in (tags[0][0] if tags else signal.name if signal.name.endswith(".tag") else "")
+            if type_.layout or is_in_array or trace.datatype_around(path_of(signal.name)):
+                withheld.append(signal.name)
+            else:
                 taken.append(f"{signal.name} = {filler}")
-            cells = [filler if cell is None else cell for cell in cells]
-        if any(cell is not None for cell in cells):
+            for step in gaps:
+                cells[step] = filler
+        if is_given or any(cell is not None for cell in cells):
             columns[signal.name] = cells
     if taken:
         remarks.append(f"Kind 2 leaves out inputs that the property does not read; taking {', '.join(taken)[:200]}")
@@ -147,15 +168,20 @@ def _stream_parts(path: Path) -> tuple[str, ...]:
     return tuple(part for part in path if isinstance(part, str))
 
 
+def _datatype_name(path: Path) -> str:
+    return ".".join(_stream_parts(path)).replace(".%", "_")
+
+
 def _stream_name(path: Path) -> str:
-    parts = _stream_parts(path)
-    return ".".join(parts).replace(".%", "_") + "".join(f"({part[1:]})" for part in parts if part.startswith("%"))
+    return _datatype_name(path) + "".join(f"({part[1:]})" for part in _stream_parts(path) if part.startswith("%"))
 
 
 def _stream_names(signal: Signal) -> Iterator[str]:
     path, layout = path_of(signal.name), signal.type.layout
     yield signal.name
     yield from map(_stream_name, [leaf for leaf, _ in _leaves(layout, path)] if layout else [path])
+    if signal.type.members:  # a tag, or a datatype with no fields
+        yield from (_datatype_name(path), _datatype_name(path[:-1]) if path[-1] == "tag" else "")
 
 
 def _leaves(layout: Layout, path: Path) -> Iterator[tuple[Path, Layout]]:

@@ -1,0 +1,1 @@
+"""The traces that Kind 2 writes and reads."""
