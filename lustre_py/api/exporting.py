@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from msgspec import Struct
 
+from lustre_py.deadlines import Deadline
 from lustre_py.errors import Diagnostic, RunError, UsageError
 from lustre_py.files import write_text
 from lustre_py.objects.interface import CModule
@@ -26,7 +27,7 @@ class Exported(Struct, frozen=True):
 
 
 def exported(
-    module: CModule, target: str, path: str | os.PathLike[str], driver: bool, verify: bool, timeout: float
+    module: CModule, target: str, path: str | os.PathLike[str], driver: bool, verify: bool, deadline: Deadline
 ) -> Exported:
     warnings = list(module.warnings)
     files = written(module, target, path, driver, warnings)
@@ -34,7 +35,7 @@ def exported(
         return Exported(module, warnings, None)
     from lustre_py.api.readback import verified
 
-    return Exported(module, warnings, verified(module, files, timeout, os.path.join(path, "")))
+    return Exported(module, warnings, verified(module, files, deadline.left, os.path.join(path, "")))
 
 
 def written(

@@ -8,7 +8,10 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 
+from msgspec.structs import replace
+
 from lustre_py.api.protocol import AnyNode
+from lustre_py.deadlines import Deadline
 from lustre_py.errors import ProgramError, UsageError
 from lustre_py.flat.step import variable_of
 from lustre_py.includes import read_source
@@ -25,14 +28,16 @@ from lustre_py.verify.settings import Settings
 
 def verified(module: CModule, files: Mapping[str, str], timeout: float, folder: str = "") -> Results:
     """`files` has the texts by name, and messages place them in `folder`. C outside the subset is a ProgramError."""
-    nested = _nesting(module.prefix, files, folder)
+    deadline, nested = Deadline(timeout), _nesting(module.prefix, files, folder)
     _require_guards(module, files, folder)
-    return Verification(module, nested(partial(Unit, module.prefix, files, folder)), Settings(timeout), nested).run()
+    unit = nested(partial(Unit, module.prefix, files, folder))
+    return Verification(module, unit, Settings(deadline.left), nested).run()
 
 
 def verified_file(node: AnyNode, path: str, properties: Sequence[str], settings: Settings) -> tuple[CModule, Results]:
     """Of `PREFIX.c` and its header, which tell what is tunable, and what is monitored unless `properties` do."""
     settings.require_documented()
+    deadline = Deadline(settings.timeout)
     folder, prefix = os.path.dirname(path), os.path.splitext(os.path.basename(path))[0]
     files = {name: read_source(os.path.join(folder, name)).text for name in (f"{prefix}.c", f"{prefix}.h")}
     module = node.c_module()
@@ -55,7 +60,7 @@ def verified_file(node: AnyNode, path: str, properties: Sequence[str], settings:
         claims = {monitor.member.rpartition(".")[2]: monitor.claims for monitor in stated}
         properties = [name for member in members for name in claims.get(member, [member])]  # or else a Boolean flow
     module = node.c_module(tunable=tunable, properties=properties) if tunable or properties else module
-    return module, Verification(module, unit, settings, nested).run()
+    return module, Verification(module, unit, replace(settings, timeout=deadline.left), nested).run()
 
 
 def _require_guards(module: CModule, files: Mapping[str, str], folder: str) -> None:

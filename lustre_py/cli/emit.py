@@ -37,7 +37,7 @@ def _destination(context: click.Context, option: click.Parameter, path: str | No
 @click.option("--tunable", metavar="NAME", multiple=True, help="Keep a constant in the calibration. Repeatable.")
 @click.option("--prop", "properties", metavar="NAME", multiple=True, help="Add a monitor of a property, or of a glob.")
 @click.option("--verify", is_flag=True, help="Read the written C back, and prove it equal to the model.")
-@click.option("--timeout", type=click.FloatRange(0), default=60.0, metavar="S", help="For --verify. Default: 60.")
+@click.option("--timeout", type=click.FloatRange(0), default=60.0, metavar="S", help="With --verify. Default: 60.")
 @click.option("--driver", is_flag=True, help="With C: add a main() that reads and prints CSV.")
 @program_options
 def command(

@@ -7,16 +7,20 @@ from typing import Any
 
 from msgspec.structs import replace
 
+from lustre_py.deadlines import checkpoint
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import AND, ITE, OR, REGISTER, Circuit, Op, Ref, Register
 
 # Given an operation, its old position and its new arguments, gives its replacement, or None to copy it.
 Rule = Callable[[Op, Ref, tuple[Ref, ...]], Ref | None]
+_LARGE = 1024  # operations; a small circuit is finished even past a deadline
 
 
 def cone(circuit: Circuit, roots: Iterable[Ref], through_registers: bool = True) -> list[Ref]:
     """The operations that the roots depend on, in order."""
     ops, registers = circuit.ops, circuit.registers
+    if len(ops) > _LARGE:
+        checkpoint()
     seen = set(roots)
     pending = list(seen)
     while pending:

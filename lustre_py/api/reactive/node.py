@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, Any
 from msgspec.structs import replace
 
 from lustre_py.api.lustre_only import lustre_only
-from lustre_py.api.node import Node, Promise, as_list
+from lustre_py.api.node import Node, as_list
+from lustre_py.api.node_base import Promise
 from lustre_py.errors import UsageError
 from lustre_py.flat.circuit import Kind
 from lustre_py.flat.sorts import INT

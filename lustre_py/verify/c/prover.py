@@ -69,6 +69,7 @@ class Verification:
         try:
             with self._budget.stoppable(), self._budget.evidence:
                 while True:
+                    self._budget.evidence.check()
                     with suppress(_WrongRange):
                         self._decide()
                         break

@@ -15,7 +15,7 @@ from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import EQ
 from lustre_py.flat.passes import cone
 from lustre_py.flat.sorts import Sort
-from lustre_py.flat.step import StepFunction
+from lustre_py.flat.step import Claim, StepFunction
 from lustre_py.traces.table import NIL, Table
 from lustre_py.verify.agenda import Agenda, Goal, Job
 from lustre_py.verify.budget import Budget
@@ -37,7 +37,7 @@ _STEPS_AFTER, _MOST_SIMULATED, _NAMED = 12, 20_000_000, 4  # the second is in op
 
 
 class Comparison:
-    """`step` is the step function that the verdicts are of, with the flows `old.x` and `new.x`."""
+    """After `run`, `step` is the step function that the verdicts are of, with the flows `old.x` and `new.x`."""
 
     def __init__(
         self, old: StepFunction, new: StepFunction, outputs: Sequence[str], settings: Settings, show: Sequence[str]
@@ -45,13 +45,17 @@ class Comparison:
         self._budget = Budget(settings.timeout)
         self._ports, self._is_exact = matched(old, new, outputs), settings.numbers == "exact"
         self._settings = replace(settings, faults=False)
-        old, new = (without_maths_contracts(step, settings)[0] for step in (old, new))
+        self.step, self.show, self._given = old, list(show), (new, settings)  # until the miter is built
+
+    def _build_miter(self) -> None:
+        new, settings = self._given
+        old, new = (without_maths_contracts(step, settings)[0] for step in (self.step, new))
         old, stated = with_obligations(old, self._settings), {claim.name for claim in new.properties}
         new = with_obligations(new, settings)
         owed = [claim for claim in new.properties if claim.name not in stated]
         self._miter = miter(old, new, self._ports, owed, self._is_exact)
         self.step = self._miter.step
-        self.show = self._in_both(show)
+        self.show = self._in_both(self.show)
 
     def _in_both(self, show: Sequence[str]) -> list[str]:
         """A plain name stands for the flow in each version that has it."""
@@ -68,7 +72,12 @@ class Comparison:
 
     def run(self, progress: Progress | None = None, runner: Runner = Job.run) -> Results:
         """What the new version assumes of its own serves to make a trace real, and never a proof."""
-        budget, bare = self._budget, self._miter
+        budget, bare = self._budget, None
+        with budget.stoppable(), budget.evidence:
+            self._build_miter()
+            bare = self._miter
+        if bare is None:
+            return self._untried([Claim(SAME, 1, 1, self.step.span)])
         results = self._decided(budget, progress, runner)
         if bare.unproved and results.verdict == Verdict.FALSIFIED and not results.interrupted:
             self._miter = replace(bare, step=replace(bare.step, assumptions=[*bare.step.assumptions, *bare.unproved]))
@@ -98,14 +107,17 @@ class Comparison:
                         break
         if latest is None:
             self.step = self._miter.step
-            untried = Ledger(self.step, self.step.properties)
-            untried.interrupted, untried.timed_out = budget.is_cancelled, True
-            return untried.results()
+            return self._untried(self.step.properties)
         results = self._concluded(latest[0], latest[1].results()[0], budget)
         for name in partners.always_nil[:1] if results[SAME].verdict == Verdict.VALID else ():
             message = f"`{name}` seems to be nil at every step, and a nil equals any other"
             results.diagnostics.append(Diagnostic("warning", message, self.step.span))
         return results
+
+    def _untried(self, claims: Sequence[Claim]) -> Results:
+        ledger = Ledger(self.step, claims)
+        ledger.interrupted, ledger.timed_out = self._budget.is_cancelled, True
+        return ledger.results()
 
     def _attempt(
         self, problem: Reduced, budget: Budget, progress: Progress | None, runner: Runner
