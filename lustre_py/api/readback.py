@@ -12,8 +12,9 @@ from msgspec.structs import replace
 
 from lustre_py.api.protocol import AnyNode
 from lustre_py.deadlines import Deadline
+from lustre_py.emit.module.files import prefix_of
 from lustre_py.errors import ProgramError, UsageError
-from lustre_py.flat.step import variable_of
+from lustre_py.flat.step import Role, variable_of
 from lustre_py.includes import read_source
 from lustre_py.lustre.deep_stack import with_deep_stack
 from lustre_py.objects.interface import NO_CONTRACTION, CModule
@@ -40,27 +41,30 @@ def verified_file(node: AnyNode, path: str, properties: Sequence[str], settings:
     deadline = Deadline(settings.timeout)
     folder, prefix = os.path.dirname(path), os.path.splitext(os.path.basename(path))[0]
     files = {name: read_source(os.path.join(folder, name)).text for name in (f"{prefix}.c", f"{prefix}.h")}
-    module = node.c_module()
-    if module.prefix != prefix:
-        hint = f"the module of `{node.name}` is {module.prefix}.c; choose another node with --node"
+    if (own := prefix_of(node.name)) != prefix:
+        hint = f"the module of `{node.name}` is {own}.c; choose another node with --node"
         raise UsageError(f"{path} is not the module of `{node.name}`", help=hint)
-    written = [
-        re.search(r"--real (\w+)", text.partition("*/")[0])
-        for text in (files[f"{prefix}.h"], module.files[f"{prefix}.h"])
-    ]
-    if written[0] and not written[1]:
-        raise UsageError(f"{path} was written with {written[0][0]}", help="pass the flags that its first lines give")
-    _require_guards(module, files, folder)
+    written = re.search(r"--real \w+", files[f"{prefix}.h"].partition("*/")[0])
+    if written and not any(flag.startswith("--real") for flag in node.flags):
+        raise UsageError(f"{path} was written with {written[0]}", help="pass the flags that its first lines give")
     nested = _nesting(prefix, files, folder)
-    unit: Unit = nested(partial(Unit, prefix, files, folder))
-    free = {variable_of(port.value) for port in module.calibration}
-    tunable = [_constant(node, unit, name) for name in _members(unit, f"{prefix}_calibration") if name not in free]
-    if (members := _members(unit, f"{prefix}_monitors")) and not properties:
-        stated = node.c_module(tunable=tunable, properties=["*"]).monitors if module.step.properties else []
-        claims = {monitor.member.rpartition(".")[2]: monitor.claims for monitor in stated}
-        properties = [name for member in members for name in claims.get(member, [member])]  # or else a Boolean flow
-    module = node.c_module(tunable=tunable, properties=properties) if tunable or properties else module
+    module = _module_like(unit := nested(partial(Unit, prefix, files, folder)), node, properties)
+    _require_guards(module, files, folder)
     return module, Verification(module, unit, replace(settings, timeout=deadline.left), nested).run()
+
+
+def _module_like(unit: Unit, node: AnyNode, properties: Sequence[str]) -> CModule:
+    """With the tunable constants and the monitors that the structs of the unit have."""
+    has_free_constants = any(signal.role is Role.CONSTANT for signal in node.input_signals)
+    free = {variable_of(port.value) for port in node.c_module().calibration} if has_free_constants else set()
+    tunable = [_constant(node, unit, name) for name in _members(unit, f"{unit.prefix}_calibration") if name not in free]
+    if (members := _members(unit, f"{unit.prefix}_monitors")) and not properties:
+        whole = node.c_module(tunable=tunable, properties=["*"]) if node.flat.step.properties else None
+        claims = {monitor.member.rpartition(".")[2]: monitor.claims for monitor in (whole.monitors if whole else ())}
+        if whole and list(claims) == members:
+            return whole
+        properties = [name for member in members for name in claims.get(member, [member])]  # or else a Boolean flow
+    return node.c_module(tunable=tunable, properties=properties)
 
 
 def _require_guards(module: CModule, files: Mapping[str, str], folder: str) -> None:

@@ -11,6 +11,8 @@ from lustre_py.errors import Diagnostic
 from lustre_py.flat.circuit import Scalar
 from lustre_py.flat.sorts import nearest_to_zero
 from lustre_py.flat.step import Signal, StepFunction
+from lustre_py.objects.ranges.analysis import USUAL_LIMIT
+from lustre_py.objects.ranges.intervals import CAST_LIMIT
 
 # A module with reals has these lines, and is not proved without them.
 NO_CONTRACTION = """#if defined(__GNUC__) && !defined(__clang__)
@@ -73,8 +75,8 @@ class CModule(Struct, frozen=True):
     monitors: list[Monitor] = []
     imports: list[Import] = []
     ranges: dict[str, tuple[int, int]] = {}  # invariant, for each `int` and enum of the state: `timers[].count`
-    limit: int = 2**58  # the least at which it may overflow
-    cast_limit: int = 2**62  # the same for a real that becomes an `int`
+    limit: int = USUAL_LIMIT  # the least at which it may overflow
+    cast_limit: int = CAST_LIMIT  # the same for a real that becomes an `int`
     warnings: list[Diagnostic] = []
 
 

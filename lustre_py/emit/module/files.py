@@ -27,12 +27,16 @@ def module_of(
     return _Writer(program, facts, step, defaults, notes).module()
 
 
+def prefix_of(node: str) -> str:
+    return Identifiers()(node).rstrip("_")
+
+
 class _Writer:
     def __init__(
         self, program: Program, facts: Facts, step: StepFunction, defaults: Mapping[str, Scalar], notes: Sequence[str]
     ) -> None:
         self.program, self.step, self.defaults, self.notes = program, step, defaults, notes
-        self.prefix = Identifiers()(step.name).rstrip("_")
+        self.prefix = prefix_of(step.name)
         self.declared = declared = Declarations(program, facts, self.prefix)
         ports = {"in": program.main.inputs, "out": program.output_variables, "holds": [*program.monitors]}
         ports["calibration"] = [terminal.variable for terminal in program.calibration]
