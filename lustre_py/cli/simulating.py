@@ -43,7 +43,7 @@ column_option = click.option(
     metavar="INPUT=HEADER",
     multiple=True,
     callback=assignments("INPUT=HEADER"),
-    help="Read an input from the column or channel of this name. Repeatable.",
+    help="Read an input, or an expected output, from the column or channel of this name. Repeatable.",
 )
 resample_option = click.option(
     "--resample", type=click.Choice(["hold"]), help="Take a step each period, with the latest values up to its time."

@@ -24,6 +24,7 @@ PAUSE = '#2 $dumpoff bx ! bx " $end\n'
         (f'#1 b10 ! b11 "\n{PAUSE}#5 $dumpon b11 ! b110 " $end\n', 0, "the state after line 4 is not known"),
         (f'#1 b10 ! b10 "\n{PAUSE}#5 $dumpon b11 ! b110 " $end\n', 1, "`s` differs at step 1"),
         (f'{PAUSE}$dumpon b1 ! b1 " $end #3 b11 ! b0 "\n', 1, "`s` differs at step 1"),
+        (f'{PAUSE}b10 ! b11 "\n#5 $dumpon b11 ! b1111 " $end\n', 30, "the 2 steps before it"),
         (f"{PAUSE}#9\n", 0, "1 step agrees"),
     ],
 )

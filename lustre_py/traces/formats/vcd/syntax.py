@@ -162,7 +162,8 @@ class Dump:
             else:
                 variable, value = self._change(word)
                 moment = moment or Moment(self.line, 0, {})
-                if pause and block != "$dumpoff":
+                # Icarus writes the changes at the time of a `$dumpoff` after it, and they do not end the pause.
+                if pause and (block == "$dumpon" or moment.time > pause[1]):
                     moment, pause = replace(moment, pause=pause) if moment.time > pause[1] else moment, None
                 # Blocks restate every variable, even an event that did not happen.
                 if variable.code in codes and block != "$dumpoff" and not (block and variable.kind == "event"):
