@@ -52,7 +52,7 @@ def excusing_nil(
         return taint
 
     def not_false(root: Ref, nil: Taint) -> Ref:
-        return build.and_(*(build.or_(part, nil[part]) for part in _conjuncts(circuit, root)))
+        return build.and_(*(build.or_(part, nil[part]) for part in conjuncts(circuit, root)))
 
     nil = followed(oracles | errors, readers)
     assumptions = [
@@ -68,7 +68,7 @@ def excusing_nil(
     return replace(step, circuit=build.circuit(circuit.outputs), assumptions=assumptions), list(claims)
 
 
-def _conjuncts(circuit: Circuit, root: Ref) -> list[Ref]:
+def conjuncts(circuit: Circuit, root: Ref) -> list[Ref]:
     """Each is excused alone, which means the same, and leaves the bounds on inputs plain to see."""
     seen, pending = {root}, [root]
     while pending:

@@ -43,7 +43,7 @@ class Simulator:
         self.step, self.bindings, self.new_solver = split_maths_contracts(step, bindings)[0], bindings, new_solver
         self.drawable = step.drawable
         self._kernels: dict[object, tuple[Kernel, Runnable]] = {}
-        self._random: dict[bool, RandomInputs] = {}
+        self._random: dict[tuple[bool, bool], RandomInputs] = {}
 
     def kernel(
         self, show: Sequence[str], exact: bool, given: Sequence[int] = (), properties: bool = False
@@ -87,10 +87,11 @@ class Simulator:
         marked = {name for name in names if "@" in name}
         return [number for number, unknown in enumerate(self.step.unknowns if marked else []) if unknown.name in marked]
 
-    def drawing(self, seed: int, traces: range, engine: str, exact: bool, steps: int) -> Drawing:
-        if exact not in self._random:
-            self._random[exact] = RandomInputs(self.step, Shaping(), exact, self.bindings)
-        return Drawing(self._random[exact], seed, traces, engine, steps)
+    def drawing(self, seed: int, traces: range, engine: str, exact: bool, steps: int, whole: bool = True) -> Drawing:
+        """Unless the `whole` of each row will be used, none of it is computed: that is left to a `Chooser`."""
+        if (key := (exact, whole)) not in self._random:
+            self._random[key] = RandomInputs(self.step, Shaping(), exact, self.bindings, computing=whole)
+        return Drawing(self._random[key], seed, traces, engine, steps)
 
     def stepper(self, show: Sequence[str], exact: bool, history: bool, seed: int) -> Stepper:
         kernel, chooser = self.kernel(show, exact, properties=True)[0], None
@@ -129,7 +130,8 @@ class Simulator:
             columns, steps, traces = columns_from_arrays(inputs, kernel.inputs, steps, traces, exact, self.drawable)
         steps = DEFAULT_STEPS if steps is None else steps
         missing = [number for number, column in enumerate(columns) if column is None]
-        drawn = self.drawing(seed, range(traces or 1), engine, exact, steps).draw(steps) if missing else []
+        numbers = range(traces or 1)
+        drawn = self.drawing(seed, numbers, engine, exact, steps, inputs is None).draw(steps) if missing else []
         filled = [column or drawn[number] for number, column in enumerate(columns)]
         if missing and inputs is not None:
             filled = Choices(self.step, kernel, missing, self.bindings).mended(filled, seed, engine, self.new_solver())

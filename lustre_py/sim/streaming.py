@@ -96,7 +96,7 @@ class Stream:
                 simulation = self._start(1 if reader.is_batch else None, given.trace, done)
                 numbers = range(given.trace, given.trace + 1)
                 chooser = Chooser(choices, self.seed, given.trace, solve)
-                drawing = self.simulator.drawing(self.seed, numbers, self.engine, self.exact, 0) if missing else None
+                drawing = simulator.drawing(self.seed, numbers, self.engine, self.exact, 0, False) if missing else None
             columns = {column.signal.name: column for column in (drawing.draw(given.steps) if drawing else [])}
             for column in given.columns:
                 columns[column.signal.name] = (

@@ -54,7 +54,9 @@ def test_the_programs_own_constants_are_tried():
 
 
 def test_a_solver_meets_the_assertions_that_drawing_cannot():
-    report = node(SUM.format('assert 7 * x = 86415 + 7 * (0 -> pre s); check "p" s < 50000;')).test(traces=4, steps=30)
+    report = node(SUM.format('assert x div 7 = 12345 + (0 -> pre s) div 7; check "p" s < 50000;')).test(
+        traces=4, steps=30
+    )
     assert (report["p"].verdict, report.traces_by_solver > 0) == ("falsified", True)
 
 

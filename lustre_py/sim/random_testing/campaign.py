@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Generator, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -85,18 +86,27 @@ def judge(step: StepFunction, claim: Claim, exact: bool) -> Circuit:
 class Campaign:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
-        self.model = model = Driven(plan.step, plan.shaping, _events(plan))
-        self._ever = [model.ever(event) for event in _happening(plan, model.build, model.watched)]
+        self.model, self._ever = self._driven(computing=False)
         self.first_goal = 2 * len(plan.claims) + 1
         self._watch(list(range(len(self._ever))))
         self._trace_steps = 0
         self._reached: set[int] = set()
         self._event_circuits: dict[bool, Circuit] = {}  # by whether they are exact
-        self._recording = Runnable(
-            model.circuit([model.accepted, model.stuck, *model.inputs, *self._ever[: self.first_goal]]),
-            False,
-            plan.bindings,
-        )
+
+    def _driven(self, computing: bool) -> tuple[Driven, list[Ref]]:
+        model = Driven(self.plan.step, self.plan.shaping, _events(self.plan), computing=computing)
+        return model, [model.ever(event) for event in _happening(self.plan, model.build, model.watched)]
+
+    @cached_property
+    def _computing(self) -> tuple[Driven, list[Ref]]:
+        """It gives the same traces up to where one is stuck, but more slowly, so it waits until one is."""
+        return self._driven(computing=True) if self.plan.step.assumptions else (self.model, self._ever)
+
+    @cached_property
+    def _recording(self) -> Runnable:
+        model, ever = self._computing
+        outputs = [model.accepted, model.stuck, *model.inputs, *ever[: self.first_goal]]
+        return Runnable(model.circuit(outputs), False, self.plan.bindings)
 
     def _watch(self, events: list[int]) -> None:
         circuit = self.model.circuit(
@@ -137,6 +147,11 @@ class Campaign:
             done, stuck, *events = (
                 row[0] for row in batch.advance(inputs, min(rounds, remaining + 15), last_only=True)
             )
+            if stuck.any() and not self.model.computes and self._computing[0].computes:
+                self.model, self._ever = self._computing
+                self._watch(self._watched)
+                yield from self.run(traces, all_traces)
+                return
             rounds *= 4 if time.monotonic() - started < 0.1 else 1
             remaining = plan.steps - int(done[~stuck].min(initial=plan.steps))
             if remaining:

@@ -35,14 +35,14 @@ class ContractSimulator(Simulator):
             (replace(step, assumptions=step.assumptions[assumed:]), set(outputs)),
         ]
 
-    def drawing(self, seed: int, traces: range, engine: str, exact: bool, steps: int) -> Drawing:
-        if exact not in self._random:
+    def drawing(self, seed: int, traces: range, engine: str, exact: bool, steps: int, whole: bool = True) -> Drawing:
+        if (key := (exact, whole)) not in self._random:
             shaping = Shaping(ranges=asserted_ranges(self.step))
-            self._random[exact] = RandomInputs(replace(self.step, assumptions=[]), shaping, exact, self.bindings)
+            self._random[key] = RandomInputs(replace(self.step, assumptions=[]), shaping, exact, self.bindings)
         sides = [Choices(step, build_kernel(step, [], exact), own, self.bindings) for step, own in self.sides]
         solve = self.new_solver()
         players = [[Chooser(side, seed + n, trace, solve) for n, side in enumerate(sides)] for trace in traces]
-        return _Play(self._random[exact], seed, traces, players, exact)
+        return _Play(self._random[key], seed, traces, players, exact)
 
 
 class _Play(Drawing):

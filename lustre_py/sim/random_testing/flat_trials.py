@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from itertools import chain, repeat, takewhile
 
 from msgspec.structs import replace
 
 from lustre_py.errors import Diagnostic, NumberTooLarge, RunError, TraceTooLong
-from lustre_py.flat.meaning import double_value, exact_value
+from lustre_py.flat.meaning import double_value, exact_value, size_in_bits
 from lustre_py.flat.sorts import REAL
 from lustre_py.flat.step import Claim, StepFunction
 from lustre_py.sim.externs import Bindings
@@ -63,7 +64,20 @@ class FlatTrials(Campaign):
         aims, *given = _converted(plan.step, [aims, *rows], exact)
         circuit, bits = judge(plan.step, claim, exact), _MOST_BITS if exact else 0
         short = shortened(circuit, given, exact, aims, plan.bindings, most_bits=bits)
+        if not short and exact and plan.step.assumptions and (given := self._exactly_wired(given)):
+            short = shortened(circuit, given, exact, aims, plan.bindings, most_bits=bits)
         return self.table(short, claim, exact) if short else None
+
+    def _exactly_wired(self, rows: Rows) -> Rows:
+        """An input that an assertion defines was rounded, and so breaks it in exact arithmetic."""
+        from lustre_py.sim.random_testing.wiring.circuit import recomputed
+
+        found: Rows = []
+        for row in recomputed(self.plan.step, self.plan.shaping, rows, self.plan.bindings):
+            if any(isinstance(value, Fraction) and size_in_bits(value) > _MOST_BITS for value in row):
+                raise NumberTooLarge(f"a number has grown past {_MOST_BITS:,} bits")
+            found.append(row)
+        return found
 
     def table(self, rows: Rows, claim: Claim | None, exact: bool, where: str = "") -> Table:
         step = self.plan.step

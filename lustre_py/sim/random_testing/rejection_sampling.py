@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from msgspec.structs import replace
 
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import Circuit, Kind, Op, Ref
 from lustre_py.flat.nil import copy_with_nil
-from lustre_py.flat.passes import cone, rebuilt, sliced, with_outputs
+from lustre_py.flat.passes import cone, copy_into, rebuilt, sliced, with_outputs
 from lustre_py.flat.sorts import BOOL, Sort
+from lustre_py.flat.sorts import zero as zero_of
 from lustre_py.flat.step import StepFunction
 from lustre_py.sim.random_testing.stimulus import WORD, Shaping, Stimulus
 
+if TYPE_CHECKING:
+    from lustre_py.sim.random_testing.wiring.circuit import Wired
+
 RETRIES = 64
 _RETRIES_FOR_A_WISH = 12
+_RETRIES_AFTER_A_FAILURE = 8  # of the computed inputs, at the step before: the assertions may well contradict
 _CONSTANTS_PER_INPUT = 24
 
 
@@ -26,6 +31,9 @@ class Driven:
     Input 0 is the number of steps after which a trace waits; the stimulus's parameters follow. Callers add what
     they want to know to `build`, and then call `circuit`. After RETRIES refusals a trace is `stuck`, unless
     `insist` is false, in which case the last draw stands. `wishes` are worth a few redraws, but no more.
+
+    With `computing`, a trace gets another chance where it would first be stuck or break an assertion: from then on,
+    its draws go through `wiring`. So a trace that drawing alone can serve has the same values either way.
     """
 
     def __init__(
@@ -36,6 +44,7 @@ class Driven:
         exact: bool = False,
         insist: bool = True,
         wishes: Sequence[Ref] = (),
+        computing: bool = False,
     ) -> None:
         self.build = build = Builder(exact=exact)
         target = build.add(Op(Kind.INPUT, WORD, (), 0))
@@ -56,31 +65,65 @@ class Driven:
         if stateful - judges:
             feeds[len(feeds)] = self._gate = build.add(Op(Kind.INPUT, BOOL, (), -1))
             circuit = _with_calls_enabled_by(len(feeds) - 1, circuit, {circuit.ops[r].extern.site for r in judges})
-        found = copy_with_nil(build, circuit, feeds)
+        wiring = None
+        if computing and step.assumptions and not judges:
+            from lustre_py.sim.random_testing.wiring.circuit import wired  # start-up counts
+
+            wiring = wired(circuit, len(step.assumptions), [flow.signal for flow in step.inputs], shaping, exact)
+        self.computes = wiring is not None
+        self._free_running: dict[Ref, Ref] = {}  # the registers that also advance at a refused draw
+        is_wired = build.register(BOOL, False) if wiring else build.false
+        found = self._through(wiring, feeds, is_wired, refusals) if wiring else copy_with_nil(build, circuit, feeds)
         self.watched = found[len(conditions) :]
         met = [build.or_(value, nil) for value, nil in found[: len(conditions)]]
         self.assumed, granted = met[: len(step.assumptions)], build.and_(*met[len(step.assumptions) :])
         # External code that has seen a refused draw cannot take that step back.
-        exhausted = build.op(Kind.LE, stimulus.word(1 if judges and insist else RETRIES), refusals)
+        most = stimulus.word(1 if judges and insist else RETRIES)
+        if wiring and not insist:
+            gave_up = build.register(BOOL, False)
+            build.connect(gave_up, build.not_(build.and_(*self.assumed)))
+            most = build.ite(gave_up, stimulus.word(_RETRIES_AFTER_A_FAILURE), most)
+        exhausted = build.op(Kind.LE, most, refusals)
+        switches = build.and_(exhausted, build.not_(is_wired)) if wiring else build.false
+        exhausted = build.and_(exhausted, build.not_(switches))
         self.stuck = exhausted if insist else build.false
         live = build.and_(build.op(Kind.LT, self.steps, target), build.not_(self.stuck))
         good = build.and_(
             *self.assumed, build.or_(granted, build.op(Kind.LE, stimulus.word(_RETRIES_FOR_A_WISH), refusals))
         )
         self.accepted = build.and_(live, build.or_(good, exhausted))
+        switches = build.and_(switches, live, build.not_(good))
+        if wiring:
+            self._free_running[is_wired] = build.or_(is_wired, switches)
 
         for ref in range(first_own, len(build.ops)):
             op = build.ops[ref]
             if op.kind == Kind.REGISTER:
-                build.connect(ref, build.ite(self.accepted, build.registers[op.number].next, ref))
+                advanced = build.ite(self.accepted, build.registers[op.number].next, ref)
+                build.connect(ref, self._free_running.get(ref, advanced))
         for register, value in stimulus.previous:
             build.connect(register, build.ite(self.accepted, value, register))
         self.steps_after = build.ite(self.accepted, build.op(Kind.ADD, self.steps, one), self.steps)
         build.connect(self.steps, self.steps_after)
-        build.connect(
-            retries, build.ite(self.accepted, zero, build.ite(live, build.op(Kind.ADD, retries, one), retries))
-        )
+        counted = build.ite(live, build.op(Kind.ADD, retries, one), retries)
+        build.connect(retries, build.ite(build.or_(self.accepted, switches), zero, counted))
         build.connect(stimulus.counter, build.ite(live, stimulus.next_counter, stimulus.counter))
+
+    def _through(self, wiring: Wired, feeds: dict[int, Ref], enabled: Ref, refusals: Ref) -> list[tuple[Ref, Ref]]:
+        """Copies the circuit, and gives its outputs. `inputs` become the computed ones."""
+        build, feeds = self.build, feeds | {wiring.enabled: enabled, wiring.noise: self.stimulus.noise()}
+        is_retry = build.and_(enabled, build.op(Kind.LT, self.stimulus.word(0), refusals))
+        keeps = {}
+        for number in wiring.kept:
+            sort = build.sort(feeds[number])
+            keeps[number], tried = build.register(BOOL, False), build.register(sort, zero_of(sort))
+            self._free_running[tried] = feeds[number] = build.ite(
+                build.and_(is_retry, keeps[number]), tried, feeds[number]
+            )
+        moved = copy_into(build, wiring.circuit, lambda op, *_: feeds[op.number] if op.kind == Kind.INPUT else None)
+        self._free_running |= {keeps[number]: moved[ref] for number, ref in wiring.kept.items()}
+        self.inputs = [moved[ref] for ref in wiring.inputs]
+        return [(moved[value], moved[nil]) for value, nil in wiring.outputs]
 
     def ever(self, condition: Ref) -> Ref:
         """Whether a condition has held at an accepted step, this one included."""

@@ -111,6 +111,10 @@ class Stimulus:
             ]
         return self._spare.pop()
 
+    def noise(self) -> Ref:
+        """Sixteen more random bits. Asking for them after the inputs changes none of those."""
+        return self._draw()
+
     def _chance(self, probability: Ref) -> Ref:
         return self.build.op(Kind.LT, self._draw(), probability)
 
