@@ -1,17 +1,94 @@
 -- Starts `lsim lsp` for Lustre, Heptagon and .frp files. Copy it into ~/.config/nvim/plugin/.
-local client
-local files = { "*.lus", "*.ept", "*.frp" }
+-- Optional: vim.g.lsim = { path = "/some/venv/bin/lsim", dialect = "auto", timeout = 60 }
+local filetypes = { lus = "lustre", lusi = "lustre", ept = "lustre", epi = "lustre", frp = "frp" }
+local group = vim.api.nvim_create_augroup("lsim", {})
+local client, roots -- one server has every buffer, so that it sees the unsaved text of each include
 
-vim.api.nvim_create_autocmd({ "BufReadPost", "BufNewFile" }, {
-  pattern = files,
-  callback = function(event)
-    local settings = { name = "lsim", cmd = { "lsim", "lsp" }, init_options = { dialect = "auto", timeout = 60 } }
-    if not (client and vim.lsp.get_client_by_id(client)) then
-      if vim.fn.executable("lsim") == 0 then return vim.notify_once("lsim is not on PATH", vim.log.levels.WARN) end
-      client = (vim.lsp.start or vim.lsp.start_client)(settings)
+local function on(event, pattern, callback)
+  vim.api.nvim_create_autocmd(event, { group = group, pattern = pattern, callback = callback })
+end
+
+if vim.fn.has("nvim-0.8") == 1 then
+  vim.filetype.add({ extension = filetypes })
+else
+  for ending, filetype in pairs(filetypes) do
+    on({ "BufReadPost", "BufNewFile" }, "*." .. ending, function() vim.cmd("setfiletype " .. filetype) end)
+  end
+end
+
+-- The file's repository, or else the current folder if the file is in a folder under it. With none, the server looks
+-- around the file.
+local function root_of(file)
+  local function parent(path) return vim.fn.fnamemodify(path, ":h") end
+  local folder, current = parent(file), nil
+  while folder ~= parent(folder) and folder ~= vim.fn.expand("~") do
+    for _, mark in ipairs({ ".git", ".hg", ".svn" }) do
+      if vim.fn.getftype(folder .. "/" .. mark) ~= "" then return folder end
     end
-    vim.lsp.buf_attach_client(event.buf, client)
-    if vim.lsp.inlay_hint then vim.lsp.inlay_hint.enable(true, { bufnr = event.buf }) end
-  end,
-})
-vim.api.nvim_create_autocmd("CursorHold", { pattern = files, callback = function() vim.lsp.codelens.refresh() end })
+    if folder == vim.fn.getcwd() and folder ~= parent(file) then current = folder end
+    folder = parent(folder)
+  end
+  return current
+end
+
+local function add_root(server, buffer)
+  local root = root_of(vim.api.nvim_buf_get_name(buffer))
+  if root and not roots[root] then
+    roots[root] = true
+    local event = { added = { { uri = vim.uri_from_fname(root), name = root } }, removed = {} }
+    server.rpc.notify("workspace/didChangeWorkspaceFolders", { event = event })
+  end
+end
+
+-- Before 0.12 Neovim does not know the server's request for this, and 0.12.2 ignores it after an edit.
+local function refresh_lenses(buffer)
+  if vim.lsp.codelens.enable then
+    vim.lsp.codelens.enable(false, { bufnr = buffer })
+    vim.lsp.codelens.enable(true, { bufnr = buffer })
+  else
+    vim.api.nvim_buf_call(buffer, function() vim.lsp.codelens.refresh({ bufnr = buffer }) end)
+  end
+end
+
+local function on_new_verdicts()
+  for _, buffer in ipairs(vim.api.nvim_list_bufs()) do
+    if vim.api.nvim_buf_is_loaded(buffer) and vim.lsp.buf_is_attached(buffer, client) then refresh_lenses(buffer) end
+  end
+  return vim.NIL
+end
+
+local function start(buffer)
+  local options = vim.g.lsim or {}
+  local command = vim.fn.expand(options.path or "lsim")
+  if vim.fn.executable(command) == 0 then
+    local advice = " was not found: activate its environment, or set vim.g.lsim = { path = ... }"
+    vim.notify_once(command .. advice, vim.log.levels.WARN)
+    return nil
+  end
+  local root = root_of(vim.api.nvim_buf_get_name(buffer))
+  roots = root and { [root] = true } or {}
+  local capabilities = vim.lsp.protocol.make_client_capabilities()
+  capabilities.workspace.codeLens = { refreshSupport = true }
+  return (vim.lsp.start or vim.lsp.start_client)({
+    name = "lsim",
+    cmd = { command, "lsp" },
+    root_dir = root,
+    init_options = { dialect = options.dialect, timeout = options.timeout or 60 },
+    capabilities = capabilities,
+    handlers = { ["workspace/codeLens/refresh"] = on_new_verdicts },
+    on_attach = function(server, attached)
+      add_root(server, attached)
+      refresh_lenses(attached)
+    end,
+  }, { bufnr = buffer })
+end
+
+on("FileType", { "lustre", "frp" }, function(event)
+  local buffer = event.buf
+  vim.bo[buffer].commentstring = "-- %s"
+  if vim.bo[buffer].buftype ~= "" or vim.api.nvim_buf_get_name(buffer) == "" then return end
+  if not (client and vim.lsp.get_client_by_id(client)) then client = start(buffer) end
+  if not client then return end
+  vim.lsp.buf_attach_client(buffer, client)
+  if type(vim.lsp.inlay_hint) == "table" then vim.lsp.inlay_hint.enable(true, { bufnr = buffer }) end
+end)

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterator
 
-from lustre_py.lsp.files import ENDINGS, Files, canonical
+from lustre_py.includes import is_shipped
+from lustre_py.lsp.files import Files, canonical
+from lustre_py.lsp.folders import in_workspace, project_of, sources_under
 from lustre_py.lsp.program import EditedProgram
 from lustre_py.lsp.symbols.index import Symbol
+from lustre_py.source import Source
 
 _INCLUDE = re.compile(r'\binclude\s*"([^"\n]+)"')
 
@@ -29,10 +31,12 @@ class Project:
     def seeing(self, symbol: Symbol, path: str, files: Files, folders: list[str]) -> list[EditedProgram]:
         """The program of `path`, and each other one in which the symbol may be used."""
         found = [self.program(path)]
-        if symbol.scope and not symbol.yields_to_globals:
+        if symbol.is_local:
             return found
         declaring = symbol.place.path
-        for other in _mentioning(declaring, files, [*folders, *map(os.path.dirname, (path, declaring))]):
+        outside = [file for file in (path, declaring) if not in_workspace(file, folders)]
+        around = [project_of(file) for file in outside if not is_shipped(Source(file, ""))]
+        for other in _mentioning(declaring, files, [*folders, *around, *map(os.path.dirname, (path, declaring))]):
             program = self.program(other) if other in files.buffers else EditedProgram(other, self.dialect)
             if other != path and (names_read(program, files, declaring) or _may_hide_includes(program, files)):
                 found.append(program)
@@ -51,7 +55,7 @@ def _may_hide_includes(program: EditedProgram, files: Files) -> bool:
 
 def _mentioning(path: str, files: Files, folders: list[str]) -> list[str]:
     """A file, those that name it as an `include` or a module would, those that name them, and so on."""
-    candidates = sorted({*files.buffers, *(file for folder in set(folders) for file in _sources_under(folder))})
+    candidates = sorted({*files.buffers, *(file for folder in set(folders) for file in sources_under(folder))})
     texts, included, found = dict[str, str](), dict[str, set[str]](), [path]
     for file in candidates:  # grows by what they include, which may have any ending
         if file not in texts and file != path:
@@ -68,10 +72,3 @@ def _mentioning(path: str, files: Files, folders: list[str]) -> list[str]:
         for other in more:
             del texts[other]
     return found
-
-
-def _sources_under(folder: str) -> Iterator[str]:
-    for parent, folders, names in os.walk(folder):
-        folders[:] = [name for name in folders if not name.startswith(".") and name != "node_modules"]
-        paths = (os.path.join(parent, name) for name in names if name.lower().endswith(ENDINGS))
-        yield from (canonical(path) for path in paths if os.path.isfile(path))

@@ -7,6 +7,7 @@ import logging
 import os
 import sys
 from collections.abc import Awaitable, Callable
+from concurrent.futures import Future
 from functools import partial
 from typing import Any
 
@@ -14,11 +15,14 @@ from lsprotocol import types as lsp
 from pygls.exceptions import JsonRpcException
 
 from lustre_py.errors import LustreError
+from lustre_py.lsp.analyst import Overtaken
 from lustre_py.lsp.answers import navigation, renaming
 from lustre_py.lsp.answers.completion import completion
 from lustre_py.lsp.answers.question import Question, Refusal
 from lustre_py.lsp.answers.signatures import signature_help
+from lustre_py.lsp.capabilities import Capabilities
 from lustre_py.lsp.files import ENDINGS
+from lustre_py.lsp.folders import in_workspace, project_of, repository_of
 from lustre_py.lsp.positions import path_of
 from lustre_py.lsp.project import Project
 from lustre_py.lsp.proving.showing import OPEN_REPORT, PROVE, SHOW_VALUES
@@ -26,17 +30,30 @@ from lustre_py.lsp.session import Session
 from lustre_py.lsp.settings import Settings
 
 _WATCH_SECONDS = 1.0
+# What editors ask at each keystroke, and the answer once they have asked again of a later text. The protocol wants no
+# error for that.
+_IF_OVERTAKEN = {
+    lsp.TEXT_DOCUMENT_COMPLETION: lsp.CompletionList(is_incomplete=True, items=[]),
+    lsp.TEXT_DOCUMENT_SIGNATURE_HELP: None,
+    lsp.TEXT_DOCUMENT_HOVER: None,
+    lsp.TEXT_DOCUMENT_DOCUMENT_SYMBOL: None,
+}
 
 
 def serve() -> int:
     """Until the client says `exit`, or is gone. Returns the exit code."""
     logging.getLogger().addHandler(logging.NullHandler())  # pygls would log tracebacks; the client gets each error
+    session = configured()
+    output, sys.stdout = sys.stdout, sys.stderr  # a stray print would break the protocol
+    session.start_io(sys.stdin.buffer, output.buffer)
+    return 0 if session.protocol.has_shut_down else 1
+
+
+def configured() -> Session:
     session = Session()
     for register in (_life, _buffers, _questions, _verdicts):
         register(session)
-    output, sys.stdout = sys.stdout, sys.stderr  # a stray print would break the protocol
-    session.start_io(sys.stdin.buffer, output.buffer)
-    return 0 if session.has_shut_down else 1
+    return session
 
 
 def _answering(work: Callable[..., Any]) -> Callable[..., Awaitable[Any]]:
@@ -57,7 +74,7 @@ def _answering(work: Callable[..., Any]) -> Callable[..., Awaitable[Any]]:
 def _life(session: Session) -> None:
     @session.feature(lsp.INITIALIZE)
     def initialize(params: lsp.InitializeParams) -> None:
-        session.settings = Settings(params.initialization_options)
+        session.settings, session.client = Settings(params.initialization_options), Capabilities(params.capabilities)
         session.project = Project(session.settings.dialect)
         if os.name == "posix" and params.process_id and _is_running(params.process_id):  # not so, from a container
             _watch(session, params.process_id)
@@ -65,16 +82,15 @@ def _life(session: Session) -> None:
     @session.feature(lsp.INITIALIZED)
     def initialized(_: lsp.InitializedParams) -> None:
         for complaint in session.settings.complaints:
-            session.warn(complaint)
-        if session.supports("workspace.did_change_watched_files.dynamic_registration"):
+            session.tell(complaint)
+        if session.client.watches_files:
             options = {"watchers": [{"globPattern": f"**/*{ending}"} for ending in ENDINGS]}
             watching = lsp.Registration("sources", lsp.WORKSPACE_DID_CHANGE_WATCHED_FILES, options)
             session.client_register_capability(lsp.RegistrationParams([watching]))
 
     @session.feature(lsp.SHUTDOWN)
     def shutdown(_: None) -> None:
-        session.has_shut_down = True
-        session.proofs.close()
+        session.shutdown()
 
 
 def _is_running(process: int) -> bool:
@@ -117,9 +133,14 @@ def _buffers(session: Session) -> None:
 
 def _questions(session: Session) -> None:
     def at_cursor(method: str, answer: Callable[[Question], Any], options: Any = None) -> None:
-        session.feature(method, options)(
-            _answering(lambda p: session.ask(p.text_document.uri, getattr(p, "position", None), answer))
-        )
+        async def handle(params: Any) -> Any:
+            topic = method if method in _IF_OVERTAKEN else ""
+            try:
+                return await session.ask(params.text_document.uri, getattr(params, "position", None), answer, topic)
+            except Overtaken:
+                return _IF_OVERTAKEN[method]
+
+        session.feature(method, options)(_answering(handle))
 
     at_cursor(lsp.TEXT_DOCUMENT_HOVER, navigation.hover)
     at_cursor(lsp.TEXT_DOCUMENT_DEFINITION, navigation.definition)
@@ -137,14 +158,20 @@ def _questions(session: Session) -> None:
 
 
 async def _rename(session: Session, params: lsp.RenameParams) -> lsp.WorkspaceEdit:
-    files, places = await session.ask(
-        params.text_document.uri, params.position, lambda q: (q.files, renaming.places_to_rename(q, params.new_name))
+    files, symbol, places = await session.ask(
+        params.text_document.uri,
+        params.position,
+        lambda q: (q.files, renaming.renamable(q)[1], renaming.places_to_rename(q, params.new_name)),
     )
     if files.buffers != session.files.buffers:
         raise JsonRpcException("the text has changed meanwhile", lsp.LSPErrorCodes.ContentModified)
+    home = symbol.place.path
+    if not (symbol.is_local or in_workspace(home, session.folders) or repository_of(home)):
+        where = f"{os.path.basename(home)} is in no workspace or repository"
+        session.tell(f"{where}, so its users were looked for under {project_of(home)}", lsp.MessageType.Info)
     view = session.view({}, files)
     edits = {path: [lsp.TextEdit(view.range(place), params.new_name) for place in own] for path, own in places.items()}
-    if not session.supports("workspace.workspace_edit.document_changes"):
+    if not session.client.versioned_edits:
         return lsp.WorkspaceEdit(changes={view.uri(path): own for path, own in edits.items()})
     named = lsp.OptionalVersionedTextDocumentIdentifier
     changes = [
@@ -159,7 +186,8 @@ def _verdicts(session: Session) -> None:
 
     shown(lsp.TEXT_DOCUMENT_INLAY_HINT, lambda verdicts, params: verdicts.hints(params.range))
     shown(lsp.TEXT_DOCUMENT_CODE_LENS, lambda verdicts, _: verdicts.lenses())
-    shown(lsp.TEXT_DOCUMENT_CODE_ACTION, lambda verdicts, params: verdicts.actions(params.range))
+    # Ours are plain commands, of no kind that a client could ask for.
+    shown(lsp.TEXT_DOCUMENT_CODE_ACTION, lambda verdicts, p: [] if p.context.only else verdicts.actions(p.range))
 
     def prove(*arguments: object) -> None:
         if len(arguments) != 1 or (path := path_of(str(arguments[0]))) not in session.files.buffers:
@@ -168,10 +196,17 @@ def _verdicts(session: Session) -> None:
 
     def open_report(*arguments: object) -> str:
         uri = session.proofs.report(session.files, list(arguments))
-        if session.supports("window.show_document.support"):
-            session.window_show_document(lsp.ShowDocumentParams(uri, external=True))
+
+        def tell_unless_shown(reply: Future[lsp.ShowDocumentResult] | None = None) -> None:
+            if reply is None or (not reply.cancelled() and (reply.exception() or not reply.result().success)):
+                session.tell(f"the report is at {uri}", lsp.MessageType.Info)
+
+        if session.client.shows_documents:
+            session.window_show_document(lsp.ShowDocumentParams(uri, external=True)).add_done_callback(
+                tell_unless_shown
+            )
         else:
-            session.window_show_message(lsp.ShowMessageParams(lsp.MessageType.Info, f"lsim: the report is at {uri}"))
+            tell_unless_shown()
         return uri
 
     session.command(PROVE)(_answering(prove))

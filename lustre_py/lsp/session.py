@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
-import asyncio
+import json
 import os
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from lsprotocol import types as lsp
 from pygls.lsp.server import LanguageServer
 
 from lustre_py import __version__
+from lustre_py.lsp.analyst import Analyst
 from lustre_py.lsp.answers.diagnostics import by_file
 from lustre_py.lsp.answers.question import Question, Refusal
+from lustre_py.lsp.capabilities import Capabilities
 from lustre_py.lsp.checking.checker import Analysis, Finding
 from lustre_py.lsp.files import Basis, Files, Place
 from lustre_py.lsp.positions import Lines, View, path_of
 from lustre_py.lsp.project import Project
+from lustre_py.lsp.protocol import Protocol, converter
 from lustre_py.lsp.proving.messages import Request
 from lustre_py.lsp.proving.showing import Verdicts
 from lustre_py.lsp.proving.store import ProofStore
@@ -30,23 +32,23 @@ T = TypeVar("T")
 class Session(LanguageServer):
     """Analyses run on one thread of their own, so that an edit can cancel a proof at any time."""
 
+    protocol: Protocol
+
     def __init__(self) -> None:
         # Whole texts: pygls ends lines at form feeds too, so its copy of a buffer can go wrong under partial changes.
-        super().__init__("lsim", __version__, text_document_sync_kind=lsp.TextDocumentSyncKind.Full)
+        whole = lsp.TextDocumentSyncKind.Full
+        super().__init__("lsim", __version__, whole, protocol_cls=Protocol, converter_factory=converter)
         self.settings, self.project, self.proofs = Settings(), Project(), ProofStore(self._verdicts_changed)
-        self.files, self.has_shut_down = Files({}), False
+        self.files, self.client = Files({}), Capabilities()
         self.versions: dict[str, int] = {}
         self._uris: dict[str, str] = {}
-        self._analyst = ThreadPoolExecutor(1)
-        self._waiting: dict[str, None] = {}  # to be checked, the latest edit last
-        self._checking: asyncio.Task[None] | None = None
+        self._analyst = Analyst(self._check)
         self._checked: dict[str, tuple[Analysis, dict[str, list[lsp.Diagnostic]]]] = {}
 
-    def supports(self, capability: str) -> bool:
-        found: object = self.client_capabilities
-        for part in capability.split("."):
-            found = getattr(found, part, None)
-        return bool(found)
+    @property
+    def folders(self) -> list[str]:
+        uris = [folder.uri for folder in self.workspace.folders.values()] or [self.workspace.root_uri]
+        return [path_of(uri) for uri in uris if uri]
 
     @property
     def _encoding(self) -> str:
@@ -55,11 +57,18 @@ class Session(LanguageServer):
     def view(self, texts: dict[str, str], files: Files) -> View:
         return View(texts, files, dict(self._uris), self._encoding)
 
-    def warn(self, message: str) -> None:
-        self.window_show_message(lsp.ShowMessageParams(lsp.MessageType.Warning, f"lsim: {message}"))
+    def tell(self, message: str, kind: lsp.MessageType = lsp.MessageType.Warning) -> None:
+        self.window_show_message(lsp.ShowMessageParams(kind, f"lsim: {message}"))
+
+    def report_server_error(self, error: Exception, source: Any) -> None:
+        if isinstance(error, json.JSONDecodeError | UnicodeDecodeError):
+            self.protocol.refuse(None, lsp.ErrorCodes.ParseError, f"this is not JSON: {error}")
+        elif self.protocol.is_initialized and not self.protocol.has_shut_down:
+            super().report_server_error(error, source)
 
     def shutdown(self) -> None:
         """Waits for no thread: the one that reads the input may never return."""
+        self._analyst.stop()
         self.proofs.close()
 
     # Buffers
@@ -69,7 +78,7 @@ class Session(LanguageServer):
         self._uris[path], self.versions[path] = uri, version
         self.files = Files(self.files.buffers | {path: text})
         self.proofs.current(self.files)
-        self._check([*self._users(path), path])
+        self._analyst.check([*self._users(path), path])
 
     def edited(self, uri: str, version: int, changes: Iterable[lsp.TextDocumentContentChangeEvent]) -> None:
         text = self.files.buffers.get(path := path_of(uri), "")
@@ -94,16 +103,16 @@ class Session(LanguageServer):
             return
         self.files = Files({other: text for other, text in self.files.buffers.items() if other != path})
         self.proofs.drop(lambda proof: proof.path == path or not self.files.still_have(proof.news.basis))
-        self._analyst.submit(self.project.forget, path)
+        self._analyst.run(partial(self.project.forget, path))
         self.versions.pop(path, None)
-        self._waiting.pop(path, None)
         self._publish({path, *(self._checked.pop(path)[1] if path in self._checked else ())})
         self._uris.pop(path, None)
-        self._check(self._users(path))
+        self._analyst.check(self._users(path))
 
     def disk_changed(self) -> None:
         self.proofs.current(self.files)
-        self._check(main for main, (analysis, _) in self._checked.items() if not self.files.still_have(analysis.basis))
+        stale = [main for main, (analysis, _) in self._checked.items() if not self.files.still_have(analysis.basis)]
+        self._analyst.check(stale)
 
     def _users(self, path: str) -> list[str]:
         """The other open programs that read the file, under any name, or that looked for it."""
@@ -122,25 +131,18 @@ class Session(LanguageServer):
 
     # Diagnostics
 
-    def _check(self, paths: Iterable[str]) -> None:
-        for path in paths:
-            self._waiting.pop(path, None)
-            self._waiting[path] = None
-        if self._checking is None or self._checking.done():
-            self._checking = asyncio.create_task(self._check_waiting())
-
-    async def _check_waiting(self) -> None:
-        while self._waiting:
-            (path, _), files = self._waiting.popitem(), self.files
-            analysis = await asyncio.wrap_future(self._analyst.submit(self._analysis, path, files))
-            if path not in self.files.buffers:
-                continue
-            if files is not self.files and not self.files.still_have(analysis.basis):
-                self._waiting.setdefault(path)
-                continue
-            before = self._checked[path][1] if path in self._checked else {}
-            self._checked[path] = analysis, by_file(analysis, self.view(analysis.texts, files))
-            self._publish({*before, *self._checked[path][1]})
+    async def _check(self, path: str) -> None:
+        if path not in (files := self.files).buffers:
+            return
+        analysis = await self._analyst.run(partial(self._analysis, path, files))
+        if path not in self.files.buffers:
+            return
+        if files is not self.files and not self.files.still_have(analysis.basis):
+            self._analyst.check_again(path)
+            return
+        before = self._checked[path][1] if path in self._checked else {}
+        self._checked[path] = analysis, by_file(analysis, self.view(analysis.texts, files), self.client)
+        self._publish({*before, *self._checked[path][1]})
 
     def _analysis(self, path: str, files: Files) -> Analysis:
         try:
@@ -163,18 +165,17 @@ class Session(LanguageServer):
 
     # Questions
 
-    async def ask(self, uri: str, position: lsp.Position | None, answer: Callable[[Question], T]) -> T:
-        path, files = self._buffer_of(uri), self.files
-        folders = [folder.uri for folder in self.workspace.folders.values()] or [self.workspace.root_uri or ""]
+    async def ask(self, uri: str, position: lsp.Position | None, answer: Callable[[Question], T], topic: str = "") -> T:
+        path, files, folders = self._buffer_of(uri), self.files, self.folders
         viewing = partial(View, files=files, opened=dict(self._uris), encoding=self._encoding)
 
         def work() -> T:
             index = self.project.program(path).index(files)
-            view, roots = viewing(index.texts), [path_of(folder) for folder in folders if folder]
+            view = viewing(index.texts)
             offset = view.lines(path).offset(position) if position else 0
-            return answer(Question(self.project, files, roots, index, view, path, offset))
+            return answer(Question(self.project, files, folders, index, view, self.client, path, offset))
 
-        return await asyncio.wrap_future(self._analyst.submit(work))
+        return await self._analyst.ask(path, topic, files.buffers.get(path), work)
 
     # Proofs
 
@@ -190,10 +191,10 @@ class Session(LanguageServer):
 
     def _verdicts_changed(self, failure: str) -> None:
         if failure:
-            self.warn(failure)
-        if self.supports("workspace.inlay_hint.refresh_support"):
+            self.tell(failure)
+        if self.client.refreshes_hints:
             self.workspace_inlay_hint_refresh(None)
-        if self.supports("workspace.code_lens.refresh_support"):
+        if self.client.refreshes_lenses:
             self.workspace_code_lens_refresh(None)
 
 

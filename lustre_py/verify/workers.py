@@ -9,6 +9,10 @@ import sys
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from lustre_py.verify.windows_job import Job
 
 _POSIX = os.name == "posix"
 # Z3 spends most of a short proof faulting in its first tables, a page at a time. Only glibc reads this.
@@ -28,12 +32,16 @@ def python_module(name: str, *arguments: str) -> list[str]:
 
 
 class ProcessGroup:
-    """Its leader is a shell that waits on a pipe from the owner, and kills the group when the pipe closes."""
+    """Its leader is a shell that waits on a pipe from the owner, and kills the group when the pipe closes.
+
+    On Windows it is a job object.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._members: list[subprocess.Popen[bytes]] = []
         self._leader: subprocess.Popen[bytes] | None = None
+        self._job: Job | None = None
         self._niceness = 0
         self.closed = False
 
@@ -45,8 +53,18 @@ class ProcessGroup:
                 self._leader = self._start(["/bin/sh", "-c", "read line; kill -s KILL 0"], 0)
             self._members = [member for member in self._members if member.returncode is None]
             self._members.append(self._start(command, self._leader.pid if self._leader else None))
+            if not _POSIX:
+                self._add_to_job(self._members[-1])
             self._apply_niceness()
             return self._members[-1]
+
+    def _add_to_job(self, member: subprocess.Popen[bytes]) -> None:
+        from lustre_py.verify.windows_job import Job, kernel32
+
+        if self._job is None and (system := kernel32()):
+            self._job = Job(system)
+        if self._job:
+            self._job.add(member.pid)
 
     def _start(self, command: Sequence[str], group: int | None) -> subprocess.Popen[bytes]:
         pipe, environment = subprocess.PIPE, _LARGE_PAGES | dict(os.environ)
@@ -71,6 +89,12 @@ class ProcessGroup:
             if self._leader and not self.closed:
                 with suppress(OSError):
                     os.killpg(self._leader.pid, signal.SIGKILL)
+            elif not self.closed:
+                if self._job:
+                    self._job.close()
+                for member in self._members:  # Windows may have refused one a place in the job
+                    with suppress(OSError):
+                        member.kill()
             self.closed = True
 
     def close(self) -> None:

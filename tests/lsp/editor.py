@@ -128,6 +128,11 @@ async def started(encoding="utf-16", options=None, process_id=None):
 
     capabilities = lsp.ClientCapabilities(
         general=lsp.GeneralClientCapabilities(position_encodings=[encoding]),
+        text_document=lsp.TextDocumentClientCapabilities(
+            hover=lsp.HoverClientCapabilities(content_format=[lsp.MarkupKind.Markdown]),
+            document_symbol=lsp.DocumentSymbolClientCapabilities(hierarchical_document_symbol_support=True),
+            publish_diagnostics=lsp.PublishDiagnosticsClientCapabilities(related_information=True),
+        ),
         window=lsp.WindowClientCapabilities(show_document=lsp.ShowDocumentClientCapabilities(True)),
         workspace=lsp.WorkspaceClientCapabilities(
             inlay_hint=lsp.InlayHintWorkspaceClientCapabilities(True),

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from lustre_py.includes import library_folder
 from lustre_py.lsp.answers.diagnostics import by_file
+from lustre_py.lsp.capabilities import Capabilities
 from lustre_py.lsp.files import ENDINGS, Files
 from lustre_py.lsp.positions import View
 from lustre_py.lsp.program import EditedProgram
@@ -18,7 +19,7 @@ def type_out(example, stride=1, first=0, with_index=False):
     for length in (lengths := range(first, len(text) + 1, stride)):
         try:
             analysis = program.analyse(files := Files({path: text[:length]}))
-            flagged += bool(by_file(analysis, View(analysis.texts, files, {}, "utf-16"))[path])
+            flagged += bool(by_file(analysis, View(analysis.texts, files, {}, "utf-16"), Capabilities())[path])
             assert all(
                 0 <= f.place.start <= f.place.end <= len(analysis.texts[f.place.path]) for f in analysis.findings
             )

@@ -55,6 +55,14 @@ async def test_verdicts_values_and_report(editor, write):
         await editor.run(report)
 
 
+async def test_a_long_hint_gives_up_its_first_steps(editor, write):
+    text = "node m() returns (a, b: int);\nlet a = 1000 -> pre a + 1; b = -a;\ncheck a < 1020; tel"
+    await editor.open(path := write("long.lus", text))
+    editor.save(path)
+    hints = await editor.hints_with(path, "falsified")
+    assert hints[1] == "a = …, 1018, 1019, 1020; b = …, -1018, -1019, -1020"
+
+
 async def test_an_edit_takes_the_verdicts_away(editor, write):
     path = write("counter.frp", (ROOT / "nodes/counter.frp").read_text().replace("n >= 0", "n < 2"))
     await editor.open(path)

@@ -23,9 +23,9 @@ _UNTIL = """new Promise((done, failed) => {
 
 
 class Browser:
-    def __init__(self, profile: Path) -> None:
+    def __init__(self, profile: Path, *flags: str) -> None:
         sandbox = ["--no-sandbox"] if os.geteuid() == 0 else []
-        command = ["chromium", *_FLAGS.split(), *sandbox, f"--user-data-dir={profile}", "about:blank"]
+        command = ["chromium", *_FLAGS.split(), *sandbox, *flags, f"--user-data-dir={profile}", "about:blank"]
         self._process = subprocess.Popen(
             ["sh", "-c", 'exec "$@" 3<&0 4>&1 </dev/null >/dev/null 2>&1', "sh", *command],
             stdin=subprocess.PIPE,

@@ -12,6 +12,8 @@ from lustre_py.lsp.files import Place, is_reactive
 from lustre_py.lsp.symbols.index import Kind, Symbol
 
 _KINDS = {
+    Kind.NODE: lsp.CompletionItemKind.Function,
+    Kind.FUNCTION: lsp.CompletionItemKind.Function,
     Kind.CONTRACT: lsp.CompletionItemKind.Interface,
     Kind.PACKAGE: lsp.CompletionItemKind.Module,
     Kind.TYPE: lsp.CompletionItemKind.Struct,
@@ -36,9 +38,9 @@ def completion(question: Question) -> list[lsp.CompletionItem]:
     else:
         offered = {name: s for name, symbols in visible.items() for s in reversed(symbols) if _fits(s, path)}
         keywords = sorted(word for word in set(question.index.keywords) - offered.keys() if word.isidentifier())
+    kind_of = question.client.completion_kind
     items = [
-        lsp.CompletionItem(name, kind=_KINDS.get(s.kind, lsp.CompletionItemKind.Function), detail=s.declaration)
-        for name, s in offered.items()
+        lsp.CompletionItem(name, kind=kind_of(_KINDS[s.kind]), detail=s.declaration) for name, s in offered.items()
     ]
     items += [lsp.CompletionItem(word, kind=lsp.CompletionItemKind.Keyword) for word in keywords]
     for rank, item in enumerate(items):

@@ -8,6 +8,7 @@ import re
 from lsprotocol import types as lsp
 
 from lustre_py.comments import is_in_comment
+from lustre_py.lsp.capabilities import Capabilities
 from lustre_py.lsp.checking.checker import Analysis, Finding
 from lustre_py.lsp.files import Place
 from lustre_py.lsp.positions import View
@@ -15,7 +16,7 @@ from lustre_py.lsp.positions import View
 _SEVERITIES = {"error": lsp.DiagnosticSeverity.Error, "warning": lsp.DiagnosticSeverity.Warning}
 
 
-def by_file(analysis: Analysis, view: View) -> dict[str, list[lsp.Diagnostic]]:
+def by_file(analysis: Analysis, view: View, client: Capabilities) -> dict[str, list[lsp.Diagnostic]]:
     """The main file also shows the first error of each file that it includes, since that one may not be open."""
     findings = list(analysis.findings)
     errors = {found.place.path: found for found in reversed(findings) if found.severity == "error"}
@@ -25,7 +26,7 @@ def by_file(analysis: Analysis, view: View) -> dict[str, list[lsp.Diagnostic]]:
             findings.append(Finding("error", message, _mention(analysis, path), "", ((first.message, first.place),)))
     found: dict[str, list[lsp.Diagnostic]] = {analysis.path: []}
     for finding in findings:
-        found.setdefault(finding.place.path, []).append(_diagnostic(finding, view))
+        found.setdefault(finding.place.path, []).append(_diagnostic(finding, view, client))
     return found
 
 
@@ -39,11 +40,19 @@ def _mention(analysis: Analysis, included: str) -> Place:
     return Place(path, 0, 0)
 
 
-def _diagnostic(finding: Finding, view: View) -> lsp.Diagnostic:
-    related = [lsp.DiagnosticRelatedInformation(view.location(place), why) for why, place in finding.related]
+def _diagnostic(finding: Finding, view: View, client: Capabilities) -> lsp.Diagnostic:
+    lines, related = [finding.message], []
+    for why, place in finding.related:
+        location = view.location(place)
+        if client.related_information:
+            related.append(lsp.DiagnosticRelatedInformation(location, why))
+        else:
+            lines.append(f"{os.path.basename(place.path)}:{location.range.start.line + 1}: {why}")
+    if finding.help:
+        lines.append(f"help: {finding.help}")
     return lsp.Diagnostic(
         range=view.range(finding.place),
-        message=finding.message + (f"\nhelp: {finding.help}" if finding.help else ""),
+        message="\n".join(lines),
         severity=_SEVERITIES.get(finding.severity, lsp.DiagnosticSeverity.Information),
         source="lsim",
         related_information=related or None,

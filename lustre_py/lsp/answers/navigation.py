@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterator, Sequence
 
 from lsprotocol import types as lsp
 
@@ -38,13 +39,17 @@ def hover(question: Question) -> lsp.Hover | None:
     if not (found := question.index.at(question.path, question.offset)):
         return None
     place, symbols = found
-    text = "\n\n---\n\n".join(_description(symbol, question.index) for symbol in symbols)
-    return lsp.Hover(lsp.MarkupContent(lsp.MarkupKind.Markdown, text), question.view.range(place))
+    markup = question.client.hover_format
+    text = "\n\n---\n\n".join(_description(symbol, question.index, markup) for symbol in symbols)
+    return lsp.Hover(lsp.MarkupContent(markup, text), question.view.range(place))
 
 
-def _description(symbol: Symbol, index: Index) -> str:
-    declaration, clock = symbol.inferred() if symbol.inferred else (symbol.declaration, "")
-    code = f"```{'frp' if is_reactive(symbol.place.path) else 'lustre'}\n{declaration}\n```"
+def _description(symbol: Symbol, index: Index, markup: lsp.MarkupKind) -> str:
+    code, clock = symbol.inferred() if symbol.inferred else (symbol.declaration, "")
+    if markup == lsp.MarkupKind.Markdown:
+        code = f"```{'frp' if is_reactive(symbol.place.path) else 'lustre'}\n{code}\n```"
+    else:
+        clock = clock.strip("`")
     return "\n\n".join(filter(None, [code, clock and f"clock: {clock}", comment_of(symbol, index)]))
 
 
@@ -66,7 +71,7 @@ def references(question: Question, with_declaration: bool) -> list[lsp.Location]
     return [question.view.location(place) for place in sorted(places)]
 
 
-def outline(question: Question) -> list[lsp.DocumentSymbol]:
+def outline(question: Question) -> list[lsp.DocumentSymbol] | list[lsp.SymbolInformation]:
     index, view = question.index, question.view
     owned: dict[Symbol | None, list[Symbol]] = defaultdict(list)
     for symbol in sorted([*index.symbols.values(), *index.properties], key=lambda symbol: symbol.place):
@@ -76,11 +81,18 @@ def outline(question: Question) -> list[lsp.DocumentSymbol]:
     def entry(symbol: Symbol) -> lsp.DocumentSymbol:
         return lsp.DocumentSymbol(
             name=symbol.name,
-            kind=_KINDS[symbol.kind],
+            kind=question.client.symbol_kind(_KINDS[symbol.kind]),
             range=view.range(symbol.extent or symbol.place),
             selection_range=view.range(symbol.place),
             detail=symbol.declaration,
             children=list(map(entry, owned[symbol])),
         )
 
-    return list(map(entry, owned[None]))
+    entries = list(map(entry, owned[None]))
+    return entries if question.client.nested_symbols else list(_flattened(entries, view.uri(question.path), None))
+
+
+def _flattened(entries: Sequence[lsp.DocumentSymbol], uri: str, owner: str | None) -> Iterator[lsp.SymbolInformation]:
+    for entry in entries:
+        yield lsp.SymbolInformation(lsp.Location(uri, entry.range), entry.name, entry.kind, container_name=owner)
+        yield from _flattened(entry.children or (), uri, entry.name)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from msgspec import Struct
 
+from lustre_py.lsp.capabilities import Capabilities
 from lustre_py.lsp.files import Files
 from lustre_py.lsp.positions import View
 from lustre_py.lsp.project import Project
@@ -16,6 +17,7 @@ class Question(Struct, frozen=True):
     folders: list[str]
     index: Index
     view: View
+    client: Capabilities
     path: str
     offset: int  # of the cursor
 

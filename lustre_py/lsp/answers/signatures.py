@@ -11,6 +11,7 @@ from lustre_py.comments import code_of
 from lustre_py.lsp.answers.navigation import comment_of
 from lustre_py.lsp.answers.question import Question
 from lustre_py.lsp.files import is_reactive
+from lustre_py.lsp.symbols.index import Symbol
 
 _REACH = 4000  # characters before the cursor
 _LUSTRE_MARKS = re.compile(r"(?:\b([\w:.]++)\s*(?:<<[^()]*?>>\s*)?)?\(|[)\[\]{},;]")
@@ -24,22 +25,24 @@ def signature_help(question: Question) -> lsp.SignatureHelp | None:
     for name, position in _applications(code) if is_reactive(path) else _calls(code):
         named = visible.get(name, [])[: 1 if is_reactive(path) else None]  # in Lustre, a flow hides no node
         if symbol := next((symbol for symbol in named if symbol.parameters is not None), None):
-            parameters = [
-                lsp.ParameterInformation(label) for label in _labels(symbol.declaration, name, symbol.parameters or ())
-            ]
-            comment = comment_of(symbol, question.index) or None
-            signature = lsp.SignatureInformation(symbol.declaration, comment, parameters)
+            client, comment = question.client, comment_of(symbol, question.index) or None
+            # Clients disagree on the unit of an offset. And the labels are all of one form, since Neovim needs that.
+            as_offsets = client.label_offsets and symbol.declaration.isascii()
+            labels = _offsets(symbol) if as_offsets else symbol.parameters or ()
+            parameters = [lsp.ParameterInformation(label) for label in labels]
+            active = position if client.active_parameter else None
+            signature = lsp.SignatureInformation(symbol.declaration, comment, parameters, active)
             return lsp.SignatureHelp([signature], active_signature=0, active_parameter=position)
     return None
 
 
-def _labels(declaration: str, name: str, parameters: tuple[str, ...]) -> Iterator[str | tuple[int, int]]:
-    """Each parameter's label: its text, or its offsets if a client would find that text earlier."""
-    end = max(declaration.find(name), 0) + len(name)
-    for parameter in parameters:
-        start = declaration.find(parameter, end)
-        end = start + len(parameter)
-        yield parameter if declaration.find(parameter) == start or not declaration.isascii() else (start, end)
+def _offsets(symbol: Symbol) -> Iterator[tuple[int, int]]:
+    """Of each parameter in the declaration. They follow its name, and any static parameters."""
+    head = re.search(rf"(?<![\w']){re.escape(symbol.name)}(?![\w'])(?:<<.*>>(?=\())?", symbol.declaration)
+    end = head.end() if head else 0
+    for parameter in symbol.parameters or ():
+        start = symbol.declaration.find(parameter, end)
+        yield start, (end := start + len(parameter))
 
 
 def _calls(code: str) -> list[tuple[str, int]]:

@@ -9,13 +9,13 @@ from lsprotocol import types as lsp
 from lustre_py.errors import plural
 from lustre_py.lsp.files import Place
 from lustre_py.lsp.positions import View
-from lustre_py.lsp.proving.messages import PROVING, UNCHECKED, Outcome
+from lustre_py.lsp.proving.messages import PROVING, UNCHECKED, Outcome, Values
 from lustre_py.lsp.proving.proof import Proof
 from lustre_py.verify.verdict import Verdict
 
 PROVE, OPEN_REPORT, SHOW_VALUES = "lsim.prove", "lsim.openReport", "lsim.showValues"
 _WORST_FIRST: list[str] = [Verdict.FALSIFIED, PROVING, Verdict.UNKNOWN, Verdict.VALID, UNCHECKED]
-_STEPS_SHOWN, _FLOWS_SHOWN = 8, 6
+_STEPS_SHOWN, _FLOWS_SHOWN, _HINT_WIDTH = 8, 6, 60
 
 
 class Verdicts:
@@ -62,17 +62,16 @@ class Verdicts:
         ]
         chosen = [outcome for proof, outcome in traced if proof.shown == (outcome.node, outcome.name)]
         chosen += [outcome for _, outcome in traced if outcome.verdict == Verdict.FALSIFIED]
-        by_line: dict[tuple[int, int], list[str]] = defaultdict(list)
+        by_line: dict[tuple[int, int], list[Values]] = defaultdict(list)
         for values in chosen[0].values if chosen else ():
             if values.place.path == self._path:
                 end = self._lines.end_of_line(values.place.end)
-                cells = ["…"] * (len(values.cells) > _STEPS_SHOWN) + values.cells[-_STEPS_SHOWN:]
-                by_line[end.line, end.character].append(f"{values.name} = {', '.join(cells)}")
+                by_line[end.line, end.character].append(values)
         return [
             lsp.InlayHint(
                 lsp.Position(*end),
-                "; ".join(flows[:_FLOWS_SHOWN] + ["…"] * (len(flows) > _FLOWS_SHOWN)),
-                tooltip="\n".join([f"Step by step, in the {_trace_of(chosen[0])}:", *flows]),
+                _fitted(flows),
+                tooltip="\n".join([f"Step by step, in the {_trace_of(chosen[0])}:", *map(_last_steps, flows)]),
                 padding_left=True,
             )
             for end, flows in by_line.items()
@@ -100,6 +99,20 @@ class Verdicts:
                         _command(f"Show the values of the {_trace_of(outcome)}", SHOW_VALUES, proof, outcome)
                     )
         return commands
+
+
+def _last_steps(flow: Values, steps: int = _STEPS_SHOWN) -> str:
+    cells = flow.cells if len(flow.cells) <= steps else ["…", *flow.cells[-steps:]]
+    return f"{flow.name} = {', '.join(cells)}"
+
+
+def _fitted(flows: list[Values]) -> str:
+    """Gives up the earliest steps, so that the last one, where the property fails, stays on the screen."""
+    for steps in range(_STEPS_SHOWN, 0, -1):
+        label = "; ".join(_last_steps(flow, steps) for flow in flows[:_FLOWS_SHOWN])
+        if len(label) <= _HINT_WIDTH:
+            break
+    return label if len(flows) <= _FLOWS_SHOWN else f"{label}; …"
 
 
 def _order(outcome: Outcome) -> tuple[Place, int, bool]:

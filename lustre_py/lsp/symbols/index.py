@@ -38,6 +38,11 @@ class Symbol(Struct, eq=False):
     yields_to_globals: bool = False  # a constant of this name, even an includer's, would take its place
     fixed_because: str = ""  # if it cannot be renamed
 
+    @property
+    def is_local(self) -> bool:
+        """Whether no other file can bear on its uses."""
+        return self.scope is not None and not self.yields_to_globals
+
 
 class Index:
     def __init__(self, texts: dict[str, str]) -> None:

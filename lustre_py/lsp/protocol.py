@@ -1,0 +1,88 @@
+"""What the protocol asks of every server, and pygls leaves out: the life cycle, and an answer to every request."""
+
+from __future__ import annotations
+
+from enum import Enum, EnumType
+from typing import Any
+
+from cattrs import Converter
+from lsprotocol import types as lsp
+from msgspec import Struct
+from pygls.exceptions import JsonRpcException
+from pygls.protocol import LanguageServerProtocol, default_converter
+
+_WITHOUT_PARAMETERS = (lsp.SHUTDOWN, lsp.EXIT)
+
+
+class _Unreadable(Struct, frozen=True):
+    """A request whose parameters do not fit its method."""
+
+    id: int | str
+    method: str
+
+
+class Protocol(LanguageServerProtocol):
+    is_initialized = False
+
+    @property
+    def has_shut_down(self) -> bool:
+        return self._shutdown
+
+    def structure_message(self, data: dict[str, Any]) -> Any:
+        if "jsonrpc" not in data or not isinstance(method := data.get("method"), str):
+            return super().structure_message(data)
+        try:
+            return super().structure_message(
+                data | {"params": None if method in _WITHOUT_PARAMETERS else data.get("params")}
+            )
+        except JsonRpcException:
+            if "id" not in data:
+                raise
+            return _Unreadable(data["id"], method)
+
+    def handle_message(self, message: Any) -> None:
+        if not hasattr(message, "jsonrpc") and not isinstance(message, _Unreadable):
+            request = message.get("id") if isinstance(message, dict) else None
+            self.refuse(request, lsp.ErrorCodes.InvalidRequest, "this is not a message of JSON-RPC 2.0")
+        elif refusal := self._refusal(message):
+            if hasattr(message, "id"):  # a notification is dropped
+                self.refuse(message.id, *refusal)
+        else:
+            super().handle_message(message)
+            self.is_initialized = self.is_initialized or hasattr(self, "server_capabilities")
+
+    def _refusal(self, message: Any) -> tuple[int, str] | None:
+        method = getattr(message, "method", None)
+        if method in (None, lsp.EXIT):
+            return None
+        if self.has_shut_down:
+            return lsp.ErrorCodes.InvalidRequest, "the server has shut down; only `exit` may follow"
+        if method == lsp.INITIALIZE and self.is_initialized:
+            return lsp.ErrorCodes.InvalidRequest, "`initialize` may be sent only once"
+        if method != lsp.INITIALIZE and not self.is_initialized:
+            return lsp.ErrorCodes.ServerNotInitialized, "`initialize` must come first"
+        if isinstance(message, _Unreadable):
+            return lsp.ErrorCodes.InvalidParams, f"these are not the parameters of `{method}`"
+        return None
+
+    def refuse(self, request: object, code: int, why: str) -> None:
+        self._send_data({"jsonrpc": self.VERSION, "id": request, "error": {"code": code, "message": why}})
+
+
+def _member_or_value(value: object, kind: type[Enum]) -> object:
+    return next((member for member in kind if member.value == value), value)
+
+
+def converter() -> Converter:
+    made: Converter = default_converter()
+    # A client may list values from a later version of the protocol.
+    for kind in vars(lsp).values():
+        if isinstance(kind, EnumType):
+            made.register_structure_hook(kind, _member_or_value)
+    # lsprotocol writes a missing `activeParameter` as null, which from version 3.18 on means that none is active.
+    written = made.get_unstructure_hook(lsp.SignatureInformation)
+    made.register_unstructure_hook(
+        lsp.SignatureInformation,
+        lambda signature: {key: value for key, value in written(signature).items() if value is not None},
+    )
+    return made
