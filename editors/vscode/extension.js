@@ -1,6 +1,6 @@
 // Starts `lsim lsp`, which does all the work, and gives its commands and reports a place in the editor.
 const path = require("node:path");
-const { commands, extensions, Uri, ViewColumn, window, workspace } = require("vscode");
+const { commands, env, extensions, Uri, ViewColumn, window, workspace } = require("vscode");
 const { ExecuteCommandRequest, LanguageClient } = require("vscode-languageclient/node");
 const { locate } = require("./locating");
 
@@ -31,8 +31,8 @@ async function selectedEnvironment() {
 async function environments() {
   if (!workspace.isTrusted) return [];
   const selected = await selectedEnvironment().catch((error) => output.appendLine(`No Python is selected: ${error}`));
-  const folders = (workspace.workspaceFolders ?? []).map((folder) => folder.uri.fsPath);
-  return [selected, ...folders.flatMap((folder) => [".venv", "venv"].map((name) => path.join(folder, name)))].filter(Boolean);
+  const own = (folder) => [".venv", "venv"].map((name) => path.join(folder.uri.fsPath, name));
+  return [selected, ...(workspace.workspaceFolders ?? []).flatMap(own)].filter(Boolean);
 }
 
 async function start() {
@@ -52,8 +52,9 @@ async function start() {
 async function explain(error) {
   const where = workspace.isTrusted ? "in the workspace's .venv" : "in the workspace's .venv and trust the workspace";
   const advice = `Install lsim with its "lsp" extra ${where}, or name the command in the setting lsim.path.`;
+  const settings = env.remoteName ? "workbench.action.openRemoteSettings" : "workbench.action.openSettings";
   const chosen = await window.showErrorMessage(`${error.message}. ${advice}`, "Open Setting", "Try Again");
-  if (chosen === "Open Setting") commands.executeCommand("workbench.action.openSettings", "lsim.path");
+  if (chosen === "Open Setting") commands.executeCommand(settings, { query: "lsim.path" });
   if (chosen === "Try Again") restart();
 }
 
@@ -69,7 +70,7 @@ async function showReport({ uri }) {
   const page = new TextDecoder().decode(await workspace.fs.readFile(Uri.parse(uri)));
   if (!reportPanel) {
     const options = { enableScripts: true, retainContextWhenHidden: true, localResourceRoots: [] };
-    reportPanel = window.createWebviewPanel("lsim.report", "lsim report", ViewColumn.Beside, options);
+    reportPanel = window.createWebviewPanel("lsim.report", "lsim report", ViewColumn.Active, options);
     reportPanel.onDidDispose(() => (reportPanel = undefined));
   }
   reportPanel.webview.html = page.replace("</head>", `${PLAIN_PAGE}</head>`);
@@ -77,12 +78,10 @@ async function showReport({ uri }) {
   return { success: true };
 }
 
-// While a report has the focus, no editor is active.
 function currentEditor() {
-  const editors = window.activeTextEditor ? [window.activeTextEditor] : window.visibleTextEditors;
-  const found = editors.find(({ document }) => LANGUAGES.includes(document.languageId) && document.uri.scheme === "file");
-  if (!found) throw new Error("open a saved .lus, .ept or .frp file first");
-  return found;
+  const { languageId, uri } = window.activeTextEditor?.document ?? {};
+  if (LANGUAGES.includes(languageId) && uri.scheme === "file") return window.activeTextEditor;
+  throw new Error("go to a .lus, .ept or .frp file first");
 }
 
 // The arguments for the counterexample on the cursor's line, or else for one of the file that the user picks.
@@ -91,11 +90,13 @@ async function chosenTrace(client, command) {
   const textDocument = client.code2ProtocolConverter.asTextDocumentIdentifier(document);
   for (const [first, last] of [[selection.start.line, selection.end.line], [0, document.lineCount]]) {
     const range = { start: { line: first, character: 0 }, end: { line: last, character: 0 } };
-    const actions = await client.sendRequest("textDocument/codeAction", { textDocument, range, context: { diagnostics: [] } });
-    const found = actions.filter((action) => action.command === command).map((action) => ({ ...action, label: action.title }));
+    const params = { textDocument, range, context: { diagnostics: [] } };
+    const found = (await client.sendRequest("textDocument/codeAction", params))
+      .filter((action) => action.command === command)
+      .map((action) => ({ ...action, label: action.title }));
     if (found.length) return (found.length === 1 ? found[0] : await window.showQuickPick(found))?.arguments;
   }
-  throw new Error('this file has no counterexample to show; save it, or run "lsim: Prove This File"');
+  throw new Error("no counterexample to show; save to prove");
 }
 
 const currentFile = (client) => [client.code2ProtocolConverter.asUri(currentEditor().document.uri)];

@@ -24,7 +24,7 @@ function faultOf(command) {
   ].map((message) => JSON.stringify({ jsonrpc: "2.0", ...message }));
   return new Promise((resolve) => {
     const child = execFile(command, ["lsp"], { ...options, timeout: 60_000 }, (error, output, complaint) => {
-      const said = complaint.trim().split(/\s*\n\s*/).slice(-2).join("; ") || error?.code || "it gave no answer";
+      const said = complaint.trim().split(/\s*\n[\s=]*/).slice(-2).join("; ") || error?.code || "it gave no answer";
       if (output.includes('"capabilities"')) resolve(undefined);
       else resolve(error?.code === "ENOENT" ? `${command} was not found` : `${command} did not start: ${said}`);
     });

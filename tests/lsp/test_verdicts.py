@@ -60,7 +60,7 @@ async def test_a_long_hint_gives_up_its_first_steps(editor, write):
     await editor.open(path := write("long.lus", text))
     editor.save(path)
     hints = await editor.hints_with(path, "falsified")
-    assert hints[1] == "a = …, 1018, 1019, 1020; b = …, -1018, -1019, -1020"
+    assert hints[1] == "a = …, 1019, 1020; b = …, -1019, -1020"
 
 
 async def test_an_edit_takes_the_verdicts_away(editor, write):

@@ -106,6 +106,7 @@ class Browser:
             self.call("Input.insertText", text=character)
         self.key("Tab")
 
-    def screenshot(self, path: Path) -> None:
-        self.until("true")
+    def screenshot(self, path: Path, at_once: bool = False) -> None:
+        if not at_once:
+            self.until("true")
         path.write_bytes(base64.b64decode(self.call("Page.captureScreenshot")["data"]))

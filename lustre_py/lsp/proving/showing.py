@@ -15,7 +15,8 @@ from lustre_py.verify.verdict import Verdict
 
 PROVE, OPEN_REPORT, SHOW_VALUES = "lsim.prove", "lsim.openReport", "lsim.showValues"
 _WORST_FIRST: list[str] = [Verdict.FALSIFIED, PROVING, Verdict.UNKNOWN, Verdict.VALID, UNCHECKED]
-_STEPS_SHOWN, _FLOWS_SHOWN, _HINT_WIDTH = 8, 6, 60
+_STEPS_SHOWN, _FLOWS_SHOWN = 8, 6
+_HINT_WIDTH = 43  # where VS Code cuts a hint by default
 
 
 class Verdicts:
