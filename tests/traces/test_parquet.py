@@ -109,3 +109,11 @@ def test_a_null_at_any_level_is_absent(tmp_path):
         replayed(tmp_path, "a: p^1", a=rows)
     found = flows(load_trace(tmp_path / "t.parquet"))
     assert (found["a[0].x"], found["a[1].x"], found["a[0].y[0]"]) == ("_ _ _ _ 2", "_ _ 1 _ _", "_ _ _ _ t")
+
+
+@pytest.mark.parametrize("encoding", ["PLAIN", "DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"])
+@pytest.mark.parametrize("version", ["1.0", "2.0"])
+def test_text_may_have_any_encoding(tmp_path, encoding, version):
+    options = {"use_dictionary": False, "column_encoding": {"e": encoding}, "data_page_version": version}
+    pq.write_table(pa.table(INPUTS), tmp_path / "t.parquet", **options)
+    assert flows(MAIN.replay(tmp_path / "t.parquet")) == WHOLE
