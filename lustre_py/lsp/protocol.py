@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from enum import Enum, EnumType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from cattrs import Converter
 from lsprotocol import types as lsp
 from msgspec import Struct
 from pygls.exceptions import JsonRpcException
 from pygls.protocol import LanguageServerProtocol, default_converter
+
+if TYPE_CHECKING:
+    from cattrs import Converter
 
 _WITHOUT_PARAMETERS = (lsp.SHUTDOWN, lsp.EXIT)
 
@@ -79,10 +81,12 @@ def converter() -> Converter:
     for kind in vars(lsp).values():
         if isinstance(kind, EnumType):
             made.register_structure_hook(kind, _member_or_value)
-    # lsprotocol writes a missing `activeParameter` as null, which from version 3.18 on means that none is active.
-    written = made.get_unstructure_hook(lsp.SignatureInformation)
-    made.register_unstructure_hook(
-        lsp.SignatureInformation,
-        lambda signature: {key: value for key, value in written(signature).items() if value is not None},
-    )
+
+    def written(signature: lsp.SignatureInformation) -> dict[str, object]:
+        """lsprotocol writes a missing `activeParameter` as null, which Neovim 0.12 takes to mean that none is."""
+        fields: dict[str, object] = {"label": signature.label, "documentation": signature.documentation}
+        fields |= {"parameters": signature.parameters, "activeParameter": signature.active_parameter}
+        return {key: made.unstructure(value) for key, value in fields.items() if value is not None}
+
+    made.register_unstructure_hook(lsp.SignatureInformation, written)
     return made
