@@ -64,7 +64,7 @@ def own_models() -> Iterator[tuple[str, str]]:
     yield (
         "states.lus",
         f"""node top(go: bool; x: real) returns (y: int);
-        let automaton {states} end; check y < 120; check eventually y = 0 or not go; tel""",
+        let automaton {states} end; check y < 120; check eventually y = 0 after y = 1; tel""",
     )
     yield (
         "requirements.lus",

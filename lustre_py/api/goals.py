@@ -54,10 +54,11 @@ def carried_out(agenda: Agenda, nodes: Sequence[Node], progress: Progress | None
     outcomes = agenda.run(progress)
     proved = {node: goal for node, goal in zip(nodes, agenda.mains) if goal.ledger and goal.ledger.proofs}
     if proved and not any(results.interrupted for results in outcomes):
-        seconds = max(agenda.budget.left, _LEAST_SECONDS_FOR_DOUBTS)
         last = [*proved.values()][-1].results
-        with agenda.budget.stoppable(), (budget := agenda.budget.extension(seconds)).evidence:
-            last.diagnostics += doubts_about(list(proved), budget.left)
+        with agenda.budget.stoppable():
+            budget = agenda.budget.extension(max(agenda.budget.left, _LEAST_SECONDS_FOR_DOUBTS))
+            with budget.evidence:
+                last.diagnostics += doubts_about(list(proved), budget.left)
         last.interrupted = agenda.budget.is_cancelled
     return outcomes
 

@@ -198,12 +198,13 @@ class Agenda:
         if self.settings.core or self.settings.cut_sets:
             from lustre_py.verify.analyses.cores.analysis import add_cores
 
-            add_cores(ledgers, self.settings, self.budget)
+            with self.budget.stoppable():
+                add_cores(ledgers, self.settings, self.budget)
         for goal, ledger in ledgers.items():
             if self.settings.certificate:
                 from lustre_py.verify.analyses.certificate import certificate
 
-                with NEVER:  # what was proved is owed its certificate
+                with self.budget.stoppable(), NEVER:  # what was proved is owed its certificate
                     ledger.certificate = certificate(ledger)
             ledger.interrupted |= self.budget.is_cancelled
             goal.record(ledger)
