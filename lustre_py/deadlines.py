@@ -43,7 +43,7 @@ class Deadline:
         moment = self._moment
         for outer in self._outer:
             moment = min(moment, outer._moment)
-        return max(moment - time.monotonic(), 0)
+        return max(0, moment - time.monotonic())
 
     @property
     def is_cancelled(self) -> bool:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from lustre_py.verify.ledger import Ledger
 
 _CONNECT_SECONDS, _WORKER_SECONDS, _POLL_SECONDS = 10, 60, 0.25
+LATENCY_SECONDS = 1.5  # past its limit, a cluster's answer is waited for so long
 _latest = threading.local()  # each worker thread keeps its compiled campaign between tasks
 
 

@@ -56,7 +56,7 @@ def carried_out(agenda: Agenda, nodes: Sequence[Node], progress: Progress | None
     if proved and not any(results.interrupted for results in outcomes):
         last = [*proved.values()][-1].results
         with agenda.budget.stoppable():
-            budget = agenda.budget.extension(max(agenda.budget.left, _LEAST_SECONDS_FOR_DOUBTS))
+            budget = agenda.budget.at_least(_LEAST_SECONDS_FOR_DOUBTS)
             with budget.evidence:
                 last.diagnostics += doubts_about(list(proved), budget.left)
         last.interrupted = agenda.budget.is_cancelled

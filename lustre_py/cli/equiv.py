@@ -9,6 +9,7 @@ from typing import Any
 import click
 from msgspec.structs import replace
 
+from lustre_py.api.cluster import LATENCY_SECONDS, proofs
 from lustre_py.api.equivalence import comparison_of
 from lustre_py.api.node import Node
 from lustre_py.api.program import Program
@@ -18,6 +19,7 @@ from lustre_py.cli.showing.excerpt import Source
 from lustre_py.cli.showing.output import report
 from lustre_py.cli.showing.progress import live, proof_table
 from lustre_py.cli.showing.verdicts import Artefacts, exit_code, noted_stop, print_json, print_result
+from lustre_py.deadlines import Deadline
 from lustre_py.errors import UsageError
 from lustre_py.parameters import NoSuchConstant
 from lustre_py.verify.agenda import Job
@@ -56,8 +58,9 @@ def command(
     nodes = before.node(first.strip() or None), after.node((second or first).strip() or None)
     report(list(dict.fromkeys([*before.warnings, *nodes[0].warnings, *after.warnings, *nodes[1].warnings])))
     comparison = comparison_of(*nodes, names, settings, show)
+    runner = partial(_on_cluster, scheduler, Deadline(settings.timeout + LATENCY_SECONDS)) if scheduler else Job.run
     with live(proof_table) as progress:
-        results = comparison.run(progress, partial(_on_cluster, scheduler) if scheduler else Job.run)
+        results = comparison.run(progress, runner)
     found, step = [(old, result) for result in results.values()], comparison.step
     claims = {claim.name: claim for claim in step.properties}
     for result in [] if as_json else results.values():
@@ -108,8 +111,6 @@ def _program(loading: Loading, file: str) -> tuple[Program, Loading]:
             loading = replace(loading, constants={n: v for n, v in loading.constants.items() if n != missing.name})
 
 
-def _on_cluster(scheduler: str, job: Job, share: Budget, _progress: Progress) -> Ledger:
-    from lustre_py.api.cluster import proofs
-
-    with closing(proofs(scheduler, [(job, share.seconds)])) as ledgers:
+def _on_cluster(scheduler: str, deadline: Deadline, job: Job, share: Budget, _progress: Progress) -> Ledger:
+    with deadline, closing(proofs(scheduler, [(job, share.seconds)])) as ledgers:
         return next(ledgers)

@@ -185,9 +185,11 @@ def _outcomes(plans: list[ProgramProof], scheduler: str | None, stop: Deadline) 
 
 
 def _on_cluster(plans: list[ProgramProof], scheduler: str) -> None:
-    from lustre_py.api.cluster import proofs
+    from lustre_py.api.cluster import LATENCY_SECONDS, proofs
 
+    deadline = Deadline(sum(plan.agenda.settings.timeout for plan in plans) + LATENCY_SECONDS)
     while attempts := [attempt for plan in plans for attempt in plan.agenda.round(side_by_side=True)]:
-        with closing(proofs(scheduler, [(goal.job(), share.seconds) for goal, share in attempts])) as ledgers:
+        jobs = [(goal.job(), share.seconds) for goal, share in attempts]
+        with deadline, closing(proofs(scheduler, jobs)) as ledgers:
             for (goal, _), ledger in zip(attempts, ledgers):
                 goal.record(ledger)

@@ -10,7 +10,7 @@ from typing import TypeVar
 from lustre_py.deadlines import Deadline
 
 T = TypeVar("T")
-_GRACE = 0.6  # seconds past a limit for evidence; the rest of a second is for what cannot be interrupted
+_GRACE, _OVERTIME = 0.6, 1.2  # seconds past a limit: for evidence, and for that and the analyses after it
 _TRIAL_SHARE, _TRIAL_SECONDS = 0.1, 0.25
 _FIRST_TURN_SHARE, _FIRST_TURN_SECONDS, _GROWTH = 0.25, 2.0, 3
 _KERNEL_FACTOR, _KERNEL_SECONDS = 2, 5.0
@@ -24,6 +24,7 @@ class Budget(Deadline):
         self._family: Deadline = whole._family if whole else Deadline()
         super().__init__(seconds, self._family)
         self.seconds, self.evidence, self._started = seconds, Deadline(seconds + grace, self._family), time.monotonic()
+        self._latest = Deadline(seconds + _OVERTIME, self._family)
         self._whole: Budget = whole._whole if whole else self
 
     @property
@@ -58,10 +59,16 @@ class Budget(Deadline):
                     yield task, self.part(math.inf if is_alone else seconds)
             seconds *= _GROWTH
 
-    def extension(self, seconds: float) -> Budget:
-        """A new limit for work that is owed some time, however little is left. It is cancelled with this one."""
+    def extension(self, seconds: float, grace: float = _GRACE) -> Budget:
+        """A limit of its own, which may pass this one, and is cancelled with it."""
         with self._family:
-            return Budget(seconds)
+            return Budget(seconds, grace)
+
+    def at_least(self, seconds: float) -> Budget:
+        """What is left, or so many seconds if more. All such work shares one short overtime."""
+        latest = self._latest.left
+        seconds = max(self.left, min(seconds, latest))
+        return self.extension(seconds, min(_GRACE, latest - seconds))
 
     def for_evidence(self, seconds: float, sharers: int = 1) -> Deadline:
         return Deadline(min(seconds, self.evidence.left / sharers), self._family)

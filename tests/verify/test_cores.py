@@ -96,7 +96,7 @@ def test_a_core_that_needs_lemmas_passes_the_rewriting_check_and_wrong_ones_do_n
 
 
 def test_without_time_a_core_is_sufficient_and_not_called_minimal(monkeypatch):
-    monkeypatch.setattr(Budget, "extension", lambda _self, _seconds: Budget(0, grace=600))
+    monkeypatch.setattr(Budget, "at_least", lambda _self, _seconds: Budget(0, grace=600))
     (result,) = node(main("a = 1; b = 2; y = if c then a else a + 0 * b; check y > 0;")).prove(core=True).values()
     assert not result.core_minimal
     assert {"a = 1", "y = if c then a else a + 0 * b"} <= {element.text for element in result.core}

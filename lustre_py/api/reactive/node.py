@@ -117,7 +117,7 @@ class ReactiveNode(Node):
                 self._interface.deeply(partial(unrolled, self._interface.executable, reason_for(found), seconds / 4))
             )
         except NotFlat:  # not even its inputs fit a circuit
-            return self.flat
+            return self._flat_within(seconds / 4)
 
     def slices(self, seconds: float, names: Sequence[str], show: Sequence[str]) -> list[tuple[Node, Sequence[str]]]:
         from lustre_py.api.reactive.proving import lines_named, slices

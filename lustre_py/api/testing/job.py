@@ -29,7 +29,7 @@ from lustre_py.verify.verdict import Verdict
 
 _FEWEST_FOR_A_POINT, _TRACES_WITH_TABLES = 32, 200
 _WORTH_LOWERING = 2_000_000  # steps; a `.frp` node has coverage only through its step function
-_GRACE = 1.0  # seconds
+_GRACE = 0.8  # seconds
 _WORST_FIRST = (Verdict.FALSIFIED, Verdict.UNKNOWN, Verdict.PASSED)
 _BEST_FIRST = ("covered", "reachable", "missed", "unreachable")
 

@@ -99,6 +99,7 @@ class NumpyEngine:
         self._excess: dict[tuple[int, str], _Cell] = {}
         self._cells: list[_Cell] = []
         for ref, op in enumerate(circuit.ops):
+            checkpoint()
             cell = self._operation(op)
             if ref in checks:
                 self._check(self._inputs[op.number] if op.kind == Kind.INPUT else cell, checks[ref])
@@ -218,6 +219,7 @@ class NumpyEngine:
         return overflow
 
     def _run_tile(self, state: list[Array], rows: list[tuple[_Cell, Array]], steps: int, overflow: Array) -> None:
+        checkpoint()
         width = len(overflow)
         buffers = [np.empty(width, f"int{8 * size}") for size in self._buffer_sizes]
         memory: dict[int, Array] = {number: buffers[buffer] for number, buffer in self._buffer.items()}

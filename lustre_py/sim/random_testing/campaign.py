@@ -123,7 +123,7 @@ class Campaign:
         ]
 
     def traces_within(self, seconds: float, done: int) -> int:
-        """Where time is short it starts with a few, which need no compiling, so that some are tested in any case."""
+        """Where time is short it starts with a trial of a few, which need no compiling, so that some are tested."""
         usual = self.plan.traces_at_once
         expected = self._runnable.expected_seconds(self.plan.steps, usual)
         if self.plan.engine == "python" or self._runnable.needs_python:
@@ -140,7 +140,8 @@ class Campaign:
             self._watch(left)
         is_trial = not traces.start and len(traces) < min(all_traces, plan.traces_at_once)
         expected_steps = plan.steps * (1 if is_trial else max(all_traces // len(traces), 1))
-        batch = Batch(self._runnable, len(traces), plan.engine, expected_steps)
+        engine = "auto" if is_trial and plan.engine == "native" else plan.engine
+        batch = Batch(self._runnable, len(traces), engine, expected_steps)
         inputs, rounds, remaining = self._inputs(traces), 8 if is_trial else 128, plan.steps
         while remaining:
             started = time.monotonic()

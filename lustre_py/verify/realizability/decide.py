@@ -25,16 +25,17 @@ def decide_all(
     """Each gets an even share of the time first, and those that ran out then share what the others left."""
     whole, found = Budget(seconds), dict[int, Realizability]()
     had = dict.fromkeys(range(len(specifications)), -1.0)
-    for _ in range(2):
-        for number, share in whole.split(list(had)):
-            if share.seconds > had[number]:
-                result, answer, _ = decide(specifications[number], host, share, explain)
-                if number not in found or result.verdict != UNKNOWN or found[number].verdict == UNKNOWN:
-                    found[number] = result
-                had[number] = 1.5 * share.seconds
-                if not isinstance(answer, Survived):
-                    del had[number]
-    return list(found.values())
+    with whole.stoppable():
+        for _ in range(2):
+            for number, share in whole.split(list(had)):
+                if share.seconds > had[number]:
+                    result, answer, _ = decide(specifications[number], host, share, explain)
+                    if number not in found or result.verdict != UNKNOWN or found[number].verdict == UNKNOWN:
+                        found[number] = result
+                    had[number] = 1.5 * share.seconds
+                    if not isinstance(answer, Survived):
+                        del had[number]
+    return [found.get(number) or _open(asked, "interrupted") for number, asked in enumerate(specifications)]
 
 
 def decide(
@@ -53,18 +54,20 @@ def decide(
         answer = GaveUp(doubt) if doubt else answer
     elif specification.doubts_a_win and isinstance(answer, Won | Survived):
         answer = GaveUp(specification.doubts_a_win)
-    result = Realizability(
-        specification.name, specification.kind, specification.step.name, str(specification.span), UNKNOWN, ""
-    )
+    why = "interrupted" if deadline.is_cancelled else "out of time"
     with NEVER:  # a dead end is replayed, whenever it was found
-        result = _concluded(result, answer, question, "interrupted" if deadline.is_cancelled else "out of time")
+        result = _concluded(_open(specification, why), answer, question)
     return replace(result, seconds=time.monotonic() - start), answer, question
 
 
-def _concluded(result: Realizability, answer: Answer, question: Posed | None, why_open: str) -> Realizability:
+def _open(asked: Specification, why: str) -> Realizability:
+    return Realizability(asked.name, asked.kind, asked.step.name, str(asked.span), UNKNOWN, why)
+
+
+def _concluded(result: Realizability, answer: Answer, question: Posed | None) -> Realizability:
     if isinstance(answer, Survived):
         known = f"; a component can last {plural(answer.steps, 'step')}" if answer.steps else ""
-        return replace(result, summary=why_open + known, depth=answer.steps)
+        return replace(result, summary=result.summary + known, depth=answer.steps)
     if isinstance(answer, GaveUp):
         return replace(result, summary=answer.reason)
     if isinstance(answer, Won):

@@ -34,7 +34,7 @@ def add_cores(ledgers: Mapping[Goal, Ledger], settings: Settings, budget: Budget
             elif not entry.is_goal and entry.table and settings.cut_sets:
                 entry.cut_sets, entry.cut_sets_complete = [CutSet([], True, entry)], True
         tasks += [(goal, ledger, *group, weak_only) for group in by_contracts.items() for weak_only in analyses]
-    whole = budget.extension(max(budget.left, _LEAST_SECONDS))
+    whole = budget.at_least(_LEAST_SECONDS)
     for (goal, ledger, replaced, names, weak_only), share in whole.split(tasks):
         remarks = [Diagnostic("note", f"time ran out before the {'cut sets' if weak_only else 'cores'} were found")]
         with whole.stoppable(), whole.evidence:
