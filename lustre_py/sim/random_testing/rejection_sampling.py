@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 
 RETRIES = 64
 _RETRIES_FOR_A_WISH = 12
-_RETRIES_AFTER_A_FAILURE = 8  # of the computed inputs, at the step before: the assertions may well contradict
+_RETRIES_COMPUTING = 192  # in a run, which has no solver to fall back on
+_RETRIES_AFTER_A_FAILURE = 8  # of those at the step before: the assertions may well contradict
 _CONSTANTS_PER_INPUT = 24
 
 
@@ -82,7 +83,8 @@ class Driven:
         if wiring and not insist:
             gave_up = build.register(BOOL, False)
             build.connect(gave_up, build.not_(build.and_(*self.assumed)))
-            most = build.ite(gave_up, stimulus.word(_RETRIES_AFTER_A_FAILURE), most)
+            patience = build.ite(gave_up, stimulus.word(_RETRIES_AFTER_A_FAILURE), stimulus.word(_RETRIES_COMPUTING))
+            most = build.ite(is_wired, patience, most)
         exhausted = build.op(Kind.LE, most, refusals)
         switches = build.and_(exhausted, build.not_(is_wired)) if wiring else build.false
         exhausted = build.and_(exhausted, build.not_(switches))
