@@ -33,6 +33,8 @@ class Cause(StrEnum):
     DIVISION = auto()
     INDEX = auto()
     ABSENT = auto()  # a map lacks the key, or an array of unknown size the cell
+    SELECTOR = auto()  # another constructor made the value whose field is read
+    RECURSION = auto()  # a recursive call does not decrease its measure, or gives a nil
     UNDEFINED = auto()  # no equation gives it
     EXTERN = auto()  # external code gives it, or a contract stands in for the code that does
     ARBITRARY = auto()  # a constant that only proofs need, such as the variable of an unbounded quantifier

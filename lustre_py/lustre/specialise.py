@@ -52,7 +52,7 @@ class Specialiser:
         self._arguments: dict[Signature, tuple[tuple[Static, ...], tuple[Known | None, ...]]] = {}
         self._variants: dict[Hashable, int] = {}
         self._families: dict[Hashable, int] = {}
-        self._defining: set[Named] = set()
+        self._defining: dict[Named, None] = {}  # outermost first
         self._trying: set[Hashable] = set()
 
     def _once(self, what: str, subject: Hashable, work: Callable[[], T]) -> T:
@@ -92,12 +92,17 @@ class Specialiser:
     @contextmanager
     def defining(self, declaration: Named) -> Iterator[None]:
         if declaration in self._defining:
+            cycle = list(self._defining)[list(self._defining).index(declaration) :]
+            for part in cycle:
+                if isinstance(part, tree.TypeDeclaration) and isinstance(part.definition, tree.DatatypeOf):
+                    hint = "a value has a fixed size; use an array with a length, or one datatype for each depth"
+                    raise ProgramError(f"the recursive datatype `{part.name}` is not supported", part.span, hint)
             raise ProgramError(f"`{declaration.name}` is defined in terms of itself", declaration.span)
-        self._defining.add(declaration)
+        self._defining[declaration] = None
         try:
             yield
         finally:
-            self._defining.discard(declaration)
+            del self._defining[declaration]
 
     def _checker(self, declaration: Named, depth: int = 0, generic: bool = False) -> NodeChecker:
         return NodeChecker(self, self.names_in(declaration), depth, generic)

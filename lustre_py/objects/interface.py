@@ -40,6 +40,7 @@ class Port(Struct, frozen=True):
     value: str
     nil: str = ""
     absent: str = ""
+    tags: tuple[tuple[str, int], ...] = ()  # in a datatype, it is also absent unless these members have these values
 
     @property
     def fields(self) -> tuple[str, str, str]:

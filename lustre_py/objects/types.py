@@ -39,6 +39,7 @@ class Record(Struct, frozen=True, eq=False):
     name: str
     fields: dict[str, Type]
     width: int
+    variants: dict[str, int] = {}  # of a datatype: for each field after the tag, the number of the tag that selects it
 
     def offset(self, name: str) -> int:
         return sum(self.fields[before].width for before in list(self.fields)[: list(self.fields).index(name)])
@@ -78,3 +79,8 @@ def leaves(type_: Type) -> Iterator[tuple[tuple[str | int, ...], Basic]]:
         yield from (((position, *path), leaf) for position in range(type_.size) for path, leaf in inner)
     elif isinstance(type_, Record):
         yield from (((name, *path), leaf) for name, field in type_.fields.items() for path, leaf in leaves(field))
+
+
+def has_variants(type_: Type) -> bool:
+    record = innermost(type_)
+    return isinstance(record, Record) and (bool(record.variants) or any(map(has_variants, record.fields.values())))

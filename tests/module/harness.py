@@ -99,6 +99,7 @@ class Trial:
             marks = "".join(
                 f'if (out.{f}) printf(" {m}"); else ' for f, m in ((port.absent, "-"), (port.nil, "nil")) if f
             )
+            marks = "".join(f'if (out.{tag} != {number}) printf(" -"); else ' for tag, number in port.tags) + marks
             is_real = port.signal.type.sort.is_real
             lines.append(
                 marks

@@ -84,6 +84,15 @@ class _Writer:
                 text += f"[{step}]"
         return text
 
+    def _tags(self, owner: str, variable: Variable, path: tuple[str | int, ...]) -> Iterator[tuple[str, int]]:
+        type_ = innermost(variable.type)
+        for depth, step in enumerate(path):
+            if isinstance(step, str):
+                assert isinstance(type_, Record)
+                if step in type_.variants:
+                    yield self._member(owner, variable, (*path[:depth], next(iter(type_.fields)))), type_.variants[step]
+                type_ = innermost(type_.fields[step])
+
     def _ports(self, owner: str, terminals: list[Terminal]) -> list[Port]:
         return [
             Port(
@@ -91,6 +100,7 @@ class _Writer:
                 self._member(owner, terminal.variable, path),
                 self._member(owner, terminal.nil, path) if terminal.nil else "",
                 self._member(owner, terminal.absent, ()) if terminal.absent else "",
+                tuple(self._tags(owner, terminal.variable, path)),
             )
             for terminal in terminals
             for (path, _), signal in zip(leaves(terminal.variable.type), terminal.signals)

@@ -17,8 +17,10 @@ from lustre_py.objects.language import (
     Duty,
     Expr,
     If,
+    Literal,
     Loop,
     Machine,
+    Operator,
     Place,
     Reset,
     Statement,
@@ -141,13 +143,21 @@ class Function:
             if leaf == INT
         }
 
-        def checks(place: Place, path: tuple[str | int, ...]) -> list[str]:
+        def checks(place: Place, path: tuple[str | int, ...], present: Expr | None) -> list[str]:
             if isinstance(place.type, Record):
-                return [line for name in place.type.fields for line in checks(terms.field(place, name), (*path, name))]
+                tag, lines = terms.field(place, next(iter(place.type.fields))), list[str]()
+                for name in place.type.fields:
+                    own = present
+                    if (selecting := place.type.variants.get(name)) is not None:
+                        own = terms.and_(
+                            present or terms.TRUE, terms.apply(Operator.EQUAL, tag, Literal(tag.type, selecting))
+                        )
+                    lines += checks(terms.field(place, name), (*path, name), own)
+                return lines
             if isinstance(place.type, Array):
                 index = Variable("i", INT, Storage.INDEX, size=place.type.size)
                 opening = self._open_loop(index, False)
-                inner = checks(terms.cell(place, terms.place(index)), (*path, 0))
+                inner = checks(terms.cell(place, terms.place(index)), (*path, 0), present)
                 self._indices.pop()
                 return [opening, *indented(inner), "}"] if inner else []
             if path not in bounds:
@@ -159,10 +169,10 @@ class Function:
                 return []
             tests = [infix(self.code.place(place), symbol, number(end or 0, word)) for symbol, end in ends]
             outside = infix(tests[0], "||", tests[1]) if len(tests) > 1 else tests[0]
-            outside = infix(self.code.value(terminal.present), "&&", outside) if terminal.present else outside
+            outside = infix(self.code.value(present), "&&", outside) if present else outside
             return [f"if ({outside.text}) {{", "  return LSIM_OUT_OF_RANGE;", "}"]
 
-        return checks(terms.place(terminal.variable), ())
+        return checks(terms.place(terminal.variable), (), terminal.present)
 
     # Statements
 

@@ -115,7 +115,8 @@ class Header:
                 declared.declaration(inner, (type_, name), declared.record_field(type_, name))
                 for name, inner in type_.fields.items()
             ]
-            return self._struct(declared.types[type_], [f"{member};" for member in members])
+            about = "Only the member that the tag names has a meaning." if type_.variants else ""
+            return self._struct(declared.types[type_], [f"{member};" for member in members], about)
         names = [declared.members[type_, position] for position in range(len(type_.members))]
         return [
             "typedef enum {",

@@ -13,7 +13,15 @@ from lustre_py.flat.sorts import BOOL, array_sort
 from lustre_py.flat.step import Cause, Claim, Flow, StepFunction
 
 Free = tuple[Ref, ...]
-_ONE_FOR_EACH_VALUE = (Cause.PRE, Cause.CURRENT, Cause.DIVISION, Cause.INDEX, Cause.ABSENT)
+_ONE_FOR_EACH_VALUE = (
+    Cause.PRE,
+    Cause.CURRENT,
+    Cause.DIVISION,
+    Cause.INDEX,
+    Cause.ABSENT,
+    Cause.SELECTOR,
+    Cause.RECURSION,
+)
 
 
 def free_variables(circuit: Circuit) -> list[Free]:

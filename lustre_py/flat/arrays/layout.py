@@ -12,6 +12,7 @@ from lustre_py.flat.sorts import BOOL, INT, Sort, array_sort
 class Shape(Enum):
     SCALAR = auto()
     FIELDS = auto()  # a record, or without names a tuple
+    VARIANT = auto()  # a tag, and then the fields of each constructor in `names`
     CELLS = auto()  # an array of `size` cells
     SIZED = auto()  # an array whose size is an operand: one more key on each array of its cells
     SET = auto()  # one Boolean array
@@ -35,7 +36,7 @@ class Layout(Struct, frozen=True):
         match self.shape:
             case Shape.SCALAR:
                 return [Leaf((), self, ())]
-            case Shape.FIELDS | Shape.CELLS:
+            case Shape.FIELDS | Shape.VARIANT | Shape.CELLS:
                 found = list[Leaf]()
                 for part in self.parts * (self.size or 1):
                     found += _shifted(part.leaves, (), (), len(found))

@@ -32,7 +32,7 @@ def _in_some_cell(taint: Taint, layout: Layout, sizes: Sequence[Ref], leaves: _L
         return build.and_(build.op(LE, build.const(INT, 0), key), build.op(LT, key, size))
 
     match layout.shape:
-        case Shape.FIELDS:
+        case Shape.FIELDS | Shape.VARIANT:
             found = []
             for part in layout.parts:
                 count, width = part.size_count, len(part.leaves)

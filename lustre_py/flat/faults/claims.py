@@ -24,6 +24,8 @@ _PROMISES = {
     Cause.DIVISION: "nonzero_divisor",
     Cause.INDEX: "index_in_range",
     Cause.ABSENT: "key_present",
+    Cause.SELECTOR: "right_constructor",
+    Cause.RECURSION: "returns",
     Cause.PRE: "initialised",
     Cause.CURRENT: "initialised",
     Cause.UNDEFINED: "defined",

@@ -66,7 +66,8 @@ class CallChecker(QuantifierChecker):
             found = self.argument_for(meaning)
             assert isinstance(found, Callee)
             return found
-        assert isinstance(meaning, tree.Node)
+        if not isinstance(meaning, tree.Node):
+            raise ProgramError(f"`{reference.name}` is a constructor, not a node", reference.span)
         kinds = [parameter.kind for parameter in meaning.parameters[: len(reference.arguments)]]
         arguments = self.static_arguments(kinds, reference)
         if meaning.alias:
@@ -140,7 +141,7 @@ class CallChecker(QuantifierChecker):
         self.statics_read = set()
         callee = self.callee(call.node)
         chosen_by_quantifier = not self.quantified.isdisjoint(self.statics_read)
-        arguments = [flow for argument in call.arguments for flow in _ungrouped(self.expression(argument))]
+        arguments = [flow for argument in call.arguments for flow in ungrouped(self.expression(argument))]
         conditions = [found or self.condition(m.condition, "this condition") for m, found in zip(modifiers, taken)]
         self._callee_is_quantified = chosen_by_quantifier
         if not modifiers:
@@ -289,7 +290,10 @@ class CallChecker(QuantifierChecker):
             raise ProgramError(message, span, related=[("it is declared here", node.span)])
         actual = [argument.type for argument in arguments]
         statics = self._completed(node, statics, arguments, span)
-        known = tuple([self.as_argument(a) if port.constant else None for port, a in zip(node.inputs, arguments)])
+        is_fixed = [
+            port.constant and not node.may_recurse for port in node.inputs
+        ]  # or each call would need an instance
+        known = tuple([self.as_argument(a) if fixed else None for fixed, a in zip(is_fixed, arguments)])
         if self.depth >= limits.STATIC_RECURSION:
             name, hint = self.declarations.name_of(node), "stop it with `with ... then ... else ...`"
             message = f"the static recursion of `{name}` does not end within {limits.STATIC_RECURSION:,} levels"
@@ -339,9 +343,9 @@ class CallChecker(QuantifierChecker):
         return {port: self.size(argument) for port, argument in zip(callee.inputs, arguments) if port in unknowns}
 
 
-def _ungrouped(value: Expr) -> list[Expr]:
+def ungrouped(value: Expr) -> list[Expr]:
     if isinstance(value, typed.Compose) and isinstance(value.type, types.Group):
-        return [flow for part in value.parts for flow in _ungrouped(part)]
+        return [flow for part in value.parts for flow in ungrouped(part)]
     return [value]
 
 

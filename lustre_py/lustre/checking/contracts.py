@@ -7,6 +7,7 @@ from functools import partial
 
 from msgspec.structs import replace
 
+from lustre_py.errors import ProgramError
 from lustre_py.flat.step import Role
 from lustre_py.lustre.checking.environment import Environment, Known
 from lustre_py.lustre.checking.operations import operators
@@ -65,6 +66,8 @@ class ContractChecker(StatementChecker):
                 steps.append((here, partial(self._mode, item, active, prefix)))
             elif isinstance(item, tree.Import):
                 steps += self._import(item, prefix)
+            elif isinstance(item, tree.Decreases):
+                steps.append((here, partial(self._decreases, item)))
             elif isinstance(item, tree.Block):
                 steps.append((here, partial(self._contract_block, item)))
         return steps
@@ -73,6 +76,13 @@ class ContractChecker(StatementChecker):
         self.declare_clocks(ghost.variables, variables)
         definition = _side_by_side(variables, self.expression(ghost.value), ghost.span)
         return [definition, *(claim for variable in variables for claim in self.in_type(variable, Stated.PROPERTY))]
+
+    def _decreases(self, clause: tree.Decreases) -> list[Statement]:
+        if self.flows.measure:
+            raise ProgramError("`decreases` is given twice", clause.span, "list the measures in one: `decreases m, n;`")
+        values = [self.expecting(measure, types.INT, "a measure") for measure in clause.measure]
+        self.flows.measure += [self.flows.add("decreases", types.INT, Role.LOCAL, value.span) for value in values]
+        return [stated.defining(variable, value, clause.span) for variable, value in zip(self.flows.measure, values)]
 
     def _contract_block(self, block: tree.Block) -> list[Statement]:
         self.declare_automata(block.body)

@@ -8,12 +8,13 @@ from functools import cached_property
 from msgspec.structs import replace
 
 from lustre_py.errors import ProgramError, did_you_mean
+from lustre_py.flat.step import Role
 from lustre_py.lustre.budget import require_width
 from lustre_py.lustre.checking.environment import Environment, Known
 from lustre_py.lustre.checking.inference import inferred
 from lustre_py.lustre.checking.operations import bitwise, collections, data, numbers, operators, words
 from lustre_py.lustre.checking.statics import StaticChecker, as_expression
-from lustre_py.lustre.forms import Form
+from lustre_py.lustre.forms import Form, walk
 from lustre_py.lustre.names.scopes import EnumMember, ImportedMode, Missing
 from lustre_py.lustre.scalar.evaluator import steadiness
 from lustre_py.lustre.syntax import tree
@@ -27,6 +28,7 @@ from lustre_py.source import Span
 class ExpressionChecker(StaticChecker):
     samples = False  # whether anything so far may be off the base clock
     _taken: Variable  # of the innermost branch of `merge`
+    frame_lasts: dict[Variable, Variable] | None = None  # `last x`, for each `x` that the frame around reads it of
 
     @cached_property
     def lasts(self) -> dict[Variable, Variable]:
@@ -49,6 +51,8 @@ class ExpressionChecker(StaticChecker):
                 return self._if(written)
             case tree.Call(node, [operand]) if node.name == "lnot" and self._is_undeclared(node):
                 return bitwise.complement(self.expression(operand), self.evaluator, written.span)
+            case tree.Call(node) if isinstance(member := self.environment.names.nodes[node], EnumMember):
+                return self.constructed(member, written, written.span)
             case tree.Call() | tree.Activate() | tree.Restart():
                 return self.call(written)
             case tree.Select():
@@ -75,6 +79,10 @@ class ExpressionChecker(StaticChecker):
                 return words.extracted(self.expression(written.operand), written.high, written.low, written.span)
             case tree.Empty():
                 return typed.Collective(types.erased(self.type(written.type)), written.span, typed.Operation.EMPTY, [])
+            case tree.Match():
+                return self.matched(written)
+            case tree.Tester():
+                return self.tested(written)
             case tree.Taken():
                 return typed.read(self._taken, written.span)
 
@@ -86,6 +94,18 @@ class ExpressionChecker(StaticChecker):
 
     @abstractmethod
     def choice(self, written: tree.AnyValue) -> Expr: ...
+
+    @abstractmethod
+    def constructed(self, member: EnumMember, call: tree.Call | None, span: Span) -> Expr: ...
+
+    @abstractmethod
+    def tested(self, tester: tree.Tester) -> Expr: ...
+
+    @abstractmethod
+    def selected(self, operand: Expr, field: tree.Field, span: Span) -> Expr: ...
+
+    @abstractmethod
+    def matched(self, match: tree.Match) -> Expr: ...
 
     def condition(self, written: tree.Expr, role: str) -> Expr:
         return self.expecting(written, BOOL, role)
@@ -130,7 +150,7 @@ class ExpressionChecker(StaticChecker):
             hint = "if this is a map of Kind 2 v3, pass `--dialect kind2-v3`" if name == "map" else ""
             raise meaning.error("true", "false", help=hint)
         if isinstance(meaning, EnumMember):
-            return typed.literal(self.declarations.named_type(meaning.enum, ()), meaning.position, span)
+            return self.constructed(meaning, None, span)
         if isinstance(meaning, tree.StaticParameter):
             argument = self.argument_for(meaning)
             assert isinstance(argument, Known)
@@ -176,7 +196,9 @@ class ExpressionChecker(StaticChecker):
         return found.variable
 
     def _last(self, last: tree.Last) -> Expr:
-        name, previous = last.variable.name, self.lasts.get(self.flow(last.variable))
+        name, previous = last.variable.name, self.lasts.get(variable := self.flow(last.variable))
+        if previous is None and self.frame_lasts is not None and variable.role is not Role.INPUT:
+            previous = self.frame_lasts.setdefault(variable, typed.helper(variable.type, last.span))
         if previous is None:
             raise ProgramError(f"`last {name}` has no first value", last.span, f"add `last {name} = ...;`")
         return typed.read(previous, last.span)
@@ -184,7 +206,7 @@ class ExpressionChecker(StaticChecker):
     def beside(self, written: tree.Expr, other: Type) -> Expr:
         """Beside a value of an enum, its members need no declaration in scope. That is how states are written."""
         if not (isinstance(written, tree.Name) and isinstance(other, Basic | Open)):
-            return self.expression(written)
+            return self.in_context(written, other)
         missing = isinstance(self.environment.names.values[written], Missing)
         if isinstance(other, Open):
             return typed.Parameter(other, written.span) if missing else self.expression(written)
@@ -226,6 +248,10 @@ class ExpressionChecker(StaticChecker):
                 right = (
                     self.beside(link.right, type_) if operator in operators.COMPARISONS else self.expression(link.right)
                 )
+                if link.short_circuits and type_ == BOOL == right.type and _owes(right):
+                    left = typed.Infix(type_, steps[-1][2], left, steps) if steps else left
+                    left, steps = _short_circuit(operator, left, right, link.span), []
+                    continue
                 may_convert = right.type is not type_ or link.as_in_c
                 if may_convert and (common := numbers.common_type(link, type_, right.type, self.warnings)):
                     if common != right.type:
@@ -346,6 +372,8 @@ class ExpressionChecker(StaticChecker):
         if isinstance(operand.type, Collection) and isinstance(select.selector, tree.Index):
             key, operand = self._with_its_keys(self.expression(select.selector.position), operand)
             return collections.looked_up(operand, key, select.span)
+        if isinstance(select.selector, tree.Field) and types.variants(operand.type):
+            return self.selected(operand, select.selector, select.span)
         selector = self.selector(operand.type, select.selector)
         return typed.Select(selector.type, select.span, operand, selector)
 
@@ -366,7 +394,7 @@ class ExpressionChecker(StaticChecker):
 
     def _record(self, literal: tree.RecordLiteral) -> Expr:
         record = types.erased(self._inferred_record(literal) or self.type(literal.type))
-        if not isinstance(record, Record | Open):
+        if not isinstance(record, Record | Open) or types.variants(record):
             raise ProgramError(f"`{literal.type.name}` is not a record type", literal.type.span)
         given: dict[str, tuple[typed.Field, Expr]] = {}
         for name, written in literal.fields:
@@ -467,3 +495,13 @@ class ExpressionChecker(StaticChecker):
 
 def case_label(case: tree.Expr) -> str:
     return str(case.value).lower() if isinstance(case, tree.Literal) else case.span.text
+
+
+def _owes(value: Expr) -> bool:
+    return any(isinstance(part, typed.Owing) for part in walk(value))
+
+
+def _short_circuit(operator: Operator, left: Expr, right: Expr, span: Span) -> Expr:
+    settled = typed.literal(BOOL, operator is not Operator.AND, span)
+    then, otherwise = (settled, right) if operator is Operator.OR else (right, settled)
+    return typed.If(BOOL, span, [(left, then, span)], otherwise, lazy=True)

@@ -49,6 +49,10 @@ def inferred(
             case tree.RecordOf(), Record(fields=fields):
                 for variable, (_, field) in zip(written.fields, fields):
                     unify(variable.type, field, context)
+            case tree.DatatypeOf(constructors), Record(fields=fields, is_datatype=True):
+                declared = [tree.RecordOf(c.fields, written.span) for c in constructors if c.fields]
+                for payload, (_, field) in zip(declared, fields[1:]):
+                    unify(payload, field, context)
             case tree.Reference(), _:
                 named(written, actual, context)
 

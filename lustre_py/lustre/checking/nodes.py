@@ -62,7 +62,8 @@ class NodeChecker(ContractChecker):
         flows = self.flows
         interface, own = flows.variables[:in_contract], flows.variables[in_contract:]
         clocks = self.samples, node.infers_clocks, node.infers_local_clocks, self.clock_paths
-        return stated.Node(signature, interface, own, flows.samplings, self.lasts, contract, body, *clocks)
+        declared = interface, own, flows.samplings, self.lasts
+        return stated.Node(signature, *declared, contract, body, *clocks, flows.frame_lasts, flows.measure)
 
     def _fixed_inputs(self, node: tree.Node, signature: typed.Signature) -> list[Statement]:
         found: list[Statement] = []

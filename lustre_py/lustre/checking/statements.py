@@ -13,7 +13,7 @@ from lustre_py.errors import Diagnostic, ProgramError, did_you_mean, plural
 from lustre_py.flat.sorts import Sort
 from lustre_py.flat.step import PointKind, Role
 from lustre_py.lustre.budget import require_width
-from lustre_py.lustre.checking.calls import CallChecker
+from lustre_py.lustre.checking.datatypes import DatatypeChecker
 from lustre_py.lustre.checking.expressions import case_label
 from lustre_py.lustre.checking.operations import collections, data, operators
 from lustre_py.lustre.checking.statics import positions
@@ -44,6 +44,8 @@ class Flows:
         self.samplings: dict[Variable, typed.Sampling] = {}
         self.first_values: set[Variable] = set()  # those that `last` has been given one for
         self.misplaced: list[tuple[Variable, Span]] = []  # `last x = e` where it has no meaning
+        self.frame_lasts: dict[Variable, Variable] = {}  # the `x` of each `last x` that a frame gives
+        self.measure: list[Variable] = []
         self.idleness = 0  # how many blocks around this point may be idle at the first step
         self.idleness_of: dict[Variable, int] = {}
         self._names: dict[str, int] = {}
@@ -65,7 +67,7 @@ class Flows:
             self.idleness -= may_be_idle
 
 
-class StatementChecker(CallChecker):
+class StatementChecker(DatatypeChecker):
     @cached_property
     def flows(self) -> Flows:
         return Flows()
@@ -197,11 +199,8 @@ class StatementChecker(CallChecker):
                 ]
             case tree.IfBlock():
                 return [self._if_block(written)]
-            case tree.Frame(variables, initial, body, span, fills_gaps):
-                first, later = self.statements(initial), self.statements(body)
-                return [
-                    stated.Frame(span, [self._definable(name, span) for name in variables], first, later, fills_gaps)
-                ]
+            case tree.Frame():
+                return [self._frame(written)]
             case tree.Switch():
                 return [self._switch(written)]
             case tree.Automaton():
@@ -209,6 +208,14 @@ class StatementChecker(CallChecker):
             case tree.LastEquation():
                 self.flows.misplaced.append((self.flow(written.variable), written.span))
         return []
+
+    def _frame(self, frame: tree.Frame) -> Statement:
+        first, outer, lasts = self.statements(frame.initial), self.frame_lasts, dict[Variable, Variable]()
+        self.frame_lasts = lasts
+        later, self.frame_lasts = self.statements(frame.body), outer
+        variables = [self._definable(name, frame.span) for name in frame.variables]
+        self.flows.frame_lasts.update({last: variable for variable, last in lasts.items()})
+        return stated.Frame(frame.span, variables, first, later, frame.initial_fills_gaps, lasts)
 
     def _definable(self, name: tree.Name | tree.Target, span: Span) -> Variable:
         variable = self.flow(name)
@@ -223,8 +230,11 @@ class StatementChecker(CallChecker):
         targets = [self._target(target, equation.span, indices) for target in equation.targets]
 
         def checked() -> stated.Equation:
-            value = self.expression(equation.value)
+            declared = [t.path[-1].type if t.path else t.variable.type for t in targets if t.variable]
+            value = self.in_context(equation.value, declared[0] if len(declared) == 1 else types.grouped(declared))
             items = types.items(value.type)
+            if equation.discards:
+                return stated.Equation(equation.span, [stated.Target(None, [])] * len(items), value)
             if len(items) != len(targets):
                 counts = f"{plural(len(targets), 'flow')} on the left, but {plural(len(items), 'value')} on the right"
                 raise ProgramError(f"this equation has {counts}", equation.span)

@@ -25,7 +25,7 @@ from lustre_py.lustre.checking.environment import (
     OpenNode,
     Static,
 )
-from lustre_py.lustre.checking.operations import collections, operators, words
+from lustre_py.lustre.checking.operations import collections, datatypes, operators, words
 from lustre_py.lustre.checking.precision import Precisions
 from lustre_py.lustre.names.resolve import Resolution
 from lustre_py.lustre.names.scopes import Missing
@@ -67,6 +67,7 @@ class StaticChecker(ABC):
         self.quantified = frozenset[Variable]()  # the variables of the quantifiers around, and names for their uses
         self.rigid_ports: dict[Variable, Expr] = {}  # the `const` inputs of imported contracts, with their arguments
         self.shaping: set[typed.Constant] = set()  # read by a shape that doubles would compute differently
+        self.context: Type = BOOL
         self._enumerable: set[Variable] = set()
 
     @abstractmethod
@@ -76,7 +77,15 @@ class StaticChecker(ABC):
     def callee(self, reference: tree.Reference) -> Callee: ...
 
     def expecting(self, written: tree.Expr, expected: Type, role: str) -> Expr:
-        return self.required(self.expression(written), expected, role, written.span)
+        return self.required(self.in_context(written, expected), expected, role, written.span)
+
+    def in_context(self, written: tree.Expr, context: Type) -> Expr:
+        """The context gives a constructor the type arguments that its fields do not."""
+        outer, self.context = self.context, context
+        try:
+            return self.expression(written)
+        finally:
+            self.context = outer
 
     def required(self, value: Expr, expected: Type, role: str, span: Span) -> Expr:
         """The value in the precision of a type, with which it must otherwise agree."""
@@ -292,6 +301,11 @@ class StaticChecker(ABC):
                         "an enum needs a name and values", written.span, "write `type t = enum { A, B };`"
                     )
                 return types.Basic(name, Sort.INT, tuple(member.name for member in written.members))
+            case tree.DatatypeOf(constructors):
+                given = [type_ for type_ in self.environment.bindings.values() if isinstance(type_, Type)]
+                arguments = f"<{', '.join(map(types.describe, given))}>" if given else ""
+                declared = {c.name.name: [(f.name, self.type(f.type)) for f in c.fields] for c in constructors}
+                result = types.datatype(name, arguments, declared)
             case tree.TupleOf():
                 result = types.tuple_of([self.type(item) for item in written.items])
             case tree.RecordOf(fields):
@@ -341,6 +355,10 @@ class StaticChecker(ABC):
                     conditions.append(typed.Quantifier(BOOL, span, True, [position], [positions(size)], [holds]))
             case types.Collection():
                 conditions.append(self._of_each_entry(declared, place))
+            case types.Record(is_datatype=True):
+                for variant in types.variants(declared):
+                    if holds := self.constraint(variant.payload, datatypes.payload(place, variant)):
+                        conditions.append(typed.guarded(True, datatypes.is_made_by(place, variant.number, span), holds))
             case types.Record(fields=fields):
                 offset = 0
                 for _, field in fields:

@@ -36,7 +36,7 @@ class ExpressionClocks:
         self.statement: object = None  # each gets one error at most
         self._failed_in: object = None
         self.depth = 0  # of unrollings
-        self._flows = {*node.variables, *node.lasts.values()}
+        self._flows = {*node.variables, *node.lasts.values(), *node.frame_lasts}
         self._constants = {flow for flow in node.variables if flow.constant and flow not in node.samplings}
 
     def fail(self, message: str, span: Span, hint: str = "") -> None:

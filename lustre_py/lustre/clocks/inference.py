@@ -57,6 +57,7 @@ class _Inference(ExpressionClocks):
                 variable, node.samplings, self.variables, BASE, lambda v: (read(v), 0)
             )
         self.variables.update({last: self.variables[variable] for variable, last in node.lasts.items()})
+        self.variables.update({last: self.variables[variable] for last, variable in node.frame_lasts.items()})
         for variable in node.variables if node.clock_paths else ():
             self.statement = variable
             self.follow_path(variable)

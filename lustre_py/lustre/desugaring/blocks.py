@@ -197,9 +197,12 @@ class _Remover(Rewriter):
         initial, found = self._as_branch(frame.initial)
         outer, kept = self._kept, dict[Variable, Variable]()
         for variable, copy in initial.copies.items() if frame.initial_fills_gaps else ():
-            kept[variable] = self.helper(self.clocks.of(variable), variable.type, span)
+            kept[variable] = frame.lasts.get(variable) or self.helper(self.clocks.of(variable), variable.type, span)
             shares = [Share(None, Gap.PREVIOUS, "", span), Share(copy, Gap.SAME, "", span)]
             found.append(Join(span, kept[variable], variable, [self._after_first(variable, span)], shares, True))
+        for variable, last in frame.lasts.items():
+            if variable not in kept:
+                found.append(Join(last.span, last, variable, [], [Share(None, Gap.PREVIOUS, "", span)], True))
         self._frame_level, self._in_lazy_branch, self._kept = found, False, outer | kept
         later, body = self._as_branch(frame.body)
         (self._frame_level, self._in_lazy_branch), self._kept = around, outer

@@ -131,7 +131,7 @@ class Inliner:
     def _flows(self, instance: Instance, is_main: bool) -> None:
         definitions, base = instance.node.definitions, instance.base
         for flow in instance.node.flows:
-            variable, timing = flow.variable, instance.at(flow.place)
+            variable = flow.variable
             name, role = (
                 instance.prefix + variable.name,
                 variable.role if is_main or variable.role is _STATE else _LOCAL,
@@ -142,7 +142,7 @@ class Inliner:
             if variable not in self._leaves:
                 has_strings = types.STRING in types.within(variable.type)  # a trace would show them as numbers
                 self._leaves[variable] = [] if has_strings else types.leaves(variable.declared)
-            for ref, (suffix, leaf) in zip(flow.refs, self._leaves[variable]):
+            for ref, (suffix, leaf), timing in zip(flow.refs, self._leaves[variable], instance.timings(flow)):
                 signal = Signal(name + suffix, leaf, role, timing.names, instance.path)
                 span = definitions[ref][1] if ref in definitions else variable.span
                 self.flows.append(Flow(signal, base + ref, timing.enable, span))
@@ -151,8 +151,9 @@ class Inliner:
                     self.netlist.cells[base + ref] = self.ports.input(signal, timing.enable, span)
 
     def _collections(self, instance: Instance, flow: form.Flow, name: str, role: Role) -> None:
-        net, timing, refs, definitions = self.netlist, instance.at(flow.place), flow.refs, instance.node.definitions
+        net, timings, refs, definitions = self.netlist, instance.timings(flow), flow.refs, instance.node.definitions
         for suffix, type_, width, own_sizes in columns(flow.variable.declared):
+            timing = timings[-len(refs)]
             span = definitions[refs[0]][1] if refs[0] in definitions else flow.variable.span
             wires, refs = instance.wires(refs[:width]), refs[width:]
             sizes = [instance.base + instance.node.sizes[size] for size in own_sizes]

@@ -7,9 +7,11 @@ from collections import Counter
 from msgspec import Struct
 from msgspec.structs import replace
 
-from lustre_py.flat.circuit import Op, Ref
+from lustre_py.flat.circuit import CONST, EQ, Op, Ref
+from lustre_py.flat.sorts import BOOL, INT
 from lustre_py.lustre.lowering.netlist import Netlist, Wire
-from lustre_py.lustre.scalar.form import Place, ScalarNode, SubClock
+from lustre_py.lustre.scalar.form import Flow, Place, ScalarNode, SubClock
+from lustre_py.lustre.typed import types
 from lustre_py.source import Span
 
 
@@ -111,6 +113,23 @@ class Instance:
         if clock is not None:
             self.conditions.setdefault(enable, (f"the clock `{clock.text}`", clock.span))
         return Timing(enable, outer.reset, own.names + outer.names, outer.guard, outer.under_binder, outer.lazy)
+
+    def timings(self, flow: Flow) -> list[Timing]:
+        """For each scalar. The fields of a constructor are present only where the tag names it."""
+        whole, type_, net = self.at(flow.place), flow.variable.type, self.netlist
+        if not types.has_datatypes(type_):
+            return [whole] * len(flow.refs)
+        leaves, found = types.leaves(type_), dict[tuple[tuple[int, int], ...], Timing]({(): whole})
+
+        def under(tags: tuple[tuple[int, int], ...]) -> Timing:
+            if tags not in found:
+                (at, number), outer = tags[-1], under(tags[:-1])
+                test = net.add(EQ, BOOL, self.base + flow.refs[at], net.add(CONST, INT, value=number))
+                name = f"{leaves[at][1].members[number]}({self.prefix}{flow.variable.name}{leaves[at][0]})"
+                found[tags] = replace(outer, enable=net.and_(outer.enable, test), names=(*outer.names, name))
+            return found[tags]
+
+        return list(map(under, types.selecting_tags(type_)))
 
     def callee_paths(self) -> list[tuple[str, str]]:
         """`f` for the only call of `f`, else `f#1`, `f#2`, ... Each comes with the path that release 0.1 gave it.

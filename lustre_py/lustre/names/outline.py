@@ -102,9 +102,10 @@ class Outline:
 def _bind(declaration: Named, scope: Scope, errors: list[Diagnostic]) -> bool:
     if not scope.bind(_space_of(declaration), declaration.name, declaration, declaration.span, errors):
         return False
-    if isinstance(declaration, tree.TypeDeclaration) and isinstance(declaration.definition, tree.EnumOf):
-        for position, member in enumerate(declaration.definition.members):
-            scope.bind(Space.VALUE, member.name, EnumMember(declaration, position), member.span, errors)
+    if isinstance(declaration, tree.TypeDeclaration):
+        for position, name in enumerate(tree.members_of(declaration)):
+            if scope.bind(Space.VALUE, name.name, member := EnumMember(declaration, position), name.span, errors):
+                scope.bind(Space.CONSTRUCTOR, name.name, member, name.span, errors)
     return True
 
 

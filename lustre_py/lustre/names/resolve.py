@@ -9,7 +9,16 @@ from msgspec import Struct
 from lustre_py.errors import Diagnostic
 from lustre_py.lustre.forms import Form, children
 from lustre_py.lustre.names.outline import Named, Outline
-from lustre_py.lustre.names.scopes import SPACE_OF_STATIC, ImportedMode, IndexVariable, Scope, Space, declared_twice
+from lustre_py.lustre.names.scopes import (
+    SPACE_OF_STATIC,
+    EnumMember,
+    ImportedMode,
+    IndexVariable,
+    Missing,
+    Scope,
+    Space,
+    declared_twice,
+)
 from lustre_py.lustre.syntax import tree
 
 _VALUE, _TYPE, _NODE = Space.VALUE, Space.TYPE, Space.NODE
@@ -21,7 +30,7 @@ class Resolution(Struct, frozen=True):
 
     values: dict[Form, Form] = {}
     types: dict[Form, Form] = {}
-    nodes: dict[Form, Form] = {}  # and contracts
+    nodes: dict[Form, Form] = {}  # and contracts and constructors
     statics: dict[tuple[Space, str], Form] = {}  # what a call may pass on without naming it
     automata: dict[tree.Automaton, tuple[str, bool]] = {}  # each one's name, and whether it can be inactive
     remembered: set[Form] = set()  # the variables that have a `last`
@@ -214,7 +223,11 @@ class _Resolver:
         self._uses([equation.value], scope)
 
     def _callee(self, reference: tree.Reference, scope: Scope) -> None:
-        self.found.nodes[reference] = scope.meaning(_NODE, reference.name, reference.span)
+        meaning = scope.meaning(_NODE, reference.name, reference.span)
+        if isinstance(meaning, Missing) and not meaning.reason:
+            constructor = scope.meaning(Space.CONSTRUCTOR, reference.name, reference.span)
+            meaning = constructor if isinstance(constructor, EnumMember) else meaning
+        self.found.nodes[reference] = meaning
         self._uses(reference.arguments, scope)
 
     def _uses(self, forms: Iterable[Form | None], scope: Scope) -> None:
@@ -249,6 +262,17 @@ class _Resolver:
                 return [record, *(value for _, value in fields), *([base] if base else [])]
             case tree.RecordOf(fields):
                 self._require_distinct(fields)
+            case tree.Constructor(_, fields):
+                self._require_distinct(fields)
+                return fields
+            case tree.Tester(constructor, operand):
+                self.found.values[constructor] = scope.meaning(Space.CONSTRUCTOR, constructor.name, constructor.span)
+                return [operand]
+            case tree.Match(subject, arms):
+                for pattern, value in arms:
+                    self._pattern(pattern, inner := Scope(scope))
+                    self._uses([value], inner)
+                return [subject]
             case tree.RefinementOf(_, base):
                 self.predicates.append((form, scope))
                 return [base]
@@ -262,3 +286,15 @@ class _Resolver:
                 self._uses([body], inner)
                 return []
         return children(form)
+
+    def _pattern(self, pattern: tree.Pattern, scope: Scope) -> None:
+        """A name that is a variable means its own pattern."""
+        name = pattern.name
+        meaning = scope.meaning(Space.CONSTRUCTOR, name.name, name.span)
+        if isinstance(meaning, Missing) and not pattern.fields and "::" not in name.name:
+            meaning = pattern
+            if name.name != "_":
+                scope.bind(_VALUE, name.name, pattern, name.span, self.found.errors)
+        self.found.values[name] = meaning
+        for field in pattern.fields:
+            self._pattern(field, scope)

@@ -17,6 +17,7 @@ class Space(StrEnum):
     VALUE = "name"
     TYPE = auto()
     NODE = auto()
+    CONSTRUCTOR = auto()  # those of datatypes, and the values of enums
     CONTRACT = auto()
     PACKAGE = auto()
 
@@ -29,6 +30,8 @@ SPACE_OF_STATIC = {
 
 
 class EnumMember(Form, frozen=True):
+    """Also a constructor of a datatype."""
+
     enum: tree.TypeDeclaration
     position: int
 

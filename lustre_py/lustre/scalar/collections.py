@@ -28,11 +28,23 @@ class Collections:
         return [self._sheet.site(Outside.BOUND, leaf, span, self._sheet.here()) for _, leaf in types.leaves(type_)]
 
     def in_range(self, type_: Type, refs: list[Ref]) -> Ref:
-        """Whether each enum among the scalars is one of its members."""
-        pairs = zip(types.leaves(type_), refs)
-        return self._build.and_(
-            *[operators.is_below(self._build, r, len(t.members)) for (_, t), r in pairs if t.members]
-        )
+        """Whether each enum among the scalars is one of its members, and they are in `canonical` form."""
+        build, pairs = self._build, zip(types.leaves(type_), refs)
+        members = [operators.is_below(build, ref, len(leaf.members)) for (_, leaf), ref in pairs if leaf.members]
+        for ref, is_part in zip(refs, self._are_parts(type_, refs)) if types.has_datatypes(type_) else ():
+            members.append(build.or_(is_part, build.op(Kind.EQ, ref, self._zero(ref))))
+        return build.and_(*members)
+
+    def _are_parts(self, type_: Type, refs: list[Ref]) -> list[Ref]:
+        """For each scalar, whether the tags make it part of the value."""
+        return [
+            self._build.and_(*[operators.is_one_of(self._build, refs[at], (number,)) for at, number in tags])
+            for tags in types.selecting_tags(type_)
+        ]
+
+    def _zero(self, like: Ref) -> Ref:
+        sort = self._build.sort(like)
+        return self._build.const(sort, zero(sort.cell))
 
     def has_cell(self, size: Size, position: Ref) -> Ref:
         build = self._build
@@ -43,6 +55,8 @@ class Collections:
     def apply(self, operation: Operation, type_: Collection, operands: list[list[Ref]], span: Span) -> list[Ref]:
         """`type_` is that of the first operand, or of the result if there is none."""
         build = self._build
+        if operation in (Operation.MEMBER, Operation.LOOKUP, Operation.STORE):
+            operands = [operands[0], self.canonical(type_.key, operands[1], span), *operands[2:]]
         if operation is Operation.MEMBER:
             return [selected(build, operands[0][0], operands[1])]
         if operation is Operation.LOOKUP:
@@ -104,10 +118,11 @@ class Collections:
 
     def equal(self, type_: Type, left: list[Ref], right: list[Ref], span: Span) -> Ref:
         build = self._build
-        if not types.has_collections(type_):
+        if _is_plain(type_):
             return operators.equal(build, left, right)
         if not isinstance(type_, Collection):
-            return build.and_(*[self.equal(part, left[at], right[at], span) for part, at in _parts(type_)])
+            parts = self._parts(type_, left)
+            return build.and_(*[build.implies(c, self.equal(part, left[at], right[at], span)) for part, at, c in parts])
         keys = self.variables(type_.key, span)
         a, b = ([selected(build, table, keys) for table in side] for side in (left, right))
         if type_.size and type_.element:
@@ -119,24 +134,34 @@ class Collections:
         return for_all(build, keys, build.implies(self.in_range(type_.key, keys), same))
 
     def canonical(self, type_: Type, refs: list[Ref], span: Span) -> list[Ref]:
-        """The same value with zeros in the cells that are no part of it, so that equal values have equal arrays."""
+        """The same value with zeros in the cells and fields that are no part of it, so that equal values look alike."""
         build = self._build
-        if not types.has_collections(type_):
+        if _is_plain(type_):
             return refs
         if not isinstance(type_, Collection):
-            return [ref for part, at in _parts(type_) for ref in self.canonical(part, refs[at], span)]
+            return [
+                ref if counts == build.true else build.ite(counts, ref, self._zero(ref))
+                for part, at, counts in self._parts(type_, refs)
+                for ref in self.canonical(part, refs[at], span)
+            ]
         keys = self.variables(type_.key, span)
         cells = [selected(build, table, keys) for table in refs]
         present = (
             self.has_cell(type_.size, keys[0]) if type_.size else build.and_(self.in_range(type_.key, keys), cells[0])
         )
         values = self.canonical(type_.element, cells[not type_.size :], span) if type_.element else []
-        values = [build.ite(present, ref, build.const(build.sort(ref), zero(build.sort(ref)))) for ref in values]
+        values = [build.ite(present, ref, self._zero(ref)) for ref in values]
         return [tabulated(build, keys, cell) for cell in (values if type_.size else [present, *values])]
 
+    def _parts(self, type_: Type, refs: list[Ref]) -> Iterator[tuple[Type, slice, Ref]]:
+        """The cells or fields of a value, each with the place of its scalars, and whether it counts."""
+        cells, start = [type_.element] * (type_.size or 0) if isinstance(type_, Array) else [], 0
+        counts = {v.offset: operators.is_one_of(self._build, refs[0], (v.number,)) for v in types.variants(type_)}
+        for part in cells or [field for _, field in types.fields_of(type_)]:
+            yield part, slice(start, start + part.width), counts.get(start, self._build.true)
+            start += part.width
 
-def _parts(type_: Type) -> Iterator[tuple[Type, slice]]:
-    """The cells or fields of a value, each with the place of its scalars."""
-    cells, start = [type_.element] * (type_.size or 0) if isinstance(type_, Array) else [], 0
-    for part in cells or [field for _, field in types.fields_of(type_)]:
-        yield part, slice(start, start := start + part.width)
+
+def _is_plain(type_: Type) -> bool:
+    """Whether its values are equal just where their scalars are."""
+    return not types.has_collections(type_) and not types.has_datatypes(type_)

@@ -70,7 +70,7 @@ class ExpressionWriter:
 
     def canonical(self, type_: types.Type, refs: list[Ref], span: Span) -> list[Ref]:
         """As an argument of a function whose body a proof lacks."""
-        return self._collections.canonical(types.erased(type_), refs, span) if types.has_collections(type_) else refs
+        return refs if isinstance(type_, types.Basic) else self._collections.canonical(types.erased(type_), refs, span)
 
     def size(self, size: Size) -> Ref:
         build, terms = self.build, []
@@ -392,6 +392,9 @@ class ExpressionWriter:
         self.node.claims.append(form.Claim(Duty.OWED, ClaimKind.PROPERTY, owing.name, holds, None, place, owing.span))
         return self.value(owing.operand)
 
+    def _unselected(self, nil: typed.Unselected) -> list[Ref]:
+        return self.within_domains(nil.type, self.sheet.sites(Cause.SELECTOR, nil.type, nil.span, self.sheet.here()))
+
     def _choice(self, choice: typed.Choice) -> list[Ref]:
         sheet, span, place = self.sheet, choice.span, self.sheet.here(choice)
         if choice.arguments is None:
@@ -403,7 +406,7 @@ class ExpressionWriter:
                 for argument in choice.arguments
                 for ref in self.canonical(argument.type, self.value(argument), span)
             )
-            leaves = types.leaves(choice.variable.declared)
+            leaves = types.open_leaves(choice.variable.declared)
             refs = [
                 sheet.site(Outside.FUNCTION, t, span, place, given, f"choose@{span.position}{s}") for s, t in leaves
             ]
@@ -453,6 +456,7 @@ _RULES: dict[type[Expr], Callable[[ExpressionWriter, Any], list[Ref]]] = {
     typed.InDomain: ExpressionWriter._in_domain,
     typed.History: ExpressionWriter._history,
     typed.Owing: ExpressionWriter._owing,
+    typed.Unselected: ExpressionWriter._unselected,
     typed.Choice: ExpressionWriter._choice,
     typed.Running: ExpressionWriter._running,
     typed.Holds: ExpressionWriter._holds,

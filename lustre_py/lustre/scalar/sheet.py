@@ -77,7 +77,7 @@ class Sheet:
         self, source: form.Outside | Cause | Constant, type_: types.Type, span: Span, place: Place, label: str = ""
     ) -> list[Ref]:
         self.budget.spend(type_.width, span)
-        return [self.site(source, leaf, span, place, (), label + suffix) for suffix, leaf in types.leaves(type_)]
+        return [self.site(source, leaf, span, place, (), label + suffix) for suffix, leaf in types.open_leaves(type_)]
 
     def inputs(
         self,

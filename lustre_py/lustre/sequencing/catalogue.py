@@ -46,9 +46,9 @@ class Catalogue:
                 return Array(self.type(element), size or 1)
             case written.Record(name, fields):
                 own = {field: self.type(inner) for field, inner in fields}
-                return self._records.setdefault(
-                    tuple(own.items()), Record(name, own, sum(t.width for t in own.values()))
-                )
+                variants = {variant.payload.name: variant.number for variant in written.variants(type_)}
+                made = Record(name, own, sum(t.width for t in own.values()), variants)
+                return self._records.setdefault(tuple(own.items()), made)
         return COLLECTION
 
     def table(self, value: Value, name: str, span: Span | None = None) -> Place:

@@ -12,7 +12,7 @@ from lustre_py.lustre.sequencing.values import Parts, Value
 from lustre_py.lustre.typed.expressions import Operator as Written
 from lustre_py.objects import terms
 from lustre_py.objects.language import Assign, Expr, Guard, Literal, Operator, Order
-from lustre_py.objects.types import BOOL, INT, Array, Basic, Type, sort_of
+from lustre_py.objects.types import BOOL, INT, Array, Basic, Record, Type, sort_of
 
 _SAME = {
     Written.NOT: Operator.NOT,
@@ -92,6 +92,10 @@ class Reduction:
         type_, draft = operands[0].type, self.draft
         if isinstance(type_, Basic):
             return self.rule(*map(values.scalar, operands))
+        if isinstance(type_, Record) and type_.variants:  # only `=` meets these
+            named = [draft.reusable(operand, self.guard) for operand in operands]
+            tests = [(values.is_selected(named[0], f), [values.field(own, f) for own in named]) for f in type_.fields]
+            return self.joined([terms.apply(Operator.OR, terms.not_(test), self.over(*own)) for test, own in tests])
         is_long = isinstance(type_, Array) and type_.size > _LONGEST_WRITTEN_OUT and not draft.unrolls
         if not is_long or all(isinstance(operand, Parts) for operand in operands):
             return self.joined([self.over(*parts) for parts in zip(*map(values.children, operands))])

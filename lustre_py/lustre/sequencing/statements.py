@@ -248,6 +248,7 @@ class NodeWriter(ExpressionWriter):
             writer.write(dict(zip([*callee.inputs, *callee.outputs], [*arguments, *results])))
             if not callee.is_imported:
                 return [*results]
+            arguments = [values.canonical(a) if callee.is_function else a for a in arguments]
             given = [(argument, own) for argument, (_, own) in zip(arguments, given)]
         if maths := self._maths(callee):
             type_ = results[0].type

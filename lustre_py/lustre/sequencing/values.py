@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from lustre_py.objects import terms
 from lustre_py.objects.language import Expr, Literal, Named, Op, Opaque, Operator, Place
-from lustre_py.objects.types import Array, Basic, Record, Type
+from lustre_py.objects.types import Array, Basic, Record, Type, has_variants
 
 
 class Parts(Struct, frozen=True, eq=False):
@@ -80,6 +80,29 @@ def field(value: Value, name: str) -> Value:
         return _chosen(value, field(value.then, name), field(value.otherwise, name))
     assert isinstance(value, Parts)
     return value.parts[list(fields(value.type)).index(name)]
+
+
+def is_selected(value: Value, name: str) -> Expr:
+    """Whether a field is part of the value: in a datatype, only where the tag names it."""
+    assert isinstance(value.type, Record)
+    if name not in value.type.variants:
+        return terms.TRUE
+    tag = scalar(children(value)[0])
+    return terms.apply(Operator.EQUAL, tag, Literal(tag.type, value.type.variants[name]))
+
+
+def canonical(value: Value) -> Value:
+    """Of a cheap value: with zeros in the fields of the other constructors, as external code gets it."""
+    type_ = value.type
+    if isinstance(type_, Array) and has_variants(type_):
+        return Cells(type_, lambda position: canonical(cell(value, position)))
+    if not isinstance(type_, Record) or not has_variants(type_):
+        return value
+    parts = [(is_selected(value, name), canonical(field(value, name))) for name in type_.fields]
+    return Parts(
+        type_,
+        [p if test == terms.TRUE else Chosen(p.type, test, p, uniform(p.type, terms.nought)) for test, p in parts],
+    )
 
 
 def cell(value: Value, position: Expr) -> Value:

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from lustre_py import limits
 from lustre_py.errors import Diagnostic, ProgramError, did_you_mean
+from lustre_py.lustre.forms import walk
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.syntax.cursor import TooDeep
 from lustre_py.lustre.syntax.statement_grammar import StatementGrammar
@@ -31,6 +32,8 @@ def parse(source: Source, diagnostics: list[Diagnostic], grammar: type[Parser] |
 
 class Parser(StatementGrammar):
     may_lack_bodies: tuple[str, ...] = ("function",)  # and are then imported
+    after_kind: tuple[str, ...] = ("imported",)  # the modifiers that follow `node` or `function`
+    resumes_at: tuple[str, ...] = ("node", "function", "type")  # after an error
     clauses: tuple[str, ...] = ("assume", "guarantee")  # the words of a contract that a parenthesis may follow
 
     @cached_property
@@ -49,7 +52,7 @@ class Parser(StatementGrammar):
                 self.depth = 0
                 if self.position == position:
                     self.advance()
-                found.append(self.recover(error, position, "node", "function", "type"))
+                found.append(self.recover(error, position, *self.resumes_at))
         return found
 
     def declaration(self, closer: str) -> list[tree.Declaration]:
@@ -80,8 +83,8 @@ class Parser(StatementGrammar):
             raise ProgramError("`#open` is lustrec's", self.here(), "pass `--dialect lustrec`")
         if self.at("external"):
             raise ProgramError("Vélus's `external` is not supported", self.here(), "write `function imported`")
-        if self.at("datatype"):
-            raise ProgramError("`datatype` is not supported", self.here(), "use a record with an enum for its tag")
+        if self.at("datatype", "lemma"):
+            raise ProgramError(f"`{self.token.text}` is Kind 2's", self.here(), "pass `--dialect kind2-v3`")
         raise self.unexpected("a declaration", did_you_mean(self.token.text, _OPENERS))
 
     def _constant_group(self) -> list[tree.Constant]:
@@ -149,7 +152,7 @@ class Parser(StatementGrammar):
         kind = "function" if self.accept("fun") else self.accept("node", "function", "contract")
         if not kind:
             raise self.unexpected("`node` or `function`")
-        if self.at("imported") and self.peek().kind == "name":
+        if self.at(*self.after_kind) and self.peek().kind == "name":
             modifiers.add(self.advance().text)
         return self._named_node(kind, modifiers, signature_only)
 
@@ -165,10 +168,13 @@ class Parser(StatementGrammar):
     def _node_as_written(self, kind: str, modifiers: set[str], signature_only: bool) -> tree.Node:
         name = self.name(f"the {kind}'s name")
         parameters = self.static_parameters()
-        inputs, outputs = ([], []) if self.at("=") else self._signature()
+        if "lemma" in modifiers:
+            inputs, outputs = self.parameter_list(), list[tree.Variable]()
+        else:
+            inputs, outputs = ([], []) if self.at("=") else self._signature()
         node = tree.Node(tree.NodeKind(kind), name.name, parameters, inputs, outputs, name.span)
         transparent = "transparent" in modifiers and "opaque" not in modifiers
-        node = replace(node, unsafe="unsafe" in modifiers, transparent=transparent)
+        node = replace(node, unsafe="unsafe" in modifiers, transparent=transparent, may_recurse="rec" in modifiers)
         if self.accept("="):
             return replace(node, alias=self.alias())
         self.accept(";")
@@ -180,9 +186,22 @@ class Parser(StatementGrammar):
         if is_imported or (kind in self.may_lack_bodies and not self._has_body()):
             return node
         constants, variables = self._locals()
-        self.marked_main = False
+        self.marked_main = self.has_frame = False
         body = self.let_tel()
-        return replace(node, constants=tuple(constants), variables=tuple(variables), body=body, main=self.marked_main)
+        node = replace(node, constants=tuple(constants), variables=tuple(variables), body=body, main=self.marked_main)
+        if self.has_frame:
+            self.check_frames(node)
+        return node
+
+    def check_frames(self, node: tree.Node) -> None:
+        """Only in Kind 2 v3 does a frame give `last` its first value, and frames mean something else there."""
+        forms = list(walk(node))
+        given = {form.variable.name for form in forms if isinstance(form, tree.LastEquation)}
+        given |= {form.name for form in forms if isinstance(form, tree.Variable) and (form.initial or form.remembered)}
+        for last in (part for form in forms if isinstance(form, tree.Frame) for part in walk(form)):
+            if isinstance(last, tree.Last) and (name := last.variable.name) not in given:
+                hint = f"add `last {name} = ...;`, or take it from the frame with `--dialect kind2-v3`"
+                self.errors.append(Diagnostic("error", f"`last {name}` has no first value", last.span, hint))
 
     def alias(self) -> tree.Reference:
         return self.reference()

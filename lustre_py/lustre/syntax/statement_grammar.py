@@ -23,6 +23,7 @@ class StatementGrammar(ExpressionGrammar):
         | {"function"}
     )
     marked_main = False  # whether the body being read has `--%MAIN`
+    has_frame = False
 
     def _at_keyword(self, *words: str) -> bool:
         return self.token.text in words and (self.token.kind != "name" or self.peek().text not in _AFTER_A_TARGET)
@@ -170,7 +171,7 @@ class StatementGrammar(ExpressionGrammar):
         return tree.IfBlock(branches, otherwise, self.since(start))
 
     def _frame(self) -> tree.Statement:
-        start = self.advance().start
+        start, self.has_frame = self.advance().start, True
         self.expect("(")
         variables = self.separated(self.name, ")", ",")
         span = self.since(start)

@@ -44,6 +44,7 @@ class Binary(Form, frozen=True):
     span: Span
     parenthesised: bool = False
     as_in_c: bool = False  # integers divide towards zero, and narrow words and an int beside a real are widened
+    short_circuits: bool = False  # the right operand owes nothing where the left one settles the result
 
 
 class When(Form, frozen=True):
@@ -215,6 +216,28 @@ class Bits(Form, frozen=True):
     span: Span
 
 
+class Pattern(Form, frozen=True):
+    """A constructor with patterns for its fields, or a name alone: a constructor if there is one, else a variable."""
+
+    name: Name
+    fields: list[Pattern]
+    span: Span
+
+
+class Match(Form, frozen=True):
+    subject: Expr
+    arms: list[tuple[Pattern, Expr]]
+    span: Span
+
+
+class Tester(Form, frozen=True):
+    """`C?(e)`."""
+
+    constructor: Name
+    operand: Expr
+    span: Span
+
+
 class Empty(Form, frozen=True):
     type: SetOf | MapOf
     span: Span
@@ -222,7 +245,8 @@ class Empty(Form, frozen=True):
 
 Expr = (
     Literal | Name | Unary | Binary | When | If | Items | RecordLiteral | Select | Update | Call | Activate
-    | Restart | Merge | Taken | Last | Quantifier | AnyValue | Ascription | Bits | Empty | Duration
+    | Restart | Merge | Taken | Last | Quantifier | AnyValue | Ascription | Bits | Empty | Duration | Match
+    | Tester
 )  # fmt: skip
 
 # Types
@@ -255,6 +279,16 @@ class EnumOf(Form, frozen=True):
     span: Span
 
 
+class Constructor(Form, frozen=True):
+    name: Name
+    fields: list[Variable]
+
+
+class DatatypeOf(Form, frozen=True):
+    constructors: list[Constructor]
+    span: Span
+
+
 class RefinementOf(Form, frozen=True):
     variable: str
     base: TypeExpr
@@ -280,7 +314,10 @@ class HistoryOf(Form, frozen=True):
     span: Span
 
 
-TypeExpr = Reference | ArrayOf | SubrangeOf | RecordOf | TupleOf | EnumOf | RefinementOf | SetOf | MapOf | HistoryOf
+TypeExpr = (
+    Reference | ArrayOf | SubrangeOf | RecordOf | TupleOf | EnumOf | DatatypeOf | RefinementOf | SetOf | MapOf
+    | HistoryOf
+)  # fmt: skip
 
 
 class Variable(Form, frozen=True):
@@ -308,6 +345,7 @@ class Equation(Form, frozen=True):
     value: Expr
     span: Span
     indices_hide: bool = False  # the `i` of `a[i] = ...` is a new name, even if a constant or an earlier index has it
+    discards: bool = False  # it is a call on its own, whose results nothing names
 
 
 class Claimed(StrEnum):
@@ -451,7 +489,15 @@ class Import(Form, frozen=True):
     span: Span
 
 
-ContractItem = Constant | Ghost | Claim | Mode | Import | Block  # the whole contract sees a block's variables
+class Decreases(Form, frozen=True):
+    """The measure of a recursive function, in lexicographic order."""
+
+    measure: list[Expr]
+    span: Span
+
+
+# The whole contract sees a block's variables.
+ContractItem = Constant | Ghost | Claim | Mode | Import | Decreases | Block
 
 
 class StaticKind(StrEnum):
@@ -493,6 +539,7 @@ class Node(Form, frozen=True):
     may_be_finite: bool = False  # as for a type: its type parameters, when it is the main node
     infers_clocks: bool = False  # a port or local that declares no clock may be on any
     infers_local_clocks: bool = False
+    may_recurse: bool = False  # it is a `function rec` or a `lemma`
 
 
 class Package(Form, frozen=True):
@@ -511,6 +558,13 @@ class Include(Form, frozen=True):
 
 
 Declaration = Constant | TypeDeclaration | Node | Package | Include | Hole
+
+
+def members_of(declaration: TypeDeclaration) -> list[Name]:
+    """The values of an enum, or the constructors of a datatype."""
+    if isinstance(declaration.definition, DatatypeOf):
+        return [constructor.name for constructor in declaration.definition.constructors]
+    return declaration.definition.members if isinstance(declaration.definition, EnumOf) else []
 
 
 def inner_statements(statement: Statement) -> list[Statement]:

@@ -354,6 +354,10 @@ class Owing(Expr, frozen=True):
     condition: Expr
 
 
+class Unselected(Expr, frozen=True):
+    """The nil that a field of one constructor is, in a value that another made."""
+
+
 class Choice(Expr, frozen=True):
     """`any`: a value of `variable`, picked anew at each step, that meets `predicate`."""
 

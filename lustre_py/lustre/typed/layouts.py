@@ -43,6 +43,8 @@ def _layout(type_: Type) -> Layout:
             )
         case Array(element, size):
             return Layout(Shape.CELLS, (_layout(element),), size=size or 1)
+        case Record(fields=fields, is_datatype=True):
+            return Layout(Shape.VARIANT, tuple(_layout(part) for _, part in fields), tuple(n for n, _ in fields[1:]))
         case Record(fields=fields):
             names = () if type_.is_tuple else tuple(name for name, _ in fields)
             return Layout(Shape.FIELDS, tuple(_layout(field) for _, field in fields), names)

@@ -102,6 +102,7 @@ class Frame(Statement, frozen=True):
     initial: list[Statement]
     body: list[Statement]
     initial_fills_gaps: bool = False  # it counts only where the body leaves a variable alone at the first step
+    lasts: dict[Variable, Variable] = {}  # `last x` in its body: the initial value at first, and then the previous
 
 
 class Reset(Statement, frozen=True):
@@ -284,6 +285,8 @@ class Node(Struct, frozen=True):
     infers_clocks: bool = False  # a port or local that declares no clock may be on any
     infers_local_clocks: bool = False
     clock_paths: dict[Variable, list[Expr]] = {}  # each condition on the way from the base clock to a variable's own
+    frame_lasts: dict[Variable, Variable] = {}  # the `x` of each `last x` that a frame gives
+    measure: list[Variable] = []  # what `decreases` lists
     clocks: Clocks = Clocks()
     copies: dict[Variable, Copy] = {}
     automata: list[step.Automaton] = []

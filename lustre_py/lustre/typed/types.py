@@ -54,12 +54,17 @@ class Deferred(Struct, frozen=True, eq=False):
 
 
 class Record(Struct, frozen=True):
-    """A record, or a tuple, whose fields are named %0, %1, ..."""
+    """A record, or a tuple, whose fields are named %0, %1, ...
+
+    A datatype has first its tag, an enum of its constructors, and then a record for each of those that has fields. Only
+    the record that the tag names is part of the value. What the others hold must never be seen.
+    """
 
     name: str
     fields: tuple[tuple[str, Type], ...]
     width: int
     defaults: tuple[tuple[str, Deferred], ...] = ()
+    is_datatype: bool = False
 
     @property
     def is_tuple(self) -> bool:
@@ -101,6 +106,55 @@ def collection(key: Type, element: Type | None, size: Size | None) -> Collection
 def record(name: str, fields: Iterable[tuple[str, Type]]) -> Record:
     listed = tuple(fields)
     return Record(name, listed, sum(field.width for _, field in listed))
+
+
+def datatype(name: str, arguments: str, constructors: Mapping[str, list[tuple[str, Type]]]) -> Type:
+    """With no field at all, it is an enum."""
+    payloads = [(constructor, record(constructor, fields)) for constructor, fields in constructors.items() if fields]
+    tag = Basic(f"{name}_tag" if payloads else name, Sort.INT, tuple(constructors))
+    fields: list[tuple[str, Type]] = [("tag_" if "tag" in constructors else "tag", tag), *payloads]
+    return replace(record(name + arguments, fields), is_datatype=True) if payloads else tag
+
+
+class Variant(Struct, frozen=True):
+    """A constructor that has fields."""
+
+    number: int
+    payload: Record
+    offset: int  # of its first scalar
+
+
+def tag_of(type_: Type) -> Basic | None:
+    """Of a datatype, or of an enum, which is its own."""
+    tag = type_.fields[0][1] if isinstance(type_, Record) and type_.is_datatype else type_
+    return tag if isinstance(tag, Basic) and tag.members else None
+
+
+def variants(type_: Type) -> list[Variant]:
+    if not isinstance(type_, Record) or not (tag := tag_of(type_)):
+        return []
+    found, offset = [], 1
+    for name, payload in type_.fields[1:]:
+        assert isinstance(payload, Record)
+        found.append(Variant(tag.members.index(name), payload, offset))
+        offset += payload.width
+    return found
+
+
+def has_datatypes(type_: Type) -> bool:
+    return not isinstance(type_, Basic) and any(isinstance(t, Record) and t.is_datatype for t in within(type_))
+
+
+def selecting_tags(type_: Type, start: int = 0) -> list[tuple[tuple[int, int], ...]]:
+    """For each scalar of an erased type: the offset of each tag that makes it part of the value, with its number."""
+    if isinstance(type_, Collection) or not has_datatypes(type_):
+        return [()] * type_.width
+    numbers, found = {v.offset: v.number for v in variants(type_)}, list[tuple[tuple[int, int], ...]]()
+    cells = [type_.element] * (type_.size or 1) if isinstance(type_, Array) else []
+    for part in cells or [field for _, field in fields_of(type_)]:
+        own = ((start, numbers[len(found)]),) if len(found) in numbers else ()
+        found += [own + inner for inner in selecting_tags(part, start + len(found))]
+    return found
 
 
 def tuple_of(parts: Iterable[Type]) -> Record:
@@ -265,6 +319,14 @@ def leaves(type_: Type) -> list[tuple[str, ScalarType]]:
         cells = membership + (leaves(type_.element) if type_.element else [])
         return [(suffix, ScalarType(array_sort(keys, leaf.sort), leaf.members)) for suffix, leaf in cells]
     return [(prefix + suffix, leaf) for prefix, field in fields_of(type_) for suffix, leaf in leaves(field)]
+
+
+def open_leaves(type_: Type) -> list[tuple[str, ScalarType]]:
+    """As `leaves`, for a value whose scalars are all present. A constructor's subranges bind only under its tag."""
+    if not has_datatypes(type_):
+        return leaves(type_)
+    triples = zip(leaves(type_), leaves(erased(type_)), selecting_tags(erased(type_)))
+    return [plain if tags else own for own, plain, tags in triples]
 
 
 def describe(type_: Type) -> str:

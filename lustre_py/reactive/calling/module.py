@@ -55,8 +55,8 @@ class LustreModule(Module):
 
     def _declare_enumerations(self, pipeline: Pipeline, span: Span) -> None:
         for declaration in pipeline.outline.own:
-            if isinstance(declaration, lustre.TypeDeclaration) and isinstance(declaration.definition, lustre.EnumOf):
-                members = tuple(member.name for member in declaration.definition.members)
+            if isinstance(declaration, lustre.TypeDeclaration) and (named := lustre.members_of(declaration)):
+                members = tuple(member.name for member in named)
                 if members in self._enums:
                     continue
                 found = self._enums[members] = Enumeration(

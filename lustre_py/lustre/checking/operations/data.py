@@ -26,6 +26,8 @@ def literal(is_array: bool, parts: list[Expr], span: Span) -> Expr:
 def field(record: Type, name: str, span: Span) -> typed.Field:
     if isinstance(record, Open):
         return typed.Field(record, 0)
+    if types.variants(record):
+        raise ProgramError(f"{types.describe(record)} is a datatype, so only a constructor can give it a field", span)
     offset, fields = 0, record.fields if isinstance(record, Record) else ()
     for found, type_ in fields:
         if found == name:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from msgspec.structs import replace
@@ -18,6 +18,7 @@ from lustre_py.lustre.syntax.parser import Parser
 T = TypeVar("T")
 _EAGER = {"and then": "and", "or else": "or", "==>": "=>"}
 _WORDS = ("sint", "uint")
+_STATEMENT_WORDS = ("check", "frame", "reset", "switch", "automaton")
 
 
 def _notices_laziness(part: Form) -> bool:
@@ -45,10 +46,14 @@ class Kind2(Parser):
 
 
 class Kind2V3(Kind2):
-    lexicon = Lexicon(added=(r"and\s+then\b", r"or\s+else\b", "==>", r"\+\+", "'", "@"), removed=("<<", ">>"))
+    lexicon = Lexicon(added=(r"and\s+then\b", r"or\s+else\b", "==>", r"\+\+", "'", "@", r"\?"), removed=("<<", ">>"))
     infixes = Parser.infixes | {"and then": AND, "or else": OR, "==>": IMPLIES, "in": MEMBER, "++": JOIN_BITS}
     closers = Parser.closers | {"otherwise"}
+    after_kind = (*Parser.after_kind, "rec")
+    resumes_at = (*Parser.resumes_at, "datatype", "lemma")
+    clauses = (*Parser.clauses, "decreases")
     casts_in_ascriptions = False
+    _open_matches = 0
 
     # Types
 
@@ -105,6 +110,23 @@ class Kind2V3(Kind2):
         name = self.name("a node name")
         return tree.Reference(name.name, self._type_arguments(), self.since(name.span.start))
 
+    def _datatypes(self) -> list[tree.Declaration]:
+        self.advance()
+        names, parameters = self.one_or_more(self.name), self.static_parameters()
+        self.expect("=", "write `datatype t = A | B (field: int);`")
+        start = self.token.start
+        self.accept("|")
+        definition = tree.DatatypeOf(self.one_or_more(self._constructor, "|"), self.since(start))
+        self.expect(";")
+        return [tree.TypeDeclaration(name.name, parameters, definition, name.span) for name in names]
+
+    def _constructor(self) -> tree.Constructor:
+        name, fields = self.name("a constructor"), self.parameter_list() if self.at("(") else []
+        for field in fields:
+            if field.clock or field.constant or field.initial or not field.name.replace("'", "").isidentifier():
+                raise ProgramError("the field of a constructor is just a name and a type", field.span)
+        return tree.Constructor(name, fields)
+
     # Expressions
 
     def joined(self, operator: str, left: tree.Expr, right: tree.Expr, start: int) -> tree.Expr:
@@ -113,7 +135,7 @@ class Kind2V3(Kind2):
             settled = tree.Literal(operator != "and then", left.span)
             then, otherwise = (settled, right) if operator == "or else" else (right, settled)
             return tree.If(left, then, otherwise, span, parenthesised=True, lazy=True)
-        return tree.Binary(_EAGER.get(operator, operator), left, right, span)
+        return tree.Binary(_EAGER.get(operator, operator), left, right, span, short_circuits=operator in _EAGER)
 
     def operand(self) -> tree.Expr:
         start, word, following = self.token.start, self.token.text, self.peek()
@@ -121,7 +143,7 @@ class Kind2V3(Kind2):
             return self.conditional(word)
         if word in _WORDS and following.text == "@":
             return tree.Unary(self._word_type(), self.expression(SUM), self.since(start))
-        if self.token.kind == "name" and following.text == "@":
+        if self.token.kind == "name" and (following.text in ("@", "?") or self._at_match()):
             return self.with_postfixes(self.primary(), start)
         return super().operand()
 
@@ -146,8 +168,51 @@ class Kind2V3(Kind2):
             reference = self.reference()
             if self.accept("{"):
                 return self.record(reference)
-            return tree.Call(reference, self.arguments(), self.since(start))
-        return super().primary()
+            return tree.Call(reference, self.arguments() if self.at("(") else [], self.since(start))
+        if self.token.kind == "name" and following == "?":
+            constructor, _ = self.name(), self.advance()
+            self.expect("(", f"write `{constructor.name}?(x)`")
+            operand = self.expression()
+            self.expect(")")
+            return tree.Tester(constructor, operand, self.since(start))
+        return self._match() if self._at_match() else super().primary()
+
+    def _at_match(self) -> bool:
+        """Else it is a flow or a node of that name."""
+        if not self.at("match") or not starts_operand(self.peek()):
+            return False
+        distance, depth = 1, 0
+        while (word := self.peek(distance).text) not in ("", ";", "with") or (depth and word):
+            depth += (word in ("(", "[", "{")) - (word in (")", "]", "}"))
+            if depth < 0:
+                break
+            distance += 1
+        return self.peek().text != "(" or (word == "with" and self.peek(distance + 1).text == "|")
+
+    def _match(self) -> tree.Expr:
+        start, subject, arms = self.advance().start, self.expression(), list[tuple[tree.Pattern, tree.Expr]]()
+        self.expect("with")
+        self._open_matches += 1
+        try:
+            while self.accept("|") or not arms:
+                pattern = self._pattern()
+                self.expect(":", "an arm reads `| Constructor(x) : value`")
+                arms.append((pattern, self.expression()))
+        finally:
+            self._open_matches -= 1
+        self.expect("end", "`match` is closed by `end`")
+        return tree.Match(subject, arms, self.since(start))
+
+    def _pattern(self) -> tree.Pattern:
+        self.descend()
+        name = self.name("a constructor, a variable or `_`")
+        fields = self.separated(self._pattern, ")", ",") if self.accept("(") else []
+        self.depth -= 1
+        return tree.Pattern(name, fields, self.since(name.span.start))
+
+    def _at_next_branch(self) -> bool:
+        """Kind 2 has no `|` between arrays, so in a `match` that starts the next arm."""
+        return (self.at("|") and self._open_matches > 0) or super()._at_next_branch()
 
     def _map(self) -> tree.Expr:
         start = self.advance().start
@@ -189,6 +254,13 @@ class Kind2V3(Kind2):
             return self._when_block()
         if self.at("cond") and self.peek().text == "|":
             return self._cond_block()
+        if self.at("auto") and self.peek().text == ";":  # the proof of a lemma needs no help here
+            span = self.since(self.advance().start)
+            return tree.Equation([], tree.Items(tree.ItemsKind.GROUP, [], span), span)
+        if self.token.kind == "name" and self.peek().text in ("(", "@") and not self.at(*_STATEMENT_WORDS):
+            call = self.primary()
+            self.expect(";")
+            return tree.Equation([], call, call.span, discards=True)
         found = super().statement()
         if isinstance(found, tree.Frame):
             return replace(found, initial_fills_gaps=True)
@@ -198,8 +270,7 @@ class Kind2V3(Kind2):
         start, condition = self.advance().start, self.expression()
         self.expect("then")
         body = self.statements()
-        self.expect("else", "a `when` block has both branches")
-        return self._lazy_block([(condition, body)], start)
+        return self._lazy_block([(condition, body)], bool(self.accept("else")), start)
 
     def _cond_block(self) -> tree.Statement:
         start, branches = self.advance().start, []
@@ -207,20 +278,37 @@ class Kind2V3(Kind2):
             condition = self.expression()
             self.expect(":")
             branches.append((condition, self.statements()))
-        self.expect("otherwise")
-        self.expect(":")
-        return self._lazy_block(branches, start)
+        if has_last := bool(self.accept("otherwise")):
+            self.expect(":")
+        return self._lazy_block(branches, has_last, start)
 
-    def _lazy_block(self, branches: list[tuple[tree.Expr, list[tree.Statement]]], start: int) -> tree.Statement:
-        otherwise = self.statements()
+    def _lazy_block(
+        self, branches: list[tuple[tree.Expr, list[tree.Statement]]], has_last: bool, start: int
+    ) -> tree.Statement:
+        otherwise = self.statements() if has_last else []
         self.expect("end")
         return tree.IfBlock(branches, otherwise, self.since(start), lazy=True)
 
     def inline_contracts(self) -> tuple[tree.ContractItem, ...]:
         return self.contract("noc") if self.accept("con") else super().inline_contracts()
 
+    def check_frames(self, node: tree.Node) -> None:
+        """Here they do give `last` its first value."""
+
+    def contract_items(self) -> Sequence[tree.ContractItem]:
+        start = self.token.start
+        if self.accept("decreases"):
+            return [tree.Decreases(self.one_or_more(self.expression), self.since(start))]
+        return super().contract_items()
+
     def declaration(self, closer: str) -> list[tree.Declaration]:
-        found = super().declaration(closer)
+        if self.at("datatype"):
+            return self._datatypes()
+        found: list[tree.Declaration]
+        if self.accept("lemma"):
+            found = [self._named_node("function", {"lemma", "rec"}, signature_only=False)]
+        else:
+            found = super().declaration(closer)
         for position, declared in enumerate(found):
             if isinstance(declared, tree.Node):
                 forgets = declared.kind is tree.NodeKind.FUNCTION

@@ -9,6 +9,8 @@ from functools import lru_cache
 from random import Random
 from typing import Any
 
+from msgspec.structs import replace
+
 from lustre_py import limits
 from lustre_py.errors import BadCollection, plural
 from lustre_py.flat.arrays.layout import Layout, Part, Shape
@@ -57,6 +59,8 @@ def _zero(layout: Layout, exact: bool) -> Any:
 class _Source:
     """Produces a value by recursive descent on its layout. Subclasses parse text, or draw at random."""
 
+    _exact: bool
+
     def scalar(self, layout: Layout) -> Any:
         raise NotImplementedError
 
@@ -74,6 +78,8 @@ class _Source:
             return [[((), self.scalar(layout))]]
         if layout.shape in (Shape.FIELDS, Shape.CELLS):
             return self._parts(layout, sizes)
+        if layout.shape is Shape.VARIANT:
+            return self._variant(layout, sizes)
         found: _Entries = [[] for _ in layout.leaves]
         seen = set[tuple[Any, ...]]()
 
@@ -97,6 +103,17 @@ class _Source:
         else:
             self.expect("map")
             self.each("[", ";", "]", None, member)
+        return found
+
+    def _variant(self, layout: Layout, sizes: Sequence[int]) -> _Entries:
+        tag, *payloads = layout.parts
+        found: _Entries = [[((), number := self.scalar(tag))]]
+        for name, payload in zip(layout.names, payloads):
+            if name == tag.names[number]:
+                found += self._parts(replace(payload, names=()), sizes)
+            else:
+                found += [[] if leaf.keys else [((), _zero(leaf.cell, self._exact))] for leaf in payload.leaves]
+            sizes = sizes[payload.size_count :]
         return found
 
     def _parts(self, layout: Layout, sizes: Sequence[int]) -> _Entries:

@@ -28,12 +28,13 @@ def _text(layout: Layout, sizes: Sequence[int], leaves: _Leaves) -> str:
     match layout.shape:
         case Shape.SCALAR:
             return "nil" if leaves[0][1] else _scalar(layout, leaves[0][0])
+        case Shape.VARIANT:
+            tag, *payloads = _parts(layout, sizes, leaves)
+            name = _text(*tag)
+            fields = _parts(*payloads[layout.names.index(name)]) if name in layout.names else []
+            return f"{name}({', '.join(_text(*field) for field in fields)})" if fields else name
         case Shape.FIELDS:
-            texts = []
-            for part in layout.parts:
-                count, width = part.size_count, len(part.leaves)
-                texts.append(_text(part, sizes[:count], leaves[:width]))
-                sizes, leaves = sizes[count:], leaves[width:]
+            texts = [_text(*part) for part in _parts(layout, sizes, leaves)]
             named = "; ".join(f"{name} = {text}" for name, text in zip(layout.names, texts))
             return f"{{{named}}}" if layout.names else f"({', '.join(texts)})"
         case Shape.CELLS:
@@ -52,11 +53,30 @@ def _text(layout: Layout, sizes: Sequence[int], leaves: _Leaves) -> str:
     return _keyed(layout, sizes, leaves)
 
 
+def _parts(layout: Layout, sizes: Sequence[int], leaves: _Leaves) -> list[tuple[Layout, Sequence[int], _Leaves]]:
+    found = []
+    for part in layout.parts * (layout.size or 1):
+        count, width = part.size_count, len(part.leaves)
+        found.append((part, sizes[:count], leaves[:width]))
+        sizes, leaves = sizes[count:], leaves[width:]
+    return found
+
+
+def _is_canonical(key: Layout, scalars: _Leaves) -> bool:
+    """A datatype is a key with zeros in the fields of the other constructors. No program can reach another cell."""
+    parts = [(part, own) for part, _, own in _parts(key, (), scalars)]
+    if key.shape is not Shape.VARIANT:
+        return all(_is_canonical(*part) for part in parts)
+    tag, payloads = key.parts[0].names[scalars[0][0]], zip(key.names, parts[1:])
+    return all(_is_canonical(*part) if name == tag else not any(x for x, _ in part[1]) for name, part in payloads)
+
+
 def _keyed(layout: Layout, sizes: Sequence[int], leaves: _Leaves) -> str:
     (present, nil), key = leaves[0], layout.parts[0]
     if nil is not None and _is_true_somewhere(nil):
         return "nil"
     members = list(_true_at(present, [leaf.cell for leaf in key.leaves]))
+    members = [member for member in members if _is_canonical(key, [(scalar, None) for scalar in member])]
     texts = [_text(key, (), [(scalar, None) for scalar in member]) for member in members]
     if layout.shape is Shape.SET:
         return f"{{{', '.join(texts)}}}"
