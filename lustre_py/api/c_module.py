@@ -17,6 +17,7 @@ from lustre_py.emit.module.flat import flat_program
 from lustre_py.errors import Diagnostic, ProgramError, UsageError
 from lustre_py.flat.circuit import CALL, is_unbounded
 from lustre_py.flat.maths import maths_name, split_maths_contracts
+from lustre_py.flat.recursion import refuse_recursion
 from lustre_py.flat.step import Claim, Role, StepFunction
 from lustre_py.lustre.deep_stack import with_deep_stack
 from lustre_py.lustre.sequencing.defaults import default_values
@@ -33,6 +34,7 @@ def c_module(node: AnyNode, tunable: Sequence[str], properties: Sequence[str]) -
     step, claims = select(tuned.step, properties) if properties else (tuned.step, [])
     for claim in (claim for claim in claims if claim not in step.owed and claim.name not in properties):
         raise UsageError(f"`{step.name}` states no such property", help=f"name a Boolean flow in full: `{claim.name}`")
+    refuse_recursion(step.circuit)
     warnings = [
         Diagnostic("warning", f"`{claim.name}` has no monitor, since no single step can break it", claim.span)
         for claim in claims

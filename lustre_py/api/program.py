@@ -288,6 +288,13 @@ class Program:
         callees = {signature: main.callee(signature) for main in mains for signature in main.contracted_callees()}
         return [Node(root.step, self.externs, root) for root in callees.values()]
 
+    def with_recursive_callees(self, mains: Sequence[Node]) -> list[Node]:
+        """These, after the recursive functions that they call, which are proved once for all their arguments."""
+        roots = [main.root for main in mains if main.root]
+        callees = {own: root.callee(own) for root in roots for own in root.pipeline.recursive_callees(root.signature)}
+        apart = [callee for own, callee in callees.items() if all(own is not root.signature for root in roots)]
+        return [*(Node(root.step, self.externs, root) for root in apart), *mains]
+
     def nodes_to_prove(self, names: Sequence[str] = (), faults: bool = False) -> list[Node]:
         """The nodes marked `--%MAIN`, else each uncalled node with properties; with `names`, those that have them.
 

@@ -18,6 +18,7 @@ class ProgramProof:
         self, program: Program, main: str | None, names: Sequence[str], settings: Settings, show: Sequence[str]
     ) -> None:
         mains = [program.node(main)] if main else program.nodes_to_prove(names, settings.faults)
+        mains = mains if names else program.with_recursive_callees(mains)
         self.agenda = agenda_of(mains, names, settings, show)
         self.warnings = list(dict.fromkeys(program.warnings + [w for node in mains for w in node.warnings]))
         self.unchecked = [] if names else program.unchecked_properties(mains, among_callees=bool(main))

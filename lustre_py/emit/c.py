@@ -85,10 +85,8 @@ class CProgram:
             Port(
                 p.signal,
                 field(p.signal.name),
-                *(
-                    "" if at is None else field(f"{p.signal.name}_{word}")
-                    for at, word in ((p.nil, "nil"), (p.absent, "absent"))
-                ),
+                "" if p.nil is None else field(f"{p.signal.name}_nil"),
+                "" if p.absent is None else field(f"{p.signal.name}_absent"),
             )
             for p in self.kernel.probes
         ]

@@ -11,6 +11,7 @@ from itertools import count
 from lustre_py.emit.c_terms import Identifiers, c_type, comment_text, literal
 from lustre_py.flat.circuit import Circuit, Kind, Op
 from lustre_py.flat.maths import HAVE_ONE_RIGHT_RESULT
+from lustre_py.flat.recursion import refuse_recursion
 from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import StepFunction
 from lustre_py.sim.externs import maths_function
@@ -41,6 +42,7 @@ class Externals:
 
     def __init__(self, step: StepFunction, circuit: Circuit, prefix: str, field: Identifiers) -> None:
         self.circuit, self.prefix = circuit, prefix
+        refuse_recursion(circuit)
         calls = {op.extern.site: op for op in circuit.ops if op.kind == Kind.CALL}
         self._calls = list(calls.values())
         self._supplied = [call for call in self._calls if not maths_function(circuit, call)]

@@ -41,6 +41,7 @@ from lustre_py.flat.sorts import Sort
 
 if TYPE_CHECKING:
     from lustre_py.flat.arrays.layout import Layout, Part
+    from lustre_py.flat.recursion import Definition
     from lustre_py.source import Span
 
 Ref = int  # the position of an operation in its circuit
@@ -163,6 +164,12 @@ class Extern(Struct, frozen=True):
     unknown: int  # stands for the result in proofs and counterexamples
     variant: int = 0  # tells apart the functions that one declaration gives with different static arguments
     statics: str = ""  # those arguments, as in `<<int, 2>>`
+    definition: Definition | None = None  # of a recursive function, which is no external code
+
+    @property
+    def function(self) -> tuple[object, ...]:
+        """If it is pure, equal for the calls that give equal results for equal arguments."""
+        return (self.definition, self.output) if self.definition else (self.name, self.variant, self.output)
 
 
 class Circuit(Struct, frozen=True):

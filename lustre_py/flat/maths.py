@@ -45,12 +45,12 @@ def maths_name(circuit: Circuit, call: Op, bound: Container[str] = ()) -> str:
     sorts = [call.sort, *(circuit.ops[arg].sort for arg in call.call_arguments)]
     fits = len(sorts) == arity + 1 and all(sort.is_real for sort in sorts) and call.extern.outputs == 1
     is_own = OWN_CODE in call.extern.name or any(known in bound for known in binding_names(call))
-    return name if fits and not is_own else ""
+    return name if fits and not is_own and not call.extern.definition else ""
 
 
 def binding_names(call: Op) -> list[str]:
     """The most specific first: `f<<2>>` binds one static variant, and `f` all the others."""
-    if LIBRARY_CODE in call.extern.name:
+    if LIBRARY_CODE in call.extern.name or call.extern.definition:
         return []
     names = call.extern.name, call.extern.name.rpartition("::")[2]
     return [name + statics for statics in (call.extern.statics, "") for name in names]

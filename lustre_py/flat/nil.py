@@ -50,7 +50,7 @@ def copy_with_nil(
         return build.not_(build.op(EQ, build.op(SUB, value, value), build.const(sort, zero(sort))))
 
     def value_of(op: Op, ref: Ref, args: tuple[Ref, ...]) -> Ref | None:
-        if op.kind == CALL and op.extern.unknown in supplied:
+        if op.kind == CALL and op.extern.unknown in supplied and not op.extern.definition:
             return supplied[op.extern.unknown]
         if ref in tainted:
             nil.visit(ref, args, is_not_finite(args[0]) if ref in casts else None)

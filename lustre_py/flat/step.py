@@ -70,6 +70,7 @@ class Premise(StrEnum):
     GUARANTEE = auto()  # of a callee whose body the step function lacks
     TYPE = auto()  # of an input, a free constant, or a result of such a callee
     CHOICE = auto()  # the condition of an `any`
+    INDUCTION = auto()  # a recursive function's definition, and what has been proved of it by induction
 
 
 class PointKind(StrEnum):

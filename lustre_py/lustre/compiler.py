@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 from msgspec import Struct
 from msgspec.structs import replace
 
@@ -9,18 +12,20 @@ from lustre_py import limits
 from lustre_py.errors import Diagnostic, ProgramError
 from lustre_py.flat.step import Cause
 from lustre_py.lustre import lints
+from lustre_py.lustre.checking.environment import Calls
 from lustre_py.lustre.constants import concerns_claims
 from lustre_py.lustre.desugaring.contracts import View, assumptions, promises, without_contracts
 from lustre_py.lustre.forms import Form, walk
 from lustre_py.lustre.lowering.circularity import circularity
 from lustre_py.lustre.lowering.inline import Plan, StandIn
-from lustre_py.lustre.scalar.form import Outside, ScalarNode
+from lustre_py.lustre.scalar.form import Outside, Recursion, ScalarNode
 from lustre_py.lustre.scalar.statements import Rules, scalarise
 from lustre_py.lustre.specialise import Checked, Specialiser
 from lustre_py.lustre.syntax.tree import NodeKind
 from lustre_py.lustre.typed import statements as stated
 from lustre_py.lustre.typed.expressions import Call, Choice, Constant, Signature
 from lustre_py.lustre.typed.statements import Circularity, Duty
+from lustre_py.source import Span
 
 _PLAIN = (stated.Equation, stated.Claim, stated.ForEach)
 
@@ -36,12 +41,21 @@ class Summary(Struct, frozen=True):
     constants: frozenset[Constant]  # the top-level ones that it reads, if free or constrained
 
 
+class _Unit(NamedTuple):
+    """What is compiled at once: a node, or a cycle of recursive functions."""
+
+    members: list[Checked]
+    calls: Calls  # of other nodes
+    is_cycle: bool
+
+
 class Compiler:
     def __init__(self, specialiser: Specialiser, rules: Rules) -> None:
         self.specialiser, self.rules = specialiser, rules
         self.called: set[Signature] = set()
         self.summaries: dict[Signature, Summary] = {}
         self.warnings: list[Diagnostic] = []
+        self.recursions: dict[Signature, Recursion] = {}
         self._counting: set[Signature] = set()  # those that read a duration
         self._failures: dict[Signature, list[Diagnostic]] = {}
         self._reduced: dict[Signature, tuple[stated.Node, Circularity]] = {}
@@ -52,35 +66,77 @@ class Compiler:
         errors: list[Diagnostic] = []
         path: dict[Signature, int] = {}  # each node being visited, with the next call to follow
         stack, failed = [root], set[Signature]()
+        units: dict[Signature, _Unit] = {}
         while stack and root not in self.summaries:
-            signature = stack[-1]
-            checked, position = self.specialiser.node(signature), path.setdefault(signature, 0)
-            if position < len(checked.calls):
+            signature, position = stack[-1], path.setdefault(stack[-1], 0)
+            members, calls, is_cycle = units.get(signature) or units.setdefault(signature, self._unit(signature))
+            if position < len(calls):
                 path[signature] += 1
-                callee, span = checked.calls[position]
+                callee, span = calls[position]
                 self.called.add(callee)
                 if callee in path:
-                    cycle = " -> ".join(node.name for node in [*stack[stack.index(callee) :], callee])
-                    why = "each step would need one more instance than the last; use `pre` to feed a value back"
-                    self._failures.setdefault(signature, [Diagnostic("error", f"recursive call: {cycle}", span, why)])
+                    self._failures.setdefault(
+                        signature, [_recursive_call([*stack[stack.index(callee) :], callee], span)]
+                    )
                 elif callee not in self.summaries and callee not in failed:
                     stack.append(callee)
                 continue
             del path[stack.pop()]
-            if (
-                not checked.failed
-                and signature not in self._failures
-                and not any(c in failed for c, _ in checked.calls)
-            ):
+            is_sound = not any(checked.failed for checked in members) and not any(c in failed for c, _ in calls)
+            if is_sound and signature not in self._failures:
                 try:
-                    self._finish(checked)
+                    self._finish_cycle(members) if is_cycle else self._finish(members[0])
                 except ProgramError as error:
                     self._failures[signature] = error.diagnostics
+                    for checked in members if is_cycle else ():
+                        self.summaries.pop(checked.node.signature, None)
             if signature not in self.summaries:
-                failed.add(signature)
-                errors += checked.errors + self._failures.get(signature, [])
+                failed.update(checked.node.signature for checked in members)
+                errors += [error for checked in members for error in checked.errors] + self._failures.get(signature, [])
         if failed:
             raise ProgramError.of(errors[: limits.ERRORS_SHOWN])
+
+    def _unit(self, signature: Signature) -> _Unit:
+        checked = self.specialiser.node(signature)
+        if not self.specialiser.declaration_of[signature].may_recurse:
+            return _Unit([checked], checked.calls, False)
+        from lustre_py.lustre.recursion import cycle_through  # start-up counts
+
+        cycle = cycle_through(signature, self.specialiser)
+        members = [*map(self.specialiser.node, cycle)] or [checked]
+        return _Unit(members, [call for own in members for call in own.calls if call[0] not in cycle], bool(cycle))
+
+    def _finish_cycle(self, members: list[Checked]) -> None:
+        """Each member is first finished as if the others were empty, which tells what they read between them."""
+        from lustre_py.lustre.recursion import recursions
+
+        cycle = [checked.node.signature for checked in members]
+        self.recursions |= recursions(cycle, self.specialiser)
+        for signature, checked in zip(cycle, members):
+            self.summaries[signature] = Summary(0, False, True, False, False, frozenset())
+            self._reduced[signature] = _reduced(self.clocked(checked.node, [])), Circularity()
+        self._renew_views(cycle)
+        for checked in members:
+            self._finish(checked)
+        own = [self.summaries[signature] for signature in cycle]
+        constants = frozenset[Constant]().union(*(summary.constants for summary in own))
+        free = sorted((c for c in constants if not c.value), key=lambda c: (c.span.source.name, c.span.start, c.name))
+        for signature, summary in zip(cycle, own):
+            if summary.asserts:
+                hint = "state it with `assume` in the contract"
+                raise ProgramError(f"`{signature.name}` is recursive, so it cannot assert", signature.span, hint)
+            self.summaries[signature] = replace(summary, pure=all(s.pure for s in own), constants=constants)
+            self.recursions[signature].constants = free
+        self._renew_views(cycle)
+
+    def _renew_views(self, cycle: list[Signature]) -> None:
+        for signature in cycle:
+            for view in View:
+                self._scalars.pop((signature, view), None)
+            ports, recursion = [*signature.inputs, *signature.outputs], self.recursions[signature]
+            recursion.bare = scalarise(
+                stated.Node(signature, ports, [], {}, {}, [], [], False), False, self.rules, recursion
+            )
 
     def _finish(self, checked: Checked) -> None:
         signature = checked.node.signature
@@ -92,7 +148,7 @@ class Compiler:
                 self._counting.add(signature)
         node = _reduced(clocked)
         self._reduced[signature] = node, self._circularity(node)
-        scalar = self.callee(signature) if signature in self.called else self.main(signature)
+        scalar = self.with_body(signature)
         self.warnings += scalar.warnings
         self.summaries[signature] = self._summarise(scalar)
         self.warnings += lints.about_constants(checked.node.contract + checked.node.body, self.has_memory)
@@ -110,7 +166,8 @@ class Compiler:
         return with_clocks(node, self.specialiser.evaluator, warnings)
 
     def contract_alone(self, node: stated.Node) -> Plan:
-        return Plan(scalarise(without_contracts(node, View.CONTRACT), False, self.rules), self.callee)
+        recursion = self.recursions.get(node.signature)
+        return Plan(scalarise(without_contracts(node, View.CONTRACT), False, self.rules, recursion), self.callee)
 
     def _circularity(self, node: stated.Node) -> Circularity:
         assumed, signature = assumptions(node), node.signature
@@ -136,7 +193,8 @@ class Compiler:
 
     def _scalar(self, signature: Signature, view: View) -> ScalarNode:
         if (signature, view) not in self._scalars:
-            self._scalars[signature, view] = scalarise(self.in_core_form(signature, view), view.has_body, self.rules)
+            node, recursion = self.in_core_form(signature, view), self.recursions.get(signature)
+            self._scalars[signature, view] = scalarise(node, view.has_body, self.rules, recursion)
         return self._scalars[signature, view]
 
     def in_core_form(self, signature: Signature, view: View) -> stated.Node:
@@ -147,12 +205,33 @@ class Compiler:
         return self._scalar(signature, View.IMPORTED_MAIN if signature.is_imported else View.MAIN)
 
     def callee(self, signature: Signature) -> ScalarNode:
+        if signature in self.recursions:
+            return self._scalar(signature, View.RECURSIVE)
         return self._scalar(signature, View.STAND_IN if signature.is_imported else View.CALLEE)
+
+    def define(self, signature: Signature, constants: Sequence[ScalarNode]) -> None:
+        """Fills in the definition of a recursive function. Its contract may lean on the claims about constants."""
+        from lustre_py.lustre.lowering.definitions import define  # start-up counts
+
+        if not (recursion := self.recursions[signature]).is_defined:
+            contract = Plan(self._scalar(signature, View.STAND_IN), self.callee, constants=constants)
+            define(recursion, Plan(self.main(signature), self.callee), contract)
+            recursion.is_defined = True
+
+    def with_body(self, signature: Signature) -> ScalarNode:
+        """The view that is sure to be needed."""
+        is_inlined = signature in self.called and signature not in self.recursions
+        return self.callee(signature) if is_inlined else self.main(signature)
 
     def stand_in(self, signature: Signature) -> StandIn | None:
         """A node's contract, if it can replace the body."""
         transparent = self.specialiser.declaration_of[signature].transparent
-        if signature.is_imported or transparent or not promises(self._reduced[signature][0]):
+        if (
+            signature.is_imported
+            or transparent
+            or signature in self.recursions
+            or not promises(self._reduced[signature][0])
+        ):
             return None
         try:
             return StandIn(
@@ -188,6 +267,13 @@ class Compiler:
             if callee.is_imported and not callee.is_function:
                 message = f"the value of constant `{constant.name}` may vary with time: `{callee.name}` is a node"
                 warnings.append(Diagnostic("warning", message, constant.value.span, "declare it as a `function`"))
+
+
+def _recursive_call(cycle: list[Signature], span: Span) -> Diagnostic:
+    why = "each step would need one more instance than the last; use `pre` to feed a value back"
+    if all(signature.is_function for signature in cycle):
+        why = "declare each of these `function rec`, with a `decreases` in its contract"
+    return Diagnostic("error", f"recursive call: {' -> '.join(node.name for node in cycle)}", span, why)
 
 
 def _reduced(node: stated.Node) -> stated.Node:

@@ -25,6 +25,7 @@ from msgspec.structs import replace
 
 from lustre_py import limits
 from lustre_py.errors import Diagnostic, ProgramError
+from lustre_py.graphs import components
 from lustre_py.lustre import lints, strings
 from lustre_py.lustre.budget import Budget
 from lustre_py.lustre.compiler import Compiler
@@ -134,7 +135,9 @@ class Pipeline:
         else:
             self._concrete[node] = checked.node.signature
             self._errors += checked.errors
-            self.compiler.called.update(callee for callee, _ in checked.calls)
+            declared = self.specialiser.declaration_of  # what only recursive functions call is still proved on its own
+            callees = [c for c, _ in checked.calls if not (node.may_recurse and declared[c].may_recurse)]
+            self.compiler.called.update(callees)
 
     def _waits_for_sizes(self, node: tree.Node) -> bool:
         return node in self.specialiser.needing_constants and any(port.constant for port in node.inputs)
@@ -216,7 +219,8 @@ class Pipeline:
         found: dict[Signature, set[Signature]] = {}
         pending = [main]
         while pending:
-            callees = [callee for callee, _ in self.specialiser.node(pending[-1]).calls]
+            calls = self.specialiser.node(pending[-1]).calls
+            callees = [callee for callee, _ in calls if callee not in self.compiler.recursions]
             if waiting := [callee for callee in reversed(callees) if callee not in below]:
                 pending += waiting
             elif (signature := pending.pop()) not in below:
@@ -225,12 +229,21 @@ class Pipeline:
                     found[signature] = below[signature]
         return found
 
+    def recursive_callees(self, main: Signature) -> list[Signature]:
+        """A call of one is not inlined, so each needs a proof of its own."""
+        if not self.compiler.recursions:
+            return []
+        reached = components([main], lambda signature: [callee for callee, _ in self.specialiser.node(signature).calls])
+        return [signature for component in reached for signature in component if signature in self.compiler.recursions]
+
     def lower(self, main: Signature, testing: bool = False, replacing: Collection[Signature] = ()) -> Lowered:
         return lower(self.plan(main, testing, replacing))
 
     def plan(self, main: Signature, testing: bool, replacing: Collection[Signature]) -> Plan:
         """`replacing` has the callees whose contracts are to stand in for them."""
         compiler = self.compiler
+        for recursive in self.recursive_callees(main):
+            compiler.define(recursive, self.constants.needed(compiler.summaries[recursive].constants)[0])
         stand_ins = {callee: found for callee in replacing if (found := compiler.stand_in(callee))}
         claims, hidden = self.constants.needed(compiler.summaries[main].constants)
         return Plan(compiler.main(main), compiler.callee, stand_ins, claims, hidden, testing, self.outline.period)

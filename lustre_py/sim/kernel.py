@@ -15,6 +15,7 @@ from lustre_py.flat.circuit import Circuit, Kind, Op, Ref
 from lustre_py.flat.maths import OWN_CODE
 from lustre_py.flat.nil import copy_with_nil
 from lustre_py.flat.passes import compose, sliced, with_outputs
+from lustre_py.flat.recursion import called_by, external_calls
 from lustre_py.flat.sorts import Sort
 from lustre_py.flat.step import Claim, Flow, Role, Signal, StepFunction
 from lustre_py.sim.externs import Bindings, bound_function, maths_function
@@ -113,14 +114,14 @@ def build_kernel(
 
 
 def require_bindings(step: StepFunction, circuit: Circuit, bindings: Bindings) -> None:
-    for op in circuit.ops:
-        if op.kind != Kind.CALL:
-            continue
-        name, span = op.extern.name.replace(OWN_CODE, ""), step.unknowns[op.extern.unknown].span
-        if op.sort.is_array or any(circuit.ops[arg].sort.is_array for arg in op.args):
+    calls = [(circuit, op) for op in circuit.ops if op.kind == Kind.CALL and not op.extern.definition]
+    for own, op in calls + external_calls(called_by(circuit)):
+        name = op.extern.name.replace(OWN_CODE, "")
+        span = step.unknowns[op.extern.unknown].span if own is circuit else step.span
+        if op.sort.is_array or any(own.ops[arg].sort.is_array for arg in op.args):
             message = f"external code cannot take or give a set, a map or an array of unknown size, as `{name}` does"
             raise RunError(message, span, "give it a body in Lustre, or use `lsim prove`")
-        if not bound_function(op, bindings) and not maths_function(circuit, op):
+        if not bound_function(op, bindings) and not maths_function(own, op):
             hint = f"define `{name}` in a Python file and pass `--extern FILE.py`, or `externs=` in the API"
             raise RunError(f"external `{name}` has no code to run", span, hint)
 

@@ -25,6 +25,7 @@ def with_calls_unknown(step: StepFunction, bindings: Bindings | None = None, but
     def is_opaque(op: Op) -> bool:
         return (
             op.kind == Kind.CALL
+            and not op.extern.definition
             and op.extern.unknown not in but
             and (bindings is None or not (bound_function(op, bindings) or maths_function(step.circuit, op)))
         )

@@ -168,7 +168,7 @@ def pose(
         if bounds and any(build.sort(arg).is_array for arg in args):
             return result  # so it may give anything, which only makes proofs harder
         if op.kind == CALL and (op.extern.pure or name):
-            apply((op.extern.name, op.extern.variant, op.extern.output), args[0], args[2:], result, name)
+            apply(op.extern.function, args[0], args[2:], result, name)
         return result
 
     moved = copy_into(build, circuit, as_input)

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from lustre_py.errors import Diagnostic
 from lustre_py.flat.maths import split_maths_contracts
+from lustre_py.flat.recursion import called_by
 from lustre_py.flat.step import Claim, Flow, StepFunction
 from lustre_py.verify.abstractions.base import Abstraction, Level
 from lustre_py.verify.abstractions.exact import Exact
@@ -80,17 +81,27 @@ def _abstractions(
         from lustre_py.verify.abstractions.floats.methods import methods
 
         found = methods(Doubles(step, claims, settings, shown, budget), settings)
-    elif maths_calls(step, settings.bound):
-        from lustre_py.verify.abstractions.libm.abstraction import Libm
+    elif called_by(step.circuit):
+        from lustre_py.verify.abstractions.recursion.induction import proved_clauses
+        from lustre_py.verify.abstractions.recursion.unfolding import Unfolding
 
-        found = [Libm(step, claims, settings.bound, shown)]
+        proved = proved_clauses(step, settings, budget.share(2))
+        found = [Unfolding(step, proved, lambda unfolded: _on_rationals(unfolded, claims, settings, shown))]
     else:
-        found = [Exact(step, claims, settings.bound, shown)]
+        found = [_on_rationals(step, claims, settings, shown)]
     if step.horizon:
         from lustre_py.verify.abstractions.horizon import Horizon
 
         found = [Horizon(inner, step.horizon.steps) for inner in found]
     return found
+
+
+def _on_rationals(step: StepFunction, claims: Sequence[Claim], settings: Settings, shown: list[Flow]) -> Abstraction:
+    if not maths_calls(step, settings.bound):
+        return Exact(step, claims, settings.bound, shown)
+    from lustre_py.verify.abstractions.libm.abstraction import Libm
+
+    return Libm(step, claims, settings.bound, shown)
 
 
 def without_maths_contracts(step: StepFunction, settings: Settings) -> tuple[StepFunction, dict[Claim, str]]:

@@ -7,12 +7,15 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
+from msgspec.structs import replace
+
 from lustre_py.deadlines import NEVER, Deadline, OutOfTime
 from lustre_py.errors import NumberTooLarge, RunError, TraceTooLong
 from lustre_py.flat.circuit import Kind, Op
 from lustre_py.flat.passes import with_outputs
+from lustre_py.flat.recursion import called_by, definition_of, external_calls
 from lustre_py.flat.sorts import BOOL
-from lustre_py.flat.step import Cause, Claim, Flow, Role, StepFunction
+from lustre_py.flat.step import Cause, Claim, Flow, Premise, Role, StepFunction
 from lustre_py.sim.engines.interpreter import Interpreter
 from lustre_py.sim.kernel import build_kernel, counterexample_flows
 from lustre_py.sim.long_runs import LongRun, behind, spare_steps
@@ -59,12 +62,15 @@ def replay(
     Those `left_out` are nil.
     """
     step = with_calls_unknown(step, but=computed)
+    step = replace(step, assumptions=[claim for claim in step.assumptions if claim.premise is not Premise.INDUCTION])
+    recursive = {op.extern.unknown for op in step.circuit.ops if definition_of(op)}
     rows = encoded(rows) if len(rows) > _SHORT else list(rows)
     everything = counterexample_flows(step, claim, shown)
     flows = behind(step, everything, [claim.flow]) if len(rows) > _SHORT else everything
     checks = [c.flow for c in [claim, *step.assumptions, *step.clocks]]
     # Every read of a collection has an undefined value behind it, which few failures need.
     every = [number for number in unknowns if number not in computed and number not in left_out]
+    every = [number for number in every if number not in recursive]
     usual = [number for number in every if step.unknowns[number].cause is not Cause.ABSENT]
     fewest = [number for number in every if number in recorded_always]
     for given in map(list, dict.fromkeys(map(tuple, (fewest, usual, every)))):
@@ -73,6 +79,8 @@ def replay(
         recorded = flows + _unknown_flows(step, given)
         deadline.check()
         kernel = build_kernel(step, recorded + checks, True, given)
+        if recursive and external_calls(called_by(kernel.circuit)):  # its values would not be the solver's
+            raise RunError("a recursive function calls an imported one")
         own_rows = mapped(rows, partial(_picked, columns_of[: len(kernel.inputs)]))
         run = LongRun(ScalarRun(kernel), own_rows, deadline.check)
         holds, *assumed = run.cells[len(recorded) :]

@@ -34,11 +34,20 @@ class IncrementalCompiler(Compiler):
 
     def restart(self) -> None:
         self.called, self.summaries, self.warnings, self._failures, self.revisions = set(), {}, [], {}, {}
+        for signature in self.recursions:  # an edit may have broken its cycle
+            self._finished.pop(signature, None)
+        self.recursions = {}
 
     def contract_alone(self, node: stated.Node) -> Plan:
         plan = super().contract_alone(node)
         self._inlined += [call.written.callee for call in plan.main.calls]
         return plan
+
+    def _finish_cycle(self, members: list[Checked]) -> None:
+        for checked in members:
+            self._finished.pop(checked.node.signature, None)
+            self.revisions[checked.node.signature] = next(self._clock)
+        super()._finish_cycle(members)
 
     def _finish(self, checked: Checked) -> None:
         signature, callees = checked.node.signature, [callee for callee, _ in checked.calls]
@@ -55,7 +64,7 @@ class IncrementalCompiler(Compiler):
             and kept.inlined.items() <= self.revisions.items()
         ):
             self.warnings += kept.warnings
-            self.summaries[signature] = self._summarise(self.callee(signature) if is_called else self.main(signature))
+            self.summaries[signature] = self._summarise(self.with_body(signature))
         else:
             self._finished.pop(signature, None)
             for view in View:

@@ -22,6 +22,7 @@ class View(Enum):
     MAIN = auto()
     CALLEE = auto()
     STAND_IN = auto()  # a callee that is imported, or that its contract replaces
+    RECURSIVE = auto()  # a recursive callee: it owes its assumptions, and promises nothing until that is proved
     IMPORTED_MAIN = auto()
     CONTRACT = auto()  # the contract alone, to see what its assumptions read
 
@@ -31,7 +32,7 @@ class View(Enum):
 
     @property
     def is_called(self) -> bool:
-        return self in (View.CALLEE, View.STAND_IN)
+        return self in (View.CALLEE, View.STAND_IN, View.RECURSIVE)
 
     @property
     def is_trusted(self) -> bool:
@@ -105,10 +106,12 @@ class _Remover(Rewriter):
         self.assumed_so_far: typed.Variable | None = None
 
     def rewrite(self, statement: Statement) -> Sequence[Statement]:
+        promises_nothing = self.view is View.RECURSIVE
         if isinstance(statement, Claim):
-            return self._claim(statement)
+            is_promise = statement.stated in (Stated.GUARANTEE, Stated.OUTPUT_TYPE)
+            return [] if is_promise and promises_nothing else self._claim(statement)
         if isinstance(statement, stated.Mode):
-            return self._mode(statement)
+            return self._mode(replace(statement, promises=[]) if promises_nothing else statement)
         return [self.inside(statement)]
 
     def _obligation(self, claim: Claim, condition: Expr) -> Obligation:

@@ -14,7 +14,7 @@ from lustre_py.flat.sorts import zero
 from lustre_py.flat.step import Cause, Claim, ClaimKind, Flow, Role, ScalarType, Signal
 from lustre_py.lustre.lowering.collections import packed
 from lustre_py.lustre.lowering.instances import Circumstances, Instance, Timing
-from lustre_py.lustre.lowering.netlist import Netlist, Wire
+from lustre_py.lustre.lowering.netlist import Netlist, Wire, decreases
 from lustre_py.lustre.lowering.ports import Ports
 from lustre_py.lustre.scalar import form
 from lustre_py.lustre.scalar.form import Outside, ScalarNode, Site
@@ -69,6 +69,8 @@ class Inliner:
         self.points: list[step.Point] = []
         self._constant_points: list[step.Point] = []
         self.automata: list[step.Automaton] = []
+        self.recursive_calls: list[list[Wire]] = []  # the `call` operations of each; a lemma's have no other reader
+        self.in_contracts: list[list[Wire]] = []  # as those, for the calls that `Recursion.in_contract` lists
         self.replaced: dict[Signature, None] = {}
         self.warnings: list[Diagnostic] = []
         self.extents: list[tuple[Wire, Wire]] = []  # the wires each instance added beside its own operations
@@ -180,7 +182,7 @@ class Inliner:
         for selection in node.selections:
             ticks = self.netlist.and_(instance.at(selection.place).enable, base + selection.condition)
             instance.conditions.setdefault(ticks, (f"the clock `{selection.span.text}`", selection.span))
-        if node.outputs and node.outputs[0] not in node.definitions:
+        if node.outputs and node.outputs[0] not in node.definitions and not node.recursion:
             stand_in = self.plan.stand_ins.get(node.signature)
             if node.signature.is_imported:
                 results = self.ports.external_code(instance, number)
@@ -335,15 +337,32 @@ class Inliner:
         if stand_in:
             self.replaced[signature] = None
         node = stand_in.node if stand_in else self.plan.callee(signature)
+        own = caller.node.recursion
+        if node.recursion and node.recursion.bare and own and call.written in own.in_contract:
+            node = node.recursion.bare
         callee = Instance(self.netlist, node, path, number, timing)
         callee.former_path, callee.circumstances = former_path, circumstances
         self.instances.append(callee)
+        if node.recursion:
+            self._recursive_call(caller, callee, call.written.span)
         if signature.is_imported and not signature.is_function:
             self._note_open(callee, timing, call.written.span)
         for formal, actual in zip(node.inputs, call.arguments):
             cells[callee.base + formal] = caller.base + actual
         for formal, actual in zip(node.outputs, call.results):
             cells[caller.base + actual] = callee.base + formal
+
+    def _recursive_call(self, caller: Instance, callee: Instance, span: Span) -> None:
+        """Within a cycle it owes that the measure decreases, and is made only where that does."""
+        net, timing, own, called = self.netlist, callee.timing, caller.node.recursion, callee.node.recursion
+        assert called
+        in_cycle, is_made = own is not None and called.definition in own.definition.cycle, net.true
+        if in_cycle and callee.node is not called.bare:
+            is_made = decreases(net, caller.wires(caller.node.measure), callee.wires(callee.node.measure))
+            active = net.and_(timing.enable, timing.guard)
+            self.properties.append(Claim(f"{callee.prefix}decreases", net.or_(net.not_(active), is_made), active, span))
+        calls = self.ports.recursive_function(callee, len(self.instances) - 1, net.and_(timing.enable, is_made), span)
+        (self.in_contracts if callee.node is called.bare else self.recursive_calls).append(calls)
 
 
 def _circumstances(outer: Circumstances, call: form.Call, base: Wire, plan: Plan) -> Circumstances:

@@ -36,10 +36,11 @@ def lower(plan: Plan, inlined: Inliner | None = None) -> Lowered:
     wires += [point.hit for point in inliner.points]
     wires += [wire for tie in ports.ties for wire in (tie.ticks, tie.result, *tie.arguments)]
     wires += [w for p in inliner.partial.values() for w in (p.predicate, *(wire for wire, _ in p.scalars))]
+    wires += [wire for calls in inliner.recursive_calls for wire in calls]
     sizes = [i.base + ref for i in inliner.instances for ref in i.node.sizes.values()]
     open_values = inliner.open_values() if inliner.netlist.bounds else []
     wires += sizes + [wire for read, _ in open_values for wire in read]
-    build, placed = schedule(inliner.netlist, wires, lambda cycle: _cycle_error(inliner, cycle, signature.span))
+    build, placed = schedule(inliner.netlist, wires, lambda cycle: cycle_error(inliner, cycle, signature.span))
 
     def flows(listed: list[Flow]) -> list[Flow]:
         return [Flow(flow.signal, placed[flow.value], placed[flow.clock], flow.span) for flow in listed]
@@ -147,7 +148,7 @@ def _without_constants(instances: list[step.Instance], count: int) -> list[step.
     return [instances[0], *callees]
 
 
-def _cycle_error(inliner: Inliner, cycle: list[Wire], main: Span) -> ProgramError:
+def cycle_error(inliner: Inliner, cycle: list[Wire], main: Span) -> ProgramError:
     known = {flow.value: (flow.name, flow.span) for flow in inliner.flows}
     known |= inliner.table_names
     for instance in inliner.instances:

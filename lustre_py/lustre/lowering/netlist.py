@@ -11,7 +11,7 @@ from msgspec import Struct
 from lustre_py.errors import ProgramError
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import AND, CONST, ITE, NOT, OR, Attribute, Kind, Op, Scalar, Written
-from lustre_py.flat.sorts import BOOL, Sort
+from lustre_py.flat.sorts import BOOL, INT, Sort
 from lustre_py.source import Span
 
 Wire = int  # the position of a cell in a netlist
@@ -125,6 +125,15 @@ class Netlist:
             else:
                 masks.setdefault(pending.pop(), reduce(or_, [masks[wire] for wire in inputs], 0))
         return [masks[wire] for wire in wires]
+
+
+def decreases(net: Netlist, before: list[Wire], after: list[Wire]) -> Wire:
+    """In lexicographic order, from a number that is not negative. So it cannot go on for ever."""
+    found, nought = net.false, net.add(CONST, INT, value=0)
+    for old, new in reversed(list(zip(before, after))):
+        here = net.and_(net.add(Kind.LT, BOOL, new, old), net.add(Kind.LE, BOOL, nought, old))
+        found = here if found == net.false else net.or_(here, net.and_(net.add(Kind.EQ, BOOL, new, old), found))
+    return found
 
 
 def _read_now(cell: Op | Delay | Wire) -> tuple[Wire, ...]:

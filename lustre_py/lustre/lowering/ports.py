@@ -178,6 +178,21 @@ class Ports:
                 self._note(instance, position, Tie(-1, timing.enable, tuple(arguments), results[-1]))
         return results
 
+    def recursive_function(self, instance: Instance, number: int, ticks: Wire, span: Span) -> list[Wire]:
+        """Gives the instance its outputs, and returns the calls. The last says whether the others are defined."""
+        net, node, calls = self.netlist, instance.node, list[Wire]()
+        assert node.recursion
+        signature, leaves, arguments = node.signature, _output_types(instance), instance.wires(node.arguments)
+        for position, leaf in enumerate([*leaves, ScalarType(BOOL)]):
+            unknown = self._unknown(instance, leaf, Cause.EXTERN, signature.span)
+            extern = Extern(signature.name, position, len(leaves) + 1, number, True, unknown, signature.variant)
+            extern = replace(extern, definition=node.recursion.definition)
+            calls.append(net.add(CALL, leaf.sort, ticks, net.false, *arguments, value=extern))
+        for output, leaf, call in zip(instance.wires(node.outputs), leaves, calls):
+            nil = self.nil(instance, leaf, Cause.RECURSION, span)
+            net.cells[output] = net.ite(leaf.sort, net.and_(ticks, calls[-1]), call, nil)
+        return calls
+
     def unconstrained(self, instance: Instance, pure: bool) -> list[Wire]:
         """The outputs of a node that its contract replaces. They read no input, so they close no cycle."""
         results = [

@@ -53,7 +53,7 @@ class _Shallow(Inliner):
 
     def _call(self, caller: Instance, number: int, call: form.Call, paths: tuple[str, str]) -> None:
         written, cells, timing = call.written, self.netlist.cells, caller.at(call.place)
-        if any(written.quantified) or written.statically_quantified:
+        if any(written.quantified) or written.statically_quantified or self.plan.callee(written.callee).recursion:
             raise Unclear
         if (reads := self._reads_of(written.callee)) is None:
             super()._call(caller, number, call, paths)

@@ -12,6 +12,7 @@ from msgspec import Struct
 from lustre_py.errors import Diagnostic
 from lustre_py.flat import step
 from lustre_py.flat.circuit import Op, Ref
+from lustre_py.flat.recursion import Definition
 from lustre_py.flat.step import Cause, ScalarType
 from lustre_py.lustre.typed import expressions as typed
 from lustre_py.lustre.typed.expressions import Memory
@@ -116,6 +117,16 @@ class Selection(Struct, frozen=True):
     span: Span
 
 
+class Recursion(Struct, eq=False):
+    """What the views of a recursive function share."""
+
+    definition: Definition
+    in_contract: set[typed.Call]  # its calls within its cycle that its contract makes, which need not decrease
+    constants: list[typed.Constant] = []  # the free ones that its cycle reads, which are passed as arguments
+    bare: ScalarNode | None = None  # with no contract, for those calls
+    is_defined: bool = False
+
+
 class ScalarNode(Struct, frozen=True, eq=False):
     signature: typed.Signature
     ops: list[Op]
@@ -143,3 +154,5 @@ class ScalarNode(Struct, frozen=True, eq=False):
     unassumed: set[Origin] = set()  # assumed claims, its own or its callees', that are to be left out
     partial: set[Origin] = set()  # predicates of `any` that are assumed only where they have a solution
     warnings: list[Diagnostic] = []
+    measure: list[Ref] = []
+    recursion: Recursion | None = None

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from lustre_py.errors import Diagnostic, ProgramError
 from lustre_py.flat.circuit import Ref
@@ -30,8 +31,16 @@ class Rules(Struct, frozen=True):
     writer: Callable[[Sheet, bool, bool], ExpressionWriter] = ExpressionWriter
 
 
-def scalarise(node: typed.Node, has_body: bool, rules: Rules) -> form.ScalarNode:
-    return _NodeWriter(node, rules).run(has_body)
+def scalarise(
+    node: typed.Node, has_body: bool, rules: Rules, recursion: form.Recursion | None = None
+) -> form.ScalarNode:
+    writer = _NodeWriter(node, rules)
+    found = writer.run(has_body)
+    if recursion is None:
+        return found
+    found.measure.extend(writer.sheet.refs(variable)[0] for variable in node.measure)
+    found.arguments.extend(ref for constant in recursion.constants for ref in writer.writer.constant(constant))
+    return replace(found, recursion=recursion)
 
 
 class _NodeWriter:

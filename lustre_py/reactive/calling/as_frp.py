@@ -175,7 +175,8 @@ class Writer:
                     call = " ".join([c_name(function, op.sort is FLOAT32), *operands[2:]])
                     return f"if {operands[0]} then {call} else {self._constant(op.sort, 0)}"
                 span = self._step.unknowns[op.extern.unknown].span
-                raise self._refusal(f"`{op.extern.name}` is imported, and has no body", span)
+                reason = "is recursive" if op.extern.definition else "is imported, and has no body"
+                raise self._refusal(f"`{op.extern.name}` {reason}", span)
             case Kind.UNKNOWN:
                 unknown = self._step.unknowns[op.number]
                 if unknown.cause in (Cause.EXTERN, Cause.ARBITRARY):

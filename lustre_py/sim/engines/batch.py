@@ -20,6 +20,7 @@ from lustre_py.errors import BadCollection, RunError, TooManyCases, UsageError
 from lustre_py.flat.circuit import Circuit, Kind, is_unbounded
 from lustre_py.flat.meaning import rounded
 from lustre_py.flat.odd_words import container, in_native_words
+from lustre_py.flat.recursion import called_by
 from lustre_py.flat.sorts import FLOAT32, INT, REAL, Sort
 from lustre_py.flat.widths import Checks, plan_checks
 from lustre_py.sim.engines.buffer_pool import BufferPool
@@ -51,6 +52,7 @@ class Runnable:
         bound = [code for op in circuit.ops if op.kind == Kind.CALL and (code := bound_function(op, self.bindings))]
         self.calls_python = bool(bound)
         self.needs_python = not all(map(is_vectorised, bound)) or (exact and any(op.sort.is_real for op in circuit.ops))
+        self.needs_python |= bool(called_by(circuit))
         self.needs_python |= self.is_unbounded or not all(map(container, {op.sort for op in circuit.ops}))
         # The narrowest words that no trace has outgrown yet. External code cannot take a step again in wider ones.
         self.bits = 64 if bound else 8

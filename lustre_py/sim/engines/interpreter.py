@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from functools import partial
 from operator import itemgetter, mul
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lustre_py import limits
 from lustre_py.deadlines import checkpoint
@@ -15,6 +15,9 @@ from lustre_py.flat.circuit import BINDERS, CALL, CONST, DIV, INPUT, MUL, ON_TAB
 from lustre_py.flat.meaning import meaning, rounded, size_in_bits, to_single
 from lustre_py.flat.sorts import FLOAT32, INT, REAL, Sort
 from lustre_py.sim.externs import Bindings, ExternalCalls
+
+if TYPE_CHECKING:
+    from lustre_py.sim.recursion import RecursiveCalls
 
 
 def _limited(function: Callable[[Any, Any], Any], a: Any, b: Any) -> Any:
@@ -31,7 +34,9 @@ class Interpreter:
     `state` may be read and replaced between steps.
     """
 
-    def __init__(self, circuit: Circuit, exact: bool, bindings: Bindings | None = None) -> None:
+    def __init__(
+        self, circuit: Circuit, exact: bool, bindings: Bindings | None = None, recursion: RecursiveCalls | None = None
+    ) -> None:
         def stored(sort: Sort, value: Scalar) -> Any:
             value = rounded(sort.cell, value) if sort.cell.is_real and not exact else value
             return filled(sort, value) if sort.is_array else value
@@ -46,6 +51,7 @@ class Interpreter:
         self._outputs = circuit.outputs
         self.program: list[tuple[int, Callable[..., Any], Callable[[list[Any]], Any]]] = []
         self.calls = ExternalCalls(circuit, bindings or {}, exact)
+        self._recursion = recursion  # shared with the interpreters of the functions' bodies
         self.is_exact, binders = exact, None
         if any(op.kind in ON_TABLES for op in circuit.ops):
             from lustre_py.sim.engines.arrays.binders import Binders
@@ -61,6 +67,11 @@ class Interpreter:
             self.program.append((ref, self._function(op), fetch))
 
     def _function(self, op: Op) -> Callable[..., Any]:
+        if op.kind == CALL and op.extern.definition:
+            from lustre_py.sim.recursion import RecursiveCalls
+
+            self._recursion = self._recursion or RecursiveCalls(self.calls.bindings, self.is_exact)
+            return self._recursion.function(op)
         if op.kind == CALL:
             return self.calls.function(op)
         if op.kind == MUL and (op.sort == INT or (op.sort.is_real and self.is_exact)):

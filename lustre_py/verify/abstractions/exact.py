@@ -8,7 +8,8 @@ from functools import cached_property
 from msgspec.structs import replace
 
 from lustre_py.deadlines import Deadline
-from lustre_py.errors import NumberTooLarge, TooManyCases
+from lustre_py.errors import NumberTooLarge, RunError, TooManyCases
+from lustre_py.flat.recursion import called_by
 from lustre_py.flat.step import Claim, Flow, StepFunction
 from lustre_py.traces.table import Table
 from lustre_py.verify.abstractions.base import Abstraction, Spurious
@@ -19,6 +20,10 @@ from lustre_py.verify.proof import Bounded, Proof
 from lustre_py.verify.results import assumed_by
 
 _CANNOT_REPLAY = "the trace found for `{name}` cannot be replayed: "
+_BEYOND_UNFOLDING = (
+    "`{name}` fails for some results of the recursive calls that lsim did not unfold, but no trace was found that "
+    "fails with their real ones; a stronger guarantee or a lemma may prove it"
+)
 
 
 class Exact(Abstraction):
@@ -60,6 +65,10 @@ class Exact(Abstraction):
             return Spurious(_CANNOT_REPLAY + "a quantifier has too many cases to try")
         except NumberTooLarge:
             return Spurious(_CANNOT_REPLAY + "a number in it grows too large")
+        except RunError:
+            if not called_by(self.step.circuit):
+                raise
+            return Spurious(_BEYOND_UNFOLDING, rows)
 
     def replayed(self, number: int, rows: Sequence[Row], deadline: Deadline) -> Table | Spurious:
         from lustre_py.verify.replay import replay, require_functions

@@ -14,6 +14,7 @@ from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import CALL, CONVERT, EQ, INPUT, UNKNOWN, Op, Ref
 from lustre_py.flat.nil import copy_with_nil
 from lustre_py.flat.passes import cone
+from lustre_py.flat.recursion import Definition, structure_of
 from lustre_py.flat.sorts import BOOL, INT, REAL, Sort, zero
 from lustre_py.flat.step import Cause, Claim, ClaimKind, Flow, Premise, Role, ScalarType, StepFunction, Unknown
 from lustre_py.verify.equivalence.ports import Ports
@@ -65,6 +66,7 @@ class _Product:
         self.build, self.unknowns, self.sites = Builder(exact=exact), list[Unknown](), 0
         self.has_guessed_calls = False
         self._functions: dict[tuple[object, ...], int] = {}
+        self._definitions: dict[object, Definition] = {}
 
     def renumbered(self, step: StepFunction, call: Op) -> Op:
         """What is imported under one name, with the same types, is the same code in both."""
@@ -74,6 +76,10 @@ class _Product:
         key = extern.name, extern.statics, extern.pure, extern.outputs, sorts
         variant = self._functions.setdefault(key, len(self._functions))
         moved = replace(extern, site=extern.site + self.sites, unknown=extern.unknown + len(self.unknowns))
+        if extern.definition:  # but a recursive function is the same only if it is written alike
+            moved = replace(
+                moved, definition=self._definitions.setdefault(structure_of(extern.definition), extern.definition)
+            )
         return replace(call, value=replace(moved, variant=variant))
 
     def converted(self, ref: Ref, source: ScalarType, target: ScalarType) -> Ref:

@@ -51,7 +51,7 @@ def reduced(miter: Miter, partners: dict[Ref, Ref], build: Builder, identical: I
         key: tuple[object, ...] | None = None
         if op.kind == CALL:
             site = None if op.extern.pure else miter.calls.get(ref, ref)
-            key = op.extern.name, op.extern.variant, op.extern.output, op.sort, args, site
+            key = op.extern.function, op.sort, args, site
         elif op.kind == BOUND:
             key = op.sort, op.number
         made = twins[key] if key in twins else build.make(op.kind, op.sort, args, op.value)

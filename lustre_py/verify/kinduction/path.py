@@ -137,8 +137,8 @@ class Path(Operators):
         for tie in self._ties.get(ref, ()):
             self._once(tie, ref, time, partial(self._tied, tie.function, tie, time))
         if op.kind is CALL and op.extern.pure:
-            function = op.extern.name, op.extern.variant, op.extern.output
-            self._once("call", ref, time, partial(self._tied, function, Tie(0, op.args[0], op.args[2:], ref), time))
+            tie = Tie(0, op.args[0], op.args[2:], ref)
+            self._once("call", ref, time, partial(self._tied, op.extern.function, tie, time))
         return value(*(bound[variable] for variable in variables), *keys)
 
     def _tied(self, function: object, tie: Tie, time: int) -> Formula:

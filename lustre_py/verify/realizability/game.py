@@ -10,6 +10,7 @@ from lustre_py.flat.assumptions import excusing_nil
 from lustre_py.flat.circuit import Kind
 from lustre_py.flat.maths import split_maths_contracts
 from lustre_py.flat.passes import cone
+from lustre_py.flat.recursion import called_by
 from lustre_py.flat.specification import Specification, readers
 from lustre_py.flat.step import Cause, ScalarType, StepFunction
 from lustre_py.verify.problem import pose
@@ -65,6 +66,8 @@ def posed(specification: Specification, deadline: Deadline) -> Posed:
         later = "the dead end that was found may need a function to change its results"
     if name := next((application.name for application in problem.applications if application.name), ""):
         loss = loss or f"the dead end that was found rests on bounds for `{name}`"
+    for definition in called_by(step.circuit)[:1]:
+        loss = loss or f"the dead end that was found takes the recursive `{definition.name}` for any function"
     game = Game(problem, {number: len(step.inputs[number].signal.type.members) for number in controlled})
     return Posed(game, step, origin.unknowns, unsupported, loss, later)
 

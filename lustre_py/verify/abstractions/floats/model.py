@@ -156,7 +156,7 @@ class _Closing:
         if op.kind == CALL:
             result = self._unknown(op.extern.unknown)
             if op.extern.pure:
-                self.tie((op.extern.name, op.extern.variant, op.extern.output), args[0], args[2:], result)
+                self.tie(op.extern.function, args[0], args[2:], result)
             return result
         if op.kind in (DIV, MOD) and not op.sort.is_real:
             nought = build.const(op.sort, 0)

@@ -25,6 +25,7 @@ def replay(
     step = with_calls_unknown(step, but=model.library)
     ports = {port.unknown: number for number, port in enumerate(model.ports) if port.unknown is not None}
     refs = {op.number: ref for ref, op in enumerate(step.circuit.ops) if op.kind == UNKNOWN}
+    ports = {number: port for number, port in ports.items() if number in refs}  # recursive functions are computed
     from_outside = tuple(n for n in ports if step.unknowns[n].cause in (Cause.EXTERN, Cause.ARBITRARY))
     checks = [Claim("", ref, _ALWAYS, claim.span).flow for ref in (owed, *(c.holds for c in step.assumptions))]
     checks += [Claim("", clock.holds, _ALWAYS, clock.span).flow for clock in step.clocks]
