@@ -70,3 +70,30 @@ def test_a_solver_finds_the_sets_and_maps_that_are_not_printed(write):
 def test_a_trace_that_no_set_fits_says_so(write):
     found, trace = replayed(write, "s: set<int>", counterexample({}, k=1), 'o = 3 in s; check "p" o = (3 in s);')
     assert found["s"] == "{} {}" and "the run may differ" in trace.notes[-1]
+
+
+DATATYPES = "datatype unit = Raw | Scaled (by: real); datatype r = Lost | Got (v: int8, on: bool, u: unit, xs: int^2);"
+
+
+def with_datatypes(write, inputs, streams, body="o = true;"):
+    main = node(
+        f"{POINT} {DATATYPES} datatype at = Nowhere | At (where: p); node n({inputs}) returns (o: bool); let {body} tel"
+    )
+    text = counterexample(streams, k=0).replace('"class"', '"type": "adt", "class"')
+    trace = main.replay(write("c.json", text))
+    return {name: texts(trace, name) for name in trace}, trace
+
+
+def test_a_datatype_is_taken_apart_by_its_constructor(write):
+    values = ["Got((int8 -3), tt, Scaled(-1/4), [ 1,\n20])", "Lost", "Got((int8 7), ff, Raw, [0,0])"]
+    found, trace = with_datatypes(write, "t: [int, r]; unread: unit", {"t_1": values})
+    assert [
+        found[f"t.%1.{part}"] for part in ("tag", "Got.v", "Got.on", "Got.u.tag", "Got.u.Scaled.by", "Got.xs[1]")
+    ] == ["Got Lost Got", "-3 _ 7", "t _ f", "Scaled _ Raw", "-0.25 _ _", "20 _ 0"]
+    assert found["unread.tag"] == "Raw Raw Raw" and len(trace.notes) == 1
+
+
+def test_a_solver_finds_the_parts_of_datatypes_that_are_not_printed(write):
+    body = 'o = match a with | Nowhere : false | At (w) : w.x = 7 end; check "p" not (o and us[1] = Scaled(0.5));'
+    found, trace = with_datatypes(write, "a: at; us: unit^2", {"a": ["At(_)"]}, body)
+    assert (found["a.At.where.x"], found["us[1].Scaled.by"]) == ("7", "0.5") and trace.violations[0].name == "p"
