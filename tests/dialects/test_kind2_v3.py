@@ -25,7 +25,7 @@ def test_syntax_that_only_v3_has_chooses_it():
 
 def test_a_slip_is_reported_in_the_dialect_that_reads_furthest():
     assert ":3:" in rejection("node m(s: set<int>) returns (y: bool);\nlet\n y = 1 in; tel")
-    assert "`datatype` is not supported" in rejection("datatype list = Nil | Cons(head: int, tail: list);")
+    assert "recursive datatype `list`" in rejection("datatype list = Nil | Cons(head: int, tail: list);")
     with pytest.raises(lustre_py.UsageError, match="unknown dialect"):
         lustre_py.loads("", dialect="scade")
 
