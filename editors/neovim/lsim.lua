@@ -2,6 +2,7 @@
 -- Optional: vim.g.lsim = { path = "/some/venv/bin/lsim", dialect = "auto", timeout = 60 }
 local filetypes = { lus = "lustre", lusi = "lustre", ept = "lustre", epi = "lustre", frp = "frp" }
 local group = vim.api.nvim_create_augroup("lsim", {})
+local has_hints = vim.fn.has("nvim-0.10") == 1
 local client, roots -- one server has every buffer, so that it sees the unsaved text of each include
 
 local function on(event, pattern, callback)
@@ -40,7 +41,15 @@ local function add_root(server, buffer)
   end
 end
 
--- Before 0.12 Neovim does not know the server's request for this, and 0.12.2 ignores it after an edit.
+-- A verdict changes while the text does not. Neovim, up to 0.12 at least, may then go on showing the old hint or lens,
+-- unless they are turned off and on.
+local function refresh_hints(buffer)
+  if has_hints and vim.lsp.inlay_hint.is_enabled({ bufnr = buffer }) then
+    vim.lsp.inlay_hint.enable(false, { bufnr = buffer })
+    vim.lsp.inlay_hint.enable(true, { bufnr = buffer })
+  end
+end
+
 local function refresh_lenses(buffer)
   if vim.lsp.codelens.enable then
     vim.lsp.codelens.enable(false, { bufnr = buffer })
@@ -50,11 +59,13 @@ local function refresh_lenses(buffer)
   end
 end
 
-local function on_new_verdicts()
-  for _, buffer in ipairs(vim.api.nvim_list_bufs()) do
-    if vim.api.nvim_buf_is_loaded(buffer) and vim.lsp.buf_is_attached(buffer, client) then refresh_lenses(buffer) end
+local function in_each_buffer(refresh)
+  return function()
+    for _, buffer in ipairs(vim.api.nvim_list_bufs()) do
+      if vim.api.nvim_buf_is_loaded(buffer) and vim.lsp.buf_is_attached(buffer, client) then refresh(buffer) end
+    end
+    return vim.NIL
   end
-  return vim.NIL
 end
 
 local function start(buffer)
@@ -75,7 +86,10 @@ local function start(buffer)
     root_dir = root,
     init_options = { dialect = options.dialect, timeout = options.timeout or 60 },
     capabilities = capabilities,
-    handlers = { ["workspace/codeLens/refresh"] = on_new_verdicts },
+    handlers = {
+      ["workspace/codeLens/refresh"] = in_each_buffer(refresh_lenses),
+      ["workspace/inlayHint/refresh"] = in_each_buffer(refresh_hints),
+    },
     on_attach = function(server, attached)
       add_root(server, attached)
       refresh_lenses(attached)
@@ -90,5 +104,5 @@ on("FileType", { "lustre", "frp" }, function(event)
   if not (client and vim.lsp.get_client_by_id(client)) then client = start(buffer) end
   if not client then return end
   vim.lsp.buf_attach_client(buffer, client)
-  if type(vim.lsp.inlay_hint) == "table" then vim.lsp.inlay_hint.enable(true, { bufnr = buffer }) end
+  if has_hints then vim.lsp.inlay_hint.enable(true, { bufnr = buffer }) end
 end)

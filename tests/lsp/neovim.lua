@@ -11,13 +11,22 @@ local function wait(condition)
   return found
 end
 
+local function marks_in(buffer) return vim.api.nvim_buf_get_extmarks(buffer, -1, 0, -1, { details = true }) end
+
 local function highlighted_parameter()
-  for _, window in ipairs(vim.api.nvim_list_wins()) do
-    local buffer = vim.api.nvim_win_get_buf(window)
-    for _, mark in ipairs(vim.api.nvim_buf_get_extmarks(buffer, -1, 0, -1, { details = true })) do
+  for _, buffer in ipairs(vim.tbl_map(vim.api.nvim_win_get_buf, vim.api.nvim_list_wins())) do
+    for _, mark in ipairs(marks_in(buffer)) do
       if mark[4].hl_group == "LspSignatureActiveParameter" then
         return vim.api.nvim_buf_get_lines(buffer, mark[2], mark[2] + 1, true)[1]:sub(mark[3] + 1, mark[4].end_col)
       end
+    end
+  end
+end
+
+local function drawn_verdict()
+  for _, mark in ipairs(marks_in(0)) do
+    for _, text in ipairs(mark[4].virt_text or {}) do
+      if text[2] == "LspInlayHint" and text[1] ~= "proving" then return text[1] end
     end
   end
 end
@@ -28,10 +37,14 @@ shown.error = wait(function() return vim.diagnostic.get(0)[1] end).message
 shown.hover = ask("textDocument/hover", 1, 4).contents.value
 vim.cmd("%s/oops/1/ | write")
 shown.verdict = wait(function()
+  vim.cmd("redraw!")
   local lens = vim.lsp.codelens.get(vim.lsp.codelens.enable and { bufnr = 0 } or vim.api.nvim_get_current_buf())[1]
   local title = lens and (lens.lens or lens).command.title
   return title ~= "proving" and title
 end)
+if vim.fn.has("nvim-0.10") == 1 then
+  shown.hint = wait(function() vim.cmd("redraw!") return drawn_verdict() end)
+end
 
 for _, project in ipairs({ ".", "../second" }) do -- a folder, and then a repository
   vim.cmd("edit " .. project .. "/lib/gain.lus")

@@ -32,6 +32,7 @@ def test_a_session_in_neovim(tmp_path):
     assert done.stdout and "deprecated" not in done.stderr and "Error" not in done.stderr, done.stderr
     shown = json.loads(done.stdout)
     assert "oops" in shown["error"] and "y: int" in shown["hover"] and shown["verdict"].startswith("valid")
+    assert shown.get("hint", shown["verdict"]) == shown["verdict"]
     assert shown["filetypes"] == ["lustre", "lustre", "frp"]
     assert shown.get("parameter", "by: int") == "by: int"
     for project in first, second:
