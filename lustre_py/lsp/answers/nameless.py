@@ -10,9 +10,10 @@ from functools import partial
 from typing import Any
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from lustre_py.api.front_end import Root
-from lustre_py.flat.circuit import Written
+from lustre_py.flat.circuit import Extern, Op, Written
 from lustre_py.lsp.files import Basis, Files, is_reactive
 from lustre_py.lsp.program import EditedProgram
 from lustre_py.lustre.deep_stack import with_deep_stack
@@ -34,9 +35,15 @@ def _circuits(pipeline: Pipeline) -> list[object]:
     found: list[object] = []
     for node in pipeline.roots():
         step = Root(pipeline, pipeline.main(node), node.name, False).step()
-        found += [(op.kind, op.sort, op.args, isinstance(op.value, Written) or op.value) for op in step.circuit.ops]
+        found += [(op.kind, op.sort, op.args, _attribute(op)) for op in step.circuit.ops]
         found.append([flow.value for flow in step.flows] + [claim.holds for claim in step.owed])
     return found
+
+
+def _attribute(op: Op) -> object:
+    if isinstance(op.value, Extern) and op.value.definition:  # only an imported function goes by its name
+        return replace(op.value, name="", statics="", definition=None)
+    return isinstance(op.value, Written) or op.value
 
 
 def _terms(source: Source) -> list[object]:

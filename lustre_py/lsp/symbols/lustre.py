@@ -6,6 +6,7 @@ import re
 from bisect import bisect_right
 from collections import defaultdict
 from functools import partial
+from itertools import zip_longest
 
 from lustre_py.comments import code_of, one_line
 from lustre_py.lsp.checking.checker import Locator
@@ -24,10 +25,14 @@ _WORD = re.compile(r"[A-Za-z_~][\w~!']*")
 _QUALIFIED = re.compile(r"[(\s.]*(?:::)?((?:\w+(?:::|\.))*)")
 _LISTING_ANNOTATION = re.compile(r"% ?(?:IVC|REALIZABLE)\b([\w\s,~!.]*)")
 _DECLARED_IN_HOLE = re.compile(r"((?>(?:\w+\s*,\s*)*)\w++)\s*:\s*([\w^]+)")
+_ARM_IN_HOLE = re.compile(r"(?:\||\bwith\b)([\w\s(),]*+):(?=([^|]*))")
 _NEXT_DECLARATION = re.compile(
-    r"(?:\b(?:node|function|fun|const|type|contract|package|model|val|extern|imported)\s*)+\Z"
+    r"(?:\b(?:node|function|fun|rec|lemma|const|type|datatype|contract|package|model|val|extern|imported)\s*)+\Z"
 )
-_KEYWORDS = ["assume", "automaton", "check", "current", "fby", "guarantee", "include", "merge", "when", *RESERVED]
+_KEYWORDS = [
+    *("assume", "automaton", "check", "current", "datatype", "decreases", "fby", "guarantee", "include", "last"),
+    *("lemma", "match", "merge", "when", *RESERVED),
+]
 _KINDS = {tree.StaticKind.CONSTANT: Kind.CONSTANT, tree.StaticKind.TYPE: Kind.TYPE, tree.StaticKind.NODE: Kind.NODE}
 
 
@@ -65,7 +70,7 @@ class _Indexer:
                 self._members(package)
         for declaration, parts in forms.items():
             self._uses(declaration, parts)
-        for hole in parsed.declarations:
+        for hole in [*parsed.declarations, *(form for parts in forms.values() for form in parts)]:
             if isinstance(hole, tree.Hole):
                 self._guess(hole)
 
@@ -121,7 +126,9 @@ class _Indexer:
         owner.extent, owner.qualifier = self._extent(owner.place), self._pipeline.outline.homes[top].prefix
         node = top if isinstance(top, tree.Node) else None
         for form in parts[1:]:
-            if form not in self._symbols:
+            if isinstance(form, tree.Match):
+                self._arms(form, top, owner)
+            elif form not in self._symbols:
                 self._inner(form, owner, node)
         for claim in tree.stated_properties(node) if node else ():
             if place := self._locate(claim.span):
@@ -133,9 +140,7 @@ class _Indexer:
         if isinstance(top, tree.Package):
             return declare(Kind.PACKAGE, f"{'package' if top.needs is None else 'model'} {top.name}")
         if isinstance(top, tree.TypeDeclaration):
-            return declare(
-                Kind.TYPE, f"type {top.name}" + (f" = {one_line(top.definition.span)}" if top.definition else "")
-            )
+            return declare(Kind.TYPE, spelling.type_text(top))
         if isinstance(top, tree.Constant):
             if symbol := declare(Kind.CONSTANT, spelling.constant_text(top)):
                 symbol.inferred = partial(spelling.inferred_constant, self._pipeline, top, None)
@@ -148,11 +153,15 @@ class _Indexer:
     def _inner(self, form: Form, owner: Symbol, node: tree.Node | None) -> None:
         match form:
             case tree.RecordOf(fields):
-                for field in fields:
-                    if symbol := self._declare(
-                        field, field.name, field.span, Kind.FIELD, spelling.variable_text(field), owner
-                    ):
-                        symbol.scope = None
+                self._fields(fields, owner)
+            case tree.Constructor(constructor, fields):
+                text = spelling.constructor_text(form, owner.name)
+                if symbol := self._declare(constructor, constructor.name, constructor.span, Kind.MEMBER, text, owner):
+                    symbol.qualifier, symbol.parameters = (
+                        owner.qualifier,
+                        tuple(map(spelling.variable_text, fields)) or None,
+                    )
+                self._fields(fields, owner)
             case tree.EnumOf(members):
                 for member in members:
                     text = f"{member.name}: {owner.name if owner.kind is Kind.TYPE else one_line(form.span)}"
@@ -183,6 +192,27 @@ class _Indexer:
             case tree.Automaton(str(name)):
                 self._declare(form, name, self._first_word(form.span, name), Kind.VARIABLE, f"automaton {name}", owner)
 
+    def _fields(self, fields: list[tree.Variable], owner: Symbol) -> None:
+        for field in fields:
+            if symbol := self._declare(field, field.name, field.span, Kind.FIELD, spelling.variable_text(field), owner):
+                symbol.scope = None
+
+    def _arms(self, match: tree.Match, top: Named, owner: Symbol) -> None:
+        """Only the resolver can tell a pattern's variables from constructors."""
+        meanings = self._pipeline.specialiser.resolution(top).values
+        for whole, value in match.arms:
+            scope = Span(whole.span.source, whole.span.start, value.span.end)
+            pending: list[tuple[tree.Pattern, tree.Variable | None]] = [(whole, None)]
+            for pattern, field in pending:  # grows
+                name, meaning = pattern.name, meanings.get(pattern.name)
+                if meaning is pattern and name.name != "_":
+                    text = f"{name.name}: {spelling.written_type(field.type, field.name)}" if field else name.name
+                    self._bound(pattern, name.name, name.span, text, owner, scope)
+                    if (symbol := self._symbols.get(pattern)) and isinstance(top, tree.Node):
+                        symbol.inferred = partial(spelling.inferred_pattern, self._pipeline, pattern, top, text)
+                declared = spelling.fields_of(meaning)
+                pending += zip_longest(pattern.fields, declared[: len(pattern.fields)])
+
     def _bound(self, form: Form, name: str, span: Span, text: str, owner: Symbol, scope: Span) -> None:
         is_new = self._place(span, name) not in self._index.symbols  # `x: int | x > 0` declares one `x`
         if (symbol := self._declare(form, name, span, Kind.VARIABLE, text, owner)) and is_new:
@@ -202,15 +232,25 @@ class _Indexer:
             symbol.extent = Place(symbol.place.path, symbol.extent.start, (member.extent or member.place).end)
 
     def _guess(self, hole: tree.Hole) -> None:
-        """The variables of a node that does not parse, for completion."""
+        """The variables of a node or a `match` that does not parse, for completion."""
         if not (whole := self._locate(hole.span)):
             return
         code = code_of(whole.path, self._index.texts[whole.path])
-        scope = Place(whole.path, whole.start, len(code) - len(code[whole.end :].lstrip()))
-        for group in _DECLARED_IN_HOLE.finditer(code, whole.start, whole.end):
-            for word in _WORD.finditer(code, *group.span(1)):
-                place, text = Place(whole.path, *word.span()), f"{word[0]}: {group[2]}"
-                self._index.declare(Symbol(word[0], Kind.VARIABLE, place, text, scope=scope, is_listed=False))
+        end = len(code) - len(code[whole.end :].lstrip())
+
+        def declare(names: tuple[int, int], type_: str, scope: tuple[int, int]) -> None:
+            for word in _WORD.finditer(code, *names):
+                if word[0] != "_" and not self._by_name[Kind.MEMBER, word[0]]:
+                    place, known = Place(whole.path, *word.span()), Place(whole.path, *scope)
+                    text = f"{word[0]}: {type_}" if type_ else word[0]
+                    self._index.declare(Symbol(word[0], Kind.VARIABLE, place, text, scope=known, is_listed=False))
+
+        if (match := code.find("match", whole.start, end)) >= 0:
+            for arm in _ARM_IN_HOLE.finditer(code, match, end):
+                declare(arm.span(1), "", (arm.start(), arm.end(2)))
+        if hole in self._pipeline.parsed.declarations:
+            for group in _DECLARED_IN_HOLE.finditer(code, whole.start, whole.end):
+                declare(group.span(1), group[2], (whole.start, end))
 
     # Uses
 
@@ -228,8 +268,8 @@ class _Indexer:
     def _meant(self, meaning: Form, owner: Symbol | None, at: Span) -> list[Symbol]:
         forms: list[Form | None] = [meaning]
         match meaning:
-            case EnumMember(tree.TypeDeclaration(definition=tree.EnumOf(members)), position):
-                forms = [members[position]]
+            case EnumMember(declaration, position):
+                forms = [tree.members_of(declaration)[position]]
             case ImportedMode(_, mode):
                 forms = [mode]
             case IndexVariable(name, hidden):

@@ -7,6 +7,8 @@ from contextlib import suppress
 from lustre_py.comments import one_line
 from lustre_py.errors import ProgramError
 from lustre_py.lsp.checking.pipeline import IncrementalPipeline
+from lustre_py.lustre.forms import Form
+from lustre_py.lustre.names.scopes import EnumMember
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.typed import expressions as typed
 from lustre_py.lustre.typed import types
@@ -48,7 +50,27 @@ def node_text(node: tree.Node) -> str:
     if node.alias:
         return f"{node.kind} {node.name}{statics} = {one_line(node.alias.span)}"
     inputs, outputs = ("; ".join(map(variable_text, ports)) for ports in (node.inputs, node.outputs))
-    return f"{node.kind} {node.name}{statics}({inputs}) returns ({outputs})"
+    if node.may_recurse and not outputs:
+        return f"lemma {node.name}{statics}({inputs})"
+    return f"{node.kind}{' rec' if node.may_recurse else ''} {node.name}{statics}({inputs}) returns ({outputs})"
+
+
+def type_text(declaration: tree.TypeDeclaration) -> str:
+    keyword = "datatype" if isinstance(declaration.definition, tree.DatatypeOf) else "type"
+    return f"{keyword} {declaration.name}" + (
+        f" = {one_line(declaration.definition.span)}" if declaration.definition else ""
+    )
+
+
+def constructor_text(constructor: tree.Constructor, datatype: str) -> str:
+    fields = f"({'; '.join(map(variable_text, constructor.fields))})" if constructor.fields else ""
+    return f"{constructor.name.name}{fields}: {datatype}"
+
+
+def fields_of(meaning: Form | None) -> list[tree.Variable]:
+    if isinstance(meaning, EnumMember) and isinstance(meaning.enum.definition, tree.DatatypeOf):
+        return meaning.enum.definition.constructors[meaning.position].fields
+    return []
 
 
 def parameter_text(parameter: tree.StaticParameter) -> str:
@@ -62,8 +84,7 @@ def inferred_constant(
 ) -> tuple[str, str]:
     found: set[str] = set()
     if owner:
-        bound = [bindings.get(constant) for _, bindings in pipeline.specialiser.bodies.get(owner, {}).values()]
-        found = {types.describe(value.type) for value in bound if isinstance(value, typed.Expr)}
+        found = _bound_types(pipeline, constant, owner)
     elif constant in pipeline.outline.homes:
         with suppress(ProgramError):
             found = {types.describe(pipeline.specialiser.constant(constant)[0].declared)}
@@ -86,6 +107,19 @@ def inferred_variable(pipeline: IncrementalPipeline, variable: tree.Variable, ow
         variable in owner.variables and not owner.infers_local_clocks
     )
     return variable_text(variable), "base" if is_declared and not owner.infers_clocks else "not inferred"
+
+
+def inferred_pattern(
+    pipeline: IncrementalPipeline, pattern: tree.Pattern, owner: tree.Node, written: str
+) -> tuple[str, str]:
+    found = _bound_types(pipeline, pattern, owner)
+    return f"{pattern.name.name}: {found.pop()}" if len(found) == 1 else written, ""
+
+
+def _bound_types(pipeline: IncrementalPipeline, form: Form, owner: tree.Node) -> set[str]:
+    """In each instance of the node."""
+    bound = [bindings.get(form) for _, bindings in pipeline.specialiser.bodies.get(owner, {}).values()]
+    return {types.describe(value.type) for value in bound if isinstance(value, typed.Expr)}
 
 
 def _spelt(clock: Clock | None) -> str:
