@@ -1,6 +1,7 @@
 """Limits and stops, each at a known point of the work. The clock moves only when a test says so."""
 
 import json
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -14,6 +15,7 @@ from lustre_py.api.testing.flat_tester import FlatTester
 from lustre_py.api.testing.job import TestJob as Job
 from lustre_py.api.testing.scenarios import Scenario
 from lustre_py.deadlines import checkpoint, in_force
+from lustre_py.lustre.deep_stack import with_deep_stack
 from lustre_py.sim.engines.native import engine as native
 from lustre_py.sim.random_testing import shrink
 from lustre_py.sim.suites.generation import Generator
@@ -198,3 +200,26 @@ def test_a_stopped_verification_keeps_its_verdicts(before, tmp_path):
     before(Verification, "_product", ctrl_c, call=2)
     results = lustre_py.loads(SMALL).node().export(tmp_path, verify=True, timeout=LIMIT).results
     assert results.interrupted and [result.verdict for result in results.values()][:2] == ["valid", "unknown"]
+
+
+def test_ctrl_c_ends_deep_work_before_its_room_is_taken_away(monkeypatch):
+    is_deep, frames, real_wait, seen = threading.Event(), sys.getrecursionlimit(), threading.Event.wait, []
+
+    def descend(depth):
+        if depth:
+            return descend(depth - 1)
+        is_deep.set()
+        while in_force().left:
+            time.sleep(0.001)
+        return seen.append(sys.getrecursionlimit())
+
+    def wait(event, timeout=None):
+        if sys._getframe(1).f_code is with_deep_stack.__code__ and timeout is None:
+            real_wait(is_deep)
+            ctrl_c()
+        return real_wait(event)
+
+    monkeypatch.setattr(threading.Event, "wait", wait)
+    with pytest.raises(KeyboardInterrupt):
+        with_deep_stack(lambda: descend(2 * frames), None)
+    assert seen[0] > 2 * frames and sys.getrecursionlimit() == frames

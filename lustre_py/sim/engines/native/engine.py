@@ -109,13 +109,14 @@ class NativeEngine:
         threads = min(thread_count(), useful) if useful > 1 else 1
         tiles = -(-blocks * max(self._block.itemsize, 64) // _TILE_STATE_BYTES)
         tiles = min(blocks, -(-tiles // threads) * threads)
-        starts = np.array([array.ctypes.data for array in arrays], np.int64)
         strides = np.array([array.strides[0] for array in arrays], np.int64)
         stride_of_call = min(max(1, _WORK_PER_CALL * tiles // (size * traces)), STEPS_BETWEEN_SLOW_CHECKS)
         deadline, stop = in_force(), list[str]()
         waiting = iter(range(tiles))  # shared, so that a thread that starts late takes fewer
 
-        def run_tiles() -> None:
+        def run_tiles(kept: list[Array]) -> None:
+            """Each thread holds the arrays, so that Ctrl-C cannot free them under it."""
+            starts = np.array([array.ctypes.data for array in kept], np.int64)
             for tile in waiting:
                 first, end = tile * blocks // tiles, (tile + 1) * blocks // tiles
                 step = 0
@@ -129,13 +130,12 @@ class NativeEngine:
                     if self.bits < 64 and flags[first:end].any():
                         stop.append("overflow")
 
-        helpers = [_pool(thread_count(), os.getpid()).submit(run_tiles) for _ in range(1, threads)]
+        helpers = [_pool(thread_count(), os.getpid()).submit(run_tiles, arrays) for _ in range(1, threads)]
         try:
-            run_tiles()
+            run_tiles(arrays)
+            for helper in helpers:
+                helper.result()
         except BaseException:
             stop.append("interrupted")
+            wait(helpers)
             raise
-        finally:
-            wait(helpers)  # they write into these arrays
-        for helper in helpers:
-            helper.result()
