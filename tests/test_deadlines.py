@@ -10,6 +10,7 @@ import pytest
 
 import lustre_py
 from lustre_py import Deadline, OutOfTime, cli
+from lustre_py.api.monitoring import Monitoring
 from lustre_py.api.testing import suites
 from lustre_py.api.testing.flat_tester import FlatTester
 from lustre_py.api.testing.job import TestJob as Job
@@ -194,6 +195,15 @@ def test_realize_keeps_its_verdicts(before, command):
     found = [(entry["verdict"], entry["summary"] == "interrupted") for entry in said["requirements"]]
     assert found == [("realizable", False), ("unknown", True), ("unknown", True)]
     assert code == 30 and said["interrupted"] and "runs to its end" in junit
+
+
+def test_a_stopped_monitor_says_so(before, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "n.lus").write_text(SMALL)
+    (tmp_path / "s.csv").write_text("x,b\n1,true\n")
+    before(Monitoring, "read", ctrl_c, call=2)
+    assert cli.invoke(["monitor", "n.lus", "--input", "s.csv", "s.csv", "--junit", "j.xml"]) == 30
+    assert 'message="interrupted"' in (tmp_path / "j.xml").read_text()
 
 
 def test_a_stopped_verification_keeps_its_verdicts(before, tmp_path):

@@ -11,6 +11,7 @@ from lustre_py.cli import options as shared
 from lustre_py.cli.showing import monitoring as showing
 from lustre_py.cli.showing.output import note, report
 from lustre_py.cli.showing.progress import live, steps_bar
+from lustre_py.cli.signals import EXIT_INTERRUPTED
 from lustre_py.cli.simulating import column_option, exact_option, resample_option
 from lustre_py.errors import LustreError, UsageError
 from lustre_py.sim.monitoring.verdicts import UNKNOWN, VIOLATED
@@ -71,11 +72,11 @@ def command(file: str, logs: tuple[str, ...], more_logs: tuple[str, ...], as_jso
         showing.print_verdicts(found, names_logs=len(logs) > 1)
     report(found.diagnostics)
     if junit:
-        showing.write_junit(junit, file, node.name, found)
+        showing.write_junit(junit, file, node.name, found, is_whole)
     if monitoring.windows and plot:
         showing.draw(plot, node, found, monitoring.windows)
     if monitoring.windows and page:
         showing.write_report(page, file, node, found, monitoring.windows)
     if fault:
         raise fault
-    return _EXIT_CODES.get(found.verdict, 0)
+    return _EXIT_CODES.get(found.verdict, 0 if is_whole else EXIT_INTERRUPTED)

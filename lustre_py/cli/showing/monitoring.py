@@ -57,7 +57,7 @@ def print_json(file: str, node: str, report: MonitorReport, is_whole: bool) -> N
     click.echo(msgspec.json.format(json.dumps(document), indent=2))
 
 
-def write_junit(path: str, file: str, node: str, report: MonitorReport) -> None:
+def write_junit(path: str, file: str, node: str, report: MonitorReport, is_whole: bool) -> None:
     tags = {VIOLATED: "failure", UNKNOWN: "error"}
     cases = [
         Case(
@@ -71,7 +71,8 @@ def write_junit(path: str, file: str, node: str, report: MonitorReport) -> None:
         )
         for f in report.values()
     ]
-    write_cases(path, cases)
+    stopped = Case(file, node, "runs to its end", "error", UNKNOWN, "interrupted", [])
+    write_cases(path, cases if is_whole else [*cases, stopped])
 
 
 def _in_order(report: MonitorReport, windows: Windows) -> list[tuple[Monitored, Window]]:
