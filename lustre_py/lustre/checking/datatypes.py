@@ -93,7 +93,7 @@ class DatatypeChecker(CallChecker):
         def checked(named: list[Expr]) -> Expr:
             value = datatypes.fields(named[0], variant, span)[position]
             test, owed = (datatypes.is_made_by(named[0], variant.number, span) for _ in range(2))
-            result = typed.If(value.type, span, [(test, value, span)], typed.Unselected(value.type, span))
+            result = typed.Selected(value.type, span, test, value)
             return typed.Owing(value.type, span, result, f"{variant.payload.name}?({operand.span.text})", owed)
 
         return self._let([operand], checked, span)

@@ -14,7 +14,7 @@ from lustre_py.lustre.checking.environment import Environment, Known
 from lustre_py.lustre.checking.inference import inferred
 from lustre_py.lustre.checking.operations import bitwise, collections, data, numbers, operators, words
 from lustre_py.lustre.checking.statics import StaticChecker, as_expression
-from lustre_py.lustre.forms import Form, walk
+from lustre_py.lustre.forms import Form
 from lustre_py.lustre.names.scopes import EnumMember, ImportedMode, Missing
 from lustre_py.lustre.scalar.evaluator import steadiness
 from lustre_py.lustre.syntax import tree
@@ -198,7 +198,7 @@ class ExpressionChecker(StaticChecker):
     def _last(self, last: tree.Last) -> Expr:
         name, previous = last.variable.name, self.lasts.get(variable := self.flow(last.variable))
         if previous is None and self.frame_lasts is not None and variable.role is not Role.INPUT:
-            previous = self.frame_lasts.setdefault(variable, typed.helper(variable.type, last.span))
+            previous = self.frame_lasts.setdefault(variable, typed.helper(variable.type, last.span, f"last_{name}"))
         if previous is None:
             raise ProgramError(f"`last {name}` has no first value", last.span, f"add `last {name} = ...;`")
         return typed.read(previous, last.span)
@@ -248,7 +248,7 @@ class ExpressionChecker(StaticChecker):
                 right = (
                     self.beside(link.right, type_) if operator in operators.COMPARISONS else self.expression(link.right)
                 )
-                if link.short_circuits and type_ == BOOL == right.type and _owes(right):
+                if link.short_circuits and type_ == BOOL == right.type and typed.may_owe(right):
                     left = typed.Infix(type_, steps[-1][2], left, steps) if steps else left
                     left, steps = _short_circuit(operator, left, right, link.span), []
                     continue
@@ -495,10 +495,6 @@ class ExpressionChecker(StaticChecker):
 
 def case_label(case: tree.Expr) -> str:
     return str(case.value).lower() if isinstance(case, tree.Literal) else case.span.text
-
-
-def _owes(value: Expr) -> bool:
-    return any(isinstance(part, typed.Owing) for part in walk(value))
 
 
 def _short_circuit(operator: Operator, left: Expr, right: Expr, span: Span) -> Expr:

@@ -49,7 +49,7 @@ class QuantifierChecker(ExpressionChecker):
             in_type = [holds for v in variables if (holds := self.constraint(v.declared, typed.read(v)))]
             in_type += [collections.member(typed.read(variables[n]), past, past.span) for n, past in pasts.items()]
             claimed = self.condition(written.body, "the body of a quantifier")
-            if in_type and (not finite or any(isinstance(part, typed.Call | typed.Owing) for part in walk(claimed))):
+            if in_type and (not finite or typed.may_owe(claimed)):
                 return typed.guarded(written.universal, typed.boolean(Operator.AND, in_type, written.span), claimed)
             guard = [typed.boolean(Operator.AND, in_type, written.span)] if in_type else []
             return typed.boolean(

@@ -358,7 +358,7 @@ class StaticChecker(ABC):
             case types.Record(is_datatype=True):
                 for variant in types.variants(declared):
                     if holds := self.constraint(variant.payload, datatypes.payload(place, variant)):
-                        conditions.append(typed.guarded(True, datatypes.is_made_by(place, variant.number, span), holds))
+                        conditions.append(typed.implied(datatypes.is_made_by(place, variant.number, span), holds))
             case types.Record(fields=fields):
                 offset = 0
                 for _, field in fields:

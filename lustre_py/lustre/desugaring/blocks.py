@@ -197,7 +197,8 @@ class _Remover(Rewriter):
         initial, found = self._as_branch(frame.initial)
         outer, kept = self._kept, dict[Variable, Variable]()
         for variable, copy in initial.copies.items() if frame.initial_fills_gaps else ():
-            kept[variable] = frame.lasts.get(variable) or self.helper(self.clocks.of(variable), variable.type, span)
+            name, clock = f"last_{variable.name}", self.clocks.of(variable)
+            kept[variable] = frame.lasts.get(variable) or self.helper(clock, variable.type, span, name)
             shares = [Share(None, Gap.PREVIOUS, "", span), Share(copy, Gap.SAME, "", span)]
             found.append(Join(span, kept[variable], variable, [self._after_first(variable, span)], shares, True))
         for variable, last in frame.lasts.items():

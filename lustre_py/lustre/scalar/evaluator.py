@@ -113,7 +113,7 @@ class Evaluator(ExpressionWriter):
             return part.operation is typed.Operation.LOOKUP
         if isinstance(part, typed.Select) and isinstance(part.selector, typed.Index):
             return self.offset(part.selector) not in range(part.operand.type.width)
-        return isinstance(part, typed.Unselected)
+        return isinstance(part, typed.Selected)
 
     def is_rigid(self, expression: Expr) -> bool:
         """Whether it surely has one value for a whole run. In proofs, a nil is a new value at each step."""

@@ -392,8 +392,10 @@ class ExpressionWriter:
         self.node.claims.append(form.Claim(Duty.OWED, ClaimKind.PROPERTY, owing.name, holds, None, place, owing.span))
         return self.value(owing.operand)
 
-    def _unselected(self, nil: typed.Unselected) -> list[Ref]:
-        return self.within_domains(nil.type, self.sheet.sites(Cause.SELECTOR, nil.type, nil.span, self.sheet.here()))
+    def _selected(self, field: typed.Selected) -> list[Ref]:
+        nils = self.sheet.sites(Cause.SELECTOR, field.type, field.span, self.sheet.here())
+        test, pairs = self.value(field.condition)[0], zip(self.value(field.operand), nils)
+        return self.within_domains(field.type, [self.build.ite(test, value, nil) for value, nil in pairs])
 
     def _choice(self, choice: typed.Choice) -> list[Ref]:
         sheet, span, place = self.sheet, choice.span, self.sheet.here(choice)
@@ -456,7 +458,7 @@ _RULES: dict[type[Expr], Callable[[ExpressionWriter, Any], list[Ref]]] = {
     typed.InDomain: ExpressionWriter._in_domain,
     typed.History: ExpressionWriter._history,
     typed.Owing: ExpressionWriter._owing,
-    typed.Unselected: ExpressionWriter._unselected,
+    typed.Selected: ExpressionWriter._selected,
     typed.Choice: ExpressionWriter._choice,
     typed.Running: ExpressionWriter._running,
     typed.Holds: ExpressionWriter._holds,

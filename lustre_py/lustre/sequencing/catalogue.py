@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
 
+from msgspec.structs import replace
+
 from lustre_py.flat.circuit import CALL
 from lustre_py.flat.maths import maths_name
 from lustre_py.flat.sorts import Sort
@@ -45,7 +47,10 @@ class Catalogue:
             case written.Array(element, size):
                 return Array(self.type(element), size or 1)
             case written.Record(name, fields):
-                own = {field: self.type(inner) for field, inner in fields}
+                payloads = {
+                    v.payload.name: replace(v.payload, name=f"{v.payload.name}_fields") for v in written.variants(type_)
+                }
+                own = {field: self.type(payloads.get(field, inner)) for field, inner in fields}
                 variants = {variant.payload.name: variant.number for variant in written.variants(type_)}
                 made = Record(name, own, sum(t.width for t in own.values()), variants)
                 return self._records.setdefault(tuple(own.items()), made)

@@ -59,6 +59,13 @@ class DataWriter(ControlWriter):
             values.cell(draft.stored(whole, guard), terms.raw(INT, Operator.POSITION, position, terms.integer(size)))
         ]
 
+    def of_selected(self, field: typed.Selected) -> list[Value]:
+        """Where no nil can be seen, nor can the field of another constructor."""
+        value = self.value(field.operand)
+        if not self.draft.follows_nil:
+            return [value]
+        return [self.chosen(self.scalar(field.condition), value, self.undefined(field.type))]
+
     def undefined(self, type_: types.Type) -> Value:
         is_nil = Literal(BOOL, self.draft.follows_nil)
         return values.uniform(self.catalogue.type(type_), lambda leaf: terms.nil_if(is_nil, terms.nought(leaf)))

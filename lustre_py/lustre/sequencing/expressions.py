@@ -126,7 +126,7 @@ _RULES: dict[type[typed.Expr], Callable[[ExpressionWriter, Any], list[Value]]] =
     typed.Iterate: ExpressionWriter.of_iterate,
     typed.Quantifier: ExpressionWriter.of_quantifier,
     typed.Owing: ExpressionWriter.of_owing,
-    typed.Unselected: lambda writer, nil: [writer.undefined(nil.type)],
+    typed.Selected: ExpressionWriter.of_selected,
     typed.Running: ExpressionWriter.of_running,
     typed.Holds: ExpressionWriter.of_holds,
 }

@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from lustre_py.flat.circuit import Scalar
 from lustre_py.flat.step import Role
-from lustre_py.lustre.forms import Form
+from lustre_py.lustre.forms import Form, walk
 from lustre_py.lustre.typed import types
 from lustre_py.lustre.typed.sizes import Size
 from lustre_py.lustre.typed.types import Type
@@ -354,8 +354,11 @@ class Owing(Expr, frozen=True):
     condition: Expr
 
 
-class Unselected(Expr, frozen=True):
-    """The nil that a field of one constructor is, in a value that another made."""
+class Selected(Expr, frozen=True):
+    """A field of one constructor. It is nil but where `condition` says that this constructor made the value."""
+
+    condition: Expr
+    operand: Expr
 
 
 class Choice(Expr, frozen=True):
@@ -392,6 +395,17 @@ def boolean(operator: Operator, operands: Sequence[Expr], span: Span) -> Expr:
 
 def group(parts: list[Expr], span: Span) -> Expr:
     return parts[0] if len(parts) == 1 else Compose(types.grouped([part.type for part in parts]), span, parts)
+
+
+def may_owe(value: Expr) -> bool:
+    return any(isinstance(part, Call | Owing) for part in walk(value))
+
+
+def implied(guard: Expr, claimed: Expr) -> Expr:
+    """What the claim owes, it owes only under the guard."""
+    return (
+        guarded(True, guard, claimed) if may_owe(claimed) else boolean(Operator.IMPLIES, [guard, claimed], claimed.span)
+    )
 
 
 def guarded(universal: bool, guard: Expr, claimed: Expr) -> Expr:
