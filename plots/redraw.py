@@ -5,6 +5,8 @@ from __future__ import annotations
 import sys
 from pathlib import Path
 
+import numpy as np
+
 import lustre_py
 
 HERE = Path(__file__).resolve().parent
@@ -17,6 +19,16 @@ def bits(text: str) -> list[bool]:
 def main(folder: Path) -> None:
     counter = lustre_py.load("counter.lus").node()
     counter.run({"increment": bits("0111011110011101"), "reset": bits("0000000100000010")}).plot(folder / "counter.png")
+
+    seconds = np.arange(4000) / 10
+    scenario = {"button": seconds == 1, "door_open": (seconds >= 200) & (seconds < 206), "target": np.full(4000, 180.0)}
+    tuning = (
+        lustre_py.load("oven_loop.lus")
+        .node()
+        .run(scenario, constants={"KI": np.linspace(0.0002, 0.002, 4)}, check=None)
+    )
+    shown = ["door_open", "temperature", "target"]
+    tuning.plot(folder / "gains.png", show=shown, overlay=[shown[1:]])
 
     sensor = [0.0, 1.0, 2.0, 4.0, 6.0, 7.0, 8.0, 8.0, 7.0, 5.0, 3.0, 2.0, 1.0, 1.0, 2.0, 4.0, 6.0, 7.0, 8.0]
     lustre_py.load("multirate.lus").node().run({"sensor": sensor}).plot(folder / "multirate.png")

@@ -44,7 +44,7 @@ def test_the_api_example(tmp_path, monkeypatch):
     assert (tmp_path / "edge.svg").exists()
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/language.md", "docs/time.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/language.md", "docs/time.md", "docs/dialects.md"])
 def test_programs_are_accepted(page):
     assert [lustre_py.loads(text, strict=True).node() for _, text in blocks(page, "lustre")]
 
