@@ -13,8 +13,8 @@ from msgspec.structs import replace
 from lustre_py.api.protocol import AnyNode
 from lustre_py.errors import BadCollection, Diagnostic, InputError
 from lustre_py.sim.monitoring.intervals import Log
-from lustre_py.sim.monitoring.tally import Tally, is_defined_as
-from lustre_py.sim.monitoring.verdicts import UNKNOWN, Interval, MonitorReport
+from lustre_py.sim.monitoring.tally import Tally
+from lustre_py.sim.monitoring.verdicts import HELD, UNKNOWN, Interval, MonitorReport
 from lustre_py.sim.monitoring.windows import Windows
 from lustre_py.traces.flow_reader import FlowReader
 from lustre_py.traces.logs import array_log
@@ -117,7 +117,7 @@ class Monitoring:
         for tally, claim in zip(self.tallies, claims):
             if tally.watched.is_assumed or (tally.is_breakable and tally.false):
                 continue
-            if tally.is_breakable and (is_false := is_defined_as(claim, False)).any():
+            if tally.is_breakable and (is_false := claim.is_surely(False)[:, 0]).any():
                 yield tally.watched.name, first_step + int(is_false.argmax())
             elif claim.nil is not None and not tally.unknown and claim.nil.any():
                 yield tally.watched.name, first_step + int(claim.nil.argmax())
@@ -140,7 +140,7 @@ class Monitoring:
                 message = f"this assertion is broken {result.summary}; first at {first} of {first.log}"
                 said.append(Diagnostic("warning", message, watched.span, "the properties are checked all the same"))
             elif not watched.is_assumed:
-                is_cut = not is_whole and result.verdict == "held" and not watched.kind.is_goal
+                is_cut = not is_whole and result.verdict == HELD and not watched.kind.is_goal
                 found.append(
                     replace(result, verdict=UNKNOWN, summary=f"held so far; {result.summary}") if is_cut else result
                 )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Callable, Container, Mapping, Sequence
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,10 @@ import numpy as np
 from lustre_py.api.protocol import AnyNode
 from lustre_py.api.sweeps import Sweep
 from lustre_py.errors import InputError, UsageError, did_you_mean, warn
-from lustre_py.sim.streaming import TIME_SIGNAL
+from lustre_py.sim.streaming import put_time_first, require_time
 from lustre_py.traces.arrays import from_data_frame
 from lustre_py.traces.reading.times import seconds_at
-from lustre_py.traces.trace import Column, Trace
+from lustre_py.traces.trace import Trace
 
 _WATCHED_UNASKED = 100_000  # steps of all traces
 
@@ -57,7 +58,7 @@ def drawn_inputs(steps: int | None, traces: int | None, seed: int, exact: bool) 
 def recorded_inputs(path: str | os.PathLike[str], exact: bool, **reading: Any) -> Callable[[AnyNode], Trace]:
     def read(node: AnyNode) -> Trace:
         trace = node.replay(path, show=node.inputs, exact=exact, check=False, **reading)
-        if not exact and any(c.signal.type.sort.is_real and c.values.dtype == object for c in trace.columns.values()):
+        if not exact and any(column.is_exact for column in trace.columns.values()):
             raise UsageError(f"{path} is for exact arithmetic", help="pass --exact")
         return trace
 
@@ -105,8 +106,6 @@ def swept_replay(
 
 
 def add_time(trace: Trace) -> None:
-    if not trace.period and not trace.time:
-        raise UsageError("there is no flow `time`, no column of times and no period", help="pass --period")
-    times = trace.time.values if trace.time else seconds_at(np.arange(trace.steps), trace.period)  # type: ignore[arg-type]
-    column = Column(TIME_SIGNAL, np.broadcast_to(times[: trace.steps, None], (trace.steps, trace.traces or 1)))
-    trace.columns = {TIME_SIGNAL.name: column} | trace.columns
+    require_time(trace.period or trace.time)
+    times = trace.time.values if trace.time else seconds_at(np.arange(trace.steps), trace.period or Fraction(1))
+    put_time_first(trace, times[: trace.steps])

@@ -2,8 +2,8 @@
 
 | Pass                         | Module         | Gives                                                        |
 | parse                        | `syntax`       | a tree, with holes where the text is broken                  |
-| time                         | `time`         | durations as numbers of steps                                |
 | overrides                    | `overrides`    | constants with the values of `--set`                         |
+| time                         | `time`         | durations as numbers of steps                                |
 | dialect                      | `dialect`      | one tree for every dialect                                   |
 | resolve                      | `names`        | the declaration behind each name                             |
 | types                        | `checking`     | a typed tree                                                 |

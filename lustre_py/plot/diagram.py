@@ -25,7 +25,7 @@ from lustre_py.plot.saving import Picture, saved
 from lustre_py.plot.time_axis import step_label, use_time
 from lustre_py.traces.patterns import matching_names
 from lustre_py.traces.table import LOOP_MARK, MARKS
-from lustre_py.traces.trace import Column, Trace, Violation
+from lustre_py.traces.trace import Trace, Violation
 
 MOST_FLOWS = 80
 _INDENT, _MARGIN, _SCALE, _TITLE, _FOOT = 0.13, 0.15, 0.75, 0.62, 0.55  # inches
@@ -83,11 +83,6 @@ def _is_curve(trace: Trace, name: str, booleans: bool = False) -> bool:
     return not type_.members and type_.sort != Sort.TEXT and (booleans or type_.sort != Sort.BOOL)
 
 
-def _is_shared(column: Column) -> bool:
-    """Whether all traces have the same."""
-    return all(own is None or (own == own[:, :1]).all() for own in (column.values, column.nil, column.absent))
-
-
 def _family(
     trace: Trace, names: list[str], groups: list[list[str]]
 ) -> tuple[Family | None, list[str], list[list[str]]]:
@@ -98,7 +93,7 @@ def _family(
     if family.varied and len(family.traces) == trace.traces:
         taken = {*family.varied, *(name for group in groups for name in group)}
         curves = [name for name in names[:MOST_FLOWS] if name not in taken and _is_curve(trace, name)]
-        groups = [*groups, *([name] for name in curves if not _is_shared(trace.columns[name]))]
+        groups = [*groups, *([name] for name in curves if not trace.columns[name].is_alike_in_all_traces)]
     if not groups:
         return None, names, groups
     overlaid = {name for group in groups for name in group}
@@ -145,7 +140,7 @@ def _figure(
         if row.overlaid:
             _legend(figure, axes, row, family is not None)
             lanes.overlay(row, family)
-        elif family and row.column and row.group_bottom is None and _is_shared(row.column):
+        elif family and row.column and row.group_bottom is None and row.column.is_alike_in_all_traces:
             _label(figure, axes, row)
             alone.flow(replace(row, column=row.column.part(traces=slice(1))))
         else:

@@ -144,7 +144,7 @@ class Lanes:
         members = list(zip(family.traces, family.colours)) if family else [(0, None)]
         curves = []
         for number, column in enumerate(row.overlaid):
-            is_shared = family is not None and (column.values == column.values[:, :1]).all() and column.missing is None
+            is_shared = family is not None and column.is_alike_in_all_traces and column.missing is None
             for trace, colour in [(0, style.INK)] if is_shared else members:
                 one = column.part(traces=slice(trace, trace + 1))
                 values = _numbers(one)[:, 0]

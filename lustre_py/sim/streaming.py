@@ -20,7 +20,7 @@ from lustre_py.traces.reading.headers import TIME
 from lustre_py.traces.reading.times import TimeKind, seconds_at
 from lustre_py.traces.sheet import Sheet
 from lustre_py.traces.table import EXACT_MARK
-from lustre_py.traces.trace import Column, Trace
+from lustre_py.traces.trace import Array, Column, Trace
 
 _CELLS_AT_ONCE = 1 << 17
 TIME_SIGNAL = Signal(TIME, ScalarType(REAL), Role.LOCAL)
@@ -117,10 +117,19 @@ def gathered(stretches: Sequence[Stretch]) -> Trace:
     return Trace.gathered(groups.values(), stretches[0].trace.traces is not None)
 
 
+def require_time(source: object) -> None:
+    if not source:
+        raise UsageError("there is no flow `time`, no column of times and no period", help="pass --period")
+
+
+def put_time_first(trace: Trace, seconds: Array) -> None:
+    column = Column(TIME_SIGNAL, np.broadcast_to(seconds[:, None], (trace.steps, trace.traces or 1)))
+    trace.columns = {TIME: column} | trace.columns
+
+
 def with_time(stretches: Iterator[Stretch], reader: FlowReader | None, period: Fraction | None) -> Iterator[Stretch]:
     """Puts `TIME_SIGNAL` first: the recording's seconds, or else those of the period. Dates count from the first."""
-    if not period and not (reader and reader.seconds):
-        raise UsageError("there is no flow `time`, no column of times and no period", help="pass --period")
+    require_time(period or (reader and reader.seconds))
     origin = None
     for stretch in stretches:
         trace, first = stretch.trace, stretch.first_step
@@ -130,6 +139,5 @@ def with_time(stretches: Iterator[Stretch], reader: FlowReader | None, period: F
             times = np.round(reader.latest.times[: trace.steps] - origin, 6 if origin else 12)
         else:
             times = seconds_at(np.arange(first, first + trace.steps), period or Fraction(1))
-        column = Column(TIME_SIGNAL, np.broadcast_to(times[:, None], (trace.steps, trace.traces or 1)))
-        trace.columns = {TIME: column} | trace.columns
+        put_time_first(trace, times)
         yield stretch

@@ -49,6 +49,20 @@ class Column(Struct, frozen=True):
     nil: Array | None = None
     absent: Array | None = None
 
+    def is_surely(self, value: bool) -> Array:
+        """Where a Boolean flow has this value, and is not nil."""
+        found = self.values if value else ~self.values
+        return found if self.nil is None else found & ~self.nil
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether it holds reals as fractions."""
+        return self.signal.type.sort.is_real and self.values.dtype == object
+
+    @property
+    def is_alike_in_all_traces(self) -> bool:
+        return all(own is None or (own == own[:, :1]).all() for own in (self.values, self.nil, self.absent))
+
     @property
     def missing(self) -> Array | None:
         masks = [mask for mask in (self.nil, self.absent) if mask is not None]

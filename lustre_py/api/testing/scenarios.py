@@ -94,19 +94,22 @@ class Scenario:
 
     def _try(self, group: Group, tester: FlatTester, run: Trace) -> None:
         plan, count = tester.plan, len(tester.plan.claims)
-        exact = any(c.signal.type.sort.is_real and c.values.dtype == object for c in run.columns.values())
+        exact = any(column.is_exact for column in run.columns.values())
         for points, inputs, (assumed, holds, active, hits) in self._watched(group, tester, run, exact):
             allowed = np.ones((run.steps, len(points)), bool)
             for claim, column in zip(plan.step.assumptions, assumed):
-                if (broken := _is(column, False)).any():
+                if (broken := column.is_surely(False)).any():
                     where = step_text(int(broken.any(axis=1).argmax()), run.period)
                     self._doubts.append(f"it breaks the assertion on line {claim.span.line} at {where}")
                     allowed &= ~np.logical_or.accumulate(broken)
             tester.steps += int(allowed.sum())
-            events = [_is(column, False) for column in holds]
-            events += [_is(ticks, True) & (_is(own, True) | _is(own, False)) for own, ticks in zip(holds, active)]
+            events = [column.is_surely(False) for column in holds]
+            events += [
+                ticks.is_surely(True) & (own.is_surely(True) | own.is_surely(False))
+                for own, ticks in zip(holds, active)
+            ]
             numbers = [*range(2 * count), *range(tester.campaign.first_goal, tester.campaign.first_goal + len(hits))]
-            for event, happens in zip(numbers, [*events, *(_is(hit, True) for hit in hits)]):
+            for event, happens in zip(numbers, [*events, *(hit.is_surely(True) for hit in hits)]):
                 if (happens := happens & allowed).any():
                     tester.happened.add(event)
                     tester.points_of[event] |= set(points[happens.any(axis=0)].tolist())
@@ -180,8 +183,3 @@ def _keeps_pace(path: str, node: AnyNode, columns: Mapping[str, str]) -> bool:
     with node.open_inputs(path, columns) as sheet:
         reader = FlowReader(replace(sheet, pace=node.pace(None, is_log=True)), [], False, node.flow_names)
         return not any(piece.unlogged is not None for piece in reader.inputs(_ROWS_AT_ONCE))
-
-
-def _is(column: Column, value: bool) -> Array:
-    found = column.values if value else ~column.values
-    return found if column.nil is None else found & ~column.nil

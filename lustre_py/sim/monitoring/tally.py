@@ -16,11 +16,6 @@ from lustre_py.sim.monitoring.verdicts import HELD, UNKNOWN, VIOLATED, Interval,
 from lustre_py.traces.trace import Array, Column
 
 
-def is_defined_as(column: Column, value: bool) -> Array:
-    found = column.values[:, 0] if value else ~column.values[:, 0]
-    return found if column.nil is None else found & ~column.nil[:, 0]
-
-
 class Tally:
     """Where a claim is false it is violated; or it waits, if it is of liveness; or it is reached, if it is a goal."""
 
@@ -34,12 +29,12 @@ class Tally:
 
     def add(self, log: Log, claim: Column, trigger: Column | None, first_step: int, times: Array | None) -> int:
         """Returns how many violations begin here."""
-        is_false = is_defined_as(claim, False)
+        is_false = claim.is_surely(False)[:, 0]
         begun, self._waits = self.false.add(log, is_false, first_step, times), bool(is_false[-1])
         if claim.nil is not None:
             self.unknown.add(log, claim.nil[:, 0], first_step, times)
         if trigger:
-            self.triggers = (self.triggers or 0) + int(np.count_nonzero(is_defined_as(trigger, True)))
+            self.triggers = (self.triggers or 0) + int(np.count_nonzero(trigger.is_surely(True)[:, 0]))
         return begun * self.is_breakable
 
     def end_of_log(self) -> None:
