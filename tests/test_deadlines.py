@@ -11,12 +11,14 @@ import pytest
 import lustre_py
 from lustre_py import Deadline, OutOfTime, cli
 from lustre_py.api.monitoring import Monitoring
+from lustre_py.api.program import Program
 from lustre_py.api.testing import suites
 from lustre_py.api.testing.flat_tester import FlatTester
 from lustre_py.api.testing.job import TestJob as Job
 from lustre_py.api.testing.scenarios import Scenario
 from lustre_py.deadlines import checkpoint, in_force
 from lustre_py.lustre.deep_stack import with_deep_stack
+from lustre_py.reactive.runner import Runner
 from lustre_py.sim.engines.native import engine as native
 from lustre_py.sim.random_testing import shrink
 from lustre_py.sim.suites.generation import Generator
@@ -143,6 +145,26 @@ def test_a_sweep_that_was_cut_is_no_pass(late, before, command):
     text = "const N = 1; node n(x: int^N) returns (); let check x[0] = x[0]; tel"
     code, said, junit = command("test", text, "--sweep", "N=1,2,3", "--traces", "2")
     assert code == 30 and said["interrupted"] and "time ran out" in junit
+
+
+def test_a_sweep_of_sizes_alone_can_pass():
+    text = 'const N = 1; node n(x: int^N) returns (); let check "p" x[0] = x[0]; check "small" N < 3; tel'
+    report = node(text).test(sweep={"N": [1, 2, 3]}, traces=2)
+    assert (report["p"].verdict, report["small"].failing) == ("passed", [{"N": 3}])
+
+
+def test_a_sweep_reads_no_more_values_than_there_is_time_for(late, before):
+    read = before(Program, "_check", late, call=5)
+    text = "const N = 1; node n(x: int^N) returns (); let check x[0] = x[0]; tel"
+    report = node(text).test(sweep={"N": range(1, 50)}, traces=2, timeout=LIMIT)
+    assert report.verdict == "unknown" and len(read) < 10
+
+
+def test_a_scenario_is_cut_on_the_machine_too(late, before, tmp_path):
+    (path := tmp_path / "s.csv").write_text("x\n" + "1\n" * 100)
+    returned = before(Runner, "advance", late)
+    main = node("calculus rtfrp\nnode main (x : Int)\n  output y = ext (x)\n")
+    assert (main.test(scenarios=path, engine="machine", timeout=LIMIT).verdict, returned) == ("unknown", [])
 
 
 def test_a_suite_keeps_the_tests_that_there_was_time_for(late, before, tmp_path):

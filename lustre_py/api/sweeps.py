@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -12,6 +13,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from lustre_py.api.protocol import AnyNode
+from lustre_py.deadlines import Deadline, OutOfTime, checkpoint
 from lustre_py.durations import duration_in
 from lustre_py.errors import LustreError, UsageError
 from lustre_py.flat.circuit import is_unbounded
@@ -32,9 +34,16 @@ class Group:
 
     def __init__(self, sweep: Sweep, points: list[int]) -> None:
         self.points, self._sweep = np.array(points), sweep
-        self.node = sweep.base.variant(sweep.texts_at(points[0]) | dict.fromkeys(sweep.free))
-        names = [name for name in sweep.free if name in self.node.inputs]
-        self.held = {name: sweep.columns[name].values[self.points, 0] for name in names}
+
+    @cached_property
+    def node(self) -> AnyNode:
+        checkpoint()
+        return self._sweep.base.variant(self._sweep.texts_at(self.points[0]) | dict.fromkeys(self._sweep.free))
+
+    @cached_property
+    def held(self) -> dict[str, Array]:
+        names = [name for name in self._sweep.free if name in self.node.inputs]
+        return {name: self._sweep.columns[name].values[self.points, 0] for name in names}
 
     @cached_property
     def plain(self) -> AnyNode:
@@ -43,9 +52,14 @@ class Group:
 
 
 class Sweep:
-    """`values` gives each constant one value, or one for each point."""
+    """`values` gives each constant one value, or one for each point.
 
-    def __init__(self, base: AnyNode, values: Mapping[str, Any], exact: bool = False) -> None:
+    Each group is read at once, so that a bad value is an error before any work; but for no more than the `seconds`.
+    """
+
+    def __init__(
+        self, base: AnyNode, values: Mapping[str, Any], exact: bool = False, seconds: float = math.inf
+    ) -> None:
         counts = {len(given) for given in values.values() if is_several(given)}
         if len(counts) > 1 or 0 in counts:
             raise UsageError(
@@ -68,6 +82,9 @@ class Sweep:
         for point in range(self.count):
             alike.setdefault(tuple(texts[point] for texts in compiled_in), []).append(point)
         self.groups = [Group(self, points) for points in alike.values()]
+        with suppress(OutOfTime), Deadline(seconds):
+            for group in self.groups:
+                _ = group.node
 
     def texts_at(self, point: int) -> dict[str, str | None]:
         return {name: texts[point] for name, texts in self._texts.items()}

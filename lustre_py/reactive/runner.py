@@ -8,6 +8,7 @@ from typing import Any
 
 from msgspec import Struct
 
+from lustre_py.deadlines import checkpoint
 from lustre_py.errors import InputError, LustreError, RunError, plural
 from lustre_py.reactive.executable import Executable
 from lustre_py.reactive.machine.asynchronous import Asynchronous
@@ -18,6 +19,7 @@ from lustre_py.traces.table import NIL
 
 Cells = Sequence[Any]  # as in a `Table`
 Locate = Callable[[str, int], str]  # a flow's name and a step, as a place in the user's file
+_STEPS_BETWEEN_CHECKPOINTS = 16
 
 
 class Steps(Struct, frozen=True):
@@ -54,6 +56,8 @@ class Runner:
                 if self._counting:
                     live.append(machine.live_cells())
                 rows.append(row)
+                if not len(rows) % _STEPS_BETWEEN_CHECKPOINTS:
+                    checkpoint()
         except NoValue as missing:
             name = missing.flow.name
             fault = InputError(f"{locate(name, machine.steps)}: `{name}` has no value")

@@ -29,7 +29,7 @@ from lustre_py.verify.verdict import Verdict
 
 _FEWEST_FOR_A_POINT, _TRACES_WITH_TABLES = 32, 200
 _WORTH_LOWERING = 2_000_000  # steps; a `.frp` node has coverage only through its step function
-_GRACE = 0.8  # seconds
+_GRACE, _LEAST_SHARE = 0.8, 0.25  # seconds
 _WORST_FIRST = (Verdict.FALSIFIED, Verdict.UNKNOWN, Verdict.PASSED)
 _BEST_FIRST = ("covered", "reachable", "missed", "unreachable")
 
@@ -84,7 +84,7 @@ class TestJob:
             )
         axes = {name: values if is_several(values) else [values] for name, values in request.sweep.items()}
         axes = {name: list(dict.fromkeys(map(source_text, values))) for name, values in axes.items()}
-        self.sweep = Sweep(node, grid(axes) if axes else {})
+        self.sweep = Sweep(node, grid(axes) if axes else {}, seconds=self._search.left / 4)
         reading = request.columns, request.resample, request.engine, request.seed
         self._scenarios = [Scenario(path, *reading) for path in scenario_files(request.scenarios)]
         self.parts: list[Part] = []
@@ -149,7 +149,8 @@ class TestJob:
             for scenario in self._scenarios:
                 runs.append((scenario, scenario.play(part.group, flat, bool(request.sweep))))
         traces = 0 if self._scenarios and request.traces is None else part.traces * len(part.group.points)
-        share, later = Deadline(self._search.left / sharers), (request.cover is not None) + bool(self._write_suite)
+        share = Deadline(max(self._search.left / sharers, _LEAST_SHARE), self._search)
+        later = (request.cover is not None) + bool(self._write_suite)
         before = flat.steps if flat else 0
         report = tester.run(traces, request.scheduler, progress, share.left / (1 + later))
         report.steps_planned += (
@@ -180,7 +181,7 @@ class TestJob:
         is_cut = len(reports) < len(self.sweep.groups) or any(report.interrupted for report in reports)
         results = [self._over_the_sweep(found, is_cut) for found in by_name.values()]
         merged = TestReport(results, said, is_cut, *totals, list(points.values()))  # type: ignore[call-arg]
-        merged.points = self.sweep.count
+        merged.points = sum(len(part.group.points) for part in self.parts[: len(reports)])
         return merged
 
     def _over_the_sweep(self, found: list[tuple[Part, int, Result]], is_cut: bool) -> Result:
@@ -188,7 +189,7 @@ class TestJob:
         met, tried = set[int](), set[int]()
         for part, number, result in found:
             own, tester = part.group.points, part.tester
-            if isinstance(tester, FlatTester):
+            if isinstance(tester, FlatTester) and part.group.held:  # otherwise its points are all alike
                 failing = tester.points_of[number] | ({_point_of(part, result)} if result.table else set())
                 met.update(own[list(failing)].tolist())
                 tried.update(own[list(tester.points_of[len(tester.plan.claims) + number])].tolist())
