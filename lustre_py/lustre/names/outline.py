@@ -13,6 +13,7 @@ from lustre_py.lustre.syntax.loader import Parsed
 from lustre_py.lustre.time import period_constant
 
 Named = tree.Constant | tree.TypeDeclaration | tree.Node | tree.Package
+_BY_NAME = (tree.EnumOf, tree.DatatypeOf, type(None))  # the definitions of types that are equal only to themselves
 
 
 class Outline:
@@ -111,7 +112,7 @@ def _bind(declaration: Named, scope: Scope, errors: list[Diagnostic]) -> bool:
 
 def _same_type_outside(member: tree.Declaration, home: Scope) -> tree.TypeDeclaration | None:
     """Where a package includes a file that the program includes too. A copy of an enum would be another type."""
-    if not isinstance(member, tree.TypeDeclaration) or not isinstance(member.definition, tree.EnumOf | None):
+    if not isinstance(member, tree.TypeDeclaration) or not isinstance(member.definition, _BY_NAME):
         return None
     outside = home.find(Space.TYPE, member.name)
     return outside if isinstance(outside, tree.TypeDeclaration) and outside.span == member.span else None

@@ -17,12 +17,13 @@ class Unfolding(Wrapper):
         self._unfold()
 
     def _unfold(self) -> None:
-        self._facts, self._avoids_frontier = Facts(self._step), False
-        self._facts.unfold(self._depth, self._proved)
-        self._take(self._facts.step())
+        (facts := Facts(self._step)).unfold(self._depth, self._proved)
+        self._take(facts, facts.step(), avoids_frontier=False)
 
-    def _take(self, step: StepFunction) -> None:
+    def _take(self, facts: Facts, step: StepFunction, avoids_frontier: bool) -> None:
+        """All at once, since time may run out before, and a proof that avoids the frontier must never count."""
         self.wrap(self._mode(step))
+        self._facts, self._avoids_frontier = facts, avoids_frontier
         self.inner.sharers = 2 if self._can_go_on else 1
 
     @property
@@ -39,8 +40,7 @@ class Unfolding(Wrapper):
             self._unfold()
         elif self._can_go_on and (search.spurious or search.timed_out):
             made = [call.ticks for call in facts.frontier if call.descends and len(call.definition.results) > 1]
-            self._avoids_frontier = True
-            self._take(facts.step(facts.build.not_(facts.build.or_(*made))))
+            self._take(facts, facts.step(facts.build.not_(facts.build.or_(*made))), avoids_frontier=True)
         else:
             return self.inner.refine(search, deadline)
         return True
