@@ -21,9 +21,11 @@ from lustre_py.lustre.deep_stack import with_deep_stack
 from lustre_py.reactive.runner import Runner
 from lustre_py.sim.engines.native import engine as native
 from lustre_py.sim.random_testing import shrink
+from lustre_py.sim.random_testing.flat_trials import FlatFalsifier
 from lustre_py.sim.suites.generation import Generator
 from lustre_py.verify import driver
 from lustre_py.verify.abstractions.floats import doubles
+from lustre_py.verify.analyses.test_generation import Search
 from lustre_py.verify.c.prover import Verification
 from lustre_py.verify.equivalence import prover as equivalence
 from lustre_py.verify.preprocess import simplify
@@ -179,6 +181,21 @@ def test_no_time_for_a_suite_is_no_success(late, before, command, tmp_path):
     before(suites, "_instrumented", late)
     code, _, junit = command("test", SMALL, "--traces", "2", "--suite", "suite")
     assert code == 30 and "writes its suite" in junit and not (tmp_path / "suite").exists()
+
+
+def test_a_suite_that_was_cut_short_replaces_another_with_a_warning(late, before, tmp_path):
+    main = node("node n(x: bool) returns (y: int); var s: bool; let s = x -> pre s; y = if s then 1 else 2; tel")
+    before(Generator, "_add", late, call=4)
+    whole, cut = (main.test(traces=8, suite=tmp_path / "suite", timeout=LIMIT).diagnostics for _ in range(2))
+    assert not whole and "may cover less" in cut[0].message
+
+
+@pytest.mark.parametrize(("owner", "name"), [(Search, "run"), (FlatFalsifier, "examine")])
+def test_coverage_that_was_cut_short_is_no_success(late, before, command, owner, name):
+    before(owner, name, lambda: (late(), checkpoint()))
+    text = "node n(x: int) returns (y: int); let y = if x * 3 + 1 = 370372 then 1 else 0; check y = 0; tel"
+    code, said, junit = command("test", text, "--traces", "2", "--steps", "2", "--cover")
+    assert (code, said["interrupted"]) == (30, True) and "time ran out" in junit
 
 
 def test_a_stopped_test_goes_on_to_nothing(before, command, tmp_path):

@@ -18,7 +18,7 @@ def blocks(page, language=r"\w+"):
 @pytest.mark.parametrize(
     ("page", "count", "files"),
     [
-        ("tutorial", 12, ["count.png", "crash.png", "door.smt2", "door.c"]),
+        ("tutorial", 12, ["count.png", "crash.png", "door.smt2", "door/door.c"]),
         ("walkthrough", 10, ["phases.svg", "roast.png", "gains.png", "log.html"]),
     ],
 )

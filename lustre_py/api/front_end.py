@@ -74,5 +74,18 @@ class Root:
             return {}
         return with_deep_stack(lambda: self.pipeline.contracted_callees(self.signature), self.signature.span)
 
+    def untested_callees(self) -> list[Diagnostic]:
+        """A run computes a recursive function, and does not look at the claims inside."""
+        return [
+            Diagnostic(
+                "warning",
+                f"the claims of `{own.name}` are not tested here",
+                own.span,
+                f"test it with --node {own.name}",
+            )
+            for own in self.pipeline.recursive_callees(self.signature)
+            if own is not self.signature
+        ]
+
     def callee(self, signature: Signature) -> Root:
         return Root(self.pipeline, signature, self.pipeline.specialiser.instance_name(signature), self.compositional)

@@ -279,15 +279,13 @@ class Node(NodeBase):
 
         `what` is unused, and stays for released callers.
         """
-        from lustre_py.api.testing.suites import PROVER_SECONDS, write_suite
+        from lustre_py.api.testing.suites import write_suite
         from lustre_py.sim.suites.folder import destination
 
         root, path = self.root, destination(folder)
 
         def write(tester: FlatTester, report: TestReport, traces: int, seconds: float | None) -> None:
-            seconds = PROVER_SECONDS if seconds is None else seconds
-            report.suite, tables = write_suite(root, self.flat.simulator, tester, traces, seconds, path)
-            tester.examine(report, tables)
+            write_suite(root, self.flat.simulator, tester, report, traces, seconds, path)
 
         return write
 

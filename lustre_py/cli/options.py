@@ -57,7 +57,11 @@ def assignments(form: str) -> Callable[[click.Context, click.Parameter, Sequence
 
 
 program_options = stacked(
-    click.option("--node", metavar="NAME", help="The main node. Default: the one marked --%MAIN, else the last."),
+    click.option(
+        "--node",
+        metavar="NAME",
+        help="The main node. Default: the --%MAIN one, else the last; in `prove`, all top nodes.",
+    ),
     click.option(
         "--int-div",
         type=click.Choice(["euclid", "trunc"]),
@@ -86,7 +90,7 @@ program_options = stacked(
         callback=assignments("NAME=VALUE"),
         help="Give a constant another value. Repeatable.",
     ),
-    click.option("--strict", is_flag=True, help="Make the warnings of `check` errors."),
+    click.option("--strict", is_flag=True, help="Make the warnings of `lsim check` errors."),
 )
 extern_option = click.option(
     "--extern", metavar="FILE", multiple=True, help="Python code, or [NODE=]FILE.fmu, for what is imported. Repeatable."
@@ -221,6 +225,11 @@ class Loading(Struct, frozen=True):
             )
 
     def main_node(self, file: str, or_contract: bool = False, first_of: Mapping[str, Sequence[str]] = {}) -> Node:
+        return self.with_main_node(file, or_contract, first_of)[1]
+
+    def with_main_node(
+        self, file: str, or_contract: bool = False, first_of: Mapping[str, Sequence[str]] = {}
+    ) -> tuple[Program, Node]:
         """A constant that is swept takes its first value, since the source may give it none."""
         if twice := first_of.keys() & self.constants.keys():
             raise UsageError(f"`{min(twice)}` is both set and swept")
@@ -228,7 +237,7 @@ class Loading(Struct, frozen=True):
         program = replace(self, constants={**self.constants, **firsts}).program(file)
         node = program.runnable(self.node) if or_contract else program.node(self.node)
         report(program.warnings + node.warnings)
-        return node
+        return program, node
 
 
 def _unit(given: str) -> dict[str, str]:

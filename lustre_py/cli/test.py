@@ -30,6 +30,7 @@ from lustre_py.cli.showing.verdicts import (
 )
 from lustre_py.cli.signals import EXIT_INTERRUPTED
 from lustre_py.cli.simulating import column_option, resample_option
+from lustre_py.durations import steps_text
 from lustre_py.errors import Diagnostic, plural
 from lustre_py.flat.step import Claim
 from lustre_py.includes import without_installation
@@ -105,7 +106,7 @@ def command(file: str, names: list[str], timeout: float | None, cover: bool, as_
     }
     request = TestRequest(names, *sizes, shaping, **rest, **seconds, is_command=True)  # type: ignore[call-arg,arg-type,misc]
     shared.keep_from_outputs(scenario_files(request.scenarios), "a scenario")
-    node = (loading := shared.Loading(**options)).main_node(file, first_of=request.sweep)
+    program, node = (loading := shared.Loading(**options)).with_main_node(file, first_of=request.sweep)
     if artefacts.report and request.engine == "machine":
         shared.reportable(node, request.engine)
     if artefacts.report and node.promise and request.engine == "auto":  # the job lowers it, within the time
@@ -116,6 +117,10 @@ def command(file: str, names: list[str], timeout: float | None, cover: bool, as_
     if results.interrupted:
         note("stopped early; this is what ran so far")
     report(results.diagnostics)
+    if node.root and job.parts and not names:
+        report(node.root.untested_callees() + program.unchecked_properties([node], among_callees=bool(loading.node)))
+    if node.period and results.traces and _is_default("steps") and results.verdict != Verdict.FALSIFIED:
+        note(f"each trace lasts {steps_text(request.steps, node.period)}; a longer timer needs more --steps")
     if not len(results) and not results.suite and not results.scenarios:
         report([Diagnostic("warning", f"`{node.name}` has no property to test")])
     found = [(file, result) for result in results.values()]
@@ -154,6 +159,10 @@ def command(file: str, names: list[str], timeout: float | None, cover: bool, as_
     return EXIT_CODES.get(results.verdict, 0)
 
 
+def _is_default(option: str) -> bool:
+    return click.get_current_context().get_parameter_source(option) is click.core.ParameterSource.DEFAULT
+
+
 def _print_failing(result: Result, job: TestJob) -> None:
     for line in point_lines("fails for", result.failing, job.sweep):
         click.echo(f"    {line}")
@@ -186,6 +195,7 @@ def _statistics(file: str, results: TestReport) -> dict[str, Any]:
 def _totals(results: TestReport) -> str:
     helped = f" ({results.traces_by_solver} completed by a solver)" if results.traces_by_solver else ""
     met = f"{results.steps_tested:,} of {results.steps_planned:,} steps met the assertions"
+    met = f"{results.steps_tested:,} steps ran and met the assertions" if results.interrupted else met
     ran = [plural(len(results.scenarios), "scenario")] if results.scenarios else []
     ran += [plural(results.traces, "trace")] if results.traces or not ran else []
     helped += f" over {results.points:,} values" if results.points > 1 else ""

@@ -136,3 +136,12 @@ def test_the_hint_for_a_counterexample_replays_it(tmp_path):
     flags = "--extern f.py --int-div trunc --traces 50 --cex bad.csv"
     hint = lsim("test", "m.lus", *flags.split(), cwd=tmp_path, code=40).stderr.rpartition("`lsim ")[2].strip("`\n")
     assert "is false at step 0" in lsim(*hint.split(), cwd=tmp_path).stderr
+
+
+def test_a_test_tells_what_it_leaves_out(tmp_path):
+    text = "--%PERIOD 10 ms;\nconst K = 1;"
+    text += "".join(f'node {n}(x: int) returns (); let check "{n}_p" x + K > x; tel\n' for n in ("other", "main"))
+    (path := tmp_path / "m.lus").write_text(text)
+    said = lsim("test", path, "--traces", 2, "--sweep", "K=1,2").stderr
+    assert "`other_p` in `other` is not checked" in said and "main_p" not in said and "100 steps (1 s)" in said
+    assert lsim("test", path, "--traces", 2, "--steps", 100, "--node", "main").stderr == ""

@@ -1,5 +1,6 @@
 import pytest
 
+import lustre_py
 from tests.support import expect, node, rejection, verdicts, warnings
 
 UP = {"up": "t f t t"}
@@ -56,3 +57,14 @@ def test_it_is_refused_outside_a_frame_and_of_an_input():
 def test_outside_a_frame_a_missing_branch_is_warned_of():
     found = warnings("node m(up: bool) returns (x: int); let when up then x = 1; end tel")
     assert found == ["a flow is nil where this leaves it without an equation, and the nil can reach output `x`"]
+
+
+def test_an_included_frame_whose_meaning_the_includer_changes_is_warned_of(tmp_path):
+    (tmp_path / "old.lus").write_text(
+        "node f(c: bool) returns (y: int); let frame (y) y = 3; let if c then y = 1; fi tel tel"
+    )
+    (path := tmp_path / "new.lus").write_text(
+        'include "old.lus" node main(c: bool) returns (y: int); let y = when c then f(c) else 0; tel'
+    )
+    said = [[found.message for found in lustre_py.load(path, dialect=name).warnings] for name in ("auto", "kind2-v3")]
+    assert len(said[0]) == 1 and "the including file is Kind 2 v3" in said[0][0] and not said[1]

@@ -24,6 +24,7 @@ from lustre_py.traces.table import Table
 from lustre_py.traces.trace import Trace
 
 _STEPS_BY_SOLVER = 1000
+_COVERING = "seeks what the traces missed"
 
 
 class FlatTester(Tester):
@@ -49,6 +50,7 @@ class FlatTester(Tester):
         self.campaign = FlatTrials(self.plan, Simulator(step, bindings, SolverOnDemand))
         super().__init__(FlatFalsifier(self.campaign))
         self.scenarios: dict[str, Trace] = {}  # the inputs of those that ran, which a suite need not repeat
+        self.unfinished: set[str] = set()  # what a stop cut short
 
     def _on_cluster(self, scheduler: str, ranges: Iterator[range], traces: int) -> Batches:
         from lustre_py.api.cluster import tallies
@@ -96,7 +98,7 @@ class FlatTester(Tester):
         try:
             self.falsifier.examine(tables)
         except OutOfTime:
-            self.falsifier.unchecked.append("time ran out before the properties were tried on the traces for coverage")
+            self.unfinished.add("tries the traces for coverage")
         report.revise(map(self._result, self.falsifier.failures))
         report.diagnostics += [Diagnostic("warning", text) for text in self.falsifier.unchecked]
         self.falsifier.unchecked.clear()
@@ -106,6 +108,7 @@ class FlatTester(Tester):
         from lustre_py.verify.analyses.test_generation import Outcome, Search
         from lustre_py.verify.settings import Settings
 
+        self.unfinished.add(_COVERING)
         plan, points = self.plan, report.coverage
         missed = {n: (plan.goals[n], point.span) for n, point in enumerate(points) if point.status == "missed"}
         step, claims = with_goal_claims(plan.step, missed)
@@ -130,4 +133,5 @@ class FlatTester(Tester):
                 # Properties are owed for numbers only.
                 if finding.outcome is not Outcome.NOT_FINITE:
                     tables[f"the trace to {result.name}"] = result.table
+        self.unfinished.remove(_COVERING)
         self.examine(report, tables)

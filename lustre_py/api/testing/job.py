@@ -130,6 +130,8 @@ class TestJob:
             f"tests {plural(untested, 'more value')}": untested,
             "writes its suite": self._write_suite and not report.suite,
         }
+        flat = [part.tester for part in self.parts if isinstance(part.tester, FlatTester)]
+        unmet |= {what: True for tester in flat for what in sorted(tester.unfinished)}
         name = self.sweep.base.name
         report.unfinished = [Result(what, name, "", Verdict.UNKNOWN.value, detail=why) for what in unmet if unmet[what]]
         report.interrupted |= bool(report.unfinished)

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from lustre_py.api.coverage import TestReport
 from lustre_py.api.front_end import Root
 from lustre_py.api.testing.flat_tester import FlatTester
 from lustre_py.deadlines import NEVER, checkpoint, in_force
+from lustre_py.errors import Diagnostic
 from lustre_py.flat.coverage import with_goal_claims
 from lustre_py.flat.step import StepFunction
 from lustre_py.lustre.deep_stack import with_deep_stack
@@ -17,12 +19,11 @@ from lustre_py.sim.simulator import Simulator
 from lustre_py.sim.suites import folder
 from lustre_py.sim.suites.generation import Generator
 from lustre_py.sim.suites.model import Model, Mutation
-from lustre_py.sim.suites.suite import Status, Suite
-from lustre_py.traces.table import Table
+from lustre_py.sim.suites.suite import Status
 from lustre_py.verify.analyses.test_generation import Outcome, Search
 from lustre_py.verify.settings import Settings
 
-PROVER_SECONDS = 20.0
+_PROVER_SECONDS = 20.0
 _MISSES = "the prover's trace misses it on doubles or with the external code, or passes the limits of the emitted C"
 
 
@@ -35,14 +36,19 @@ def _instrumented(root: Root, bindings: Bindings) -> Model:
 
 
 def write_suite(
-    root: Root | None, simulator: Simulator, tester: FlatTester, traces: int, seconds: float, path: Path
-) -> tuple[Suite, dict[str, Table]]:
+    root: Root | None,
+    simulator: Simulator,
+    tester: FlatTester,
+    report: TestReport,
+    traces: int,
+    seconds: float | None,
+    path: Path,
+) -> None:
     """The tester has the seed, steps, engine and shaping, and the scenarios. `seconds` bounds the prover.
 
     Without a `root`, the goals are the step function's own, and there are no mutants.
-    With the suite come its traces, and those of the prover that it has no use for.
     """
-
+    seconds = _PROVER_SECONDS if seconds is None else seconds
     plan = tester.plan
     model = _instrumented(root, plan.bindings) if root else Model(plan.step, plan.step, None, plan.bindings)
     generator = Generator(model, plan, traces, tester.scenarios)
@@ -55,6 +61,10 @@ def write_suite(
         if finding.outcome is Outcome.UNREACHABLE:
             model.goals[number].status = Status.UNCOVERABLE.value
     suite, tables = generator.suite(simulator, search.repeatable)
+    if not suite.repeatable and suite.having(Status.OPEN) and folder.earlier_files(path):
+        message = "the prover ran out of time, so this suite may cover less than the one that it replaces"
+        report.diagnostics.append(Diagnostic("warning", message, help="give it more time"))
     with NEVER:
         folder.write(suite, path)
-    return suite, tables
+    report.suite = suite
+    tester.examine(report, tables)

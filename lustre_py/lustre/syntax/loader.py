@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from lustre_py.durations import declared_periods, duration_text
 from lustre_py.errors import Diagnostic, ProgramError
 from lustre_py.includes import Include, Section, is_shipped, with_includes
+from lustre_py.lustre.forms import walk
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.syntax.dialects import Dialect, by_ending, inherited, read, read_as_lustre
 from lustre_py.source import Source, Span
@@ -91,6 +92,8 @@ def parse_with_includes(
             found, dialects[text] = read(text, wanted, diagnostics, hiding)
             if wanted is Dialect.AUTO and by_ending(text):
                 guessed.append(text)
+            if wanted is Dialect.KIND2_V3 and dialect is Dialect.AUTO:
+                diagnostics.extend(_reinterpreted_frames(text, found))
         includers.append(dialects[text])  # each included file is read before the next item is asked for
         for declaration in found:
             if isinstance(declaration, tree.Include):
@@ -125,6 +128,17 @@ def _period(sources: Iterable[Source], diagnostics: list[Diagnostic]) -> Fractio
             message = f"this period is ignored: the program's is {duration_text(first[0])}"
             diagnostics.append(Diagnostic("warning", message, span, related=(("it is declared here", first[1]),)))
     return declared[0][0] if declared else None
+
+
+def _reinterpreted_frames(included: Source, declarations: list[tree.Declaration]) -> list[Diagnostic]:
+    """For a file that would not be taken for Kind 2 v3 on its own."""
+    frames = [form for top in declarations for form in walk(top) if isinstance(form, tree.Frame) and form.initial]
+    if not frames or read(included, Dialect.AUTO, [])[1] is Dialect.KIND2_V3:
+        return []
+    message = "the including file is Kind 2 v3, so this frame's initial values count only where its body gives none"
+    return [
+        Diagnostic("warning", message, frame.span, "if that is meant, pass `--dialect kind2-v3`") for frame in frames
+    ]
 
 
 def _is_reactive(path: str) -> bool:
