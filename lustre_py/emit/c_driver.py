@@ -121,8 +121,8 @@ def _printing(port: Port) -> str:
             if sort.is_signed
             else f'printf(",%llu", (unsigned long long){value});'
         )
-    marks = [(port.absent, ""), (port.nil, nil_text(port.signal.type))]
-    return "".join(f'if (out.{flag}) printf(",{text}"); else ' for flag, text in marks if flag) + shown
+    marks = [(port.absence("out."), ""), (port.nil and f"out.{port.nil}", nil_text(port.signal.type))]
+    return "".join(f'if ({flag}) printf(",{text}"); else ' for flag, text in marks if flag) + shown
 
 
 def driver(program: CProgram | CModule) -> str:

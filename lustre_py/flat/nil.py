@@ -19,6 +19,11 @@ def casts_a_real(circuit: Circuit, ref: Ref) -> bool:
     return op.kind == CONVERT and op.sort == INT and circuit.ops[op.args[0]].sort.is_real
 
 
+def ticks(build: Builder, clock: tuple[Ref, Ref]) -> Ref:
+    """A flow is absent where its clock is nil, as the fields of a datatype are where its tag is."""
+    return build.and_(clock[0], build.not_(clock[1]))
+
+
 def copy_with_nil(
     build: Builder,
     circuit: Circuit,

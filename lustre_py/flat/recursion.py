@@ -6,7 +6,10 @@ well-founded and has one solution, whether or not the function terminates as it 
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
+from copy import copy
+
+from msgspec.structs import replace
 
 from lustre_py.errors import ProgramError
 from lustre_py.flat.circuit import BOUND, CALL, Circuit, Op
@@ -19,9 +22,9 @@ class Definition:
     """The circuits have no register and no unknown. They refer to their own definition, so they are filled in later."""
 
     arguments: list[ScalarType]  # the scalars of its inputs, and then of the free constants that it reads
-    results: list[ScalarType]  # the scalars of its outputs, and last whether all of those are defined
-    body: Circuit  # from the arguments to the results; further outputs keep the calls that nothing reads
-    contract: Circuit  # from the arguments and the results, to whether its assumptions hold, and then each guarantee
+    results: list[ScalarType]  # the scalars of its outputs, and then whether each is defined; for a lemma, just `true`
+    body: Circuit  # from the arguments to the results; further outputs keep the calls of lemmas
+    contract: Circuit  # from both to its clauses: under its assumptions, each guarantee, and each output is defined
 
     def __init__(self, name: str, span: Span) -> None:
         self.name, self.span = name, span
@@ -51,15 +54,32 @@ def external_calls(roots: Iterable[Definition]) -> list[tuple[Circuit, Op]]:
     return [(body, op) for body in bodies for op in body.ops if op.kind is CALL and not op.extern.definition]
 
 
+def with_imports(roots: Iterable[Definition], rule: Callable[[Circuit, Op], Op]) -> dict[Definition, Definition]:
+    """Copies of all that the roots reach, in which `rule` has replaced each call of an imported function."""
+    copies = {definition: copy(definition) for definition in reached_from(roots, contracts=True)}
+
+    def rewritten(circuit: Circuit) -> Circuit:
+        def call(op: Op) -> Op:
+            own = op.extern.definition
+            return replace(op, value=replace(op.extern, definition=copies[own])) if own else rule(circuit, op)
+
+        return replace(circuit, ops=[call(op) if op.kind is CALL else op for op in circuit.ops])
+
+    cycles = {id(old.cycle): [copies[member] for member in old.cycle] for old in copies}
+    for old, new in copies.items():
+        new.body, new.contract, new.cycle = rewritten(old.body), rewritten(old.contract), cycles[id(old.cycle)]
+    return copies
+
+
 def structure_of(definition: Definition) -> Hashable:
-    """Equal for definitions that are written alike, also in two programs."""
+    """Equal for definitions that are written alike; in two programs, once their imports are numbered alike."""
     reached = reached_from([definition])
 
     def attribute(op: Op) -> Hashable:
         if op.kind is not CALL:
             return op.number if op.kind is BOUND else op.value
         extern = op.extern
-        return reached.index(extern.definition) if extern.definition else (extern.name, extern.statics), extern.output
+        return reached.index(extern.definition) if extern.definition else (extern.name, extern.variant), extern.output
 
     bodies = [own.body for own in reached]
     written = [(*((op.kind, op.sort, op.args, attribute(op)) for op in own.ops), *own.outputs) for own in bodies]

@@ -205,9 +205,12 @@ class Compiler:
         return self._scalar(signature, View.IMPORTED_MAIN if signature.is_imported else View.MAIN)
 
     def callee(self, signature: Signature) -> ScalarNode:
+        return self._scalar(signature, self.view_of_callee(signature))
+
+    def view_of_callee(self, signature: Signature) -> View:
         if signature in self.recursions:
-            return self._scalar(signature, View.RECURSIVE)
-        return self._scalar(signature, View.STAND_IN if signature.is_imported else View.CALLEE)
+            return View.RECURSIVE
+        return View.STAND_IN if signature.is_imported else View.CALLEE
 
     def define(self, signature: Signature, constants: Sequence[ScalarNode]) -> None:
         """Fills in the definition of a recursive function. Its contract may lean on the claims about constants."""

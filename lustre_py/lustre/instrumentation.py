@@ -39,7 +39,8 @@ def written_decisions(body: list[stated.Statement]) -> set[Expr]:
                 found.update(test for test, _, _ in part.arms)
             elif isinstance(part, stated.Transition):
                 found.add(part.condition)
-            pending += [getattr(part, name) for name in part.__struct_fields__ if name not in ("type", "span")]
+            unwritten = ("type", "span", "condition" if isinstance(part, typed.Selected | typed.Owing) else "")
+            pending += [getattr(part, name) for name in part.__struct_fields__ if name not in unwritten]
     return {expression for expression in found if expression.type == types.BOOL}
 
 
@@ -57,10 +58,12 @@ def instrumented(pipeline: Pipeline, main: Signature, mutants: Mutants | None) -
         ]
         writer = partial(DecisionWriter, written_decisions(written.body), mutants)
         rules = replace(compiler.rules, writer=writer, budget=budget)
-        return scalarise(replace(core, body=[*core.body, *modes]), view.has_body, rules)
+        return scalarise(
+            replace(core, body=[*core.body, *modes]), view.has_body, rules, compiler.recursions.get(signature)
+        )
 
     def callee(signature: Signature) -> ScalarNode:
-        return scalar(signature, View.STAND_IN if signature.is_imported else View.CALLEE)
+        return scalar(signature, compiler.view_of_callee(signature))
 
     claims, hidden = pipeline.constants.needed(compiler.summaries[main].constants)
     top = scalar(main, View.IMPORTED_MAIN if main.is_imported else View.MAIN)

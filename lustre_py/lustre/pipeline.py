@@ -69,6 +69,8 @@ class Pipeline:
         self._sized_by_callers: list[tree.Node] = []
         self.needing_strings: set[tree.Node] = set()  # they can be called, but be no main node
         self._check(is_whole=not self._errors)
+        with self._recovering():
+            self._define([] if self._errors else list(self.compiler.recursions))
         if self._errors:
             raise ProgramError.of(list(dict.fromkeys(self._errors))[: limits.ERRORS_SHOWN])
         self._called = {self.specialiser.declaration_of[callee] for callee in self.compiler.called}
@@ -116,6 +118,10 @@ class Pipeline:
                 with suppress(ProgramError):  # then it needs a caller that fixes its sizes
                     self.compiler.compile(signature := self._signature(node))
                     self._concrete[node] = signature
+
+    def _define(self, recursive: list[Signature]) -> None:
+        for signature in (own for own in recursive if own in self.compiler.summaries):
+            self.compiler.define(signature, self.constants.needed(self.compiler.summaries[signature].constants)[0])
 
     def _check_types(self, node: tree.Node) -> None:
         """Notes whether a node can run by itself: it needs no static argument, and no size from its caller."""
@@ -209,6 +215,7 @@ class Pipeline:
     def main(self, node: tree.Node) -> Signature:
         """A node as the root of a run or a proof, checked with everything it calls. A type parameter is abstract."""
         self.compiler.compile(signature := self._signature(node))
+        self._define(self.recursive_callees(signature))
         if node in self.needing_strings and (error := strings.refusal(signature, self.specialiser)):
             raise error
         return signature
@@ -233,7 +240,9 @@ class Pipeline:
         """A call of one is not inlined, so each needs a proof of its own."""
         if not self.compiler.recursions:
             return []
-        reached = components([main], lambda signature: [callee for callee, _ in self.specialiser.node(signature).calls])
+        claims, _ = self.constants.needed(self.compiler.summaries[main].constants)
+        roots = [main, *(call.written.callee for claim in claims for call in claim.calls)]
+        reached = components(roots, lambda signature: [callee for callee, _ in self.specialiser.node(signature).calls])
         return [signature for component in reached for signature in component if signature in self.compiler.recursions]
 
     def lower(self, main: Signature, testing: bool = False, replacing: Collection[Signature] = ()) -> Lowered:
@@ -242,8 +251,6 @@ class Pipeline:
     def plan(self, main: Signature, testing: bool, replacing: Collection[Signature]) -> Plan:
         """`replacing` has the callees whose contracts are to stand in for them."""
         compiler = self.compiler
-        for recursive in self.recursive_callees(main):
-            compiler.define(recursive, self.constants.needed(compiler.summaries[recursive].constants)[0])
         stand_ins = {callee: found for callee in replacing if (found := compiler.stand_in(callee))}
         claims, hidden = self.constants.needed(compiler.summaries[main].constants)
         return Plan(compiler.main(main), compiler.callee, stand_ins, claims, hidden, testing, self.outline.period)

@@ -40,7 +40,14 @@ class Port(Struct, frozen=True):
     value: str
     nil: str = ""
     absent: str = ""
-    tags: tuple[tuple[str, int], ...] = ()  # in a datatype, it is also absent unless these members have these values
+    tags: tuple[tuple[Port, int], ...] = ()  # in a datatype, it is also absent unless these have these values
+
+    def absence(self, outputs: str) -> str:
+        """As a condition in C, on the members of `outputs`. Empty if it is always present."""
+        tests = [outputs + self.absent] if self.absent else []
+        for tag, number in self.tags:
+            tests += [outputs + tag.nil] * bool(tag.nil) + [f"{outputs}{tag.value} != {number}"]
+        return " || ".join(tests)
 
     @property
     def fields(self) -> tuple[str, str, str]:

@@ -13,7 +13,7 @@ from lustre_py.flat.assumptions import excusing_nil
 from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import Circuit, Kind, Op, Ref
 from lustre_py.flat.maths import OWN_CODE
-from lustre_py.flat.nil import copy_with_nil
+from lustre_py.flat.nil import copy_with_nil, ticks
 from lustre_py.flat.passes import compose, sliced, with_outputs
 from lustre_py.flat.recursion import called_by, external_calls
 from lustre_py.flat.sorts import Sort
@@ -97,7 +97,7 @@ def build_kernel(
 
     probes = []
     for flow in shown:
-        (value, nil), (clock, _) = found[flow.value], found[flow.clock]
+        (value, nil), clock = found[flow.value], ticks(build, found[flow.clock])
         if build.sort(value).is_array:  # an unknown that is given
             value = build.make(Kind.PACK, Sort.TEXT, (value,), flow.signal.type.layout)
         probes.append(

@@ -207,3 +207,26 @@ def test_two_versions_are_compared_by_constructor():
         node(main(ports, f"o = match r with | Got(v, f) : Got(v, {f}) | Lost : Lost end;")) for f in ("f", "true")
     )
     assert (old.equiv(same).verdict, old.equiv(other).verdict) == ("valid", "falsified")
+
+
+@needs_gcc
+def test_the_fields_are_absent_where_the_constructor_is_nil():
+    ports = "(c: bool) returns (o: reading)"
+    texts_ = [
+        main(ports, f"o = {o};")
+        for o in ("if pre c then Lost else Got(4, true)", "pre (if c then Lost else Got(4, true))")
+    ]
+    for text in texts_:
+        expect(text, {"c": "f t"}, {"o.tag": "nil Got", "o.Got.value": "_ 4"})
+        assert agreeing_steps(node(text).c_module())
+    assert node(texts_[0]).equiv(node(texts_[1])).verdict == "valid"
+
+
+def test_a_constructor_takes_the_outermost_type_of_its_context():
+    text = main("(c: bool) returns (o: option<option<int>>)", "o = if c then None else Some(None);", OPTION)
+    expect(text, {"c": "t f"}, {"o.tag": "None Some", "o.Some.item.tag": "_ None"})
+
+
+def test_the_tester_that_a_selector_implies_is_no_goal_of_a_suite(tmp_path):
+    text = main("(r: reading) returns (o: int)", "assert Got?(r); o = r.value;")
+    assert [goal.kind for goal in node(text).test(traces=4, suite=tmp_path / "suite").suite.goals] == ["node"]

@@ -4,7 +4,7 @@ import lustre_py
 from lustre_py import limits
 from lustre_py.flat.recursion import called_by
 from lustre_py.sim.recursion import RecursiveCalls
-from tests.support import expect, node, proved, rejection, texts, verdicts
+from tests.support import expect, lsim, node, proved, rejection, texts, verdicts
 
 
 def recursive(name, value, contract="", ports="(n: int) returns (r: int)", measure="n"):
@@ -159,3 +159,42 @@ def test_it_is_refused_as_c_by_name(target):
 )
 def test_what_is_no_well_founded_function_is_refused(text, message):
     assert message in rejection(text)
+
+
+def test_two_versions_do_not_share_a_function_whose_imports_differ():
+    def version(instance):
+        function = recursive("f", f"when n <= 0 then h@<{instance}>(n) else f(n - 1)")
+        return node(f"function imported h<T>(n: int) returns (r: int); {function}" + caller("o = f(0);"))
+
+    assert version("int").equiv(version("int")).verdict == "valid"
+    assert version("int").equiv(version("bool"), timeout=600, engines="kind").verdict != "valid"
+
+
+def test_an_undefined_output_leaves_the_others_defined():
+    text = "function rec f(n: int) returns (q, r: int); con guarantee r = 0; decreases n; noc var t: int;"
+    text += "let q = 10 div n; t, r = when n <= 0 then (0, 0) else f(n - 1); tel\n"
+    text += caller('q, o = f(k); check "p" o = 0;', "(k: int) returns (q, o: int)")
+    expect(text, {"k": "0 2"}, {"q": "nil 5", "o": "0 0"})
+    assert verdicts(text) == {"p": "valid"}
+
+
+def test_a_key_that_a_map_lacks_is_nil_on_its_way_in_and_out():
+    ports = "(m: map<int, int>; n: int) returns (r: {})"
+    text = recursive("at", "when n <= 0 then m[7] else at(m, n - 1)", ports=ports.format("int"))
+    text += recursive("same", "when n <= 0 then m else same(m, n - 1)", ports=ports.format("map<int, int>"))
+    body = "a = at(map[k := 1], 2); b = same(map[k := 1], 2)[7];"
+    trace = node(text + caller(body, "(k: int) returns (a, b: int)")).run({"k": [7, 8]})
+    assert [texts(trace, name) for name in "ab"] == ["1 nil", "1 nil"]
+
+
+def test_the_type_of_a_constant_may_call_one():
+    text = triangle("guarantee r >= 0;") + "const third: subtype {x: int | sum(x) = 6};"
+    assert verdicts(text + caller('o = third; check "p" o > 0; check "q" o > 3;')) == {"p": "valid", "q": "falsified"}
+
+
+def test_a_caller_gets_a_suite_and_is_told_what_is_not_tested(tmp_path):
+    (path := tmp_path / "m.lus").write_text(
+        triangle("guarantee r < 9;") + caller("o = sum(k);", "(k: subrange [0, 3] of int) returns (o: int)")
+    )
+    done = lsim("test", path, "--traces", 4, "--suite", tmp_path / "suite")
+    assert "the claims of `sum` are not tested here" in done.stderr and "suite: 1 test" in done.stdout

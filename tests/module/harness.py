@@ -96,10 +96,8 @@ class Trial:
         lines += [f"{owner}.{port.value} = v{n}[row_];" for n, (owner, port) in enumerate(ports)]
         lines.append(f'printf("%d", {prefix}_step(&s, {"&c, " * bool(module.calibration)}&in, &out));')
         for port in module.outputs:
-            marks = "".join(
-                f'if (out.{f}) printf(" {m}"); else ' for f, m in ((port.absent, "-"), (port.nil, "nil")) if f
-            )
-            marks = "".join(f'if (out.{tag} != {number}) printf(" -"); else ' for tag, number in port.tags) + marks
+            flags = (port.absence("out."), "-"), (port.nil and f"out.{port.nil}", "nil")
+            marks = "".join(f'if ({flag}) printf(" {mark}"); else ' for flag, mark in flags if flag)
             is_real = port.signal.type.sort.is_real
             lines.append(
                 marks

@@ -195,7 +195,7 @@ class _Builder:
 
     def _output(self, port: Port, flow: Flow) -> None:
         name, reads = self._name(flow.name, flow), self._reads([flow.value, flow.clock])
-        value, nil, absent = (member and f"out->{member}" for member in port.fields)
+        value, nil, absent = f"out->{port.value}", port.nil and f"out->{port.nil}", port.absence("out->")
         self.variables.append(
             Variable(
                 name, Causality.OUTPUT, port.signal.type, _about(flow), self._start(flow), value, nil, absent, reads
@@ -203,7 +203,7 @@ class _Builder:
         )
 
     def _flag(self, wish: str, member: str, about: str, roots: list[Ref], of: Port | None = None) -> None:
-        value = f"!out->{of.absent} && out->{member}" if of and of.absent else f"out->{member}"
+        value = f"!({absent}) && out->{member}" if of and (absent := of.absence("out->")) else f"out->{member}"
         self.variables.append(
             Variable(self._name(wish), Causality.OUTPUT, ScalarType(BOOL), about, 0, value, reads=self._reads(roots))
         )

@@ -108,4 +108,4 @@ def _store(reference: int, variable: Variable) -> str:
     if variable.nil:
         undefined = "(double)NAN" if field == "real" else f"lsim_variables[{reference}].start.{field}"
         value = f"{variable.nil} ? {undefined} : {value}"
-    return (f"if (!{variable.absent}) " if variable.absent else "") + f"values[{reference}].{field} = {value};"
+    return (f"if (!({variable.absent})) " if variable.absent else "") + f"values[{reference}].{field} = {value};"

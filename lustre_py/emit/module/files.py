@@ -19,6 +19,8 @@ from lustre_py.objects.ranges.analysis import USUAL_LIMIT, Facts
 from lustre_py.objects.ranges.intervals import CAST_LIMIT, SHORT_CAST_LIMIT
 from lustre_py.objects.types import INT, Array, Instance, Record, Type, innermost, leaves
 
+_Path = tuple[str | int, ...]
+
 
 def module_of(
     program: Program, facts: Facts, step: StepFunction, defaults: Mapping[str, Scalar], notes: Sequence[str]
@@ -74,7 +76,7 @@ class _Writer:
             SHORT_CAST_LIMIT if any(code.has_short_cast for code in codes) else CAST_LIMIT,
         )
 
-    def _member(self, owner: Hashable, variable: Variable, path: tuple[str | int, ...]) -> str:
+    def _member(self, owner: Hashable, variable: Variable, path: _Path) -> str:
         text, type_ = self.declared.field(owner, variable, variable.name), innermost(variable.type)
         for step in path:
             if isinstance(step, str):
@@ -84,27 +86,20 @@ class _Writer:
                 text += f"[{step}]"
         return text
 
-    def _tags(self, owner: str, variable: Variable, path: tuple[str | int, ...]) -> Iterator[tuple[str, int]]:
-        type_ = innermost(variable.type)
-        for depth, step in enumerate(path):
-            if isinstance(step, str):
-                assert isinstance(type_, Record)
-                if step in type_.variants:
-                    yield self._member(owner, variable, (*path[:depth], next(iter(type_.fields)))), type_.variants[step]
-                type_ = innermost(type_.fields[step])
-
     def _ports(self, owner: str, terminals: list[Terminal]) -> list[Port]:
-        return [
-            Port(
-                signal,
-                self._member(owner, terminal.variable, path),
-                self._member(owner, terminal.nil, path) if terminal.nil else "",
-                self._member(owner, terminal.absent, ()) if terminal.absent else "",
-                tuple(self._tags(owner, terminal.variable, path)),
-            )
-            for terminal in terminals
-            for (path, _), signal in zip(leaves(terminal.variable.type), terminal.signals)
-        ]
+        found = list[Port]()
+        for terminal in terminals:
+            ports: dict[_Path, Port] = {}
+            for (path, _), signal in zip(leaves(terminal.variable.type), terminal.signals):
+                ports[path] = Port(
+                    signal,
+                    self._member(owner, terminal.variable, path),
+                    self._member(owner, terminal.nil, path) if terminal.nil else "",
+                    self._member(owner, terminal.absent, ()) if terminal.absent else "",
+                    tuple((ports[tag], number) for tag, number in _tags(terminal.variable.type, path)),
+                )
+            found += ports.values()
+        return found
 
     def _ranges(self, machine: Machine, path: tuple[Variable, ...], text: str) -> Iterator[tuple[str, tuple[int, int]]]:
         def within(type_: Type, key: tuple[Variable | str, ...], name: str) -> Iterator[tuple[str, tuple[int, int]]]:
@@ -136,3 +131,14 @@ class _Writer:
         return remarks.comment(
             "\n".join([*lines, "", "Sources, by SHA-256:", *(f"{digest} {name}" for name, digest in sources)])
         )
+
+
+def _tags(type_: Type, path: _Path) -> Iterator[tuple[_Path, int]]:
+    """Of the datatypes on the way to a scalar, each with the number that selects it."""
+    for depth, step in enumerate(path):
+        if isinstance(step, str):
+            record = innermost(type_)
+            assert isinstance(record, Record)
+            if step in record.variants:
+                yield (*path[:depth], next(iter(record.fields))), record.variants[step]
+            type_ = record.fields[step]

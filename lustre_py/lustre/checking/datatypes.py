@@ -26,32 +26,43 @@ from lustre_py.usefulness import Usefulness
 class DatatypeChecker(CallChecker):
     def constructed(self, member: EnumMember, call: tree.Call | None, span: Span) -> Expr:
         name, declared = _name_of(member), _fields_of(member)
-        given = [flow for argument in (call.arguments if call else []) for flow in ungrouped(self.expression(argument))]
+        around, given = self._in_context(member), list[Expr]()
+        expected = around and datatypes.variant_of(around, member.position)
+        for argument in call.arguments if call else ():
+            fields = expected.payload.fields[len(given) :] if expected else ()
+            given += ungrouped(self.in_context(argument, fields[0][1] if fields else self.context))
         if len(given) != len(declared):
             message = f"`{name}` takes {plural(len(declared), 'argument')}, not {len(given)}"
             raise ProgramError(message, span, related=[("it is declared here", member.enum.span)])
         if call and call.node.arguments:
             arguments = self.static_shapes([parameter.kind for parameter in member.enum.parameters], call.node)
         else:
-            arguments = self._type_arguments(member, given, span)
+            arguments = self._type_arguments(member, given, around, span)
         type_ = types.erased(self.declarations.named_type(member.enum, arguments))
         variant = datatypes.variant_of(type_, member.position)
-        fields = [
-            self.required(value, expected, f"field `{field}` of `{name}`", value.span)
-            for value, (field, expected) in zip(given, variant.payload.fields if variant else ())
+        values = [
+            self.required(value, own, f"field `{field}` of `{name}`", value.span)
+            for value, (field, own) in zip(given, variant.payload.fields if variant else ())
         ]
-        return datatypes.constructed(type_, member.position, fields, span)
+        return datatypes.constructed(type_, member.position, values, span)
 
-    def _type_arguments(self, member: EnumMember, given: list[Expr], span: Span) -> tuple[Static, ...]:
-        """From the fields, and else from the one type of this declaration in the context."""
+    def _in_context(self, member: EnumMember) -> Type | None:
+        """The outermost type of this declaration in the context, if there is just one."""
+        found = {part for part in types.within(self.context) if types.variants(part) and self._has(part, member)}
+        outermost = found.difference(inner for part in found for inner in types.within(part) if inner is not part)
+        return outermost.pop() if len(outermost) == 1 else None
+
+    def _type_arguments(
+        self, member: EnumMember, given: list[Expr], around: Type | None, span: Span
+    ) -> tuple[Static, ...]:
+        """From the fields, and else from the context."""
         declaration = member.enum
         if not declaration.parameters:
             return ()
         pairs = [(field.type, value.type) for field, value in zip(_fields_of(member), given)]
-        around = {part for part in types.within(self.context) if types.variants(part) and self._has(part, member)}
         found = inferred(self.declarations, declaration, pairs)
-        if len(around) == 1 and declaration.definition:
-            pairs = [(declaration.definition, around.pop())]
+        if around and declaration.definition:
+            pairs = [(declaration.definition, around)]
             for key, expected in inferred(self.declarations, declaration, pairs).items():
                 own = found.setdefault(key, expected)
                 if isinstance(own, Type) and isinstance(expected, Type) and _differ_in_precision(own, expected):

@@ -81,7 +81,12 @@ class QuantifierChecker(ExpressionChecker):
                 ranges.append(range(low, high + 1))
             if math.prod(map(len, ranges)) > limits.QUANTIFIER_CASES:
                 return None
-        return list(product(*ranges))
+        tags = types.selecting_tags(variable.type)  # the fields of another constructor need only one value
+
+        def is_new(scalars: tuple[int, ...]) -> bool:
+            return all(x == own[0] or all(scalars[at] == n for at, n in t) for x, own, t in zip(scalars, ranges, tags))
+
+        return list(filter(is_new, product(*ranges)) if any(tags) and all(ranges) else product(*ranges))
 
     def _tightened(self, quantifier: tree.Quantifier, variable: Form, declared: types.Type, bounds: _Bounds) -> _Bounds:
         """Bounds from guards such as `0 <= i and i < n => ...`, and from the variable's refinements."""

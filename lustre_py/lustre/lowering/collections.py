@@ -19,14 +19,20 @@ def packed(net: Netlist, layout: Layout, sizes: list[Wire], tables: list[Wire]) 
 def unpacked(
     net: Netlist, signal: Signal, sizes: list[Wire], text: Wire, nil: Callable[[ScalarType], Wire], span: Span
 ) -> list[Wire]:
-    """The text has no value for a key that a map lacks, so that is undefined."""
     layout = signal.type.layout
     assert layout
-    leaves = layout.leaves
     given = [
         net.add(Kind.UNPACK, leaf.sort, text, *sizes, value=Part(layout, n, signal.name))
-        for n, leaf in enumerate(leaves)
+        for n, leaf in enumerate(layout.leaves)
     ]
+    return nil_where_absent(net, layout, given, nil, span)
+
+
+def nil_where_absent(
+    net: Netlist, layout: Layout, given: list[Wire], nil: Callable[[ScalarType], Wire], span: Span
+) -> list[Wire]:
+    """What comes from outside has no value for a key that a map lacks, so that is undefined."""
+    leaves = layout.leaves
     tables = list(given)
     for number, leaf in enumerate(leaves):
         if not leaf.present_if:

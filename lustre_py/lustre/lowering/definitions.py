@@ -8,11 +8,11 @@ from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import BOUND, CALL, INPUT, REGISTER, Circuit, Op, Ref
 from lustre_py.flat.nil import copy_with_nil
 from lustre_py.flat.passes import cone, sliced
-from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import ClaimKind, Premise, ScalarType
 from lustre_py.lustre.lowering.inline import Inliner, Plan
 from lustre_py.lustre.lowering.lower import cycle_error
 from lustre_py.lustre.lowering.netlist import Wire, schedule
+from lustre_py.lustre.lowering.ports import result_types
 from lustre_py.lustre.scalar.form import Outside, Recursion
 from lustre_py.lustre.typed import types
 
@@ -22,30 +22,29 @@ def define(recursion: Recursion, body: Plan, contract: Plan) -> None:
     definition, signature = recursion.definition, body.main.signature
     declared = [*(port.type for port in signature.inputs), *(types.erased(c.declared) for c in recursion.constants)]
     definition.arguments = [leaf for type_ in declared for _, leaf in types.leaves(type_)]
-    definition.results = [
-        *(leaf for port in signature.outputs for _, leaf in types.leaves(port.type)),
-        ScalarType(BOOL),
-    ]
-    definition.body, definition.contract = (
-        _body(_Function(body, with_results=False)),
-        _contract(_Function(contract, True)),
-    )
+    definition.results = result_types(signature)
+    definition.body = _body(_Function(body, declared, []))
+    definition.contract = _contract(_Function(contract, declared, definition.results))
 
 
 class _Function:
     """A node whose arguments, and perhaps results, are the inputs of a circuit."""
 
-    def __init__(self, plan: Plan, with_results: bool) -> None:
+    def __init__(self, plan: Plan, declared: list[types.Type], results: list[ScalarType]) -> None:
         self.inliner = inliner = Inliner(plan).run()
-        self.main, node, cells = inliner.instances[0], plan.main, inliner.netlist.cells
-        constants = self.main.wires(node.arguments[len(node.inputs) :])
-        wires = [*self.main.wires(node.inputs), *constants, *self.main.wires(node.outputs if with_results else [])]
-        self._sorts = [node.ops[wire - self.main.base].sort for wire in wires]
-        self._first = len(inliner.ports.inputs)
-        for number, (wire, sort) in enumerate(zip(wires, self._sorts), self._first):
-            shared = cells[wire] if wire in constants else wire  # callees read a constant there too
-            assert isinstance(shared, int)
-            cells[shared] = Op(INPUT, sort, (), number)
+        self.main, node, net, ports = inliner.instances[0], plan.main, inliner.netlist, inliner.ports
+        self._sorts = [leaf.sort for leaf in [*(leaf for own in declared for _, leaf in types.leaves(own)), *results]]
+        self._first = len(ports.inputs)
+        given = [net.add(INPUT, sort, value=number) for number, sort in enumerate(self._sorts, self._first)]
+        # Callees read a constant there too.
+        shared = [net.cells[wire] for wire in self.main.wires(node.constants_passed)]
+        arguments = ports.with_absent_keys(self.main, declared, given)
+        for wire, argument in zip([*self.main.wires(node.inputs), *shared], arguments, strict=True):
+            assert isinstance(wire, int)
+            net.cells[wire] = argument
+        self.results = given[len(arguments) :]
+        if results:
+            ports.give_results(self.main, self.results, net.true, node.signature.span)
 
     def scheduled(self, wires: list[Wire]) -> Circuit:
         inliner = self.inliner
@@ -71,7 +70,7 @@ class _Function:
 
 def _body(function: _Function) -> Circuit:
     inliner, node, build = function.inliner, function.main.node, Builder()
-    signature, outputs = node.signature, function.main.wires(node.outputs)
+    signature, outputs = node.signature, function.main.wires(node.results)
     unread = [calls[-1] for calls in inliner.recursive_calls if len(calls) == 1]
     unchecked = {wire for calls in inliner.in_contracts for wire in calls}
     if any(inliner.netlist.reads([*outputs, *unread], unchecked, True)):
@@ -85,8 +84,8 @@ def _body(function: _Function) -> Circuit:
         raise ProgramError(f"`{signature.name}` is recursive, so its arguments must determine it", signature.span, hint)
     found = function.with_nil(build, circuit, roots)
     results, kept = found[: len(outputs)], [value for value, _ in found[len(outputs) :]]
-    is_defined = build.not_(build.or_(*(_anywhere(build, nil) for _, nil in results)))
-    return sliced(build.circuit([*(value for value, _ in results), is_defined, *kept]))[0]
+    flags = [build.not_(_anywhere(build, nil)) for _, nil in results] or [build.true]
+    return sliced(build.circuit([*(value for value, _ in results), *flags, *kept]))[0]
 
 
 def _contract(function: _Function) -> Circuit:
@@ -95,12 +94,14 @@ def _contract(function: _Function) -> Circuit:
     promised = [claim for claim in inliner.assumptions if claim.kind is ClaimKind.GUARANTEE]
     required = [claim for claim in inliner.properties if claim.premise in (Premise.ASSUMPTION, Premise.TYPE)]
     required += [claim for claim in inliner.assumptions if claim not in promised]
-    circuit = function.scheduled([claim.holds for claim in required + promised])
+    flags = function.results[len(function.main.node.outputs) :]
+    circuit = function.scheduled([*(claim.holds for claim in required + promised), *flags])
     free = free_variables(circuit)
     usable = [not free[ref] and function.is_function(circuit, ref) for ref in circuit.outputs]
     found = function.with_nil(build, circuit, [ref if fits else 1 for ref, fits in zip(circuit.outputs, usable)])
     premise = build.and_(*(build.and_(holds, build.not_(nil)) for holds, nil in found[: len(required)]))
-    return sliced(build.circuit([premise, *(build.or_(holds, nil) for holds, nil in found[len(required) :])]))[0]
+    clauses = [build.implies(premise, build.or_(holds, nil)) for holds, nil in found[len(required) :]]
+    return sliced(build.circuit(clauses))[0]
 
 
 def _anywhere(build: Builder, flag: Ref) -> Ref:

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Collection, Hashable
+from functools import partial
 
 from msgspec.structs import replace
 
 from lustre_py.flat.circuit import CALL, INPUT, UNKNOWN, Extern, Op
 from lustre_py.flat.sorts import BOOL, Sort, zero
 from lustre_py.flat.step import Cause, Flow, Role, ScalarType, Signal, Tie, Unknown
-from lustre_py.lustre.lowering.collections import packed, unpacked
+from lustre_py.lustre.lowering.collections import nil_where_absent, packed, unpacked
 from lustre_py.lustre.lowering.instances import Instance, Timing
 from lustre_py.lustre.lowering.netlist import Netlist, Wire
 from lustre_py.lustre.scalar.form import ScalarNode, Site
 from lustre_py.lustre.typed import types
-from lustre_py.lustre.typed.expressions import Constant
+from lustre_py.lustre.typed.expressions import Constant, Signature
+from lustre_py.lustre.typed.layouts import columns
 from lustre_py.source import Span
 
 
@@ -179,19 +181,38 @@ class Ports:
         return results
 
     def recursive_function(self, instance: Instance, number: int, ticks: Wire, span: Span) -> list[Wire]:
-        """Gives the instance its outputs, and returns the calls. The last says whether the others are defined."""
+        """Gives the instance its outputs, and returns the calls: one for each result of its definition."""
         net, node, calls = self.netlist, instance.node, list[Wire]()
         assert node.recursion
-        signature, leaves, arguments = node.signature, _output_types(instance), instance.wires(node.arguments)
-        for position, leaf in enumerate([*leaves, ScalarType(BOOL)]):
+        signature, arguments, results = node.signature, instance.wires(node.arguments), result_types(node.signature)
+        for position, leaf in enumerate(results):
             unknown = self._unknown(instance, leaf, Cause.EXTERN, signature.span)
-            extern = Extern(signature.name, position, len(leaves) + 1, number, True, unknown, signature.variant)
+            extern = Extern(signature.name, position, len(results), number, True, unknown, signature.variant)
             extern = replace(extern, definition=node.recursion.definition)
             calls.append(net.add(CALL, leaf.sort, ticks, net.false, *arguments, value=extern))
-        for output, leaf, call in zip(instance.wires(node.outputs), leaves, calls):
-            nil = self.nil(instance, leaf, Cause.RECURSION, span)
-            net.cells[output] = net.ite(leaf.sort, net.and_(ticks, calls[-1]), call, nil)
+        self.give_results(instance, calls, ticks, span)
         return calls
+
+    def give_results(self, instance: Instance, results: list[Wire], ticks: Wire, span: Span) -> None:
+        net, leaves = self.netlist, _output_types(instance)
+        values = [
+            net.ite(leaf.sort, net.and_(ticks, is_defined), value, self.nil(instance, leaf, Cause.RECURSION, span))
+            for leaf, value, is_defined in zip(leaves, results, results[len(leaves) :])
+        ]
+        declared = [port.type for port in instance.node.signature.outputs]
+        for output, value in zip(
+            instance.wires(instance.node.outputs), self.with_absent_keys(instance, declared, values)
+        ):
+            net.cells[output] = value
+
+    def with_absent_keys(self, instance: Instance, declared: list[types.Type], wires: list[Wire]) -> list[Wire]:
+        """A map goes into and out of a recursive function with zeros at the keys that it lacks. This makes them nil."""
+        found, span = list[Wire](), instance.node.signature.span
+        nil = partial(self.nil, instance, cause=Cause.ABSENT, span=span)
+        for _, type_, width, _ in (column for own in declared for column in columns(own)):
+            own = wires[len(found) : len(found) + width]
+            found += nil_where_absent(self.netlist, type_.layout, own, nil, span) if type_.layout else own
+        return found
 
     def unconstrained(self, instance: Instance, pure: bool) -> list[Wire]:
         """The outputs of a node that its contract replaces. They read no input, so they close no cycle."""
@@ -205,3 +226,9 @@ class Ports:
 
 def _output_types(instance: Instance) -> list[ScalarType]:
     return [leaf for port in instance.node.signature.outputs for _, leaf in types.leaves(port.type)]
+
+
+def result_types(signature: Signature) -> list[ScalarType]:
+    """Of a recursive function's definition."""
+    values = [leaf for port in signature.outputs for _, leaf in types.leaves(port.type)]
+    return values + [ScalarType(BOOL)] * max(len(values), 1)

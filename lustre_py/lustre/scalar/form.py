@@ -155,4 +155,6 @@ class ScalarNode(Struct, frozen=True, eq=False):
     partial: set[Origin] = set()  # predicates of `any` that are assumed only where they have a solution
     warnings: list[Diagnostic] = []
     measure: list[Ref] = []
+    results: list[Ref] = []  # of a recursive function: the outputs again, as `arguments` has the inputs
+    constants_passed: list[Ref] = []  # and those of `Recursion.constants`, as they are
     recursion: Recursion | None = None

@@ -39,7 +39,12 @@ def scalarise(
     if recursion is None:
         return found
     found.measure.extend(writer.sheet.refs(variable)[0] for variable in node.measure)
-    found.arguments.extend(ref for constant in recursion.constants for ref in writer.writer.constant(constant))
+    expressions, span = writer.writer, node.signature.span
+    for constant in recursion.constants:
+        found.constants_passed.extend(refs := expressions.constant(constant))
+        found.arguments.extend(expressions.canonical(constant.declared, refs, span))
+    for port in node.signature.outputs if has_body else ():
+        found.results.extend(expressions.canonical(port.type, writer.sheet.refs(port), span))
     return replace(found, recursion=recursion)
 
 

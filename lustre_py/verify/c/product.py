@@ -269,7 +269,7 @@ class Product:
             is_shown = build.and_(value.defined, build.not_(self._arithmetic.truth(absent)))
             if port.tags:  # each tag is compared as a port of its own, and with it whether the whole is absent
                 agrees = build.implies(build.and_(ours[1], build.not_(model.nil(flow.clock))), present)
-                is_shown = build.and_(is_shown, *(is_(member(tag), build.const(INT, n)) for tag, n in port.tags))
+                is_shown = build.and_(is_shown, *(is_(member(tag.value), build.const(INT, n)) for tag, n in port.tags))
             theirs = value.ref, is_shown, self._arithmetic.truth(nil)
             add(flow.signal, build.implies(counts, agrees), ours, theirs)
         claims = {claim.name: claim for claim in model.step.properties}

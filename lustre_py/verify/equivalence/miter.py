@@ -11,10 +11,10 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from lustre_py.flat.builder import Builder
-from lustre_py.flat.circuit import CALL, CONVERT, EQ, INPUT, UNKNOWN, Op, Ref
-from lustre_py.flat.nil import copy_with_nil
+from lustre_py.flat.circuit import CALL, CONVERT, EQ, INPUT, UNKNOWN, Circuit, Op, Ref
+from lustre_py.flat.nil import copy_with_nil, ticks
 from lustre_py.flat.passes import cone
-from lustre_py.flat.recursion import Definition, structure_of
+from lustre_py.flat.recursion import Definition, called_by, structure_of, with_imports
 from lustre_py.flat.sorts import BOOL, INT, REAL, Sort, zero
 from lustre_py.flat.step import Cause, Claim, ClaimKind, Flow, Premise, Role, ScalarType, StepFunction, Unknown
 from lustre_py.verify.equivalence.ports import Ports
@@ -36,8 +36,9 @@ class _Version:
     """A copy of one version, with a value and a nil condition for each of its roots."""
 
     def __init__(self, whole: _Product, step: StepFunction, label: str, feeds: dict[int, Ref], owed: Sequence[Claim]):
-        self.step, self.label, first_op = step, label, len(whole.build.ops)
-        ops = [whole.renumbered(step, op) if op.kind == CALL else op for op in step.circuit.ops]
+        self.step, self.label, self._build, first_op = step, label, whole.build, len(whole.build.ops)
+        whole.take_definitions(step.circuit)
+        ops = [whole.renumbered(step.circuit, op) if op.kind == CALL else op for op in step.circuit.ops]
         whole.sites += 1 + max((op.extern.site for op in step.circuit.ops if op.kind == CALL), default=0)
         whole.unknowns += [replace(u, prefix=f"{label}.{u.prefix}", former_prefix=None) for u in step.unknowns]
         roots = [ref for flow in [*step.inputs, *step.flows] for ref in (flow.value, flow.clock)]
@@ -48,6 +49,9 @@ class _Version:
 
     def value(self, ref: Ref) -> Ref:
         return self.found[ref][0]
+
+    def ticks(self, flow: Flow) -> Ref:
+        return ticks(self._build, (self.value(flow.clock), self.nil(flow.clock)))
 
     def nil(self, ref: Ref) -> Ref:
         return self.found[ref][1]
@@ -66,21 +70,28 @@ class _Product:
         self.build, self.unknowns, self.sites = Builder(exact=exact), list[Unknown](), 0
         self.has_guessed_calls = False
         self._functions: dict[tuple[object, ...], int] = {}
+        self._copies: dict[Definition, Definition] = {}
         self._definitions: dict[object, Definition] = {}
 
-    def renumbered(self, step: StepFunction, call: Op) -> Op:
+    def take_definitions(self, circuit: Circuit) -> None:
+        self._copies |= with_imports(called_by(circuit), self.renumbered)
+
+    def renumbered(self, circuit: Circuit, call: Op) -> Op:
         """What is imported under one name, with the same types, is the same code in both."""
         extern = call.extern
-        ports = [*(step.circuit.ops[arg] for arg in call.args), *([call] if extern.pure else [])]
+        ports = [*(circuit.ops[arg] for arg in call.args), *([call] if extern.pure else [])]
         sorts = tuple(port.sort.rational if self.build.exact else port.sort for port in ports)
         key = extern.name, extern.statics, extern.pure, extern.outputs, sorts
         variant = self._functions.setdefault(key, len(self._functions))
         moved = replace(extern, site=extern.site + self.sites, unknown=extern.unknown + len(self.unknowns))
-        if extern.definition:  # but a recursive function is the same only if it is written alike
-            moved = replace(
-                moved, definition=self._definitions.setdefault(structure_of(extern.definition), extern.definition)
-            )
+        if extern.definition:
+            moved = replace(moved, definition=self._counterpart(extern.definition))
         return replace(call, value=replace(moved, variant=variant))
+
+    def _counterpart(self, definition: Definition) -> Definition:
+        """A recursive function is the same in both only if it is written alike."""
+        own = self._copies[definition]
+        return self._definitions.setdefault(structure_of(own), own)
 
     def converted(self, ref: Ref, source: ScalarType, target: ScalarType) -> Ref:
         """A member that the target lacks becomes -1."""
@@ -103,12 +114,12 @@ class _Product:
         return build.or_(build.op(EQ, a, b), build.not_(build.or_(build.op(EQ, a, a), build.op(EQ, b, b))))
 
     def agree(self, old: _Version, ours: Flow, new: _Version, theirs: Flow) -> Ref:
-        build, ticks, nil = self.build, old.value(ours.clock), old.nil(ours.value)
+        build, ticks, nil = self.build, old.ticks(ours), old.nil(ours.value)
         common = ours.signal.type if ours.signal.type.sort == theirs.signal.type.sort else ScalarType(REAL)
         first = self.converted(old.value(ours.value), ours.signal.type, common)
         value = self.converted(new.value(theirs.value), theirs.signal.type, common)
         same = build.and_(build.op(EQ, nil, new.nil(theirs.value)), build.or_(nil, self.equal(first, value)))
-        return build.and_(build.op(EQ, ticks, new.value(theirs.clock)), build.implies(ticks, same))
+        return build.and_(build.op(EQ, ticks, new.ticks(theirs)), build.implies(ticks, same))
 
     def assumed(self, version: _Version, claim: Claim) -> Claim:
         holds = self.build.or_(*version.found[claim.holds])
@@ -121,7 +132,7 @@ class _Product:
             value = self.build.ite(nil, self.build.add(Op(UNKNOWN, sort, (), len(self.unknowns) - 1)), value)
         role = Role.LOCAL if flow.signal.role in (Role.INPUT, Role.CONSTANT, Role.CHOICE) else flow.signal.role
         signal = replace(flow.signal, name=f"{version.label}.{flow.name}", role=role)
-        return Flow(signal, value, version.value(flow.clock), flow.span)
+        return Flow(signal, value, version.ticks(flow), flow.span)
 
     def _indistinguishable(self, a: Ref, b: Ref) -> Ref:
         """External code can tell 0 from -0."""
@@ -221,7 +232,7 @@ def miter(before: StepFunction, after: StepFunction, ports: Ports, owed: Sequenc
     claims = [Claim(SAME, build.and_(*agreed), build.true, after.span)]
     claims += [replace(claim, holds=new.value(claim.holds), active=build.true) for claim in owed]
     inputs = [
-        replace(flow, value=version.value(flow.value), clock=version.value(flow.clock))
+        replace(flow, value=version.value(flow.value), clock=version.ticks(flow))
         for version, flows in ((old, before.inputs), (new, given[len(before.inputs) :]))
         for flow in flows
     ]

@@ -18,7 +18,7 @@ from lustre_py.flat.recursion import Definition, definition_of, external_calls
 from lustre_py.flat.step import Cause, Claim, ClaimKind, Premise, ScalarType, StepFunction, Unknown
 from lustre_py.sim.recursion import RecursiveCalls
 
-Clause = tuple[Definition, int]  # 0 says that it is defined where its assumptions hold; the guarantees follow
+Clause = tuple[Definition, int]  # an output of its contract
 _MOST_UNFOLDED, _MOST_COMPUTED = 300, 20_000  # calls
 
 
@@ -74,11 +74,8 @@ class Facts:
                 facts += [build.implies(call.ticks, self._equal(*pair)) for pair in zip(self._results(call), values)]
 
     def clauses(self, call: Application) -> list[Ref]:
-        build, results = self.build, self._results(call)
-        premise, *promises = self._copy(call.definition.contract, call, [*call.arguments, *results[:-1]], is_body=False)
-        is_owed = build.and_(call.ticks, premise)
-        is_defined = build.and_(is_owed, results[-1])
-        return [build.implies(is_owed, results[-1]), *(build.implies(is_defined, promise) for promise in promises)]
+        stated = self._copy(call.definition.contract, call, [*call.arguments, *self._results(call)], is_body=False)
+        return [self.build.implies(call.ticks, clause) for clause in stated]
 
     def step(self, *assumed: Ref) -> StepFunction:
         """With the facts, and these, as further assumptions."""
