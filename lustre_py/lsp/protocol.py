@@ -31,21 +31,26 @@ class Protocol(LanguageServerProtocol):
         return self._shutdown
 
     def structure_message(self, data: dict[str, Any]) -> Any:
-        if "jsonrpc" not in data or not isinstance(method := data.get("method"), str):
+        if data.get("jsonrpc") != self.VERSION or not isinstance(method := data.get("method", ""), str):
+            return data
+        if "method" not in data:
             return super().structure_message(data)
         try:
-            return super().structure_message(
+            message = super().structure_message(
                 data | {"params": None if method in _WITHOUT_PARAMETERS else data.get("params")}
             )
         except JsonRpcException:
             if "id" not in data:
                 raise
             return _Unreadable(data["id"], method)
+        # pygls drops the `id` of a notification, and takes whatever has an `error` for a response.
+        is_misread = "id" in data and not (hasattr(message, "id") and hasattr(message, "method"))
+        return data if is_misread and method != lsp.EXIT else message
 
     def handle_message(self, message: Any) -> None:
         if not hasattr(message, "jsonrpc") and not isinstance(message, _Unreadable):
             request = message.get("id") if isinstance(message, dict) else None
-            self.refuse(request, lsp.ErrorCodes.InvalidRequest, "this is not a message of JSON-RPC 2.0")
+            self.refuse(request, lsp.ErrorCodes.InvalidRequest, "this is not a valid request of JSON-RPC 2.0")
         elif refusal := self._refusal(message):
             if hasattr(message, "id"):  # a notification is dropped
                 self.refuse(message.id, *refusal)

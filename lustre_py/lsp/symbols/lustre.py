@@ -24,6 +24,9 @@ from lustre_py.source import Span
 _WORD = re.compile(r"[A-Za-z_~][\w~!']*")
 _QUALIFIED = re.compile(r"[(\s.]*(?:::)?((?:\w+(?:::|\.))*)")
 _LISTING_ANNOTATION = re.compile(r"% ?(?:IVC|REALIZABLE)\b([\w\s,~!.]*)")
+_PROVIDES = re.compile(r"\bprovides\b(.*?)\bbody\b", re.DOTALL)
+_BRACKET_OR_NAME = re.compile(rf"([({{]|<<)|([)}}]|>>)|(?<![\w.])(?:(\w+)::)?({_WORD.pattern})")
+_REST_OF_GROUP = re.compile(r"(?:\s*,\s*\w+)*\s*:(?!:)")
 _DECLARED_IN_HOLE = re.compile(r"((?>(?:\w+\s*,\s*)*)\w++)\s*:\s*([\w^]+)")
 _ARM_IN_HOLE = re.compile(r"(?:\||\bwith\b)([\w\s(),]*+):(?=([^|]*))")
 _NEXT_DECLARATION = re.compile(
@@ -292,6 +295,8 @@ class _Indexer:
         if isinstance(top, tree.Package):
             if model := top.instance_of:
                 self._use(model.span, model.name, self._by_name[Kind.PACKAGE, model.name])
+            elif top.provides is not None and owner:
+                self._provided(top, owner.place)
             return
         names = self._pipeline.specialiser.resolution(top)
         for use, meaning in [*names.values.items(), *names.types.items(), *names.nodes.items()]:
@@ -316,6 +321,25 @@ class _Indexer:
                     self._defines(form.span, list(variables))
         if isinstance(top, tree.Node) and owner and owner.extent:
             self._annotations(top, owner.extent)
+
+    def _provided(self, package: tree.Package, name: Place) -> None:
+        """The tree keeps no places of a `provides` list. Its parameters and fields declare nothing."""
+        code = code_of(name.path, self._index.texts[name.path])
+        if not (listed := _PROVIDES.search(code, name.end)):
+            return
+        own = set(map(self._symbols.get, [*package.declarations, *(package.needs or ())])) - {None}
+        depth = 0
+        for word in _BRACKET_OR_NAME.finditer(code, *listed.span(1)):
+            depth += bool(word[1]) - bool(word[2])
+            if not word[4] or (depth and _REST_OF_GROUP.match(code, word.end())):
+                continue
+            kinds = (Kind.NODE, Kind.FUNCTION, Kind.TYPE, Kind.CONSTANT, Kind.MEMBER)
+            named = [s for kind in kinds for s in self._by_name[kind, word[4]] if s in own or not s.scope]
+            inside = [s for s in named if not word[3] and (s in own or s.owner in own)]
+            for symbol in inside or [s for s in named if s.qualifier + s.name == word[0]]:
+                self._index.use(Place(name.path, *word.span(4)), symbol)
+            for outer in self._by_name[Kind.PACKAGE, word[3]] if word[3] else ():
+                self._index.use(Place(name.path, *word.span(3)), outer)
 
     def _defines(self, statement: Span, variables: list[Form]) -> None:
         for symbol in filter(None, map(self._symbols.get, variables)):
