@@ -53,6 +53,12 @@ def renaming(**names):
         (renaming(x="e", e="x"), WHOLE | {"x": WHOLE["e"], "e": WHOLE["x"]}, ""),
         (lambda t: t.append_column("k", pa.array([7, 8, 9])), WHOLE | {"k": "7 8 9"}, ""),
         (lambda t: t.select(["step", "x"]).take([0, 2]), {"x": "1 3"}, "jumps at row 2"),
+        (lambda t: t.select(["step", "x"]).take([0, 1, 0]), {"x": "1 2 1"}, "starts again at row 3"),
+        (lambda t: pa.table({"p": t["p"].cast("int32")}), {"p": WHOLE["p"]}, ""),
+        (lambda t: pa.table({"q": t["q"].cast("int32"), "x": t["x"]}), {"x": WHOLE["x"]}, "left out `q`"),
+        (lambda t: renaming(p="w")(t.drop_columns("p:nil")), without("p") | {"w": WHOLE["p"]}, "read as nil"),
+        (lambda t: renaming(q="w")(t.drop_columns("q:nil")), without("q") | {"w": "_ _ 2"}, "read as absent"),
+        (renaming(p="x", x="p"), WHOLE | {"p": "1 2 3", "x": "_ 1 2"}, "`p:nil` marks values of `p`"),
     ],
 )
 def test_what_is_left_of_our_file_opens(edited, change, expected, note):
@@ -66,6 +72,22 @@ def test_pandas_may_filter_and_rename(edited):
     trace = load_trace(path)
     assert list(trace) == ["c", "x", "e", "p", "w"] and texts(trace, "p") == "nil 2.0 1.0"
     assert "`q:nil` has no column `q`" in trace.notes[0] and texts(MAIN.replay(path), "x") == "1 3 2"
+    assert "`step` jumps at row 2" in trace.notes[1]
+
+
+@pytest.mark.parametrize(
+    ("change", "note"),
+    [
+        (lambda frame: frame, ""),
+        (lambda frame: frame.drop(columns="trace"), "starts again at row 4"),
+        (lambda frame: frame.drop(index=3), "jumps at row 4"),
+    ],
+)
+def test_steps_are_watched_after_pandas_drops_the_description(edited, change, note):
+    path = edited(lambda table: table, MAIN.run(steps=3, traces=2))
+    change(pd.read_parquet(path)).to_parquet(path)
+    notes = " ".join(said.message for said in MAIN.monitor(path).diagnostics if said.severity == "note")
+    assert note in notes if note else not notes
 
 
 @pytest.mark.parametrize("kept", [["x", "trace", "step"], ["x", "step"], ["x", "trace"]])
