@@ -122,3 +122,14 @@ def test_a_workbook_of_far_cells_is_refused(tmp_path):
     book.save(tmp_path / "b.xlsx")
     with pytest.raises(InputError, match=r"b.xlsx expands from .* cells"):
         MAIN.replay(tmp_path / "b.xlsx")
+
+
+def test_far_cells_with_only_a_style_do_not_count(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "EXPANDED_CELLS", 0)
+    book = openpyxl.Workbook()
+    book.active["A1"] = "x"
+    for row in range(2, 100):
+        book.active.cell(row, 1, 4)
+        book.active.cell(row, 16_384).number_format = "0.0"
+    book.save(tmp_path / "b.xlsx")
+    assert MAIN.replay(tmp_path / "b.xlsx").steps == 98

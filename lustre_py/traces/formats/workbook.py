@@ -54,8 +54,7 @@ def _values(file: IO[bytes], saved: Any, remarks: list[str], check: Callable[[in
         formulas = [position for position, cell in enumerate(cells) if cell.data_type == "f"]
         blocks = [block for block in blocks if block[3] > number]
         blocks += [range_boundaries(ref) for position in formulas if (ref := getattr(values[position], "ref", None))]
-        size += len(cells) + sum(right for _, _, right, _ in blocks)
-        check(size)
+        check(size := size + sum(right for _, _, right, _ in blocks))
         further = {position for left, _, right, _ in blocks for position in range(left - 1, right)} - {*formulas}
         if formulas or further:
             computed = next((row for at, row in results if at == number), ())
@@ -69,7 +68,11 @@ def _values(file: IO[bytes], saved: Any, remarks: list[str], check: Callable[[in
                     (spilt if position in further else zeros).append((number, position))
                 else:
                     has_results, has_spilt_results = True, has_spilt_results or position in further
-        rows.append(values)
+        end = len(values)
+        while end and values[end - 1] is None:  # a cell may have only a style
+            end -= 1
+        check(size := size + end)
+        rows.append(values[:end])
     if spilt and not has_spilt_results and _awaits_calculation(file):  # a writer may store the first cell alone
         for number, position in spilt:
             rows[number][position] = Uncomputed()
