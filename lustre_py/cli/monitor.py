@@ -72,7 +72,8 @@ def command(file: str, logs: tuple[str, ...], more_logs: tuple[str, ...], as_jso
         showing.print_verdicts(found, names_logs=len(logs) > 1)
     report(found.diagnostics)
     if junit:
-        showing.write_junit(junit, file, node.name, found, is_whole)
+        why_cut = fault.diagnostics[0].message if fault else "" if is_whole else "interrupted"
+        showing.write_junit(junit, file, node.name, found, why_cut)
     if monitoring.windows and plot:
         showing.draw(plot, node, found, monitoring.windows)
     if monitoring.windows and page:

@@ -57,7 +57,7 @@ def print_json(file: str, node: str, report: MonitorReport, is_whole: bool) -> N
     click.echo(msgspec.json.format(json.dumps(document), indent=2))
 
 
-def write_junit(path: str, file: str, node: str, report: MonitorReport, is_whole: bool) -> None:
+def write_junit(path: str, file: str, node: str, report: MonitorReport, why_cut: str) -> None:
     tags = {VIOLATED: "failure", UNKNOWN: "error"}
     cases = [
         Case(
@@ -71,8 +71,8 @@ def write_junit(path: str, file: str, node: str, report: MonitorReport, is_whole
         )
         for f in report.values()
     ]
-    stopped = Case(file, node, "runs to its end", "error", UNKNOWN, "interrupted", [])
-    write_cases(path, cases if is_whole else [*cases, stopped])
+    stopped = Case(file, node, "runs to its end", "error", UNKNOWN, why_cut, [])
+    write_cases(path, [*cases, stopped] if why_cut else cases)
 
 
 def _in_order(report: MonitorReport, windows: Windows) -> list[tuple[Monitored, Window]]:
