@@ -15,7 +15,7 @@ from lustre_py.flat.builder import Builder
 from lustre_py.flat.circuit import ADD, EQ, Kind, Ref
 from lustre_py.flat.sorts import BOOL, INT
 from lustre_py.flat.step import Claim, Role, ScalarType, Signal, StepFunction
-from lustre_py.traces.cells import BadCell, CellReader
+from lustre_py.traces.cells import BadCell, CellReader, Unstated
 from lustre_py.traces.readers import open_sheet
 from lustre_py.traces.reading.nested import field_names
 from lustre_py.traces.sheet import Sheet, Withheld
@@ -32,12 +32,15 @@ def open_inputs(step: StepFunction, path: str | os.PathLike[str], columns: Mappi
 
 
 def _completed(step: StepFunction, sheet: Sheet, withheld: Withheld) -> Sheet:
-    """The sheet as it is, with its placeholders, if no values are found."""
+    """The sheet as it is if no values are found."""
     from lustre_py.verify.prove import Settings, prove
 
     step, claim = _never_as_stated(step, withheld)
     settings = Settings(timeout=_SECONDS, engines=("bmc", "kind"), confirm="never", evidence=False)
-    table = prove(step, [claim], settings)[claim.name].table
+    results = prove(step, [claim], settings)
+    if results.interrupted:
+        raise KeyboardInterrupt
+    table = results[claim.name].table
     if table is None or table.steps != withheld.steps or table.repeats:
         return sheet
     inputs = {flow.name for flow in step.inputs}
@@ -48,7 +51,9 @@ def _completed(step: StepFunction, sheet: Sheet, withheld: Withheld) -> Sheet:
     }
     rows = list(sheet.rows)
     columns = {title: [cells[position] for _, cells in rows] for position, title in enumerate(sheet.header) if position}
-    columns |= {sheet.titles.get(name, name): cells for name, cells in found.items()}
+    for name, cells in found.items():
+        before = columns.get(title := sheet.titles.get(name, name), cells)
+        columns[title] = [_in_place_of(old, new) for old, new in zip(before, cells)]
     remark = f"{withheld.remark}; a solver found values that fit the rest of the trace"
     return replace(
         sheet,
@@ -57,6 +62,11 @@ def _completed(step: StepFunction, sheet: Sheet, withheld: Withheld) -> Sheet:
         remarks=[*sheet.remarks, remark],
         withheld=None,
     )
+
+
+def _in_place_of(old: object, new: str | None) -> object:
+    """An input that the property does not read stays unknown to a monitor of other properties."""
+    return Unstated(new) if new and isinstance(old, Unstated) and old.stand_in else new
 
 
 def _never_as_stated(step: StepFunction, withheld: Withheld) -> tuple[StepFunction, Claim]:

@@ -164,6 +164,7 @@ class Node(NodeBase):
                 raise InputError(f"{sheet.name} has no steps")
             trace = gathered(stretches)
             trace.time, trace.notes, trace.period = stream.reader.time_axis(), sheet.notes(), self.period
+            trace.paused_at = stream.reader.first_step_after_a_pause()
         trace.violations = [found for found in trace.violations if check or found.kind != "property"]
         return trace
 

@@ -14,7 +14,7 @@ from lustre_py.errors import InputError, did_you_mean, warn
 from lustre_py.flat.sorts import BOOL, REAL, Sort
 from lustre_py.flat.step import Role, Signal
 from lustre_py.traces.cells import BadCell, CellReader
-from lustre_py.traces.table import REPEAT_MARK, is_event
+from lustre_py.traces.table import REPEAT_MARK, constructors_around, is_event
 from lustre_py.traces.trace import Array, Column, Trace, as_singles, storage
 
 
@@ -30,7 +30,9 @@ def columns_from_arrays(
     arrays = {signal.name: find_array(inputs, signal.name) for signal in signals}
     for signal in signals:
         if arrays[signal.name] is None and signal.name not in optional:
-            raise InputError(f"input `{signal.name}` is missing", help=did_you_mean(signal.name, map(str, inputs)))
+            if not constructors_around(signal):
+                raise InputError(f"input `{signal.name}` is missing", help=did_you_mean(signal.name, map(str, inputs)))
+            arrays[signal.name] = np.ma.masked_all((), object)  # only the steps with its constructor need it
     given = {name: array for name, array in arrays.items() if array is not None}
     for name, array in given.items():
         if array.ndim > 2:

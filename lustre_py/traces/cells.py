@@ -52,6 +52,18 @@ class OpenCell(ABC):
     def as_type(self, type_: ScalarType) -> Any: ...
 
 
+class Unstated(OpenCell):
+    """A value that a prover's trace does not give. A log lacks it, and a run takes the `stand_in` if any will do."""
+
+    def __init__(self, stand_in: Any = None) -> None:
+        self.stand_in = stand_in
+
+    def as_type(self, type_: ScalarType) -> Any:
+        if self.stand_in is None:
+            raise BadCell("Kind 2 does not print this value, and none was found that fits the rest of the trace")
+        return self.stand_in
+
+
 class Uncomputed:
     """A formula in a workbook that holds no result for it."""
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import groupby, starmap
+from operator import itemgetter
 from typing import Any, cast
 
 import numpy as np
@@ -14,8 +16,8 @@ from msgspec.structs import replace
 from lustre_py.errors import InputError, did_you_mean
 from lustre_py.flat.sorts import REAL, Sort
 from lustre_py.flat.step import ScalarType, Signal
-from lustre_py.traces.cells import BadCell, CellReader
-from lustre_py.traces.pacing import IDLE, BadPace, Inputs, Pace, Pacer, about_pace
+from lustre_py.traces.cells import BadCell, CellReader, Unstated
+from lustre_py.traces.pacing import IDLE, BadPace, Inputs, Pace, Pacer, about_pace, has_constructors
 from lustre_py.traces.reading.decimals import DecimalMarks
 from lustre_py.traces.reading.headers import (
     TIME,
@@ -31,7 +33,7 @@ from lustre_py.traces.reading.skipped_rows import COMMENT, UNITS
 from lustre_py.traces.reading.times import TimeAxis, TimeKind, seconds_at, time_axis
 from lustre_py.traces.reading.vectorised import Block
 from lustre_py.traces.sheet import Row, Sheet, cell_at, starts_as_comment
-from lustre_py.traces.table import NIL, Table, is_event
+from lustre_py.traces.table import NIL, Table, constructors_around, is_event
 from lustre_py.traces.trace import Array, Column
 
 _Timed = tuple[Table, Array | None]  # with the seconds of its rows
@@ -69,9 +71,16 @@ class FlowReader:
         self.signals: list[Signal] = []
         self._positions: list[int] = []
         claimed: set[int] = set()  # two flows share a column only if the user says so
+        self._fields = [signal for signal in signals if constructors_around(signal)]
+        self._lacking: dict[Signal, InputError] = {}  # fields with no column, which only some rows need
         for signal in signals:
             chosen = signal.name in sheet.titles
-            found = self._find(header, signal.name, names, chosen or signal.name not in optional)
+            try:
+                found = self._find(header, signal.name, names, chosen or signal.name not in optional)
+            except InputError as fault:
+                if chosen or recorded or not constructors_around(signal):
+                    raise
+                self._lacking[signal], found = fault, []
             if len(found) > 1 or (not chosen and claimed.intersection(found)):
                 raise InputError(
                     f"{sheet.name}: it is not clear which column is `{signal.name}`",
@@ -89,6 +98,7 @@ class FlowReader:
         if sheet.has_idle_cells and sheet.pace.holds:
             self._read += [replace(signal, name=signal.name + IDLE) for signal in self.signals]
             self._positions += [position + len(header) for position in self._positions]
+        self.signals += self._lacking
         self._readers = [
             self._cell_reader(position, signal.type, exact, recorded, is_event(signal))
             for position, signal in zip(self._positions, self._read)
@@ -99,6 +109,7 @@ class FlowReader:
         sheet.skipped.spares_empty_rows = sheet.pace.is_log and not (self.seconds and sheet.pace.period)
         # The times show a pause as a gap, unless values are held across it.
         sheet.pauses.as_nil_row = sheet.pace.is_log and (sheet.pace.holds or sheet.skipped.spares_empty_rows)
+        sheet.pauses.at_the_ends = sheet.pace.is_log
         self.latest: Inputs | None = None
         self.pace_remarks: list[str] = []
         self._origin = 0.0  # the first time
@@ -111,11 +122,20 @@ class FlowReader:
         if needed and not found:
             hint = did_you_mean(title, [other for other in header if other not in names])
             hint = hint or f"its columns are: {', '.join(self.sheet.header)[:200]};"
+            is_whole = find_columns(header, title.removesuffix(".tag"), names)
             raise InputError(
                 f"{self.sheet.name}: no column for `{name}`" + (f": none is called `{title}`" if title != name else ""),
-                help=f"{hint} choose one with --column {name}=HEADER",
+                help=(self._columns_of_datatype(name) if is_whole else "")
+                or f"{hint} choose one with --column {name}=HEADER",
             )
         return found
+
+    def _columns_of_datatype(self, tag: str) -> str:
+        """A hint, if `tag` is that of one."""
+        fields = ", ".join(field.name for field in self._fields if tag in dict(constructors_around(field)))
+        return (
+            fields and f"a datatype takes a column `{tag}` for its constructor, and one for each field: {fields[:200]}"
+        )
 
     def _find_time(self, header: list[str], names: set[str]) -> int | None:
         if self.sheet.time_column is not None:
@@ -153,6 +173,17 @@ class FlowReader:
     def _place(self, row: int, name: str) -> str:
         return f"{self.sheet.name}, {self.sheet.row_word} {row}, column `{self.sheet.titles.get(name, name)}`"
 
+    def first_step_after_a_pause(self) -> int | None:
+        """Of a run that has been read. No state is known from there on."""
+        pauses, pace = self.sheet.pauses, self.sheet.pace
+        if not pauses.found:
+            return None
+        if not (rows := pauses.found[0][0]) or not (pace.holds and pace.period):
+            return rows
+        if pauses.since is None or self.time_column:
+            return 0
+        return math.ceil(round((pauses.since - self._origin) / pace.period, 6))
+
     def time_axis(self) -> TimeAxis | None:
         """The times of the steps read so far; in a batch, those of the first trace."""
         if (period := self.sheet.pace.period) and self.sheet.pace.holds and self.latest and self.seconds:
@@ -179,7 +210,7 @@ class FlowReader:
         if pacer := Pacer(pace.period, stretch) if pace.period and self.seconds else None:
             pieces = pacer.held(pieces) if pace.holds else pacer.checked(pieces, fills=pace.is_log)
         try:
-            for piece in pieces:
+            for piece in self._with_lacking(pieces, steps) if self._lacking else pieces:
                 if steps is not None and piece.first_step >= steps and not self.is_batch:
                     break
                 if (piece := piece if steps is None else piece.part(slice(max(steps - piece.first_step, 0)))).steps:
@@ -191,6 +222,20 @@ class FlowReader:
         finally:
             remarks = self.pace_remarks if pace.is_log else sheet.remarks
             remarks += about_pace(pacer, pace, sheet.row_word) if pacer else []
+
+    def _with_lacking(self, pieces: Iterable[Inputs], steps: int | None) -> Iterator[Inputs]:
+        """A field with no column is absent, up to the first step that has its constructor."""
+        for piece in pieces:
+            columns = {column.signal.name: column for column in piece.columns}
+            empty = [Column.of_cells(field, [None] * piece.steps, self._exact) for field in self._lacking]
+            due = {field: has_constructors(field, columns, piece.steps) for field in self._lacking}
+            firsts = [(int(where.argmax()), field) for field, where in due.items() if where.any()]
+            end, field = min(firsts, key=itemgetter(0), default=(piece.steps, None))
+            yield replace(piece, columns=[*piece.columns, *empty]).part(slice(end))
+            if field and (steps is None or piece.first_step + end < steps):
+                place = f"{self.sheet.name}, {self.sheet.row_word} {piece.rows[end]}"
+                message = f"{place}: no column for `{field.name}`, which `{constructors_around(field)[-1][1]}` needs"
+                raise InputError(message, help=self._lacking[field].diagnostics[0].help)
 
     def _inputs(self, stretch: int, steps: int | None) -> Iterator[Inputs]:
         """Blocks of plain cells are never taken apart."""
@@ -315,7 +360,7 @@ class FlowReader:
 
     def _table(self, rows: list[Row], first_step: int, trace: int) -> _Timed:
         self._row_numbers, self._first_step = [number for number, _ in rows], first_step
-        columns = []
+        columns, is_log = [], self.sheet.pace.is_log
         for signal, position, reader in zip(self._read, self._positions, self._readers):
             seen: dict[str, Any] = {}
             column: list[Any] = []
@@ -323,14 +368,16 @@ class FlowReader:
                 cell = cells[position] if position < len(cells) else None
                 try:
                     if type(cell) is not str:
-                        column.append(reader.read(cell))
+                        column.append(NIL if is_log and type(cell) is Unstated else reader.read(cell))
                     else:
                         column.append(seen[cell] if cell in seen else seen.setdefault(cell, reader.read(cell)))
                 except BadCell as fault:
-                    if not self.sheet.pace.is_log or not is_missing(str(cell)):
-                        raise InputError(f"{self._place(number, signal.name)}: {fault}", help=fault.help) from None
+                    if not is_log or not is_missing(str(cell)):
+                        hint = self._columns_of_datatype(signal.name) if "(" in str(cell) else ""
+                        place = self._place(number, signal.name)
+                        raise InputError(f"{place}: {fault}", help=hint or fault.help) from None
                     column.append(NIL)
-            if self._exact and self.sheet.pace.is_log:  # only NaN and the infinities come as floats
+            if self._exact and is_log:  # only NaN and the infinities come as floats
                 column = [NIL if isinstance(cell, float) else cell for cell in column]
             columns.append(column)
         return Table(self._read, columns, len(rows), first_step, trace), self._times_of(rows, trace)

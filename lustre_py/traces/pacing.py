@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from itertools import groupby
 
@@ -12,7 +12,8 @@ from msgspec.structs import replace
 
 from lustre_py.durations import duration_text
 from lustre_py.errors import plural
-from lustre_py.traces.table import is_event
+from lustre_py.flat.step import Signal
+from lustre_py.traces.table import constructors_around, is_event, lasts
 from lustre_py.traces.trace import Array, Column
 
 _ROUNDING, _JITTER, _DRIFT = 0.01, 0.2, 0.4  # in periods; drift is what the jitter of some rows adds up to
@@ -169,16 +170,29 @@ def _stacked(columns: Sequence[Column]) -> Column:
     return Column(columns[0].signal, np.concatenate([c.values for c in columns]), mask("nil"), mask("absent"))
 
 
+def has_constructors(field: Signal, columns: Mapping[str, Column], steps: int) -> Array:
+    """The steps at which the tags around a field of a datatype are known to make it present."""
+    found = np.ones(steps, bool)
+    for name, constructor in constructors_around(field):
+        if (tag := columns.get(name)) is None:
+            return np.zeros(steps, bool)
+        found &= tag.values[:, 0] == tag.signal.type.members.index(constructor)
+        found &= True if (missing := tag.missing) is None else ~missing[:, 0]
+    return found
+
+
 def _carried_on(last: Inputs | None, piece: Inputs) -> Inputs:
-    """With the row before it in front. An empty cell of a flow on the base clock takes the value above it."""
-    parts, columns = [last, piece] if last else [piece], []
+    """With the row before it in front. An empty cell of a flow that lasts takes the value above it."""
+    parts, columns = [last, piece] if last else [piece], dict[str, Column]()
     for same in zip(*(part.columns for part in parts)):
         whole, rows = _stacked(same), np.arange(sum(part.steps for part in parts))
-        if whole.absent is not None and not whole.signal.clock:
-            rows = np.maximum.accumulate(np.where(whole.absent[:, 0], 0, rows))
-        columns.append(_taken(whole, rows, np.zeros(len(rows), bool)))
+        if whole.absent is not None and lasts(whole.signal):
+            is_held = whole.absent[:, 0] & has_constructors(whole.signal, columns, len(rows))
+            rows = np.maximum.accumulate(np.where(is_held, 0, rows))
+        columns[whole.signal.name] = _taken(whole, rows, np.zeros(len(rows), bool))
     times = np.concatenate([part.times for part in parts if part.times is not None])
-    return Inputs(columns, len(times), 0, piece.trace, np.concatenate([part.rows for part in parts]), times)
+    numbers = np.concatenate([part.rows for part in parts])
+    return Inputs(list(columns.values()), len(times), 0, piece.trace, numbers, times)
 
 
 def about_pace(pacer: Pacer, pace: Pace, row_word: str) -> list[str]:

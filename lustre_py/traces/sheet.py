@@ -26,7 +26,7 @@ class LateChannels(Struct):
 
 
 class Withheld(Struct, frozen=True):
-    """What a prover's trace lacks although it matters. The sheet has placeholders there, and a solver can do better."""
+    """What matters, but a prover's trace lacks. The sheet's cells there are `Unstated`, until a solver finds values."""
 
     inputs: Sequence[str]
     stated: Callable[[Signal], list[Any]]  # the cells of any flow of the node, with None for those not given
@@ -43,6 +43,8 @@ class Pauses(Struct):
     """The stretches that a recorder left out, of unknown numbers of steps. A reader may ask for each `as_nil_row`."""
 
     as_nil_row: bool = False
+    at_the_ends: bool = False  # a nil row only for those with no row before or after, which times cannot show
+    since: float | None = None  # the seconds at which the first began, if the first column has such times
     found: list[tuple[int, int]] = []  # so far: the number of rows before each, and its line
 
 
@@ -74,7 +76,7 @@ class Sheet(Struct, frozen=True):
     is_described: bool = False  # `signals` and `exact` say all, so that no row need be kept to infer them
 
     def notes(self) -> list[str]:
-        doubts = [f"{self.withheld.remark}; with the values taken, the run may differ"] if self.withheld else []
+        doubts = [f"{self.withheld.remark}, and no values were found that fit"] if self.withheld else []
         return self.skipped.notes(self.name) + [f"{self.name}: {remark}" for remark in (*self.remarks, *doubts)]
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from enum import Enum
 from fractions import Fraction
@@ -96,6 +97,17 @@ def real_text(value: float | Fraction) -> str:
 def is_event(signal: Signal) -> bool:
     """Whether it is a `Maybe` or a channel of a `.frp` node: those are on a clock that has no column."""
     return "".join(signal.clock).endswith("?")
+
+
+def constructors_around(signal: Signal) -> list[tuple[str, str]]:
+    """For a field of a datatype: each tag around it, and the constructor under which the field is present."""
+    cases = filter(None, (re.fullmatch(r"(.+)\((.+)\.tag\)", text) for text in signal.clock))
+    return [(f"{case[2]}.tag", case[1]) for case in cases if signal.name.startswith(f"{case[2]}.")]
+
+
+def lasts(signal: Signal) -> bool:
+    """Whether its value stands until the next: it is on the base clock, or is a field of a datatype that is."""
+    return len(constructors_around(signal)) == len(signal.clock)
 
 
 def takes_only_events(signals: Iterable[Signal]) -> bool:

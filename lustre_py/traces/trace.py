@@ -133,6 +133,7 @@ class Trace(Mapping[str, "np.ma.MaskedArray[Any, Any]"]):
         self.period: Fraction | None = None  # in seconds
         self.pending: list[str] = []  # the watched claims of liveness that wait at the last step
         self.notes: list[str] = []  # what was passed over in reading it
+        self.paused_at: int | None = None  # the first step before which its recording may hide some
         self.landmarks: Sequence[int] = ()  # the rows that a plot keeps, if it should fold the rest
 
     @classmethod

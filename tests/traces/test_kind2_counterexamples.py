@@ -1,6 +1,7 @@
 """Kind 2's JSON for inputs of compound types, in the shapes that its printer gives."""
 
 import json
+from importlib import import_module
 
 import pytest
 
@@ -67,9 +68,28 @@ def test_a_solver_finds_the_sets_and_maps_that_are_not_printed(write):
     assert [(v.name, v.step) for v in trace.violations] == [("p", 1)] and "a solver found" in trace.notes[-1]
 
 
-def test_a_trace_that_no_set_fits_says_so(write):
-    found, trace = replayed(write, "s: set<int>", counterexample({}, k=1), 'o = 3 in s; check "p" o = (3 in s);')
-    assert found["s"] == "{} {}" and "the run may differ" in trace.notes[-1]
+MEMBER = 'node n(s: set<int>; i, j: int) returns (o: bool); let o = i in s; check "p" not o; check "q" j < 1; tel'
+
+
+def test_a_set_that_nothing_fits_has_no_value(write):
+    log = write("c.json", counterexample({"i": [4]}, {"o": [False]}))
+    assert node(MEMBER).monitor(log)["p"].verdict == "unknown"
+    with pytest.raises(InputError, match="step 0, column `s`: Kind 2 does not print this value"):
+        node(MEMBER).replay(log)
+
+
+def test_a_monitor_does_not_know_an_input_that_is_left_out(write):
+    report = node(MEMBER).monitor(write("c.json", counterexample({"i": [4]}, {"o": [True]})))
+    assert (report["p"].verdict, report["q"].verdict) == ("violated", "unknown")
+
+
+def test_a_signal_stops_the_search_for_values(write, monkeypatch):
+    def signalled(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(import_module("lustre_py.verify.prove"), "drive", signalled)
+    with pytest.raises(KeyboardInterrupt):
+        node(MEMBER).monitor(write("c.json", counterexample({"i": [4]}, {"o": [True]})))
 
 
 DATATYPES = "datatype unit = Raw | Scaled (by: real); datatype r = Lost | Got (v: int8, on: bool, u: unit, xs: int^2);"

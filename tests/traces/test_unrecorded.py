@@ -40,6 +40,43 @@ def test_a_monitor_knows_no_state_after_a_pause(write, period, resample):
     assert node(f"{period}\n{SUM}").monitor(dump, resample=resample)["small"].verdict == "unknown"
 
 
+@pytest.mark.parametrize(("period", "resample"), [("", None), ("--%PERIOD 1 s;", None), ("--%PERIOD 1 s;", "hold")])
+@pytest.mark.parametrize(
+    ("body", "verdict"),
+    [
+        (f"#0 b1 !\n#1 b10 !\n{PAUSE}", "held"),
+        (f"#0 b1 !\n#1 b10 !\n{PAUSE}#9\n", "unknown"),
+        (f"#0 b1 !\n#1 b10 !\n{PAUSE}#9 $dumpon b10 ! $end\n", "unknown"),
+        (f"{PAUSE}#9 $dumpon b10 ! $end\n", "unknown"),
+    ],
+)
+def test_a_pause_at_either_end_is_a_gap_if_time_passes(write, period, resample, body, verdict):
+    assert node(f"{period}\n{SUM}").monitor(write("d.vcd", HEADER + body), resample=resample).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("body", "flags", "code"),
+    [
+        (f"#0 b1 !\n{PAUSE}", [], 0),
+        (f"#0 b1 !\n{PAUSE}#9\n", [], 30),
+        (f"#0 b1 !\n{PAUSE}#5 $dumpon b1100100 ! $end\n", [], 30),
+        (f"#0 b1100100 !\n{PAUSE}#5 $dumpon b1 ! $end\n", [], 40),
+        (f"#0 b101000 !\n{PAUSE}#5 $dumpon b1 ! $end\n", ["--period", "1s", "--resample", "hold"], 30),
+        (f"#0 b110010 !\n{PAUSE}#5 $dumpon b1 ! $end\n", ["--period", "1s", "--resample", "hold"], 40),
+    ],
+)
+def test_a_scenario_counts_only_up_to_a_pause(write, body, flags, code):
+    model = write("n.lus", SUM.replace("(s: int8);", "(); var s: int8;"))
+    dump = write("d.vcd", HEADER.replace('" s', '" other') + body)
+    assert invoke(["test", str(model), "--input", str(dump), *flags]) == code
+
+
+def test_junit_names_the_row_that_ended_a_log(write, tmp_path):
+    model, log = write("n.lus", SUM), write("t.csv", "x\n1\nten\n")
+    assert invoke(["monitor", str(model), "--input", str(log), "--junit", str(tmp_path / "j.xml")]) == 3
+    assert "row 3" in (said := (tmp_path / "j.xml").read_text()) and "interrupted" not in said
+
+
 def test_the_hint_for_a_signal_names_the_flow(write):
     scopes = "".join(f"$scope module {s} $end $var reg 8 {s} d $end $upscope $end " for s in "ab")
     dump = write("d.vcd", scopes + "$enddefinitions $end #0 b1 a b1 b\n")

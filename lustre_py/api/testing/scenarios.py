@@ -61,12 +61,17 @@ class Scenario:
         reading = {"columns": columns, "resample": self._resample, "seed": self._seed, "engine": self._engine}
         run = node.replay(self.path, check=tester is None, **reading)
         self.steps, self.notes = run.steps * (run.traces or 1), run.notes
+        known = run.steps if run.paused_at is None else run.paused_at
+        if run.paused_at is not None:
+            self._doubts.append(
+                f"its `$dumpoff` may hide steps, so nothing counts from {step_text(known, node.period)} on"
+            )
         if tester:
             tester.scenarios[self.path] = whole = _with_presence(run, node)
-            self._try(group, tester, whole)
+            self._try(group, tester, whole, known)
         else:
             end = min((found.step for found in run.violations if found.kind == "assertion"), default=run.steps)
-            self.failures |= {found.name: found.step for found in run.violations if found.step < end}
+            self.failures |= {found.name: found.step for found in run.violations if found.step < min(end, known)}
             self._doubts += [f"it breaks an assertion at {step_text(end, node.period)}"] if end < run.steps else []
         if run.time and node.period and not self._resample and not _keeps_pace(self.path, node, columns):
             self._doubts.append("its rows are not one period apart; pass `--resample hold`")
@@ -92,11 +97,13 @@ class Scenario:
         except RunError as difference:
             self._faults.append(difference.diagnostics[0].message)
 
-    def _try(self, group: Group, tester: FlatTester, run: Trace) -> None:
+    def _try(self, group: Group, tester: FlatTester, run: Trace, known: int) -> None:
+        """Only the first `known` steps count."""
         plan, count = tester.plan, len(tester.plan.claims)
         exact = any(column.is_exact for column in run.columns.values())
         for points, inputs, (assumed, holds, active, hits) in self._watched(group, tester, run, exact):
             allowed = np.ones((run.steps, len(points)), bool)
+            allowed[known:] = False
             for claim, column in zip(plan.step.assumptions, assumed):
                 if (broken := column.is_surely(False)).any():
                     where = step_text(int(broken.any(axis=1).argmax()), run.period)

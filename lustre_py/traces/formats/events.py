@@ -24,7 +24,7 @@ from lustre_py.traces.reading.headers import EVENT_COLUMNS, find_columns, names_
 from lustre_py.traces.reading.skipped_rows import COMMENT, UNITS
 from lustre_py.traces.reading.times import TimeKind, read_time
 from lustre_py.traces.sheet import Row, Sheet, cell_at, starts_as_comment
-from lustre_py.traces.table import is_event
+from lustre_py.traces.table import is_event, lasts
 
 _HALF_A_DAY = 12 * 3600
 
@@ -202,8 +202,8 @@ def _steps(log: Sheet, inputs: Sequence[Signal]) -> Iterator[Row]:
             for name, wanted in [*map(_tick, signal.clock), (signal.name, True if value is None else value)]:
                 if now.setdefault(name, wanted) != wanted:
                     raise InputError(f"{log.name}, row {number}: `{name}` gets two values at one time")
-            if value is not None and not signal.clock and signal.name not in idle:
-                kept[signal.name] = value
+            if value is not None and lasts(signal) and signal.name not in idle:
+                kept |= dict(map(_tick, signal.clock)) | {signal.name: value}
         latest = time
         yield number, ["", *_cells(inputs, kept | now), event.shown_time, "", *_cells(inputs, kept)]
 

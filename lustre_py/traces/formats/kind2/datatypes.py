@@ -11,10 +11,10 @@ from msgspec import Struct
 
 from lustre_py.flat.step import Signal
 from lustre_py.traces.reading.nested import Path, path_of
+from lustre_py.traces.table import constructors_around
 
 _TOKEN = re.compile(r"\(u?int\d+\s+(-?\d+)\)|([][(),]|[^][(),\s]+)")
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
-_CONDITION = re.compile(r"(\w+)\((.+\.tag)\)")
 Fields = dict[Path, list[str | int]]  # for the path to each constructor, its fields in order
 
 
@@ -45,16 +45,11 @@ def parsed(text: str) -> Any:
     return value()
 
 
-def conditions(signal: Signal) -> list[tuple[str, str]]:
-    """For a field: each tag around it, and the constructor that it must have."""
-    return [(found[2], found[1]) for text in signal.clock if (found := _CONDITION.fullmatch(text))]
-
-
 def fields_in_order(signals: Sequence[Signal]) -> Fields:
     fields = defaultdict[Path, dict[str | int, None]](dict)
     for signal in signals:
         path = path_of(signal.name)
-        for depth in range(1, len(path)) if conditions(signal) else ():
+        for depth in range(1, len(path)) if constructors_around(signal) else ():
             fields[path[:depth]][path[depth]] = None
     return {path: list(names) for path, names in fields.items()}
 

@@ -15,9 +15,11 @@ from lustre_py.errors import InputError
 from lustre_py.flat.arrays.layout import Layout, Shape
 from lustre_py.flat.sorts import BOOL
 from lustre_py.flat.step import Role, Signal
+from lustre_py.traces.cells import Unstated
 from lustre_py.traces.formats.kind2 import datatypes
 from lustre_py.traces.reading.nested import Path, collection_text, field_names, is_made_of, path_of
 from lustre_py.traces.sheet import Sheet, Withheld, too_many_cells
+from lustre_py.traces.table import constructors_around
 
 _ANY = "_"  # a value that nothing constrains
 _BOOLEANS: dict[str | None, bool] = {"tt": True, "ff": False}
@@ -140,28 +142,31 @@ def _columns(
     for signal in wanted:
         cells, type_ = trace.cells(signal), signal.type
         is_needed = signal.role == Role.INPUT or (signal.role == Role.CONSTANT and type_.layout)
-        tags = datatypes.conditions(signal)
+        tags = constructors_around(signal)
         is_given = is_needed and len(tags) == len(signal.clock) and all(tag in columns for tag, _ in tags)
-        present = (
-            [n for n in range(trace.steps) if all(columns[tag][n] == due for tag, due in tags)] if is_given else []
-        )
+        steps = range(trace.steps if is_given else 0)
+        present = [n for n in steps if all(_as_run(columns[tag][n]) == due for tag, due in tags)]
         if gaps := [step for step in present if cells[step] is None]:
-            if type_.layout:
-                filler = {Shape.SET: "{}", Shape.MAP: "map[]"}.get(type_.layout.shape, "[]")
-            else:
-                filler = _any_value(type_.sort == BOOL, type_.members, type_.bounds)
+            filler = Unstated()
             is_in_array = "[" in (tags[0][0] if tags else signal.name if signal.name.endswith(".tag") else "")
             if type_.layout or is_in_array or trace.datatype_around(path_of(signal.name)):
                 withheld.append(signal.name)
             else:
-                taken.append(f"{signal.name} = {filler}")
+                filler.stand_in = _any_value(type_.sort == BOOL, type_.members, type_.bounds)
+                taken.append(f"{signal.name} = {filler.stand_in}")
             for step in gaps:
                 cells[step] = filler
         if is_given or any(cell is not None for cell in cells):
             columns[signal.name] = cells
     if taken:
-        remarks.append(f"Kind 2 leaves out inputs that the property does not read; taking {', '.join(taken)[:200]}")
+        remarks.append(
+            f"Kind 2 leaves out inputs that the property does not read; a run takes {', '.join(taken)[:200]}"
+        )
     return columns, Withheld(withheld, trace.cells, trace.title, trace.line, trace.steps) if withheld else None
+
+
+def _as_run(cell: Any) -> Any:
+    return cell.stand_in if isinstance(cell, Unstated) else cell
 
 
 def _stream_parts(path: Path) -> tuple[str, ...]:

@@ -106,14 +106,21 @@ def _rows(
                 cells[position] = cell
         return [cells[position] for position in watched]
 
+    def nil_row(line: int, time: int) -> Row:
+        return line, [*([_seconds(dump, time)] if timed else []), *(NIL for _ in probes)]
+
     undefined = unchanged = done = 0
     for moment in dump.moments(values):
         if moment.pause:
             line, time = moment.pause
+            if timed and not pauses.found:
+                pauses.since = float(_seconds(dump, time))
             pauses.found.append((done, line))
-            if pauses.as_nil_row:
-                yield line, [*([_seconds(dump, time)] if timed else []), *(NIL for _ in probes)]
+            if pauses.as_nil_row or (pauses.at_the_ends and not done):
+                yield nil_row(line, time)
                 latest, done = [], done + 1
+        if moment.is_off:
+            break
         sample = change(at_rest | moment.values)
         if latest is None and all(cell is NIL for cell in sample):
             undefined += 1
@@ -124,6 +131,8 @@ def _rows(
             latest, done = change(at_rest) if events else sample, done + 1
     if latest is None:
         raise dump.fault("the file ends before any signal that is read has a value")
+    if pauses.at_the_ends and pauses.found and pauses.found[-1][0] == done:
+        yield nil_row(moment.line, moment.time)
     if undefined:
         notes.append(f"no step for {plural(undefined, 'time')} before any input has a value")
     if unchanged:

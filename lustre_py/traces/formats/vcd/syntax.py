@@ -43,6 +43,7 @@ class Moment(Struct, frozen=True):
     time: int
     values: dict[str, str]
     pause: tuple[int, int] | None = None  # the line and the time of a `$dumpoff` that this is the first to follow
+    is_off: bool = False  # the file ends here, inside that pause
 
 
 # pyvcd's tokenizer reads only bytes, and refuses names that real files have, such as sigrok's `Channel 1`.
@@ -163,7 +164,7 @@ class Dump:
                 variable, value = self._change(word)
                 moment = moment or Moment(self.line, 0, {})
                 # Icarus writes the changes at the time of a `$dumpoff` after it, and they do not end the pause.
-                if pause and (block == "$dumpon" or moment.time > pause[1]):
+                if pause and block != "$dumpoff" and (block == "$dumpon" or moment.time > pause[1]):
                     moment, pause = replace(moment, pause=pause) if moment.time > pause[1] else moment, None
                 # Blocks restate every variable, even an event that did not happen.
                 if variable.code in codes and block != "$dumpoff" and not (block and variable.kind == "event"):
@@ -171,7 +172,7 @@ class Dump:
         if block:
             raise self.fault(f"the file is cut short inside `{block}`")
         if moment:
-            yield moment
+            yield replace(moment, pause=pause, is_off=True) if pause and moment.time > pause[1] else moment
 
     def _time(self, word: str, latest: int) -> int:
         found = re.fullmatch(r"#([0-9]{1,30})(\.0*)?", word)
