@@ -62,7 +62,7 @@ def write_suite(
             model.goals[number].status = Status.UNCOVERABLE.value
     suite, tables = generator.suite(simulator, search.repeatable)
     if not suite.repeatable and suite.having(Status.OPEN) and folder.earlier_files(path):
-        message = "the prover ran out of time, so this suite may cover less than the one that it replaces"
+        message = "time ran out, so this suite may cover less than the one that it replaces"
         report.diagnostics.append(Diagnostic("warning", message, help="give it more time"))
     with NEVER:
         folder.write(suite, path)
