@@ -41,6 +41,7 @@ def test_sets_and_maps_run():
     assert cells(trace, "n") == ["map[3 := 1]", "map[1 := 1; 3 := 1]", "map[1 := 1; 3 := 2]"]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("text", "steps"), [(SEEN, 3), (SLIDE, 3), (SUM, 1)])
 @pytest.mark.parametrize("ending", ["csv", "json"])
 def test_a_counterexample_fixes_the_sizes_and_replays(tmp_path, text, steps, ending):
@@ -118,7 +119,7 @@ def test_each_undefined_cell_is_arbitrary_on_its_own(tmp_path, claim, verdict):
     main = node(f"""const N: int; type C = enum {{ Red, Blue }};
     node m(p: map<int, int>; e: map<int, C>; k: int) returns (q: map<int, int>; b, d: int^N);
     let q = p; b[i] = pre (i - i); d[i] = 1 div (i - i); check "p" {claim}; tel""")
-    result = main.prove(timeout=600)["p"]
+    result = main.prove(timeout=600, confirm="never")["p"]
     assert result.verdict == verdict
     if result.counterexample:
         result.counterexample.save(tmp_path / "cex.csv")
@@ -158,7 +159,7 @@ def test_a_scalar_invariant_is_found_beside_tables():
 def test_an_imported_function_under_a_quantifier():
     text = """function imported f(x: int) returns (y: int);
     node m(a: int) returns (); let assert forall (i: int) f(i) > i; check "p" f(a + 1) > a; check "q" f(a) = 0; tel"""
-    assert verdicts_of(prove_until(decided("p"), node(text), timeout=3)) == {"p": "valid", "q": "unknown"}
+    assert verdicts_of(prove_until(decided("p"), node(text), timeout=1)) == {"p": "valid", "q": "unknown"}
 
 
 def test_a_certificate_checks():
@@ -179,6 +180,7 @@ def test_what_cannot_hold_a_collection_says_so(tmp_path):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", [SEEN, SLIDE])
 def test_random_inputs_and_tests(text):
     main = node(text)
@@ -322,6 +324,7 @@ def test_a_function_of_equal_sets_is_never_falsified():
     assert lustre_py.loads(text, dialect="kind2-v3").node("m").prove(timeout=1)["p"].verdict != "falsified"
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("options", [{}, {"engines": ["kind"], "solver": "pysmt"}], ids=["portfolio", "pysmt"])
 @pytest.mark.parametrize("type_", ["set<int>", "map<int, int>", "int^k", "set<Lamp>", "map<int, set<int>>"])
 def test_a_function_gives_equal_results_for_equal_collections(type_, options):
@@ -337,4 +340,13 @@ def test_a_function_gives_equal_results_for_equal_collections(type_, options):
 def test_a_call_that_no_trace_can_record_blocks_only_the_properties_that_read_it():
     text = """function imported f(i: int) returns (o: int);
     node m(a: int) returns (ok: bool); let ok = exists (i: int) f(i) > a; check "reads" ok; check "free" a <> 7; tel"""
-    assert verdicts_of(prove_until(decided("free"), node(text), timeout=2)) == {"reads": "unknown", "free": "falsified"}
+    assert verdicts_of(prove_until(decided("free"), node(text), timeout=1)) == {"reads": "unknown", "free": "falsified"}
+
+
+def test_a_state_of_sets_that_can_repeat_is_no_dead_end_and_one_that_must_grow_is():
+    def proof(assertion):
+        text = f"""node m(x: subrange [0, 4] of int) returns (seen: set<int>);
+        let seen = {{x}} -> pre seen + {{x}}; assert {assertion}; check "p" x in seen; tel"""
+        return prove_until(lambda found: decided()(found) and found["p"].vacuity_depth is None, node(text))["p"]
+
+    assert not proof("x > 0").vacuous and proof("true -> not (x in pre seen)").vacuous

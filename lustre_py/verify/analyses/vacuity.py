@@ -10,7 +10,7 @@ from lustre_py.deadlines import Deadline
 from lustre_py.verify.portfolio.messages import Knowledge, Link, Task
 from lustre_py.verify.problem import Problem
 from lustre_py.verify.smt.encoding import at, conjunction
-from lustre_py.verify.smt.solver import Irrational, SolverFailure
+from lustre_py.verify.smt.solver import Irrational, SolverFailure, Undecided
 from lustre_py.verify.smt.unrolling import Unrolling
 from lustre_py.verify.workers import Stopped
 
@@ -39,6 +39,7 @@ def _search(path: Unrolling, found: Vacuity, deadline: Deadline) -> None:
     def allows(end: int, more: str = "true") -> bool:
         return path.allows(conjunction([*(f"a_{step}" for step in range(found.alive, end)), more]))
 
+    has_arrays = path.encoding.problem.has_arrays
     while True:
         while path.steps < max(2 * found.alive, 2):
             if not deadline.left:
@@ -48,12 +49,13 @@ def _search(path: Unrolling, found: Vacuity, deadline: Deadline) -> None:
             break
         assumed, found.alive = range(found.alive, path.steps), path.steps
         with suppress(Irrational):
-            found.endless = (
-                not path.encoding.problem.has_arrays and len(set(map(tuple, path.states()))) < path.steps
-            )  # it can go round again
+            found.endless = not has_arrays and len(set(map(tuple, path.states()))) < path.steps  # it can go round again
+        path.solver.assume(conjunction(f"a_{step}" for step in assumed))
+        if has_arrays:  # a model's arrays cannot be compared, so the solver is asked for a state that repeats
+            with suppress(Undecided):
+                found.endless = path.allows(f"(not {path.encoding.differ(path.steps - 2, path.steps - 1)})")
         if found.endless or found.alive >= DEEPEST:
             return
-        path.solver.assume(conjunction(f"a_{step}" for step in assumed))
     low, found.dead_end = found.alive, path.steps - 1
     while low < found.dead_end:
         middle = (low + found.dead_end) // 2
