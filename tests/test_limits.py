@@ -30,6 +30,7 @@ TOO_MUCH = {
 }
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("kind", TOO_MUCH)
 def test_past_a_limit_the_program_is_refused(write, kind):
     text, says = TOO_MUCH[kind]
@@ -44,12 +45,14 @@ def test_past_a_limit_the_program_is_refused(write, kind):
     assert says in done.stderr
 
 
+@pytest.mark.slow
 def test_a_sum_of_50000_terms():
     main = node(f'{HEAD} let y = {" + ".join(["x"] * 50_000)}; check "p" y = 50000 * x; tel')
     assert texts(main.run({"x": [2]}), "y") == "100000"
     assert verdicts(main, engines=["kind"]) == {"p": "valid"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("opening", ["", "("])
 def test_an_else_if_chain_of_5000_branches(opening):
     chain = "".join(f"{opening}if x = {n} then {2 * n} else " for n in range(5000)) + "-1" + ")" * 5000 * len(opening)

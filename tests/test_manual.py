@@ -19,7 +19,7 @@ def blocks(page, language=r"\w+"):
     ("page", "count", "files"),
     [
         ("tutorial", 12, ["count.png", "crash.png", "door.smt2", "door/door.c"]),
-        ("walkthrough", 10, ["phases.svg", "roast.png", "gains.png", "log.html"]),
+        pytest.param("walkthrough", 10, ["phases.svg", "roast.png", "gains.png", "log.html"], marks=pytest.mark.slow),
     ],
 )
 def test_the_commands_of_a_page(tmp_path, page, count, files):

@@ -95,6 +95,7 @@ def test_an_instance_is_proved_and_named_with_its_static_values(write):
     assert path.with_name("c.csv").read_text().splitlines()[1].startswith("0,-3,") and "--node f" not in messages
 
 
+@pytest.mark.slow
 def test_a_hard_property_does_not_hold_up_the_refinement_of_an_easy_one():
     text = CLAMP.format('check "easy" y <= 5; check "hard" count() <> 1000000000;')
     text += " node count() returns (k: int); let k = 0 -> pre k + 1; tel"

@@ -90,7 +90,7 @@ def test_a_nil_clock_is_a_fault():
 
 
 def test_a_time_limit_gives_a_partial_report():
-    arguments = "test", "counter.lus", "--traces", 10**12, "--timeout", 3, "--json"
+    arguments = "test", "counter.lus", "--traces", 10**12, "--timeout", 1, "--json"
     report = patiently(lambda n: json.loads(lsim(*arguments, code=(0, 30), slowdown=n).stdout), itemgetter("traces"))
     assert report["interrupted"] and report["traces"] < 10**12
     assert {record["verdict"] for record in report["properties"]} == {"passed"}
@@ -134,6 +134,7 @@ def cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_result_even_when_a_worker_is_killed(cluster, write):
     address, client, worker = cluster
     model = write("n.lus", SUM.format('assert x <> 2; check "rare" s <> 31337; check "fine" x <> 2;'))

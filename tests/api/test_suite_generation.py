@@ -52,6 +52,7 @@ def agrees(main, path):
     return all(replayed.columns[name].cells(0) == expected.columns[name].cells(0) for name in main.outputs)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("twin", TWINS, ids=lambda path: path.stem)
 def test_suites_tell_the_examples_from_their_twins(twin, tmp_path):
     right, wrong = lustre_py.load(original_of(twin)).node(), lustre_py.load(twin).node()

@@ -69,6 +69,7 @@ def test_a_counterexample_over_reals_is_saved_replayed_and_drawn(write, tmp_path
     assert "ok fails at step 0" in (tmp_path / "c.svg").read_text()
 
 
+@pytest.mark.slow
 def test_exit_codes(write):
     lsim("run", "edge.lus", "--no-such-flag", code=2)
     lsim("run", "edge.lus", "--show", "nothing", code=2)

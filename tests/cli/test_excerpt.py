@@ -26,6 +26,7 @@ def flows(printed):
     return [row.split()[0] for row in rows]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("command", COMMANDS)
 @pytest.mark.parametrize(
     ("claim", "deciding"),
@@ -68,7 +69,7 @@ def test_a_small_counterexample_is_whole(write):
 def test_the_steps_that_defeat_induction_are_cut_down_too(write):
     program = """node main(k: subrange [0, 49] of int; table: bool^50) returns (ok: bool); var n: int;
     let n = 0 -> pre n + 1; ok = n <> -1 or k <> 7 or table[k]; --%PROPERTY ok;\ntel"""
-    arguments = "prove", write("stuck.lus", program), "--engine", "kind", "--timeout", 2
+    arguments = "prove", write("stuck.lus", program), "--engine", "kind", "--timeout", 1
     printed = patiently(lambda n: lsim(*arguments, code=30, slowdown=n).stdout, lambda said: "table[" in said)
     assert [name for name in flows(printed) if name.startswith("table")] == ["table[7]"]
     assert "--json lists them all." in printed

@@ -67,6 +67,7 @@ def until(condition):
     raise AssertionError("it never happened")
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_stopping_a_proof(write, stop):
     def stopped(slowdown):
@@ -82,6 +83,7 @@ def test_stopping_a_proof(write, stop):
     assert found == ([] if stop == signal.SIGKILL else ["valid", "unknown"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("victim", ["invariants", "-in"])
 def test_a_killed_worker_or_solver_costs_only_its_engine(write, victim):
     text = SUMS.format('check "deep" s < 450000000;')

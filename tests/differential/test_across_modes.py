@@ -34,10 +34,16 @@ SAMPLES = {
 
 
 @pytest.mark.parametrize("name", ORACLES)
-def test_lsim_agrees_with_the_oracle(name):
+def test_lsim_agrees_with_the_oracle(sample, name):
     (count, wanted), (oracle, _) = SAMPLES[name], ORACLES[name]
 
     def enough_were_checked(words):
-        return wanted <= set(words) and words.count(None) <= count / 2
+        return len(words) >= sample(count) and wanted <= set(words) and words.count(None) <= len(words) / 2
 
-    patiently(lambda _: list(map(oracle, range(count))), enough_were_checked)  # an oracle raises on a wrong answer
+    def checked(_):
+        words = []
+        while len(words) < count and not enough_were_checked(words):
+            words.append(oracle(len(words)))  # which raises on a wrong answer
+        return words
+
+    patiently(checked, enough_were_checked)

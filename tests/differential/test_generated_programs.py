@@ -16,17 +16,22 @@ from tests.patience import patiently
 from tests.support import ROOT
 
 
-def check_programs(check, count, always=(), never=()):
-    """Check the first `count` programs that the check applies to."""
-    for seed in range(20 * count):
-        try:
-            count -= check(Case(seed, always, never))
-        except Exception as error:
-            error.add_note(f"seed {seed}, always {[*map(str, always)]}, never {[*map(str, never)]}")
-            raise
-        if not count:
-            return
-    pytest.fail("too few programs have what this check is about")
+@pytest.fixture
+def check_programs(sample):
+    def check_programs(check, count, always=(), never=()):
+        """Check the first programs that the check applies to."""
+        left = sample(count)
+        for seed in range(20 * count):
+            try:
+                left -= check(Case(seed, always, never))
+            except Exception as error:
+                error.add_note(f"seed {seed}, always {[*map(str, always)]}, never {[*map(str, never)]}")
+                raise
+            if not left:
+                return
+        pytest.fail("too few programs have what this check is about")
+
+    return check_programs
 
 
 @pytest.mark.parametrize(
@@ -40,53 +45,53 @@ def check_programs(check, count, always=(), never=()):
     ],
     ids=["python", "stepper", "numpy", "native", "long native"],
 )
-def test_the_engines_agree_with_the_reference(check, count):
+def test_the_engines_agree_with_the_reference(check_programs, check, count):
     check_programs(check, count)
 
 
-def test_the_smt_encoding_agrees_with_the_reference():
+def test_the_smt_encoding_agrees_with_the_reference(check_programs):
     check_programs(check_smt, 80)
 
 
 @pytest.mark.skipif(not shutil.which("gcc"), reason="needs gcc")
-def test_the_emitted_c_agrees_with_the_reference():
-    compiled = compile_together(map(Case, range(150)))
-    assert sum(check_c(case, *code) for case, code in compiled.items()) > 60
+def test_the_emitted_c_agrees_with_the_reference(sample):
+    compiled = compile_together(map(Case, range(sample(150))))
+    assert sum(check_c(case, *code) for case, code in compiled.items()) > sample(60)
 
 
 @pytest.mark.parametrize("precision", [F.SINGLE_PRECISION, F.MIXED_PRECISIONS])
-def test_singles_agree_with_the_reference(precision):
+def test_singles_agree_with_the_reference(sample, check_programs, precision):
     always = [precision, F.REALS, F.HARD_ARITHMETIC]
     for check, count in [(runs.check_python_engine, 40), (runs.check_numpy_engine, 15), (runs.check_native_engine, 10)]:
         check_programs(check, count, always)
     check_programs(check_smt, 5, always)
     if shutil.which("gcc"):
-        compiled = compile_together(Case(seed, always) for seed in range(30))
-        assert sum(check_c(case, *code) for case, code in compiled.items()) > 5
+        compiled = compile_together(Case(seed, always) for seed in range(sample(30)))
+        assert sum(check_c(case, *code) for case, code in compiled.items()) >= sample(6)
 
 
-def test_rewriting_changes_nothing():
+def test_rewriting_changes_nothing(check_programs):
     check_programs(runs.check_rewritten, 60)
 
 
-def test_an_input_assumed_equal_to_a_constant_changes_no_run():
+def test_an_input_assumed_equal_to_a_constant_changes_no_run(check_programs):
     check_programs(runs.check_constants_as_inputs, 30, [F.CLOCKS, F.BARE_CONSTANTS])
 
 
-def test_an_input_assumed_equal_to_a_constant_changes_no_verdict():
+def test_an_input_assumed_equal_to_a_constant_changes_no_verdict(check_programs):
     check_programs(proofs.check_verdicts_with_constants_as_inputs, 8, [F.CLOCKS, F.BARE_CONSTANTS], [F.HARD_ARITHMETIC])
 
 
-def test_drawn_choices_meet_their_predicates():
+def test_drawn_choices_meet_their_predicates(check_programs):
     check_programs(runs.check_drawn_choices, 8, [F.CHOICES])
 
 
-def test_no_property_is_dropped():
+def test_no_property_is_dropped(check_programs):
     check_programs(reports.check_property_names, 50, [F.NAMESAKES, F.BLOCK_PROPERTIES])
     check_programs(reports.check_command_line, 2, [F.BLOCK_PROPERTIES, F.GENERIC_NODES])
 
 
-def test_doubtful_text_and_nil_outputs_get_warnings():
+def test_doubtful_text_and_nil_outputs_get_warnings(check_programs):
     check_programs(reports.check_ambiguity_warnings, 30)
     check_programs(reports.check_nil_warnings, 30)
 
@@ -101,15 +106,15 @@ def test_doubtful_text_and_nil_outputs_get_warnings():
     ],
     ids=["contracts", "imports", "quantifiers", "unknowns"],
 )
-def test_verdicts_agree_with_the_reference(always):
+def test_verdicts_agree_with_the_reference(check_programs, always):
     check_programs(proofs.check_verdicts, 8, always, [F.HARD_ARITHMETIC])
 
 
-def test_a_name_selects_all_its_properties():
+def test_a_name_selects_all_its_properties(check_programs):
     check_programs(proofs.check_selected_namesakes, 3, [F.NAMESAKES], [F.HARD_ARITHMETIC])
 
 
-def test_compositional_proofs_never_contradict_inlined_ones():
+def test_compositional_proofs_never_contradict_inlined_ones(check_programs):
     always = [F.CONTRACTS, F.CALLEE_GUARANTEES, F.FUNCTIONS, F.STATIC_PARAMETERS, F.CONST_INPUTS, F.FEEDBACK]
     check_programs(proofs.check_compositional, 12, always, [F.HARD_ARITHMETIC])
 
@@ -117,9 +122,9 @@ def test_compositional_proofs_never_contradict_inlined_ones():
 @pytest.mark.parametrize(
     ("engine", "programs"), [("bmc", 8), ("kind", 40), ("pdr", 30), ("invariants", 12), ("simulate", 8)]
 )
-def test_each_prover_alone_agrees_with_exhaustive_search(engine, programs):
+def test_each_prover_alone_agrees_with_exhaustive_search(sample, engine, programs):
     wanted = {"falsified"} if engine in ("bmc", "simulate") else {"falsified", "valid"}
-    patiently(lambda _: {check_prover(seed, engine) for seed in range(programs)}, wanted.issubset)
+    patiently(lambda _: {check_prover(seed, engine) for seed in range(sample(programs))}, wanted.issubset)
 
 
 def test_the_generator_reaches_every_construct():

@@ -145,11 +145,11 @@ def check_limits(seed, node, folder):
 @pytest.mark.parametrize(
     ("node_of", "count"), [(edgy_node, 60), (general_node, 20), (single_node, 20), (mixed_node, 20)]
 )
-def test_ranges_and_abstractions_hold_every_run(node_of, count):
+def test_ranges_and_abstractions_hold_every_run(sample, node_of, count):
     steps = 0
-    for seed, model in models(node_of, range(count)):
+    for seed, model in models(node_of, range(sample(count))):
         steps += check_bounds(seed, model) + check_abstraction(seed, model, (COARSE, FINE, FINEST)[seed % 3])
-    assert steps > 15 * count
+    assert steps > 15 * sample(count)
 
 
 @pytest.mark.parametrize(("node_of", "count"), [(edgy_node, 30), (single_node, 8), (mixed_node, 8)])

@@ -58,6 +58,7 @@ def check_method(method, seed):
     return [result.verdict for result in results]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "method",
     [COARSE, ENVELOPED, FINE, FINEST, "bits", "random"],

@@ -35,6 +35,7 @@ def beside_a_failure(claim, assumption, failing):
     return results["p"].verdict
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("claim", "assumption"),
     [
@@ -78,6 +79,7 @@ def test_what_fails_on_doubles(claim, assumption):
     assert result.verdict == "falsified" and "exact@" not in result.counterexample
 
 
+@pytest.mark.slow
 def test_calls_on_zeros_of_either_sign_are_kept_apart():
     imports = "function imported abs(x: real) returns (y: real);\n"
     imports += "".join(f"function imported {name}(x, y: real) returns (z: real);\n" for name in ("atan2", "fmin"))
@@ -102,6 +104,7 @@ def test_a_name_bound_to_other_code_is_not_the_maths_library(tmp_path):
     assert [result.verdict for result in results.values()] == ["falsified", "valid", "falsified"]
 
 
+@pytest.mark.slow
 def test_a_trace_of_the_abstraction_alone_is_no_counterexample():
     assert beside_a_failure("sin(x) < 0.9", UNIT, "sin(x) < 0.8") == "unknown"
     assert beside_a_failure("x = y => f(x) = f(y)", "x >= 1.0", "f(x) = f(y)") != "falsified"
@@ -109,7 +112,10 @@ def test_a_trace_of_the_abstraction_alone_is_no_counterexample():
     assert math.sin(found["x"][0]) >= 0.5
 
 
-@pytest.mark.parametrize(("claim", "engine"), [("x + y >= x", "kind"), ("x < y => x + 5.0e-324 <= y", "fp-kind")])
+@pytest.mark.parametrize(
+    ("claim", "engine"),
+    [("x + y >= x", "kind"), pytest.param("x < y => x + 5.0e-324 <= y", "fp-kind", marks=pytest.mark.slow)],
+)
 def test_certificates_check(claim, engine):
     text = f'node m(x, y: real) returns (); let assert {UNIT}; check "p" {claim}; tel'
     results = node(text).prove(numbers="c", certificate=True, engines=["kind"], timeout=600)
@@ -128,6 +134,7 @@ def test_a_run_ends_where_the_c_overflows():
     assert "only the steps before the C returns LSIM_OVERFLOW" in node(text).prove(numbers="c").diagnostics[0].message
 
 
+@pytest.mark.slow
 def test_a_guessed_range_counts_only_if_it_is_kept():
     text = 'node m() returns (y: real); let y = 1.0 -> pre y * 1.5; check "p" y * 1.0e-9 * 1.0e-9 < 1.0; tel'
     assert prove_until(searched(8), node(text), numbers="c", engines=["kind"], timeout=2).verdict != "valid"

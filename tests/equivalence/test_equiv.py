@@ -20,8 +20,10 @@ def compared(old, new, **options):
     return old.equiv(new, **options)["same outputs"]
 
 
-def test_generated_pairs_agree_with_exhaustive_search():
-    outcomes = patiently(lambda _: [pairs.check(seed) for seed in range(20)], lambda found: "unknown" not in found)
+def test_generated_pairs_agree_with_exhaustive_search(sample):
+    outcomes = patiently(
+        lambda _: [pairs.check(seed) for seed in range(sample(20))], lambda found: "unknown" not in found
+    )
     assert {"valid", "falsified"} <= set(outcomes)
 
 
@@ -142,6 +144,7 @@ def test_an_imported_node_can_tell_the_zeros_apart():
     assert compared(old, new).verdict == "valid" and compared(old, new, numbers="c", timeout=2).verdict != "valid"
 
 
+@pytest.mark.slow
 def test_a_change_to_the_logic_is_proved_on_doubles():
     counted = "k = if x * x > 2.0 then (if (0 fby k) < 40 then (0 fby k) + 1 else 40) else 0; hot = k = 40;"
     down = "k = if x * x > 2.0 then (if (40 fby k) > 0 then (40 fby k) - 1 else 0) else 40; hot = k = 0;"

@@ -22,6 +22,7 @@ def no_compiler(monkeypatch):
     monkeypatch.setenv("CC", "no-such-compiler")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["multirate.lus", "thermostat.frp"])
 def test_an_example_runs_as_in_lsim(name, tmp_path):
     check(lustre_py.load(NODES / name).node().flat, tmp_path)
@@ -34,6 +35,7 @@ def test_the_command_proves_what_it_wrote(write, tmp_path):
     assert fmpy.platform in fmpy.supported_platforms(str(tmp_path / "n.fmu"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", TARGETS)
 def test_the_sources_build_cleanly_with_the_headers_of_the_standard(target, tmp_path, no_compiler, capfd):
     from fmpy.build import build_platform_binary

@@ -51,6 +51,7 @@ def answers(certificate):
     return subprocess.run(command("z3"), input=certificate, capture_output=True, text=True).stdout.split()
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("program", "options"), PROOFS.values(), ids=PROOFS)
 def test_each_kind_of_proof_is_confirmed_and_certified(program, options):
     results = node(program, compositional=True).prove("p", confirm="always", timeout=600, certificate=True, **options)
@@ -157,6 +158,7 @@ def test_a_compositional_proof_assumes_the_assertions_of_the_bodies(confirm, kin
     assert result.vacuous == (confirm == "always")
 
 
+@pytest.mark.slow
 def test_a_hard_claim_does_not_hold_up_the_kernel_alone():
     text = """node n(x, y, z: int) returns (k: int); let k = 0 -> if pre k < 5 then pre k + 1 else 0;
     check "cubes" x * x * x + y * y * y + z * z * z <> 114; check "p" k <= 5; tel"""
@@ -170,6 +172,7 @@ def test_a_witness_is_confirmed_by_its_replay_and_a_counterexample_is_no_proof()
     assert [(r.verdict, r.confirmed) for r in results.values()] == [("falsified", False), ("valid", True)]
 
 
+@pytest.mark.slow
 def test_a_proof_in_floating_point_says_why_it_is_not_confirmed():
     text = """node n(x: real) returns (y: real); let assert 1.0 <= x and x <= 1.5;
     y = (x + 9007199254740992.0) - 9007199254740992.0; check "p" y = 2.0 or x = 1.0; tel"""

@@ -251,6 +251,7 @@ def plant(copy):
         write(path, text)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("title", FAULTS)
 def test_the_kernel_rejects_the_proof(title, copy, plant, write):
     fault = FAULTS[title]

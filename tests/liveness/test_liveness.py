@@ -29,9 +29,9 @@ def settled(text, **options):
     return prove_until(decided(), node(text), **options)
 
 
-def test_generated_programs_agree_with_a_search_for_fair_cycles():
+def test_generated_programs_agree_with_a_search_for_fair_cycles(sample):
     outcomes = patiently(
-        lambda _: [programs.check(seed, timeout=10) for seed in range(24)],
+        lambda _: [programs.check(seed, timeout=10) for seed in range(24)[-sample(24) :]],
         lambda found: not {"unknown", "no worst case"} & set(found),
     )
     assert {"bounded", "falsified", "valid"} <= set(outcomes)
@@ -44,6 +44,7 @@ def test_the_worst_case_comes_with_a_trace(duration, steps):
     assert found.summary.startswith(f"within {steps:,} steps (") and found.witness["waited"][-1] == steps
 
 
+@pytest.mark.slow
 def test_a_wait_with_no_bound_is_proved_by_a_ranking_function():
     text = """node n(jobs, size: int) returns (left, part: int);
     let
@@ -63,6 +64,7 @@ def test_an_endless_run_need_not_repeat_a_state():
     assert found.verdict == "falsified" and found.loop_start is not None
 
 
+@pytest.mark.slow
 def test_a_long_climb_is_not_taken_for_an_endless_one():
     text = (
         'node n() returns (k, s: int); let k = 0 -> pre k + 1; s = 0 -> pre s + k; check eventually "p" s > 600000; tel'
@@ -70,6 +72,7 @@ def test_a_long_climb_is_not_taken_for_an_endless_one():
     assert node(text).prove(timeout=3)["p"].verdict != "falsified"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("body", ["let done = up; tel", ""], ids=["with a body", "imported"])
 @pytest.mark.parametrize("fair", ["assert often up;", ""], ids=["fair", "unfair"])
 def test_a_guarantee_rests_on_the_fairness_that_its_caller_owes(body, fair):
@@ -113,6 +116,7 @@ def test_a_quantifier_is_inside_the_claim():
     assert "the name goes after" in rejection('node n(a: bool) returns (); let check "p" eventually a; tel')
 
 
+@pytest.mark.slow
 def test_doubles_can_get_stuck_where_reals_do_not():
     text = 'node n() returns (y: real); let y = 1.0e16 -> pre y + 0.5; check eventually "p" y > 1.0e16; tel'
     assert [settled(text, numbers=numbers)["p"].verdict for numbers in ("exact", "c")] == ["valid", "falsified"]
@@ -176,9 +180,10 @@ def test_a_premise_that_is_broken_makes_no_proof_vacuous():
     assert (found.verdict, found.vacuous) == ("valid", False)
 
 
+@pytest.mark.slow
 def test_a_wait_is_not_ended_by_an_overflow_of_the_c():
     text = 'node n(i: bool) returns (c: int); let c = 1 -> pre c * 1000; check eventually "p" c < 0; tel'
-    found = prove_until(lambda r: "LSIM_OVERFLOW" in r["p"].summary, node(text), numbers="c")["p"]
+    found = prove_until(lambda r: "LSIM_OVERFLOW" in r["p"].summary, node(text), numbers="c", timeout=4)["p"]
     assert found.verdict == "unknown" and "LSIM_OVERFLOW" in found.summary
     counter = text.replace("* 1000", "+ 1").replace("c < 0", "c > 3")
     assert settled(counter, numbers="c")["p"].verdict == "valid"

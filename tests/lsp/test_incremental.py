@@ -157,11 +157,13 @@ def compare(path, seed, edits, program=PROGRAM):
     return incremental
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("seed", range(3))
 def test_random_edits(tmp_path, seed):
     assert compare(str(tmp_path / "a.lus"), seed, 50) >= 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("small", [0, 12])
 def test_random_edits_of_nodes_that_are_screened(tmp_path, monkeypatch, small):
     monkeypatch.setattr(screen, "SMALL", small)

@@ -108,6 +108,7 @@ def descendants(process):
     return set(found[1:])
 
 
+@pytest.mark.sampled
 @on_linux
 @pytest.mark.parametrize("ending", ["edit", "server killed", "editor killed"])
 async def test_no_solver_is_left(write, ending):

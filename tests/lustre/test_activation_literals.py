@@ -12,6 +12,7 @@ type tested = subtype { v: int | big(v) };
 """
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("body", "core"),
     [

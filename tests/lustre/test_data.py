@@ -88,7 +88,7 @@ def test_machine_integers_wrap_alike_in_runs_and_proofs(type_, expression, a, b,
     text = f"""node n(a, b: {type_}) returns (y: {type_});
     let y = {expression}; check "p" a = {type_}({a}) and b = {type_}({b}) => y = {type_}({result}); tel"""
     expect(text, {"a": str(a), "b": str(b)}, {"y": str(result)})
-    assert verdicts(text, engines=["kind"]) == {"p": "valid"}
+    assert verdicts(text, engines=["kind"], confirm="never") == {"p": "valid"}
 
 
 def test_a_large_unsigned_word_becomes_the_integer_it_is():

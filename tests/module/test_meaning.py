@@ -18,6 +18,7 @@ def module_of(text, tunable=(), properties=(), **options):
     return lustre_py.loads(text, **options).node().c_module(tunable=tunable, properties=properties)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", PROGRAMS)
 def test_each_construct_keeps_its_structure_and_its_meaning(name):
     module = module_of(PROGRAMS[name])
@@ -26,8 +27,8 @@ def test_each_construct_keeps_its_structure_and_its_meaning(name):
 
 
 @pytest.mark.parametrize("real", ["double", "float32"])
-def test_generated_programs(real):
-    assert generated.check(range(30), real)["steps"] > 600
+def test_generated_programs(sample, real):
+    assert generated.check(range(sample(30)), real)["steps"] > sample(600)
 
 
 @pytest.mark.parametrize("name", ["stopwatch.lus", "multirate.lus", "oven_loop.lus", "counter.frp", "thermostat.frp"])

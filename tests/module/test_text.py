@@ -139,6 +139,7 @@ def test_single_precision_calls_no_software_double(tmp_path):
     assert "vmul.f32" in assembly and "__aeabi" not in assembly
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("cppcheck"), reason="needs cppcheck")
 def test_misra_finds_only_what_the_manual_lists(tmp_path):
     listed = set(re.findall(r"(?m)^\| (\d+\.\d+) \|", (ROOT / "docs" / "c.md").read_text()))

@@ -152,7 +152,9 @@ def test_pong_serves_adds_and_removes_balls():
     assert not trace["balls[2].in_play"].any()
 
 
-@pytest.mark.parametrize("example", ["thermostat", "accelerate", "stopwatch", "cruise", "pong"])
+@pytest.mark.parametrize(
+    "example", ["thermostat", "accelerate", "stopwatch", "cruise", pytest.param("pong", marks=pytest.mark.slow)]
+)
 def test_each_example_runs_alike_is_proved_and_is_plotted(example, tmp_path):
     main = lustre_py.load(f"{example}.lus", strict=True).node()
     runs = [main.run(steps=40, traces=33, engine=engine) for engine in ENGINES]

@@ -53,6 +53,7 @@ def in_browser(page, folder):
     return json.loads(unquote(re.search("SEEN(%.*?)SEEN", dom)[1]))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
 @pytest.mark.parametrize("command", ["prove", "test"])
 def test_the_report_steps_through_a_counterexample_and_says_why(write, tmp_path, command):

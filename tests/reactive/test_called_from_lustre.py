@@ -102,10 +102,10 @@ def test_the_front_end_alone_refuses_the_include():
 
 
 @pytest.mark.parametrize("calculus", GENERATORS)
-def test_generated_programs_equal_the_machine(caller, calculus, monkeypatch):
+def test_generated_programs_equal_the_machine(sample, caller, calculus, monkeypatch):
     monkeypatch.setattr("lustre_py.limits.LOWERING_STEPS", 30_000)  # so that the growing ones are refused quickly
     compared = 0
-    for seed in range(25):
+    for seed in range(sample(25)):
         text = program_of(calculus, seed, lowerable=True).text
         machine = lustre_py.loads(text, language="frp").node()
         try:
@@ -121,7 +121,7 @@ def test_generated_programs_equal_the_machine(caller, calculus, monkeypatch):
         for name in machine.outputs:
             assert with_gaps(trace, name, called.outputs) == texts(expected, name), text
         compared += 1
-    assert compared >= 5
+    assert compared >= sample(5)
 
 
 def with_gaps(trace, name, outputs):

@@ -84,6 +84,7 @@ def test_coverage_needs_a_step_function(here):
     assert "needs a step function" in here("test total.frp --cover --engine machine", code=2).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["run", "test"])
 def test_a_report_needs_a_step_function(here, tmp_path, command):
     here(f"{command} counter.frp --report r.html")
@@ -91,6 +92,7 @@ def test_a_report_needs_a_step_function(here, tmp_path, command):
     assert "no flat step function" in here(f"{command} leak.frp --report r.html", code=2).stderr
 
 
+@pytest.mark.slow
 def test_auto_lowers_for_a_large_job_that_the_step_function_can_do(here):
     assert "100,000 traces" in here("test counter.frp").stdout
     assert "1,000 traces" in here("test counter.frp --steps 5").stdout

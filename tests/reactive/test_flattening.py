@@ -35,9 +35,9 @@ def test_the_examples_run_alike_on_every_engine(example, engine):
 
 
 @pytest.mark.parametrize("calculus", GENERATORS)
-def test_generated_programs_agree_with_the_machine(calculus):
+def test_generated_programs_agree_with_the_machine(sample, calculus):
     tally = Counter()
-    for seed, text, main in itertools.islice(lowered_programs(calculus, 0, tally), 20):
+    for seed, text, main in itertools.islice(lowered_programs(calculus, 0, tally), sample(20)):
         assert not disagreement(main, seed)
         assert tally["programs searched"] >= 2 or not wrong_verdict(text, calculus, tally)
     assert tally["stay on the machine"] < 15 and tally["valid"] and tally["falsified"]
@@ -112,6 +112,7 @@ def test_verdicts_and_a_counterexample_that_replays_on_the_machine(tmp_path):
     assert [(v.name, v.step) for v in main.replay(tmp_path / "low.csv").violations] == [("low", 2)]
 
 
+@pytest.mark.slow
 def test_a_growing_program_can_be_falsified_but_is_never_proved():
     results = node("""
         slow = 0 :: delay (map (box (\\n -> n + 1)) slow)
@@ -339,6 +340,7 @@ def test_bounded_lists_lower(kept):
     assert main.run(steps=40, engine="python") == main.run(steps=40, engine="machine")
 
 
+@pytest.mark.slow
 def test_a_check_that_may_be_nil_is_tested_where_that_is_seen():
     report = node('node main (n : Int)\n  check "c" map (box (\\k -> 1 div k <= 1)) n').test()
     assert "was nil" in report.diagnostics[0].message

@@ -221,7 +221,7 @@ GROWING, LIBRARIES = {"leak.frp", "form.frp", "crud.frp"}, {"gui.frp", "picture.
 
 
 @pytest.mark.parametrize("example", sorted({p.name for p in (ROOT / "nodes").glob("*.frp")} - GROWING - LIBRARIES))
-def test_steps_make_no_cycles_since_nothing_collects_them_during_a_run(example):
+def test_steps_make_no_cycles_since_nothing_collects_them_during_a_run(young_heap, example):
     node = lustre_py.load(example).node()
 
     def garbage_after(steps):

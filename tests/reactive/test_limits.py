@@ -103,6 +103,7 @@ def small_stack(monkeypatch):
     monkeypatch.setattr(deep_stack, "_FRAMES", 5_000)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("kind", NESTED)
 def test_deep_nesting_works(kind):
     assert run(NESTED[kind](DEEP), ONE_STEP) == {"y": [1]}
@@ -114,6 +115,7 @@ def test_nesting_past_the_limit_is_refused_where_it_is(kind, monkeypatch):
     assert refusal(NESTED[kind](101)).message == "this is nested more than 100 deep"
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("kind", LONG)
 def test_long_programs_work(kind):
     assert run(LONG[kind], ONE_STEP) == {"y": [1]}

@@ -110,6 +110,7 @@ node main (add : ())
     assert node.test()["quiet"].verdict == "falsified"
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.__name__)
 def test_lowering_grows_linearly_and_keeps_the_meaning(family, monkeypatch):
     spent = []

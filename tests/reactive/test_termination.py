@@ -209,6 +209,7 @@ def ends(loop, name, a, b, calls=300):
     return False
 
 
+@pytest.mark.slow
 def test_each_random_loop_that_is_accepted_ends():
     chance, accepted = random.Random(0), []
     for loop in (random_loop(chance) for _ in range(120)):

@@ -150,8 +150,8 @@ def test_verdict(name, host):
     assert [result.verdict for result in results] == expected, results
 
 
-def test_generated_games_agree_with_their_explicit_solution():
-    assert {None, 0, 1} <= set(compare(range(30)))
+def test_generated_games_agree_with_their_explicit_solution(sample):
+    assert {None, 0, 1} <= set(compare(range(sample(30))))
 
 
 def test_the_conflict_spans_steps_and_leaves_the_rest_out():

@@ -42,11 +42,11 @@ tel"""
 
 
 @pytest.mark.parametrize("engine", programs.ENGINES)
-def test_alone_it_agrees_with_exhaustive_search(engine):
+def test_alone_it_agrees_with_exhaustive_search(sample, engine):
     side, wanted = (1, "falsified") if engine == "accelerate" else (0, "valid")
     patiently(
-        lambda _: [programs.check(seed, engine, 0.6)[side] for seed in range(10)],
-        lambda found: found.count(wanted) >= (1 if engine == "intervals" else 6),
+        lambda _: [programs.check(seed, engine, 0.6)[side] for seed in range(sample(10))],
+        lambda found: found.count(wanted) >= (1 if engine == "intervals" else sample(6)),
     )
 
 
@@ -71,6 +71,7 @@ def test_coverage_reaches_a_branch_behind_a_timer():
     assert sorted({point.status for point in report.coverage}) == ["covered", "reachable"]
 
 
+@pytest.mark.slow
 def test_each_cell_of_a_delay_line_gets_its_lemma():
     results = prove_until(decided(), node(DELAY), confirm="always")
     assert verdicts_of(results) == {"bounded": "valid", "tighter": "falsified"} and results["bounded"].confirmed

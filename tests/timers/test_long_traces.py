@@ -59,6 +59,7 @@ def test_repeated_rows_read_as_a_list():
         assert list(encoded(whole)) == whole == [row for row, times in rows.runs() for _ in range(times)]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("ending", ["csv", "json", "npz"])
 def test_an_encoded_counterexample_replays(write, tmp_path, ending):
     model, saved = write("oven.lus", OVEN.format(200_000)), tmp_path / f"cex.{ending}"
@@ -91,6 +92,7 @@ let
 tel"""
 
 
+@pytest.mark.slow
 def test_an_output_that_stops_the_leaps_is_left_out(write, tmp_path):
     done = lsim("prove", write("n.lus", FILTERED), "--report", tmp_path / "r.html", code=40)
     assert [line.split()[0] for line in done.stdout.splitlines()[1:]] == ["step", "go", "x", "late", "p"]

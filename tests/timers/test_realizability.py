@@ -28,6 +28,7 @@ def _decided(guarantees):
     return patiently(lambda _: lustre_py.loads(text).realize(timeout=20), lambda r: "time" not in r[0].summary)[0]
 
 
+@pytest.mark.slow
 def test_the_component_may_have_to_change_its_reply_during_a_wait():
     found = _decided("""var run: int = if h then (0 -> pre run) + 1 else 0;
     guarantee run < 25; guarantee leak and age mod 50 <> 0 => h or open; guarantee age >= 200 => not open;""")

@@ -71,6 +71,7 @@ TABLES = {
 }
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("form", TABLES)
 @settings(max_examples=60, deadline=None)
 @given(rows=ROWS, titles=st.integers(0, 2))
@@ -166,6 +167,7 @@ def outcome(*arguments, **options):
         return "refused"
 
 
+@pytest.mark.slow
 @settings(max_examples=400, deadline=None)
 @given(
     rows=st.lists(st.tuples(*PLAIN_CELLS).map(list), min_size=1, max_size=8),

@@ -40,6 +40,7 @@ def drawn_range(chance):
     return values, [x for x in [*EDGES, math.nan] if is_member(x, values)]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("kind", [ADD, SUB, MUL, DIV])
 def test_a_range_holds_the_results_at_the_edges(kind):
     chance = random.Random(kind)
@@ -91,6 +92,7 @@ def point(x):
     return ranges.of_constant(REAL, x)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("kind", "a", "b"),
     [

@@ -107,6 +107,7 @@ def test_the_command_gives_each_trace_its_values(write):
     assert "`small` is false at step 2 (20 ms) of trace 2 (K = 2, N = 1)" in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inputs", [("--range", "x=0:4"), ("--input", "in.csv")])
 def test_a_test_says_for_which_values_a_property_fails(write, tmp_path, inputs):
     write("n.lus", TEXT), write("in.csv", "x\n1\n4\n")

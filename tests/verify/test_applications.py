@@ -92,6 +92,7 @@ def test_ties_outside_the_cone_are_dropped():
     assert len(pose(step, step.properties)[0].applications) == 2
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("engine", ["kind", "pdr", "invariants", "simulate"])
 def test_no_engine_refutes_with_results_that_no_function_gives(engine):
     model = Model()

@@ -50,6 +50,7 @@ def test_bounds_that_no_run_comes_near(program):
     assert verdicts(program, engines=["bounds"], solver="z3") == {"p": "valid"}
 
 
+@pytest.mark.slow
 def test_the_least_bound_is_not_undercut():
     main = node(LEAK.format('1999.0; check "least" far <= 2000.0'))
     results = prove_until(decided("least"), main, engines=["bounds"], solver="z3", timeout=1.5)
@@ -57,12 +58,12 @@ def test_the_least_bound_is_not_undercut():
 
 
 @pytest.mark.parametrize("engine", loops.ENGINES)
-def test_each_engine_agrees_with_exhaustive_search_on_simplified_loops(engine):
+def test_each_engine_agrees_with_exhaustive_search_on_simplified_loops(sample, engine):
     def both_verdicts_came(found):
         proved = engine == "simulate" or any(true == "valid" for true, _ in found)
         return proved and any(false == "falsified" for _, false in found)
 
-    seeds = range(2 if engine == "simulate" else 5)
+    seeds = range(sample(2 if engine == "simulate" else 5))
     assert both_verdicts_came(
         patiently(lambda _: [loops.check(seed, engine, 1.5) for seed in seeds], both_verdicts_came)
     )
@@ -93,6 +94,7 @@ def test_a_counterexample_has_the_inputs_that_were_solved_for():
     assert [texts(trace, name) for name in ("step", "copy", "on")] == ["0 2 4 6", "0 2 4 6", "t t t t"]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_always_simplified")
 def test_a_failure_behind_an_inverted_matrix():
     text = """node imported inverse(a, b, c, d: real) returns (p, q, r, s: real);
@@ -103,6 +105,7 @@ def test_a_failure_behind_an_inverted_matrix():
     assert verdicts(text, engines=["bmc"], solver="z3") == {"p": "falsified"}
 
 
+@pytest.mark.slow
 def test_a_hard_property_does_not_hold_up_the_others():
     text = """node n(x, y, z: int) returns (k: int);
     let

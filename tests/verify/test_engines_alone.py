@@ -45,10 +45,11 @@ def test_every_engine_refutes(engine):
     assert texts(result.counterexample, "k") == "0 1 2 3 4 5"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["bmc", "simulate"])
 def test_searches_never_say_valid(engine):
     main = node(WRAPS.format('k < 6; check "control" k < 5'))
-    results = prove_until(decided("control"), main, engines=[engine], timeout=2)
+    results = prove_until(decided("control"), main, engines=[engine], timeout=0.7)
     assert verdicts_of(results) == {"p": "unknown", "control": "falsified"}
 
 

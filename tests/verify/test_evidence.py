@@ -41,7 +41,7 @@ def test_unknown_tells_its_depth_and_where_induction_fails(write, tmp_path):
     model = write("n.lus", PARITY.replace("tel", 'check "<&>" k <> 4; tel'))
     arguments = "prove", model, "--engine", "kind", "--junit", tmp_path / "j.xml"
     done = patiently(
-        lambda slowdown: lsim(*arguments, "--timeout", 2 * slowdown, code=(30, 40)),
+        lambda slowdown: lsim(*arguments, "--timeout", slowdown, code=(30, 40)),
         lambda done: done.returncode == 40 and "pre k" in done.stdout,
     )
     assert "holds in the first" in done.stdout

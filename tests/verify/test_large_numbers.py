@@ -17,6 +17,7 @@ def gave_up_on_a_trace(results):
     return searched(20)(results) and any("grows too large" in note.message for note in results.diagnostics)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("start", GROWING.values(), ids=GROWING)
 def test_the_other_verdicts_stand(start, monkeypatch):
     monkeypatch.setattr(director, "_LARGE", 0)
@@ -31,6 +32,6 @@ def test_random_search_passes_over_such_a_trace():
     text = """node n(x: real) returns (k: int; y: real);
     let y = 1.0 -> 0.3 * pre y * pre y + 0.1; k = 0 -> if x = y then pre k + 1 else 0; check "p" k < 40;
     check "control" k < 3; tel"""
-    results = prove_until(decided("control"), node(text), engines=["simulate"], timeout=3)
+    results = prove_until(decided("control"), node(text), engines=["simulate"], timeout=1)
     assert (results["p"].verdict, results["control"].verdict) == ("unknown", "falsified")
     assert [note.message for note in results.diagnostics] == []

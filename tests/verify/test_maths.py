@@ -31,6 +31,7 @@ def proved(text, **options):
     return node(text, "main", **options).prove(**OPTIONS)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "formula",
     [
@@ -137,6 +138,7 @@ def test_another_function_stays_one_when_its_arguments_get_their_real_values():
     assert proved(text)["ok"].verdict == "valid"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("compositional", [False, True])
 def test_contracts(compositional):
     text = """function imported sqrt(a: real) returns (r: real); (*@contract assume a >= 0.0; guarantee r >= 0.0; *)
@@ -197,6 +199,7 @@ def test_a_negative_power_of_zero_is_arbitrary():
     assert verdicts(text, solver="z3") == {"all": "falsified", "defined": "valid"}
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("numbers", "clause", "claim", "verdict", "says"),
     [

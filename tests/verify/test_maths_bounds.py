@@ -107,6 +107,7 @@ def check_bounds(calls, steps, algebraic=False, pool=None, points=None):
     return interpreter, row
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("name", "arity"), FUNCTIONS)
 def test_the_true_function_meets_its_bounds(name, arity):
     # Far out, the enclosures of erf are too wide to tell two points apart.

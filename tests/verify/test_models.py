@@ -6,6 +6,7 @@ import lustre_py
 from tests.support import ROOT, verdicts
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("model", sorted((ROOT / "verify").glob("*.lus")), ids=lambda path: path.stem)
 def test_each_model_gets_the_verdicts_it_states(model):
     expected = dict(re.findall(r"^-- expect: (.+) (\w+)$", model.read_text(), re.MULTILINE))

@@ -35,6 +35,7 @@ def test_a_proved_property_is_a_lemma_for_the_others():
     assert verdicts(text, engines=["kind"]) == {"a": "valid", "b": "valid"}
 
 
+@pytest.mark.slow
 def test_a_bound_or_a_time_out_is_never_valid():
     text = 'node n() returns (k: int); let k = 0 -> pre k + 1; check "p" k < 1000000000; tel'
     result = prove_until(searched(10), node(text), timeout=1.5, engines=["kind"])["p"]

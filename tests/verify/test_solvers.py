@@ -26,6 +26,7 @@ tel
 """
 
 
+@pytest.mark.sampled
 def test_an_irrational_counterexample_costs_no_other_verdict(solver):
     results = node(ROOTS).prove(solver=solver, engines=["kind"], timeout=600)
     found = {name: result.verdict for name, result in results.items()}
@@ -34,6 +35,7 @@ def test_an_irrational_counterexample_costs_no_other_verdict(solver):
     assert sum("irrational" in note.message for note in results.diagnostics) == 2
 
 
+@pytest.mark.sampled
 def test_induction_does_not_rest_on_a_base_case_that_fails_irrationally(solver):
     program = """node first(x: real) returns (n: int);
     let n = 0 -> pre n + 1; check "root" (x * x <> 2.0) -> true; check "early" n < 6; tel"""
@@ -45,6 +47,7 @@ def test_a_rational_counterexample_is_found_beside_irrational_ones(solver):
     assert verdicts(program, solver=solver, engines=["bmc"]) == {"off": "falsified"}
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("inputs", "claim", "only_failure"),
     [

@@ -2,6 +2,8 @@
 
 import time
 
+import pytest
+
 from lustre_py.verify import replay
 from tests.patience import decided, patiently
 from tests.support import node
@@ -26,6 +28,7 @@ def test_a_search_for_vacuity_that_cannot_finish():
     assert (result.verdict, result.vacuous) == ("valid", False) and result.vacuity_depth <= 20
 
 
+@pytest.mark.slow
 def test_slow_replays_start_early_and_those_left_over_are_no_verdict(monkeypatch):
     original = replay.replay
 

@@ -36,7 +36,7 @@ def test_a_journal_behaves_as_a_list(has_disk, monkeypatch, tmp_path):
 
 
 @pytest.mark.parametrize("example", ["stopwatch.lus", "clicks.frp"])
-def test_memory_is_held_and_the_first_steps_can_still_be_reached(example):
+def test_memory_is_held_and_the_first_steps_can_still_be_reached(young_heap, example):
     session = session_of(example)
 
     def in_use_after(blocks):
@@ -126,7 +126,7 @@ def test_claims_are_watched_in_each_calculus(write, calculus):
     assert frame(session, 9, None)["claims"] == [{"now": "false", "firstFalse": 2}, {"now": "true", "firstFalse": 1}]
 
 
-def test_a_step_leaves_nothing_for_the_cycle_collector():
+def test_a_step_leaves_nothing_for_the_cycle_collector(young_heap):
     session = session_of("paddle.frp")
     gc.collect()
     gc.disable()

@@ -34,7 +34,7 @@ def check_prover(seed, engine, never=()):
     if truth is None:
         return None
     # A search that cannot prove would run until its time is up, so a true property gets little.
-    seconds = 60 if truth or engine == "pdr" else 1.5 if engine in ("bmc", "simulate") else 5
+    seconds = 60 if truth or engine == "pdr" else 0.7 if engine in ("bmc", "simulate") else 5
     result = subject.node.prove("ok", engines=[engine], timeout=seconds)["ok"]
     allowed = ["falsified" if truth else "valid"] + ["unknown"] * (engine == "invariants" or seconds < 60)
     subject.require(result.verdict in allowed, f"{engine}: {result.verdict}, but the search says {truth}")

@@ -80,8 +80,8 @@ def mutants(calculus, pattern, replacement):
 
 
 @pytest.mark.parametrize("calculus", GENERATORS)
-def test_well_typed_programs_keep_the_promises(calculus):
-    found = {seed: breach(program, seed) for seed, program in enumerate(programs(calculus))}
+def test_well_typed_programs_keep_the_promises(sample, calculus):
+    found = {seed: breach(program, seed) for seed, program in enumerate(programs(calculus)[: sample(100)])}
     assert {seed: fault for seed, fault in found.items() if fault} == {}
 
 
@@ -92,9 +92,9 @@ def test_the_generators_reach_each_construct(calculus):
 
 
 @pytest.mark.parametrize("calculus", GENERATORS)
-def test_a_program_with_one_variable_for_another_is_refused_or_sound(calculus):
+def test_a_program_with_one_variable_for_another_is_refused_or_sound(sample, calculus):
     chance, changed = random.Random(0), []
-    for program in programs(calculus)[:60]:
+    for program in programs(calculus)[: sample(60)]:
         words = re.split(r"\b([uvkf]\d+|x)\b", program.text)
         at = chance.randrange(1, len(words), 2)
         words[at] = chance.choice(words[max(1, at - 12) : at + 4 : 2])
@@ -127,6 +127,7 @@ def test_permissions_that_are_spent_twice_are_refused_and_would_pass_the_bound()
     assert "too large" in kinds(sharing, rules=False)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("calculus", GENERATORS)
 def test_the_references_notice_a_wrong_answer(calculus):
     assert "wrong" in kinds(mutants(calculus, r" \+ ", " - "))
