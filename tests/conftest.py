@@ -36,6 +36,10 @@ def pytest_collection_modifyitems(config, items):
     items[:] = wanted
 
 
+def pytest_sessionfinish():
+    gc.freeze()  # or xdist interrupts the collections with which pytest ends
+
+
 @pytest.fixture
 def young_heap():
     """Hides from the collector what other tests keep, which takes seconds to go through."""

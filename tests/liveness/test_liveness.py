@@ -186,4 +186,4 @@ def test_a_wait_is_not_ended_by_an_overflow_of_the_c():
     found = prove_until(lambda r: "LSIM_OVERFLOW" in r["p"].summary, node(text), numbers="c", timeout=4)["p"]
     assert found.verdict == "unknown" and "LSIM_OVERFLOW" in found.summary
     counter = text.replace("* 1000", "+ 1").replace("c < 0", "c > 3")
-    assert settled(counter, numbers="c")["p"].verdict == "valid"
+    assert settled(counter, numbers="c", timeout=6)["p"].verdict == "valid"
