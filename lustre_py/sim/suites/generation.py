@@ -68,9 +68,11 @@ class Generator:
         suite = Suite(plain.name, self._seed, {}, self._model.goals, repeatable and self._is_repeatable)
         for name, scenario in self._given:
             _credit(suite, name, self._measurer, scenario.targets)
+        early = Deadline(in_force().left * 2 / 3)  # the properties are still to be tried on the tests
         try:
             for candidate in chosen(self._beyond_the_scenarios()):
-                self._add(suite, simulator, candidate)
+                with early if suite.tests else in_force():
+                    self._add(suite, simulator, candidate)
         except OutOfTime:
             if not suite.tests or in_force().is_cancelled:
                 raise
