@@ -75,9 +75,12 @@ def own_models() -> Iterator[tuple[str, str]]:
     yield "delays.frp", f"calculus rtfrp\nnode main (v0 : Int)\n{delays}\n  output y = v600\n  check v600 /= -7\n"
 
 
-def _timed(arguments: list[str]) -> tuple[float, subprocess.CompletedProcess[str]]:
-    start = time.perf_counter()
-    done = subprocess.run([sys.executable, "-m", "lustre_py", *arguments], capture_output=True, text=True)
+def _timed(arguments: list[str], most: float | None = None) -> tuple[float, subprocess.CompletedProcess[str]]:
+    start, command = time.perf_counter(), [sys.executable, "-m", "lustre_py", *arguments]
+    try:
+        done = subprocess.run(command, capture_output=True, text=True, timeout=most)
+    except subprocess.TimeoutExpired:
+        done = subprocess.CompletedProcess(command, -1, "", "")
     return time.perf_counter() - start, done
 
 
@@ -97,7 +100,9 @@ def main() -> int:
                 command, *flags = (w.format(model=model, scratch=tempfile.mkdtemp(dir=folder)) for w in line.split())
                 arguments = [command, str(model), *flags]
                 reading = _timed(arguments[:-1])[0] if command == "emit" else checking * (1 + (command == "equiv"))
-                seconds, done = _timed([*arguments, "--timeout", str(given.timeout)])
+                seconds, done = _timed(
+                    [*arguments, "--timeout", str(given.timeout)], reading + given.timeout + 5 * _ALLOWED
+                )
                 overrun = seconds - reading - given.timeout
                 fault = "crashed" if "Traceback" in done.stderr else "late" if overrun > _ALLOWED else ""
                 shown = " ".join(word for word in line.split() if "{" not in word and word != "-o")

@@ -3,6 +3,7 @@
 import pytest
 
 from lustre_py.verify.abstractions.grouping import batches_of
+from lustre_py.verify.engines.acceleration.counters import longest_wait
 from tests.patience import decided, patiently, prove_until, verdicts_of
 from tests.support import node, verdicts
 from tests.timers import programs
@@ -144,3 +145,13 @@ def test_mode_logic_is_proved_with_its_timers_left_out():
       check "p" tries <= 3;
     tel"""
     assert verdicts(text, engines=["pdr"]) == {"p": "valid"}
+
+
+def test_a_chain_of_products_gives_no_amount_to_count_by():
+    def wait(products):
+        text = (
+            f"node n() returns (y: real); let y = 0.0 -> pre y + {'(' * products}1.0{' * 0.999 + x)' * products}; tel"
+        )
+        return longest_wait(node(text.replace("x", "(if pre y > 5.0 then 0.5 else 0.25)")).step.circuit)
+
+    assert wait(2) > 1 and wait(100) == 0

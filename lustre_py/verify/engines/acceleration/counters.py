@@ -7,6 +7,7 @@ from fractions import Fraction
 from itertools import islice, product
 from typing import Any
 
+from lustre_py.deadlines import checkpoint
 from lustre_py.flat.circuit import (
     ADD,
     COMPARISONS,
@@ -23,9 +24,11 @@ from lustre_py.flat.circuit import (
     Op,
     Ref,
 )
+from lustre_py.flat.meaning import size_in_bits
 from lustre_py.flat.sorts import BOOL
 
 _MOST_AMOUNTS, _ROUNDS = 8, 3
+_MOST_BITS = 256  # a chain of products, as of rounding errors, would grow without end
 WIDE = 60  # registers; past this, most are the cells of some array
 SHORT_WAIT, LONG_WAIT = 8, 40  # steps
 Amounts = list[Any]
@@ -44,13 +47,15 @@ def _sums(ops: Sequence[Op], op: Op, found: Sequence[Amounts]) -> Amounts:
         return _few(a + b if op.kind == ADD else a - b for a, b in product(*args))
     if op.kind == MUL:
         factors = [(ops[a].constant, found[b]) for a, b in (op.args, op.args[::-1]) if ops[a].kind == CONST]
-        return [factor * amount for factor, amounts in factors[:1] for amount in amounts]
+        scaled = (factor * amount for factor, amounts in factors[:1] for amount in amounts)
+        return [amount for amount in scaled if size_in_bits(Fraction(amount)) <= _MOST_BITS]
     return [-a for a in args[0]] if op.kind == NEG else args[0] if op.kind in (CONVERT, MOD) else []
 
 
 def _through(circuit: Circuit, leaf: Callable[[Ref, Op], Amounts]) -> list[Amounts]:
     found: list[Amounts] = []
     for ref, op in enumerate(circuit.ops):
+        checkpoint()
         found.append([] if op.sort == BOOL else _sums(circuit.ops, op, found) if op.args else leaf(ref, op))
     return found
 
@@ -59,6 +64,7 @@ def _own_increments(circuit: Circuit, values: Sequence[Amounts]) -> list[Amounts
     """For each register, what some branch adds to it. `values` has some that each operation can take."""
     offsets: list[list[tuple[int, Any]]] = []
     for op in circuit.ops:
+        checkpoint()
         found = [(op.number, 0)] if op.kind == REGISTER and op.sort != BOOL else []
         if op.kind in (ITE, CONVERT, MOD) and op.sort != BOOL:
             found = [pair for arg in (op.args[1:] if op.kind == ITE else op.args[:1]) for pair in offsets[arg]]
