@@ -18,7 +18,7 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
-    config.addinivalue_line("markers", "slow: takes seconds, and runs only with --thorough")
+    config.addinivalue_line("markers", "slow: takes a second or more, and runs only with --thorough")
     config.addinivalue_line("markers", "sampled: a long table of cases, which runs whole only with --thorough")
     gc.set_threshold(200_000)  # as in `lsim`
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # the tests start lsim hundreds of times

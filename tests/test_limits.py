@@ -61,6 +61,7 @@ def test_an_else_if_chain_of_5000_branches(opening):
     assert verdicts(main, engines=["bmc"]) == {"p": "falsified"}
 
 
+@pytest.mark.slow
 def test_thousands_of_nodes_each_calling_the_last():
     text = "function f0(x: int) returns (y: int); let y = x; tel\n" + "".join(
         f"function f{n}(x: int) returns (y: int); let y = f{n - 1}(x) + 1; tel\n" for n in range(1, 3000)

@@ -89,6 +89,7 @@ def test_a_nil_clock_is_a_fault():
         node("node n(x: int) returns (y: int); let y = current (x when (1 div x > 0)); check true; tel").test(traces=50)
 
 
+@pytest.mark.slow
 def test_a_time_limit_gives_a_partial_report():
     arguments = "test", "counter.lus", "--traces", 10**12, "--timeout", 1, "--json"
     report = patiently(lambda n: json.loads(lsim(*arguments, code=(0, 30), slowdown=n).stdout), itemgetter("traces"))

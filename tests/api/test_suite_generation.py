@@ -112,6 +112,7 @@ def effects(decide, leaves, inputs):
     return found
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("seed", range(10))
 def test_mcdc_agrees_with_truth_tables(seed, tmp_path):
     chance, leaves = random.Random(seed), []

@@ -50,6 +50,7 @@ def test_the_command_says_so_too(tmp_path):
     assert "only a NaN" in json.loads(lsim(*flags, "--json").stdout)["coverage"][0]["reason"]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("condition", "more"),
     [

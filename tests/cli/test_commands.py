@@ -52,6 +52,7 @@ def test_standard_input_is_answered_line_by_line():
     assert process.returncode == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["auto", "native"])
 def test_state_and_big_integers_carry_across_stretches(write, engine):
     text = "node n() returns (k: int); let k = 0 -> pre k + 100000000000000; tel"
@@ -102,6 +103,7 @@ def test_a_failed_run_leaves_the_old_output_file(write):
     assert sorted(path.name for path in output.parent.iterdir()) == ["i.csv", "out.csv"]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("target", ["main.lus", "part.lus", "link.txt"])
 @pytest.mark.parametrize("command", ["emit --target c -o", "prove --junit", "prove --certificate", "test --report"])
 def test_no_result_replaces_the_program(tmp_path, command, target):

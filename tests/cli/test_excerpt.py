@@ -43,6 +43,7 @@ def test_only_what_decided_is_printed(write, command, claim, deciding):
     assert f"Not shown: {101 - len(deciding)} of 102 flows." in printed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", COMMANDS)
 def test_show_adds_flows_and_files_keep_all(write, tmp_path, command):
     model, saved = write("table.lus", LOOKUP), tmp_path / "bad.csv"
@@ -66,6 +67,7 @@ def test_a_small_counterexample_is_whole(write):
     assert flows(lsim("prove", model, code=40).stdout) == ["a", "idle", "ok"]
 
 
+@pytest.mark.slow
 def test_the_steps_that_defeat_induction_are_cut_down_too(write):
     program = """node main(k: subrange [0, 49] of int; table: bool^50) returns (ok: bool); var n: int;
     let n = 0 -> pre n + 1; ok = n <> -1 or k <> 7 or table[k]; --%PROPERTY ok;\ntel"""

@@ -156,6 +156,7 @@ def test_a_scalar_invariant_is_found_beside_tables():
     assert verdicts(text, timeout=600) == {"p": "valid"}
 
 
+@pytest.mark.slow
 def test_an_imported_function_under_a_quantifier():
     text = """function imported f(x: int) returns (y: int);
     node m(a: int) returns (); let assert forall (i: int) f(i) > i; check "p" f(a + 1) > a; check "q" f(a) = 0; tel"""
@@ -207,11 +208,13 @@ def test_what_has_no_meaning_is_refused(body, says):
     assert says in rejection(f"const N: int; node m() returns (a: int^N); let {body} tel", dialect="kind2-v3")
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("seed", range(25))
 def test_generated_programs_agree_with_python(seed):
     assert not disagreement(seed, proving=seed < 6)
 
 
+@pytest.mark.slow
 def test_a_program_can_be_shown_in_each_form(tmp_path):
     (tmp_path / "m.lus").write_text(SEEN)
     lsim("prove", "m.lus", "--report", "r.html", "--plot", "p.svg", "--explain", code=40, cwd=tmp_path)
@@ -337,6 +340,7 @@ def test_a_function_gives_equal_results_for_equal_collections(type_, options):
     assert results["now"].confirmed and results["later"].confirmed
 
 
+@pytest.mark.slow
 def test_a_call_that_no_trace_can_record_blocks_only_the_properties_that_read_it():
     text = """function imported f(i: int) returns (o: int);
     node m(a: int) returns (ok: bool); let ok = exists (i: int) f(i) > a; check "reads" ok; check "free" a <> 7; tel"""

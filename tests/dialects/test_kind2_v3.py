@@ -249,6 +249,7 @@ def test_an_abstract_type_may_have_one_value_however_it_is_quantified(text):
     assert proved(f"type T; {text} tel")["p"] == "falsified"
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "body",
     [

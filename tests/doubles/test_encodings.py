@@ -168,6 +168,7 @@ def test_nil_faults_are_raised_where_simulation_shows_nil():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("gcc"), reason="needs gcc")
 def test_the_limits_are_those_of_the_c(tmp_path):
     assert sum(check_limits(seed, edgy_node(seed), tmp_path) for seed in range(20)) > 5

@@ -23,6 +23,7 @@ def faults(body, inputs="x, d: int; c: bool", outputs="y: int", numbers="exact",
     return {re.sub(r"@.*", "", name): result.verdict for name, result in results.items()}
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("numbers", ["exact", "c"])
 @pytest.mark.parametrize(
     ("body", "verdict"),
@@ -92,6 +93,7 @@ def test_wraps_and_casts_can_be_guarded():
     assert faults("let y = int8(x mod 128);", outputs="y: int8") == {"y.cast_in_range": "valid"}
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("body", "expected"),
     [
@@ -223,6 +225,7 @@ def partial_term(chance, depth, leaves):
     return form.format(*(partial_term(chance, depth - 1, leaves) for _ in range(5)))
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("seed", range(40))
 def test_a_collection_has_a_fault_at_just_the_steps_where_a_run_shows_a_nil(seed):
     chance, scalars = random.Random(seed), ["x", "z", "0", "1"]

@@ -104,6 +104,7 @@ def test_a_timer_that_is_one_step_longer_is_found_with_both_versions_shown():
     assert [texts(found.counterexample, f"{label}.too_hot")[-1] for label in ("old", "new")] == ["t", "f"]
 
 
+@pytest.mark.slow
 def test_the_command(write, tmp_path):
     write("a.lus", "const K = 1; node n(x: int) returns (y, z: int); let y = x + K; z = 0; tel")
     write("b.ept", "node m(x: int) returns (y, z: int) let y = 2 + x; z = 0 tel")

@@ -74,6 +74,7 @@ def test_a_guarantee_is_assumed_of_any_argument():
     assert verdicts(callee + program('var q: int; let q = x div d; y = g(q); check "p" y > q;')) == {"p": "valid"}
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("value", ["x div d", "f(x div d)"])
 @pytest.mark.parametrize("numbers", ["exact", "c"])
 def test_a_recorded_nil_breaks_no_assertion_in_the_replay(tmp_path, numbers, value):

@@ -37,6 +37,7 @@ def solve(script):
     return z3.Z3_eval_smtlib2_string(context.ref(), script + "(check-sat)").strip() == "sat"
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("kind", "source", "target"), CASES)
 def test_an_operator_has_the_interpreters_value_and_no_other(kind, source, target):
     """The operands are registers that never change, so that pysmt sees symbols."""

@@ -45,6 +45,7 @@ async def test_includes_and_unsaved_buffers(editor, write):
     await until(lambda: "library.lus has an error" in editor.diagnostics(main)[0].message)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-32"])
 async def test_positions(write, encoding):
     text = "\ufeff(* é😀 *) const k = 1; -- \f\u2028\r\nnode f() returns (y: int);\r\nlet (* 😀é😀 *) y = k + z; tel"

@@ -62,6 +62,7 @@ def tally(seeds):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("small", [0, 500])
 def test_generated_programs(monkeypatch, small):
     monkeypatch.setattr(screen, "SMALL", small)

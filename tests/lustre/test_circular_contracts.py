@@ -85,6 +85,7 @@ def test_so_does_one_that_a_property_of_a_callee_reads():
     assert verdicts(node(callee + top("assume same(y) >= 0;"))) == {"same.p": "valid", "g": "falsified"}
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "items",
     [
@@ -107,6 +108,7 @@ def test_a_choice_without_a_value_excludes_no_output(items, compositional):
     assert verdicts(node(text, compositional=compositional), "p") == {"p": "falsified"}
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("type_", "predicate", "claim"),
     [

@@ -83,6 +83,7 @@ MACHINE = [
 ]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("type_", "expression", "a", "b", "result"), MACHINE)
 def test_machine_integers_wrap_alike_in_runs_and_proofs(type_, expression, a, b, result):
     text = f"""node n(a, b: {type_}) returns (y: {type_});

@@ -57,6 +57,7 @@ node same(x: real) returns (y: real); let y = x; tel
 """
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("call", "double", "exact"),
     [

@@ -31,6 +31,7 @@ def test_generated_programs(sample, real):
     assert generated.check(range(sample(30)), real)["steps"] > sample(600)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", ["stopwatch.lus", "multirate.lus", "oven_loop.lus", "counter.frp", "thermostat.frp"])
 def test_shipped_examples_with_their_monitors(name):
     node = lustre_py.load(ROOT / "nodes" / name).node()

@@ -8,6 +8,7 @@ import lustre_py
 from tests.support import ENVIRONMENT, lsim, node
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("ending", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")])
 def test_each_picture_format(tmp_path, ending, start):
     lsim("plot", "multirate.lus", "-o", tmp_path / f"m.{ending}")

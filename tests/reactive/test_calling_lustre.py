@@ -36,6 +36,7 @@ def column(node, name="y", **options):
     return [str(value) for value in node.run({"a": A, "b": B}, **options)[name]]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("int_div", ["euclid", "trunc"])
 @pytest.mark.parametrize("calculus", CALLS)
 @pytest.mark.parametrize("node", NODES)

@@ -99,6 +99,7 @@ def test_auto_lowers_for_a_large_job_that_the_step_function_can_do(here):
     assert "300 traces" in here("test pong.frp --traces 300 --steps 3").stdout
 
 
+@pytest.mark.slow
 def test_each_language_has_its_engines(here):
     assert "no flat step function" in here("test leak.frp --engine numpy", code=2).stderr
     assert "`.frp` nodes only" in here("run edge.lus --engine machine", code=2).stderr

@@ -25,6 +25,7 @@ def operations(main):
     return main.cost()[0].operations
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("example", FLAT_EXAMPLES)
 def test_the_examples_run_alike_on_every_engine(example, engine):
@@ -263,6 +264,7 @@ def test_a_list_that_a_test_of_its_length_keeps_short(engine):
     assert main.run(steps=60, traces=5, engine=engine, show=["count"]) == expected and expected["count"].max() == 3
 
 
+@pytest.mark.slow
 def test_no_alternative_is_dropped_by_a_law_that_doubles_break():
     main = node("""
         grow xs (r :: rs) =

@@ -176,6 +176,7 @@ def test_reading_the_future_is_refused_and_gets_stuck():
         run(text, INPUTS, rules=False)
 
 
+@pytest.mark.slow
 def test_recursion_without_a_fixed_point_is_refused_and_never_ends():
     text = refused("unbox (loop 0)", "loop n = box (0 :: tail (unbox (loop n)))", "`loop` can call itself for ever")
     with pytest.raises(RunError, match="nested too deeply"):

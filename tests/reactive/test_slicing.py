@@ -66,6 +66,7 @@ def test_each_property_gets_what_it_needs():
     assert_replays(node, results["short"])
 
 
+@pytest.mark.slow
 def test_slices_print_as_one_node(tmp_path):
     (tmp_path / "m.frp").write_text(MIXED)
     assert "node main" not in lsim("prove", "m.frp", "--report", "r.html", cwd=tmp_path, code=40).stdout

@@ -153,6 +153,7 @@ def compare(seed, folder):
     return len(calls)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("gcc"), reason="needs gcc")
 def test_generated_functions_give_what_gcc_gives(tmp_path):
     assert compare(0, tmp_path) > FUNCTIONS * CALLS / 4

@@ -66,6 +66,7 @@ def test_a_shipped_example_is_proved(name):
     assert_proved(lustre_py.load(ROOT / "nodes" / name).node().c_module())
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", PROGRAMS)
 def test_a_program_is_proved(name):
     assert_proved(node(PROGRAMS[name]).c_module())
@@ -138,6 +139,7 @@ def test_a_refused_step_may_not_write_even_what_is_not_initialised():
     assert with_edit(module, "return LSIM_OUT_OF_RANGE;", spoils).verdict == "falsified"
 
 
+@pytest.mark.slow
 def test_equiv_finds_the_tunables_and_the_monitors_and_then_an_edit(tmp_path, write):
     model, source, cex = write("pi.lus", PI), tmp_path / "pi.c", tmp_path / "cex.csv"
     options = ["--tunable", "KP", "--tunable", "class", "--prop", "a b", "--prop", "ok"]

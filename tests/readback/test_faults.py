@@ -114,6 +114,7 @@ def test_a_planted_fault_is_found(fault):
     assert (results[claim].counterexample is None) == (fault in WITHOUT_A_RUN)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("edit", HARMLESS)
 def test_a_harmless_edit_is_proved(edit):
     results = checked(*HARMLESS[edit])

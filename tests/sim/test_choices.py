@@ -73,6 +73,7 @@ def test_the_stepper_chooses_what_is_left_out_and_can_go_back():
     assert stepper.step({"x": 1, choice: 0})["y"] == 0 and len(stepper.violations) == 1
 
 
+@pytest.mark.slow
 def test_the_commands_give_no_false_warning(write, tmp_path):
     model, inputs = write("n.lus", NARROW), write("in.csv", "x\n2\n700\n-40\n")
     done = lsim("run", model, "--input", inputs, "--show", "y", "--format", "csv", "--strict")

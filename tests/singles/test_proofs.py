@@ -107,6 +107,7 @@ def test_equivalence_across_precisions():
     assert [verdict(once, new, "c") for new in (twice, wide, version("2.0 + x"))] == ["falsified", "falsified", "valid"]
 
 
+@pytest.mark.slow
 def test_liveness_and_realizability_see_rationals():
     text = """node n(go: bool) returns (x: float32);
     let x = 1.0 -> if pre x > 0.0 then pre x - 0.25 else pre x; check eventually "stops" x <= 0.0; tel"""

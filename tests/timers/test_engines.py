@@ -51,6 +51,7 @@ def test_alone_it_agrees_with_exhaustive_search(sample, engine):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("steps", [1000, 10**9])
 def test_a_timer_of_any_length_is_proved_and_broken(steps):
     results = prove_until(decided(), node(OVEN.format(steps)), confirm="always")
@@ -63,6 +64,7 @@ def test_a_counter_of_timeouts_is_reached():
     assert result.verdict == "valid" and result.witness["strikes"][-1] == 3 and result.witness.steps > 119_000
 
 
+@pytest.mark.slow
 def test_coverage_reaches_a_branch_behind_a_timer():
     main = node(STRIKES.format('check "p" wait >= 0;'))
     report = patiently(
@@ -78,6 +80,7 @@ def test_each_cell_of_a_delay_line_gets_its_lemma():
     assert verdicts_of(results) == {"bounded": "valid", "tighter": "falsified"} and results["bounded"].confirmed
 
 
+@pytest.mark.slow
 def test_a_running_sum_is_tied_to_its_window():
     results = prove_until(decided(), node(AVERAGE), confirm="always")
     assert (results["bounded"].verdict, results["bounded"].confirmed) == ("valid", True)
@@ -92,6 +95,7 @@ def test_independent_properties_are_proved_in_groups():
     assert verdicts(main) == dict.fromkeys(flows, "valid") | {"c33": "falsified"}
 
 
+@pytest.mark.slow
 def test_a_guarantee_may_feed_the_next_assumption():
     text = """node imported grow(x: int) returns (y: int); (*@contract assume x > 0; guarantee y > x; *)
     node n() returns (y: int); let y = grow(1 -> pre y); check "p" y <> 0; tel"""

@@ -33,6 +33,7 @@ def _rows(chance, depth):
     return Repeated([_rows(chance, chance.randrange(depth)) for _ in range(chance.randint(1, 3))], chance.randint(1, 6))
 
 
+@pytest.mark.slow
 def test_leaping_gives_every_value_that_stepping_does():
     chance, leapt = random.Random(1), 0
     for text in [WORDS] * 6 + [Timers(seed, scale=15).text([]) for seed in range(40)]:

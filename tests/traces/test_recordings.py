@@ -254,6 +254,7 @@ def test_a_line_of_vcd_or_rif_is_bounded(write, monkeypatch, name, start):
         MAIN.replay(write(name, start + "1 " * 10_000))
 
 
+@pytest.mark.slow
 def test_an_expected_output_may_have_a_column_of_another_name(write):
     model, inputs = write("n.lus", SOURCE), write("i.csv", "v,k,b\n1.5,2,true\n")
     both = write("b.csv", "CH1,k,b,y,CH2\n1.5,2,true,7.0,1.5\n")

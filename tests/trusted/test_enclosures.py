@@ -213,6 +213,7 @@ def around(points):
     return [*points, *near, *((a + b) / 2 for a, b in pairwise(points))]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", CURVES)
 def test_tangents_and_secants(name):
     visited = [Fraction(x) for x in ("-7.3", "0.37", "1.6", "1e-30", "40")]

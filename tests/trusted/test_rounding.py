@@ -125,6 +125,7 @@ def values_by_z3(circuit, row):
     return values
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("rule", [*UNBOUNDED, *BOUNDED])
 def test_a_rule_allows_what_doubles_do(rule):
     check_rule(*(UNBOUNDED | BOUNDED)[rule], rule in BOUNDED)

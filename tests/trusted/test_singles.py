@@ -63,6 +63,7 @@ MIXED = {
 }
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("is_bounded", [False, True])
 @pytest.mark.parametrize("rule", [*RULES, *MIXED])
 def test_a_rule_allows_what_singles_do(rule, is_bounded):

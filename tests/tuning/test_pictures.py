@@ -33,6 +33,7 @@ def test_an_automaton_lists_its_transitions():
         main.plot_automaton(name="other")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("steps", "is_whole"), [(6000, True), (50_000, False)])
 def test_a_report_spans_the_whole_run(write, tmp_path, steps, is_whole):
     text = f'node n() returns (k: int); let k = 0 fby (k + 1); check "p" k < {steps - 1}; tel'

@@ -58,6 +58,7 @@ def tank(request, tmp_path_factory):
     return folder / "plant.fmu"
 
 
+@pytest.mark.slow
 def test_a_unit_holds_its_inputs_for_a_period_and_starts_anew_at_a_reset(tank, write):
     inputs = {"u": [4.0, 8.0, 0.0, 4.0, 4.0], "again": [False, False, False, True, False]}
     trace = node(LOOP, externs={"tank": tank}).run(inputs, traces=2)

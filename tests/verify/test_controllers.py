@@ -45,6 +45,7 @@ def _always_simplified(monkeypatch):
     monkeypatch.setattr(director, "_LARGE", 0)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("program", [LEAK.format("2000.0"), CLOCKS, HEATER], ids=["chain", "channels", "modes"])
 def test_bounds_that_no_run_comes_near(program):
     assert verdicts(program, engines=["bounds"], solver="z3") == {"p": "valid"}

@@ -80,6 +80,7 @@ CASES = {
 }
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("text", "expected"), CASES.values(), ids=CASES)
 def test_core(text, expected):
     assert core(text) == expected

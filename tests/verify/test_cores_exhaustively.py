@@ -85,6 +85,7 @@ def check(seed):
         assert (broken, is_met) == (cut, False), source
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("seed", range(6))
 def test_cores_and_cut_sets_are_those_of_exhaustive_search(seed):
     check(seed)

@@ -98,6 +98,7 @@ def test_a_wrong_invariant_fails_the_recheck(relation, bound):
     link.group.close()
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_each_installed_solver(solver):
     assert verdicts(WRAPS.format("k < 6"), solver=solver, engines=["kind"]) == {"p": "valid"}

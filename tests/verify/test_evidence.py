@@ -17,6 +17,7 @@ def answers(solver, certificate):
     ]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("solver", ["z3", "cvc5"])
 @pytest.mark.parametrize(
     ("program", "engine"), [(WRAPS.format("k <> 7"), "kind"), (WRAPS.format("k <> 7"), "pdr"), (TOKENS, "invariants")]
@@ -37,6 +38,7 @@ def test_explained_invariants_are_lustre_and_carry_the_proof():
     assert set(verdicts(helped, engines=["kind"]).values()) == {"valid"}
 
 
+@pytest.mark.slow
 def test_unknown_tells_its_depth_and_where_induction_fails(write, tmp_path):
     model = write("n.lus", PARITY.replace("tel", 'check "<&>" k <> 4; tel'))
     arguments = "prove", model, "--engine", "kind", "--junit", tmp_path / "j.xml"
@@ -57,6 +59,7 @@ def test_the_certificate_of_an_unreachable_goal_says_so():
     assert answers("z3", alone) == ["unsat", "unsat"]
 
 
+@pytest.mark.slow
 def test_what_an_automaton_remembers_is_shown_by_name():
     text = """node door(ask: bool) returns (n: int);
     let

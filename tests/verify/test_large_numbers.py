@@ -28,6 +28,7 @@ def test_the_other_verdicts_stand(start, monkeypatch):
     assert results["late"].depth == 20
 
 
+@pytest.mark.slow
 def test_random_search_passes_over_such_a_trace():
     text = """node n(x: real) returns (k: int; y: real);
     let y = 1.0 -> 0.3 * pre y * pre y + 0.1; k = 0 -> if x = y then pre k + 1 else 0; check "p" k < 40;

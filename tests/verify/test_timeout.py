@@ -21,6 +21,7 @@ def timed(main, got_far_enough=lambda _: True, **options):
     return patiently(attempt, lambda found: found[1] < options["timeout"] + 1 and got_far_enough(found[0]))[0]
 
 
+@pytest.mark.slow
 def test_a_search_for_vacuity_that_cannot_finish():
     text = f"""node n(x, y, z: int) returns (k: int); let {NEVER_SETTLED}
     assert k = 20 => x * x * x + y * y * y + z * z * z = 33; check "p" x <= x; tel"""

@@ -10,6 +10,7 @@ node main (total : Real)
 """
 
 
+@pytest.mark.slow
 def test_the_time_follows_the_model_and_the_slider(visit, write):
     page = visit(write("n.lus", TIMED))
     assert page.each("#time", "hidden") == [True]
@@ -27,6 +28,7 @@ def test_a_trace_of_main_is_named_after_the_file(visit, write, file, text, name)
     assert page.value("fetch('trace.csv').then((answer) => answer.headers.get('Content-Disposition'))").endswith(name)
 
 
+@pytest.mark.slow
 def test_a_nil_bar_does_not_look_busy(visit, write):
     page = visit(write("bar.frp", BAR))
     assert (page.each("progress.nil", "position"), page.each("#time", "hidden")) == ([0], [True])

@@ -90,6 +90,7 @@ def test_crud(visit, tmp_path):
     assert replayed("crud.frp", page, tmp_path, "entries")["entries"][-1] == '[(4, "Liskov, Barbara")]'
 
 
+@pytest.mark.slow
 def test_pong(visit, tmp_path):
     page = visit("paddle.frp")
     page.key("ArrowLeft", "keyDown")
@@ -121,6 +122,7 @@ def test_a_paddle_that_follows_the_ball_scores_and_one_that_flees_misses():
     assert (flows["ball.dy"], flows["ball.x"]) == (0, 48) and not stepper.violations
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("example", ["clicks.frp", "timer.frp", "paddle.frp"])
 def test_properties_are_proved(example):
     results = lustre_py.load(example).node().prove(timeout=600)

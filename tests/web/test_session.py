@@ -35,6 +35,7 @@ def test_a_journal_behaves_as_a_list(has_disk, monkeypatch, tmp_path):
         assert list(copy.deepcopy(journal).between(0, len(journal))) == plain
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", ["stopwatch.lus", "clicks.frp"])
 def test_memory_is_held_and_the_first_steps_can_still_be_reached(young_heap, example):
     session = session_of(example)

@@ -109,10 +109,12 @@ def test_events_reach_channels_that_are_made_at_run_time():
     }
 
 
+@pytest.mark.slow
 def test_without_hoisting_the_dropped_heap_is_read():
     assert kinds(programs("rattus"), hoisting=False) == {"Stuck", "None"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("calculus", ["rattus", "ratt"])
 def test_a_stream_that_is_kept_past_a_tick_is_refused_and_would_be_stuck(calculus):
     keeping = mutants(calculus, r"\(adv \(tail (v\d+)\)\)", r"(let _ = adv (tail \1) in \1)")
