@@ -213,7 +213,7 @@ class _Indexer:
                     self._bound(pattern, name.name, name.span, text, owner, scope)
                     if (symbol := self._symbols.get(pattern)) and isinstance(top, tree.Node):
                         symbol.inferred = partial(spelling.inferred_pattern, self._pipeline, pattern, top, text)
-                declared = spelling.fields_of(meaning)
+                declared = meaning.fields if isinstance(meaning, EnumMember) else []
                 pending += zip_longest(pattern.fields, declared[: len(pattern.fields)])
 
     def _bound(self, form: Form, name: str, span: Span, text: str, owner: Symbol, scope: Span) -> None:

@@ -8,7 +8,6 @@ from lustre_py.comments import one_line
 from lustre_py.errors import ProgramError
 from lustre_py.lsp.checking.pipeline import IncrementalPipeline
 from lustre_py.lustre.forms import Form
-from lustre_py.lustre.names.scopes import EnumMember
 from lustre_py.lustre.syntax import tree
 from lustre_py.lustre.typed import expressions as typed
 from lustre_py.lustre.typed import types
@@ -65,12 +64,6 @@ def type_text(declaration: tree.TypeDeclaration) -> str:
 def constructor_text(constructor: tree.Constructor, datatype: str) -> str:
     fields = f"({'; '.join(map(variable_text, constructor.fields))})" if constructor.fields else ""
     return f"{constructor.name.name}{fields}: {datatype}"
-
-
-def fields_of(meaning: Form | None) -> list[tree.Variable]:
-    if isinstance(meaning, EnumMember) and isinstance(meaning.enum.definition, tree.DatatypeOf):
-        return meaning.enum.definition.constructors[meaning.position].fields
-    return []
 
 
 def parameter_text(parameter: tree.StaticParameter) -> str:

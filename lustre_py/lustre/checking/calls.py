@@ -290,9 +290,8 @@ class CallChecker(QuantifierChecker):
             raise ProgramError(message, span, related=[("it is declared here", node.span)])
         actual = [argument.type for argument in arguments]
         statics = self._completed(node, statics, arguments, span)
-        is_fixed = [
-            port.constant and not node.may_recurse for port in node.inputs
-        ]  # or each call would need an instance
+        # In a recursive function, each call would otherwise need an instance.
+        is_fixed = [port.constant and not node.may_recurse for port in node.inputs]
         known = tuple([self.as_argument(a) if fixed else None for fixed, a in zip(is_fixed, arguments)])
         if self.depth >= limits.STATIC_RECURSION:
             name, hint = self.declarations.name_of(node), "stop it with `with ... then ... else ...`"

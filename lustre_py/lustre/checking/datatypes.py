@@ -25,7 +25,7 @@ from lustre_py.usefulness import Usefulness
 
 class DatatypeChecker(CallChecker):
     def constructed(self, member: EnumMember, call: tree.Call | None, span: Span) -> Expr:
-        name, declared = _name_of(member), _fields_of(member)
+        name, declared = _name_of(member), member.fields
         around, given = self._in_context(member), list[Expr]()
         expected = around and datatypes.variant_of(around, member.position)
         for argument in call.arguments if call else ():
@@ -59,7 +59,7 @@ class DatatypeChecker(CallChecker):
         declaration = member.enum
         if not declaration.parameters:
             return ()
-        pairs = [(field.type, value.type) for field, value in zip(_fields_of(member), given)]
+        pairs = [(field.type, value.type) for field, value in zip(member.fields, given)]
         found = inferred(self.declarations, declaration, pairs)
         if around and declaration.definition:
             pairs = [(declaration.definition, around)]
@@ -139,7 +139,7 @@ class DatatypeChecker(CallChecker):
             self.environment.bindings[pattern] = value
             return []
         member = self._member(pattern.name, value.type)
-        if len(pattern.fields) != (count := len(_fields_of(member))):
+        if len(pattern.fields) != (count := len(member.fields)):
             message = f"`{pattern.name.name}` has {plural(count, 'field')}, not {len(pattern.fields)}"
             raise ProgramError(message, span, "write `_` for one that does not matter" if count else "")
         if isinstance(value.type, Open):
@@ -173,12 +173,12 @@ class _Patterns(Usefulness[tree.Pattern]):
         return meaning if isinstance(meaning, EnumMember) else None
 
     def fields(self, pattern: tree.Pattern | None, key: Any) -> Sequence[tree.Pattern | None]:
-        return pattern.fields if pattern and self.key(pattern) else [None] * len(_fields_of(key))
+        return pattern.fields if pattern and self.key(pattern) else [None] * len(key.fields)
 
     def an_absent_value(self, keys: Collection[Any]) -> str | None:
         declaration, present = next(iter(keys)).enum, {key.position for key in keys}
         absent = [EnumMember(declaration, n) for n in range(len(tree.members_of(declaration))) if n not in present]
-        return self.spelt(absent[0], ["_"] * len(_fields_of(absent[0]))) if absent else None
+        return self.spelt(absent[0], ["_"] * len(absent[0].fields)) if absent else None
 
     def spelt(self, key: Any, fields: list[str]) -> str:
         return _name_of(key) + (f"({', '.join(fields)})" if fields else "")
@@ -186,11 +186,6 @@ class _Patterns(Usefulness[tree.Pattern]):
 
 def _name_of(member: EnumMember) -> str:
     return tree.members_of(member.enum)[member.position].name
-
-
-def _fields_of(member: EnumMember) -> list[tree.Variable]:
-    definition = member.enum.definition
-    return definition.constructors[member.position].fields if isinstance(definition, tree.DatatypeOf) else []
 
 
 def _differ_in_precision(one: Type, other: Type) -> bool:

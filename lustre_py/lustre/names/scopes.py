@@ -35,6 +35,11 @@ class EnumMember(Form, frozen=True):
     enum: tree.TypeDeclaration
     position: int
 
+    @property
+    def fields(self) -> list[tree.Variable]:
+        definition = self.enum.definition
+        return definition.constructors[self.position].fields if isinstance(definition, tree.DatatypeOf) else []
+
 
 class IndexVariable(Form, frozen=True):
     """The `i` of `a[i] = ...`. Where it is the name of a `const` input with a known value, it means that input."""

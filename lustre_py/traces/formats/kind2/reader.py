@@ -19,7 +19,7 @@ from lustre_py.traces.cells import Unstated
 from lustre_py.traces.formats.kind2 import datatypes
 from lustre_py.traces.reading.nested import Path, collection_text, field_names, is_made_of, path_of
 from lustre_py.traces.sheet import Sheet, Withheld, too_many_cells
-from lustre_py.traces.table import constructors_around
+from lustre_py.traces.table import constructors_around, lasts
 
 _ANY = "_"  # a value that nothing constrains
 _BOOLEANS: dict[str | None, bool] = {"tt": True, "ff": False}
@@ -143,7 +143,7 @@ def _columns(
         cells, type_ = trace.cells(signal), signal.type
         is_needed = signal.role == Role.INPUT or (signal.role == Role.CONSTANT and type_.layout)
         tags = constructors_around(signal)
-        is_given = is_needed and len(tags) == len(signal.clock) and all(tag in columns for tag, _ in tags)
+        is_given = is_needed and lasts(signal) and all(tag in columns for tag, _ in tags)
         steps = range(trace.steps if is_given else 0)
         present = [n for n in steps if all(_as_run(columns[tag][n]) == due for tag, due in tags)]
         if gaps := [step for step in present if cells[step] is None]:
